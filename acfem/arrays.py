@@ -1,0 +1,23 @@
+"""The array type, and the one way kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+Width: TypeAlias = tuple[int, ...]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile with numba at the first call, and keep the machine code on disk."""
+    from numba import njit
+
+    options = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}, "nogil": True}
+    return cast(_Function, njit(cache=True, **options)(function))  # type: ignore[call-overload]
+
+
+def width(count: int) -> Width:
+    """A tuple of this length. Its length is a compile-time constant, so kernels unroll their loops."""
+    return (0,) * count

@@ -1,0 +1,7 @@
+"""P1 finite elements with the Cauchy-Born energy."""
+
+from acfem.continuum.cauchy_born import CauchyBorn, element_term
+from acfem.continuum.elements import Elements
+from acfem.continuum.norm import GradientNorm
+
+__all__ = ["CauchyBorn", "Elements", "GradientNorm", "element_term"]

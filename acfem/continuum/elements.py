@@ -1,0 +1,81 @@
+"""Gradients and volumes of the P1 basis, from scikit-fem."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from acfem.arrays import Array
+from acfem.geometry import Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    geometry: Geometry
+    gradients: Array  # (T, dim + 1, dim) of the hat functions
+    volumes: Array  # (T,) in lattice cells
+
+    @classmethod
+    def of(cls, geometry: Geometry) -> "Elements":
+        import skfem
+
+        dim, cell = geometry.lattice.dim, geometry.lattice.cell
+        # Each cell gets corners of its own: that unwraps periodic cells, and leaves no node unused.
+        points = np.ascontiguousarray((geometry.mesh.edges.reshape(-1, dim) @ cell).T)
+        cells = np.ascontiguousarray(np.arange(points.shape[1]).reshape(-1, dim + 1).T)
+        mesh = (skfem.MeshLine1, skfem.MeshTri1, skfem.MeshTet1)[dim - 1](points, cells, validate=False)
+        centre = (np.full((dim, 1), 1 / (dim + 1)), np.array([1 / (1, 2, 6)[dim - 1]]))
+        basis = skfem.CellBasis(mesh, mesh.elem(), quadrature=centre, disable_doflocs=True)
+        gradients = np.array([function[0].grad[:, :, 0] for function in basis.basis]).transpose(2, 0, 1)
+        return cls(geometry, gradients, basis.dx[:, 0] / abs(np.linalg.det(cell)))
+
+    def gradient_map(self, cells: Array) -> sparse.csr_array:
+        """From free nodes to the derivatives along every axis of space, (cells * space, free nodes)."""
+        geometry, dim, space = self.geometry, self.geometry.lattice.dim, self.geometry.lattice.space
+        columns = np.repeat(geometry.numbering[geometry.mesh.cells[cells]][:, None], space, axis=1)
+        values = np.zeros(columns.shape)
+        values[:, :dim] = self.gradients[cells].transpose(0, 2, 1)
+        keep = (columns >= 0) & (values != 0)
+        starts = np.concatenate([[0], np.cumsum(keep.sum(axis=2))])
+        return sparse.csr_array((values[keep], columns[keep], starts), shape=(len(cells) * space, len(geometry.free)))
+
+    def gradient(self, nodal: Array) -> Array:
+        """(T, components, dim) the gradient of a field given on all nodes."""
+        return np.einsum("tka,tki->tai", nodal[self.geometry.mesh.cells], self.gradients)
+
+    def far_field_gradient(self) -> Array:
+        """(T, 1, dim) the elastic gradient of the dislocations' far field."""
+        mesh = self.geometry.mesh
+        first = mesh.nodes[mesh.cells[:, :1]]
+        return np.einsum("tk,tki->ti", self.geometry.far_field(first, first + mesh.edges), self.gradients)[:, None]
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        mesh = self.geometry.mesh
+        return KDTree((mesh.nodes[mesh.cells[:, 0]] + mesh.edges.mean(axis=1)) @ self.geometry.lattice.cell)
+
+    def interpolation(self, coordinates: Array) -> sparse.csr_array:
+        """From values on all nodes to points in lattice coordinates. Points outside the mesh get zero."""
+        mesh, cell = self.geometry.mesh, self.geometry.lattice.cell
+        corners, weights = np.zeros((len(coordinates), len(cell) + 1), int), np.zeros((len(coordinates), len(cell) + 1))
+        node = np.where(np.all(coordinates == np.rint(coordinates), axis=1), mesh.find(coordinates), -1)
+        corners[node >= 0, 0], weights[node >= 0, 0] = node[node >= 0], 1
+        todo = np.flatnonzero(node < 0)
+        distance = self.geometry.lattice.distance
+        todo = todo[distance(coordinates[todo]) <= distance(mesh.nodes).max()]
+        for candidates in (4 ** (len(cell) - 1), 32 * len(cell)):  # the nearest cells by their centres, then more
+            near = self._tree.query(coordinates[todo] @ cell, [*range(1, min(candidates, len(mesh.cells)) + 1)])[1]
+            left = np.arange(len(todo))
+            for column in near.T:
+                cells, points = column[left], todo[left]
+                relative = (coordinates[points] - mesh.nodes[mesh.cells[cells, 0]]) @ cell
+                hats = np.einsum("pki,pi->pk", self.gradients[cells], relative)
+                hats[:, 0] += 1
+                inside = hats.min(axis=1) > -1e-9
+                corners[points[inside]], weights[points[inside]] = mesh.cells[cells[inside]], hats[inside]
+                left = left[~inside]
+            todo = todo[left]
+        starts = np.arange(len(coordinates) + 1) * corners.shape[1]
+        return sparse.csr_array((weights.ravel(), corners.ravel(), starts), (len(coordinates), len(self.geometry.positions)))

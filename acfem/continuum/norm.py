@@ -1,0 +1,83 @@
+"""The gradient norm: the integral of |grad u|^2 over the reference domain."""
+
+import itertools
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from acfem.arrays import Array
+from acfem.continuum.elements import Elements
+from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
+from acfem.potentials import ABSENT
+
+
+class GradientNorm:
+    """|u|^2 = sum_k weights[k] |(rows u)_k|^2, where each row is one strain.
+
+    A cell with a vacant corner has no gradient. Its other edges count singly, as do an interstitial's nearest
+    bonds, so that no atom is free of the norm.
+    """
+
+    def __init__(self, elements: Elements) -> None:
+        geometry = self.geometry = elements.geometry
+        lattice, cells, vacant = geometry.lattice, geometry.mesh.cells, geometry.species == ABSENT
+        whole = ~vacant[cells].any(axis=1)
+        corners = list(itertools.combinations(range(lattice.dim + 1), 2))
+        edges = np.sort(cells[~whole][:, corners].reshape(-1, 2))
+        extra = geometry.extra
+        nearest = np.linalg.norm(extra.vectors, axis=1) <= 1.2 * lattice.shell_radius(1)
+        edges = np.vstack([edges, np.column_stack([extra.start, extra.end])[nearest & (extra.start > extra.end)]])
+        edges = np.unique(edges[~vacant[edges].any(axis=1)], axis=0)
+        # An atom with no neighbour left in the mesh is tied to its own place.
+        loose = np.setdiff1d(geometry.free, np.concatenate([cells[whole].ravel(), edges.ravel()]))
+        edges = np.vstack([edges, np.column_stack([loose, np.full(len(loose), -1)])])
+        columns = geometry.numbering[edges]
+        row, end = np.nonzero(columns >= 0)
+        singles = sparse.csr_array(((2.0 * end - 1) / lattice.shell_radius(1), (row, columns[row, end])), (len(edges), len(geometry.free)))
+        self.rows = sparse.vstack([elements.gradient_map(np.flatnonzero(whole)), singles], format="csr")
+        volumes = np.append(np.repeat(elements.volumes[whole], lattice.space), np.full(len(edges), 1 / len(corners) / 2))
+        self.weights: Array = volumes * lattice.volume
+        self.laplacian = (self.rows.T @ sparse.diags_array(self.weights) @ self.rows).tocsr()
+
+    def __matmul__(self, x: Array) -> Array:
+        """The norm's matrix B times a vector of unknowns (n,), or vectors (n, k)."""
+        return (self.laplacian @ x.reshape(self.laplacian.shape[0], -1)).reshape(x.shape)
+
+    def __call__(self, u: Array) -> float:
+        return float(np.sqrt(max(u @ (self @ u), 0.0)))
+
+    def strain(self, u: Array) -> float:
+        """The largest entry of grad u."""
+        return float(np.abs(self.rows @ u.reshape(self.rows.shape[1], -1)).max())
+
+    def shares(self, u: Array) -> Array:
+        """|u|^2 divided among the free nodes."""
+        squares = self.weights * np.sum((self.rows @ u.reshape(self.rows.shape[1], -1)) ** 2, axis=1)
+        touching = abs(self.rows)
+        return touching.T @ (squares / np.maximum(touching.sum(axis=1), 1e-300))
+
+    @cached_property
+    def steepest(self) -> float:
+        """The largest strain that a unit displacement of one node causes."""
+        return float(np.abs(self.rows.data).max())
+
+    @cached_property
+    def areas(self) -> Array:
+        """The nodal force that a unit stress could cause, for each unknown."""
+        return np.repeat(abs(self.rows).T @ self.weights, self.geometry.lattice.components)
+
+    @cached_property
+    def solve(self) -> Callable[[Array], Array]:
+        """B^-1: a scalar problem, much cheaper than the Hessian and a good preconditioner for it."""
+        count = self.laplacian.shape[0]
+        upper = sparse.triu(self.laplacian, format="csr")
+        upper.sort_indices()
+        pattern = Pattern(upper.indptr.astype(np.int64), upper.indices.astype(np.int32), 1)
+        matrix = SymmetricMatrix(pattern, upper.data)
+        matrix.values[pattern.starts[:-1]] *= 1 + 1e-12  # pieces cut loose by defects may translate freely
+        points = self.geometry.positions[self.geometry.free, : self.geometry.lattice.dim]
+        factor = Factoriser(pattern, points).cholesky(matrix)
+        assert factor is not None
+        return lambda x: factor.solve(x.reshape(count, -1)).reshape(x.shape)

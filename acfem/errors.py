@@ -1,0 +1,30 @@
+"""The two ways acfem declines to answer."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class AcfemError(Exception):
+    """An error whose message is complete without a traceback."""
+
+    exit_code = 1
+
+
+class InputError(AcfemError, ValueError):
+    """The request is wrong. The message names the key or the line, and the fix."""
+
+    exit_code = 2
+
+
+class SolverError(AcfemError, RuntimeError):
+    """The request is well formed, but no trustworthy answer was found."""
+
+    exit_code = 3
+
+
+def unknown(what: str, given: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among the known ones, with the nearest as a suggestion."""
+    names = list(known)
+    near = difflib.get_close_matches(given.lower(), names, n=1)
+    hint = f"Did you mean '{near[0]}'? " if near else ""
+    return InputError(f"{what}: '{given}' is not known. {hint}Choose from: {', '.join(names)}.")

@@ -1,0 +1,144 @@
+"""Joining a user's continuum mesh to the atomistic region."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from acfem.arrays import Array
+from acfem.errors import InputError
+from acfem.geometry.mesh import Mesh, lattice_cells, signed_volumes
+from acfem.geometry.sites import Region, SiteIndex, site_keys
+from acfem.lattice import Lattice
+
+_SNAP = 1e-5  # a node this near a lattice site, in lattice coordinates, is on it
+
+
+@dataclass(frozen=True, eq=False)
+class ContinuumMesh:
+    """Simplices in the undeformed crystal. Nodes on the outer boundary are clamped.
+
+    Either it has a hole, whose rim runs along the lattice's own cells and which acfem fills with them, or it
+    resolves the lattice around the core itself.
+    """
+
+    points: Array  # (n, dim or more), in the units of the lattice spacing
+    cells: Array  # (T, dim + 1)
+    name: str = "domain.mesh"
+
+
+def joined_mesh(region: Region, core: float, halo: float, given: ContinuumMesh) -> Mesh:
+    """The user's cells and the lattice's cells as one checked mesh."""
+    lattice = region.lattice
+    nodes, cells = _in_lattice_coordinates(lattice, given)
+
+    def refuse(place: Array, fault: str) -> InputError:
+        where = ", ".join(f"{x + 0.0:.6g}" for x in np.round(place @ lattice.cell, 9))
+        return InputError(f"{given.name}: at ({where}), {fault}")
+
+    volumes = signed_volumes(nodes, cells)
+    size = np.abs(nodes[cells] - nodes[cells[:, :1]]).max(axis=(1, 2))
+    wrong = volumes * np.sign(np.median(volumes)) <= 1e-10 * size**lattice.dim
+    if wrong.any():
+        k = int(np.flatnonzero(wrong)[0])
+        raise refuse(nodes[cells[k]].mean(axis=0), f"element {k + 1} is inverted or flat. Mesh that place again.")
+    if (place := _overlap(nodes, cells)) is not None:
+        raise refuse(place, "elements overlap. Mesh each part of the domain once.")
+
+    rim, outer = _rims(nodes, cells)
+    if len(rim):
+        nodes, cells = _fill(region, nodes, cells, rim)
+        rim, outer = _rims(nodes, cells)
+    if len(rim):
+        raise refuse(
+            nodes[rim[0]].mean(axis=0),
+            "the mesh does not fit the lattice. The rim of its hole must pass through every lattice site on "
+            "its way, around the core; there must be no other hole or seam.",
+        )
+    mesh = Mesh(nodes, cells, np.isin(np.arange(len(nodes)), outer))
+    needed = region.sites(core + halo)
+    found = mesh.find(needed)
+    own = np.sort(found[lattice_cells(lattice, needed)], axis=1)
+    own = own[region.depth(nodes)[own].min(axis=1) <= core]
+    fix = f"Keep the mesh's hole outside distance {core + halo:g}, or shrink domain.core."
+    if np.any(found < 0):
+        raise refuse(needed[found < 0][0], f"a lattice site that the interface needs is not a node. {fix}")
+    if (lacking := ~np.isin(_row_keys(own), _row_keys(np.sort(cells, axis=1)))).any():
+        raise refuse(nodes[own[lacking][0]].mean(axis=0), f"the elements are not the lattice's own. {fix}")
+    return mesh
+
+
+def _in_lattice_coordinates(lattice: Lattice, given: ContinuumMesh) -> tuple[Array, Array]:
+    dim, points, cells = lattice.dim, np.asarray(given.points, float), np.asarray(given.cells)
+    if cells.ndim != 2 or cells.shape[1] != dim + 1 or not len(cells) or points.shape[1] < dim:
+        raise InputError(f"{given.name}: this lattice needs {('segments', 'triangles', 'tetrahedra')[dim - 1]}.")
+    if cells.min() < 0 or cells.max() >= len(points) or not np.all(np.abs(points) < 1e6 * lattice.spacing):
+        raise InputError(f"{given.name}: a node is missing, not finite, or over a million spacings away.")
+    used, cells = np.unique(cells, return_inverse=True)
+    if np.ptp(points[used, dim:], axis=0).max(initial=0) > _SNAP * lattice.spacing:
+        raise InputError(f"{given.name}: the nodes do not lie in {'the xy plane' if dim == 2 else 'the x axis'}.")
+    nodes = points[used, :dim] @ np.linalg.inv(lattice.cell)
+    on_site = np.all(np.abs(nodes - np.rint(nodes)) < _SNAP, axis=1)
+    nodes[on_site] = np.rint(nodes[on_site])
+    return nodes, cells.reshape(-1, dim + 1)
+
+
+def _row_keys(rows: Array) -> Array:
+    return np.ascontiguousarray(rows, np.int64).view(f"V{8 * rows.shape[1]}").ravel()
+
+
+def _faces(cells: Array) -> Array:
+    """(T, dim + 1, dim) sorted nodes of each face."""
+    corners = cells.shape[1]
+    return np.sort(cells, axis=1)[:, list(itertools.combinations(range(corners), corners - 1))]
+
+
+def _rims(nodes: Array, cells: Array) -> tuple[Array, Array]:
+    """The boundary faces apart from the outer boundary, and the nodes of that."""
+    faces = _faces(cells).reshape(-1, nodes.shape[1])
+    _, first, counts = np.unique(_row_keys(faces), return_index=True, return_counts=True)
+    faces = faces[first[counts == 1]]
+    if nodes.shape[1] == 1:
+        faces = faces[np.argsort(nodes[faces[:, 0], 0])]
+        return faces[1:-1], faces[[0, -1], 0]
+    links = sparse.coo_array((np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, axis=1).ravel())), (len(nodes),) * 2)
+    part = connected_components(links, directed=False)[1]
+    outer = part[faces[:, 0]] == part[np.argmax(nodes[:, 0])]
+    return faces[~outer], np.unique(faces[outer])
+
+
+def _overlap(nodes: Array, cells: Array) -> Array | None:
+    """A point inside two cells. Tried are each cell's centre and points near its corners."""
+    corners = nodes[cells]
+    centres = corners.mean(axis=1)
+    probes = np.vstack([centres, (0.97 * corners + 0.03 * centres[:, None]).reshape(-1, nodes.shape[1])])
+    owner = np.concatenate([np.arange(len(cells)), np.repeat(np.arange(len(cells)), cells.shape[1])])
+    near = KDTree(probes).query_ball_point(centres, np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1))
+    cell, probe = np.repeat(np.arange(len(cells)), [len(k) for k in near]), np.concatenate(near)
+    weights = np.einsum("ki,kij->kj", probes[probe] - corners[cell, 0], np.linalg.inv(corners[:, 1:] - corners[:, :1])[cell])
+    inside = (weights.min(axis=1) > 1e-9) & (weights.sum(axis=1) < 1 - 1e-9) & (owner[probe] != cell)
+    return probes[probe[inside][0]] if inside.any() else None
+
+
+def _fill(region: Region, nodes: Array, cells: Array, rim: Array) -> tuple[Array, Array]:
+    """Add the lattice's cells that can be reached from the seeds without crossing the rim."""
+    lattice, corners = region.lattice, nodes[rim]
+    depth = region.depth(corners.reshape(-1, lattice.dim)).max() + 3
+    if np.any(corners != np.rint(corners)) or depth**lattice.dim > 2e6:
+        return nodes, cells
+    sites = region.sites(depth)
+    own = lattice_cells(lattice, sites)
+    keys, face = np.unique(_row_keys(_faces(own).reshape(-1, lattice.dim)), return_inverse=True)
+    is_open = ~np.isin(keys, _row_keys(np.sort(SiteIndex(sites)(corners), axis=1)))[face]
+    touching = sparse.csr_array((np.ones(is_open.sum()), (np.flatnonzero(is_open) // own.shape[1], face[is_open])), (len(own), len(keys)))
+    part = connected_components(touching @ touching.T, directed=False)[1]
+    own = own[np.isin(part, part[np.isin(site_keys(sites), site_keys(region.seeds))[own].any(axis=1)])]
+    if region.depth(sites[np.unique(own)]).max() > depth - 2.5:  # the filling leaked through the rim
+        return nodes, cells
+    number = SiteIndex(nodes)(sites)
+    new = np.intersect1d(np.flatnonzero(number < 0), own)
+    number[new] = len(nodes) + np.arange(len(new))
+    return np.vstack([nodes, sites[new]]), np.vstack([cells, number[own]])

@@ -1,0 +1,192 @@
+"""Everything a coupling needs to know about space: nodes, regions and defects."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from acfem.arrays import Array
+from acfem.errors import InputError, unknown
+from acfem.geometry.defects import Defect, Impurity, Interstitial, Screw
+from acfem.geometry.mesh import Mesh
+from acfem.lattice import Bonds, Lattice
+from acfem.potentials import ABSENT
+
+
+@dataclass(frozen=True, eq=False)
+class ExtraBonds:
+    """Directed bonds that the lattice's shells do not hold, sorted by their first node."""
+
+    start: Array = field(default_factory=lambda: np.empty(0, int))
+    end: Array = field(default_factory=lambda: np.empty(0, int))
+    vectors: Array = field(default_factory=lambda: np.empty((0, 0)))  # (k, space) in the reference state
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def select(self, which: Array) -> "ExtraBonds":
+        return ExtraBonds(self.start[which], self.end[which], self.vectors[which])
+
+    def union(self, other: "ExtraBonds") -> "ExtraBonds":
+        if not len(other):
+            return self
+        both = ExtraBonds(
+            np.concatenate([self.start, other.start]),
+            np.concatenate([self.end, other.end]),
+            np.vstack([self.vectors.reshape(-1, other.vectors.shape[1]), other.vectors]),
+        )
+        rows = np.column_stack([both.start, both.end, np.round(both.vectors, 6) + 0.0])
+        return both.select(np.unique(rows, axis=0, return_index=True)[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """Arrays have one row per node: the mesh's nodes, vacant ones included, and then the interstitials."""
+
+    lattice: Lattice
+    bonds: Bonds
+    mesh: Mesh
+    depth: Array  # the lattice's distance from the core's seeds; in a strip, the row
+    straight: Array  # the same as a straight distance in lattice constants, which is smooth
+    core: float  # sites with depth <= core are atomistic or interface sites
+    positions: Array  # (n, space) undeformed
+    species: Array  # 0 for the host, ABSENT for a vacancy
+    size: Array  # of misfit atoms; otherwise 1
+    strength: Array
+    extra: ExtraBonds = field(default_factory=ExtraBonds)
+    screws: tuple[Screw, ...] = ()
+    clearance: float = -1.0  # the largest `straight` of a site that a defect will occupy; negative if none
+
+    @classmethod
+    def perfect(cls, lattice: Lattice, bonds: Bonds, mesh: Mesh, depth: Array, straight: Array, core: float) -> "Geometry":
+        ones = np.ones(len(mesh.nodes))
+        host = np.zeros(len(ones), np.int8)
+        return cls(lattice, bonds, mesh, depth, straight, core, lattice.positions(mesh.nodes), host, ones, ones)
+
+    @cached_property
+    def in_core(self) -> Array:
+        return self.depth <= self.core
+
+    @cached_property
+    def clamped(self) -> Array:
+        return np.pad(self.mesh.clamped, (0, len(self.positions) - len(self.mesh.nodes)))
+
+    @cached_property
+    def free(self) -> Array:
+        """The nodes that carry unknowns."""
+        return np.flatnonzero(~self.clamped & (self.species != ABSENT))
+
+    @cached_property
+    def numbering(self) -> Array:
+        """The place of each node among the free ones, or -1. One more -1 at the end serves "no node"."""
+        numbering = np.full(len(self.positions) + 1, -1)
+        numbering[self.free] = np.arange(len(self.free))
+        return numbering
+
+    @cached_property
+    def altered(self) -> Array:
+        """The nodes that are not plain host atoms on lattice sites."""
+        altered = (self.species != 0) | (self.size != 1) | (self.strength != 1)
+        altered[len(self.mesh.nodes) :] = True
+        return altered
+
+    @property
+    def has_defects(self) -> bool:
+        return bool(self.altered.any() or self.screws)
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether this is a strip, periodic along a flat interface."""
+        return self.lattice.dim == 2 and any(self.mesh.periods) and bool(np.isfinite(self.core))
+
+    def sites(self, nodes: Array) -> Array:
+        """Integer lattice coordinates of nodes that lie on lattice sites."""
+        return np.rint(self.mesh.nodes[nodes]).astype(np.int64)
+
+    def neighbours(self, nodes: Array, offsets: Array) -> Array:
+        """(nodes, offsets) the node at each offset, or -1."""
+        return self.mesh.find(self.sites(nodes)[:, None] + offsets)
+
+    def leaves_core(self, nodes: Array, offsets: Array) -> Array:
+        """(nodes, offsets) whether the bond ends on a continuum site."""
+        ends = self.neighbours(nodes, offsets)
+        return np.where(ends >= 0, ~self.in_core[ends], not self.is_flat)
+
+    def nodal(self, u: Array) -> Array:
+        """(n, components) values on all nodes from a vector of unknowns."""
+        values = np.zeros((len(self.positions), self.lattice.components))
+        values[self.free] = u.reshape(len(self.free), -1)
+        return values
+
+    def far_field(self, start: Array, end: Array) -> Array:
+        """The change of the dislocations' far field between lattice coordinates."""
+        return np.sum([screw.difference(self.lattice, start, end) for screw in self.screws], axis=0)
+
+    def pairs(self, nodes: Array, F: Array, u: Array, within: float) -> tuple[ExtraBonds, Array]:
+        """All bonds from `nodes` to atoms nearer than `within` at y = F x + u, and their deformed lengths."""
+        lattice = self.lattice
+        counts = np.array([*(self.mesh.periods or [0] * lattice.dim), *[1] * (lattice.space - lattice.dim)])
+        periods = (counts[:, None] * lattice.vectors)[counts > 0]
+        spread = within + 2 * np.abs(u).max() + lattice.spacing
+        layers = np.ceil(spread * np.linalg.norm(np.linalg.pinv(periods @ F.T), axis=0)).astype(int)
+        images = np.array(list(itertools.product(*(range(-k, k + 1) for k in layers)))) @ periods
+        # Columns are given one height each, which drifts by whole periods across the crystal: fold it back.
+        x = self.positions - np.floor(self.positions @ np.linalg.pinv(periods) + 1e-9) @ periods
+        atoms = np.flatnonzero(self.species != ABSENT)
+        y = x @ F.T + u
+        copies = (y[atoms] + (images @ F.T)[:, None]).reshape(-1, lattice.space)
+        found = KDTree(y[nodes]).sparse_distance_matrix(KDTree(copies), within, output_type="ndarray")
+        image, end = np.divmod(found["j"], len(atoms))
+        start, end = nodes[found["i"]], atoms[end]
+        other = (start != end) | images[image].any(axis=1)
+        return ExtraBonds(start, end, x[end] + images[image] - x[start]).select(other), found["v"][other]
+
+    def with_defects(self, defects: Sequence[Defect], elements: Sequence[str] = ()) -> "Geometry":
+        """This perfect geometry with the defects put in."""
+        lattice = self.lattice
+        species, size, strength = self.species.copy(), self.size.copy(), self.strength.copy()
+        added: list[tuple[Array, int, int]] = []
+        for defect in defects:
+            nodes = self.mesh.find(defect.where(lattice))
+            if isinstance(defect, Interstitial):
+                added.append((defect.coordinates(lattice) @ lattice.vectors, _species(defect.element, elements), nodes[0]))
+            elif isinstance(defect, Impurity):
+                species[nodes] = _species(defect.element, elements)
+                size[nodes], strength[nodes] = defect.size, defect.strength
+            elif not isinstance(defect, Screw):
+                species[nodes] = ABSENT
+        beside = [node for _, _, node in added]
+        result = replace(
+            self,
+            depth=np.append(self.depth, self.depth[beside]),
+            straight=np.append(self.straight, self.straight[beside]),
+            positions=np.vstack([self.positions, *(position for position, _, _ in added)]),
+            species=np.append(species, [kind for _, kind, _ in added]).astype(np.int8),
+            size=np.pad(size, (0, len(added)), constant_values=1),
+            strength=np.pad(strength, (0, len(added)), constant_values=1),
+            screws=tuple(defect for defect in defects if isinstance(defect, Screw)),
+        )
+        if not len(result.free):
+            raise InputError("domain.radius: no atom is left free to move. Enlarge it.")
+        return result._bond_interstitials() if added else result
+
+    def _bond_interstitials(self) -> "Geometry":
+        nodes = np.arange(len(self.mesh.nodes), len(self.positions))
+        out, lengths = self.pairs(nodes, self.lattice.identity, 0 * self.positions, 1.2 * self.bonds.reach)
+        if lengths.min(initial=np.inf) < 0.2 * self.lattice.shell_radius(1):
+            raise InputError("defects: an interstitial lies on another atom. Move its position between sites.")
+        return replace(self, extra=self.extra.union(out).union(ExtraBonds(out.end, out.start, -out.vectors)))
+
+
+def _species(element: str | None, elements: Sequence[str]) -> int:
+    if element is None:
+        return 0
+    if not elements:
+        raise InputError(f"defects: this potential has no element '{element}'. Use an EAM file, or a misfit 'size'.")
+    names = [name.lower() for name in elements]
+    if element.lower() not in names:
+        raise unknown("defects: element", element, elements)
+    return names.index(element.lower())

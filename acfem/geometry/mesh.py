@@ -1,0 +1,78 @@
+"""Simplex meshes in lattice coordinates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from acfem.arrays import Array
+from acfem.geometry.sites import SiteIndex, site_keys
+from acfem.lattice import Lattice
+
+# Lattice sites are often cospherical, where Delaunay is ambiguous and, in 3D, gives flat tetrahedra. A small
+# generic distortion breaks every tie, and breaks it alike at every site.
+_TIE_BREAKER = np.eye(3) + 0.01 * np.sin(np.arange(1, 10) ** 2).reshape(3, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """A conforming mesh of the whole domain, the atomistic region included."""
+
+    nodes: Array  # (n, dim) lattice coordinates; whole numbers on lattice sites
+    cells: Array  # (T, dim + 1)
+    clamped: Array  # (n,) bool
+    periods: tuple[int, ...] = ()
+
+    @cached_property
+    def find(self) -> SiteIndex:
+        return SiteIndex(self.nodes, self.periods)
+
+    @cached_property
+    def edges(self) -> Array:
+        """(T, dim + 1, dim) each corner relative to its cell's first, unwrapped where the mesh is periodic."""
+        edges = self.nodes[self.cells] - self.nodes[self.cells[:, :1]]
+        for axis, period in enumerate(self.periods):
+            if period:
+                edges[..., axis] -= period * np.rint(edges[..., axis] / period).astype(edges.dtype)
+        return edges
+
+
+def triangulate(lattice: Lattice, sites: Array) -> Array:
+    """Delaunay cells on these sites. Where all sites are present, they are the cells of `lattice_cells`."""
+    dim = lattice.dim
+    if dim == 1:
+        order = np.argsort(sites[:, 0])
+        return np.column_stack([order[:-1], order[1:]])
+    cells = Delaunay(sites @ lattice.cell @ _TIE_BREAKER[:dim, :dim] / lattice.spacing).simplices
+    return cells[np.abs(signed_volumes(sites, cells)) > 0]  # flat cells arise only within faces of the hull
+
+
+def signed_volumes(points: Array, cells: Array) -> Array:
+    """dim! times the volume of each cell; exact for integer points."""
+    e = points[cells[:, 1:]] - points[cells[:, :1]]
+    if e.shape[1] == 1:
+        return e[:, 0, 0]
+    if e.shape[1] == 2:
+        return e[:, 0, 0] * e[:, 1, 1] - e[:, 0, 1] * e[:, 1, 0]
+    return np.sum(e[:, 0] * np.cross(e[:, 1], e[:, 2]), axis=1)
+
+
+def lattice_cells(lattice: Lattice, sites: Array, periods: tuple[int, ...] = ()) -> Array:
+    """The cells of the lattice's own, translation-invariant triangulation that have all corners in `sites`."""
+    patch = lattice.ball(3.001 * np.linalg.norm(lattice.cell, axis=1).max() / lattice.spacing)
+    corners = patch[triangulate(lattice, patch)]
+    corners = np.take_along_axis(corners, np.argsort(site_keys(corners))[..., None], axis=1)
+    template = corners[~corners[:, 0].any(axis=1)]
+    cells = SiteIndex(sites, periods)(sites[:, None, None] + template).reshape(-1, lattice.dim + 1)
+    return cells[cells.min(axis=1) >= 0]
+
+
+def lattice_mesh(lattice: Lattice, radius: float, halo: float) -> Mesh:
+    """Every site a node, out to `halo` beyond the clamped boundary."""
+    sites = lattice.ball(radius + halo)
+    sites = sites[lattice.distance(sites) <= radius + halo]
+    distance = lattice.distance(sites)
+    cells = lattice_cells(lattice, sites)
+    inside = (distance[cells].min(axis=1) < radius) | (distance[cells].max(axis=1) <= radius)
+    return Mesh(sites, cells[inside], distance >= radius)

@@ -1,0 +1,17 @@
+"""Sparse symmetric matrices: storage, factorisation, iterative solves and eigenvalues."""
+
+from acfem.linalg.conjugate_gradients import conjugate_gradients
+from acfem.linalg.eigen import Modes, davidson, lowest_modes
+from acfem.linalg.factor import Factor, Factoriser
+from acfem.linalg.symmetric import Pattern, SymmetricMatrix
+
+__all__ = [
+    "Factor",
+    "Factoriser",
+    "Modes",
+    "Pattern",
+    "SymmetricMatrix",
+    "conjugate_gradients",
+    "davidson",
+    "lowest_modes",
+]

@@ -1,0 +1,99 @@
+"""Sparse factorisation, which also certifies definiteness.
+
+CHOLMOD serves when `cvxopt` is installed, and SuperLU otherwise or when ACFEM_SOLVER=superlu.
+"""
+
+import importlib.util
+import os
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from acfem.arrays import Array
+from acfem.errors import InputError, unknown
+from acfem.linalg.ordering import nested_dissection
+from acfem.linalg.symmetric import Pattern, SymmetricMatrix
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    solve: Callable[[Array], Array]  # takes (n,) or (n, k)
+    negatives: int | None = 0  # the number of negative eigenvalues; None if pivoting hid it
+
+
+def backend() -> str:
+    """The name of the factorisation in use."""
+    installed = importlib.util.find_spec("cvxopt") is not None
+    name = os.environ.get("ACFEM_SOLVER", "cholmod" if installed else "superlu").lower()
+    if name not in ("cholmod", "superlu"):
+        raise unknown("ACFEM_SOLVER", name, ["cholmod", "superlu"])
+    if name == "cholmod" and not installed:
+        raise InputError('ACFEM_SOLVER: CHOLMOD is not installed. In the acfem source, run: pip install ".[fast]"')
+    return name
+
+
+class Factoriser:
+    """Factorises matrices of one pattern. The order and the symbolic analysis are reused."""
+
+    def __init__(self, pattern: Pattern, points: Array) -> None:
+        self.pattern = pattern
+        self.order, self.flops = nested_dissection(pattern, points)
+        self.backend = backend()
+        self.count = 0  # numerical factorisations so far
+        self._idle: list[Any] = []  # CHOLMOD factors whose storage and analysis are free for reuse
+
+    def cholesky(self, matrix: SymmetricMatrix) -> Factor | None:
+        """The factor, or None if the matrix is not positive definite."""
+        if not np.isfinite(matrix.values.sum()):
+            return None
+        if self.backend == "cholmod":
+            return self._cholmod(matrix)
+        factor = self.indefinite(matrix)
+        return factor if factor is not None and factor.negatives == 0 else None
+
+    def indefinite(self, matrix: SymmetricMatrix) -> Factor | None:
+        """The factor of any symmetric matrix, with its inertia; None if it is singular."""
+        self.count += 1
+        order, back = self.order, np.argsort(self.order)
+        permuted = matrix.to_scipy()[order][:, order].tocsc()
+        try:
+            lu = splu(permuted, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        except RuntimeError:
+            return None
+        # The diagonal of U gives the inertia only if no row was exchanged, which needs a zero pivot.
+        negatives = int(np.sum(lu.U.diagonal() < 0)) if np.array_equal(lu.perm_r, lu.perm_c) else None
+        return Factor(lambda b: lu.solve(b[order])[back], negatives)
+
+    @cached_property
+    def _lower(self) -> Any:
+        from cvxopt import matrix, spmatrix
+
+        starts, rows = self.pattern.scalar
+        columns = np.repeat(np.arange(self.pattern.size), np.diff(starts))
+        return spmatrix(1.0, matrix(rows.astype(np.int64)), matrix(columns), (self.pattern.size,) * 2)
+
+    def _cholmod(self, hessian: SymmetricMatrix) -> Factor | None:
+        from cvxopt import cholmod, matrix
+
+        self.count += 1
+        cholmod.options.update(supernodal=2, nmethods=1)  # supernodal is LL^T, which fails when indefinite
+        self._lower.V = matrix(hessian.values)
+        handle = self._idle.pop() if self._idle else cholmod.symbolic(self._lower, matrix(self.order))
+        try:
+            cholmod.numeric(self._lower, handle)
+        except ArithmeticError:
+            self._idle.append(handle)
+            return None
+
+        def solve(b: Array) -> Array:
+            x = matrix(b)
+            cholmod.solve(handle, x)
+            return np.asarray(x).reshape(b.shape)
+
+        weakref.finalize(solve, self._idle.append, handle)
+        return Factor(solve)

@@ -1,0 +1,50 @@
+"""A finite-difference check that anyone can run on a potential."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.lattice import Lattice
+from acfem.potentials.protocol import Potential, Stencils, bonds_at
+
+
+@dataclass(frozen=True)
+class DerivativeCheck:
+    """Relative errors of the analytic derivatives against central differences."""
+
+    gradient: float
+    hessian: float
+
+    @property
+    def passed(self) -> bool:
+        return self.gradient < 1e-6 and self.hessian < 1e-5
+
+
+def difference_error(function: Callable[[float], Array | float], derivative: Array | float, scale: float) -> float:
+    """How far `derivative` is from the slope of `function` at 0, at the best of three step sizes."""
+    errors = []
+    for step in scale * np.array([1e-4, 1e-5, 1e-6]):
+        slope = (np.asarray(function(step)) - function(-step)) / (2 * step)
+        size = max(np.abs(slope).max(), np.abs(derivative).max(), 1e-300)
+        errors.append(np.abs(slope - derivative).max() / size)
+    return float(np.min(errors))
+
+
+def check_derivatives(potential: Potential, lattice: Lattice, F: Array | None = None, seed: int = 0) -> DerivativeCheck:
+    """Compare first and second derivatives with finite differences, on random stencils near F."""
+    F = lattice.identity if F is None else np.atleast_2d(F)
+    bonds = bonds_at(potential, lattice, F)
+    noise, direction = np.random.default_rng(seed).normal(size=(2, 16, len(bonds), lattice.components))
+    stencils = Stencils.perfect(bonds.vectors @ F.T + 0.02 * lattice.spacing * noise, bonds)
+    exact = potential.evaluate(stencils, True)
+
+    def moved(step: float) -> Stencils:
+        return replace(stencils, g=stencils.g + step * direction)
+
+    slope = np.sum(exact.gradient * direction, axis=(1, 2))
+    return DerivativeCheck(
+        difference_error(lambda h: potential.evaluate(moved(h), False).energy, slope, lattice.spacing),
+        difference_error(lambda h: potential.evaluate(moved(h), False).gradient, exact.times(direction), lattice.spacing),
+    )

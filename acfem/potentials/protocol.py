@@ -1,0 +1,118 @@
+"""What a site potential takes and gives.
+
+Shapes: n sites, R bonds per site, m displacement components.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.errors import InputError
+from acfem.lattice import Bonds, Lattice
+
+ABSENT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Stencils:
+    """A batch of sites and their bonds. A leading axis of length 1 stands for every site.
+
+    The lattice's bonds come first, in the order of `Bonds`; bonds to atoms off the lattice follow them.
+    """
+
+    g: Array  # (n, R, m) deformed bond vectors; in anti-plane, their out-of-plane part
+    reference: Array  # (n or 1, R, space) undeformed bond vectors
+    neighbours: Array  # (n or 1, R) element at the far end: 0 is the host, ABSENT a missing atom
+    species: Array  # (n or 1,) element of the site
+
+    @classmethod
+    def perfect(cls, g: Array, bonds: Bonds) -> "Stencils":
+        """Sites of the host with all their neighbours."""
+        return cls(g, bonds.vectors[None], np.zeros((1, len(bonds)), np.int8), np.zeros(1, np.int8))
+
+    @property
+    def present(self) -> Array:
+        """(n or 1, R) False for a bond that must not contribute."""
+        return self.neighbours != ABSENT
+
+    @property
+    def anti_plane(self) -> bool:
+        return self.g.shape[2] < self.reference.shape[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Derivatives:
+    """Site energies with their derivatives by the bond vectors.
+
+    The second derivative is the sum of the parts that are given. `hessian` alone is always enough; the
+    other two keep long-ranged potentials cheap.
+    """
+
+    energy: Array  # (n,)
+    gradient: Array  # (n, R, m)
+    hessian: Array | None = None  # (n, R', m, R', m) among the first R' <= R bonds
+    diagonal: Array | None = None  # (n, R, m, m) each bond with itself
+    outer: tuple[Array, Array] | None = None  # c (n,) and q (n, R, m), for c q q^T
+
+    def times(self, dg: Array) -> Array:
+        """The second derivative applied to a change of the bond vectors, (n or 1, R, m) -> (n, R, m)."""
+        dg = np.broadcast_to(dg, self.gradient.shape)
+        out = np.zeros(self.gradient.shape)
+        if self.diagonal is not None:
+            out += np.einsum("nrab,nrb->nra", self.diagonal, dg)
+        if self.outer is not None:
+            c, q = self.outer
+            out += (c * np.einsum("nra,nra->n", q, dg))[:, None, None] * q
+        if self.hessian is not None:
+            first = self.hessian.shape[1]
+            out[:, :first] += np.einsum("nrasb,nsb->nra", self.hessian, dg[:, :first])
+        return out
+
+    def dense(self) -> Array:
+        """The whole second derivative, (n, R, m, R, m)."""
+        n, count, m = self.gradient.shape
+        units = np.eye(count * m).reshape(-1, 1, count, m)
+        return np.stack([self.times(unit) for unit in units], axis=-1).reshape(n, count, m, count, m)
+
+
+class SiteEnergy(Protocol):
+    """A function of the bond vectors of a site."""
+
+    def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
+        """Energies and gradients, and second derivatives too if `second`."""
+
+
+class Potential(SiteEnergy, Protocol):
+    """A many-body site potential V of finite range, with V(g) = V(-g reversed) for the host.
+
+    Optional attributes: `cutoff`, a distance in the deformed crystal beyond which atoms do not interact,
+    makes the bond lists follow the atoms; `elements` names the species, the host first; `warnings` holds
+    sentences for the user.
+    """
+
+    def reach(self, lattice: Lattice) -> float:
+        """The reference length of the longest bond. Raises `InputError` on a lattice it does not suit."""
+
+
+def homogeneous(potential: SiteEnergy, bonds: Bonds, F: Array, second: bool = True) -> Derivatives:
+    """The derivatives at one site of the perfect crystal deformed by F."""
+    return potential.evaluate(Stencils.perfect((bonds.vectors @ F.T)[None], bonds), second)
+
+
+def bonds_at(potential: Potential, lattice: Lattice, F: Array, skin: float = 0.0) -> Bonds:
+    """The bonds of the crystal deformed by F: whole shells, to the last that comes within cutoff + skin."""
+    cutoff = getattr(potential, "cutoff", None)
+    if cutoff is None or lattice.anti_plane:
+        return lattice.bonds(potential.reach(lattice))
+    potential.reach(lattice)
+    least = np.linalg.svd(F, compute_uv=False)[-1]
+    if (cutoff + skin) ** lattice.space > 2000 * lattice.volume * least**lattice.space:
+        raise InputError(
+            f"lattice.spacing: at spacing {lattice.spacing:g} and this load, thousands of atoms lie within "
+            f"the cutoff of {cutoff:g}. Check the units of the spacing, and load.base."
+        )
+    vectors = lattice.bonds((cutoff + skin) / least).vectors
+    near = vectors[np.linalg.norm(vectors @ F.T, axis=1) < cutoff + skin]
+    return lattice.bonds(float(np.linalg.norm(near, axis=1).max(initial=lattice.shell_radius(1))))

@@ -1,0 +1,128 @@
+"""Pseudo-arclength continuation, which passes folds and follows unstable branches."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.coupling import State
+from acfem.errors import SolverError
+from acfem.linalg import Factor
+from acfem.linalg.eigen import shift_below
+from acfem.solvers.path import Critical, Path, PathPoint, tracked_modes
+from acfem.solvers.system import System, balanced
+
+_MOST_STRAIN = 0.04
+_LEAST_COSINE = 0.97  # between successive tangents
+
+
+@dataclass(frozen=True, eq=False)
+class _Station:
+    x: Array  # u, and then t
+    tangent: Array  # of unit length
+    state: State
+    factor: Factor
+
+
+class _Curve:
+    """The set of equilibria, with the metric |du|^2 + (weight dt)^2."""
+
+    def __init__(self, system: System, weight: float) -> None:
+        self.system, self.weight = system, weight
+
+    def metric(self, x: Array) -> Array:
+        return np.append(self.system.norm @ x[:-1], self.weight**2 * x[-1])
+
+    def station(self, guess: Array, heading: Array, leash: float) -> _Station | None:
+        """The equilibrium on the plane through `guess` across `heading`."""
+        system, x, normal = self.system, guess, self.metric(heading)
+        for _ in range(10):
+            state = system.evaluate(x[:-1], x[-1], hessian=True, rate=True)
+            if not np.isfinite(state.energy):
+                return None
+            factor = system.factoriser.cholesky(state.hessian) or system.factoriser.indefinite(state.hessian)
+            if factor is None or factor.negatives is None:
+                return None
+            along = np.append(-factor.solve(state.rate), 1)
+            if balanced(system, state, x[:-1], 1e-11):
+                along *= np.sign(normal @ along) / np.sqrt(along @ self.metric(along))
+                return _Station(x, along, state, factor)
+            step = np.append(-factor.solve(state.gradient), 0)
+            x = x + step - along * (normal @ step) / (normal @ along)
+            if system.norm.strain((x - guess)[:-1]) > leash:
+                return None
+        return None
+
+    def advance(self, here: _Station, length: float) -> _Station | None:
+        there = self.station(here.x + length * here.tangent, here.tangent, _MOST_STRAIN / 2)
+        return there if there is not None and there.tangent @ self.metric(here.tangent) > _LEAST_COSINE else None
+
+    def locate(self, here: _Station, there: _Station, length: float, tolerance: float) -> tuple[_Station, Critical]:
+        """Bisect for the first change of inertia. Returns the station just past it."""
+        low, high, before = 0.0, length, here
+        while (high - low) * max(abs(before.tangent[-1]), abs(there.tangent[-1])) > tolerance or high - low > length / 16:
+            if (middle := self.station((before.x + there.x) / 2, here.tangent, _MOST_STRAIN)) is None:
+                break
+            if middle.factor.negatives == here.factor.negatives:
+                low, before = (low + high) / 2, middle
+            else:
+                high, there = (low + high) / 2, middle
+        mode = np.random.default_rng(0).normal(size=self.system.size)
+        for _ in range(4):  # the eigenvalue that crosses is by far the nearest to zero here
+            mode = before.factor.solve(self.system.norm @ mode)
+            mode /= self.system.norm(mode)
+        mode *= np.copysign(1, mode @ (self.system.norm @ before.tangent[:-1]))
+        lower, upper = sorted([before.x[-1], there.x[-1]])
+        if before.tangent[-1] * there.tangent[-1] >= 0:
+            return there, Critical((lower + upper) / 2, (lower, upper), "bifurcation", before.x[:-1], mode)
+        slope = before.tangent[-1]  # t is a parabola in the arclength, whose top lies between the two
+        rise = slope * (high - low)
+        top = before.x[-1] + rise / 2 * slope / (slope - there.tangent[-1])
+        return there, Critical(top, (min(lower, before.x[-1] + rise), max(upper, before.x[-1] + rise)), "fold", before.x[:-1], mode)
+
+
+def trace(
+    system: System,
+    history: Sequence[PathPoint],
+    stop: float,
+    tolerance: float = 1e-8,
+    modes: int = 3,
+    steps: int = 200,
+    on_point: Callable[[Sequence[PathPoint]], None] | None = None,
+    critical: list[Critical] | None = None,
+) -> Path:
+    """Follow the branch through the last point of `history` for `steps` points, or until t leaves [-stop, stop].
+
+    Critical points are appended to `critical` as they are met.
+    """
+    points, found = list(history), [] if critical is None else critical
+    first = system.evaluate(points[0].u, points[0].t, hessian=True, rate=True)
+    slope = system.norm(shift_below(first.hessian, system.norm_matrix, system.factoriser)[1].solve(first.rate))
+    curve = _Curve(system, max(slope, system.load_speed, 1e-6))
+    x = np.append(points[-1].u, points[-1].t)
+    heading = x - np.append(points[-2].u, points[-2].t) if len(points) > 1 else np.append(0 * x[:-1], 1)
+    here, length = curve.station(x, heading, _MOST_STRAIN), np.inf
+    previous = points.pop().modes
+    while here is not None:
+        hessian, t = here.state.hessian, float(here.x[-1])
+        below = shift_below(hessian, system.norm_matrix, system.factoriser)[1] if here.factor.negatives and modes else here.factor
+        gammas, previous = tracked_modes(system, hessian, below, previous, modes)
+        points.append(PathPoint(t, here.x[:-1], here.state.energy, gammas, previous, unstable=here.factor.negatives or 0))
+        if on_point:
+            on_point(points)
+        if len(points) >= steps or abs(t) >= stop * (1 - 1e-9):
+            return Path(points, found)
+        speed = abs(here.tangent[-1]) + 1e-300
+        to_end = (stop - t * np.sign(here.tangent[-1])) / speed
+        length = min(2 * length, stop / 12 / speed, to_end, _MOST_STRAIN / max(system.norm.strain(here.tangent[:-1]), 1e-300))
+        while (there := curve.advance(here, length)) is None and length > 1e-9:
+            length /= 2
+        if there is not None and there.factor.negatives != here.factor.negatives:
+            there, event = curve.locate(here, there, length, tolerance)
+            found.append(event)
+        here = there
+    raise SolverError(
+        f"the branch cannot be followed beyond point {len(points)}. Set study.steps = {len(points)} to keep "
+        "the part before it."
+    )

@@ -1,0 +1,147 @@
+"""Load continuation up to the first loss of stability.
+
+At each equilibrium the Hessian is extrapolated linearly along the path. The *horizon*, the load step at which
+that turns singular, sees every mode at once. It equals the distance to a bifurcation and twice that to a fold,
+so its own slope tells which lies ahead and how far. Steps close in on that load from the stable side, and
+each is certified by one Cholesky factorisation.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.errors import SolverError
+from acfem.linalg import Factor, davidson
+from acfem.solvers.newton import Equilibrium, correct
+from acfem.solvers.path import Critical, Path, PathPoint, tracked_modes
+from acfem.solvers.system import System
+
+_MOST_STRAIN = 0.08  # the largest predicted change of strain in one step
+_MOST_ATTEMPTS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class _Station:
+    """A certified point with what the next step needs."""
+
+    point: PathPoint
+    factor: Factor
+    tangent: Array
+    threat: Array  # (n, 1) the mode that sets the horizon
+
+
+def follow(
+    system: System,
+    history: Sequence[PathPoint],
+    stop: float,
+    tolerance: float = 1e-8,
+    modes: int = 3,
+    steps: int = 8,
+    on_point: Callable[[Sequence[PathPoint]], None] | None = None,
+) -> Path:
+    """Continue from the last point of `history`, a stable equilibrium, in at least `steps` steps up to `stop`.
+
+    The critical load is bracketed to `tolerance`. `on_point` gets the path so far whenever it has grown.
+    """
+    points, last = list(history[:-1]), history[-1]
+    state = system.evaluate(last.u, last.t, hessian=True, rate=True)
+    if (factor := system.factoriser.cholesky(state.hessian)) is None:
+        raise UnstableStart(f"the equilibrium at t = {last.t:g} is already unstable.")
+    here = _examine(system, Equilibrium(last.u, state), last.t, factor, last.modes, np.empty((system.size, 0)), modes)
+    points.append(here.point)
+    limit, failed = np.inf, False
+    for _ in range(_MOST_ATTEMPTS):
+        t = here.point.t
+        if t >= stop:
+            return Path(points, [])
+        distance, exponent, doubt = _forecast(points)
+        speed = system.norm.strain(here.tangent) + system.load_speed
+        step = min(stop / steps, limit, _MOST_STRAIN / max(speed, 1e-300))
+        step = min(step, distance - max(doubt, 0.3 * tolerance)) if distance > 0.7 * tolerance else 0
+        step = max(step, 0.999 * tolerance if step <= 0 or failed else 0.3 * tolerance)
+        target = stop if t + step > stop - 1e-3 * tolerance else t + step
+        there, unstable = _advance(system, here, target, distance, exponent, modes)
+        if there is None and target - t <= tolerance:
+            return Path(points, [_conclude(system, here, target, distance, unstable, tolerance)])
+        if there is None:
+            limit, failed = step / (4 if failed else 2), True
+            continue
+        limit, failed, here = max(limit, step) * (1 if failed else 2), False, there
+        points.append(here.point)
+        if on_point:
+            on_point(points)
+    raise SolverError(f"continuation stalled at t = {here.point.t:.8g}. The potential may be too rough: run `acfem check`.")
+
+
+class UnstableStart(SolverError):
+    """The first equilibrium is not a strict minimum."""
+
+
+def _forecast(points: Sequence[PathPoint]) -> tuple[float, float, float]:
+    """The distance to the critical load, the p of gamma ~ distance^p, and how far short of it to aim."""
+
+    def estimate(k: int) -> tuple[float, float]:
+        fall = points[k - 1].horizon - points[k].horizon if k and np.isfinite(points[k].horizon) else 0.0
+        exponent = float(np.clip((points[k].t - points[k - 1].t) / fall, 0.5, 1)) if fall > 0 else 1.0
+        return exponent * points[k].horizon, exponent
+
+    last = len(points) - 1
+    distance, exponent = estimate(last)
+    if not np.isfinite(distance):
+        return distance, exponent, 0.0
+    if not last:
+        return distance, exponent, 0.5 * distance
+    moved = points[-1].t - points[-2].t
+    surprise = abs(estimate(last - 1)[0] - moved - distance) / (moved + distance)
+    return distance, exponent, distance * float(np.clip(surprise, 0.003, 0.3))
+
+
+def _advance(system: System, here: _Station, t: float, distance: float, exponent: float, modes: int) -> tuple[_Station | None, bool]:
+    """The next station; or None, with whether an equilibrium was found there that is certified unstable."""
+    step = t - here.point.t
+    if step < distance < np.inf:  # towards a fold, u changes like the square root of the distance left
+        step = distance * (1 - (1 - step / distance) ** exponent) / exponent
+    predicted = step * system.norm.strain(here.tangent)
+    # A correction much larger than the prediction means a jump over a fold, to another branch.
+    leash = min(1.5 * predicted + 0.1 * step * system.load_speed + 1e-5, _MOST_STRAIN / 2)
+    found = correct(system, here.point.u + step * here.tangent, t, here.factor, leash)
+    if found is None:
+        return None, False
+    if (factor := system.factoriser.cholesky(found.state.hessian)) is None:
+        return None, True
+    return _examine(system, found, t, factor, here.point.modes, here.threat, modes), False
+
+
+def _examine(system: System, found: Equilibrium, t: float, factor: Factor, previous: Array, threat: Array, modes: int) -> _Station:
+    hessian = found.state.hessian
+    tangent = -factor.solve(found.state.rate)
+    gammas, vectors = tracked_modes(system, hessian, factor, previous, modes)
+    point = PathPoint(t, found.u, found.state.energy, gammas, vectors)
+    speed = system.norm.strain(tangent) + system.load_speed
+    if not speed > 1e-200:
+        return _Station(point, factor, tangent, threat)
+    probe = 2e-5 / speed
+    change = system.evaluate(found.u + probe * tangent, t + probe, hessian=True).hessian.plus(-1, hessian)
+    noise = np.sqrt(system.norm.areas) * np.random.default_rng(2).normal(size=system.size)
+    start = np.column_stack([threat, vectors, factor.solve(noise)])
+    worst = davidson(change.__matmul__, hessian.__matmul__, factor.solve, start, 1, lambda m: m.errors < (3e-3 * m.values) ** 2, 20)
+    horizon = -probe / worst.values[0] if worst.values[0] < -1e-13 else np.inf
+    return _Station(replace(point, horizon=float(horizon)), factor, tangent, worst.vectors)
+
+
+def _conclude(system: System, here: _Station, upper: float, distance: float, unstable: bool, tolerance: float) -> Critical:
+    t = here.point.t
+    if not unstable and distance > max(1000 * tolerance, 1e-5 * t):
+        raise SolverError(
+            f"Newton's method fails beyond t = {t:.8g} although no mode is close to instability. The potential "
+            "may not be smooth there: run `acfem check`."
+        )
+    mode = here.factor.solve(system.norm @ here.threat[:, 0]) if here.threat.size else here.tangent
+    mode = mode / system.norm(mode)
+    # At a fold the tangent grows without bound along the mode. At a bifurcation it stays bounded, and the branch goes on.
+    along = mode @ (system.norm @ here.tangent)
+    fold = not unstable and abs(along) > 0.5 * system.norm(here.tangent) and abs(along) * system.norm.strain(mode) > 3 * system.load_speed
+    mode *= np.sign(along if fold else mode[np.argmax(np.abs(mode))])
+    return Critical(min(t + distance, upper), (t, upper), "fold" if fold else "bifurcation", here.point.u, mode)

@@ -1,0 +1,101 @@
+"""Newton's method, with conjugate gradients inside so that one factor serves many steps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.coupling import State
+from acfem.errors import SolverError
+from acfem.linalg import Factor, conjugate_gradients
+from acfem.solvers.system import System, balanced, residual
+
+AFFORDABLE_FLOPS = 1e11  # above this, a factorisation is used only where the answer needs it
+_MOST_STRAIN = 0.1  # in one step, so that the search stays in the nearest basin
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    u: Array
+    state: State  # with its Hessian
+
+
+def minimise(
+    system: System, u: Array, t: float = 0.0, tolerance: float = 1e-12, on_step: Callable[[float], None] | None = None
+) -> Equilibrium:
+    """Descend to an equilibrium, with a line search and along negative curvature where there is any.
+
+    A symmetric start can end on a saddle, so the caller tests stability.
+    """
+    state = system.evaluate(u, t, hessian=True)
+    factor: Factor | None = None
+    for _ in range(500):
+        error = residual(system, state)
+        if not np.isfinite(error):
+            raise SolverError("the energy is not finite at the start. Check the potential, the spacing and load.base.")
+        if on_step:
+            on_step(error)
+        if balanced(system, state, u, tolerance):
+            return Equilibrium(u, state)
+        forcing = float(np.clip(max(error, 0.1 * tolerance / error), 1e-6, 0.03))
+        solve = factor.solve if factor else system.norm.solve
+        found = conjugate_gradients(state.hessian, -state.gradient, solve, forcing, 80)
+        step = found.x
+        if found.downhill is not None:
+            away = found.downhill * -np.copysign(1, state.gradient @ found.downhill)
+            step = step + away * (0.3 * _MOST_STRAIN / system.norm.strain(away))
+        elif not found.converged and system.factoriser.flops < AFFORDABLE_FLOPS:
+            if (fresh := system.factoriser.cholesky(state.hessian)) is not None:
+                factor, step = fresh, fresh.solve(-state.gradient)
+        step = step * min(1.0, _MOST_STRAIN / system.norm.strain(step))
+        u, state = _line_search(system, u, t, state, step)
+    raise SolverError(
+        f"no equilibrium was found in 500 Newton steps (residual strain {error:.1e}). The crystal may be "
+        "failing under this load: reduce load.base."
+    )
+
+
+def _line_search(system: System, u: Array, t: float, state: State, step: Array) -> tuple[Array, State]:
+    slope = state.gradient @ step
+    for halvings in range(40):
+        length = 0.5**halvings
+        trial = system.evaluate(u + length * step, t, hessian=not halvings)
+        decrease = trial.energy - state.energy <= 1e-4 * length * slope + state.roundoff + 1e-14 * abs(state.energy)
+        # Near the minimum, slopes still tell what the energies no longer can: tables jump at their cutoff.
+        tiny = length * system.norm.strain(step) < 1e-4 and abs(trial.gradient @ step) < 0.9 * abs(slope)
+        if np.isfinite(residual(system, trial)) and (decrease or tiny):
+            u = u + length * step
+            return u, system.evaluate(u, t, hessian=True) if halvings else trial
+    raise SolverError(
+        "Newton's line search cannot lower the energy. The potential is not smooth here, or its derivatives "
+        "are wrong: run `acfem check`."
+    )
+
+
+def correct(system: System, u: Array, t: float, factor: Factor, leash: float) -> Equilibrium | None:
+    """The equilibrium near the guess `u`, with the load rate; None if there is no stable one within the strain `leash`.
+
+    `factor` is that of a nearby Hessian. The iteration must contract, so it cannot wander to another branch.
+    """
+    start, previous = u, np.inf
+    for _ in range(40):
+        state = system.evaluate(u, t, hessian=True, rate=True)
+        if balanced(system, state, u):
+            return Equilibrium(u, state)
+        if not np.isfinite(error := residual(system, state)):
+            return None
+        found = conjugate_gradients(state.hessian, -state.gradient, factor.solve, float(np.clip(max(error, 1e-13 / error), 1e-6, 1e-2)), 25)
+        step = found.x
+        if found.downhill is not None:
+            return None
+        if not found.converged:
+            if (fresh := system.factoriser.cholesky(state.hessian)) is None:
+                return None
+            factor, step = fresh, fresh.solve(-state.gradient)
+        size = system.norm.strain(step)
+        u = u + step
+        if size > max(0.9 * previous, 1e-7) or system.norm.strain(u - start) > leash:
+            return None
+        previous = size
+    return None

@@ -1,0 +1,37 @@
+"""What the solvers need of a model."""
+
+from typing import Protocol
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.continuum import GradientNorm
+from acfem.coupling import State
+from acfem.linalg import Factoriser, SymmetricMatrix
+
+
+class System(Protocol):
+    size: int
+
+    @property
+    def norm(self) -> GradientNorm: ...
+    @property
+    def norm_matrix(self) -> SymmetricMatrix: ...
+    @property
+    def factoriser(self) -> Factoriser: ...
+    @property
+    def modulus(self) -> float: ...
+    @property
+    def load_speed(self) -> float: ...
+    def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State: ...
+
+
+def residual(system: System, state: State) -> float:
+    """The largest unbalanced force, as the strain that would balance it; infinite if it is not finite."""
+    value = float(np.abs(state.gradient / system.norm.areas).max() / system.modulus)
+    return value if np.isfinite(value + state.energy) else np.inf
+
+
+def balanced(system: System, state: State, u: Array, tolerance: float = 1e-12) -> bool:
+    """Whether this is an equilibrium, up to `tolerance` and the rounding of large displacements."""
+    return residual(system, state) <= tolerance + 2e-15 * system.norm.steepest * np.abs(u).max()
