@@ -1,7 +1,9 @@
 """The two ways acfem declines to answer."""
 
 import difflib
+import importlib
 from collections.abc import Iterable
+from typing import Any
 
 
 class AcfemError(Exception):
@@ -28,3 +30,15 @@ def unknown(what: str, given: str, known: Iterable[str]) -> InputError:
     near = difflib.get_close_matches(given.lower(), names, n=1)
     hint = f"Did you mean '{near[0]}'? " if near else ""
     return InputError(f"{what}: '{given}' is not known. {hint}Choose from: {', '.join(names)}.")
+
+
+def require_extra(module: str, extra: str) -> Any:
+    """Import a module that comes with an optional extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = {"fast": "cvxopt", "atoms": "ase", "cluster": '"dask[distributed]"'}[extra]
+        raise InputError(
+            f"this needs the extra '{extra}'. In acfem's source folder run: pip install \".[{extra}]\" "
+            f"(or anywhere: pip install {package})"
+        ) from None

@@ -73,7 +73,9 @@ class SiteTerm:
 
     def gather(self, per_bond: Array) -> Array:
         """L^T w x: nodal values from values x (n or 1, R, m) on the bonds."""
-        return self._weighted @ np.broadcast_to(per_bond, (len(self.weights), *per_bond.shape[1:])).reshape(-1, per_bond.shape[2])
+        return self._weighted @ np.broadcast_to(per_bond, (len(self.weights), *per_bond.shape[1:])).reshape(
+            -1, per_bond.shape[2]
+        )
 
     def rate(self, derivatives: Derivatives, velocity: Loading) -> Array:
         """The rate of the gradient along the load path."""
@@ -150,7 +152,14 @@ class SiteTerm:
 
 def squares(rows: sparse.csr_array, weights: Array, space: int) -> SiteTerm:
     """The term sum_k weights[k] |(rows u)_k|^2."""
-    return SiteTerm(SumOfSquares(), weights, rows, np.zeros((1, 1, space)), np.zeros((1, 1), np.int8), np.zeros(1, np.int8))
+    return SiteTerm(
+        SumOfSquares(),
+        weights,
+        rows,
+        np.zeros((1, 1, space)),
+        np.zeros((1, 1), np.int8),
+        np.zeros(1, np.int8),
+    )
 
 
 def _apply(F: Array, reference: Array) -> Array:

@@ -41,10 +41,14 @@ class SiteBlock:
 
     def select(self, which: Array) -> "SiteBlock":
         """Some of the sites of a block with plain bonds."""
-        return SiteBlock(self.nodes[which], np.broadcast_to(self.weights, self.nodes.shape)[which], None, self.potential)
+        return SiteBlock(
+            self.nodes[which], np.broadcast_to(self.weights, self.nodes.shape)[which], None, self.potential
+        )
 
 
-def differences(geometry: Geometry, rows: Array, starts: Array, ends: Array, coefficients: Array, count: int) -> sparse.csr_array:
+def differences(
+    geometry: Geometry, rows: Array, starts: Array, ends: Array, coefficients: Array, count: int
+) -> sparse.csr_array:
     """The map whose row `rows[k]` takes `coefficients[k] * (u[ends[k]] - u[starts[k]])` from the free nodes."""
     columns = geometry.numbering[np.column_stack([starts, ends])].astype(np.int32)
     values = coefficients[:, None] * np.array([-1.0, 1.0])
@@ -67,7 +71,10 @@ def site_term(geometry: Geometry, potential: SiteEnergy, block: SiteBlock, defec
         plain = np.ones(n * count, bool)
         plain[given.site * count + given.bond] = False
         site, bond = np.append(site[plain], given.site), np.append(bond[plain], given.bond)
-        offset, coefficient = np.vstack([offset[plain], given.offset]), np.append(coefficient[plain], given.coefficient)
+        offset, coefficient = (
+            np.vstack([offset[plain], given.offset]),
+            np.append(coefficient[plain], given.coefficient),
+        )
         # A reconstruction that fails the energy patch test must also fail it here.
         spanned = np.zeros((n, count, geometry.lattice.dim))
         np.add.at(spanned, (site, bond), coefficient[:, None] * offset)
@@ -76,10 +83,14 @@ def site_term(geometry: Geometry, potential: SiteEnergy, block: SiteBlock, defec
     rows, start = site * count + bond, geometry.sites(nodes)[site]
     shift = None
     if geometry.screws:
-        shift = np.bincount(rows, coefficient * geometry.far_field(start, start + offset), n * count).reshape(n, count, 1)
+        shift = np.bincount(rows, coefficient * geometry.far_field(start, start + offset), n * count).reshape(
+            n, count, 1
+        )
     stencil = differences(geometry, rows, nodes[site], geometry.mesh.find(start + offset), coefficient, n * count)
     host = np.zeros((1, count), np.int8)
-    return SiteTerm(block.potential or potential, np.ones(n) * block.weights, stencil, reference, host, host[0, :1], shift)
+    return SiteTerm(
+        block.potential or potential, np.ones(n) * block.weights, stencil, reference, host, host[0, :1], shift
+    )
 
 
 def _defective_term(geometry: Geometry, potential: SiteEnergy, block: SiteBlock) -> SiteTerm:
@@ -93,7 +104,10 @@ def _defective_term(geometry: Geometry, potential: SiteEnergy, block: SiteBlock)
     on_lattice = nodes < len(geometry.mesh.nodes)
     ends, present = np.full((n, count), -1), np.zeros((n, count), bool)
     reference = np.tile(bonds.vectors[0], (n, count, 1))
-    ends[on_lattice, first], present[on_lattice, first] = geometry.neighbours(nodes[on_lattice], bonds.offsets), True
+    ends[on_lattice, first], present[on_lattice, first] = (
+        geometry.neighbours(nodes[on_lattice], bonds.offsets),
+        True,
+    )
     reference[:, first] = bonds.vectors
     if len(extra):
         ends[owner, slot], present[owner, slot], reference[owner, slot] = extra.end, True, extra.vectors
@@ -105,6 +119,10 @@ def _defective_term(geometry: Geometry, potential: SiteEnergy, block: SiteBlock)
         start = geometry.sites(nodes)[:, None]
         shift = (scale * geometry.far_field(start, start + bonds.offsets))[..., None]
     coefficients = (scale * (neighbours != ABSENT)).ravel()
-    stencil = differences(geometry, np.arange(n * count), np.repeat(nodes, count), ends.ravel(), coefficients, n * count)
+    stencil = differences(
+        geometry, np.arange(n * count), np.repeat(nodes, count), ends.ravel(), coefficients, n * count
+    )
     weights = block.weights * geometry.strength[nodes]
-    return SiteTerm(potential, weights, stencil, reference * scale[..., None], neighbours, geometry.species[nodes], shift)
+    return SiteTerm(
+        potential, weights, stencil, reference * scale[..., None], neighbours, geometry.species[nodes], shift
+    )

@@ -59,13 +59,19 @@ class Elements:
     def interpolation(self, coordinates: Array) -> sparse.csr_array:
         """From values on all nodes to points in lattice coordinates. Points outside the mesh get zero."""
         mesh, cell = self.geometry.mesh, self.geometry.lattice.cell
-        corners, weights = np.zeros((len(coordinates), len(cell) + 1), int), np.zeros((len(coordinates), len(cell) + 1))
+        corners, weights = (
+            np.zeros((len(coordinates), len(cell) + 1), int),
+            np.zeros((len(coordinates), len(cell) + 1)),
+        )
         node = np.where(np.all(coordinates == np.rint(coordinates), axis=1), mesh.find(coordinates), -1)
         corners[node >= 0, 0], weights[node >= 0, 0] = node[node >= 0], 1
         todo = np.flatnonzero(node < 0)
         distance = self.geometry.lattice.distance
         todo = todo[distance(coordinates[todo]) <= distance(mesh.nodes).max()]
-        for candidates in (4 ** (len(cell) - 1), 32 * len(cell)):  # the nearest cells by their centres, then more
+        for candidates in (
+            4 ** (len(cell) - 1),
+            32 * len(cell),
+        ):  # the nearest cells by their centres, then more
             near = self._tree.query(coordinates[todo] @ cell, [*range(1, min(candidates, len(mesh.cells)) + 1)])[1]
             left = np.arange(len(todo))
             for column in near.T:
@@ -78,4 +84,6 @@ class Elements:
                 left = left[~inside]
             todo = todo[left]
         starts = np.arange(len(coordinates) + 1) * corners.shape[1]
-        return sparse.csr_array((weights.ravel(), corners.ravel(), starts), (len(coordinates), len(self.geometry.positions)))
+        return sparse.csr_array(
+            (weights.ravel(), corners.ravel(), starts), (len(coordinates), len(self.geometry.positions))
+        )

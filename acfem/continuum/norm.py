@@ -35,9 +35,14 @@ class GradientNorm:
         edges = np.vstack([edges, np.column_stack([loose, np.full(len(loose), -1)])])
         columns = geometry.numbering[edges]
         row, end = np.nonzero(columns >= 0)
-        singles = sparse.csr_array(((2.0 * end - 1) / lattice.shell_radius(1), (row, columns[row, end])), (len(edges), len(geometry.free)))
+        singles = sparse.csr_array(
+            ((2.0 * end - 1) / lattice.shell_radius(1), (row, columns[row, end])),
+            (len(edges), len(geometry.free)),
+        )
         self.rows = sparse.vstack([elements.gradient_map(np.flatnonzero(whole)), singles], format="csr")
-        volumes = np.append(np.repeat(elements.volumes[whole], lattice.space), np.full(len(edges), 1 / len(corners) / 2))
+        volumes = np.append(
+            np.repeat(elements.volumes[whole], lattice.space), np.full(len(edges), 1 / len(corners) / 2)
+        )
         self.weights: Array = volumes * lattice.volume
         self.laplacian = (self.rows.T @ sparse.diags_array(self.weights) @ self.rows).tocsr()
 
@@ -77,7 +82,6 @@ class GradientNorm:
         pattern = Pattern(upper.indptr.astype(np.int64), upper.indices.astype(np.int32), 1)
         matrix = SymmetricMatrix(pattern, upper.data)
         matrix.values[pattern.starts[:-1]] *= 1 + 1e-12  # pieces cut loose by defects may translate freely
-        points = self.geometry.positions[self.geometry.free, : self.geometry.lattice.dim]
-        factor = Factoriser(pattern, points).cholesky(matrix)
+        factor = Factoriser(pattern, self.geometry.cuts).cholesky(matrix)
         assert factor is not None
         return lambda x: factor.solve(x.reshape(count, -1)).reshape(x.shape)

@@ -41,8 +41,10 @@ class Reconstructed:
 
     def __call__(self, geometry: Geometry) -> Scheme:
         _require_flat(geometry, "reconstruction")
-        if len(self.weights) != len(self.matrices) or not len(self.weights) or any(
-            [len(row) for row in matrix] != [6] * 6 for matrix in self.matrices
+        if (
+            len(self.weights) != len(self.matrices)
+            or not len(self.weights)
+            or any([len(row) for row in matrix] != [6] * 6 for matrix in self.matrices)
         ):
             raise InputError("coupling.matrices: give one 6 by 6 matrix for each of coupling.weights.")
         nodes = interface_sites(geometry)
@@ -58,9 +60,12 @@ def grac_matrices(lambdas: Array) -> Array:
 
 
 def cancel_mismatch(geometry: Geometry, scheme: Scheme, mismatch: float) -> Scheme:
-    """Subtract mismatch ((g_2 - g_3)^2 - (g_5 - g_6)^2) / 2 from the energy of the interface sites."""
+    """Subtract mismatch ((g_2 - g_3)^2 - (g_5 - g_6)^2) / 4 from the energy of the interface sites.
+
+    The paper's remark prints 1/2, which reverses the mismatch: rows 1 and -1 each move by that amount.
+    """
     above, below = np.array([0, 1, -1, 0, 0, 0]), np.array([0, 0, 0, 0, 1, -1])
-    correction = Quadratic(mismatch * (np.outer(below, below) - np.outer(above, above)))
+    correction = Quadratic(mismatch / 2 * (np.outer(below, below) - np.outer(above, above)))
     return replace(scheme, sites=[*scheme.sites, SiteBlock(scheme.interface, potential=correction)])
 
 

@@ -15,7 +15,14 @@ from acfem.arrays import Array
 from acfem.atomistic import Reconstruction, differences
 from acfem.continuum import Elements
 from acfem.coupling.flat import grac_matrices
-from acfem.coupling.scheme import Scheme, corner_share, first_neighbours_on_triangular, interface_sites, require, sharp
+from acfem.coupling.scheme import (
+    Scheme,
+    corner_share,
+    first_neighbours_on_triangular,
+    interface_sites,
+    require,
+    sharp,
+)
 from acfem.errors import InputError
 from acfem.geometry import Geometry
 
@@ -51,7 +58,9 @@ def _solve_patch_tests(geometry: Geometry, nodes: Array) -> Reconstruction:
     near = (offsets[:, None] == lattice.neighbours).all(axis=2).any(axis=1)
     for r in range(count // 2):
         pair = [r, count - 1 - r]
-        ghost = bond_map(core, offsets[pair]) @ np.tile([1.0, -1.0], len(core)) + 2 * pulls[:, : lattice.dim] @ (offsets[r] @ lattice.cell)
+        ghost = bond_map(core, offsets[pair]) @ np.tile([1.0, -1.0], len(core)) + 2 * pulls[:, : lattice.dim] @ (
+            offsets[r] @ lattice.cell
+        )
         for allowed in (near | np.isin(np.arange(count), pair), lengths > 0):  # few bonds if they suffice
             x = _least_change(bond_map(nodes, offsets[allowed]), -ghost, offsets[allowed], lengths[allowed])
             if x is not None:
@@ -61,6 +70,9 @@ def _solve_patch_tests(geometry: Geometry, nodes: Array) -> Reconstruction:
                 "domain.core: no GRAC interface passes the patch tests around this core. Enlarge the core, "
                 "or use coupling.method = 'bgfc'."
             )
+        if geometry.is_flat:  # the mean over translations along the interface is a solution too
+            alike = geometry.depth[nodes, None] == geometry.depth[nodes]
+            x = alike @ x / alike.sum(axis=1, keepdims=True)
         outward = (1 + np.sign(np.arctan(depth[:, pair[0]]) - np.arctan(depth[:, pair[1]])))[:, None] / 2
         change[:, pair[0], allowed], change[:, pair[1], allowed] = outward * x, (outward - 1) * x
     matrices = (change + np.eye(count))[:, kind.ravel()]

@@ -54,7 +54,9 @@ class Load:
         base = lattice.identity if self.base is None else _matrix("load.base", self.base, lattice)
         direction = 0 * base if self.direction is None else _matrix("load.direction", self.direction, lattice)
         if self.stop is not None and not 0 < self.stop <= 1e6:
-            raise InputError(f"load.stop: {self.stop:g} is out of range. Give a positive number; direction sets the sign.")
+            raise InputError(
+                f"load.stop: {self.stop:g} is out of range. Give a positive number; direction sets the sign."
+            )
         if not lattice.anti_plane:
             if np.linalg.det(base) <= 0 or np.linalg.svd(base, compute_uv=False)[-1] < 0.05:
                 raise InputError("load.base: this F flattens or inverts the crystal. The undeformed one has base = 1.")

@@ -39,9 +39,9 @@ class Coupling:
         if self.penalty not in ("full", "scaled"):
             raise unknown("coupling.penalty", self.penalty, ["full", "scaled"])
         if self.kappa != "auto" and (isinstance(self.kappa, str) or not 0 <= self.kappa <= 1e6):
-            raise InputError(f"coupling.kappa: {self.kappa!r} is not allowed. Give 0 to 1e6, or \"auto\".")
+            raise InputError(f'coupling.kappa: {self.kappa!r} is not allowed. Give 0 to 1e6, or "auto".')
         if self.mismatch != "auto" and isinstance(self.mismatch, str):
-            raise InputError(f"coupling.mismatch: {self.mismatch!r} is not allowed. Give a number, or \"auto\".")
+            raise InputError(f'coupling.mismatch: {self.mismatch!r} is not allowed. Give a number, or "auto".')
 
     @property
     def function(self) -> Method:
@@ -52,6 +52,10 @@ class Coupling:
         if isinstance(self.method, Blended):
             return "bgfc" if self.method.corrected else "bqce"
         return self.method if isinstance(self.method, str) else getattr(self.method, "__name__", "reconstruction")
+
+    @property
+    def label(self) -> str:
+        return self.name + (f" kappa={self.kappa}" if self.kappa else "")
 
     @property
     def has_interface(self) -> bool:

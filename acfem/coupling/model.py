@@ -42,11 +42,23 @@ class Model:
     """E(u; t) over the free nodes. A vector of unknowns holds the components of each node together."""
 
     def __init__(
-        self, geometry: Geometry, scheme: Scheme, potential: Potential, coupling: Coupling, path: LoadPath, force: DeadLoad | None = None
+        self,
+        geometry: Geometry,
+        scheme: Scheme,
+        potential: Potential,
+        coupling: Coupling,
+        path: LoadPath,
+        force: DeadLoad | None = None,
     ) -> None:
         if coupling.mismatch:
             scheme = cancel_mismatch(geometry, scheme, float(coupling.mismatch))
-        self.geometry, self.scheme, self.potential, self.coupling, self.path = geometry, scheme, potential, coupling, path
+        self.geometry, self.scheme, self.potential, self.coupling, self.path = (
+            geometry,
+            scheme,
+            potential,
+            coupling,
+            path,
+        )
         self.force = force
         self.size = len(geometry.free) * geometry.lattice.components
         self.site_terms: list[tuple[SiteBlock, SiteTerm]] = []
@@ -95,7 +107,6 @@ class Model:
 
     def along(self, path: LoadPath) -> "Model":
         """The same model on another load path."""
-        self.factoriser, self.norm  # noqa: B018 (computed here so that the copy shares them)
         other = copy.copy(self)
         other.path = path
         return other
@@ -113,13 +124,15 @@ class Model:
         terms = [*self.energy_terms, *([self.penalty] if self.penalty else [])]
         cells = self.geometry.numbering[self.geometry.mesh.cells]
         starts = np.concatenate([[0], np.cumsum(np.sum(cells >= 0, axis=1))])
-        corners = sparse.csr_array((np.ones(starts[-1]), cells[cells >= 0], starts), (len(cells), len(self.geometry.free)))
+        corners = sparse.csr_array(
+            (np.ones(starts[-1]), cells[cells >= 0], starts), (len(cells), len(self.geometry.free))
+        )
         cliques = sparse.vstack([corners, *(term.cliques(self.path.start.F) for term in terms)], format="csr")
         return Pattern.of_cliques(cliques, self.geometry.lattice.components)
 
     @cached_property
     def factoriser(self) -> Factoriser:
-        return Factoriser(self.pattern, self.geometry.positions[self.geometry.free, : self.geometry.lattice.dim])
+        return Factoriser(self.pattern, self.geometry.cuts)
 
     @cached_property
     def norm_matrix(self) -> SymmetricMatrix:
@@ -141,7 +154,12 @@ class Model:
         return np.zeros((len(self.geometry.free), self.geometry.lattice.components))
 
     def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State:
-        into = Assembly(self._zeros(), self.pattern.zeros() if hessian else None, self.path.velocity, self._zeros() if rate else None)
+        into = Assembly(
+            self._zeros(),
+            self.pattern.zeros() if hessian else None,
+            self.path.velocity,
+            self._zeros() if rate else None,
+        )
         load, nodal = self.path(t), u.reshape(len(self.geometry.free), -1)
         with np.errstate(all="ignore"):  # a wild trial step may overflow; the solvers test for that
             for term in (*self.energy_terms, *self._linear):
@@ -177,7 +195,10 @@ class Model:
 
     def site_energies(self, u: Array, t: float) -> Array:
         """V of every node's site with its actual bonds; NaN where no site energy is computed."""
-        energies, nodal = np.full(len(self.geometry.positions), np.nan), u.reshape(len(self.geometry.free), -1)
+        energies, nodal = (
+            np.full(len(self.geometry.positions), np.nan),
+            u.reshape(len(self.geometry.free), -1),
+        )
         for block, term in self.site_terms:
             if block.potential is None:
                 energies[block.nodes] = term.potential.evaluate(term.stencils(self.path(t).F, nodal), False).energy

@@ -1,6 +1,6 @@
 """Keeps the bond lists of a potential with a cutoff complete as the atoms move."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,8 +17,12 @@ SKIN = 0.08  # lists grow to this much beyond the cutoff, so that they seldom gr
 class Growth:
     """What the lists lack: single bonds between atoms, or longer bonds for every site and element."""
 
-    extra: ExtraBonds
+    extra: ExtraBonds = field(default_factory=ExtraBonds)
     reach: float = 0.0
+
+    def after(self, earlier: "Growth | None") -> "Growth":
+        """Both together. A longer reach renumbers the nodes, so it starts the single bonds afresh."""
+        return self if self.reach or earlier is None else Growth(self.extra, earlier.reach)
 
 
 def missing_bonds(model: Model, u: Array, t: float) -> Growth | None:
@@ -32,7 +36,7 @@ def missing_bonds(model: Model, u: Array, t: float) -> Growth | None:
         strained = model.element_term.stencils(F, u.reshape(len(geometry.free), -1)).g.transpose(0, 2, 1)
         gradients = np.concatenate([gradients, strained])
     if (longer := _reach_needed(model, gradients, cutoff)) > reach:
-        return Growth(geometry.extra, longer)
+        return Growth(reach=longer)
     if not model.site_terms:
         return None
     nodes = np.unique(np.concatenate([block.nodes for block, _ in model.site_terms]))
@@ -44,7 +48,7 @@ def missing_bonds(model: Model, u: Array, t: float) -> Growth | None:
         return None
     rebuilt = np.concatenate([[-1], *(b.nodes for b, _ in model.site_terms if b.reconstruction is not None)])
     if (at_interface := np.isin(within.start, rebuilt)).any():
-        return Growth(geometry.extra, float(np.linalg.norm(within.vectors[at_interface], axis=1).max()))
+        return Growth(reach=float(np.linalg.norm(within.vectors[at_interface], axis=1).max()))
     # Only around the sites that need it: a uniform crystal has whole shells within the skin.
     local = np.isin(pairs.start, within.start) | np.isin(pairs.end, within.start)
     return Growth(geometry.extra.union(pairs.select(unlisted & local & ~np.isin(pairs.start, rebuilt))))
@@ -62,7 +66,9 @@ def _reach_needed(model: Model, gradients: Array, cutoff: float) -> float:
         return reach
     least = np.linalg.svd(suspects, compute_uv=False)[:, -1].min()
     if least < 0.4:
-        raise SolverError("the crystal is crushed to under 40% of its length somewhere. Reduce the load, or enlarge domain.core.")
+        raise SolverError(
+            "the crystal is crushed to under 40% of its length somewhere. Reduce the load, or enlarge domain.core."
+        )
     vectors = lattice.bonds(cutoff / least).vectors[len(model.geometry.bonds) :]
     near = np.linalg.norm(suspects @ vectors.T, axis=1).min(axis=0) < cutoff
     return float(np.linalg.norm(vectors[near], axis=1).max(initial=reach))

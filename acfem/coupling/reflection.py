@@ -46,4 +46,8 @@ def _mirrored(geometry: Geometry, name: str, straight: bool) -> tuple[Array, Arr
     if straight:
         offset[1, gap == 0], coefficient[1, gap == 0] = np.sign(rho[gap == 0]), np.abs(rho[gap == 0])
     last = np.isin(np.arange(len(nodes)), site[gap == 0])
-    return nodes, last, Reconstruction(np.tile(site, 2), np.tile(bond, 2), offset.reshape(-1, 1), coefficient.ravel())
+    return (
+        nodes,
+        last,
+        Reconstruction(np.tile(site, 2), np.tile(bond, 2), offset.reshape(-1, 1), coefficient.ravel()),
+    )

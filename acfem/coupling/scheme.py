@@ -26,7 +26,9 @@ Method = Callable[[Geometry], Scheme]
 
 def interface_sites(geometry: Geometry) -> Array:
     """The core's sites that have a bond to a continuum site."""
-    reach = np.abs(geometry.bonds.offsets).sum(axis=1).max() * max(1, geometry.lattice.distance(np.eye(geometry.lattice.dim)).max())
+    reach = np.abs(geometry.bonds.offsets).sum(axis=1).max() * max(
+        1, geometry.lattice.distance(np.eye(geometry.lattice.dim)).max()
+    )
     near = np.flatnonzero(geometry.in_core & (geometry.depth > geometry.core - reach - 1))
     return near[geometry.leaves_core(near, geometry.bonds.offsets).any(axis=1)]
 

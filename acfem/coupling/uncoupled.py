@@ -9,7 +9,9 @@ from acfem.geometry import Geometry
 
 def atomistic(geometry: Geometry) -> Scheme:
     """Every site whose stencil can reach a free one."""
-    return Scheme([SiteBlock(np.arange(len(geometry.mesh.nodes)))], np.zeros(len(geometry.mesh.cells)), np.empty(0, int))
+    return Scheme(
+        [SiteBlock(np.arange(len(geometry.mesh.nodes)))], np.zeros(len(geometry.mesh.cells)), np.empty(0, int)
+    )
 
 
 def cauchy_born(geometry: Geometry) -> Scheme:

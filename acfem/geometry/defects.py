@@ -18,15 +18,15 @@ class Defect(Protocol):
         """(k, dim) the lattice sites that the defect removes, changes or lies beside."""
 
 
-def _coordinates(key: str, given: object, lengths: Sequence[int], whole: bool) -> Array:
+def coordinates(key: str, given: object, lengths: Sequence[int], whole: bool) -> Array:
     try:
         points = np.array(given, dtype=float)
     except ValueError:
         points = np.empty(0)
     if points.ndim != 2 or not len(points) or points.shape[1] not in lengths:
-        raise InputError(f"defects: each entry of '{key}' needs {lengths[0]} lattice coordinate(s), as {[0] * lengths[0]}.")
+        raise InputError(f"{key}: each entry needs {lengths[0]} lattice coordinate(s), as {[0] * lengths[0]}.")
     if not np.all(np.abs(points) < 1e6) or (whole and np.any(points != np.rint(points))):
-        raise InputError(f"defects: '{key}' needs {'whole' if whole else 'finite'} numbers below a million in size.")
+        raise InputError(f"{key}: give {'whole' if whole else 'finite'} numbers below a million in size.")
     return points.astype(np.int64) if whole else points
 
 
@@ -35,7 +35,11 @@ def _around(lattice: Lattice, radius: float, centre: Sequence[int] | None) -> tu
     if not 0 <= 2 * radius <= MOST_SITES ** (1 / lattice.dim):
         most = MOST_SITES ** (1 / lattice.dim)
         raise InputError(f"defects: a width of {2 * radius:g} lattice constants is out of range. Use 0 to {most:.0f}.")
-    shift = np.zeros((1, lattice.dim), int) if centre is None else _coordinates("centre", [centre], [lattice.dim], True)
+    shift = (
+        np.zeros((1, lattice.dim), int)
+        if centre is None
+        else coordinates("defects.centre", [centre], [lattice.dim], True)
+    )
     return lattice.ball(radius), shift
 
 
@@ -46,7 +50,7 @@ class Vacancies:
     sites: Sequence[Sequence[int]]
 
     def where(self, lattice: Lattice) -> Array:
-        return _coordinates("sites", self.sites, [lattice.dim], True)
+        return coordinates("defects.sites", self.sites, [lattice.dim], True)
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,7 @@ class Impurity:
     def where(self, lattice: Lattice) -> Array:
         if not (0.2 <= self.size <= 5 and 0 < self.strength <= 100):
             raise InputError("defects: an impurity needs a size from 0.2 to 5, and a strength above 0, up to 100.")
-        return _coordinates("site", [self.site], [lattice.dim], True)
+        return coordinates("defects.site", [self.site], [lattice.dim], True)
 
 
 @dataclass(frozen=True)
@@ -107,15 +111,15 @@ class Interstitial:
     position: Sequence[float]
     element: str | None = None
 
-    def coordinates(self, lattice: Lattice) -> Array:
+    def fractional(self, lattice: Lattice) -> Array:
         """(space,) in terms of all the lattice's vectors."""
-        given = _coordinates("position", [self.position], [lattice.dim, lattice.space], False)[0]
+        given = coordinates("defects.position", [self.position], [lattice.dim, lattice.space], False)[0]
         return np.pad(given, (0, lattice.space - len(given)))
 
     def where(self, lattice: Lattice) -> Array:
         if lattice.anti_plane:
             raise InputError("defects: an interstitial needs in-plane motion. Remove lattice.components.")
-        return np.rint(self.coordinates(lattice)[None, : lattice.dim]).astype(np.int64)
+        return np.rint(self.fractional(lattice)[None, : lattice.dim]).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -128,7 +132,7 @@ class Screw:
     def where(self, lattice: Lattice) -> Array:
         if not lattice.anti_plane:
             raise InputError("defects: a screw is anti-plane. Use the triangular lattice with components = 1.")
-        i, j = _coordinates("position", [self.position], [2], False)[0]
+        i, j = coordinates("defects.position", [self.position], [2], False)[0]
         if min(abs(c - round(c)) for c in (i, j, i + j)) < 1e-3:
             raise InputError("defects: the screw's position lies on a row of atoms. Try [0.333, 0.333].")
         return np.rint([[i, j]]).astype(np.int64)

@@ -7,7 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError, unknown
-from acfem.geometry.defects import Defect
+from acfem.geometry.defects import Defect, coordinates
 from acfem.geometry.graded import graded_mesh
 from acfem.geometry.imported import ContinuumMesh, joined_mesh
 from acfem.geometry.layout import Geometry
@@ -29,6 +29,7 @@ class Domain:
     core: float | None = None  # sites this near the centre are atomistic or interface sites
     mesh: str | ContinuumMesh = "graded"  # or "lattice"
     centre: str = "origin"  # or "defects": the core is then the union of the defects' neighbourhoods
+    seeds: Sequence[Sequence[int]] = ()  # more sites for the core to surround
     grading: float | None = None  # the mesh size grows like (distance / core)^grading
     shape: str = "finite"
     width: int = 24  # sites along a strip
@@ -49,7 +50,10 @@ class Domain:
 
     def region(self, lattice: Lattice, defects: Sequence[Defect]) -> Region:
         follows = self.centre == "defects" and defects
-        return Region(lattice, defect_sites(lattice, defects) if follows else np.zeros((1, lattice.dim), np.int64))
+        seeds = defect_sites(lattice, defects) if follows else np.zeros((1, lattice.dim), np.int64)
+        if len(self.seeds):
+            seeds = unique_sites(np.vstack([seeds, coordinates("domain.seeds", self.seeds, [lattice.dim], True)]))
+        return Region(lattice, seeds)
 
 
 def defect_sites(lattice: Lattice, defects: Sequence[Defect]) -> Array:
@@ -62,7 +66,12 @@ def halo(lattice: Lattice, bonds: Bonds) -> float:
 
 
 def finite_geometry(
-    lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[Defect], coupled: bool, margin: float = 0.0
+    lattice: Lattice,
+    bonds: Bonds,
+    domain: Domain,
+    defects: Sequence[Defect],
+    coupled: bool,
+    margin: float = 0.0,
 ) -> Geometry:
     """The perfect geometry that has room for `defects`; fully atomistic unless `coupled`.
 

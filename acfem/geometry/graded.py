@@ -53,7 +53,9 @@ def _boundary(lattice: Lattice, radius: float, size: float) -> Array:
     if lattice.counts_hops:
         corners = math.ceil(radius) * lattice.neighbours[:4]
         along = np.linspace(0, 1, max(1, round(radius / size)) + 1)[:-1, None, None]
-        half = (corners[:3] + np.rint(along * math.ceil(radius)) * (lattice.neighbours[1:4] - lattice.neighbours[:3])).reshape(-1, 2)
+        half = (
+            corners[:3] + np.rint(along * math.ceil(radius)) * (lattice.neighbours[1:4] - lattice.neighbours[:3])
+        ).reshape(-1, 2)
     else:
         if lattice.dim == 2:
             angle = np.linspace(0, np.pi, math.ceil(np.pi * radius / size), endpoint=False)

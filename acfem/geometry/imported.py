@@ -104,7 +104,9 @@ def _rims(nodes: Array, cells: Array) -> tuple[Array, Array]:
     if nodes.shape[1] == 1:
         faces = faces[np.argsort(nodes[faces[:, 0], 0])]
         return faces[1:-1], faces[[0, -1], 0]
-    links = sparse.coo_array((np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, axis=1).ravel())), (len(nodes),) * 2)
+    links = sparse.coo_array(
+        (np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, axis=1).ravel())), (len(nodes),) * 2
+    )
     part = connected_components(links, directed=False)[1]
     outer = part[faces[:, 0]] == part[np.argmax(nodes[:, 0])]
     return faces[~outer], np.unique(faces[outer])
@@ -118,7 +120,9 @@ def _overlap(nodes: Array, cells: Array) -> Array | None:
     owner = np.concatenate([np.arange(len(cells)), np.repeat(np.arange(len(cells)), cells.shape[1])])
     near = KDTree(probes).query_ball_point(centres, np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1))
     cell, probe = np.repeat(np.arange(len(cells)), [len(k) for k in near]), np.concatenate(near)
-    weights = np.einsum("ki,kij->kj", probes[probe] - corners[cell, 0], np.linalg.inv(corners[:, 1:] - corners[:, :1])[cell])
+    weights = np.einsum(
+        "ki,kij->kj", probes[probe] - corners[cell, 0], np.linalg.inv(corners[:, 1:] - corners[:, :1])[cell]
+    )
     inside = (weights.min(axis=1) > 1e-9) & (weights.sum(axis=1) < 1 - 1e-9) & (owner[probe] != cell)
     return probes[probe[inside][0]] if inside.any() else None
 
@@ -133,7 +137,10 @@ def _fill(region: Region, nodes: Array, cells: Array, rim: Array) -> tuple[Array
     own = lattice_cells(lattice, sites)
     keys, face = np.unique(_row_keys(_faces(own).reshape(-1, lattice.dim)), return_inverse=True)
     is_open = ~np.isin(keys, _row_keys(np.sort(SiteIndex(sites)(corners), axis=1)))[face]
-    touching = sparse.csr_array((np.ones(is_open.sum()), (np.flatnonzero(is_open) // own.shape[1], face[is_open])), (len(own), len(keys)))
+    touching = sparse.csr_array(
+        (np.ones(is_open.sum()), (np.flatnonzero(is_open) // own.shape[1], face[is_open])),
+        (len(own), len(keys)),
+    )
     part = connected_components(touching @ touching.T, directed=False)[1]
     own = own[np.isin(part, part[np.isin(site_keys(sites), site_keys(region.seeds))[own].any(axis=1)])]
     if region.depth(sites[np.unique(own)]).max() > depth - 2.5:  # the filling leaked through the rim

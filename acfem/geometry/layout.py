@@ -12,6 +12,7 @@ from acfem.arrays import Array
 from acfem.errors import InputError, unknown
 from acfem.geometry.defects import Defect, Impurity, Interstitial, Screw
 from acfem.geometry.mesh import Mesh
+from acfem.geometry.sites import site_keys
 from acfem.lattice import Bonds, Lattice
 from acfem.potentials import ABSENT
 
@@ -61,7 +62,9 @@ class Geometry:
     clearance: float = -1.0  # the largest `straight` of a site that a defect will occupy; negative if none
 
     @classmethod
-    def perfect(cls, lattice: Lattice, bonds: Bonds, mesh: Mesh, depth: Array, straight: Array, core: float) -> "Geometry":
+    def perfect(
+        cls, lattice: Lattice, bonds: Bonds, mesh: Mesh, depth: Array, straight: Array, core: float
+    ) -> "Geometry":
         ones = np.ones(len(mesh.nodes))
         host = np.zeros(len(ones), np.int8)
         return cls(lattice, bonds, mesh, depth, straight, core, lattice.positions(mesh.nodes), host, ones, ones)
@@ -92,6 +95,15 @@ class Geometry:
         altered = (self.species != 0) | (self.size != 1) | (self.strength != 1)
         altered[len(self.mesh.nodes) :] = True
         return altered
+
+    @cached_property
+    def cuts(self) -> Array:
+        """(free nodes, k) coordinates whose level sets cut few bonds: dense lattice planes, and the depth."""
+        dim = self.lattice.dim
+        dual = replace(self.lattice, vectors=np.linalg.inv(self.lattice.cell).T * self.lattice.spacing**2)
+        normals = dual.neighbours[site_keys(dual.neighbours) > 0][: dim + 1] @ dual.cell
+        planes = self.positions[self.free, :dim] @ normals.T / self.lattice.spacing**2
+        return planes if dim == 1 else np.column_stack([planes, self.depth[self.free]])
 
     @property
     def has_defects(self) -> bool:
@@ -152,7 +164,13 @@ class Geometry:
         for defect in defects:
             nodes = self.mesh.find(defect.where(lattice))
             if isinstance(defect, Interstitial):
-                added.append((defect.coordinates(lattice) @ lattice.vectors, _species(defect.element, elements), nodes[0]))
+                added.append(
+                    (
+                        defect.fractional(lattice) @ lattice.vectors,
+                        _species(defect.element, elements),
+                        nodes[0],
+                    )
+                )
             elif isinstance(defect, Impurity):
                 species[nodes] = _species(defect.element, elements)
                 size[nodes], strength[nodes] = defect.size, defect.strength

@@ -1,0 +1,1 @@
+"""Files: scenarios, results, ParaView, meshes, atoms, EAM tables and the report."""

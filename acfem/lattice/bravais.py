@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.errors import InputError
 
 SLACK = 1e-9  # lengths this close, relatively, count as equal
 
@@ -84,6 +85,8 @@ class Lattice:
 
     def scaled(self, spacing: float) -> "Lattice":
         """The same crystal with another lattice constant."""
+        if not 1e-3 <= spacing <= 1e3:
+            raise InputError(f"lattice.spacing: {spacing:g} is out of range. Give a length between 0.001 and 1000.")
         return replace(self, spacing=spacing, vectors=self.vectors * (spacing / self.spacing))
 
     def positions(self, sites: Array) -> Array:

@@ -39,9 +39,7 @@ def bcc(spacing: float = 1.0, orientation: Orientation | None = None, columns: b
 
 
 def _lattice(kind: str, spacing: float, unit: Array, dim: int, components: int) -> Lattice:
-    if not 1e-3 <= spacing <= 1e3:
-        raise InputError(f"lattice.spacing: {spacing} is out of range. Give a length between 0.001 and 1000.")
-    return Lattice(kind, float(spacing), unit * spacing, dim, components)
+    return Lattice(kind, 1.0, unit, dim, components).scaled(float(spacing))
 
 
 def _cubic(kind: str, unit: Array, spacing: float, orientation: Orientation | None, columns: bool) -> Lattice:

@@ -26,7 +26,13 @@ class Modes:
 
 
 def davidson(
-    a: Operator, b: Operator, precondition: Operator, start: Array, count: int, done: Callable[[Modes], Array], limit: int
+    a: Operator,
+    b: Operator,
+    precondition: Operator,
+    start: Array,
+    count: int,
+    done: Callable[[Modes], Array],
+    limit: int,
 ) -> Modes:
     """Improve the span of `start` until `done` holds for each of the lowest `count` pairs, or `limit` times."""
     size = len(start)
@@ -100,7 +106,13 @@ def lowest_modes(
     for _ in range(100):
         closed = upper - lower <= 2 * margin
         modes = davidson(
-            a.__matmul__, b.__matmul__, factor.solve, vectors, count, lambda m: m.errors < margin * 1e-3, 60 if closed else 8
+            a.__matmul__,
+            b.__matmul__,
+            factor.solve,
+            vectors,
+            count,
+            lambda m: m.errors < margin * 1e-3,
+            60 if closed else 8,
         )
         if closed:
             return modes

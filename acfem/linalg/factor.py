@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from acfem.arrays import Array
-from acfem.errors import InputError, unknown
+from acfem.errors import require_extra, unknown
 from acfem.linalg.ordering import nested_dissection
 from acfem.linalg.symmetric import Pattern, SymmetricMatrix
 
@@ -27,13 +27,13 @@ class Factor:
 
 
 def backend() -> str:
-    """The name of the factorisation in use."""
+    """The name of the factorisation in use. Its library is loaded."""
     installed = importlib.util.find_spec("cvxopt") is not None
     name = os.environ.get("ACFEM_SOLVER", "cholmod" if installed else "superlu").lower()
     if name not in ("cholmod", "superlu"):
         raise unknown("ACFEM_SOLVER", name, ["cholmod", "superlu"])
-    if name == "cholmod" and not installed:
-        raise InputError('ACFEM_SOLVER: CHOLMOD is not installed. In the acfem source, run: pip install ".[fast]"')
+    if name == "cholmod":
+        require_extra("cvxopt.cholmod", "fast")
     return name
 
 

@@ -2,9 +2,19 @@
 
 from acfem.potentials.anti_plane import AntiPlaneEAM
 from acfem.potentials.checks import DerivativeCheck, check_derivatives
+from acfem.potentials.eam import EmbeddedAtom
+from acfem.potentials.metals import metal
 from acfem.potentials.morse_eam import MorseEAM
 from acfem.potentials.pairs import LennardJones, Morse
-from acfem.potentials.protocol import ABSENT, Derivatives, Potential, SiteEnergy, Stencils, bonds_at, homogeneous
+from acfem.potentials.protocol import (
+    ABSENT,
+    Derivatives,
+    Potential,
+    SiteEnergy,
+    Stencils,
+    bonds_at,
+    homogeneous,
+)
 from acfem.potentials.quadratic import Quadratic, SumOfSquares
 
 __all__ = [
@@ -12,6 +22,7 @@ __all__ = [
     "AntiPlaneEAM",
     "DerivativeCheck",
     "Derivatives",
+    "EmbeddedAtom",
     "LennardJones",
     "Morse",
     "MorseEAM",
@@ -23,4 +34,5 @@ __all__ = [
     "bonds_at",
     "check_derivatives",
     "homogeneous",
+    "metal",
 ]

@@ -28,9 +28,7 @@ class CentralPotential(ABC):
         g = np.ascontiguousarray(stencils.g)
         n, count, m = g.shape
         present = stencils.present
-        r = _lengths(g, present, width(m))
-        if stencils.anti_plane:
-            r = np.sqrt(r * r + np.sum(stencils.reference**2, axis=2))
+        r = bond_lengths(stencils)
         pair, density = self.radial(r, stencils)
         energy = _total(pair[0], present)
         slope = curvature = np.zeros(n)
@@ -43,6 +41,12 @@ class CentralPotential(ABC):
         if not second:
             return Derivatives(energy, gradient)
         return Derivatives(energy, gradient, None, diagonal, None if density is None else (curvature, q))
+
+
+def bond_lengths(stencils: Stencils) -> Array:
+    """(n, R) deformed lengths; a harmless 1 for an absent bond."""
+    r = _lengths(np.ascontiguousarray(stencils.g), stencils.present, width(stencils.g.shape[2]))
+    return np.sqrt(r * r + np.sum(stencils.reference**2, axis=2)) if stencils.anti_plane else r
 
 
 @compiled

@@ -18,8 +18,16 @@ class DerivativeCheck:
     hessian: float
 
     @property
+    def gradient_passed(self) -> bool:
+        return self.gradient < 1e-6
+
+    @property
+    def hessian_passed(self) -> bool:
+        return self.hessian < 1e-5
+
+    @property
     def passed(self) -> bool:
-        return self.gradient < 1e-6 and self.hessian < 1e-5
+        return self.gradient_passed and self.hessian_passed
 
 
 def difference_error(function: Callable[[float], Array | float], derivative: Array | float, scale: float) -> float:
@@ -46,5 +54,7 @@ def check_derivatives(potential: Potential, lattice: Lattice, F: Array | None = 
     slope = np.sum(exact.gradient * direction, axis=(1, 2))
     return DerivativeCheck(
         difference_error(lambda h: potential.evaluate(moved(h), False).energy, slope, lattice.spacing),
-        difference_error(lambda h: potential.evaluate(moved(h), False).gradient, exact.times(direction), lattice.spacing),
+        difference_error(
+            lambda h: potential.evaluate(moved(h), False).gradient, exact.times(direction), lattice.spacing
+        ),
     )

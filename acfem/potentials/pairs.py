@@ -36,7 +36,11 @@ class Morse(ShellPotential):
         single = np.exp(self.a * (1 - r))
         double = single * single
         w, a = self.pair_weight, self.a
-        return (w * (double - 2 * single), 2 * w * a * (single - double), 2 * w * a * a * (2 * double - single)), None
+        return (
+            w * (double - 2 * single),
+            2 * w * a * (single - double),
+            2 * w * a * a * (2 * double - single),
+        ), None
 
 
 @dataclass(frozen=True, kw_only=True)

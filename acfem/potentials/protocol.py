@@ -88,8 +88,8 @@ class Potential(SiteEnergy, Protocol):
     """A many-body site potential V of finite range, with V(g) = V(-g reversed) for the host.
 
     Optional attributes: `cutoff`, a distance in the deformed crystal beyond which atoms do not interact,
-    makes the bond lists follow the atoms; `elements` names the species, the host first; `warnings` holds
-    sentences for the user.
+    makes the bond lists follow the atoms; `elements` names the species, the host first; `review(batches)`
+    returns warnings about the `Stencils` of a solution.
     """
 
     def reach(self, lattice: Lattice) -> float:

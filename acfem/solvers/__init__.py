@@ -6,4 +6,15 @@ from acfem.solvers.newton import Equilibrium, correct, minimise
 from acfem.solvers.path import Critical, Path, PathPoint
 from acfem.solvers.system import System
 
-__all__ = ["Critical", "Equilibrium", "Path", "PathPoint", "System", "UnstableStart", "correct", "follow", "minimise", "trace"]
+__all__ = [
+    "Critical",
+    "Equilibrium",
+    "Path",
+    "PathPoint",
+    "System",
+    "UnstableStart",
+    "correct",
+    "follow",
+    "minimise",
+    "trace",
+]

@@ -61,7 +61,9 @@ class _Curve:
     def locate(self, here: _Station, there: _Station, length: float, tolerance: float) -> tuple[_Station, Critical]:
         """Bisect for the first change of inertia. Returns the station just past it."""
         low, high, before = 0.0, length, here
-        while (high - low) * max(abs(before.tangent[-1]), abs(there.tangent[-1])) > tolerance or high - low > length / 16:
+        while (high - low) * max(
+            abs(before.tangent[-1]), abs(there.tangent[-1])
+        ) > tolerance or high - low > length / 16:
             if (middle := self.station((before.x + there.x) / 2, here.tangent, _MOST_STRAIN)) is None:
                 break
             if middle.factor.negatives == here.factor.negatives:
@@ -79,7 +81,13 @@ class _Curve:
         slope = before.tangent[-1]  # t is a parabola in the arclength, whose top lies between the two
         rise = slope * (high - low)
         top = before.x[-1] + rise / 2 * slope / (slope - there.tangent[-1])
-        return there, Critical(top, (min(lower, before.x[-1] + rise), max(upper, before.x[-1] + rise)), "fold", before.x[:-1], mode)
+        return there, Critical(
+            top,
+            (min(lower, before.x[-1] + rise), max(upper, before.x[-1] + rise)),
+            "fold",
+            before.x[:-1],
+            mode,
+        )
 
 
 def trace(
@@ -106,16 +114,27 @@ def trace(
     previous = points.pop().modes
     while here is not None:
         hessian, t = here.state.hessian, float(here.x[-1])
-        below = shift_below(hessian, system.norm_matrix, system.factoriser)[1] if here.factor.negatives and modes else here.factor
+        below = (
+            shift_below(hessian, system.norm_matrix, system.factoriser)[1]
+            if here.factor.negatives and modes
+            else here.factor
+        )
         gammas, previous = tracked_modes(system, hessian, below, previous, modes)
-        points.append(PathPoint(t, here.x[:-1], here.state.energy, gammas, previous, unstable=here.factor.negatives or 0))
+        points.append(
+            PathPoint(t, here.x[:-1], here.state.energy, gammas, previous, unstable=here.factor.negatives or 0)
+        )
         if on_point:
             on_point(points)
         if len(points) >= steps or abs(t) >= stop * (1 - 1e-9):
             return Path(points, found)
         speed = abs(here.tangent[-1]) + 1e-300
         to_end = (stop - t * np.sign(here.tangent[-1])) / speed
-        length = min(2 * length, stop / 12 / speed, to_end, _MOST_STRAIN / max(system.norm.strain(here.tangent[:-1]), 1e-300))
+        length = min(
+            2 * length,
+            stop / 12 / speed,
+            to_end,
+            _MOST_STRAIN / max(system.norm.strain(here.tangent[:-1]), 1e-300),
+        )
         while (there := curve.advance(here, length)) is None and length > 1e-9:
             length /= 2
         if there is not None and there.factor.negatives != here.factor.negatives:

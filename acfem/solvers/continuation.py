@@ -40,10 +40,14 @@ def follow(
     modes: int = 3,
     steps: int = 8,
     on_point: Callable[[Sequence[PathPoint]], None] | None = None,
+    graze: float = 1e-6,
 ) -> Path:
     """Continue from the last point of `history`, a stable equilibrium, in at least `steps` steps up to `stop`.
 
     The critical load is bracketed to `tolerance`. `on_point` gets the path so far whenever it has grown.
+
+    A slightly asymmetric mesh rounds off a bifurcation: the eigenvalue dips almost to zero and recovers. A dip
+    below `graze` times the first eigenvalue is therefore reported as that bifurcation.
     """
     points, last = list(history[:-1]), history[-1]
     state = system.evaluate(last.u, last.t, hessian=True, rate=True)
@@ -51,6 +55,8 @@ def follow(
         raise UnstableStart(f"the equilibrium at t = {last.t:g} is already unstable.")
     here = _examine(system, Equilibrium(last.u, state), last.t, factor, last.modes, np.empty((system.size, 0)), modes)
     points.append(here.point)
+    if on_point:
+        on_point(points)
     limit, failed = np.inf, False
     for _ in range(_MOST_ATTEMPTS):
         t = here.point.t
@@ -68,11 +74,17 @@ def follow(
         if there is None:
             limit, failed = step / (4 if failed else 2), True
             continue
+        if here.point.softness < min(there.point.softness / 1.001, graze * points[0].softness) and np.isfinite(
+            points[0].softness
+        ):
+            return Path(points, [_grazed(system, here, points)])
         limit, failed, here = max(limit, step) * (1 if failed else 2), False, there
         points.append(here.point)
         if on_point:
             on_point(points)
-    raise SolverError(f"continuation stalled at t = {here.point.t:.8g}. The potential may be too rough: run `acfem check`.")
+    raise SolverError(
+        f"continuation stalled at t = {here.point.t:.8g}. The potential may be too rough: run `acfem check`."
+    )
 
 
 class UnstableStart(SolverError):
@@ -98,7 +110,9 @@ def _forecast(points: Sequence[PathPoint]) -> tuple[float, float, float]:
     return distance, exponent, distance * float(np.clip(surprise, 0.003, 0.3))
 
 
-def _advance(system: System, here: _Station, t: float, distance: float, exponent: float, modes: int) -> tuple[_Station | None, bool]:
+def _advance(
+    system: System, here: _Station, t: float, distance: float, exponent: float, modes: int
+) -> tuple[_Station | None, bool]:
     """The next station; or None, with whether an equilibrium was found there that is certified unstable."""
     step = t - here.point.t
     if step < distance < np.inf:  # towards a fold, u changes like the square root of the distance left
@@ -114,11 +128,14 @@ def _advance(system: System, here: _Station, t: float, distance: float, exponent
     return _examine(system, found, t, factor, here.point.modes, here.threat, modes), False
 
 
-def _examine(system: System, found: Equilibrium, t: float, factor: Factor, previous: Array, threat: Array, modes: int) -> _Station:
+def _examine(
+    system: System, found: Equilibrium, t: float, factor: Factor, previous: Array, threat: Array, modes: int
+) -> _Station:
     hessian = found.state.hessian
     tangent = -factor.solve(found.state.rate)
     gammas, vectors = tracked_modes(system, hessian, factor, previous, modes)
-    point = PathPoint(t, found.u, found.state.energy, gammas, vectors)
+    # One exact Newton step removes what the iterative solves left along soft modes, which would break a symmetry.
+    point = PathPoint(t, found.u - factor.solve(found.state.gradient), found.state.energy, gammas, vectors)
     speed = system.norm.strain(tangent) + system.load_speed
     if not speed > 1e-200:
         return _Station(point, factor, tangent, threat)
@@ -126,22 +143,55 @@ def _examine(system: System, found: Equilibrium, t: float, factor: Factor, previ
     change = system.evaluate(found.u + probe * tangent, t + probe, hessian=True).hessian.plus(-1, hessian)
     noise = np.sqrt(system.norm.areas) * np.random.default_rng(2).normal(size=system.size)
     start = np.column_stack([threat, vectors, factor.solve(noise)])
-    worst = davidson(change.__matmul__, hessian.__matmul__, factor.solve, start, 1, lambda m: m.errors < (3e-3 * m.values) ** 2, 20)
+    worst = davidson(
+        change.__matmul__,
+        hessian.__matmul__,
+        factor.solve,
+        start,
+        1,
+        lambda m: m.errors < (3e-3 * m.values) ** 2,
+        20,
+    )
     horizon = -probe / worst.values[0] if worst.values[0] < -1e-13 else np.inf
-    return _Station(replace(point, horizon=float(horizon)), factor, tangent, worst.vectors)
+    softness = system.norm(worst.vectors[:, 0]) ** -2
+    return _Station(replace(point, horizon=float(horizon), softness=softness), factor, tangent, worst.vectors)
 
 
-def _conclude(system: System, here: _Station, upper: float, distance: float, unstable: bool, tolerance: float) -> Critical:
+def _softest(system: System, here: _Station) -> Array:
+    mode = here.factor.solve(system.norm @ here.threat[:, 0])
+    return mode / system.norm(mode)
+
+
+def _grazed(system: System, here: _Station, points: Sequence[PathPoint]) -> Critical:
+    """The bifurcation lies within the width of the dip, which the slope before the dip measures."""
+    before = next(p for p in reversed(points) if p.softness > 8 * here.point.softness)
+    width, t = min(before.horizon, here.point.t) * here.point.softness / before.softness, here.point.t
+    return Critical(
+        t + 0.75 * width,
+        (t - width, t + 2 * width),
+        "bifurcation",
+        here.point.u,
+        _softest(system, here),
+        True,
+    )
+
+
+def _conclude(
+    system: System, here: _Station, upper: float, distance: float, unstable: bool, tolerance: float
+) -> Critical:
     t = here.point.t
     if not unstable and distance > max(1000 * tolerance, 1e-5 * t):
         raise SolverError(
             f"Newton's method fails beyond t = {t:.8g} although no mode is close to instability. The potential "
             "may not be smooth there: run `acfem check`."
         )
-    mode = here.factor.solve(system.norm @ here.threat[:, 0]) if here.threat.size else here.tangent
-    mode = mode / system.norm(mode)
+    mode = _softest(system, here)
     # At a fold the tangent grows without bound along the mode. At a bifurcation it stays bounded, and the branch goes on.
     along = mode @ (system.norm @ here.tangent)
-    fold = not unstable and abs(along) > 0.5 * system.norm(here.tangent) and abs(along) * system.norm.strain(mode) > 3 * system.load_speed
+    fold = (
+        not unstable
+        and abs(along) > 0.5 * system.norm(here.tangent)
+        and abs(along) * system.norm.strain(mode) > 3 * system.load_speed
+    )
     mode *= np.sign(along if fold else mode[np.argmax(np.abs(mode))])
     return Critical(min(t + distance, upper), (t, upper), "fold" if fold else "bifurcation", here.point.u, mode)

@@ -22,11 +22,16 @@ class Equilibrium:
 
 
 def minimise(
-    system: System, u: Array, t: float = 0.0, tolerance: float = 1e-12, on_step: Callable[[float], None] | None = None
+    system: System,
+    u: Array,
+    t: float = 0.0,
+    tolerance: float = 1e-12,
+    on_indefinite: Callable[[], None] | None = None,
 ) -> Equilibrium:
     """Descend to an equilibrium, with a line search and along negative curvature where there is any.
 
-    A symmetric start can end on a saddle, so the caller tests stability.
+    A symmetric start can end on a saddle, so the caller tests stability. `on_indefinite` is called whenever
+    negative curvature is met, and may raise to stop the descent.
     """
     state = system.evaluate(u, t, hessian=True)
     factor: Factor | None = None
@@ -34,8 +39,6 @@ def minimise(
         error = residual(system, state)
         if not np.isfinite(error):
             raise SolverError("the energy is not finite at the start. Check the potential, the spacing and load.base.")
-        if on_step:
-            on_step(error)
         if balanced(system, state, u, tolerance):
             return Equilibrium(u, state)
         forcing = float(np.clip(max(error, 0.1 * tolerance / error), 1e-6, 0.03))
@@ -43,6 +46,8 @@ def minimise(
         found = conjugate_gradients(state.hessian, -state.gradient, solve, forcing, 80)
         step = found.x
         if found.downhill is not None:
+            if on_indefinite:
+                on_indefinite()
             away = found.downhill * -np.copysign(1, state.gradient @ found.downhill)
             step = step + away * (0.3 * _MOST_STRAIN / system.norm.strain(away))
         elif not found.converged and system.factoriser.flops < AFFORDABLE_FLOPS:
@@ -85,7 +90,13 @@ def correct(system: System, u: Array, t: float, factor: Factor, leash: float) ->
             return Equilibrium(u, state)
         if not np.isfinite(error := residual(system, state)):
             return None
-        found = conjugate_gradients(state.hessian, -state.gradient, factor.solve, float(np.clip(max(error, 1e-13 / error), 1e-6, 1e-2)), 25)
+        found = conjugate_gradients(
+            state.hessian,
+            -state.gradient,
+            factor.solve,
+            float(np.clip(max(error, 1e-13 / error), 1e-6, 1e-2)),
+            25,
+        )
         step = found.x
         if found.downhill is not None:
             return None

@@ -1,6 +1,6 @@
 """What continuation returns, and the tracking of modes along it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,9 +14,12 @@ class PathPoint:
     t: float
     u: Array
     energy: float
-    gammas: Array  # (k,) the lowest eigenvalues in the gradient norm; an index follows a mode through crossings
-    modes: Array  # (n, k)
+    gammas: Array = field(
+        default_factory=lambda: np.empty(0)
+    )  # the lowest eigenvalues; an index follows a mode through crossings
+    modes: Array = field(default_factory=lambda: np.empty((0, 0)))  # (n, k)
     horizon: float = np.inf  # the load step at which the Hessian, extrapolated linearly, turns singular
+    softness: float = np.inf  # the Rayleigh quotient of the mode that sets the horizon
     unstable: int = 0  # the number of negative eigenvalues
 
 
@@ -29,6 +32,7 @@ class Critical:
     kind: str  # "fold" or "bifurcation"
     u: Array  # the equilibrium at the last load before it
     mode: Array  # of unit norm; at a fold, in the direction in which the crystal is moving
+    grazed: bool = False  # the eigenvalue only came close to zero; see `follow`
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,9 @@ class Path:
     critical: list[Critical]  # in the order they were met
 
 
-def tracked_modes(system: System, hessian: SymmetricMatrix, factor: Factor, previous: Array, count: int) -> tuple[Array, Array]:
+def tracked_modes(
+    system: System, hessian: SymmetricMatrix, factor: Factor, previous: Array, count: int
+) -> tuple[Array, Array]:
     """The lowest eigenpairs, each in the place of the previous mode that it most resembles.
 
     `factor` is that of the Hessian less a shift below its spectrum. Values are upper bounds, within about 1%
@@ -46,15 +52,15 @@ def tracked_modes(system: System, hessian: SymmetricMatrix, factor: Factor, prev
     if not count:
         return np.empty(0), np.empty((system.size, 0))
     fresh = np.random.default_rng(1).normal(size=(system.size, 1 if previous.size else count + 1))
-    start = np.hstack([previous, factor.solve(np.sqrt(system.norm.areas)[:, None] * fresh)])
-    found = davidson(hessian.__matmul__, system.norm.__matmul__, factor.solve, start, count, _settled, 14)
+    start = np.hstack([previous.reshape(system.size, -1), factor.solve(np.sqrt(system.norm.areas)[:, None] * fresh)])
+    found = davidson(hessian.__matmul__, system.norm.__matmul__, factor.solve, start, count, _settled, 10)
     if previous.shape != found.vectors.shape:
         return found.values, found.vectors
     return _matched(found, system.norm @ previous)
 
 
 def _settled(modes: Modes) -> Array:
-    return modes.errors < 1e-5 * np.abs(modes.values)
+    return modes.errors < 1e-4 * np.abs(modes.values)
 
 
 def _matched(found: Modes, b_previous: Array) -> tuple[Array, Array]:

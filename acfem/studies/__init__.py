@@ -1,1 +1,1 @@
-"""x"""
+"""What a user asks: one function for each study."""

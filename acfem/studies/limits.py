@@ -28,7 +28,9 @@ def machine_memory() -> float:
         return total
 
 
-def estimate(lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[Defect], coupled: bool) -> tuple[float, float]:
+def estimate(
+    lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[Defect], coupled: bool
+) -> tuple[float, float]:
     """Roughly, the nodes of the model and the bytes needed to solve it."""
     dim, m = lattice.dim, lattice.components
     density = lattice.spacing**dim / abs(float(np.linalg.det(lattice.cell)))
@@ -47,10 +49,16 @@ def estimate(lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[D
         elif domain.mesh == "graded":
             excess = dim * (1 - (domain.grading or 1.5))  # shells of doubling radius hold 2^excess times the nodes
             doublings = math.log2(max(radius / max(core, 1), 2))
-            nodes = min(nodes, atoms * (1 + 2 ** (dim - 1) * sum(2 ** (excess * k) for k in range(math.ceil(doublings)))) + within(8) * doublings)
+            nodes = min(
+                nodes,
+                atoms * (1 + 2 ** (dim - 1) * sum(2 ** (excess * k) for k in range(math.ceil(doublings))))
+                + within(8) * doublings,
+            )
     edges = atoms * len(bonds) * min(2 ** (dim - 1), len(bonds) / 4 + 1) + nodes * 2**dim  # of the Hessian's upper half
     fill = nodes * math.log2(nodes + 2) * (1, 8, 0)[dim - 1] * math.sqrt(edges / nodes / 10)
-    return nodes, 8 * m * m * (5 * edges + 3 * fill + 3 * atoms * len(bonds)) + nodes * (1500 * m + 600 * math.factorial(dim))
+    return nodes, 8 * m * m * (5 * edges + 3 * fill + 3 * atoms * len(bonds)) + nodes * (
+        1500 * m + 600 * math.factorial(dim)
+    )
 
 
 def require_room(lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[Defect], coupled: bool) -> None:
@@ -60,9 +68,13 @@ def require_room(lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequen
             raise InputError(f"domain.{key}: {value:g} is above the limit of {most:g} in {lattice.dim}D. Reduce it.")
     nodes, memory = estimate(lattice, bonds, domain, defects, coupled)
     graded = coupled and domain.mesh == "graded" and domain.shape == "finite"
-    key, fix = ("core", "Shrink the core.") if graded else ("radius", "Shrink it, or use a coupled method on a graded mesh.")
+    key, fix = (
+        ("core", "Shrink the core.") if graded else ("radius", "Shrink it, or use a coupled method on a graded mesh.")
+    )
     if nodes > MOST_NODES:
-        raise InputError(f"domain.{key}: the model would have about {nodes:.1e} nodes; the limit is {MOST_NODES:.0e}. {fix}")
+        raise InputError(
+            f"domain.{key}: the model would have about {nodes:.1e} nodes; the limit is {MOST_NODES:.0e}. {fix}"
+        )
     if memory > machine_memory():
         raise InputError(
             f"domain.{key}: the model would need about {memory / 1e9:.0f} GB, and this machine has "

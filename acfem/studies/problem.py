@@ -75,12 +75,21 @@ class Problem:
         require_room(lattice, bonds, domain, self.defects, coupled)
         if domain.shape == "strip":
             if domain.radius is None or domain.radius < 3:
-                raise InputError("domain.radius: a strip needs 3 or more, the number of rows on each side of the interface.")
+                raise InputError(
+                    "domain.radius: a strip needs 3 or more, the number of rows on each side of the interface."
+                )
             return strip(lattice, bonds, int(domain.radius), domain.width)
         if self.load.force is not None and domain.grading is None:
             domain = replace(domain, grading=2 * (self.load.force.alpha + 1) / 3)
         margin = 2 * SKIN * getattr(self.potential, "cutoff", 0) / lattice.spacing
-        return finite_geometry(lattice, bonds, domain, self.defects, coupled, float(np.ceil(margin)) if lattice.counts_hops else margin)
+        return finite_geometry(
+            lattice,
+            bonds,
+            domain,
+            self.defects,
+            coupled,
+            float(np.ceil(margin)) if lattice.counts_hops else margin,
+        )
 
     def _check_defects(self) -> None:
         if self.defects and self.chosen.name == "cauchy-born":
@@ -89,10 +98,16 @@ class Problem:
             raise InputError("defects: a strip holds none. Use domain.shape = 'finite'.")
         for defect in self.defects:
             if isinstance(defect, Impurity) and defect.size != 1 and hasattr(self.potential, "cutoff"):
-                raise InputError("defects: a misfit 'size' suits model potentials. With an EAM table, name an 'element'.")
+                raise InputError(
+                    "defects: a misfit 'size' suits model potentials. With an EAM table, name an 'element'."
+                )
             period = getattr(self.potential, "period", None)
-            if isinstance(defect, Screw) and (period is None or abs(defect.burgers / period - round(defect.burgers / period)) > 1e-9):
-                raise InputError("defects: a screw needs potential.kind = 'anti-plane-eam', with burgers a multiple of its period.")
+            if isinstance(defect, Screw) and (
+                period is None or abs(defect.burgers / period - round(defect.burgers / period)) > 1e-9
+            ):
+                raise InputError(
+                    "defects: a screw needs potential.kind = 'anti-plane-eam', with burgers a multiple of its period."
+                )
 
 
 def _number(value: float | str) -> float:

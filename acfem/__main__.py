@@ -1,0 +1,6 @@
+"""`python -m acfem`."""
+
+from acfem.cli import main
+
+if __name__ == "__main__":
+    main()

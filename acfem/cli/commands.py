@@ -1,0 +1,146 @@
+"""The commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import acfem
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+Scenario = Annotated[Path, typer.Argument(help="A scenario file.", show_default=False)]
+Out = Annotated[Path | None, typer.Option(help="The output folder.  [default: results/NAME]", show_default=False)]
+Force = Annotated[bool, typer.Option("--force", help="Replace what is there from something else.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"acfem {acfem.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find the load at which a crystal with a defect loses stability.
+
+    Start with `acfem examples`. Exit codes: 0 an answer, 2 bad input, 3 a numerical failure.
+    """
+
+
+@app.command()
+def run(scenario: Scenario, out: Out = None, force: Force = False) -> None:
+    """Run a scenario. After an interruption, the same command resumes it."""
+    from acfem.cli.display import Progress, summarise
+
+    out = out or Path("results", scenario.stem)
+    with Progress(resumable=True) as progress:
+        result = acfem.run(scenario, out, force=force, monitor=progress)
+    summarise(result, out)
+
+
+@app.command()
+def check(scenario: Scenario) -> None:
+    """Check derivatives, patch tests and stability before a long run. Exits 3 if a check fails."""
+    from acfem.cli.display import Progress, summarise
+    from acfem.runs.run import blame, read_problem
+
+    problem = read_problem(scenario)
+    with Progress(), blame(scenario):
+        result = acfem.check(problem)
+    summarise(result)
+    raise typer.Exit(0 if result.passed else 3)
+
+
+@app.command()
+def sweep(
+    scenario: Scenario,
+    vary: Annotated[
+        list[str],
+        typer.Option(help="KEY=A,B,C or KEY=FIRST:LAST:COUNT. Repeat it for a grid.", show_default=False),
+    ],
+    out: Out = None,
+    paired: Annotated[
+        bool, typer.Option("--paired", help="Step through the lists side by side, not as a grid.")
+    ] = False,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes.  [default: one per core]", show_default=False)
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")] = None,
+    force: Force = False,
+) -> None:
+    """Run a scenario over lists or a grid of values. Exits 3 if a point fails."""
+    from acfem.cli.display import Progress, summarise
+    from acfem.cli.values import parse_vary
+
+    out = out or Path("results", f"{scenario.stem}-sweep")
+    with Progress(resumable=True) as progress:
+        result = acfem.sweep(
+            scenario,
+            parse_vary(vary),
+            out,
+            paired=paired,
+            workers=workers,
+            scheduler=scheduler,
+            force=force,
+            monitor=progress,
+        )
+    summarise(result, out)
+    raise typer.Exit(3 if result.failed else 0)
+
+
+@app.command()
+def mesh(
+    scenario: Scenario,
+    out: Annotated[Path, typer.Option(help="A .msh or .vtu file.")] = Path("mesh.msh"),
+    force: Force = False,
+) -> None:
+    """Write the scenario's mesh, and a picture of it."""
+    from acfem.cli.display import summarise
+    from acfem.runs.meshing import export_mesh
+
+    summarise(export_mesh(scenario, out, force))
+    print(f"Wrote {out} and {out.with_suffix('.png')}")
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, typer.Argument(help="The example to copy.", show_default=False)] = None,
+    out: Annotated[Path, typer.Option(help="The folder to copy it to.")] = Path(),
+    force: Force = False,
+) -> None:
+    """List the example scenarios, or copy one out to edit."""
+    from acfem.runs import examples as shipped
+
+    if name is None:
+        for example, description in shipped.examples().items():
+            print(f"{example:22} {description}")
+        print("\nCopy one with: acfem examples NAME")
+    else:
+        files = shipped.copy_example(name, out, force)
+        print(f"Wrote {', '.join(map(str, files))}\nRun it with: acfem run {files[0]}")
+
+
+@app.command()
+def reproduce(
+    names: Annotated[
+        list[str] | None, typer.Argument(help="Figures by name.  [default: all]", show_default=False)
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The output folder.")] = Path("results/paper"),
+    list_only: Annotated[bool, typer.Option("--list", help="List the names.")] = False,
+    force: Force = False,
+) -> None:
+    """Regenerate the figures of the paper by Ortner, Shapeev and Zhang."""
+    from acfem.cli.display import Progress
+    from acfem.paper import EXPERIMENTS, write_figures
+
+    if list_only:
+        for name, (description, _) in EXPERIMENTS.items():
+            print(f"{name:20} {description}")
+        return
+    with Progress() as progress:
+        write_figures(names or list(EXPERIMENTS), out, force, progress)
+    print(f"Wrote PNG, PDF and CSV files to {out}")

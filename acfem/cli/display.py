@@ -1,0 +1,78 @@
+"""Progress on standard error, and summaries on standard output."""
+
+import sys
+import time
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from acfem.studies.monitor import Monitor
+from acfem.studies.result import Result, show
+
+_COLOURS = {"physical": "bold green", "coupling-artefact": "bold red", "undecided": "bold yellow"}
+
+
+class Progress(Monitor):
+    """A live line in a terminal; otherwise a plain line every few seconds."""
+
+    def __init__(self, resumable: bool = False) -> None:
+        self._console, self._resumable, self._last = Console(stderr=True), resumable, time.monotonic()
+        self._status = self._console.status("starting; the first run compiles its kernels, which takes some seconds")
+
+    def __enter__(self) -> Self:
+        if self._console.is_terminal:
+            self._status.start()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._status.stop()
+        # Compiled code wraps an interrupt that arrives while it runs in a SystemError.
+        while error is not None and not isinstance(error, KeyboardInterrupt):
+            error = error.__cause__ or error.__context__
+        if error is not None:
+            print("Interrupted." + " The same command resumes." * self._resumable, file=sys.stderr)
+            sys.exit(130)
+
+    def progress(self, text: str) -> None:
+        if self._console.is_terminal:
+            self._status.update(Text(text))
+        elif time.monotonic() - self._last > 3 or text.startswith("resuming"):
+            self._last = time.monotonic()
+            print(text, file=sys.stderr, flush=True)
+
+
+def summarise(result: Result, folder: Path | None = None) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+    values = Table.grid(padding=(0, 2))
+    for label, text in result.summary():
+        values.add_row(Text(label, "dim"), Text(text, _COLOURS.get(text, "")))
+    console.print(values)
+    shown = {
+        "checks": ["check", "value", "passed", "meaning"],
+        "convergence": ["method", "core", "dofs", "h1_error", "energy_error", "load_error"],
+    }
+    shown["sweep"] = [*result.values.get("varied", []), result.values.get("answer"), "verdict"]
+    for name, columns in shown.items():
+        if name in result.tables:
+            data = {column: result.tables[name][column].tolist() for column in columns if column in result.tables[name]}
+            table = Table(*data, box=None)
+            for row in zip(*data.values(), strict=True):
+                table.add_row(
+                    *(
+                        Text(show(value, 8 if name == "sweep" else 3), "bold red" if value is False else "")
+                        for value in row
+                    )
+                )
+            console.print("", table)
+    for method, slopes in result.values.get("slopes", {}).items():
+        console.print(f"slopes of {method}: " + ", ".join(f"{name} {slope:.2f}" for name, slope in slopes.items()))
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if folder is not None:
+        print(f"\nWrote {folder}" + f". Open {folder / 'report.html'}" * (folder / "report.html").exists())

@@ -1,0 +1,19 @@
+"""What all figures share."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+MARKERS = "os^vDP<>"
+REGION_COLOURS = {"core": "#2166ac", "interface": "#e08214", "continuum": "#9aa3ad", "boundary": "#222222"}
+
+
+def panels(columns: int = 1, rows: int = 1, width: float = 4.6, height: float = 3.9) -> tuple[Figure, Any]:
+    """A figure and its axes, as a flat array."""
+    figure = Figure(figsize=(max(columns * width, 6.0), rows * height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False).ravel()
+
+
+def literal(text: object) -> str:
+    """Users' text, kept from being read as mathematics."""
+    return str(text).replace("$", r"\$")

@@ -1,0 +1,178 @@
+"""Tabulated embedded-atom potentials, in eV and angstrom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from acfem.arrays import Array, compiled
+from acfem.errors import InputError
+from acfem.lattice import Lattice
+from acfem.potentials.central import CentralPotential, Jet, bond_lengths
+from acfem.potentials.protocol import Stencils
+
+
+@dataclass(frozen=True, eq=False)
+class EmbeddedAtom(CentralPotential):
+    """V_i = sum_j phi_ij(r) / 2 + F_i(sum_j rho_ij(r)) for r < cutoff. The first element is the host.
+
+    Tables start at 0 and are interpolated by cubic splines, which are twice differentiable. Beyond its table,
+    F goes on straight, as in LAMMPS.
+    """
+
+    elements: tuple[str, ...]
+    masses: tuple[float, ...]
+    cutoff: float
+    r_step: float
+    r_phi: Array  # (E, E, points) r times the pair energy
+    density: Array  # (E, E, points) at an atom of the first element, from one of the second
+    density_step: float
+    embedding: Array  # (E, points)
+    name: str = "EAM"
+
+    def with_host(self, element: str | None) -> "EmbeddedAtom":
+        """The same tables with `element` first. None serves when there is only one."""
+        names = [name.lower() for name in self.elements]
+        if element is None and len(names) == 1:
+            return self
+        if element is None or element.lower() not in names:
+            fault = "missing" if element is None else f"'{element}' is not in {self.name}"
+            raise InputError(f"potential.element: {fault}. Choose the host from: {', '.join(self.elements)}.")
+        order = sorted(range(len(names)), key=lambda k: names[k] != element.lower())
+        both = np.ix_(order, order)
+        return replace(
+            self,
+            elements=tuple(self.elements[k] for k in order),
+            masses=tuple(self.masses[k] for k in order),
+            r_phi=self.r_phi[both],
+            density=self.density[both],
+            embedding=self.embedding[order],
+        )
+
+    def reach(self, lattice: Lattice) -> float:
+        if lattice.shell_radius(1) >= self.cutoff:
+            raise InputError(
+                f"lattice.spacing: at {lattice.spacing:g} no atom is within the cutoff of {self.cutoff:g} angstrom. "
+                'Give the spacing in angstrom, or "relaxed".'
+            )
+        return self.cutoff
+
+    @property
+    def largest_density(self) -> float:
+        return self.density_step * (self.embedding.shape[1] - 1)
+
+    @cached_property
+    def radial_splines(self) -> Array:
+        """(E, E, intervals, 8) cubics in the position within an interval: of r phi / 2, and then of rho."""
+        inside = int(self.cutoff / self.r_step + 1e-6) + 1  # a jump beyond the cutoff would ring into the spline
+        return np.concatenate([_spline(self.r_phi[..., :inside] / 2), _spline(self.density[..., :inside])], axis=-1)
+
+    @cached_property
+    def embedding_splines(self) -> Array:
+        return _spline(self.embedding)
+
+    def radial(self, r: Array, stencils: Stencils) -> tuple[Jet, Jet]:
+        out = _radial(r, stencils.species, stencils.neighbours, self.radial_splines, self.r_step, self.cutoff)
+        return (out[0], out[1], out[2]), (out[3], out[4], out[5])
+
+    def embed(self, density: Array, species: Array) -> Jet:
+        out = _embed(density, species, self.embedding_splines, self.density_step)
+        return out[0], out[1], out[2]
+
+    def review(self, batches: Sequence[Stencils]) -> list[str]:
+        """What the user should know of the host's tables, in the range that these sites visit."""
+        lengths, densities = [], []
+        for stencils in batches:
+            r = bond_lengths(stencils)
+            lengths.append(np.where(stencils.present, r, np.inf).min())
+            densities.append(np.sum(self.radial(r, stencils)[1][0] * stencils.present, axis=1))
+        visited, notes = np.concatenate(densities), []
+        if visited.max() > self.largest_density:
+            notes.append(
+                f"a density of {visited.max():.4g} lies beyond the table of {self.name}, which ends at "
+                f"{self.largest_density:.4g}. The embedding energy was extended straight, so do not trust this answer."
+            )
+        host = Stencils(np.empty(0), np.empty(0), np.zeros((1, 1), np.int8), np.zeros(1, np.int8))
+        r = (
+            np.arange(max(1, int(min(0.95 * min(lengths), self.cutoff) / self.r_step)), self.radial_splines.shape[2])
+            * self.r_step
+        )
+        pair, density = self.radial(np.append(r, self.cutoff * (1 - 1e-12))[:, None], host)
+        knots = np.arange(
+            int(0.9 * visited.min() / self.density_step),
+            min(int(1.1 * visited.max() / self.density_step), self.embedding.shape[1] - 1),
+        )
+        for name, (value, slope, _) in (("pair energy", pair), ("density", density)):
+            if max(abs(value[-1, 0]), abs(slope[-1, 0])) > 1e-3 * np.abs(value).max():
+                notes.append(
+                    f"the {name} of {self.name} does not vanish at the cutoff, so forces jump when a pair crosses it."
+                )
+        embedding = self.embed(knots * self.density_step, host.species)
+        for name, curvature in (
+            ("pair energy", pair[2][:-1, 0]),
+            ("density", density[2][:-1, 0]),
+            ("embedding energy", embedding[2]),
+        ):
+            if len(curvature) > 2 and np.abs(np.diff(curvature, 2)).max() > 0.2 * np.abs(curvature).max() > 0:
+                notes.append(
+                    f"the second derivative of the {name} of {self.name} is rough, which can move or fake an instability."
+                )
+        return notes
+
+
+def _spline(values: Array) -> Array:
+    """(..., intervals, 4) the not-a-knot cubic spline through equally spaced values, constant term first."""
+    y = values.reshape(-1, values.shape[-1]).T
+    bands = np.tile([[1.0], [4.0], [1.0]], (1, len(y) - 2))
+    bands[1, [0, -1]], bands[0, 1], bands[2, -2] = 6, 0, 0
+    inner = solve_banded((1, 1), bands, 6 * np.diff(y, 2, axis=0))
+    c = np.vstack([2 * inner[0] - inner[1], inner, 2 * inner[-1] - inner[-2]])
+    cubics = np.array([y[:-1], np.diff(y, axis=0) - (2 * c[:-1] + c[1:]) / 6, c[:-1] / 2, np.diff(c, axis=0) / 6])
+    return np.ascontiguousarray(cubics.T).reshape(*values.shape[:-1], -1, 4)
+
+
+@compiled
+def cubic(c0: float, c1: float, c2: float, c3: float, x: float, per_step: float) -> tuple[float, float, float]:
+    """A cubic's value at x, and its two derivatives by x / per_step."""
+    value, slope = ((c3 * x + c2) * x + c1) * x + c0, (3 * c3 * x + 2 * c2) * x + c1
+    return value, slope * per_step, (6 * c3 * x + 2 * c2) * per_step * per_step
+
+
+@compiled
+def _radial(r: Array, species: Array, neighbours: Array, splines: Array, step: float, cutoff: float) -> Array:
+    out = np.empty((6, *r.shape))
+    last, per_step = splines.shape[2] - 1, 1 / step
+    for s in range(r.shape[0]):
+        own, row = species[s if len(species) > 1 else 0], s if len(neighbours) > 1 else 0
+        for b in range(r.shape[1]):
+            if not r[s, b] < cutoff:
+                for j in range(6):
+                    out[j, s, b] = 0.0
+                continue
+            k, other, inverse = min(int(r[s, b] * per_step), last), max(neighbours[row, b], 0), 1 / r[s, b]
+            x, c = r[s, b] * per_step - k, splines[own, other, k]
+            z0, z1, z2 = cubic(c[0], c[1], c[2], c[3], x, per_step)
+            phi1 = (z1 - z0 * inverse) * inverse
+            out[0, s, b], out[1, s, b], out[2, s, b] = z0 * inverse, phi1, (z2 - 2 * phi1) * inverse
+            out[3, s, b], out[4, s, b], out[5, s, b] = cubic(c[4], c[5], c[6], c[7], x, per_step)
+    return out
+
+
+@compiled
+def _embed(density: Array, species: Array, splines: Array, step: float) -> Array:
+    out = np.empty((3, len(density)))
+    intervals = splines.shape[1]
+    for s in range(len(density)):
+        at = density[s] / step
+        inside = min(at, intervals) if at > 0 else 0.0
+        k = min(int(inside), intervals - 1)
+        c = splines[species[s if len(species) > 1 else 0], k]
+        value, slope, curvature = cubic(c[0], c[1], c[2], c[3], inside - k, 1 / step)
+        out[0, s], out[1, s], out[2, s] = (
+            value + slope * (at - inside) * step,
+            slope,
+            curvature if at == inside else 0.0,
+        )
+    return out

@@ -1,0 +1,99 @@
+"""Built-in potentials for real metals, which need no file.
+
+The analytic form and the parameters are those of X. W. Zhou, R. A. Johnson and H. N. G. Wadley, Phys. Rev. B
+69, 144113 (2004), with the values as distributed in the EAM database of LAMMPS. Two changes make them twice
+differentiable: the radial functions, already tiny there, taper to zero before the cutoff, and the three
+branches of the embedding energy are blended where they meet.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from acfem.arrays import Array
+from acfem.errors import InputError
+from acfem.potentials.eam import EmbeddedAtom
+
+_POINTS = 2001
+
+
+@dataclass(frozen=True)
+class _Parameters:
+    mass: float
+    r_e: float
+    f_e: float
+    rho_e: float
+    rho_s: float
+    repulsion: tuple[float, float, float]  # A, alpha, kappa
+    attraction: tuple[float, float, float]  # B, beta, lambda
+    low: tuple[float, ...]  # F_n0 to F_n3
+    middle: tuple[float, ...]  # F_0 to F_3
+    high: tuple[float, float]  # F_e, eta
+    cutoff: float  # in r_e; ours, placed between two shells
+
+
+# fmt: off
+_METALS = {
+    "Cu": _Parameters(63.546, 2.556162, 1.554485, 21.175871, 21.175395,
+                      (0.396620, 8.127620, 0.308782), (0.548085, 4.334731, 0.756515),
+                      (-2.170269, -0.263788, 1.088878, -0.817603), (-2.19, 0, 0.561830, -2.100595),
+                      (-2.186568, 0.310490), 2.15),
+    "Ni": _Parameters(58.6934, 2.488746, 2.007018, 27.562015, 27.562031,
+                      (0.429046, 8.383453, 0.443599), (0.633531, 4.471175, 0.820658),
+                      (-2.693513, -0.076445, 0.241442, -2.375626), (-2.70, 0, 0.265390, -0.152856),
+                      (-2.7, 0.445470), 2.15),
+    "Fe": _Parameters(55.847, 2.481987, 1.885957, 20.041463, 20.041463,
+                      (0.392811, 9.818270, 0.170306), (0.646243, 5.236411, 0.340613),
+                      (-2.534992, -0.059605, 0.193065, -2.282322), (-2.54, 0, 0.200269, -0.148770),
+                      (-2.539945, 0.391750), 1.8),
+    "W": _Parameters(183.84, 2.740840, 3.487340, 37.234847, 37.234847,
+                     (0.882435, 8.900114, 0.139209), (1.394592, 4.746728, 0.278417),
+                     (-4.946281, -0.148818, 0.365057, -4.432406), (-4.96, 0, 0.661935, 0.348147),
+                     (-4.961306, 0.582714), 1.8),
+}
+# fmt: on
+
+
+@cache
+def metal(element: str) -> EmbeddedAtom:
+    """The built-in potential for Cu, Ni, Fe or W."""
+    name = element.capitalize()
+    if name not in _METALS:
+        raise InputError(
+            f"potential.element: '{element}' is not built in. Give potential.file, or choose from: {', '.join(_METALS)}."
+        )
+    p = _METALS[name]
+    x, rho = np.linspace(0, p.cutoff, _POINTS), np.linspace(0, 6 * p.rho_e, 3 * _POINTS)
+
+    def decay(amplitude: float, rate: float, shift: float) -> Array:
+        return amplitude * np.exp(-rate * (x - 1)) / (1 + (x - shift) ** 20) * (1 - _step(x, p.cutoff - 0.13, p.cutoff))
+
+    power = np.maximum(rho / p.rho_s, 1e-9) ** p.high[1]
+    embedding = polyval(rho / (0.85 * p.rho_e) - 1, p.low)
+    for branch, join in (
+        (polyval(rho / p.rho_e - 1, p.middle), 0.85),
+        (p.high[0] * (1 - np.log(power)) * power, 1.15),
+    ):
+        embedding += _step(rho / p.rho_e, join - 0.05, join + 0.05) * (branch - embedding)
+    r_phi = x * p.r_e * (decay(*p.repulsion) - decay(*p.attraction))
+    density = decay(p.f_e, *p.attraction[1:])
+    cutoff, title = p.cutoff * p.r_e, f"built-in {name}"
+    return EmbeddedAtom(
+        (name,),
+        (p.mass,),
+        cutoff,
+        x[1] * p.r_e,
+        r_phi[None, None],
+        density[None, None],
+        rho[1],
+        embedding[None],
+        title,
+    )
+
+
+def _step(x: Array, start: float, end: float) -> Array:
+    """Rises from 0 to 1 with two continuous derivatives."""
+    s = np.clip((x - start) / (end - start), 0, 1)
+    return s**3 * (10 - 15 * s + 6 * s * s)

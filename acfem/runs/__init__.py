@@ -1,0 +1,1 @@
+"""Running scenario files: output folders, checkpoints, sweeps and the shipped examples."""

@@ -1,0 +1,38 @@
+"""Writes the mesh of a scenario, with a picture of it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from acfem.errors import InputError
+from acfem.io.files import atomic, require_absent
+from acfem.io.mesh_file import write_mesh
+from acfem.io.report import pictures_of
+from acfem.runs.run import blame, read_problem
+from acfem.solvers import PathPoint
+from acfem.studies.result import Result
+from acfem.studies.solution import Solution
+
+
+def export_mesh(scenario: Path, out: Path, force: bool) -> Result:
+    """The file holds the whole mesh, without defects, and serves as domain.mesh."""
+    if out.suffix.lower() not in (".msh", ".vtu"):
+        raise InputError(f"{out}: the name must end in .msh or .vtu.")
+    require_absent([out, out.with_suffix(".png")], force)
+    problem = read_problem(scenario)
+    with blame(scenario):
+        if problem.domain.shape != "finite":
+            raise InputError("domain.shape: only a 'finite' domain has a mesh to write.")
+        model = problem.model()
+    mesh = model.geometry.mesh
+    fields = Solution(problem, model, [PathPoint(0.0, np.zeros(model.size), 0.0)]).fields()
+    result = Result(
+        "mesh",
+        {"nodes": len(np.unique(mesh.cells)), "cells": len(mesh.cells), "dofs": model.size},
+        fields=fields,
+    )
+    with atomic(out) as temporary:
+        write_mesh(temporary, model.geometry.positions, mesh.cells)
+    with atomic(out.with_suffix(".png")) as temporary:
+        temporary.write_bytes(pictures_of(result, ["mesh"])["mesh"])
+    return result

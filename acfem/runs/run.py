@@ -1,0 +1,95 @@
+"""From a scenario file to a folder of results."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from acfem.coupling import Coupling
+from acfem.errors import AcfemError, InputError, SolverError, require_extra
+from acfem.io.build import build_problem, input_files, options
+from acfem.io.scenario import Scenario, read_scenario
+from acfem.runs.folder import Folder, fingerprint
+from acfem.studies.accuracy import Budget
+from acfem.studies.bulk import bulk
+from acfem.studies.convergence import convergence
+from acfem.studies.loading import critical_load, trace
+from acfem.studies.monitor import SILENT, Monitor
+from acfem.studies.problem import Problem
+from acfem.studies.relaxation import relax, stability_constant
+from acfem.studies.result import Result
+
+
+@contextmanager
+def blame(path: Path | str) -> Iterator[None]:
+    """Puts the scenario's name before every message."""
+    try:
+        yield
+    except AcfemError as error:
+        raise type(error)(f"{path}: {error}") from None
+    except MemoryError:
+        raise SolverError(
+            f"{path}: the machine ran out of memory. Use a smaller domain.core or domain.radius."
+        ) from None
+
+
+def read_problem(path: Path) -> Problem:
+    scenario = read_scenario(path)
+    with blame(path):
+        return build_problem(scenario, input_files(scenario, path.parent))
+
+
+def run(
+    scenario: str | Path, out: str | Path | None = None, *, force: bool = False, monitor: Monitor = SILENT
+) -> Result:
+    """Run a scenario file, as `acfem run` does. Without `out`, nothing is written."""
+    path = Path(scenario)
+    tables = read_scenario(path)
+    with blame(path):
+        files = input_files(tables, path.parent)
+        problem = build_problem(tables, files)
+        if tables["output"]["atoms"] and out is not None:
+            require_extra("ase", "atoms")
+        folder = None if out is None else Folder(Path(out), fingerprint(tables, files), force, monitor)
+        result = run_study(tables, problem, folder or monitor)
+    if folder is not None:
+        folder.finish(result, tables["output"])
+    return result
+
+
+def run_study(scenario: Scenario, problem: Problem, monitor: Monitor) -> Result:
+    kind, keys, began = scenario["study"]["kind"], options(scenario["study"]), time.perf_counter()
+    if "seconds" in keys:
+        keys["budget"] = Budget(keys.pop("seconds"), keys.pop("gigabytes", None))
+    if kind == "bulk":
+        if problem.defects:
+            raise InputError(
+                "defects: a 'bulk' study is of the perfect crystal. Remove them, or use study.kind = 'relax'."
+            )
+        result = bulk(problem.lattice, problem.potential)
+    elif kind == "stability":
+        if (
+            keys.pop("tolerance", None) is not None and problem.domain.shape == "finite"
+        ):  # the infinite crystal is exact
+            if problem.domain.radius is not None:
+                raise InputError(
+                    "study.tolerance: it chooses the domain itself. Remove [domain], or remove the tolerance."
+                )
+            problem = replace(problem, domain=replace(problem.domain, shape="infinite"))
+        result = stability_constant(problem, monitor=monitor, **keys)
+    elif kind == "convergence":
+        keys["methods"] = [
+            Coupling(name, scenario["coupling"]["kappa"] if name != "atomistic" else 0.0) for name in keys["methods"]
+        ]
+        result = convergence(problem, monitor=monitor, **keys)
+    else:
+        result = {"relax": relax, "critical-load": critical_load, "trace": trace}[kind](
+            problem, monitor=monitor, **keys
+        )  # type: ignore[operator]
+    lattice = scenario["lattice"] | {
+        "spacing": problem.lattice.spacing,
+        "components": problem.lattice.components,
+    }
+    values = result.values | {"seconds": round(time.perf_counter() - began, 3)}
+    return replace(result, values=values, scenario=scenario | {"lattice": lattice})

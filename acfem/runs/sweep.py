@@ -1,0 +1,144 @@
+"""One scenario over lists or a grid of values, gathered into one table."""
+
+import copy
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acfem.errors import AcfemError, InputError
+from acfem.io.build import input_files
+from acfem.io.results import plain, write_json
+from acfem.io.scenario import Scenario, checked, read_scenario
+from acfem.io.text import read_bytes
+from acfem.runs.folder import CHECKPOINT_FORMAT, Folder, fingerprint
+from acfem.runs.run import blame
+from acfem.runs.workers import Job, Outcome, on_cluster, on_processes
+from acfem.studies.monitor import SILENT, Monitor
+from acfem.studies.result import ANSWERS, Result, Table
+
+MOST_POINTS = 100_000
+
+
+def sweep(
+    scenario: str | Path,
+    vary: Mapping[str, Sequence[Any]],
+    out: str | Path,
+    *,
+    paired: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    monitor: Monitor = SILENT,
+) -> Result:
+    """Run the scenario for every combination of the values in `vary`, or with `paired` for the lists side by side.
+
+    Keys are dotted, as "coupling.kappa" or "defects.0.radius". Points run in `workers` processes, or on the Dask
+    cluster at `scheduler`. Finished points are kept, so the same call resumes. A script that calls this needs
+    the guard `if __name__ == "__main__":`.
+    """
+    path, vary = Path(scenario), {key.lower(): plain(list(values)) for key, values in vary.items()}
+    base = read_scenario(path)
+    with blame(path):
+        points = _points(vary, paired)
+        scenarios = [checked(_changed(base, point)) for point in points]
+        named = [input_files(tables, path.parent) for tables in scenarios]
+        files = {name: file for some in named for name, file in some.items()}
+        folder = Folder(Path(out), fingerprint(base | {"sweep": points}, files), force, monitor)
+    contents = {name: (file.name, read_bytes(file)) for name, file in files.items()}
+    outcomes = {
+        k: found for k in range(len(points)) if (found := _recall(folder.checkpoint(str(k), ".json"))) is not None
+    }
+    jobs = {
+        k: Job(scenarios[k], {name: contents[name] for name in named[k]})
+        for k in range(len(points))
+        if k not in outcomes
+    }
+    monitor.progress(f"{len(outcomes)} of {len(points)} points done")
+    for k, outcome in on_cluster(jobs, scheduler) if scheduler else on_processes(jobs, workers):
+        outcomes[k] = outcome
+        write_json({"format": CHECKPOINT_FORMAT} | outcome, folder.checkpoint(str(k), ".json"))
+        monitor.progress(f"{len(outcomes)} of {len(points)} points done")
+    ordered = [outcomes[k] for k in range(len(points))]
+    table = _table(
+        [point | outcome.get("values", {}) | _remarks(outcome) for point, outcome in zip(points, ordered, strict=True)]
+    )
+    failures = tuple(
+        f"{point} failed: {outcome['error']}"
+        for point, outcome in zip(points, ordered, strict=True)
+        if "error" in outcome
+    )
+    answer = ANSWERS.get(base["study"]["kind"])
+    values = {"points": len(points), "failed": len(failures), "varied": list(vary), "paired": paired}
+    values["answer"] = answer if answer in table and table[answer].dtype.kind == "f" else None
+    result = Result("sweep", values, {"sweep": table}, None, failures, base)
+    folder.finish(result, base["output"], keep_checkpoints=bool(failures))
+    return result
+
+
+def _points(vary: Mapping[str, Sequence[Any]], paired: bool) -> list[dict[str, Any]]:
+    lengths = [len(values) for values in vary.values()]
+    if not lengths or not min(lengths):
+        raise InputError("--vary: give at least one key with values, as in --vary coupling.kappa=0,0.1,1.")
+    if paired and len(set(lengths)) > 1:
+        raise InputError(f"--paired: the lists must be equally long, but have {lengths} values.")
+    if (count := lengths[0] if paired else math.prod(lengths)) > MOST_POINTS:
+        raise InputError(f"--vary: {count} points are above the limit of {MOST_POINTS}. Use fewer values.")
+    rows = zip(*vary.values(), strict=True) if paired else itertools.product(*vary.values())
+    return [dict(zip(vary, row, strict=True)) for row in rows]
+
+
+def _changed(base: Scenario, point: dict[str, Any]) -> Scenario:
+    scenario = copy.deepcopy(base)
+    for key, value in point.items():
+        *parents, last = key.split(".")
+        try:
+            place: Any = scenario
+            for step in parents:
+                place = place[int(step)] if isinstance(place, list) else place.setdefault(step, {})
+            place[int(last) if isinstance(place, list) else last] = value
+        except (ValueError, IndexError, TypeError, AttributeError):
+            raise InputError(
+                f"--vary: the scenario has no '{key}'. Write table.key, and count list entries from 0, as in defects.0.radius."
+            ) from None
+    return scenario
+
+
+def _recall(path: Path) -> Outcome | None:
+    """A point that finished earlier. Failed ones are tried again."""
+    try:
+        outcome = json.loads(read_bytes(path))
+    except (AcfemError, ValueError):
+        return None
+    return (
+        outcome
+        if isinstance(outcome, dict) and outcome.get("format") == CHECKPOINT_FORMAT and "values" in outcome
+        else None
+    )
+
+
+def _remarks(outcome: Outcome) -> dict[str, str]:
+    return {"warnings": " ".join(outcome.get("warnings", [])), "error": outcome.get("error", "")}
+
+
+def _table(rows: list[dict[str, Any]]) -> Table:
+    table = {}
+    for name in sorted(
+        dict.fromkeys(name for row in rows for name in row), key=lambda name: name in ("warnings", "error")
+    ):
+        column = [row.get(name) for row in rows]
+        if any(isinstance(value, dict) for value in column) and "." not in name:
+            continue
+        if all(type(value) is int for value in column):
+            table[name] = np.array(column)
+        elif all(value is None or type(value) in (int, float) for value in column):
+            table[name] = np.array(column, dtype=float)
+        else:
+            table[name] = np.array(
+                ["" if value is None else value if isinstance(value, str) else json.dumps(value) for value in column]
+            )
+    return table

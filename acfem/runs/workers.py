@@ -1,0 +1,106 @@
+"""Runs the points of a sweep in local processes or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from acfem.errors import AcfemError, InputError, require_extra
+from acfem.io.build import build_problem
+from acfem.io.results import plain
+from acfem.io.scenario import Scenario
+from acfem.runs.run import run_study
+from acfem.studies.monitor import SILENT
+
+Outcome = dict[str, Any]  # "values" and "warnings", or "error"
+
+
+@dataclass(frozen=True)
+class Job:
+    """Carries its input files with it, so that workers need no shared file system."""
+
+    scenario: Scenario
+    files: dict[str, tuple[str, bytes]]  # by the scenario's name for it: the file's own name, and its content
+
+
+def solve(job: Job) -> Outcome:
+    with tempfile.TemporaryDirectory() as folder:
+        files = {name: Path(folder, str(k), base) for k, (name, (base, _)) in enumerate(job.files.items())}
+        for name, path in files.items():
+            path.parent.mkdir()
+            path.write_bytes(job.files[name][1])
+        try:
+            result = run_study(job.scenario, build_problem(job.scenario, files), SILENT)
+        except Exception as error:  # whatever it is, it must not cost the other points
+            return {"error": str(error) if isinstance(error, AcfemError) else f"{type(error).__name__}: {error}"}
+    return {"values": plain(result.values), "warnings": list(result.warnings)}
+
+
+def _start_worker() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def follow_parent() -> None:
+        if (parent := multiprocessing.parent_process()) is not None:
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def on_processes(jobs: dict[int, Job], workers: int | None) -> Iterator[tuple[int, Outcome]]:
+    """One pool per worker, so that a process that dies costs only its own point. Studies run on one thread each."""
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers: {workers} is too few. Use 1 or more.")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    waiting, others = list(jobs)[::-1], set(multiprocessing.active_children())
+    running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
+
+    def start(pool: ProcessPoolExecutor | None) -> None:
+        if waiting:
+            pool = pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+            running[pool.submit(solve, jobs[waiting[-1]])] = (waiting.pop(), pool)
+        elif pool is not None:
+            pool.shutdown()
+
+    try:
+        for _ in range(workers or cores):
+            start(None)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                k, pool = running.pop(future)
+                died = isinstance(future.exception(), BrokenProcessPool)
+                start(None if died else pool)
+                yield (
+                    k,
+                    {"error": "the worker process died; it may have run out of memory."} if died else future.result(),
+                )
+    finally:
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
+
+
+def on_cluster(jobs: dict[int, Job], scheduler: str) -> Iterator[tuple[int, Outcome]]:
+    """The scheduler gives the points of a lost worker to the others."""
+    distributed = require_extra("distributed", "cluster")
+    try:
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler: no Dask scheduler answers at '{scheduler}' ({error}). Check the address."
+        ) from None
+    with client:
+        futures = {client.submit(solve, job, pure=False): k for k, job in jobs.items()}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = {"error": f"the cluster lost this point ({type(error).__name__}: {error})"}
+            yield futures[future], outcome

@@ -1,0 +1,20 @@
+"""Minimising a smooth function that is cheap to evaluate on many points at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from acfem.arrays import Array
+
+
+def zoom(function: Callable[[Array], Array], starts: Array, widths: Array | float, rounds: int) -> tuple[float, Array]:
+    """The least value near any of `starts` (k, d), and where. Each round searches a grid, and then shrinks it."""
+    count, dim = starts.shape
+    side = (17, 7, 5)[dim - 1]
+    grid = np.indices((side,) * dim).reshape(dim, -1).T * (2 / (side - 1)) - 1
+    best, widths = starts, np.ones(count) * widths
+    for _ in range(rounds):
+        points = best[:, None] + widths[:, None, None] * grid
+        values = function(points.reshape(-1, dim)).reshape(count, -1)
+        best, widths = points[np.arange(count), values.argmin(axis=1)], widths * 2.2 / (side - 1)
+    return float(values.min()), best[values.min(axis=1).argmin()]

@@ -1,0 +1,94 @@
+"""A scalar Hessian on the triangular lattice as first-order bond terms and squares of strain gradients.
+
+    <Hu, u> = sum_x sum_j c_j(x) |D_j u(x)|^2 + sum of c |linear form that vanishes on affine u|^2
+
+H is a sum of terms -H_pq (u_p - u_q)^2. The segment from p to q crosses some triangles, and u_p - u_q is the
+mean of the directional derivative over them. Its square is the mean of the squares, which are combinations of
+squared edge differences, less their variance, which is a sum of squared jumps of the gradient. For first
+neighbours that gives the paper's representation, which is unique; for longer range, that of its appendix with
+straight paths.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+
+from acfem.arrays import Array
+from acfem.coupling import Coupling
+from acfem.errors import InputError
+from acfem.lattice import triangular
+from acfem.potentials import Quadratic
+from acfem.stability.interface import FlatInterface, InterfaceMode
+from acfem.stability.strips import Strip
+
+
+@dataclass(frozen=True, eq=False)
+class Square:
+    """coefficient * (sum_k weights[k] u(sites[k]))^2, repeated at every site along the interface."""
+
+    coefficient: float
+    sites: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class BondCoefficients:
+    rows: Array
+    c: Array  # (rows, 3) for the bonds a_1 = (1, 0), a_2 = (0, 1) and a_3 = (-1, 1) that start in each row
+    squares: list[Square]
+
+    @property
+    def mismatch(self) -> float:
+        """c_1 in row 1 less c_1 in row -1. Unless it vanishes, no penalty restores full stability."""
+        return float(self.c[self.rows == 1, 0][0] - self.c[self.rows == -1, 0][0])
+
+
+def bond_coefficients(strip: Strip) -> BondCoefficients:
+    if not strip.lattice.anti_plane:
+        raise InputError("lattice.components: bond coefficients describe the triangular lattice with one component.")
+    hessian, rows = strip.by_shift(strip.hessian), strip.rows
+    c, squares = np.zeros((len(rows), 3)), []
+    for shift, start, end in np.argwhere(np.abs(hessian) > 1e-14 * np.abs(hessian).max()):
+        i, j = int(shift) - strip.band, int(end - start)
+        if (j, i) <= (0, 0):
+            continue
+        weight, edges = -hessian[shift, start, end], np.array([i * (i + j), j * (i + j), -i * j])
+        pieces = list(_pieces(i, j))
+        for share, corners, _ in pieces:
+            low, top = corners[:, 1].min(), int(np.median(corners[:, 1]))
+            for bond, row in enumerate((top, low, low)):
+                if edges[bond]:
+                    c[start + row, bond] += weight * share * edges[bond]
+        for (share, corners, slope), (other_share, other_corners, other_slope) in itertools.combinations(pieces, 2):
+            sites = np.vstack([corners, other_corners]) + np.array([0, rows[start]])
+            squares.append(Square(-weight * share * other_share, sites, np.append(slope, -other_slope)))
+    complete = slice(strip.band, -strip.band)
+    return BondCoefficients(rows[complete], c[complete], squares)
+
+
+def _pieces(i: int, j: int) -> Iterator[tuple[float, Array, Array]]:
+    """For each triangle on the segment from 0 to (i, j): its share, its corners, and their weights in (i, j) . grad u."""
+    cuts = sorted({Fraction(k, abs(n)) for n in (i, j, i + j) if n for k in range(abs(n) + 1)})
+    for a, b in itertools.pairwise(cuts):
+        (x, dx), (y, dy) = divmod((a + b) / 2 * i, 1), divmod((a + b) / 2 * j, 1)
+        if dx + dy <= 1:
+            yield float(b - a), np.array([[x, y], [x + 1, y], [x, y + 1]]), np.array([-i - j, i, j])
+        else:
+            yield float(b - a), np.array([[x + 1, y + 1], [x, y + 1], [x + 1, y]]), np.array([i + j, -i, -j])
+
+
+def lambda_kappa(kappa: float) -> InterfaceMode:
+    """The least <(K_0 + kappa S) u, u> over sum_j |D_j u|^2, j = 1 to 3, where K_0 = sum D_2 D_1 u D_1 u on row 0."""
+    strip = Strip(triangular(components=1), Quadratic([0, 0, 0, 0]), Coupling("qce", kappa / 2))
+    geometry = strip.geometry
+    row = geometry.neighbours(strip.model.scheme.interface, np.array([[0, 0], [1, 0], [0, 1], [1, 1]]))
+    here, right, up, up_right = (
+        sparse.eye_array(len(geometry.free), format="csr")[geometry.numbering[k]] for k in row.T
+    )
+    k_0 = (up_right - up - right + here).T @ (right - here)
+    # The sum over bonds is sqrt(3) times the integral of |grad u|^2.
+    return FlatInterface(strip, strip.by_shift((strip.hessian + (k_0 + k_0.T) / 2).tocsr()) / 3**0.5, 0.0).mode

@@ -1,0 +1,109 @@
+"""Quick checks of a model before a long run."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.coupling import Blended, Model
+from acfem.coupling.scheme import corner_share
+from acfem.potentials import check_derivatives, homogeneous
+from acfem.potentials.checks import DerivativeCheck, difference_error
+from acfem.stability import Strip
+from acfem.studies.accuracy import first_model
+from acfem.studies.homogeneous import bloch, flat
+from acfem.studies.problem import Problem
+from acfem.studies.result import Result, table_of
+from acfem.studies.solution import review, study
+from acfem.studies.stabilise import unbounded_kappa, with_kappa
+
+
+def model_derivatives(model: Model, seed: int = 0) -> DerivativeCheck:
+    """The assembled gradient, Hessian and load rate against finite differences, at a random state."""
+    spacing = model.geometry.lattice.spacing
+    u, v = np.random.default_rng(seed).normal(size=(2, model.size)) * 0.01 * spacing
+    state = model.evaluate(u, hessian=True, rate=True)
+    v *= np.sign(v * state.gradient)  # so that the slope is large
+    return DerivativeCheck(
+        difference_error(lambda h: model.evaluate(u + h * v).energy, state.gradient @ v, 100),
+        difference_error(
+            lambda h: model.evaluate(u + h * v, h / 100).gradient, state.hessian @ v + state.rate / 100, 100
+        ),
+    )
+
+
+def energy_patch_error(model: Model, F: Array) -> float:
+    """The energy of the perfect crystal at y = F x less that of its atoms in the lattice, in units of V(F)."""
+    geometry = model.geometry
+    site = homogeneous(model.potential, geometry.bonds, F, False)
+    excess = sum(
+        float(np.sum(term.weights * (replace(term, shift=None).at_rest(F).energy - site.energy)))
+        for term in model.perfect_terms
+    )
+    if model.coupling.has_interface:  # the weights must also add up to those of a sharp cut
+        core = geometry.in_core[: len(geometry.mesh.nodes)]
+        surplus = (model.scheme.cells - corner_share(geometry, ~core)) @ model.elements.volumes - core.sum()
+        excess += site.energy[0] * (
+            surplus + sum(np.sum(np.ones(len(block.nodes)) * block.weights) for block in model.scheme.sites)
+        )
+    scale = abs(site.energy[0]) + np.abs(site.gradient).max() * geometry.bonds.reach
+    volume = sum(np.abs(term.weights).sum() for term in model.perfect_terms)
+    return max(0.0, abs(excess) - 1e-14 * volume * scale) / (scale or 1.0)
+
+
+@study
+def check(problem: Problem) -> Result:
+    """Derivatives, patch tests, ghost forces and homogeneous stability. `passed` says whether all hold."""
+    lattice, F, shape = problem.lattice, problem.path.start.F, problem.domain.shape
+    if shape == "finite" and problem.domain.radius is None and isinstance(problem.domain.mesh, str):
+        problem = first_model(problem)
+    if problem.chosen.kappa == "auto":
+        problem = with_kappa(problem, unbounded_kappa(problem) if problem.chosen.has_interface else 0.0)
+    rows: list[tuple[str, float, bool, str]] = []
+
+    def derivatives(name: str, found: DerivativeCheck) -> None:
+        rows.append(
+            (
+                f"{name} gradient",
+                found.gradient,
+                found.gradient_passed,
+                "relative error against finite differences",
+            )
+        )
+        rows.append(
+            (
+                f"{name} Hessian",
+                found.hessian,
+                found.hessian_passed,
+                "relative error against finite differences",
+            )
+        )
+
+    derivatives("potential", check_derivatives(problem.potential, lattice, F))
+    analysis, values = bloch(problem, F), dict[str, Any]()
+    if shape != "infinite":
+        model = Strip(lattice, problem.potential, problem.chosen, F).model if shape == "half-space" else problem.model()
+        derivatives("model", model_derivatives(model))
+        G = F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
+        force = model.modulus * lattice.volume / lattice.spacing
+        ghosts = [model.ghost_force(), model.along(model.path.fixed(G)).ghost_force()]
+        rounding = 1e-10 * force + 1e-14 * model.modulus * model.norm.areas.max()
+        energy = energy_patch_error(model, G)
+        rows.append(("energy patch test", energy, energy < 1e-9, "excess energy at a random F, in site energies"))
+        rows.append(("force patch test", ghosts[1], ghosts[1] < rounding, "largest ghost force at a random F"))
+        rows.append(("ghost force", ghosts[0], ghosts[0] < rounding, "largest ghost force at load.base"))
+        values = {"method": model.coupling.name, "dofs": model.size, "ghost_force": ghosts[0]}
+    constants = {"lattice": analysis.atomistic.gamma, "Cauchy-Born": analysis.cauchy_born.gamma}
+    if problem.chosen.has_interface and lattice.dim < 3 and not isinstance(problem.chosen.function, Blended):
+        constants["flat interface"] = flat(problem, F).mode.gamma
+    rows += [
+        (f"{name} stability", gamma, gamma > 0, "stability constant at load.base") for name, gamma in constants.items()
+    ]
+    table = table_of(("check", "value", "passed", "meaning"), rows)
+    return Result(
+        "check",
+        {"passed": bool(table["passed"].all())} | values,
+        {"checks": table},
+        warnings=review(problem.potential, lattice, F),
+    )

@@ -1,0 +1,101 @@
+"""Methods compared over a ladder of sizes."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from acfem.coupling import Coupling
+from acfem.errors import InputError
+from acfem.studies.equilibrium import equilibrium
+from acfem.studies.following import Stepping, followed
+from acfem.studies.limits import MOST_RADIUS
+from acfem.studies.monitor import SILENT, Monitor
+from acfem.studies.problem import Problem
+from acfem.studies.result import Result, table_of
+from acfem.studies.solution import Solution, Transfer, study
+from acfem.studies.stabilise import stabilised
+
+ERRORS = ("h1_error", "energy_error", "load_error")
+
+
+@study
+def convergence(
+    problem: Problem,
+    methods: Sequence[str | Coupling],
+    cores: Sequence[float],
+    *,
+    reference: float | None = None,
+    monitor: Monitor = SILENT,
+) -> Result:
+    """Relative errors against unknowns and time, with fitted slopes.
+
+    A coupled model of core K has radius 2 K^2, unless the problem fixes one; the atomistic model has radius 2 K.
+    The errors are against the default method with the core `reference`, by default 2.5 times the largest. H1 and
+    energy errors are at t = 0. Critical loads are compared too if the problem has load.stop.
+    """
+    if len(set(cores)) < 2 or not methods or min(cores) < 1:
+        raise InputError(
+            "study.cores: a convergence study needs two or more sizes from 1 up, and at least one of study.methods."
+        )
+    if not problem.defects and problem.load.force is None:
+        raise InputError("defects: a perfect crystal has no error to converge. Add a defect or load.force.")
+    if reference is not None and reference <= max(cores):
+        raise InputError("study.reference: this core must be larger than all of study.cores.")
+    couplings = [Coupling(method) if isinstance(method, str) else method for method in methods]
+
+    def solve(coupling: Coupling | None, core: float) -> tuple[Solution, float]:
+        atomistic = coupling is not None and coupling.name == "atomistic"
+        radius = (
+            2 * core
+            if atomistic
+            else problem.domain.radius or min(math.ceil(2 * core**2), MOST_RADIUS[problem.lattice.dim])
+        )
+        sized, began = replace(problem, coupling=coupling).sized(radius, core), time.perf_counter()
+        if problem.load.stop is None:
+            return stabilised(sized, lambda resolved, _: equilibrium(resolved, monitor))[0], time.perf_counter() - began
+        solution = stabilised(
+            sized, lambda resolved, _: followed(resolved, monitor, Stepping(modes=0)), problem.load.stop
+        )[0]
+        return solution, time.perf_counter() - began
+
+    exact = solve(None, reference or math.ceil(2.5 * max(cores)))[0]
+    target, norm, rows = exact.points[0], exact.model.norm, []
+    for coupling in couplings:
+        for core in sorted(cores):
+            solution, seconds = solve(coupling, core)
+            start = solution.points[0]
+            h1 = np.divide(norm(Transfer(solution.model, exact.model)(start.u) - target.u), norm(target.u))
+            load = (
+                abs(solution.critical[0].t / exact.critical[0].t - 1)
+                if solution.critical and exact.critical
+                else np.nan
+            )
+            rows.append(
+                (
+                    coupling.label,
+                    core,
+                    solution.model.size,
+                    seconds,
+                    h1,
+                    abs(np.divide(start.energy, target.energy) - 1),
+                    load,
+                )
+            )
+    table = table_of(("method", "core", "dofs", "seconds", *ERRORS), rows)
+    slopes: dict[str, dict[str, float]] = {}
+    for label in dict.fromkeys(table["method"].tolist()):
+        usable = {name: (table["method"] == label) & (table[name] > 0) for name in ERRORS}
+        slopes[label] = {
+            name: float(np.polyfit(np.log(table["dofs"][own]), np.log(table[name][own]), 1)[0])
+            for name, own in usable.items()
+            if own.sum() > 1
+        }
+    values = {
+        "slopes": slopes,
+        "relaxation_energy": float(target.energy),
+        "critical_load": exact.critical_load,
+    }
+    return Result("convergence", values | exact.values(), {"convergence": table}, warnings=exact.warnings())

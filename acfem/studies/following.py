@@ -1,0 +1,155 @@
+"""Following a problem along its load path: warm starts, growing bond lists and checkpoints."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acfem.coupling import Model
+from acfem.coupling.neighbours import Growth, missing_bonds
+from acfem.errors import InputError, SolverError
+from acfem.solvers import Critical, Path, PathPoint, UnstableStart, follow, minimise, trace
+from acfem.studies.checkpoints import pack, unpack
+from acfem.studies.equilibrium import equilibrium
+from acfem.studies.monitor import Monitor
+from acfem.studies.problem import Problem
+from acfem.studies.solution import Solution, Transfer
+
+
+@dataclass(frozen=True)
+class Stepping:
+    resolution: float = 1e-8  # the width of the bracket on a critical load
+    modes: int = 3
+    steps: int = 8  # the least number of load steps; with `arclength`, the most points
+    arclength: bool = False
+    stop: float | None = None  # in place of the load's own
+
+    def __post_init__(self) -> None:
+        if not 1e-12 <= self.resolution <= 0.1:
+            raise InputError(f"study.resolution: {self.resolution:g} is out of range. Use 1e-12 to 0.1.")
+        if not 0 <= self.modes <= 50:
+            raise InputError(f"study.modes: {self.modes} is out of range. Use 0 to 50.")
+        if not 1 <= self.steps <= (10_000 if self.arclength else 1000):
+            raise InputError(f"study.steps: {self.steps} is out of range. Use 1 to 1000.")
+
+
+class _Outgrown(Exception):
+    """The last point has a pair within the cutoff that is not a bond."""
+
+    def __init__(self, growth: Growth, points: Sequence[PathPoint]) -> None:
+        self.growth, self.points = growth, list(points)
+
+
+def load_stop(problem: Problem) -> float:
+    if problem.load.stop is None or not problem.path.velocity.F.any():
+        key = "stop" if problem.load.stop is None else "direction"
+        raise InputError(
+            f"load.{key}: missing or zero. This study follows F = base + t direction for t from 0 to stop."
+        )
+    return problem.load.stop
+
+
+def followed(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solution | None = None) -> Solution:
+    """The path up to the first critical load, or with `arclength` beyond it.
+
+    `warm` is the path of the same problem in another model. It serves up to a little before its critical load.
+    """
+    stop = stepping.stop or load_stop(problem)
+    key = repr(
+        (
+            problem.chosen.name,
+            problem.chosen.kappa,
+            problem.domain.radius,
+            problem.domain.core,
+            problem.domain.seeds,
+            stepping,
+        )
+    )
+    if (stored := monitor.recall(key)) is not None:
+        points, critical, growth, notes = unpack(stored)
+        start = Solution(problem, problem.model(growth), points, growth, critical, notes)
+        monitor.progress(f"resuming from t = {points[-1].t:.8g}")
+    elif warm is not None:
+        growth = None if warm.growth is None else Growth(reach=warm.growth.reach)
+        reached = warm.points[-1].t
+        start = _carried(warm, problem, growth, [p for p in warm.points if p.t <= 0.98 * reached], monitor)
+    else:
+        start = equilibrium(problem, monitor, certify=False)
+    for _ in range(60):
+        try:
+            path = _run(start, monitor, stepping, stop, key)
+            return replace(start, points=path.points, critical=path.critical, certified=True)
+        except _Outgrown as outgrown:
+            start = _carried(start, problem, outgrown.growth.after(start.growth), outgrown.points[:-1], monitor)
+        except UnstableStart:
+            if len(start.points) > 1:  # this model fails before the one that the start came from
+                start = _carried(start, problem, start.growth, start.points[:-1], monitor)
+            elif start.certified:
+                raise
+            else:
+                start = equilibrium(problem, monitor)
+                start = replace(start, certified=True)
+    raise SolverError("the bond lists keep growing along the path. The crystal is collapsing: reduce load.stop.")
+
+
+def _run(start: Solution, monitor: Monitor, stepping: Stepping, stop: float, key: str) -> Path:
+    model = start.model
+    critical: list[Critical] = [c for c in start.critical if stepping.arclength]
+
+    def on_point(points: Sequence[PathPoint]) -> None:
+        last = points[-1]
+        if (growth := missing_bonds(model, last.u, last.t)) is not None:
+            start.critical[:] = critical[: len(critical) - (len(points) > 1 and last.unstable != points[-2].unstable)]
+            raise _Outgrown(growth, points)
+        gamma = last.gammas.min(initial=last.softness)
+        monitor.progress(f"{model.size:,} unknowns, t = {last.t:.8f}, gamma = {gamma:.3g}")
+        monitor.store(key, lambda: pack(points, critical, start.growth, start.notes))
+
+    if stepping.arclength:
+        return trace(model, start.points, stop, stepping.resolution, stepping.modes, stepping.steps, on_point, critical)
+    # Only an exactly symmetric model keeps its bifurcations sharp; coarse meshes and fitted interfaces need not be.
+    rough = model.geometry.lattice.dim > 1 and model.geometry.has_defects and model.coupling.has_interface
+    return follow(
+        model,
+        start.points,
+        stop,
+        stepping.resolution,
+        stepping.modes,
+        stepping.steps,
+        on_point,
+        2e-3 if rough else 1e-6,
+    )
+
+
+def _carried(
+    old: Solution, problem: Problem, growth: Growth | None, points: Sequence[PathPoint], monitor: Monitor
+) -> Solution:
+    """A start for the model of `problem`: `points`, up to the last one that has an equilibrium close by in that model."""
+    model = old.model if problem is old.problem and growth is old.growth else problem.model(growth)
+    carried = Transfer(old.model, model).points(points)
+    if any(p.unstable for p in carried):  # arclength corrects its own start
+        return replace(old, model=model, points=carried, growth=growth)
+    while carried:
+        if (point := _nearby(model, carried.pop())) is not None:
+            return Solution(
+                problem,
+                model,
+                [*carried, point],
+                growth,
+                old.critical * (problem is old.problem),
+                old.notes,
+                False,
+            )
+    return equilibrium(problem, monitor, certify=False)
+
+
+def _nearby(model: Model, guess: PathPoint) -> PathPoint | None:
+    def give_up() -> None:
+        raise UnstableStart
+
+    try:
+        found = minimise(model, guess.u, guess.t, on_indefinite=give_up)
+    except SolverError:
+        return None
+    close = np.isfinite(found.state.energy) and model.norm.strain(found.u - guess.u) < 0.1
+    return replace(guess, u=found.u, energy=found.state.energy) if close else None

@@ -1,0 +1,171 @@
+"""The studies along a load path: `critical_load`, and `trace` beyond it."""
+
+from dataclasses import replace
+from typing import Any
+
+from acfem.errors import InputError, SolverError
+from acfem.solvers import Critical, PathPoint
+from acfem.studies.accuracy import Budget, refine
+from acfem.studies.equilibrium import damage, settle
+from acfem.studies.evidence import phonon_constant
+from acfem.studies.following import Stepping, followed, load_stop
+from acfem.studies.homogeneous import ideal_strength, unbounded_critical_load
+from acfem.studies.monitor import SILENT, Monitor
+from acfem.studies.problem import Problem
+from acfem.studies.result import Result
+from acfem.studies.solution import Solution, Transfer, study
+from acfem.studies.stabilise import stabilised, unbounded_kappa, with_kappa
+from acfem.studies.verdict import judge, judge_unbounded
+
+
+@study
+def critical_load(
+    problem: Problem,
+    *,
+    tolerance: float | None = None,
+    budget: Budget | None = None,
+    resolution: float = 1e-8,
+    modes: int | None = None,
+    steps: int = 8,
+    verdict: bool = True,
+    descend: bool = False,
+    monitor: Monitor = SILENT,
+) -> Result:
+    """The least t at which the followed equilibrium stops being stable, bracketed to `resolution`.
+
+    With `tolerance`, the domain is chosen so that the load has that relative error for the infinite crystal.
+    `modes` eigenvalues are tracked (default 3, or 1 with a tolerance) over at least `steps` steps to load.stop.
+    `verdict` judges whether the instability is physical. `descend` follows its mode to the next stable state.
+    """
+    stop = load_stop(problem)
+    stepping = Stepping(resolution, (3 if tolerance is None else 1) if modes is None else modes, steps)
+    if tolerance is not None and not problem.defects and problem.load.force is None and problem.coupling is None:
+        problem = replace(problem, domain=replace(problem.domain, shape="infinite"))
+    if problem.domain.shape == "half-space" or (
+        problem.domain.shape == "infinite" and not (tolerance and (problem.defects or problem.load.force))
+    ):
+        return _unbounded(problem, stop, resolution, verdict, tolerance)
+
+    def solve(sized: Problem, warm: Solution | None) -> Solution:
+        coarse = max(resolution, 0.01 * tolerance * warm.points[-1].t) if tolerance and warm else resolution
+        return followed(sized, monitor, replace(stepping, resolution=coarse), warm)
+
+    tables, notes, moved = {}, tuple[str, ...](), None
+    if tolerance is None:
+        solution, extra = stabilised(problem, solve, stop)
+    else:
+        ladder = refine(
+            problem,
+            tolerance,
+            budget or Budget(),
+            lambda sized, warm: stabilised(sized, lambda resolved, last: solve(resolved, last or warm), stop)[0],
+            lambda found: found.critical_load,
+            monitor,
+        )
+        solution, moved = ladder.solutions[-1], ladder.solutions[0] if len(ladder.solutions) > 1 else None
+        extra, tables, notes = ladder.values(tolerance), {"refinement": ladder.table}, ladder.warnings()
+        if problem.defects and (ideal := ideal_strength(problem, solution.points[-1].t)) is not None:
+            result = _unbounded(
+                replace(problem, defects=(), coupling=None, domain=replace(problem.domain, shape="infinite")),
+                stop,
+                resolution,
+                verdict,
+                tolerance,
+            )
+            return replace(
+                result,
+                warnings=(
+                    f"the perfect crystal far from the defect fails first, at t = {ideal:.6g}.",
+                    *result.warnings,
+                ),
+            )
+    values: dict[str, Any] = {"critical_load": solution.critical_load, **extra}
+    if solution.critical:
+        first = solution.critical[0]
+        values |= {"bracket": [float(t) for t in first.bracket], "instability": first.kind}
+        if values.get("error_estimate") is not None:
+            values["error_estimate"] += values["bracket"][1] - values["bracket"][0]
+        if first.grazed:
+            notes += (
+                "the eigenvalue dips almost to zero and recovers: a bifurcation that the model's slight asymmetry has rounded off.",
+            )
+    values["factorisations"] = solution.model.factoriser.count
+    if verdict and solution.critical:
+        values |= judge(solution, monitor, moved)
+    elif verdict and solution.model.element_term is not None and phonon_constant(solution, stop) < 0:
+        notes += ("the real lattice is unstable at the continuum's strains before load.stop; the elements hide that.",)
+    tables = {"path": solution.table()} | tables
+    if descend and solution.critical:
+        solution, values["descent"] = _descend(solution, monitor)
+    return Result("critical-load", values | solution.values(), tables, solution.fields(), notes + solution.warnings())
+
+
+def _unbounded(problem: Problem, stop: float, resolution: float, verdict: bool, tolerance: float | None) -> Result:
+    if problem.chosen.kappa == "auto":
+        problem = with_kappa(problem, unbounded_kappa(problem, stop) if problem.chosen.has_interface else 0.0)
+    result = unbounded_critical_load(problem, stop, resolution)
+    values = result.values | (
+        {"error_estimate": resolution, "tolerance": tolerance, "tolerance_met": True} if tolerance else {}
+    )
+    if verdict and result.critical_load is not None:
+        values |= judge_unbounded(problem, result.critical_load)
+    return replace(result, values=values)
+
+
+def _descend(solution: Solution, monitor: Monitor) -> tuple[Solution, dict[str, Any] | None]:
+    """Just past the critical load, push along the mode and relax. The new state becomes the last frame."""
+    model, critical = solution.model, solution.critical[0]
+    t = critical.t * 1.001
+    monitor.progress("descending along the critical mode")
+    pushed = PathPoint(t, critical.u + 0.02 * critical.mode / model.norm.strain(critical.mode), 0.0)
+    try:
+        after = settle(replace(solution, points=[pushed]))
+    except SolverError as error:
+        return replace(
+            solution, notes=(*solution.notes, f"no stable state was found beyond the critical load: {error}")
+        ), None
+    end = after.points[0]
+    u = Transfer(after.model, model)(end.u)
+    values = {
+        "load": t,
+        "energy_released": model.evaluate(critical.u, t).energy - end.energy,
+        "largest_change_of_strain": model.norm.strain(u - critical.u),
+    }
+    notes = ("the failure runs to the edge of the atomistic region, so only the beginning of the descent is real.",) * (
+        damage(after) == "edge"
+    )
+    last = replace(solution.points[-1], t=t, u=u, energy=end.energy)
+    return replace(solution, points=[*solution.points, last], notes=solution.notes + notes), values
+
+
+@study
+def trace(
+    problem: Problem, *, steps: int = 100, resolution: float = 1e-8, modes: int = 1, monitor: Monitor = SILENT
+) -> Result:
+    """The branch of equilibria through its folds, stable or not, for `steps` points or until |t| = load.stop."""
+    if problem.chosen.kappa == "auto":
+        raise InputError(
+            'coupling.kappa: "auto" needs study.kind = "critical-load". Run that, and give its kappa here.'
+        )
+    solution = stabilised(
+        problem,
+        lambda resolved, _: followed(resolved, monitor, Stepping(resolution, modes, steps, arclength=True)),
+    )[0]
+
+    def described(critical: Critical) -> dict[str, Any]:
+        return {"t": float(critical.t), "kind": critical.kind, "amplitude": solution.model.norm(critical.u)}
+
+    kinds = [critical.kind for critical in solution.critical]
+    values = {
+        "critical_load": solution.critical_load,
+        "folds": kinds.count("fold"),
+        "bifurcations": kinds.count("bifurcation"),
+    }
+    values |= {"critical_points": [described(critical) for critical in solution.critical]}
+    return Result(
+        "trace",
+        values | solution.values(),
+        {"path": solution.table()},
+        solution.fields(),
+        solution.warnings(),
+    )

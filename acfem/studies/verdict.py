@@ -1,0 +1,184 @@
+"""Is a critical load the crystal's, or the coupling's? docs/verdict.md explains the rules."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from acfem.coupling import Coupling
+from acfem.errors import AcfemError
+from acfem.studies.evidence import atomistic_quotient, mode_shares, overlap, phonon_constant
+from acfem.studies.following import Stepping, followed
+from acfem.studies.homogeneous import bloch, ideal_strength
+from acfem.studies.monitor import Monitor
+from acfem.studies.problem import Problem
+from acfem.studies.solution import Solution
+from acfem.studies.stabilise import kappa_unit, with_kappa
+
+PHYSICAL, ARTEFACT, UNDECIDED = "physical", "coupling-artefact", "undecided"
+SAME = 1e-3  # loads this close, relatively, agree
+APART = 2e-3  # and this far apart, they differ
+NEAR = 0.03  # a defect's own mode may move this much with the size of the core
+_BEYOND = 1.1  # a probe looks this far past the load
+
+
+@dataclass(frozen=True)
+class Probe:
+    """The same problem with another interface."""
+
+    shift: float  # of the critical load, relatively; a lower bound if `overlap` is None
+    overlap: float | None  # between the two critical modes
+
+
+def _answer(verdict: str, reason: str, evidence: dict[str, Any]) -> dict[str, Any]:
+    return {"verdict": verdict, "reason": reason, "evidence": evidence}
+
+
+def judge_unbounded(problem: Problem, t: float) -> dict[str, Any]:
+    """For the infinite lattice, Cauchy-Born or a flat interface, the lattice's own limit is the exact answer."""
+    ideal = ideal_strength(problem, _BEYOND * t, 1e-7)
+    evidence = {"ideal_strength": ideal, "lattice_gamma": bloch(problem, problem.path(t).F).atomistic.gamma}
+    if ideal is not None and abs(t - ideal) <= SAME * t:
+        return _answer(PHYSICAL, "The infinite lattice itself loses stability at this load.", evidence)
+    if ideal is not None and ideal < t:
+        return _answer(
+            ARTEFACT,
+            f"The lattice already fails at t = {ideal:.6g}, by a wave too short for the continuum.",
+            evidence,
+        )
+    return _answer(
+        ARTEFACT, "The lattice is still stable at this load, so the mode belongs to the interface.", evidence
+    )
+
+
+def judge(solution: Solution, monitor: Monitor, moved: Solution | None = None) -> dict[str, Any]:
+    """The verdict on the first critical load. `moved` is the same problem with another core, if one is at hand."""
+    problem, model, critical = solution.problem, solution.model, solution.critical[0]
+    t, shares = critical.t, mode_shares(model, critical.mode)
+    evidence: dict[str, Any] = {
+        "mode_shares": shares,
+        "lattice_gamma": bloch(problem, model.path(t).F).atomistic.gamma,
+    }
+    where = max(shares, key=shares.__getitem__)
+    if model.element_term is None and not model.coupling.has_interface:
+        return _answer(PHYSICAL, "The model is fully atomistic, so no coupling can have made this mode.", evidence)
+
+    monitor.progress("verdict: phonons and the atomistic Hessian")
+    phonons = {share: phonon_constant(solution, share * t) for share in (1 - NEAR, 0.99, 1.0)}
+    quotient = atomistic_quotient(solution)
+    evidence |= {
+        "phonon_gamma": phonons[1.0],
+        "phonon_gamma_1_percent_before": phonons[0.99],
+        "atomistic_quotient": quotient,
+    }
+    probes = {}
+    if model.coupling.has_interface:
+        stiffer = with_kappa(problem, 4 * float(model.coupling.kappa) + kappa_unit(problem))
+        probes = {
+            "moved": _probe(solution, moved or _with_moved_interface(problem), monitor),
+            "stiffened": _probe(solution, stiffer, monitor),
+        }
+    evidence |= {
+        name: probe and {"load_shift": probe.shift, "mode_overlap": probe.overlap} for name, probe in probes.items()
+    }
+
+    if phonons[1 - NEAR] < 0:
+        return _answer(
+            ARTEFACT,
+            "The load is too high: the real lattice is unstable at the continuum's strains at least 3% earlier, which the elements hide.",
+            evidence,
+        )
+    perfect = not problem.defects and problem.load.force is None
+    if perfect and bloch(problem, model.path(t * (1 + APART)).F).atomistic.gamma > 0:
+        return _answer(
+            ARTEFACT,
+            f"The perfect lattice is still stable beyond this load; the mode lies mostly in the {where}.".replace(
+                "in the interface", "at the interface"
+            ),
+            evidence,
+        )
+    at_limit = phonons[1.0] <= 0.1 * (
+        phonons[0.99] - phonons[1.0]
+    )  # within 0.1% of the lattice's own limit, or past it
+    if perfect:
+        if phonons[0.99] < 0:
+            return _answer(
+                UNDECIDED,
+                "The infinite lattice fails 1 to 3% earlier; the clamped boundary or the elements may be what delays it.",
+                evidence,
+            )
+        if at_limit:
+            return _answer(PHYSICAL, "The lattice itself reaches its limit of stability at this load.", evidence)
+        return _answer(
+            UNDECIDED,
+            "The load is only 0.1 to 0.2% below the limit of the lattice, too close to tell the two apart.",
+            evidence,
+        )
+    return _answer(
+        *_from_probes(probes.get("moved"), probes.get("stiffened"), shares, phonons[0.99] > 0, at_limit),
+        evidence,
+    )
+
+
+def _from_probes(
+    moved: Probe | None, stiffened: Probe | None, shares: dict[str, float], sound: bool, at_limit: bool
+) -> tuple[str, str]:
+    if moved is None or stiffened is None:
+        return (
+            UNDECIDED,
+            "The problem could not be solved again with another interface, so nothing confirms the load.",
+        )
+    worst = max(abs(moved.shift), abs(stiffened.shift))
+    same_mode = min(moved.overlap or 0, stiffened.overlap or 0) > 0.9
+    if not sound:
+        return (
+            UNDECIDED,
+            "The real lattice is unstable at the continuum's strains 1 to 3% earlier, which the elements may hide.",
+        )
+    if worst <= SAME:
+        return PHYSICAL, f"The load moves by only {worst:.3%} when the interface is moved or stiffened."
+    if same_mode and shares["core"] > 0.5 and worst <= NEAR:
+        return (
+            PHYSICAL,
+            f"The mode lies in the atomistic core and survives a moved or stiffened interface, with the load within {worst:.2%}.",
+        )
+    if moved.shift > APART and not at_limit and (moved.overlap or 0) < 0.7:
+        return (
+            ARTEFACT,
+            f"With a larger core and a safer interface the mode is gone, and the crystal carries at least {moved.shift:.2%} more.",
+        )
+    if abs(moved.shift) > 3 * NEAR and (moved.overlap or 0) < 0.7:
+        return ARTEFACT, f"With a larger core the crystal fails {-moved.shift:.1%} earlier, by another mode."
+    return (
+        UNDECIDED,
+        f"The load moves by {worst:.2%} with the interface: too much to confirm it, too little to reject it. Enlarge the core.",
+    )
+
+
+def _with_moved_interface(problem: Problem) -> Problem:
+    """A larger core, with the method that is least likely to fail by itself."""
+    domain = problem.domain
+    if domain.core is None or domain.shape != "finite":
+        return replace(problem, coupling=Coupling("atomistic"))
+    room = (domain.radius or math.inf) - problem.lattice.distance(
+        domain.region(problem.lattice, problem.defects).seeds
+    ).max()
+    core = math.ceil(domain.core * (1.5, 1.4, 1.2)[problem.lattice.dim - 1]) + (4, 3, 0)[problem.lattice.dim - 1]
+    if core >= room - 1:
+        return replace(problem, coupling=Coupling("atomistic"))
+    if not isinstance(domain.mesh, str):
+        reach = float(abs(domain.mesh.points).max()) / problem.lattice.spacing
+        domain = replace(domain, mesh="graded", radius=math.ceil(reach))
+    return replace(problem, coupling=None, domain=replace(domain, core=core))
+
+
+def _probe(solution: Solution, other: Problem | Solution, monitor: Monitor) -> Probe | None:
+    t = solution.critical[0].t
+    if isinstance(other, Problem):
+        monitor.progress("verdict: another interface")
+        try:
+            other = followed(
+                other, monitor, Stepping(max(1e-5 * t, 1e-12), modes=0, steps=4, stop=_BEYOND * t), solution
+            )
+        except AcfemError:
+            return None
+    return Probe((other.critical_load or other.points[-1].t) / t - 1, overlap(solution, other))
