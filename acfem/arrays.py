@@ -21,3 +21,10 @@ def compiled(function: _Function) -> _Function:
 def width(count: int) -> Width:
     """A tuple of this length. Its length is a compile-time constant, so kernels unroll their loops."""
     return (0,) * count
+
+
+def packed(array: Array) -> Array:
+    """In the one layout that kernels are compiled for."""
+    if array.dtype == float and array.flags.c_contiguous and array.flags.writeable:
+        return array
+    return np.array(array, float, order="C")

@@ -12,10 +12,13 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from acfem.arrays import Array, width
-from acfem.assembly.kernels import Rows, add_blocks, add_outer
-from acfem.linalg import SymmetricMatrix
+from acfem.arrays import Array, packed, width
+from acfem.assembly import kernels
+from acfem.errors import InputError
+from acfem.linalg import Pattern, SymmetricMatrix
 from acfem.potentials import Derivatives, SiteEnergy, Stencils, SumOfSquares
+
+_BATCH = 24_000  # bonds at a time, whose derivatives then stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +56,16 @@ class SiteTerm:
     species: Array
     shift: Array | None = None  # (n, R, m)
     _rest: dict[bytes, Derivatives] = field(default_factory=dict, init=False, repr=False)
+    _places: dict[Pattern, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 
-    def stencils(self, F: Array, u: Array | None = None) -> Stencils:
-        """The deformed bonds. Without `u`, alike sites are represented by one."""
-        g = _apply(F, self.reference)
+    def stencils(self, F: Array, u: Array | None = None, part: slice = slice(0, None)) -> Stencils:
+        """The deformed bonds of the sites in `part`. Without `u`, alike sites are represented by one."""
+        reference = _rows(self.reference, part)
+        g = _apply(F, reference) if self.shift is None else _apply(F, reference) + self.shift[part]
         if u is not None:
-            moved = (self.stencil @ u).reshape(len(self.weights), -1, u.shape[1])
-            g = np.add(moved, g, out=moved)
-        if self.shift is not None:
-            g = g + self.shift
-        return Stencils(g, self.reference, self.neighbours, self.species)
+            rest, g = g, np.empty((len(self.weights[part]), *g.shape[1:]))
+            kernels.stretch(*self._rows, part.start, np.ascontiguousarray(u), rest, g, width(len(F)))
+        return Stencils(g, reference, _rows(self.neighbours, part), _rows(self.species, part))
 
     def at_rest(self, F: Array) -> Derivatives:
         """Energies and gradients at u = 0, remembered for the last F."""
@@ -71,83 +74,64 @@ class SiteTerm:
             self._rest[key] = self.potential.evaluate(self.stencils(F), False)
         return self._rest[key]
 
-    def gather(self, per_bond: Array) -> Array:
-        """L^T w x: nodal values from values x (n or 1, R, m) on the bonds."""
-        return self._weighted @ np.broadcast_to(per_bond, (len(self.weights), *per_bond.shape[1:])).reshape(
-            -1, per_bond.shape[2]
-        )
+    def gather(self, per_bond: Array, nodal: Array, part: slice = slice(0, None)) -> None:
+        """nodal += L^T w x, for values x (sites or 1, R, m) on the bonds of the sites in `part`."""
+        kernels.gather(*self._rows, part.start, self.weights[part], packed(per_bond), nodal, width(nodal.shape[1]))
 
-    def rate(self, derivatives: Derivatives, velocity: Loading) -> Array:
-        """The rate of the gradient along the load path."""
-        return self.gather(derivatives.times(_apply(velocity.F, self.reference)))
+    def rate(self, derivatives: Derivatives, velocity: Loading, part: slice = slice(0, None)) -> Array:
+        """The rate of the gradient on the bonds along the load path."""
+        return derivatives.times(_apply(velocity.F, _rows(self.reference, part)))
 
     def add(self, u: Array, load: Loading, into: Assembly) -> None:
-        stencils, rest = self.stencils(load.F, u), self.at_rest(load.F)
-        derivatives = self.potential.evaluate(stencils, into.hessian is not None or into.rate is not None)
-        change, size = derivatives.energy - rest.energy, np.abs(derivatives.energy)
-        if len(heavy := self._heavy):
-            # A huge element multiplies the rounding of V - V(0). Where it hardly strains, the trapezoidal rule
-            # on V' gives the same difference without the cancellation.
-            dg = (self._heavy_stencil @ u).reshape(len(heavy), -1, u.shape[1])
-            calm = np.abs(dg).max(axis=(1, 2)) < 1e-5
-            mean = derivatives.gradient[heavy] + (rest.gradient[heavy] if len(rest.gradient) > 1 else rest.gradient)
-            change[heavy[calm]], size[heavy[calm]] = np.sum(mean * dg, axis=(1, 2))[calm] / 2, 0
-        into.energy += float(self.weights @ change)
-        into.roundoff += 1e-15 * float(np.abs(self.weights) @ size)
-        into.gradient += self.gather(derivatives.gradient)
-        if into.rate is not None and into.velocity is not None:
-            into.rate += self.rate(derivatives, into.velocity)
-        if into.hessian is not None:
-            self.add_hessian(derivatives, into.hessian)
+        rest = self.at_rest(load.F)
+        step = max(_BATCH // getattr(self.potential, "cost", self.reference.shape[1]), 1)
+        for first in range(0, len(self.weights), step):
+            part = slice(first, first + step)
+            stencils, weights = self.stencils(load.F, u, part), self.weights[part]
+            derivatives = self.potential.evaluate(stencils, into.hessian is not None or into.rate is not None)
+            if derivatives.gradient.shape != stencils.g.shape or derivatives.energy.shape != weights.shape:
+                raise InputError("potential: it must give one energy for each site, and a gradient shaped like g.")
+            change, size = derivatives.energy - _rows(rest.energy, part), np.abs(derivatives.energy)
+            if weights.max() > 100:
+                # A huge element multiplies the rounding of V - V(0). Where it hardly strains, the trapezoidal
+                # rule on V' gives the same difference without the cancellation.
+                heavy = np.flatnonzero(weights > 100)
+                dg = np.empty(stencils.g.shape)
+                kernels.stretch(*self._rows, first, u, np.zeros((1, *dg.shape[1:])), dg, width(u.shape[1]))
+                calm = heavy[np.abs(dg[heavy]).max(axis=(1, 2)) < 1e-5]
+                mean = derivatives.gradient[calm] + np.broadcast_to(_rows(rest.gradient, part), dg.shape)[calm]
+                change[calm], size[calm] = np.sum(mean * dg[calm], axis=(1, 2)) / 2, 0
+            into.energy += float(weights @ change)
+            into.roundoff += 1e-15 * float(np.abs(weights) @ size)
+            self.gather(derivatives.gradient, into.gradient, part)
+            if into.rate is not None and into.velocity is not None:
+                self.gather(self.rate(derivatives, into.velocity, part), into.rate, part)
+            if into.hessian is not None:
+                self._add_hessian(derivatives, into.hessian, part)
 
-    def add_hessian(self, derivatives: Derivatives, hessian: SymmetricMatrix) -> None:
-        m, pattern = hessian.pattern.components, hessian.pattern
-        target, (stencil, transposed) = (hessian.values, pattern.starts, pattern.columns), self._rows
-        diagonal = np.empty((0, 0, m, m)) if derivatives.diagonal is None else derivatives.diagonal
-        dense = np.empty((0, 0, m, 0, m)) if derivatives.hessian is None else derivatives.hessian
-        add_blocks(*target, stencil, transposed, self.weights, _packed(diagonal), _packed(dense), width(m))
-        if derivatives.outer is not None:
-            c, q = derivatives.outer
-            add_outer(*target, stencil, *self._site_rows, self.weights * c, _packed(q), width(m))
+    def _add_hessian(self, derivatives: Derivatives, hessian: SymmetricMatrix, part: slice) -> None:
+        pattern, slots, m = hessian.pattern, self._slots, hessian.pattern.components
+        if pattern not in self._places:
+            self._places[pattern] = kernels.find_places(pattern.starts, pattern.columns, slots.site_starts, slots.members)
+        where = (slots, *self._places[pattern], part.start, self.weights[part])
+        kernels.add_hessian(hessian.values, pattern.starts, *where, *derivatives.parts(), width(m))
 
     def cliques(self, F: Array) -> sparse.csr_array:
         """Rows of nodes that the Hessian joins: whole sites, or single bonds where bonds do not interact."""
-        first = Stencils(self.stencils(F).g[:1], self.reference[:1], self.neighbours[:1], self.species[:1])
-        probe = self.potential.evaluate(first, True)
-        return self.stencil if probe.hessian is None and probe.outer is None else self._site_nodes
+        probe = self.potential.evaluate(self.stencils(F, None, slice(0, 1)), True)
+        if probe.hessian is None and probe.outer is None:
+            return self.stencil
+        starts, members = self._slots.site_starts.view(np.int32), self._slots.members.view(np.int32)
+        return sparse.csr_array((np.ones(len(members), bool), members, starts), (len(self.weights), self.stencil.shape[1]))
 
     @cached_property
-    def _weighted(self) -> sparse.csc_array:
-        row_weights = np.repeat(self.weights, self.reference.shape[1])
-        data = self.stencil.data * np.repeat(row_weights, np.diff(self.stencil.indptr))
-        return sparse.csr_array((data, self.stencil.indices, self.stencil.indptr), self.stencil.shape).T
+    def _rows(self) -> tuple[Array, Array, Array]:
+        self.stencil.sum_duplicates()
+        return self.stencil.indptr.astype(np.uint32), self.stencil.indices.astype(np.uint32), self.stencil.data
 
     @cached_property
-    def _heavy(self) -> Array:
-        return np.flatnonzero(self.weights > 100)
-
-    @cached_property
-    def _heavy_stencil(self) -> sparse.csr_array:
-        count = self.reference.shape[1]
-        return self.stencil[(self._heavy[:, None] * count + np.arange(count)).ravel()]
-
-    @cached_property
-    def _rows(self) -> tuple[Rows, Rows]:
-        return _rows(self.stencil), _rows(self.stencil.tocsc())
-
-    @cached_property
-    def _site_nodes(self) -> sparse.csr_array:
-        starts = self.stencil.indptr[:: self.reference.shape[1]].copy()
-        shape = (len(self.weights), self.stencil.shape[1])
-        nodes = sparse.csr_array((np.ones(self.stencil.nnz, bool), self.stencil.indices, starts), shape).tocsc()
-        nodes.sum_duplicates()
-        return nodes.tocsr()
-
-    @cached_property
-    def _site_rows(self) -> tuple[Rows, Rows]:
-        nodes = self._site_nodes
-        slots = sparse.csr_array((np.arange(nodes.nnz, dtype=np.int32), nodes.indices, nodes.indptr), nodes.shape)
-        return _rows(slots), _rows(slots.tocsc())
+    def _slots(self) -> kernels.Slots:
+        return kernels.Slots(*self._rows, *kernels.find_slots(*self._rows[:2], self.reference.shape[1], self.stencil.shape[1]))
 
 
 def squares(rows: sparse.csr_array, weights: Array, space: int) -> SiteTerm:
@@ -166,10 +150,5 @@ def _apply(F: Array, reference: Array) -> Array:
     return (reference.reshape(-1, F.shape[1]) @ F.T).reshape(*reference.shape[:2], -1)
 
 
-def _rows(matrix: sparse.csr_array | sparse.csc_array) -> Rows:
-    return np.asarray(matrix.indptr, np.int32), np.asarray(matrix.indices, np.int32), matrix.data
-
-
-def _packed(array: Array) -> Array:
-    """In the one layout that the kernels are compiled for."""
-    return np.require(array, float, ["C", "W"])
+def _rows(array: Array, part: slice) -> Array:
+    return array[part] if len(array) > 1 else array

@@ -7,8 +7,9 @@ from scipy import sparse
 
 from acfem.arrays import Array
 from acfem.assembly import SiteTerm
+from acfem.atomistic.half_list import HalfListTerm
 from acfem.geometry import Geometry
-from acfem.potentials import ABSENT, SiteEnergy
+from acfem.potentials import ABSENT, EmbeddedAtom, SiteEnergy
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +89,10 @@ def site_term(geometry: Geometry, potential: SiteEnergy, block: SiteBlock, defec
         )
     stencil = differences(geometry, rows, nodes[site], geometry.mesh.find(start + offset), coefficient, n * count)
     host = np.zeros((1, count), np.int8)
-    return SiteTerm(
-        block.potential or potential, np.ones(n) * block.weights, stencil, reference, host, host[0, :1], shift
-    )
+    potential, parts = block.potential or potential, (np.ones(n) * block.weights, stencil, reference, host, host[0, :1])
+    if isinstance(potential, EmbeddedAtom) and given is None and not geometry.lattice.anti_plane:
+        return HalfListTerm(potential, *parts, table=potential, geometry=geometry, nodes=nodes)
+    return SiteTerm(potential, *parts, shift)
 
 
 def _defective_term(geometry: Geometry, potential: SiteEnergy, block: SiteBlock) -> SiteTerm:

@@ -124,7 +124,9 @@ class GhostForces:
     def gradient(self, F: Array) -> Array:
         if (key := F.tobytes()) not in self._last:
             self._last.clear()
-            self._last[key] = np.sum([term.gather(term.at_rest(F).gradient) for term in self.terms], axis=0)
+            self._last[key] = np.zeros((self.terms[0].stencil.shape[1], len(F)))
+            for term in self.terms:
+                term.gather(term.at_rest(F).gradient, self._last[key])
         return self._last[key]
 
     def add(self, u: Array, load: Loading, into: Assembly) -> None:
@@ -132,4 +134,4 @@ class GhostForces:
         into.gradient -= self.gradient(load.F)
         if into.rate is not None and into.velocity is not None:
             for term in self.terms:
-                into.rate -= term.rate(term.potential.evaluate(term.stencils(load.F), True), into.velocity)
+                term.gather(-term.rate(term.potential.evaluate(term.stencils(load.F), True), into.velocity), into.rate)

@@ -22,6 +22,11 @@ class Bonds:
         return len(self.offsets)
 
     @property
+    def forward(self) -> Array:
+        """(R,) True for one bond of each opposite pair."""
+        return self.vectors @ np.sqrt([1.0, 2e-3, 3e-6][: self.vectors.shape[1]]) > 0
+
+    @property
     def reach(self) -> float:
         """The length of the longest bond."""
         return float(np.linalg.norm(self.vectors[-1]))

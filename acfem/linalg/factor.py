@@ -7,12 +7,14 @@ import importlib.util
 import os
 import weakref
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import splu
+from threadpoolctl import threadpool_limits
 
 from acfem.arrays import Array
 from acfem.errors import require_extra, unknown
@@ -35,6 +37,18 @@ def backend() -> str:
     if name == "cholmod":
         require_extra("cvxopt.cholmod", "fast")
     return name
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _threads(flops: float) -> AbstractContextManager[Any]:
+    """Only a heavy factorisation gains from more threads: ACFEM_THREADS of them, by default one per core."""
+    if flops < 1e10:
+        return nullcontext()
+    wanted = os.environ.get("ACFEM_THREADS", "")
+    return threadpool_limits(max(int(wanted), 1) if wanted.isdecimal() else cores())
 
 
 class Factoriser:
@@ -85,7 +99,8 @@ class Factoriser:
         self._lower.V = matrix(hessian.values)
         handle = self._idle.pop() if self._idle else cholmod.symbolic(self._lower, matrix(self.order))
         try:
-            cholmod.numeric(self._lower, handle)
+            with _threads(self.flops):
+                cholmod.numeric(self._lower, handle)
         except ArithmeticError:
             self._idle.append(handle)
             return None

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from acfem.plots.style import MARKERS, literal, panels
+from acfem.plots.style import MARKERS, literal, panels, tidy_log_axes
 from acfem.studies.result import Result, Table
 
 
@@ -73,6 +73,7 @@ def refinement(result: Result) -> Figure:
     right.axhline(result.tolerance, color="firebrick", linestyle="--", label="tolerance")
     right.set(xscale="log", yscale="log", xlabel="unknowns", ylabel="relative error", xlim=left.get_xlim())
     right.legend(frameon=False)
+    tidy_log_axes(figure)
     return figure
 
 
@@ -140,6 +141,7 @@ def convergence(result: Result) -> Figure:
         top.set(xlabel="unknowns", ylabel=f"relative {label}")
         bottom.set(xlabel="seconds", ylabel=f"relative {label}")
         top.legend(frameon=False, title="method (slope)", fontsize=8)
+    tidy_log_axes(figure)
     return figure
 
 

@@ -57,7 +57,7 @@ class Canvas:
         polygons = self.polygons[self.visible(window) & (self.fields.continuum[self.cells] > 0)]
         polygons = polygons[np.ptp(polygons, axis=1).max(axis=1) > window[1] / 300]
         loops = np.concatenate([polygons, polygons[:, :1], np.full((len(polygons), 1, 2), np.nan)], axis=1)
-        ax.add_collection(LineCollection([loops.reshape(-1, 2)], colors=REGION_COLOURS["continuum"], linewidths=0.4))
+        ax.add_collection(LineCollection([loops.reshape(-1, 2)], colors=REGION_COLOURS["continuum"], linewidths=0.4, zorder=0.5))
 
     def discs(
         self, ax: Any, which: Array, window: Window, size: float = 0.7, xy: Array | None = None, **style: Any
@@ -97,6 +97,8 @@ def mesh(result: Result) -> Figure:
         return _chain_mesh(fields)
     figure, axes = panels(2, height=4.9)
     canvas = Canvas(fields)
+    meshed = ~fields.region("boundary")
+    meshed[fields.cells] = True
     whole = canvas.around(canvas.xy[np.unique(fields.cells)])
     inner = fields.region("core") | fields.region("interface")
     centre, half = canvas.around(canvas.xy[inner]) if inner.any() else whole
@@ -108,7 +110,7 @@ def mesh(result: Result) -> Figure:
     for ax, window, title in zip(axes, (whole, (centre, 1.6 * half)), ("domain", "close-up"), strict=True):
         canvas.edges(ax, window)
         for name in ("core", "interface", "boundary"):
-            canvas.discs(ax, fields.region(name), window, facecolors=REGION_COLOURS[name])
+            canvas.discs(ax, fields.region(name) & meshed, window, facecolors=REGION_COLOURS[name])
         canvas.frame(ax, window, title + suffix)
     _legend(figure, fields)
     return figure
@@ -134,8 +136,10 @@ def _chain_axis(ax: Any, fields: Fields) -> None:
     for position in x[interface]:
         ax.axvline(position, color=REGION_COLOURS["interface"], linewidth=0.8, alpha=0.6, zorder=0)
     if interface.any() and np.abs(x).max() > 30 * (edge := np.abs(x[interface]).max()):
-        ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(edge)), linscale=1.5)
-        ax.xaxis.get_major_locator().set_params(numticks=5)
+        first = int(np.ceil(np.log10(edge)))
+        powers = 10.0 ** np.arange(first, np.log10(np.abs(x).max()) + 0.01, 1 + (np.abs(x).max() > 10 ** (first + 2)))
+        ax.set_xscale("symlog", linthresh=10**first, linscale=1.5)
+        ax.set_xticks([*-powers, 0, *powers])
     ax.set_xlabel("$x$" + " (interface in orange)" * bool(interface.any()))
 
 

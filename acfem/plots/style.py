@@ -3,6 +3,7 @@
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 MARKERS = "os^vDP<>"
 REGION_COLOURS = {"core": "#2166ac", "interface": "#e08214", "continuum": "#9aa3ad", "boundary": "#222222"}
@@ -17,3 +18,12 @@ def panels(columns: int = 1, rows: int = 1, width: float = 4.6, height: float = 
 def literal(text: object) -> str:
     """Users' text, kept from being read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def tidy_log_axes(figure: Figure) -> None:
+    """A short logarithmic x axis gets plain labels at 1, 2 and 5, in place of ones that overlap."""
+    for ax in figure.axes:
+        if ax.get_xscale() == "log" and max(ax.get_xlim()) < 200 * min(ax.get_xlim()):
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.xaxis.set_major_formatter("{x:g}")
+            ax.xaxis.set_minor_formatter(NullFormatter())

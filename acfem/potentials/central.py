@@ -13,6 +13,11 @@ Jet = tuple[Array, Array, Array]  # a function's value, first and second derivat
 class CentralPotential(ABC):
     """Turns radial functions into derivatives by the bond vectors."""
 
+    @property
+    def is_central(self) -> bool:
+        """False in a subclass that adds a term of another kind."""
+        return type(self).evaluate is CentralPotential.evaluate
+
     @abstractmethod
     def radial(self, r: Array, stencils: Stencils) -> tuple[Jet, Jet | None]:
         """At lengths (n, R): the site's share phi of the pair energy, and the density rho (None for pairs).

@@ -29,6 +29,10 @@ class MorseEAM(Morse):
             raise InputError("potential.d: the angle term is defined on the triangular lattice only. Set d = 0.")
         return super().reach(lattice)
 
+    @property
+    def is_central(self) -> bool:
+        return not self.d
+
     def radial(self, r: Array, stencils: Stencils) -> tuple[Jet, Jet | None]:
         rho = np.exp(-self.b * r)
         return super().radial(r, stencils)[0], (rho, -self.b * rho, self.b**2 * rho)

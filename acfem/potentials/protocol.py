@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from acfem.arrays import Array
+from acfem.arrays import Array, Width, compiled, packed, width
 from acfem.errors import InputError
 from acfem.lattice import Bonds, Lattice
 
@@ -58,23 +58,47 @@ class Derivatives:
 
     def times(self, dg: Array) -> Array:
         """The second derivative applied to a change of the bond vectors, (n or 1, R, m) -> (n, R, m)."""
-        dg = np.broadcast_to(dg, self.gradient.shape)
-        out = np.zeros(self.gradient.shape)
-        if self.diagonal is not None:
-            out += np.einsum("nrab,nrb->nra", self.diagonal, dg)
-        if self.outer is not None:
-            c, q = self.outer
-            out += (c * np.einsum("nra,nra->n", q, dg))[:, None, None] * q
-        if self.hessian is not None:
-            first = self.hessian.shape[1]
-            out[:, :first] += np.einsum("nrasb,nsb->nra", self.hessian, dg[:, :first])
+        out = np.empty(self.gradient.shape)
+        _multiply(*self.parts(), packed(dg), out, width(out.shape[2]))
         return out
+
+    def parts(self) -> tuple[Array, Array, Array, Array]:
+        """The diagonal, the dense part, c and q, as kernels take them: an absent one has no rows."""
+        n, count, m = self.gradient.shape
+        c, q = self.outer or (None, None)
+        first = count if self.hessian is None else min(self.hessian.shape[1], count)
+        given = (("diagonal", self.diagonal, (count, m, m)), ("hessian", self.hessian, (first, m, first, m)), ("c", c, ()), ("q", q, (count, m)))
+        for name, part, shape in given:  # kernels do not check bounds
+            if part is not None and part.shape != (n, *shape):
+                raise InputError(f"potential: its {name} has the shape {part.shape}, but must have {(n, *shape)}.")
+        diagonal, dense, c, q = (np.empty((0,) * (1 + len(shape))) if part is None else packed(part) for _, part, shape in given)
+        return diagonal, dense, c, q
 
     def dense(self) -> Array:
         """The whole second derivative, (n, R, m, R, m)."""
         n, count, m = self.gradient.shape
         units = np.eye(count * m).reshape(-1, 1, count, m)
         return np.stack([self.times(unit) for unit in units], axis=-1).reshape(n, count, m, count, m)
+
+
+@compiled
+def _multiply(diagonal: Array, dense: Array, c: Array, q: Array, dg: Array, out: Array, components: Width) -> None:
+    m = len(components)
+    for s in range(len(out)):
+        x, along = dg[s if len(dg) > 1 else 0], 0.0
+        for r in range(q.shape[1]):
+            for a in range(m):
+                along += c[s] * q[s, r, a] * x[r, a]
+        for r in range(out.shape[1]):
+            for a in range(m):
+                total = along * q[s, r, a] if len(q) else 0.0
+                if len(diagonal):
+                    for b in range(m):
+                        total += diagonal[s, r, a, b] * x[r, b]
+                for other in range(dense.shape[1] if r < dense.shape[1] else 0):
+                    for b in range(m):
+                        total += dense[s, r, a, other, b] * x[other, b]
+                out[s, r, a] = total
 
 
 class SiteEnergy(Protocol):

@@ -16,6 +16,7 @@ from acfem.errors import AcfemError, InputError, require_extra
 from acfem.io.build import build_problem
 from acfem.io.results import plain
 from acfem.io.scenario import Scenario
+from acfem.linalg.factor import cores
 from acfem.runs.run import run_study
 from acfem.studies.monitor import SILENT
 
@@ -31,6 +32,7 @@ class Job:
 
 
 def solve(job: Job) -> Outcome:
+    os.environ.setdefault("ACFEM_THREADS", "1")  # the other cores have workers of their own
     with tempfile.TemporaryDirectory() as folder:
         files = {name: Path(folder, str(k), base) for k, (name, (base, _)) in enumerate(job.files.items())}
         for name, path in files.items():
@@ -59,7 +61,6 @@ def on_processes(jobs: dict[int, Job], workers: int | None) -> Iterator[tuple[in
     """One pool per worker, so that a process that dies costs only its own point. Studies run on one thread each."""
     if workers is not None and workers < 1:
         raise InputError(f"--workers: {workers} is too few. Use 1 or more.")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     waiting, others = list(jobs)[::-1], set(multiprocessing.active_children())
     running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
 
@@ -71,7 +72,7 @@ def on_processes(jobs: dict[int, Job], workers: int | None) -> Iterator[tuple[in
             pool.shutdown()
 
     try:
-        for _ in range(workers or cores):
+        for _ in range(workers or cores()):
             start(None)
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:

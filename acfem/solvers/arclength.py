@@ -58,18 +58,17 @@ class _Curve:
         there = self.station(here.x + length * here.tangent, here.tangent, _MOST_STRAIN / 2)
         return there if there is not None and there.tangent @ self.metric(here.tangent) > _LEAST_COSINE else None
 
-    def locate(self, here: _Station, there: _Station, length: float, tolerance: float) -> tuple[_Station, Critical]:
+    def locate(self, here: _Station, there: _Station, tolerance: float) -> tuple[_Station, Critical]:
         """Bisect for the first change of inertia. Returns the station just past it."""
-        low, high, before = 0.0, length, here
-        while (high - low) * max(
-            abs(before.tangent[-1]), abs(there.tangent[-1])
-        ) > tolerance or high - low > length / 16:
-            if (middle := self.station((before.x + there.x) / 2, here.tangent, _MOST_STRAIN)) is None:
+        before, normal = here, self.metric(here.tangent)
+        for halvings in range(60):
+            gap = abs(normal @ (there.x - before.x))
+            if halvings > 3 and gap * max(abs(before.tangent[-1]), abs(there.tangent[-1])) <= tolerance:
                 break
-            if middle.factor.negatives == here.factor.negatives:
-                low, before = (low + high) / 2, middle
-            else:
-                high, there = (low + high) / 2, middle
+            middle = self.station((before.x + there.x) / 2, here.tangent, _MOST_STRAIN)
+            if middle is None or middle.tangent @ normal < 2 * _LEAST_COSINE - 1:
+                break  # on a side branch, which a slight asymmetry has joined to this one
+            before, there = (middle, there) if middle.factor.negatives == here.factor.negatives else (before, middle)
         mode = np.random.default_rng(0).normal(size=self.system.size)
         for _ in range(4):  # the eigenvalue that crosses is by far the nearest to zero here
             mode = before.factor.solve(self.system.norm @ mode)
@@ -79,7 +78,7 @@ class _Curve:
         if before.tangent[-1] * there.tangent[-1] >= 0:
             return there, Critical((lower + upper) / 2, (lower, upper), "bifurcation", before.x[:-1], mode)
         slope = before.tangent[-1]  # t is a parabola in the arclength, whose top lies between the two
-        rise = slope * (high - low)
+        rise = slope * gap
         top = before.x[-1] + rise / 2 * slope / (slope - there.tangent[-1])
         return there, Critical(
             top,
@@ -137,8 +136,9 @@ def trace(
         )
         while (there := curve.advance(here, length)) is None and length > 1e-9:
             length /= 2
-        if there is not None and there.factor.negatives != here.factor.negatives:
-            there, event = curve.locate(here, there, length, tolerance)
+        before = here
+        while there is not None and there.factor.negatives != before.factor.negatives:
+            before, event = curve.locate(before, there, tolerance)
             found.append(event)
         here = there
     raise SolverError(

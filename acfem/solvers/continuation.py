@@ -70,7 +70,7 @@ def follow(
         target = stop if t + step > stop - 1e-3 * tolerance else t + step
         there, unstable = _advance(system, here, target, distance, exponent, modes)
         if there is None and target - t <= tolerance:
-            return Path(points, [_conclude(system, here, target, distance, unstable, tolerance)])
+            return Path(points, [_conclude(system, here, points, graze, target, distance, unstable, tolerance)])
         if there is None:
             limit, failed = step / (4 if failed else 2), True
             continue
@@ -177,21 +177,25 @@ def _grazed(system: System, here: _Station, points: Sequence[PathPoint]) -> Crit
 
 
 def _conclude(
-    system: System, here: _Station, upper: float, distance: float, unstable: bool, tolerance: float
+    system: System,
+    here: _Station,
+    points: Sequence[PathPoint],
+    graze: float,
+    upper: float,
+    distance: float,
+    unstable: bool,
+    tolerance: float,
 ) -> Critical:
-    t = here.point.t
+    t, mode = here.point.t, _softest(system, here)
+    critical = min(t + distance, upper)
     if not unstable and distance > max(1000 * tolerance, 1e-5 * t):
         raise SolverError(
             f"Newton's method fails beyond t = {t:.8g} although no mode is close to instability. The potential "
             "may not be smooth there: run `acfem check`."
         )
-    mode = _softest(system, here)
-    # At a fold the tangent grows without bound along the mode. At a bifurcation it stays bounded, and the branch goes on.
-    along = mode @ (system.norm @ here.tangent)
-    fold = (
-        not unstable
-        and abs(along) > 0.5 * system.norm(here.tangent)
-        and abs(along) * system.norm.strain(mode) > 3 * system.load_speed
-    )
-    mode *= np.sign(along if fold else mode[np.argmax(np.abs(mode))])
-    return Critical(min(t + distance, upper), (t, upper), "fold" if fold else "bifurcation", here.point.u, mode)
+    # The approach tells the kind, at a distance where neither the bracket nor a slight asymmetry blurs it.
+    clear = [p for p in points if critical - p.t > 5 * tolerance and p.softness > graze * points[0].softness]
+    seen = clear[-1] if clear else points[0]
+    fold = not unstable and seen.horizon > 1.4 * (critical - seen.t)
+    mode *= np.copysign(1, mode @ (system.norm @ here.tangent) if fold else mode[np.argmax(np.abs(mode))])
+    return Critical(critical, (t, upper), "fold" if fold else "bifurcation", here.point.u, mode)

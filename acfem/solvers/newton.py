@@ -18,7 +18,7 @@ _MOST_STRAIN = 0.1  # in one step, so that the search stays in the nearest basin
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
     u: Array
-    state: State  # with its Hessian
+    state: State
 
 
 def minimise(
@@ -33,17 +33,20 @@ def minimise(
     A symmetric start can end on a saddle, so the caller tests stability. `on_indefinite` is called whenever
     negative curvature is met, and may raise to stop the descent.
     """
-    state = system.evaluate(u, t, hessian=True)
+    state, hessian = system.evaluate(u, t), None
     factor: Factor | None = None
+    moved, previous = np.inf, np.inf  # the strain since the Hessian was assembled, and the last residual
     for _ in range(500):
         error = residual(system, state)
         if not np.isfinite(error):
             raise SolverError("the energy is not finite at the start. Check the potential, the spacing and load.base.")
         if balanced(system, state, u, tolerance):
             return Equilibrium(u, state)
-        forcing = float(np.clip(max(error, 0.1 * tolerance / error), 1e-6, 0.03))
+        if hessian is None or moved > 1e-3 or error > 0.1 * previous:
+            hessian, moved = system.evaluate(u, t, hessian=True).hessian, 0.0
+        forcing = float(np.clip(max(error, 3 * moved, 0.3 * tolerance / error), 1e-6, 0.03))
         solve = factor.solve if factor else system.norm.solve
-        found = conjugate_gradients(state.hessian, -state.gradient, solve, forcing, 80)
+        found = conjugate_gradients(hessian, -state.gradient, solve, forcing, 80)
         step = found.x
         if found.downhill is not None:
             if on_indefinite:
@@ -51,9 +54,10 @@ def minimise(
             away = found.downhill * -np.copysign(1, state.gradient @ found.downhill)
             step = step + away * (0.3 * _MOST_STRAIN / system.norm.strain(away))
         elif not found.converged and system.factoriser.flops < AFFORDABLE_FLOPS:
-            if (fresh := system.factoriser.cholesky(state.hessian)) is not None:
+            if (fresh := system.factoriser.cholesky(hessian)) is not None:
                 factor, step = fresh, fresh.solve(-state.gradient)
         step = step * min(1.0, _MOST_STRAIN / system.norm.strain(step))
+        moved, previous = moved + system.norm.strain(step), error
         u, state = _line_search(system, u, t, state, step)
     raise SolverError(
         f"no equilibrium was found in 500 Newton steps (residual strain {error:.1e}). The crystal may be "
@@ -65,13 +69,12 @@ def _line_search(system: System, u: Array, t: float, state: State, step: Array) 
     slope = state.gradient @ step
     for halvings in range(40):
         length = 0.5**halvings
-        trial = system.evaluate(u + length * step, t, hessian=not halvings)
+        trial = system.evaluate(u + length * step, t)
         decrease = trial.energy - state.energy <= 1e-4 * length * slope + state.roundoff + 1e-14 * abs(state.energy)
         # Near the minimum, slopes still tell what the energies no longer can: tables jump at their cutoff.
         tiny = length * system.norm.strain(step) < 1e-4 and abs(trial.gradient @ step) < 0.9 * abs(slope)
         if np.isfinite(residual(system, trial)) and (decrease or tiny):
-            u = u + length * step
-            return u, system.evaluate(u, t, hessian=True) if halvings else trial
+            return u + length * step, trial
     raise SolverError(
         "Newton's line search cannot lower the energy. The potential is not smooth here, or its derivatives "
         "are wrong: run `acfem check`."

@@ -74,11 +74,11 @@ def settle(
             u = Transfer(old, model)(u)
             continue
         certified = certify and model.factoriser.flops < AFFORDABLE_FLOPS
-        if not certified or model.factoriser.cholesky(found.state.hessian) is not None:
+        if not certified or model.factoriser.cholesky(hessian := model.evaluate(u, t, hessian=True).hessian) is not None:
             return Solution(problem, model, [PathPoint(t, u, found.state.energy)], growth, [], notes, certified)
         if on_indefinite:
             on_indefinite()
-        lowest = lowest_modes(found.state.hessian, model.norm_matrix, model.factoriser, tolerance=1e-6)
+        lowest = lowest_modes(hessian, model.norm_matrix, model.factoriser, tolerance=1e-6)
         if lowest.values[0] > -1e-6 * model.modulus:
             raise UnstableStart(
                 "the equilibrium at load.base has a mode without stiffness. Is an atom cut off by the defects?"

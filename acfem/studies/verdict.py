@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from acfem.coupling import Coupling
+import numpy as np
+
+from acfem.coupling import Coupling, Model
 from acfem.errors import AcfemError
 from acfem.studies.evidence import atomistic_quotient, mode_shares, overlap, phonon_constant
 from acfem.studies.following import Stepping, followed
@@ -72,7 +74,7 @@ def judge(solution: Solution, monitor: Monitor, moved: Solution | None = None) -
     }
     probes = {}
     if model.coupling.has_interface:
-        stiffer = with_kappa(problem, 4 * float(model.coupling.kappa) + kappa_unit(problem))
+        stiffer = with_kappa(problem, 4 * float(model.coupling.kappa) + kappa_unit(problem) * _thinness(model))
         probes = {
             "moved": _probe(solution, moved or _with_moved_interface(problem), monitor),
             "stiffened": _probe(solution, stiffer, monitor),
@@ -152,6 +154,12 @@ def _from_probes(
         UNDECIDED,
         f"The load moves by {worst:.2%} with the interface: too much to confirm it, too little to reject it. Enlarge the core.",
     )
+
+
+def _thinness(model: Model) -> float:
+    """One over the squared number of layers in the interface: a blend is thick, and needs less penalty on each."""
+    depths = model.geometry.depth[model.scheme.interface]
+    return 1 / (1 + float(np.ptp(depths))) ** 2 if len(depths) else 1.0
 
 
 def _with_moved_interface(problem: Problem) -> Problem:

@@ -1,0 +1,102 @@
+"""Energy and forces of plain sites of a tabulated EAM host, visiting each pair once.
+
+It is the same term as the general one, which still gives the second derivatives.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from acfem.arrays import Array, Width, compiled, width
+from acfem.assembly import Assembly, Loading, SiteTerm
+from acfem.geometry import Geometry
+from acfem.potentials import EmbeddedAtom
+from acfem.potentials.eam import cubic
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HalfListTerm(SiteTerm):
+    table: EmbeddedAtom  # the potential again, with its type
+    geometry: Geometry
+    nodes: Array
+
+    @cached_property
+    def _pairs(self) -> tuple[Array, Array, Array, Array, Array]:
+        """The sites, where the pairs of each start, each pair's far node and bond, and the weight of every node."""
+        geometry = self.geometry
+        weights = np.zeros(len(geometry.positions) + 1)  # the last entry stands for sites beyond the mesh
+        weights[self.nodes] = self.weights
+        ends = geometry.neighbours(self.nodes, geometry.bonds.offsets) % len(weights)
+        listed = geometry.bonds.forward | (weights[ends] == 0)
+        starts = np.concatenate([[0], np.cumsum(listed.sum(axis=1))])
+        indices = (self.nodes, starts, ends[listed], np.nonzero(listed)[1])
+        return *(np.asarray(index, np.uint32) for index in indices), weights  # type: ignore[return-value]
+
+    @cached_property
+    def _slopes(self) -> Array:
+        return np.empty((len(self._pairs[2]), 2))
+
+    def add(self, u: Array, load: Loading, into: Assembly) -> None:
+        if into.hessian is not None or into.rate is not None:
+            return super().add(u, load, into)
+        table, free, (*pairs, weights) = self.table, self.geometry.free, self._pairs
+        nodal, forces = np.zeros((2, len(weights), u.shape[1]))
+        nodal[free] = u
+        shared = (*pairs, nodal, self.reference[0] @ load.F.T, self._slopes, width(u.shape[1]))
+        pair, density = _sums(*shared, table.radial_splines[0, 0], table.r_step, table.cutoff)[self.nodes].T
+        embedding, slope, _ = table.embed(np.ascontiguousarray(density), self.species)
+        factors = np.column_stack([weights, weights])
+        factors[self.nodes, 1] *= slope
+        _spread(*shared, factors, forces)
+        into.energy += float(self.weights @ (pair + embedding - self.at_rest(load.F).energy))
+        into.roundoff += 1e-15 * float(self.weights @ np.abs(pair + embedding))
+        into.gradient += forces[free]
+        return None
+
+
+@compiled
+def _sums(
+    sites: Array, starts: Array, ends: Array, bonds: Array, u: Array, rest: Array, slopes: Array, components: Width, splines: Array, step: float, cutoff: float
+) -> Array:
+    """(nodes, 2) the pair energy and the density. Leaves phi' / r and rho' / r of each pair in `slopes`."""
+    sums = np.zeros((len(u), 2))
+    last, per_step = len(splines) - 1, 1 / step
+    for s in range(len(sites)):
+        i, pair, density = sites[s], 0.0, 0.0
+        for p in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
+            j, square = ends[p], 0.0
+            for a in range(len(components)):
+                square += (rest[bonds[p], a] + (u[j, a] - u[i, a])) ** 2
+            if not square < cutoff * cutoff:
+                slopes[p, 0] = slopes[p, 1] = 0.0
+                continue
+            r = np.sqrt(square)
+            k, inverse = np.uint64(min(int(r * per_step), last)), 1 / r
+            x = r * per_step - k
+            z, dz, _ = cubic(splines[k, 0], splines[k, 1], splines[k, 2], splines[k, 3], x, per_step)
+            rho, drho, _ = cubic(splines[k, 4], splines[k, 5], splines[k, 6], splines[k, 7], x, per_step)
+            phi = z * inverse
+            slopes[p, 0], slopes[p, 1] = (dz - phi) * inverse * inverse, drho * inverse
+            pair, density = pair + phi, density + rho
+            sums[j, 0] += phi
+            sums[j, 1] += rho
+        sums[i, 0] += pair
+        sums[i, 1] += density
+    return sums
+
+
+@compiled
+def _spread(
+    sites: Array, starts: Array, ends: Array, bonds: Array, u: Array, rest: Array, slopes: Array, components: Width, factors: Array, gradient: Array
+) -> None:
+    """`factors` holds w and w F' of every node."""
+    for s in range(len(sites)):
+        i = sites[s]
+        for p in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
+            j = ends[p]
+            tension = (factors[i, 0] + factors[j, 0]) * slopes[p, 0] + (factors[i, 1] + factors[j, 1]) * slopes[p, 1]
+            for a in range(len(components)):
+                force = tension * (rest[bonds[p], a] + (u[j, a] - u[i, a]))
+                gradient[j, a] += force
+                gradient[i, a] -= force

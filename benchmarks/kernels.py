@@ -1,0 +1,51 @@
+"""EAM forces against LAMMPS, and the EAM Hessian against matscipy."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from common import Row, agree, ratio, timed
+from peers import POTENTIALS, energy_and_forces, lammps_with
+
+import acfem
+from acfem.arrays import Array
+from acfem.coupling import LoadPath, Model
+from acfem.geometry import periodic_box
+from acfem.potentials import bonds_at
+
+FILE = "Cu_mishin1.eam.alloy"
+
+
+def _rattled(counts: tuple[int, int, int]) -> tuple[Model, Array, Array, Array]:
+    """A periodic fcc box: the model, its unknowns, and the atoms and the cell for a peer."""
+    potential, lattice = acfem.read_eam(POTENTIALS / FILE), acfem.fcc(3.615)
+    lattice = replace(lattice, vectors=np.linalg.cholesky(lattice.vectors @ lattice.vectors.T))  # as LAMMPS wants a cell
+    geometry, coupling = periodic_box(lattice, bonds_at(potential, lattice, np.eye(3)), counts), acfem.Coupling("atomistic")
+    model = Model(geometry, coupling.function(geometry), potential, coupling, LoadPath.fixed(np.eye(3)))
+    u = np.random.default_rng(0).uniform(-0.05, 0.05, model.size)
+    return model, u, geometry.positions + geometry.nodal(u), np.array(counts)[:, None] * lattice.vectors
+
+
+def forces() -> Iterator[Row]:
+    model, u, positions, cell = _rattled((32, 40, 25))
+    ours, state = timed(lambda: model.evaluate(u), 30)
+    with lammps_with(FILE, ["Cu"], positions, cell, [True] * 3, suffix="/opt", skin=0.0) as lmp:
+        theirs_forces = energy_and_forces(lmp)[1]
+        lmp.commands_list(["neigh_modify once yes", "thermo 1"])
+        theirs = timed(lambda: lmp.command("run 10 pre no post no"), 5)[0] / 10
+    agree("forces", np.abs(state.gradient + theirs_forces[1:].ravel()).max(), 0, 1e-5)
+    yield ratio("EAM energy and forces, 32,000 atoms, against LAMMPS eam/alloy/opt", ours, theirs, 1)
+
+
+def hessian() -> Iterator[Row]:
+    from ase import Atoms
+    from matscipy.calculators.eam import EAM
+
+    model, u, positions, cell = _rattled((16, 25, 10))
+    first = timed(lambda: model.evaluate(u, hessian=True))[0]
+    ours, state = timed(lambda: model.evaluate(u, hessian=True), 5)
+    atoms, calculator = Atoms(f"Cu{len(positions)}", positions, cell=cell, pbc=True), EAM(str(POTENTIALS / FILE))
+    theirs, matrix = timed(lambda: calculator.get_hessian(atoms))
+    v = np.random.default_rng(1).normal(size=model.size)
+    agree("Hessian", np.abs(state.hessian @ v - (matrix @ np.pad(v, (3, 0)))[3:]).max(), 0, 1e-3)
+    yield ratio("EAM Hessian, 4,000 atoms, against matscipy", ours, theirs, 30, f"; {first:.2g} s with the pattern")

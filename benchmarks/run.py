@@ -1,0 +1,38 @@
+"""Runs the benchmarks, or those named, and prints a Markdown table. Exits 1 if a target is missed."""
+
+import os
+import sys
+
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
+
+import budgets
+import kernels
+import lammps_studies
+from peers import POTENTIALS
+
+BENCHMARKS = {
+    "studies": budgets.studies,
+    "forces": kernels.forces,
+    "hessian": kernels.hessian,
+    "scaling": budgets.scaling,
+    "sheet": lammps_studies.sheet,
+    "crack": lammps_studies.crack,
+    "void": lammps_studies.void,
+}
+
+
+def main(names: list[str]) -> int:
+    os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
+    if unknown := set(names) - set(BENCHMARKS):
+        raise SystemExit(f"unknown benchmark {unknown.pop()}; choose from: {', '.join(BENCHMARKS)}")
+    missed = 0
+    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+    for name in names or BENCHMARKS:
+        for row in BENCHMARKS[name]():
+            missed += row.met is not None and not row.met
+            print(f"| {row.work} | {row.figure} | {row.target} | {'' if row.met is None else 'yes' if row.met else 'NO'} |", flush=True)
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
