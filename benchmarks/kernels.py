@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from common import Row, agree, ratio, timed
-from peers import POTENTIALS, energy_and_forces, lammps_with
+from peers import POTENTIALS, cubic_cells, energy_and_forces, lammps_with
 
 import acfem
 from acfem.arrays import Array
@@ -29,11 +29,13 @@ def _rattled(counts: tuple[int, int, int]) -> tuple[Model, Array, Array, Array]:
 def forces() -> Iterator[Row]:
     model, u, positions, cell = _rattled((32, 40, 25))
     ours, state = timed(lambda: model.evaluate(u), 30)
-    with lammps_with(FILE, ["Cu"], positions, cell, [True] * 3, suffix="/opt", skin=0.0) as lmp:
-        theirs_forces = energy_and_forces(lmp)[1]
-        lmp.commands_list(["neigh_modify once yes", "thermo 1"])
+    with lammps_with(FILE, ["Cu"], positions, cell, [True] * 3) as lmp:
+        agree("forces", np.abs(state.gradient + energy_and_forces(lmp)[1][1:].ravel()).max(), 0, 1e-5)
+    # LAMMPS is timed in a cubic box, where it is fastest, with no skin and its lists built beforehand.
+    cubic = 3.615 * cubic_cells(20) + np.random.default_rng(0).uniform(-0.05, 0.05, positions.shape)
+    with lammps_with(FILE, ["Cu"], cubic, 20 * 3.615 * np.eye(3), [True] * 3, suffix="/opt", skin=0.0) as lmp:
+        lmp.commands_list(["neigh_modify once yes", "thermo 1", "thermo_style custom step pe", "run 0"])
         theirs = timed(lambda: lmp.command("run 10 pre no post no"), 5)[0] / 10
-    agree("forces", np.abs(state.gradient + theirs_forces[1:].ravel()).max(), 0, 1e-5)
     yield ratio("EAM energy and forces, 32,000 atoms, against LAMMPS eam/alloy/opt", ours, theirs, 1)
 
 
@@ -44,7 +46,8 @@ def hessian() -> Iterator[Row]:
     model, u, positions, cell = _rattled((16, 25, 10))
     first = timed(lambda: model.evaluate(u, hessian=True))[0]
     ours, state = timed(lambda: model.evaluate(u, hessian=True), 5)
-    atoms, calculator = Atoms(f"Cu{len(positions)}", positions, cell=cell, pbc=True), EAM(str(POTENTIALS / FILE))
+    # matscipy goes by the atomic number in the file, which is 1.
+    atoms, calculator = Atoms(f"H{len(positions)}", positions, cell=cell, pbc=True), EAM(str(POTENTIALS / FILE))
     theirs, matrix = timed(lambda: calculator.get_hessian(atoms))
     v = np.random.default_rng(1).normal(size=model.size)
     agree("Hessian", np.abs(state.hessian @ v - (matrix @ np.pad(v, (3, 0)))[3:]).max(), 0, 1e-3)

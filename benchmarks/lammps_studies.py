@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from common import ROOT, Row, agree, ratio, timed
-from peers import POTENTIALS, ClampedCrystal, lammps_with
+from peers import POTENTIALS, ClampedCrystal, cubic_cells, lammps_with
 
 import acfem
 from acfem.plots.style import panels, tidy_log_axes
@@ -73,8 +73,7 @@ def crack() -> Iterator[Row]:
 
 
 def _lammps_void(lattice: acfem.Lattice, cells: int) -> tuple[float, float]:
-    corners = np.indices((cells,) * 3).reshape(3, -1).T - cells // 2
-    x = (corners[:, None] + np.vstack([np.zeros(3), (1 - np.eye(3)) / 2])).reshape(-1, 3)
+    x = cubic_cells(cells)
     x = lattice.spacing * x[np.linalg.norm(x, axis=1) > 0.75]
     with lammps_with(COPPER, ["Cu"], x, np.eye(3) * cells * lattice.spacing, [True] * 3, suffix="/opt", skin=0.2) as lmp:
         lmp.command("run 0")

@@ -11,6 +11,12 @@ import numpy as np
 POTENTIALS = Path(find_spec("lammps").origin).parent / "share" / "lammps" / "potentials"
 
 
+def cubic_cells(count):
+    """The sites of count^3 cubic fcc cells about the origin, in lattice constants."""
+    corners = np.indices((count,) * 3).reshape(3, -1).T - count // 2
+    return (corners[:, None] + np.vstack([np.zeros(3), (1 - np.eye(3)) / 2])).reshape(-1, 3)
+
+
 def pair_commands(file, elements, suffix=""):
     path = POTENTIALS / file
     if path.suffix == ".eam":
