@@ -11,7 +11,9 @@ __version__ = "1.0.0"
 _HOMES = {
     "errors": "AcfemError InputError SolverError",
     "lattice": "Lattice bcc chain fcc triangular",
-    "potentials": "AntiPlaneEAM Derivatives LennardJones Morse MorseEAM Potential Quadratic Stencils check_derivatives metal",
+    "potentials": (
+        "AntiPlaneEAM Derivatives LennardJones Morse MorseEAM Potential Quadratic Stencils check_derivatives metal"
+    ),
     "geometry": "ContinuumMesh Crack Domain Geometry Impurity Interstitial Screw Vacancies Void",
     "atomistic": "Reconstruction SiteBlock",
     "coupling": "Blended Coupling DeadLoad Load Reconstructed Scheme",

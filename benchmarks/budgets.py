@@ -26,9 +26,13 @@ def studies() -> Iterator[Row]:
         if factorisations:
             yield at_most(f"Factorisations for a load to 1e-8: {name}", result.factorisations, factorisations)
     strip = (acfem.triangular(components=1), acfem.Quadratic([1, -1, 0, 0]), acfem.Coupling("grac", 0.8))
-    yield at_most("One flat-interface constant", timed(lambda: acfem.FlatInterface(acfem.Strip(*strip)).mode, 2)[0], 0.5, " s")
+    yield at_most(
+        "One flat-interface constant", timed(lambda: acfem.FlatInterface(acfem.Strip(*strip)).mode, 2)[0], 0.5, " s"
+    )
     command = [sys.executable, "-m", "acfem", "--help"]
-    yield at_most("acfem --help", timed(lambda: subprocess.run(command, check=True, capture_output=True), 5)[0], 0.3, " s")
+    yield at_most(
+        "acfem --help", timed(lambda: subprocess.run(command, check=True, capture_output=True), 5)[0], 0.3, " s"
+    )
     model = toy_crack().model()
     u = np.zeros(model.size)
     assembly, state = timed(lambda: model.evaluate(u, hessian=True), 10)
@@ -41,17 +45,30 @@ def _relax_here(name: str, size: float) -> dict[str, float]:
         problem = replace(toy_crack(2 * size**2, size), defects=[acfem.Vacancies([[0, 0]])])
     else:
         copper = acfem.read_eam(POTENTIALS / "Cu_mishin1.eam.alloy")
-        problem = acfem.Problem(acfem.stress_free(acfem.fcc(), copper), copper, acfem.Domain(radius=12 * size, core=size), defects=[acfem.Void(0)])
+        problem = acfem.Problem(
+            acfem.stress_free(acfem.fcc(), copper),
+            copper,
+            acfem.Domain(radius=12 * size, core=size),
+            defects=[acfem.Void(0)],
+        )
     acfem.relax(problem.sized(8, 3), modes=0)  # loads the kernels
     idle = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     seconds, result = timed(lambda: acfem.relax(problem, modes=0))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return {"seconds": seconds, "gb": peak / 1e6, "added": (peak - idle) / 1e6, "dofs": result.dofs, "energy": result.formation_energy}
+    return {
+        "seconds": seconds,
+        "gb": peak / 1e6,
+        "added": (peak - idle) / 1e6,
+        "dofs": result.dofs,
+        "energy": result.formation_energy,
+    }
 
 
 def _relax(name: str, size: float) -> dict[str, float]:
     """In a process of its own, for its peak memory."""
-    return json.loads(subprocess.run([sys.executable, __file__, name, str(size)], check=True, capture_output=True).stdout)
+    return json.loads(
+        subprocess.run([sys.executable, __file__, name, str(size)], check=True, capture_output=True).stdout
+    )
 
 
 def scaling() -> Iterator[Row]:
@@ -64,7 +81,9 @@ def scaling() -> Iterator[Row]:
     yield at_most(f"3D vacancy in copper, {vacancy['energy']:.5f} eV: time", vacancy["seconds"], 60, " s")
     yield at_most("The same: memory", vacancy["gb"], 4, " GB")
     large = _relax("space", 7.6)
-    yield at_most(f"Relaxing {large['dofs']:,} unknowns in 3D, in {large['seconds']:.0f} s: memory", large["gb"], 8, " GB")
+    yield at_most(
+        f"Relaxing {large['dofs']:,} unknowns in 3D, in {large['seconds']:.0f} s: memory", large["gb"], 8, " GB"
+    )
 
 
 if __name__ == "__main__":

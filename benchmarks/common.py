@@ -34,7 +34,12 @@ def timed(function: Callable[[], _Value], repeats: int = 1) -> tuple[float, _Val
 
 def ratio(work: str, ours: float, theirs: float, wanted: float | None, note: str = "") -> Row:
     figure = f"{theirs / ours:.3g}x ({ours:.3g} s against {theirs:.3g} s{note})"
-    return Row(work, figure, "report" if wanted is None else f"{wanted:g}x", None if wanted is None else theirs / ours >= wanted)
+    return Row(
+        work,
+        figure,
+        "report" if wanted is None else f"{wanted:g}x",
+        None if wanted is None else theirs / ours >= wanted,
+    )
 
 
 def at_most(work: str, value: float, limit: float, unit: str = "") -> Row:

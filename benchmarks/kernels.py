@@ -19,8 +19,13 @@ FILE = "Cu_mishin1.eam.alloy"
 def _rattled(counts: tuple[int, int, int]) -> tuple[Model, Array, Array, Array]:
     """A periodic fcc box: the model, its unknowns, and the atoms and the cell for a peer."""
     potential, lattice = acfem.read_eam(POTENTIALS / FILE), acfem.fcc(3.615)
-    lattice = replace(lattice, vectors=np.linalg.cholesky(lattice.vectors @ lattice.vectors.T))  # as LAMMPS wants a cell
-    geometry, coupling = periodic_box(lattice, bonds_at(potential, lattice, np.eye(3)), counts), acfem.Coupling("atomistic")
+    lattice = replace(
+        lattice, vectors=np.linalg.cholesky(lattice.vectors @ lattice.vectors.T)
+    )  # as LAMMPS wants a cell
+    geometry, coupling = (
+        periodic_box(lattice, bonds_at(potential, lattice, np.eye(3)), counts),
+        acfem.Coupling("atomistic"),
+    )
     model = Model(geometry, coupling.function(geometry), potential, coupling, LoadPath.fixed(np.eye(3)))
     u = np.random.default_rng(0).uniform(-0.05, 0.05, model.size)
     return model, u, geometry.positions + geometry.nodal(u), np.array(counts)[:, None] * lattice.vectors

@@ -31,23 +31,40 @@ def _lammps_sheet(problem: acfem.Problem, radius: int, force: float) -> tuple[fl
 def sheet() -> Iterator[Row]:
     problem = read_problem(SHEET)
     limit = acfem.relax(problem, tolerance=1e-5).relaxation_energy
-    ours = {tolerance: timed(lambda t=tolerance: acfem.relax(problem, tolerance=t), 3) for tolerance in (1e-2, 1e-3, 1e-4, 1e-5)}
+    ours = {
+        tolerance: timed(lambda t=tolerance: acfem.relax(problem, tolerance=t), 3)
+        for tolerance in (1e-2, 1e-3, 1e-4, 1e-5)
+    }
     # The boundary's error is 20.7 / N^2; the stop on the force adds about a tenth of the tolerance.
-    theirs = {tolerance: _lammps_sheet(problem, int(np.ceil((23 / tolerance) ** 0.5)), 1.5 * tolerance) for tolerance in (1e-1, 1e-2, 1e-3, 1e-4)}
+    theirs = {
+        tolerance: _lammps_sheet(problem, int(np.ceil((23 / tolerance) ** 0.5)), 1.5 * tolerance)
+        for tolerance in (1e-1, 1e-2, 1e-3, 1e-4)
+    }
     for tolerance, wanted in ((1e-3, 10), (1e-4, 50)):
         agree("acfem's sheet", ours[tolerance][1].relaxation_energy, limit, tolerance * abs(limit))
         agree("LAMMPS's sheet", theirs[tolerance][1], limit, tolerance * abs(limit))
         yield ratio(f"Copper sheet to {tolerance:g}, solve time", ours[tolerance][0], theirs[tolerance][0], wanted)
     with tempfile.TemporaryDirectory() as folder:
-        for label, output in (("with every picture", ""), ("numbers only", "[output]\npictures = false\nparaview = false\n")):
+        for label, output in (
+            ("with every picture", ""),
+            ("numbers only", "[output]\npictures = false\nparaview = false\n"),
+        ):
             (scenario := Path(folder, "sheet.toml")).write_text(SHEET.read_text() + output)
             command = [sys.executable, "-m", "acfem", "run", scenario, "--out", Path(folder, "out"), "--force"]
             seconds = timed(lambda c=command: subprocess.run(c, check=True, capture_output=True), 3)[0]
             yield ratio(f"Copper sheet to 0.001, whole process, {label}", seconds, theirs[1e-3][0], 3)
     figure, (ax,) = panels()
-    ax.loglog(*np.transpose([(s, abs(r.relaxation_energy / limit - 1)) for s, r in list(ours.values())[:-1]]), "o-", label="acfem")
-    ax.loglog(*np.transpose([(s, abs(energy / limit - 1)) for s, energy in theirs.values()]), "s-", label="LAMMPS, clamped")
-    ax.set(xlabel="seconds of solving, on one core", ylabel="relative error of the relaxation energy", title="Copper sheet")
+    ax.loglog(
+        *np.transpose([(s, abs(r.relaxation_energy / limit - 1)) for s, r in list(ours.values())[:-1]]),
+        "o-",
+        label="acfem",
+    )
+    ax.loglog(
+        *np.transpose([(s, abs(energy / limit - 1)) for s, energy in theirs.values()]), "s-", label="LAMMPS, clamped"
+    )
+    ax.set(
+        xlabel="seconds of solving, on one core", ylabel="relative error of the relaxation energy", title="Copper sheet"
+    )
     ax.legend(frameon=False)
     tidy_log_axes(figure)
     figure.savefig(ROOT / "docs" / "images" / "error-against-time.png", dpi=100)
@@ -56,26 +73,41 @@ def sheet() -> Iterator[Row]:
 def crack() -> Iterator[Row]:
     potential = acfem.read_eam(POTENTIALS / TUNGSTEN)
     lattice, slit = acfem.stress_free(acfem.bcc(columns=True), potential), acfem.Crack(8, 3)
-    problem = acfem.Problem(lattice, potential, load=acfem.Load(direction=np.diag([0, 1, 0]), stop=0.15), defects=[slit])
+    problem = acfem.Problem(
+        lattice, potential, load=acfem.Load(direction=np.diag([0, 1, 0]), stop=0.15), defects=[slit]
+    )
     ours, result = timed(lambda: acfem.critical_load(problem, tolerance=1e-3, verdict=False))
     radii, seconds, loads = np.array([15, 22, 32]), [], []
     for radius in radii:
-        with ClampedCrystal(lattice, TUNGSTEN, "W", radius, slit.where(lattice), potential.cutoff).session(np.eye(3)) as crystal:
+        with ClampedCrystal(lattice, TUNGSTEN, "W", radius, slit.where(lattice), potential.cutoff).session(
+            np.eye(3)
+        ) as crystal:
             took, load = timed(lambda c=crystal: c.critical_load(lambda t: problem.path(t).F, 0.005, 1e-3, 1e-4))
         seconds.append(took)
         loads.append(load)
-    agree("the crack at radius 15", acfem.critical_load(problem.sized(15, None), modes=0).critical_load, loads[0], 2e-3 * loads[0])
-    needed = radii[-1] * ((loads[-1] / result.critical_load - 1) / 1e-3) ** 0.5  # the boundary's error goes as 1 / radius^2
+    agree(
+        "the crack at radius 15",
+        acfem.critical_load(problem.sized(15, None), modes=0).critical_load,
+        loads[0],
+        2e-3 * loads[0],
+    )
+    needed = (
+        radii[-1] * ((loads[-1] / result.critical_load - 1) / 1e-3) ** 0.5
+    )  # the boundary's error goes as 1 / radius^2
     # Conjugate gradients cost radius^3 in the end; small radii show less, which favours LAMMPS.
     power = min(np.polyfit(np.log(radii), np.log(seconds), 1)[0], 3)
     note = f", extrapolated as radius^{power:.1f} from {seconds[-1]:.0f} s at radius {radii[-1]} to {needed:.0f}"
-    yield ratio("Critical load of a crack in tungsten to 0.001", ours, seconds[-1] * (needed / radii[-1]) ** power, 100, note)
+    yield ratio(
+        "Critical load of a crack in tungsten to 0.001", ours, seconds[-1] * (needed / radii[-1]) ** power, 100, note
+    )
 
 
 def _lammps_void(lattice: acfem.Lattice, cells: int) -> tuple[float, float]:
     x = cubic_cells(cells)
     x = lattice.spacing * x[np.linalg.norm(x, axis=1) > 0.75]
-    with lammps_with(COPPER, ["Cu"], x, np.eye(3) * cells * lattice.spacing, [True] * 3, suffix="/opt", skin=0.2) as lmp:
+    with lammps_with(
+        COPPER, ["Cu"], x, np.eye(3) * cells * lattice.spacing, [True] * 3, suffix="/opt", skin=0.2
+    ) as lmp:
         lmp.command("run 0")
         before = lmp.get_thermo("pe")
         return timed(lambda: lmp.command("minimize 0 2e-3 1000 2000"))[0], lmp.get_thermo("pe") - before
@@ -86,7 +118,9 @@ def void() -> Iterator[Row]:
     problem = acfem.Problem(lattice, acfem.read_eam(POTENTIALS / COPPER), defects=[acfem.Void(0.75)])
     ours, result = timed(lambda: acfem.relax(problem, tolerance=1e-3))
     runs = {cells: _lammps_void(lattice, cells) for cells in range(8, 34, 2)}
-    limit = np.polyfit([cells**-3.0 for cells in list(runs)[-5:]], [energy for _, energy in list(runs.values())[-5:]], 1)[1]
+    limit = np.polyfit(
+        [cells**-3.0 for cells in list(runs)[-5:]], [energy for _, energy in list(runs.values())[-5:]], 1
+    )[1]
     agree("the void", result.relaxation_energy, limit, 1e-3 * abs(limit))
     cells = next(cells for cells, (_, energy) in runs.items() if abs(energy / limit - 1) < 1e-3)
     yield ratio("3D void in copper to 0.001", ours, runs[cells][0], None, f", periodic cell of {cells}^3")

@@ -30,7 +30,11 @@ def main(names: list[str]) -> int:
     for name in names or BENCHMARKS:
         for row in BENCHMARKS[name]():
             missed += row.met is not None and not row.met
-            print(f"| {row.work} | {row.figure} | {row.target} | {'' if row.met is None else 'yes' if row.met else 'NO'} |", flush=True)
+            print(
+                f"| {row.work} | {row.figure} | {row.target} | "
+                f"{'' if row.met is None else 'yes' if row.met else 'NO'} |",
+                flush=True,
+            )
     return int(missed > 0)
 
 

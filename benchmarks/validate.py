@@ -29,10 +29,16 @@ ESTIMATE_SEEDS = range(30_000, 30_042)
 def _chain(rng: np.random.Generator) -> acfem.Problem:
     b = rng.uniform(2.5, 3.5)
     rho0 = 2 * math.exp(-0.95 * b) + 2 * math.exp(-1.9 * b)
-    potential = acfem.MorseEAM(a=rng.uniform(2.5, 4), b=b, c=rng.uniform(1, 10), rho0=rho0, shells=int(rng.choice([2, 2, 3])))
-    coupling = acfem.Coupling(*[("qnl", 0), ("qnl", 0), ("qnl", 0.5), ("reflection", 0), ("qce", 0), ("bgfc", 0)][rng.integers(6)])
+    potential = acfem.MorseEAM(
+        a=rng.uniform(2.5, 4), b=b, c=rng.uniform(1, 10), rho0=rho0, shells=int(rng.choice([2, 2, 3]))
+    )
+    coupling = acfem.Coupling(
+        *[("qnl", 0), ("qnl", 0), ("qnl", 0.5), ("reflection", 0), ("qce", 0), ("bgfc", 0)][rng.integers(6)]
+    )
     force = acfem.DeadLoad(1.5, rng.uniform(0.005, 0.07)) if rng.random() < 0.7 else None
-    domain = acfem.Domain(radius=int(rng.integers(100, 400)), core=int(rng.integers(10, 30)), mesh=str(rng.choice(["graded", "lattice"])))
+    domain = acfem.Domain(
+        radius=int(rng.integers(100, 400)), core=int(rng.integers(10, 30)), mesh=str(rng.choice(["graded", "lattice"]))
+    )
     return acfem.Problem(acfem.chain(), potential, domain, coupling, acfem.Load(direction=1, stop=0.5, force=force))
 
 
@@ -48,12 +54,22 @@ def _defect(rng: np.random.Generator) -> list[acfem.Vacancies | acfem.Crack | ac
 
 def _plane(rng: np.random.Generator, with_defect: bool) -> acfem.Problem:
     if rng.random() < (0.4 if with_defect else 0.9):
-        potential = acfem.MorseEAM(a=rng.uniform(2.8, 3.5), b=3, c=rng.uniform(0, 1), d=rng.uniform(-0.6, 0.2), rho0=6 * math.exp(-2.85))
+        potential = acfem.MorseEAM(
+            a=rng.uniform(2.8, 3.5), b=3, c=rng.uniform(0, 1), d=rng.uniform(-0.6, 0.2), rho0=6 * math.exp(-2.85)
+        )
     else:
-        potential = acfem.MorseEAM(a=rng.uniform(3.5, 4.5), b=3, c=rng.uniform(3, 10), rho0=6 * math.exp(-2.7), pair_weight=0.5)
-    direction = [[[1, 0], [0, 1]], [[1, 0], [0, 1]], [[0, 0], [0, 1]], [[0.5, 0], [0, 1]], [[0.3, 0.6], [0, 1]]][rng.integers(5)]
-    coupling = acfem.Coupling(*[("grac", 0), ("grac", 0), ("grac", 0.5), ("bgfc", 0), ("bqce", 0), ("qce", 0)][rng.integers(6)])
-    domain = acfem.Domain(radius=int(rng.integers(20, 30)), core=int(rng.integers(7, 12)), mesh=str(rng.choice(["graded", "lattice"])))
+        potential = acfem.MorseEAM(
+            a=rng.uniform(3.5, 4.5), b=3, c=rng.uniform(3, 10), rho0=6 * math.exp(-2.7), pair_weight=0.5
+        )
+    direction = [[[1, 0], [0, 1]], [[1, 0], [0, 1]], [[0, 0], [0, 1]], [[0.5, 0], [0, 1]], [[0.3, 0.6], [0, 1]]][
+        rng.integers(5)
+    ]
+    coupling = acfem.Coupling(
+        *[("grac", 0), ("grac", 0), ("grac", 0.5), ("bgfc", 0), ("bqce", 0), ("qce", 0)][rng.integers(6)]
+    )
+    domain = acfem.Domain(
+        radius=int(rng.integers(20, 30)), core=int(rng.integers(7, 12)), mesh=str(rng.choice(["graded", "lattice"]))
+    )
     load = acfem.Load(direction=direction, stop=0.6)
     return acfem.Problem(acfem.triangular(), potential, domain, coupling, load, _defect(rng) if with_defect else [])
 
@@ -80,8 +96,15 @@ def one_verdict(seed: int) -> tuple[str, str, str] | None:
         return None
     if not (coupled.critical and exact.critical):
         return None
-    shift, cosine, found = coupled.critical_load / exact.critical_load - 1, overlap(coupled, exact), judge(coupled, SILENT)
-    detail = f"{seed} {problem.lattice.kind} {problem.coupling.label} {problem.domain.mesh} {problem.defects} shift {shift:.5f} overlap {cosine:.2f}: {found}"
+    shift, cosine, found = (
+        coupled.critical_load / exact.critical_load - 1,
+        overlap(coupled, exact),
+        judge(coupled, SILENT),
+    )
+    detail = (
+        f"{seed} {problem.lattice.kind} {problem.coupling.label} {problem.domain.mesh} {problem.defects} shift "
+        f"{shift:.5f} overlap {cosine:.2f}: {found}"
+    )
     return truth(shift, cosine > 0.7), found["verdict"], detail
 
 
@@ -92,21 +115,47 @@ def one_estimate(seed: int) -> tuple[float, float, str]:
     if seed % 3 == 0:
         beta, tolerance = rng.uniform(0.005, 0.07), tolerance / 10
         load = acfem.Load(direction=1, stop=0.3, force=acfem.DeadLoad(1.5, beta))
-        result = acfem.critical_load(acfem.Problem(acfem.chain(), acfem.paper.chain.EAM, load=load), tolerance=tolerance, verdict=False)
+        result = acfem.critical_load(
+            acfem.Problem(acfem.chain(), acfem.paper.chain.EAM, load=load), tolerance=tolerance, verdict=False
+        )
         return abs(result.critical_load + 1 - exact_critical_strain(beta)), result.error_estimate, f"{seed} chain"
-    potential = acfem.MorseEAM(a=rng.uniform(3.5, 4.5), b=3, c=rng.uniform(3, 10), rho0=6 * math.exp(-2.7), pair_weight=0.5, shells=int(rng.choice([1, 1, 2])))
+    potential = acfem.MorseEAM(
+        a=rng.uniform(3.5, 4.5),
+        b=3,
+        c=rng.uniform(3, 10),
+        rho0=6 * math.exp(-2.7),
+        pair_weight=0.5,
+        shells=int(rng.choice([1, 1, 2])),
+    )
     lattice = acfem.stress_free(acfem.triangular(), potential)
     if seed % 3 == 1:
-        problem = acfem.Problem(lattice, potential, load=acfem.Load(base=np.eye(2) + rng.uniform(-0.015, 0.015, (2, 2))), defects=_defect(rng))
-        key, solve, radii = "relaxation_energy", lambda p, **k: acfem.relax(p, modes=0, **k), np.array([40, 56, 80, 112])
+        problem = acfem.Problem(
+            lattice,
+            potential,
+            load=acfem.Load(base=np.eye(2) + rng.uniform(-0.015, 0.015, (2, 2))),
+            defects=_defect(rng),
+        )
+        key, solve, radii = (
+            "relaxation_energy",
+            lambda p, **k: acfem.relax(p, modes=0, **k),
+            np.array([40, 56, 80, 112]),
+        )
     else:
         load = acfem.Load(direction=[[rng.uniform(0, 0.6), 0], [0, 1]], stop=0.3)
         problem = acfem.Problem(lattice, potential, load=load, defects=[acfem.Crack(int(rng.choice([2, 4])))])
-        key, solve, radii = "critical_load", lambda p, **k: acfem.critical_load(p, modes=0, verdict=False, **k), np.array([24, 32, 44, 60])
+        key, solve, radii = (
+            "critical_load",
+            lambda p, **k: acfem.critical_load(p, modes=0, verdict=False, **k),
+            np.array([24, 32, 44, 60]),
+        )
     result = solve(problem, tolerance=tolerance)
     answers = [solve(problem.sized(int(radius), None)).values[key] for radius in radii]
     limit = np.linalg.solve(radii[:, None] ** -np.array([0.0, 2, 3, 4]), answers)[0]
-    return abs(result.values[key] - limit), result.error_estimate, f"{seed} {key} {problem.defects} {result.tables['refinement']['answer']} {limit}"
+    return (
+        abs(result.values[key] - limit),
+        result.error_estimate,
+        f"{seed} {key} {problem.defects} {result.tables['refinement']['answer']} {limit}",
+    )
 
 
 def verdicts(seeds: range) -> bool:
@@ -116,7 +165,10 @@ def verdicts(seeds: range) -> bool:
     for true, said, detail in found:
         if said != true:
             print(f"{true} called {said}: {detail}", file=sys.stderr)
-    print(f"{len(found)} problems\n\n| Truth | called physical | called coupling-artefact | undecided |\n|---|---|---|---|")
+    print(
+        f"{len(found)} problems\n\n| Truth | called physical | called coupling-artefact | undecided "
+        "|\n|---|---|---|---|"
+    )
     for true in (PHYSICAL, ARTEFACT, "neither"):
         print(f"| {true} | {' | '.join(str(counts[true, said]) for said in (PHYSICAL, ARTEFACT, UNDECIDED))} |")
     undecided, artefacts = sum(said == UNDECIDED for _, said, _ in found), sum(true == ARTEFACT for true, _, _ in found)
@@ -130,7 +182,10 @@ def estimates(seeds: range) -> bool:
     for error, estimate, detail in found:
         print(f"error {error:.1e}, estimate {estimate:.1e}: {detail}", file=sys.stderr)
     factors = np.array([estimate / error for error, estimate, _ in found])
-    print(f"{len(found)} problems: {np.sum(factors >= 1)} within the estimate; median overestimate {np.median(factors):.1f}")
+    print(
+        f"{len(found)} problems: {np.sum(factors >= 1)} within the estimate; "
+        f"median overestimate {np.median(factors):.1f}"
+    )
     return bool(np.mean(factors >= 1) >= 0.95 and np.median(factors) < 10)
 
 

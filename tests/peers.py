@@ -44,7 +44,9 @@ def lammps_with(file, elements, positions, cell, periodic, types=None, suffix=""
         kinds = np.ones(len(positions), int) if types is None else np.asarray(types) + 1
         lmp.create_atoms(len(positions), list(range(1, len(positions) + 1)), kinds.tolist(), wrapped.ravel().tolist())
         assert lmp.get_natoms() == len(positions)
-        lmp.commands_list([*pair_commands(file, elements, suffix), f"neighbor {skin} bin", "thermo_style custom step pe fmax"])
+        lmp.commands_list(
+            [*pair_commands(file, elements, suffix), f"neighbor {skin} bin", "thermo_style custom step pe fmax"]
+        )
         yield lmp
     finally:
         lmp.close()
@@ -80,8 +82,18 @@ class ClampedCrystal:
     @contextmanager
     def session(self, F, suffix="/opt"):
         self.F = self._full(F)
-        with lammps_with(self.file, [self.element], self.x @ self.F.T, self.cell, [False, False, self.columns], suffix=suffix, skin=0.5) as lmp:
-            lmp.commands_list([f"group held id > {self.free}", "fix hold held setforce 0 0 0", "min_style cg", "thermo 100000"])
+        with lammps_with(
+            self.file,
+            [self.element],
+            self.x @ self.F.T,
+            self.cell,
+            [False, False, self.columns],
+            suffix=suffix,
+            skin=0.5,
+        ) as lmp:
+            lmp.commands_list(
+                [f"group held id > {self.free}", "fix hold held setforce 0 0 0", "min_style cg", "thermo 100000"]
+            )
             self.lmp = lmp
             yield self
 
@@ -108,7 +120,9 @@ class ClampedCrystal:
 
     def critical_load(self, path, step, resolution, force=1e-5, jump=0.25):
         """Load steps and then bisection, for the first load at which some atom jumps by `jump` angstrom."""
-        noise = 1e-3 * np.random.default_rng(0).normal(size=self.x.shape) * (np.arange(len(self.x)) < self.free)[:, None]
+        noise = (
+            1e-3 * np.random.default_rng(0).normal(size=self.x.shape) * (np.arange(len(self.x)) < self.free)[:, None]
+        )
         noise[:, 2] *= self.columns
         self.minimise(force)
         t, u, slope, failed = 0.0, self.displacement(), 0.0, False

@@ -4,13 +4,13 @@ A term's stencil arrives as `Slots`: each site lists its own few nodes, and each
 Indices are unsigned, which spares numba's test for negative ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from acfem.arrays import Array, Width, compiled
 
-_U = np.uint64
+_U: Any = np.uint64
 
 
 class Slots(NamedTuple):
@@ -66,7 +66,9 @@ def find_places(starts: Array, columns: Array, site_starts: Array, members: Arra
 
 
 @compiled
-def stretch(bond_starts: Array, nodes: Array, entries: Array, first: int, u: Array, rest: Array, g: Array, components: Width) -> None:
+def stretch(
+    bond_starts: Array, nodes: Array, entries: Array, first: int, u: Array, rest: Array, g: Array, components: Width
+) -> None:
     """g = rest + L u for the sites from `first` on; `rest` has one row for each of them, or one for all."""
     count = g.shape[1]
     for s in range(len(g)):
@@ -81,7 +83,16 @@ def stretch(bond_starts: Array, nodes: Array, entries: Array, first: int, u: Arr
 
 
 @compiled
-def gather(bond_starts: Array, nodes: Array, entries: Array, first: int, weights: Array, x: Array, out: Array, components: Width) -> None:
+def gather(
+    bond_starts: Array,
+    nodes: Array,
+    entries: Array,
+    first: int,
+    weights: Array,
+    x: Array,
+    out: Array,
+    components: Width,
+) -> None:
     """out += L^T w x, over the sites from `first` on that `weights` has; `x` has a row for each, or one for all."""
     count = x.shape[1]
     for s in range(len(weights)):

@@ -112,7 +112,9 @@ class SiteTerm:
     def _add_hessian(self, derivatives: Derivatives, hessian: SymmetricMatrix, part: slice) -> None:
         pattern, slots, m = hessian.pattern, self._slots, hessian.pattern.components
         if pattern not in self._places:
-            self._places[pattern] = kernels.find_places(pattern.starts, pattern.columns, slots.site_starts, slots.members)
+            self._places[pattern] = kernels.find_places(
+                pattern.starts, pattern.columns, slots.site_starts, slots.members
+            )
         where = (slots, *self._places[pattern], part.start, self.weights[part])
         kernels.add_hessian(hessian.values, pattern.starts, *where, *derivatives.parts(), width(m))
 
@@ -122,7 +124,9 @@ class SiteTerm:
         if probe.hessian is None and probe.outer is None:
             return self.stencil
         starts, members = self._slots.site_starts.view(np.int32), self._slots.members.view(np.int32)
-        return sparse.csr_array((np.ones(len(members), bool), members, starts), (len(self.weights), self.stencil.shape[1]))
+        return sparse.csr_array(
+            (np.ones(len(members), bool), members, starts), (len(self.weights), self.stencil.shape[1])
+        )
 
     @cached_property
     def _rows(self) -> tuple[Array, Array, Array]:
@@ -131,7 +135,9 @@ class SiteTerm:
 
     @cached_property
     def _slots(self) -> kernels.Slots:
-        return kernels.Slots(*self._rows, *kernels.find_slots(*self._rows[:2], self.reference.shape[1], self.stencil.shape[1]))
+        return kernels.Slots(
+            *self._rows, *kernels.find_slots(*self._rows[:2], self.reference.shape[1], self.stencil.shape[1])
+        )
 
 
 def squares(rows: sparse.csr_array, weights: Array, space: int) -> SiteTerm:

@@ -5,6 +5,7 @@ It is the same term as the general one, which still gives the second derivatives
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class HalfListTerm(SiteTerm):
     nodes: Array
 
     @cached_property
-    def _pairs(self) -> tuple[Array, Array, Array, Array, Array]:
+    def _pairs(self) -> tuple[Array, ...]:
         """The sites, where the pairs of each start, each pair's far node and bond, and the weight of every node."""
         geometry = self.geometry
         weights = np.zeros(len(geometry.positions) + 1)  # the last entry stands for sites beyond the mesh
@@ -31,7 +32,7 @@ class HalfListTerm(SiteTerm):
         listed = geometry.bonds.forward | (weights[ends] == 0)
         starts = np.concatenate([[0], np.cumsum(listed.sum(axis=1))])
         indices = (self.nodes, starts, ends[listed], np.nonzero(listed)[1])
-        return *(np.asarray(index, np.uint32) for index in indices), weights  # type: ignore[return-value]
+        return *(np.asarray(index, np.uint32) for index in indices), weights
 
     @cached_property
     def _slopes(self) -> Array:
@@ -43,7 +44,7 @@ class HalfListTerm(SiteTerm):
         table, free, (*pairs, weights) = self.table, self.geometry.free, self._pairs
         nodal, forces = np.zeros((2, len(weights), u.shape[1]))
         nodal[free] = u
-        shared = (*pairs, nodal, self.reference[0] @ load.F.T, self._slopes, width(u.shape[1]))
+        shared: Any = (*pairs, nodal, self.reference[0] @ load.F.T, self._slopes, width(u.shape[1]))
         pair, density = _sums(*shared, table.radial_splines[0, 0], table.r_step, table.cutoff)[self.nodes].T
         embedding, slope, _ = table.embed(np.ascontiguousarray(density), self.species)
         factors = np.column_stack([weights, weights])
@@ -57,7 +58,17 @@ class HalfListTerm(SiteTerm):
 
 @compiled
 def _sums(
-    sites: Array, starts: Array, ends: Array, bonds: Array, u: Array, rest: Array, slopes: Array, components: Width, splines: Array, step: float, cutoff: float
+    sites: Array,
+    starts: Array,
+    ends: Array,
+    bonds: Array,
+    u: Array,
+    rest: Array,
+    slopes: Array,
+    components: Width,
+    splines: Array,
+    step: float,
+    cutoff: float,
 ) -> Array:
     """(nodes, 2) the pair energy and the density. Leaves phi' / r and rho' / r of each pair in `slopes`."""
     sums = np.zeros((len(u), 2))
@@ -88,7 +99,16 @@ def _sums(
 
 @compiled
 def _spread(
-    sites: Array, starts: Array, ends: Array, bonds: Array, u: Array, rest: Array, slopes: Array, components: Width, factors: Array, gradient: Array
+    sites: Array,
+    starts: Array,
+    ends: Array,
+    bonds: Array,
+    u: Array,
+    rest: Array,
+    slopes: Array,
+    components: Width,
+    factors: Array,
+    gradient: Array,
 ) -> None:
     """`factors` holds w and w F' of every node."""
     for s in range(len(sites)):

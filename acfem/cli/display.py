@@ -57,7 +57,7 @@ def summarise(result: Result, folder: Path | None = None) -> None:
         "checks": ["check", "value", "passed", "meaning"],
         "convergence": ["method", "core", "dofs", "h1_error", "energy_error", "load_error"],
     }
-    shown["sweep"] = [*result.values.get("varied", []), result.values.get("answer"), "verdict"]
+    shown["sweep"] = [*result.values.get("varied", []), result.values.get("answer") or "", "verdict"]
     for name, columns in shown.items():
         if name in result.tables:
             data = {column: result.tables[name][column].tolist() for column in columns if column in result.tables[name]}

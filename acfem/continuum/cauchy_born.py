@@ -17,8 +17,9 @@ from acfem.potentials.central import CentralPotential
 class CauchyBorn:
     def __init__(self, potential: SiteEnergy, bonds: Bonds) -> None:
         self.potential, self.bonds = potential, bonds
-        central = isinstance(potential, CentralPotential) and potential.is_central
-        self._central = CentralDensity(potential, bonds) if central else None
+        self._central = None
+        if isinstance(potential, CentralPotential) and potential.is_central:
+            self._central = CentralDensity(potential, bonds)
 
     @property
     def cost(self) -> int:

@@ -61,7 +61,9 @@ def _metric(columns: Array, axes: Width) -> Array:
 
 
 @compiled
-def _per_bond(r: Array, phi1: Array, phi2: Array, rho1: Array, rho2: Array, slope: Array, second: bool) -> tuple[Array, Array, Array]:
+def _per_bond(
+    r: Array, phi1: Array, phi2: Array, rho1: Array, rho2: Array, slope: Array, second: bool
+) -> tuple[Array, Array, Array]:
     """For both directions of each bond: V' / r, (V'' - V' / r) / r^2 at fixed F', and rho' / r."""
     n, count = r.shape
     tension, axial, spread = np.empty((n, count)), np.empty((n * second, count)), np.empty((n * second, count))
@@ -77,7 +79,15 @@ def _per_bond(r: Array, phi1: Array, phi2: Array, rho1: Array, rho2: Array, slop
 
 @compiled
 def _contract(
-    columns: Array, stress: Array, fourth: Array, column: Array, spread: Array, curvature: Array, gradient: Array, hessian: Array, axes: Width
+    columns: Array,
+    stress: Array,
+    fourth: Array,
+    column: Array,
+    spread: Array,
+    curvature: Array,
+    gradient: Array,
+    hessian: Array,
+    axes: Width,
 ) -> None:
     d = len(axes)
     q, half = np.empty((d, d)), np.empty((d, d))

@@ -51,7 +51,7 @@ class GradientNorm:
         return (self.laplacian @ x.reshape(self.laplacian.shape[0], -1)).reshape(x.shape)
 
     def __call__(self, u: Array) -> float:
-        return float(np.sqrt(max(u @ (self @ u), 0.0)))
+        return float(np.sqrt(max(float(u @ (self @ u)), 0.0)))
 
     def strain(self, u: Array) -> float:
         """The largest entry of grad u."""

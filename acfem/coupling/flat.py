@@ -34,7 +34,10 @@ class Reconstructed:
 
     @classmethod
     def grac(cls, lambdas: Sequence[float]) -> "Reconstructed":
-        """The GRAC family: bond i becomes lambda_i D_(i-1) + (1 - lambda_i) D_i + lambda_i D_(i+1)."""
+        """The GRAC family: bond i becomes lambda_i D_(i-1) + (1 - lambda_i) D_i + lambda_i D_(i+1).
+
+        It has no ghost forces if lambda_1 = lambda_4, the two bonds along the interface.
+        """
         if len(lambdas) != 6:
             raise InputError("coupling.lambdas: give six numbers, one for each bond anticlockwise from +x.")
         return cls([1.0], [grac_matrices(np.array(lambdas, float))])

@@ -77,7 +77,7 @@ def _matrix(key: str, given: Matrix, lattice: Lattice) -> Array:
         matrix = matrix * lattice.identity
     matrix = np.atleast_2d(matrix)
     if matrix.shape != shape:
-        example = np.eye(*shape, dtype=int).tolist()
+        example = np.eye(shape[0], shape[1], dtype=int).tolist()
         raise InputError(f"{key}: this lattice needs a {shape[0]} by {shape[1]} matrix, such as {example}.")
     if not np.all(np.abs(matrix) <= 1e3):
         raise InputError(f"{key}: every entry must be a finite number, at most 1000 in size.")

@@ -189,7 +189,8 @@ class Model:
     def ghost_force(self, t: float = 0.0) -> float:
         """The largest nodal force without defects or dead load, at y = F x."""
         into = Assembly(self._zeros())
-        for term in (*self._ghosts.terms, *([self._ghosts] if self.scheme.corrected else [])):
+        terms: list[Term] = [*self._ghosts.terms, *[self._ghosts] * self.scheme.corrected]
+        for term in terms:
             term.add(self._zeros(), self.path(t), into)
         return float(np.linalg.norm(into.gradient, axis=1).max())
 

@@ -58,7 +58,7 @@ def _boundary(lattice: Lattice, radius: float, size: float) -> Array:
         ).reshape(-1, 2)
     else:
         if lattice.dim == 2:
-            angle = np.linspace(0, np.pi, math.ceil(np.pi * radius / size), endpoint=False)
+            angle: Array = np.linspace(0, np.pi, math.ceil(np.pi * radius / size), endpoint=False)
             directions = np.column_stack([np.cos(angle), np.sin(angle)])
         else:  # a Fibonacci spiral on the upper half of the sphere
             count = math.ceil(2 * np.pi * (radius / size) ** 2)

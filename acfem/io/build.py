@@ -103,11 +103,13 @@ def _lattice(keys: dict[str, Any], potential: Potential, is_metal: bool) -> Latt
 
 
 def _coupling(keys: dict[str, Any], problem: Problem, grown: bool) -> Coupling | None:
-    common = {key: keys[key] for key in ("kappa", "penalty", "mismatch")}
+    common = {key: keys[key] for key in ("kappa", "penalty", "mismatch") if key in keys}
     extra = sorted(set(keys) - {"method", *common})
-    if "method" not in keys and not extra and not (keys["kappa"] or keys["mismatch"]):
+    if keys == {"penalty": "full", "mismatch": 0}:
         return None
-    name = keys.get("method") or (problem.sized(None, 1) if grown else problem).chosen.name
+    default = (problem.sized(None, 1) if grown else problem).chosen
+    name = keys.get("method", default.name)
+    common.setdefault("kappa", 0.0 if "method" in keys else default.kappa)
     if name not in (*METHODS, "reconstruction"):
         raise unknown("coupling.method", name, [*METHODS, "reconstruction"])
     takes = {

@@ -213,6 +213,15 @@ class _Reader:
                 self.lines[start + short[0]][0],
                 f"{name}: expected {count} values, found {found}. This line lacks some.",
             )
+        # A surplus value on a line of its own shows only in a file that has several values to a line.
+        following = [len(found) for _, found in self.lines[self.at : self.at + 2]]
+        if (
+            widths[0] > 1
+            and following[:1] == [1]
+            and following[1:] != [1]
+            and _number(self.lines[self.at][1][0]) is not None
+        ):
+            self.at += 1
         return values[:count]
 
     def _at_header(self) -> bool:
@@ -238,7 +247,7 @@ class _Reader:
         self, elements: list[str], masses: list[float], r_phi: Array, density: Array, embedding: Array
     ) -> EmbeddedAtom:
         surplus = sum(len(words) for _, words in self.lines[self.at :] if _number(words[0]) is not None)
-        if surplus > 1:
+        if surplus:
             raise self.error(
                 self.lines[self.at][0],
                 f"expected 0 values after the last table, found {surplus}. Check Nrho and Nr.",
@@ -270,7 +279,7 @@ class _Reader:
         values = sum(len(words) for _, words in self.lines)
         as_setfl = count * (self.densities + self.radii) + count * (count + 1) // 2 * self.radii
         per_pair = ".fs" in self.path.name.lower() or values > as_setfl + count * (count - 1) * self.radii / 2
-        masses, embedding, given = [], [], []
+        masses, embedding, given = list[float](), list[Array](), list[list[Array]]()
         for name in elements:
             if self.at == len(self.lines):
                 raise self.error(

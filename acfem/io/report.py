@@ -12,7 +12,8 @@ from acfem.plots import CAPTIONS, available, plot
 from acfem.studies.result import ANSWERS, Result, Table, show
 
 _STYLE = """
-.acfem { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: white; max-width: 62rem; margin: 0 auto; padding: 1rem }
+.acfem { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: white;
+  max-width: 62rem; margin: 0 auto; padding: 1rem }
 .acfem h2 { margin: 1.8rem 0 .5rem; border-bottom: 1px solid #d8dde4; font-size: 1.15rem }
 .acfem table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
 .acfem th, .acfem td { text-align: left; padding: .15rem 1.4rem .15rem 0; vertical-align: top }
@@ -39,12 +40,18 @@ def pictures_of(result: Result, names: Iterable[str] | None = None) -> dict[str,
 def page(result: Result, pictures: dict[str, bytes], versions: dict[str, str]) -> str:
     body = _body(result, pictures)
     if result.scenario is not None:
-        body += f"<h2>Scenario</h2><p>Save this as a file, and repeat the run with <code>acfem {'sweep' if result.study == 'sweep' else 'run'}</code>.</p>"
+        body += (
+            "<h2>Scenario</h2><p>Save this as a file, "
+            f"and repeat the run with <code>acfem {'sweep' if result.study == 'sweep' else 'run'}</code>.</p>"
+        )
         body += f"<pre>{escape(tomli_w.dumps(result.scenario))}</pre>"
     body += f"<footer>{escape(', '.join(f'{name} {version}' for name, version in versions.items()))}</footer>"
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     title = f"<title>acfem: {escape(result.study)}</title>"
-    return f'<!doctype html>\n<html lang="en"><head>{head}{title}<style>{_STYLE}</style></head>\n<body class="acfem">{body}</body></html>\n'
+    return (
+        f'<!doctype html>\n<html lang="en"><head>{head}{title}<style>{_STYLE}</style></head>\n<body '
+        f'class="acfem">{body}</body></html>\n'
+    )
 
 
 def fragment(result: Result) -> str:
@@ -63,7 +70,8 @@ def _body(result: Result, pictures: dict[str, bytes]) -> str:
         parts.append(f'<p class="answer">{escape(key.replace("_", " "))}: <b>{escape(text)}</b></p>')
         if "radius" in values and "error_estimate" not in values and result.study in ("relax", "critical-load"):
             parts.append(
-                "<p>This is the answer of this finite model. With <code>study.tolerance</code>, acfem estimates the error against the infinite crystal.</p>"
+                "<p>This is the answer of this finite model. With <code>study.tolerance</code>, "
+                "acfem estimates the error against the infinite crystal.</p>"
             )
     if "verdict" in values:
         verdict = escape(values["verdict"])

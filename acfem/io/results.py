@@ -38,7 +38,7 @@ def write_result(
     atoms: bool = False,
     force: bool = False,
 ) -> None:
-    """Write result.json, CSV tables, pictures with report.html, and the ParaView series. `force` replaces earlier files."""
+    """Write result.json, CSV tables, pictures, report.html and the ParaView series. `force` replaces files."""
     store(result, Path(folder), {"pictures": pictures, "paraview": paraview, "atoms": atoms}, force)
 
 

@@ -117,7 +117,7 @@ class AtomsKeys(Kind):
 
 class CouplingKeys(Section):
     method: Name | None = None
-    kappa: Number | Auto = 0.0
+    kappa: Number | Auto | None = None
     penalty: Name = "full"
     mismatch: Number | Auto = 0.0
     blend: Number | None = None

@@ -26,7 +26,7 @@ def unstable_mode() -> tuple[Figure, Table]:
     """The printed coefficients, which turn out to be stable, and ones that are not."""
     figure, axes = panels(2, 2, height=3.1)
     examples = {"printed": (-0.99, 0.1, 0.15, -0.2), "corrected": (-0.9, -0.3, 0.1, 0)}
-    table = {}
+    table: Table = {}
     for (name, coefficients), (left, right) in zip(examples.items(), axes.reshape(2, 2), strict=True):
         result = stability_constant(
             Problem(

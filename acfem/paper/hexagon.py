@@ -109,7 +109,7 @@ def domain_size() -> tuple[Figure, Table]:
     }
     radii = (9, 12, 18, 27, 36, 54, 72)
     figure, axes = panels(2)
-    rows = []
+    rows: list[tuple[float, str, float, float]] = []
     for ax, d in zip(axes, (-0.5, 0.0), strict=True):
         for (name, coupling), marker in zip(methods.items(), MARKERS, strict=False):
             stretches = [_stretch(hexagon(1, d, coupling, radius)) for radius in radii]

@@ -57,7 +57,9 @@ class Canvas:
         polygons = self.polygons[self.visible(window) & (self.fields.continuum[self.cells] > 0)]
         polygons = polygons[np.ptp(polygons, axis=1).max(axis=1) > window[1] / 300]
         loops = np.concatenate([polygons, polygons[:, :1], np.full((len(polygons), 1, 2), np.nan)], axis=1)
-        ax.add_collection(LineCollection([loops.reshape(-1, 2)], colors=REGION_COLOURS["continuum"], linewidths=0.4, zorder=0.5))
+        ax.add_collection(
+            LineCollection([loops.reshape(-1, 2)], colors=REGION_COLOURS["continuum"], linewidths=0.4, zorder=0.5)
+        )
 
     def discs(
         self, ax: Any, which: Array, window: Window, size: float = 0.7, xy: Array | None = None, **style: Any
@@ -123,7 +125,8 @@ def _legend(figure: Figure, fields: Fields) -> None:
             [],
             color=colour,
             label=name,
-            **({} if name == "continuum" else {"marker": "o", "linestyle": ""}),
+            marker="_" if name == "continuum" else "o",
+            linestyle="",
         )
         for name, colour in REGION_COLOURS.items()
         if fields.region(name).any()

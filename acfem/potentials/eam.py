@@ -71,14 +71,16 @@ class EmbeddedAtom(CentralPotential):
 
     @cached_property
     def embedding_splines(self) -> Array:
-        return _spline(self.embedding)
+        """A coarse table is first refined with the interpolant of LAMMPS, which is what its users have fitted to."""
+        return _spline(_refined(self.embedding, 16 if self.embedding.shape[1] < 4000 else 1))
 
     def radial(self, r: Array, stencils: Stencils) -> tuple[Jet, Jet]:
         out = _radial(r, stencils.species, stencils.neighbours, self.radial_splines, self.r_step, self.cutoff)
         return (out[0], out[1], out[2]), (out[3], out[4], out[5])
 
     def embed(self, density: Array, species: Array) -> Jet:
-        out = _embed(density, species, self.embedding_splines, self.density_step)
+        splines = self.embedding_splines
+        out = _embed(density, species, splines, self.largest_density / splines.shape[1])
         return out[0], out[1], out[2]
 
     def review(self, batches: Sequence[Stencils]) -> list[str]:
@@ -117,9 +119,20 @@ class EmbeddedAtom(CentralPotential):
         ):
             if len(curvature) > 2 and np.abs(np.diff(curvature, 2)).max() > 0.2 * np.abs(curvature).max() > 0:
                 notes.append(
-                    f"the second derivative of the {name} of {self.name} is rough, which can move or fake an instability."
+                    f"the second derivative of the {name} of {self.name} is rough, "
+                    "which can move or fake an instability."
                 )
         return notes
+
+
+def _refined(values: Array, factor: int) -> Array:
+    """Samples of the cubic Hermite interpolant with difference quotients for slopes, of fourth order inside."""
+    slopes = np.gradient(values, axis=1)
+    slopes[:, 2:-2] = (values[:, :-4] - values[:, 4:] + 8 * (values[:, 3:-1] - values[:, 1:-3])) / 12
+    x, rise = np.arange(factor) / factor, np.diff(values)[..., None]
+    left, right = slopes[:, :-1, None], slopes[:, 1:, None]
+    inner = values[:, :-1, None] + x * (left + x * (3 * rise - 2 * left - right + x * (left + right - 2 * rise)))
+    return np.column_stack([inner.reshape(len(values), -1), values[:, -1]])
 
 
 def _spline(values: Array) -> Array:

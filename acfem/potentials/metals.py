@@ -62,7 +62,8 @@ def metal(element: str) -> EmbeddedAtom:
     name = element.capitalize()
     if name not in _METALS:
         raise InputError(
-            f"potential.element: '{element}' is not built in. Give potential.file, or choose from: {', '.join(_METALS)}."
+            f"potential.element: '{element}' is not built in. Give potential.file, or choose from: "
+            f"{', '.join(_METALS)}."
         )
     p = _METALS[name]
     x, rho = np.linspace(0, p.cutoff, _POINTS), np.linspace(0, 6 * p.rho_e, 3 * _POINTS)

@@ -65,13 +65,20 @@ class Derivatives:
     def parts(self) -> tuple[Array, Array, Array, Array]:
         """The diagonal, the dense part, c and q, as kernels take them: an absent one has no rows."""
         n, count, m = self.gradient.shape
-        c, q = self.outer or (None, None)
-        first = count if self.hessian is None else min(self.hessian.shape[1], count)
-        given = (("diagonal", self.diagonal, (count, m, m)), ("hessian", self.hessian, (first, m, first, m)), ("c", c, ()), ("q", q, (count, m)))
+        c, q = self.outer if self.outer is not None else (None, None)
+        first = count if self.hessian is None else min((*self.hessian.shape, 0, 0)[1], count)
+        given = (
+            ("diagonal", self.diagonal, (count, m, m)),
+            ("hessian", self.hessian, (first, m, first, m)),
+            ("c", c, ()),
+            ("q", q, (count, m)),
+        )
         for name, part, shape in given:  # kernels do not check bounds
             if part is not None and part.shape != (n, *shape):
                 raise InputError(f"potential: its {name} has the shape {part.shape}, but must have {(n, *shape)}.")
-        diagonal, dense, c, q = (np.empty((0,) * (1 + len(shape))) if part is None else packed(part) for _, part, shape in given)
+        diagonal, dense, c, q = (
+            np.empty((0,) * (1 + len(shape))) if part is None else packed(part) for _, part, shape in given
+        )
         return diagonal, dense, c, q
 
     def dense(self) -> Array:

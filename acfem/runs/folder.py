@@ -48,7 +48,8 @@ class Folder(Monitor):
         foreign = any(file.name.split("-")[0] != identity for file in self._own_files())
         if not self._force and (foreign or (earlier is not None and earlier["fingerprint"] != identity)):
             raise InputError(
-                f"{path}: it holds the {'checkpoints' if foreign else 'results'} of a different scenario. Choose another --out, or replace them with --force."
+                f"{path}: it holds the {'checkpoints' if foreign else 'results'} of a different scenario. "
+                "Choose another --out, or replace them with --force."
             )
         if earlier is None:
             require_absent([path / name for name in _OUTPUTS], self._force)

@@ -1,7 +1,7 @@
 """From a scenario file to a folder of results."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -80,16 +80,17 @@ def run_study(scenario: Scenario, problem: Problem, monitor: Monitor) -> Result:
         result = stability_constant(problem, monitor=monitor, **keys)
     elif kind == "convergence":
         keys["methods"] = [
-            Coupling(name, scenario["coupling"]["kappa"] if name != "atomistic" else 0.0) for name in keys["methods"]
+            Coupling(name, scenario["coupling"].get("kappa", 0.0) if name != "atomistic" else 0.0)
+            for name in keys["methods"]
         ]
         result = convergence(problem, monitor=monitor, **keys)
     else:
-        result = {"relax": relax, "critical-load": critical_load, "trace": trace}[kind](
-            problem, monitor=monitor, **keys
-        )  # type: ignore[operator]
+        studies: dict[str, Callable[..., Result]] = {"relax": relax, "critical-load": critical_load, "trace": trace}
+        result = studies[kind](problem, monitor=monitor, **keys)
     lattice = scenario["lattice"] | {
         "spacing": problem.lattice.spacing,
         "components": problem.lattice.components,
     }
     values = result.values | {"seconds": round(time.perf_counter() - began, 3)}
-    return replace(result, values=values, scenario=scenario | {"lattice": lattice})
+    coupling = {"kappa": 0.0} | scenario["coupling"] if "method" in scenario["coupling"] else scenario["coupling"]
+    return replace(result, values=values, scenario=scenario | {"lattice": lattice, "coupling": coupling})

@@ -103,7 +103,8 @@ def _changed(base: Scenario, point: dict[str, Any]) -> Scenario:
             place[int(last) if isinstance(place, list) else last] = value
         except (ValueError, IndexError, TypeError, AttributeError):
             raise InputError(
-                f"--vary: the scenario has no '{key}'. Write table.key, and count list entries from 0, as in defects.0.radius."
+                f"--vary: the scenario has no '{key}'. Write table.key, and count list entries from 0, "
+                "as in defects.0.radius."
             ) from None
     return scenario
 

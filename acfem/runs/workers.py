@@ -67,7 +67,8 @@ def on_processes(jobs: dict[int, Job], workers: int | None) -> Iterator[tuple[in
     def start(pool: ProcessPoolExecutor | None) -> None:
         if waiting:
             pool = pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
-            running[pool.submit(solve, jobs[waiting[-1]])] = (waiting.pop(), pool)
+            k = waiting.pop()
+            running[pool.submit(solve, jobs[k])] = (k, pool)
         elif pool is not None:
             pool.shutdown()
 

@@ -13,7 +13,7 @@ from acfem.linalg.eigen import shift_below
 from acfem.solvers.path import Critical, Path, PathPoint, tracked_modes
 from acfem.solvers.system import System, balanced
 
-_MOST_STRAIN = 0.04
+_MOST_STRAIN = 0.08
 _LEAST_COSINE = 0.97  # between successive tangents
 
 

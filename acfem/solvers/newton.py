@@ -25,26 +25,28 @@ def minimise(
     system: System,
     u: Array,
     t: float = 0.0,
-    tolerance: float = 1e-12,
+    tolerance: float = 0.0,
     on_indefinite: Callable[[], None] | None = None,
 ) -> Equilibrium:
     """Descend to an equilibrium, with a line search and along negative curvature where there is any.
 
+    With a `tolerance`, it stops after a step that gains less than that share of the energy.
     A symmetric start can end on a saddle, so the caller tests stability. `on_indefinite` is called whenever
     negative curvature is met, and may raise to stop the descent.
     """
     state, hessian = system.evaluate(u, t), None
     factor: Factor | None = None
+    enough = False
     moved, previous = np.inf, np.inf  # the strain since the Hessian was assembled, and the last residual
     for _ in range(500):
         error = residual(system, state)
         if not np.isfinite(error):
             raise SolverError("the energy is not finite at the start. Check the potential, the spacing and load.base.")
-        if balanced(system, state, u, tolerance):
+        if enough or balanced(system, state, u):
             return Equilibrium(u, state)
         if hessian is None or moved > 1e-3 or error > 0.1 * previous:
             hessian, moved = system.evaluate(u, t, hessian=True).hessian, 0.0
-        forcing = float(np.clip(max(error, 3 * moved, 0.3 * tolerance / error), 1e-6, 0.03))
+        forcing = float(np.clip(max(error, 3 * moved, 3e-13 / error), 1e-6, 0.03))
         solve = factor.solve if factor else system.norm.solve
         found = conjugate_gradients(hessian, -state.gradient, solve, forcing, 80)
         step = found.x
@@ -54,10 +56,11 @@ def minimise(
             away = found.downhill * -np.copysign(1, state.gradient @ found.downhill)
             step = step + away * (0.3 * _MOST_STRAIN / system.norm.strain(away))
         elif not found.converged and system.factoriser.flops < AFFORDABLE_FLOPS:
-            if (fresh := system.factoriser.cholesky(hessian)) is not None:
-                factor, step = fresh, fresh.solve(-state.gradient)
+            factor = system.factoriser.cholesky(hessian)
+            step = step if factor is None else factor.solve(-state.gradient)
         step = step * min(1.0, _MOST_STRAIN / system.norm.strain(step))
         moved, previous = moved + system.norm.strain(step), error
+        enough = found.converged and -float(state.gradient @ step) < tolerance * abs(state.energy)
         u, state = _line_search(system, u, t, state, step)
     raise SolverError(
         f"no equilibrium was found in 500 Newton steps (residual strain {error:.1e}). The crystal may be "

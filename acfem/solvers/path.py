@@ -46,14 +46,17 @@ def tracked_modes(
 ) -> tuple[Array, Array]:
     """The lowest eigenpairs, each in the place of the previous mode that it most resembles.
 
-    `factor` is that of the Hessian less a shift below its spectrum. Values are upper bounds, within about 1%
+    `factor` is that of the Hessian less a shift below its spectrum. Values are upper bounds, within a few per cent
     inside a cluster, and far better for a mode that separates from the rest, as a critical one does.
     """
     if not count:
         return np.empty(0), np.empty((system.size, 0))
     fresh = np.random.default_rng(1).normal(size=(system.size, 1 if previous.size else count + 1))
     start = np.hstack([previous.reshape(system.size, -1), factor.solve(np.sqrt(system.norm.areas)[:, None] * fresh)])
-    found = davidson(hessian.__matmul__, system.norm.__matmul__, factor.solve, start, count, _settled, 10)
+    found = davidson(hessian.__matmul__, system.norm.__matmul__, factor.solve, start, count + (count > 1), _settled, 10)
+    found = Modes(
+        found.values[:count], found.vectors[:, :count], found.errors[:count]
+    )  # one more watched for newcomers
     if previous.shape != found.vectors.shape:
         return found.values, found.vectors
     return _matched(found, system.norm @ previous)

@@ -71,7 +71,7 @@ def bond_coefficients(strip: Strip) -> BondCoefficients:
 
 
 def _pieces(i: int, j: int) -> Iterator[tuple[float, Array, Array]]:
-    """For each triangle on the segment from 0 to (i, j): its share, its corners, and their weights in (i, j) . grad u."""
+    """For each triangle from 0 to (i, j): its share of the way, its corners, and their weights in (i, j) . grad u."""
     cuts = sorted({Fraction(k, abs(n)) for n in (i, j, i + j) if n for k in range(abs(n) + 1)})
     for a, b in itertools.pairwise(cuts):
         (x, dx), (y, dy) = divmod((a + b) / 2 * i, 1), divmod((a + b) / 2 * j, 1)

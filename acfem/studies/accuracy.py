@@ -39,7 +39,10 @@ class Ladder:
         return {"error_estimate": self.error, "tolerance": tolerance, "tolerance_met": self.reached}
 
     def warnings(self) -> tuple[str, ...]:
-        text = "the budget ended before the tolerance was met; error_estimate is that of this answer. Raise study.seconds or study.gigabytes."
+        text = (
+            "the budget ended before the tolerance was met; error_estimate is that of this answer. "
+            "Raise study.seconds or study.gigabytes."
+        )
         return () if self.reached else (text,)
 
 

@@ -15,7 +15,11 @@ from acfem.studies.monitor import Arrays
 def pack(
     points: Sequence[PathPoint], critical: Sequence[Critical], growth: Growth | None, notes: Sequence[str]
 ) -> Arrays:
-    records = {"point": points, "critical": critical, "extra": [growth.extra] if growth else []}
+    records: dict[str, Sequence[Any]] = {
+        "point": points,
+        "critical": critical,
+        "extra": [growth.extra] if growth else [],
+    }
     arrays = {
         f"{name}.{k}.{field.name}": np.asarray(getattr(record, field.name))
         for name, group in records.items()

@@ -27,7 +27,7 @@ def equilibrium(
     monitor: Monitor,
     warm: Solution | None = None,
     certify: bool = True,
-    tolerance: float = 1e-12,
+    tolerance: float = 0.0,
 ) -> Solution:
     """The minimum nearest to y = F x at t = 0. `warm` is a solution of the same problem on another mesh."""
     growth = None if warm is None or warm.growth is None else Growth(reach=warm.growth.reach)
@@ -59,7 +59,7 @@ def equilibrium(
 def settle(
     start: Solution,
     certify: bool = True,
-    tolerance: float = 1e-12,
+    tolerance: float = 0.0,
     on_indefinite: Callable[[], None] | None = None,
 ) -> Solution:
     """Descend from the last point of `start` to a minimum, growing the bond lists and leaving saddles on the way."""
@@ -74,7 +74,10 @@ def settle(
             u = Transfer(old, model)(u)
             continue
         certified = certify and model.factoriser.flops < AFFORDABLE_FLOPS
-        if not certified or model.factoriser.cholesky(hessian := model.evaluate(u, t, hessian=True).hessian) is not None:
+        if (
+            not certified
+            or model.factoriser.cholesky(hessian := model.evaluate(u, t, hessian=True).hessian) is not None
+        ):
             return Solution(problem, model, [PathPoint(t, u, found.state.energy)], growth, [], notes, certified)
         if on_indefinite:
             on_indefinite()

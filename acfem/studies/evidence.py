@@ -17,9 +17,9 @@ _BULK = 30  # cells; a smaller strained patch says little about a wave
 
 
 def mode_shares(model: Model, mode: Array) -> dict[str, float]:
-    """The shares of the mode's squared gradient norm in the core, at the interface, in the continuum and at the boundary.
+    """The shares of the mode's squared gradient norm in the core, interface, continuum and boundary.
 
-    A site counts as interface if its bonds reach an interface site, and as boundary if a cell joins it to a clamped one.
+    A site counts as interface if it has a bond to an interface site, and as boundary next to a clamped one.
     """
     geometry = model.geometry
     zones = model.regions.copy()
@@ -82,7 +82,7 @@ def continuum_strains(model: Model, u: Array) -> Array:
     if np.abs(gradients).max() > 1e-7:
         for axis in np.linalg.svd(gradients, full_matrices=False)[2][:3]:
             for order in (np.argsort(gradients @ axis), np.argsort(-gradients @ axis)):
-                chosen.append(cells[order[min(np.searchsorted(np.cumsum(volumes[order]), _BULK), len(cells) - 1)]])
+                chosen.append(cells[order[min(int(np.searchsorted(np.cumsum(volumes[order]), _BULK)), len(cells) - 1)]])
     return np.unique(chosen)
 
 

@@ -75,10 +75,18 @@ def followed(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solut
         start = _carried(warm, problem, growth, [p for p in warm.points if p.t <= 0.98 * reached], monitor)
     else:
         start = equilibrium(problem, monitor, certify=False)
+    factorisers = set()
     for _ in range(60):
+        factorisers.add(start.model.factoriser)
         try:
             path = _run(start, monitor, stepping, stop, key)
-            return replace(start, points=path.points, critical=path.critical, certified=True)
+            return replace(
+                start,
+                points=path.points,
+                critical=path.critical,
+                certified=True,
+                factorisations=sum(f.count for f in factorisers),
+            )
         except _Outgrown as outgrown:
             start = _carried(start, problem, outgrown.growth.after(start.growth), outgrown.points[:-1], monitor)
         except UnstableStart:
@@ -124,7 +132,7 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, stop: float, key
 def _carried(
     old: Solution, problem: Problem, growth: Growth | None, points: Sequence[PathPoint], monitor: Monitor
 ) -> Solution:
-    """A start for the model of `problem`: `points`, up to the last one that has an equilibrium close by in that model."""
+    """A start for the model of `problem`: `points`, up to the last that has an equilibrium close by in it."""
     model = old.model if problem is old.problem and growth is old.growth else problem.model(growth)
     carried = Transfer(old.model, model).points(points)
     if any(p.unstable for p in carried):  # arclength corrects its own start

@@ -44,7 +44,8 @@ def first_zero(
     loads, values = [0.0], [gamma(0.0)]
     if values[0] <= 0:
         raise UnstableStart(
-            f"the state at load.base is already unstable (stability constant {values[0]:.4g}). Start from a smaller strain."
+            f"the state at load.base is already unstable (stability constant {values[0]:.4g}). "
+            "Start from a smaller strain."
         )
     critical = None
     while critical is None and loads[-1] < stop:
@@ -71,7 +72,8 @@ def _require_perfect(problem: Problem) -> None:
         )
     if shape == "infinite" and problem.chosen.has_interface:
         raise InputError(
-            f"coupling.method: the infinite lattice has no interface for '{problem.chosen.name}'. Use domain.shape = 'half-space'."
+            f"coupling.method: the infinite lattice has no interface for '{problem.chosen.name}'. "
+            "Use domain.shape = 'half-space'."
         )
 
 

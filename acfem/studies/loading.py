@@ -87,9 +87,10 @@ def critical_load(
             values["error_estimate"] += values["bracket"][1] - values["bracket"][0]
         if first.grazed:
             notes += (
-                "the eigenvalue dips almost to zero and recovers: a bifurcation that the model's slight asymmetry has rounded off.",
+                "the eigenvalue dips almost to zero and recovers: "
+                "a bifurcation that the model's slight asymmetry has rounded off.",
             )
-    values["factorisations"] = solution.model.factoriser.count
+    values["factorisations"] = solution.factorisations
     if verdict and solution.critical:
         values |= judge(solution, monitor, moved)
     elif verdict and solution.model.element_term is not None and phonon_constant(solution, stop) < 0:
@@ -143,7 +144,7 @@ def trace(
     problem: Problem, *, steps: int = 100, resolution: float = 1e-8, modes: int = 1, monitor: Monitor = SILENT
 ) -> Result:
     """The branch of equilibria through its folds, stable or not, for `steps` points or until |t| = load.stop."""
-    if problem.chosen.kappa == "auto":
+    if problem.coupling is not None and problem.coupling.kappa == "auto":
         raise InputError(
             'coupling.kappa: "auto" needs study.kind = "critical-load". Run that, and give its kappa here.'
         )
@@ -156,7 +157,7 @@ def trace(
         return {"t": float(critical.t), "kind": critical.kind, "amplitude": solution.model.norm(critical.u)}
 
     kinds = [critical.kind for critical in solution.critical]
-    values = {
+    values: dict[str, Any] = {
         "critical_load": solution.critical_load,
         "folds": kinds.count("fold"),
         "bifurcations": kinds.count("bifurcation"),

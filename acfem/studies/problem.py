@@ -38,8 +38,8 @@ class Problem:
         if self.domain.shape == "infinite" or (self.domain.shape == "finite" and self.domain.core is None):
             return Coupling("atomistic")
         if self.lattice.dim == 1:
-            return Coupling("reflection")
-        return Coupling("bgfc" if self.domain.shape == "finite" else "grac")
+            return Coupling("reflection")  # which needs no penalty
+        return Coupling("bgfc" if self.domain.shape == "finite" else "grac", "auto")
 
     def bonds(self, F: Array | None = None) -> Bonds:
         """The bonds of the perfect crystal at F, by default the base load."""

@@ -67,21 +67,21 @@ def relax(
     else:
         if (gamma := bloch(problem, problem.path.start.F).atomistic.gamma) <= 0:
             raise UnstableStart(
-                f"the crystal is already unstable at load.base (lattice stability constant {gamma:.4g}). Start from a smaller strain."
+                f"the crystal is already unstable at load.base (lattice stability constant {gamma:.4g}). "
+                "Start from a smaller strain."
             )
-        residual = 1e-4 * tolerance**0.5  # the energy's error goes as its square
 
         def solve(sized: Problem, warm: Solution | None) -> Solution:
             # The first model is small. Its certificate keeps the larger ones, which start from it, off a saddle.
             return stabilised(
                 sized,
                 lambda resolved, _: equilibrium(
-                    resolved, monitor, warm, warm is None or sized.chosen.kappa == "auto", residual
+                    resolved, monitor, warm, warm is None or sized.coupling is not None, 0.1 * tolerance
                 ),
             )[0]
 
         ladder = refine(problem, tolerance, budget or Budget(), solve, lambda found: found.points[0].energy, monitor)
-        solution = settle(ladder.solutions[-1], tolerance=residual)
+        solution = settle(ladder.solutions[-1], tolerance=1e-3 * tolerance)
         extra, tables, notes = ladder.values(tolerance), {"refinement": ladder.table}, ladder.warnings()
     if modes is None:
         modes = int(tolerance is None and solution.model.factoriser.flops < 5e9)

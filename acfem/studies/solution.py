@@ -19,7 +19,8 @@ from acfem.studies.problem import Problem
 from acfem.studies.result import Fields, Table
 
 _MOST_FRAMES = 30
-_Arguments, _Answer = ParamSpec("_Arguments"), TypeVar("_Answer")
+_Arguments = ParamSpec("_Arguments")
+_Answer = TypeVar("_Answer")
 
 
 def study(function: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answer]:
@@ -43,6 +44,7 @@ class Solution:
     critical: list[Critical] = field(default_factory=list)
     notes: tuple[str, ...] = ()
     certified: bool = True  # whether a factorisation has shown the last point stable
+    factorisations: int = 0  # of the Hessian, in the continuation that gave `points`
 
     @property
     def critical_load(self) -> float | None:

@@ -10,7 +10,7 @@ from acfem.coupling import Blended
 from acfem.errors import InputError, SolverError
 from acfem.solvers import UnstableStart
 from acfem.stability import penalty_bounds
-from acfem.studies.evidence import mode_shares
+from acfem.studies.evidence import mode_shares, phonon_constant
 from acfem.studies.homogeneous import bloch, flat, ideal_strength
 from acfem.studies.problem import Problem
 from acfem.studies.solution import Solution
@@ -38,27 +38,26 @@ def flat_kappa(problem: Problem, t: float) -> float:
     if problem.lattice.dim == 3 or isinstance(coupling.function, Blended):
         return 0.0
     plain = flat(problem, F, coupling)
-    if problem.lattice.dim == 1 and coupling.name != "qce":
-        return 1.05 * penalty_bounds(plain.strip).least * (plain.mode.gamma < plain.bulk)
     target = plain.bulk / 2
     if target <= 0 or plain.margin(target, 1)[0] >= 0:
         return 0.0
-    low, high = np.array([1e-4, 1e2]) * kappa_unit(problem)
+    # On the chain kappa_0 is known to suffice, unless there are ghost forces.
+    known = problem.lattice.dim == 1 and plain.strip.model.ghost_force() < 1e-9 * plain.strip.model.modulus
+    high = penalty_bounds(plain.strip).least if known else 100 * kappa_unit(problem)
+    low = 1e-6 * high
     while high > 1.2 * low:
         middle = (low * high) ** 0.5
-        low, high = (
-            (low, middle)
-            if flat(problem, F, replace(coupling, kappa=middle)).margin(target, 1)[0] >= 0
-            else (middle, high)
-        )
-    return float(high)
+        enough = flat(problem, F, replace(coupling, kappa=middle)).margin(target, 1)[0] >= 0
+        low, high = (low, middle) if enough else (middle, high)
+    return float(1.1 * high)
 
 
 def unbounded_kappa(problem: Problem, stop: float | None = None) -> float:
-    """For a flat interface: at the base load, and if there is a path, close to the end of the lattice's stability."""
+    """For a flat interface: at the base load, or along the path until close to the end of the lattice's stability."""
     if stop is None:
         return flat_kappa(problem, 0.0)
-    return max(flat_kappa(problem, 0.0), flat_kappa(problem, (ideal_strength(problem, stop) or stop) * (1 - 1e-3)))
+    last = (ideal_strength(problem, stop, 1e-9) or stop) * (1 - (1e-6 if problem.lattice.dim == 1 else 1e-3))
+    return max(flat_kappa(problem, share * last) for share in (0, 0.5, 1))
 
 
 def stabilised(problem: Problem, solve: Solve, stop: float | None = None) -> tuple[Solution, dict[str, Any]]:
@@ -96,14 +95,20 @@ def _stable_start(problem: Problem, solve: Solve) -> Solution:
         except UnstableStart:
             kappa *= 2
     raise SolverError(
-        f"no penalty up to kappa = {kappa:.3g} makes the start stable. Choose another coupling.method, or a smaller load.base."
+        f"no penalty up to kappa = {kappa:.3g} makes the start stable. Choose another coupling.method, "
+        "or a smaller load.base."
     )
 
 
 def _raise_kappa(problem: Problem, solve: Solve, best: Solution, stop: float) -> Solution:
     def at_interface(solution: Solution) -> bool:
-        """Whether the interface may have a hand in the critical mode."""
-        return bool(solution.critical) and mode_shares(solution.model, solution.critical[0].mode)["core"] < 0.9
+        """Whether the load is below the lattice's own limit, with a mode that is not a defect's."""
+        if not solution.critical:
+            return False
+        critical = solution.critical[0]
+        if problem.defects and mode_shares(solution.model, critical.mode)["core"] > 0.5:
+            return False
+        return phonon_constant(solution, critical.t * (1 + _GAIN)) > 0
 
     if not at_interface(best):
         return best

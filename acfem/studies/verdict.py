@@ -56,103 +56,81 @@ def judge(solution: Solution, monitor: Monitor, moved: Solution | None = None) -
     """The verdict on the first critical load. `moved` is the same problem with another core, if one is at hand."""
     problem, model, critical = solution.problem, solution.model, solution.critical[0]
     t, shares = critical.t, mode_shares(model, critical.mode)
-    evidence: dict[str, Any] = {
-        "mode_shares": shares,
-        "lattice_gamma": bloch(problem, model.path(t).F).atomistic.gamma,
-    }
-    where = max(shares, key=shares.__getitem__)
+
+    def lattice(share: float) -> float:
+        return bloch(problem, model.path(share * t).F).atomistic.gamma
+
+    evidence: dict[str, Any] = {"mode_shares": shares, "lattice_gamma": lattice(1)}
     if model.element_term is None and not model.coupling.has_interface:
         return _answer(PHYSICAL, "The model is fully atomistic, so no coupling can have made this mode.", evidence)
 
     monitor.progress("verdict: phonons and the atomistic Hessian")
-    phonons = {share: phonon_constant(solution, share * t) for share in (1 - NEAR, 0.99, 1.0)}
-    quotient = atomistic_quotient(solution)
-    evidence |= {
-        "phonon_gamma": phonons[1.0],
-        "phonon_gamma_1_percent_before": phonons[0.99],
-        "atomistic_quotient": quotient,
-    }
-    probes = {}
+    now, before, long_before = (phonon_constant(solution, share * t) for share in (1, 0.99, 1 - NEAR))
+    evidence |= {"phonon_gamma": now, "atomistic_quotient": atomistic_quotient(solution)}
+    probes: list[Probe | None] = [None, None]
     if model.coupling.has_interface:
         stiffer = with_kappa(problem, 4 * float(model.coupling.kappa) + kappa_unit(problem) * _thinness(model))
-        probes = {
-            "moved": _probe(solution, moved or _with_moved_interface(problem), monitor),
-            "stiffened": _probe(solution, stiffer, monitor),
-        }
-    evidence |= {
-        name: probe and {"load_shift": probe.shift, "mode_overlap": probe.overlap} for name, probe in probes.items()
-    }
+        probes = [_probe(solution, other, monitor) for other in (moved or _with_moved_interface(problem), stiffer)]
+    for name, probe in zip(("moved", "stiffened"), probes, strict=True):
+        evidence[name] = probe and {"load_shift": probe.shift, "mode_overlap": probe.overlap}
 
-    if phonons[1 - NEAR] < 0:
-        return _answer(
-            ARTEFACT,
-            "The load is too high: the real lattice is unstable at the continuum's strains at least 3% earlier, which the elements hide.",
-            evidence,
-        )
-    perfect = not problem.defects and problem.load.force is None
-    if perfect and bloch(problem, model.path(t * (1 + APART)).F).atomistic.gamma > 0:
-        return _answer(
-            ARTEFACT,
-            f"The perfect lattice is still stable beyond this load; the mode lies mostly in the {where}.".replace(
-                "in the interface", "at the interface"
-            ),
-            evidence,
-        )
-    at_limit = phonons[1.0] <= 0.1 * (
-        phonons[0.99] - phonons[1.0]
-    )  # within 0.1% of the lattice's own limit, or past it
-    if perfect:
-        if phonons[0.99] < 0:
-            return _answer(
-                UNDECIDED,
-                "The infinite lattice fails 1 to 3% earlier; the clamped boundary or the elements may be what delays it.",
-                evidence,
-            )
-        if at_limit:
-            return _answer(PHYSICAL, "The lattice itself reaches its limit of stability at this load.", evidence)
-        return _answer(
+    # How much further, relatively, the load could go before the phonons at the continuum's strains fail.
+    reserve = 0.01 * now / (before - now) if before > now else math.copysign(math.inf, now)
+    if long_before < 0:
+        reason = "The load is too high: at the continuum's strains the real lattice fails at least 3% earlier."
+        return _answer(ARTEFACT, reason, evidence)
+    if problem.defects or problem.load.force is not None:
+        return _answer(*_judge_defect(probes[0], probes[1], shares, reserve), evidence)
+    if lattice(1 + APART) > 0:  # then the clamped atomistic crystal is stable too
+        place = {"interface": "at the interface", "boundary": "at the boundary", "core": "in the core"}
+        where = place.get(max(shares, key=shares.__getitem__), "in the continuum")
+        reason = f"The perfect lattice is still stable beyond this load; the mode lies mostly {where}."
+        return _answer(ARTEFACT, reason, evidence)
+    return _answer(*_judge_perfect(probes[0], reserve), evidence)
+
+
+def _judge_perfect(moved: Probe | None, reserve: float) -> tuple[str, str]:
+    """For a perfect crystal whose lattice is at or past its limit."""
+    if reserve > SAME:
+        return UNDECIDED, "The load is only 0.1 to 0.2% below the lattice's limit, too close to tell the two apart."
+    if moved is not None and moved.shift > APART:
+        return (
             UNDECIDED,
-            "The load is only 0.1 to 0.2% below the limit of the lattice, too close to tell the two apart.",
-            evidence,
+            f"The lattice is at its limit, yet with a larger core the crystal carries {moved.shift:.2%} more.",
         )
-    return _answer(
-        *_from_probes(probes.get("moved"), probes.get("stiffened"), shares, phonons[0.99] > 0, at_limit),
-        evidence,
-    )
+    if reserve < -0.01 and (moved is None or abs(moved.shift) > APART):
+        return UNDECIDED, "The infinite lattice fails 1 to 3% earlier; the boundary or the elements may delay it."
+    return PHYSICAL, "The lattice itself reaches its limit of stability at this load."
 
 
-def _from_probes(
-    moved: Probe | None, stiffened: Probe | None, shares: dict[str, float], sound: bool, at_limit: bool
+def _judge_defect(
+    moved: Probe | None, stiffened: Probe | None, shares: dict[str, float], reserve: float
 ) -> tuple[str, str]:
     if moved is None or stiffened is None:
-        return (
-            UNDECIDED,
-            "The problem could not be solved again with another interface, so nothing confirms the load.",
-        )
-    worst = max(abs(moved.shift), abs(stiffened.shift))
-    same_mode = min(moved.overlap or 0, stiffened.overlap or 0) > 0.9
-    if not sound:
-        return (
-            UNDECIDED,
-            "The real lattice is unstable at the continuum's strains 1 to 3% earlier, which the elements may hide.",
-        )
-    if worst <= SAME:
-        return PHYSICAL, f"The load moves by only {worst:.3%} when the interface is moved or stiffened."
-    if same_mode and shares["core"] > 0.5 and worst <= NEAR:
-        return (
-            PHYSICAL,
-            f"The mode lies in the atomistic core and survives a moved or stiffened interface, with the load within {worst:.2%}.",
-        )
-    if moved.shift > APART and not at_limit and (moved.overlap or 0) < 0.7:
+        return UNDECIDED, "The problem could not be solved again with another interface, so nothing confirms the load."
+    worst, cosine = max(abs(moved.shift), abs(stiffened.shift)), moved.overlap or 0
+    if moved.shift > APART and reserve > SAME and cosine < 0.7:
         return (
             ARTEFACT,
-            f"With a larger core and a safer interface the mode is gone, and the crystal carries at least {moved.shift:.2%} more.",
+            f"With a larger, safer core the mode is gone, and the crystal carries at least {moved.shift:.2%} more.",
         )
-    if abs(moved.shift) > 3 * NEAR and (moved.overlap or 0) < 0.7:
+    if moved.shift < -3 * NEAR and cosine < 0.7:
         return ARTEFACT, f"With a larger core the crystal fails {-moved.shift:.1%} earlier, by another mode."
+    if reserve < -SAME:
+        return (
+            UNDECIDED,
+            "At the continuum's strains the real lattice is already unstable, which the elements may hide.",
+        )
+    if worst <= SAME:
+        return PHYSICAL, f"The load moves by a share of only {worst:.0e} when the interface is moved or stiffened."
+    if cosine > 0.9 and shares["core"] > 0.5 and worst <= NEAR:
+        return (
+            PHYSICAL,
+            f"The mode lies in the atomistic core and stays when the interface moves; the load holds to {worst:.2%}.",
+        )
     return (
         UNDECIDED,
-        f"The load moves by {worst:.2%} with the interface: too much to confirm it, too little to reject it. Enlarge the core.",
+        f"The load moves by {worst:.2%} with the interface: too much to confirm it, too little to reject it.",
     )
 
 
@@ -170,7 +148,7 @@ def _with_moved_interface(problem: Problem) -> Problem:
     room = (domain.radius or math.inf) - problem.lattice.distance(
         domain.region(problem.lattice, problem.defects).seeds
     ).max()
-    core = math.ceil(domain.core * (1.5, 1.4, 1.2)[problem.lattice.dim - 1]) + (4, 3, 0)[problem.lattice.dim - 1]
+    core = math.ceil(1.4 * domain.core) + 3 if problem.lattice.dim < 3 else round(1.25 * domain.core, 2)
     if core >= room - 1:
         return replace(problem, coupling=Coupling("atomistic"))
     if not isinstance(domain.mesh, str):

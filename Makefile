@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-slow lint wheel-check bench validate
+
+demo: .venv/run-ready
+	$(BIN)/acfem run scenarios/hexagon.toml --out results/hexagon --force
+
+test: .venv/test-ready
+	$(BIN)/pytest -n 2 -q
+
+test-slow: .venv/test-ready
+	$(BIN)/pytest -n 2 -q -m slow
+
+lint: .venv/test-ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+wheel-check: .venv/test-ready
+	bash .ci/check-install $(BIN)/python
+
+bench: .venv/test-ready
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+validate: .venv/test-ready
+	$(BIN)/python benchmarks/validate.py verdicts
+	$(BIN)/python benchmarks/validate.py estimates
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/run-ready: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[fast]"
+	touch $@
+
+.venv/test-ready: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[fast,atoms,cluster,test]"
+	touch $@ .venv/run-ready

@@ -1,0 +1,17 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+from peers import POTENTIALS
+
+os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["cholmod", "superlu"])
+def backend(request, monkeypatch):
+    monkeypatch.setenv("ACFEM_SOLVER", request.param)
+    return request.param
