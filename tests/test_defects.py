@@ -96,6 +96,10 @@ def test_a_screw_keeps_its_burgers_vector_and_converges():
         for core in (6, 24)
     )
     assert large < small / 4 and large < 0.02 * abs(exact.relaxation_energy)
+    wide, wider = (
+        acfem.relax(replace(problem, coupling=Coupling("grac")).sized(radius, 16)) for radius in (1000, 100_000)
+    )
+    assert wide.relaxation_energy == pytest.approx(wider.relaxation_energy, rel=1e-5)
     fields = exact.fields
     r = np.linalg.norm(fields.positions[fields.cells].mean(axis=1) - [0.5, 3**0.5 / 6], axis=1)
     far = (r > 15) & (r < 30)

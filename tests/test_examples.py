@@ -21,7 +21,7 @@ PINNED = {
     "crack": ("critical_load", 0.06139, 6e-5),
     "flat-interface": ("gamma", -2.493e-3, 1e-6),
     "hexagon": ("critical_load", 0.14952525, 1e-7),
-    "lattice-trapping": ("critical_load", 0, 1e-5),
+    "lattice-trapping": ("critical_load", 0.017529, 1e-5),
     "nickel-strength": ("critical_load", 0.147858, 1e-5),
     "own-mesh": ("relaxation_energy", -0.751182, 1e-5),
     "screw": ("relaxation_energy", -0.026479, 1e-5),

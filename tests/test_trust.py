@@ -23,6 +23,7 @@ from acfem.studies.accuracy import error_estimate
         (hexagon(1, -0.5, Coupling("grac")), "coupling-artefact"),
         (hexagon(1, -0.5, Coupling("grac", 1)), "physical"),
         (hexagon(1, -0.5, Coupling("atomistic")), "physical"),
+        (hexagon(1, -0.5, Coupling("cauchy-born")), "coupling-artefact"),
         (crack("grac", 200, 12), "physical"),
     ],
 )

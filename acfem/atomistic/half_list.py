@@ -44,7 +44,7 @@ class HalfListTerm(SiteTerm):
         table, free, (*pairs, weights) = self.table, self.geometry.free, self._pairs
         nodal, forces = np.zeros((2, len(weights), u.shape[1]))
         nodal[free] = u
-        shared: Any = (*pairs, nodal, self.reference[0] @ load.F.T, self._slopes, width(u.shape[1]))
+        shared: list[Any] = [*pairs, nodal, self.reference[0] @ load.F.T, self._slopes, width(u.shape[1])]
         pair, density = _sums(*shared, table.radial_splines[0, 0], table.r_step, table.cutoff)[self.nodes].T
         embedding, slope, _ = table.embed(np.ascontiguousarray(density), self.species)
         factors = np.column_stack([weights, weights])

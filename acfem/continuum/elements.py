@@ -46,10 +46,19 @@ class Elements:
         return np.einsum("tka,tki->tai", nodal[self.geometry.mesh.cells], self.gradients)
 
     def far_field_gradient(self) -> Array:
-        """(T, 1, dim) the elastic gradient of the dislocations' far field."""
-        mesh = self.geometry.mesh
-        first = mesh.nodes[mesh.cells[:, :1]]
-        return np.einsum("tk,tki->ti", self.geometry.far_field(first, first + mesh.edges), self.gradients)[:, None]
+        """(T, 1, 2) the elastic gradient of the dislocations' far field.
+
+        A lattice cell takes that of the interpolant, as its atoms would. A coarse cell takes the true mean, from
+        the edges: its interpolation error would act as a load, whose energy grows with the domain.
+        """
+        mesh, far_field = self.geometry.mesh, self.geometry.far_field
+        corners = mesh.nodes[mesh.cells[:, :1]] + mesh.edges
+        start, end = np.roll(corners, 1, axis=1), np.roll(corners, 2, axis=1)  # of the edge opposite each corner
+        points, weights = np.polynomial.legendre.leggauss(5)
+        along = [far_field(corners[:, :1], start + (end - start) * (1 + x) / 2) for x in points]
+        coarse = self.volumes[:, None] > 0.51
+        values = np.where(coarse, -np.tensordot(weights, along, 1), far_field(corners[:, :1], corners))
+        return np.einsum("tk,tki->ti", values, self.gradients)[:, None]
 
     @cached_property
     def _tree(self) -> KDTree:

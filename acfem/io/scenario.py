@@ -125,7 +125,9 @@ def _explain(name: str, keys: Any, errors: list[Any]) -> InputError:
     if "a number" in wanted:
         wanted.pop("a whole number", None)
     found = same[0]["input"]
-    hint = comma_hint(found) if isinstance(found, str) else ""
+    hint = ""
+    if isinstance(found, str):
+        hint = comma_hint(found) or " Remove the quotes." * bool(re.fullmatch(r"[-+.\deE]+", found))
     return InputError(f"{table}.{key}: expected {' or '.join(wanted)}, found {repr(found)[:60]}.{hint}")
 
 

@@ -61,6 +61,11 @@ class Factoriser:
         self.count = 0  # numerical factorisations so far
         self._idle: list[Any] = []  # CHOLMOD factors whose storage and analysis are free for reuse
 
+    @property
+    def affordable(self) -> bool:
+        """Whether a factorisation takes no more than some seconds. If not, it is used only where the answer needs it."""
+        return self.flops < (1e11 if self.backend == "cholmod" else 1.5e10)
+
     def cholesky(self, matrix: SymmetricMatrix) -> Factor | None:
         """The factor, or None if the matrix is not positive definite."""
         if not np.isfinite(matrix.values.sum()):

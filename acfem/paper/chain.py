@@ -47,6 +47,7 @@ def unstable_mode() -> tuple[Figure, Table]:
         right.set(
             xlabel=r"$\xi$",
             ylabel="$|u|$",
+            ylim=(1e-6, 2),
             title=rf"$\gamma$: QNL {result.gamma:.6f}, lattice {result.gamma_lattice:.3g}",
         )
     return figure, table

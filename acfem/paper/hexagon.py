@@ -12,7 +12,6 @@ from acfem.lattice import triangular
 from acfem.plots.maps import Canvas
 from acfem.plots.style import MARKERS, panels
 from acfem.potentials import MorseEAM
-from acfem.solvers import UnstableStart
 from acfem.studies.loading import critical_load
 from acfem.studies.problem import Problem
 from acfem.studies.relaxation import stability_constant
@@ -28,16 +27,13 @@ def hexagon(c: float, d: float, coupling: Coupling, radius: int = 18) -> Problem
         potential,
         Domain(radius=radius, core=radius // 3, mesh="lattice"),
         coupling,
-        Load(direction=1, stop=0.6),
+        Load(direction=1, stop=1.0),
     )
 
 
 def _stretch(problem: Problem) -> float:
-    """NaN if the model is unstable from the start, or never."""
-    try:
-        return 1 + (critical_load(problem, modes=0, verdict=False).critical_load or math.nan)
-    except UnstableStart:
-        return math.nan
+    """NaN if the model stays stable."""
+    return 1 + (critical_load(problem, modes=0, verdict=False).critical_load or math.nan)
 
 
 def experiment(d: float, kappa: float) -> tuple[Figure, Table]:
@@ -85,7 +81,7 @@ def gap_map() -> tuple[Figure, Table]:
     limit = np.nanmax(np.abs(table["gap"]))
     image = ax.pcolormesh(values, values, table["gap"].reshape(9, 9), cmap="RdBu_r", vmin=-limit, vmax=limit)
     for c, d, gap in zip(table["C"], table["D"], table["gap"], strict=True):
-        text = "unstable" if np.isnan(gap) else f"{gap:.4f}"
+        text = "stable" if np.isnan(gap) else f"{gap:.4f}"
         ax.text(
             c,
             d,
@@ -96,7 +92,11 @@ def gap_map() -> tuple[Figure, Table]:
             color="white" if abs(gap) > 0.6 * limit else "black",
         )
     figure.colorbar(image, ax=ax)
-    ax.set(xlabel="$C$", ylabel="$D$", title="critical stretch: atomistic less GRAC-2/3")
+    ax.set(
+        xlabel="$C$",
+        ylabel="$D$",
+        title="critical stretch: atomistic less GRAC-2/3\n(stable: no instability up to a stretch of 2)",
+    )
     return figure, table
 
 

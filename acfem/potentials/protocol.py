@@ -59,14 +59,14 @@ class Derivatives:
     def times(self, dg: Array) -> Array:
         """The second derivative applied to a change of the bond vectors, (n or 1, R, m) -> (n, R, m)."""
         out = np.empty(self.gradient.shape)
-        _multiply(*self.parts(), packed(dg), out, width(out.shape[2]))
+        _multiply(*self.parts(), packed(dg), out, width(self.gradient.shape[2]))
         return out
 
     def parts(self) -> tuple[Array, Array, Array, Array]:
         """The diagonal, the dense part, c and q, as kernels take them: an absent one has no rows."""
         n, count, m = self.gradient.shape
         c, q = self.outer if self.outer is not None else (None, None)
-        first = count if self.hessian is None else min((*self.hessian.shape, 0, 0)[1], count)
+        first = count if self.hessian is None else min(self.hessian.shape[1], count)
         given = (
             ("diagonal", self.diagonal, (count, m, m)),
             ("hessian", self.hessian, (first, m, first, m)),

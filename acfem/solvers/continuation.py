@@ -40,7 +40,7 @@ def follow(
     modes: int = 3,
     steps: int = 8,
     on_point: Callable[[Sequence[PathPoint]], None] | None = None,
-    graze: float = 1e-6,
+    graze: float = 1e-8,
 ) -> Path:
     """Continue from the last point of `history`, a stable equilibrium, in at least `steps` steps up to `stop`.
 

@@ -11,7 +11,6 @@ from acfem.errors import SolverError
 from acfem.linalg import Factor, conjugate_gradients
 from acfem.solvers.system import System, balanced, residual
 
-AFFORDABLE_FLOPS = 1e11  # above this, a factorisation is used only where the answer needs it
 _MOST_STRAIN = 0.1  # in one step, so that the search stays in the nearest basin
 
 
@@ -55,7 +54,7 @@ def minimise(
                 on_indefinite()
             away = found.downhill * -np.copysign(1, state.gradient @ found.downhill)
             step = step + away * (0.3 * _MOST_STRAIN / system.norm.strain(away))
-        elif not found.converged and system.factoriser.flops < AFFORDABLE_FLOPS:
+        elif not found.converged and system.factoriser.affordable:
             factor = system.factoriser.cholesky(hessian)
             step = step if factor is None else factor.solve(-state.gradient)
         step = step * min(1.0, _MOST_STRAIN / system.norm.strain(step))

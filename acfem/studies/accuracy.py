@@ -40,7 +40,8 @@ class Ladder:
 
     def warnings(self) -> tuple[str, ...]:
         text = (
-            "the budget ended before the tolerance was met; error_estimate is that of this answer. "
+            "the budget, or the limit on size, ended before the tolerance was met; "
+            "error_estimate is that of this answer. "
             "Raise study.seconds or study.gigabytes."
         )
         return () if self.reached else (text,)

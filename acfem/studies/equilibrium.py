@@ -13,7 +13,6 @@ from acfem.coupling.neighbours import Growth, missing_bonds
 from acfem.errors import SolverError
 from acfem.linalg import lowest_modes
 from acfem.solvers import PathPoint, UnstableStart, follow, minimise
-from acfem.solvers.newton import AFFORDABLE_FLOPS
 from acfem.stability import BlochAnalysis
 from acfem.studies.monitor import Monitor
 from acfem.studies.problem import Problem
@@ -73,7 +72,7 @@ def settle(
             model = problem.model(growth)
             u = Transfer(old, model)(u)
             continue
-        certified = certify and model.factoriser.flops < AFFORDABLE_FLOPS
+        certified = certify and model.factoriser.affordable
         if (
             not certified
             or model.factoriser.cholesky(hessian := model.evaluate(u, t, hessian=True).hessian) is not None
@@ -127,7 +126,7 @@ def _require_stable_start(problem: Problem) -> None:
     seeds = problem.domain.region(problem.lattice, problem.defects).seeds.tolist()
     perfect = replace(problem, defects=(), domain=replace(problem.domain, seeds=seeds)).model()
     lattice = BlochAnalysis(problem.lattice, problem.potential, perfect.path.start.F).atomistic.gamma
-    if perfect.factoriser.flops < AFFORDABLE_FLOPS:
+    if perfect.factoriser.affordable:
         if perfect.factoriser.cholesky(perfect.evaluate(np.zeros(perfect.size), hessian=True).hessian) is not None:
             return
     elif lattice > 0:

@@ -125,7 +125,7 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, stop: float, key
         stepping.modes,
         stepping.steps,
         on_point,
-        2e-3 if rough else 1e-6,
+        2e-3 if rough else 1e-8,
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.errors import InputError
 from acfem.linalg import lowest_modes
 from acfem.potentials import homogeneous
 from acfem.solvers import PathPoint, UnstableStart
@@ -65,6 +66,11 @@ def relax(
     if tolerance is None:
         solution, extra = stabilised(problem, lambda sized, warm: equilibrium(sized, monitor, warm))
     else:
+        if problem.load.force is not None and problem.load.force.beta:
+            raise InputError(
+                "study.tolerance: under a net dead load the relaxation energy of the infinite chain is infinite. "
+                "Give domain.radius instead."
+            )
         if (gamma := bloch(problem, problem.path.start.F).atomistic.gamma) <= 0:
             raise UnstableStart(
                 f"the crystal is already unstable at load.base (lattice stability constant {gamma:.4g}). "
@@ -94,7 +100,7 @@ def relax(
         values["gamma"] = float(solution.points[0].gammas[0])
     values["certified_stable"] = solution.certified or values.get("gamma", 0) > 0
     if not values["certified_stable"]:
-        notes += ("the model is too large to certify its stability cheaply; set study.modes = 1 to do it.",)
+        notes += ("no factorisation has certified this large model as stable; set study.modes = 1 for that.",)
     return Result("relax", values | solution.values(), tables, solution.fields(), notes + solution.warnings())
 
 

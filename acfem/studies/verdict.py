@@ -19,6 +19,7 @@ from acfem.studies.stabilise import kappa_unit, with_kappa
 PHYSICAL, ARTEFACT, UNDECIDED = "physical", "coupling-artefact", "undecided"
 SAME = 1e-3  # loads this close, relatively, agree
 APART = 2e-3  # and this far apart, they differ
+LATE = 5e-3  # a clamped boundary delays a short wave by less than this
 NEAR = 0.03  # a defect's own mode may move this much with the size of the core
 _BEYOND = 1.1  # a probe looks this far past the load
 
@@ -86,11 +87,16 @@ def judge(solution: Solution, monitor: Monitor, moved: Solution | None = None) -
         where = place.get(max(shares, key=shares.__getitem__), "in the continuum")
         reason = f"The perfect lattice is still stable beyond this load; the mode lies mostly {where}."
         return _answer(ARTEFACT, reason, evidence)
-    return _answer(*_judge_perfect(probes[0], reserve), evidence)
+    short = not bloch(problem, model.path(t * (1 + max(reserve, -NEAR))).F).atomistic.is_long
+    hidden = short and shares["continuum"] + shares["boundary"] > 0.5
+    return _answer(*_judge_perfect(probes[0], reserve, hidden), evidence)
 
 
-def _judge_perfect(moved: Probe | None, reserve: float) -> tuple[str, str]:
-    """For a perfect crystal whose lattice is at or past its limit."""
+def _judge_perfect(moved: Probe | None, reserve: float, hidden: bool) -> tuple[str, str]:
+    """For a perfect crystal whose lattice is at or past its limit; `hidden` if by a wave that the mode cannot be."""
+    if hidden and reserve < -APART:
+        reason = f"The lattice fails {-reserve:.2%} earlier by a short wave, which the elements cannot carry."
+        return ARTEFACT if reserve < -LATE else UNDECIDED, reason
     if reserve > SAME:
         return UNDECIDED, "The load is only 0.1 to 0.2% below the lattice's limit, too close to tell the two apart."
     if moved is not None and moved.shift > APART:
