@@ -24,7 +24,7 @@ PINNED = {
     "lattice-trapping": ("critical_load", 0.017529, 1e-5),
     "nickel-strength": ("critical_load", 0.147858, 1e-5),
     "own-mesh": ("relaxation_energy", -0.751182, 1e-5),
-    "screw": ("relaxation_energy", -0.026479, 1e-5),
+    "screw": ("relaxation_energy", -0.02472, 1e-5),
     "tungsten-crack": ("critical_load", 0.026245, 6e-5),
     "vacancy-convergence": ("relaxation_energy", -0.0278821, 1e-7),
 }

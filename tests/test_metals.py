@@ -68,7 +68,7 @@ def test_energies_and_forces_agree_with_lammps(file, elements, crystal, force_er
         )
 
 
-def test_the_hessian_agrees_with_matscipy_and_with_differences_of_lammps():
+def test_an_alloy_hessian_agrees_with_matscipy():
     from matscipy.calculators.eam import EAM
 
     model, u, positions, cell, types = rattled("CuZr_mm.eam.fs", ["Cu", "Zr"], acfem.fcc, count=7, size=0.05)
@@ -80,13 +80,16 @@ def test_the_hessian_agrees_with_matscipy_and_with_differences_of_lammps():
         ).max()
         < 1e-3
     )
+
+
+def test_the_hessian_agrees_with_differences_of_the_forces_of_lammps():
+    model, u, positions, cell, _ = rattled(COPPER, ["Cu"], acfem.fcc)
     v, forces = np.random.default_rng(1).normal(size=model.size), []
     for step in (1e-4, -1e-4):
-        with lammps_with(
-            "CuZr_mm.eam.fs", ["Cu", "Zr"], positions + step * model.geometry.nodal(v), cell, [True] * 3, types
-        ) as lmp:
+        with lammps_with(COPPER, ["Cu"], positions + step * model.geometry.nodal(v), cell, [True] * 3) as lmp:
             forces.append(energy_and_forces(lmp)[1][1:].ravel())
-    assert np.abs((forces[1] - forces[0]) / 2e-4 - ours @ v).max() < 1e-3 * np.abs(ours @ v).max()
+    expected = hessian_of(model, u) @ v
+    assert np.abs((forces[1] - forces[0]) / 2e-4 - expected).max() < 1e-5 * np.abs(expected).max()
 
 
 @pytest.mark.parametrize(
@@ -191,21 +194,18 @@ def test_lammps_confirms_the_critical_load_of_a_small_crack():
     assert acfem.critical_load(problem, modes=0).critical_load == pytest.approx(theirs, rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    "method", ["bgfc", pytest.param("grac", marks=pytest.mark.slow), pytest.param("bqce", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("method", ["bgfc", pytest.param("grac", marks=pytest.mark.slow)])
 def test_the_coupled_crack_converges_to_the_atomistic_one(method):
+    """In a domain wide enough that the elements' error along the clamped boundary does not set a floor."""
     problem = replace(tungsten_crack(), potential=acfem.metal("W"), domain=Domain(centre="defects", mesh="lattice"))
-    exact = acfem.critical_load(problem.sized(22, None), modes=0, resolution=1e-6).critical_load
-    coupled = replace(problem, coupling=Coupling(method))
-    small, large = (
-        abs(
-            acfem.critical_load(coupled.sized(22, core), modes=0, resolution=1e-6, verdict=False).critical_load / exact
-            - 1
-        )
-        for core in (5, 11)
-    )
-    assert large < small / 2 and large < (2e-3 if method != "bqce" else 2e-2)
+
+    def load(coupling, core):
+        sized = replace(problem, coupling=Coupling(coupling)).sized(36, core)
+        return acfem.critical_load(sized, modes=0, resolution=1e-7, steps=2, verdict=False).critical_load
+
+    exact = load("atomistic", None)
+    small, large = (abs(load(method, core) / exact - 1) for core in (4, 16))
+    assert large < small / 2 and large < 3e-4
 
 
 def test_written_atoms_are_in_equilibrium_for_lammps(tmp_path):

@@ -5,7 +5,6 @@ It is the same term as the general one, which still gives the second derivatives
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -41,10 +40,10 @@ class HalfListTerm(SiteTerm):
     def add(self, u: Array, load: Loading, into: Assembly) -> None:
         if into.hessian is not None or into.rate is not None:
             return super().add(u, load, into)
-        table, free, (*pairs, weights) = self.table, self.geometry.free, self._pairs
+        table, free, (sites, starts, ends, bonds, weights) = self.table, self.geometry.free, self._pairs
         nodal, forces = np.zeros((2, len(weights), u.shape[1]))
         nodal[free] = u
-        shared: list[Any] = [*pairs, nodal, self.reference[0] @ load.F.T, self._slopes, width(u.shape[1])]
+        shared = (sites, starts, ends, bonds, nodal, self.reference[0] @ load.F.T, self._slopes, width(u.shape[1]))
         pair, density = _sums(*shared, table.radial_splines[0, 0], table.r_step, table.cutoff)[self.nodes].T
         embedding, slope, _ = table.embed(np.ascontiguousarray(density), self.species)
         factors = np.column_stack([weights, weights])

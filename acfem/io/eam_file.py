@@ -157,7 +157,7 @@ def _number(word: str) -> float | None:
 
 
 def _is_grid(words: list[str]) -> bool:
-    return len(words) >= 5 and words[0].isdigit() and all(_number(word) is not None for word in words[:5])
+    return len(words) >= 5 and words[0].isdecimal() and all(_number(word) is not None for word in words[:5])
 
 
 class _Reader:
@@ -226,7 +226,7 @@ class _Reader:
 
     def _at_header(self) -> bool:
         words = self.lines[self.at][1]
-        return 3 <= len(words) <= 6 and words[0].isdigit() and words[-1][0].isalpha() and _number(words[-1]) is None
+        return 3 <= len(words) <= 6 and words[0].isdecimal() and words[-1][0].isalpha() and _number(words[-1]) is None
 
     def _mass(self, line: Line) -> float:
         values = [_number(word) for word in line[1][:2]]
@@ -270,7 +270,7 @@ class _Reader:
 
     def setfl(self) -> EmbeddedAtom:
         number, (declared, *elements) = self.lines[0]
-        if not declared.isdigit() or int(declared) != len(elements) or not 1 <= len(elements) <= 100:
+        if not declared.isdecimal() or int(declared) != len(elements) or not 1 <= len(elements) <= 100:
             raise self.error(
                 number,
                 f"expected a count and that many element names, found '{declared}' and {len(elements)} names.",

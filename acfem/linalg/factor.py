@@ -63,7 +63,7 @@ class Factoriser:
 
     @property
     def affordable(self) -> bool:
-        """Whether a factorisation takes no more than some seconds. If not, it is used only where the answer needs it."""
+        """Whether a factorisation takes some seconds at most. If not, it serves only where the answer needs it."""
         return self.flops < (1e11 if self.backend == "cholmod" else 1.5e10)
 
     def cholesky(self, matrix: SymmetricMatrix) -> Factor | None:

@@ -141,7 +141,7 @@ def _examine(
         return _Station(point, factor, tangent, threat)
     probe = 2e-5 / speed
     change = system.evaluate(found.u + probe * tangent, t + probe, hessian=True).hessian.plus(-1, hessian)
-    noise = np.sqrt(system.norm.areas) * np.random.default_rng(2).normal(size=system.size)
+    noise = np.sqrt(system.norm.areas) * np.random.default_rng(system.factoriser.count).normal(size=system.size)
     start = np.column_stack([threat, vectors, factor.solve(noise)])
     worst = davidson(
         change.__matmul__,

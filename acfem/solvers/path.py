@@ -51,12 +51,13 @@ def tracked_modes(
     """
     if not count:
         return np.empty(0), np.empty((system.size, 0))
-    fresh = np.random.default_rng(1).normal(size=(system.size, 1 if previous.size else count + 1))
-    start = np.hstack([previous.reshape(system.size, -1), factor.solve(np.sqrt(system.norm.areas)[:, None] * fresh)])
-    found = davidson(hessian.__matmul__, system.norm.__matmul__, factor.solve, start, count + (count > 1), _settled, 10)
-    found = Modes(
-        found.values[:count], found.vectors[:, :count], found.errors[:count]
-    )  # one more watched for newcomers
+    # The previous modes never leave their symmetry classes, so a random vector's Krylov space brings in the others.
+    noise = np.random.default_rng(system.factoriser.count).normal(size=(system.size, 1 if previous.size else count))
+    fresh = [factor.solve(np.sqrt(system.norm.areas)[:, None] * noise)]
+    for _ in range(7 if previous.size else 0):
+        fresh.append(factor.solve(system.norm @ fresh[-1]))
+    start = np.hstack([previous.reshape(system.size, -1), *fresh])
+    found = davidson(hessian.__matmul__, system.norm.__matmul__, factor.solve, start, count, _settled, 10)
     if previous.shape != found.vectors.shape:
         return found.values, found.vectors
     return _matched(found, system.norm @ previous)
