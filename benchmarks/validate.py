@@ -2,8 +2,8 @@
 
     python benchmarks/validate.py verdicts|estimates [--tuning]
 
-The reported problems have the seeds below, which were fixed before any rule was tuned. Rules are tuned on
---tuning, whose seeds start at 0. The truth of each problem is computed, and labelled by the rule in `truth`.
+The reported problems have the seeds below, fixed before they were first run. Tune on --tuning, whose seeds
+start at 0. If a reported problem leads to a change of the code, report on new seeds.
 """
 
 import math
@@ -22,8 +22,8 @@ from acfem.studies.monitor import SILENT
 from acfem.studies.solution import study
 from acfem.studies.verdict import ARTEFACT, PHYSICAL, UNDECIDED, judge
 
-VERDICT_SEEDS = range(20_000, 20_200)
-ESTIMATE_SEEDS = range(30_000, 30_042)
+VERDICT_SEEDS = range(40_000, 40_200)
+ESTIMATE_SEEDS = range(50_000, 50_042)
 
 
 def _chain(rng: np.random.Generator) -> acfem.Problem:

@@ -147,3 +147,14 @@ def test_impossible_models_are_refused(problem, message, monkeypatch):
     monkeypatch.setattr("acfem.studies.limits.machine_memory", lambda: 8e9)
     with pytest.raises(acfem.InputError, match=message):
         problem.model()
+
+
+def test_a_near_miss_of_the_real_crystal_is_not_taken_for_a_bifurcation():
+    """The lowest eigenvalue falls to 0.2% of its first value near t = 0.097, and recovers."""
+    potential = acfem.MorseEAM(a=3.4627, b=3, c=0.3815, d=0.1161, rho0=0.34706592524903074)
+    problem = Problem(
+        acfem.triangular(), potential, Domain(radius=24, core=9), None, Load(direction=1, stop=0.6), [acfem.Void(1)]
+    )
+    exact = acfem.critical_load(replace(problem, coupling=Coupling("atomistic")), modes=0).critical_load
+    coupled = acfem.critical_load(replace(problem, coupling=Coupling("grac", 0.5)), modes=0, verdict=False)
+    assert coupled.critical_load == pytest.approx(exact, rel=0.02)

@@ -58,7 +58,7 @@ def test_the_lowest_modes_match_a_dense_solver_with_degenerate_pairs(stretch):
     assert acfem.stability_constant(problem, modes=6).gammas == pytest.approx(expected, abs=1e-7)
 
 
-def test_modes_are_tracked_through_a_crossing():
+def test_tracked_eigenvalues_are_the_lowest():
     model = crack("atomistic", 8).model()
     points = follow(
         model, [PathPoint(0.0, minimise(model, np.zeros(model.size)).u, 0.0)], 0.15, modes=4, steps=60
@@ -68,11 +68,19 @@ def test_modes_are_tracked_through_a_crossing():
         found, exact = np.sort(point.gammas), dense_eigenvalues(model, point.u, point.t)[:4]
         assert found[:2] == pytest.approx(exact[:2], rel=1e-3, abs=1e-8)  # the two tips' modes, apart from the rest
         assert np.all((exact - 1e-8 <= found) & (found <= 1.05 * exact + 1e-8))
-    assert len({tuple(np.argsort(point.gammas)) for point in late}) > 1
-    for before, after in pairwise(late):
+
+
+def test_modes_are_tracked_through_crossings_and_degenerate_pairs():
+    """Every mode of a tiny hexagon, so that none enters or leaves the set."""
+    model = replace(hexagon(1, -0.5, Coupling("atomistic")), domain=Domain(radius=2)).model()
+    points = follow(model, [PathPoint(0.0, np.zeros(model.size), 0.0)], 0.3, modes=model.size, steps=100).points
+    assert np.abs(np.diff(np.sort(points[0].gammas))).min() < 1e-10
+    assert np.any(
+        (np.subtract.outer(*[points[0].gammas] * 2) > 0.1) & (np.subtract.outer(*[points[-1].gammas] * 2) < -0.1)
+    )
+    for before, after in pairwise(points):
         overlap = before.modes.T @ (model.norm @ after.modes)
-        kept = np.abs(overlap).max(axis=1) > 0.8  # a mode that leaves the lowest four has no successor
-        assert np.all(np.diag(overlap)[kept] > 0.8)
+        assert np.array_equal(overlap.argmax(axis=1), np.arange(model.size))
 
 
 def morse_tension(r):

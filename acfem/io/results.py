@@ -26,6 +26,18 @@ from acfem.studies.result import Fields, Result
 
 FORMAT = 1
 _ENVELOPE = ("format", "study", "warnings", "scenario", "versions", "fingerprint", "files")
+_STEMS = (
+    "path refinement dispersion interface_mode coefficients convergence sweep stability branch mode displacement mesh"
+)
+FILE_NAMES = [
+    "result.json",
+    "data.npz",
+    "report.html",
+    "series.pvd",
+    "atoms.extxyz",
+    "atoms.data",
+]  # that a run may write
+FILE_NAMES += [f"{stem}.{ending}" for stem in _STEMS.split() for ending in ("csv", "png")]
 _STAGING = ".acfem-staging"
 
 

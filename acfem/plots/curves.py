@@ -45,21 +45,21 @@ def stability(result: Result) -> Figure:
 
 
 def branch(result: Result) -> Figure:
-    figure, (ax,) = panels(height=4.4)
-    table = result.tables["path"]
+    table, events = result.tables["path"], result.critical_points
     t, amplitude, stable = table["t"], table["amplitude"], table["unstable_modes"] == 0
-    ax.plot(amplitude, t, "--", color="grey", linewidth=1, label="unstable")
-    ax.plot(
-        amplitude,
-        np.where(stable | np.roll(stable, 1) & (np.arange(len(t)) > 0), t, np.nan),
-        linewidth=2,
-        label="stable",
-    )
-    for kind, marker, colour in (("fold", "o", "firebrick"), ("bifurcation", "x", "black")):
-        if points := [(p["amplitude"], p["t"]) for p in result.critical_points if p["kind"] == kind]:
-            ax.plot(*np.transpose(points), marker, color=colour, fillstyle="none", label=kind)
-    ax.set(xlabel=r"amplitude $\|\nabla u\|_{L^2}$", ylabel="load $t$")
-    ax.legend(frameon=False)
+    figure, axes = panels(2 if len(events) > 1 else 1, height=4.2)
+    for ax in axes:
+        ax.plot(amplitude, t, "--", color="grey", linewidth=1, label="unstable")
+        ax.plot(amplitude, np.where(stable, t, np.nan), ".-", linewidth=2, label="stable")
+        for kind, marker, colour in (("fold", "o", "firebrick"), ("bifurcation", "x", "black")):
+            if points := [(p["amplitude"], p["t"]) for p in events if p["kind"] == kind]:
+                ax.plot(*np.transpose(points), marker, color=colour, fillstyle="none", markersize=5, label=kind)
+        ax.set(xlabel=r"amplitude $\|\nabla u\|_{L^2}$", ylabel="load $t$")
+    axes[0].legend(frameon=False)
+    if len(events) > 1:  # a close-up of the critical points
+        for limit, key in ((axes[1].set_xlim, "amplitude"), (axes[1].set_ylim, "t")):
+            low, high = min(p[key] for p in events), max(p[key] for p in events)
+            limit(low - 0.1 * (high - low) - 1e-9, high + 0.1 * (high - low) + 1e-9)
     return figure
 
 

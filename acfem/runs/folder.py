@@ -14,13 +14,12 @@ import numpy as np
 from acfem.errors import InputError
 from acfem.io.build import Files
 from acfem.io.files import atomic, require_absent, writable
-from acfem.io.results import header, store
+from acfem.io.results import FILE_NAMES, header, store
 from acfem.io.text import read_bytes
 from acfem.studies.monitor import Arrays, Monitor
 from acfem.studies.result import Result
 
 CHECKPOINT_FORMAT = 1
-_OUTPUTS = ("result.json", "data.npz", "report.html", "series.pvd", "path.csv", "sweep.csv")
 
 
 def _digest(data: bytes) -> str:
@@ -51,8 +50,8 @@ class Folder(Monitor):
                 f"{path}: it holds the {'checkpoints' if foreign else 'results'} of a different scenario. "
                 "Choose another --out, or replace them with --force."
             )
-        if earlier is None:
-            require_absent([path / name for name in _OUTPUTS], self._force)
+        ours = ["result.json", *earlier["files"]] if earlier else []
+        require_absent([path / name for name in FILE_NAMES if name not in ours], self._force)  # now, not after the run
 
     def _own_files(self) -> list[Path]:
         return list(self._checkpoints.glob(f"{'[0-9a-f]' * 16}-{'[0-9a-f]' * 16}.*"))

@@ -8,6 +8,7 @@ each is certified by one Cholesky factorisation.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def follow(
     The critical load is bracketed to `tolerance`. `on_point` gets the path so far whenever it has grown.
 
     A slightly asymmetric mesh rounds off a bifurcation: the eigenvalue dips almost to zero and recovers. A dip
-    below `graze` times the first eigenvalue is therefore reported as that bifurcation.
+    below `graze` times the first eigenvalue, and about that narrow in t, is reported as that bifurcation.
     """
     points, last = list(history[:-1]), history[-1]
     state = system.evaluate(last.u, last.t, hessian=True, rate=True)
@@ -74,9 +75,7 @@ def follow(
         if there is None:
             limit, failed = step / (4 if failed else 2), True
             continue
-        if here.point.softness < min(there.point.softness / 1.001, graze * points[0].softness) and np.isfinite(
-            points[0].softness
-        ):
+        if _is_dip(points, there.point, graze):
             return Path(points, [_grazed(system, here, points)])
         limit, failed, here = max(limit, step) * (1 if failed else 2), False, there
         points.append(here.point)
@@ -160,6 +159,15 @@ def _examine(
 def _softest(system: System, here: _Station) -> Array:
     mode = here.factor.solve(system.norm @ here.threat[:, 0])
     return mode / system.norm(mode)
+
+
+def _is_dip(points: Sequence[PathPoint], after: PathPoint, graze: float) -> bool:
+    """Whether the last point is the bottom of a deep and sharp dip. A real crystal's near miss is a round one."""
+    here = points[-1]
+    if len(points) < 2 or not here.softness < min(after.softness / 1.001, graze * points[0].softness):
+        return False
+    closest = min(min(b.horizon, abs(a.horizon - (b.t - a.t))) for a, b in pairwise(points[-4:]))
+    return closest < graze * here.t / 2 and bool(np.isfinite(points[0].softness))
 
 
 def _grazed(system: System, here: _Station, points: Sequence[PathPoint]) -> Critical:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -71,8 +72,10 @@ def followed(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solut
         monitor.progress(f"resuming from t = {points[-1].t:.8g}")
     elif warm is not None:
         growth = None if warm.growth is None else Growth(reach=warm.growth.reach)
-        reached = warm.points[-1].t
-        start = _carried(warm, problem, growth, [p for p in warm.points if p.t <= 0.98 * reached], monitor)
+        # Stop short of any soft stretch: the other model may have slipped past a bifurcation there.
+        reached, soft = warm.points[-1].t, 0.02 * warm.points[0].softness
+        early = list(takewhile(lambda p: p.t <= 0.98 * reached and p.softness >= soft, warm.points))
+        start = _carried(warm, problem, growth, early, monitor)
     else:
         start = equilibrium(problem, monitor, certify=False)
     factorisers = set()

@@ -38,7 +38,7 @@ def estimate(
     def within(distance: float) -> float:
         return (2, 3 if lattice.counts_hops else math.pi * density, 4.19 * density)[dim - 1] * (distance + 1) ** dim
 
-    radius, core, reach = domain.radius or 0, domain.core or 0, halo(lattice, bonds)
+    radius, core, reach = domain.radius or 1, domain.core or 0, halo(lattice, bonds)
     nodes = atoms = 2 * radius * domain.width if domain.shape == "strip" and dim == 2 else within(radius + reach)
     if coupled and domain.shape == "finite":
         seeds = domain.region(lattice, defects).seeds

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from acfem.arrays import Array
 from acfem.coupling import Model
 from acfem.coupling.neighbours import Growth
+from acfem.errors import SolverError
 from acfem.lattice import Lattice
 from acfem.linalg.factor import backend
 from acfem.potentials import Potential, Stencils, bonds_at
@@ -30,7 +31,12 @@ def study(function: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answ
     def limited(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Answer:
         backend()  # only libraries that are loaded can be limited
         with threadpool_limits(1), np.errstate(all="ignore"):
-            return function(*args, **kwargs)
+            try:
+                return function(*args, **kwargs)
+            except (np.linalg.LinAlgError, OverflowError) as error:
+                raise SolverError(
+                    f"the numbers broke down ({error}). Check the potential's parameters, lattice.spacing and the load."
+                ) from error
 
     return limited
 
