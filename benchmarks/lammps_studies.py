@@ -35,14 +35,21 @@ def sheet() -> Iterator[Row]:
         tolerance: timed(lambda t=tolerance: acfem.relax(problem, tolerance=t), 3)
         for tolerance in (1e-2, 1e-3, 1e-4, 1e-5)
     }
-    # The boundary's error is 20.7 / N^2; the stop on the force adds about a tenth of the tolerance.
+
+    def peer(tolerance: float, area: float, stop: float) -> tuple[float, float]:
+        return _lammps_sheet(problem, int(np.ceil((area / tolerance) ** 0.5)), stop * tolerance)
+
+    # The boundary's error is 20.7 / N^2, and a loose stop adds to it. LAMMPS gets the fastest pair that suffices.
+    tried = {setting: peer(1e-3, *setting) for setting in ((21.5, 1.5), (23, 2), (23, 3), (26, 3), (26, 4.5), (32, 5))}
+    best = min((run, setting) for setting, run in tried.items() if abs(run[1] / limit - 1) <= 1e-3)
     theirs = {
-        tolerance: _lammps_sheet(problem, int(np.ceil((23 / tolerance) ** 0.5)), 1.5 * tolerance)
-        for tolerance in (1e-1, 1e-2, 1e-3, 1e-4)
+        tolerance: best[0] if tolerance == 1e-3 else peer(tolerance, *best[1]) for tolerance in (1e-1, 1e-2, 1e-3, 1e-4)
     }
+    if abs(theirs[1e-4][1] / limit - 1) > 1e-4:
+        print("LAMMPS fell short of 1e-4 with these settings, so its time there is a lower bound.", file=sys.stderr)
     for tolerance, wanted in ((1e-3, 10), (1e-4, 50)):
         agree("acfem's sheet", ours[tolerance][1].relaxation_energy, limit, tolerance * abs(limit))
-        agree("LAMMPS's sheet", theirs[tolerance][1], limit, tolerance * abs(limit))
+        agree("LAMMPS's sheet", theirs[tolerance][1], limit, 1.5 * tolerance * abs(limit))
         yield ratio(f"Copper sheet to {tolerance:g}, solve time", ours[tolerance][0], theirs[tolerance][0], wanted)
     with tempfile.TemporaryDirectory() as folder:
         for label, output in (

@@ -59,7 +59,7 @@ def branch(result: Result) -> Figure:
     if len(events) > 1:  # a close-up of the critical points
         for limit, key in ((axes[1].set_xlim, "amplitude"), (axes[1].set_ylim, "t")):
             low, high = min(p[key] for p in events), max(p[key] for p in events)
-            limit(low - 0.1 * (high - low) - 1e-9, high + 0.1 * (high - low) + 1e-9)
+            limit(low - 0.1 * (high - low) - 1e-5, high + 0.1 * (high - low) + 1e-5)
     return figure
 
 

@@ -137,7 +137,9 @@ def trace(
         while (there := curve.advance(here, length)) is None and length > 1e-9:
             length /= 2
         before = here
-        while there is not None and there.factor.negatives != before.factor.negatives:
+        for _ in range(50):  # more changes of inertia in one step are rounding, in a crystal without stiffness
+            if there is None or there.factor.negatives == before.factor.negatives:
+                break
             before, event = curve.locate(before, there, tolerance)
             found.append(event)
         here = there

@@ -11,6 +11,7 @@ from acfem.errors import SolverError
 from acfem.linalg import Factor, conjugate_gradients
 from acfem.solvers.system import System, balanced, residual
 
+_ROUNDING = 1e-13  # a smaller step ends the search where the crystal has grown far stiffer than it started
 _MOST_STRAIN = 0.1  # in one step, so that the search stays in the nearest basin
 
 
@@ -57,7 +58,9 @@ def minimise(
         elif not found.converged and system.factoriser.affordable:
             factor = system.factoriser.cholesky(hessian)
             step = step if factor is None else factor.solve(-state.gradient)
-        step = step * min(1.0, _MOST_STRAIN / system.norm.strain(step))
+        if (size := system.norm.strain(step)) < _ROUNDING:
+            return Equilibrium(u, state)
+        step = step * min(1.0, _MOST_STRAIN / size)
         moved, previous = moved + system.norm.strain(step), error
         enough = found.converged and -float(state.gradient @ step) < tolerance * abs(state.energy)
         u, state = _line_search(system, u, t, state, step)
@@ -109,7 +112,8 @@ def correct(system: System, u: Array, t: float, factor: Factor, leash: float) ->
             if (fresh := system.factoriser.cholesky(state.hessian)) is None:
                 return None
             factor, step = fresh, fresh.solve(-state.gradient)
-        size = system.norm.strain(step)
+        if (size := system.norm.strain(step)) < _ROUNDING:
+            return Equilibrium(u, state)
         u = u + step
         if size > max(0.9 * previous, 1e-7) or system.norm.strain(u - start) > leash:
             return None

@@ -91,7 +91,7 @@ def convergence(
         slopes[label] = {
             name: float(np.polyfit(np.log(table["dofs"][own]), np.log(table[name][own]), 1)[0])
             for name, own in usable.items()
-            if own.sum() > 1
+            if len(set(table["dofs"][own])) > 1
         }
     values = {
         "slopes": slopes,

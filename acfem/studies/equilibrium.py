@@ -21,6 +21,10 @@ from acfem.studies.solution import Solution, Transfer
 _TORN = 0.4  # a strain beyond which a bond has broken, for any ordinary potential
 
 
+class UnstableInterface(UnstableStart):
+    """The coupling is unstable where the lattice is not, which a penalty can mend."""
+
+
 def equilibrium(
     problem: Problem,
     monitor: Monitor,
@@ -138,7 +142,7 @@ def _require_stable_start(problem: Problem) -> None:
             f"the crystal is already unstable at load.base (lattice stability constant {lattice:.4g}). Start from "
             "a smaller strain, and check the potential and lattice.spacing."
         )
-    raise UnstableStart(
+    raise UnstableInterface(
         f"the '{perfect.coupling.name}' interface is already unstable at load.base, although the lattice is stable. "
         'Set coupling.kappa = "auto", or choose another method.'
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from acfem.coupling import Blended
 from acfem.errors import InputError, SolverError
-from acfem.solvers import UnstableStart
 from acfem.stability import penalty_bounds
+from acfem.studies.equilibrium import UnstableInterface
 from acfem.studies.evidence import mode_shares, phonon_constant
 from acfem.studies.homogeneous import bloch, flat, ideal_strength
 from acfem.studies.problem import Problem
@@ -71,9 +71,7 @@ def stabilised(problem: Problem, solve: Solve, stop: float | None = None) -> tup
         return solve(problem, None), {}
     try:
         plain: Solution | None = solve(with_kappa(problem, 0.0), None)
-    except UnstableStart:
-        if bloch(problem, problem.path.start.F).atomistic.gamma <= 0:
-            raise
+    except UnstableInterface:
         plain = None
     best = plain or _stable_start(problem, solve)
     if stop is not None:
@@ -92,7 +90,7 @@ def _stable_start(problem: Problem, solve: Solve) -> Solution:
     for _ in range(14):
         try:
             return solve(with_kappa(problem, kappa), None)
-        except UnstableStart:
+        except UnstableInterface:
             kappa *= 2
     raise SolverError(
         f"no penalty up to kappa = {kappa:.3g} makes the start stable. Choose another coupling.method, "
