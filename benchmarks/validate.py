@@ -22,7 +22,7 @@ from acfem.studies.monitor import SILENT
 from acfem.studies.solution import study
 from acfem.studies.verdict import ARTEFACT, PHYSICAL, UNDECIDED, judge
 
-VERDICT_SEEDS = range(40_000, 40_200)
+VERDICT_SEEDS = range(60_000, 60_200)
 ESTIMATE_SEEDS = range(50_000, 50_042)
 
 

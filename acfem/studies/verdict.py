@@ -75,21 +75,25 @@ def judge(solution: Solution, monitor: Monitor, moved: Solution | None = None) -
     for name, probe in zip(("moved", "stiffened"), probes, strict=True):
         evidence[name] = probe and {"load_shift": probe.shift, "mode_overlap": probe.overlap}
 
-    # How much further, relatively, the load could go before the phonons at the continuum's strains fail.
-    reserve = 0.01 * now / (before - now) if before > now else math.copysign(math.inf, now)
     if long_before < 0:
         reason = "The load is too high: at the continuum's strains the real lattice fails at least 3% earlier."
         return _answer(ARTEFACT, reason, evidence)
     if problem.defects or problem.load.force is not None:
-        return _answer(*_judge_defect(probes[0], probes[1], shares, reserve), evidence)
+        return _answer(*_judge_defect(probes[0], probes[1], shares, _reserve(now, before)), evidence)
     if lattice(1 + APART) > 0:  # then the clamped atomistic crystal is stable too
         place = {"interface": "at the interface", "boundary": "at the boundary", "core": "in the core"}
         where = place.get(max(shares, key=shares.__getitem__), "in the continuum")
         reason = f"The perfect lattice is still stable beyond this load; the mode lies mostly {where}."
         return _answer(ARTEFACT, reason, evidence)
+    reserve = _reserve(lattice(1), lattice(0.99))  # the true strain is F; any other comes from ghost forces
     short = not bloch(problem, model.path(t * (1 + max(reserve, -NEAR))).F).atomistic.is_long
     hidden = short and shares["continuum"] + shares["boundary"] > 0.5
     return _answer(*_judge_perfect(probes[0], reserve, hidden), evidence)
+
+
+def _reserve(now: float, before: float) -> float:
+    """How much further, relatively, the load could go, from a stability constant at it and 1% before it."""
+    return 0.01 * now / (before - now) if before > now else math.copysign(math.inf, now)
 
 
 def _judge_perfect(moved: Probe | None, reserve: float, hidden: bool) -> tuple[str, str]:
@@ -99,7 +103,7 @@ def _judge_perfect(moved: Probe | None, reserve: float, hidden: bool) -> tuple[s
         return ARTEFACT if reserve < -LATE else UNDECIDED, reason
     if reserve > SAME:
         return UNDECIDED, "The load is only 0.1 to 0.2% below the lattice's limit, too close to tell the two apart."
-    if moved is not None and moved.shift > APART:
+    if moved is not None and moved.shift > SAME:
         return (
             UNDECIDED,
             f"The lattice is at its limit, yet with a larger core the crystal carries {moved.shift:.2%} more.",
