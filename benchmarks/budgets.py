@@ -1,11 +1,11 @@
 """Times, counts and memory that have a fixed budget, and no peer."""
 
 import json
-import resource
 import subprocess
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from common import ROOT, Row, agree, at_most, timed, toy_crack
@@ -52,16 +52,10 @@ def _relax_here(name: str, size: float) -> dict[str, float]:
             defects=[acfem.Void(0)],
         )
     acfem.relax(problem.sized(8, 3), modes=0)  # loads the kernels
-    idle = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     seconds, result = timed(lambda: acfem.relax(problem, modes=0))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return {
-        "seconds": seconds,
-        "gb": peak / 1e6,
-        "added": (peak - idle) / 1e6,
-        "dofs": result.dofs,
-        "energy": result.formation_energy,
-    }
+    # Not getrusage, whose peak is inherited from the parent process.
+    peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
+    return {"seconds": seconds, "gb": peak / 1e9, "dofs": result.dofs, "energy": result.formation_energy}
 
 
 def _relax(name: str, size: float) -> dict[str, float]:
@@ -72,7 +66,7 @@ def _relax(name: str, size: float) -> dict[str, float]:
 
 
 def scaling() -> Iterator[Row]:
-    small, large = _relax("plane", 31), _relax("plane", 100)
+    small, large = _relax("plane", 31), _relax("plane", 102)
     sizes = f"from {small['dofs']:,} to {large['dofs']:,} unknowns in 2D"
     yield at_most(f"Growth of time {sizes}", large["seconds"] / small["seconds"], 30, "x")
     yield at_most(f"Growth of peak memory {sizes}", large["gb"] / small["gb"], 15, "x")
@@ -80,7 +74,7 @@ def scaling() -> Iterator[Row]:
     agree("the vacancy's formation energy", vacancy["energy"], 1.27225, 2e-4)
     yield at_most(f"3D vacancy in copper, {vacancy['energy']:.5f} eV: time", vacancy["seconds"], 60, " s")
     yield at_most("The same: memory", vacancy["gb"], 4, " GB")
-    large = _relax("space", 7.6)
+    large = _relax("space", 8.4)
     yield at_most(
         f"Relaxing {large['dofs']:,} unknowns in 3D, in {large['seconds']:.0f} s: memory", large["gb"], 8, " GB"
     )

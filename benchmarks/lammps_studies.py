@@ -18,13 +18,16 @@ SHEET = ROOT / "benchmarks" / "copper_sheet.toml"
 COPPER, TUNGSTEN = "Cu_mishin1.eam.alloy", "W_zhou.eam.alloy"
 
 
-def _lammps_sheet(problem: acfem.Problem, radius: int, force: float) -> tuple[float, float]:
-    """The seconds of the minimisation alone, and the relaxation energy."""
+def _lammps_sheet(problem: acfem.Problem, radius: int, enough: float) -> tuple[float, float]:
+    """The seconds of the minimisation alone, stopped as soon as the relaxation energy reaches `enough`; and that energy."""
     crystal = ClampedCrystal(problem.lattice, COPPER, "Cu", radius, problem.defects[0].sites, 5.6)
     with crystal.session(problem.path.start.F):
         crystal.lmp.command("run 0")
         before = crystal.lmp.get_thermo("pe")
-        seconds, after = timed(lambda: crystal.minimise(force))
+        crystal.lmp.commands_list(
+            ["variable e equal pe", f"fix stop all halt 5 v_e < {before + enough!r} error continue"]
+        )
+        seconds, after = timed(lambda: crystal.minimise(1e-7))
     return seconds, after - before
 
 
@@ -36,20 +39,15 @@ def sheet() -> Iterator[Row]:
         for tolerance in (1e-2, 1e-3, 1e-4, 1e-5)
     }
 
-    def peer(tolerance: float, area: float, stop: float) -> tuple[float, float]:
-        return _lammps_sheet(problem, int(np.ceil((area / tolerance) ** 0.5)), stop * tolerance)
+    def peer(tolerance: float, area: float) -> tuple[float, float]:
+        return _lammps_sheet(problem, int(np.ceil((area / tolerance) ** 0.5)), limit * (1 - tolerance))
 
-    # The boundary's error is 20.7 / N^2, and a loose stop adds to it. LAMMPS gets the fastest pair that suffices.
-    tried = {setting: peer(1e-3, *setting) for setting in ((21.5, 1.5), (23, 2), (23, 3), (26, 3), (26, 4.5), (32, 5))}
-    best = min((run, setting) for setting, run in tried.items() if abs(run[1] / limit - 1) <= 1e-3)
-    theirs = {
-        tolerance: best[0] if tolerance == 1e-3 else peer(tolerance, *best[1]) for tolerance in (1e-1, 1e-2, 1e-3, 1e-4)
-    }
-    if abs(theirs[1e-4][1] / limit - 1) > 1e-4:
-        print("LAMMPS fell short of 1e-4 with these settings, so its time there is a lower bound.", file=sys.stderr)
+    # The boundary's error is 20.7 / N^2. A wider domain leaves more room to stop early: LAMMPS gets the fastest.
+    best, area = min((peer(1e-3, area), area) for area in (22, 23.5, 26, 30))
+    theirs = {tolerance: best if tolerance == 1e-3 else peer(tolerance, area) for tolerance in (1e-1, 1e-2, 1e-3, 1e-4)}
     for tolerance, wanted in ((1e-3, 10), (1e-4, 50)):
         agree("acfem's sheet", ours[tolerance][1].relaxation_energy, limit, tolerance * abs(limit))
-        agree("LAMMPS's sheet", theirs[tolerance][1], limit, 1.5 * tolerance * abs(limit))
+        agree("LAMMPS's sheet", theirs[tolerance][1], limit, tolerance * abs(limit))
         yield ratio(f"Copper sheet to {tolerance:g}, solve time", ours[tolerance][0], theirs[tolerance][0], wanted)
     with tempfile.TemporaryDirectory() as folder:
         for label, output in (

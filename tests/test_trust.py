@@ -104,7 +104,9 @@ def test_auto_kappa_makes_an_unstable_start_stable():
 def test_a_tolerance_is_met_and_the_estimate_holds(study, problem, tolerance, limit, known_to):
     result = study(problem, tolerance=tolerance)
     error = abs(result.values.get("critical_load", result.values.get("relaxation_energy")) - limit)
-    assert result.tolerance_met and error - known_to <= result.error_estimate <= 1.02 * tolerance * abs(limit)
+    assert result.tolerance_met and error - known_to <= result.error_estimate <= tolerance * abs(
+        result.tables["refinement"]["answer"][-1]
+    )
 
 
 def test_a_tolerance_in_3d():

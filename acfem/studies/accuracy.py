@@ -69,7 +69,7 @@ def refine(
     monitor: Monitor,
 ) -> Ladder:
     """Solve on growing models, each started from the last."""
-    _require_open(problem, tolerance)
+    require_open(problem, tolerance)
     started, dim = time.perf_counter(), problem.lattice.dim
     problem = replace(problem, domain=replace(problem.domain, centre="defects"))
     core, memory = _first_core(problem), budget.gigabytes * 1e9 if budget.gigabytes else machine_memory() / 2
@@ -102,6 +102,7 @@ def refine(
         answers = [*(row[3] for row in rows), math.nan if value is None else value]
         ratio = ((sized.domain.core or 1) / rows[-1][0]) ** _order(problem) if rows else 1.0
         error = error_estimate(answers, ratio) if rows else math.nan
+        error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
         rows.append((sized.domain.core or 0, sized.domain.radius or 0, solution.model.size, answers[-1], error, last))
         monitor.progress(f"core {sized.domain.core:g}: answer {answers[-1]:.8g}, estimated error {error:.1e}")
         wider = _widened(problem, solution)
@@ -118,7 +119,7 @@ def first_model(problem: Problem) -> Problem:
     return _sized(replace(problem, domain=replace(problem.domain, centre="defects")), _first_core(problem))
 
 
-def _require_open(problem: Problem, tolerance: float) -> None:
+def require_open(problem: Problem, tolerance: float) -> None:
     domain = problem.domain
     if not 1e-9 <= tolerance < 1:
         raise InputError(

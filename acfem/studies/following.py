@@ -9,7 +9,7 @@ import numpy as np
 from acfem.coupling import Model
 from acfem.coupling.neighbours import Growth, missing_bonds
 from acfem.errors import InputError, SolverError
-from acfem.solvers import Critical, Path, PathPoint, UnstableStart, follow, minimise, trace
+from acfem.solvers import Path, PathPoint, UnstableStart, follow, minimise, trace
 from acfem.studies.checkpoints import pack, unpack
 from acfem.studies.equilibrium import equilibrium
 from acfem.studies.monitor import Monitor
@@ -37,8 +37,8 @@ class Stepping:
 class _Outgrown(Exception):
     """The last point has a pair within the cutoff that is not a bond."""
 
-    def __init__(self, growth: Growth, points: Sequence[PathPoint]) -> None:
-        self.growth, self.points = growth, list(points)
+    def __init__(self, growth: Growth, before: Path) -> None:
+        self.growth, self.before = growth, before
 
 
 def load_stop(problem: Problem) -> float:
@@ -56,16 +56,8 @@ def followed(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solut
     `warm` is the path of the same problem in another model. It serves up to a little before its critical load.
     """
     stop = stepping.stop or load_stop(problem)
-    key = repr(
-        (
-            problem.chosen.name,
-            problem.chosen.kappa,
-            problem.domain.radius,
-            problem.domain.core,
-            problem.domain.seeds,
-            stepping,
-        )
-    )
+    coupling, domain = problem.chosen, problem.domain
+    key = repr((coupling.name, coupling.kappa, domain.radius, domain.core, domain.seeds, stepping))
     if (stored := monitor.recall(key)) is not None:
         points, critical, growth, notes = unpack(stored)
         start = Solution(problem, problem.model(growth), points, growth, critical, notes)
@@ -83,35 +75,31 @@ def followed(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solut
         factorisers.add(start.model.factoriser)
         try:
             path = _run(start, monitor, stepping, stop, key)
-            return replace(
-                start,
-                points=path.points,
-                critical=path.critical,
-                certified=True,
-                factorisations=sum(f.count for f in factorisers),
-            )
+            count = sum(factoriser.count for factoriser in factorisers)
+            return replace(start, points=path.points, critical=path.critical, certified=True, factorisations=count)
         except _Outgrown as outgrown:
-            start = _carried(start, problem, outgrown.growth.after(start.growth), outgrown.points[:-1], monitor)
+            start = _carried(start, problem, outgrown.growth.after(start.growth), outgrown.before.points, monitor)
+            start = replace(start, critical=outgrown.before.critical)
         except UnstableStart:
             if len(start.points) > 1:  # this model fails before the one that the start came from
                 start = _carried(start, problem, start.growth, start.points[:-1], monitor)
             elif start.certified:
                 raise
             else:
-                start = equilibrium(problem, monitor)
-                start = replace(start, certified=True)
+                start = replace(equilibrium(problem, monitor), certified=True)
     raise SolverError("the bond lists keep growing along the path. The crystal is collapsing: reduce load.stop.")
 
 
 def _run(start: Solution, monitor: Monitor, stepping: Stepping, stop: float, key: str) -> Path:
-    model = start.model
-    critical: list[Critical] = [c for c in start.critical if stepping.arclength]
+    model, critical = start.model, list(start.critical)
+    passed = len(critical)  # before the last point
 
     def on_point(points: Sequence[PathPoint]) -> None:
+        nonlocal passed
         last = points[-1]
         if (growth := missing_bonds(model, last.u, last.t)) is not None:
-            start.critical[:] = critical[: len(critical) - (len(points) > 1 and last.unstable != points[-2].unstable)]
-            raise _Outgrown(growth, points)
+            raise _Outgrown(growth, Path(list(points[:-1]), critical[:passed]))
+        passed = len(critical)
         gamma = last.gammas.min(initial=last.softness)
         monitor.progress(f"{model.size:,} unknowns, t = {last.t:.8f}, gamma = {gamma:.3g}")
         monitor.store(key, lambda: pack(points, critical, start.growth, start.notes))
@@ -120,16 +108,8 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, stop: float, key
         return trace(model, start.points, stop, stepping.resolution, stepping.modes, stepping.steps, on_point, critical)
     # Only an exactly symmetric model keeps its bifurcations sharp; coarse meshes and fitted interfaces need not be.
     rough = model.geometry.lattice.dim > 1 and model.geometry.has_defects and model.coupling.has_interface
-    return follow(
-        model,
-        start.points,
-        stop,
-        stepping.resolution,
-        stepping.modes,
-        stepping.steps,
-        on_point,
-        2e-3 if rough else 1e-8,
-    )
+    graze = 2e-3 if rough else 1e-8
+    return follow(model, start.points, stop, stepping.resolution, stepping.modes, stepping.steps, on_point, graze)
 
 
 def _carried(
@@ -142,15 +122,7 @@ def _carried(
         return replace(old, model=model, points=carried, growth=growth)
     while carried:
         if (point := _nearby(model, carried.pop())) is not None:
-            return Solution(
-                problem,
-                model,
-                [*carried, point],
-                growth,
-                old.critical * (problem is old.problem),
-                old.notes,
-                False,
-            )
+            return Solution(problem, model, [*carried, point], growth, notes=old.notes, certified=False)
     return equilibrium(problem, monitor, certify=False)
 
 

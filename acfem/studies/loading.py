@@ -5,7 +5,7 @@ from typing import Any
 
 from acfem.errors import InputError, SolverError
 from acfem.solvers import Critical, PathPoint
-from acfem.studies.accuracy import Budget, refine
+from acfem.studies.accuracy import Budget, refine, require_open
 from acfem.studies.equilibrium import damage, settle
 from acfem.studies.evidence import phonon_constant
 from acfem.studies.following import Stepping, followed, load_stop
@@ -39,12 +39,13 @@ def critical_load(
     """
     stop = load_stop(problem)
     stepping = Stepping(resolution, (3 if tolerance is None else 1) if modes is None else modes, steps)
-    if tolerance is not None and not problem.defects and problem.load.force is None and problem.coupling is None:
-        problem = replace(problem, domain=replace(problem.domain, shape="infinite"))
-    if problem.domain.shape == "half-space" or (
-        problem.domain.shape == "infinite" and not (tolerance and (problem.defects or problem.load.force))
-    ):
-        return _unbounded(problem, stop, resolution, verdict, tolerance)
+    perfect = replace(problem, defects=(), coupling=None, domain=replace(problem.domain, shape="infinite"))
+    if tolerance is None and problem.domain.shape in ("infinite", "half-space"):
+        return _unbounded(problem, stop, resolution, verdict, None)
+    if tolerance is not None:
+        require_open(problem, tolerance)
+        if not problem.defects and problem.load.force is None and problem.coupling is None:
+            return _unbounded(perfect, stop, resolution, verdict, tolerance)
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
         coarse = max(resolution, 0.01 * tolerance * warm.points[-1].t) if tolerance and warm else resolution
@@ -64,27 +65,13 @@ def critical_load(
         )
         solution, moved = ladder.solutions[-1], ladder.solutions[0] if len(ladder.solutions) > 1 else None
         extra, tables, notes = ladder.values(tolerance), {"refinement": ladder.table}, ladder.warnings()
-        if problem.defects and (ideal := ideal_strength(problem, solution.points[-1].t)) is not None:
-            result = _unbounded(
-                replace(problem, defects=(), coupling=None, domain=replace(problem.domain, shape="infinite")),
-                stop,
-                resolution,
-                verdict,
-                tolerance,
-            )
-            return replace(
-                result,
-                warnings=(
-                    f"the perfect crystal far from the defect fails first, at t = {ideal:.6g}.",
-                    *result.warnings,
-                ),
-            )
+        if problem.defects and problem.load.force is None and ideal_strength(problem, solution.points[-1].t):
+            result = _unbounded(perfect, stop, resolution, verdict, tolerance)
+            return replace(result, warnings=("the perfect crystal far from the defect fails first.", *result.warnings))
     values: dict[str, Any] = {"critical_load": solution.critical_load, **extra}
     if solution.critical:
         first = solution.critical[0]
         values |= {"bracket": [float(t) for t in first.bracket], "instability": first.kind}
-        if values.get("error_estimate") is not None:
-            values["error_estimate"] += values["bracket"][1] - values["bracket"][0]
         if first.grazed:
             notes += (
                 "the eigenvalue dips almost to zero and recovers: "
