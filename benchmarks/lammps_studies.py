@@ -18,17 +18,20 @@ SHEET = ROOT / "benchmarks" / "copper_sheet.toml"
 COPPER, TUNGSTEN = "Cu_mishin1.eam.alloy", "W_zhou.eam.alloy"
 
 
-def _lammps_sheet(problem: acfem.Problem, radius: int, enough: float) -> tuple[float, float]:
-    """The seconds of the minimisation alone, stopped as soon as the relaxation energy reaches `enough`; and that energy."""
+def _lammps_sheet(problem: acfem.Problem, radius: int, enough: float, steps: int = 0) -> tuple[float, float, int]:
+    """The seconds of the minimisation alone, the relaxation energy, and the steps.
+
+    It takes `steps` steps, or without them stops as soon as the relaxation energy reaches `enough`.
+    """
     crystal = ClampedCrystal(problem.lattice, COPPER, "Cu", radius, problem.defects[0].sites, 5.6)
     with crystal.session(problem.path.start.F):
-        crystal.lmp.command("run 0")
-        before = crystal.lmp.get_thermo("pe")
-        crystal.lmp.commands_list(
-            ["variable e equal pe", f"fix stop all halt 5 v_e < {before + enough!r} error continue"]
-        )
-        seconds, after = timed(lambda: crystal.minimise(1e-7))
-    return seconds, after - before
+        lmp, before = crystal.lmp, crystal.energy()
+        if not steps:
+            lmp.commands_list(["variable e equal pe", f"fix stop all halt 5 v_e < {before + enough!r} error continue"])
+        seconds = timed(lambda: lmp.command(f"minimize 0 0 {steps or 10_000} 100000"))[0]
+        taken = int(lmp.get_thermo("step"))
+        lmp.commands_list([] if steps else ["unfix stop"])
+        return seconds, crystal.energy() - before, taken
 
 
 def sheet() -> Iterator[Row]:
@@ -39,16 +42,27 @@ def sheet() -> Iterator[Row]:
         for tolerance in (1e-2, 1e-3, 1e-4, 1e-5)
     }
 
-    def peer(tolerance: float, area: float) -> tuple[float, float]:
-        return _lammps_sheet(problem, int(np.ceil((area / tolerance) ** 0.5)), limit * (1 - tolerance))
+    def peer(tolerance: float, area: float, steps: int = 0) -> tuple[float, float, int]:
+        return _lammps_sheet(problem, int(np.ceil((area / tolerance) ** 0.5)), limit * (1 - 0.99 * tolerance), steps)
 
     # The boundary's error is 20.7 / N^2. A wider domain leaves more room to stop early: LAMMPS gets the fastest.
     best, area = min((peer(1e-3, area), area) for area in (22, 23.5, 26, 30))
-    theirs = {tolerance: best if tolerance == 1e-3 else peer(tolerance, area) for tolerance in (1e-1, 1e-2, 1e-3, 1e-4)}
-    for tolerance, wanted in ((1e-3, 10), (1e-4, 50)):
+    theirs = {1e-1: peer(1e-1, area), 1e-2: peer(1e-2, area), 1e-3: best}
+    for tolerance in (1e-3, 1e-4):
         agree("acfem's sheet", ours[tolerance][1].relaxation_energy, limit, tolerance * abs(limit))
-        agree("LAMMPS's sheet", theirs[tolerance][1], limit, tolerance * abs(limit))
-        yield ratio(f"Copper sheet to {tolerance:g}, solve time", ours[tolerance][0], theirs[tolerance][0], wanted)
+    agree("LAMMPS's sheet", best[1], limit, 1e-3 * abs(limit))
+    yield ratio("Copper sheet to 0.001, solve time", ours[1e-3][0], best[0], 10)
+    # The steps grow in proportion to the radius. With 800,000 atoms, the rounding of the total energy ends
+    # LAMMPS's line search before it has taken them all.
+    steps = int(np.ceil(best[2] * 10**0.5))
+    seconds, energy, taken = theirs[1e-4] = peer(1e-4, area, steps)
+    note = (
+        f", extrapolated to {steps} steps; it stalls after {taken}, "
+        f"at {seconds:.0f} s and an error of {abs(energy / limit - 1):.0e}"
+    )
+    yield ratio(
+        "Copper sheet to 0.0001, solve time", ours[1e-4][0], seconds * steps / taken, 50, note * (taken < steps)
+    )
     with tempfile.TemporaryDirectory() as folder:
         for label, output in (
             ("with every picture", ""),
@@ -65,7 +79,7 @@ def sheet() -> Iterator[Row]:
         label="acfem",
     )
     ax.loglog(
-        *np.transpose([(s, abs(energy / limit - 1)) for s, energy in theirs.values()]), "s-", label="LAMMPS, clamped"
+        *np.transpose([(s, abs(energy / limit - 1)) for s, energy, _ in theirs.values()]), "s-", label="LAMMPS, clamped"
     )
     ax.set(
         xlabel="seconds of solving, on one core", ylabel="relative error of the relaxation energy", title="Copper sheet"
