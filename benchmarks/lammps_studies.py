@@ -52,6 +52,15 @@ def sheet() -> Iterator[Row]:
         agree("acfem's sheet", ours[tolerance][1].relaxation_energy, limit, tolerance * abs(limit))
     agree("LAMMPS's sheet", best[1], limit, 1e-3 * abs(limit))
     yield ratio("Copper sheet to 0.001, solve time", ours[1e-3][0], best[0], 10)
+    with tempfile.TemporaryDirectory() as folder:
+        for label, output in (
+            ("with every picture", ""),
+            ("numbers only", "[output]\npictures = false\nparaview = false\n"),
+        ):
+            (scenario := Path(folder, "sheet.toml")).write_text(SHEET.read_text() + output)
+            command = [sys.executable, "-m", "acfem", "run", scenario, "--out", Path(folder, "out"), "--force"]
+            seconds = timed(lambda c=command: subprocess.run(c, check=True, capture_output=True), 3)[0]
+            yield ratio(f"Copper sheet to 0.001, whole process, {label}", seconds, theirs[1e-3][0], 3)
     # The steps grow in proportion to the radius. With 800,000 atoms, the rounding of the total energy ends
     # LAMMPS's line search before it has taken them all.
     steps = int(np.ceil(best[2] * 10**0.5))
@@ -63,15 +72,6 @@ def sheet() -> Iterator[Row]:
     yield ratio(
         "Copper sheet to 0.0001, solve time", ours[1e-4][0], seconds * steps / taken, 50, note * (taken < steps)
     )
-    with tempfile.TemporaryDirectory() as folder:
-        for label, output in (
-            ("with every picture", ""),
-            ("numbers only", "[output]\npictures = false\nparaview = false\n"),
-        ):
-            (scenario := Path(folder, "sheet.toml")).write_text(SHEET.read_text() + output)
-            command = [sys.executable, "-m", "acfem", "run", scenario, "--out", Path(folder, "out"), "--force"]
-            seconds = timed(lambda c=command: subprocess.run(c, check=True, capture_output=True), 3)[0]
-            yield ratio(f"Copper sheet to 0.001, whole process, {label}", seconds, theirs[1e-3][0], 3)
     figure, (ax,) = panels()
     ax.loglog(
         *np.transpose([(s, abs(r.relaxation_energy / limit - 1)) for s, r in list(ours.values())[:-1]]),
@@ -95,7 +95,7 @@ def crack() -> Iterator[Row]:
     problem = acfem.Problem(
         lattice, potential, load=acfem.Load(direction=np.diag([0, 1, 0]), stop=0.15), defects=[slit]
     )
-    ours, result = timed(lambda: acfem.critical_load(problem, tolerance=1e-3, verdict=False))
+    ours, result = timed(lambda: acfem.critical_load(problem, tolerance=1e-3, modes=0, verdict=False))
     radii, seconds, loads = np.array([15, 22, 32]), [], []
     for radius in radii:
         with ClampedCrystal(lattice, TUNGSTEN, "W", radius, slit.where(lattice), potential.cutoff).session(

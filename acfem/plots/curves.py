@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from acfem.plots.style import MARKERS, literal, panels, tidy_log_axes
+from acfem.plots.style import MARKERS, literal, pair, panels, tidy_log_axes
 from acfem.studies.result import Result, Table
 
 
@@ -64,7 +64,7 @@ def branch(result: Result) -> Figure:
 
 
 def refinement(result: Result) -> Figure:
-    figure, (left, right) = panels(2)
+    figure, (left, right) = pair(left=1.15, bottom=0.6)
     table = result.tables["refinement"]
     left.errorbar(table["dofs"], table["answer"], np.nan_to_num(table["error_estimate"]), marker="o", capsize=3)
     left.set(xscale="log", xlabel="unknowns", ylabel="answer")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from acfem.arrays import Array
-from acfem.plots.style import REGION_COLOURS, panels
+from acfem.plots.style import REGION_COLOURS, pair, panels
 from acfem.studies.result import Fields, Result
 
 Window = tuple[Array, float]  # the centre and the half-width of a view
@@ -97,7 +97,7 @@ def mesh(result: Result) -> Figure:
     fields = _fields(result)
     if fields.dim == 1:
         return _chain_mesh(fields)
-    figure, axes = panels(2, height=4.9)
+    figure, axes = pair(height=4.9, left=0.75, bottom=0.7)
     canvas = Canvas(fields)
     meshed = ~fields.region("boundary")
     meshed[fields.cells] = True
@@ -131,7 +131,12 @@ def _legend(figure: Figure, fields: Fields) -> None:
         for name, colour in REGION_COLOURS.items()
         if fields.region(name).any()
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(
+        handles=handles,
+        loc="outside lower center" if figure.get_layout_engine() else "lower center",
+        ncols=4,
+        frameon=False,
+    )
 
 
 def _chain_axis(ax: Any, fields: Fields) -> None:
@@ -174,13 +179,15 @@ def _field(fields: Fields, values: Array, name: str, far: Array | float = 0.0) -
     """Where the field's strain lies, and a close-up of the atoms where it is largest."""
     if fields.dim == 1:
         return _chain_field(fields, values, name)
-    figure, (left, right) = panels(2, width=5.2, height=4.4)
+    figure, (left, right) = pair(width=5.2, height=4.4)
     strain = np.linalg.norm(fields.gradient(values) + far, axis=(1, 2))
     centres = fields.positions[fields.cells].mean(axis=1)
     peak = centres[strain.argmax()]
     canvas = Canvas(fields, fields.positions[fields.cells[strain.argmax(), 0], -1])
     window = canvas.around(centres[strain > 0.08 * strain.max(), :2], 8)
-    figure.colorbar(canvas.fill(left, strain, window, cmap="magma_r", vmin=0), ax=left, shrink=0.85)
+    figure.colorbar(
+        canvas.fill(left, strain, window, cmap="magma_r", vmin=0), ax=left, shrink=0.85, fraction=0.08, pad=0.03
+    )
     band = fields.region("interface")
     if band.sum() < 0.5 * fields.atoms.sum():
         canvas.discs(left, band, window, 0.25, facecolors="#2c7fb8")
@@ -204,7 +211,7 @@ def _field(fields: Fields, values: Array, name: str, far: Array | float = 0.0) -
         cmap="coolwarm" if values.shape[1] == 1 else "YlGnBu",
         alpha=0.85,
     )
-    figure.colorbar(discs, ax=right, shrink=0.85)
+    figure.colorbar(discs, ax=right, shrink=0.85, fraction=0.08, pad=0.03)
     if values.shape[1] > 1 and (longest := np.abs(values[near, :2]).max(initial=0)) > 1e-3 * sizes.max():
         arrows = {
             "angles": "xy",

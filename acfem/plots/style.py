@@ -15,6 +15,13 @@ def panels(columns: int = 1, rows: int = 1, width: float = 4.6, height: float = 
     return figure, figure.subplots(rows, columns, squeeze=False).ravel()
 
 
+def pair(width: float = 4.6, height: float = 3.9, left: float = 0.6, bottom: float = 0.35) -> tuple[Figure, Any]:
+    """Two axes with fixed margins, in inches. Every run draws some, and an automatic layout doubles their cost."""
+    figure = Figure(figsize=(2 * width, height))
+    margins = {"left": left / 2 / width, "right": 1 - 0.15 / width, "bottom": bottom / height, "top": 1 - 0.35 / height}
+    return figure, figure.subplots(1, 2, gridspec_kw=margins | {"wspace": left / (width - left)})
+
+
 def literal(text: object) -> str:
     """Users' text, kept from being read as mathematics."""
     return str(text).replace("$", r"\$")

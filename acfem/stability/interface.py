@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 
 from acfem.arrays import Array
 from acfem.stability.bloch import BlochAnalysis
-from acfem.stability.search import zoom
+from acfem.stability.search import root, zoom
 from acfem.stability.strips import Strip
 
 _LOG_K = np.log(np.concatenate([np.geomspace(3e-5, 0.3, 26)[:-1], np.linspace(0.3, np.pi, 20)]))
@@ -123,7 +122,7 @@ class FlatInterface:
             drop = max(abs(gamma - self.bulk), 1e-4 * scale)
             while least(gamma - drop) < 0:
                 drop *= 8
-            previous, gamma, k = gamma, brentq(least, gamma - drop, gamma, xtol=1e-15 * scale), worst
+            previous, gamma, k = gamma, root(least, gamma - drop, gamma, tolerance=1e-15 * scale), worst
             if previous - gamma < 1e-6 * (self.bulk - gamma):
                 break
         if k is None:

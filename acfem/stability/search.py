@@ -1,4 +1,4 @@
-"""Minimising a smooth function that is cheap to evaluate on many points at once."""
+"""Searches for the least value of a function, and for a zero."""
 
 from collections.abc import Callable
 
@@ -18,3 +18,10 @@ def zoom(function: Callable[[Array], Array], starts: Array, widths: Array | floa
         values = function(points.reshape(-1, dim)).reshape(count, -1)
         best, widths = points[np.arange(count), values.argmin(axis=1)], widths * 2.2 / (side - 1)
     return float(values.min()), best[values.min(axis=1).argmin()]
+
+
+def root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+    """A zero between two points where the function has opposite signs."""
+    from scipy.optimize import brentq  # slow to import, and most runs need none
+
+    return float(brentq(function, low, high, xtol=tolerance))

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice, bcc, fcc
 from acfem.potentials import Derivatives, Potential, Stencils, homogeneous
 from acfem.stability import BlochAnalysis
+from acfem.stability.search import root
 from acfem.studies.homogeneous import GPA
 from acfem.studies.result import Result
 from acfem.studies.solution import review, study
@@ -39,7 +39,7 @@ def stress_free(lattice: Lattice, potential: Potential) -> Lattice:
         raise InputError("lattice.spacing: this potential has no stress-free spacing on this lattice. Give a number.")
     k = minima[np.argmin(energy[minima])]
     return unit.scaled(
-        unit.spacing * brentq(lambda r: tension(np.array([r]))[0], nearest[k], nearest[k + 1], xtol=1e-14)
+        unit.spacing * root(lambda r: tension(np.array([r]))[0], nearest[k], nearest[k + 1], tolerance=1e-14)
     )
 
 

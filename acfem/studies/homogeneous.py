@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from acfem.arrays import Array
 from acfem.coupling import Coupling
@@ -19,6 +18,7 @@ from acfem.stability import (
     chain_coefficients,
     penalty_bounds,
 )
+from acfem.stability.search import root
 from acfem.studies.problem import Problem
 from acfem.studies.result import Result, Table
 from acfem.studies.solution import review
@@ -51,7 +51,7 @@ def first_zero(
     while critical is None and loads[-1] < stop:
         t = min(stop, loads[-1] + min(stop / steps, 0.02 + 0.1 * loads[-1]))
         if (value := gamma(t)) <= 0:
-            t = critical = float(brentq(gamma, loads[-1], t, xtol=resolution / 2))
+            t = critical = float(root(gamma, loads[-1], t, tolerance=resolution / 2))
         loads.append(t)
         values.append(value if critical is None else gamma(t))
     return critical, {"t": np.array(loads), "gamma": np.array(values)}
