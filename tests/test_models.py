@@ -101,7 +101,7 @@ def test_derivatives_match_finite_differences(problem):
     assert np.allclose(model.evaluate(u).gradient, state.gradient, rtol=0, atol=1e-11)
 
 
-@pytest.mark.parametrize("problem", cases())
+@pytest.mark.parametrize("problem", list(cases()))
 def test_patch_tests_at_a_random_strain(problem):
     model, name = at_random_strain(problem), problem.coupling.name
     assert energy_patch_error(model, model.path.start.F) < 1e-11
