@@ -17,7 +17,7 @@ PINNED = {
     "chain": ("critical_load", 0.182992, 3e-6),
     "copper-bulk": ("lattice_constant", 3.615, 1e-4),
     "copper-vacancy": ("formation_energy", 1.275, 2e-3),
-    "copper-void": ("critical_load", 0, 1e-4),
+    "copper-void": ("critical_load", 0.02923, 1e-4),
     "iron-void": ("formation_energy", 13.73, 1e-2),
     "crack": ("critical_load", 0.06139, 6e-5),
     "flat-interface": ("gamma", -2.493e-3, 1e-6),

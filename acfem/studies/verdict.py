@@ -75,7 +75,8 @@ def judge(solution: Solution, monitor: Monitor, moved: Solution | None = None) -
     for name, probe in zip(("moved", "stiffened"), probes, strict=True):
         evidence[name] = probe and {"load_shift": probe.shift, "mode_overlap": probe.overlap}
 
-    if long_before < 0:
+    # Beside a defect the unstable patch may be too small for the wave, so there the probes must decide.
+    if long_before < 0 and (not problem.defects or lattice(1 - NEAR) < 0):
         reason = "The load is too high: at the continuum's strains the real lattice fails at least 3% earlier."
         return _answer(ARTEFACT, reason, evidence)
     if problem.defects or problem.load.force is not None:
