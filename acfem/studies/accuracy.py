@@ -156,7 +156,8 @@ def _first_core(problem: Problem) -> float:
     lattice, sites = problem.lattice, defect_sites(problem.lattice, problem.defects)
     reach = float(lattice.distance(problem.bonds().offsets).max())
     size = float(lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
-    return _rounded(problem, (4, 2, 1.6)[lattice.dim - 1] * reach + (4, 2, 0)[lattice.dim - 1] + min(size, 10) / 2)
+    room = (4 * reach + 4, 2 * reach + 2, max(1.6 * reach, 2.2))[lattice.dim - 1]
+    return _rounded(problem, room + min(size, 10) / 2)
 
 
 def _sized(problem: Problem, core: float) -> Problem:

@@ -54,7 +54,7 @@ def judge_unbounded(problem: Problem, t: float) -> dict[str, Any]:
 
 
 def judge(solution: Solution, monitor: Monitor, moved: Solution | None = None) -> dict[str, Any]:
-    """The verdict on the first critical load. `moved` is the same problem with another core, if one is at hand."""
+    """The verdict on the first critical load. `moved` is the same problem with a smaller core, if one is at hand."""
     problem, model, critical = solution.problem, solution.model, solution.critical[0]
     t, shares = critical.t, mode_shares(model, critical.mode)
 
@@ -80,7 +80,7 @@ def judge(solution: Solution, monitor: Monitor, moved: Solution | None = None) -
         reason = "The load is too high: at the continuum's strains the real lattice fails at least 3% earlier."
         return _answer(ARTEFACT, reason, evidence)
     if problem.defects or problem.load.force is not None:
-        return _answer(*_judge_defect(probes[0], probes[1], shares, _reserve(now, before)), evidence)
+        return _answer(*_judge_defect(probes[0], probes[1], shares, _reserve(now, before), moved is None), evidence)
     if lattice(1 + APART) > 0:  # then the clamped atomistic crystal is stable too
         place = {"interface": "at the interface", "boundary": "at the boundary", "core": "in the core"}
         where = place.get(max(shares, key=shares.__getitem__), "in the continuum")
@@ -115,17 +115,18 @@ def _judge_perfect(moved: Probe | None, reserve: float, hidden: bool) -> tuple[s
 
 
 def _judge_defect(
-    moved: Probe | None, stiffened: Probe | None, shares: dict[str, float], reserve: float
+    moved: Probe | None, stiffened: Probe | None, shares: dict[str, float], reserve: float, larger: bool
 ) -> tuple[str, str]:
+    """Only a `moved` core that is `larger` can overrule the load; a smaller one can merely confirm it."""
     if moved is None or stiffened is None:
         return UNDECIDED, "The problem could not be solved again with another interface, so nothing confirms the load."
     worst, cosine = max(abs(moved.shift), abs(stiffened.shift)), moved.overlap or 0
-    if moved.shift > APART and reserve > SAME and cosine < 0.7:
+    if larger and moved.shift > APART and reserve > SAME and cosine < 0.7:
         return (
             ARTEFACT,
             f"With a larger, safer core the mode is gone, and the crystal carries at least {moved.shift:.2%} more.",
         )
-    if moved.shift < -3 * NEAR and cosine < 0.7:
+    if larger and moved.shift < -3 * NEAR and cosine < 0.7:
         return ARTEFACT, f"With a larger core the crystal fails {-moved.shift:.1%} earlier, by another mode."
     if reserve < -SAME:
         return (
