@@ -75,11 +75,6 @@ class Lattice:
         """The F of the undeformed crystal, (components, space)."""
         return np.zeros((self.components, self.space)) if self.anti_plane else np.eye(self.space)
 
-    @property
-    def inradius(self) -> float:
-        """The radius, in lattice constants, of the largest ball inside `distance <= 1`."""
-        return 3**0.5 / 2 if self.kind == "triangular" else 1.0
-
     @cached_property
     def neighbours(self) -> Array:
         """Offsets to the sites whose Voronoi cells share a face with the origin's, shortest first."""

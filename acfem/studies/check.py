@@ -16,7 +16,7 @@ from acfem.studies.homogeneous import bloch, flat
 from acfem.studies.problem import Problem
 from acfem.studies.result import Result, table_of
 from acfem.studies.solution import review, study
-from acfem.studies.stabilise import unbounded_kappa, with_kappa
+from acfem.studies.stabilise import with_flat_kappa
 
 
 def model_derivatives(model: Model, seed: int = 0) -> DerivativeCheck:
@@ -58,8 +58,7 @@ def check(problem: Problem) -> Result:
     lattice, F, shape = problem.lattice, problem.path.start.F, problem.domain.shape
     if shape == "finite" and problem.domain.radius is None and isinstance(problem.domain.mesh, str):
         problem = first_model(problem)
-    if problem.chosen.kappa == "auto":
-        problem = with_kappa(problem, unbounded_kappa(problem) if problem.chosen.has_interface else 0.0)
+    problem = with_flat_kappa(problem)
     rows: list[tuple[str, float, bool, str]] = []
 
     def derivatives(name: str, found: DerivativeCheck) -> None:

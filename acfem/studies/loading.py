@@ -14,7 +14,7 @@ from acfem.studies.monitor import SILENT, Monitor
 from acfem.studies.problem import Problem
 from acfem.studies.result import Result
 from acfem.studies.solution import Solution, Transfer, study
-from acfem.studies.stabilise import stabilised, unbounded_kappa, with_kappa
+from acfem.studies.stabilise import stabilised, with_flat_kappa
 from acfem.studies.verdict import judge, judge_unbounded
 
 
@@ -89,8 +89,7 @@ def critical_load(
 
 
 def _unbounded(problem: Problem, stop: float, resolution: float, verdict: bool, tolerance: float | None) -> Result:
-    if problem.chosen.kappa == "auto":
-        problem = with_kappa(problem, unbounded_kappa(problem, stop) if problem.chosen.has_interface else 0.0)
+    problem = with_flat_kappa(problem, stop)
     result = unbounded_critical_load(problem, stop, resolution)
     values = result.values | (
         {"error_estimate": resolution, "tolerance": tolerance, "tolerance_met": True} if tolerance else {}

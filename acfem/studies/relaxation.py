@@ -18,14 +18,13 @@ from acfem.studies.monitor import SILENT, Monitor
 from acfem.studies.problem import Problem
 from acfem.studies.result import Result
 from acfem.studies.solution import Solution, study
-from acfem.studies.stabilise import stabilised, unbounded_kappa, with_kappa
+from acfem.studies.stabilise import stabilised, with_flat_kappa
 
 
 @study
 def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = SILENT) -> Result:
     """The stability constant `gamma` of y = F x at the base load: the least <Hu, u> / integral of |grad u|^2."""
-    if problem.chosen.kappa == "auto":
-        problem = with_kappa(problem, unbounded_kappa(problem) if problem.chosen.has_interface else 0.0)
+    problem = with_flat_kappa(problem)
     if problem.domain.shape in ("infinite", "half-space"):
         return unbounded_stability(problem)
 

@@ -60,6 +60,13 @@ def unbounded_kappa(problem: Problem, stop: float | None = None) -> float:
     return max(flat_kappa(problem, share * last) for share in (0, 0.5, 1))
 
 
+def with_flat_kappa(problem: Problem, stop: float | None = None) -> Problem:
+    """With an "auto" penalty resolved from the flat interface alone, for studies that follow no finite model."""
+    if problem.chosen.kappa != "auto":
+        return problem
+    return with_kappa(problem, unbounded_kappa(problem, stop) if problem.chosen.has_interface else 0.0)
+
+
 def stabilised(problem: Problem, solve: Solve, stop: float | None = None) -> tuple[Solution, dict[str, Any]]:
     """Solve with the penalty as given, or chosen. Also returns what to report of the choice."""
     if problem.chosen.mismatch == "auto":
