@@ -1,4 +1,4 @@
-"""Whole studies against LAMMPS. LAMMPS is told the least domain and the loosest stop that suffice; acfem is not."""
+"""Whole studies against plain conjugate gradients in LAMMPS, on one domain. An expert does better: no targets."""
 
 import subprocess
 import sys
@@ -11,10 +11,10 @@ from common import ROOT, Row, agree, ratio, timed
 from peers import POTENTIALS, ClampedCrystal, cubic_cells, lammps_with
 
 import acfem
-from acfem.plots.style import panels, tidy_log_axes
 from acfem.runs.run import read_problem
 
 SHEET = ROOT / "benchmarks" / "copper_sheet.toml"
+PLAIN = " for plain conjugate gradients"
 COPPER, TUNGSTEN = "Cu_mishin1.eam.alloy", "W_zhou.eam.alloy"
 
 
@@ -37,21 +37,17 @@ def _lammps_sheet(problem: acfem.Problem, radius: int, enough: float, steps: int
 def sheet() -> Iterator[Row]:
     problem = read_problem(SHEET)
     limit = acfem.relax(problem, tolerance=1e-5).relaxation_energy
-    ours = {
-        tolerance: timed(lambda t=tolerance: acfem.relax(problem, tolerance=t), 3)
-        for tolerance in (1e-2, 1e-3, 1e-4, 1e-5)
-    }
+    ours = {tolerance: timed(lambda t=tolerance: acfem.relax(problem, tolerance=t), 3) for tolerance in (1e-3, 1e-4)}
 
     def peer(tolerance: float, area: float, steps: int = 0) -> tuple[float, float, int]:
         return _lammps_sheet(problem, int(np.ceil((area / tolerance) ** 0.5)), limit * (1 - 0.99 * tolerance), steps)
 
     # The boundary's error is 20.7 / N^2. A wider domain leaves more room to stop early: LAMMPS gets the fastest.
     best, area = min((peer(1e-3, area), area) for area in (22, 23.5, 26, 30))
-    theirs = {1e-1: peer(1e-1, area), 1e-2: peer(1e-2, area), 1e-3: best}
     for tolerance in (1e-3, 1e-4):
         agree("acfem's sheet", ours[tolerance][1].relaxation_energy, limit, tolerance * abs(limit))
     agree("LAMMPS's sheet", best[1], limit, 1e-3 * abs(limit))
-    yield ratio("Copper sheet to 0.001, solve time", ours[1e-3][0], best[0], 10)
+    yield ratio("Copper sheet to 0.001, solve time", ours[1e-3][0], best[0], None, PLAIN)
     with tempfile.TemporaryDirectory() as folder:
         for label, output in (
             ("with every picture", ""),
@@ -60,33 +56,22 @@ def sheet() -> Iterator[Row]:
             (scenario := Path(folder, "sheet.toml")).write_text(SHEET.read_text() + output)
             command = [sys.executable, "-m", "acfem", "run", scenario, "--out", Path(folder, "out"), "--force"]
             seconds = timed(lambda c=command: subprocess.run(c, check=True, capture_output=True), 3)[0]
-            yield ratio(f"Copper sheet to 0.001, whole process, {label}", seconds, theirs[1e-3][0], 3)
+            yield ratio(f"Copper sheet to 0.001, whole process, {label}", seconds, best[0], None, PLAIN)
     # The steps grow in proportion to the radius. With 800,000 atoms, the rounding of the total energy ends
     # LAMMPS's line search before it has taken them all.
     steps = int(np.ceil(best[2] * 10**0.5))
-    seconds, energy, taken = theirs[1e-4] = peer(1e-4, area, steps)
+    seconds, energy, taken = peer(1e-4, area, steps)
     note = (
         f", extrapolated to {steps} steps; it stalls after {taken}, "
         f"at {seconds:.0f} s and an error of {abs(energy / limit - 1):.0e}"
     )
     yield ratio(
-        "Copper sheet to 0.0001, solve time", ours[1e-4][0], seconds * steps / taken, 50, note * (taken < steps)
+        "Copper sheet to 0.0001, solve time",
+        ours[1e-4][0],
+        seconds * steps / taken,
+        None,
+        PLAIN + note * (taken < steps),
     )
-    figure, (ax,) = panels()
-    ax.loglog(
-        *np.transpose([(s, abs(r.relaxation_energy / limit - 1)) for s, r in list(ours.values())[:-1]]),
-        "o-",
-        label="acfem",
-    )
-    ax.loglog(
-        *np.transpose([(s, abs(energy / limit - 1)) for s, energy, _ in theirs.values()]), "s-", label="LAMMPS, clamped"
-    )
-    ax.set(
-        xlabel="seconds of solving, on one core", ylabel="relative error of the relaxation energy", title="Copper sheet"
-    )
-    ax.legend(frameon=False)
-    tidy_log_axes(figure)
-    figure.savefig(ROOT / "docs" / "images" / "error-against-time.png", dpi=100)
 
 
 def crack() -> Iterator[Row]:
@@ -117,7 +102,11 @@ def crack() -> Iterator[Row]:
     power = min(np.polyfit(np.log(radii), np.log(seconds), 1)[0], 3)
     note = f", extrapolated as radius^{power:.1f} from {seconds[-1]:.0f} s at radius {radii[-1]} to {needed:.0f}"
     yield ratio(
-        "Critical load of a crack in tungsten to 0.001", ours, seconds[-1] * (needed / radii[-1]) ** power, 100, note
+        "Critical load of a crack in tungsten to 0.001",
+        ours,
+        seconds[-1] * (needed / radii[-1]) ** power,
+        None,
+        PLAIN + note,
     )
 
 
@@ -142,4 +131,4 @@ def void() -> Iterator[Row]:
     )[1]
     agree("the void", result.relaxation_energy, limit, 1e-3 * abs(limit))
     cells = next(cells for cells, (_, energy) in runs.items() if abs(energy / limit - 1) < 1e-3)
-    yield ratio("3D void in copper to 0.001", ours, runs[cells][0], None, f", periodic cell of {cells}^3")
+    yield ratio("3D void in copper to 0.001", ours, runs[cells][0], None, f"{PLAIN}, periodic cell of {cells}^3")
