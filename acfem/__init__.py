@@ -1,50 +1,23 @@
 """Atomistic-to-continuum stability analysis of crystals with defects.
 
-Names are imported at first use, so that the command line starts at once.
+`__init__.pyi` lists the public names, for type checkers and for `__all__`. Each is imported at first use, so that the
+command line starts at once.
 """
 
-from importlib import import_module
 from typing import Any
 
-__version__ = "1.0.0"
+import lazy_loader
 
-_HOMES = {
-    "errors": "AcfemError InputError SolverError",
-    "lattice": "Lattice bcc chain fcc triangular",
-    "potentials": (
-        "AntiPlaneEAM Derivatives LennardJones Morse MorseEAM Potential Quadratic Stencils check_derivatives metal"
-    ),
-    "geometry": "ContinuumMesh Crack Domain Geometry Impurity Interstitial Screw Vacancies Void",
-    "atomistic": "Reconstruction SiteBlock",
-    "coupling": "Blended Coupling DeadLoad Load Reconstructed Scheme",
-    "stability": "BlochAnalysis FlatInterface Strip bond_coefficients chain_coefficients lambda_kappa penalty_bounds",
-    "studies.accuracy": "Budget",
-    "studies.bulk": "bulk stress_free",
-    "studies.check": "check",
-    "studies.convergence": "convergence",
-    "studies.loading": "critical_load trace",
-    "studies.monitor": "Monitor",
-    "studies.problem": "Problem",
-    "studies.regions": "stability_regions",
-    "studies.relaxation": "relax stability_constant",
-    "studies.result": "Fields Result",
-    "plots": "plot",
-    "io.atoms": "read_defects to_atoms",
-    "io.eam_file": "read_eam",
-    "io.mesh_file": "read_mesh",
-    "io.results": "read_result write_result",
-    "runs.run": "run",
-    "runs.sweep": "sweep",
-}
-_MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
-__all__ = sorted(_MODULES)
+from acfem import notebook
+from acfem.version import __version__ as __version__
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'acfem' has no attribute '{name}'")
-    return getattr(import_module(f"acfem.{_MODULES[name]}"), name)
+def _report(result: Any) -> str:
+    from acfem.report.page import fragment  # which brings matplotlib
+
+    return fragment(result)
 
 
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+notebook.html = _report

@@ -9,8 +9,9 @@ from peers import POTENTIALS, cubic_cells, energy_and_forces, lammps_with
 
 import acfem
 from acfem.arrays import Array
-from acfem.coupling import LoadPath, Model
 from acfem.geometry import periodic_box
+from acfem.loading import HomogeneousStrain
+from acfem.model import Model
 from acfem.potentials import bonds_at
 
 FILE = "Cu_mishin1.eam.alloy"
@@ -26,7 +27,7 @@ def _rattled(counts: tuple[int, int, int]) -> tuple[Model, Array, Array, Array]:
         periodic_box(lattice, bonds_at(potential, lattice, np.eye(3)), counts),
         acfem.Coupling("atomistic"),
     )
-    model = Model(geometry, coupling.function(geometry), potential, coupling, LoadPath.fixed(np.eye(3)))
+    model = Model(geometry, coupling.function(geometry), potential, coupling, HomogeneousStrain.fixed(np.eye(3)))
     u = np.random.default_rng(0).uniform(-0.05, 0.05, model.size)
     return model, u, geometry.positions + geometry.nodal(u), np.array(counts)[:, None] * lattice.vectors
 

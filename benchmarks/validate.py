@@ -16,11 +16,12 @@ import numpy as np
 
 import acfem
 from acfem.paper.chain import exact_critical_strain
-from acfem.studies.evidence import overlap
-from acfem.studies.following import Stepping, followed
-from acfem.studies.monitor import SILENT
-from acfem.studies.solution import study
-from acfem.studies.verdict import ARTEFACT, PHYSICAL, UNDECIDED, judge
+from acfem.paths.following import Stepping, followed
+from acfem.paths.monitor import SILENT
+from acfem.studies.guard import study
+from acfem.trust.evidence import overlap
+from acfem.trust.rules import ARTEFACT, PHYSICAL, UNDECIDED
+from acfem.trust.verdict import judge
 
 VERDICT_SEEDS = range(60_000, 60_200)
 ESTIMATE_SEEDS = range(50_000, 50_042)
@@ -105,7 +106,7 @@ def one_verdict(seed: int) -> tuple[str, str, str] | None:
         f"{seed} {problem.lattice.kind} {problem.coupling.label} {problem.domain.mesh} {problem.defects} shift "
         f"{shift:.5f} overlap {cosine:.2f}: {found}"
     )
-    return truth(shift, cosine > 0.7), found["verdict"], detail
+    return truth(shift, cosine > 0.7), found.verdict, detail
 
 
 def one_estimate(seed: int) -> tuple[float, float, str]:

@@ -1,13 +1,17 @@
 """Problems and helpers that several test files use."""
 
+import re
+import shlex
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import scipy
 
 import acfem
-from acfem import Coupling, DeadLoad, Domain, Load, MorseEAM, Problem
+from acfem import Coupling, DeadLoad, Domain, Load, MorseEAM, Problem, read_eam
 
 ROOT = Path(__file__).parent.parent
 CHAIN_EAM = MorseEAM(a=3, b=3, c=5, rho0=0.12238057266461946, shells=2)
@@ -75,3 +79,91 @@ def setfl_text(points=40, per_line=5):
     for scale in (1.0, 1.05, 1.1):
         lines += rows(scale * r * 60 * taper * (2.4 - r) / 2.4)
     return "\n".join(lines) + "\n"
+
+
+PLATE = ROOT / "meshes" / "plate.msh"
+
+
+def relaxed(mesh, core=6):
+    return acfem.relax(vacancy("grac", None, core, mesh=mesh), modes=0)
+
+
+COPPER = "Cu_mishin1.eam.alloy"
+
+
+SLIT = acfem.Vacancies([[i, 0] for i in range(-2, 3)])
+
+
+def sheet(base, radius=16):
+    return Problem(
+        acfem.triangular(2.4602343003), read_eam(COPPER), Domain(radius=radius), load=Load(base=base), defects=[SLIT]
+    )
+
+
+def tungsten_crack():
+    potential = read_eam("W_zhou.eam.alloy")
+    lattice = acfem.stress_free(acfem.bcc(columns=True), potential)
+    return Problem(lattice, potential, load=Load(direction=np.diag([0, 1, 0]), stop=0.15), defects=[acfem.Crack(6, 3)])
+
+
+PLANE = acfem.triangular()
+
+
+ANGLES = MorseEAM(a=3, b=3, c=1, d=-0.5, rho0=0.35)
+
+
+CRYSTALS = {
+    "chain-eam": (acfem.chain(), CHAIN_EAM),
+    "chain-morse-4": (acfem.chain(), acfem.Morse(a=2, shells=4)),
+    "chain-quadratic": (acfem.chain(), acfem.Quadratic([-0.9, -0.3, 0.1, 0.05])),
+    "angles": (PLANE, ANGLES),
+    "angles-2": (PLANE, replace(ANGLES, shells=2)),
+    "lennard-jones-3": (PLANE, acfem.LennardJones(shells=3)),
+    "sheet": (acfem.triangular(2.46), acfem.metal("Cu")),
+    "scalar-quadratic": (SCALAR, acfem.Quadratic([1, -0.3, 0.1, 0.05])),
+    "scalar-angles": (SCALAR, ANGLES),
+    "scalar-periodic": (SCALAR, acfem.AntiPlaneEAM()),
+    "columns": (acfem.bcc(3.165, [[1, 1, 0], [0, 0, 1], [1, -1, 0]], columns=True), acfem.metal("W")),
+    "space": (acfem.bcc(2.87), acfem.metal("Fe")),
+}
+
+
+def at_random_strain(problem, seed=0):
+    strain, direction = np.random.default_rng(seed).uniform(-0.03, 0.03, (2, *problem.lattice.identity.shape))
+    return replace(
+        problem, load=replace(problem.load, base=problem.lattice.identity + strain, direction=direction)
+    ).model()
+
+
+HEXAGON = example("hexagon")
+
+
+def saved_scenario(content, folder):
+    (path := folder / "mon scénario.toml").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def dense_eigenvalues(model, u=None, t=0.0):
+    return scipy.linalg.eigh(
+        hessian_of(model, u, t).to_scipy().toarray(), model.norm_matrix.to_scipy().toarray(), eigvals_only=True
+    )
+
+
+RELEASE = ROOT / "tests" / "stored" / "release-1"
+
+
+def code_blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def run_page(page, commands):
+    """Python blocks run in order, and state their results as assertions. A TOML block that names its file is saved."""
+    names = {"__name__": "tutorial"}
+    for language, code in code_blocks(page):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml" and (file := re.match(r"# (\S+\.toml)\n", code)):
+            Path(file[1]).write_text(code)
+        elif language == "sh" and commands:
+            for line in code.splitlines():
+                assert cli(*shlex.split(line)[1:]).returncode == 0, line

@@ -1,6 +1,6 @@
 """Energy terms. Nearly all are one kind:
 
-    E(u; F) = sum_s w_s [V(g_s) - V(g_s at u = 0)],    g = F reference + shift + L u.
+    E(u; F) = sum_s w_s [V(g_s) - V(g_s at u = 0)],    g = F (reference + far field) + L u.
 
 Atomistic and interface sites, Cauchy-Born elements and penalties differ only in V, w and L.
 """
@@ -16,17 +16,10 @@ from acfem.arrays import Array, packed, width
 from acfem.assembly import kernels
 from acfem.errors import InputError
 from acfem.linalg import Pattern, SymmetricMatrix
+from acfem.loading import Loading
 from acfem.potentials import Derivatives, SiteEnergy, Stencils, SumOfSquares
 
 _BATCH = 24_000  # bonds at a time, whose derivatives then stay in the cache
-
-
-@dataclass(frozen=True, eq=False)
-class Loading:
-    """The load at one point of a path, or its rate along the path."""
-
-    F: Array
-    force: float  # the factor on the dead load
 
 
 @dataclass(eq=False)
@@ -39,6 +32,17 @@ class Assembly:
     rate: Array | None = None  # ... and the rate of the gradient that it causes at fixed u
     energy: float = 0.0
     roundoff: float = 0.0  # an estimate of the absolute error of `energy`
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The energy relative to u = 0 at the same load, with the derivatives that were asked for."""
+
+    energy: float
+    roundoff: float
+    gradient: Array
+    hessian: SymmetricMatrix  # empty unless asked for
+    rate: Array  # of the gradient along the load path, at fixed u; empty unless asked for
 
 
 class Term(Protocol):
@@ -54,40 +58,44 @@ class SiteTerm:
     reference: Array  # (n or 1, R, space); with `neighbours` and `species`, as in `Stencils`
     neighbours: Array
     species: Array
-    shift: Array | None = None  # (n, R, m)
+    shifts: Array | None = None  # (k, n, R, m) the differences of the far field's shapes
+    cost: int | None = None  # the bonds that V evaluates for one site, if they are not R
     _rest: dict[bytes, Derivatives] = field(default_factory=dict, init=False, repr=False)
     _places: dict[Pattern, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 
-    def stencils(self, F: Array, u: Array | None = None, part: slice = slice(0, None)) -> Stencils:
+    def stencils(self, load: Loading, u: Array | None = None, part: slice = slice(0, None)) -> Stencils:
         """The deformed bonds of the sites in `part`. Without `u`, alike sites are represented by one."""
         reference = _rows(self.reference, part)
-        g = _apply(F, reference) if self.shift is None else _apply(F, reference) + self.shift[part]
+        g = load.deformed(reference, self._shifts(part))
         if u is not None:
             rest, g = g, np.empty((len(self.weights[part]), *g.shape[1:]))
-            kernels.stretch(*self._rows, part.start, np.ascontiguousarray(u), rest, g, width(len(F)))
+            kernels.stretch(*self._rows, part.start, np.ascontiguousarray(u), rest, g, width(len(load.F)))
         return Stencils(g, reference, _rows(self.neighbours, part), _rows(self.species, part))
 
-    def at_rest(self, F: Array) -> Derivatives:
-        """Energies and gradients at u = 0, remembered for the last F."""
-        if (key := F.tobytes()) not in self._rest:
+    def at_rest(self, load: Loading) -> Derivatives:
+        """Energies and gradients at u = 0, remembered for the last load."""
+        if (key := load.key) not in self._rest:
             self._rest.clear()
-            self._rest[key] = self.potential.evaluate(self.stencils(F), False)
+            self._rest[key] = self.potential.evaluate(self.stencils(load), False)
         return self._rest[key]
 
     def gather(self, per_bond: Array, nodal: Array, part: slice = slice(0, None)) -> None:
         """nodal += L^T w x, for values x (sites or 1, R, m) on the bonds of the sites in `part`."""
         kernels.gather(*self._rows, part.start, self.weights[part], packed(per_bond), nodal, width(nodal.shape[1]))
 
-    def rate(self, derivatives: Derivatives, velocity: Loading, part: slice = slice(0, None)) -> Array:
+    def rate(self, derivatives: Derivatives, load: Loading, velocity: Loading, part: slice = slice(0, None)) -> Array:
         """The rate of the gradient on the bonds along the load path."""
-        return derivatives.times(_apply(velocity.F, _rows(self.reference, part)))
+        return derivatives.times(load.deformation_rate(velocity, _rows(self.reference, part), self._shifts(part)))
+
+    def _shifts(self, part: slice) -> Array | None:
+        return None if self.shifts is None else self.shifts[:, part]
 
     def add(self, u: Array, load: Loading, into: Assembly) -> None:
-        rest = self.at_rest(load.F)
-        step = max(_BATCH // getattr(self.potential, "cost", self.reference.shape[1]), 1)
+        rest = self.at_rest(load)
+        step = max(_BATCH // (self.cost or self.reference.shape[1]), 1)
         for first in range(0, len(self.weights), step):
             part = slice(first, first + step)
-            stencils, weights = self.stencils(load.F, u, part), self.weights[part]
+            stencils, weights = self.stencils(load, u, part), self.weights[part]
             derivatives = self.potential.evaluate(stencils, into.hessian is not None or into.rate is not None)
             if derivatives.gradient.shape != stencils.g.shape or derivatives.energy.shape != weights.shape:
                 raise InputError("potential: it must give one energy for each site, and a gradient shaped like g.")
@@ -105,7 +113,7 @@ class SiteTerm:
             into.roundoff += 1e-15 * float(np.abs(weights) @ size)
             self.gather(derivatives.gradient, into.gradient, part)
             if into.rate is not None and into.velocity is not None:
-                self.gather(self.rate(derivatives, into.velocity, part), into.rate, part)
+                self.gather(self.rate(derivatives, load, into.velocity, part), into.rate, part)
             if into.hessian is not None:
                 self._add_hessian(derivatives, into.hessian, part)
 
@@ -118,9 +126,9 @@ class SiteTerm:
         where = (slots, *self._places[pattern], part.start, self.weights[part])
         kernels.add_hessian(hessian.values, pattern.starts, *where, *derivatives.parts(), width(m))
 
-    def cliques(self, F: Array) -> sparse.csr_array:
+    def cliques(self, load: Loading) -> sparse.csr_array:
         """Rows of nodes that the Hessian joins: whole sites, or single bonds where bonds do not interact."""
-        probe = self.potential.evaluate(self.stencils(F, None, slice(0, 1)), True)
+        probe = self.potential.evaluate(self.stencils(load, None, slice(0, 1)), True)
         if probe.hessian is None and probe.outer is None:
             return self.stencil
         starts, members = self._slots.site_starts.view(np.int32), self._slots.members.view(np.int32)
@@ -150,10 +158,6 @@ def squares(rows: sparse.csr_array, weights: Array, space: int) -> SiteTerm:
         np.zeros((1, 1), np.int8),
         np.zeros(1, np.int8),
     )
-
-
-def _apply(F: Array, reference: Array) -> Array:
-    return (reference.reshape(-1, F.shape[1]) @ F.T).reshape(*reference.shape[:2], -1)
 
 
 def _rows(array: Array, part: slice) -> Array:

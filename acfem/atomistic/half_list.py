@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from acfem.arrays import Array, Width, compiled, width
-from acfem.assembly import Assembly, Loading, SiteTerm
+from acfem.assembly import Assembly, SiteTerm
 from acfem.geometry import Geometry
+from acfem.loading import Loading
 from acfem.potentials import EmbeddedAtom
 from acfem.potentials.eam import cubic
 
@@ -49,7 +50,7 @@ class HalfListTerm(SiteTerm):
         factors = np.column_stack([weights, weights])
         factors[self.nodes, 1] *= slope
         _spread(*shared, factors, forces)
-        into.energy += float(self.weights @ (pair + embedding - self.at_rest(load.F).energy))
+        into.energy += float(self.weights @ (pair + embedding - self.at_rest(load).energy))
         into.roundoff += 1e-15 * float(self.weights @ np.abs(pair + embedding))
         into.gradient += forces[free]
         return None

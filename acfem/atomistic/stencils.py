@@ -9,6 +9,7 @@ from acfem.arrays import Array
 from acfem.assembly import SiteTerm
 from acfem.atomistic.half_list import HalfListTerm
 from acfem.geometry import Geometry
+from acfem.loading import FarField
 from acfem.potentials import ABSENT, EmbeddedAtom, SiteEnergy
 
 
@@ -60,10 +61,12 @@ def differences(
     return matrix
 
 
-def site_term(geometry: Geometry, potential: SiteEnergy, block: SiteBlock, defects: bool = False) -> SiteTerm:
+def site_term(
+    geometry: Geometry, potential: SiteEnergy, far_field: FarField, block: SiteBlock, defects: bool = False
+) -> SiteTerm:
     """The block's term in the perfect crystal, or with `defects` in the crystal as it is."""
     if defects:
-        return _defective_term(geometry, potential, block)
+        return _defective_term(geometry, potential, far_field, block)
     nodes, bonds, given = block.nodes, geometry.bonds, block.reconstruction
     n, count = len(nodes), len(bonds)
     site, bond = np.divmod(np.arange(n * count), count)
@@ -82,20 +85,22 @@ def site_term(geometry: Geometry, potential: SiteEnergy, block: SiteBlock, defec
         if np.abs(spanned - bonds.offsets).max() > 1e-11:
             reference = reference + geometry.lattice.positions(spanned - bonds.offsets)
     rows, start = site * count + bond, geometry.sites(nodes)[site]
-    shift = None
-    if geometry.screws:
-        shift = np.bincount(rows, coefficient * geometry.far_field(start, start + offset), n * count).reshape(
-            n, count, 1
-        )
+    shifts = None
+    if not far_field.is_homogeneous:
+        cell = geometry.lattice.cell
+        parts_of_bonds = coefficient[:, None] * far_field.differences(start @ cell, (start + offset) @ cell)
+        shifts = np.zeros((len(parts_of_bonds), n, count, geometry.lattice.components))
+        for total, part in zip(shifts, parts_of_bonds, strict=True):
+            np.add.at(total, (site, bond), part)
     stencil = differences(geometry, rows, nodes[site], geometry.mesh.find(start + offset), coefficient, n * count)
     host = np.zeros((1, count), np.int8)
     potential, parts = block.potential or potential, (np.ones(n) * block.weights, stencil, reference, host, host[0, :1])
-    if isinstance(potential, EmbeddedAtom) and given is None and not geometry.lattice.anti_plane:
+    if isinstance(potential, EmbeddedAtom) and given is None and shifts is None and not geometry.lattice.anti_plane:
         return HalfListTerm(potential, *parts, table=potential, geometry=geometry, nodes=nodes)
-    return SiteTerm(potential, *parts, shift)
+    return SiteTerm(potential, *parts, shifts)
 
 
-def _defective_term(geometry: Geometry, potential: SiteEnergy, block: SiteBlock) -> SiteTerm:
+def _defective_term(geometry: Geometry, potential: SiteEnergy, far_field: FarField, block: SiteBlock) -> SiteTerm:
     """Plain bonds, less those to vacancies, and then the extra bonds."""
     nodes, bonds = block.nodes, geometry.bonds
     extra = geometry.extra.select(np.isin(geometry.extra.start, nodes))
@@ -116,15 +121,15 @@ def _defective_term(geometry: Geometry, potential: SiteEnergy, block: SiteBlock)
     neighbours = np.where(present, np.append(geometry.species, 0)[ends], ABSENT).astype(np.int8)
     scale = 2 / (geometry.size[nodes, None] + np.append(geometry.size, 1)[ends])
 
-    shift = None
-    if geometry.screws:
-        start = geometry.sites(nodes)[:, None]
-        shift = (scale * geometry.far_field(start, start + bonds.offsets))[..., None]
+    shifts, dim = None, geometry.lattice.dim
+    if not far_field.is_homogeneous:
+        start = geometry.positions[nodes, None, :dim]
+        shifts = scale[..., None] * far_field.differences(start, start + reference[..., :dim])
     coefficients = (scale * (neighbours != ABSENT)).ravel()
     stencil = differences(
         geometry, np.arange(n * count), np.repeat(nodes, count), ends.ravel(), coefficients, n * count
     )
     weights = block.weights * geometry.strength[nodes]
     return SiteTerm(
-        potential, weights, stencil, reference * scale[..., None], neighbours, geometry.species[nodes], shift
+        potential, weights, stencil, reference * scale[..., None], neighbours, geometry.species[nodes], shifts
     )

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-import acfem
+from acfem.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 Scenario = Annotated[Path, typer.Argument(help="A scenario file.", show_default=False)]
@@ -15,7 +15,7 @@ Force = Annotated[bool, typer.Option("--force", help="Replace what is there from
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"acfem {acfem.__version__}")
+        print(f"acfem {__version__}")
         raise typer.Exit
 
 
@@ -35,10 +35,11 @@ def root(
 def run(scenario: Scenario, out: Out = None, force: Force = False) -> None:
     """Run a scenario. After an interruption, the same command resumes it."""
     from acfem.cli.display import Progress, summarise
+    from acfem.runs.run import run as run_scenario
 
     out = out or Path("results", scenario.stem)
     with Progress(resumable=True) as progress:
-        result = acfem.run(scenario, out, force=force, monitor=progress)
+        result = run_scenario(scenario, out, force=force, monitor=progress)
     summarise(result, out)
 
 
@@ -47,10 +48,11 @@ def check(scenario: Scenario) -> None:
     """Check derivatives, patch tests and stability before a long run. Exits 3 if a check fails."""
     from acfem.cli.display import Progress, summarise
     from acfem.runs.run import blame, read_problem
+    from acfem.studies.check import check as check_problem
 
     problem = read_problem(scenario)
     with Progress(), blame(scenario):
-        result = acfem.check(problem)
+        result = check_problem(problem)
     summarise(result)
     raise typer.Exit(0 if result.passed else 3)
 
@@ -75,10 +77,11 @@ def sweep(
     """Run a scenario over lists or a grid of values. Exits 3 if a point fails."""
     from acfem.cli.display import Progress, summarise
     from acfem.cli.values import parse_vary
+    from acfem.runs.sweep import sweep as run_sweep
 
     out = out or Path("results", f"{scenario.stem}-sweep")
     with Progress(resumable=True) as progress:
-        result = acfem.sweep(
+        result = run_sweep(
             scenario,
             parse_vary(vary),
             out,

@@ -10,8 +10,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from acfem.studies.monitor import Monitor
-from acfem.studies.result import Result, show
+from acfem.paths.monitor import Monitor
+from acfem.results.result import Result
+from acfem.results.tables import show
 
 _COLOURS = {"physical": "bold green", "coupling-artefact": "bold red", "undecided": "bold yellow"}
 

@@ -4,7 +4,7 @@ import tomllib
 from typing import Any
 
 from acfem.errors import InputError
-from acfem.io.text import plain_numbers
+from acfem.formats.text import plain_numbers
 
 
 def parse_vary(arguments: list[str]) -> dict[str, list[Any]]:

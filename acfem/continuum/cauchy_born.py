@@ -10,6 +10,7 @@ from acfem.assembly import SiteTerm
 from acfem.continuum.central import CentralDensity
 from acfem.continuum.elements import Elements
 from acfem.lattice import Bonds
+from acfem.loading import FarField
 from acfem.potentials import Derivatives, SiteEnergy, Stencils
 from acfem.potentials.central import CentralPotential
 
@@ -20,11 +21,6 @@ class CauchyBorn:
         self._central = None
         if isinstance(potential, CentralPotential) and potential.is_central:
             self._central = CentralDensity(potential, bonds)
-
-    @property
-    def cost(self) -> int:
-        """The bonds behind one element, from which a term sizes its batches."""
-        return len(self.bonds)
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
         if self._central is not None and not stencils.anti_plane:
@@ -51,15 +47,21 @@ class CauchyBorn:
 
     def at(self, F: Array) -> Derivatives:
         """W, its gradient (1, space, m) and its Hessian (1, space, m, space, m) at one F."""
-        axes = Bonds(np.eye(F.shape[1], dtype=int), np.eye(F.shape[1]))
-        return self.evaluate(Stencils.perfect(F.T[None], axes), True)
+        return self.of_columns(F.T[None], True)
+
+    def of_columns(self, columns: Array, second: bool) -> Derivatives:
+        """At deformation gradients given by their columns, (n, space, m)."""
+        space = columns.shape[1]
+        return self.evaluate(Stencils.perfect(columns, Bonds(np.eye(space, dtype=int), np.eye(space))), second)
 
 
-def element_term(elements: Elements, potential: SiteEnergy, fractions: Array) -> SiteTerm:
-    """sum_T fractions[T] |T| W(F + grad u), with volumes in lattice cells."""
+def element_term(elements: Elements, potential: SiteEnergy, far_field: FarField, fractions: Array) -> SiteTerm:
+    """sum_T fractions[T] |T| W(grad y), with volumes in lattice cells."""
     geometry, cells = elements.geometry, np.flatnonzero(fractions)
-    space = geometry.lattice.space
-    shift = elements.far_field_gradient()[cells].transpose(0, 2, 1) if geometry.screws else None
+    space, bonds = geometry.lattice.space, geometry.bonds
+    shifts = None if far_field.is_homogeneous else elements.far_field_gradients(far_field)[:, cells]
     host = np.zeros((1, space), np.int8)
-    weights, density = (fractions * elements.volumes)[cells], CauchyBorn(potential, geometry.bonds)
-    return SiteTerm(density, weights, elements.gradient_map(cells), np.eye(space)[None], host, host[0, :1], shift)
+    weights, rows = (fractions * elements.volumes)[cells], elements.gradient_map(cells)
+    return SiteTerm(
+        CauchyBorn(potential, bonds), weights, rows, np.eye(space)[None], host, host[0, :1], shifts, len(bonds)
+    )

@@ -1,35 +1,53 @@
-"""Gradients and volumes of the P1 basis, from scikit-fem."""
+"""The P1 basis of scikit-fem on a geometry's mesh."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import skfem
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from acfem.arrays import Array
+from acfem.dimensions import DIMENSIONS
 from acfem.geometry import Geometry
+from acfem.loading import FarField
+
+_LATTICE_TRIANGLE = 0.51  # lattice cells; the lattice's own triangles have half of one
 
 
 @dataclass(frozen=True, eq=False)
 class Elements:
     geometry: Geometry
+    basis: Any  # of scikit-fem. Each cell has corners of its own, numbered cell by cell.
     gradients: Array  # (T, dim + 1, dim) of the hat functions
     volumes: Array  # (T,) in lattice cells
 
     @classmethod
     def of(cls, geometry: Geometry) -> "Elements":
-        import skfem
-
         dim, cell = geometry.lattice.dim, geometry.lattice.cell
         # Each cell gets corners of its own: that unwraps periodic cells, and leaves no node unused.
         points = np.ascontiguousarray((geometry.mesh.edges.reshape(-1, dim) @ cell).T)
         cells = np.ascontiguousarray(np.arange(points.shape[1]).reshape(-1, dim + 1).T)
-        mesh = (skfem.MeshLine1, skfem.MeshTri1, skfem.MeshTet1)[dim - 1](points, cells, validate=False)
-        centre = (np.full((dim, 1), 1 / (dim + 1)), np.array([1 / (1, 2, 6)[dim - 1]]))
+        mesh = getattr(skfem, DIMENSIONS[dim].skfem_mesh)(points, cells, validate=False)
+        centre = (np.full((dim, 1), 1 / (dim + 1)), np.array([1 / math.factorial(dim)]))
         basis = skfem.CellBasis(mesh, mesh.elem(), quadrature=centre, disable_doflocs=True)
         gradients = np.array([function[0].grad[:, :, 0] for function in basis.basis]).transpose(2, 0, 1)
-        return cls(geometry, gradients, basis.dx[:, 0] / abs(np.linalg.det(cell)))
+        return cls(geometry, basis, gradients, basis.dx[:, 0] / abs(np.linalg.det(cell)))
+
+    def assemble(self, form: Any, basis: Any, **coefficients: Array) -> sparse.csr_array:
+        """A bilinear form of scikit-fem on the free nodes. `basis` is this one, or its vector version."""
+        local, unknowns = form.elemental(basis, **coefficients), self.unknowns(basis)
+        rows, columns = unknowns[local.indices]
+        free, size = (rows >= 0) & (columns >= 0), len(self.geometry.free) * len(basis.nodal_dofs)
+        return sparse.csr_array((local.data[free], (rows[free], columns[free])), shape=(size, size))
+
+    def unknowns(self, basis: Any) -> Array:
+        """For each degree of freedom of the basis, the model's unknown; negative at a clamped or vacant node."""
+        m, nodes = len(basis.nodal_dofs), self.geometry.numbering[self.geometry.mesh.cells].astype(np.int32)
+        return (m * nodes.reshape(-1, 1) + np.arange(m, dtype=np.int32)).ravel()
 
     def gradient_map(self, cells: Array) -> sparse.csr_array:
         """From free nodes to the derivatives along every axis of space, (cells * space, free nodes)."""
@@ -45,20 +63,23 @@ class Elements:
         """(T, components, dim) the gradient of a field given on all nodes."""
         return np.einsum("tka,tki->tai", nodal[self.geometry.mesh.cells], self.gradients)
 
-    def far_field_gradient(self) -> Array:
-        """(T, 1, 2) the elastic gradient of the dislocations' far field.
+    def far_field_gradients(self, far_field: FarField) -> Array:
+        """(k, T, space, m) the elastic derivatives of the far field's shapes along every axis of space.
 
-        A lattice cell takes that of the interpolant, as its atoms would. A coarse cell takes the true mean, from
+        A lattice cell takes those of the interpolant, as its atoms would. A coarse cell takes the true mean, from
         the edges: its interpolation error would act as a load, whose energy grows with the domain.
         """
-        mesh, far_field = self.geometry.mesh, self.geometry.far_field
-        corners = mesh.nodes[mesh.cells[:, :1]] + mesh.edges
-        start, end = np.roll(corners, 1, axis=1), np.roll(corners, 2, axis=1)  # of the edge opposite each corner
-        points, weights = np.polynomial.legendre.leggauss(5)
-        along = [far_field(corners[:, :1], start + (end - start) * (1 + x) / 2) for x in points]
-        coarse = self.volumes[:, None] > 0.51
-        values = np.where(coarse, -np.tensordot(weights, along, 1), far_field(corners[:, :1], corners))
-        return np.einsum("tk,tki->ti", values, self.gradients)[:, None]
+        mesh, lattice = self.geometry.mesh, self.geometry.lattice
+        corners = (mesh.nodes[mesh.cells[:, :1]] + mesh.edges) @ lattice.cell
+        values = far_field.differences(corners[:, :1], corners)
+        if lattice.dim == 2:  # only a line defect has a field that does not decay
+            coarse = self.volumes > _LATTICE_TRIANGLE
+            first, start, end = corners[coarse, :1], *(np.roll(corners[coarse], k, axis=1) for k in (1, 2))
+            points, weights = np.polynomial.legendre.leggauss(5)  # on the edge opposite each corner
+            along = [far_field.differences(first, start + (end - start) * (1 + x) / 2) for x in points]
+            values[:, coarse] = -np.tensordot(weights, along, 1)
+        gradients = np.einsum("ktca,tci->ktia", values, self.gradients)
+        return np.pad(gradients, ((0, 0), (0, 0), (0, lattice.space - lattice.dim), (0, 0)))
 
     @cached_property
     def _tree(self) -> KDTree:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from acfem.arrays import Array
 from acfem.continuum.elements import Elements
+from acfem.continuum.forms import gradient_norm
 from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.potentials import ABSENT
 
@@ -40,11 +41,12 @@ class GradientNorm:
             (len(edges), len(geometry.free)),
         )
         self.rows = sparse.vstack([elements.gradient_map(np.flatnonzero(whole)), singles], format="csr")
-        volumes = np.append(
-            np.repeat(elements.volumes[whole], lattice.space), np.full(len(edges), 1 / len(corners) / 2)
-        )
+        edge_volume = 1 / len(corners) / 2
+        volumes = np.append(np.repeat(elements.volumes[whole], lattice.space), np.full(len(edges), edge_volume))
         self.weights: Array = volumes * lattice.volume
-        self.laplacian = (self.rows.T @ sparse.diags_array(self.weights) @ self.rows).tocsr()
+        share = whole[:, None] * lattice.volume / abs(np.linalg.det(lattice.cell))  # a column's period, or 1
+        on_cells = elements.assemble(gradient_norm, elements.basis, share=share)
+        self.laplacian = (on_cells + edge_volume * lattice.volume * singles.T @ singles).tocsr()
 
     def __matmul__(self, x: Array) -> Array:
         """The norm's matrix B times a vector of unknowns (n,), or vectors (n, k)."""

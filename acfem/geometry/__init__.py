@@ -1,6 +1,12 @@
 """Regions, defects and meshes."""
 
-from acfem.geometry.defects import Crack, Defect, Impurity, Interstitial, Screw, Vacancies, Void
+from acfem.geometry.defects.crack import Crack
+from acfem.geometry.defects.impurity import Impurity
+from acfem.geometry.defects.interstitial import Interstitial
+from acfem.geometry.defects.protocol import Defect
+from acfem.geometry.defects.screw import Screw
+from acfem.geometry.defects.vacancies import Vacancies
+from acfem.geometry.defects.void import Void
 from acfem.geometry.domain import Domain, finite_geometry
 from acfem.geometry.imported import ContinuumMesh
 from acfem.geometry.layout import ExtraBonds, Geometry

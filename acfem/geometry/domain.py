@@ -7,7 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError, unknown
-from acfem.geometry.defects import Defect, coordinates
+from acfem.geometry.defects.protocol import Defect, coordinates
 from acfem.geometry.graded import graded_mesh
 from acfem.geometry.imported import ContinuumMesh, joined_mesh
 from acfem.geometry.layout import Geometry
@@ -16,6 +16,7 @@ from acfem.geometry.sites import Region, unique_sites
 from acfem.lattice import Bonds, Lattice
 
 SHAPES = ("finite", "infinite", "half-space", "strip")
+ASSEMBLIES = ("compiled", "scikit-fem")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,10 +34,13 @@ class Domain:
     grading: float | None = None  # the mesh size grows like (distance / core)^grading
     shape: str = "finite"
     width: int = 24  # sites along a strip
+    assembly: str = "compiled"  # or "scikit-fem", whose forms give the same elements more slowly
 
     def __post_init__(self) -> None:
         if self.shape not in SHAPES:
             raise unknown("domain.shape", self.shape, SHAPES)
+        if self.assembly not in ASSEMBLIES:
+            raise unknown("domain.assembly", self.assembly, ASSEMBLIES)
         if self.centre not in ("origin", "defects"):
             raise unknown("domain.centre", self.centre, ["origin", "defects"])
         if isinstance(self.mesh, str) and self.mesh not in ("graded", "lattice"):

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from acfem.arrays import Array
+from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError
 from acfem.geometry.mesh import Mesh, lattice_cells, signed_volumes
 from acfem.geometry.sites import Region, SiteIndex, site_keys
@@ -74,7 +75,7 @@ def joined_mesh(region: Region, core: float, halo: float, given: ContinuumMesh) 
 def _in_lattice_coordinates(lattice: Lattice, given: ContinuumMesh) -> tuple[Array, Array]:
     dim, points, cells = lattice.dim, np.asarray(given.points, float), np.asarray(given.cells)
     if cells.ndim != 2 or cells.shape[1] != dim + 1 or not len(cells) or points.shape[1] < dim:
-        raise InputError(f"{given.name}: this lattice needs {('segments', 'triangles', 'tetrahedra')[dim - 1]}.")
+        raise InputError(f"{given.name}: this lattice needs {DIMENSIONS[dim].simplices}.")
     if cells.min() < 0 or cells.max() >= len(points) or not np.all(np.abs(points) < 1e6 * lattice.spacing):
         raise InputError(f"{given.name}: a node is missing, not finite, or over a million spacings away.")
     used, cells = np.unique(cells, return_inverse=True)

@@ -9,9 +9,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from acfem.arrays import Array
-from acfem.errors import InputError, unknown
-from acfem.geometry.defects import Defect, Impurity, Interstitial, Screw
+from acfem.errors import InputError
+from acfem.geometry.defects.protocol import Defect, as_defect
+from acfem.geometry.defects.screw import Screw
 from acfem.geometry.mesh import Mesh
+from acfem.geometry.occupancy import Occupancy
 from acfem.geometry.sites import site_keys
 from acfem.lattice import Bonds, Lattice
 from acfem.potentials import ABSENT
@@ -58,7 +60,7 @@ class Geometry:
     size: Array  # of misfit atoms; otherwise 1
     strength: Array
     extra: ExtraBonds = field(default_factory=ExtraBonds)
-    screws: tuple[Screw, ...] = ()
+    screws: tuple[Screw, ...] = ()  # for users' couplings; a model takes every far field from its path
     clearance: float = -1.0  # the largest `straight` of a site that a defect will occupy; negative if none
 
     @classmethod
@@ -158,33 +160,18 @@ class Geometry:
 
     def with_defects(self, defects: Sequence[Defect], elements: Sequence[str] = ()) -> "Geometry":
         """This perfect geometry with the defects put in."""
-        lattice = self.lattice
-        species, size, strength = self.species.copy(), self.size.copy(), self.strength.copy()
-        added: list[tuple[Array, int, int]] = []
+        atoms = Occupancy(self.mesh, elements, self.species.copy(), self.size.copy(), self.strength.copy())
         for defect in defects:
-            nodes = self.mesh.find(defect.where(lattice))
-            if isinstance(defect, Interstitial):
-                added.append(
-                    (
-                        defect.fractional(lattice) @ lattice.vectors,
-                        _species(defect.element, elements),
-                        nodes[0],
-                    )
-                )
-            elif isinstance(defect, Impurity):
-                species[nodes] = _species(defect.element, elements)
-                size[nodes], strength[nodes] = defect.size, defect.strength
-            elif not isinstance(defect, Screw):
-                species[nodes] = ABSENT
-        beside = [node for _, _, node in added]
+            as_defect(defect).put_into(atoms, self.lattice)
+        added, beside = atoms.added, [atom.beside for atom in atoms.added]
         result = replace(
             self,
             depth=np.append(self.depth, self.depth[beside]),
             straight=np.append(self.straight, self.straight[beside]),
-            positions=np.vstack([self.positions, *(position for position, _, _ in added)]),
-            species=np.append(species, [kind for _, kind, _ in added]).astype(np.int8),
-            size=np.pad(size, (0, len(added)), constant_values=1),
-            strength=np.pad(strength, (0, len(added)), constant_values=1),
+            positions=np.vstack([self.positions, *(atom.position for atom in added)]),
+            species=np.append(atoms.species, [atom.species for atom in added]).astype(np.int8),
+            size=np.pad(atoms.size, (0, len(added)), constant_values=1),
+            strength=np.pad(atoms.strength, (0, len(added)), constant_values=1),
             screws=tuple(defect for defect in defects if isinstance(defect, Screw)),
         )
         if not len(result.free):
@@ -197,14 +184,3 @@ class Geometry:
         if lengths.min(initial=np.inf) < 0.2 * self.lattice.shell_radius(1):
             raise InputError("defects: an interstitial lies on another atom. Move its position between sites.")
         return replace(self, extra=self.extra.union(out).union(ExtraBonds(out.end, out.start, -out.vectors)))
-
-
-def _species(element: str | None, elements: Sequence[str]) -> int:
-    if element is None:
-        return 0
-    if not elements:
-        raise InputError(f"defects: this potential has no element '{element}'. Use an EAM file, or a misfit 'size'.")
-    names = [name.lower() for name in elements]
-    if element.lower() not in names:
-        raise unknown("defects: element", element, elements)
-    return names.index(element.lower())

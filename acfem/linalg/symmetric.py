@@ -41,6 +41,16 @@ class Pattern:
         counts = np.repeat(np.diff(self.starts) * m, m)
         return np.concatenate([[0], np.cumsum(counts)]), _scalar_columns(self.starts, self.columns, m)
 
+    def holding(self, matrix: sparse.sparray) -> "SymmetricMatrix":
+        """A symmetric sparse matrix whose entries lie within this pattern, stored on it."""
+        entries, m, nodes = sparse.coo_array(matrix), self.components, len(self.starts) - 1
+        upper = (entries.row // m <= entries.col // m) & (entries.data != 0)
+        (i, a), (j, b) = (np.divmod(index[upper].astype(np.int64), m) for index in (entries.row, entries.col))
+        counts = np.diff(self.starts)
+        k = np.searchsorted(np.repeat(np.arange(nodes), counts) * nodes + self.columns, i * nodes + j) - self.starts[i]
+        places = m * m * self.starts[i] + (a * counts[i] + k) * m + b
+        return SymmetricMatrix(self, np.bincount(places, entries.data[upper], len(self.columns) * m * m))
+
     def zeros(self) -> "SymmetricMatrix":
         return SymmetricMatrix(self, np.zeros(len(self.columns) * self.components**2))
 

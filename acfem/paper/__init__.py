@@ -7,10 +7,10 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from acfem.errors import unknown
-from acfem.io.files import atomic, require_absent, write_csv
+from acfem.formats.files import atomic, require_absent, write_csv
 from acfem.paper import chain, flat, hexagon
-from acfem.studies.monitor import Monitor
-from acfem.studies.result import Table
+from acfem.paths.monitor import Monitor
+from acfem.results.tables import Table
 
 EXPERIMENTS: dict[str, tuple[str, Callable[[], tuple[Figure, Table]]]] = {
     "chain-mode": ("The lowest QNL mode of the chain, and its logarithm", chain.unstable_mode),

@@ -7,16 +7,17 @@ from matplotlib.figure import Figure
 from scipy.optimize import brentq
 from scipy.special import zeta
 
-from acfem.coupling import Coupling, DeadLoad, Load
+from acfem.coupling import Coupling
 from acfem.geometry import Domain
 from acfem.lattice import chain
-from acfem.plots.style import MARKERS, panels
+from acfem.loading import DeadLoad, Load
+from acfem.model import Problem
 from acfem.potentials import MorseEAM, Quadratic
+from acfem.report.style import MARKERS, panels
+from acfem.results.tables import Table, table_of
 from acfem.stability import BlochAnalysis
-from acfem.studies.loading import critical_load
-from acfem.studies.problem import Problem
-from acfem.studies.relaxation import stability_constant
-from acfem.studies.result import Table, table_of
+from acfem.studies.critical_load import critical_load
+from acfem.studies.stability import stability_constant
 
 EAM = MorseEAM(a=3, b=3, c=5, rho0=2 * math.exp(-0.95 * 3) + 2 * math.exp(-1.9 * 3), shells=2)
 ALPHA = 1.5
@@ -73,7 +74,7 @@ def critical_strain(coupling: Coupling, radius: int, beta: float) -> tuple[float
     domain = Domain(radius=radius, core=math.ceil(radius ** ((ALPHA - 0.5) / (ALPHA + 0.5))))
     load = Load(direction=1, stop=0.3, force=DeadLoad(ALPHA, beta))
     result = critical_load(Problem(chain(), EAM, domain, coupling, load), modes=0, verdict=False)
-    return 1 + result.critical_load, result.dofs
+    return 1 + (result.critical_load or math.nan), result.dofs
 
 
 def convergence() -> tuple[Figure, Table]:

@@ -5,12 +5,12 @@ from matplotlib.figure import Figure
 
 from acfem.coupling import Coupling
 from acfem.lattice import triangular
-from acfem.plots import plot
-from acfem.plots.style import panels
 from acfem.potentials import Quadratic
+from acfem.report.pictures import plot
+from acfem.report.style import panels
+from acfem.results.tables import Table
 from acfem.stability import FlatInterface, Strip, lambda_kappa
 from acfem.studies.regions import stability_regions
-from acfem.studies.result import Table
 
 
 def regions() -> tuple[Figure, Table]:

@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from acfem.coupling import Coupling, Load
+from acfem.coupling import Coupling
 from acfem.geometry import Domain
 from acfem.lattice import triangular
-from acfem.plots.maps import Canvas
-from acfem.plots.style import MARKERS, panels
+from acfem.loading import Load
+from acfem.model import Problem
 from acfem.potentials import MorseEAM
-from acfem.studies.loading import critical_load
-from acfem.studies.problem import Problem
-from acfem.studies.relaxation import stability_constant
-from acfem.studies.result import Table, table_of
+from acfem.report.maps import Canvas
+from acfem.report.style import MARKERS, panels
+from acfem.results.tables import Table, table_of
+from acfem.studies.critical_load import critical_load
+from acfem.studies.stability import stability_constant
 
 ATOMISTIC = Coupling("atomistic")
 
@@ -40,7 +41,7 @@ def experiment(d: float, kappa: float) -> tuple[Figure, Table]:
     figure, (curves, *maps) = panels(3, width=4.1, height=3.8)
     problems = {"atomistic": hexagon(1, d, ATOMISTIC), "GRAC-2/3": hexagon(1, d, Coupling("grac", kappa))}
     results = {name: critical_load(problem, verdict=False) for name, problem in problems.items()}
-    limits = [1 + result.critical_load for result in results.values()]
+    limits = [1 + (result.critical_load or math.nan) for result in results.values()]
     table = {"stretch": np.linspace(min(limits) - 0.012, max(limits) + 0.004, 21)}
     for ax, (name, problem), limit in zip(maps, problems.items(), limits, strict=True):
         table[name] = np.array(

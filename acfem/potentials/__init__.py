@@ -8,10 +8,12 @@ from acfem.potentials.morse_eam import MorseEAM
 from acfem.potentials.pairs import LennardJones, Morse
 from acfem.potentials.protocol import (
     ABSENT,
+    Abilities,
     Derivatives,
     Potential,
     SiteEnergy,
     Stencils,
+    abilities_of,
     bonds_at,
     homogeneous,
 )
@@ -19,6 +21,7 @@ from acfem.potentials.quadratic import Quadratic, SumOfSquares
 
 __all__ = [
     "ABSENT",
+    "Abilities",
     "AntiPlaneEAM",
     "DerivativeCheck",
     "Derivatives",
@@ -31,6 +34,7 @@ __all__ = [
     "SiteEnergy",
     "Stencils",
     "SumOfSquares",
+    "abilities_of",
     "bonds_at",
     "check_derivatives",
     "homogeneous",

@@ -6,7 +6,7 @@ import numpy as np
 
 from acfem.errors import InputError
 from acfem.lattice import Lattice
-from acfem.potentials.protocol import Derivatives, Stencils
+from acfem.potentials.protocol import Abilities, Derivatives, Stencils
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +18,10 @@ class AntiPlaneEAM:
 
     c: float = 1.0
     period: float = 1.0
+
+    @property
+    def abilities(self) -> Abilities:
+        return Abilities(period=self.period)
 
     def reach(self, lattice: Lattice) -> float:
         if not lattice.anti_plane:

@@ -11,7 +11,7 @@ from acfem.arrays import Array, compiled
 from acfem.errors import InputError
 from acfem.lattice import Lattice
 from acfem.potentials.central import CentralPotential, Jet, bond_lengths
-from acfem.potentials.protocol import Stencils
+from acfem.potentials.protocol import Abilities, Stencils
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,10 @@ class EmbeddedAtom(CentralPotential):
     density_step: float
     embedding: Array  # (E, points)
     name: str = "EAM"
+
+    @property
+    def abilities(self) -> Abilities:
+        return Abilities(cutoff=self.cutoff, elements=self.elements, review=self.review)
 
     def with_host(self, element: str | None) -> "EmbeddedAtom":
         """The same tables with `element` first. None serves when there is only one."""

@@ -3,8 +3,9 @@
 Shapes: n sites, R bonds per site, m displacement components.
 """
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -118,13 +119,29 @@ class SiteEnergy(Protocol):
 class Potential(SiteEnergy, Protocol):
     """A many-body site potential V of finite range, with V(g) = V(-g reversed) for the host.
 
-    Optional attributes: `cutoff`, a distance in the deformed crystal beyond which atoms do not interact,
-    makes the bond lists follow the atoms; `elements` names the species, the host first; `review(batches)`
-    returns warnings about the `Stencils` of a solution.
+    It may declare more in an attribute `abilities`, of the class `Abilities`.
     """
 
     def reach(self, lattice: Lattice) -> float:
         """The reference length of the longest bond. Raises `InputError` on a lattice it does not suit."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Abilities:
+    """What a potential offers beyond its site energy."""
+
+    cutoff: float | None = None  # atoms further apart do not interact; the bond lists then follow the atoms
+    elements: Sequence[str] = ()  # the species, the host first; the units are then eV and angstrom
+    period: float | None = None  # an anti-plane shift that leaves the crystal unchanged, so it can hold a dislocation
+    review: Callable[[Sequence[Stencils]], Sequence[str]] | None = None  # warnings about the sites of a solution
+
+
+def abilities_of(potential: Any) -> Abilities:
+    """What the potential declares: as one `Abilities`, or, as release 1.0 had it, in attributes of the same names."""
+    names = set(dir(potential))
+    if "abilities" in names:
+        return potential.abilities
+    return Abilities(**{f.name: getattr(potential, f.name) for f in fields(Abilities) if f.name in names})
 
 
 def homogeneous(potential: SiteEnergy, bonds: Bonds, F: Array, second: bool = True) -> Derivatives:
@@ -134,7 +151,7 @@ def homogeneous(potential: SiteEnergy, bonds: Bonds, F: Array, second: bool = Tr
 
 def bonds_at(potential: Potential, lattice: Lattice, F: Array, skin: float = 0.0) -> Bonds:
     """The bonds of the crystal deformed by F: whole shells, to the last that comes within cutoff + skin."""
-    cutoff = getattr(potential, "cutoff", None)
+    cutoff = abilities_of(potential).cutoff
     if cutoff is None or lattice.anti_plane:
         return lattice.bonds(potential.reach(lattice))
     potential.reach(lattice)

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from acfem.errors import unknown
-from acfem.io.files import atomic, require_absent
+from acfem.formats.files import atomic, require_absent
 
 
 def _folder(name: str) -> Path:

@@ -6,18 +6,20 @@ import time
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from acfem.errors import InputError
-from acfem.io.build import Files
-from acfem.io.files import atomic, require_absent, writable
-from acfem.io.results import FILE_NAMES, header, store
-from acfem.io.text import read_bytes
-from acfem.studies.monitor import Arrays, Monitor
-from acfem.studies.result import Result
+from acfem.formats.files import atomic, require_absent, writable
+from acfem.formats.result_folder import FILE_NAMES, header, store
+from acfem.formats.text import read_bytes
+from acfem.paths.monitor import Arrays, Monitor
+from acfem.results.result import Result
+from acfem.runs.output import write_views
+from acfem.scenario.build import Files
 
 CHECKPOINT_FORMAT = 1
 
@@ -88,7 +90,7 @@ class Folder(Monitor):
                 temporary.write_text(json.dumps({"format": CHECKPOINT_FORMAT}))
 
         self.progress("writing the results")
-        store(result, self.path, output, self._force, self.identity, begin)
+        store(result, self.path, partial(write_views, result, output), self._force, self.identity, begin)
         with writable(self.path):
             for file in (*self._own_files(), *self._checkpoints.glob(f".*.{self.identity}-*")):
                 if not (keep_checkpoints and file.name.startswith(self.identity)) or file == self._writing:

@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from acfem.errors import InputError
-from acfem.io.files import atomic, require_absent
-from acfem.io.mesh_file import write_mesh
-from acfem.io.report import pictures_of
+from acfem.formats.files import atomic, require_absent
+from acfem.formats.mesh_file import write_mesh
+from acfem.paths.solution import Solution
+from acfem.report.page import pictures_of
+from acfem.results.describe import fields_of
+from acfem.results.result import Result
 from acfem.runs.run import blame, read_problem
 from acfem.solvers import PathPoint
-from acfem.studies.result import Result
-from acfem.studies.solution import Solution
 
 
 def export_mesh(scenario: Path, out: Path, force: bool) -> Result:
@@ -25,7 +26,7 @@ def export_mesh(scenario: Path, out: Path, force: bool) -> Result:
             raise InputError("domain.shape: only a 'finite' domain has a mesh to write.")
         model = problem.model()
     mesh = model.geometry.mesh
-    fields = Solution(problem, model, [PathPoint(0.0, np.zeros(model.size), 0.0)]).fields()
+    fields = fields_of(Solution(problem, model, [PathPoint(0.0, np.zeros(model.size), 0.0)]))
     result = Result(
         "mesh",
         {"nodes": len(np.unique(mesh.cells)), "cells": len(mesh.cells), "dofs": model.size},

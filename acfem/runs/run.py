@@ -8,17 +8,19 @@ from pathlib import Path
 
 from acfem.coupling import Coupling
 from acfem.errors import AcfemError, InputError, SolverError, require_extra
-from acfem.io.build import build_problem, input_files, options
-from acfem.io.scenario import Scenario, read_scenario
+from acfem.model import Problem
+from acfem.paths.monitor import SILENT, Monitor
+from acfem.results.result import Result
 from acfem.runs.folder import Folder, fingerprint
-from acfem.studies.accuracy import Budget
+from acfem.scenario.build import build_problem, input_files, options
+from acfem.scenario.reading import Scenario, read_scenario
 from acfem.studies.bulk import bulk
 from acfem.studies.convergence import convergence
-from acfem.studies.loading import critical_load, trace
-from acfem.studies.monitor import SILENT, Monitor
-from acfem.studies.problem import Problem
-from acfem.studies.relaxation import relax, stability_constant
-from acfem.studies.result import Result
+from acfem.studies.critical_load import critical_load
+from acfem.studies.relax import relax
+from acfem.studies.stability import stability_constant
+from acfem.studies.trace import trace
+from acfem.trust.accuracy import Budget
 
 
 @contextmanager

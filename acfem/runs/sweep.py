@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from acfem.errors import AcfemError, InputError
-from acfem.io.build import input_files
-from acfem.io.results import plain, write_json
-from acfem.io.scenario import Scenario, checked, read_scenario
-from acfem.io.text import read_bytes
+from acfem.formats.result_folder import plain, write_json
+from acfem.formats.text import read_bytes
+from acfem.paths.monitor import SILENT, Monitor
+from acfem.results.result import ANSWERS, Result
+from acfem.results.tables import Table
 from acfem.runs.folder import CHECKPOINT_FORMAT, Folder, fingerprint
 from acfem.runs.run import blame
 from acfem.runs.workers import Job, Outcome, on_cluster, on_processes
-from acfem.studies.monitor import SILENT, Monitor
-from acfem.studies.result import ANSWERS, Result, Table
+from acfem.scenario.build import input_files
+from acfem.scenario.reading import Scenario, checked, read_scenario
 
 MOST_POINTS = 100_000
 

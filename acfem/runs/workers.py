@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from acfem.errors import AcfemError, InputError, require_extra
-from acfem.io.build import build_problem
-from acfem.io.results import plain
-from acfem.io.scenario import Scenario
+from acfem.formats.result_folder import plain
 from acfem.linalg.factor import cores
+from acfem.paths.monitor import SILENT
 from acfem.runs.run import run_study
-from acfem.studies.monitor import SILENT
+from acfem.scenario.build import build_problem
+from acfem.scenario.reading import Scenario
 
 Outcome = dict[str, Any]  # "values" and "warnings", or "error"
 

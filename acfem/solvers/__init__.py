@@ -1,9 +1,9 @@
 """Newton's method and continuation. They see derivatives and a norm, and nothing of lattices."""
 
 from acfem.solvers.arclength import trace
-from acfem.solvers.continuation import UnstableStart, follow
+from acfem.solvers.continuation import follow
 from acfem.solvers.newton import Equilibrium, correct, minimise
-from acfem.solvers.path import Critical, Path, PathPoint
+from acfem.solvers.path import Critical, Path, PathPoint, UnstableStart
 from acfem.solvers.system import System
 
 __all__ = [

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.coupling import State
+from acfem.assembly import State
 from acfem.errors import SolverError
 from acfem.linalg import Factor
 from acfem.linalg.eigen import shift_below
 from acfem.solvers.path import Critical, Path, PathPoint, tracked_modes
+from acfem.solvers.stations import MOST_STRAIN
 from acfem.solvers.system import System, balanced
 
-_MOST_STRAIN = 0.08
 _LEAST_COSINE = 0.97  # between successive tangents
 
 
@@ -34,7 +34,7 @@ class _Curve:
     def metric(self, x: Array) -> Array:
         return np.append(self.system.norm @ x[:-1], self.weight**2 * x[-1])
 
-    def station(self, guess: Array, heading: Array, leash: float) -> _Station | None:
+    def station(self, guess: Array, heading: Array, trust_radius: float) -> _Station | None:
         """The equilibrium on the plane through `guess` across `heading`."""
         system, x, normal = self.system, guess, self.metric(heading)
         for _ in range(10):
@@ -50,12 +50,12 @@ class _Curve:
                 return _Station(x, along, state, factor)
             step = np.append(-factor.solve(state.gradient), 0)
             x = x + step - along * (normal @ step) / (normal @ along)
-            if system.norm.strain((x - guess)[:-1]) > leash:
+            if system.norm.strain((x - guess)[:-1]) > trust_radius:
                 return None
         return None
 
     def advance(self, here: _Station, length: float) -> _Station | None:
-        there = self.station(here.x + length * here.tangent, here.tangent, _MOST_STRAIN / 2)
+        there = self.station(here.x + length * here.tangent, here.tangent, MOST_STRAIN / 2)
         return there if there is not None and there.tangent @ self.metric(here.tangent) > _LEAST_COSINE else None
 
     def locate(self, here: _Station, there: _Station, tolerance: float) -> tuple[_Station, Critical]:
@@ -65,7 +65,7 @@ class _Curve:
             gap = abs(normal @ (there.x - before.x))
             if halvings > 3 and gap * max(abs(before.tangent[-1]), abs(there.tangent[-1])) <= tolerance:
                 break
-            middle = self.station((before.x + there.x) / 2, here.tangent, _MOST_STRAIN)
+            middle = self.station((before.x + there.x) / 2, here.tangent, MOST_STRAIN)
             if middle is None or middle.tangent @ normal < 2 * _LEAST_COSINE - 1:
                 break  # on a side branch, which a slight asymmetry has joined to this one
             before, there = (middle, there) if middle.factor.negatives == here.factor.negatives else (before, middle)
@@ -106,10 +106,10 @@ def trace(
     points, found = list(history), [] if critical is None else critical
     first = system.evaluate(points[0].u, points[0].t, hessian=True, rate=True)
     slope = system.norm(shift_below(first.hessian, system.norm_matrix, system.factoriser)[1].solve(first.rate))
-    curve = _Curve(system, max(slope, system.load_speed, 1e-6))
+    curve = _Curve(system, max(slope, system.load_speed(points[0].t), 1e-6))
     x = np.append(points[-1].u, points[-1].t)
     heading = x - np.append(points[-2].u, points[-2].t) if len(points) > 1 else np.append(0 * x[:-1], 1)
-    here, length = curve.station(x, heading, _MOST_STRAIN), np.inf
+    here, length = curve.station(x, heading, MOST_STRAIN), np.inf
     previous = points.pop().modes
     while here is not None:
         hessian, t = here.state.hessian, float(here.x[-1])
@@ -132,7 +132,7 @@ def trace(
             2 * length,
             stop / 12 / speed,
             to_end,
-            _MOST_STRAIN / max(system.norm.strain(here.tangent[:-1]), 1e-300),
+            MOST_STRAIN / max(system.norm.strain(here.tangent[:-1]), 1e-300),
         )
         while (there := curve.advance(here, length)) is None and length > 1e-9:
             length /= 2

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.coupling import State
+from acfem.assembly import State
 from acfem.errors import SolverError
 from acfem.linalg import Factor, conjugate_gradients
 from acfem.solvers.system import System, balanced, residual
@@ -86,8 +86,8 @@ def _line_search(system: System, u: Array, t: float, state: State, step: Array) 
     )
 
 
-def correct(system: System, u: Array, t: float, factor: Factor, leash: float) -> Equilibrium | None:
-    """The equilibrium near the guess `u`, with the load rate; None if there is no stable one within the strain `leash`.
+def correct(system: System, u: Array, t: float, factor: Factor, trust_radius: float) -> Equilibrium | None:
+    """The equilibrium near the guess `u`, with the load rate; None if there is no stable one within `trust_radius`.
 
     `factor` is that of a nearby Hessian. The iteration must contract, so it cannot wander to another branch.
     """
@@ -115,7 +115,7 @@ def correct(system: System, u: Array, t: float, factor: Factor, leash: float) ->
         if (size := system.norm.strain(step)) < _ROUNDING:
             return Equilibrium(u, state)
         u = u + step
-        if size > max(0.9 * previous, 1e-7) or system.norm.strain(u - start) > leash:
+        if size > max(0.9 * previous, 1e-7) or system.norm.strain(u - start) > trust_radius:
             return None
         previous = size
     return None

@@ -5,8 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.errors import SolverError
 from acfem.linalg import Factor, Modes, SymmetricMatrix, davidson
 from acfem.solvers.system import System
+
+
+class UnstableStart(SolverError):
+    """The first equilibrium is not a strict minimum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +23,8 @@ class PathPoint:
         default_factory=lambda: np.empty(0)
     )  # the lowest eigenvalues; an index follows a mode through crossings
     modes: Array = field(default_factory=lambda: np.empty((0, 0)))  # (n, k)
-    horizon: float = np.inf  # the load step at which the Hessian, extrapolated linearly, turns singular
-    softness: float = np.inf  # the Rayleigh quotient of the mode that sets the horizon
+    buckling_step: float = np.inf  # the load step at which the Hessian, extrapolated linearly, turns singular
+    buckling_gamma: float = np.inf  # the Rayleigh quotient of the mode that sets the buckling step
     unstable: int = 0  # the number of negative eigenvalues
 
 
@@ -32,7 +37,7 @@ class Critical:
     kind: str  # "fold" or "bifurcation"
     u: Array  # the equilibrium at the last load before it
     mode: Array  # of unit norm; at a fold, in the direction in which the crystal is moving
-    grazed: bool = False  # the eigenvalue only came close to zero; see `follow`
+    imperfect: bool = False  # the eigenvalue only came close to zero
 
 
 @dataclass(frozen=True, eq=False)

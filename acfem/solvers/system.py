@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.assembly import State
 from acfem.continuum import GradientNorm
-from acfem.coupling import State
 from acfem.linalg import Factoriser, SymmetricMatrix
 
 
@@ -21,8 +21,7 @@ class System(Protocol):
     def factoriser(self) -> Factoriser: ...
     @property
     def modulus(self) -> float: ...
-    @property
-    def load_speed(self) -> float: ...
+    def load_speed(self, t: float) -> float: ...
     def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State: ...
 
 

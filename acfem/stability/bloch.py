@@ -12,6 +12,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.continuum import CauchyBorn, Elements
+from acfem.dimensions import DIMENSIONS
 from acfem.geometry import periodic_box
 from acfem.geometry.periodic import LEAST_PERIOD
 from acfem.lattice import Lattice
@@ -92,14 +93,14 @@ class BlochAnalysis:
     def cauchy_born(self) -> Wave:
         """The least stable long wave."""
         dim = self.lattice.dim
-        side = (1, 24, 8)[dim - 1]
+        side, rounds = DIMENSIONS[dim].direction_search
         grid = np.indices((2 * side + 1,) * dim).reshape(dim, -1).T / side - 1
         grid = grid[grid.max(axis=1) == 1]  # half the faces of a cube
 
         def least(directions: Array) -> Array:
             return np.linalg.eigvalsh(self._acoustic(directions))[:, 0]
 
-        gamma, best = zoom(least, grid[np.argsort(least(grid))[:4]], 0.9 / side, (1, 12, 18)[dim - 1])
+        gamma, best = zoom(least, grid[np.argsort(least(grid))[:4]], 0.9 / side, rounds)
         return Wave(
             gamma,
             np.zeros(dim),
@@ -111,7 +112,7 @@ class BlochAnalysis:
     def atomistic(self) -> Wave:
         """The least stable wave of any length."""
         dim, long = self.lattice.dim, self.cauchy_born
-        side = (240, 36, 12)[dim - 1]  # multiples of 12 meet the symmetric points of the zone
+        side, rounds = DIMENSIONS[dim].wave_search
 
         def least(fractions: Array) -> Array:
             return self.branches(fractions @ self.reciprocal)[:, 0]
@@ -123,7 +124,7 @@ class BlochAnalysis:
         starts = grid[valleys[np.argsort(values.ravel()[valleys])[:4]]]
         beside_long = long.direction @ np.linalg.inv(self.reciprocal)
         starts = np.vstack([starts, beside_long / np.abs(beside_long).max() / side / 2])
-        gamma, best = zoom(least, starts, 1 / side, (7, 13, 12)[dim - 1])
+        gamma, best = zoom(least, starts, 1 / side, rounds)
         if gamma >= long.gamma - 1e-10 * np.abs(values[np.isfinite(values)]).max():
             return long
         images = (best - np.rint(best) + np.indices((3,) * dim).reshape(dim, -1).T - 1) @ self.reciprocal

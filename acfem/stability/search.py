@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.dimensions import DIMENSIONS
 
 
 def zoom(function: Callable[[Array], Array], starts: Array, widths: Array | float, rounds: int) -> tuple[float, Array]:
     """The least value near any of `starts` (k, d), and where. Each round searches a grid, and then shrinks it."""
     count, dim = starts.shape
-    side = (17, 7, 5)[dim - 1]
+    side = DIMENSIONS[dim].zoom_side
     grid = np.indices((side,) * dim).reshape(dim, -1).T * (2 / (side - 1)) - 1
     best, widths = starts, np.ones(count) * widths
     for _ in range(rounds):

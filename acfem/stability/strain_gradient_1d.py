@@ -76,7 +76,9 @@ def _site_hessians(strip: Strip) -> Array:
     count, offsets = len(geometry.bonds), geometry.bonds.offsets
     hessians = np.zeros((strip.band + 1, count, count))
     for block, term in model.site_terms:
-        dense = term.potential.evaluate(term.stencils(F, np.zeros((model.size, 1))), True).dense()[:, :, 0, :, 0]
+        dense = term.potential.evaluate(term.stencils(model.path.start, np.zeros((model.size, 1))), True).dense()[
+            :, :, 0, :, 0
+        ]
         for s in np.flatnonzero((geometry.depth[block.nodes] >= -strip.band) & geometry.in_core[block.nodes]):
             ends = geometry.numbering[geometry.neighbours(block.nodes[[s]], offsets)[0]]
             matrix = term.stencil[s * count : (s + 1) * count].toarray()[:, ends]

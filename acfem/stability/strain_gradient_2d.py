@@ -15,15 +15,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from scipy import sparse
 
 from acfem.arrays import Array
-from acfem.coupling import Coupling
-from acfem.errors import InputError
-from acfem.lattice import triangular
-from acfem.potentials import Quadratic
-from acfem.stability.interface import FlatInterface, InterfaceMode
-from acfem.stability.strips import Strip
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +40,12 @@ class BondCoefficients:
         return float(self.c[self.rows == 1, 0][0] - self.c[self.rows == -1, 0][0])
 
 
-def bond_coefficients(strip: Strip) -> BondCoefficients:
-    if not strip.lattice.anti_plane:
-        raise InputError("lattice.components: bond coefficients describe the triangular lattice with one component.")
-    hessian, rows = strip.by_shift(strip.hessian), strip.rows
+def bond_form(hessian: Array, rows: Array) -> BondCoefficients:
+    """Of a Hessian in the form of `Strip.by_shift`."""
+    band = len(hessian) // 2
     c, squares = np.zeros((len(rows), 3)), []
     for shift, start, end in np.argwhere(np.abs(hessian) > 1e-14 * np.abs(hessian).max()):
-        i, j = int(shift) - strip.band, int(end - start)
+        i, j = int(shift) - band, int(end - start)
         if (j, i) <= (0, 0):
             continue
         weight, edges = -hessian[shift, start, end], np.array([i * (i + j), j * (i + j), -i * j])
@@ -66,7 +58,7 @@ def bond_coefficients(strip: Strip) -> BondCoefficients:
         for (share, corners, slope), (other_share, other_corners, other_slope) in itertools.combinations(pieces, 2):
             sites = np.vstack([corners, other_corners]) + np.array([0, rows[start]])
             squares.append(Square(-weight * share * other_share, sites, np.append(slope, -other_slope)))
-    complete = slice(strip.band, -strip.band)
+    complete = slice(band, -band)
     return BondCoefficients(rows[complete], c[complete], squares)
 
 
@@ -79,16 +71,3 @@ def _pieces(i: int, j: int) -> Iterator[tuple[float, Array, Array]]:
             yield float(b - a), np.array([[x, y], [x + 1, y], [x, y + 1]]), np.array([-i - j, i, j])
         else:
             yield float(b - a), np.array([[x + 1, y + 1], [x, y + 1], [x + 1, y]]), np.array([i + j, -i, -j])
-
-
-def lambda_kappa(kappa: float) -> InterfaceMode:
-    """The least <(K_0 + kappa S) u, u> over sum_j |D_j u|^2, j = 1 to 3, where K_0 = sum D_2 D_1 u D_1 u on row 0."""
-    strip = Strip(triangular(components=1), Quadratic([0, 0, 0, 0]), Coupling("qce", kappa / 2))
-    geometry = strip.geometry
-    row = geometry.neighbours(strip.model.scheme.interface, np.array([[0, 0], [1, 0], [0, 1], [1, 1]]))
-    here, right, up, up_right = (
-        sparse.eye_array(len(geometry.free), format="csr")[geometry.numbering[k]] for k in row.T
-    )
-    k_0 = (up_right - up - right + here).T @ (right - here)
-    # The sum over bonds is sqrt(3) times the integral of |grad u|^2.
-    return FlatInterface(strip, strip.by_shift((strip.hessian + (k_0 + k_0.T) / 2).tocsr()) / 3**0.5, 0.0).mode

@@ -7,13 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from acfem.arrays import Array
-from acfem.coupling import Coupling, Load, LoadPath, Model
-from acfem.coupling.loads import Matrix
+from acfem.coupling import Coupling
 from acfem.errors import InputError
 from acfem.geometry import Geometry, strip
 from acfem.geometry.periodic import LEAST_PERIOD
 from acfem.lattice import Lattice
+from acfem.loading import HomogeneousStrain, Load
+from acfem.loading.load import Matrix
+from acfem.model import Model
 from acfem.potentials import Potential, bonds_at
+from acfem.stability.strain_gradient_2d import bond_form
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +58,14 @@ class Strip:
         if coupling.mismatch and not self.lattice.anti_plane:
             raise InputError("coupling.mismatch: it applies only to the triangular lattice with components = 1.")
         if isinstance(coupling.mismatch, str):
-            from acfem.stability.strain_gradient_2d import bond_coefficients
-
             plain = replace(self, coupling=replace(coupling, mismatch=0.0))
-            coupling = replace(coupling, mismatch=bond_coefficients(plain).mismatch)
+            coupling = replace(coupling, mismatch=bond_form(plain.by_shift(plain.hessian), plain.rows).mismatch)
         return Model(
             self.geometry,
             coupling.function(self.geometry),
             self.potential,
             coupling,
-            LoadPath.fixed(self.deformation),
+            HomogeneousStrain.fixed(self.deformation),
         )
 
     @cached_property

@@ -1,1 +1,1 @@
-"""What a user asks: one function for each study."""
+"""One file for each question that a user asks."""

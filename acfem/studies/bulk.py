@@ -7,19 +7,20 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice, bcc, fcc
-from acfem.potentials import Derivatives, Potential, Stencils, homogeneous
+from acfem.potentials import Derivatives, Potential, Stencils, abilities_of, homogeneous
+from acfem.results.describe import review
+from acfem.results.result import Result
+from acfem.results.units import stress_unit
 from acfem.stability import BlochAnalysis
 from acfem.stability.search import root
-from acfem.studies.homogeneous import GPA
-from acfem.studies.result import Result
-from acfem.studies.solution import review, study
+from acfem.studies.guard import study
 
 
 def stress_free(lattice: Lattice, potential: Potential) -> Lattice:
     """The lattice with the spacing at which the crystal has no pressure."""
     if lattice.anti_plane:
         raise InputError("lattice.spacing: an anti-plane model has no pressure to relax. Give a number.")
-    cutoff = getattr(potential, "cutoff", None)
+    cutoff = abilities_of(potential).cutoff
     nearest = (
         np.linspace(0.6, 2, 57) if cutoff is None else np.linspace(max(min(1.8, cutoff / 2), cutoff / 6), cutoff, 80)
     )
@@ -54,7 +55,7 @@ def bulk(lattice: Lattice, potential: Potential) -> Result:
     if lattice.space == 3:
         lattice = {"fcc": fcc, "bcc": bcc}[lattice.kind](lattice.spacing)
     analysis = BlochAnalysis(lattice, potential)
-    unit = GPA if hasattr(potential, "elements") and lattice.space == 3 else 1.0
+    unit = stress_unit(lattice, potential)
     a = unit * analysis.elasticity
     values: dict[str, Any] = {
         "lattice_constant": lattice.spacing,

@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.coupling import Blended, Model
+from acfem.coupling import Blended
 from acfem.coupling.scheme import corner_share
+from acfem.loading import HomogeneousStrain, Loading
+from acfem.model import Model, Problem
+from acfem.paths.homogeneous import bloch, flat
 from acfem.potentials import check_derivatives, homogeneous
 from acfem.potentials.checks import DerivativeCheck, difference_error
+from acfem.results.describe import review
+from acfem.results.result import Result
+from acfem.results.tables import table_of
 from acfem.stability import Strip
-from acfem.studies.accuracy import first_model
-from acfem.studies.homogeneous import bloch, flat
-from acfem.studies.problem import Problem
-from acfem.studies.result import Result, table_of
-from acfem.studies.solution import review, study
-from acfem.studies.stabilise import with_flat_kappa
+from acfem.studies.guard import study
+from acfem.trust.sizes import first_model
+from acfem.trust.stabilise import with_flat_kappa
 
 
 def model_derivatives(model: Model, seed: int = 0) -> DerivativeCheck:
@@ -38,7 +41,7 @@ def energy_patch_error(model: Model, F: Array) -> float:
     geometry = model.geometry
     site = homogeneous(model.potential, geometry.bonds, F, False)
     excess = sum(
-        float(np.sum(term.weights * (replace(term, shift=None).at_rest(F).energy - site.energy)))
+        float(np.sum(term.weights * (replace(term, shifts=None).at_rest(Loading(F, 1.0)).energy - site.energy)))
         for term in model.perfect_terms
     )
     if model.coupling.has_interface:  # the weights must also add up to those of a sharp cut
@@ -86,7 +89,7 @@ def check(problem: Problem) -> Result:
         derivatives("model", model_derivatives(model))
         G = F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
         force = model.modulus * lattice.volume / lattice.spacing
-        ghosts = [model.ghost_force(), model.along(model.path.fixed(G)).ghost_force()]
+        ghosts = [model.ghost_force(), model.along(HomogeneousStrain.fixed(G)).ghost_force()]
         rounding = 1e-10 * force + 1e-14 * model.modulus * model.norm.areas.max()
         energy = energy_patch_error(model, G)
         rows.append(("energy patch test", energy, energy < 1e-9, "excess energy at a random F, in site energies"))

@@ -8,15 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from acfem.coupling import Coupling
+from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError
-from acfem.studies.equilibrium import equilibrium
-from acfem.studies.following import Stepping, followed
-from acfem.studies.limits import MOST_RADIUS
-from acfem.studies.monitor import SILENT, Monitor
-from acfem.studies.problem import Problem
-from acfem.studies.result import Result, table_of
-from acfem.studies.solution import Solution, Transfer, study
-from acfem.studies.stabilise import stabilised
+from acfem.model import Problem, Transfer
+from acfem.paths.equilibrium import equilibrium
+from acfem.paths.following import Stepping, followed
+from acfem.paths.monitor import SILENT, Monitor
+from acfem.paths.solution import Solution
+from acfem.results.describe import model_values, warnings_of
+from acfem.results.result import Result
+from acfem.results.tables import table_of
+from acfem.studies.guard import study
+from acfem.trust.stabilise import stabilised
 
 ERRORS = ("h1_error", "energy_error", "load_error")
 
@@ -51,7 +54,7 @@ def convergence(
         radius = (
             2 * core
             if atomistic
-            else problem.domain.radius or min(math.ceil(2 * core**2), MOST_RADIUS[problem.lattice.dim])
+            else problem.domain.radius or min(math.ceil(2 * core**2), DIMENSIONS[problem.lattice.dim].most_radius)
         )
         sized, began = replace(problem, coupling=coupling).sized(radius, core), time.perf_counter()
         if problem.load.stop is None:
@@ -98,4 +101,4 @@ def convergence(
         "relaxation_energy": float(target.energy),
         "critical_load": exact.critical_load,
     }
-    return Result("convergence", values | exact.values(), {"convergence": table}, warnings=exact.warnings())
+    return Result("convergence", values | model_values(exact), {"convergence": table}, warnings=warnings_of(exact))

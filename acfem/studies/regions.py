@@ -6,10 +6,10 @@ import numpy as np
 
 from acfem.coupling import Coupling
 from acfem.errors import InputError
+from acfem.paths.monitor import SILENT, Monitor
+from acfem.results.result import Result
 from acfem.stability import stability_region
-from acfem.studies.monitor import SILENT, Monitor
-from acfem.studies.result import Result
-from acfem.studies.solution import study
+from acfem.studies.guard import study
 
 
 @study

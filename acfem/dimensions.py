@@ -1,0 +1,81 @@
+"""All that differs between one, two and three dimensions."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dimension:
+    # The simplex, by its names
+    simplices: str  # in messages
+    meshio_cell: str
+    skfem_mesh: str
+
+    # The size of a model
+    ball: float  # the volume within unit distance
+    most_radius: float  # beyond it, site keys overflow or the triangulation loses its digits
+    fill: float  # of a factor, per node and level of dissection; in 3D only an affordable factor is ever made
+
+    # The sequence of models that meets a tolerance
+    first_core: tuple[float, float, float]  # (a, b, least): the first core is a * reach + b, and at least `least`
+    core_growth: float  # from one model to the next, chosen so that the error falls about threefold
+    cost_power: float  # the time grows like the core to this power
+    order: float  # the error of a consistent coupling falls like the core to this power
+    radius_rule: tuple[float, float]  # (a, p): the radius is a * core^p times that of the atoms
+
+    # Searches of the Brillouin zone: the side of the first grid, and the rounds that refine it to rounding
+    direction_search: tuple[int, int]
+    wave_search: tuple[int, int]  # multiples of 12 meet the symmetric points of the zone
+    zoom_side: int  # of the grid in each round
+
+
+DIMENSIONS = {
+    1: Dimension(
+        simplices="segments",
+        meshio_cell="line",
+        skfem_mesh="MeshLine1",
+        ball=2,
+        most_radius=1e8,
+        fill=1,
+        first_core=(4, 4, 0),
+        core_growth=2.5,
+        cost_power=2,
+        order=2,
+        radius_rule=(4, 1),
+        direction_search=(1, 1),
+        wave_search=(240, 7),
+        zoom_side=17,
+    ),
+    2: Dimension(
+        simplices="triangles",
+        meshio_cell="triangle",
+        skfem_mesh="MeshTri1",
+        ball=math.pi,
+        most_radius=1e6,
+        fill=8,
+        first_core=(2, 2, 0),
+        core_growth=1.45,
+        cost_power=2.7,
+        order=3,
+        radius_rule=(4, 1),
+        direction_search=(24, 12),
+        wave_search=(36, 13),
+        zoom_side=7,
+    ),
+    3: Dimension(
+        simplices="tetrahedra",
+        meshio_cell="tetra",
+        skfem_mesh="MeshTet1",
+        ball=4.19,
+        most_radius=1e4,
+        fill=0,
+        first_core=(1.6, 0, 2.2),
+        core_growth=1.3,
+        cost_power=4.5,
+        order=4,
+        radius_rule=(3, 2 / 3),
+        direction_search=(8, 18),
+        wave_search=(12, 12),
+        zoom_side=5,
+    ),
+}

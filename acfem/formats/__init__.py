@@ -1,0 +1,1 @@
+"""Files: EAM tables, meshes, atoms, VTU and the results folder."""

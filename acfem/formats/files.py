@@ -1,0 +1,56 @@
+"""Writing files so that a reader sees the old one or the new one, never a part."""
+
+import csv
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from acfem.errors import InputError
+from acfem.results.tables import Table
+
+
+@contextmanager
+def writable(place: Path) -> Iterator[None]:
+    """Turns the system's refusal to write into a message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{place}: cannot write there ({error.strerror}). Choose another place with --out.") from None
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A temporary path with the same ending, which replaces `path` once it is written."""
+    with writable(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        temporary = path.with_name(f".{os.getpid()}.{path.name}")
+        try:
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def require_absent(paths: list[Path], force: bool) -> None:
+    for path in paths:
+        if os.path.lexists(path) and not force:
+            raise InputError(f"{path}: it exists already. Choose another place, or replace it with --force.")
+
+
+def write_csv(table: Table, path: Path) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        rows = zip(*(column.tolist() for column in table.values()), strict=True)
+        csv.writer(file, lineterminator="\n").writerows(
+            [_cell(value) for value in row] for row in (tuple(table), *rows)
+        )
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula; a leading apostrophe keeps it text."""
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return "" if value != value else value

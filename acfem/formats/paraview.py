@@ -1,0 +1,66 @@
+"""VTU files with a PVD index. Points are undeformed; "Warp By Vector" on `displacement` deforms them."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.dimensions import DIMENSIONS
+from acfem.formats.mesh_file import oriented, padded
+from acfem.results.fields import Fields
+
+
+def write_series(fields: Fields, folder: Path) -> None:
+    """series.pvd, which lists paraview/mesh_*.vtu and paraview/atoms_*.vtu for each frame."""
+    import meshio
+
+    (folder / "paraview").mkdir()
+    points, atoms = padded(fields.positions), np.flatnonzero(fields.atoms)
+    block = (DIMENSIONS[fields.dim].meshio_cell, oriented(points, fields.cells))
+    index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    series = ElementTree.SubElement(index, "Collection")
+    rising = bool(np.all(np.diff(fields.loads) > 0))
+    for k, t in enumerate(fields.loads):
+        vectors = {"displacement": fields.displacement(k), "relaxation": fields.displacements[k]}
+        vectors |= {f"mode_{j + 1}": mode for j, mode in enumerate(fields.modes[k])}
+        if fields.mode.size:
+            vectors["critical_mode"] = fields.mode
+        nodal = {name: in_space(fields, values) for name, values in vectors.items()} | {
+            "region": fields.regions.astype(np.int32)
+        }
+        per_cell = {"strain": [_tensors(fields.strain(k))], "continuum": [fields.continuum.astype(float)]}
+        parts = {"mesh": meshio.Mesh(points, [block], nodal, per_cell)}
+        if len(atoms):
+            on_atoms = {
+                name: values[atoms] for name, values in (nodal | {"site_energy": fields.site_energies[k]}).items()
+            }
+            parts["atoms"] = meshio.Mesh(points[atoms], [("vertex", np.arange(len(atoms))[:, None])], on_atoms)
+        for part, (name, mesh) in enumerate(parts.items()):
+            file = f"paraview/{name}_{k:03d}.vtu"
+            meshio.vtu.write(folder / file, mesh, compression=None)
+            ElementTree.SubElement(
+                series,
+                "DataSet",
+                timestep=repr(float(t) if rising else k),
+                part=str(part),
+                name=name,
+                file=file,
+            )
+    ElementTree.indent(index)
+    ElementTree.ElementTree(index).write(folder / "series.pvd", "utf-8", xml_declaration=True)
+
+
+def in_space(fields: Fields, values: Array) -> Array:
+    """(n, 3) vectors from a displacement field; an anti-plane one points along z."""
+    return padded(values)[:, ::-1].copy() if values.shape[1] < fields.positions.shape[1] else padded(values)
+
+
+def _tensors(strain: Array) -> Array:
+    """(T, 9): meshio silently corrupts (T, 3, 3)."""
+    full = np.zeros((len(strain), 3, 3))
+    if strain.shape[1] == strain.shape[2]:
+        full[:, : strain.shape[1], : strain.shape[1]] = strain
+    else:
+        full[:, 2, :2] = full[:, :2, 2] = strain[:, 0] / 2
+    return full.reshape(-1, 9)

@@ -1,0 +1,1 @@
+"""Defects, one to a file."""

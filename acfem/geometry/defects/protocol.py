@@ -1,0 +1,81 @@
+"""What a defect is. Sites are given in lattice coordinates, lengths in lattice constants."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.errors import InputError
+from acfem.lattice import Lattice
+from acfem.loading import FarField
+from acfem.potentials import Abilities, Potential
+
+MOST_SITES = 2_000_000
+
+
+class Atoms(Protocol):
+    """The crystal that a defect is put into."""
+
+    def remove(self, sites: Array) -> None: ...
+    def substitute(self, sites: Array, element: str | None, size: float, strength: float) -> None: ...
+    def insert(self, position: Array, beside: Array, element: str | None) -> None: ...
+
+
+class Defect(ABC):
+    """A defect that says no more than `where` it is removes those atoms."""
+
+    @abstractmethod
+    def where(self, lattice: Lattice) -> Array:
+        """(k, dim) the lattice sites that the defect removes, changes or lies beside."""
+
+    def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
+        atoms.remove(self.where(lattice))
+
+    def far_field(self, lattice: Lattice, potential: Potential) -> FarField | None:
+        """The part of its displacement that does not decay, and is therefore part of the reference state."""
+        return None
+
+    def require(self, abilities: Abilities) -> None:
+        """Raises `InputError` if the potential cannot hold this defect."""
+        return
+
+
+@dataclass(frozen=True)
+class _Removal(Defect):
+    given: Any
+
+    def where(self, lattice: Lattice) -> Array:
+        return self.given.where(lattice)
+
+
+def as_defect(given: Any) -> Defect:
+    """A user's own object needs only the method `where`."""
+    return given if isinstance(given, Defect) else _Removal(given)
+
+
+def coordinates(key: str, given: object, lengths: Sequence[int], whole: bool) -> Array:
+    try:
+        points = np.array(given, dtype=float)
+    except ValueError:
+        points = np.empty(0)
+    if points.ndim != 2 or not len(points) or points.shape[1] not in lengths:
+        raise InputError(f"{key}: each entry needs {lengths[0]} lattice coordinate(s), as {[0] * lengths[0]}.")
+    if not np.all(np.abs(points) < 1e6) or (whole and np.any(points != np.rint(points))):
+        raise InputError(f"{key}: give {'whole' if whole else 'finite'} numbers below a million in size.")
+    return points.astype(np.int64) if whole else points
+
+
+def ball_about(lattice: Lattice, radius: float, centre: Sequence[int] | None) -> tuple[Array, Array]:
+    """The ball of sites about the origin, and the centre to move it to."""
+    if not 0 <= 2 * radius <= MOST_SITES ** (1 / lattice.dim):
+        most = MOST_SITES ** (1 / lattice.dim)
+        raise InputError(f"defects: a width of {2 * radius:g} lattice constants is out of range. Use 0 to {most:.0f}.")
+    shift = (
+        np.zeros((1, lattice.dim), int)
+        if centre is None
+        else coordinates("defects.centre", [centre], [lattice.dim], True)
+    )
+    return lattice.ball(radius), shift

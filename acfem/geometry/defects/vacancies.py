@@ -1,0 +1,21 @@
+"""Single missing atoms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.geometry.defects.protocol import Defect, coordinates
+from acfem.lattice import Lattice
+
+
+@dataclass(frozen=True)
+class Vacancies(Defect):
+    """Removed atoms. Bonds to them drop out."""
+
+    sites: Sequence[Sequence[int]] | Sequence[int]  # on the chain, plain numbers serve
+
+    def where(self, lattice: Lattice) -> Array:
+        sites = [[site] if np.isscalar(site) else site for site in self.sites]
+        return coordinates("defects.sites", sites, [lattice.dim], True)

@@ -1,0 +1,20 @@
+"""A round hole."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from acfem.arrays import Array
+from acfem.geometry.defects.protocol import Defect, ball_about
+from acfem.lattice import Lattice
+
+
+@dataclass(frozen=True)
+class Void(Defect):
+    """No atoms within `radius` of a site: a cylinder in a column-periodic crystal."""
+
+    radius: float
+    centre: Sequence[int] | None = None
+
+    def where(self, lattice: Lattice) -> Array:
+        ball, shift = ball_about(lattice, self.radius, self.centre)
+        return ball + shift

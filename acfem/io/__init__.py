@@ -1,1 +1,0 @@
-"""Files: scenarios, results, ParaView, meshes, atoms, EAM tables and the report."""

@@ -1,0 +1,114 @@
+"""The one protocol for what the crystal does far from its core.
+
+    y = F(t) (x + w(x, t)) + u,        w(x, t) = sum_k a_k(t) w_k(x)
+
+The shapes w_k are differenced over bonds and cells once, when a model is built. Along the path only F and the
+amplitudes a_k change. In anti-plane, w points out of the plane, and y = F x + w + u.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from acfem.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """The load at one point of a path, or its rate along the path."""
+
+    F: Array
+    force: float  # the factor on the dead load
+    amplitudes: Array = field(default_factory=lambda: np.empty(0))  # a_k
+
+    @property
+    def key(self) -> bytes:
+        """Equal for loads with the same reference state."""
+        return self.F.tobytes() + self.amplitudes.tobytes()
+
+    def deformed(self, vectors: Array, shifts: Array | None = None) -> Array:
+        """(..., m) the images of reference vectors (..., space), over which the w_k change by `shifts` (k, ..., m)."""
+        affine = _times(self.F, vectors)
+        return affine if shifts is None else affine + self.shifted(shifts)
+
+    def shifted(self, shifts: Array) -> Array:
+        """The part of y that values or differences (k, ..., m) of the w_k bring."""
+        w = np.tensordot(self.amplitudes, shifts, 1)
+        return w if self._anti_plane else _times(self.F, w)
+
+    def deformation_rate(self, velocity: "Loading", vectors: Array, shifts: Array | None = None) -> Array:
+        """The derivative of `deformed` along a path that has this `velocity` here."""
+        rate = _times(velocity.F, vectors)
+        if shifts is None:
+            return rate
+        rate = rate + replace(self, amplitudes=velocity.amplitudes).shifted(shifts)
+        return rate if self._anti_plane else rate + replace(self, F=velocity.F).shifted(shifts)
+
+    @property
+    def _anti_plane(self) -> bool:
+        return self.F.shape[0] < self.F.shape[1]
+
+
+class FarField(ABC):
+    """A path of reference states. Points are undeformed positions (..., dim)."""
+
+    @abstractmethod
+    def __call__(self, t: float) -> Loading:
+        """F and the amplitudes at load t."""
+
+    @abstractmethod
+    def rate(self, t: float) -> Loading:
+        """Their derivatives by t."""
+
+    def shapes(self, x: Array) -> Array:
+        """(k, ..., m) the w_k, with whatever jump they have. A homogeneous field has none."""
+        return np.empty((0, *x.shape[:-1], len(self.start.F)))
+
+    def differences(self, start: Array, end: Array) -> Array:
+        """(k, ..., m) the elastic change of the w_k between points. A field with a jump leaves that out here."""
+        start, end = np.broadcast_arrays(start, end)
+        return self.shapes(end) - self.shapes(start)
+
+    @cached_property
+    def start(self) -> Loading:
+        return self(0.0)
+
+    @cached_property
+    def velocity(self) -> Loading:
+        """The rate at the start."""
+        return self.rate(0.0)
+
+    @property
+    def is_homogeneous(self) -> bool:
+        return not len(self.start.amplitudes)
+
+
+@dataclass(frozen=True, eq=False)
+class Superposition(FarField):
+    """The sum of far fields, such as an applied strain and the fields of dislocations, whose own F is zero."""
+
+    parts: Sequence[FarField]
+
+    def __call__(self, t: float) -> Loading:
+        return _sum([part(t) for part in self.parts])
+
+    def rate(self, t: float) -> Loading:
+        return _sum([part.rate(t) for part in self.parts])
+
+    def shapes(self, x: Array) -> Array:
+        return np.concatenate([part.shapes(x) for part in self.parts])
+
+    def differences(self, start: Array, end: Array) -> Array:
+        return np.concatenate([part.differences(start, end) for part in self.parts])
+
+
+def _sum(loads: Sequence[Loading]) -> Loading:
+    amplitudes = np.concatenate([load.amplitudes for load in loads])
+    return Loading(np.sum([load.F for load in loads], axis=0), sum(load.force for load in loads), amplitudes)
+
+
+def _times(F: Array, vectors: Array) -> Array:
+    return (vectors.reshape(-1, F.shape[1]) @ F.T).reshape(*vectors.shape[:-1], len(F))

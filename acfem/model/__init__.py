@@ -1,0 +1,8 @@
+"""The problem, and the model that it makes: a sum of terms."""
+
+from acfem.model.bond_lists import Growth, missing_bonds
+from acfem.model.model import REGIONS, Model
+from acfem.model.problem import Problem
+from acfem.model.transfer import Transfer
+
+__all__ = ["REGIONS", "Growth", "Model", "Problem", "Transfer", "missing_bonds"]

@@ -1,0 +1,76 @@
+"""Keeps the bond lists of a potential with a cutoff complete as the atoms move."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.errors import SolverError
+from acfem.geometry import ExtraBonds
+from acfem.model.model import Model
+from acfem.potentials import ABSENT, abilities_of
+
+SKIN = 0.08  # lists grow to this much beyond the cutoff, so that they seldom grow again
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """What the lists lack: single bonds between atoms, or longer bonds for every site and element."""
+
+    extra: ExtraBonds = field(default_factory=ExtraBonds)
+    reach: float = 0.0
+
+    def after(self, earlier: "Growth | None") -> "Growth":
+        """Both together. A longer reach renumbers the nodes, so it starts the single bonds afresh."""
+        return self if self.reach or earlier is None else Growth(self.extra, earlier.reach)
+
+
+def missing_bonds(model: Model, u: Array, t: float) -> Growth | None:
+    """None if every pair within the cutoff is already a bond."""
+    cutoff, geometry = abilities_of(model.potential).cutoff, model.geometry
+    if cutoff is None or geometry.lattice.anti_plane:
+        return None
+    F, reach = model.path(t).F, geometry.bonds.reach * (1 + 1e-7)
+    gradients = F[None]
+    if model.element_term is not None:
+        strained = model.element_term.stencils(model.path(t), u.reshape(len(geometry.free), -1)).g.transpose(0, 2, 1)
+        gradients = np.concatenate([gradients, strained])
+    if (longer := _reach_needed(model, gradients, cutoff)) > reach:
+        return Growth(reach=longer)
+    if not model.site_terms:
+        return None
+    nodes = np.unique(np.concatenate([block.nodes for block, _ in model.site_terms]))
+    pairs, lengths = geometry.pairs(
+        nodes[geometry.species[nodes] != ABSENT], F, model.displacement(u, t), cutoff * (1 + SKIN)
+    )
+    lattice_bond = np.linalg.norm(pairs.vectors, axis=1) <= reach
+    unlisted = ~(lattice_bond & (np.maximum(pairs.start, pairs.end) < len(geometry.mesh.nodes)))
+    within = pairs.select(unlisted & (lengths < cutoff))
+    if len(geometry.extra.union(within)) == len(geometry.extra):
+        return None
+    rebuilt = np.concatenate([[-1], *(b.nodes for b, _ in model.site_terms if b.reconstruction is not None)])
+    if (at_interface := np.isin(within.start, rebuilt)).any():
+        return Growth(reach=float(np.linalg.norm(within.vectors[at_interface], axis=1).max()))
+    # Only around the sites that need it: a uniform crystal has whole shells within the skin.
+    local = np.isin(pairs.start, within.start) | np.isin(pairs.end, within.start)
+    return Growth(geometry.extra.union(pairs.select(unlisted & local & ~np.isin(pairs.start, rebuilt))))
+
+
+def _reach_needed(model: Model, gradients: Array, cutoff: float) -> float:
+    """The longest lattice vector that any of these deformation gradients brings within the cutoff."""
+    lattice, reach = model.geometry.lattice, model.geometry.bonds.reach
+    lengths = np.linalg.norm(lattice.bonds(reach + lattice.spacing).vectors, axis=1)
+    unlisted = lengths[lengths > reach * (1 + 1e-7)].min()
+    # |G r| >= (least stretch of F - |G - F|) |r| clears nearly all elements without a decomposition.
+    bound = np.linalg.svd(gradients[0], compute_uv=False)[-1] - np.linalg.norm(gradients - gradients[0], axis=(1, 2))
+    suspects = gradients[bound * unlisted < cutoff]
+    if not len(suspects):
+        return reach
+    least = np.linalg.svd(suspects, compute_uv=False)[:, -1].min()
+    if least < 0.4:
+        raise SolverError(
+            "the crystal is crushed to under 40% of its length somewhere. Reduce the load, or enlarge domain.core."
+        )
+    vectors = lattice.bonds(cutoff / least).vectors[len(model.geometry.bonds) :]
+    near = np.linalg.norm(suspects @ vectors.T, axis=1).min(axis=0) < cutoff
+    return float(np.linalg.norm(vectors[near], axis=1).max(initial=reach))

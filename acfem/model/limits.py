@@ -1,0 +1,83 @@
+"""Refuses a model that is too large, before anything is allocated."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from acfem.dimensions import DIMENSIONS
+from acfem.errors import InputError
+from acfem.geometry import ContinuumMesh, Defect, Domain
+from acfem.geometry.domain import halo
+from acfem.lattice import Bonds, Lattice
+
+MOST_NODES = 2e7
+
+
+def machine_memory() -> float:
+    """Bytes of memory that this process may use."""
+    try:
+        total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError, OSError):
+        return math.inf
+    try:
+        return min(total, float(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return total
+
+
+def estimate(
+    lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[Defect], coupled: bool
+) -> tuple[float, float]:
+    """Roughly, the nodes of the model and the bytes needed to solve it."""
+    dim, m = lattice.dim, lattice.components
+    density = lattice.spacing**dim / abs(float(np.linalg.det(lattice.cell)))
+    unit_ball = 3 if lattice.kind == "triangular" else DIMENSIONS[dim].ball * density  # hops make a hexagon
+
+    def within(distance: float) -> float:
+        return unit_ball * (distance + 1) ** dim
+
+    radius, core, reach = domain.radius or 1, domain.core or 0, halo(lattice, bonds)
+    nodes = atoms = 2 * radius * domain.width if domain.shape == "strip" and dim == 2 else within(radius + reach)
+    if coupled and domain.shape == "finite":
+        seeds = domain.region(lattice, defects).seeds
+        spread = float(lattice.distance(seeds - seeds[0]).max())
+        atoms = min(atoms, len(seeds) * within(core), within(core + spread))
+        if isinstance(domain.mesh, ContinuumMesh):
+            nodes = len(domain.mesh.points) + (atoms := within(core + reach))
+        elif domain.mesh == "graded":
+            excess = dim * (1 - (domain.grading or 1.5))  # shells of doubling radius hold 2^excess times the nodes
+            doublings = math.log2(max(radius / max(core, 1), 2))
+            nodes = min(
+                nodes,
+                atoms * (1 + 2 ** (dim - 1) * sum(2 ** (excess * k) for k in range(math.ceil(doublings))))
+                + within(8) * doublings,
+            )
+    edges = atoms * len(bonds) * min(2 ** (dim - 1), len(bonds) / 4 + 1) + nodes * 2**dim  # of the Hessian's upper half
+    fill = nodes * math.log2(nodes + 2) * DIMENSIONS[dim].fill * math.sqrt(edges / nodes / 10)
+    return nodes, 8 * m * m * (5 * edges + 3 * fill + 3 * atoms * len(bonds)) + nodes * (
+        1500 * m + 600 * math.factorial(dim)
+    )
+
+
+def require_room(lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[Defect], coupled: bool) -> None:
+    most = DIMENSIONS[lattice.dim].most_radius
+    for key, value in (("radius", domain.radius), ("core", domain.core)):
+        if (value or 0) > most:
+            raise InputError(f"domain.{key}: {value:g} is above the limit of {most:g} in {lattice.dim}D. Reduce it.")
+    nodes, memory = estimate(lattice, bonds, domain, defects, coupled)
+    graded = coupled and domain.mesh == "graded" and domain.shape == "finite"
+    key, fix = (
+        ("core", "Shrink the core.") if graded else ("radius", "Shrink it, or use a coupled method on a graded mesh.")
+    )
+    if nodes > MOST_NODES:
+        raise InputError(
+            f"domain.{key}: the model would have about {nodes:.1e} nodes; the limit is {MOST_NODES:.0e}. {fix}"
+        )
+    if memory > machine_memory():
+        raise InputError(
+            f"domain.{key}: the model would need about {memory / 1e9:.0f} GB, and this machine has "
+            f"{machine_memory() / 1e9:.0f} GB. {fix}"
+        )

@@ -1,0 +1,226 @@
+"""A model: the sum of the terms that a coupling, a potential and the defects give."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from acfem.arrays import Array
+from acfem.assembly import Assembly, SiteTerm, State, Term
+from acfem.atomistic import SiteBlock, site_term
+from acfem.continuum import CauchyBornForms, Elements, GradientNorm, element_term
+from acfem.coupling.flat import cancel_mismatch
+from acfem.coupling.methods import Coupling
+from acfem.coupling.penalty import full_penalty, scaled_penalty
+from acfem.coupling.scheme import Scheme
+from acfem.errors import InputError
+from acfem.geometry import Geometry
+from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
+from acfem.loading import DeadLoad, FarField
+from acfem.model.linear_terms import ForceTerm, GhostForces
+from acfem.potentials import ABSENT, Potential, homogeneous
+
+REGIONS = ("core", "interface", "continuum", "boundary")
+
+
+_NO_MATRIX = Pattern(np.zeros(1, np.int64), np.empty(0, np.int32), 1).zeros()
+
+
+class Model:
+    """E(u; t) over the free nodes. A vector of unknowns holds the components of each node together."""
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        scheme: Scheme,
+        potential: Potential,
+        coupling: Coupling,
+        path: FarField,
+        force: DeadLoad | None = None,
+        assembly: str = "compiled",
+    ) -> None:
+        if coupling.mismatch:
+            scheme = cancel_mismatch(geometry, scheme, float(coupling.mismatch))
+        self.geometry, self.scheme, self.potential, self.coupling, self.path = (
+            geometry,
+            scheme,
+            potential,
+            coupling,
+            path,
+        )
+        self.force = force
+        self.size = len(geometry.free) * geometry.lattice.components
+        self.site_terms: list[tuple[SiteBlock, SiteTerm]] = []
+        self.perfect_terms: list[SiteTerm] = []  # the same model without its defects
+        self._add_sites()
+        self.energy_terms = [term for _, term in self.site_terms]
+        self.element_term = element_term(self.elements, potential, path, scheme.cells) if scheme.cells.any() else None
+        if self.element_term is not None:
+            self.energy_terms.append(self.element_term)
+            self.perfect_terms.append(self.element_term)
+        self._assembled: list[Term] = [*self.energy_terms]
+        if self.element_term is not None and assembly == "scikit-fem":
+            self._assembled[-1] = CauchyBornForms(self.elements, potential, path, scheme.cells)
+        self._ghosts = GhostForces.of(self.perfect_terms)
+        self._linear: list[Term] = [self._ghosts] if scheme.corrected else []
+        if force is not None:
+            self._linear.append(ForceTerm(force.nodal(geometry)))
+        self.penalty = self.penalty_term(float(coupling.kappa)) if coupling.kappa and len(scheme.interface) else None
+
+    def _add_sites(self) -> None:
+        """Sites that feel a defect get a term of their own, so that all the others stay alike."""
+        geometry = self.geometry
+        on_mesh = len(geometry.mesh.nodes)
+        altered = np.flatnonzero(geometry.altered[:on_mesh])
+        feel_defects = np.union1d(altered, geometry.neighbours(altered, geometry.bonds.offsets))
+        special = np.union1d(feel_defects, geometry.extra.start)
+        rebuilt = [block.nodes for block in self.scheme.sites if block.reconstruction is not None]
+        in_elements = geometry.mesh.cells[self.scheme.cells > 0]
+        if any(np.isin(nodes, special).any() for nodes in rebuilt) or np.isin(altered, in_elements).any():
+            raise InputError("domain.core: a defect touches the interface or the elements. Enlarge the core.")
+        interstitials = np.arange(on_mesh, len(geometry.positions))
+        blocks = [(SiteBlock(interstitials), True)]
+        for block in self.scheme.sites:
+            near = np.isin(block.nodes, special) & (block.potential is None)
+            blocks.append((block.select(~near) if near.any() else block, False))
+            if near.any():
+                self.perfect_terms.append(site_term(geometry, self.potential, self.path, block.select(near)))
+                blocks.append((block.select(near & (geometry.species[block.nodes] != ABSENT)), True))
+        for block, defects in blocks:
+            if len(block.nodes):
+                self.site_terms.append((block, term := site_term(geometry, self.potential, self.path, block, defects)))
+                if not defects:
+                    self.perfect_terms.append(term)
+
+    def penalty_term(self, kappa: float) -> SiteTerm:
+        if self.coupling.penalty == "scaled":
+            return scaled_penalty(self.geometry, self.scheme.interface, kappa, self.potential, self.path.start.F)
+        return full_penalty(self.geometry, self.scheme.interface, kappa)
+
+    def along(self, path: FarField) -> "Model":
+        """The same model on another load path. Its terms keep the shapes of this one's far field."""
+        other = copy.copy(self)
+        other.path = path
+        return other
+
+    @cached_property
+    def elements(self) -> Elements:
+        return Elements.of(self.geometry)
+
+    @cached_property
+    def norm(self) -> GradientNorm:
+        return GradientNorm(self.elements)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        terms = [*self.energy_terms, *([self.penalty] if self.penalty else [])]
+        cells = self.geometry.numbering[self.geometry.mesh.cells]
+        starts = np.concatenate([[0], np.cumsum(np.sum(cells >= 0, axis=1))])
+        corners = sparse.csr_array(
+            (np.ones(starts[-1]), cells[cells >= 0], starts), (len(cells), len(self.geometry.free))
+        )
+        cliques = sparse.vstack([corners, *(term.cliques(self.path.start) for term in terms)], format="csr")
+        return Pattern.of_cliques(cliques, self.geometry.lattice.components)
+
+    @cached_property
+    def factoriser(self) -> Factoriser:
+        return Factoriser(self.pattern, self.geometry.cuts)
+
+    @cached_property
+    def norm_matrix(self) -> SymmetricMatrix:
+        """The gradient norm on the Hessian's pattern, for shifts."""
+        return self.pattern.holding(sparse.kron(self.norm.laplacian, np.eye(self.pattern.components)))
+
+    @cached_property
+    def _penalty_matrix(self) -> SymmetricMatrix:
+        return self.matrix_of(self.penalty) if self.penalty else self.pattern.zeros()
+
+    def matrix_of(self, term: SiteTerm) -> SymmetricMatrix:
+        """The Hessian of one term at u = 0."""
+        into = Assembly(self._zeros(), self.pattern.zeros())
+        term.add(self._zeros(), self.path.start, into)
+        assert into.hessian is not None
+        return into.hessian
+
+    def _zeros(self) -> Array:
+        return np.zeros((len(self.geometry.free), self.geometry.lattice.components))
+
+    def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State:
+        into = Assembly(
+            self._zeros(),
+            self.pattern.zeros() if hessian else None,
+            self.path.rate(t) if rate else None,
+            self._zeros() if rate else None,
+        )
+        load, nodal = self.path(t), u.reshape(len(self.geometry.free), -1)
+        with np.errstate(all="ignore"):  # a wild trial step may overflow; the solvers test for that
+            for term in (*self._assembled, *self._linear):
+                term.add(nodal, load, into)
+            if self.penalty is not None:  # quadratic, so its Hessian is assembled once
+                constant = Assembly(into.gradient)
+                self.penalty.add(nodal, load, constant)
+                into.energy += constant.energy
+                if into.hessian is not None:
+                    into.hessian = into.hessian.plus(1.0, self._penalty_matrix)
+        rates = np.empty(0) if into.rate is None else into.rate.ravel()
+        return State(into.energy, into.roundoff, into.gradient.ravel(), into.hessian or _NO_MATRIX, rates)
+
+    @cached_property
+    def modulus(self) -> float:
+        """A typical stiffness, which turns forces into strains."""
+        bonds = self.geometry.bonds
+        blocks = np.einsum("rarb->rab", homogeneous(self.potential, bonds, self.path.start.F).dense()[0])
+        size = np.abs(blocks).max(axis=(1, 2)) @ np.sum(bonds.vectors**2, axis=1)
+        return float(size / self.geometry.lattice.volume / self.geometry.lattice.space) or 1.0
+
+    def load_speed(self, t: float) -> float:
+        """The strain per unit of t that the load applies directly."""
+        rate = self.path.rate(t)
+        speed = float(np.abs(rate.F).max())
+        return speed + float(np.abs(rate.amplitudes) @ self._steepest_shapes) if rate.amplitudes.any() else speed
+
+    @cached_property
+    def _steepest_shapes(self) -> Array:
+        """The largest strain of each of the far field's shapes, in the cells that are whole."""
+        whole = self.regions[self.geometry.mesh.cells].min(axis=1) >= 0
+        return np.abs(self.elements.far_field_gradients(self.path)[:, whole]).max(axis=(1, 2, 3))
+
+    @property
+    def has_defects(self) -> bool:
+        return bool(self.geometry.altered.any()) or not self.path.is_homogeneous
+
+    def displacement(self, u: Array, t: float) -> Array:
+        """(nodes, m) y - F x: the unknowns and the far field."""
+        geometry = self.geometry
+        return geometry.nodal(u) + self.path(t).shifted(self.path.shapes(geometry.positions[:, : geometry.lattice.dim]))
+
+    def ghost_force(self, t: float = 0.0) -> float:
+        """The largest nodal force without defects or dead load, at y = F x."""
+        into = Assembly(self._zeros())
+        terms: list[Term] = [*self._ghosts.terms, *[self._ghosts] * self.scheme.corrected]
+        for term in terms:
+            term.add(self._zeros(), self.path(t), into)
+        return float(np.linalg.norm(into.gradient, axis=1).max())
+
+    def site_energies(self, u: Array, t: float) -> Array:
+        """V of every node's site with its actual bonds; NaN where no site energy is computed."""
+        energies, nodal = (
+            np.full(len(self.geometry.positions), np.nan),
+            u.reshape(len(self.geometry.free), -1),
+        )
+        for block, term in self.site_terms:
+            if block.potential is None:
+                energies[block.nodes] = term.potential.evaluate(term.stencils(self.path(t), nodal), False).energy
+        return energies
+
+    @cached_property
+    def regions(self) -> Array:
+        """For each node, its index in REGIONS; -1 for a vacancy."""
+        regions = np.full(len(self.geometry.positions), 2, np.int8)
+        for block, _ in self.site_terms:
+            regions[block.nodes] = 0
+        regions[self.scheme.interface] = 1
+        regions[self.geometry.clamped] = 3
+        regions[self.geometry.species == ABSENT] = -1
+        return regions

@@ -1,0 +1,111 @@
+"""A crystal, its defects, a domain and a load, and the model that they make."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.coupling import Coupling
+from acfem.errors import InputError
+from acfem.geometry import Defect, Domain, Geometry, finite_geometry, strip
+from acfem.geometry.defects.protocol import as_defect
+from acfem.lattice import Bonds, Lattice
+from acfem.loading import FarField, Load, Superposition
+from acfem.model.bond_lists import SKIN, Growth
+from acfem.model.limits import require_room
+from acfem.model.model import Model
+from acfem.potentials import Potential, abilities_of, bonds_at
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Everything that a study needs. With no `coupling`, the best method for the problem is taken."""
+
+    lattice: Lattice
+    potential: Potential
+    domain: Domain = field(default_factory=Domain)
+    coupling: Coupling | None = None
+    load: Load = field(default_factory=Load)
+    defects: Sequence[Defect] = ()
+
+    @cached_property
+    def path(self) -> FarField:
+        """The applied load together with the defects' own far fields."""
+        applied = self.load.path(self.lattice)
+        own = [as_defect(defect).far_field(self.lattice, self.potential) for defect in self.defects]
+        return Superposition([applied, *filter(None, own)]) if any(own) else applied
+
+    @property
+    def chosen(self) -> Coupling:
+        """The coupling as given, or the default."""
+        if self.coupling is not None:
+            return self.coupling
+        if self.domain.shape == "infinite" or (self.domain.shape == "finite" and self.domain.core is None):
+            return Coupling("atomistic")
+        if self.lattice.dim == 1:
+            return Coupling("reflection")  # which needs no penalty
+        return Coupling("bgfc" if self.domain.shape == "finite" else "grac", "auto")
+
+    def bonds(self, F: Array | None = None) -> Bonds:
+        """The bonds of the perfect crystal at F, by default the base load."""
+        skin = 0.01 * (abilities_of(self.potential).cutoff or 0)
+        return bonds_at(self.potential, self.lattice, self.path.start.F if F is None else F, skin)
+
+    def sized(self, radius: float | None, core: float | None) -> "Problem":
+        return replace(self, domain=replace(self.domain, radius=radius, core=core))
+
+    def model(self, growth: Growth | None = None) -> Model:
+        """The finite model. A "auto" in the coupling counts as 0 here; the studies resolve it."""
+        coupling, path = self.chosen, self.path
+        coupling = replace(coupling, kappa=_number(coupling.kappa), mismatch=_number(coupling.mismatch))
+        if coupling.mismatch and not (self.lattice.anti_plane and self.domain.shape == "strip"):
+            raise InputError("coupling.mismatch: it applies only at a flat interface with lattice.components = 1.")
+        bonds = self.lattice.bonds(growth.reach) if growth and growth.reach else self.bonds()
+        geometry = self._geometry(bonds)
+        scheme = coupling.function(geometry)
+        self._check_defects()
+        geometry = geometry.with_defects(self.defects, abilities_of(self.potential).elements)
+        if growth is not None:
+            geometry = replace(geometry, extra=geometry.extra.union(growth.extra))
+        return Model(geometry, scheme, self.potential, coupling, path, self.load.force, self.domain.assembly)
+
+    def _geometry(self, bonds: Bonds) -> Geometry:
+        domain, lattice, coupling = self.domain, self.lattice, self.chosen
+        if domain.shape in ("infinite", "half-space"):
+            raise InputError(
+                f"domain.shape: this study needs a finite model, not '{domain.shape}'. Use "
+                f"'{'finite' if domain.shape == 'infinite' else 'strip'}' with a radius."
+            )
+        coupled = coupling.has_interface or (coupling.name == "cauchy-born" and domain.core is not None)
+        require_room(lattice, bonds, domain, self.defects, coupled)
+        if domain.shape == "strip":
+            if domain.radius is None or domain.radius < 3:
+                raise InputError(
+                    "domain.radius: a strip needs 3 or more, the number of rows on each side of the interface."
+                )
+            return strip(lattice, bonds, int(domain.radius), domain.width)
+        if self.load.force is not None and domain.grading is None:
+            domain = replace(domain, grading=2 * (self.load.force.alpha + 1) / 3)
+        margin = 2 * SKIN * (abilities_of(self.potential).cutoff or 0) / lattice.spacing
+        return finite_geometry(
+            lattice,
+            bonds,
+            domain,
+            self.defects,
+            coupled,
+            float(np.ceil(margin)) if lattice.counts_hops else margin,
+        )
+
+    def _check_defects(self) -> None:
+        if self.defects and self.chosen.name == "cauchy-born":
+            raise InputError("coupling.method: 'cauchy-born' has no atoms, so it holds no defects. Use 'bgfc'.")
+        if self.defects and self.domain.shape == "strip":
+            raise InputError("defects: a strip holds none. Use domain.shape = 'finite'.")
+        for defect in self.defects:
+            as_defect(defect).require(abilities_of(self.potential))
+
+
+def _number(value: float | str) -> float:
+    return 0.0 if isinstance(value, str) else value

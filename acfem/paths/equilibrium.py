@@ -1,0 +1,153 @@
+"""The stable equilibrium at one load."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.errors import SolverError
+from acfem.linalg import lowest_modes
+from acfem.loading import HomogeneousStrain, Loading
+from acfem.model import Growth, Model, Problem, Transfer, missing_bonds
+from acfem.paths.monitor import Monitor
+from acfem.paths.solution import Solution
+from acfem.solvers import PathPoint, UnstableStart, follow, minimise
+from acfem.stability import BlochAnalysis
+
+_TORN = 0.4  # a strain beyond which a bond has broken, for any ordinary potential
+
+
+class UnstableInterface(UnstableStart):
+    """The coupling is unstable where the lattice is not, which a penalty can mend."""
+
+
+def equilibrium(
+    problem: Problem,
+    monitor: Monitor,
+    warm: Solution | None = None,
+    certify: bool = True,
+    tolerance: float = 0.0,
+) -> Solution:
+    """The minimum nearest to y = F x at t = 0. `warm` is a solution of the same problem on another mesh."""
+    growth = None if warm is None or warm.growth is None else Growth(reach=warm.growth.reach)
+    model = problem.model(growth)
+    monitor.progress(f"relaxing {model.size:,} unknowns")
+
+    @cache
+    def require_sound_crystal() -> None:
+        _require_stable_start(problem)
+
+    if warm is not None:
+        u = Transfer(warm.model, model)(warm.points[0].u)
+    else:
+        u = np.zeros(model.size) if problem.load.force is None else _ramp(problem, model)
+    solution = settle(
+        Solution(problem, model, [PathPoint(0.0, u, 0.0)], growth), certify, tolerance, require_sound_crystal
+    )
+    if (reached := damage(solution)) == "edge":
+        raise UnstableStart(
+            "the crystal is already unstable at load.base: it tears from the defect to the edge of the atomistic "
+            "region. Reduce load.base; or, if the defect only rearranges, enlarge the core."
+        )
+    torn = ("bonds broke or atoms rearranged while relaxing at load.base; look at the displacement.",) * (
+        reached == "core"
+    )
+    return replace(solution, notes=solution.notes + torn)
+
+
+def settle(
+    start: Solution,
+    certify: bool = True,
+    tolerance: float = 0.0,
+    on_indefinite: Callable[[], None] | None = None,
+) -> Solution:
+    """Descend from the last point of `start` to a minimum, growing the bond lists and leaving saddles on the way."""
+    problem, model, growth, notes = start.problem, start.model, start.growth, start.notes
+    t, u = start.points[-1].t, start.points[-1].u
+    for _ in range(40):
+        found = minimise(model, u, t, tolerance, on_indefinite)
+        u = found.u
+        if (more := missing_bonds(model, u, t)) is not None:
+            old, growth = model, more.after(growth)
+            model = problem.model(growth)
+            u = Transfer(old, model)(u)
+            continue
+        certified = certify and model.factoriser.affordable
+        if (
+            not certified
+            or model.factoriser.cholesky(hessian := model.evaluate(u, t, hessian=True).hessian) is not None
+        ):
+            return Solution(problem, model, [PathPoint(t, u, found.state.energy)], growth, [], notes, certified)
+        if on_indefinite:
+            on_indefinite()
+        lowest = lowest_modes(hessian, model.norm_matrix, model.factoriser, tolerance=1e-6)
+        if lowest.values[0] > -1e-6 * model.modulus:
+            raise UnstableStart(
+                "the equilibrium at load.base has a mode without stiffness. Is an atom cut off by the defects?"
+            )
+        u = u + 0.05 * lowest.vectors[:, 0] / model.norm.strain(lowest.vectors[:, 0])
+        notes = ("the symmetric equilibrium is a saddle; the answer is for the minimum beside it.",)
+    raise SolverError("the relaxation did not settle: the atoms keep moving. Reduce load.base.")
+
+
+def damage(solution: Solution) -> str | None:
+    """Where bonds have broken: "core", "edge" if also at the interface or the clamped boundary, or None."""
+    model, u = solution.model, solution.points[-1].u
+    geometry = model.geometry
+    if not model.has_defects or geometry.lattice.dim == 1 or model.norm.strain(u) < _TORN:
+        return None
+    regions = model.regions[geometry.mesh.cells]
+    torn = (np.abs(model.elements.gradient(geometry.nodal(u))).max(axis=(1, 2)) > _TORN) & (regions.min(axis=1) >= 0)
+    if (regions[torn].max(axis=1) >= 2).any():
+        return "edge"
+    return "core" if model.norm.strain(u) > 2 * _TORN and len(geometry.positions) == len(geometry.mesh.nodes) else None
+
+
+def _ramp(problem: Problem, model: Model) -> Array:
+    """Switch the dead load on gradually: under all of it at once, Newton can start at an indefinite Hessian."""
+    F = model.path.start.F
+    ramp = model.along(HomogeneousStrain(Loading(F, 0.0), Loading(0 * F, 1.0)))
+    free = minimise(ramp, np.zeros(model.size))
+    try:
+        path = follow(ramp, [PathPoint(0.0, free.u, 0.0)], 1.0, 1e-6, modes=0, steps=1)
+    except UnstableStart:
+        _require_stable_start(problem)
+        raise
+    if path.critical:
+        raise UnstableStart(
+            f"the chain is already unstable at load.base: it fails under {path.critical[0].t:.1%} of load.force. "
+            "Reduce load.force.beta or load.base."
+        )
+    return path.points[-1].u
+
+
+def _require_stable_start(problem: Problem) -> None:
+    """Tell a defect that rearranges, which is fine, from a crystal or a coupling that is unstable without it."""
+    seeds = problem.domain.region(problem.lattice, problem.defects).seeds.tolist()
+    perfect = replace(problem, defects=(), domain=replace(problem.domain, seeds=seeds)).model()
+    lattice = BlochAnalysis(problem.lattice, problem.potential, perfect.path.start.F).atomistic.gamma
+    if perfect.factoriser.affordable:
+        if perfect.factoriser.cholesky(perfect.evaluate(np.zeros(perfect.size), hessian=True).hessian) is not None:
+            return
+    elif lattice > 0:
+        return
+    if not np.isfinite(lattice):
+        raise SolverError("the potential is not finite at load.base. Check its parameters and lattice.spacing.")
+    if lattice <= 0 or not perfect.coupling.has_interface:
+        raise UnstableStart(
+            f"the crystal is already unstable at load.base (lattice stability constant {lattice:.4g}). Start from "
+            "a smaller strain, and check the potential and lattice.spacing."
+        )
+    raise UnstableInterface(
+        f"the '{perfect.coupling.name}' interface is already unstable at load.base, although the lattice is stable. "
+        'Set coupling.kappa = "auto", or choose another method.'
+    )
+
+
+def with_modes(solution: Solution, count: int) -> Solution:
+    """With the lowest eigenpairs of its one point."""
+    model, point = solution.model, solution.points[0]
+    found = lowest_modes(model.evaluate(point.u, hessian=True).hessian, model.norm_matrix, model.factoriser, count)
+    return replace(solution, points=[replace(point, gammas=found.values, modes=found.vectors)])

@@ -1,0 +1,54 @@
+"""The homogeneous state y = F x along a path: in the infinite lattice, or at a flat interface."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.coupling import Coupling
+from acfem.errors import SolverError
+from acfem.model import Problem
+from acfem.solvers import UnstableStart
+from acfem.stability import (
+    BlochAnalysis,
+    FlatInterface,
+    Strip,
+)
+from acfem.stability.search import root
+
+
+def bloch(problem: Problem, F: Array) -> BlochAnalysis:
+    analysis = BlochAnalysis(problem.lattice, problem.potential, F)
+    if not np.isfinite(analysis.elasticity).all():
+        raise SolverError("the potential is not finite at this strain. Check its parameters and lattice.spacing.")
+    return analysis
+
+
+def flat(problem: Problem, F: Array, coupling: Coupling | None = None) -> FlatInterface:
+    return FlatInterface(Strip(problem.lattice, problem.potential, coupling or problem.chosen, F))
+
+
+def first_zero(
+    gamma: Callable[[float], float], stop: float, resolution: float, steps: int = 24
+) -> tuple[float | None, dict[str, Array]]:
+    """The least t in [0, stop] at which gamma(t) is not positive, with the values met on the way."""
+    loads, values = [0.0], [gamma(0.0)]
+    if values[0] <= 0:
+        raise UnstableStart(
+            f"the state at load.base is already unstable (stability constant {values[0]:.4g}). "
+            "Start from a smaller strain."
+        )
+    critical = None
+    while critical is None and loads[-1] < stop:
+        t = min(stop, loads[-1] + min(stop / steps, 0.02 + 0.1 * loads[-1]))
+        if (value := gamma(t)) <= 0:
+            t = critical = float(root(gamma, loads[-1], t, tolerance=resolution / 2))
+        loads.append(t)
+        values.append(value if critical is None else gamma(t))
+    return critical, {"t": np.array(loads), "gamma": np.array(values)}
+
+
+def ideal_strength(problem: Problem, stop: float, resolution: float = 1e-6) -> float | None:
+    """The load at which the infinite perfect lattice loses stability."""
+    path = problem.path
+    return first_zero(lambda t: bloch(problem, path(t).F).atomistic.gamma, stop, resolution, steps=6)[0]

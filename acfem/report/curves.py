@@ -1,0 +1,183 @@
+"""Figures of a result's tables."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from acfem.report.style import MARKERS, literal, pair, panels, tidy_log_axes
+from acfem.results.result import Result
+from acfem.results.tables import Table
+
+
+def _groups(table: Table, column: str) -> dict[str, Table]:
+    labels = dict.fromkeys(table[column].tolist())
+    return {label: {name: values[table[column] == label] for name, values in table.items()} for label in labels}
+
+
+def _columns(table: Table, prefix: str) -> Table:
+    return {name: values for name, values in table.items() if name.startswith(prefix)}
+
+
+def stability(result: Result) -> Figure:
+    table, critical = result.tables["path"], result.values.get("critical_load")
+    t, tracked = table["t"], _columns(table, "gamma_") or {"gamma": table["gamma"]}
+    close_up = critical is not None and result.study != "trace" and np.sum((t < critical) & (t > 0.9 * critical)) > 2
+    figure, axes = panels(1 + close_up)
+    for (name, values), marker in zip(tracked.items(), MARKERS * 7, strict=False):
+        style = {
+            "marker": marker,
+            "markersize": 4,
+            "fillstyle": "none",
+            "label": name.replace("gamma_", "mode "),
+        }
+        axes[0].plot(t, values, **style)
+        if close_up:
+            axes[1].loglog((critical - t)[t < critical], values[t < critical], **style)
+    axes[0].axhline(0, color="black", linewidth=0.7)
+    if critical is not None:
+        axes[0].axvline(critical, color="firebrick", linestyle="--", label=f"critical load {critical:.6g}")
+    axes[0].set(xlabel="load $t$", ylabel=r"stability constant $\gamma$")
+    axes[0].legend(frameon=False)
+    if close_up:
+        axes[1].set(xlabel="distance to the critical load", ylabel=r"$\gamma$")
+        axes[1].invert_xaxis()
+    return figure
+
+
+def branch(result: Result) -> Figure:
+    table, events = result.tables["path"], result.critical_points
+    t, amplitude, stable = table["t"], table["amplitude"], table["unstable_modes"] == 0
+    figure, axes = panels(2 if len(events) > 1 else 1, height=4.2)
+    for ax in axes:
+        ax.plot(amplitude, t, "--", color="grey", linewidth=1, label="unstable")
+        ax.plot(amplitude, np.where(stable, t, np.nan), ".-", linewidth=2, label="stable")
+        for kind, marker, colour in (("fold", "o", "firebrick"), ("bifurcation", "x", "black")):
+            if points := [(p["amplitude"], p["t"]) for p in events if p["kind"] == kind]:
+                ax.plot(*np.transpose(points), marker, color=colour, fillstyle="none", markersize=5, label=kind)
+        ax.set(xlabel=r"amplitude $\|\nabla u\|_{L^2}$", ylabel="load $t$")
+    axes[0].legend(frameon=False)
+    if len(events) > 1:  # a close-up of the critical points
+        places = np.array([(p["amplitude"], p["t"]) for p in events])
+        for limit, low, high in zip((axes[1].set_xlim, axes[1].set_ylim), places.min(0), places.max(0), strict=True):
+            limit(low - 0.1 * (high - low) - 1e-5, high + 0.1 * (high - low) + 1e-5)
+    return figure
+
+
+def refinement(result: Result) -> Figure:
+    figure, (left, right) = pair(left=1.15, bottom=0.6)
+    table = result.tables["refinement"]
+    left.errorbar(table["dofs"], table["answer"], np.nan_to_num(table["error_estimate"]), marker="o", capsize=3)
+    left.set(xscale="log", xlabel="unknowns", ylabel="answer")
+    relative = np.abs(table["error_estimate"] / np.where(table["answer"] == 0, np.nan, table["answer"]))
+    right.plot(table["dofs"], np.where(relative > 0, relative, np.nan), "o-", label="estimate")
+    right.axhline(result.tolerance, color="firebrick", linestyle="--", label="tolerance")
+    right.set(xscale="log", yscale="log", xlabel="unknowns", ylabel="relative error", xlim=left.get_xlim())
+    right.legend(frameon=False)
+    tidy_log_axes(figure)
+    return figure
+
+
+def dispersion(result: Result) -> Figure:
+    lines = _groups(result.tables["dispersion"], "line")
+    figure, axes = panels(len(lines), width=2.9, height=3.4)
+    for ax, (name, line) in zip(axes, lines.items(), strict=True):
+        for values in _columns(line, "gamma_").values():
+            ax.plot(line["k"], np.round(values, 9))
+        ax.axhline(0, color="black", linewidth=0.7)
+        ax.set(xlabel="$|k|$", title="along the least stable wave" if name == "critical" else f"along {name}")
+        if ax is not axes[0]:
+            ax.sharey(axes[0])
+    axes[0].set_ylabel(r"$\gamma(k)$")
+    axes[0].autoscale()
+    return figure
+
+
+def _across_interface(ax: Any, label: str) -> None:
+    ax.axvline(0, color="grey", linewidth=0.7, linestyle=":")
+    ax.set(xlabel="row (atoms up to 0, elements beyond)", ylabel=label)
+    ax.legend(frameon=False)
+
+
+def interface_mode(result: Result) -> Figure:
+    figure, (ax,) = panels()
+    table = result.tables["interface_mode"]
+    for name, values in table.items():
+        if name != "row" and np.abs(values).max() > 1e-9:
+            ax.plot(
+                table["row"],
+                values,
+                ".-" if len(values) < 100 else "-",
+                label=name.replace("_", " part of $u_") + "$",
+            )
+    _across_interface(ax, "amplitude")
+    ax.set_title(rf"$\gamma$ = {result.gamma:.6g}" if "gamma" in result.values else "")
+    return figure
+
+
+def coefficients(result: Result) -> Figure:
+    figure, (ax,) = panels()
+    table = result.tables["coefficients"]
+    for (name, values), marker in zip(_columns(table, "c_").items(), MARKERS * 7, strict=False):
+        ax.plot(table["row"], np.round(values, 12), marker=marker, fillstyle="none", label=f"$c_{{{name[2:]}}}$")
+    _across_interface(ax, "coefficient")
+    return figure
+
+
+def convergence(result: Result) -> Figure:
+    table = result.tables["convergence"]
+    names = {"h1_error": "$H^1$ error", "energy_error": "energy error", "load_error": "critical-load error"}
+    names = {name: label for name, label in names.items() if np.any(table[name] > 0)}
+    figure, axes = panels(max(len(names), 1), 2, width=4.4, height=3.5)
+    for (name, label), top, bottom in zip(names.items(), *axes.reshape(2, -1), strict=False):
+        for (method, rows), marker in zip(_groups(table, "method").items(), MARKERS * 7, strict=False):
+            slope = result.slopes[method].get(name)
+            top.loglog(
+                rows["dofs"],
+                rows[name],
+                marker=marker,
+                label=literal(method) + ("" if slope is None else f" ({slope:.2f})"),
+            )
+            bottom.loglog(rows["seconds"], rows[name], marker=marker)
+        top.set(xlabel="unknowns", ylabel=f"relative {label}")
+        bottom.set(xlabel="seconds", ylabel=f"relative {label}")
+        top.legend(frameon=False, title="method (slope)", fontsize=8)
+    tidy_log_axes(figure)
+    return figure
+
+
+def regions(result: Result) -> Figure:
+    schemes = _groups(result.tables["regions"], "scheme")
+    columns = min(len(schemes), 2)
+    figure, axes = panels(columns, -(-len(schemes) // columns), height=2.8)
+    for ax in axes[len(schemes) :]:
+        ax.remove()
+    for ax, (name, found) in zip(axes, schemes.items(), strict=False):
+        limit = np.abs(found["margin"]).max() + 1
+        ax.tricontourf(found["x"], found["y"], found["margin"], [-limit, 0, limit], colors=["#f4a582", "#92c5de"])
+        ax.plot([0, 1, 0, 0], [0, 0, 0.5, 0], color="black", linewidth=1)
+        ax.set(
+            xlabel="$x$",
+            ylabel="$y$",
+            aspect="equal",
+            title=f"{literal(name)}: {result.stable_share[name]:.0%} stable",
+        )
+    figure.suptitle("The lattice is stable in the whole triangle; the coupling in the blue part", fontsize=10)
+    return figure
+
+
+def sweep(result: Result) -> Figure:
+    figure, (ax,) = panels(height=4.4)
+    table, keys, answer = result.tables["sweep"], result.varied, str(result.answer)
+    along = max(keys, key=lambda key: (table[key].dtype.kind != "U", len(set(table[key].tolist()))))
+    others = [] if result.values.get("paired") else [key for key in keys if key != along]
+    labels = [", ".join(f"{key} = {table[key][row]}" for key in others) for row in range(len(table[along]))]
+    for (label, rows), marker in zip(
+        _groups(table | {"label": np.array(labels)}, "label").items(), MARKERS * 7, strict=False
+    ):
+        x = [literal(value) for value in rows[along]] if rows[along].dtype.kind == "U" else rows[along]
+        ax.plot(x, rows[answer], marker=marker, label=literal(label))
+    ax.set(xlabel=literal(along), ylabel=answer.replace("_", " "))
+    if others:
+        ax.legend(frameon=False, fontsize=8)
+    return figure

@@ -1,0 +1,121 @@
+"""One self-contained HTML page for a result. All text passes through `escape`."""
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+import tomli_w
+
+from acfem.report.pictures import CAPTIONS, available, plot
+from acfem.results.result import ANSWERS, Result
+from acfem.results.tables import Table, show
+
+_STYLE = """
+.acfem { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: white;
+  max-width: 62rem; margin: 0 auto; padding: 1rem }
+.acfem h2 { margin: 1.8rem 0 .5rem; border-bottom: 1px solid #d8dde4; font-size: 1.15rem }
+.acfem table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
+.acfem th, .acfem td { text-align: left; padding: .15rem 1.4rem .15rem 0; vertical-align: top }
+.acfem th { font-weight: 500; color: #566172 }
+.acfem img { max-width: 100% }
+.acfem pre { background: #f3f5f7; padding: .8rem; overflow-x: auto }
+.acfem .answer { font-size: 1.6rem; margin: .3rem 0 }
+.acfem .note { padding: .6rem .9rem; border-left: 5px solid #c98a00; background: #fff6df }
+.acfem .physical { border-color: #1b7f4b; background: #e7f6ed }
+.acfem .coupling-artefact { border-color: #b3261e; background: #fdeceb }
+.acfem footer { margin-top: 2rem; color: #566172; font-size: .85rem }
+"""
+_TABLES = {"refinement": "Models solved", "convergence": "Errors", "checks": "Checks", "sweep": "Points"}
+
+
+def pictures_of(result: Result, names: Iterable[str] | None = None) -> dict[str, bytes]:
+    pictures = {}
+    for name in available(result) if names is None else names:
+        plot(result, name).savefig(buffer := io.BytesIO(), format="png", dpi=110, pil_kwargs={"compress_level": 3})
+        pictures[name] = buffer.getvalue()
+    return pictures
+
+
+def page(result: Result, pictures: dict[str, bytes], versions: dict[str, str]) -> str:
+    body = _body(result, pictures)
+    if result.scenario is not None:
+        body += (
+            "<h2>Scenario</h2><p>Save this as a file, "
+            f"and repeat the run with <code>acfem {'sweep' if result.study == 'sweep' else 'run'}</code>.</p>"
+        )
+        body += f"<pre>{escape(tomli_w.dumps(result.scenario))}</pre>"
+    body += f"<footer>{escape(', '.join(f'{name} {version}' for name, version in versions.items()))}</footer>"
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    title = f"<title>acfem: {escape(result.study)}</title>"
+    return (
+        f'<!doctype html>\n<html lang="en"><head>{head}{title}<style>{_STYLE}</style></head>\n<body '
+        f'class="acfem">{body}</body></html>\n'
+    )
+
+
+def fragment(result: Result) -> str:
+    """For a notebook: the same page, with the first two pictures."""
+    return (
+        f'<style>{_STYLE}</style><div class="acfem">{_body(result, pictures_of(result, available(result)[:2]))}</div>'
+    )
+
+
+def _body(result: Result, pictures: dict[str, bytes]) -> str:
+    values, parts = result.values, [f"<h1>acfem: {escape(result.study.replace('-', ' '))}</h1>"]
+    if (key := ANSWERS.get(result.study, "")) in values:
+        text = "none up to load.stop" if values[key] is None else show(values[key])
+        if values.get("error_estimate") is not None:
+            text += f" ± {values['error_estimate']:.1e} for the infinite crystal"
+        parts.append(f'<p class="answer">{escape(key.replace("_", " "))}: <b>{escape(text)}</b></p>')
+        if "radius" in values and "error_estimate" not in values and result.study in ("relax", "critical-load"):
+            parts.append(
+                "<p>This is the answer of this finite model. With <code>study.tolerance</code>, "
+                "acfem estimates the error against the infinite crystal.</p>"
+            )
+    if "verdict" in values:
+        verdict = escape(values["verdict"])
+        parts.append(f'<p class="note {verdict}"><b>{verdict}.</b> {escape(values["reason"])}</p>')
+    parts += [f'<p class="note"><b>Warning:</b> {escape(text)}</p>' for text in result.warnings]
+    parts.append(
+        "<h2>Values</h2>" + _pairs([pair for pair in result.summary() if pair[0] not in ("verdict", "reason")])
+    )
+    for name, value in values.items():
+        if isinstance(value, dict):
+            parts.append(f"<h2>{escape(name.replace('_', ' ').capitalize())}</h2>{_pairs(_flat(value))}")
+    if points := values.get("critical_points"):
+        parts.append("<h2>Critical points</h2>" + _grid(list(points[0]), [point.values() for point in points]))
+    for name, picture in pictures.items():
+        source, caption = base64.b64encode(picture).decode(), escape(CAPTIONS[name])
+        parts.append(f'<h2>{caption}</h2><img alt="{caption}" src="data:image/png;base64,{source}">')
+    parts += [
+        f"<h2>{title}</h2>{_table(result.tables[name])}" for name, title in _TABLES.items() if name in result.tables
+    ]
+    return "\n".join(parts)
+
+
+def _flat(values: dict[str, Any], prefix: str = "") -> list[tuple[str, str]]:
+    pairs = []
+    for key, value in values.items():
+        label = prefix + key.replace("_", " ")
+        pairs += _flat(value, f"{label}: ") if isinstance(value, dict) else [(label, show(value, 4))]
+    return pairs
+
+
+def _pairs(pairs: Sequence[tuple[str, str]]) -> str:
+    return (
+        "<table>"
+        + "".join(f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in pairs)
+        + "</table>"
+    )
+
+
+def _table(table: Table) -> str:
+    return _grid(list(table), zip(*(column.tolist() for column in table.values()), strict=True))
+
+
+def _grid(names: list[str], rows: Iterable[Iterable[Any]]) -> str:
+    head = "".join(f"<th>{escape(name.replace('_', ' '))}</th>" for name in names)
+    body = "".join("<tr>" + "".join(f"<td>{escape(show(value, 7))}</td>" for value in row) + "</tr>" for row in rows)
+    return f"<table><tr>{head}</tr>{body}</table>"

@@ -1,0 +1,1 @@
+"""What a study returns: named values, tables and fields."""

@@ -1,0 +1,68 @@
+"""The mesh of a result, and the arrays on it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.geometry.mesh import signed_volumes
+from acfem.model import REGIONS
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """The mesh, and what lives on it at some loads. n nodes, T cells, k frames, m components."""
+
+    positions: Array  # (n, space) undeformed
+    cells: Array  # (T, dim + 1); none touches a vacancy
+    continuum: Array  # (T,) the share of each cell that has Cauchy-Born energy
+    regions: Array  # (n,) an index of REGIONS, or -1 at a vacancy
+    symbols: Array  # (n,) chemical symbols, "X" in a model crystal, and "" where the node is no atom
+    period: Array  # (space,) of a column-periodic crystal; otherwise zero
+    loads: Array  # (k,) t
+    deformations: Array  # (k, m, space) F(t)
+    displacements: Array  # (k, n, m) u, relative to F x
+    modes: Array  # (k, q, n, m) the lowest modes
+    site_energies: Array  # (k, n); NaN at nodes without a site energy
+    mode: Array  # (n, m) the critical or the lowest mode; empty if none was computed
+    far_field: Array  # (n, m) of defects such as dislocations, which adds to u; empty without any
+    far_strain: Array  # (T, m, dim) its elastic gradient
+
+    @property
+    def dim(self) -> int:
+        return int(self.cells.shape[1]) - 1
+
+    @property
+    def atoms(self) -> Array:
+        return self.symbols != ""
+
+    def region(self, name: str) -> Array:
+        """Which nodes are in the "core", "interface", "continuum" or "boundary"."""
+        return self.regions == REGIONS.index(name)
+
+    def gradient(self, nodal: Array) -> Array:
+        """(T, m, dim) the gradient of a field on the nodes."""
+        x, cells = self.positions[:, : self.dim], self.cells
+        return np.linalg.solve(x[cells[:, 1:]] - x[cells[:, :1]], nodal[cells[:, 1:]] - nodal[cells[:, :1]]).transpose(
+            0, 2, 1
+        )
+
+    @property
+    def volumes(self) -> Array:
+        return np.abs(signed_volumes(self.positions[:, : self.dim], self.cells)) / math.factorial(self.dim)
+
+    def displacement(self, frame: int = -1) -> Array:
+        """(n, m) y - x, with the macroscopic part."""
+        F = self.deformations[frame]
+        affine = self.positions @ (F if len(F) < F.shape[1] else F - np.eye(len(F))).T
+        return affine + self.displacements[frame] + (self.far_field if self.far_field.size else 0)
+
+    def strain(self, frame: int = -1) -> Array:
+        """The Green strain (T, m, m); in anti-plane, the shear (T, 1, 2)."""
+        F = self.deformations[frame]
+        G = np.tile(F, (len(self.cells), 1, 1))
+        G[:, :, : self.dim] += self.gradient(self.displacements[frame]) + (
+            self.far_strain if self.far_strain.size else 0
+        )
+        return G if len(F) < F.shape[1] else (G.transpose(0, 2, 1) @ G - np.eye(len(F))) / 2

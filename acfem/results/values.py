@@ -1,0 +1,103 @@
+"""Every value that a study reports, with its type. docs/results.md says which study gives which."""
+
+from typing import Literal, TypedDict
+
+
+class CriticalPoint(TypedDict):
+    t: float
+    kind: Literal["fold", "bifurcation"]
+    amplitude: float
+
+
+class Descent(TypedDict):
+    load: float
+    energy_released: float
+    largest_change_of_strain: float
+
+
+class ProbeEvidence(TypedDict):
+    load_shift: float
+    mode_overlap: float | None
+
+
+class Evidence(TypedDict, total=False):
+    mode_shares: dict[str, float]
+    lattice_gamma: float
+    phonon_gamma: float
+    atomistic_quotient: float | None
+    moved: ProbeEvidence | None
+    stiffened: ProbeEvidence | None
+    ideal_strength: float | None
+
+
+class Values:
+    """The attributes of a `Result`. One that its study does not give raises `AttributeError`."""
+
+    # The model
+    method: str
+    dofs: int
+    radius: float | None
+    core: float | None
+    kappa: float
+    kappa_shift: float | None  # of the answer, from that without the automatic penalty
+    ghost_force: float
+    seconds: float
+
+    # With a tolerance
+    error_estimate: float | None  # absolute, against the infinite crystal
+    tolerance: float
+    tolerance_met: bool
+
+    # critical_load and trace
+    critical_load: float | None  # None if the crystal stays stable
+    bracket: list[float]
+    instability: Literal["fold", "bifurcation"]
+    factorisations: int
+    verdict: Literal["physical", "coupling-artefact", "undecided"]
+    reason: str
+    evidence: Evidence
+    descent: Descent | None
+    critical_stress: float  # of the ideal strength, for a model potential
+    critical_stress_gpa: float  # and for a metal
+    critical_points: list[CriticalPoint]
+    folds: int
+    bifurcations: int
+
+    # relax
+    relaxation_energy: float
+    formation_energy: float
+    certified_stable: bool
+
+    # stability_constant
+    gamma: float
+    gammas: list[float]
+    gamma_lattice: float
+    gamma_cauchy_born: float
+    wave_vector: list[float]
+    wave_direction: list[float]
+    polarisation: list[float]
+    wavenumber: float | None
+    mismatch: float
+    kappa_least: float
+    kappa_0: float
+    kappa_0_bound: float
+
+    # bulk
+    lattice_constant: float
+    energy_per_atom: float
+    pressure: float
+    c11: float
+    c12: float
+    c44: float
+
+    # check, convergence and stability_regions
+    passed: bool
+    slopes: dict[str, dict[str, float]]
+    stable_share: dict[str, float]
+
+    # sweep
+    points: int
+    failed: int
+    varied: list[str]
+    paired: bool
+    answer: str | None  # the column that is plotted

@@ -1,0 +1,113 @@
+"""From the tables of a scenario to the objects of the Python API."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from acfem.coupling import METHODS, Blended, Coupling, Reconstructed
+from acfem.errors import InputError, unknown
+from acfem.formats.eam_file import find_eam, read_eam
+from acfem.geometry import Defect, Domain
+from acfem.lattice import Lattice, bcc, chain, fcc, triangular
+from acfem.loading import DeadLoad, Load
+from acfem.model import Problem
+from acfem.potentials import Potential, abilities_of, metal
+from acfem.scenario.kinds import DEFECTS, POTENTIALS
+from acfem.scenario.reading import Scenario
+from acfem.studies.bulk import stress_free
+
+Files = dict[str, Path]
+
+
+def input_files(scenario: Scenario, folder: Path) -> Files:
+    """The files that a scenario in `folder` names, by the names it uses."""
+    files = {defect["file"]: folder / defect["file"] for defect in scenario["defects"] if "file" in defect}
+    if (mesh := scenario["domain"]["mesh"]).strip().lower() not in ("graded", "lattice"):
+        if "." not in mesh:
+            raise unknown("domain.mesh", mesh, ["graded", "lattice", "a .msh or .vtu file"])
+        files[mesh] = folder / mesh
+    if (name := scenario["potential"].get("file")) is not None:
+        files[name] = find_eam(name, folder)
+    return files
+
+
+def build_problem(scenario: Scenario, files: Files) -> Problem:
+    potential = _potential(scenario["potential"], files)
+    lattice = _lattice(scenario["lattice"], potential, scenario["potential"]["kind"] == "eam")
+    keys = scenario["load"]
+    load = Load(**keys | {"force": DeadLoad(**keys["force"]) if "force" in keys else None})
+    F = load.path(lattice).start.F
+    mesh = scenario["domain"]["mesh"]
+    if mesh in files:
+        from acfem.formats.mesh_file import read_mesh
+
+        mesh = read_mesh(files[mesh])
+    domain = Domain(**scenario["domain"] | {"mesh": mesh.strip().lower() if isinstance(mesh, str) else mesh})
+    defects: list[Defect] = []
+    for keys in scenario["defects"]:
+        if keys["kind"] == "atoms":
+            from acfem.formats.atoms import read_defects
+
+            defects += read_defects(files[keys["file"]], lattice, F, next(iter(abilities_of(potential).elements), None))
+        else:
+            defects.append(DEFECTS[keys["kind"]](**options(keys)))
+    problem = Problem(lattice, potential, domain, None, load, defects)
+    return replace(problem, coupling=_coupling(scenario["coupling"], problem, "tolerance" in scenario["study"]))
+
+
+def options(table: dict[str, Any]) -> dict[str, Any]:
+    """A table's keys apart from its `kind`."""
+    return {key: value for key, value in table.items() if key != "kind"}
+
+
+def _potential(keys: dict[str, Any], files: Files) -> Potential:
+    if keys["kind"] != "eam":
+        return POTENTIALS[keys["kind"]](**options(keys))
+    if "file" in keys:
+        return read_eam(files[keys["file"]], keys.get("element"))
+    if "element" not in keys:
+        raise InputError('potential.element: missing. Name a built-in metal, such as "Cu", or give potential.file.')
+    return metal(keys["element"])
+
+
+def _lattice(keys: dict[str, Any], potential: Potential, is_metal: bool) -> Lattice:
+    kind, cubic = keys["kind"], {"fcc": fcc, "bcc": bcc}
+    if kind in cubic:
+        lattice = cubic[kind](1.0, keys.get("orientation"), keys["columns"])
+    elif kind not in ("chain", "triangular"):
+        raise unknown("lattice.kind", kind, ["chain", "triangular", *cubic])
+    elif "orientation" in keys or keys["columns"]:
+        raise InputError(
+            f"lattice.{'columns' if keys['columns'] else 'orientation'}: only fcc and bcc take it. Remove it."
+        )
+    else:
+        lattice = chain() if kind == "chain" else triangular(components=keys.get("components", 2))
+    if keys.get("components", lattice.components) != lattice.components:
+        raise InputError(f"lattice.components: the {kind} lattice has {lattice.components}. Remove the key.")
+    spacing = keys.get("spacing", "relaxed" if is_metal else 1.0)
+    return stress_free(lattice, potential) if spacing == "relaxed" else lattice.scaled(spacing)
+
+
+def _coupling(keys: dict[str, Any], problem: Problem, grown: bool) -> Coupling | None:
+    common = {key: keys[key] for key in ("kappa", "penalty", "mismatch") if key in keys}
+    extra = sorted(set(keys) - {"method", *common})
+    if keys == {"penalty": "full", "mismatch": 0}:
+        return None
+    default = (problem.sized(None, 1) if grown else problem).chosen
+    name = keys.get("method", default.name)
+    common.setdefault("kappa", 0.0 if "method" in keys else default.kappa)
+    if name not in (*METHODS, "reconstruction"):
+        raise unknown("coupling.method", name, [*METHODS, "reconstruction"])
+    takes = {
+        "bqce": ["blend"],
+        "bgfc": ["blend"],
+        "grac": ["lambdas"],
+        "reconstruction": ["matrices", "weights"],
+    }.get(name, [])
+    if stray := [key for key in extra if key not in takes]:
+        raise InputError(f"coupling.{stray[0]}: the method '{name}' does not take it. Remove it.")
+    if name == "reconstruction":
+        return Coupling(Reconstructed(keys.get("weights", [1.0]), keys.get("matrices", [])), **common)
+    if extra:
+        name = Reconstructed.grac(keys["lambdas"]) if name == "grac" else Blended(name == "bgfc", keys["blend"])
+    return Coupling(name, **common)

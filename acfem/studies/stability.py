@@ -1,0 +1,41 @@
+"""The stability constant of the homogeneous state."""
+
+import numpy as np
+
+from acfem.model import Problem
+from acfem.paths.equilibrium import with_modes
+from acfem.paths.following import Stepping
+from acfem.paths.homogeneous import bloch
+from acfem.paths.monitor import SILENT, Monitor
+from acfem.paths.solution import Solution
+from acfem.results.describe import fields_of, model_values, warnings_of
+from acfem.results.result import Result
+from acfem.solvers import PathPoint
+from acfem.studies.guard import study
+from acfem.studies.unbounded import unbounded_stability
+from acfem.trust.stabilise import stabilised, with_flat_kappa
+
+
+@study
+def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = SILENT) -> Result:
+    """The stability constant `gamma` of y = F x at the base load: the least <Hu, u> / integral of |grad u|^2."""
+    problem = with_flat_kappa(problem)
+    if problem.domain.shape in ("infinite", "half-space"):
+        return unbounded_stability(problem)
+
+    def at_rest(resolved: Problem, warm: Solution | None) -> Solution:
+        model = resolved.model()
+        monitor.progress(f"eigenvalues of {model.size:,} unknowns")
+        return with_modes(
+            Solution(resolved, model, [PathPoint(0.0, np.zeros(model.size), 0.0)]),
+            max(Stepping(modes=modes).modes, 1),
+        )
+
+    solution = stabilised(problem, at_rest)[0]
+    gammas = solution.points[0].gammas
+    values = {
+        "gamma": float(gammas[0]),
+        "gammas": gammas.tolist(),
+        "gamma_lattice": bloch(problem, problem.path.start.F).atomistic.gamma,
+    }
+    return Result("stability", values | model_values(solution), {}, fields_of(solution), warnings_of(solution))

@@ -1,0 +1,46 @@
+"""The branch of equilibria, stable or not."""
+
+from typing import Any
+
+from acfem.errors import InputError
+from acfem.model import Problem
+from acfem.paths.following import Stepping, followed
+from acfem.paths.monitor import SILENT, Monitor
+from acfem.results.describe import fields_of, model_values, path_table, warnings_of
+from acfem.results.result import Result
+from acfem.solvers import Critical
+from acfem.studies.guard import study
+from acfem.trust.stabilise import stabilised
+
+
+@study
+def trace(
+    problem: Problem, *, steps: int = 100, resolution: float = 1e-8, modes: int = 1, monitor: Monitor = SILENT
+) -> Result:
+    """The branch of equilibria through its folds, stable or not, for `steps` points or until |t| = load.stop."""
+    if problem.coupling is not None and problem.coupling.kappa == "auto":
+        raise InputError(
+            'coupling.kappa: "auto" needs study.kind = "critical-load". Run that, and give its kappa here.'
+        )
+    solution = stabilised(
+        problem,
+        lambda resolved, _: followed(resolved, monitor, Stepping(resolution, modes, steps, arclength=True)),
+    )[0]
+
+    def described(critical: Critical) -> dict[str, Any]:
+        return {"t": float(critical.t), "kind": critical.kind, "amplitude": solution.model.norm(critical.u)}
+
+    kinds = [critical.kind for critical in solution.critical]
+    values: dict[str, Any] = {
+        "critical_load": solution.critical_load,
+        "folds": kinds.count("fold"),
+        "bifurcations": kinds.count("bifurcation"),
+    }
+    values |= {"critical_points": [described(critical) for critical in solution.critical]}
+    return Result(
+        "trace",
+        values | model_values(solution),
+        {"path": path_table(solution)},
+        fields_of(solution),
+        warnings_of(solution),
+    )

@@ -1,0 +1,105 @@
+"""The studies of a perfect crystal without a boundary: the infinite lattice, or one flat interface."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from acfem.errors import InputError
+from acfem.model import Problem
+from acfem.paths.homogeneous import bloch, first_zero, flat
+from acfem.results.describe import review
+from acfem.results.result import Result
+from acfem.results.units import GPA, stress_unit
+from acfem.stability import bond_coefficients, chain_coefficients, penalty_bounds
+
+
+def _require_perfect(problem: Problem) -> None:
+    shape = problem.domain.shape
+    if problem.defects or problem.load.force is not None:
+        raise InputError(
+            f"domain.shape: '{shape}' is a perfect crystal without forces. For a defect or a dead load in the "
+            "infinite crystal, remove domain.shape and give study.tolerance."
+        )
+    if shape == "infinite" and problem.chosen.has_interface:
+        raise InputError(
+            f"coupling.method: the infinite lattice has no interface for '{problem.chosen.name}'. "
+            "Use domain.shape = 'half-space'."
+        )
+
+
+def unbounded_stability(problem: Problem, t: float = 0.0) -> Result:
+    """The constant of the infinite lattice or of one flat interface, with the analysis behind it."""
+    _require_perfect(problem)
+    F, coupling = problem.path(t).F, problem.chosen
+    analysis = bloch(problem, F)
+    values: dict[str, Any] = {
+        "gamma_lattice": analysis.atomistic.gamma,
+        "gamma_cauchy_born": analysis.cauchy_born.gamma,
+    }
+    values |= {"method": coupling.name, "dofs": 0}
+    tables = {"dispersion": analysis.dispersion()}
+    if problem.domain.shape == "infinite":
+        wave = analysis.cauchy_born if coupling.name == "cauchy-born" else analysis.atomistic
+        vectors = {
+            "wave_vector": wave.wave_vector,
+            "wave_direction": wave.direction,
+            "polarisation": wave.polarisation,
+        }
+        values = {"gamma": wave.gamma} | {name: (np.round(v, 5) + 0.0).tolist() for name, v in vectors.items()} | values
+        values["ghost_force"] = 0.0
+    else:
+        interface = flat(problem, F)
+        mode, strip = interface.mode, interface.strip
+        values = {"gamma": mode.gamma, "wavenumber": mode.wavenumber} | values
+        values |= {"kappa": float(coupling.kappa), "ghost_force": strip.model.ghost_force()}
+        if len(mode.rows):
+            parts = {
+                f"{name}_{k + 1}": part
+                for k, u in enumerate(mode.profile.T)
+                for name, part in (("real", u.real), ("imag", u.imag))
+            }
+            tables["interface_mode"] = {"row": mode.rows} | parts
+        if problem.lattice.anti_plane:
+            bonds = bond_coefficients(strip)
+            values["mismatch"] = bonds.mismatch
+            tables["coefficients"] = {"row": bonds.rows} | {f"c_{j + 1}": c for j, c in enumerate(bonds.c.T)}
+        elif problem.lattice.dim == 1:
+            chain = chain_coefficients(strip)
+            tables["coefficients"] = {"row": chain.x} | {f"c_{j}": c for j, c in enumerate(chain.c.T)}
+            if coupling.has_interface and np.ptp(chain.c[:, 0]) <= 1e-10 * np.abs(chain.c).max():
+                bounds = penalty_bounds(strip)
+                values |= {
+                    "kappa_least": bounds.least,
+                    "kappa_0": bounds.sufficient,
+                    "kappa_0_bound": bounds.bound,
+                }
+    return Result("stability", values, tables, warnings=review(problem.potential, problem.lattice, F))
+
+
+def unbounded_critical_load(problem: Problem, stop: float, resolution: float) -> Result:
+    """The ideal strength, or the load at which a flat interface fails."""
+    _require_perfect(problem)
+    path, continuum = problem.path, problem.chosen.name == "cauchy-born"
+
+    def gamma(t: float) -> float:
+        if problem.domain.shape == "half-space":
+            return flat(problem, path(t).F).mode.gamma
+        analysis = bloch(problem, path(t).F)
+        return (analysis.cauchy_born if continuum else analysis.atomistic).gamma
+
+    critical, table = first_zero(gamma, stop, resolution)
+    states = [bloch(problem, path(t).F) for t in table["t"]]
+    unit = stress_unit(problem.lattice, problem.potential)
+    name = "stress_gpa" if unit == GPA else "stress"
+    along = path.velocity.F / np.linalg.norm(path.velocity.F, 2)
+    table[name] = unit * np.array([np.sum(state.stress * along) / np.sum(along * along) for state in states])
+    at_end = unbounded_stability(problem, float(table["t"][-1]))
+    values: dict[str, Any] = {"critical_load": critical}
+    if critical is not None:
+        values |= {
+            "bracket": [critical - resolution / 2, critical + resolution / 2],
+            f"critical_{name}": float(table[name][-1]),
+        }
+    values |= {key: value for key, value in at_end.values.items() if key != "gamma"}
+    return replace(at_end, study="critical-load", values=values, tables={"path": table} | at_end.tables)

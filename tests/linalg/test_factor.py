@@ -1,0 +1,48 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from models import dense_eigenvalues, hessian_of, vacancy
+from scipy import sparse
+
+import acfem
+from acfem import Coupling, Load
+from acfem.linalg import Factoriser, Pattern, SymmetricMatrix, lowest_modes
+from acfem.paper.hexagon import hexagon
+
+
+def test_factorisations_solve_and_count_negative_eigenvalues(backend):
+    model = vacancy("grac", 12, 5).model()
+    hessian, values = hessian_of(model), dense_eigenvalues(model)
+    b = np.random.default_rng(0).normal(size=(model.size, 2))
+    first, second = (model.factoriser.cholesky(hessian.plus(shift, model.norm_matrix)) for shift in (0, 1))
+    assert model.factoriser.backend == backend
+    assert np.allclose(hessian @ first.solve(b), b) and not np.allclose(hessian @ second.solve(b), b)
+    shifted = hessian.plus(-(values[4] + values[5]) / 2, model.norm_matrix)
+    assert model.factoriser.cholesky(shifted) is None
+    assert model.factoriser.indefinite(shifted).negatives == 5
+
+
+def test_a_very_negative_eigenvalue_is_not_hidden_by_ones_near_zero(backend):
+    pattern = Pattern.of_cliques(sparse.eye_array(50, format="csr"), 1)
+    spectrum = np.append(np.linspace(0.1, 3, 49), -5.0)
+    found = lowest_modes(
+        SymmetricMatrix(pattern, spectrum),
+        SymmetricMatrix(pattern, np.ones(50)),
+        Factoriser(pattern, np.ones((50, 1))),
+        2,
+    )
+    assert found.values == pytest.approx([-5, 0.1])
+
+
+def test_a_zero_pivot_is_not_taken_for_stability(backend):
+    pattern = Pattern.of_cliques(sparse.csr_array(np.ones((1, 2))), 1)
+    assert Factoriser(pattern, np.ones((2, 1))).cholesky(SymmetricMatrix(pattern, np.array([0.0, 1, 0]))) is None
+
+
+@pytest.mark.parametrize("stretch", [1.0, 1.155])
+def test_the_lowest_modes_match_a_dense_solver_with_degenerate_pairs(stretch):
+    problem = replace(hexagon(1, -0.5, Coupling("grac"), 9), load=Load(base=stretch))
+    expected = dense_eigenvalues(problem.model())[:6]
+    assert np.abs(np.diff(expected)).min() < 1e-9
+    assert acfem.stability_constant(problem, modes=6).gammas == pytest.approx(expected, abs=1e-7)

@@ -1,0 +1,53 @@
+"""Every shipped scenario and script runs, with a number pinned."""
+
+import runpy
+
+import pytest
+from models import RELEASE, ROOT, cli
+
+import acfem
+from acfem.results.values import Values
+from acfem.runs.examples import copy_example, examples
+
+PINNED = {
+    "chain": ("critical_load", 0.182992, 3e-6),
+    "copper-bulk": ("lattice_constant", 3.615, 1e-4),
+    "copper-vacancy": ("formation_energy", 1.275, 2e-3),
+    "copper-void": ("critical_load", 0.02923, 1e-4),
+    "iron-void": ("formation_energy", 13.73, 1e-2),
+    "crack": ("critical_load", 0.06139, 6e-5),
+    "flat-interface": ("gamma", -2.493e-3, 1e-6),
+    "hexagon": ("critical_load", 0.14952525, 1e-7),
+    "lattice-trapping": ("critical_load", 0.017529, 1e-5),
+    "nickel-strength": ("critical_load", 0.147858, 1e-5),
+    "own-mesh": ("relaxation_energy", -0.751182, 1e-5),
+    "screw": ("relaxation_energy", -0.02472, 1e-5),
+    "tungsten-crack": ("critical_load", 0.026245, 6e-5),
+    "vacancy-convergence": ("relaxation_energy", -0.0278821, 1e-7),
+}
+
+
+SLOW = ("copper-void", "tungsten-crack", "vacancy-convergence")
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in examples()])
+def test_a_copied_example_runs(name, tmp_path):
+    key, value, error = PINNED[name]
+    result = acfem.run(copy_example(name, tmp_path, force=False)[0], tmp_path / "out")
+    assert result.values[key] == pytest.approx(value, abs=error)
+    assert set(result.values) <= set(Values.__annotations__)
+    assert "<img" in (tmp_path / "out" / "report.html").read_text()
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "scenarios").glob("*.py")), ids=lambda path: path.name)
+def test_a_script_gives_the_answer_of_its_scenario(script, tmp_path, monkeypatch):
+    if (RELEASE / script.name).exists() and (RELEASE / script.name).read_text() == script.read_text():
+        pytest.skip("the compatibility tests run the same script")
+    monkeypatch.chdir(tmp_path)
+    names, (key, value, error) = runpy.run_path(str(script)), PINNED[script.stem.replace("_", "-")]
+    assert getattr(names.get("result", names.get("mode")), key) == pytest.approx(value, abs=error)
+
+
+def test_examples_are_listed_and_not_overwritten(tmp_path):
+    assert all(name in cli("examples").stdout for name in ("hexagon", "tungsten-crack"))
+    assert [cli("examples", "hexagon", cwd=tmp_path).returncode for _ in range(2)] == [0, 2]

@@ -1,0 +1,140 @@
+"""Sweeps, and what survives Ctrl-C and kill -9. Everything listens on loopback only."""
+
+import csv
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+from models import NUMBERS_ONLY, cli, command, example, setfl_text
+
+import acfem
+
+CRACK = (
+    example("crack").replace("tolerance = 0.001", "verdict = false\nsteps = 40\n[domain]\nradius = 300\ncore = 16")
+    + NUMBERS_ONLY
+)
+
+
+HEXAGON = example("hexagon") + NUMBERS_ONLY
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def started(stack, arguments, **options):
+    process = stack.enter_context(
+        subprocess.Popen(arguments, stdout=subprocess.DEVNULL, **{"stderr": subprocess.DEVNULL} | options)
+    )
+    stack.callback(process.kill)
+    return process
+
+
+def rows(folder):
+    with (folder / "sweep.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_resumes_to_the_same_answer(how, tmp_path):
+    (scenario := tmp_path / "crack.toml").write_text(CRACK)
+    out, expected = tmp_path / "out", acfem.run(scenario)
+    with ExitStack() as stack:
+        process = started(
+            stack,
+            command("run", scenario, "--out", out),
+            stderr=subprocess.PIPE,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+        wait_for(lambda: any(out.glob("checkpoints/[!.]*.npz")), process)
+        process.send_signal(how)
+        assert b"Traceback" not in process.communicate()[1] and process.returncode in (130, -9)
+    assert not (out / "result.json").exists()
+    (other := tmp_path / "other.toml").write_text(HEXAGON)
+    assert "different scenario" in cli("run", other, "--out", out).stderr
+    run = cli("run", scenario, "--out", out)
+    resumed = acfem.read_result(out)
+    assert "resuming" in run.stderr and resumed.critical_load == pytest.approx(expected.critical_load, abs=1e-8)
+    assert resumed.tables["path"]["t"][0] == 0 and not (out / "checkpoints").exists()
+
+
+def test_a_grid_keeps_the_good_points_when_one_fails(tmp_path):
+    (scenario := tmp_path / "hexagon.toml").write_text(example("hexagon"))
+    run = cli(
+        "sweep", scenario, "--vary", "coupling.kappa=0:0.1:2", "--vary", "domain.core=6,40", "--out", tmp_path / "out"
+    )
+    found = rows(tmp_path / "out")
+    assert run.returncode == 3 and [bool(row["error"]) for row in found] == [False, True, False, True]
+    assert [float(row["critical_load"]) for row in found[::2]] == pytest.approx([0.14952525, 0.16091117], abs=1e-7)
+    assert "does not fit" in found[1]["error"] and (tmp_path / "out" / "sweep.png").exists()
+
+
+@pytest.mark.parametrize("vary", ["coupling.kapa=1", "defects.3.radius=1", "coupling.kappa", "coupling.kappa=1:2:x"])
+def test_a_wrong_sweep_is_refused_before_it_starts(vary, tmp_path):
+    (scenario := tmp_path / "hexagon.toml").write_text(HEXAGON)
+    assert (
+        cli("sweep", scenario, "--vary", vary, "--out", tmp_path / "out").returncode == 2
+        and not (tmp_path / "out").exists()
+    )
+
+
+def test_a_killed_sweep_resumes_without_repeating_points(tmp_path):
+    (scenario := tmp_path / "hexagon.toml").write_text(HEXAGON)
+    out = tmp_path / "out"
+    arguments = ("sweep", scenario, "--vary", "coupling.kappa=0:1:6", "--workers", 1, "--out", out)
+    with ExitStack() as stack:
+        wait_for(lambda: any(out.glob("checkpoints/[!.]*.json")), started(stack, command(*arguments)))
+    kept = next(out.glob("checkpoints/[!.]*.json"))
+    kept.write_text(kept.read_text().replace('"grac"', '"kept"'))
+    assert cli(*arguments).returncode == 0
+    found = rows(out)
+    assert [row["method"] for row in found].count("kept") == 1
+    assert [float(found[k]["critical_load"]) for k in (0, -1)] == pytest.approx([0.14952525, 0.16091804], abs=1e-7)
+
+
+def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path):
+    from distributed import Client
+
+    (tmp_path / "table.eam.alloy").write_text(setfl_text())
+    (scenario := tmp_path / "sheet.toml").write_text(
+        '[lattice]\nkind = "triangular"\n[potential]\nkind = "eam"\nfile = "table.eam.alloy"\nelement = "Cu"\n'
+        '[[defects]]\nkind = "void"\nradius = 0\n[domain]\nradius = 40\n[study]\nkind = "relax"\n' + NUMBERS_ONLY
+    )
+    (elsewhere := tmp_path / "workers").mkdir()
+    address, out = tmp_path / "scheduler.json", tmp_path / "out"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", address]
+    with ExitStack() as stack:
+        scheduler = started(stack, [sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", "0", *local])
+        wait_for(address.exists, scheduler)
+        worker = [sys.executable, "-m", "distributed.cli.dask_worker", "--nthreads", "1", "--no-nanny", *local]
+        workers = [started(stack, worker, cwd=elsewhere) for _ in range(2)]
+        client = stack.enter_context(Client(scheduler_file=str(address)))
+        client.wait_for_workers(2, timeout=120)
+        sweep = started(
+            stack,
+            command(
+                "sweep",
+                scenario,
+                "--vary",
+                "domain.radius=30:41:12",
+                "--scheduler",
+                client.scheduler.address,
+                "--out",
+                out,
+            ),
+        )
+        wait_for(lambda: all(client.processing().values()), sweep)
+        table = (tmp_path / "table.eam.alloy").rename(tmp_path / "moved")  # the workers must not need the file
+        workers[0].kill()
+        assert sweep.wait(240) == 0
+    table.rename(tmp_path / "table.eam.alloy")
+    found = rows(out)
+    assert len(found) == 12 and float(found[10]["relaxation_energy"]) == pytest.approx(
+        acfem.run(scenario).relaxation_energy, rel=1e-9
+    )

@@ -1,0 +1,101 @@
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from models import chain, crack, dense_eigenvalues
+from scipy.optimize import brentq, minimize_scalar
+
+import acfem
+from acfem import Coupling, Domain, Load, Problem
+from acfem.paper.hexagon import hexagon
+from acfem.solvers import PathPoint, follow, minimise
+
+
+def test_tracked_eigenvalues_are_the_lowest():
+    model = crack("atomistic", 8).model()
+    points = follow(
+        model, [PathPoint(0.0, minimise(model, np.zeros(model.size)).u, 0.0)], 0.15, modes=4, steps=60
+    ).points
+    late = [point for point in points if point.t > 0.06]
+    for point in late:
+        found, exact = np.sort(point.gammas), dense_eigenvalues(model, point.u, point.t)[:4]
+        assert found[:2] == pytest.approx(exact[:2], rel=1e-3, abs=1e-8)  # the two tips' modes, apart from the rest
+        assert np.all((exact - 1e-8 <= found) & (found <= 1.05 * exact + 1e-8))
+
+
+def test_modes_are_tracked_through_crossings_and_degenerate_pairs():
+    """Every mode of a tiny hexagon, so that none enters or leaves the set."""
+    model = replace(hexagon(1, -0.5, Coupling("atomistic")), domain=Domain(radius=2)).model()
+    points = follow(model, [PathPoint(0.0, np.zeros(model.size), 0.0)], 0.3, modes=model.size, steps=100).points
+    assert np.abs(np.diff(np.sort(points[0].gammas))).min() < 1e-10
+    assert np.any(
+        (np.subtract.outer(*[points[0].gammas] * 2) > 0.1) & (np.subtract.outer(*[points[-1].gammas] * 2) < -0.1)
+    )
+    for before, after in pairwise(points):
+        overlap = before.modes.T @ (model.norm @ after.modes)
+        assert np.array_equal(overlap.argmax(axis=1), np.arange(model.size))
+
+
+def morse_tension(r):
+    return 12 * (np.exp(-3 * (r - 1)) - np.exp(-6 * (r - 1)))  # of a bond shared by two sites
+
+
+def weak_link():
+    """Eight Morse bonds in series. The two at the impurity have 3/4 of the strength."""
+    defects = [acfem.Impurity([0], strength=0.5)]
+    return Problem(acfem.chain(), acfem.Morse(a=3), Domain(radius=4), load=Load(direction=1, stop=0.5), defects=defects)
+
+
+def test_a_bifurcation_has_its_closed_form(backend):
+    peak = 1 + np.log(2) / 3  # where the two weak bonds start to differ
+    others = brentq(lambda r: morse_tension(r) - 0.75 * morse_tension(peak), 1, peak)
+    result = acfem.critical_load(weak_link())
+    assert result.bracket[0] <= (2 * peak + 6 * others) / 8 - 1 <= result.bracket[1] < result.bracket[0] + 1.0001e-8
+    assert result.instability == "bifurcation"
+
+
+def one_weak_bond():
+    """Of twenty bonds in series, one has half the strength, and its two neighbours 3/4."""
+    return replace(
+        weak_link(),
+        domain=Domain(radius=10),
+        defects=[acfem.Impurity([0], strength=0.5), acfem.Impurity([1], strength=0.5)],
+    )
+
+
+def series_load(weakest):
+    tension, peak = 0.5 * morse_tension(weakest), 1 + np.log(2) / 3
+    beside, rest = (brentq(lambda r, s=s: s * morse_tension(r) - tension, 1, peak) for s in (0.75, 1))
+    return (weakest + 2 * beside + 17 * rest) / 20 - 1
+
+
+FOLD = minimize_scalar(lambda r: -series_load(r), bounds=(1.2, 1.7), options={"xatol": 1e-10})
+
+
+@pytest.mark.parametrize("steps", [1, 8])
+def test_a_fold_has_its_closed_form_and_is_not_jumped(steps):
+    result = acfem.critical_load(one_weak_bond(), steps=steps, descend=True)
+    assert result.instability == "fold"
+    assert result.bracket[0] <= -FOLD.fun <= result.bracket[1] < result.bracket[0] + 1.0001e-8
+    assert result.descent["energy_released"] > 0 and result.descent["largest_change_of_strain"] > 0.1
+
+
+def test_arclength_passes_both_folds_of_the_snap_back():
+    result = acfem.trace(one_weak_bond(), steps=50)
+    back = minimize_scalar(series_load, bounds=(FOLD.x, 2.5), options={"xatol": 1e-10})
+    assert [point["kind"] for point in result.critical_points] == ["fold", "fold"]
+    assert [point["t"] for point in result.critical_points] == pytest.approx([-FOLD.fun, back.fun], abs=1e-8)
+    path = result.tables["path"]
+    assert np.all((path["gamma"] < 0) == (path["unstable_modes"] == 1))
+
+
+def test_arclength_passes_a_bifurcation_once():
+    result = acfem.trace(crack("atomistic", 12), steps=14, modes=0)
+    assert result.critical_points[0]["kind"] == "bifurcation"
+    assert result.critical_load == pytest.approx(0.0748683, abs=1e-6)
+
+
+def test_no_critical_load_is_none():
+    result = acfem.critical_load(replace(chain("reflection"), load=Load(direction=1, stop=0.1)))
+    assert result.critical_load is None and result.tables["path"]["t"][-1] == 0.1

@@ -1,0 +1,72 @@
+"""What was written against a release keeps working. The files in stored/release-1 are as released: never edit them."""
+
+import json
+import runpy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from interface import interface
+from models import RELEASE, crack, run_page, vacancy
+
+import acfem
+
+
+def test_released_names_and_signatures_hold():
+    now, released = interface(), json.loads((RELEASE / "interface.json").read_text())
+    assert sorted(set(released) - set(now)) == []
+    for name, old in released.items():
+        if old is not None:
+            new = now[name]
+            in_order = [parameter for parameter in old if parameter[1] != "KEYWORD_ONLY"]
+            assert new[: len(in_order)] == in_order and all(parameter in new for parameter in old), name
+            assert all(parameter in old or parameter[2] is not None for parameter in new), (
+                name
+            )  # additions are optional
+
+
+@pytest.mark.parametrize(
+    ("script", "key", "value", "error"),
+    [
+        ("chain", "critical_load", 0.182992, 3e-6),
+        ("crack", "critical_load", 0.06139, 6e-5),
+        ("flat_interface", "gamma", -2.493e-3, 1e-6),
+        ("hexagon", "critical_load", 0.14952525, 1e-7),
+    ],
+)
+def test_a_released_script_runs_unchanged(script, key, value, error, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(RELEASE / f"{script}.py"))
+    assert getattr(names.get("result", names.get("mode")), key) == pytest.approx(value, abs=error)
+
+
+@pytest.mark.parametrize("page", sorted(RELEASE.glob("*.md")), ids=lambda path: path.name)
+def test_a_released_tutorial_runs_unchanged(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page(page, commands=True)
+
+
+def test_a_problem_shows_its_path_as_released():
+    path = crack().path
+    assert np.allclose(path(0.1).F, path.start.F + 0.1 * path.velocity.F) and path.velocity.F[1, 1] == 1
+
+
+def test_a_potential_may_state_its_abilities_as_attributes():
+    class Released:
+        cutoff, elements = acfem.metal("Cu").cutoff, ("Cu",)
+        reach, evaluate = acfem.metal("Cu").reach, acfem.metal("Cu").evaluate
+
+        def review(self, batches):
+            return ["looked at"]
+
+    found = acfem.bulk(acfem.stress_free(acfem.fcc(), Released()), Released())
+    assert found.c11 == pytest.approx(170, rel=0.015) and found.warnings == ("looked at",)
+
+
+def test_an_object_that_says_where_it_is_serves_as_a_defect():
+    class Hole:
+        def where(self, lattice):
+            return np.zeros((1, 2), int)
+
+    found = acfem.relax(replace(vacancy("atomistic", 8), defects=[Hole()]))
+    assert found.relaxation_energy == pytest.approx(-0.02717411, abs=2e-8)

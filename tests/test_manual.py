@@ -1,0 +1,47 @@
+import re
+
+import pytest
+from models import RELEASE, ROOT, code_blocks, run_page
+
+import acfem
+from acfem.trust.rules import RULES
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_the_manual_runs(page, tmp_path, monkeypatch):
+    if code_blocks(page) in [code_blocks(old) for old in RELEASE.glob("*.md")]:
+        pytest.skip("the compatibility tests run the same code")
+    monkeypatch.chdir(tmp_path)
+    run_page(page, commands=page.parent.name == "tutorials")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    text = page.read_text()
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / (target or page.name)
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall("^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_references_cover_every_name_and_key():
+    from acfem.scenario.schema import SECTIONS
+
+    api, scenario = ((ROOT / "docs" / name).read_text() for name in ("api.md", "scenario.md"))
+    assert [name for name in acfem.__all__ if not (getattr(acfem, name) and re.search(rf"`{name}\b", api))] == []
+    kinds = [kind for keys in SECTIONS.values() for kind in (keys.values() if isinstance(keys, dict) else [keys])]
+    assert [key for kind in kinds for key in kind.model_fields if f"`{key}`" not in scenario] == []
+
+
+def test_the_manual_has_the_rules_of_the_verdict():
+    rows = [f"| {rule.case} | {rule.finding} | `{rule.verdict}` |" for rule in RULES]
+    assert "|---|\n" + "\n".join(rows) + "\n\n" in (ROOT / "docs" / "verdict.md").read_text()
+
+
+def test_the_map_of_the_code_has_every_package():
+    text = (ROOT / "docs" / "code-map.md").read_text()
+    assert [file.parent.name for file in ROOT.glob("acfem/*/__init__.py") if f"`{file.parent.name}`" not in text] == []

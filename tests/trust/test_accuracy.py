@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from models import CHAIN_EAM, TOY_EAM, chain, crack, vacancy
+
+import acfem
+from acfem import Coupling, Domain, Load, Problem
+from acfem.paths.following import Stepping, followed
+from acfem.trust.accuracy import error_estimate
+from acfem.trust.sizes import widened
+
+
+@pytest.mark.parametrize(
+    ("study", "problem", "tolerance", "limit", "known_to"),
+    [
+        (acfem.critical_load, Problem(acfem.chain(), CHAIN_EAM, load=chain("qnl").load), 1e-4, 0.182998026, 1e-9),
+        (acfem.critical_load, crack(), 1e-3, 0.06139, 5e-6),
+        (acfem.relax, vacancy(), 1e-4, -0.0278821, 5e-8),
+        (acfem.relax, vacancy("grac"), 1e-2, -0.0278821, 5e-8),
+    ],
+)
+def test_a_tolerance_is_met_and_the_estimate_holds(study, problem, tolerance, limit, known_to):
+    result = study(problem, tolerance=tolerance)
+    error = abs(result.values.get("critical_load", result.values.get("relaxation_energy")) - limit)
+    assert result.tolerance_met and error - known_to <= result.error_estimate <= tolerance * abs(
+        result.tables["refinement"]["answer"][-1]
+    )
+
+
+def test_a_tolerance_in_3d():
+    copper = acfem.read_eam("Cu_mishin1.eam.alloy")
+    result = acfem.relax(Problem(acfem.fcc(3.6149250659), copper, defects=[acfem.Void(0.75)]), tolerance=0.005)
+    assert (
+        abs(result.relaxation_energy + 0.22298) <= result.error_estimate < 0.0012
+    )  # the limit of periodic LAMMPS cells
+
+
+@pytest.mark.parametrize("budget", [acfem.Budget(seconds=1e-3), acfem.Budget(gigabytes=1e-3)])
+def test_a_spent_budget_gives_an_honest_error(budget):
+    result = acfem.relax(vacancy(), tolerance=1e-8, budget=budget)
+    assert not result.tolerance_met and "budget" in result.warnings[0]
+    assert 1e-8 < abs(result.relaxation_energy + 0.0278821) < result.error_estimate
+
+
+def test_a_perfect_crystal_with_a_tolerance_is_the_infinite_lattice():
+    result = acfem.critical_load(Problem(acfem.chain(), CHAIN_EAM, load=Load(direction=1, stop=0.3)), tolerance=1e-3)
+    assert result.critical_load == pytest.approx(0.196355092, abs=result.error_estimate)
+
+
+def test_the_core_grows_where_the_mode_is():
+    """The tips of this crack are three hops from the interface."""
+
+    problem = Problem(
+        acfem.triangular(), TOY_EAM, Domain(radius=200, core=7), Coupling("grac"), crack().load, [acfem.Crack(8)]
+    )
+    wider = widened(problem, followed(problem, acfem.Monitor(), Stepping(1e-5, 0)))
+    assert {np.sign(site[0]) for site in wider.domain.seeds} == {-1, 1} and min(
+        abs(site[0]) for site in wider.domain.seeds
+    ) >= 3
+
+
+def test_a_lucky_small_change_does_not_shrink_the_estimate():
+    assert error_estimate([1.0, 1.1, 1.1000001], ratio=3) > 0.01
