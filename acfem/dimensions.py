@@ -18,7 +18,7 @@ class Dimension:
 
     # The sequence of models that meets a tolerance
     first_core: tuple[float, float, float]  # (a, b, least): the first core is a * reach + b, and at least `least`
-    core_growth: float  # from one model to the next, chosen so that the error falls about threefold
+    core_growth: float  # from one model to the next, so that the error falls at least threefold or so
     cost_power: float  # the time grows like the core to this power
     order: float  # the error of a consistent coupling falls like the core to this power
     radius_rule: tuple[float, float]  # (a, p): the radius is a * core^p times that of the atoms
