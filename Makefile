@@ -27,6 +27,7 @@ bench: .venv/test-ready
 validate: .venv/test-ready
 	$(BIN)/python benchmarks/validate.py verdicts
 	$(BIN)/python benchmarks/validate.py estimates
+	$(BIN)/python benchmarks/survey.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -60,11 +60,12 @@ from .studies.bulk import stress_free as stress_free
 from .studies.check import check as check
 from .studies.convergence import convergence as convergence
 from .studies.critical_load import critical_load as critical_load
+from .studies.failure import failure as failure
 from .studies.regions import stability_regions as stability_regions
 from .studies.relax import relax as relax
 from .studies.stability import stability_constant as stability_constant
 from .studies.trace import trace as trace
-from .trust.accuracy import Budget as Budget
+from .trust.budget import Budget as Budget
 
 __version__: str
 __all__: list[str]

@@ -1,6 +1,7 @@
 """The array type, and the one way kernels are compiled."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -14,8 +15,22 @@ def compiled(function: _Function) -> _Function:
     """Compile with numba at the first call, and keep the machine code on disk."""
     from numba import njit
 
+    _compile_timer()
     options = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}, "nogil": True}
     return cast(_Function, njit(cache=True, **options)(function))  # type: ignore[call-overload]
+
+
+@cache
+def _compile_timer() -> Any:
+    from numba.core import event
+
+    event.register("numba:compile", timer := event.TimingListener())
+    return timer
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent compiling kernels."""
+    return float(_compile_timer().duration) if _compile_timer().done else 0.0
 
 
 def width(count: int) -> Width:

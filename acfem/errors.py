@@ -22,6 +22,8 @@ class SolverError(AcfemError, RuntimeError):
     """The request is well formed, but no trustworthy answer was found."""
 
     exit_code = 3
+    partial: Any = None  # the solution as far as it got, on its way up to the study
+    result: Any = None  # a `Result` with the path so far, if there is one
 
 
 def unknown(what: str, given: str, known: Iterable[str]) -> InputError:

@@ -8,7 +8,8 @@ import math
 import platform
 import shutil
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import MISSING
 from dataclasses import fields as dataclass_fields
 from importlib import metadata
 from pathlib import Path
@@ -27,7 +28,8 @@ from acfem.version import __version__
 FORMAT = 1
 _ENVELOPE = ("format", "study", "warnings", "scenario", "versions", "fingerprint", "files")
 _STEMS = (
-    "path refinement dispersion interface_mode coefficients convergence sweep stability branch mode displacement mesh"
+    "path refinement dispersion interface_mode coefficients convergence sweep stability branch mode displacement mesh "
+    "events stress_strain failure"
 )
 FILE_NAMES = [
     "result.json",
@@ -46,13 +48,14 @@ def store(
     folder: Path,
     write_views: Callable[[Path], None],
     force: bool,
-    fingerprint: str | None = None,
+    fingerprints: Sequence[str] = (),
     begin: Callable[[], None] = lambda: None,
 ) -> None:
     """Everything is written aside first. result.json goes in last, so that it always stands for a whole result.
 
     `write_views` adds further files to the folder that it is given. `begin` is called
-    just before the first file of the folder is touched.
+    just before the first file of the folder is touched. A result with one of the `fingerprints` may be replaced, and
+    this one gets the first.
     """
     staging = folder / _STAGING
     with writable(folder):
@@ -64,9 +67,7 @@ def store(
             names = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
             earlier = header(folder) or {}
             replaceable = (
-                set(earlier.get("files", [])) | {"result.json"}
-                if fingerprint and earlier.get("fingerprint") == fingerprint
-                else set()
+                set(earlier.get("files", [])) | {"result.json"} if earlier.get("fingerprint") in fingerprints else set()
             )
             require_absent([folder / name for name in ("result.json", *names) if name not in replaceable], force)
             begin()
@@ -83,7 +84,7 @@ def store(
         "warnings": result.warnings,
         "scenario": result.scenario,
         "versions": versions(),
-        "fingerprint": fingerprint,
+        "fingerprint": next(iter(fingerprints), None),
         "files": names,
     }
     write_json({"format": FORMAT, "study": result.study} | result.values | envelope, folder / "result.json")
@@ -93,8 +94,13 @@ def _write_arrays(result: Result, folder: Path) -> None:
     arrays: dict[str, Any] = {
         f"tables/{name}/{column}": values for name, table in result.tables.items() for column, values in table.items()
     }
-    if result.fields is not None:
-        arrays |= {f"fields/{field.name}": getattr(result.fields, field.name) for field in dataclass_fields(Fields)}
+    if result.fields is not None:  # arrays added since release 1.0 stand apart, where it does not stumble over them
+        arrays |= {
+            ("fields/" if field.default_factory is MISSING else "more/") + field.name: getattr(
+                result.fields, field.name
+            )
+            for field in dataclass_fields(Fields)
+        }
     np.savez(folder / "data.npz", **arrays)
     for name, table in result.tables.items():
         write_csv(table, folder / f"{name}.csv")
@@ -150,7 +156,12 @@ def read_result(folder: str | Path) -> Result:
                 if key.startswith("tables/"):
                     _, name, column = key.split("/", 2)
                     tables.setdefault(name, {})[column] = data[key]
-            fields = {key.removeprefix("fields/"): data[key] for key in data if key.startswith("fields/")}
+            fields = {
+                name: data[key]
+                for name in Fields.__annotations__
+                for key in (f"fields/{name}", f"more/{name}")
+                if key in data
+            }
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):
         raise InputError(f"{folder / 'data.npz'}: missing or damaged. Run the scenario again.") from None
     values = {key: value for key, value in content.items() if key not in _ENVELOPE}

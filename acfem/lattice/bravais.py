@@ -45,6 +45,7 @@ class Lattice:
     vectors: Array  # (space, space), one primitive vector per row
     dim: int
     components: int
+    axes: Array | None = None  # (3, 3) the Miller directions of x, y and z, in a cubic crystal
 
     @property
     def space(self) -> int:

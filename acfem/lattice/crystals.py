@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,7 +49,8 @@ def _cubic(kind: str, unit: Array, spacing: float, orientation: Orientation | No
         unit = _basis_ending_along(unit, axes[2])
     rotated = unit @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)).T
     rotated[np.abs(rotated) < 1e-14] = 0
-    return _lattice(kind, spacing, _reduced_in_plane(rotated) if columns else rotated, 2 if columns else 3, 3)
+    lattice = _lattice(kind, spacing, _reduced_in_plane(rotated) if columns else rotated, 2 if columns else 3, 3)
+    return replace(lattice, axes=axes)
 
 
 def _axes(orientation: Orientation) -> Array:

@@ -17,9 +17,12 @@ from scipy.sparse.linalg import splu
 from threadpoolctl import threadpool_limits
 
 from acfem.arrays import Array
+from acfem.clock import require_time
 from acfem.errors import require_extra, unknown
 from acfem.linalg.ordering import nested_dissection
 from acfem.linalg.symmetric import Pattern, SymmetricMatrix
+
+_FLOPS_PER_SECOND = 5e10  # of a fast core, so that a factorisation is refused only if it cannot finish in time
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,7 @@ class Factoriser:
         """The factor, or None if the matrix is not positive definite."""
         if not np.isfinite(matrix.values.sum()):
             return None
+        require_time(self.flops / _FLOPS_PER_SECOND)
         if self.backend == "cholmod":
             return self._cholmod(matrix)
         factor = self.indefinite(matrix)

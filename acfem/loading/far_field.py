@@ -6,6 +6,7 @@ The shapes w_k are differenced over bonds and cells once, when a model is built.
 amplitudes a_k change. In anti-plane, w points out of the plane, and y = F x + w + u.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -72,6 +73,11 @@ class FarField(ABC):
         start, end = np.broadcast_arrays(start, end)
         return self.shapes(end) - self.shapes(start)
 
+    @property
+    def limit(self) -> float:
+        """The load at which the path ends by itself, as one of stress does at the largest that the crystal carries."""
+        return math.inf
+
     @cached_property
     def start(self) -> Loading:
         return self(0.0)
@@ -97,6 +103,10 @@ class Superposition(FarField):
 
     def rate(self, t: float) -> Loading:
         return _sum([part.rate(t) for part in self.parts])
+
+    @property
+    def limit(self) -> float:
+        return min(part.limit for part in self.parts)
 
     def shapes(self, x: Array) -> Array:
         return np.concatenate([part.shapes(x) for part in self.parts])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,28 +10,70 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice
 from acfem.loading.dead_load import DeadLoad
-from acfem.loading.far_field import Loading
+from acfem.loading.far_field import FarField, Loading
 from acfem.loading.strain import HomogeneousStrain
+from acfem.loading.stress import StressPath
+from acfem.potentials import Potential
 
 Matrix = float | Sequence[float] | Sequence[Sequence[float]] | Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Load:
-    """F(t) = base + t direction for t from 0 to `stop`. A number means that multiple of the identity."""
+    """F(t) = base + t direction, or the Cauchy stress t `stress`, for t from 0 to `stop`.
+
+    A number means that multiple of the identity. Stresses are in GPa for a metal in three dimensions.
+    """
 
     base: Matrix | None = None  # default: the undeformed crystal
     direction: Matrix | None = None
     stop: float | None = None
     force: DeadLoad | None = None
+    stress: Matrix | None = None
 
-    def path(self, lattice: Lattice) -> HomogeneousStrain:
-        base = lattice.identity if self.base is None else _matrix("load.base", self.base, lattice)
-        direction = 0 * base if self.direction is None else _matrix("load.direction", self.direction, lattice)
+    def path(self, lattice: Lattice, potential: Potential | None = None) -> FarField:
+        """The far field that this load applies. That of a stress depends on the potential."""
         if self.stop is not None and not 0 < self.stop <= 1e6:
             raise InputError(
-                f"load.stop: {self.stop:g} is out of range. Give a positive number; direction sets the sign."
+                f"load.stop: {self.stop:g} is out of range. Give a positive number; direction or stress sets the sign."
             )
+        if self.stress is None:
+            return self._of_strain(lattice)
+        if potential is None:
+            raise InputError("load.stress: the path of a stress needs the potential. Give it as the second argument.")
+        known = self._stress_paths.get(lattice)
+        if known is None or known[0] is not potential:
+            known = self._stress_paths[lattice] = potential, self._of_stress(lattice, potential)
+        return known[1]
+
+    def pattern(self, lattice: Lattice) -> Array:
+        """The components that the load drives, scaled so that the largest is 1 in size; zero without a path."""
+        key, given = ("load.direction", self.direction) if self.stress is None else ("load.stress", self.stress)
+        matrix = _matrix(key, 0 if given is None else given, lattice)
+        return matrix / (np.abs(matrix).max() or 1)
+
+    @cached_property
+    def _stress_paths(self) -> dict[Lattice, tuple[Potential, StressPath]]:
+        """Every model of a study shares the path, which takes some work to find."""
+        return {}
+
+    def _of_stress(self, lattice: Lattice, potential: Potential) -> StressPath:
+        assert self.stress is not None
+        for key, given in (("direction", self.direction), ("base", self.base)):
+            if given is not None:
+                raise InputError(
+                    f"load.{key}: load.stress sets F by itself, from no stress at t = 0. Remove one of them."
+                )
+        stress = _matrix("load.stress", self.stress, lattice)
+        if not stress.any():
+            raise InputError("load.stress: every entry is zero. Give the stress at t = 1.")
+        if not lattice.anti_plane and not np.allclose(stress, stress.T):
+            raise InputError("load.stress: a stress is symmetric. For a shear, give both of its entries, as xy and yx.")
+        return StressPath(lattice, potential, stress, self.stop or 1.0)
+
+    def _of_strain(self, lattice: Lattice) -> HomogeneousStrain:
+        base = lattice.identity if self.base is None else _matrix("load.base", self.base, lattice)
+        direction = 0 * base if self.direction is None else _matrix("load.direction", self.direction, lattice)
         if not lattice.anti_plane:
             if np.linalg.det(base) <= 0 or np.linalg.svd(base, compute_uv=False)[-1] < 0.05:
                 raise InputError("load.base: this F flattens or inverts the crystal. The undeformed one has base = 1.")

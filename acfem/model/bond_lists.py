@@ -25,7 +25,7 @@ class Growth:
         return self if self.reach or earlier is None else Growth(self.extra, earlier.reach)
 
 
-def missing_bonds(model: Model, u: Array, t: float) -> Growth | None:
+def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growth | None:
     """None if every pair within the cutoff is already a bond."""
     cutoff, geometry = abilities_of(model.potential).cutoff, model.geometry
     if cutoff is None or geometry.lattice.anti_plane:
@@ -41,7 +41,7 @@ def missing_bonds(model: Model, u: Array, t: float) -> Growth | None:
         return None
     nodes = np.unique(np.concatenate([block.nodes for block, _ in model.site_terms]))
     pairs, lengths = geometry.pairs(
-        nodes[geometry.species[nodes] != ABSENT], F, model.displacement(u, t), cutoff * (1 + SKIN)
+        nodes[geometry.species[nodes] != ABSENT], F, model.displacement(u, t), cutoff * (1 + skin)
     )
     lattice_bond = np.linalg.norm(pairs.vectors, axis=1) <= reach
     unlisted = ~(lattice_bond & (np.maximum(pairs.start, pairs.end) < len(geometry.mesh.nodes)))

@@ -1,6 +1,7 @@
 """A model: the sum of the terms that a coupling, a potential and the defects give."""
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,18 +10,20 @@ from scipy import sparse
 from acfem.arrays import Array
 from acfem.assembly import Assembly, SiteTerm, State, Term
 from acfem.atomistic import SiteBlock, site_term
+from acfem.clock import require_time
 from acfem.continuum import CauchyBornForms, Elements, GradientNorm, element_term
 from acfem.coupling.flat import cancel_mismatch
 from acfem.coupling.methods import Coupling
 from acfem.coupling.penalty import full_penalty, scaled_penalty
 from acfem.coupling.scheme import Scheme
 from acfem.errors import InputError
-from acfem.geometry import Geometry
+from acfem.geometry import ExtraBonds, Geometry
 from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.loading import DeadLoad, FarField
 from acfem.model.linear_terms import ForceTerm, GhostForces
-from acfem.potentials import ABSENT, Potential, homogeneous
+from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, homogeneous
 
+_PAIRS_AT_ONCE = 4  # of one atom, that symmetry takes across the cutoff together
 REGIONS = ("core", "interface", "continuum", "boundary")
 
 
@@ -39,7 +42,11 @@ class Model:
         path: FarField,
         force: DeadLoad | None = None,
         assembly: str = "compiled",
+        elements: Elements | None = None,
     ) -> None:
+        self._given_scheme = scheme
+        if elements is not None:
+            self.elements = elements
         if coupling.mismatch:
             scheme = cancel_mismatch(geometry, scheme, float(coupling.mismatch))
         self.geometry, self.scheme, self.potential, self.coupling, self.path = (
@@ -49,7 +56,7 @@ class Model:
             coupling,
             path,
         )
-        self.force = force
+        self.force, self.assembly = force, assembly
         self.size = len(geometry.free) * geometry.lattice.components
         self.site_terms: list[tuple[SiteBlock, SiteTerm]] = []
         self.perfect_terms: list[SiteTerm] = []  # the same model without its defects
@@ -104,6 +111,14 @@ class Model:
         other.path = path
         return other
 
+    def with_bonds(self, extra: ExtraBonds) -> "Model":
+        """The same model with more bonds between its atoms. The mesh and the norm are shared."""
+        geometry = replace(self.geometry, extra=self.geometry.extra.union(extra))
+        parts = (self._given_scheme, self.potential, self.coupling, self.path, self.force, self.assembly)
+        other = Model(geometry, *parts, self.elements)
+        other.norm = self.norm
+        return other
+
     @cached_property
     def elements(self) -> Elements:
         return Elements.of(self.geometry)
@@ -147,6 +162,7 @@ class Model:
         return np.zeros((len(self.geometry.free), self.geometry.lattice.components))
 
     def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State:
+        require_time()
         into = Assembly(
             self._zeros(),
             self.pattern.zeros() if hessian else None,
@@ -173,6 +189,24 @@ class Model:
         blocks = np.einsum("rarb->rab", homogeneous(self.potential, bonds, self.path.start.F).dense()[0])
         size = np.abs(blocks).max(axis=(1, 2)) @ np.sum(bonds.vectors**2, axis=1)
         return float(size / self.geometry.lattice.volume / self.geometry.lattice.space) or 1.0
+
+    @cached_property
+    def force_jump(self) -> float:
+        """By how much the force between two atoms of the host jumps where they cross the cutoff."""
+        cutoff, bonds = abilities_of(self.potential).cutoff, self.geometry.bonds
+        if cutoff is None or self.geometry.lattice.anti_plane:
+            return 0.0
+        g = bonds.vectors @ self.path.start.F.T
+        g[-1] *= cutoff * (1 - 1e-12) / np.linalg.norm(g[-1])
+        return 2 * float(
+            np.linalg.norm(self.potential.evaluate(Stencils.perfect(g[None], bonds), False).gradient[0, -1])
+        )
+
+    @cached_property
+    def noise(self) -> float:
+        """The strain that such jumps cause, below which Newton's method need not contract."""
+        stress = _PAIRS_AT_ONCE * self.force_jump * self.geometry.bonds.reach / self.geometry.lattice.volume
+        return stress / self.modulus
 
     def load_speed(self, t: float) -> float:
         """The strain per unit of t that the load applies directly."""
@@ -205,14 +239,26 @@ class Model:
 
     def site_energies(self, u: Array, t: float) -> Array:
         """V of every node's site with its actual bonds; NaN where no site energy is computed."""
-        energies, nodal = (
-            np.full(len(self.geometry.positions), np.nan),
-            u.reshape(len(self.geometry.free), -1),
-        )
+        return self.site_values(u, t)[0]
+
+    def site_values(self, u: Array, t: float) -> tuple[Array, Array]:
+        """The site energies, and the virial stresses (nodes, m, space) per atomic volume of the far field."""
+        lattice, load, nodal = self.geometry.lattice, self.path(t), u.reshape(len(self.geometry.free), -1)
+        energies = np.full(len(self.geometry.positions), np.nan)
+        stresses = np.full((len(energies), *load.F.shape), np.nan)
+        volume = lattice.volume * (1 if lattice.anti_plane else np.linalg.det(load.F))
         for block, term in self.site_terms:
             if block.potential is None:
-                energies[block.nodes] = term.potential.evaluate(term.stencils(self.path(t), nodal), False).energy
-        return energies
+                stencils = term.stencils(load, nodal)
+                found, arms = (
+                    term.potential.evaluate(stencils, False),
+                    stencils.reference if lattice.anti_plane else stencils.g,
+                )
+                energies[block.nodes], stresses[block.nodes] = (
+                    found.energy,
+                    found.gradient.transpose(0, 2, 1) @ arms / volume,
+                )
+        return energies, stresses
 
     @cached_property
     def regions(self) -> Array:

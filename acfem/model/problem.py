@@ -33,7 +33,7 @@ class Problem:
     @cached_property
     def path(self) -> FarField:
         """The applied load together with the defects' own far fields."""
-        applied = self.load.path(self.lattice)
+        applied = self.load.path(self.lattice, self.potential)
         own = [as_defect(defect).far_field(self.lattice, self.potential) for defect in self.defects]
         return Superposition([applied, *filter(None, own)]) if any(own) else applied
 

@@ -1,14 +1,17 @@
-"""A path in progress as plain arrays, and back."""
+"""A solution as plain arrays, and back."""
 
+import json
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
+from acfem.coupling import Coupling
 from acfem.geometry import ExtraBonds
-from acfem.model import Growth
+from acfem.model import Growth, Problem
 from acfem.paths.monitor import Arrays
+from acfem.paths.solution import Event, Solution
 from acfem.solvers import Critical, PathPoint
 
 # The names under which format 1 keeps the fields of each record, in their order. They outlive renamings in the code.
@@ -16,16 +19,17 @@ _STORED: dict[str, tuple[Any, tuple[str, ...]]] = {
     "point": (PathPoint, ("t", "u", "energy", "gammas", "modes", "horizon", "softness", "unstable")),
     "critical": (Critical, ("t", "bracket", "kind", "u", "mode", "grazed")),
     "extra": (ExtraBonds, ("start", "end", "vectors")),
+    "event": (Event, ("load", "bracket", "kind", "energy", "place", "jump", "extent")),
 }
 
 
-def pack(
-    points: Sequence[PathPoint], critical: Sequence[Critical], growth: Growth | None, notes: Sequence[str]
-) -> Arrays:
+def pack(solution: Solution) -> Arrays:
+    growth, domain, coupling = solution.growth, solution.problem.domain, solution.problem.coupling
     records: dict[str, Sequence[Any]] = {
-        "point": points,
-        "critical": critical,
+        "point": solution.points,
+        "critical": solution.critical,
         "extra": [growth.extra] if growth else [],
+        "event": solution.events,
     }
     arrays = {
         f"{name}.{k}.{stored}": np.asarray(getattr(record, field.name))
@@ -33,10 +37,21 @@ def pack(
         for k, record in enumerate(group)
         for field, stored in zip(fields(record), _STORED[name][1], strict=True)
     }
-    return arrays | {"reach": np.array(growth.reach if growth else 0.0), "notes": np.array(notes, dtype=str)}
+    # All that a study changes in a problem
+    variant = {
+        "domain": {"radius": domain.radius, "core": domain.core, "centre": domain.centre, "shape": domain.shape},
+        "seeds": np.array(domain.seeds, int).tolist(),
+        "kappa": coupling and coupling.kappa,
+        "atomistic": solution.model.coupling.name == "atomistic",
+        "certified": solution.certified,
+        "factorisations": solution.factorisations,
+    }
+    arrays |= {"reach": np.array(growth.reach if growth else 0.0), "notes": np.array(solution.notes, dtype=str)}
+    arrays |= {"variant": np.array(json.dumps(variant))}
+    return arrays if solution.after is None else arrays | nested("after", pack(solution.after))
 
 
-def unpack(arrays: Arrays) -> tuple[list[PathPoint], list[Critical], Growth | None, tuple[str, ...]]:
+def unpack(problem: Problem, arrays: Arrays) -> Solution:
     def records(name: str) -> list[Any]:
         (kind, names), found = _STORED[name], list[Any]()
         while f"{name}.{len(found)}.{names[0]}" in arrays:
@@ -44,5 +59,32 @@ def unpack(arrays: Arrays) -> tuple[list[PathPoint], list[Critical], Growth | No
             found.append(kind(*(value if value.ndim else value.item() for value in values)))
         return found
 
-    growth = [Growth(extra, float(arrays["reach"])) for extra in records("extra")]
-    return records("point"), records("critical"), growth[0] if growth else None, tuple(arrays["notes"].tolist())
+    variant = json.loads(arrays["variant"].item()) if "variant" in arrays else {}  # release 1.0 stored none
+    if variant:
+        problem = replace(problem, domain=replace(problem.domain, seeds=variant["seeds"], **variant["domain"]))
+        if variant["atomistic"]:
+            problem = replace(problem, coupling=Coupling("atomistic"))
+        elif variant["kappa"] is not None:
+            problem = replace(problem, coupling=replace(problem.chosen, kappa=variant["kappa"]))
+    growth = next((Growth(extra, float(arrays["reach"])) for extra in records("extra")), None)
+    return Solution(
+        problem,
+        problem.model(growth),
+        records("point"),
+        growth,
+        records("critical"),
+        tuple(arrays["notes"].tolist()),
+        variant.get("certified", True),
+        variant.get("factorisations", 0),
+        tuple(records("event")),
+        unpack(problem, after) if (after := part("after", arrays)) else None,
+    )
+
+
+def nested(name: str, arrays: Arrays) -> Arrays:
+    return {f"{name}/{key}": value for key, value in arrays.items()}
+
+
+def part(name: str, arrays: Arrays) -> Arrays:
+    """What was `nested` under this name."""
+    return {key.removeprefix(f"{name}/"): value for key, value in arrays.items() if key.startswith(f"{name}/")}

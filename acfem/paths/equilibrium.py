@@ -10,7 +10,7 @@ from acfem.arrays import Array
 from acfem.errors import SolverError
 from acfem.linalg import lowest_modes
 from acfem.loading import HomogeneousStrain, Loading
-from acfem.model import Growth, Model, Problem, Transfer, missing_bonds
+from acfem.model import Growth, Model, Problem, Transfer
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.solvers import PathPoint, UnstableStart, follow, minimise
@@ -46,7 +46,7 @@ def equilibrium(
     solution = settle(
         Solution(problem, model, [PathPoint(0.0, u, 0.0)], growth), certify, tolerance, require_sound_crystal
     )
-    if (reached := damage(solution)) == "edge":
+    if (reached := _torn(solution)) == "edge":
         raise UnstableStart(
             "the crystal is already unstable at load.base: it tears from the defect to the edge of the atomistic "
             "region. Reduce load.base; or, if the defect only rearranges, enlarge the core."
@@ -64,22 +64,23 @@ def settle(
     on_indefinite: Callable[[], None] | None = None,
 ) -> Solution:
     """Descend from the last point of `start` to a minimum, growing the bond lists and leaving saddles on the way."""
-    problem, model, growth, notes = start.problem, start.model, start.growth, start.notes
-    t, u = start.points[-1].t, start.points[-1].u
+    solution, notes, t, u = start, start.notes, start.points[-1].t, start.points[-1].u
     for _ in range(40):
+        model = solution.model
         found = minimise(model, u, t, tolerance, on_indefinite)
-        u = found.u
-        if (more := missing_bonds(model, u, t)) is not None:
-            old, growth = model, more.after(growth)
-            model = problem.model(growth)
-            u = Transfer(old, model)(u)
+        relaxed = Solution(
+            start.problem, model, [PathPoint(t, found.u, found.state.energy)], solution.growth, [], notes
+        )
+        solution = relaxed.with_all_bonds()
+        u = solution.points[0].u
+        if solution is not relaxed:
             continue
         certified = certify and model.factoriser.affordable
         if (
             not certified
             or model.factoriser.cholesky(hessian := model.evaluate(u, t, hessian=True).hessian) is not None
         ):
-            return Solution(problem, model, [PathPoint(t, u, found.state.energy)], growth, [], notes, certified)
+            return replace(relaxed, certified=certified)
         if on_indefinite:
             on_indefinite()
         lowest = lowest_modes(hessian, model.norm_matrix, model.factoriser, tolerance=1e-6)
@@ -92,7 +93,7 @@ def settle(
     raise SolverError("the relaxation did not settle: the atoms keep moving. Reduce load.base.")
 
 
-def damage(solution: Solution) -> str | None:
+def _torn(solution: Solution) -> str | None:
     """Where bonds have broken: "core", "edge" if also at the interface or the clamped boundary, or None."""
     model, u = solution.model, solution.points[-1].u
     geometry = model.geometry

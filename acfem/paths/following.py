@@ -1,13 +1,15 @@
 """Following a problem along its load path: warm starts, growing bond lists and checkpoints."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
 
+from acfem.clock import OutOfTime
 from acfem.errors import InputError, SolverError
-from acfem.model import Growth, Model, Problem, Transfer, missing_bonds
+from acfem.linalg import Factoriser
+from acfem.model import Growth, Model, Problem, missing_bonds
 from acfem.paths.checkpoints import pack, unpack
 from acfem.paths.equilibrium import equilibrium
 from acfem.paths.monitor import Monitor
@@ -16,7 +18,10 @@ from acfem.solvers import Path, PathPoint, UnstableStart, follow, minimise, trac
 from acfem.solvers.continuation import SYMMETRIC
 
 _COUPLED_IMPERFECTION = 2e-3  # dips that the asymmetry of a coupled mesh leaves are deeper than this share
-_WARM_LOAD = 0.98  # share of another model's critical load up to which its path serves; the models differ by less
+WIDEST_RESOLUTION = 0.1
+_BEFORE_LIMIT = 0.999  # of the largest stress that the crystal carries; at it, F moves infinitely fast
+_MOST_RESTARTS = 200  # each adds bonds or steps back; a path through a table takes some tens
+WARM_LOAD = 0.98  # share of another model's critical load up to which its path serves; the models differ by less
 _WARM_STIFFNESS = 0.02  # share of its first eigenvalue; where softer, it may have slipped past a bifurcation
 _NEARBY = 0.1  # strain; a carried point that relaxes further has left its branch
 
@@ -32,7 +37,7 @@ class Stepping:
     stop: float | None = None  # in place of the load's own
 
     def __post_init__(self) -> None:
-        if not 1e-12 <= self.resolution <= 0.1:
+        if not 1e-12 <= self.resolution <= WIDEST_RESOLUTION:
             raise InputError(f"study.resolution: {self.resolution:g} is out of range. Use 1e-12 to 0.1.")
         if not 0 <= self.modes <= 50:
             raise InputError(f"study.modes: {self.modes} is out of range. Use 0 to 50.")
@@ -48,12 +53,22 @@ class _Outgrown(Exception):
 
 
 def load_stop(problem: Problem) -> float:
-    if problem.load.stop is None or not problem.path.velocity.F.any():
+    if problem.load.stop is None or not (problem.path.velocity.F.any() or problem.path.velocity.amplitudes.any()):
         key = "stop" if problem.load.stop is None else "direction"
         raise InputError(
-            f"load.{key}: missing or zero. This study follows F = base + t direction for t from 0 to stop."
+            f"load.{key}: missing or zero. This study follows load.direction or load.stress for t from 0 to stop."
         )
     return problem.load.stop
+
+
+def end_of(problem: Problem, stepping: Stepping) -> float:
+    """The load up to which a finite model is followed."""
+    return min(stepping.stop or load_stop(problem), _BEFORE_LIMIT * problem.path.limit)
+
+
+def checkpoint_key(problem: Problem, stepping: Stepping) -> str:
+    coupling, domain = problem.chosen, problem.domain
+    return repr((coupling.name, coupling.kappa, domain.radius, domain.core, domain.seeds, stepping))
 
 
 def followed(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solution | None = None) -> Solution:
@@ -61,77 +76,89 @@ def followed(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solut
 
     `warm` is the path of the same problem in another model. It serves up to a little before its critical load.
     """
-    stop = stepping.stop or load_stop(problem)
-    coupling, domain = problem.chosen, problem.domain
-    key = repr((coupling.name, coupling.kappa, domain.radius, domain.core, domain.seeds, stepping))
+    key = checkpoint_key(problem, stepping)
     if (stored := monitor.recall(key)) is not None:
-        points, critical, growth, notes = unpack(stored)
-        start = Solution(problem, problem.model(growth), points, growth, critical, notes)
-        monitor.progress(f"resuming from t = {points[-1].t:.8g}")
+        start = unpack(problem, stored)
+        monitor.progress(f"resuming from t = {start.points[-1].t:.8g}")
     elif warm is not None:
-        growth = None if warm.growth is None else Growth(reach=warm.growth.reach)
         reached, soft = warm.points[-1].t, _WARM_STIFFNESS * warm.points[0].buckling_gamma
-        early = list(takewhile(lambda p: p.t <= _WARM_LOAD * reached and p.buckling_gamma >= soft, warm.points))
-        start = _carried(warm, problem, growth, early, monitor)
+        early = list(takewhile(lambda p: p.t <= WARM_LOAD * reached and p.buckling_gamma >= soft, warm.points))
+        start = warm_start(replace(warm, points=early, events=()), problem, monitor)
     else:
         start = equilibrium(problem, monitor, certify=False)
-    factorisers = set()
-    for _ in range(60):
-        factorisers.add(start.model.factoriser)
+    return continued(start, monitor, stepping, lambda so_far: monitor.store(key, lambda: pack(so_far)))
+
+
+def warm_start(earlier: Solution, problem: Problem, monitor: Monitor) -> Solution:
+    """A start for the model of `problem`: the earlier points, up to the last that has an equilibrium close by in it."""
+    return _relaxed(replace(earlier, critical=[], after=None).moved_to(problem), monitor)
+
+
+def continued(start: Solution, monitor: Monitor, stepping: Stepping, on_point: Callable[[Solution], None]) -> Solution:
+    """Go on from the last point of `start`, growing the bond lists as needed. `on_point` gets the solution so far."""
+    counted: dict[Factoriser, int] = {}
+    for _ in range(_MOST_RESTARTS):
+        counted.setdefault(start.model.factoriser, start.model.factoriser.count)
         try:
-            path = _run(start, monitor, stepping, stop, key)
-            count = sum(factoriser.count for factoriser in factorisers)
+            path = _run(start, monitor, stepping, on_point)
+            count = sum(factoriser.count - before for factoriser, before in counted.items())
             return replace(start, points=path.points, critical=path.critical, certified=True, factorisations=count)
         except _Outgrown as outgrown:
-            start = _carried(start, problem, outgrown.growth.after(start.growth), outgrown.before.points, monitor)
-            start = replace(start, critical=outgrown.before.critical)
+            before = replace(start, points=outgrown.before.points, critical=outgrown.before.critical)
+            grown = before.grown(outgrown.growth)
+            start = _relaxed(grown.with_all_bonds(), monitor) if outgrown.growth.reach or not grown.points else grown
         except UnstableStart:
             if len(start.points) > 1:  # this model fails before the one that the start came from
-                start = _carried(start, problem, start.growth, start.points[:-1], monitor)
+                start = _relaxed(replace(start, points=start.points[:-1]), monitor)
             elif start.certified:
                 raise
             else:
-                start = replace(equilibrium(problem, monitor), certified=True)
+                start = replace(equilibrium(start.problem, monitor), certified=True)
     raise SolverError("the bond lists keep growing along the path. The crystal is collapsing: reduce load.stop.")
 
 
-def _run(start: Solution, monitor: Monitor, stepping: Stepping, stop: float, key: str) -> Path:
-    model, critical = start.model, list(start.critical)
-    passed = len(critical)  # before the last point
+def _run(start: Solution, monitor: Monitor, stepping: Stepping, report: Callable[[Solution], None]) -> Path:
+    model, critical, stop = start.model, list(start.critical), end_of(start.problem, stepping)
+    # The forecast must not look back across a jump.
+    landed = start.events[-1].bracket[1] if start.events else -np.inf
+    earlier = [p for p in start.points[:-1] if p.t < landed]
+    so_far, history = start, start.points[len(earlier) :]
 
     def on_point(points: Sequence[PathPoint]) -> None:
-        nonlocal passed
+        nonlocal so_far
         last = points[-1]
         if (growth := missing_bonds(model, last.u, last.t)) is not None:
-            raise _Outgrown(growth, Path(list(points[:-1]), critical[:passed]))
-        passed = len(critical)
+            raise _Outgrown(growth, Path([*earlier, *points[:-1]], so_far.critical))
         gamma = last.gammas.min(initial=last.buckling_gamma)
         monitor.progress(f"{model.size:,} unknowns, t = {last.t:.8f}, gamma = {gamma:.3g}")
-        monitor.store(key, lambda: pack(points, critical, start.growth, start.notes))
+        report(so_far := replace(start, points=[*earlier, *points], critical=list(critical)))
 
-    if stepping.arclength:
-        return trace(model, start.points, stop, stepping.resolution, stepping.modes, stepping.steps, on_point, critical)
     # Only an exactly symmetric model keeps its bifurcations sharp; coarse meshes and fitted interfaces need not be.
-    rough = model.geometry.lattice.dim > 1 and model.has_defects and model.coupling.has_interface
-    imperfection = _COUPLED_IMPERFECTION if rough else SYMMETRIC
-    return follow(
-        model, start.points, stop, stepping.resolution, stepping.modes, stepping.steps, on_point, imperfection
-    )
+    asymmetric = model.geometry.lattice.dim > 1 and model.has_defects and model.coupling.has_interface
+    imperfection = _COUPLED_IMPERFECTION if asymmetric else SYMMETRIC
+    options = (stop, stepping.resolution, stepping.modes, stepping.steps, on_point)
+    try:
+        path = (
+            trace(model, history, *options, critical)
+            if stepping.arclength
+            else follow(model, history, *options, imperfection)
+        )
+    except (SolverError, OutOfTime) as error:
+        error.partial = so_far
+        raise
+    return Path([*earlier, *path.points], path.critical)
 
 
-def _carried(
-    old: Solution, problem: Problem, growth: Growth | None, points: Sequence[PathPoint], monitor: Monitor
-) -> Solution:
-    """A start for the model of `problem`: `points`, up to the last that has an equilibrium close by in it."""
-    model = old.model if problem is old.problem and growth is old.growth else problem.model(growth)
-    carry = Transfer(old.model, model)
-    carried = [replace(p, u=carry(p.u), modes=carry(p.modes)) for p in points]
-    if any(p.unstable for p in carried):  # arclength corrects its own start
-        return replace(old, model=model, points=carried, growth=growth)
-    while carried:
-        if (point := _nearby(model, carried.pop())) is not None:
-            return Solution(problem, model, [*carried, point], growth, notes=old.notes, certified=False)
-    return equilibrium(problem, monitor, certify=False)
+def _relaxed(carried: Solution, monitor: Monitor) -> Solution:
+    """Up to the last point that has an equilibrium close by; from the beginning if none has."""
+    points = list(carried.points)
+    if any(p.unstable for p in points):  # arclength corrects its own start
+        return carried
+    while points:
+        if (point := _nearby(carried.model, points.pop())) is not None:
+            events = tuple(event for event in carried.events if event.bracket[1] <= point.t)
+            return replace(carried, points=[*points, point], events=events, certified=False)
+    return equilibrium(carried.problem, monitor, certify=False)
 
 
 def _nearby(model: Model, guess: PathPoint) -> PathPoint | None:

@@ -1,5 +1,6 @@
 """The homogeneous state y = F x along a path: in the infinite lattice, or at a flat interface."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -16,6 +17,12 @@ from acfem.stability import (
 )
 from acfem.stability.search import root
 
+_FIRST_STRAIN, _GROWTH = 0.02, 0.1  # a step is this strain and this share of the load, so as not to miss a window
+
+
+def strain_speed(problem: Problem) -> float:
+    return 1.0 if problem.load.stress is None else float(np.abs(problem.path.velocity.F).max())
+
 
 def bloch(problem: Problem, F: Array) -> BlochAnalysis:
     analysis = BlochAnalysis(problem.lattice, problem.potential, F)
@@ -29,9 +36,18 @@ def flat(problem: Problem, F: Array, coupling: Coupling | None = None) -> FlatIn
 
 
 def first_zero(
-    gamma: Callable[[float], float], stop: float, resolution: float, steps: int = 24
+    gamma: Callable[[float], float],
+    stop: float,
+    resolution: float,
+    steps: int = 24,
+    limit: float = math.inf,
+    speed: float = 1.0,
 ) -> tuple[float | None, dict[str, Array]]:
-    """The least t in [0, stop] at which gamma(t) is not positive, with the values met on the way."""
+    """The least t in [0, stop] at which gamma(t) is not positive, with the values met on the way.
+
+    A path that ends at its `limit` is unstable there. `speed` is the strain per unit of t.
+    """
+    ends, stop = limit <= stop, min(stop, limit)
     loads, values = [0.0], [gamma(0.0)]
     if values[0] <= 0:
         raise UnstableStart(
@@ -40,15 +56,19 @@ def first_zero(
         )
     critical = None
     while critical is None and loads[-1] < stop:
-        t = min(stop, loads[-1] + min(stop / steps, 0.02 + 0.1 * loads[-1]))
+        t = min(stop, loads[-1] + min(stop / steps, (_FIRST_STRAIN / speed) + _GROWTH * loads[-1]))
         if (value := gamma(t)) <= 0:
             t = critical = float(root(gamma, loads[-1], t, tolerance=resolution / 2))
         loads.append(t)
         values.append(value if critical is None else gamma(t))
+    if critical is None and ends:
+        critical = limit
     return critical, {"t": np.array(loads), "gamma": np.array(values)}
 
 
 def ideal_strength(problem: Problem, stop: float, resolution: float = 1e-6) -> float | None:
     """The load at which the infinite perfect lattice loses stability."""
     path = problem.path
-    return first_zero(lambda t: bloch(problem, path(t).F).atomistic.gamma, stop, resolution, steps=6)[0]
+    return first_zero(
+        lambda t: bloch(problem, path(t).F).atomistic.gamma, stop, resolution, 6, path.limit, strain_speed(problem)
+    )[0]

@@ -16,8 +16,14 @@ class Monitor:
     def store(self, key: str, state: Callable[[], Arrays]) -> None:
         """An offer of a checkpoint. `state` is called only if the offer is taken."""
 
+    def keep(self, key: str, state: Callable[[], Arrays]) -> None:
+        """A checkpoint that is worth keeping after the study, for one with a tighter tolerance or a larger budget."""
+
+    def best_so_far(self, values: dict[str, float | None]) -> None:
+        """The answer of the last model, with its error estimate."""
+
     def recall(self, key: str) -> Arrays | None:
-        """What was last stored under `key`."""
+        """What was last stored or kept under `key`."""
         return None
 
 

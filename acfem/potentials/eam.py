@@ -13,6 +13,10 @@ from acfem.lattice import Lattice
 from acfem.potentials.central import CentralPotential, Jet, bond_lengths
 from acfem.potentials.protocol import Abilities, Stencils
 
+_NEGLIGIBLE = 1e-8  # eV for a pair: a hundredth of the difference between two interpolations of one table
+_NEAR = 0.01  # share of a visited length or density within which the table's roughness counts
+_WORTH_TRIMMING = 0.05  # of the cutoff; less seldom saves a shell
+
 
 @dataclass(frozen=True, eq=False)
 class EmbeddedAtom(CentralPotential):
@@ -34,7 +38,16 @@ class EmbeddedAtom(CentralPotential):
 
     @property
     def abilities(self) -> Abilities:
-        return Abilities(cutoff=self.cutoff, elements=self.elements, review=self.review)
+        return Abilities(cutoff=self.range, elements=self.elements, review=self.review, roughness=self.roughness)
+
+    @cached_property
+    def range(self) -> float:
+        """The distance beyond which no pair matters. Many tables run far past it, at several times the cost."""
+        r = self.r_step * np.arange(1, min(int(self.cutoff / self.r_step) + 1, self.r_phi.shape[-1]))
+        slope = np.quantile(np.abs(np.diff(self.embedding)), 0.9) / self.density_step  # a steep one, but not at rho = 0
+        energies = np.abs(self.r_phi[..., 1 : len(r) + 1]) / r + 2 * slope * np.abs(self.density[..., 1 : len(r) + 1])
+        last = r[energies.max(axis=(0, 1)) > _NEGLIGIBLE].max(initial=0) + self.r_step
+        return float(last) if 0.5 * self.cutoff < last < (1 - _WORTH_TRIMMING) * self.cutoff else self.cutoff
 
     def with_host(self, element: str | None) -> "EmbeddedAtom":
         """The same tables with `element` first. None serves when there is only one."""
@@ -88,45 +101,47 @@ class EmbeddedAtom(CentralPotential):
         return out[0], out[1], out[2]
 
     def review(self, batches: Sequence[Stencils]) -> list[str]:
-        """What the user should know of the host's tables, in the range that these sites visit."""
+        """Whether these sites leave the table."""
+        if (densest := self._visited(batches)[1].max()) <= self.largest_density:
+            return []
+        return [
+            f"a density of {densest:.4g} lies beyond the table of {self.name}, which ends at "
+            f"{self.largest_density:.4g}. The embedding energy was extended straight, so do not trust this answer."
+        ]
+
+    def roughness(self, batches: Sequence[Stencils]) -> float:
+        """How much the host's stiffness wobbles from one table entry to the next, near what these sites visit.
+
+        It is a share of the stiffest bond's.
+        """
+        lengths, densities = self._visited(batches)
+        host = Stencils(np.empty(0), np.empty(0), np.zeros((1, 1), np.int8), np.zeros(1, np.int8))
+        r = self.r_step * np.arange(1, self.radial_splines.shape[2])
+        rho = self.density_step * np.arange(self.embedding.shape[1])
+        pair, density = self.radial(r[:, None], host)
+        slope = self.embed(np.median(densities, keepdims=True), host.species)[1]
+        bond = 2 * (pair[2] + slope * density[2])[:, 0]
+        pulls = self.radial(lengths[:, None], host)[1][1]
+        site = self.embed(rho, host.species)[2] * np.sum(pulls**2) / len(densities) / 3  # along one direction of three
+        stiffest = np.abs(np.interp(lengths, r, bond)).max()
+        return float(max(_wobble(bond, r, lengths), _wobble(site, rho, densities)) / stiffest)
+
+    def _visited(self, batches: Sequence[Stencils]) -> tuple[Array, Array]:
+        """The lengths of the bonds within the cutoff, and the densities at the sites."""
         lengths, densities = [], []
         for stencils in batches:
             r = bond_lengths(stencils)
-            lengths.append(np.where(stencils.present, r, np.inf).min())
+            lengths.append(r[stencils.present & (r < self.cutoff)])
             densities.append(np.sum(self.radial(r, stencils)[1][0] * stencils.present, axis=1))
-        visited, notes = np.concatenate(densities), []
-        if visited.max() > self.largest_density:
-            notes.append(
-                f"a density of {visited.max():.4g} lies beyond the table of {self.name}, which ends at "
-                f"{self.largest_density:.4g}. The embedding energy was extended straight, so do not trust this answer."
-            )
-        host = Stencils(np.empty(0), np.empty(0), np.zeros((1, 1), np.int8), np.zeros(1, np.int8))
-        r = (
-            np.arange(max(1, int(min(0.95 * min(lengths), self.cutoff) / self.r_step)), self.radial_splines.shape[2])
-            * self.r_step
-        )
-        pair, density = self.radial(np.append(r, self.cutoff * (1 - 1e-12))[:, None], host)
-        knots = np.arange(
-            int(0.9 * visited.min() / self.density_step),
-            min(int(1.1 * visited.max() / self.density_step), self.embedding.shape[1] - 1),
-        )
-        for name, (value, slope, _) in (("pair energy", pair), ("density", density)):
-            if max(abs(value[-1, 0]), abs(slope[-1, 0])) > 1e-3 * np.abs(value).max():
-                notes.append(
-                    f"the {name} of {self.name} does not vanish at the cutoff, so forces jump when a pair crosses it."
-                )
-        embedding = self.embed(knots * self.density_step, host.species)
-        for name, curvature in (
-            ("pair energy", pair[2][:-1, 0]),
-            ("density", density[2][:-1, 0]),
-            ("embedding energy", embedding[2]),
-        ):
-            if len(curvature) > 2 and np.abs(np.diff(curvature, 2)).max() > 0.2 * np.abs(curvature).max() > 0:
-                notes.append(
-                    f"the second derivative of the {name} of {self.name} is rough, "
-                    "which can move or fake an instability."
-                )
-        return notes
+        return np.concatenate(lengths), np.concatenate(densities)
+
+
+def _wobble(values: Array, knots: Array, visited: Array) -> float:
+    """The largest departure of a value from the mean of its neighbours, at the knots near a visited point."""
+    visited, inner = np.sort(visited), knots[1:-1]
+    reach = np.maximum(_NEAR * inner, knots[1] - knots[0])
+    near = np.searchsorted(visited, inner + reach) > np.searchsorted(visited, inner - reach)
+    return float(np.abs(np.diff(values, 2))[near].max(initial=0) / 2)
 
 
 def _refined(values: Array, factor: int) -> Array:

@@ -4,7 +4,7 @@ Shapes: n sites, R bonds per site, m displacement components.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -134,14 +134,15 @@ class Abilities:
     elements: Sequence[str] = ()  # the species, the host first; the units are then eV and angstrom
     period: float | None = None  # an anti-plane shift that leaves the crystal unchanged, so it can hold a dislocation
     review: Callable[[Sequence[Stencils]], Sequence[str]] | None = None  # warnings about the sites of a solution
+    roughness: Callable[[Sequence[Stencils]], float] | None = None  # the relative wobble of the stiffness at such sites
 
 
 def abilities_of(potential: Any) -> Abilities:
-    """What the potential declares: as one `Abilities`, or, as release 1.0 had it, in attributes of the same names."""
+    """What the potential declares: as one `Abilities`, or, as release 1.0 had it, in separate attributes."""
     names = set(dir(potential))
     if "abilities" in names:
         return potential.abilities
-    return Abilities(**{f.name: getattr(potential, f.name) for f in fields(Abilities) if f.name in names})
+    return Abilities(**{name: getattr(potential, name) for name in names & {"cutoff", "elements", "period", "review"}})
 
 
 def homogeneous(potential: SiteEnergy, bonds: Bonds, F: Array, second: bool = True) -> Derivatives:

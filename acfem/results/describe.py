@@ -1,17 +1,23 @@
 """From a solution to the parts of a result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.lattice import Lattice
+from acfem.lattice.miller import in_cube, whole_indices
 from acfem.model import Model
+from acfem.paths.damage import first_neighbours
+from acfem.paths.mechanism import Mechanism
 from acfem.paths.solution import Solution
-from acfem.potentials import Potential, Stencils, abilities_of, bonds_at
+from acfem.potentials import abilities_of
+from acfem.potentials.units import stress_unit
 from acfem.results.fields import Fields
 from acfem.results.tables import Table, table_of
+from acfem.results.values import EventValues
 from acfem.trust.accuracy import Ladder, Rung
 
 _MOST_FRAMES = 30  # enough for an animation, and small on disk
@@ -24,13 +30,6 @@ def model_values(solution: Solution) -> dict[str, Any]:
     if model.coupling.has_interface:
         values |= {"core": domain.core, "kappa": float(model.coupling.kappa)}
     return values | {"ghost_force": model.ghost_force()}
-
-
-def warnings_of(solution: Solution) -> tuple[str, ...]:
-    model, last = solution.model, solution.points[-1]
-    load, u = model.path(last.t), last.u.reshape(len(model.geometry.free), -1)
-    batches = [term.stencils(load, u) for block, term in model.site_terms if block.potential is None]
-    return (*solution.notes, *review(model.potential, model.geometry.lattice, load.F, batches))
 
 
 def path_table(solution: Solution) -> Table:
@@ -50,11 +49,13 @@ def path_table(solution: Solution) -> Table:
 def fields_of(solution: Solution) -> Fields:
     model, geometry = solution.model, solution.model.geometry
     lattice, mesh, regions = geometry.lattice, geometry.mesh, model.regions
-    chosen = np.unique(np.linspace(0, len(solution.points) - 1, _MOST_FRAMES).round().astype(int))
+    last = len(solution.points) - 1  # it and the one before show a descent
+    chosen = np.union1d(np.linspace(0, last, _MOST_FRAMES - 1).round().astype(int), [max(last - 1, 0)])
     frames = [solution.points[k] for k in chosen]
     wrapped = np.any(mesh.edges != mesh.nodes[mesh.cells] - mesh.nodes[mesh.cells[:, :1]], axis=(1, 2))
     shown = ~wrapped & (regions[mesh.cells].min(axis=1) >= 0)
-    energies = np.array([model.site_energies(p.u, p.t) for p in frames])
+    energies, virials = map(np.array, zip(*(model.site_values(p.u, p.t) for p in frames), strict=True))
+    starts, ends, vectors = first_neighbours(model)
     names = np.array(abilities_of(model.potential).elements or ["X"])
     count, m = min(p.modes.shape[1] for p in frames), lattice.components
     modes = np.array([[geometry.nodal(v) for v in p.modes.T[:count]] for p in frames]).reshape(
@@ -77,6 +78,9 @@ def fields_of(solution: Solution) -> Fields:
         mode=geometry.nodal(solution.critical[0].mode) if solution.critical else lowest,
         far_field=far_field,
         far_strain=far_strain[shown] if far_strain.size else far_strain,
+        stresses=(stress_unit(lattice, model.potential) * virials).astype(np.float32),
+        bonds=np.column_stack([starts, ends]),
+        bond_vectors=vectors,
     )
 
 
@@ -89,17 +93,65 @@ def _far_field(model: Model, t: float) -> tuple[Array, Array]:
     return model.displacement(np.zeros(model.size), t), gradients.transpose(0, 2, 1)
 
 
-def review(potential: Potential, lattice: Lattice, F: Array, batches: Sequence[Stencils] = ()) -> tuple[str, ...]:
-    """The potential's own warnings, on the perfect crystal at F and on `batches`."""
-    if (own := abilities_of(potential).review) is None:
-        return ()
-    bonds = bonds_at(potential, lattice, F)
-    return tuple(own([Stencils.perfect((bonds.vectors @ F.T)[None], bonds), *batches]))
-
-
 def ladder_values(ladder: Ladder) -> dict[str, Any]:
     return {"error_estimate": ladder.error, "tolerance": ladder.tolerance, "tolerance_met": ladder.met}
 
 
 def ladder_table(ladder: Ladder) -> Table:
     return table_of(Rung._fields, ladder.rungs)
+
+
+def ladder_warnings(ladder: Ladder) -> tuple[str, ...]:
+    if ladder.met:
+        return ()
+    estimate = "one model gives no error estimate" if ladder.error is None else "error_estimate is that of this answer"
+    if ladder.obstacle:
+        return (f"the tolerance was not met, and {estimate}. The next larger model failed: {ladder.obstacle}",)
+    return (
+        f"the budget, or the limit on size, ended before the tolerance was met; {estimate}. "
+        "Raise study.seconds or study.gigabytes, and run it again in the same folder to go on.",
+    )
+
+
+def event_values(solution: Solution) -> list[EventValues]:
+    length = solution.problem.lattice.shell_radius(1)
+    return [
+        {
+            "load": float(event.load),
+            "kind": event.kind,
+            "energy_released": float(event.energy),
+            "position": (np.round(event.place, 3) + 0.0).tolist(),
+            "jump": float(event.jump * length),
+            "extent": float(event.extent),
+        }
+        for event in solution.events
+    ]
+
+
+def event_table(events: Sequence[EventValues]) -> Table:
+    axes = "xyz"[: len(events[0]["position"])]
+    rows = [(e["load"], e["kind"], e["energy_released"], *e["position"], e["jump"], e["extent"]) for e in events]
+    return table_of(("load", "kind", "energy_released", *axes, "jump", "extent"), rows)
+
+
+def mechanism_values(mechanism: Mechanism, lattice: Lattice) -> dict[str, Any]:
+    """Miller indices in a cubic crystal; otherwise components along x and y."""
+    values: dict[str, Any] = {"mechanism": mechanism.name}
+    if mechanism.plane is not None:
+        normal = in_cube(lattice, mechanism.plane)
+        sign = np.sign(np.round(normal, 9) @ [4, 2, 1][: len(normal)] + 1e-12)
+        plane = np.round(sign * mechanism.plane, 6) + 0.0
+        values["plane"] = plane.tolist() if lattice.axes is None else whole_indices(sign * normal)
+        if mechanism.burgers is not None:
+            burgers = np.round(sign * in_cube(lattice, mechanism.burgers), 9) + 0.0
+            values |= {"burgers": burgers.tolist(), "partial": mechanism.is_partial}
+    return values
+
+
+def with_aftermath(solution: Solution) -> Solution:
+    """With the state after the descent as the last point, in the model that holds it."""
+    if (after := solution.after) is None:
+        return solution
+    path = solution.carried(after.problem, after.model, after.growth)
+    last = replace(path.points[-1], t=after.points[0].t, u=after.points[0].u, energy=after.points[0].energy)
+    return replace(path, points=[*path.points, last])

@@ -1,13 +1,14 @@
 """The mesh of a result, and the arrays on it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.geometry.mesh import signed_volumes
 from acfem.model import REGIONS
+from acfem.paths.damage import SLIPPED
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,10 @@ class Fields:
     mode: Array  # (n, m) the critical or the lowest mode; empty if none was computed
     far_field: Array  # (n, m) of defects such as dislocations, which adds to u; empty without any
     far_strain: Array  # (T, m, dim) its elastic gradient
+    # Empty in a result of release 1.0:
+    stresses: Array = field(default_factory=lambda: np.empty(0))  # (k, n, m, space) virial; NaN where there is no atom
+    bonds: Array = field(default_factory=lambda: np.empty((0, 2), int))  # the nodes of the atoms' first-neighbour bonds
+    bond_vectors: Array = field(default_factory=lambda: np.empty((0, 0)))  # (bonds, space) undeformed
 
     @property
     def dim(self) -> int:
@@ -66,3 +71,17 @@ class Fields:
             self.far_strain if self.far_strain.size else 0
         )
         return G if len(F) < F.shape[1] else (G.transpose(0, 2, 1) @ G - np.eye(len(F))) / 2
+
+    def damaged(self, frame: int = -1) -> Array:
+        """Which of `bonds` have slipped or broken."""
+        return np.linalg.norm(self._bond_changes(frame), axis=1) > SLIPPED * np.linalg.norm(self.bond_vectors, axis=1)
+
+    def slip(self, frame: int = -1) -> Array:
+        """(n, m) each atom's mean displacement relative to the neighbours that it has slipped or broken away from."""
+        damaged, total = self.damaged(frame), np.zeros(self.displacements.shape[1:])
+        changes, bonds = self._bond_changes(frame)[damaged], self.bonds[damaged]
+        np.add.at(total, bonds.T, np.array([-changes, changes]))
+        return total / np.maximum(np.bincount(bonds.ravel(), minlength=len(total)), 1)[:, None]
+
+    def _bond_changes(self, frame: int) -> Array:
+        return self.displacements[frame, self.bonds[:, 1]] - self.displacements[frame, self.bonds[:, 0]]

@@ -10,11 +10,14 @@ from acfem.results.values import Values
 
 ANSWERS = {
     "critical-load": "critical_load",
+    "failure": "failure_load",
     "trace": "critical_load",
     "relax": "relaxation_energy",
     "stability": "gamma",
     "bulk": "lattice_constant",
 }
+
+_APART = ("headline", "critical_points", "events")  # shown on their own
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,17 +44,21 @@ class Result(Values):
 
     def summary(self) -> list[tuple[str, str]]:
         """The single values, as labels and text."""
-        plain = {
-            key: value for key, value in self.values.items() if not isinstance(value, dict) and key != "critical_points"
-        }
+        plain = {key: value for key, value in self.values.items() if not isinstance(value, dict) and key not in _APART}
         return [
-            (key.replace("_", " "), show(value, 2 if key in ("error_estimate", "ghost_force") else 9))
+            (key.replace("_", " "), show(value, 2 if key.endswith(("error_estimate", "_error", "ghost_force")) else 9))
             for key, value in plain.items()
         ]
 
     def __repr__(self) -> str:
         lines = [f"{label:>24}  {text}" for label, text in self.summary()]
-        return "\n".join([f"acfem {self.study}", *lines, *(f"warning: {text}" for text in self.warnings)])
+        return "\n".join(
+            [
+                self.values.get("headline", f"acfem {self.study}"),
+                *lines,
+                *(f"warning: {text}" for text in self.warnings),
+            ]
+        )
 
     def _repr_html_(self) -> str:
         return notebook.html(self)

@@ -15,6 +15,15 @@ class Descent(TypedDict):
     largest_change_of_strain: float
 
 
+class EventValues(TypedDict):
+    load: float
+    kind: str  # "fold", "bifurcation" or "gradual"
+    energy_released: float
+    position: list[float]  # undeformed, of the bond that changed most
+    jump: float  # that change, as a length
+    extent: float  # of the damage, in lattice constants from the defect
+
+
 class ProbeEvidence(TypedDict):
     load_shift: float
     mode_overlap: float | None
@@ -32,6 +41,13 @@ class Evidence(TypedDict, total=False):
 
 class Values:
     """The attributes of a `Result`. One that its study does not give raises `AttributeError`."""
+
+    # For a reader
+    headline: str
+    units: dict[str, str]
+    axes: list[str]  # the Miller directions of x, y and z
+    stopped: str  # why a run has no answer, and what to do
+    stable_up_to: float
 
     # The model
     method: str
@@ -62,10 +78,32 @@ class Values:
     critical_points: list[CriticalPoint]
     folds: int
     bifurcations: int
+    harmless: bool | None  # whether the first instability stays local
+
+    # failure
+    failure_load: float | None  # None if damage does not spread
+    mechanism: Literal["emission", "cleavage", "glide", "lattice", "other"]
+    plane: list[float]  # Miller indices; in 2D, the unit normal
+    burgers: list[float]  # in lattice constants
+    partial: bool
+    events: list[EventValues]
+
+    # The far field at the answer's load
+    cauchy_stress: float
+    cauchy_stress_error: float
+    strain: float
+    strain_error: float
+    stress_tensor: list[list[float]]
+    strain_tensor: list[list[float]]
+    stress_intensity: float
+    griffith: float
+    surface_energy: float
 
     # relax
     relaxation_energy: float
     formation_energy: float
+    energy_change: float
+    references: dict[str, str]  # the energy charged for each element, and its origin
     certified_stable: bool
 
     # stability_constant

@@ -14,7 +14,7 @@ import numpy as np
 
 from acfem.errors import InputError
 from acfem.formats.files import atomic, require_absent, writable
-from acfem.formats.result_folder import FILE_NAMES, header, store
+from acfem.formats.result_folder import FILE_NAMES, header, store, write_json
 from acfem.formats.text import read_bytes
 from acfem.paths.monitor import Arrays, Monitor
 from acfem.results.result import Result
@@ -22,6 +22,9 @@ from acfem.runs.output import write_views
 from acfem.scenario.build import Files
 
 CHECKPOINT_FORMAT = 1
+_EFFORT = ("tolerance", "seconds", "gigabytes")
+_KEPT = ".kept.npz"  # the ending of a checkpoint that outlives its run
+_BEST = "best-so-far.json"
 
 
 def _digest(data: bytes) -> str:
@@ -34,26 +37,51 @@ def fingerprint(scenario: dict[str, Any], files: Files) -> str:
     return _digest(json.dumps([scenario | {"output": None}, contents], sort_keys=True).encode())
 
 
-class Folder(Monitor):
-    """Claims a folder for one scenario, and keeps that scenario's checkpoints in it."""
+def _with_effort(scenario: dict[str, Any], effort: dict[str, Any]) -> dict[str, Any]:
+    """With other values for the keys that say only how hard to work."""
+    study = {key: value for key, value in scenario["study"].items() if key not in _EFFORT}
+    return scenario | {"study": study | {key: effort[key] for key in _EFFORT if key in effort}}
 
-    def __init__(self, path: Path, identity: str, force: bool, listener: Monitor, interval: float = 1.0) -> None:
-        self.path, self.identity, self._listener, self._interval = path, identity, listener, interval
+
+class Folder(Monitor):
+    """Claims a folder for one scenario, and keeps that scenario's checkpoints in it.
+
+    A scenario stays the same when its budget or its tolerance changes, so that it goes on from what is there.
+    """
+
+    def __init__(
+        self, path: Path, scenario: dict[str, Any], files: Files, force: bool, listener: Monitor, interval: float = 1.0
+    ) -> None:
+        self.path, self._listener, self._interval = path, listener, interval
         self._checkpoints, self._last = path / "checkpoints", time.monotonic()
-        self._writing = self.checkpoint("writing", ".json")
         existing = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
         if not existing.is_dir():
             raise InputError(f"{existing}: this is a file, not a folder. Choose another place with --out.")
-        self._force = force or self._writing.exists()  # files of an interrupted write are our own
         earlier = header(path)
-        foreign = any(file.name.split("-")[0] != identity for file in self._own_files())
-        if not self._force and (foreign or (earlier is not None and earlier["fingerprint"] != identity)):
+        self.identity, *released = self._identities(scenario, files, earlier)
+        present = {file.name.split("-")[0] for file in self._own_files()} | (
+            {earlier["fingerprint"]} if earlier else set()
+        )
+        self._aliases = [self.identity, *(name for name in released if name in present)]
+        self._writing = self.checkpoint("writing", ".json")
+        self._force = force or self._writing.exists()  # files of an interrupted write are our own
+        if not self._force and present - set(self._aliases):
+            what = "results" if earlier and earlier["fingerprint"] not in self._aliases else "checkpoints"
             raise InputError(
-                f"{path}: it holds the {'checkpoints' if foreign else 'results'} of a different scenario. "
+                f"{path}: it holds the {what} of a different scenario. "
                 "Choose another --out, or replace them with --force."
             )
         ours = ["result.json", *earlier["files"]] if earlier else []
         require_absent([path / name for name in FILE_NAMES if name not in ours], self._force)  # now, not after the run
+
+    @staticmethod
+    def _identities(scenario: dict[str, Any], files: Files, earlier: dict[str, Any] | None) -> list[str]:
+        """This scenario's, and then those of release 1.0, which counted the budget and the tolerance in."""
+        study, stored = scenario["study"], ((earlier or {}).get("scenario") or {}).get("study", {})
+        if "sweep" in scenario:  # its finished points hold for one tolerance only
+            return [fingerprint(s, files) for s in (scenario, _with_effort(scenario, {"seconds": 600.0} | study))]
+        efforts = [{"tolerance": "any"} if "tolerance" in study else {}, study, {"seconds": 600.0} | study, stored]
+        return [fingerprint(_with_effort(scenario, effort), files) for effort in efforts]
 
     def _own_files(self) -> list[Path]:
         return list(self._checkpoints.glob(f"{'[0-9a-f]' * 16}-{'[0-9a-f]' * 16}.*"))
@@ -64,36 +92,52 @@ class Folder(Monitor):
     def progress(self, text: str) -> None:
         self._listener.progress(text)
 
+    def best_so_far(self, values: dict[str, float | None]) -> None:
+        write_json({"format": CHECKPOINT_FORMAT} | values, self.path / "checkpoints" / _BEST)
+        self._listener.best_so_far(values)
+
     def store(self, key: str, state: Callable[[], Arrays]) -> None:
         if (began := time.monotonic()) - self._last >= self._interval:
-            arrays: dict[str, Any] = state()
-            with atomic(self.checkpoint(key)) as temporary:
-                np.savez(temporary, format=CHECKPOINT_FORMAT, **arrays)
+            self._write(key, state)
             self._last = time.monotonic()
             self._interval = max(self._interval, 20 * (self._last - began))  # spend at most 5% on checkpoints
 
+    def keep(self, key: str, state: Callable[[], Arrays]) -> None:
+        self._write(key, state, _KEPT)
+
+    def _write(self, key: str, state: Callable[[], Arrays], suffix: str = ".npz") -> None:
+        arrays: dict[str, Any] = state()
+        with atomic(self.checkpoint(key, suffix)) as temporary:
+            np.savez(temporary, format=CHECKPOINT_FORMAT, **arrays)
+
+    def stored(self, key: str, *suffixes: str) -> Path:
+        """The file of a checkpoint, under whichever of this scenario's identities it exists."""
+        names = [f"{alias}-{_digest(key.encode())}{suffix}" for alias in self._aliases for suffix in suffixes]
+        return self._checkpoints / next((name for name in names if (self._checkpoints / name).exists()), names[0])
+
     def recall(self, key: str) -> Arrays | None:
+        file = self.stored(key, _KEPT, ".npz")
         try:
-            with np.load(self.checkpoint(key)) as data:
+            with np.load(file) as data:
                 arrays = dict(data)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None  # none, or damaged: compute that part again
         if arrays.pop("format", None) != CHECKPOINT_FORMAT:
-            raise InputError(
-                f"{self.checkpoint(key)}: a newer acfem wrote this checkpoint. Upgrade acfem, or delete the file."
-            )
+            raise InputError(f"{file}: a newer acfem wrote this checkpoint. Upgrade acfem, or delete the file.")
         return arrays
 
     def finish(self, result: Result, output: dict[str, bool], keep_checkpoints: bool = False) -> None:
         def begin() -> None:
-            with atomic(self._writing) as temporary:
-                temporary.write_text(json.dumps({"format": CHECKPOINT_FORMAT}))
+            write_json({"format": CHECKPOINT_FORMAT}, self._writing)
 
         self.progress("writing the results")
-        store(result, self.path, partial(write_views, result, output), self._force, self.identity, begin)
+        store(result, self.path, partial(write_views, result, output), self._force, self._aliases, begin)
+        keep_checkpoints |= result.values.get("tolerance_met") is False
         with writable(self.path):
             for file in (*self._own_files(), *self._checkpoints.glob(f".*.{self.identity}-*")):
-                if not (keep_checkpoints and file.name.startswith(self.identity)) or file == self._writing:
+                wanted = keep_checkpoints or file.name.endswith(_KEPT)
+                if not (wanted and file.name.split("-")[0] in self._aliases) or file == self._writing:
                     file.unlink()
+            (self._checkpoints / _BEST).unlink(missing_ok=True)
         with suppress(OSError):
             self._checkpoints.rmdir()

@@ -11,16 +11,17 @@ from acfem.errors import AcfemError, InputError, SolverError, require_extra
 from acfem.model import Problem
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import Result
-from acfem.runs.folder import Folder, fingerprint
+from acfem.runs.folder import Folder
 from acfem.scenario.build import build_problem, input_files, options
 from acfem.scenario.reading import Scenario, read_scenario
 from acfem.studies.bulk import bulk
 from acfem.studies.convergence import convergence
 from acfem.studies.critical_load import critical_load
+from acfem.studies.failure import failure
 from acfem.studies.relax import relax
 from acfem.studies.stability import stability_constant
 from acfem.studies.trace import trace
-from acfem.trust.accuracy import Budget
+from acfem.trust.budget import Budget
 
 
 @contextmanager
@@ -29,7 +30,8 @@ def blame(path: Path | str) -> Iterator[None]:
     try:
         yield
     except AcfemError as error:
-        raise type(error)(f"{path}: {error}") from None
+        error.args = (f"{path}: {error}",)
+        raise error from None
     except MemoryError:
         raise SolverError(
             f"{path}: the machine ran out of memory. Use a smaller domain.core or domain.radius."
@@ -53,8 +55,14 @@ def run(
         problem = build_problem(tables, files)
         if tables["output"]["atoms"] and out is not None:
             require_extra("ase", "atoms")
-        folder = None if out is None else Folder(Path(out), fingerprint(tables, files), force, monitor)
-        result = run_study(tables, problem, folder or monitor)
+        folder = None if out is None else Folder(Path(out), tables, files, force, monitor)
+        try:
+            result = run_study(tables, problem, folder or monitor)
+        except SolverError as error:
+            if folder is not None and error.result is not None:
+                folder.finish(replace(error.result, scenario=tables), tables["output"], keep_checkpoints=True)
+                error.args = (f"{error} The path so far is in {out}.",)
+            raise
     if folder is not None:
         folder.finish(result, tables["output"])
     return result
@@ -62,8 +70,8 @@ def run(
 
 def run_study(scenario: Scenario, problem: Problem, monitor: Monitor) -> Result:
     kind, keys, began = scenario["study"]["kind"], options(scenario["study"]), time.perf_counter()
-    if "seconds" in keys:
-        keys["budget"] = Budget(keys.pop("seconds"), keys.pop("gigabytes", None))
+    if limits := {key: keys.pop(key) for key in ("seconds", "gigabytes") if key in keys}:
+        keys["budget"] = Budget(**limits)
     if kind == "bulk":
         if problem.defects:
             raise InputError(
@@ -87,7 +95,12 @@ def run_study(scenario: Scenario, problem: Problem, monitor: Monitor) -> Result:
         ]
         result = convergence(problem, monitor=monitor, **keys)
     else:
-        studies: dict[str, Callable[..., Result]] = {"relax": relax, "critical-load": critical_load, "trace": trace}
+        studies: dict[str, Callable[..., Result]] = {
+            "relax": relax,
+            "critical-load": critical_load,
+            "failure": failure,
+            "trace": trace,
+        }
         result = studies[kind](problem, monitor=monitor, **keys)
     lattice = scenario["lattice"] | {
         "spacing": problem.lattice.spacing,

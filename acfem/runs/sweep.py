@@ -16,7 +16,7 @@ from acfem.formats.text import read_bytes
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import ANSWERS, Result
 from acfem.results.tables import Table
-from acfem.runs.folder import CHECKPOINT_FORMAT, Folder, fingerprint
+from acfem.runs.folder import CHECKPOINT_FORMAT, Folder
 from acfem.runs.run import blame
 from acfem.runs.workers import Job, Outcome, on_cluster, on_processes
 from acfem.scenario.build import input_files
@@ -49,11 +49,9 @@ def sweep(
         scenarios = [checked(_changed(base, point)) for point in points]
         named = [input_files(tables, path.parent) for tables in scenarios]
         files = {name: file for some in named for name, file in some.items()}
-        folder = Folder(Path(out), fingerprint(base | {"sweep": points}, files), force, monitor)
+        folder = Folder(Path(out), base | {"sweep": points}, files, force, monitor)
     contents = {name: (file.name, read_bytes(file)) for name, file in files.items()}
-    outcomes = {
-        k: found for k in range(len(points)) if (found := _recall(folder.checkpoint(str(k), ".json"))) is not None
-    }
+    outcomes = {k: found for k in range(len(points)) if (found := _recall(folder.stored(str(k), ".json"))) is not None}
     jobs = {
         k: Job(scenarios[k], {name: contents[name] for name in named[k]})
         for k in range(len(points))
@@ -133,7 +131,7 @@ def _table(rows: list[dict[str, Any]]) -> Table:
         dict.fromkeys(name for row in rows for name in row), key=lambda name: name in ("warnings", "error")
     ):
         column = [row.get(name) for row in rows]
-        if any(isinstance(value, dict) for value in column) and "." not in name:
+        if name in ("headline", "events") or (any(isinstance(value, dict) for value in column) and "." not in name):
             continue
         if all(type(value) is int for value in column):
             table[name] = np.array(column)

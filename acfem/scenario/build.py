@@ -36,7 +36,7 @@ def build_problem(scenario: Scenario, files: Files) -> Problem:
     lattice = _lattice(scenario["lattice"], potential, scenario["potential"]["kind"] == "eam")
     keys = scenario["load"]
     load = Load(**keys | {"force": DeadLoad(**keys["force"]) if "force" in keys else None})
-    F = load.path(lattice).start.F
+    F = load.path(lattice, potential).start.F
     mesh = scenario["domain"]["mesh"]
     if mesh in files:
         from acfem.formats.mesh_file import read_mesh

@@ -21,6 +21,7 @@ _EXPECTED = {
     "string": "text in quotes",
     "bool": "true or false",
     "list": "a list in [ ]",
+    "dict": "a table in { }",
 }
 
 

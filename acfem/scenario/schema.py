@@ -89,6 +89,7 @@ class ForceKeys(Section):
 class LoadKeys(Section):
     base: Matrix | None = None
     direction: Matrix | None = None
+    stress: Matrix | None = None
     stop: Number | None = None
     force: ForceKeys | None = None
 
@@ -98,18 +99,29 @@ class StabilityKeys(Kind):
     tolerance: Number | None = None
 
 
-class RelaxKeys(Kind):
+class AccuracyKeys(Kind):
     modes: Integer | None = None
     tolerance: Number | None = None
-    seconds: Annotated[float, Field(gt=0)] = 600.0
+    seconds: Annotated[float, Field(gt=0)] | None = None
     gigabytes: Annotated[float, Field(gt=0)] | None = None
 
 
-class CriticalLoadKeys(RelaxKeys):
+class RelaxKeys(AccuracyKeys):
+    references: dict[str, Number] | None = None
+
+
+class CriticalLoadKeys(AccuracyKeys):
     resolution: Number = 1e-8
     steps: Integer = 8
     verdict: bool = True
     descend: bool = False
+
+
+class FailureKeys(AccuracyKeys):
+    spread: Number = 5.0
+    resolution: Number | None = None
+    steps: Integer = 8
+    verdict: bool = True
 
 
 class TraceKeys(Kind):
@@ -156,6 +168,7 @@ STUDIES = {
     "stability": StabilityKeys,
     "relax": RelaxKeys,
     "critical-load": CriticalLoadKeys,
+    "failure": FailureKeys,
     "trace": TraceKeys,
     "convergence": ConvergenceKeys,
     "bulk": Kind,

@@ -14,6 +14,7 @@ from acfem.solvers.path import Critical, Path, PathPoint, tracked_modes
 from acfem.solvers.stations import MOST_STRAIN
 from acfem.solvers.system import System, balanced
 
+_MOST_ITERATIONS = 10  # of Newton's method, which takes three or four on a smooth potential
 _LEAST_COSINE = 0.97  # between successive tangents
 
 
@@ -37,7 +38,7 @@ class _Curve:
     def station(self, guess: Array, heading: Array, trust_radius: float) -> _Station | None:
         """The equilibrium on the plane through `guess` across `heading`."""
         system, x, normal = self.system, guess, self.metric(heading)
-        for _ in range(10):
+        for iteration in range(_MOST_ITERATIONS):
             state = system.evaluate(x[:-1], x[-1], hessian=True, rate=True)
             if not np.isfinite(state.energy):
                 return None
@@ -45,7 +46,8 @@ class _Curve:
             if factor is None or factor.negatives is None:
                 return None
             along = np.append(-factor.solve(state.rate), 1)
-            if balanced(system, state, x[:-1], 1e-11):
+            last = iteration == _MOST_ITERATIONS - 1  # a pair may be sticking at the cutoff
+            if balanced(system, state, x[:-1], 1e-11 + last * system.noise):
                 along *= np.sign(normal @ along) / np.sqrt(along @ self.metric(along))
                 return _Station(x, along, state, factor)
             step = np.append(-factor.solve(state.gradient), 0)

@@ -18,6 +18,8 @@ from acfem.solvers.system import System
 
 SYMMETRIC = 1e-8  # the imperfection of a model that is as symmetric as its crystal, up to rounding
 _MOST_ATTEMPTS = 2000  # a smooth path takes some tens
+_TESTED = 0.2  # a step over this share of the buckling step shows whether the forecast is true
+_FALSE_ALARMS = 3  # in a row; a smooth path has one or two where another mode takes over
 # Steps near the end, in units of the resolution. Together they put the critical load inside the last one.
 _LEAST_STEP = 0.3  # also the least safety margin
 _CLOSE = 0.7  # a forecast within this distance is stepped over
@@ -34,11 +36,15 @@ class _StepControl:
     resolution: float
     limit: float = np.inf  # set by the last steps
     refused: bool = False  # whether the last one was
+    false_alarms: int = 0  # forecasts in a row that did not come nearer
+    stride: float = 0.0  # the step to take in spite of such forecasts
 
     def step(self, speed: float, ahead: Forecast) -> float:
         unit = self.resolution
         aim = ahead.distance - max(ahead.safety_margin, _LEAST_STEP * unit) if ahead.distance > _CLOSE * unit else 0
-        step = min(aim, self.stop / self.steps, self.limit, MOST_STRAIN / speed if speed > 0 else np.inf)
+        step = min(
+            max(aim, self.stride), self.stop / self.steps, self.limit, MOST_STRAIN / speed if speed > 0 else np.inf
+        )
         return max(step, unit * (_CROSSING if step <= 0 or self.refused else _LEAST_STEP))
 
     def target(self, t: float, step: float) -> float:
@@ -47,9 +53,19 @@ class _StepControl:
     def shorten(self, step: float) -> None:
         """Halve a refused step, and quarter one that follows another refusal."""
         self.limit, self.refused = step / (4 if self.refused else 2), True
+        self.stride = min(self.stride, self.limit)
 
-    def lengthen(self, step: float) -> None:
-        """Double the limit after two good steps in a row."""
+    def lengthen(self, step: float, before: PathPoint, after: PathPoint) -> None:
+        """Double the limit after two good steps in a row, and the stride while the forecasts cry wolf.
+
+        The Hessian of a rough table wobbles, so that an instability always seems a short step away.
+        """
+        tested = step > _TESTED * before.buckling_step
+        if tested and (step > before.buckling_step or after.buckling_step > before.buckling_step - step / 2):
+            self.false_alarms += 1
+        else:
+            self.false_alarms = 0
+        self.stride = 2 * step if self.false_alarms >= _FALSE_ALARMS else 0.0
         self.limit, self.refused = max(self.limit, step) * (1 if self.refused else 2), False
 
 
@@ -85,7 +101,7 @@ def follow(
         elif is_dip(points, there.point, imperfection):
             return Path(points, [imperfect_bifurcation(system, here, points)])
         else:
-            control.lengthen(step)
+            control.lengthen(step, here.point, there.point)
             here = there
             points.append(here.point)
             on_point(points)

@@ -18,9 +18,11 @@ from acfem.solvers.system import System
 _RECOVERY = 1.001  # a smaller rise of the eigenvalue may be the error of its estimate
 _DIP_POINTS = 4  # the last points, among which one must have seen the bottom coming
 _SHOULDER = 8  # this many times above its bottom, a dip still falls as the perfect bifurcation would
+_NEAR_DIP = 0.98  # share of the load from which on that fall is straight
 _DIP_CENTRE, _DIP_BRACKET = 0.75, (-1, 2)  # in widths past the lowest point, which steps reach from below
 _CLEAR_OF_BRACKET = 5  # resolutions; nearer to the critical load, the bracket blurs the approach
 _FOLD_RATIO = 1.4  # of the buckling step to the distance: between a bifurcation's 1 and a fold's 2
+_SMOOTH = 1e-7  # a noise below this strain is the rounding of a smooth table
 _FAR = (1000, 1e-5)  # resolutions, and a share of the load: a forecast beyond both did not foresee the end
 
 
@@ -34,10 +36,14 @@ def is_dip(points: Sequence[PathPoint], after: PathPoint, imperfection: float) -
 
 
 def imperfect_bifurcation(system: System, here: Station, points: Sequence[PathPoint]) -> Critical:
-    """It lies within the width of the dip, which the slope before the dip measures."""
+    """It lies within the width of the dip, which the fall of the eigenvalue into the dip measures.
+
+    A point's buckling mode may be another, stiffer one. That overstates the fall, so the gentlest near the dip counts.
+    """
     t, bottom = here.point.t, here.point.buckling_gamma
-    shoulder = next(p for p in reversed(points) if p.buckling_gamma > _SHOULDER * bottom)
-    width = min(shoulder.buckling_step, t) * bottom / shoulder.buckling_gamma
+    shoulder = [p for p in points if _SHOULDER * bottom < p.buckling_gamma < np.inf]
+    near = [p for p in shoulder if p.t > _NEAR_DIP * t] or shoulder[-1:]
+    width = max(bottom * (t - p.t) / (p.buckling_gamma - bottom) for p in near)
     bracket = (t + _DIP_BRACKET[0] * width, t + _DIP_BRACKET[1] * width)
     return Critical(t + _DIP_CENTRE * width, bracket, "bifurcation", here.point.u, here.softest_mode(system), True)
 
@@ -53,7 +59,8 @@ def end_of_path(
 ) -> Critical:
     """The critical point between `here` and the load `refused`, which is within `resolution` of it."""
     t, mode, distance = here.point.t, here.softest_mode(system), forecast(points).distance
-    if why is Refusal.NO_EQUILIBRIUM and distance > max(_FAR[0] * resolution, _FAR[1] * t):
+    unforeseen = why is Refusal.NO_EQUILIBRIUM and distance > max(_FAR[0] * resolution, _FAR[1] * t)
+    if unforeseen and system.noise < _SMOOTH:  # a jump of the forces can tip the crystal over a fold early
         raise SolverError(
             f"Newton's method fails beyond t = {t:.8g} although no mode is close to instability. The potential "
             "may not be smooth there: run `acfem check`."

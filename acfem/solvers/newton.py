@@ -12,6 +12,8 @@ from acfem.linalg import Factor, conjugate_gradients
 from acfem.solvers.system import System, balanced, residual
 
 _ROUNDING = 1e-13  # a smaller step ends the search where the crystal has grown far stiffer than it started
+_CONTRACTION = 0.9  # a step that is longer than this share of the last has stalled
+_MOST_STALLS = 5  # within the noise; by then a pair is sticking at the cutoff, where no force balances exactly
 _MOST_STRAIN = 0.1  # in one step, so that the search stays in the nearest basin
 
 
@@ -36,13 +38,14 @@ def minimise(
     """
     state, hessian = system.evaluate(u, t), None
     factor: Factor | None = None
-    enough = False
+    enough, stalls = False, 0
     moved, previous = np.inf, np.inf  # the strain since the Hessian was assembled, and the last residual
     for _ in range(500):
         error = residual(system, state)
         if not np.isfinite(error):
             raise SolverError("the energy is not finite at the start. Check the potential, the spacing and load.base.")
-        if enough or balanced(system, state, u):
+        stalls = stalls + (error > _CONTRACTION * previous) if moved < system.noise and error < system.noise else 0
+        if enough or stalls > _MOST_STALLS or balanced(system, state, u):
             return Equilibrium(u, state)
         if hessian is None or moved > 1e-3 or error > 0.1 * previous:
             hessian, moved = system.evaluate(u, t, hessian=True).hessian, 0.0
@@ -77,9 +80,13 @@ def _line_search(system: System, u: Array, t: float, state: State, step: Array) 
         trial = system.evaluate(u + length * step, t)
         decrease = trial.energy - state.energy <= 1e-4 * length * slope + state.roundoff + 1e-14 * abs(state.energy)
         # Near the minimum, slopes still tell what the energies no longer can: tables jump at their cutoff.
-        tiny = length * system.norm.strain(step) < 1e-4 and abs(trial.gradient @ step) < 0.9 * abs(slope)
+        tiny = length * system.norm.strain(step) < max(1e-4, system.noise) and abs(trial.gradient @ step) < 0.9 * abs(
+            slope
+        )
         if np.isfinite(residual(system, trial)) and (decrease or tiny):
             return u + length * step, trial
+    if residual(system, state) < system.noise:
+        return u, state
     raise SolverError(
         "Newton's line search cannot lower the energy. The potential is not smooth here, or its derivatives "
         "are wrong: run `acfem check`."
@@ -91,7 +98,7 @@ def correct(system: System, u: Array, t: float, factor: Factor, trust_radius: fl
 
     `factor` is that of a nearby Hessian. The iteration must contract, so it cannot wander to another branch.
     """
-    start, previous = u, np.inf
+    start, previous, stalls = u, np.inf, 0
     for _ in range(40):
         state = system.evaluate(u, t, hessian=True, rate=True)
         if balanced(system, state, u):
@@ -114,8 +121,11 @@ def correct(system: System, u: Array, t: float, factor: Factor, trust_radius: fl
             factor, step = fresh, fresh.solve(-state.gradient)
         if (size := system.norm.strain(step)) < _ROUNDING:
             return Equilibrium(u, state)
+        stalls += size > _CONTRACTION * previous
+        if stalls > _MOST_STALLS and size < system.noise:
+            return Equilibrium(u, state)
         u = u + step
-        if size > max(0.9 * previous, 1e-7) or system.norm.strain(u - start) > trust_radius:
+        if size > max(_CONTRACTION * previous, 1e-7, system.noise) or system.norm.strain(u - start) > trust_radius:
             return None
         previous = size
     return None

@@ -8,9 +8,9 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice, bcc, fcc
 from acfem.potentials import Derivatives, Potential, Stencils, abilities_of, homogeneous
-from acfem.results.describe import review
+from acfem.potentials.units import stress_unit
 from acfem.results.result import Result
-from acfem.results.units import stress_unit
+from acfem.results.warnings import review
 from acfem.stability import BlochAnalysis
 from acfem.stability.search import root
 from acfem.studies.guard import study

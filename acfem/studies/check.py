@@ -13,9 +13,9 @@ from acfem.model import Model, Problem
 from acfem.paths.homogeneous import bloch, flat
 from acfem.potentials import check_derivatives, homogeneous
 from acfem.potentials.checks import DerivativeCheck, difference_error
-from acfem.results.describe import review
 from acfem.results.result import Result
 from acfem.results.tables import table_of
+from acfem.results.warnings import review
 from acfem.stability import Strip
 from acfem.studies.guard import study
 from acfem.trust.sizes import first_model

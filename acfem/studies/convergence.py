@@ -15,9 +15,10 @@ from acfem.paths.equilibrium import equilibrium
 from acfem.paths.following import Stepping, followed
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
-from acfem.results.describe import model_values, warnings_of
+from acfem.results.describe import model_values
 from acfem.results.result import Result
 from acfem.results.tables import table_of
+from acfem.results.warnings import warnings_of
 from acfem.studies.guard import study
 from acfem.trust.stabilise import stabilised
 

@@ -3,22 +3,28 @@
 from dataclasses import replace
 from typing import Any
 
+from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.model import Problem, Transfer
-from acfem.paths.equilibrium import damage, settle
+from acfem.paths.descent import SPREAD, descend
 from acfem.paths.following import Stepping, followed, load_stop
-from acfem.paths.homogeneous import ideal_strength
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
-from acfem.results.describe import fields_of, ladder_table, ladder_values, model_values, path_table, warnings_of
+from acfem.potentials.units import units_of
 from acfem.results.result import Result
-from acfem.solvers import PathPoint
+from acfem.studies.answering import answered, budgeted, path_result
 from acfem.studies.guard import study
-from acfem.studies.unbounded import unbounded_critical_load
-from acfem.trust.accuracy import Budget, refine, require_open
+from acfem.studies.unbounded import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
+from acfem.trust.budget import Budget
 from acfem.trust.evidence import phonon_constant
-from acfem.trust.stabilise import stabilised, with_flat_kappa
-from acfem.trust.verdict import judge, judge_unbounded
+from acfem.trust.verdict import judge
+
+_BRACKET_SHARE = 0.01  # of the tolerance that the bracket on a load may use up
+_VERDICT_COST = 1.0  # in solves of the last model: one more penalty, the phonons and the descent
+_PAST = 1.001  # times the critical load, where the descent takes place
+_IMPERFECT = (
+    "the eigenvalue dips almost to zero and recovers: a bifurcation that the model's slight asymmetry has rounded off."
+)
 
 
 @study
@@ -38,93 +44,67 @@ def critical_load(
 
     With `tolerance`, the domain is chosen so that the load has that relative error for the infinite crystal.
     `modes` eigenvalues are tracked (default 3, or 1 with a tolerance) over at least `steps` steps to load.stop.
-    `verdict` judges whether the instability is physical. `descend` follows its mode to the next stable state.
+    `verdict` judges whether the instability is physical, and whether it is harmless. `descend` reports the next
+    stable state.
     """
     stop = load_stop(problem)
     stepping = Stepping(resolution, (3 if tolerance is None else 1) if modes is None else modes, steps)
-    perfect = replace(problem, defects=(), coupling=None, domain=replace(problem.domain, shape="infinite"))
-    if tolerance is None and problem.domain.shape in ("infinite", "half-space"):
-        return _unbounded(problem, stop, resolution, verdict, None)
-    if tolerance is not None:
-        require_open(problem, tolerance)
-        if not problem.defects and problem.load.force is None and problem.coupling is None:
-            return _unbounded(perfect, stop, resolution, verdict, tolerance)
+    if (homogeneous := as_unbounded(problem, tolerance)) is not None:
+        return unbounded_answer("critical-load", homogeneous, resolution, verdict, tolerance)
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
-        coarse = max(resolution, 0.01 * tolerance * warm.points[-1].t) if tolerance and warm else resolution
+        coarse = max(resolution, _BRACKET_SHARE * tolerance * warm.points[-1].t) if tolerance and warm else resolution
         return followed(sized, monitor, replace(stepping, resolution=coarse), warm)
 
-    tables, notes, moved = {}, tuple[str, ...](), None
-    if tolerance is None:
-        solution, extra = stabilised(problem, solve, stop)
-    else:
-        ladder = refine(
-            problem,
-            tolerance,
-            budget or Budget(),
-            lambda sized, warm: stabilised(sized, lambda resolved, last: solve(resolved, last or warm), stop)[0],
-            lambda found: found.critical_load,
-            monitor,
+    with budgeted("critical-load", budget, tolerance) as allowance:
+        found = answered(
+            problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
         )
-        solution, moved = ladder.solutions[-1], ladder.solutions[0] if len(ladder.solutions) > 1 else None
-        extra, tables, notes = ladder_values(ladder), {"refinement": ladder_table(ladder)}, ladder.warnings()
-        if problem.defects and problem.load.force is None and ideal_strength(problem, solution.points[-1].t):
-            result = _unbounded(perfect, stop, resolution, verdict, tolerance)
-            return replace(result, warnings=("the perfect crystal far from the defect fails first.", *result.warnings))
-    values: dict[str, Any] = {"critical_load": solution.critical_load, **extra}
-    if solution.critical:
-        first = solution.critical[0]
-        values |= {"bracket": [float(t) for t in first.bracket], "instability": first.kind}
-        if first.imperfect:
+        solution, notes = found.solution, found.warnings
+        if lattice_fails_first(problem, solution, tolerance):
+            return ideal_answer("critical-load", problem, resolution, verdict, tolerance)
+        values: dict[str, Any] = {"critical_load": solution.critical_load, **found.values}
+        if solution.critical:
+            first = solution.critical[0]
+            values |= {"bracket": [float(t) for t in first.bracket], "instability": first.kind}
+            notes += (_IMPERFECT,) * first.imperfect
+            if verdict:
+                values |= judge(solution, monitor, found.smaller)._asdict()
+            if descend or (verdict and problem.defects):
+                solution, more, warnings = _descended(solution, monitor, descend)
+                values, notes = values | more, notes + warnings
+        elif verdict and solution.model.element_term is not None and phonon_constant(solution, stop) < 0:
             notes += (
-                "the eigenvalue dips almost to zero and recovers: "
-                "a bifurcation that the model's slight asymmetry has rounded off.",
+                "the real lattice is unstable at the continuum's strains before load.stop; the elements hide that.",
             )
-    values["factorisations"] = solution.factorisations
-    if verdict and solution.critical:
-        values |= judge(solution, monitor, moved)._asdict()
-    elif verdict and solution.model.element_term is not None and phonon_constant(solution, stop) < 0:
-        notes += ("the real lattice is unstable at the continuum's strains before load.stop; the elements hide that.",)
-    tables = {"path": path_table(solution)} | tables
-    if descend and solution.critical:
-        solution, values["descent"] = _descend(solution, monitor)
-    return Result(
-        "critical-load", values | model_values(solution), tables, fields_of(solution), notes + warnings_of(solution)
+    return path_result(
+        "critical-load", solution, values | {"factorisations": solution.factorisations}, found.tables, notes
     )
 
 
-def _unbounded(problem: Problem, stop: float, resolution: float, verdict: bool, tolerance: float | None) -> Result:
-    problem = with_flat_kappa(problem, stop)
-    result = unbounded_critical_load(problem, stop, resolution)
-    values = result.values | (
-        {"error_estimate": resolution, "tolerance": tolerance, "tolerance_met": True} if tolerance else {}
-    )
-    if verdict and result.critical_load is not None:
-        values |= judge_unbounded(problem, result.critical_load)._asdict()
-    return replace(result, values=values)
-
-
-def _descend(solution: Solution, monitor: Monitor) -> tuple[Solution, dict[str, Any] | None]:
-    """Just past the critical load, push along the mode and relax. The new state becomes the last frame."""
-    model, critical = solution.model, solution.critical[0]
-    t = critical.t * 1.001
+def _descended(solution: Solution, monitor: Monitor, report: bool) -> tuple[Solution, dict[str, Any], tuple[str, ...]]:
+    """Whether the instability is harmless; and to `report`, the descent, whose end becomes the last frame."""
+    critical = solution.critical[0]
     monitor.progress("descending along the critical mode")
-    pushed = PathPoint(t, critical.u + 0.02 * critical.mode / model.norm.strain(critical.mode), 0.0)
     try:
-        after = settle(replace(solution, points=[pushed]))
-    except SolverError as error:
-        return replace(
-            solution, notes=(*solution.notes, f"no stable state was found beyond the critical load: {error}")
-        ), None
-    end = after.points[0]
-    u = Transfer(after.model, model)(end.u)
-    values = {
-        "load": t,
-        "energy_released": model.evaluate(critical.u, t).energy - end.energy,
-        "largest_change_of_strain": model.norm.strain(u - critical.u),
-    }
-    notes = ("the failure runs to the edge of the atomistic region, so only the beginning of the descent is real.",) * (
-        damage(after) == "edge"
-    )
-    last = replace(solution.points[-1], t=t, u=u, energy=end.energy)
-    return replace(solution, points=[*solution.points, last], notes=solution.notes + notes), values
+        event, state, has_spread = descend(solution, critical, SPREAD, max(_PAST * critical.t, critical.bracket[1]))
+    except (SolverError, OutOfTime) as error:
+        cause = str(error) or "the budget ended first. Raise study.seconds."
+        unknown = {"harmless": None} | ({"descent": None} if report else {})
+        return solution, unknown, (f"no stable state was found beyond the critical load: {cause}",)
+    values: dict[str, Any] = {"harmless": not has_spread}
+    notes: tuple[str, ...] = ()
+    if not has_spread:
+        energy = f"{max(event.energy, 0):.2g} {units_of(solution.problem.lattice, solution.problem.potential).energy}"
+        notes = (
+            f"this instability is a harmless snap: it frees {energy.rstrip()}, and the crystal carries on. "
+            'For the load at which it fails, set study.kind = "failure".',
+        )
+    if not report:
+        return solution, values, notes
+    if has_spread and solution.problem.lattice.dim > 1:
+        notes = ("damage spreads without end, so the descent shows only its beginning.",)
+    end = state.points[0]
+    change = state.model.norm.strain(end.u - Transfer(solution.model, state.model)(critical.u))
+    values["descent"] = {"load": end.t, "energy_released": event.energy, "largest_change_of_strain": change}
+    return replace(solution, after=state), values, notes

@@ -8,8 +8,9 @@ from acfem.paths.following import Stepping
 from acfem.paths.homogeneous import bloch
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
-from acfem.results.describe import fields_of, model_values, warnings_of
+from acfem.results.describe import fields_of, model_values
 from acfem.results.result import Result
+from acfem.results.warnings import warnings_of
 from acfem.solvers import PathPoint
 from acfem.studies.guard import study
 from acfem.studies.unbounded import unbounded_stability

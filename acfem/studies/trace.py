@@ -6,9 +6,9 @@ from acfem.errors import InputError
 from acfem.model import Problem
 from acfem.paths.following import Stepping, followed
 from acfem.paths.monitor import SILENT, Monitor
-from acfem.results.describe import fields_of, model_values, path_table, warnings_of
 from acfem.results.result import Result
 from acfem.solvers import Critical
+from acfem.studies.answering import budgeted, path_result
 from acfem.studies.guard import study
 from acfem.trust.stabilise import stabilised
 
@@ -22,10 +22,9 @@ def trace(
         raise InputError(
             'coupling.kappa: "auto" needs study.kind = "critical-load". Run that, and give its kappa here.'
         )
-    solution = stabilised(
-        problem,
-        lambda resolved, _: followed(resolved, monitor, Stepping(resolution, modes, steps, arclength=True)),
-    )[0]
+    stepping = Stepping(resolution, modes, steps, arclength=True)
+    with budgeted("trace"):
+        solution = stabilised(problem, lambda resolved, _: followed(resolved, monitor, stepping))[0]
 
     def described(critical: Critical) -> dict[str, Any]:
         return {"t": float(critical.t), "kind": critical.kind, "amplitude": solution.model.norm(critical.u)}
@@ -37,10 +36,4 @@ def trace(
         "bifurcations": kinds.count("bifurcation"),
     }
     values |= {"critical_points": [described(critical) for critical in solution.critical]}
-    return Result(
-        "trace",
-        values | model_values(solution),
-        {"path": path_table(solution)},
-        fields_of(solution),
-        warnings_of(solution),
-    )
+    return path_result("trace", solution, values)

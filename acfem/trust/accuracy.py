@@ -1,38 +1,32 @@
 """Accuracy on request: grow the model until its answer is that of the infinite crystal, to a tolerance."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from acfem.clock import OutOfTime, now
 from acfem.dimensions import DIMENSIONS
-from acfem.errors import InputError
+from acfem.errors import InputError, SolverError
 from acfem.model import Problem
-from acfem.model.limits import estimate, machine_memory
-from acfem.paths.monitor import Monitor
+from acfem.model.limits import estimate
+from acfem.paths.checkpoints import nested, pack, part, unpack
+from acfem.paths.monitor import Arrays, Monitor
 from acfem.paths.solution import Solution
 from acfem.solvers import UnstableStart
+from acfem.trust.budget import Allowance
 from acfem.trust.sizes import first_model, next_model, order, widened
 
 _LEAST_MODELS = 3  # two changes of the answer show a rate, one does not
-_ALWAYS_RUN = 2  # models, whatever the budget, so that the answer has an estimate
+_KEY = "ladder"
+_ALWAYS_TRIED = 2  # models, whatever they are expected to cost, so that the answer has an estimate
 _MOST_MODELS = 30  # the limit on the radius ends the sequence long before
 _SMALL_CORES = 3  # models whose unstable start may be the fault of their small core
-_MEMORY_SHARE = 0.5  # of the machine's, by default
 _SAFETY = 2  # on the sum of the changes to come; with it, the estimates of the validation hold
 _SLOWEST_RATIO = 1.4  # of successive changes; a slower one is noise, and would give no finite sum
 _LUCK = 1.5  # a change that is smaller than the expected ratio to this power predicts is small by luck
-
-
-@dataclass(frozen=True)
-class Budget:
-    """No model is started that is expected to exceed these. The first two always run."""
-
-    seconds: float = 600.0
-    gigabytes: float | None = None  # default: half the machine's memory
 
 
 class Rung(NamedTuple):
@@ -54,6 +48,7 @@ class Ladder:
     rungs: list[Rung] = field(default_factory=list)
     solutions: list[Solution] = field(default_factory=list)  # the last two
     met: bool = False
+    obstacle: str = ""  # the error that stopped the next model, if it was not the budget
 
     def add(self, sized: Problem, solution: Solution, answer: float | None, seconds: float) -> None:
         core, value, error = sized.domain.core or 1, math.nan if answer is None else answer, math.nan
@@ -78,12 +73,15 @@ class Ladder:
         last = self.rungs[-1]
         return len(self.rungs) >= _LEAST_MODELS and bool(last.error_estimate <= self.tolerance * abs(last.answer))
 
-    def warnings(self) -> tuple[str, ...]:
-        text = (
-            "the budget, or the limit on size, ended before the tolerance was met; "
-            "error_estimate is that of this answer. Raise study.seconds or study.gigabytes."
-        )
-        return () if self.met else (text,)
+    def pack(self) -> Arrays:
+        arrays = {"rungs": np.array(self.rungs)}
+        for k, solution in enumerate(self.solutions):
+            arrays |= nested(str(k), pack(solution))
+        return arrays
+
+    def restore(self, problem: Problem, arrays: Arrays) -> None:
+        self.rungs = [Rung(core, radius, int(dofs), *rest) for core, radius, dofs, *rest in arrays["rungs"].tolist()]
+        self.solutions = [unpack(problem, part(str(k), arrays)) for k in range(min(len(self.rungs), 2))]
 
 
 def error_estimate(answers: Sequence[float], ratio: float) -> float:
@@ -102,42 +100,68 @@ def error_estimate(answers: Sequence[float], ratio: float) -> float:
 def refine(
     problem: Problem,
     tolerance: float,
-    budget: Budget,
+    allowance: Allowance,
     solve: Callable[[Problem, Solution | None], Solution],
     answer: Callable[[Solution], float | None],
     monitor: Monitor,
+    afterwards: float = 0.0,
 ) -> Ladder:
-    """Solve on growing models, each started from the last, until the tolerance is met or the budget is spent."""
+    """Solve on growing models, each started from the last, until the tolerance is met or no further one can be had.
+
+    The work that follows, such as a verdict, is expected to take `afterwards` times as long as the last model.
+    """
     require_open(problem, tolerance)
-    ladder, sized, started = Ladder(tolerance), first_model(problem), time.perf_counter()
+    ladder, sized = Ladder(tolerance), first_model(problem)
+    if (stored := monitor.recall(_KEY)) is not None:
+        ladder.restore(problem, stored)
+        monitor.progress(f"resuming after {len(ladder.rungs)} models")
+        sized = _after(ladder, sized)
     for attempt in range(_MOST_MODELS):
-        began = time.perf_counter()
-        if len(ladder.rungs) >= _ALWAYS_RUN and not _affordable(sized, ladder, budget, began - started):
+        if ladder.met or (len(ladder.rungs) >= _ALWAYS_TRIED and not _affordable(sized, ladder, allowance, afterwards)):
             break
+        began = now()
         try:
             solution = solve(sized, ladder.solutions[-1] if ladder.solutions else None)
-        except UnstableStart:
-            if attempt >= _SMALL_CORES:
+        except (SolverError, OutOfTime) as error:
+            if isinstance(error, UnstableStart) and attempt < _SMALL_CORES:
+                sized = next_model(sized)
+                continue
+            if not ladder.rungs or isinstance(error, UnstableStart):
                 raise
-            sized = next_model(sized)
-            continue
-        ladder.add(sized, solution, answer(solution), time.perf_counter() - began)
-        last = ladder.rungs[-1]
-        monitor.progress(f"core {last.core:g}: answer {last.answer:.8g}, estimated error {last.error_estimate:.1e}")
-        wider = widened(sized, solution)
-        ladder.met = ladder.has_no_answer or (ladder.is_accurate and wider is sized)
-        if ladder.met:
+            ladder.obstacle = str(error)
             break
-        sized = next_model(wider)
+        ladder.add(sized, solution, answer(solution), now() - began)
+        _report(ladder, monitor)
+        sized = _after(ladder, sized)
     return ladder
 
 
-def _affordable(sized: Problem, ladder: Ladder, budget: Budget, spent: float) -> bool:
+def _after(ladder: Ladder, sized: Problem) -> Problem:
+    """Judges the last model, and returns the next."""
+    solution, last = ladder.solutions[-1], ladder.rungs[-1]
+    sized = sized.sized(last.radius, last.core)
+    wider = widened(sized, solution)
+    ladder.met = ladder.has_no_answer or (ladder.is_accurate and wider is sized)
+    return next_model(wider)
+
+
+def _report(ladder: Ladder, monitor: Monitor) -> None:
+    last = ladder.rungs[-1]
+    found = None if math.isnan(last.answer) else last.answer
+    text = "nothing found" if found is None else f"answer {found:.8g}"
+    monitor.progress(
+        f"core {last.core:g}: {text}" + ("" if ladder.error is None else f", estimated error {ladder.error:.1e}")
+    )
+    monitor.best_so_far({"answer": found, "error_estimate": ladder.error, "core": last.core, "radius": last.radius})
+    monitor.keep(_KEY, ladder.pack)
+
+
+def _affordable(sized: Problem, ladder: Ladder, allowance: Allowance, afterwards: float) -> bool:
     row = DIMENSIONS[sized.lattice.dim]
     memory = estimate(sized.lattice, sized.bonds(), sized.domain, sized.defects, sized.chosen.has_interface)[1]
-    allowed = budget.gigabytes * 1e9 if budget.gigabytes else _MEMORY_SHARE * machine_memory()
-    seconds = ladder.rungs[-1].seconds * row.core_growth**row.cost_power
-    return memory <= allowed and spent + seconds <= budget.seconds and sized.domain.radius != row.most_radius
+    # The first model may have walked a long path that the later ones take over, so only the last one counts.
+    seconds = ladder.rungs[-1].seconds * row.core_growth**row.cost_power * (1 + afterwards)
+    return allowance.covers(seconds, memory) and sized.domain.radius != row.most_radius
 
 
 def require_open(problem: Problem, tolerance: float) -> None:

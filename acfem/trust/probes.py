@@ -1,6 +1,7 @@
 """The same problem solved again with another interface."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from acfem.coupling import Coupling
 from acfem.errors import AcfemError
 from acfem.model import Model, Problem
 from acfem.paths.following import Stepping, followed
+from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.trust.evidence import overlap
@@ -21,10 +23,14 @@ _LARGER = (1.4, 3)  # a factor and an addition, which move the interface by more
 _LARGER_IN_3D = 1.25  # which already doubles the atoms
 
 
+Again = Callable[[Problem, Solution], Solution]  # solves a problem, starting from a solution of a like one
+
+
 @dataclass(frozen=True)
 class Probe:
     shift: float  # of the critical load, relatively; a lower bound if `overlap` is None
     overlap: float | None  # between the two critical modes
+    same_mechanism: bool = False  # of two failures
 
 
 def with_stiffer_interface(solution: Solution) -> Problem:
@@ -59,15 +65,26 @@ def with_moved_interface(problem: Problem) -> Problem:
     return replace(problem, coupling=None, domain=replace(domain, core=core))
 
 
-def probe(solution: Solution, other: Problem | Solution, monitor: Monitor) -> Probe | None:
+def probe(solution: Solution, other: Problem | Solution, monitor: Monitor, again: Again) -> Probe | None:
     """None if the other problem cannot be solved."""
     t = solution.critical[0].t
     if isinstance(other, Problem):
         monitor.progress("verdict: another interface")
         try:
-            other = followed(
-                other, monitor, Stepping(max(_RESOLUTION * t, 1e-12), modes=0, steps=4, stop=BEYOND * t), solution
-            )
+            other = again(other, solution)
         except AcfemError:
             return None
-    return Probe((other.critical_load or other.points[-1].t) / t - 1, overlap(solution, other))
+    alike = bool(solution.after and other.after and mechanism_of(solution).is_like(mechanism_of(other)))
+    return Probe((other.critical_load or other.points[-1].t) / t - 1, overlap(solution, other), alike)
+
+
+def following(monitor: Monitor) -> Again:
+    """For a probe of the first critical load."""
+
+    def again(other: Problem, solution: Solution) -> Solution:
+        t = solution.critical[0].t
+        return followed(
+            other, monitor, Stepping(max(_RESOLUTION * t, 1e-12), modes=0, steps=4, stop=BEYOND * t), solution
+        )
+
+    return again

@@ -65,7 +65,8 @@ class Findings:
 
     @property
     def overlap(self) -> float:
-        return (self.moved.overlap or 0) if self.moved else 0
+        """Two failures by one mechanism count as one mode, on whichever of the equivalent planes each began."""
+        return 0 if self.moved is None else 1 if self.moved.same_mechanism else self.moved.overlap or 0
 
     @property
     def mode_is_gone(self) -> bool:

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from acfem.clock import OutOfTime
 from acfem.model import Problem
 from acfem.paths.homogeneous import bloch, ideal_strength
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.stability import Wave
 from acfem.trust.evidence import atomistic_quotient, mode_shares, phonon_constant
-from acfem.trust.probes import BEYOND, probe, with_moved_interface, with_stiffer_interface
-from acfem.trust.rules import APART, ARTEFACT, NEAR, PHYSICAL, SAME, Findings, decide
+from acfem.trust.probes import BEYOND, Again, following, probe, with_moved_interface, with_stiffer_interface
+from acfem.trust.rules import APART, ARTEFACT, NEAR, PHYSICAL, SAME, UNDECIDED, Findings, decide
 
 _BACK = 0.01  # share of the load over which the fall of a stability constant is measured
 
@@ -24,8 +25,15 @@ class Verdict(NamedTuple):
     evidence: dict[str, Any]
 
 
-def judge(solution: Solution, monitor: Monitor, smaller: Solution | None = None) -> Verdict:
-    """The verdict on the first critical load. `smaller` is the same problem with a smaller core, if one is at hand."""
+def judge(solution: Solution, monitor: Monitor, smaller: Solution | None = None, again: Again | None = None) -> Verdict:
+    """The verdict on the solution's critical load. `smaller` is the same with a smaller core, if one is at hand."""
+    try:
+        return _judge(solution, monitor, smaller, again or following(monitor))
+    except OutOfTime:
+        return Verdict(UNDECIDED, "The budget ended before the verdict was reached. Raise study.seconds.", {})
+
+
+def _judge(solution: Solution, monitor: Monitor, smaller: Solution | None, again: Again) -> Verdict:
     problem, model, critical = solution.problem, solution.model, solution.critical[0]
     shares = mode_shares(model, critical.mode)
     evidence: dict[str, Any] = {"mode_shares": shares, "lattice_gamma": _far_wave(solution, 1).gamma}
@@ -40,8 +48,8 @@ def judge(solution: Solution, monitor: Monitor, smaller: Solution | None = None)
 
     moved = stiffened = None
     if model.coupling.has_interface:
-        moved = probe(solution, smaller or with_moved_interface(problem), monitor)
-        stiffened = probe(solution, with_stiffer_interface(solution), monitor)
+        moved = probe(solution, smaller or with_moved_interface(problem), monitor, again)
+        stiffened = probe(solution, with_stiffer_interface(solution), monitor, again)
     for name, found in (("moved", moved), ("stiffened", stiffened)):
         evidence[name] = found and {"load_shift": found.shift, "mode_overlap": found.overlap}
 

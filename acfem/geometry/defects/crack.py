@@ -30,3 +30,7 @@ class Crack(Defect):
         first = np.searchsorted(planes, 0) - (self.layers - 1) // 2
         within = np.linalg.norm(np.delete(x, 1, axis=1), axis=1) <= self.length / 2 + 1e-9
         return ball[within & np.isin(x[:, 1], planes[first : first + self.layers])] + shift
+
+    def describe(self, lattice: Lattice, unit: str) -> str:
+        shape = "a disc-shaped crack of diameter" if lattice.dim == 3 else "a slit of length"
+        return f"{shape} {self.length * lattice.spacing:.4g} {unit}".rstrip()

@@ -33,3 +33,6 @@ class Impurity(Defect):
     def require(self, abilities: Abilities) -> None:
         if self.size != 1 and abilities.cutoff is not None:
             raise InputError("defects: a misfit 'size' suits model potentials. With an EAM table, name an 'element'.")
+
+    def describe(self, lattice: Lattice, unit: str) -> str:
+        return f"a substitutional {self.element or 'misfit'} atom"

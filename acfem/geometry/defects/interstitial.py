@@ -30,3 +30,6 @@ class Interstitial(Defect):
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
         atoms.insert(self.fractional(lattice) @ lattice.vectors, self.where(lattice), self.element)
+
+    def describe(self, lattice: Lattice, unit: str) -> str:
+        return f"an interstitial {self.element} atom" if self.element else "a self-interstitial"

@@ -38,6 +38,10 @@ class Defect(ABC):
         """The part of its displacement that does not decay, and is therefore part of the reference state."""
         return None
 
+    def describe(self, lattice: Lattice, unit: str) -> str:
+        """For a sentence, such as "a void of radius 10.8 angstrom"."""
+        return "a defect"
+
     def require(self, abilities: Abilities) -> None:
         """Raises `InputError` if the potential cannot hold this defect."""
         return

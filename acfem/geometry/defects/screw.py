@@ -53,3 +53,6 @@ class Screw(Defect):
 
     def _elastic(self, lattice: Lattice) -> ScrewField:
         return ScrewField(self.burgers, np.array(self.position) @ lattice.cell)
+
+    def describe(self, lattice: Lattice, unit: str) -> str:
+        return "a screw dislocation"

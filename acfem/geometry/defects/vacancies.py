@@ -19,3 +19,6 @@ class Vacancies(Defect):
     def where(self, lattice: Lattice) -> Array:
         sites = [[site] if np.isscalar(site) else site for site in self.sites]
         return coordinates("defects.sites", sites, [lattice.dim], True)
+
+    def describe(self, lattice: Lattice, unit: str) -> str:
+        return "a vacancy" if len(self.sites) == 1 else f"a group of {len(self.sites)} vacancies"

@@ -18,3 +18,6 @@ class Void(Defect):
     def where(self, lattice: Lattice) -> Array:
         ball, shift = ball_about(lattice, self.radius, self.centre)
         return ball + shift
+
+    def describe(self, lattice: Lattice, unit: str) -> str:
+        return f"a void of radius {self.radius * lattice.spacing:.3g} {unit}".rstrip()

@@ -1,0 +1,97 @@
+"""Slipped and broken bonds, and how far they lie from the defect."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from acfem.arrays import Array
+from acfem.geometry.domain import defect_sites
+from acfem.model import Model, Problem
+from acfem.potentials import ABSENT
+
+SLIPPED = 0.28  # of a first-neighbour bond's length: half the slip of a Shockley partial, and past any elastic strain
+
+
+@dataclass(frozen=True, eq=False)
+class Damage:
+    """The first-neighbour bonds that differ by more than a threshold from what the far field gives.
+
+    An element that is strained so far counts as one bond at its centre.
+    """
+
+    places: Array  # (k, dim) undeformed midpoints
+    vectors: Array  # (k, space) undeformed
+    changes: Array  # (k, m) of the bond vectors
+    distances: Array  # (k,) from the defect as given, in lattice constants; infinite without a defect
+
+    @property
+    def extent(self) -> float:
+        return float(self.distances.max(initial=0))
+
+
+class Gauge:
+    """Measures the damage of one model's states."""
+
+    def __init__(self, problem: Problem, model: Model) -> None:
+        self.model, geometry, lattice = model, model.geometry, problem.lattice
+        self.length, self.defect = lattice.shell_radius(1), defect_sites(lattice, problem.defects) @ lattice.cell
+        self.starts, self.ends, self.vectors = first_neighbours(model)
+        self._places = geometry.positions[self.starts, : lattice.dim] + self.vectors[:, : lattice.dim] / 2
+        self._directions = lattice.bonds(self.length).vectors
+        self._tree = KDTree(self.defect) if len(self.defect) else None
+
+    def __call__(self, u: Array, threshold: float = SLIPPED) -> Damage:
+        changes = self.changes(u)
+        bonds = np.flatnonzero(np.einsum("ka,ka->k", changes, changes) > (threshold * self.length) ** 2)
+        found = [(self._places[bonds], self.vectors[bonds], changes[bonds]), self._in_elements(u, threshold)]
+        places, vectors, changes = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        return Damage(places, vectors, changes, self.distances(places))
+
+    def changes(self, u: Array) -> Array:
+        """(bonds, m) of all first-neighbour bonds."""
+        nodal = self.model.geometry.nodal(u)
+        return nodal[self.ends] - nodal[self.starts]
+
+    def largest_change(self, u: Array) -> tuple[float, Array]:
+        """Of a bond, as a share of its length; and where that is."""
+        sizes = np.linalg.norm(self.changes(u), axis=1) / self.length
+        places, _, changes = self._in_elements(u, float(sizes.max(initial=0)))
+        sizes = np.append(sizes, np.linalg.norm(changes, axis=1) / self.length)
+        return float(sizes.max()), np.vstack([self._places, places])[sizes.argmax()]
+
+    def distances(self, places: Array) -> Array:
+        if self._tree is None:
+            return np.full(len(places), np.inf)
+        return self._tree.query(places)[0] / self.model.geometry.lattice.spacing
+
+    def outwards(self, places: Array) -> Array:
+        """Unit vectors away from the defect."""
+        away = places - (self.defect[self._tree.query(places)[1]] if self._tree else 0)
+        return away / np.maximum(np.linalg.norm(away, axis=1, keepdims=True), SLIPPED * self.length)
+
+    def _in_elements(self, u: Array, threshold: float) -> tuple[Array, Array, Array]:
+        geometry, term = self.model.geometry, self.model.element_term
+        lattice, cells = geometry.lattice, geometry.mesh.cells[self.model.scheme.cells > 0]
+        gradients = np.empty(0) if term is None else term.stencil @ u.reshape(len(geometry.free), -1)
+        gradients = gradients.reshape(-1, lattice.space, lattice.components)
+        suspects = np.flatnonzero(np.einsum("tia,tia->t", gradients, gradients) >= threshold**2)
+        changes = self._directions @ gradients[suspects]
+        worst = np.linalg.norm(changes, axis=2).argmax(axis=1)
+        changes = changes[np.arange(len(suspects)), worst]
+        over = np.linalg.norm(changes, axis=1) > threshold * self.length
+        centres = geometry.positions[cells[suspects[over]], : lattice.dim].mean(axis=1)
+        return centres, self._directions[worst[over]], changes[over]
+
+
+def first_neighbours(model: Model) -> tuple[Array, Array, Array]:
+    """The two nodes and the undeformed vector of each first-neighbour bond that starts or ends on an atom."""
+    geometry, lattice = model.geometry, model.geometry.lattice
+    bonds, is_atom = lattice.bonds(lattice.shell_radius(1)), np.zeros(len(geometry.positions) + 1, bool)
+    for block, _ in model.site_terms:
+        is_atom[block.nodes[block.nodes < len(geometry.mesh.nodes)]] = True
+    atoms = np.flatnonzero(is_atom)
+    ends = geometry.neighbours(atoms, bonds.offsets)
+    present = (ends >= 0) & (geometry.species[ends] != ABSENT) & (ends != atoms[:, None])
+    site, bond = np.nonzero(present & (bonds.forward | ~is_atom[ends]))
+    return atoms[site], ends[site, bond], bonds.vectors[bond]

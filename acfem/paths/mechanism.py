@@ -1,0 +1,95 @@
+"""Names the way in which damage spread: what slipped on which plane, or which plane opened."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.lattice import Lattice
+from acfem.paths.damage import Gauge
+from acfem.paths.homogeneous import bloch
+from acfem.paths.solution import Solution
+
+_FRONT = 4.0  # lattice constants about the furthest damaged bond that are looked at; one dislocation's trail
+_OFF_SURFACE = 1.0  # lattice constants; nearer to the defect, the surface's own rearrangements mix in
+_PLANES = 2.7  # normals up to this many times the shortest are tried: in bcc, that takes in {123}
+_TIE = 0.05  # bond lengths by which a denser plane may fit worse, and still be taken
+_DEVELOPED = 0.6  # quantile of the jumps from which the slip is measured; the smaller lie in the dislocation's core
+_PARTIAL = 3  # partial dislocations and twins in cubic crystals carry a third of a lattice vector
+_FLAT = 0.5  # bond lengths; damage that scatters further about its best plane has none
+_LATTICE_MARGIN = 1.005  # the perfect lattice failing within this factor of the load is the cause
+
+
+@dataclass(frozen=True, eq=False)
+class Mechanism:
+    name: str  # "emission", "cleavage", "lattice" or "other"
+    plane: Array | None = None  # its unit normal
+    burgers: Array | None = None  # the slip of the side that the normal points to
+    is_partial: bool = False
+
+    def is_like(self, other: "Mechanism") -> bool:
+        """The same up to the crystal's symmetry, which decides by chance between equivalent planes."""
+        mine, theirs = (0 if m.burgers is None else np.linalg.norm(m.burgers) for m in (self, other))
+        return self.name == other.name != "other" and math.isclose(mine, theirs, rel_tol=1e-6)
+
+
+def mechanism_of(solution: Solution) -> Mechanism:
+    after, problem = solution.after, solution.problem
+    assert after is not None
+    lattice, (state,) = problem.lattice, after.points
+    if problem.load.force is None and (
+        not problem.defects or bloch(problem, problem.path(_LATTICE_MARGIN * state.t).F).atomistic.gamma <= 0
+    ):
+        return Mechanism("lattice")
+    if lattice.dim == 1:
+        return Mechanism("cleavage")
+    damage, length = Gauge(after.problem, after.model)(state.u), lattice.shell_radius(1)
+    if not len(damage.places):
+        return Mechanism("other")
+    near_front = (
+        np.linalg.norm(damage.places - damage.places[damage.distances.argmax()], axis=1) <= _FRONT * lattice.spacing
+    )
+    trail = near_front & (damage.distances >= min(_OFF_SURFACE, damage.extent / 2))
+    normal, scatter = _best_plane(lattice, damage.places[trail], damage.vectors[trail])
+    if scatter > _FLAT * length:
+        return Mechanism("other")
+    if lattice.anti_plane:
+        return Mechanism("emission", normal)
+    sides = np.sign(np.round(damage.vectors[trail] @ normal / length, 6))
+    jumps = (sides[:, None] * damage.changes[trail] @ np.linalg.inv(problem.path(state.t).F).T)[sides != 0]
+    sizes = np.linalg.norm(jumps, axis=1)
+    jump = np.median(jumps[sizes >= np.quantile(sizes, _DEVELOPED)], axis=0)
+    slip = jump - (opening := jump @ normal) * normal
+    if opening > np.linalg.norm(slip):
+        return Mechanism("cleavage", normal)
+    return Mechanism("emission", normal, *_nearest_burgers(lattice, normal, slip))
+
+
+def _best_plane(lattice: Lattice, places: Array, vectors: Array) -> tuple[Array, float]:
+    """The lattice plane that these bonds cross, and their scatter about it. With columns it contains z."""
+    dual = replace(lattice, vectors=np.linalg.inv(lattice.cell).T * lattice.spacing**2)
+    found = dual.bonds(_PLANES * dual.shell_radius(1))
+    normals = found.vectors[found.forward] / np.linalg.norm(found.vectors[found.forward], axis=1, keepdims=True)
+    heights, length = places @ normals.T, lattice.shell_radius(1)
+    scatter = np.mean(np.abs(heights - np.median(heights, axis=0)), axis=0)
+    in_plane = np.mean(np.abs(vectors[:, : lattice.dim] @ normals.T) < 1e-6 * length, axis=0)  # such bonds cannot slip
+    misfit = scatter + _FLAT * length * in_plane
+    best = int(np.argmax(misfit <= misfit.min() + _TIE * length))
+    return np.pad(normals[best], (0, lattice.space - lattice.dim)), float(misfit[best])
+
+
+def _nearest_burgers(lattice: Lattice, normal: Array, slip: Array) -> tuple[Array | None, bool]:
+    """Among the plane's short lattice vectors and their thirds; and whether it is a third."""
+    length = lattice.shell_radius(1)
+    vectors = lattice.bonds(math.sqrt(_PARTIAL) * length).vectors
+    vectors = vectors[np.abs(vectors @ normal) < 1e-6 * length]
+    sizes = np.linalg.norm(vectors, axis=1)
+    # In fcc the thirds are those of the longest, 1/2<112>; in bcc those of the shortest, 1/2<111>.
+    thirds = {"fcc": sizes > 1.7 * length, "bcc": sizes < 1.01 * length}.get(lattice.kind, sizes < 0)
+    whole = vectors[sizes < 1.2 * length]
+    candidates = np.vstack([whole, vectors[thirds] / _PARTIAL])
+    if not len(candidates):
+        return None, False
+    best = int(np.linalg.norm(candidates - slip, axis=1).argmin())
+    return candidates[best], best >= len(whole)

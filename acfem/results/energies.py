@@ -1,0 +1,55 @@
+"""The energy of a defect, with and without reservoirs for the atoms that it adds or removes."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from acfem.errors import InputError, unknown
+from acfem.model import Problem
+from acfem.paths.solution import Solution
+from acfem.potentials import ABSENT, abilities_of, homogeneous
+
+
+def reference_energies(problem: Problem, given: Mapping[str, float]) -> dict[int, float]:
+    """By the index of each element that the user names."""
+    elements = abilities_of(problem.potential).elements
+    names = [name.lower() for name in elements]
+    if given and not elements:
+        raise InputError("study.references: this potential has no elements. Remove the key.")
+    for name, energy in given.items():
+        if name.lower() not in names:
+            raise unknown("study.references", name, elements)
+        if not math.isfinite(energy):
+            raise InputError(f"study.references: the energy of {name} must be a finite number, in eV per atom.")
+    return {names.index(name.lower()): float(energy) for name, energy in given.items()}
+
+
+def defect_energies(solution: Solution, references: Mapping[int, float]) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """The values, and a warning for each foreign element that has no reference."""
+    model, geometry = solution.model, solution.model.geometry
+    host = float(homogeneous(model.potential, geometry.bonds, model.path.start.F, False).energy[0])
+    elements = abilities_of(model.potential).elements or ["host"]
+    surplus = np.bincount(geometry.species[geometry.species != ABSENT], minlength=len(elements))
+    surplus[0] -= len(geometry.mesh.nodes)
+    # Of the sites that feel a defect, the energy at u = 0 less that of as many host atoms
+    unrelaxed = sum(
+        float(np.sum(term.weights * term.at_rest(model.path.start).energy - block.weights * host))
+        for block, term in model.site_terms
+        if term not in model.perfect_terms
+    )
+    change = float(solution.points[0].energy) + unrelaxed + host * int(surplus.sum())
+    formation, used, notes = change, {}, []
+    for k in np.flatnonzero(surplus).tolist():
+        energy = references.get(k, host)
+        origin = "as given" if k in references else "as a host atom" if k else "as in the perfect crystal"
+        formation -= int(surplus[k]) * energy
+        used[elements[k]] = f"{energy:.6g} per atom, {origin}"
+        if k and k not in references:
+            notes.append(
+                f"formation_energy charges {elements[k]} as a {elements[0]} atom, which means little. Use "
+                "energy_change, "
+                f"or give the energy of an atom in its reservoir: study.references = {{{elements[k]} = ...}}."
+            )
+    return {"formation_energy": formation, "energy_change": change, "references": used}, tuple(notes)

@@ -1,0 +1,71 @@
+"""A load t in the terms of a materials scientist: stress, strain and stress intensity."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.geometry import Crack
+from acfem.loading.anisotropy import energy_tensor
+from acfem.loading.stress import cauchy_stress
+from acfem.model import Problem
+from acfem.model.slab import Slab
+from acfem.potentials.units import stress_unit, units_of
+from acfem.results.tables import Table, table_of
+from acfem.stability import BlochAnalysis
+
+_SAMPLES = 41  # of a stress-strain curve
+
+
+def _tensors(problem: Problem, t: float) -> tuple[Array, Array]:
+    """The far field's Cauchy stress and F - 1."""
+    lattice, potential, F = problem.lattice, problem.potential, problem.path(t).F
+    return stress_unit(lattice, potential) * cauchy_stress(lattice, potential, F), F - lattice.identity
+
+
+def _along_load(problem: Problem, t: float) -> tuple[float, float]:
+    """The stress and the strain in the components that the load drives: their mean, if there are several."""
+    pattern = problem.load.pattern(problem.lattice)
+    stress, strain = (float(np.sum(tensor * pattern) / np.sum(pattern**2)) for tensor in _tensors(problem, t))
+    if problem.load.stress is not None and not problem.lattice.anti_plane and not np.diag(pattern).any():
+        strain *= 2  # the engineering shear strain, as a simple shear has it
+    return stress, strain
+
+
+def state_values(problem: Problem, t: float) -> dict[str, Any]:
+    stress, strain = (np.round(tensor, 12) + 0.0 for tensor in _tensors(problem, t))
+    return {"stress_tensor": stress.tolist(), "strain_tensor": strain.tolist()}
+
+
+def load_values(problem: Problem, t: float, error: float | None = None) -> dict[str, Any]:
+    """At the load t of an answer, which has this error estimate."""
+    stress, strain = _along_load(problem, t)
+    values: dict[str, Any] = {"cauchy_stress": stress, "strain": strain}
+    if error is not None:
+        below = _along_load(problem, max(t - error, 0))
+        values |= {"cauchy_stress_error": abs(stress - below[0]), "strain_error": abs(strain - below[1])}
+    return values | state_values(problem, t) | _slit_values(problem, t)
+
+
+def stress_strain(problem: Problem, first: float, last: float) -> Table:
+    """The far field's curve. One defect does not change it, in a crystal without end."""
+    rows = [(t, *_along_load(problem, t)) for t in np.linspace(first, last, _SAMPLES)]
+    return table_of(("t", "cauchy_stress", "strain"), rows)
+
+
+def _slit_values(problem: Problem, t: float) -> dict[str, Any]:
+    """The mode I intensity of a lone slit or disc, and Griffith's value for its plane."""
+    lattice, potential = problem.lattice, problem.potential
+    if len(problem.defects) != 1 or not isinstance(slit := problem.defects[0], Crack) or lattice.anti_plane:
+        return {}
+    units, half_length = units_of(lattice, potential), slit.length * lattice.spacing / 2
+    opening = cauchy_stress(lattice, potential, problem.path(t).F)[1, 1]
+    shape = 2 / math.pi if lattice.dim == 3 else 1.0
+    values = {"stress_intensity": float(units.per_intensity * shape * opening * math.sqrt(math.pi * half_length))}
+    unloaded = BlochAnalysis(lattice, potential)
+    if unloaded.cauchy_born.gamma > 0 and (energy := Slab(lattice, potential).surface_energy()) > 0:
+        compliance = np.linalg.inv(energy_tensor(unloaded.elasticity))[1, 1]
+        values["griffith"] = units.per_intensity * math.sqrt(4 * energy / compliance)
+        values["surface_energy"] = units.per_surface_energy * energy
+    return values

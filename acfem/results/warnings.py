@@ -1,0 +1,90 @@
+"""What the user should know of the potential and the problem, where it can affect the answer."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.geometry import Crack
+from acfem.lattice import Lattice
+from acfem.model import Problem
+from acfem.model.slab import plane_spacing
+from acfem.paths.solution import Solution
+from acfem.potentials import Potential, Stencils, abilities_of, bonds_at
+from acfem.potentials.central import bond_lengths
+from acfem.potentials.units import units_of
+from acfem.solvers import PathPoint
+
+_ROUGH = 0.02  # of a bond's stiffness; a smaller wobble moves an instability by less than the usual tolerance
+_FELT = 1e-5  # strain; a jump of the forces that causes less is lost in the digits of a load
+
+
+def warnings_of(solution: Solution, stiffness_matters: bool = True) -> tuple[str, ...]:
+    """`stiffness_matters` unless the answer depends on energies and forces alone."""
+    model, last = solution.model, solution.points[-1]
+    batches = _batches(solution, last)
+    own = review(model.potential, model.geometry.lattice, model.path(last.t).F, batches, stiffness_matters)
+    return (*solution.notes, *own, *_force_jumps(solution), *_close_faces(solution.problem))
+
+
+def review(
+    potential: Potential, lattice: Lattice, F: Array, batches: Sequence[Stencils] = (), stiffness_matters: bool = True
+) -> tuple[str, ...]:
+    """On the perfect crystal at F, and on `batches`."""
+    abilities = abilities_of(potential)
+    if abilities.review is None and abilities.roughness is None:
+        return ()
+    bonds = bonds_at(potential, lattice, F)
+    batches = [Stencils.perfect((bonds.vectors @ F.T)[None], bonds), *batches]
+    notes = list(abilities.review(batches)) if abilities.review else []
+    if stiffness_matters and abilities.roughness and (wobble := abilities.roughness(batches)) > _ROUGH:
+        notes.append(
+            f"the table's second derivative is rough: the stiffness wobbles by {wobble:.0%} of a bond's. That can move "
+            "or fake a loss of stability, but hardly affects energies, or the load that the study 'failure' finds."
+        )
+    return tuple(notes)
+
+
+def _batches(solution: Solution, point: PathPoint) -> list[Stencils]:
+    model = solution.model
+    load, u = model.path(point.t), point.u.reshape(len(model.geometry.free), -1)
+    return [term.stencils(load, u) for block, term in model.site_terms if block.potential is None]
+
+
+def _force_jumps(solution: Solution) -> list[str]:
+    """If pairs crossed a cutoff at which the forces jump, on the way to a critical load."""
+    model, lattice = solution.model, solution.problem.lattice
+    length, cutoff = lattice.shell_radius(1), abilities_of(model.potential).cutoff
+    strain = model.force_jump * length / (model.modulus * lattice.volume)
+    if not solution.critical or strain < _FELT:
+        return []
+    first, last = solution.points[0], solution.points[-1]
+    crossed = sum(
+        int(np.sum(a.present & ((bond_lengths(a) < cutoff) != (bond_lengths(b) < cutoff))))
+        for a, b in zip(_batches(solution, first), _batches(solution, last), strict=True)
+    )
+    loaded = model.norm.strain(last.u - first.u) + np.abs(model.path(last.t).F - model.path(first.t).F).max()
+    unit = " eV/angstrom" if abilities_of(model.potential).elements else ""
+    text = (
+        f"forces jump by {model.force_jump:.1g}{unit} at the cutoff, which {(crossed + 1) // 2} pairs crossed. The "
+        f"path goes through these jumps; each strains its atoms as about {strain / loaded:.2%} of the load would."
+    )
+    return [text] * bool(crossed)
+
+
+def _close_faces(problem: Problem) -> list[str]:
+    """If the two faces of a slit still feel each other."""
+    cracks, lattice = [defect for defect in problem.defects if isinstance(defect, Crack)], problem.lattice
+    if not cracks:
+        return []
+    abilities, planes = abilities_of(problem.potential), plane_spacing(lattice)
+    reach = abilities.cutoff or problem.potential.reach(lattice) * (1 + 1e-9)
+    layers = min(crack.layers for crack in cracks)
+    if (gap := (layers + 1) * planes) >= reach:
+        return []
+    unit = f" {units_of(lattice, problem.potential).length}".rstrip()
+    return [
+        f"the crack's faces are {gap:.3g}{unit} apart, within the potential's range of {reach:.3g}{unit}, so "
+        f"they still pull on each other. layers = {math.ceil(reach / planes) - 1} would part them."
+    ]

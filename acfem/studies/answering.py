@@ -1,0 +1,112 @@
+"""What the studies of a finite model share: the budget, the choice of the model, and the report of a stopped run."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from acfem.clock import OutOfTime, deadline
+from acfem.errors import SolverError
+from acfem.model import Problem
+from acfem.paths.monitor import Monitor
+from acfem.paths.solution import Solution
+from acfem.results.describe import (
+    event_table,
+    event_values,
+    fields_of,
+    ladder_table,
+    ladder_values,
+    ladder_warnings,
+    model_values,
+    path_table,
+    with_aftermath,
+)
+from acfem.results.headline import presentation
+from acfem.results.loads import load_values, stress_strain
+from acfem.results.result import Result
+from acfem.results.tables import Table
+from acfem.results.warnings import warnings_of
+from acfem.trust.accuracy import refine
+from acfem.trust.budget import Allowance, Budget
+from acfem.trust.stabilise import Solve, stabilised
+
+
+class Answer(NamedTuple):
+    solution: Solution
+    smaller: Solution | None  # the model before it, with a tolerance
+    values: dict[str, Any]
+    tables: dict[str, Table]
+    warnings: tuple[str, ...]
+
+
+def answered(
+    problem: Problem,
+    tolerance: float | None,
+    allowance: Allowance,
+    solve: Solve,
+    answer: Callable[[Solution], float | None],
+    monitor: Monitor,
+    stop: float | None = None,
+    afterwards: float = 0.0,
+) -> Answer:
+    """On the problem's own domain, or with a tolerance on growing ones; either way with the penalty resolved."""
+    if tolerance is None:
+        solution, values = stabilised(problem, solve, stop)
+        return Answer(solution, None, values, {}, ())
+
+    def resolved(sized: Problem, warm: Solution | None) -> Solution:
+        return stabilised(sized, lambda penalised, last: solve(penalised, last or warm), stop)[0]
+
+    ladder = refine(problem, tolerance, allowance, resolved, answer, monitor, afterwards)
+    *smaller, solution = ladder.solutions
+    tables = {"refinement": ladder_table(ladder)}
+    return Answer(solution, next(iter(smaller), None), ladder_values(ladder), tables, ladder_warnings(ladder))
+
+
+@contextmanager
+def budgeted(study: str, budget: Budget | None = None, tolerance: float | None = None) -> Iterator[Allowance]:
+    """Keeps the deadline. An error that ends the study gets the path so far as its `result`."""
+    allowance = Allowance.of(budget, tolerance)
+    try:
+        with deadline(allowance.end):
+            yield allowance
+    except (SolverError, OutOfTime) as cause:
+        error = (
+            cause
+            if isinstance(cause, SolverError)
+            else SolverError(
+                f"the budget of {allowance.budget.seconds:g} s ended before the first answer. Raise study.seconds; "
+                "in the same folder, a path goes on from where it stopped."
+            )
+        )
+        if cause.partial is not None and cause.partial.points:
+            error.result = path_result(
+                study, cause.partial, {"stopped": str(error), "stable_up_to": float(cause.partial.points[-1].t)}
+            )
+        raise error from None
+
+
+def path_result(
+    study: str,
+    solution: Solution,
+    values: dict[str, Any],
+    tables: dict[str, Table] | None = None,
+    warnings: tuple[str, ...] = (),
+) -> Result:
+    """Adds the load in physical terms, the path, the fields and the headline to a study's own values."""
+    problem, loads = solution.problem, [point.t for point in solution.points]
+    t = solution.critical_load if solution.critical and "stopped" not in values else loads[-1]
+    assert t is not None
+    with deadline(math.inf):
+        values = values | load_values(problem, t, values.get("error_estimate"))
+        tables = {"path": path_table(solution), "stress_strain": stress_strain(problem, min(loads), max(*loads, t))} | (
+            tables or {}
+        )
+        if study == "failure":
+            values["events"] = event_values(solution)
+            tables |= {"events": event_table(values["events"])} if solution.events else {}
+        values |= model_values(solution)
+        warnings += warnings_of(solution, stiffness_matters=study != "failure")
+        return Result(
+            study, presentation(study, problem, values) | values, tables, fields_of(with_aftermath(solution)), warnings
+        )

@@ -1,0 +1,168 @@
+"""The careful peer: LAMMPS's forces, minimised by L-BFGS with a factorised graph Laplacian as preconditioner.
+
+It shares no solver with acfem. It takes from it only the lattice, the defect's sites and the far field's F(t).
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from peers import lammps_with
+from scipy import sparse
+from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
+
+import acfem
+from acfem.arrays import Array
+from acfem.geometry.sites import SiteIndex
+
+SLIPPED = 0.28  # of a first-neighbour bond's length
+MOST_MOVE = 0.1  # angstrom, of an atom relative to its neighbour in one step
+
+
+def minimise(
+    forces: Callable[[Array], tuple[float, Array]],
+    precondition: Callable[[Array], Array],
+    largest_move: Callable[[Array], float],
+    u: Array,
+    enough: float,
+    give_up: Callable[[Array], bool] = lambda u: False,
+) -> tuple[Array, float]:
+    """The minimum and its energy, to the largest force `enough`; or the state at which `give_up` holds."""
+    energy, f = forces(u)
+    memory: deque[tuple[Array, Array, float]] = deque(maxlen=30)
+    scale, concave = 1.0, 0.0
+    for _ in range(5000):
+        if (np.abs(f).max() < enough and not concave) or give_up(u):
+            break
+        step, weights = f, []
+        for s, y, sy in reversed(memory):
+            weights.append(np.vdot(s, step) / sy)
+            step = step - weights[-1] * y
+        step = scale * precondition(step)
+        for (s, y, sy), weight in zip(memory, reversed(weights), strict=True):
+            step += (weight - np.vdot(y, step) / sy) * s
+        size = largest_move(step)
+        step *= min(max(size, 2 * concave), MOST_MOVE) / size
+        for _ in range(10):  # on slopes, since the total energy of a large crystal has too few digits
+            energy, new = forces(u + step)
+            if np.vdot(f + new, step) > 0:
+                break
+            step /= 2
+        if (sy := np.vdot(step, f - new)) > 0:
+            if not memory:
+                scale = np.vdot(step, f) / sy * scale if size < MOST_MOVE else scale
+            memory.append((step, f - new, sy))
+        u, f, concave = u + step, new, 0.0 if sy > 0 else largest_move(step)
+    return u, energy
+
+
+class Crystal:
+    """A cylinder, a disc or a ball of atoms in LAMMPS, held at y = F x from distance `radius` outwards."""
+
+    def __init__(self, problem: acfem.Problem, file: str, radius: float) -> None:
+        lattice, self.problem, self.file = problem.lattice, problem, file
+        outer = radius + 2.1 * problem.potential.range / lattice.spacing
+        sites = lattice.ball(outer)
+        defect = np.vstack([d.where(lattice) for d in problem.defects])
+        sites = sites[(lattice.distance(sites) <= outer) & (SiteIndex(defect)(sites) < 0)]
+        sites = sites[np.argsort(lattice.distance(sites) >= radius, kind="stable")]
+        self.free, self.calls = int(np.sum(lattice.distance(sites) < radius)), 0
+        self.x = np.pad(lattice.positions(sites), ((0, 0), (0, 3 - lattice.space)))
+        self.length, self.moving = lattice.shell_radius(1), np.arange(3) < lattice.space
+        bonds = lattice.bonds(
+            self.length * (1.16 if lattice.kind == "bcc" else 1)
+        )  # in bcc, two shells hold it together
+        ends = SiteIndex(sites)(sites[:, None] + bonds.offsets[bonds.forward])
+        start, kind = np.nonzero((ends >= 0) & (np.minimum(ends, np.arange(len(sites))[:, None]) < self.free))
+        rows, columns = np.tile(np.arange(len(start)), 2), np.append(start, ends[start, kind])
+        graph = sparse.csr_array((np.repeat([-1.0, 1.0], len(start)), (rows, columns)))[:, : self.free]
+        self._factor = splu(
+            (graph.T @ graph).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+        vectors = bonds.vectors[bonds.forward][kind]
+        first = np.linalg.norm(vectors, axis=1) < 1.01 * self.length
+        middles = (self.x[start, : lattice.dim] + vectors[:, : lattice.dim] / 2)[first]
+        self.bonds, self.distances = graph[first], KDTree(defect @ lattice.cell).query(middles)[0] / lattice.spacing
+
+    @contextmanager
+    def session(self) -> Iterator["Crystal"]:
+        lattice = self.problem.lattice
+        self.columns = lattice.space > lattice.dim
+        cell = np.diag(3 * np.abs(self.x).max(axis=0) + 1)
+        if self.columns:
+            cell[2, 2] = lattice.vectors[2, 2]
+        self._y, self._period = self.x, cell[2, 2]
+        element, periodic = self.problem.potential.elements[0], [False, False, self.columns]
+        with lammps_with(self.file, [element], self.x, cell, periodic, suffix="/opt", skin=0.5) as self.lmp:
+            self.lmp.commands_list(
+                ["neigh_modify every 1 delay 0 check yes", "thermo_style custom step pe", "run 0 post no"]
+            )
+            yield self
+
+    def _move(self, y: Array) -> None:
+        """By increments, so that atoms which LAMMPS has wrapped stay where it put them."""
+        order = self.lmp.numpy.extract_atom("id")[: len(y)] - 1
+        self.lmp.numpy.extract_atom("x")[: len(y)] += (y - self._y)[order]
+        self._y = y
+
+    def relax(
+        self, t: float, u: Array, enough: float, give_up: Callable[[Array], bool] = lambda u: False
+    ) -> tuple[Array, float]:
+        F = np.eye(3)
+        F[: self.problem.lattice.space, : self.problem.lattice.space] = self.problem.path(t).F
+        rest = self.x @ F.T
+        if self.columns and (period := F[2, 2] * self.problem.lattice.vectors[2, 2]) != self._period:
+            assert np.abs(F[:2, 2]).max() < 1e-9, "the box cannot tilt"
+            self.lmp.command(f"change_box all z final {-period / 2!s} {period / 2!s} remap units box")
+            self._y, self._period = self._y * [1, 1, period / self._period], period
+            self.lmp.command("run 0 post no")
+
+        def forces(u: Array) -> tuple[float, Array]:
+            self.calls += 1
+            self._move(rest + np.pad(u, ((0, len(rest) - self.free), (0, 0))))
+            self.lmp.command("run 1 pre no post no")
+            f = np.empty(rest.shape)
+            f[self.lmp.numpy.extract_atom("id")[: len(f)] - 1] = self.lmp.numpy.extract_atom("f")[: len(f)]
+            return self.lmp.get_thermo("pe"), f[: self.free] * self.moving
+
+        return minimise(forces, self._factor.solve, self.largest_move, u, enough, give_up)
+
+    def largest_move(self, u: Array) -> float:
+        return float(np.abs(self.bonds @ u).max())
+
+    def has_spread(self, u: Array, spread: float) -> bool:
+        damaged = np.linalg.norm(self.bonds @ u, axis=1) > SLIPPED * self.length
+        return bool(self.distances[damaged].max(initial=0) >= spread)
+
+    def first_load(
+        self,
+        ends: Callable[[Array, Array], bool],
+        step: float,
+        resolution: float,
+        start: float = 0.0,
+        enough: float = 1e-4,
+    ) -> float | None:
+        """Load steps from `start`, then bisection, for the least load at which `ends(u, the prediction of u)` holds."""
+        noise = np.random.default_rng(0)
+        t, slope, bisecting = start, None, False
+        u = self.relax(t, np.zeros((self.free, 3)), enough)[0]
+        while not bisecting or step > resolution * t:
+            if t >= self.problem.load.stop:
+                return None
+            guess = u + step * (0 if slope is None else slope)
+            shaken = (
+                guess + 1e-3 * noise.normal(size=u.shape) * self.moving
+            )  # or a symmetric crystal stays on its saddle
+            found = self.relax(t + step, shaken, enough, lambda v, g=guess: ends(v, g))[0]
+            if ends(found, guess):
+                bisecting = True
+            else:
+                smooth = slope is None or self.largest_move(found - guess) < 0.05
+                t, u, slope = t + step, found, (found - u) / step if smooth else slope
+            step /= 2 if bisecting else 1
+        return t + step
+
+    def failure_load(self, step: float, resolution: float, spread: float = 5.0, start: float = 0.0) -> float | None:
+        return self.first_load(lambda u, _: self.has_spread(u, spread), step, resolution, start)

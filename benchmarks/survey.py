@@ -1,0 +1,131 @@
+"""Failure loads of voids and slits in real metals, against fully atomistic LAMMPS on the same domain.
+
+    python benchmarks/survey.py [--tuning] [SEED...]
+
+The reported problems have the seeds below, fixed before they were first run. Tune on --tuning, whose seeds start at 0.
+LAMMPS's loads are kept in results/survey, so a second run repeats only acfem's side.
+"""
+
+import json
+import os
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+
+from acfem.results.tables import show
+
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
+
+import numpy as np
+from common import ROOT
+
+# isort: split
+from careful import Crystal
+from peers import POTENTIALS
+
+import acfem
+
+SEEDS = range(70_000, 70_033)  # the last is the 3D void
+AGREES = 0.02
+TABLES = [
+    ("Cu_mishin1.eam.alloy", "Cu"), ("Ni_u3.eam", "Ni"), ("Fe_mm.eam.fs", "Fe"), ("Ag_u3.eam", "Ag"),
+    ("Al_mm.eam.fs", "Al"), ("W_zhou.eam.alloy", "W"), ("Au_u3.eam", "Au"), ("NiAlH_jea.eam.alloy", "Ni"),
+    ("Cu_u3.eam", "Cu"), ("Pt_u3.eam", "Pt"),
+]  # fmt: skip
+ORIENTATIONS = {
+    acfem.fcc: [
+        [[1, 1, -2], [1, 1, 1], [1, -1, 0]],
+        [[0, 0, 1], [1, 1, 0], [-1, 1, 0]],
+        [[1, 1, 0], [0, 0, 1], [1, -1, 0]],
+    ],
+    acfem.bcc: [
+        [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
+        [[0, 0, 1], [1, 1, 0], [-1, 1, 0]],
+        [[1, -1, 0], [1, 1, 0], [0, 0, 1]],
+    ],
+}
+LOADS = {
+    "strain yy": acfem.Load(direction=np.diag([0, 1, 0]), stop=0.15),
+    "biaxial": acfem.Load(direction=np.diag([1, 1, 0]), stop=0.1),
+    "shear": acfem.Load(direction=[[0, 1, 0], [0, 0, 0], [0, 0, 0]], stop=0.15),
+    "stress yy": acfem.Load(stress=np.diag([0, 1, 0]), stop=40),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    problem: acfem.Problem
+    file: str
+    spread: float
+    label: str
+
+
+def case(seed: int) -> Case:
+    rng = np.random.default_rng(seed)
+    file, element = TABLES[0 if seed == SEEDS[-1] else seed % len(TABLES)]
+    potential, crystal = acfem.read_eam(POTENTIALS / file, element), acfem.bcc if element in ("Fe", "W") else acfem.fcc
+    if seed == SEEDS[-1]:
+        lattice, load = acfem.stress_free(crystal(), potential), acfem.Load(direction=np.diag([0, 1, 0]), stop=0.15)
+        problem = acfem.Problem(lattice, potential, acfem.Domain(radius=9, core=5.5), None, load, [acfem.Void(2)])
+        return Case(problem, file, 3.0, "3D void 2 | cube | strain yy")
+    axes = ORIENTATIONS[crystal][rng.integers(3)]
+    lattice = acfem.stress_free(crystal(1, axes, columns=True), potential)
+    if rng.random() < 0.5:
+        defect, name = acfem.Void(size := float(rng.choice([2, 2.5, 3, 4]))), "void"
+    else:
+        defect, name = acfem.Crack(size := int(rng.choice([6, 8, 10])), 3 if axes[1] == [1, 1, 1] else 5), "slit"
+    load = list(LOADS)[rng.integers(4) if name == "void" else rng.choice([0, 1, 3])]
+    domain = acfem.Domain(radius=24, core=10, centre="defects")
+    plane = "".join(map(str, axes[1])) + " / " + "".join(map(str, axes[2]))
+    return Case(
+        acfem.Problem(lattice, potential, domain, None, LOADS[load], [defect]),
+        file,
+        5.0,
+        f"{name} {size:g} | {plane} | {load}",
+    )
+
+
+def reference(seed: int, found: Case) -> float | None:
+    """In steps of a strain of 0.1%, and then by bisection to 0.1% of the load."""
+    if not (file := ROOT / "results" / "survey" / f"{seed}.json").exists():
+        problem = found.problem
+        step = 1e-3 / np.abs(problem.path.velocity.F).max()
+        with Crystal(problem, found.file, problem.domain.radius).session() as crystal:
+            load = crystal.failure_load(step, 1e-3, found.spread)
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(json.dumps(load))
+    return json.loads(file.read_text())
+
+
+def outcome(seed: int) -> tuple[str, str]:
+    """Its name, and a row of the table."""
+    found, began = case(seed), time.process_time()
+    theirs, between = reference(seed, found), time.process_time()
+    row = f"| {found.file} | {found.label} | {show(theirs, 4)} |"
+    try:
+        result = acfem.failure(found.problem, spread=found.spread, resolution=1e-3)
+    except acfem.AcfemError as error:
+        return "ERROR", f"{row} {error} |"
+    ours, verdict = result.failure_load, result.values.get("verdict", "")
+    shift = 0.0 if ours is theirs is None else (ours or np.inf) / (theirs or np.inf) - 1
+    doubts = [verdict] * (verdict not in ("physical", "")) + ["order"] * any("chance" in w for w in result.warnings)
+    name = "agrees" if abs(shift) <= AGREES else "warned" if doubts else "WRONG"
+    print(
+        f"{seed}: {name} {shift:+.2%}; LAMMPS {between - began:.0f} s, acfem {time.process_time() - between:.0f} s; {result.headline}",
+        file=sys.stderr,
+    )
+    return name, f"{row} {shift:+.1%} | {result.values.get('mechanism', '')} | {', '.join(doubts)} |"
+
+
+def main(arguments: list[str]) -> int:
+    seeds = [int(word) for word in arguments if word.isdecimal()] or (range(10) if "--tuning" in arguments else SEEDS)
+    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2))) as pool:
+        names, rows = zip(*pool.map(outcome, seeds), strict=True)
+    print("| Table | Defect | Plane / front | Load | LAMMPS | acfem | Mechanism | Warning |\n" + "|---" * 8 + "|")
+    print(*rows, f"\n{ {name: names.count(name) for name in dict.fromkeys(names)} }", sep="\n")
+    return int(names.count("agrees") < 0.9 * len(names) or "WRONG" in names or "ERROR" in names)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
