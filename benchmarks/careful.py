@@ -142,7 +142,7 @@ class Crystal:
         step: float,
         resolution: float,
         start: float = 0.0,
-        enough: float = 1e-4,
+        enough: float = 1e-5,
     ) -> float | None:
         """Load steps from `start`, then bisection, for the least load at which `ends(u, the prediction of u)` holds."""
         noise = np.random.default_rng(0)
@@ -153,7 +153,7 @@ class Crystal:
                 return None
             guess = u + step * (0 if slope is None else slope)
             shaken = (
-                guess + 1e-3 * noise.normal(size=u.shape) * self.moving
+                guess + 1e-2 * noise.normal(size=u.shape) * self.moving
             )  # or a symmetric crystal stays on its saddle
             found = self.relax(t + step, shaken, enough, lambda v, g=guess: ends(v, g))[0]
             if ends(found, guess):

@@ -106,13 +106,15 @@ def outcome(seed: int) -> tuple[str, str]:
     try:
         result = acfem.failure(found.problem, spread=found.spread, resolution=1e-3)
     except acfem.AcfemError as error:
+        print(f"{seed}: {error}", file=sys.stderr)
         return "ERROR", f"{row} {error} |"
     ours, verdict = result.failure_load, result.values.get("verdict", "")
     shift = 0.0 if ours is theirs is None else (ours or np.inf) / (theirs or np.inf) - 1
     doubts = [verdict] * (verdict not in ("physical", "")) + ["order"] * any("chance" in w for w in result.warnings)
     name = "agrees" if abs(shift) <= AGREES else "warned" if doubts else "WRONG"
+    times = f"LAMMPS {between - began:.0f} s, acfem {time.process_time() - between:.0f} s"
     print(
-        f"{seed}: {name} {shift:+.2%}; LAMMPS {between - began:.0f} s, acfem {time.process_time() - between:.0f} s; {result.headline}",
+        f"{seed}: {name} {shift:+.2%}; {times}; {result.headline}",
         file=sys.stderr,
     )
     return name, f"{row} {shift:+.1%} | {result.values.get('mechanism', '')} | {', '.join(doubts)} |"

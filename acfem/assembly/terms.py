@@ -59,7 +59,7 @@ class SiteTerm:
     neighbours: Array
     species: Array
     shifts: Array | None = None  # (k, n, R, m) the differences of the far field's shapes
-    cost: int | None = None  # the bonds that V evaluates for one site, if they are not R
+    cost: int | None = None  # the bonds for which V keeps arrays, for one site, if they are not R
     _rest: dict[bytes, Derivatives] = field(default_factory=dict, init=False, repr=False)
     _places: dict[Pattern, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 

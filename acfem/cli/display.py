@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from acfem.paths.monitor import Monitor
+from acfem.results.headline import with_error
 from acfem.results.result import Result
 from acfem.results.tables import show
 
@@ -22,6 +23,7 @@ class Progress(Monitor):
 
     def __init__(self, resumable: bool = False) -> None:
         self._console, self._resumable, self._last = Console(stderr=True), resumable, time.monotonic()
+        self._best = ""
         self._status = self._console.status("starting; the first run compiles its kernels, which takes some seconds")
 
     def __enter__(self) -> Self:
@@ -37,8 +39,12 @@ class Progress(Monitor):
         while error is not None and not isinstance(error, KeyboardInterrupt):
             error = error.__cause__ or error.__context__
         if error is not None:
-            print("Interrupted." + " The same command resumes." * self._resumable, file=sys.stderr)
+            print("Interrupted." + self._best + " The same command resumes." * self._resumable, file=sys.stderr)
             sys.exit(130)
+
+    def best_so_far(self, values: dict[str, float | None]) -> None:
+        if (answer := values["answer"]) is not None:
+            self._best = f" The best answer so far is {with_error(answer, values['error_estimate'])}."
 
     def progress(self, text: str) -> None:
         if self._console.is_terminal:
@@ -50,15 +56,21 @@ class Progress(Monitor):
 
 def summarise(result: Result, folder: Path | None = None) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
+    if "headline" in result.values:
+        console.print(Text(result.headline, "bold"), soft_wrap=True, end="\n\n")
+    answers, details = result.answers_and_details()
     values = Table.grid(padding=(0, 2))
-    for label, text in result.summary():
+    for label, text in answers + [("", "")] * bool(details) + details:
         values.add_row(Text(label, "dim"), Text(text, _COLOURS.get(text, "")))
     console.print(values)
     shown = {
+        "events": ["load", "kind", "energy_released", "jump", "extent"],
         "checks": ["check", "value", "passed", "meaning"],
         "convergence": ["method", "core", "dofs", "h1_error", "energy_error", "load_error"],
     }
-    shown["sweep"] = [*result.values.get("varied", []), result.values.get("answer") or "", "verdict"]
+    shown["sweep"] = [*result.values.get("varied", []), result.values.get("answer") or "", "error_estimate"]
+    shown["sweep"] += ["tolerance_met", "mechanism", "verdict"]
+    precise = ["load", *result.values.get("varied", []), result.values.get("answer")]
     for name, columns in shown.items():
         if name in result.tables:
             data = {column: result.tables[name][column].tolist() for column in columns if column in result.tables[name]}
@@ -66,8 +78,11 @@ def summarise(result: Result, folder: Path | None = None) -> None:
             for row in zip(*data.values(), strict=True):
                 table.add_row(
                     *(
-                        Text(show(value, 8 if name == "sweep" else 3), "bold red" if value is False else "")
-                        for value in row
+                        Text(
+                            show(value, 8 if column in precise else 3),
+                            "bold red" if str(value).lower() == "false" else "",
+                        )
+                        for column, value in zip(data, row, strict=True)
                     )
                 )
             console.print("", table)

@@ -11,7 +11,7 @@ from acfem.continuum.central import CentralDensity
 from acfem.continuum.elements import Elements
 from acfem.lattice import Bonds
 from acfem.loading import FarField
-from acfem.potentials import Derivatives, SiteEnergy, Stencils
+from acfem.potentials import Derivatives, EmbeddedAtom, SiteEnergy, Stencils
 from acfem.potentials.central import CentralPotential
 
 
@@ -61,7 +61,8 @@ def element_term(elements: Elements, potential: SiteEnergy, far_field: FarField,
     space, bonds = geometry.lattice.space, geometry.bonds
     shifts = None if far_field.is_homogeneous else elements.far_field_gradients(far_field)[:, cells]
     host = np.zeros((1, space), np.int8)
+    cost = (
+        space if isinstance(potential, EmbeddedAtom) else len(bonds)
+    )  # a table's kernel keeps no array over the bonds
     weights, rows = (fractions * elements.volumes)[cells], elements.gradient_map(cells)
-    return SiteTerm(
-        CauchyBorn(potential, bonds), weights, rows, np.eye(space)[None], host, host[0, :1], shifts, len(bonds)
-    )
+    return SiteTerm(CauchyBorn(potential, bonds), weights, rows, np.eye(space)[None], host, host[0, :1], shifts, cost)

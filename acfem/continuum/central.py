@@ -11,8 +11,9 @@ import numpy as np
 
 from acfem.arrays import Array, Width, compiled, width
 from acfem.lattice import Bonds
-from acfem.potentials import Derivatives, Stencils
+from acfem.potentials import Derivatives, EmbeddedAtom, Stencils
 from acfem.potentials.central import CentralPotential
+from acfem.potentials.eam import cubic, embedded
 
 
 class CentralDensity:
@@ -29,23 +30,101 @@ class CentralDensity:
         space = self._vectors.shape[1]
         indices = np.sort(list(itertools.product(range(space), repeat=4)))
         distinct, column = np.unique(indices, axis=0, return_inverse=True)
-        return self._vectors[:, distinct].prod(axis=2), column.reshape((space,) * 4)
+        return np.ascontiguousarray(self._vectors[:, distinct].prod(axis=2)), column.reshape((space,) * 4)
 
     def evaluate(self, columns: Array, second: bool) -> Derivatives:
         """At the columns (n, space, space) of G."""
         n, axes = len(columns), width(columns.shape[1])
-        r = np.sqrt(_metric(columns, axes) @ self._second.T)
+        (fourth, column), metric, table = self._fourth, _metric(columns, axes), self.potential
+        if isinstance(table, EmbeddedAtom):
+            splines = (
+                table.radial_splines[0, 0],
+                table.r_step,
+                table.cutoff,
+                table.embedding_splines,
+                table.largest_density,
+            )
+            energy, stress, stiffness, spread, curvature = _table_sums(
+                metric, self._second, fourth, *splines, second, axes
+            )
+        else:
+            energy, stress, stiffness, spread, curvature = self._sums(metric, second)
+        gradient, hessian = np.empty(columns.shape), np.empty((n * second, *columns.shape[1:] * 2))
+        _contract(columns, stress, stiffness, column, spread, curvature, gradient, hessian, axes)
+        return Derivatives(energy, gradient, hessian if second else None)
+
+    def _sums(self, metric: Array, second: bool) -> tuple[Array, Array, Array, Array, Array]:
+        """W; the sums over the bonds of `_per_bond` times their moments; and F''."""
+        r = np.sqrt(metric @ self._second.T)
         pair, density = self.potential.radial(r, self._stencils)
         twice = np.full(r.shape[1], 2.0)
-        energy, slope, curvature = pair[0] @ twice, np.zeros(n), np.zeros(n)
+        energy, slope, curvature = pair[0] @ twice, np.zeros(len(r)), np.zeros(len(r))
         if density is not None:
             embedding, slope, curvature = self.potential.embed(density[0] @ twice, self._stencils.species)
             energy += embedding
         tension, axial, spread = _per_bond(r, *pair[1:], *(density or pair)[1:], slope, second)
-        stress, (fourth, column) = tension @ self._second, self._fourth
-        gradient, hessian = np.empty(columns.shape), np.empty((n * second, *columns.shape[1:] * 2))
-        _contract(columns, stress, axial @ fourth, column, spread @ self._second, curvature, gradient, hessian, axes)
-        return Derivatives(energy, gradient, hessian if second else None)
+        return energy, tension @ self._second, axial @ self._fourth[0], spread @ self._second, curvature
+
+
+@compiled
+def _table_sums(
+    metric: Array,
+    moments: Array,
+    fourth: Array,
+    splines: Array,
+    step: float,
+    cutoff: float,
+    embedding: Array,
+    largest_density: float,
+    second: bool,
+    axes: Width,
+) -> tuple[Array, Array, Array, Array, Array]:
+    """`_sums` for a tabulated metal, in one pass without arrays over the bonds."""
+    n, count, size = len(metric), len(moments), len(axes) ** 2
+    energy, curvature, stress = np.empty(n), np.empty(n), np.empty((n, size))
+    stiffness, spread = np.empty((n * second, fourth.shape[1])), np.empty((n * second, size))
+    across, across_fourth = np.ascontiguousarray(moments.T), np.ascontiguousarray(fourth.T)
+    r, inverse, phi1, phi2, rho1, rho2 = np.empty((6, count))
+    last, per_step = len(splines) - 1, 1 / step
+    for s in range(n):
+        for b in range(count):
+            square = 0.0
+            for k in range(size):
+                square += metric[s, k] * across[k, b]
+            r[b] = np.sqrt(square)
+            inverse[b] = 1 / r[b]
+        pair = density = 0.0
+        for b in range(count):
+            if not r[b] < cutoff:
+                phi1[b] = phi2[b] = rho1[b] = rho2[b] = 0.0 * r[b]  # NaN stays NaN
+                continue
+            j = np.uint64(min(int(r[b] * per_step), last))
+            x = r[b] * per_step - j
+            z, dz, ddz = cubic(splines[j, 0], splines[j, 1], splines[j, 2], splines[j, 3], x, per_step)
+            rho, rho1[b], rho2[b] = cubic(splines[j, 4], splines[j, 5], splines[j, 6], splines[j, 7], x, per_step)
+            phi1[b] = (dz - z * inverse[b]) * inverse[b]
+            phi2[b] = (ddz - 2 * phi1[b]) * inverse[b]
+            pair, density = pair + z * inverse[b], density + rho
+        value, slope, curvature[s] = embedded(2 * density, embedding, 0, largest_density / embedding.shape[1])
+        energy[s] = 2 * pair + value
+        for b in range(count):  # phi1, phi2 and rho1 become the three sums of `_per_bond`
+            phi1[b] = 2 * (phi1[b] + slope * rho1[b]) * inverse[b]
+            phi2[b] = (2 * (phi2[b] + slope * rho2[b]) - phi1[b]) * inverse[b] * inverse[b]
+            rho1[b] = 2 * rho1[b] * inverse[b]
+        _project(across, phi1, stress, s)
+        if second:
+            _project(across_fourth, phi2, stiffness, s)
+            _project(across, rho1, spread, s)
+    return energy, stress, stiffness, spread, curvature
+
+
+@compiled
+def _project(moments: Array, values: Array, out: Array, row: int) -> None:
+    for k in range(len(moments)):
+        total = 0.0
+        for b in range(len(values)):
+            total += moments[k, b] * values[b]
+        out[row, k] = total
 
 
 @compiled

@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 from acfem.arrays import Array
 from acfem.errors import InputError, require_extra
 from acfem.formats.mesh_file import padded
-from acfem.formats.paraview import in_space
+from acfem.formats.paraview import atom_arrays, in_space
 from acfem.formats.text import plain_numbers, read_text
 from acfem.geometry import Defect, Impurity, Interstitial, Vacancies
 from acfem.geometry.sites import site_keys
@@ -22,7 +22,7 @@ from acfem.results.result import Result
 def to_atoms(result: Result, frame: int = -1) -> Any:
     """The atomistic and interface sites as `ase.Atoms`, at their deformed positions.
 
-    Per-atom arrays: displacement, site_energy, region, critical_mode and mode_1, mode_2, ...
+    Per-atom arrays: displacement, site_energy, atomic_stress, slip, region, critical_mode and mode_1, mode_2, ...
     """
     ase = require_extra("ase", "atoms")
     if (fields := result.fields) is None or not fields.atoms.any():
@@ -35,11 +35,9 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
         cell[2], corner[2] = fields.deformations[frame] @ fields.period, 0
     atoms = ase.Atoms(fields.symbols[chosen].tolist(), y - corner, cell=cell, pbc=[False, False, periodic])
     atoms.wrap()
-    arrays = {
-        "displacement": moved,
-        "site_energy": fields.site_energies[frame],
-        "region": fields.regions.astype(int),
-    }
+    arrays = {"displacement": moved, "region": fields.regions.astype(int)} | atom_arrays(fields, frame)
+    if "stress" in arrays:  # under a name that ASE does not take for the whole cell's
+        arrays["atomic_stress"] = arrays.pop("stress")
     arrays |= {f"mode_{k + 1}": in_space(fields, mode) for k, mode in enumerate(fields.modes[frame])}
     if fields.mode.size:
         arrays["critical_mode"] = in_space(fields, fields.mode)

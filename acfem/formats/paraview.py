@@ -7,6 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.dimensions import DIMENSIONS
+from acfem.formats.elements import atomic_number
 from acfem.formats.mesh_file import oriented, padded
 from acfem.results.fields import Fields
 
@@ -20,6 +21,8 @@ def write_series(fields: Fields, folder: Path) -> None:
     block = (DIMENSIONS[fields.dim].meshio_cell, oriented(points, fields.cells))
     index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     series = ElementTree.SubElement(index, "Collection")
+    labels, which = np.unique(fields.symbols, return_inverse=True)
+    numbers = np.array([atomic_number(label) for label in labels], np.int32)[which]
     rising = bool(np.all(np.diff(fields.loads) > 0))
     for k, t in enumerate(fields.loads):
         vectors = {"displacement": fields.displacement(k), "relaxation": fields.displacements[k]}
@@ -32,9 +35,8 @@ def write_series(fields: Fields, folder: Path) -> None:
         per_cell = {"strain": [_tensors(fields.strain(k))], "continuum": [fields.continuum.astype(float)]}
         parts = {"mesh": meshio.Mesh(points, [block], nodal, per_cell)}
         if len(atoms):
-            on_atoms = {
-                name: values[atoms] for name, values in (nodal | {"site_energy": fields.site_energies[k]}).items()
-            }
+            per_atom = nodal | atom_arrays(fields, k) | {"element": numbers}
+            on_atoms = {name: values[atoms] for name, values in per_atom.items()}
             parts["atoms"] = meshio.Mesh(points[atoms], [("vertex", np.arange(len(atoms))[:, None])], on_atoms)
         for part, (name, mesh) in enumerate(parts.items()):
             file = f"paraview/{name}_{k:03d}.vtu"
@@ -51,13 +53,23 @@ def write_series(fields: Fields, folder: Path) -> None:
     ElementTree.ElementTree(index).write(folder / "series.pvd", "utf-8", xml_declaration=True)
 
 
+def atom_arrays(fields: Fields, frame: int) -> dict[str, Array]:
+    """The site energy, the slip (n, 3) and the stress (n, 9) of every node."""
+    arrays = {"site_energy": fields.site_energies[frame]}
+    if fields.stresses.size:
+        stress = fields.stresses[frame].astype(float)
+        arrays["stress"] = _tensors(stress if stress.shape[1] == stress.shape[2] else 2 * stress)
+        arrays["slip"] = in_space(fields, fields.slip(frame))
+    return arrays
+
+
 def in_space(fields: Fields, values: Array) -> Array:
     """(n, 3) vectors from a displacement field; an anti-plane one points along z."""
     return padded(values)[:, ::-1].copy() if values.shape[1] < fields.positions.shape[1] else padded(values)
 
 
 def _tensors(strain: Array) -> Array:
-    """(T, 9): meshio silently corrupts (T, 3, 3)."""
+    """(T, 9): meshio silently corrupts (T, 3, 3). An anti-plane row is shared out over its two places."""
     full = np.zeros((len(strain), 3, 3))
     if strain.shape[1] == strain.shape[2]:
         full[:, : strain.shape[1], : strain.shape[1]] = strain

@@ -12,7 +12,7 @@ from acfem.lattice import triangular
 from acfem.loading import Load
 from acfem.model import Problem
 from acfem.potentials import MorseEAM
-from acfem.report.maps import Canvas
+from acfem.report.canvas import Canvas
 from acfem.report.style import MARKERS, panels
 from acfem.results.tables import Table, table_of
 from acfem.studies.critical_load import critical_load

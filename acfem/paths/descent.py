@@ -1,35 +1,30 @@
-"""From an instability down to the next stable state, with atoms that follow the damage."""
+"""From an instability down to the next stable state, or until damage has spread."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from acfem.arrays import Array
-from acfem.coupling import Coupling
-from acfem.geometry.sites import unique_sites
-from acfem.model import Model, Problem
-from acfem.paths.damage import SLIPPED, Gauge
-from acfem.paths.equilibrium import settle
+from acfem.errors import SolverError
+from acfem.model import REGIONS, Model
+from acfem.paths.damage import Gauge
+from acfem.paths.equilibrium import off_saddle
 from acfem.paths.solution import Event, Solution
-from acfem.solvers import Critical, PathPoint
-from acfem.solvers.quasi_newton import downhill
+from acfem.paths.watch import OVERRUN, Watch, with_seeds
+from acfem.solvers import Critical, Equilibrium, PathPoint
+from acfem.solvers.quasi_newton import downhill, roughly_downhill
 
 SPREAD = 5.0  # lattice constants from the defect; nothing that comes this far is a mere rearrangement of its surface
 _PUSH = 0.005  # strain along the critical mode: enough to leave a saddle, far too little to cross a barrier
 _NOISE = 1e-4  # of a bond's length, on every atom, so that modes of another symmetry can grow too
-_ROUGHLY = 1e-6  # the residual strain at which Newton's method takes over
+_SHAKE = 3e-3  # the same where no Hessian tells of a saddle; with less, the minimiser can come to rest on one
+_LOOK = 3  # steps between looks at the damage, in which it moves by less than a site
 _MOST_STEPS = 3000  # a dislocation takes some tens for each lattice constant
-_OVERRUN = 1.0  # lattice constants beyond the spread, so that the slip behind the front is complete
-_STRAINED = 0.7 * SLIPPED  # a bond about to slip must not be near an element either
-_CLEARANCE = 1.5  # bond lengths between such a bond and the nearest element
-_LEAD = 2.0  # lattice constants ahead of the damage at which new atoms are centred
 _WIDE_SKIN = 0.3  # of the cutoff, for the bond lists of atoms that are on the move
 _RECHECK = 0.2  # strain after which the lists are checked; what is missed meanwhile lies at the cutoff, and is weak
-_MOST_ROUNDS = 20  # of descending and settling; a second one is already rare
+_MOST_ROUNDS = 20  # of descending, completing the bond lists and leaving a saddle; most descents take one or two
 
 
 class Landing(NamedTuple):
@@ -42,27 +37,81 @@ def descend(solution: Solution, critical: Critical, spread: float, load: float |
     """Just past the critical load, push along the mode and go downhill, until at rest or until damage has spread."""
     model, t = solution.model, critical.bracket[1] if load is None else load
     before = _predicted(solution, critical, t)
-    noise = _NOISE * solution.problem.lattice.shell_radius(1) * np.random.default_rng(0).normal(size=model.size)
+    noise = _NOISE * _noise(model, np.random.default_rng(0))
     pushed = before + _PUSH * critical.mode / model.norm.strain(critical.mode) + noise
     state = Solution(solution.problem, model, [PathPoint(t, pushed, 0.0)], solution.growth)
     freed = _energy(model, before, t) - _energy(model, pushed, t)
+    lean = model  # the last model without the wide skin, which would weigh on every Hessian from here on
     for _ in range(_MOST_ROUNDS):
-        state, fall, has_spread = _slide(state, spread)
+        state, fall, has_spread = _slide(state, spread, downhill)
         freed += fall
         if has_spread:
             break
-        slid = state
-        state = settle(_with_close_lists(slid, solution))
-        freed += _energy(slid.model, slid.points[0].u, t) - state.points[0].energy
-        watch = _Watch(state, spread)
-        if not watch.needs_atoms(state.points[0].u):
-            has_spread = watch.has_spread(state.points[0].u)
-            break
+        rested = state
+        state = rested.with_all_bonds() if rested.model is lean else rested.moved_to(rested.problem)
+        lean, point = state.model, state.points[0]
+        if state is rested:
+            if lean.factoriser.cholesky(hessian := lean.evaluate(point.u, t, hessian=True).hessian) is not None:
+                break
+            state = replace(state, points=[replace(point, u=off_saddle(lean, point.u, hessian))])
+            freed += point.energy - _energy(lean, state.points[0].u, t)
+    else:
+        raise _restless(t)
+    return Landing(
+        _event(solution, before, state, critical.t, critical.bracket, critical.kind, freed), state, has_spread
+    )
+
+
+def _event(
+    solution: Solution,
+    before: Array,
+    state: Solution,
+    load: float,
+    bracket: tuple[float, float],
+    kind: str,
+    freed: float,
+) -> Event:
+    """From the state `before`, in the model of `solution`, to `state`."""
     u, gauge = state.points[0].u, Gauge(state.problem, state.model)
-    start = replace(solution, points=[PathPoint(t, before, 0.0)], critical=[]).carried(state.problem, state.model, None)
+    start = replace(solution, points=[PathPoint(load, before, 0.0)], critical=[]).carried(
+        state.problem, state.model, None
+    )
     jump, place = gauge.largest_change(u - start.points[0].u)
-    event = Event(critical.t, critical.bracket, critical.kind, freed, place, jump, gauge(u).extent)
-    return Landing(event, replace(state, points=[PathPoint(t, u, _energy(state.model, u, t))], notes=()), has_spread)
+    return Event(load, bracket, kind, freed, place, jump, gauge(u).extent)
+
+
+def leap(solution: Solution, guess: Array, t: float, spread: float, rng: np.random.Generator, most: float) -> Landing:
+    """Shake a guess for the state at load t, and go downhill on forces alone. A good guess gives a slight event.
+
+    It is broken off once a bond has changed by more than the share `most` of its length.
+    """
+    model, last, gauge = solution.model, solution.points[-1].t, Gauge(solution.problem, solution.model)
+
+    def limited(current: Model, u: Array, t: float) -> Iterator[Equilibrium]:
+        for k, found in enumerate(roughly_downhill(current, u, t)):
+            yield found
+            if not k % _LOOK and len(u) == len(guess) and gauge.largest_change(found.u - guess)[0] > most:
+                return
+
+    shaken = guess + _SHAKE * _noise(model, rng)
+    state = Solution(solution.problem, model, [PathPoint(t, shaken, 0.0)], solution.growth, certified=False)
+    state, fall, has_spread = _slide(state, spread, limited)
+    freed = fall + _energy(model, guess, t) - _energy(model, shaken, t)
+    event = _event(solution, guess, state, (last + t) / 2, (last, t), "snap", freed)
+    return Landing(event, state if has_spread or event.jump > most else state.with_all_bonds(), has_spread)
+
+
+def _noise(model: Model, rng: np.random.Generator) -> Array:
+    """Of a bond's length, on every atom."""
+    geometry = model.geometry
+    is_atom = np.repeat(model.regions[geometry.free] <= REGIONS.index("interface"), geometry.lattice.components)
+    return geometry.lattice.shell_radius(1) * rng.normal(size=model.size) * is_atom
+
+
+def _restless(t: float) -> SolverError:
+    return SolverError(
+        f"the atoms do not come to rest at t = {t:.6g}. The potential may be too rough: run `acfem check`."
+    )
 
 
 def _energy(model: Model, u: Array, t: float) -> float:
@@ -77,89 +126,38 @@ def _predicted(solution: Solution, critical: Critical, t: float) -> Array:
     return critical.u + step * (critical.u - behind[-1].u) / (last - behind[-1].t) if behind and step else critical.u
 
 
-def _with_close_lists(state: Solution, original: Solution) -> Solution:
-    """Without the wide skin of the descent, which would weigh on every Hessian from here on."""
-    if state.model is original.model:
-        return state
-    return state.moved_to(state.problem)
-
-
-class _Watch:
-    """Tells when the damage has spread, and when it needs more atoms."""
-
-    def __init__(self, state: Solution, spread: float) -> None:
-        self.problem, self.spread, self.gauge = state.problem, spread, Gauge(state.problem, state.model)
-        model, geometry = state.model, state.model.geometry
-        x = geometry.positions[:, : geometry.lattice.dim]
-        self._elements = KDTree(x[np.union1d(geometry.mesh.cells[model.scheme.cells > 0], model.scheme.interface)])
-        self._boundary = KDTree(x[geometry.clamped])
-        self._can_grow = (
-            model.coupling.has_interface and geometry.lattice.dim > 1 and state.problem.domain.shape == "finite"
-        )
-        self._can_grow &= isinstance(state.problem.domain.mesh, str)
-
-    def has_spread(self, u: Array, overrun: float = 0.0) -> bool:
-        """A chain is severed by any broken bond. Damage that meets the end of the atoms has gone as far as it can."""
-        damage = self.gauge(u)
-        if not len(damage.places):
-            return False
-        ends = [self._boundary] + [self._elements] * (not self._can_grow)
-        stopped = any(tree.query(damage.places)[0].min() < self.gauge.length for tree in ends)
-        return self.problem.lattice.dim == 1 or stopped or damage.extent >= self.spread + overrun
-
-    def needs_atoms(self, u: Array) -> list[list[int]]:
-        """Sites for the core to surround, ahead of the damage that has come near the elements."""
-        if not self._can_grow:
-            return []
-        lattice, damage = self.problem.lattice, self.gauge(u, _STRAINED)
-        near = self._elements.query(damage.places)[0] < _CLEARANCE * self.gauge.length
-        places = damage.places[near & (damage.distances < self.spread + _OVERRUN)]
-        ahead = places + _LEAD * lattice.spacing * self.gauge.outwards(places)
-        sites = np.rint(np.vstack([places, ahead]) @ np.linalg.inv(lattice.cell)).astype(np.int64)
-        known = {tuple(seed) for seed in self.problem.domain.seeds}
-        return [site for site in unique_sites(sites).tolist() if tuple(site) not in known]
-
-
-def has_spread(state: Solution, spread: float) -> Callable[[Array], bool]:
-    """The test for the states of this model."""
-    return _Watch(state, spread).has_spread
-
-
-def with_room(problem: Problem, earlier: Solution, spread: float) -> Problem:
-    """With atoms around the damage at the last point of a solution in another model."""
-    if not len(Gauge(earlier.problem, earlier.model)(earlier.points[-1].u, _STRAINED).places):
-        return problem
-    state = replace(earlier, points=earlier.points[-1:], critical=[]).carried(problem, problem.model(), None)
-    seeds = _Watch(state, spread).needs_atoms(state.points[0].u)
-    return _with_seeds(problem, seeds) if seeds else problem
-
-
-def _slide(state: Solution, spread: float) -> tuple[Solution, float, bool]:
+def _slide(
+    state: Solution, spread: float, method: Callable[[Model, Array, float], Iterator[Equilibrium]]
+) -> tuple[Solution, float, bool]:
     """Downhill through as many models as it takes. Returns the state, the fall of the energy, and whether it spread."""
     t, fall, steps = state.points[0].t, 0.0, 0
     on_chain = state.problem.lattice.dim == 1  # which is cheap to follow to the end
     while True:
-        model, watch, listed = state.model, _Watch(state, spread), state.points[0].u
-        energy, following = _energy(model, listed, t), state
-        for found in downhill(model, listed, t, _ROUGHLY):
+        model, watch, listed = state.model, Watch(state, spread), state.points[0].u
+        energy = _energy(model, listed, t)
+        state = following = replace(state, points=[PathPoint(t, listed, energy)])
+        for found in method(model, listed, t):
             fall, energy, steps = fall + energy - found.state.energy, found.state.energy, steps + 1
             state = following = replace(state, points=[PathPoint(t, found.u, energy)])
-            if steps > _MOST_STEPS or (not on_chain and watch.has_spread(found.u, _OVERRUN)):
+            if steps > _MOST_STEPS:
+                raise _restless(t)
+            if steps % _LOOK:
+                continue
+            if not on_chain and watch.has_spread(found.u, OVERRUN):
                 break
             if seeds := watch.needs_atoms(found.u):
-                following = state.moved_to(_with_seeds(state.problem, seeds)).with_all_bonds(_WIDE_SKIN)
+                following = _with_atoms(state, seeds)
             elif model.norm.strain(found.u - listed) > _RECHECK:
                 following, listed = state.with_all_bonds(_WIDE_SKIN), found.u
             if following is not state:
                 break
+        else:  # at rest, but perhaps only because the elements are in the way
+            if seeds := watch.needs_atoms(state.points[0].u):
+                following = _with_atoms(state, seeds)
         if following is state:
             return state, fall, watch.has_spread(state.points[0].u)
         state = following
 
 
-def _with_seeds(problem: Problem, seeds: list[list[int]]) -> Problem:
-    """With a core about these sites too; fully atomistic if that would reach the boundary."""
-    domain = problem.domain
-    if problem.lattice.distance(np.array(seeds)).max() + (domain.core or 0) >= (domain.radius or math.inf):
-        return replace(problem, coupling=Coupling("atomistic"))
-    return replace(problem, domain=replace(domain, seeds=[*domain.seeds, *seeds]))
+def _with_atoms(state: Solution, seeds: list[list[int]]) -> Solution:
+    return state.moved_to(with_seeds(state.problem, seeds)).with_all_bonds(_WIDE_SKIN)

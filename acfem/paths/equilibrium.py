@@ -8,7 +8,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import SolverError
-from acfem.linalg import lowest_modes
+from acfem.linalg import SymmetricMatrix, lowest_modes
 from acfem.loading import HomogeneousStrain, Loading
 from acfem.model import Growth, Model, Problem, Transfer
 from acfem.paths.monitor import Monitor
@@ -16,6 +16,7 @@ from acfem.paths.solution import Solution
 from acfem.solvers import PathPoint, UnstableStart, follow, minimise
 from acfem.stability import BlochAnalysis
 
+_SADDLE_PUSH = 0.05  # strain, after which the slope is plain to the minimiser
 _TORN = 0.4  # a strain beyond which a bond has broken, for any ordinary potential
 
 
@@ -83,14 +84,17 @@ def settle(
             return replace(relaxed, certified=certified)
         if on_indefinite:
             on_indefinite()
-        lowest = lowest_modes(hessian, model.norm_matrix, model.factoriser, tolerance=1e-6)
-        if lowest.values[0] > -1e-6 * model.modulus:
-            raise UnstableStart(
-                "the equilibrium at load.base has a mode without stiffness. Is an atom cut off by the defects?"
-            )
-        u = u + 0.05 * lowest.vectors[:, 0] / model.norm.strain(lowest.vectors[:, 0])
+        u = off_saddle(model, u, hessian)
         notes = ("the symmetric equilibrium is a saddle; the answer is for the minimum beside it.",)
     raise SolverError("the relaxation did not settle: the atoms keep moving. Reduce load.base.")
+
+
+def off_saddle(model: Model, u: Array, hessian: SymmetricMatrix) -> Array:
+    """A state a little way down from an equilibrium whose Hessian is not positive definite."""
+    lowest = lowest_modes(hessian, model.norm_matrix, model.factoriser, tolerance=1e-6)
+    if lowest.values[0] > -1e-6 * model.modulus:
+        raise UnstableStart("the equilibrium has a mode without stiffness. Is an atom cut off by the defects?")
+    return u + _SADDLE_PUSH * lowest.vectors[:, 0] / model.norm.strain(lowest.vectors[:, 0])
 
 
 def _torn(solution: Solution) -> str | None:

@@ -1,12 +1,14 @@
 """Following the load through harmless events, until damage spreads.
 
-Only the first event and the last need a fine bracket. So the resolution widens after each harmless event. When a
-descent from a wide bracket spreads, the path is taken up again before it, with the fine one.
+Only the first event and the large ones need a fine bracket, and Newton continuation gives them one. Between them the
+load marches in plain steps, on forces alone. When a step meets a large event, the continuation takes over before it.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from acfem.arrays import Array
 from acfem.clock import OutOfTime
@@ -15,18 +17,23 @@ from acfem.geometry import Mesh
 from acfem.model import Problem
 from acfem.paths.checkpoints import pack, unpack
 from acfem.paths.damage import Gauge
-from acfem.paths.descent import SPREAD, Landing, descend, has_spread, with_room
+from acfem.paths.descent import SPREAD, descend, leap
 from acfem.paths.equilibrium import equilibrium
-from acfem.paths.following import WARM_LOAD, WIDEST_RESOLUTION, Stepping, checkpoint_key, continued, end_of, warm_start
+from acfem.paths.following import WIDEST_RESOLUTION, Stepping, checkpoint_key, continued, end_of, relaxed, warm_start
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Event, Solution
+from acfem.paths.watch import Watch, with_room, with_seeds
 from acfem.solvers import Critical, UnstableStart
 
-_WIDENING = 4  # of the resolution after a harmless event
-_WIDEST = 0.03  # share of the load; closer events merge into one
-SLIGHT = 0.03  # change of a bond, as a share of its length, below which an event leaves no trace on the later path
+_STRIDE = 0.02  # of the march, as a share of the load; closer events merge into one
+_LEAST_STRIDE = 0.05  # of a stride; nearer to a load that is known to bring a large event, the continuation is faster
+_QUIET = 0.1  # share of a slight event within which a step's prediction was good enough to double it
+_TAKEN_OVER = 0.995  # of another model's failure load; where this model fails earlier, it steps back
+_LONGEST = 4  # strides in one step, where nothing happens
+_SLIGHT = 0.03  # change of a bond, as a share of its length, below which a step counts as no event
 _SMALL_LOAD = 0.1  # share of the path's end that stands in for the load at the start
 _FINEST = 1e-12  # as for any bracket
+_LARGE = 0.1  # and above which its outcome depends on where exactly it sets off, so that the continuation must find it
 _MOST_EVENTS = 1000  # a very rough table has some tens
 
 
@@ -37,95 +44,154 @@ class _Crept(Exception):
         self.so_far = so_far
 
 
+class _Crowded(Exception):
+    """Slip that is under way has come near the elements at the last point."""
+
+    def __init__(self, so_far: Solution, seeds: list[list[int]]) -> None:
+        self.so_far, self.seeds = so_far, seeds
+
+
 def failed(
-    problem: Problem,
-    monitor: Monitor,
-    stepping: Stepping,
-    warm: Solution | None = None,
-    spread: float = SPREAD,
-    afresh: bool = False,
+    problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solution | None = None, spread: float = SPREAD
 ) -> Solution:
     """The path up to the instability from which damage spreads, with every event on the way.
 
-    `stepping.resolution` is relative to the load. `warm` is the same in another model. Its events are taken over,
-    up to a little before it fails; with `afresh`, only those that leave no trace.
+    `stepping.resolution` is relative to the load. `warm` is the same in another model, whose events are taken over up
+    to a little before it fails.
     """
-    key = f"failure {checkpoint_key(problem, stepping)} {warm is None or afresh}"
-    stop = end_of(problem, stepping)
-    solution = _start(problem, monitor, key, warm, spread, afresh)
-    if has_spread(solution, spread)(solution.points[0].u):
+    key = f"failure {checkpoint_key(problem, stepping)}"
+    stop, rng = end_of(problem, stepping), np.random.default_rng(0)
+    solution = _start(problem, monitor, key, warm, spread)
+    if Watch(solution, spread).has_spread(solution.points[0].u):
         raise UnstableStart("damage has spread already at t = 0. Reduce load.base, or raise study.spread.")
-    widening, ceiling, factorisations = 1.0, math.inf, 0  # damage is known to spread by the load `ceiling`
+    ceiling, factorisations, marching = (
+        math.inf,
+        0,
+        bool(solution.events) and warm is None,
+    )  # a large event is known to come by `ceiling`
     for _ in range(_MOST_EVENTS):
-        t = solution.points[-1].t
-        fine = max(stepping.resolution * (t or _SMALL_LOAD * stop), _FINEST)
-        ceiling = math.inf if t >= ceiling else ceiling
-        resolution = max(fine, min(widening * fine, _WIDEST * t, (ceiling - t) / 2))
         try:
+            if marching:
+                solution, ceiling = _march(solution, ceiling, stop, spread, rng, monitor, key)
+            resolution = max(stepping.resolution * (solution.points[-1].t or _SMALL_LOAD * stop), _FINEST)
             solution = _to_next_instability(solution, monitor, replace(stepping, stop=stop), resolution, spread, key)
+            factorisations += solution.factorisations
+            if not solution.critical:
+                return replace(solution, factorisations=factorisations)
+            monitor.progress(f"{solution.model.size:,} unknowns, descending at t = {solution.critical[0].t:.6g}")
+            landing = descend(solution, solution.critical[0], spread)
         except _Crept as crept:
             return _bisected(crept.so_far, monitor, stepping, spread, key)
-        factorisations += solution.factorisations
-        if not solution.critical:
-            return replace(solution, factorisations=factorisations)
-        critical = solution.critical[0]
-        monitor.progress(f"{solution.model.size:,} unknowns, descending at t = {critical.t:.6g}")
-        try:
-            landing = descend(solution, critical, spread)
         except (SolverError, OutOfTime) as error:
-            error.partial = solution
+            error.partial = error.partial or solution
             raise
-        if not landing.has_spread:
-            solution, widening = _landed(solution, landing), widening * _WIDENING
-        elif resolution > max(fine, stepping.resolution * critical.t):
-            solution, widening, ceiling = replace(solution, critical=[]), 1.0, critical.bracket[1]
-        else:
+        if landing.has_spread:
             events = (*solution.events, landing.event)
             return replace(solution, events=events, after=landing.state, factorisations=factorisations)
+        solution, marching = _landed(solution, landing.state, landing.event), True
+        ceiling = math.inf if landing.event.jump > _LARGE else ceiling
     raise SolverError(
         f"{_MOST_EVENTS} events have passed without failure. The potential is too rough: run `acfem check`."
     )
 
 
-def _start(
-    problem: Problem, monitor: Monitor, key: str, warm: Solution | None, spread: float, afresh: bool
-) -> Solution:
+def _march(
+    solution: Solution,
+    ceiling: float,
+    stop: float,
+    spread: float,
+    rng: np.random.Generator,
+    monitor: Monitor,
+    key: str,
+) -> tuple[Solution, float]:
+    """Up to the last load before a large event. Returns the new ceiling too."""
+    strides, slope = 1, None
+    while (t := solution.points[-1].t) < stop:
+        step = min(strides * _STRIDE * t, stop - t, (ceiling - t) / 2 if t < ceiling else math.inf)
+        if step < _LEAST_STRIDE * _STRIDE * t:
+            break
+        u = solution.points[-1].u
+        if slope is None or len(slope) != len(u):  # the elastic response, which is all that a load step should predict
+            slope = _elastic_slope(solution)
+        event, state, has_spread = leap(
+            solution, u + step * slope, t + step, spread, rng, _SLIGHT if strides > 1 else _LARGE
+        )
+        eventful = has_spread or event.jump > _SLIGHT
+        if eventful and strides > 1:
+            strides = 1
+        elif has_spread or event.jump > _LARGE:
+            ceiling = t + step
+            break
+        else:
+            solution = _landed(solution, state, event if eventful else None)
+            if not eventful and len(state.points[0].u) == len(u):
+                slope = (state.points[0].u - u) / step
+            strides = min(2 * strides, _LONGEST) if event.jump < _QUIET * _SLIGHT else 1
+            monitor.progress(f"{solution.model.size:,} unknowns, t = {t + step:.6g}, {len(solution.events)} events")
+            monitor.store(key, partial(pack, solution))
+    return relaxed(solution, monitor), ceiling
+
+
+def _elastic_slope(solution: Solution) -> Array:
+    """du / dt over the path before the first event."""
+    first, *others = solution.points
+    last = [p for p in others if p.t <= solution.events[0].bracket[0] / 2] or others[:1]
+    return (last[-1].u - first.u) / (last[-1].t - first.t)
+
+
+def _start(problem: Problem, monitor: Monitor, key: str, warm: Solution | None, spread: float) -> Solution:
     if (stored := monitor.recall(key)) is not None:
         start = unpack(problem, stored)
         monitor.progress(f"resuming from t = {start.points[-1].t:.8g}")
-        return start
+        return relaxed(start, monitor)
     if warm is None:
         return equilibrium(problem, monitor, certify=False)
-    until = next((event.load for event in warm.events if afresh and event.jump > SLIGHT), warm.points[-1].t)
-    earlier = replace(warm, points=[p for p in warm.points if p.t <= WARM_LOAD * until])
+    return _taken_over(problem, monitor, warm, spread)
+
+
+def _taken_over(problem: Problem, monitor: Monitor, warm: Solution, spread: float) -> Solution:
+    earlier = replace(warm, points=[p for p in warm.points if p.t <= _TAKEN_OVER * warm.points[-1].t])
     return warm_start(earlier, with_room(problem, earlier, spread), monitor)
 
 
+def last_instability(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solution, spread: float) -> Solution:
+    """In the model of `problem`, the instability at which `warm` failed, without the descent from it."""
+    start = _taken_over(problem, monitor, warm, spread)
+    resolution = min(stepping.resolution * warm.points[-1].t, WIDEST_RESOLUTION)
+    return continued(start, monitor, replace(stepping, resolution=resolution), lambda so_far: None)
+
+
 def rearrangements(solution: Solution) -> int:
-    """How many harmless events have left a trace."""
-    return sum(event.jump > SLIGHT for event in solution.events[: len(solution.events) - len(solution.critical)])
+    """How many of the harmless events were large."""
+    return sum(event.jump > _LARGE for event in solution.events[: len(solution.events) - len(solution.critical)])
 
 
 def _to_next_instability(
     start: Solution, monitor: Monitor, stepping: Stepping, resolution: float, spread: float, key: str
 ) -> Solution:
-    tests: dict[Mesh, Callable[[Array], bool]] = {}
+    watches: dict[Mesh, Watch] = {}
 
     def on_point(so_far: Solution) -> None:
-        if (mesh := so_far.model.geometry.mesh) not in tests:
-            tests[mesh] = has_spread(so_far, spread)
-        if so_far.problem.lattice.dim > 1 and tests[mesh](so_far.points[-1].u):  # a chain's weak bond may just stretch
-            raise _Crept(so_far)
+        if (mesh := so_far.model.geometry.mesh) not in watches:
+            watches[mesh] = Watch(so_far, spread)
+        if so_far.problem.lattice.dim > 1:  # a chain's weak bond may just stretch
+            if watches[mesh].has_spread(so_far.points[-1].u):
+                raise _Crept(so_far)
+            if seeds := watches[mesh].needs_atoms(so_far.points[-1].u):
+                raise _Crowded(so_far, seeds)
         monitor.store(key, lambda: pack(so_far))
 
-    return continued(start, monitor, replace(stepping, resolution=min(resolution, WIDEST_RESOLUTION)), on_point)
+    while True:  # each round adds sites within the spread, of which there are only so many
+        try:
+            return continued(start, monitor, replace(stepping, resolution=min(resolution, WIDEST_RESOLUTION)), on_point)
+        except _Crowded as crowded:
+            start = warm_start(crowded.so_far, with_seeds(crowded.so_far.problem, crowded.seeds), monitor)
 
 
-def _landed(solution: Solution, landing: Landing) -> Solution:
-    """The path so far with the state after a harmless event, in the model that holds that state."""
-    state = landing.state
+def _landed(solution: Solution, state: Solution, event: Event | None) -> Solution:
+    """The path so far with one more state, in the model that holds that state."""
     path = replace(solution, critical=[]).carried(state.problem, state.model, state.growth)
-    return replace(path, points=[*path.points, state.points[0]], events=(*solution.events, landing.event))
+    return replace(path, points=[*path.points, state.points[0]], events=(*solution.events, *filter(None, [event])))
 
 
 def _bisected(crept: Solution, monitor: Monitor, stepping: Stepping, spread: float, key: str) -> Solution:

@@ -21,7 +21,7 @@ _COUPLED_IMPERFECTION = 2e-3  # dips that the asymmetry of a coupled mesh leaves
 WIDEST_RESOLUTION = 0.1
 _BEFORE_LIMIT = 0.999  # of the largest stress that the crystal carries; at it, F moves infinitely fast
 _MOST_RESTARTS = 200  # each adds bonds or steps back; a path through a table takes some tens
-WARM_LOAD = 0.98  # share of another model's critical load up to which its path serves; the models differ by less
+_WARM_LOAD = 0.98  # share of another model's critical load up to which its path serves; the models differ by less
 _WARM_STIFFNESS = 0.02  # share of its first eigenvalue; where softer, it may have slipped past a bifurcation
 _NEARBY = 0.1  # strain; a carried point that relaxes further has left its branch
 
@@ -82,7 +82,7 @@ def followed(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solut
         monitor.progress(f"resuming from t = {start.points[-1].t:.8g}")
     elif warm is not None:
         reached, soft = warm.points[-1].t, _WARM_STIFFNESS * warm.points[0].buckling_gamma
-        early = list(takewhile(lambda p: p.t <= WARM_LOAD * reached and p.buckling_gamma >= soft, warm.points))
+        early = list(takewhile(lambda p: p.t <= _WARM_LOAD * reached and p.buckling_gamma >= soft, warm.points))
         start = warm_start(replace(warm, points=early, events=()), problem, monitor)
     else:
         start = equilibrium(problem, monitor, certify=False)
@@ -91,7 +91,7 @@ def followed(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solut
 
 def warm_start(earlier: Solution, problem: Problem, monitor: Monitor) -> Solution:
     """A start for the model of `problem`: the earlier points, up to the last that has an equilibrium close by in it."""
-    return _relaxed(replace(earlier, critical=[], after=None).moved_to(problem), monitor)
+    return relaxed(replace(earlier, critical=[], after=None).moved_to(problem), monitor)
 
 
 def continued(start: Solution, monitor: Monitor, stepping: Stepping, on_point: Callable[[Solution], None]) -> Solution:
@@ -106,10 +106,10 @@ def continued(start: Solution, monitor: Monitor, stepping: Stepping, on_point: C
         except _Outgrown as outgrown:
             before = replace(start, points=outgrown.before.points, critical=outgrown.before.critical)
             grown = before.grown(outgrown.growth)
-            start = _relaxed(grown.with_all_bonds(), monitor) if outgrown.growth.reach or not grown.points else grown
+            start = relaxed(grown.with_all_bonds(), monitor) if outgrown.growth.reach or not grown.points else grown
         except UnstableStart:
             if len(start.points) > 1:  # this model fails before the one that the start came from
-                start = _relaxed(replace(start, points=start.points[:-1]), monitor)
+                start = relaxed(replace(start, points=start.points[:-1]), monitor)
             elif start.certified:
                 raise
             else:
@@ -149,7 +149,7 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, report: Callable
     return Path([*earlier, *path.points], path.critical)
 
 
-def _relaxed(carried: Solution, monitor: Monitor) -> Solution:
+def relaxed(carried: Solution, monitor: Monitor) -> Solution:
     """Up to the last point that has an equilibrium close by; from the beginning if none has."""
     points = list(carried.points)
     if any(p.unstable for p in points):  # arclength corrects its own start

@@ -16,7 +16,7 @@ class Event:
 
     load: float
     bracket: tuple[float, float]
-    kind: str  # "fold" or "bifurcation"; "gradual" if damage spread without one
+    kind: str  # "fold" or "bifurcation"; "snap" within a plain load step; "gradual" if damage crept
     energy: float  # freed on the way down, or until the damage had spread
     place: Array  # (dim,) the undeformed position of the bond that changed most
     jump: float  # that change, as a share of the bond's length

@@ -193,18 +193,19 @@ def _radial(r: Array, species: Array, neighbours: Array, splines: Array, step: f
 
 
 @compiled
+def embedded(density: float, splines: Array, species: int, step: float) -> tuple[float, float, float]:
+    """F and its two derivatives. It goes on straight beyond its table."""
+    at, intervals = density / step, splines.shape[1]
+    inside = min(at, intervals) if at > 0 else 0.0
+    k = min(int(inside), intervals - 1)
+    c0, c1, c2, c3 = splines[species, k, 0], splines[species, k, 1], splines[species, k, 2], splines[species, k, 3]
+    value, slope, curvature = cubic(c0, c1, c2, c3, inside - k, 1 / step)
+    return value + slope * (at - inside) * step, slope, curvature if at == inside else 0.0
+
+
+@compiled
 def _embed(density: Array, species: Array, splines: Array, step: float) -> Array:
     out = np.empty((3, len(density)))
-    intervals = splines.shape[1]
     for s in range(len(density)):
-        at = density[s] / step
-        inside = min(at, intervals) if at > 0 else 0.0
-        k = min(int(inside), intervals - 1)
-        c = splines[species[s if len(species) > 1 else 0], k]
-        value, slope, curvature = cubic(c[0], c[1], c[2], c[3], inside - k, 1 / step)
-        out[0, s], out[1, s], out[2, s] = (
-            value + slope * (at - inside) * step,
-            slope,
-            curvature if at == inside else 0.0,
-        )
+        out[0, s], out[1, s], out[2, s] = embedded(density[s], splines, species[s if len(species) > 1 else 0], step)
     return out

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from acfem.report.style import MARKERS, literal, pair, panels, tidy_log_axes
-from acfem.results.result import Result
+from acfem.report.style import MARKERS, labelled, literal, load_label, pair, panels, symbol, tidy_log_axes
+from acfem.results.result import ANSWERS, Result
 from acfem.results.tables import Table
 
 
@@ -37,7 +37,7 @@ def stability(result: Result) -> Figure:
     axes[0].axhline(0, color="black", linewidth=0.7)
     if critical is not None:
         axes[0].axvline(critical, color="firebrick", linestyle="--", label=f"critical load {critical:.6g}")
-    axes[0].set(xlabel="load $t$", ylabel=r"stability constant $\gamma$")
+    axes[0].set(xlabel=load_label(result), ylabel=r"stability constant $\gamma$")
     axes[0].legend(frameon=False)
     if close_up:
         axes[1].set(xlabel="distance to the critical load", ylabel=r"$\gamma$")
@@ -55,7 +55,7 @@ def branch(result: Result) -> Figure:
         for kind, marker, colour in (("fold", "o", "firebrick"), ("bifurcation", "x", "black")):
             if points := [(p["amplitude"], p["t"]) for p in events if p["kind"] == kind]:
                 ax.plot(*np.transpose(points), marker, color=colour, fillstyle="none", markersize=5, label=kind)
-        ax.set(xlabel=r"amplitude $\|\nabla u\|_{L^2}$", ylabel="load $t$")
+        ax.set(xlabel=r"amplitude $\|\nabla u\|_{L^2}$", ylabel=load_label(result))
     axes[0].legend(frameon=False)
     if len(events) > 1:  # a close-up of the critical points
         places = np.array([(p["amplitude"], p["t"]) for p in events])
@@ -64,11 +64,35 @@ def branch(result: Result) -> Figure:
     return figure
 
 
+def stress_strain(result: Result) -> Figure:
+    figure, (ax,) = panels(height=4.2)
+    curve, values = result.tables["stress_strain"], result.values
+    ax.plot(curve["strain"], curve["cauchy_stress"], label="far field")
+    loads = [event["load"] for event in values.get("events", [])] or [p["t"] for p in values.get("critical_points", [])]
+    end = values.get("failure_load") if result.study == "failure" else values.get("critical_load")
+    marks = (
+        (
+            [t for t in loads if t != end],
+            "o",
+            "#e08214",
+            "harmless event" if result.study == "failure" else "critical point",
+        ),
+        ([end] * (end is not None), "X", "firebrick", "failure" if result.study == "failure" else "first instability"),
+    )
+    for at, marker, colour, label in marks:
+        if at:
+            points = [np.interp(np.array(at), curve["t"], curve[name]) for name in ("strain", "cauchy_stress")]
+            ax.plot(*points, marker, color=colour, markersize=6 if marker == "o" else 9, label=label)
+    ax.set(xlabel="strain", ylabel=labelled("Cauchy stress", symbol(result, "stress")))
+    ax.legend(frameon=False)
+    return figure
+
+
 def refinement(result: Result) -> Figure:
     figure, (left, right) = pair(left=1.15, bottom=0.6)
     table = result.tables["refinement"]
     left.errorbar(table["dofs"], table["answer"], np.nan_to_num(table["error_estimate"]), marker="o", capsize=3)
-    left.set(xscale="log", xlabel="unknowns", ylabel="answer")
+    left.set(xscale="log", xlabel="unknowns", ylabel=ANSWERS.get(result.study, "answer").replace("_", " "))
     relative = np.abs(table["error_estimate"] / np.where(table["answer"] == 0, np.nan, table["answer"]))
     right.plot(table["dofs"], np.where(relative > 0, relative, np.nan), "o-", label="estimate")
     right.axhline(result.tolerance, color="firebrick", linestyle="--", label="tolerance")
@@ -176,8 +200,15 @@ def sweep(result: Result) -> Figure:
         _groups(table | {"label": np.array(labels)}, "label").items(), MARKERS * 7, strict=False
     ):
         x = [literal(value) for value in rows[along]] if rows[along].dtype.kind == "U" else rows[along]
-        ax.plot(x, rows[answer], marker=marker, label=literal(label))
-    ax.set(xlabel=literal(along), ylabel=answer.replace("_", " "))
-    if others:
-        ax.legend(frameon=False, fontsize=8)
+        errors = np.nan_to_num(rows["error_estimate"]) if "error_estimate" in rows else None
+        ax.errorbar(x, rows[answer], errors, marker=marker, markersize=4, capsize=3, label=literal(label))
+        if (missed := rows.get("tolerance_met", np.array([""])) == "false").any():
+            ring = {"markersize": 12, "fillstyle": "none", "color": "firebrick", "label": "tolerance not met"}
+            ax.plot(np.array(x)[missed], rows[answer][missed], "o", **ring)
+    ax.set(
+        xlabel=literal(along),
+        ylabel=labelled(answer.replace("_", " "), result.values.get("units", {}).get("answer", "")),
+    )
+    if named := dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True)):
+        ax.legend(named.values(), named, frameon=False, fontsize=8)
     return figure

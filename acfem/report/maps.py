@@ -1,92 +1,20 @@
-"""Figures of fields on the mesh. A 3D crystal is shown as a slice across z."""
+"""Figures of fields on the mesh."""
 
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from acfem.arrays import Array
-from acfem.report.style import REGION_COLOURS, pair, panels
+from acfem.report.canvas import canvas_of
+from acfem.report.damage import has_aftermath
+from acfem.report.style import COLOUR_BAR, OUTLINE, REGION_COLOURS, labelled, pair, panels, symbol
 from acfem.results.fields import Fields
 from acfem.results.result import Result
 
-Window = tuple[Array, float]  # the centre and the half-width of a view
-
-
-class Canvas:
-    """The plane that is drawn: the whole mesh in 2D, and a slice through `height` in 3D."""
-
-    def __init__(self, fields: Fields, height: float = 0.0) -> None:
-        self.fields, self.xy = fields, fields.positions[:, :2]
-        x = fields.positions[:, : fields.dim]
-        self.unit = float(np.linalg.norm(x[fields.cells[:, 0]] - x[fields.cells[:, 1]], axis=1).min())
-        self.nodes, self.cells = np.ones(len(x), bool), np.arange(len(fields.cells))
-        self.polygons = self.xy[fields.cells]
-        if fields.dim == 3:
-            self.nodes = np.abs(x[:, 2] - height - 0.01 * self.unit) < 0.5 * self.unit
-            self.cells, self.polygons = _sections(x[fields.cells], height + 0.01 * self.unit)
-
-    def within(self, points: Array, window: Window) -> Array:
-        return np.abs(points - window[0]).max(axis=-1) <= 1.05 * window[1]
-
-    def around(self, points: Array, least: float = 5) -> Window:
-        low, high = points.min(axis=0), points.max(axis=0)
-        return (low + high) / 2, max(float((high - low).max()) / 2 + self.unit, least * self.unit)
-
-    def frame(self, ax: Any, window: Window, title: str) -> None:
-        (x, y), half = window
-        ax.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal", title=title)
-
-    def visible(self, window: Window) -> Array:
-        """Which polygons reach into the window."""
-        low, high = self.polygons.min(axis=1), self.polygons.max(axis=1)
-        return np.all((high >= window[0] - window[1]) & (low <= window[0] + window[1]), axis=1)
-
-    def fill(self, ax: Any, values: Array, window: Window, **style: Any) -> Any:
-        """Colour each cell. Quadrilaterals of a slice are drawn as two triangles."""
-        shown = self.visible(window)
-        polygons, values = self.polygons[shown], values[self.cells[shown]]
-        if polygons.shape[1] == 4:
-            polygons, values = np.vstack([polygons[:, :3], polygons[:, [0, 2, 3]]]), np.tile(values, 2)
-        x, y = polygons.reshape(-1, 2).T
-        return ax.tripcolor(x, y, np.arange(len(x)).reshape(-1, 3), facecolors=values, rasterized=True, **style)
-
-    def edges(self, ax: Any, window: Window) -> None:
-        """The elements that carry energy."""
-        polygons = self.polygons[self.visible(window) & (self.fields.continuum[self.cells] > 0)]
-        polygons = polygons[np.ptp(polygons, axis=1).max(axis=1) > window[1] / 300]
-        loops = np.concatenate([polygons, polygons[:, :1], np.full((len(polygons), 1, 2), np.nan)], axis=1)
-        ax.add_collection(
-            LineCollection([loops.reshape(-1, 2)], colors=REGION_COLOURS["continuum"], linewidths=0.4, zorder=0.5)
-        )
-
-    def discs(
-        self, ax: Any, which: Array, window: Window, size: float = 0.7, xy: Array | None = None, **style: Any
-    ) -> Any:
-        xy = self.xy if xy is None else xy
-        chosen = which & self.nodes & self.within(self.xy, window)
-        if "array" in style:
-            style["array"] = style["array"][chosen]
-        diameter = max(size * self.unit, window[1] / 200)
-        return ax.add_collection(
-            EllipseCollection(
-                diameter, diameter, 0, units="xy", offsets=xy[chosen], offset_transform=ax.transData, **style
-            )
-        )
-
-
-def _sections(corners: Array, height: float) -> tuple[Array, Array]:
-    """The tetrahedra that the plane z = height cuts, and their sections as quadrilaterals."""
-    below = np.sum(corners[:, :, 2] < height, axis=1)
-    cut = np.flatnonzero((below > 0) & (below < 4))
-    ordered = np.take_along_axis(corners[cut], np.argsort(corners[cut, :, 2], axis=1)[..., None], axis=1)
-    ends = np.array(
-        [[[0, 1], [0, 2], [0, 3], [0, 3]], [[0, 2], [0, 3], [1, 3], [1, 2]], [[0, 3], [1, 3], [2, 3], [2, 3]]]
-    )[below[cut] - 1]
-    low, high = (np.take_along_axis(ordered, ends[:, :, k, None], axis=1) for k in (0, 1))
-    return cut, (low + (high - low) * (height - low[..., 2:]) / (high - low)[..., 2:])[..., :2]
+_FAINT, _STRONG = 0.08, 0.6  # shares of the largest strain that the wide view and the close-up take in
+_WIDEST = 30  # atomic spacings from the centre of a close-up to its edge
 
 
 def _fields(result: Result) -> Fields:
@@ -98,8 +26,8 @@ def mesh(result: Result) -> Figure:
     fields = _fields(result)
     if fields.dim == 1:
         return _chain_mesh(fields)
-    figure, axes = pair(height=4.9, left=0.75, bottom=0.7)
-    canvas = Canvas(fields)
+    figure, axes = pair(height=5.0, left=0.95, bottom=0.95)
+    canvas = canvas_of(result)
     meshed = ~fields.region("boundary")
     meshed[fields.cells] = True
     whole = canvas.around(canvas.xy[np.unique(fields.cells)])
@@ -176,61 +104,46 @@ def _chain_field(fields: Fields, values: Array, name: str) -> Figure:
     return figure
 
 
-def _field(fields: Fields, values: Array, name: str, far: Array | float = 0.0) -> Figure:
-    """Where the field's strain lies, and a close-up of the atoms where it is largest."""
-    if fields.dim == 1:
+def _field(result: Result, values: Array, name: str, unit: str) -> Figure:
+    """Where the field's strain lies, and a close-up of the atoms where it is largest, with the defect beside them."""
+    if (fields := _fields(result)).dim == 1:
         return _chain_field(fields, values, name)
-    figure, (left, right) = pair(width=5.2, height=4.4)
-    strain = np.linalg.norm(fields.gradient(values) + far, axis=(1, 2))
-    centres = fields.positions[fields.cells].mean(axis=1)
-    peak = centres[strain.argmax()]
-    canvas = Canvas(fields, fields.positions[fields.cells[strain.argmax(), 0], -1])
-    window = canvas.around(centres[strain > 0.08 * strain.max(), :2], 8)
-    figure.colorbar(
-        canvas.fill(left, strain, window, cmap="magma_r", vmin=0), ax=left, shrink=0.85, fraction=0.08, pad=0.03
-    )
+    figure, (left, right) = pair(width=5.7, height=4.6, left=0.95, bottom=0.55, right=0.55)
+    strain = np.linalg.norm(fields.gradient(values), axis=(1, 2))
+    hottest = fields.cells[strain.argmax()]
+    before = -2 if has_aftermath(result) else -1
+    canvas = canvas_of(result, fields.positions[hottest[0], -1], before if name == "mode" else -1)
+    centres, defect = canvas.xy[fields.cells].mean(axis=1), canvas.defect
+    window = canvas.around(np.vstack([centres[strain > _FAINT * strain.max()], defect]), 8)
+    shown = canvas.fill(left, strain, window, cmap="magma_r", vmin=0)
+    figure.colorbar(shown, ax=left, label=r"$|\nabla u|$" + ", of unit norm" * (name == "mode"), **COLOUR_BAR)
     band = fields.region("interface")
     if band.sum() < 0.5 * fields.atoms.sum():
         canvas.discs(left, band, window, 0.25, facecolors="#2c7fb8")
     canvas.frame(left, window, f"strain of the {name}" + ", slice" * (fields.dim == 3))
 
-    strong = canvas.around(centres[strain > 0.6 * strain.max(), :2], 7)
-    close = (
-        strong
-        if strong[1] < 14 * canvas.unit
-        else (peak[:2], max(9 * canvas.unit, 4 * fields.volumes[strain.argmax()] ** (1 / fields.dim)))
-    )
+    strong = centres[strain > _STRONG * strain.max()]
+    close = canvas.around(np.vstack([strong, defect]), 7)
+    if close[1] > _WIDEST * canvas.unit:  # too wide to show atoms: only the peak, and the defect's edge if it is near
+        size = fields.volumes[strain.argmax()] ** (1 / fields.dim)
+        close = canvas.xy[hottest].mean(axis=0), max(12 * canvas.unit, 4 * size)
     near = (fields.regions >= 0) & canvas.nodes & canvas.within(canvas.xy, close)
     canvas.edges(right, close)
-    sizes = values[:, 0] if values.shape[1] == 1 else np.linalg.norm(values, axis=1)
-    discs = canvas.discs(
-        right,
-        near,
-        close,
-        0.8,
-        array=sizes,
-        cmap="coolwarm" if values.shape[1] == 1 else "YlGnBu",
-        alpha=0.85,
-    )
-    figure.colorbar(discs, ax=right, shrink=0.85, fraction=0.08, pad=0.03)
-    if values.shape[1] > 1 and (longest := np.abs(values[near, :2]).max(initial=0)) > 1e-3 * sizes.max():
-        arrows = {
-            "angles": "xy",
-            "scale_units": "xy",
-            "scale": longest / (close[1] / 8),
-            "width": 0.004,
-            "color": "firebrick",
-        }
-        right.quiver(*canvas.xy[near].T, *values[near, :2].T, minlength=0, **arrows)
+    scalar = values.shape[1] == 1
+    sizes = values[:, 0] if scalar else np.linalg.norm(values, axis=1)
+    discs = canvas.discs(right, near, close, 0.85, array=sizes, cmap="coolwarm" if scalar else "YlGnBu", **OUTLINE)
+    figure.colorbar(discs, ax=right, label=labelled("$u$" if scalar else "$|u|$", unit), **COLOUR_BAR)
+    if not scalar and (longest := np.abs(values[near, :2]).max(initial=0)) > 1e-3 * sizes.max():
+        moving = near & (sizes > _FAINT * longest)
+        arrows = {"angles": "xy", "scale_units": "xy", "scale": longest / (close[1] / 8), "width": 0.004}
+        right.quiver(*canvas.xy[moving].T, *values[moving, :2].T, minlength=0, color="firebrick", **arrows)
     canvas.frame(right, close, f"the {name}, close-up")
     return figure
 
 
 def mode(result: Result) -> Figure:
-    fields = _fields(result)
-    return _field(fields, fields.mode, "mode")
+    return _field(result, _fields(result).mode, "mode", "")
 
 
 def displacement(result: Result) -> Figure:
-    fields = _fields(result)
-    return _field(fields, fields.displacements[-1], "relaxation")
+    return _field(result, _fields(result).displacements[-1], "relaxation", symbol(result, "length"))

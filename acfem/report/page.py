@@ -21,7 +21,7 @@ _STYLE = """
 .acfem th { font-weight: 500; color: #566172 }
 .acfem img { max-width: 100% }
 .acfem pre { background: #f3f5f7; padding: .8rem; overflow-x: auto }
-.acfem .answer { font-size: 1.6rem; margin: .3rem 0 }
+.acfem .answer { font-size: 1.4rem; margin: .3rem 0 }
 .acfem .note { padding: .6rem .9rem; border-left: 5px solid #c98a00; background: #fff6df }
 .acfem .physical { border-color: #1b7f4b; background: #e7f6ed }
 .acfem .coupling-artefact { border-color: #b3261e; background: #fdeceb }
@@ -63,36 +63,57 @@ def fragment(result: Result) -> str:
 
 
 def _body(result: Result, pictures: dict[str, bytes]) -> str:
-    values, parts = result.values, [f"<h1>acfem: {escape(result.study.replace('-', ' '))}</h1>"]
-    if (key := ANSWERS.get(result.study, "")) in values:
-        text = "none up to load.stop" if values[key] is None else show(values[key])
-        if values.get("error_estimate") is not None:
-            text += f" ± {values['error_estimate']:.1e} for the infinite crystal"
-        parts.append(f'<p class="answer">{escape(key.replace("_", " "))}: <b>{escape(text)}</b></p>')
-        if "radius" in values and "error_estimate" not in values and result.study in ("relax", "critical-load"):
-            parts.append(
-                "<p>This is the answer of this finite model. With <code>study.tolerance</code>, "
-                "acfem estimates the error against the infinite crystal.</p>"
-            )
+    """The answer, its doubts and the pictures first; the solver's details last."""
+    values, parts = result.values, [f"<h1>acfem: {escape(result.study.replace('-', ' '))}</h1>", *_answer(result)]
+    figures = [_figure(name, picture) for name, picture in pictures.items()]
+    parts += figures[:1]
     if "verdict" in values:
         verdict = escape(values["verdict"])
         parts.append(f'<p class="note {verdict}"><b>{verdict}.</b> {escape(values["reason"])}</p>')
     parts += [f'<p class="note"><b>Warning:</b> {escape(text)}</p>' for text in result.warnings]
+    answers, details = result.answers_and_details()
     parts.append(
-        "<h2>Values</h2>" + _pairs([pair for pair in result.summary() if pair[0] not in ("verdict", "reason")])
+        "<h2>Values</h2>" + _pairs([pair for pair in answers if pair[0] not in ("verdict", "reason", "stopped")])
     )
-    for name, value in values.items():
-        if isinstance(value, dict):
-            parts.append(f"<h2>{escape(name.replace('_', ' ').capitalize())}</h2>{_pairs(_flat(value))}")
     if points := values.get("critical_points"):
         parts.append("<h2>Critical points</h2>" + _grid(list(points[0]), [point.values() for point in points]))
-    for name, picture in pictures.items():
-        source, caption = base64.b64encode(picture).decode(), escape(CAPTIONS[name])
-        parts.append(f'<h2>{caption}</h2><img alt="{caption}" src="data:image/png;base64,{source}">')
+    if "events" in result.tables:
+        parts.append(f"<h2>Events</h2>{_table(result.tables['events'])}")
+    parts += figures[1:]
     parts += [
         f"<h2>{title}</h2>{_table(result.tables[name])}" for name, title in _TABLES.items() if name in result.tables
     ]
-    return "\n".join(parts)
+    for name, value in values.items():
+        if isinstance(value, dict) and name != "references" and any(value.values()):
+            parts.append(f"<h2>{escape(name.replace('_', ' ').capitalize())}</h2>{_pairs(_flat(value))}")
+    return "\n".join(parts + [f"<h2>Solver details</h2>{_pairs(details)}"] * bool(details))
+
+
+def _answer(result: Result) -> list[str]:
+    values, key = result.values, ANSWERS.get(result.study, "")
+    if "headline" in values:
+        text = values["headline"].replace("+-", "±")
+    elif key in values:
+        text = f"{key.replace('_', ' ')}: {'none up to load.stop' if values[key] is None else show(values[key])}"
+        text += f" ± {values['error_estimate']:.1e} for the infinite crystal" if values.get("error_estimate") else ""
+    else:
+        return []
+    parts = [f'<p class="answer">{escape(text)}</p>']
+    if "stopped" in values:
+        parts.append(f'<p class="note coupling-artefact"><b>Stopped:</b> {escape(values["stopped"])}</p>')
+    elif (
+        "radius" in values and "error_estimate" not in values and result.study in ("relax", "critical-load", "failure")
+    ):
+        parts.append(
+            "<p>This is the answer of this finite model. With <code>study.tolerance</code>, "
+            "acfem estimates the error against the infinite crystal.</p>"
+        )
+    return parts
+
+
+def _figure(name: str, picture: bytes) -> str:
+    source, caption = base64.b64encode(picture).decode(), escape(CAPTIONS[name])
+    return f'<h2>{caption}</h2><img alt="{caption}" src="data:image/png;base64,{source}">'
 
 
 def _flat(values: dict[str, Any], prefix: str = "") -> list[tuple[str, str]]:

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from acfem.errors import InputError, unknown
-from acfem.report import curves, maps
+from acfem.report import curves, damage, maps
 from acfem.results.result import Result
 
 # name: (caption, what the result must hold, how to draw it)
 _PICTURES: dict[str, tuple[str, Callable[[Result], object], Callable[[Result], Figure]]] = {
+    "failure": ("Before and after", damage.has_aftermath, damage.before_and_after),
     "branch": ("The branch of equilibria", lambda r: r.study == "trace", curves.branch),
     "stability": (
         "Stability along the load path",
@@ -17,6 +18,7 @@ _PICTURES: dict[str, tuple[str, Callable[[Result], object], Callable[[Result], F
         curves.stability,
     ),
     "mode": ("The critical or lowest mode", lambda r: r.fields and r.fields.mode.size, maps.mode),
+    "stress_strain": ("Stress and strain", lambda r: "stress_strain" in r.tables, curves.stress_strain),
     "displacement": (
         "Displacement",
         lambda r: r.fields and abs(r.fields.displacements[-1]).max() > 1e-6,
@@ -43,7 +45,11 @@ CAPTIONS = {name: caption for name, (caption, _, _) in _PICTURES.items()}
 
 
 def available(result: Result) -> list[str]:
-    return [name for name, (_, holds, _) in _PICTURES.items() if holds(result)]
+    """The main picture comes first."""
+    names = [name for name, (_, holds, _) in _PICTURES.items() if holds(result)]
+    if result.study != "failure" and "failure" in names:  # a descent is an afterthought to a critical load
+        names.insert(2, names.pop(0))
+    return names
 
 
 def plot(result: Result, name: str | None = None) -> Figure:

@@ -2,10 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from acfem.results.result import Result
+
 MARKERS = "os^vDP<>"
+COLOUR_BAR: dict[str, Any] = {"shrink": 0.85, "fraction": 0.08, "pad": 0.03}
+OUTLINE: dict[str, Any] = {"edgecolors": "#39424e", "linewidths": 0.4}
 REGION_COLOURS = {"core": "#2166ac", "interface": "#e08214", "continuum": "#9aa3ad", "boundary": "#222222"}
 
 
@@ -15,10 +20,17 @@ def panels(columns: int = 1, rows: int = 1, width: float = 4.6, height: float = 
     return figure, figure.subplots(rows, columns, squeeze=False).ravel()
 
 
-def pair(width: float = 4.6, height: float = 3.9, left: float = 0.6, bottom: float = 0.35) -> tuple[Figure, Any]:
+def pair(
+    width: float = 4.6, height: float = 3.9, left: float = 0.6, bottom: float = 0.35, right: float = 0.3
+) -> tuple[Figure, Any]:
     """Two axes with fixed margins, in inches. Every run draws some, and an automatic layout doubles their cost."""
     figure = Figure(figsize=(2 * width, height))
-    margins = {"left": left / 2 / width, "right": 1 - 0.15 / width, "bottom": bottom / height, "top": 1 - 0.35 / height}
+    margins = {
+        "left": left / 2 / width,
+        "right": 1 - right / 2 / width,
+        "bottom": bottom / height,
+        "top": 1 - 0.35 / height,
+    }
     return figure, figure.subplots(1, 2, gridspec_kw=margins | {"wspace": left / (width - left)})
 
 
@@ -34,3 +46,19 @@ def tidy_log_axes(figure: Figure) -> None:
             ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             ax.xaxis.set_major_formatter("{x:g}")
             ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def symbol(result: Result, quantity: str) -> str:
+    """The unit of "length", "energy" or "stress", for an axis; empty for a model potential."""
+    return result.values.get("units", {}).get(quantity, "").replace("angstrom", "Å").replace("^2", "²")
+
+
+def labelled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def load_label(result: Result) -> str:
+    """A load t is a stress where the two are equal."""
+    curve = result.tables.get("stress_strain")
+    is_stress = curve is not None and np.allclose(np.abs(curve["t"]), np.abs(curve["cauchy_stress"]), atol=1e-9)
+    return labelled("load $t$", symbol(result, "stress") * is_stress)

@@ -1,6 +1,7 @@
 """The mesh of a result, and the arrays on it."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,6 +42,11 @@ class Fields:
     @property
     def atoms(self) -> Array:
         return self.symbols != ""
+
+    @property
+    def host(self) -> str:
+        """The commonest element."""
+        return Counter(self.symbols[self.atoms].tolist() or [""]).most_common(1)[0][0]
 
     def region(self, name: str) -> Array:
         """Which nodes are in the "core", "interface", "continuum" or "boundary"."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def presentation(study: str, problem: Problem, values: Mapping[str, Any]) -> dic
     units, axes = units_of(problem.lattice, problem.potential), problem.lattice.axes
     sentence = _energy(problem, values, units) if study == "relax" else _load(study, problem, values, units)
     found: dict[str, Any] = {"headline": sentence[0].upper() + sentence[1:]}
-    found["units"] = {"length": units.length, "energy": units.energy, "stress": units.stress}
+    found["units"] = {name: unit for name, unit in asdict(units).items() if isinstance(unit, str)}
     return found if axes is None else found | {"axes": [indices_text(row, "[]") for row in axes.tolist()]}
 
 

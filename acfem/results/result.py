@@ -18,6 +18,37 @@ ANSWERS = {
 }
 
 _APART = ("headline", "critical_points", "events")  # shown on their own
+_DETAILS = (
+    "method",
+    "dofs",
+    "radius",
+    "core",
+    "kappa",
+    "kappa_shift",
+    "ghost_force",
+    "factorisations",
+    "bracket",
+    "seconds",
+)
+_QUANTITIES = {  # which of a result's `units` a value has
+    **dict.fromkeys(("cauchy_stress", "cauchy_stress_error", "stress_tensor"), "stress"),
+    **dict.fromkeys(("relaxation_energy", "formation_energy", "energy_change"), "energy"),
+    **dict.fromkeys(("stress_intensity", "griffith"), "intensity"),
+    "surface_energy": "surface_energy",
+}
+_DIGITS = dict.fromkeys(  # for values that follow from the answer, which has all its digits
+    (
+        "cauchy_stress",
+        "strain",
+        "stress_tensor",
+        "strain_tensor",
+        "stress_intensity",
+        "griffith",
+        "surface_energy",
+        "burgers",
+    ),
+    4,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,11 +75,21 @@ class Result(Values):
 
     def summary(self) -> list[tuple[str, str]]:
         """The single values, as labels and text."""
-        plain = {key: value for key, value in self.values.items() if not isinstance(value, dict) and key not in _APART}
-        return [
-            (key.replace("_", " "), show(value, 2 if key.endswith(("error_estimate", "_error", "ghost_force")) else 9))
-            for key, value in plain.items()
-        ]
+        return [pair for part in self.answers_and_details() for pair in part]
+
+    def answers_and_details(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+        """The same in two parts: what concerns the crystal, and what concerns the solver."""
+        units, parts = self.values.get("units", {}), (list[tuple[str, str]](), list[tuple[str, str]]())
+        for key, value in self.values.items():
+            if key == "references":
+                parts[0].extend((f"reference for {element}", text) for element, text in value.items())
+            elif not isinstance(value, dict) and key not in _APART:
+                text = show(
+                    value, 2 if key.endswith(("error_estimate", "_error", "ghost_force")) else _DIGITS.get(key, 9)
+                )
+                unit = units.get(_QUANTITIES.get(key), "") if value is not None else ""
+                parts[key in _DETAILS].append((key.replace("_", " "), f"{text} {unit}".rstrip()))
+        return parts
 
     def __repr__(self) -> str:
         lines = [f"{label:>24}  {text}" for label, text in self.summary()]

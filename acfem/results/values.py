@@ -17,7 +17,7 @@ class Descent(TypedDict):
 
 class EventValues(TypedDict):
     load: float
-    kind: str  # "fold", "bifurcation" or "gradual"
+    kind: str  # "fold", "bifurcation", "snap" or "gradual"
     energy_released: float
     position: list[float]  # undeformed, of the bond that changed most
     jump: float  # that change, as a length

@@ -72,9 +72,17 @@ def sweep(
         if "error" in outcome
     )
     answer = ANSWERS.get(base["study"]["kind"])
-    values = {"points": len(points), "failed": len(failures), "varied": list(vary), "paired": paired}
+    values: dict[str, Any] = {"points": len(points), "failed": len(failures), "varied": list(vary), "paired": paired}
     values["answer"] = answer if answer in table and table[answer].dtype.kind == "f" else None
-    result = Result("sweep", values, {"sweep": table}, None, failures, base)
+    missed = tuple(
+        f"{point} did not meet its tolerance."
+        for point, outcome in zip(points, ordered, strict=True)
+        if outcome.get("values", {}).get("tolerance_met") is False
+    )
+    units: dict[str, str] = next((outcome["values"].get("units", {}) for outcome in ordered if "values" in outcome), {})
+    quantity = "energy" if answer == "relaxation_energy" else "stress" if "stress" in base["load"] else ""
+    values["units"] = {"answer": units.get(quantity, "")}
+    result = Result("sweep", values, {"sweep": table}, None, failures + missed, base)
     folder.finish(result, base["output"], keep_checkpoints=bool(failures))
     return result
 

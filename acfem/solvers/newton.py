@@ -1,6 +1,7 @@
 """Newton's method, with conjugate gradients inside so that one factor serves many steps."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,13 @@ def minimise(
     A symmetric start can end on a saddle, so the caller tests stability. `on_indefinite` is called whenever
     negative curvature is met, and may raise to stop the descent.
     """
+    return deque(newton_steps(system, u, t, tolerance, on_indefinite), maxlen=1)[0]
+
+
+def newton_steps(
+    system: System, u: Array, t: float, tolerance: float = 0.0, on_indefinite: Callable[[], None] | None = None
+) -> Iterator[Equilibrium]:
+    """The states on the way of `minimise`, from the first to the last."""
     state, hessian = system.evaluate(u, t), None
     factor: Factor | None = None
     enough, stalls = False, 0
@@ -44,9 +52,10 @@ def minimise(
         error = residual(system, state)
         if not np.isfinite(error):
             raise SolverError("the energy is not finite at the start. Check the potential, the spacing and load.base.")
+        yield Equilibrium(u, state)
         stalls = stalls + (error > _CONTRACTION * previous) if moved < system.noise and error < system.noise else 0
         if enough or stalls > _MOST_STALLS or balanced(system, state, u):
-            return Equilibrium(u, state)
+            return
         if hessian is None or moved > 1e-3 or error > 0.1 * previous:
             hessian, moved = system.evaluate(u, t, hessian=True).hessian, 0.0
         forcing = float(np.clip(max(error, 3 * moved, 3e-13 / error), 1e-6, 0.03))
@@ -62,7 +71,7 @@ def minimise(
             factor = system.factoriser.cholesky(hessian)
             step = step if factor is None else factor.solve(-state.gradient)
         if (size := system.norm.strain(step)) < _ROUNDING:
-            return Equilibrium(u, state)
+            return
         step = step * min(1.0, _MOST_STRAIN / size)
         moved, previous = moved + system.norm.strain(step), error
         enough = found.converged and -float(state.gradient @ step) < tolerance * abs(state.energy)

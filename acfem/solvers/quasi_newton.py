@@ -10,21 +10,38 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.assembly import State
-from acfem.solvers.newton import Equilibrium
+from acfem.solvers.newton import Equilibrium, newton_steps
 from acfem.solvers.system import System, residual
 
 _MEMORY = 20  # pairs of steps and changes of the gradient; more cost time and gain little
 _MOST_STRAIN = 0.06  # in one step: under a quarter of the width of a bond's well, so that no barrier is jumped
+_ROUGHLY = 1e-6  # the residual strain at which Newton's method takes over
+_WITHIN_NOISE = 1e-3  # or this share of the noise, where a table's forces jump
 _SUFFICIENT = 1e-4  # share of the predicted decrease that a step must achieve
 _MOST_HALVINGS = 12  # after them the energy is at its rounding, and Newton's method takes over
 
 
-def downhill(system: System, u: Array, t: float, enough: float) -> Iterator[Equilibrium]:
-    """The states on the way, each lower than the last, until the residual strain is below `enough`."""
+def downhill(system: System, u: Array, t: float) -> Iterator[Equilibrium]:
+    """The states on the way to an equilibrium. Newton's method finishes, but hands back if it finds a long way left."""
+    while True:
+        for found in roughly_downhill(system, u, t):
+            yield found
+            u = found.u
+        for found in newton_steps(system, u, t):
+            yield found
+            if system.norm.strain(found.u - u) > _MOST_STRAIN:
+                break
+        else:
+            return
+        u = found.u
+
+
+def roughly_downhill(system: System, u: Array, t: float) -> Iterator[Equilibrium]:
+    """The same without a Hessian, to near the equilibrium."""
     state, scale = system.evaluate(u, t), 1 / system.modulus
     memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
     concave = 0.0  # the strain of the last step, if the energy curved downwards along it
-    while residual(system, state) > enough or concave:
+    while residual(system, state) > max(_ROUGHLY, _WITHIN_NOISE * system.noise) or concave:
         step = -_inverse_hessian(system, memory, scale, state.gradient)
         size = system.norm.strain(step)
         step *= min(max(size, 2 * concave), _MOST_STRAIN) / size

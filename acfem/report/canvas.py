@@ -1,0 +1,116 @@
+"""The plane in which the mesh and the atoms are drawn. A 3D crystal is shown as a slice across z."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import EllipseCollection, LineCollection
+
+from acfem.arrays import Array
+from acfem.report.style import REGION_COLOURS, symbol
+from acfem.results.fields import Fields
+from acfem.results.result import Result
+
+Window = tuple[Array, float]  # the centre and the half-width of a view
+
+
+class Canvas:
+    """The plane that is drawn: the whole mesh in 2D, and a slice through `height` in 3D."""
+
+    def __init__(
+        self, fields: Fields, height: float = 0.0, frame: int | None = None, labels: Sequence[str] = ("", "")
+    ) -> None:
+        self.fields, self.labels, x = fields, labels, fields.positions[:, : fields.dim]
+        self.unit = float(np.linalg.norm(x[fields.cells[:, 0]] - x[fields.cells[:, 1]], axis=1).min())
+        self.nodes, self.cells = np.ones(len(x), bool), np.arange(len(fields.cells))
+        moved = x.copy()
+        if frame is not None and fields.displacements.shape[2] > 1:  # an anti-plane displacement does not show
+            moved[:, :2] += fields.displacement(frame)[:, :2]
+            if fields.period.any():  # a column is drawn where it meets the plane z = 0
+                moved -= np.outer(fields.positions[:, 2], fields.deformations[frame][:2, 2])
+        self.xy = moved[:, :2]
+        self.polygons = self.xy[fields.cells]
+        if fields.dim == 3:
+            self.nodes = np.abs(x[:, 2] - height - 0.01 * self.unit) < 0.5 * self.unit
+            self.cells, self.polygons = _sections(moved[fields.cells], height + 0.01 * self.unit)
+
+    @property
+    def defect(self) -> Array:
+        """Points of the defects: vacant sites, foreign atoms and atoms outside the mesh."""
+        fields = self.fields
+        foreign = fields.atoms & (fields.symbols != fields.host)
+        foreign[np.setdiff1d(np.flatnonzero(fields.region("core")), fields.cells)] = True
+        return self.xy[(fields.regions < 0) | foreign]
+
+    def within(self, points: Array, window: Window) -> Array:
+        return np.abs(points - window[0]).max(axis=-1) <= 1.05 * window[1]
+
+    def around(self, points: Array, least: float = 5) -> Window:
+        low, high = points.min(axis=0), points.max(axis=0)
+        return (low + high) / 2, max(float((high - low).max()) / 2 + self.unit, least * self.unit)
+
+    def frame(self, ax: Any, window: Window, title: str) -> None:
+        (x, y), half = window
+        ax.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal", title=title)
+        ax.locator_params(nbins=6)
+        ax.set(xlabel=self.labels[0], ylabel=self.labels[1])
+
+    def visible(self, window: Window) -> Array:
+        """Which polygons reach into the window."""
+        low, high = self.polygons.min(axis=1), self.polygons.max(axis=1)
+        return np.all((high >= window[0] - window[1]) & (low <= window[0] + window[1]), axis=1)
+
+    def fill(self, ax: Any, values: Array, window: Window, **style: Any) -> Any:
+        """Colour each cell. Quadrilaterals of a slice are drawn as two triangles."""
+        shown = self.visible(window)
+        polygons, values = self.polygons[shown], values[self.cells[shown]]
+        if polygons.shape[1] == 4:
+            polygons, values = np.vstack([polygons[:, :3], polygons[:, [0, 2, 3]]]), np.tile(values, 2)
+        x, y = polygons.reshape(-1, 2).T
+        return ax.tripcolor(x, y, np.arange(len(x)).reshape(-1, 3), facecolors=values, rasterized=True, **style)
+
+    def edges(self, ax: Any, window: Window) -> None:
+        """The elements that carry energy."""
+        polygons = self.polygons[self.visible(window) & (self.fields.continuum[self.cells] > 0)]
+        polygons = polygons[np.ptp(polygons, axis=1).max(axis=1) > window[1] / 300]
+        loops = np.concatenate([polygons, polygons[:, :1], np.full((len(polygons), 1, 2), np.nan)], axis=1)
+        ax.add_collection(
+            LineCollection([loops.reshape(-1, 2)], colors=REGION_COLOURS["continuum"], linewidths=0.4, zorder=0.5)
+        )
+
+    def discs(
+        self, ax: Any, which: Array, window: Window, size: float = 0.7, xy: Array | None = None, **style: Any
+    ) -> Any:
+        xy = self.xy if xy is None else xy
+        chosen = which & self.nodes & self.within(self.xy, window)
+        if "array" in style:
+            style["array"] = style["array"][chosen]
+        diameter = max(size * self.unit, window[1] / 200)
+        return ax.add_collection(
+            EllipseCollection(
+                diameter, diameter, 0, units="xy", offsets=xy[chosen], offset_transform=ax.transData, **style
+            )
+        )
+
+
+def _sections(corners: Array, height: float) -> tuple[Array, Array]:
+    """The tetrahedra that the plane z = height cuts, and their sections as quadrilaterals."""
+    below = np.sum(corners[:, :, 2] < height, axis=1)
+    cut = np.flatnonzero((below > 0) & (below < 4))
+    ordered = np.take_along_axis(corners[cut], np.argsort(corners[cut, :, 2], axis=1)[..., None], axis=1)
+    ends = np.array(
+        [[[0, 1], [0, 2], [0, 3], [0, 3]], [[0, 2], [0, 3], [1, 3], [1, 2]], [[0, 3], [1, 3], [2, 3], [2, 3]]]
+    )[below[cut] - 1]
+    low, high = (np.take_along_axis(ordered, ends[:, :, k, None], axis=1) for k in (0, 1))
+    return cut, (low + (high - low) * (height - low[..., 2:]) / (high - low)[..., 2:])[..., :2]
+
+
+def canvas_of(result: Result, height: float = 0.0, frame: int | None = None) -> Canvas:
+    """With the result's units and directions on its axes; undeformed, or as the crystal is in a `frame`."""
+    assert result.fields is not None
+    unit, directions = symbol(result, "length"), result.values.get("axes", ["", ""])
+    labels = [
+        f"${axis}$" + f" along {miller}" * bool(miller) + f" ({unit})" * bool(unit)
+        for axis, miller in zip("xy", directions, strict=False)
+    ]
+    return Canvas(result.fields, height, frame, labels)
