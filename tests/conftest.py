@@ -1,5 +1,7 @@
 import os
 
+from models import nickel_slit
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
@@ -25,3 +27,8 @@ def written(tmp_path_factory):
     result, folder = acfem.critical_load(crack("grac", 60, 8)), tmp_path_factory.mktemp("crack")
     acfem.write_result(result, folder)
     return result, folder
+
+
+@pytest.fixture(scope="session")
+def failed_slit():
+    return acfem.failure(nickel_slit(), resolution=1e-3, verdict=False)

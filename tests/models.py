@@ -167,3 +167,22 @@ def run_page(page, commands):
         elif language == "sh" and commands:
             for line in code.splitlines():
                 assert cli(*shlex.split(line)[1:]).returncode == 0, line
+
+
+CLOSE_PACKED = [[1, 1, -2], [1, 1, 1], [1, -1, 0]]
+TENSION = np.diag([0, 1, 0])
+
+
+def metal_problem(file, defect, load, crystal=acfem.fcc, axes=CLOSE_PACKED, **domain):
+    potential = read_eam(file, re.match("[A-Z][a-z]?", file)[0])
+    lattice = acfem.stress_free(crystal(1, axes, columns=True), potential)
+    return Problem(lattice, potential, Domain(**domain), load=load, defects=[defect])
+
+
+def nickel_slit():
+    """Its table's forces jump at the cutoff."""
+    load = Load(direction=TENSION, stop=0.12)
+    return metal_problem("Ni_u3.eam", acfem.Crack(6, 3), load, radius=22, core=5, centre="defects", mesh="lattice")
+
+
+CRACK_FAILS = 0.063174  # the load, extrapolated from fully atomistic hexagons of radius 30, 45 and 68

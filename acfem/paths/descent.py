@@ -18,12 +18,11 @@ from acfem.solvers.quasi_newton import downhill, roughly_downhill
 
 SPREAD = 5.0  # lattice constants from the defect; nothing that comes this far is a mere rearrangement of its surface
 _PUSH = 0.005  # strain along the critical mode: enough to leave a saddle, far too little to cross a barrier
-_NOISE = 1e-4  # of a bond's length, on every atom, so that modes of another symmetry can grow too
-_SHAKE = 3e-3  # the same where no Hessian tells of a saddle; with less, the minimiser can come to rest on one
+_SHAKE = 3e-3  # of a bond's length, on every atom; with less, a descent keeps its symmetry, or rests on a saddle
 _LOOK = 3  # steps between looks at the damage, in which it moves by less than a site
 _MOST_STEPS = 3000  # a dislocation takes some tens for each lattice constant
 _WIDE_SKIN = 0.3  # of the cutoff, for the bond lists of atoms that are on the move
-_RECHECK = 0.2  # strain after which the lists are checked; what is missed meanwhile lies at the cutoff, and is weak
+_RECHECK = 0.1  # strain after which the lists are checked; what is missed meanwhile lies at the cutoff, and is weak
 _MOST_ROUNDS = 20  # of descending, completing the bond lists and leaving a saddle; most descents take one or two
 
 
@@ -37,7 +36,7 @@ def descend(solution: Solution, critical: Critical, spread: float, load: float |
     """Just past the critical load, push along the mode and go downhill, until at rest or until damage has spread."""
     model, t = solution.model, critical.bracket[1] if load is None else load
     before = _predicted(solution, critical, t)
-    noise = _NOISE * _noise(model, np.random.default_rng(0))
+    noise = _noise(model, np.random.default_rng(0))
     pushed = before + _PUSH * critical.mode / model.norm.strain(critical.mode) + noise
     state = Solution(solution.problem, model, [PathPoint(t, pushed, 0.0)], solution.growth)
     freed = _energy(model, before, t) - _energy(model, pushed, t)
@@ -93,7 +92,7 @@ def leap(solution: Solution, guess: Array, t: float, spread: float, rng: np.rand
             if not k % _LOOK and len(u) == len(guess) and gauge.largest_change(found.u - guess)[0] > most:
                 return
 
-    shaken = guess + _SHAKE * _noise(model, rng)
+    shaken = guess + _noise(model, rng)
     state = Solution(solution.problem, model, [PathPoint(t, shaken, 0.0)], solution.growth, certified=False)
     state, fall, has_spread = _slide(state, spread, limited)
     freed = fall + _energy(model, guess, t) - _energy(model, shaken, t)
@@ -102,10 +101,9 @@ def leap(solution: Solution, guess: Array, t: float, spread: float, rng: np.rand
 
 
 def _noise(model: Model, rng: np.random.Generator) -> Array:
-    """Of a bond's length, on every atom."""
     geometry = model.geometry
     is_atom = np.repeat(model.regions[geometry.free] <= REGIONS.index("interface"), geometry.lattice.components)
-    return geometry.lattice.shell_radius(1) * rng.normal(size=model.size) * is_atom
+    return _SHAKE * geometry.lattice.shell_radius(1) * rng.normal(size=model.size) * is_atom
 
 
 def _restless(t: float) -> SolverError:

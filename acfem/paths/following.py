@@ -16,6 +16,7 @@ from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.solvers import Path, PathPoint, UnstableStart, follow, minimise, trace
 from acfem.solvers.continuation import SYMMETRIC
+from acfem.solvers.system import reporting_breakdown
 
 _COUPLED_IMPERFECTION = 2e-3  # dips that the asymmetry of a coupled mesh leaves are deeper than this share
 WIDEST_RESOLUTION = 0.1
@@ -138,11 +139,11 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, report: Callable
     imperfection = _COUPLED_IMPERFECTION if asymmetric else SYMMETRIC
     options = (stop, stepping.resolution, stepping.modes, stepping.steps, on_point)
     try:
-        path = (
-            trace(model, history, *options, critical)
-            if stepping.arclength
-            else follow(model, history, *options, imperfection)
-        )
+        with reporting_breakdown():
+            if stepping.arclength:
+                path = trace(model, history, *options, critical)
+            else:
+                path = follow(model, history, *options, imperfection)
     except (SolverError, OutOfTime) as error:
         error.partial = so_far
         raise

@@ -7,16 +7,18 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.lattice import Lattice
-from acfem.paths.damage import Gauge
+from acfem.paths.damage import SLIPPED, Gauge
 from acfem.paths.homogeneous import bloch
 from acfem.paths.solution import Solution
 
 _FRONT = 4.0  # lattice constants about the furthest damaged bond that are looked at; one dislocation's trail
 _OFF_SURFACE = 1.0  # lattice constants; nearer to the defect, the surface's own rearrangements mix in
 _PLANES = 2.7  # normals up to this many times the shortest are tried: in bcc, that takes in {123}
+_LEAST_BONDS = 4  # fewer show no plane
 _TIE = 0.05  # bond lengths by which a denser plane may fit worse, and still be taken
 _DEVELOPED = 0.6  # quantile of the jumps from which the slip is measured; the smaller lie in the dislocation's core
 _PARTIAL = 3  # partial dislocations and twins in cubic crystals carry a third of a lattice vector
+_UNLIKE = 0.6  # share of a Burgers vector by which the slip may differ from it, as within a dislocation's core
 _FLAT = 0.5  # bond lengths; damage that scatters further about its best plane has none
 _LATTICE_MARGIN = 1.005  # the perfect lattice failing within this factor of the load is the cause
 
@@ -44,8 +46,10 @@ def mechanism_of(solution: Solution) -> Mechanism:
         return Mechanism("lattice")
     if lattice.dim == 1:
         return Mechanism("cleavage")
-    damage, length = Gauge(after.problem, after.model)(state.u), lattice.shell_radius(1)
-    if not len(damage.places):
+    gauge, length = Gauge(after.problem, after.model), lattice.shell_radius(1)
+    if np.sum((damage := gauge(state.u)).distances >= damage.extent / 2) < _LEAST_BONDS:
+        damage = gauge(state.u, SLIPPED / 2)  # a wide core, in which few bonds have slipped all the way
+    if len(damage.places) < _LEAST_BONDS:
         return Mechanism("other")
     near_front = (
         np.linalg.norm(damage.places - damage.places[damage.distances.argmax()], axis=1) <= _FRONT * lattice.spacing
@@ -92,4 +96,6 @@ def _nearest_burgers(lattice: Lattice, normal: Array, slip: Array) -> tuple[Arra
     if not len(candidates):
         return None, False
     best = int(np.linalg.norm(candidates - slip, axis=1).argmin())
+    if np.linalg.norm(candidates[best] - slip) > _UNLIKE * np.linalg.norm(candidates[best]):
+        return None, False
     return candidates[best], best >= len(whole)

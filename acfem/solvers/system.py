@@ -1,5 +1,7 @@
 """What the solvers need of a model."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.assembly import State
 from acfem.continuum import GradientNorm
+from acfem.errors import SolverError
 from acfem.linalg import Factoriser, SymmetricMatrix
 
 
@@ -36,3 +39,14 @@ def residual(system: System, state: State) -> float:
 def balanced(system: System, state: State, u: Array, tolerance: float = 1e-12) -> bool:
     """Whether this is an equilibrium, up to `tolerance` and the rounding of large displacements."""
     return residual(system, state) <= tolerance + 2e-15 * system.norm.steepest * np.abs(u).max()
+
+
+@contextmanager
+def reporting_breakdown() -> Iterator[None]:
+    """Turns the errors that numbers without meaning cause in a library into a message."""
+    try:
+        yield
+    except (np.linalg.LinAlgError, OverflowError) as error:
+        raise SolverError(
+            f"the numbers broke down ({error}). Check the potential's parameters, lattice.spacing and the load."
+        ) from error

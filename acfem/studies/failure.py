@@ -8,7 +8,7 @@ from acfem.errors import InputError, SolverError
 from acfem.model import Problem
 from acfem.paths.descent import SPREAD
 from acfem.paths.failing import failed, last_instability, rearrangements
-from acfem.paths.following import Stepping, followed, load_stop
+from acfem.paths.following import WIDEST_RESOLUTION, Stepping, followed, load_stop
 from acfem.paths.homogeneous import ideal_strength
 from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import SILENT, Monitor
@@ -76,7 +76,7 @@ def failure(
         found = answered(
             problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
         )
-        solution = _with_own_first_event(found.solution, found.smaller, stepping, monitor)
+        solution = _with_first_event(found.solution, found.smaller, stepping, monitor)
         first = float(solution.events[0].load) if solution.events and solution.events[0].kind != "gradual" else None
         if not solution.critical and (stepping.stop or lattice_fails_first(problem, solution, tolerance)):
             result = ideal_answer("failure", problem, _IDEAL * stop, verdict, tolerance)
@@ -90,17 +90,14 @@ def failure(
     return path_result("failure", solution, values, found.tables, found.warnings + _remarks(solution, spread))
 
 
-def _with_own_first_event(
-    solution: Solution, smaller: Solution | None, stepping: Stepping, monitor: Monitor
-) -> Solution:
+def _with_first_event(solution: Solution, smaller: Solution | None, stepping: Stepping, monitor: Monitor) -> Solution:
     """The first event was taken over from the smallest model. Find its load again in `smaller`, the last but one."""
     if smaller is None or not solution.events[len(solution.critical) :]:
         return solution
     first, *rest = solution.events
     before = replace(smaller, points=[p for p in smaller.points if p.t <= first.bracket[0]], events=())
-    narrow = replace(
-        stepping, resolution=_FIRST_BRACKET * stepping.resolution * first.load, modes=0, stop=solution.points[-1].t
-    )
+    resolution = min(_FIRST_BRACKET * stepping.resolution * first.load, WIDEST_RESOLUTION)
+    narrow = replace(stepping, resolution=resolution, modes=0, stop=solution.points[-1].t)
     try:
         own = followed(smaller.problem, monitor, narrow, before).critical
     except (SolverError, OutOfTime):

@@ -7,8 +7,8 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from acfem.errors import SolverError
 from acfem.linalg.factor import backend
+from acfem.solvers.system import reporting_breakdown
 
 _Arguments = ParamSpec("_Arguments")
 _Answer = TypeVar("_Answer")
@@ -20,12 +20,7 @@ def study(function: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answ
     @wraps(function)
     def limited(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Answer:
         backend()  # only libraries that are loaded can be limited
-        with threadpool_limits(1), np.errstate(all="ignore"):
-            try:
-                return function(*args, **kwargs)
-            except (np.linalg.LinAlgError, OverflowError) as error:
-                raise SolverError(
-                    f"the numbers broke down ({error}). Check the potential's parameters, lattice.spacing and the load."
-                ) from error
+        with threadpool_limits(1), np.errstate(all="ignore"), reporting_breakdown():
+            return function(*args, **kwargs)
 
     return limited

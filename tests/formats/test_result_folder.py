@@ -5,7 +5,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from models import ROOT, chain
+from models import COPPER, ROOT, chain, metal_problem
+from peers import lammps_with
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
@@ -65,3 +66,34 @@ def test_a_result_of_format_1_still_opens():
         1,
     )
     assert acfem.plot(result, "stability").axes
+
+
+def test_atoms_carry_their_element_stress_and_slip(failed_slit, tmp_path):
+    from ase.io import read
+
+    acfem.write_result(failed_slit, tmp_path, pictures=False, atoms=True)
+    data = read_vtu(max((tmp_path / "paraview").glob("atoms_*.vtu"))).GetPointData()
+    element, stress, slip = (vtk_to_numpy(data.GetArray(name)) for name in ("element", "stress", "slip"))
+    atoms = read(tmp_path / "atoms.extxyz")
+    assert set(element) == {28} and set(atoms.symbols) == {"Ni"}
+    assert np.allclose(atoms.arrays["atomic_stress"], stress, atol=1e-6) and np.allclose(
+        atoms.arrays["slip"], slip, atol=1e-6
+    )
+    assert np.linalg.norm(slip, axis=1).max() == pytest.approx(3.52 / 6**0.5, rel=0.25)  # a Shockley partial
+
+
+def test_the_stress_of_an_atom_is_that_of_lammps():
+    problem = metal_problem(COPPER, acfem.Void(0), acfem.Load(base=np.diag([1, 1.02, 1])), radius=6)
+    result = acfem.relax(problem, modes=0)
+    fields, volume = result.fields, 1.02 * problem.lattice.volume
+    y, cell = (fields.positions + fields.displacement())[fields.atoms], np.diag([200, 200, fields.period[2]])
+    with lammps_with(COPPER, ["Cu"], y, cell, [False, False, True]) as lmp:
+        lmp.commands_list(["compute s all stress/atom NULL virial", "compute used all reduce sum c_s[2]"])
+        lmp.commands_list(["thermo_style custom c_used", "run 0"])
+        theirs = (
+            lmp.numpy.extract_compute("s", 1, 2)[np.argsort(lmp.numpy.extract_atom("id")[: len(y)]), 1] / volume / 1e4
+        )
+    # LAMMPS shares a pair's virial evenly between its atoms, which differs only where their densities do.
+    distance = np.linalg.norm(y[:, :2], axis=1)
+    ring = (distance > 10) & (distance < 18)
+    assert fields.stresses[0, fields.atoms, 1, 1][ring] == pytest.approx(theirs[ring], rel=0.02)

@@ -99,5 +99,26 @@ def test_phonons_are_the_eigenvalues_of_a_periodic_box():
 
 def test_a_density_beyond_the_table_is_reported():
     assert any("beyond the table" in text for text in acfem.bulk(acfem.fcc(3.0), read_eam(COPPER)).warnings)
-    assert any("does not vanish" in text for text in acfem.bulk(acfem.fcc(3.52), read_eam("Ni_u3.eam")).warnings)
-    assert any("rough" in text for text in acfem.bulk(acfem.fcc(3.55), read_eam("CoAl.eam.alloy", "Co")).warnings)
+
+
+def test_roughness_is_reported_only_where_it_can_matter():
+    def notes(study, file, element, **options):
+        potential = read_eam(file, element)
+        lattice = acfem.stress_free(acfem.fcc(1, [[1, 1, -2], [1, 1, 1], [1, -1, 0]], columns=True), potential)
+        load = acfem.Load(direction=np.diag([1, 1, 0]), stop=0.001)
+        problem = acfem.Problem(lattice, potential, acfem.Domain(radius=5), load=load, defects=[acfem.Void(2)])
+        return " ".join(study(problem, **options).warnings)
+
+    assert "rough" in notes(acfem.critical_load, "Al_mm.eam.fs", "Al", modes=0, steps=1)
+    assert notes(acfem.relax, "Al_mm.eam.fs", "Al") == notes(acfem.relax, "Ni_u3.eam", "Ni") == ""
+    assert notes(acfem.critical_load, COPPER, "Cu", modes=0, steps=1) == ""
+    assert not acfem.bulk(acfem.fcc(3.52), read_eam("Ni_u3.eam")).warnings  # no pair is near its cutoff
+
+
+def test_leaving_out_the_tail_of_a_table_keeps_the_energy_of_lammps():
+    tungsten = read_eam("W_zhou.eam.alloy")
+    lattice = acfem.bcc(3.1)
+    with lammps_with("W_zhou.eam.alloy", ["W"], [[0, 0, 0], [1.55] * 3], 3.1 * np.eye(3), [True] * 3) as lmp:
+        expected = energy_and_forces(lmp)[0] / 2
+    assert tungsten.range < 0.8 * tungsten.cutoff
+    assert acfem.bulk(lattice, tungsten).energy_per_atom == pytest.approx(expected, abs=2e-7)

@@ -6,6 +6,7 @@ It shares no solver with acfem. It takes from it only the lattice, the defect's 
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from peers import lammps_with
@@ -143,8 +144,12 @@ class Crystal:
         resolution: float,
         start: float = 0.0,
         enough: float = 1e-5,
+        certain: Callable[[Array, Array], bool] | None = None,
     ) -> float | None:
-        """Load steps from `start`, then bisection, for the least load at which `ends(u, the prediction of u)` holds."""
+        """Load steps from `start`, then bisection, for the least load at which `ends(prediction, u)` holds.
+
+        A relaxation is broken off once `certain`, by default the same test, holds.
+        """
         noise = np.random.default_rng(0)
         t, slope, bisecting = start, None, False
         u = self.relax(t, np.zeros((self.free, 3)), enough)[0]
@@ -155,8 +160,8 @@ class Crystal:
             shaken = (
                 guess + 1e-2 * noise.normal(size=u.shape) * self.moving
             )  # or a symmetric crystal stays on its saddle
-            found = self.relax(t + step, shaken, enough, lambda v, g=guess: ends(v, g))[0]
-            if ends(found, guess):
+            found = self.relax(t + step, shaken, enough, partial(certain or ends, guess))[0]
+            if ends(guess, found):
                 bisecting = True
             else:
                 smooth = slope is None or self.largest_move(found - guess) < 0.05
@@ -165,4 +170,5 @@ class Crystal:
         return t + step
 
     def failure_load(self, step: float, resolution: float, spread: float = 5.0, start: float = 0.0) -> float | None:
-        return self.first_load(lambda u, _: self.has_spread(u, spread), step, resolution, start)
+        ends, certain = (lambda _, u, far=far: self.has_spread(u, far) for far in (spread, spread + 2))
+        return self.first_load(ends, step, resolution, start, certain=certain)
