@@ -4,12 +4,18 @@ import pytest
 from models import RELEASE, ROOT, code_blocks, run_page
 
 import acfem
+from acfem.results.values import Values
 from acfem.trust.rules import RULES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+SLOW = ("crack-in-tungsten.md",)
+
+
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW)) for page in PAGES]
+)
 def test_the_manual_runs(page, tmp_path, monkeypatch):
     if code_blocks(page) in [code_blocks(old) for old in RELEASE.glob("*.md")]:
         pytest.skip("the compatibility tests run the same code")
@@ -45,3 +51,8 @@ def test_the_manual_has_the_rules_of_the_verdict():
 def test_the_map_of_the_code_has_every_package():
     text = (ROOT / "docs" / "code-map.md").read_text()
     assert [file.parent.name for file in ROOT.glob("acfem/*/__init__.py") if f"`{file.parent.name}`" not in text] == []
+
+
+def test_the_manual_has_every_value_of_a_result():
+    text = (ROOT / "docs" / "results.md").read_text()
+    assert [name for name in Values.__annotations__ if f"`{name}`" not in text] == []

@@ -47,7 +47,7 @@ class Canvas:
 
     def around(self, points: Array, least: float = 5) -> Window:
         low, high = points.min(axis=0), points.max(axis=0)
-        return (low + high) / 2, max(float((high - low).max()) / 2 + self.unit, least * self.unit)
+        return (low + high) / 2, max(float((high - low).max()) / 2 + 2 * self.unit, least * self.unit)
 
     def frame(self, ax: Any, window: Window, title: str) -> None:
         (x, y), half = window

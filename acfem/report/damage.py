@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from acfem.arrays import Array
 from acfem.report.canvas import Canvas, canvas_of
-from acfem.report.style import OUTLINE, labelled, literal, panels, symbol
+from acfem.report.style import OUTLINE, labelled, literal, load_unit, panels, symbol
 from acfem.results.fields import Fields
 from acfem.results.result import Result
 
@@ -54,7 +54,11 @@ def before_and_after(result: Result) -> Figure:
         for element, colour in zip(others, itertools.cycle(_FOREIGN), strict=False):
             canvas.discs(ax, fields.symbols == element, window, 0.6, facecolors=colour, zorder=2, **OUTLINE)
         _mark_bonds(ax, canvas, frame)
-        canvas.frame(ax, window, f"{title}: $t$ = {fields.loads[frame]:.5g}" + ", slice" * (fields.dim == 3))
+        canvas.frame(
+            ax,
+            window,
+            f"{title}: $t$ = {fields.loads[frame]:.5g} {load_unit(result)}".rstrip() + ", slice" * (fields.dim == 3),
+        )
     figure.colorbar(
         shown, ax=axes, label=labelled("site energy above the bulk's", symbol(result, "energy")), shrink=0.7
     )

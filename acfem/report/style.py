@@ -58,7 +58,11 @@ def labelled(name: str, unit: str) -> str:
 
 
 def load_label(result: Result) -> str:
+    return labelled("load $t$", load_unit(result))
+
+
+def load_unit(result: Result) -> str:
     """A load t is a stress where the two are equal."""
     curve = result.tables.get("stress_strain")
     is_stress = curve is not None and np.allclose(np.abs(curve["t"]), np.abs(curve["cauchy_stress"]), atol=1e-9)
-    return labelled("load $t$", symbol(result, "stress") * is_stress)
+    return symbol(result, "stress") * is_stress

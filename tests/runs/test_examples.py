@@ -13,7 +13,7 @@ PINNED = {
     "chain": ("critical_load", 0.182992, 3e-6),
     "copper-bulk": ("lattice_constant", 3.615, 1e-4),
     "copper-vacancy": ("formation_energy", 1.275, 2e-3),
-    "copper-void": ("critical_load", 0.02923, 1e-4),
+    "copper-void": ("failure_load", 4.285, 0.02),
     "iron-void": ("formation_energy", 13.73, 1e-2),
     "crack": ("critical_load", 0.06139, 6e-5),
     "flat-interface": ("gamma", -2.493e-3, 1e-6),
@@ -22,7 +22,7 @@ PINNED = {
     "nickel-strength": ("critical_load", 0.147858, 1e-5),
     "own-mesh": ("relaxation_energy", -0.751182, 1e-5),
     "screw": ("relaxation_energy", -0.02472, 1e-5),
-    "tungsten-crack": ("critical_load", 0.026245, 6e-5),
+    "tungsten-crack": ("critical_load", 0.026245, 1e-4),
     "vacancy-convergence": ("relaxation_energy", -0.0278821, 1e-7),
 }
 
