@@ -6,34 +6,27 @@ load marches in plain steps, on forces alone. When a step meets a large event, t
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from acfem.arrays import Array
 from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.geometry import Mesh
 from acfem.model import Problem
 from acfem.paths.checkpoints import pack, unpack
 from acfem.paths.damage import Gauge
-from acfem.paths.descent import SPREAD, descend, leap
+from acfem.paths.descent import SPREAD, descend
 from acfem.paths.equilibrium import equilibrium
 from acfem.paths.following import WIDEST_RESOLUTION, Stepping, checkpoint_key, continued, end_of, relaxed, warm_start
+from acfem.paths.marching import LARGE, landed, march
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Event, Solution
 from acfem.paths.watch import Watch, with_room, with_seeds
 from acfem.solvers import Critical, UnstableStart
 
-_STRIDE = 0.02  # of the march, as a share of the load; closer events merge into one
-_LEAST_STRIDE = 0.05  # of a stride; nearer to a load that is known to bring a large event, the continuation is faster
-_QUIET = 0.1  # share of a slight event within which a step's prediction was good enough to double it
 _TAKEN_OVER = 0.995  # of another model's failure load; where this model fails earlier, it steps back
-_LONGEST = 4  # strides in one step, where nothing happens
-_SLIGHT = 0.03  # change of a bond, as a share of its length, below which a step counts as no event
 _SMALL_LOAD = 0.1  # share of the path's end that stands in for the load at the start
 _FINEST = 1e-12  # as for any bracket
-_LARGE = 0.1  # and above which its outcome depends on where exactly it sets off, so that the continuation must find it
 _MOST_EVENTS = 1000  # a very rough table has some tens
 
 
@@ -64,15 +57,12 @@ def failed(
     solution = _start(problem, monitor, key, warm, spread)
     if Watch(solution, spread).has_spread(solution.points[0].u):
         raise UnstableStart("damage has spread already at t = 0. Reduce load.base, or raise study.spread.")
-    ceiling, factorisations, marching = (
-        math.inf,
-        0,
-        bool(solution.events) and warm is None,
-    )  # a large event is known to come by `ceiling`
+    ceiling, factorisations = math.inf, 0  # a large event is known to come by the load `ceiling`
+    marching = bool(solution.events) and warm is None
     for _ in range(_MOST_EVENTS):
         try:
             if marching:
-                solution, ceiling = _march(solution, ceiling, stop, spread, rng, monitor, key)
+                solution, ceiling = march(solution, ceiling, stop, spread, rng, monitor, key)
             resolution = max(stepping.resolution * (solution.points[-1].t or _SMALL_LOAD * stop), _FINEST)
             solution = _to_next_instability(solution, monitor, replace(stepping, stop=stop), resolution, spread, key)
             factorisations += solution.factorisations
@@ -88,55 +78,11 @@ def failed(
         if landing.has_spread:
             events = (*solution.events, landing.event)
             return replace(solution, events=events, after=landing.state, factorisations=factorisations)
-        solution, marching = _landed(solution, landing.state, landing.event), True
-        ceiling = math.inf if landing.event.jump > _LARGE else ceiling
+        solution, marching = landed(solution, landing.state, landing.event), True
+        ceiling = math.inf if landing.event.jump > LARGE else ceiling
     raise SolverError(
         f"{_MOST_EVENTS} events have passed without failure. The potential is too rough: run `acfem check`."
     )
-
-
-def _march(
-    solution: Solution,
-    ceiling: float,
-    stop: float,
-    spread: float,
-    rng: np.random.Generator,
-    monitor: Monitor,
-    key: str,
-) -> tuple[Solution, float]:
-    """Up to the last load before a large event. Returns the new ceiling too."""
-    strides, slope = 1, None
-    while (t := solution.points[-1].t) < stop:
-        step = min(strides * _STRIDE * t, stop - t, (ceiling - t) / 2 if t < ceiling else math.inf)
-        if step < _LEAST_STRIDE * _STRIDE * t:
-            break
-        u = solution.points[-1].u
-        if slope is None or len(slope) != len(u):  # the elastic response, which is all that a load step should predict
-            slope = _elastic_slope(solution)
-        event, state, has_spread = leap(
-            solution, u + step * slope, t + step, spread, rng, _SLIGHT if strides > 1 else _LARGE
-        )
-        eventful = has_spread or event.jump > _SLIGHT
-        if eventful and strides > 1:
-            strides = 1
-        elif has_spread or event.jump > _LARGE:
-            ceiling = t + step
-            break
-        else:
-            solution = _landed(solution, state, event if eventful else None)
-            if not eventful and len(state.points[0].u) == len(u):
-                slope = (state.points[0].u - u) / step
-            strides = min(2 * strides, _LONGEST) if event.jump < _QUIET * _SLIGHT else 1
-            monitor.progress(f"{solution.model.size:,} unknowns, t = {t + step:.6g}, {len(solution.events)} events")
-            monitor.store(key, partial(pack, solution))
-    return relaxed(solution, monitor), ceiling
-
-
-def _elastic_slope(solution: Solution) -> Array:
-    """du / dt over the path before the first event."""
-    first, *others = solution.points
-    last = [p for p in others if p.t <= solution.events[0].bracket[0] / 2] or others[:1]
-    return (last[-1].u - first.u) / (last[-1].t - first.t)
 
 
 def _start(problem: Problem, monitor: Monitor, key: str, warm: Solution | None, spread: float) -> Solution:
@@ -161,11 +107,6 @@ def last_instability(problem: Problem, monitor: Monitor, stepping: Stepping, war
     return continued(start, monitor, replace(stepping, resolution=resolution), lambda so_far: None)
 
 
-def rearrangements(solution: Solution) -> int:
-    """How many of the harmless events were large."""
-    return sum(event.jump > _LARGE for event in solution.events[: len(solution.events) - len(solution.critical)])
-
-
 def _to_next_instability(
     start: Solution, monitor: Monitor, stepping: Stepping, resolution: float, spread: float, key: str
 ) -> Solution:
@@ -186,12 +127,6 @@ def _to_next_instability(
             return continued(start, monitor, replace(stepping, resolution=min(resolution, WIDEST_RESOLUTION)), on_point)
         except _Crowded as crowded:
             start = warm_start(crowded.so_far, with_seeds(crowded.so_far.problem, crowded.seeds), monitor)
-
-
-def _landed(solution: Solution, state: Solution, event: Event | None) -> Solution:
-    """The path so far with one more state, in the model that holds that state."""
-    path = replace(solution, critical=[]).carried(state.problem, state.model, state.growth)
-    return replace(path, points=[*path.points, state.points[0]], events=(*solution.events, *filter(None, [event])))
 
 
 def _bisected(crept: Solution, monitor: Monitor, stepping: Stepping, spread: float, key: str) -> Solution:

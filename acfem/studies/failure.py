@@ -7,9 +7,10 @@ from acfem.clock import OutOfTime
 from acfem.errors import InputError, SolverError
 from acfem.model import Problem
 from acfem.paths.descent import SPREAD
-from acfem.paths.failing import failed, last_instability, rearrangements
+from acfem.paths.failing import failed, last_instability
 from acfem.paths.following import WIDEST_RESOLUTION, Stepping, followed, load_stop
 from acfem.paths.homogeneous import ideal_strength
+from acfem.paths.marching import rearrangements
 from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
