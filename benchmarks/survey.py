@@ -67,7 +67,9 @@ def case(seed: int) -> Case:
     potential, crystal = acfem.read_eam(POTENTIALS / file, element), acfem.bcc if element in ("Fe", "W") else acfem.fcc
     if seed == SEEDS[-1]:
         lattice, load = acfem.stress_free(crystal(), potential), acfem.Load(direction=np.diag([0, 1, 0]), stop=0.15)
-        problem = acfem.Problem(lattice, potential, acfem.Domain(radius=9, core=5.5), None, load, [acfem.Void(2)])
+        problem = acfem.Problem(
+            lattice, potential, acfem.Domain(radius=9, core=3.5, centre="defects"), None, load, [acfem.Void(2)]
+        )
         return Case(problem, file, 3.0, "3D void 2 | cube | strain yy")
     axes = ORIENTATIONS[crystal][rng.integers(3)]
     lattice = acfem.stress_free(crystal(1, axes, columns=True), potential)
@@ -103,8 +105,10 @@ def outcome(seed: int) -> tuple[str, str]:
     found, began = case(seed), time.process_time()
     theirs, between = reference(seed, found), time.process_time()
     row = f"| {found.file} | {found.label} | {show(theirs, 4)} |"
-    try:
-        result = acfem.failure(found.problem, spread=found.spread, resolution=1e-3)
+    try:  # in 3D the verdict would take many minutes
+        result = acfem.failure(
+            found.problem, spread=found.spread, resolution=1e-3, verdict=found.problem.lattice.dim < 3
+        )
     except acfem.AcfemError as error:
         print(f"{seed}: {error}", file=sys.stderr)
         return "ERROR", f"{row} {error} |"
