@@ -8,10 +8,10 @@ from .coupling import Scheme as Scheme
 from .errors import AcfemError as AcfemError
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
-from .formats.atoms import read_defects as read_defects
 from .formats.atoms import to_atoms as to_atoms
 from .formats.eam_file import read_eam as read_eam
 from .formats.mesh_file import read_mesh as read_mesh
+from .formats.pieces import read_defects as read_defects
 from .formats.result_folder import read_result as read_result
 from .geometry import ContinuumMesh as ContinuumMesh
 from .geometry import Crack as Crack
@@ -42,6 +42,7 @@ from .potentials import Quadratic as Quadratic
 from .potentials import Stencils as Stencils
 from .potentials import check_derivatives as check_derivatives
 from .potentials import metal as metal
+from .potentials import stress_free as stress_free
 from .report.pictures import plot as plot
 from .results.fields import Fields as Fields
 from .results.result import Result as Result
@@ -56,7 +57,6 @@ from .stability import chain_coefficients as chain_coefficients
 from .stability import lambda_kappa as lambda_kappa
 from .stability import penalty_bounds as penalty_bounds
 from .studies.bulk import bulk as bulk
-from .studies.bulk import stress_free as stress_free
 from .studies.check import check as check
 from .studies.convergence import convergence as convergence
 from .studies.critical_load import critical_load as critical_load

@@ -12,12 +12,15 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile with numba at the first call, and keep the machine code on disk."""
+    """Compile with numba at the first call, and keep the machine code on disk if there is a place for it."""
     from numba import njit
 
     _compile_timer()
     options = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}, "nogil": True}
-    return cast(_Function, njit(cache=True, **options)(function))  # type: ignore[call-overload]
+    try:
+        return cast(_Function, njit(cache=True, **options)(function))  # type: ignore[call-overload]
+    except RuntimeError:  # neither the installation nor the home folder can be written, as in a container
+        return cast(_Function, njit(**options)(function))  # type: ignore[call-overload]
 
 
 @cache

@@ -10,6 +10,7 @@ class AcfemError(Exception):
     """An error whose message is complete without a traceback."""
 
     exit_code = 1
+    result: Any = None  # a `Result`: the path so far, or an answer that could not be written
 
 
 class InputError(AcfemError, ValueError):
@@ -23,7 +24,6 @@ class SolverError(AcfemError, RuntimeError):
 
     exit_code = 3
     partial: Any = None  # the solution as far as it got, on its way up to the study
-    result: Any = None  # a `Result` with the path so far, if there is one
 
 
 def unknown(what: str, given: str, known: Iterable[str]) -> InputError:

@@ -16,6 +16,10 @@ def main() -> None:
     try:
         app()
     except AcfemError as error:
+        if error.result is not None:
+            from acfem.cli.display import summarise
+
+            summarise(error.result)
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)
     finally:

@@ -1,9 +1,11 @@
 """The methods by name, and the choice of one with its penalty."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import InitVar, dataclass
+from typing import Any
 
 from acfem.coupling.blending import Blended
-from acfem.coupling.flat import local_reflection
+from acfem.coupling.flat import Reconstructed, local_reflection
 from acfem.coupling.grac import grac
 from acfem.coupling.qce import qce
 from acfem.coupling.reflection import qnl, reflection
@@ -22,6 +24,12 @@ METHODS: dict[str, Method] = {
     "bqce": Blended(corrected=False),
     "bgfc": Blended(corrected=True),
 }
+_TAKEN_BY = {
+    "blend": ("bqce", "bgfc"),
+    "lambdas": ("grac",),
+    "weights": ("reconstruction",),
+    "matrices": ("reconstruction",),
+}
 
 
 @dataclass(frozen=True)
@@ -32,10 +40,31 @@ class Coupling:
     kappa: float | str = 0.0  # or "auto"
     penalty: str = "full"  # or "scaled"
     mismatch: float | str = 0.0  # the coefficient mismatch to cancel at a flat interface, or "auto"
+    # Options of a method that is given by name
+    blend: InitVar[float | None] = None
+    lambdas: InitVar[Sequence[float] | None] = None
+    weights: InitVar[Sequence[float] | None] = None
+    matrices: InitVar[Sequence[Any] | None] = None
 
-    def __post_init__(self) -> None:
-        if isinstance(self.method, str) and self.method not in METHODS:
-            raise unknown("coupling.method", self.method, METHODS)
+    def __post_init__(
+        self,
+        blend: float | None,
+        lambdas: Sequence[float] | None,
+        weights: Sequence[float] | None,
+        matrices: Sequence[Any] | None,
+    ) -> None:
+        if isinstance(self.method, str) and self.method not in (*METHODS, "reconstruction"):
+            raise unknown("coupling.method", self.method, [*METHODS, "reconstruction"])
+        for key, value in {"blend": blend, "lambdas": lambdas, "matrices": matrices, "weights": weights}.items():
+            if value is not None and self.method not in _TAKEN_BY[key]:
+                raise InputError(f"coupling.{key}: the method '{self.name}' does not take it. Remove it.")
+        if blend is not None:
+            object.__setattr__(self, "method", Blended(self.method == "bgfc", blend))
+        elif lambdas is not None:
+            object.__setattr__(self, "method", Reconstructed.grac(lambdas))
+        elif self.method == "reconstruction":
+            given = Reconstructed([1.0] if weights is None else weights, [] if matrices is None else matrices)
+            object.__setattr__(self, "method", given)
         if self.penalty not in ("full", "scaled"):
             raise unknown("coupling.penalty", self.penalty, ["full", "scaled"])
         if self.kappa != "auto" and (isinstance(self.kappa, str) or not 0 <= self.kappa <= 1e6):

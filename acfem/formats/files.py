@@ -3,12 +3,17 @@
 import csv
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from acfem.errors import InputError
 from acfem.results.tables import Table
+
+_LOCK = ".acfem.lock"
 
 
 @contextmanager
@@ -35,8 +40,40 @@ def atomic(path: Path) -> Iterator[Path]:
             temporary.unlink(missing_ok=True)
 
 
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Creates the folder and keeps other runs out of it. The system frees the lock of a run that is killed."""
+    lock, missing = (
+        FileLock(folder / _LOCK, timeout=0),
+        list(takewhile(lambda path: not path.exists(), (folder, *folder.parents))),
+    )
+    if not (existing := missing[-1].parent if missing else folder).is_dir():
+        raise InputError(f"{existing}: this is a file, not a folder. Choose another place with --out.")
+    with writable(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"{folder}: another run is using this folder. Wait for it, or choose another --out."
+            ) from None
+        except NotImplementedError:  # some cluster file systems have no locks
+            pass
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # Windows keeps a file that is open
+            (folder / _LOCK).unlink()
+        lock.release()
+        for path in missing:
+            with suppress(OSError):  # it holds results now
+                path.rmdir()
+
+
 def require_absent(paths: list[Path], force: bool) -> None:
     for path in paths:
+        if path.is_dir() and not path.is_symlink():
+            raise InputError(f"{path}: a folder is in the way of this file. Move it, or choose another place.")
         if os.path.lexists(path) and not force:
             raise InputError(f"{path}: it exists already. Choose another place, or replace it with --force.")
 

@@ -1,4 +1,4 @@
-"""Continuum meshes as gmsh (2.2 and 4.1) or VTU files, through meshio."""
+"""Continuum meshes as gmsh (2.2 and 4.1) or VTU files."""
 
 import contextlib
 import io
@@ -11,21 +11,20 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError
+from acfem.formats.gmsh import is_known, read_gmsh, wrong_elements
 from acfem.formats.text import comma_hint, decode, plain_numbers, read_bytes
 from acfem.geometry import ContinuumMesh
 from acfem.geometry.mesh import signed_volumes
 
 _SECTIONS = {
     f"${end}{name}".lower(): f"${end}{name}"
-    for name in ("MeshFormat", "PhysicalNames", "Entities", "Nodes", "Elements")
+    for name in ("MeshFormat", "PhysicalNames", "Entities", "Nodes", "ParametricNodes", "Elements")
     for end in ("", "End")
 }
 
 
 def read_mesh(path: str | Path) -> ContinuumMesh:
     """The cells of the highest dimension in the file. The format is told from the content."""
-    import meshio
-
     path = Path(path)
     data = read_bytes(path)
     text = decode(data)
@@ -35,24 +34,31 @@ def read_mesh(path: str | Path) -> ContinuumMesh:
         raise InputError(f"{path}: this is neither a gmsh nor a VTU file. Save the mesh in one of those formats.")
     if text is not None:
         data = (_plain_vtu(text) if is_vtu else _plain_gmsh(path, text)).encode()
+    try:
+        points, cells = (
+            read_gmsh(data, str(path)) if not is_vtu and is_known(data) else _through_meshio(path, data, is_vtu)
+        )
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:  # a damaged file fails in many ways
+        cause = str(error)[:100] or type(error).__name__
+        raise InputError(
+            f"{path}: the mesh is damaged or cut short ({cause}). Export it again.{comma_hint(text or '')}"
+        ) from None
+    return ContinuumMesh(np.asarray(points, float), cells.astype(np.int64), str(path))
+
+
+def _through_meshio(path: Path, data: bytes, is_vtu: bool) -> tuple[Array, Array]:
+    import meshio
+
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
         (copy := Path(folder, "mesh")).write_bytes(data)
-        try:
-            mesh = (meshio.vtu if is_vtu else meshio.gmsh).read(copy)
-        except (Exception, SystemExit) as error:  # meshio fails in many ways on a damaged file
-            cause = str(error)[:100] or type(error).__name__
-            raise InputError(
-                f"{path}: the mesh is damaged or cut short ({cause}). Export it again.{comma_hint(text or '')}"
-            ) from None
+        mesh = (meshio.vtu if is_vtu else meshio.gmsh).read(copy)
     blocks = [block for block in mesh.cells if block.dim == max(other.dim for other in mesh.cells)]
-    if others := {block.type for block in blocks} - {row.meshio_cell for row in DIMENSIONS.values()} or not blocks:
-        found = ", ".join(sorted(others)) if blocks and isinstance(others, set) else "no"
-        raise InputError(f"{path}: it has {found} elements. acfem needs first-order triangles or tetrahedra.")
-    return ContinuumMesh(
-        np.asarray(mesh.points, float),
-        np.vstack([block.data for block in blocks]).astype(np.int64),
-        str(path),
-    )
+    others = {block.type for block in blocks} - {row.meshio_cell for row in DIMENSIONS.values()}
+    if others or not blocks:
+        raise wrong_elements(str(path), ", ".join(sorted(others)) or "no")
+    return mesh.points, np.vstack([block.data for block in blocks])
 
 
 def _plain_gmsh(path: Path, text: str) -> str:
@@ -61,7 +67,9 @@ def _plain_gmsh(path: Path, text: str) -> str:
         line = " ".join(re.split("#|//", line)[0].split())
         if line.startswith("$"):
             line = section = _SECTIONS.get(line.lower(), line)
-        elif section in ("$Nodes", "$Elements") and (word := re.search(r"\S*[^-+.\deE\s]\S*", line)):
+        elif section in ("$Nodes", "$ParametricNodes", "$Elements") and (
+            word := re.search(r"\S*[^-+.\deE\s]\S*", line)
+        ):
             raise InputError(f"{path}, line {number}: '{word[0][:40]}' is not a number.{comma_hint(word[0])}")
         lines += [line] * bool(line and section)
     if not section.startswith("$End"):

@@ -7,8 +7,8 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.dimensions import DIMENSIONS
-from acfem.formats.elements import atomic_number
 from acfem.formats.mesh_file import oriented, padded
+from acfem.potentials.elements import atomic_number
 from acfem.results.fields import Fields
 
 

@@ -5,10 +5,13 @@ result.json holds the values and data.npz every array. The other files are views
 
 import json
 import math
+import os
 import platform
 import shutil
 import zipfile
+import zlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import MISSING
 from dataclasses import fields as dataclass_fields
 from importlib import metadata
@@ -31,7 +34,7 @@ _STEMS = (
     "path refinement dispersion interface_mode coefficients convergence sweep stability branch mode displacement mesh "
     "events stress_strain failure"
 )
-FILE_NAMES = [
+_FILE_NAMES = [
     "result.json",
     "data.npz",
     "report.html",
@@ -39,23 +42,17 @@ FILE_NAMES = [
     "atoms.extxyz",
     "atoms.data",
 ]  # that a run may write
-FILE_NAMES += [f"{stem}.{ending}" for stem in _STEMS.split() for ending in ("csv", "png")]
-_STAGING = ".acfem-staging"
+_FILE_NAMES += [f"{stem}.{ending}" for stem in _STEMS.split() for ending in ("csv", "png")]
+_STAGING, _WRITING = ".acfem-staging", ".acfem-writing.json"
 
 
 def store(
-    result: Result,
-    folder: Path,
-    write_views: Callable[[Path], None],
-    force: bool,
-    fingerprints: Sequence[str] = (),
-    begin: Callable[[], None] = lambda: None,
+    result: Result, folder: Path, write_views: Callable[[Path], None], force: bool, fingerprints: Sequence[str] = ()
 ) -> None:
     """Everything is written aside first. result.json goes in last, so that it always stands for a whole result.
 
-    `write_views` adds further files to the folder that it is given. `begin` is called
-    just before the first file of the folder is touched. A result with one of the `fingerprints` may be replaced, and
-    this one gets the first.
+    `write_views` adds further files to the folder that it is given. A result with one of the `fingerprints` may be
+    replaced, and this one gets the first. The caller holds the folder's lock.
     """
     staging = folder / _STAGING
     with writable(folder):
@@ -65,16 +62,15 @@ def store(
             _write_arrays(result, staging)
             write_views(staging)
             names = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
-            earlier = header(folder) or {}
-            replaceable = (
-                set(earlier.get("files", [])) | {"result.json"} if earlier.get("fingerprint") in fingerprints else set()
-            )
-            require_absent([folder / name for name in ("result.json", *names) if name not in replaceable], force)
-            begin()
-            (folder / "result.json").unlink(missing_ok=True)
-            for name in earlier.get("files", []):
-                if isinstance(name, str) and (folder / name).resolve().is_relative_to(folder.resolve()):
-                    (folder / name).unlink(missing_ok=True)
+            ours = own_files(folder, None if force else fingerprints)
+            require_absent([folder / name for name in ("result.json", *names) if name not in ours], force)
+            # After a kill from here on, these digests tell our files from any that the user adds.
+            digests = [
+                [name, _digest(place / name)] for place, some in ((folder, ours), (staging, names)) for name in some
+            ]
+            write_json({"format": FORMAT, "files": digests}, folder / _WRITING)
+            for name in sorted(ours, key=lambda name: name != "result.json"):
+                (folder / name).unlink()
             for name in names:
                 (folder / name).parent.mkdir(exist_ok=True)
                 (staging / name).replace(folder / name)
@@ -88,6 +84,42 @@ def store(
         "files": names,
     }
     write_json({"format": FORMAT, "study": result.study} | result.values | envelope, folder / "result.json")
+    (folder / _WRITING).unlink()
+
+
+def own_files(folder: Path, fingerprints: Sequence[str] | None) -> set[str]:
+    """Those of a result with one of these fingerprints, or with None of any; and those of an interrupted write."""
+    earlier, names = header(folder), list[Any]()
+    if earlier is not None and (fingerprints is None or earlier["fingerprint"] in fingerprints):
+        names += ["result.json", *earlier["files"]]
+    with suppress(ValueError, TypeError, KeyError, OSError):
+        pending = json.loads(read_text(folder / _WRITING))["files"] if earlier is None else []
+        names += [name for name, digest in pending if _is_inside(folder, name) and _digest(folder / name) == digest]
+    return {name for name in names if _is_inside(folder, name)}
+
+
+def require_free(folder: Path, fingerprints: Sequence[str], force: bool) -> None:
+    """Refuses now what `store` would refuse after the work is done."""
+    for name in ("paraview", "checkpoints", _STAGING):
+        if os.path.lexists(folder / name) and not (folder / name).is_dir():
+            raise InputError(f"{folder / name}: a file is in the way of this folder. Move it, or choose another --out.")
+        if (folder / name).is_dir() and not os.access(folder / name, os.W_OK):
+            raise InputError(f"{folder / name}: cannot write there. Choose another place with --out.")
+    frames = [f"paraview/{file.name}" for part in ("mesh", "atoms") for file in folder.glob(f"paraview/{part}_0??.vtu")]
+    ours = own_files(folder, fingerprints)
+    require_absent([folder / name for name in (*_FILE_NAMES, *frames) if name not in ours], force)
+
+
+def _is_inside(folder: Path, name: Any) -> bool:
+    return (
+        isinstance(name, str)
+        and (folder / name).is_file()
+        and (folder / name).resolve().is_relative_to(folder.resolve())
+    )
+
+
+def _digest(path: Path) -> str:
+    return f"{zlib.crc32(path.read_bytes()):08x}"
 
 
 def _write_arrays(result: Result, folder: Path) -> None:

@@ -44,7 +44,7 @@ class Domain:
         if self.centre not in ("origin", "defects"):
             raise unknown("domain.centre", self.centre, ["origin", "defects"])
         if isinstance(self.mesh, str) and self.mesh not in ("graded", "lattice"):
-            raise unknown("domain.mesh", self.mesh, ["graded", "lattice"])
+            raise unknown("domain.mesh", self.mesh, ["graded", "lattice", "what read_mesh gives for a file"])
         if self.radius is not None and not self.radius >= 1:
             raise InputError(f"domain.radius: {self.radius:g} leaves no atom free. Use 1 or more.")
         if self.core is not None and not self.core >= 1:

@@ -42,7 +42,7 @@ def joined_mesh(region: Region, core: float, halo: float, given: ContinuumMesh) 
 
     volumes = signed_volumes(nodes, cells)
     size = np.abs(nodes[cells] - nodes[cells[:, :1]]).max(axis=(1, 2))
-    wrong = volumes * np.sign(np.median(volumes)) <= 1e-10 * size**lattice.dim
+    wrong = (np.abs(volumes) <= 1e-10 * size**lattice.dim) | _folded(nodes, cells)
     if wrong.any():
         k = int(np.flatnonzero(wrong)[0])
         raise refuse(nodes[cells[k]].mean(axis=0), f"element {k + 1} is inverted or flat. Mesh that place again.")
@@ -84,7 +84,15 @@ def _in_lattice_coordinates(lattice: Lattice, given: ContinuumMesh) -> tuple[Arr
     nodes = points[used, :dim] @ np.linalg.inv(lattice.cell)
     on_site = np.all(np.abs(nodes - np.rint(nodes)) < _SNAP, axis=1)
     nodes[on_site] = np.rint(nodes[on_site])
-    return nodes, cells.reshape(-1, dim + 1)
+    if not on_site.any():
+        raise InputError(
+            f"{given.name}: no node lies on a lattice site. Around the core, the mesh must pass through the sites of "
+            f"the undeformed crystal, which has one at the origin and a spacing of {lattice.spacing:.9g}."
+        )
+    cells = cells.reshape(-1, dim + 1)
+    # A file lists a cell once for each of its groups.
+    once = np.unique(_row_keys(np.sort(cells, axis=1)), return_index=True)[1]
+    return nodes, cells[np.sort(once)]
 
 
 def _row_keys(rows: Array) -> Array:
@@ -95,6 +103,13 @@ def _faces(cells: Array) -> Array:
     """(T, dim + 1, dim) sorted nodes of each face."""
     corners = cells.shape[1]
     return np.sort(cells, axis=1)[:, list(itertools.combinations(range(corners), corners - 1))]
+
+
+def _folded(nodes: Array, cells: Array) -> Array:
+    """Which cells lie on the same side of a face as their neighbour does, however their nodes are ordered."""
+    sides = np.sign(signed_volumes(nodes, np.sort(cells, axis=1)))[:, None] * (-1) ** np.arange(cells.shape[1])
+    face = np.unique(_row_keys(_faces(cells).reshape(-1, nodes.shape[1])), return_inverse=True)[1]
+    return np.abs(np.bincount(face, sides.ravel()))[face].reshape(cells.shape).max(axis=1) > 1
 
 
 def _rims(nodes: Array, cells: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import Delaunay
+from scipy.spatial import ConvexHull
 
 from acfem.arrays import Array
 from acfem.geometry.sites import SiteIndex, site_keys
@@ -44,7 +44,14 @@ def triangulate(lattice: Lattice, sites: Array) -> Array:
     if dim == 1:
         order = np.argsort(sites[:, 0])
         return np.column_stack([order[:-1], order[1:]])
-    cells = Delaunay(sites @ lattice.cell @ _TIE_BREAKER[:dim, :dim] / lattice.spacing).simplices
+    # They are the faces of the hull of the points' stereographic images. The usual lift to a paraboloid squares the
+    # radius of the mesh, and at 1e6 its rounding swamps the tie-break in the core.
+    x = sites @ lattice.cell @ _TIE_BREAKER[:dim, :dim] / lattice.spacing
+    x /= np.sqrt(np.abs(x).max())
+    squares = np.sum(x * x, axis=1, keepdims=True)
+    pole = np.eye(dim + 1)[-1]
+    faces = ConvexHull(np.vstack([np.hstack([2 * x, squares - 1]) / (squares + 1), pole])).simplices
+    cells = faces[faces.max(axis=1) < len(sites)]
     return cells[np.abs(signed_volumes(sites, cells)) > 0]  # flat cells arise only within faces of the hull
 
 

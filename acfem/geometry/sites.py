@@ -36,6 +36,8 @@ class SiteIndex:
             periods = np.array(self._periods)
             sites = np.where(periods > 0, sites % np.maximum(periods, 1), sites)
         keys = site_keys(sites)
+        if not len(self._keys):
+            return np.full(keys.shape, -1)
         at = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
         return np.where(self._keys[at] == keys, self._nodes[at], -1)
 

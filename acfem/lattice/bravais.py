@@ -46,6 +46,7 @@ class Lattice:
     dim: int
     components: int
     axes: Array | None = None  # (3, 3) the Miller directions of x, y and z, in a cubic crystal
+    sizing: str = "given"  # or "relaxed" or "default": the spacing is then settled once the potential is known
 
     @property
     def space(self) -> int:
@@ -88,7 +89,7 @@ class Lattice:
         """The same crystal with another lattice constant."""
         if not 1e-3 <= spacing <= 1e3:
             raise InputError(f"lattice.spacing: {spacing:g} is out of range. Give a length between 0.001 and 1000.")
-        return replace(self, spacing=spacing, vectors=self.vectors * (spacing / self.spacing))
+        return replace(self, spacing=spacing, vectors=self.vectors * (spacing / self.spacing), sizing="given")
 
     def positions(self, sites: Array) -> Array:
         """Reference positions (..., space) of lattice coordinates (..., dim)."""

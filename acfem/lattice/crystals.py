@@ -1,8 +1,9 @@
-"""The lattices that acfem knows by name."""
+"""The lattices that acfem knows by name. A `spacing` of "relaxed" is the default for a metal, as in a scenario."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -11,21 +12,29 @@ from acfem.errors import InputError
 from acfem.lattice.bravais import Lattice
 
 Orientation = Sequence[Sequence[int]]
+Spacing = float | Literal["relaxed"]
 
 
-def chain(spacing: float = 1.0) -> Lattice:
+class _Default(float):
+    """The spacing of 1 that stands in where none is given. With a metal, it means "relaxed"."""
+
+
+_DEFAULT = _Default(1.0)
+
+
+def chain(spacing: Spacing = _DEFAULT) -> Lattice:
     """The one-dimensional chain."""
     return _lattice("chain", spacing, np.eye(1), 1, 1)
 
 
-def triangular(spacing: float = 1.0, components: int = 2) -> Lattice:
+def triangular(spacing: Spacing = _DEFAULT, components: int = 2) -> Lattice:
     """The triangular lattice. With one component the displacement is anti-plane."""
     if components not in (1, 2):
         raise InputError(f"lattice.components: {components} does not suit the triangular lattice. Use 1 or 2.")
     return _lattice("triangular", spacing, np.array([[1, 0], [0.5, 3**0.5 / 2]]), 2, components)
 
 
-def fcc(spacing: float = 1.0, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
+def fcc(spacing: Spacing = _DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
     """The face-centred cubic crystal.
 
     `orientation` gives the Miller directions of x, y and z. With `columns`, the crystal is periodic along
@@ -34,16 +43,21 @@ def fcc(spacing: float = 1.0, orientation: Orientation | None = None, columns: b
     return _cubic("fcc", (1 - np.eye(3)) / 2, spacing, orientation, columns)
 
 
-def bcc(spacing: float = 1.0, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
+def bcc(spacing: Spacing = _DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
     """The body-centred cubic crystal. The arguments are those of `fcc`."""
     return _cubic("bcc", 0.5 - np.eye(3), spacing, orientation, columns)
 
 
-def _lattice(kind: str, spacing: float, unit: Array, dim: int, components: int) -> Lattice:
-    return Lattice(kind, 1.0, unit, dim, components).scaled(float(spacing))
+def _lattice(kind: str, spacing: Spacing, unit: Array, dim: int, components: int) -> Lattice:
+    if not isinstance(spacing, str):
+        lattice = Lattice(kind, 1.0, unit, dim, components).scaled(float(spacing))
+        return replace(lattice, sizing="default") if spacing is _DEFAULT else lattice
+    if spacing.strip().lower() != "relaxed":
+        raise InputError(f'lattice.spacing: expected a number or "relaxed", found {spacing!r}.')
+    return Lattice(kind, 1.0, unit, dim, components, sizing="relaxed")
 
 
-def _cubic(kind: str, unit: Array, spacing: float, orientation: Orientation | None, columns: bool) -> Lattice:
+def _cubic(kind: str, unit: Array, spacing: Spacing, orientation: Orientation | None, columns: bool) -> Lattice:
     axes = np.eye(3, dtype=int) if orientation is None else _axes(orientation)
     if columns:
         unit = _basis_ending_along(unit, axes[2])

@@ -21,6 +21,7 @@ from acfem.clock import require_time
 from acfem.errors import require_extra, unknown
 from acfem.linalg.ordering import nested_dissection
 from acfem.linalg.symmetric import Pattern, SymmetricMatrix
+from acfem.machine import threads
 
 _FLOPS_PER_SECOND = 5e10  # of a fast core, so that a factorisation is refused only if it cannot finish in time
 
@@ -42,16 +43,9 @@ def backend() -> str:
     return name
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _threads(flops: float) -> AbstractContextManager[Any]:
-    """Only a heavy factorisation gains from more threads: ACFEM_THREADS of them, by default one per core."""
-    if flops < 1e10:
-        return nullcontext()
-    wanted = os.environ.get("ACFEM_THREADS", "")
-    return threadpool_limits(max(int(wanted), 1) if wanted.isdecimal() else cores())
+    """Only a heavy factorisation gains from more threads, and only if CHOLMOD's BLAS has them."""
+    return threadpool_limits(threads()) if flops >= 1e10 else nullcontext()
 
 
 class Factoriser:
@@ -86,8 +80,10 @@ class Factoriser:
         permuted = matrix.to_scipy()[order][:, order].tocsc()
         try:
             lu = splu(permuted, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        except RuntimeError:
-            return None
+        except RuntimeError as error:  # which SuperLU raises for a lack of memory too
+            if "singular" in str(error):
+                return None
+            raise MemoryError(str(error)) from None
         # The diagonal of U gives the inertia only if no row was exchanged, which needs a zero pivot.
         negatives = int(np.sum(lu.U.diagonal() < 0)) if np.array_equal(lu.perm_r, lu.perm_c) else None
         return Factor(lambda b: lu.solve(b[order])[back], negatives)

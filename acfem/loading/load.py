@@ -1,6 +1,6 @@
 """The load as a user describes it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from acfem.loading.dead_load import DeadLoad
 from acfem.loading.far_field import FarField, Loading
 from acfem.loading.strain import HomogeneousStrain
 from acfem.loading.stress import StressPath
-from acfem.potentials import Potential
+from acfem.potentials import Potential, spaced
 
 Matrix = float | Sequence[float] | Sequence[Sequence[float]] | Array
 
@@ -30,6 +30,10 @@ class Load:
     stop: float | None = None
     force: DeadLoad | None = None
     stress: Matrix | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.force, Mapping):  # as a scenario writes it
+            object.__setattr__(self, "force", DeadLoad(**self.force))
 
     def path(self, lattice: Lattice, potential: Potential | None = None) -> FarField:
         """The far field that this load applies. That of a stress depends on the potential."""
@@ -69,7 +73,7 @@ class Load:
             raise InputError("load.stress: every entry is zero. Give the stress at t = 1.")
         if not lattice.anti_plane and not np.allclose(stress, stress.T):
             raise InputError("load.stress: a stress is symmetric. For a shear, give both of its entries, as xy and yx.")
-        return StressPath(lattice, potential, stress, self.stop or 1.0)
+        return StressPath(spaced(lattice, potential), potential, stress, self.stop or 1.0)
 
     def _of_strain(self, lattice: Lattice) -> HomogeneousStrain:
         base = lattice.identity if self.base is None else _matrix("load.base", self.base, lattice)

@@ -1,9 +1,7 @@
 """Refuses a model that is too large, before anything is allocated."""
 
 import math
-import os
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -12,20 +10,9 @@ from acfem.errors import InputError
 from acfem.geometry import ContinuumMesh, Defect, Domain
 from acfem.geometry.domain import halo
 from acfem.lattice import Bonds, Lattice
+from acfem.machine import machine_memory
 
 MOST_NODES = 2e7
-
-
-def machine_memory() -> float:
-    """Bytes of memory that this process may use."""
-    try:
-        total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):
-        return math.inf
-    try:
-        return min(total, float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total
 
 
 def estimate(
@@ -78,6 +65,6 @@ def require_room(lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequen
         )
     if memory > machine_memory():
         raise InputError(
-            f"domain.{key}: the model would need about {memory / 1e9:.0f} GB, and this machine has "
-            f"{machine_memory() / 1e9:.0f} GB. {fix}"
+            f"domain.{key}: the model would need about {memory / 1e9:.1f} GB, and this process may use "
+            f"{machine_memory() / 1e9:.1f} GB. {fix}"
         )

@@ -16,7 +16,7 @@ from acfem.loading import FarField, Load, Superposition
 from acfem.model.bond_lists import SKIN, Growth
 from acfem.model.limits import require_room
 from acfem.model.model import Model
-from acfem.potentials import Potential, abilities_of, bonds_at
+from acfem.potentials import Potential, abilities_of, bonds_at, spaced
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,9 @@ class Problem:
     coupling: Coupling | None = None
     load: Load = field(default_factory=Load)
     defects: Sequence[Defect] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lattice", spaced(self.lattice, self.potential))
 
     @cached_property
     def path(self) -> FarField:

@@ -18,6 +18,7 @@ from acfem.potentials.protocol import (
     homogeneous,
 )
 from acfem.potentials.quadratic import Quadratic, SumOfSquares
+from acfem.potentials.spacing import spaced, stress_free
 
 __all__ = [
     "ABSENT",
@@ -39,4 +40,6 @@ __all__ = [
     "check_derivatives",
     "homogeneous",
     "metal",
+    "spaced",
+    "stress_free",
 ]

@@ -8,6 +8,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.lattice import Lattice
 from acfem.potentials.protocol import Potential, Stencils, bonds_at
+from acfem.potentials.spacing import spaced
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ def difference_error(function: Callable[[float], Array | float], derivative: Arr
 
 def check_derivatives(potential: Potential, lattice: Lattice, F: Array | None = None, seed: int = 0) -> DerivativeCheck:
     """Compare first and second derivatives with finite differences, on random stencils near F."""
+    lattice = spaced(lattice, potential)
     F = lattice.identity if F is None else np.atleast_2d(F)
     bonds = bonds_at(potential, lattice, F)
     noise, direction = np.random.default_rng(seed).normal(size=(2, 16, len(bonds), lattice.components))

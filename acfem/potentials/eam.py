@@ -11,9 +11,11 @@ from acfem.arrays import Array, compiled
 from acfem.errors import InputError
 from acfem.lattice import Lattice
 from acfem.potentials.central import CentralPotential, Jet, bond_lengths
+from acfem.potentials.elements import BOND_LENGTHS, SYMBOLS, atomic_number
 from acfem.potentials.protocol import Abilities, Stencils
 
 _NEGLIGIBLE = 1e-8  # eV for a pair: a hundredth of the difference between two interpolations of one table
+_CLOSEST = 1.05  # angstrom between neighbours; a spacing of 1 is one that was never set
 _NEAR = 0.01  # share of a visited length or density within which the table's roughness counts
 _WORTH_TRIMMING = 0.05  # of the cutoff; less seldom saves a shell
 
@@ -35,10 +37,18 @@ class EmbeddedAtom(CentralPotential):
     density_step: float
     embedding: Array  # (E, points)
     name: str = "EAM"
+    stated_lengths: tuple[float, ...] = ()  # of each element's crystal, as the file states it; 0 if it does not
 
     @property
     def abilities(self) -> Abilities:
-        return Abilities(cutoff=self.range, elements=self.elements, review=self.review, roughness=self.roughness)
+        guesses = (*self.stated_lengths[:1], BOND_LENGTHS.get(SYMBOLS[atomic_number(self.elements[0])], 0))
+        return Abilities(
+            bond_lengths=[length for length in guesses if length > 0],
+            cutoff=self.range,
+            elements=self.elements,
+            review=self.review,
+            roughness=self.roughness,
+        )
 
     @cached_property
     def range(self) -> float:
@@ -63,12 +73,18 @@ class EmbeddedAtom(CentralPotential):
             self,
             elements=tuple(self.elements[k] for k in order),
             masses=tuple(self.masses[k] for k in order),
+            stated_lengths=tuple(self.stated_lengths[k] for k in order) if self.stated_lengths else (),
             r_phi=self.r_phi[both],
             density=self.density[both],
             embedding=self.embedding[order],
         )
 
     def reach(self, lattice: Lattice) -> float:
+        if lattice.shell_radius(1) < _CLOSEST:
+            raise InputError(
+                f"lattice.spacing: at {lattice.spacing:g} the atoms are closer than any in a metal. "
+                'Give the spacing in angstrom, or "relaxed".'
+            )
         if lattice.shell_radius(1) >= self.cutoff:
             raise InputError(
                 f"lattice.spacing: at {lattice.spacing:g} no atom is within the cutoff of {self.cutoff:g} angstrom. "

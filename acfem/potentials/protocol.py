@@ -135,6 +135,7 @@ class Abilities:
     period: float | None = None  # an anti-plane shift that leaves the crystal unchanged, so it can hold a dislocation
     review: Callable[[Sequence[Stencils]], Sequence[str]] | None = None  # warnings about the sites of a solution
     roughness: Callable[[Sequence[Stencils]], float] | None = None  # the relative wobble of the stiffness at such sites
+    bond_lengths: Sequence[float] = ()  # guesses of the host's nearest-neighbour distance, the best first
 
 
 def abilities_of(potential: Any) -> Abilities:

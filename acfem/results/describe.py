@@ -1,5 +1,6 @@
 """From a solution to the parts of a result."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,7 @@ from acfem.model import Model
 from acfem.paths.damage import first_neighbours
 from acfem.paths.mechanism import Mechanism
 from acfem.paths.solution import Solution
-from acfem.potentials import abilities_of
+from acfem.potentials import ABSENT, abilities_of
 from acfem.potentials.units import stress_unit
 from acfem.results.fields import Fields
 from acfem.results.tables import Table, table_of
@@ -29,7 +30,21 @@ def model_values(solution: Solution) -> dict[str, Any]:
     values = {"method": model.coupling.name, "dofs": model.size, "radius": domain.radius}
     if model.coupling.has_interface:
         values |= {"core": domain.core, "kappa": float(model.coupling.kappa)}
-    return values | {"ghost_force": model.ghost_force()}
+    return census(model) | values | {"ghost_force": model.ghost_force()}
+
+
+def census(model: Model) -> dict[str, str]:
+    """The value `defects`: what they do to the atoms, as in "1 vacancy, 2 Cu interstitials"."""
+    geometry, names = model.geometry, [f"{name} " for name in abilities_of(model.potential).elements] or [""]
+    counts = Counter(
+        ("vacancy", "vacancies")
+        if species == ABSENT
+        else (f"{names[species]}interstitial", f"{names[species]}interstitials")
+        if node >= len(geometry.mesh.nodes)
+        else (f"{names[species]}impurity", f"{names[species]}impurities")
+        for node, species in zip(np.flatnonzero(geometry.altered), geometry.species[geometry.altered], strict=True)
+    )
+    return {"defects": ", ".join(f"{count} {words[count > 1]}" for words, count in counts.items())} if counts else {}
 
 
 def path_table(solution: Solution) -> Table:

@@ -46,6 +46,7 @@ class Values:
     headline: str
     units: dict[str, str]
     axes: list[str]  # the Miller directions of x, y and z
+    defects: str  # as found in the model, such as "1 vacancy"
     stopped: str  # why a run has no answer, and what to do
     stable_up_to: float
 

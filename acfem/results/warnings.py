@@ -13,6 +13,7 @@ from acfem.model.slab import plane_spacing
 from acfem.paths.solution import Solution
 from acfem.potentials import Potential, Stencils, abilities_of, bonds_at
 from acfem.potentials.central import bond_lengths
+from acfem.potentials.spacing import wells
 from acfem.potentials.units import units_of
 from acfem.solvers import PathPoint
 
@@ -37,13 +38,26 @@ def review(
         return ()
     bonds = bonds_at(potential, lattice, F)
     batches = [Stencils.perfect((bonds.vectors @ F.T)[None], bonds), *batches]
-    notes = list(abilities.review(batches)) if abilities.review else []
+    notes = [*(abilities.review(batches) if abilities.review else []), *_deeper_well(potential, lattice)]
     if stiffness_matters and abilities.roughness and (wobble := abilities.roughness(batches)) > _ROUGH:
         notes.append(
             f"the table's second derivative is rough: the stiffness wobbles by {wobble:.0%} of a bond's. That can move "
             "or fake a loss of stability, but hardly affects energies, or the load that the study 'failure' finds."
         )
     return tuple(notes)
+
+
+def _deeper_well(potential: Potential, lattice: Lattice) -> list[str]:
+    if not abilities_of(potential).elements or lattice.anti_plane or len(found := wells(lattice, potential)) < 2:
+        return []
+    length = lattice.shell_radius(1)
+    own, deepest = min(found, key=lambda well: abs(well.distance - length)), min(found, key=lambda well: well.energy)
+    text = (
+        f"this crystal has a deeper energy well at a spacing of {deepest.distance / length * lattice.spacing:.3g} "
+        f"angstrom, lower by {own.energy - deepest.energy:.2g} eV per atom. It is probably a fault of the table: "
+        "distrust any state in which atoms come that close."
+    )
+    return [text] * (deepest is not own)
 
 
 def _batches(solution: Solution, point: PathPoint) -> list[Stencils]:

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from acfem.errors import InputError
-from acfem.formats.files import atomic, require_absent, writable
-from acfem.formats.result_folder import FILE_NAMES, header, store, write_json
+from acfem.errors import AcfemError, InputError
+from acfem.formats.files import atomic, writable
+from acfem.formats.result_folder import header, require_free, store, write_json
 from acfem.formats.text import read_bytes
 from acfem.paths.monitor import Arrays, Monitor
 from acfem.results.result import Result
@@ -44,7 +44,7 @@ def _with_effort(scenario: dict[str, Any], effort: dict[str, Any]) -> dict[str, 
 
 
 class Folder(Monitor):
-    """Claims a folder for one scenario, and keeps that scenario's checkpoints in it.
+    """Claims a `locked` folder for one scenario, and keeps that scenario's checkpoints in it.
 
     A scenario stays the same when its budget or its tolerance changes, so that it goes on from what is there.
     """
@@ -54,25 +54,20 @@ class Folder(Monitor):
     ) -> None:
         self.path, self._listener, self._interval = path, listener, interval
         self._checkpoints, self._last = path / "checkpoints", time.monotonic()
-        existing = next(parent for parent in (path, *path.absolute().parents) if parent.exists())
-        if not existing.is_dir():
-            raise InputError(f"{existing}: this is a file, not a folder. Choose another place with --out.")
         earlier = header(path)
         self.identity, *released = self._identities(scenario, files, earlier)
         present = {file.name.split("-")[0] for file in self._own_files()} | (
             {earlier["fingerprint"]} if earlier else set()
         )
         self._aliases = [self.identity, *(name for name in released if name in present)]
-        self._writing = self.checkpoint("writing", ".json")
-        self._force = force or self._writing.exists()  # files of an interrupted write are our own
+        self._force = force
         if not self._force and present - set(self._aliases):
             what = "results" if earlier and earlier["fingerprint"] not in self._aliases else "checkpoints"
             raise InputError(
                 f"{path}: it holds the {what} of a different scenario. "
                 "Choose another --out, or replace them with --force."
             )
-        ours = ["result.json", *earlier["files"]] if earlier else []
-        require_absent([path / name for name in FILE_NAMES if name not in ours], self._force)  # now, not after the run
+        require_free(path, self._aliases, force)
 
     @staticmethod
     def _identities(scenario: dict[str, Any], files: Files, earlier: dict[str, Any] | None) -> list[str]:
@@ -93,7 +88,8 @@ class Folder(Monitor):
         self._listener.progress(text)
 
     def best_so_far(self, values: dict[str, float | None]) -> None:
-        write_json({"format": CHECKPOINT_FORMAT} | values, self.path / "checkpoints" / _BEST)
+        with suppress(InputError):
+            write_json({"format": CHECKPOINT_FORMAT} | values, self.path / "checkpoints" / _BEST)
         self._listener.best_so_far(values)
 
     def store(self, key: str, state: Callable[[], Arrays]) -> None:
@@ -107,7 +103,10 @@ class Folder(Monitor):
 
     def _write(self, key: str, state: Callable[[], Arrays], suffix: str = ".npz") -> None:
         arrays: dict[str, Any] = state()
-        with atomic(self.checkpoint(key, suffix)) as temporary:
+        with (
+            suppress(InputError),
+            atomic(self.checkpoint(key, suffix)) as temporary,
+        ):  # a full disk need not end the run
             np.savez(temporary, format=CHECKPOINT_FORMAT, **arrays)
 
     def stored(self, key: str, *suffixes: str) -> Path:
@@ -127,16 +126,25 @@ class Folder(Monitor):
         return arrays
 
     def finish(self, result: Result, output: dict[str, bool], keep_checkpoints: bool = False) -> None:
-        def begin() -> None:
-            write_json({"format": CHECKPOINT_FORMAT}, self._writing)
-
         self.progress("writing the results")
-        store(result, self.path, partial(write_views, result, output), self._force, self._aliases, begin)
+        try:
+            store(result, self.path, partial(write_views, result, output), self._force, self._aliases)
+        except Exception as cause:  # whatever it is, the answer must reach the user
+            error = (
+                cause
+                if isinstance(cause, AcfemError)
+                else InputError(
+                    f"{self.path}: the results could not be written ({type(cause).__name__}: {cause}). "
+                    "Switch off the keys of [output] one by one."
+                )
+            )
+            error.result = result
+            raise error from None
         keep_checkpoints |= result.values.get("tolerance_met") is False
         with writable(self.path):
             for file in (*self._own_files(), *self._checkpoints.glob(f".*.{self.identity}-*")):
                 wanted = keep_checkpoints or file.name.endswith(_KEPT)
-                if not (wanted and file.name.split("-")[0] in self._aliases) or file == self._writing:
+                if not (wanted and file.name.split("-")[0] in self._aliases):
                     file.unlink()
             (self._checkpoints / _BEST).unlink(missing_ok=True)
         with suppress(OSError):

@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+from acfem.formats.files import locked
 from acfem.formats.result_folder import store, versions
 from acfem.results.result import Result
 
@@ -18,7 +19,8 @@ def write_result(
 ) -> None:
     """Write result.json, CSV tables, pictures, report.html and the ParaView series. `force` replaces files."""
     output = {"pictures": pictures, "paraview": paraview, "atoms": atoms}
-    store(result, Path(folder), partial(write_views, result, output), force)
+    with locked(Path(folder)):
+        store(result, Path(folder), partial(write_views, result, output), force)
 
 
 def write_views(result: Result, output: dict[str, bool], folder: Path) -> None:

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from acfem.coupling import Coupling
 from acfem.errors import AcfemError, InputError, SolverError, require_extra
+from acfem.formats.files import locked
 from acfem.model import Problem
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import Result
@@ -53,18 +54,21 @@ def run(
     with blame(path):
         files = input_files(tables, path.parent)
         problem = build_problem(tables, files)
-        if tables["output"]["atoms"] and out is not None:
+        if out is None:
+            return run_study(tables, problem, monitor)
+        if tables["output"]["atoms"]:
             require_extra("ase", "atoms")
-        folder = None if out is None else Folder(Path(out), tables, files, force, monitor)
-        try:
-            result = run_study(tables, problem, folder or monitor)
-        except SolverError as error:
-            if folder is not None and error.result is not None:
-                folder.finish(replace(error.result, scenario=tables), tables["output"], keep_checkpoints=True)
-                error.args = (f"{error} The path so far is in {out}.",)
-            raise
-    if folder is not None:
-        folder.finish(result, tables["output"])
+        with locked(Path(out)):
+            folder = Folder(Path(out), tables, files, force, monitor)
+            try:
+                result = run_study(tables, problem, folder)
+            except SolverError as error:
+                if error.result is not None:
+                    with suppress(InputError):  # the solver's message matters more
+                        folder.finish(replace(error.result, scenario=tables), tables["output"], keep_checkpoints=True)
+                        error.args = (f"{error} The path so far is in {out}.",)
+                raise
+            folder.finish(result, tables["output"])
     return result
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from acfem.errors import AcfemError, InputError
+from acfem.formats.files import locked
 from acfem.formats.result_folder import plain, write_json
 from acfem.formats.text import read_bytes
 from acfem.paths.monitor import SILENT, Monitor
@@ -49,20 +50,30 @@ def sweep(
         scenarios = [checked(_changed(base, point)) for point in points]
         named = [input_files(tables, path.parent) for tables in scenarios]
         files = {name: file for some in named for name, file in some.items()}
-        folder = Folder(Path(out), base | {"sweep": points}, files, force, monitor)
-    contents = {name: (file.name, read_bytes(file)) for name, file in files.items()}
-    outcomes = {k: found for k in range(len(points)) if (found := _recall(folder.stored(str(k), ".json"))) is not None}
-    jobs = {
-        k: Job(scenarios[k], {name: contents[name] for name in named[k]})
-        for k in range(len(points))
-        if k not in outcomes
-    }
-    monitor.progress(f"{len(outcomes)} of {len(points)} points done")
-    for k, outcome in on_cluster(jobs, scheduler) if scheduler else on_processes(jobs, workers):
-        outcomes[k] = outcome
+        with locked(Path(out)):
+            folder = Folder(Path(out), base | {"sweep": points}, files, force, monitor)
+            contents = {name: (file.name, read_bytes(file)) for name, file in files.items()}
+            jobs = [
+                Job(tables, {name: contents[name] for name in some})
+                for tables, some in zip(scenarios, named, strict=True)
+            ]
+            result = _gathered(base, points, _outcomes(jobs, folder, workers, scheduler), paired)
+            folder.finish(result, base["output"], keep_checkpoints=bool(result.failed))
+    return result
+
+
+def _outcomes(jobs: list[Job], folder: Folder, workers: int | None, scheduler: str | None) -> list[Outcome]:
+    done = {k: found for k in range(len(jobs)) if (found := _recall(folder.stored(str(k), ".json"))) is not None}
+    left = {k: job for k, job in enumerate(jobs) if k not in done}
+    folder.progress(f"{len(done)} of {len(jobs)} points done")
+    for k, outcome in on_cluster(left, scheduler, folder) if scheduler else on_processes(left, workers):
+        done[k] = outcome
         write_json({"format": CHECKPOINT_FORMAT} | outcome, folder.checkpoint(str(k), ".json"))
-        monitor.progress(f"{len(outcomes)} of {len(points)} points done")
-    ordered = [outcomes[k] for k in range(len(points))]
+        folder.progress(f"{len(done)} of {len(jobs)} points done")
+    return [done[k] for k in range(len(jobs))]
+
+
+def _gathered(base: Scenario, points: list[dict[str, Any]], ordered: list[Outcome], paired: bool) -> Result:
     table = _table(
         [point | outcome.get("values", {}) | _remarks(outcome) for point, outcome in zip(points, ordered, strict=True)]
     )
@@ -72,7 +83,12 @@ def sweep(
         if "error" in outcome
     )
     answer = ANSWERS.get(base["study"]["kind"])
-    values: dict[str, Any] = {"points": len(points), "failed": len(failures), "varied": list(vary), "paired": paired}
+    values: dict[str, Any] = {
+        "points": len(points),
+        "failed": len(failures),
+        "varied": list(points[0]),
+        "paired": paired,
+    }
     values["answer"] = answer if answer in table and table[answer].dtype.kind == "f" else None
     missed = tuple(
         f"{point} did not meet its tolerance."
@@ -82,9 +98,7 @@ def sweep(
     units: dict[str, str] = next((outcome["values"].get("units", {}) for outcome in ordered if "values" in outcome), {})
     quantity = "energy" if answer == "relaxation_energy" else "stress" if "stress" in base["load"] else ""
     values["units"] = {"answer": units.get(quantity, "")}
-    result = Result("sweep", values, {"sweep": table}, None, failures + missed, base)
-    folder.finish(result, base["output"], keep_checkpoints=bool(failures))
-    return result
+    return Result("sweep", values, {"sweep": table}, None, failures + missed, base)
 
 
 def _points(vary: Mapping[str, Sequence[Any]], paired: bool) -> list[dict[str, Any]]:

@@ -3,23 +3,29 @@
 import multiprocessing
 import os
 import signal
+import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from acfem.errors import AcfemError, InputError, require_extra
 from acfem.formats.result_folder import plain
-from acfem.linalg.factor import cores
-from acfem.paths.monitor import SILENT
+from acfem.machine import cores
+from acfem.paths.monitor import SILENT, Monitor
 from acfem.runs.run import run_study
 from acfem.scenario.build import build_problem
 from acfem.scenario.reading import Scenario
+from acfem.version import __version__
 
+_LOOK = 1.0  # seconds between looks at a cluster's workers
+_MOST_WAIT = 300.0  # seconds without any; workers that a batch job starts come within that
 Outcome = dict[str, Any]  # "values" and "warnings", or "error"
 
 
@@ -89,7 +95,7 @@ def on_processes(jobs: dict[int, Job], workers: int | None) -> Iterator[tuple[in
             process.kill()
 
 
-def on_cluster(jobs: dict[int, Job], scheduler: str) -> Iterator[tuple[int, Outcome]]:
+def on_cluster(jobs: dict[int, Job], scheduler: str, monitor: Monitor) -> Iterator[tuple[int, Outcome]]:
     """The scheduler gives the points of a lost worker to the others."""
     distributed = require_extra("distributed", "cluster")
     try:
@@ -98,11 +104,40 @@ def on_cluster(jobs: dict[int, Job], scheduler: str) -> Iterator[tuple[int, Outc
         raise InputError(
             f"--scheduler: no Dask scheduler answers at '{scheduler}' ({error}). Check the address."
         ) from None
-    with client:
-        futures = {client.submit(solve, job, pure=False): k for k, job in jobs.items()}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = {"error": f"the cluster lost this point ({type(error).__name__}: {error})"}
-            yield futures[future], outcome
+    version = __version__
+
+    def checked(job: Job) -> Outcome:
+        """A local function travels with its code, so a worker of any version runs this one."""
+        theirs = sys.modules["acfem"].__version__
+        return solve(job) if theirs == version else {"version": theirs}
+
+    with client, client.as_current():
+        futures = {client.submit(checked, job, pure=False): k for k, job in jobs.items()}
+        staffed = time.monotonic()
+        while futures:
+            with suppress(TimeoutError):
+                distributed.wait(list(futures), _LOOK, "FIRST_COMPLETED")
+            if client.nthreads():
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed > _MOST_WAIT:
+                raise InputError(
+                    f"--scheduler: '{scheduler}' has had no worker for {_MOST_WAIT:g} s. Start some with "
+                    f"`dask worker {scheduler}`; the same command then goes on."
+                )
+            else:
+                monitor.progress(f"waiting for a worker to join {scheduler}")
+            for future in [future for future in futures if future.done()]:
+                yield futures.pop(future), _outcome(future)
+
+
+def _outcome(future: Any) -> Outcome:
+    try:
+        outcome: Outcome = future.result()
+    except Exception as error:
+        return {"error": f"the cluster lost this point ({type(error).__name__}: {error})"}
+    if "version" in outcome:
+        raise InputError(
+            f"--scheduler: a worker has acfem {outcome['version']}, and this is {__version__}. Install the same "
+            "version on every machine; the same command then goes on."
+        )
+    return outcome

@@ -4,17 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from acfem.coupling import METHODS, Blended, Coupling, Reconstructed
+from acfem.coupling import Coupling
 from acfem.errors import InputError, unknown
 from acfem.formats.eam_file import find_eam, read_eam
 from acfem.geometry import Defect, Domain
 from acfem.lattice import Lattice, bcc, chain, fcc, triangular
-from acfem.loading import DeadLoad, Load
+from acfem.loading import Load
 from acfem.model import Problem
-from acfem.potentials import Potential, abilities_of, metal
+from acfem.potentials import Potential, abilities_of, metal, stress_free
 from acfem.scenario.kinds import DEFECTS, POTENTIALS
 from acfem.scenario.reading import Scenario
-from acfem.studies.bulk import stress_free
 
 Files = dict[str, Path]
 
@@ -34,8 +33,7 @@ def input_files(scenario: Scenario, folder: Path) -> Files:
 def build_problem(scenario: Scenario, files: Files) -> Problem:
     potential = _potential(scenario["potential"], files)
     lattice = _lattice(scenario["lattice"], potential, scenario["potential"]["kind"] == "eam")
-    keys = scenario["load"]
-    load = Load(**keys | {"force": DeadLoad(**keys["force"]) if "force" in keys else None})
+    load = Load(**scenario["load"])
     F = load.path(lattice, potential).start.F
     mesh = scenario["domain"]["mesh"]
     if mesh in files:
@@ -46,9 +44,11 @@ def build_problem(scenario: Scenario, files: Files) -> Problem:
     defects: list[Defect] = []
     for keys in scenario["defects"]:
         if keys["kind"] == "atoms":
-            from acfem.formats.atoms import read_defects
+            from acfem.formats.pieces import read_defects
 
-            defects += read_defects(files[keys["file"]], lattice, F, next(iter(abilities_of(potential).elements), None))
+            defects += read_defects(
+                files[keys["file"]], lattice, F, next(iter(abilities_of(potential).elements), None), keys.get("types")
+            )
         else:
             defects.append(DEFECTS[keys["kind"]](**options(keys)))
     problem = Problem(lattice, potential, domain, None, load, defects)
@@ -89,25 +89,7 @@ def _lattice(keys: dict[str, Any], potential: Potential, is_metal: bool) -> Latt
 
 
 def _coupling(keys: dict[str, Any], problem: Problem, grown: bool) -> Coupling | None:
-    common = {key: keys[key] for key in ("kappa", "penalty", "mismatch") if key in keys}
-    extra = sorted(set(keys) - {"method", *common})
     if keys == {"penalty": "full", "mismatch": 0}:
         return None
     default = (problem.sized(None, 1) if grown else problem).chosen
-    name = keys.get("method", default.name)
-    common.setdefault("kappa", 0.0 if "method" in keys else default.kappa)
-    if name not in (*METHODS, "reconstruction"):
-        raise unknown("coupling.method", name, [*METHODS, "reconstruction"])
-    takes = {
-        "bqce": ["blend"],
-        "bgfc": ["blend"],
-        "grac": ["lambdas"],
-        "reconstruction": ["matrices", "weights"],
-    }.get(name, [])
-    if stray := [key for key in extra if key not in takes]:
-        raise InputError(f"coupling.{stray[0]}: the method '{name}' does not take it. Remove it.")
-    if name == "reconstruction":
-        return Coupling(Reconstructed(keys.get("weights", [1.0]), keys.get("matrices", [])), **common)
-    if extra:
-        name = Reconstructed.grac(keys["lambdas"]) if name == "grac" else Blended(name == "bgfc", keys["blend"])
-    return Coupling(name, **common)
+    return Coupling(**keys if "method" in keys else {"method": default.name, "kappa": default.kappa} | keys)

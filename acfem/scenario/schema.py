@@ -68,6 +68,7 @@ class DomainKeys(Section):
 
 class AtomsKeys(Kind):
     file: str
+    types: list[str] | dict[str, str] | None = None
 
 
 class CouplingKeys(Section):

@@ -43,9 +43,11 @@ def balanced(system: System, state: State, u: Array, tolerance: float = 1e-12) -
 
 @contextmanager
 def reporting_breakdown() -> Iterator[None]:
-    """Turns the errors that numbers without meaning cause in a library into a message."""
+    """Turns the errors that a library raises for meaningless numbers, or for lack of memory, into a message."""
     try:
         yield
+    except MemoryError:
+        raise SolverError("the machine ran out of memory. Use a smaller domain.core or domain.radius.") from None
     except (np.linalg.LinAlgError, OverflowError) as error:
         raise SolverError(
             f"the numbers broke down ({error}). Check the potential's parameters, lattice.spacing and the load."

@@ -16,7 +16,7 @@ from acfem.dimensions import DIMENSIONS
 from acfem.geometry import periodic_box
 from acfem.geometry.periodic import LEAST_PERIOD
 from acfem.lattice import Lattice
-from acfem.potentials import Potential, bonds_at, homogeneous
+from acfem.potentials import Potential, bonds_at, homogeneous, spaced
 from acfem.stability.search import zoom
 
 
@@ -44,6 +44,7 @@ class BlochAnalysis:
     """The perfect crystal at the deformation F, by default undeformed."""
 
     def __init__(self, lattice: Lattice, potential: Potential, F: Array | float | None = None) -> None:
+        lattice = spaced(lattice, potential)
         F = lattice.identity if F is None else np.asarray(F, float)
         self.F = F * lattice.identity if F.ndim == 0 else np.atleast_2d(F)
         self.lattice, self.bonds = lattice, bonds_at(potential, lattice, self.F)

@@ -13,6 +13,7 @@ from acfem.model import Model, Problem
 from acfem.paths.homogeneous import bloch, flat
 from acfem.potentials import check_derivatives, homogeneous
 from acfem.potentials.checks import DerivativeCheck, difference_error
+from acfem.results.describe import census
 from acfem.results.result import Result
 from acfem.results.tables import table_of
 from acfem.results.warnings import review
@@ -95,7 +96,7 @@ def check(problem: Problem) -> Result:
         rows.append(("energy patch test", energy, energy < 1e-9, "excess energy at a random F, in site energies"))
         rows.append(("force patch test", ghosts[1], ghosts[1] < rounding, "largest ghost force at a random F"))
         rows.append(("ghost force", ghosts[0], ghosts[0] < rounding, "largest ghost force at load.base"))
-        values = {"method": model.coupling.name, "dofs": model.size, "ghost_force": ghosts[0]}
+        values = census(model) | {"method": model.coupling.name, "dofs": model.size, "ghost_force": ghosts[0]}
     constants = {"lattice": analysis.atomistic.gamma, "Cauchy-Born": analysis.cauchy_born.gamma}
     if problem.chosen.has_interface and lattice.dim < 3 and not isinstance(problem.chosen.function, Blended):
         constants["flat interface"] = flat(problem, F).mode.gamma

@@ -16,6 +16,7 @@ from acfem.paths.checkpoints import nested, pack, part, unpack
 from acfem.paths.monitor import Arrays, Monitor
 from acfem.paths.solution import Solution
 from acfem.solvers import UnstableStart
+from acfem.solvers.system import reporting_breakdown
 from acfem.trust.budget import Allowance
 from acfem.trust.sizes import first_model, next_model, order, widened
 
@@ -121,7 +122,8 @@ def refine(
             break
         began = now()
         try:
-            solution = solve(sized, ladder.solutions[-1] if ladder.solutions else None)
+            with reporting_breakdown():
+                solution = solve(sized, ladder.solutions[-1] if ladder.solutions else None)
         except (SolverError, OutOfTime) as error:
             if isinstance(error, UnstableStart) and attempt < _SMALL_CORES:
                 sized = next_model(sized)

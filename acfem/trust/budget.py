@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from acfem.clock import now
-from acfem.model.limits import machine_memory
+from acfem.machine import machine_memory
 
 _LEAST_SECONDS = 5.0  # before a study is stopped, so that even the smallest budget gives a small problem an answer
 _MEMORY_SHARE = 0.5  # of the machine's, by default

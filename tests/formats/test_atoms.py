@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from ase.build import bulk
 from ase.io import read, write
-from models import tungsten_crack
+from models import setfl_text, tungsten_crack
 from peers import POTENTIALS, energy_and_forces, lammps_with
 
 import acfem
@@ -49,3 +49,15 @@ def test_a_defect_core_is_read_from_ase(through, removed, tmp_path):
     assert np.allclose(lattice.positions(np.subtract(interstitial.position, site)), [1.8075, 0, 0], atol=0.15)
     with pytest.raises(acfem.InputError, match="lie on the lattice"):
         acfem.read_defects(atoms, acfem.bcc(2.87))
+
+
+def test_elements_with_labels_of_their_own_are_written(tmp_path):
+    (tmp_path / "t.eam.alloy").write_text(setfl_text().replace("2 Cu Ni", "2 Cu1 Cu2"))
+    potential = acfem.read_eam(tmp_path / "t.eam.alloy", "Cu1")
+    problem = acfem.Problem(
+        acfem.triangular(), potential, acfem.Domain(radius=3), defects=[acfem.Impurity([0, 0], "Cu2")]
+    )
+    acfem.write_result(acfem.relax(problem), tmp_path / "out", pictures=False, atoms=True)
+    atoms, data = read(tmp_path / "out" / "atoms.extxyz"), read(tmp_path / "out" / "atoms.data", format="lammps-data")
+    assert set(atoms.symbols) == set(data.symbols) == {"Cu"} and np.sum(atoms.arrays["label"] == "Cu2") == 1
+    assert np.array_equal(data.arrays["type"] == 2, atoms.arrays["label"] == "Cu2")

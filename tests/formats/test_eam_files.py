@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import setfl_text
-from peers import POTENTIALS
+from peers import POTENTIALS, cubic_cells, energy_and_forces, lammps_with
 
 import acfem
 
@@ -73,7 +73,7 @@ def without_line(number):
         (CLEAN.replace("2 Cu Ni", "3 Cu Ni"), "line 4: .* found '3' and 2 names"),
         (CLEAN.replace("40 7.69", "30 7.69"), r"line \d+: expected"),
         (CLEAN.replace("2.000000000000e+01", "2,0"), "line 15: '2,0' .* comma"),
-        (CLEAN.replace("2.000000000000e+01", "NaN"), "line 15: 'NaN'"),
+        (CLEAN.replace(CLEAN.split("\n")[18].split()[0], "NaN"), "line 19: 'NaN'"),
         (CLEAN.replace("2.000000000000e+01 ", ""), "line .* expected 40 values, found 39"),
         (CLEAN.replace(".", ","), "comma"),
         (CLEAN + "1 2 3 4 5\n", "line 64: expected 0 values after the last table, found 5"),
@@ -110,3 +110,78 @@ def test_a_mutated_table_gives_a_result_or_a_clear_error(tmp_path_factory, data)
         assert "\n" not in str(error) and len(str(error)) > 20
     else:
         assert np.isfinite(result.energy_per_atom)
+
+
+def second_moment(well=0.0, header="29 63.546 3.6 fcc", element="Cu", unit=1.0, title="made up", first=None):
+    """A smooth made-up metal. `well` digs a second one into its embedding energy, at a high density."""
+    r, rho = np.linspace(0, 5, 400), np.linspace(0, 80, 400)
+    taper = np.clip(1 - (r / 5) ** 4, 0, 1) ** 3
+    embedding = -1.224 * np.sqrt(rho) - well * np.exp(-(((rho - 28) / 4) ** 2))
+    density, r_phi = np.exp(-4.556 * (r / 2.556 - 1)) * taper, r * 0.171 * np.exp(-10.96 * (r / 2.556 - 1)) * taper
+    tables = [[f"{value:.12e}" for value in table] for table in (unit * embedding, density, unit * r_phi)]
+    for table in tables if first else ():
+        table[0] = first if table is not tables[0] or first == "NaN" else table[0]
+    head = [title, "for tests", "only", f"1 {element}", f"400 {rho[1]!s} 400 {r[1]!s} 5.0", header]
+    return "\n".join([*head, *(" ".join(table[k : k + 5]) for table in tables for k in range(0, 400, 5))]) + "\n"
+
+
+def lattice_of(content, folder, name="t.eam.alloy"):
+    return acfem.bulk(acfem.fcc(), read(content, folder, None, name))
+
+
+@pytest.mark.parametrize(
+    ("header", "element"), [("29 63.546 3.6 fcc", "Cu"), ("29 63.546 0 fcc", "Cu"), ("0 1 0 none", "Q")]
+)
+def test_the_physical_well_is_taken_and_a_deeper_one_mentioned(header, element, tmp_path):
+    plain, dug = (lattice_of(second_moment(well, header, element), tmp_path) for well in (0, 8))
+    assert dug.lattice_constant == pytest.approx(plain.lattice_constant, abs=1e-4) and not plain.warnings
+    assert any("deeper energy well at a spacing of" in text for text in dug.warnings)
+
+
+def test_real_units_are_converted_as_lammps_converts_them(tmp_path):
+    found = lattice_of(second_moment(unit=23.060549, title="DATE: 2026-01-01 UNITS: real"), tmp_path)
+    a = found.lattice_constant
+    with lammps_with(tmp_path / "t.eam.alloy", ["Cu"], a * cubic_cells(1), a * np.eye(3), [True] * 3) as lmp:
+        assert found.energy_per_atom == pytest.approx(energy_and_forces(lmp)[0] / 4, abs=1e-5)
+    with pytest.raises(acfem.InputError, match="line 1: its units are 'si'"):
+        lattice_of(second_moment(title="UNITS: si"), tmp_path)
+
+
+def test_real_units_in_a_funcfl_file(tmp_path):
+    text = "UNITS: real\n" + (POTENTIALS / "Ni_u3.eam").read_text().partition("\n")[2]
+    real, metal = (
+        acfem.bulk(acfem.fcc(3.52), p) for p in (read(text, tmp_path, None, "Ni.eam"), acfem.read_eam("Ni_u3.eam"))
+    )
+    assert real.energy_per_atom == pytest.approx(metal.energy_per_atom / 23.060549)
+
+
+@pytest.mark.parametrize("first", ["INF", "-inf", "NaN", "Infinity", "1.#INF00", "-nan(ind)", "**********", "1e100"])
+def test_anything_may_stand_where_no_atom_goes(first, tmp_path):
+    found, clean = (lattice_of(second_moment(first=word), tmp_path) for word in (first, None))
+    assert (found.lattice_constant, found.c44) == pytest.approx((clean.lattice_constant, clean.c44), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "comments",
+    [
+        "1 2 3 4 5\n29 63.5 3.6 fcc\n500 0.1 500 0.01 5.0",
+        "old header:\n1 Al\n500 0.1 500 0.01 5.0",
+        "a\0\0\n\f\n# ;'\"",
+    ],
+)
+def test_comment_lines_may_hold_anything(comments, tmp_path):
+    found = read(CLEAN.replace("made-up functions\nfor tests\nonly", comments), tmp_path)
+    assert np.array_equal(found.r_phi, read(CLEAN, tmp_path).r_phi)
+
+
+@pytest.mark.parametrize("name", ["CuNi.fsu.eam.alloy", "my.fs.copy", "CuNi.eam.fs"])
+def test_the_name_does_not_decide_the_format(name, tmp_path):
+    assert np.array_equal(read(CLEAN, tmp_path, name=name).density, read(CLEAN, tmp_path).density)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("Ni.adp", "an ADP"), ("AlCu.adp", "an ADP"), ("library.meam", "a MEAM"), ("Ni.meam", "a MEAM")]
+)
+def test_other_styles_are_named_under_any_name(name, kind, tmp_path):
+    with pytest.raises(acfem.InputError, match=f"this is {kind} file"):
+        read((POTENTIALS / name).read_bytes(), tmp_path, None, "potential.txt")

@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from models import PLATE, cli, example, relaxed
+from models import PLATE, cli, example, relaxed, vacancy
 
 import acfem
 from acfem import read_mesh
@@ -65,3 +67,75 @@ def test_damaged_mesh_files(change, message, tmp_path):
     (path := tmp_path / "bad.msh").write_text(change(PLATE.read_text()))
     with pytest.raises(acfem.InputError, match=message):
         read_mesh(path)
+
+
+HOLED = """
+SetFactory("Built-in");
+For k In {0:5}
+  Point(k + 1) = {8 * Cos(k * Pi / 3), 8 * Sin(k * Pi / 3), 0, 1};
+EndFor
+Point(7) = {30, 0, 0, 8}; Point(8) = {0, 30, 0, 8}; Point(9) = {-30, 0, 0, 8}; Point(10) = {0, -30, 0, 8};
+For k In {1:6}
+  Line(k) = {k, k % 6 + 1};
+EndFor
+Transfinite Curve{1:6} = 9;
+Line(7) = {1, 7}; Line(8) = {7, 8}; Line(9) = {8, 9}; Line(10) = {9, 4}; Line(11) = {7, 10}; Line(12) = {10, 9};
+Curve Loop(1) = {7, 8, 9, 10, -3, -2, -1}; Plane Surface(1) = {1};
+Curve Loop(2) = {7, 11, 12, 10, 4, 5, 6}; Plane Surface(2) = {2};
+"""  # its two halves wind opposite ways
+
+
+def gmsh_file(path, version=4.1, groups=(), parts=0, **options):
+    gmsh = pytest.importorskip("gmsh", exc_type=(ImportError, OSError))
+    path.with_suffix(".geo").write_text(HOLED)
+    gmsh.initialize(interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.open(str(path.with_suffix(".geo")))
+        for name, surfaces in groups:
+            gmsh.model.addPhysicalGroup(2, surfaces, name=name)
+        for name, value in ({"MshFileVersion": version} | options).items():
+            gmsh.option.setNumber(f"Mesh.{name}", value)
+        gmsh.model.mesh.generate(2)
+        if parts:
+            gmsh.model.mesh.partition(parts)
+        gmsh.write(str(path))
+    finally:
+        gmsh.finalize()
+    return path
+
+
+@pytest.mark.parametrize("binary", [0, 1])
+@pytest.mark.parametrize("version", [2.2, 4.1])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"groups": [("upper", [1])], "SaveAll": 1},
+        {"parts": 3},
+        {"parts": 2, "PartitionCreateGhostCells": 1},
+        {"SaveParametric": 1},
+        {"groups": [("Al's #1 // métal $5 \\", [1, 2])]},
+        {"groups": [("both", [1, 2]), ("upper", [1])]},
+    ],
+    ids=["save-all", "partitioned", "ghosts", "parametric", "odd-name", "two-groups"],
+)
+def test_whatever_gmsh_saves_is_the_same_mesh(options, version, binary, tmp_path):
+    def cells(path):
+        mesh = vacancy("grac", None, 5, mesh=read_mesh(path)).model().geometry.mesh
+        return sorted(np.round(mesh.nodes[mesh.cells].mean(axis=1), 6).tolist())
+
+    assert cells(gmsh_file(tmp_path / "a.msh", version, Binary=binary, **options)) == cells(
+        gmsh_file(tmp_path / "b.msh")
+    )
+
+
+def test_other_elements_are_named(tmp_path):
+    for options, name in (({"RecombineAll": 1}, "quadrilateral"), ({"ElementOrder": 2}, "second-order")):
+        with pytest.raises(acfem.InputError, match=f"it has {name} elements"):
+            read_mesh(gmsh_file(tmp_path / "a.msh", **options))
+
+
+def test_a_mesh_off_the_lattice_is_refused():
+    mesh = read_mesh(PLATE)
+    with pytest.raises(acfem.InputError, match="no node lies on a lattice site"):
+        relaxed(replace(mesh, points=mesh.points + 0.123))

@@ -38,7 +38,8 @@ def overlapping(mesh):
     [
         (inverted, 6, r"at \(.+\), element \d+ is inverted"),
         (overlapping, 6, r"at \(4.+\), elements overlap"),
-        (lambda mesh: replace(mesh, points=1.03 * mesh.points), 6, r"at \(.+\), the mesh does not fit"),
+        (lambda mesh: replace(mesh, points=1.03 * mesh.points), 6, r"no node lies on a lattice site"),
+        (lambda mesh: replace(mesh, points=mesh.points * [1.03, 1, 1]), 6, r"at \(.+\), the mesh does not fit"),
         (lambda mesh: mesh, 8, r"at \(.+\), a lattice site .* is not a node"),
     ],
 )

@@ -3,6 +3,7 @@ import pytest
 from models import vacancy
 
 import acfem
+from acfem.geometry.graded import graded_mesh
 from acfem.geometry.mesh import lattice_cells, signed_volumes
 from acfem.geometry.sites import Region
 
@@ -24,3 +25,15 @@ def test_a_region_around_a_row_is_an_elongated_hexagon():
 def test_graded_meshes_fill_the_hexagon_exactly(radius):
     mesh = vacancy("grac", radius, 5).model().geometry.mesh
     assert np.abs(signed_volumes(mesh.nodes, mesh.cells)).sum() == 6 * radius**2
+
+
+@pytest.mark.parametrize(
+    ("lattice", "radius"), [(acfem.fcc(columns=True), 1e6), (acfem.bcc(columns=True), 1e6), (acfem.fcc(), 1e4)]
+)
+def test_the_core_has_the_cells_of_the_lattice_at_the_largest_radius(lattice, radius):
+    mesh = graded_mesh(Region(lattice, np.zeros((1, lattice.dim), int)), radius, 4, 2, 1.5)
+    inner = lattice.distance(mesh.nodes) <= 4
+    own, found = lattice_cells(lattice, mesh.nodes), mesh.cells
+    assert {frozenset(cell) for cell in own[inner[own].all(axis=1)].tolist()} == {
+        frozenset(cell) for cell in found[inner[found].all(axis=1)].tolist()
+    }

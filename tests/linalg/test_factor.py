@@ -46,3 +46,13 @@ def test_the_lowest_modes_match_a_dense_solver_with_degenerate_pairs(stretch):
     expected = dense_eigenvalues(problem.model())[:6]
     assert np.abs(np.diff(expected)).min() < 1e-9
     assert acfem.stability_constant(problem, modes=6).gammas == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_lack_of_memory_is_not_taken_for_an_instability(monkeypatch):
+    def exhausted(*arguments, **options):
+        raise RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()")
+
+    monkeypatch.setenv("ACFEM_SOLVER", "superlu")
+    monkeypatch.setattr("acfem.linalg.factor.splu", exhausted)
+    with pytest.raises(acfem.SolverError, match="out of memory"):
+        acfem.critical_load(hexagon(1, -0.5, Coupling("grac"), 9))

@@ -1,7 +1,11 @@
+import inspect
+from dataclasses import replace
+
 import pytest
-from models import crack, vacancy
+from models import TOY_EAM, crack, vacancy
 
 import acfem
+from acfem.scenario.schema import SECTIONS
 
 
 @pytest.mark.parametrize(
@@ -23,3 +27,33 @@ def test_impossible_models_are_refused(problem, message, monkeypatch):
     monkeypatch.setattr("acfem.model.limits.machine_memory", lambda: 8e9)
     with pytest.raises(acfem.InputError, match=message):
         problem.model()
+
+
+@pytest.mark.parametrize("lattice", [acfem.fcc(), acfem.fcc(spacing="relaxed", columns=True)])
+def test_a_metal_gets_its_relaxed_spacing_as_in_a_scenario(lattice):
+    copper = acfem.metal("Cu")
+    spacings = [
+        acfem.Problem(lattice, copper).lattice.spacing,
+        acfem.bulk(lattice, copper).lattice_constant,
+        acfem.BlochAnalysis(lattice, copper).lattice.spacing,
+    ]
+    assert spacings == pytest.approx([3.615] * 3, abs=1e-4)
+
+
+def test_a_model_potential_keeps_a_spacing_of_one_unless_asked():
+    assert acfem.Problem(acfem.triangular(), TOY_EAM).lattice.spacing == acfem.fcc().spacing == 1
+    assert acfem.Problem(acfem.triangular("relaxed"), TOY_EAM).lattice.spacing == pytest.approx(0.98380467, abs=1e-7)
+
+
+def test_a_spacing_that_no_metal_has_is_refused():
+    with pytest.raises(acfem.InputError, match="closer than any"):
+        acfem.bulk(acfem.fcc(1), acfem.metal("Cu"))
+    with pytest.raises(acfem.InputError, match='a number or "relaxed"'):
+        acfem.fcc("auto")
+
+
+def test_the_keys_of_a_scenario_are_the_arguments_in_python():
+    assert acfem.Coupling("bgfc", blend=0.5) == replace(acfem.Coupling(acfem.Blended(True, 0.5), 1), kappa=0.0)
+    assert acfem.Load(force={"alpha": 1.5, "beta": 0.1}).force == acfem.DeadLoad(1.5, 0.1)
+    for table, kind in (("coupling", acfem.Coupling), ("load", acfem.Load), ("domain", acfem.Domain)):
+        assert set(SECTIONS[table].model_fields) <= set(inspect.signature(kind).parameters)

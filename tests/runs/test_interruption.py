@@ -8,7 +8,7 @@ import time
 from contextlib import ExitStack
 
 import pytest
-from models import NUMBERS_ONLY, cli, command, example, setfl_text
+from models import NUMBERS_ONLY, cli, command, example, saved_scenario, setfl_text
 
 import acfem
 
@@ -138,3 +138,27 @@ def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path):
     assert len(found) == 12 and float(found[10]["relaxation_energy"]) == pytest.approx(
         acfem.run(scenario).relaxation_energy, rel=1e-9
     )
+
+
+def test_a_cluster_without_workers_or_with_another_version_is_not_waited_for(tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    class Log(acfem.Monitor):
+        last = ""
+
+        def progress(self, text):
+            self.last = text
+
+    scenario, log = saved_scenario(HEXAGON, tmp_path), Log()
+    with LocalCluster(
+        n_workers=0, processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None
+    ) as cluster:
+        arguments = {"vary": {"coupling.kappa": [0]}, "out": tmp_path / "out", "scheduler": cluster.scheduler_address}
+        with monkeypatch.context() as patch, pytest.raises(acfem.InputError, match=r"no worker.*dask worker"):
+            patch.setattr("acfem.runs.workers._MOST_WAIT", 1.5)
+            acfem.sweep(scenario, **arguments, monitor=log)
+        assert log.last.startswith("waiting for a worker")
+        cluster.scale(1)
+        monkeypatch.setattr(acfem, "__version__", "1.0.0")  # which the worker, in this process, reports
+        with pytest.raises(acfem.InputError, match=r"a worker has acfem 1\.0\.0"):
+            acfem.sweep(scenario, **arguments)

@@ -1,0 +1,107 @@
+"""Reads a file of atoms through ASE. The format is told from the content, and no type is taken for an element."""
+
+import re
+import tempfile
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.errors import InputError, require_extra
+from acfem.formats.text import comma_hint, plain_numbers, read_bytes, read_text
+from acfem.potentials.elements import SYMBOLS
+
+Types = Sequence[str] | Mapping[int, str] | Mapping[str, str]
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_VECTOR = rf"[ \t]*{_NUMBER}(?:[ \t]+{_NUMBER}){{2}}.*\n"
+_VASP_HEAD = rf"\A.*\n[ \t]*{_NUMBER}.*\n(?:{_VECTOR}){{3}}"
+_SIGNS = {  # the first that a file's text shows gives its format
+    "lammps-dump-text": r"(?m)^ITEM: ATOMS",
+    "lammps-data": r"(?ms)^\s*\d+\s+atoms\b.*^\s*Atoms\b",
+    "vasp-xdatcar": _VASP_HEAD + r"(?:.*\n){2}\s*Direct configuration",
+    "vasp": _VASP_HEAD + r"(?:.*\n){1,3}\s*[CcDdKk]",
+    "extxyz": r"\A\s*\d+[ \t]*\n",
+}
+_TRAJECTORY = (b"- of Ulm", b"AFFormat")
+_SAME_MASS = 2e-3  # relatively; it tells cobalt from nickel, and hydrogen from a stand-in mass of 1
+
+
+def labelled_atoms(source: Any, host: str | None, types: Types | None) -> tuple[str, Any, Array]:
+    """The source's name for messages, its `ase.Atoms`, and the element of each."""
+    if isinstance(source, str | Path):
+        name, (atoms, numbered) = str(source), _read(Path(source))
+    else:  # ASE keeps the types of a file that had no elements, and makes atomic numbers of them
+        name, atoms = "defects", source
+        numbered = "type" in atoms.arrays and np.array_equal(atoms.numbers, atoms.arrays["type"])
+    symbols = np.array(atoms.get_chemical_symbols())
+    if types is None and not numbered and atoms.numbers.all():
+        return name, atoms, symbols
+    kinds = np.asarray(atoms.arrays.get("type", np.maximum(atoms.numbers, 1)), int)
+    used = np.unique(kinds).tolist()
+    if types is not None:
+        if not numbered and "type" not in atoms.arrays:
+            raise InputError(f"{name}: it names its elements itself. Remove defects.types.")
+        items = types.items() if isinstance(types, Mapping) else enumerate(types, 1)
+        names = {str(kind): label for kind, label in items}
+        if lacking := [kind for kind in used if str(kind) not in names]:
+            raise InputError(f"{name}: defects.types has no element for its atom type {lacking[0]}. Add one.")
+        return name, atoms, np.array([names[str(kind)] for kind in kinds.tolist()])
+    if len(used) <= 1:
+        return name, atoms, np.full(len(atoms), host or "X")
+    if (by_mass := _by_mass(atoms)) is not None:
+        return name, atoms, by_mass
+    example = ", ".join(f'"{label}"' for label in [host or "Cu", *["..."] * (min(max(used), 4) - 1)])
+    raise InputError(
+        f"{name}: it has the atom types {', '.join(map(str, used[:9]))}, and does not say which elements they are. "
+        f"Give them in order, as in defects.types = [{example}]."
+    )
+
+
+def _by_mass(atoms: Any) -> Array | None:
+    """The elements, if the file has masses and each is an element's."""
+    if not atoms.has("masses"):
+        return None
+    known = require_extra("ase.data", "atoms").atomic_masses[1 : len(SYMBOLS)]
+    masses, which = np.unique(atoms.get_masses(), return_inverse=True)
+    misfit = np.abs(masses[:, None] / known - 1)
+    return np.array(SYMBOLS[1:])[misfit.argmin(axis=1)][which] if misfit.min(axis=1).max() < _SAME_MASS else None
+
+
+def _read(path: Path) -> tuple[Any, bool]:
+    """The last frame, and whether its atoms are numbered by type in place of being named."""
+    read, data, kind, numbered = require_extra("ase.io", "atoms").read, read_bytes(path), "traj", False
+    if not data.startswith(_TRAJECTORY):
+        text = plain_numbers(read_text(path)).rstrip() + "\n"
+        kind = next((name for name, sign in _SIGNS.items() if re.search(sign, text[:200_000])), "")
+        text, numbered = _with_stand_ins(kind, text)
+        data = text.encode()
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        (copy := Path(folder, path.name.removesuffix(".gz").lower())).write_bytes(data)
+        try:
+            return read(copy, format=kind or None, do_not_split_by_at_sign=True), numbered
+        except Exception as error:  # ASE fails in many ways on a damaged file
+            cause = str(error)[:100] or type(error).__name__
+            hint = comma_hint(data[:2000].decode("latin-1"))
+            raise InputError(
+                f"{path}: ASE cannot read it{f' as {kind}' * bool(kind)} ({cause}). Save it as extended XYZ.{hint}"
+            ) from None
+
+
+def _with_stand_ins(kind: str, text: str) -> tuple[str, bool]:
+    """Where a file numbers its atoms and ASE wants names, type k gets the element of atomic number k."""
+    if kind == "lammps-data":
+        return text, not re.search(r"(?m)^\s*Atom Type Labels", text)
+    if kind == "lammps-dump-text":
+        return text, not re.search(r"(?m)^ITEM: ATOMS.*\s(element\b|type\b.*\n.*\s[A-Z][a-z]?\s)", text)
+    if kind == "vasp" and (counts := re.match(f"({_VASP_HEAD})([ \\t\\d]+)\\n", text)):  # VASP 4 has no line of names
+        title, count = text.partition("\n")[0].split(), len(counts[2].split())
+        named = len(title) >= count and all(word in SYMBOLS for word in title[:count])
+        names = title[:count] if named else SYMBOLS[1 : count + 1]
+        return f"{counts[1]}{' '.join(names)}\n{text[len(counts[1]) :]}", not named
+    if kind == "extxyz" and re.match(r"\s*\d+\s*?\n(?!.*Properties=(?!species)).*\n\s*\d+\s", text):
+        row = rf"(?m)^[ \t]*(\d\d?)(?=[ \t]+{_NUMBER}[ \t]+{_NUMBER}[ \t]+{_NUMBER})"
+        return re.sub(row, lambda found: SYMBOLS[int(found[1]) % len(SYMBOLS)], text), True
+    return text, False
