@@ -25,8 +25,8 @@ bench: .venv/test-ready
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 validate: .venv/test-ready
-	$(BIN)/python benchmarks/validate.py verdicts
-	$(BIN)/python benchmarks/validate.py estimates
+	$(BIN)/python benchmarks/verdicts.py
+	$(BIN)/python benchmarks/estimates.py
 	$(BIN)/python benchmarks/survey.py
 
 $(BIN)/python:

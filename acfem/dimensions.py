@@ -1,7 +1,19 @@
 """All that differs between one, two and three dimensions."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Schedule(NamedTuple):
+    """The sequence of models that meets a tolerance."""
+
+    first_core: tuple[float, float, float, float]  # (a, b, least, c): a * reach + b, at least `least`, + c * size
+    core_growth: float  # from one model to the next, so that the error falls at least threefold or so
+    cost_power: float  # the time grows like the core to this power
+    order: float  # the error of a consistent coupling falls like the core to this power
+    radius_rule: tuple[float, float]  # (a, p): the radius is a * core^p times that of the atoms
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -10,18 +22,14 @@ class Dimension:
     simplices: str  # in messages
     meshio_cell: str
     skfem_mesh: str
+    skfem_quadratic: str
 
     # The size of a model
     ball: float  # the volume within unit distance
     most_radius: float  # beyond it, site keys overflow or the triangulation loses its digits
     fill: float  # of a factor, per node and level of dissection; in 3D only an affordable factor is ever made
 
-    # The sequence of models that meets a tolerance
-    first_core: tuple[float, float, float]  # (a, b, least): the first core is a * reach + b, and at least `least`
-    core_growth: float  # from one model to the next, so that the error falls at least threefold or so
-    cost_power: float  # the time grows like the core to this power
-    order: float  # the error of a consistent coupling falls like the core to this power
-    radius_rule: tuple[float, float]  # (a, p): the radius is a * core^p times that of the atoms
+    schedules: Mapping[int, Schedule]  # by the order of the elements
 
     # Searches of the Brillouin zone: the side of the first grid, and the rounds that refine it to rounding
     direction_search: tuple[int, int]
@@ -34,14 +42,11 @@ DIMENSIONS = {
         simplices="segments",
         meshio_cell="line",
         skfem_mesh="MeshLine1",
+        skfem_quadratic="ElementLineP2",
         ball=2,
         most_radius=1e8,
         fill=1,
-        first_core=(4, 4, 0),
-        core_growth=2.5,
-        cost_power=2,
-        order=2,
-        radius_rule=(4, 1),
+        schedules={1: Schedule((4, 4, 0, 0.5), 2.5, 2, 2, (4, 1))},
         direction_search=(1, 1),
         wave_search=(240, 7),
         zoom_side=17,
@@ -50,14 +55,14 @@ DIMENSIONS = {
         simplices="triangles",
         meshio_cell="triangle",
         skfem_mesh="MeshTri1",
+        skfem_quadratic="ElementTriP2",
         ball=math.pi,
         most_radius=1e6,
         fill=8,
-        first_core=(2, 2, 0),
-        core_growth=1.45,
-        cost_power=2.7,
-        order=3,
-        radius_rule=(4, 1),
+        schedules={
+            1: Schedule((2, 2, 0, 0.5), 1.45, 2.7, 3, (4, 1)),
+            2: Schedule((2, 1, 4.5, 0.2), 1.35, 2.4, 3.5, (10, 1)),
+        },
         direction_search=(24, 12),
         wave_search=(36, 13),
         zoom_side=7,
@@ -66,14 +71,14 @@ DIMENSIONS = {
         simplices="tetrahedra",
         meshio_cell="tetra",
         skfem_mesh="MeshTet1",
+        skfem_quadratic="ElementTetP2",
         ball=4.19,
         most_radius=1e4,
         fill=0,
-        first_core=(1.6, 0, 2.2),
-        core_growth=1.3,
-        cost_power=4.5,
-        order=4,
-        radius_rule=(3, 2 / 3),
+        schedules={
+            1: Schedule((1.6, 0, 2.2, 0.5), 1.3, 4.5, 4, (3, 2 / 3)),
+            2: Schedule((1.4, 0, 2, 0.4), 1.35, 2.5, 3, (4, 2 / 3)),
+        },
         direction_search=(8, 18),
         wave_search=(12, 12),
         zoom_side=5,

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 import acfem
 
 ROOT = Path(__file__).parent.parent
@@ -60,3 +62,13 @@ def toy_crack(radius: float | None = 1000, core: float | None = 32) -> acfem.Pro
         acfem.Load(base=0.98380467, direction=[[0, 0], [0, 1]], stop=0.15),
         [acfem.Crack(4)],
     )
+
+
+def random_defect(rng: np.random.Generator) -> list[acfem.Vacancies | acfem.Crack | acfem.Void | acfem.Impurity]:
+    return [
+        [acfem.Vacancies([[0, 0]])],
+        [acfem.Crack(int(rng.choice([2, 4])))],
+        [acfem.Vacancies([[0, 0], [1, 0]])],
+        [acfem.Void(1)],
+        [acfem.Impurity([0, 0], size=rng.uniform(0.85, 1.15))],
+    ][rng.integers(5)]

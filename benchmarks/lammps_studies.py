@@ -1,134 +1,173 @@
-"""Whole studies against plain conjugate gradients in LAMMPS, on one domain. An expert does better: no targets."""
+"""Whole studies against a careful user of LAMMPS, who preconditions, solves a few small domains and extrapolates.
 
-import subprocess
-import sys
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path
+Neither side's time includes reading the potential. acfem's includes its error estimate; the peer has none, and gets the
+cheapest domains that meet the tolerance in hindsight.
+"""
+
+import json
+import resource
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from itertools import takewhile
+from multiprocessing import get_context
+from typing import NamedTuple
 
 import numpy as np
-from common import ROOT, Row, agree, ratio, timed
-from peers import POTENTIALS, ClampedCrystal, cubic_cells, lammps_with
+from common import ROOT, Row, agree, at_most, ratio, timed
+
+# isort: split
+from careful import Crystal, extrapolated, periodic_relaxation
+from peers import POTENTIALS
 
 import acfem
 from acfem.runs.run import read_problem
 
-SHEET = ROOT / "benchmarks" / "copper_sheet.toml"
-PLAIN = " for plain conjugate gradients"
 COPPER, TUNGSTEN = "Cu_mishin1.eam.alloy", "W_zhou.eam.alloy"
+CURVES = ROOT / "results" / "bench"  # for figures.py
+_BELOW_LAST = 0.85  # share of the last domain's load at which the next starts; a larger domain fails earlier
+_STEPS_LEFT = 4  # from there to that load
 
 
-def _lammps_sheet(problem: acfem.Problem, radius: int, enough: float, steps: int = 0) -> tuple[float, float, int]:
-    """The seconds of the minimisation alone, the relaxation energy, and the steps.
+class Run(NamedTuple):
+    size: float  # in atoms
+    seconds: float
+    answer: float
 
-    It takes `steps` steps, or without them stops as soon as the relaxation energy reaches `enough`.
-    """
-    crystal = ClampedCrystal(problem.lattice, COPPER, "Cu", radius, problem.defects[0].sites, 5.6)
-    with crystal.session(problem.path.start.F):
-        lmp, before = crystal.lmp, crystal.energy()
-        if not steps:
-            lmp.commands_list(["variable e equal pe", f"fix stop all halt 5 v_e < {before + enough!r} error continue"])
-        seconds = timed(lambda: lmp.command(f"minimize 0 0 {steps or 10_000} 100000"))[0]
-        taken = int(lmp.get_thermo("step"))
-        lmp.commands_list([] if steps else ["unfix stop"])
-        return seconds, crystal.energy() - before, taken
+
+def _keep(name: str, **curves: object) -> None:
+    CURVES.mkdir(parents=True, exist_ok=True)
+    (CURVES / f"{name}.json").write_text(json.dumps(curves))
+
+
+def _clamped(problem: acfem.Problem, file: str, radius: float, solve: Callable[[Crystal], float | None]) -> Run:
+    setup, crystal = timed(lambda: Crystal(problem, file, radius))
+    with crystal.session():
+        seconds, answer = timed(lambda: solve(crystal))
+    return Run(crystal.area, setup + seconds, answer)
+
+
+def _loads(problem: acfem.Problem, file: str, radii: Sequence[float], method: str, resolution: float) -> list[Run]:
+    """Each domain starts near the last one's answer."""
+    runs: list[Run] = []
+    for radius in radii:
+        start = _BELOW_LAST * runs[-1].answer if runs else 0.0
+        step = (runs[-1].answer - start) / _STEPS_LEFT if runs else 0.004 if radius < 100 else 0.002
+        solve = lambda crystal, a=step, b=start: getattr(crystal, method)(a, resolution, start=b)  # noqa: E731
+        runs.append(_clamped(problem, file, radius, solve))
+    return runs
+
+
+def _combined(runs: Sequence[Run], limit: float) -> tuple[float, float]:
+    """The seconds, and the relative error after extrapolation."""
+    answer = extrapolated([run.size for run in runs], [run.answer for run in runs], (1, 2))
+    return sum(run.seconds for run in runs), abs(answer / limit - 1)
+
+
+def _cheapest(runs: Sequence[Run], limit: float, tolerance: float) -> tuple[float, float]:
+    """Among one, two or three successive domains. They count only if all larger ones meet the tolerance too."""
+    options = []
+    for count in (1, 2, 3):
+        found = [_combined(runs[k : k + count], limit) for k in range(len(runs) - count + 1)]
+        options += takewhile(lambda option: option[1] <= tolerance, reversed(found))
+    if not options:
+        raise SystemExit(f"LAMMPS does not reach {limit} to {tolerance}: {runs}")
+    return min(options)
+
+
+def _curves(name: str, result: acfem.Result, runs: Sequence[Run], limit: float) -> None:
+    table = result.tables["refinement"]
+    ours = np.column_stack([np.cumsum(table["seconds"]), np.abs(table["answer"] / limit - 1)]).tolist()
+    _keep(name, acfem=ours, peer=[_combined(runs[max(k - 1, 0) : k + 1], limit) for k in range(len(runs))])
+
+
+def _row(work: str, ours: float, peer: tuple[float, float], wanted: float) -> Row:
+    return ratio(work, ours, peer[0], wanted, f", whose error is {peer[1]:.0e}")
+
+
+@cache
+def _table(file: str) -> acfem.Potential:
+    return acfem.read_eam(POTENTIALS / file)
+
+
+def _slit(length: float) -> acfem.Problem:
+    load = acfem.Load(direction=np.diag([0, 1, 0]), stop=0.15)
+    return acfem.Problem(acfem.bcc(columns=True), _table(TUNGSTEN), load=load, defects=[acfem.Crack(length, 3)])
+
+
+def _critical(length: float, tolerance: float) -> acfem.Result:
+    result = acfem.critical_load(_slit(length), tolerance=tolerance, modes=0, verdict=False)
+    if not result.tolerance_met:
+        raise SystemExit(f"the slit of length {length} misses its tolerance")
+    return result
+
+
+def short_slit() -> Iterator[Row]:
+    finest = _critical(8, 2e-5)
+    ours, result = timed(lambda: _critical(8, 1e-3), 3)
+    runs = _loads(_slit(8), TUNGSTEN, (15, 22, 32, 48), "critical_load", 2e-4)
+    agree("the short slit", result.critical_load, extrapolated(*zip(*(r[::2] for r in runs[2:]), strict=True)), 3e-5)
+    peer = _combined(runs[:3], finest.critical_load)
+    _curves("short-slit", finest, runs, finest.critical_load)
+    _keep("length-8", acfem=ours, peer=peer[0])
+    yield _row("W slit of length 8, critical load to 1e-3", ours, peer, 3)
+
+
+def long_slit() -> Iterator[Row]:
+    ours, result = timed(lambda: _critical(64, 1e-3))
+    peer = _combined(_loads(_slit(64), TUNGSTEN, (120, 176), "critical_load", 5e-4), result.critical_load)
+    agree("the long slit", peer[1], 0, 1e-2)
+    _keep("length-64", acfem=ours, peer=peer[0])
+    yield _row("W slit of length 64, to 1e-3", ours, peer, 20)
+
+
+def _time_and_memory(length: float, tolerance: float) -> tuple[float, float]:
+    _table(TUNGSTEN)
+    return timed(lambda: _critical(length, tolerance))[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9
+
+
+def huge_slit() -> Iterator[Row]:
+    _keep("length-250", acfem=timed(lambda: _critical(250, 1e-2))[0])
+    with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
+        seconds, gigabytes = fresh.submit(_time_and_memory, 1000, 1e-2).result()
+    _keep("length-1000", acfem=seconds)
+    yield at_most("W slit of length 1,000, to 1e-2", seconds, 60, " s")
+    yield at_most("Its peak memory", gigabytes, 2, " GB")
+
+
+def sheared_void() -> Iterator[Row]:
+    lattice = acfem.fcc(orientation=[[1, 1, -2], [1, 1, 1], [1, -1, 0]], columns=True)
+    load = acfem.Load(direction=[[0, 1, 0], [0, 0, 0], [0, 0, 0]], stop=0.12)
+    problem = acfem.Problem(lattice, _table(COPPER), load=load, defects=[acfem.Void(2)])
+    ours, result = timed(lambda: acfem.failure(problem, tolerance=1e-2, verdict=False))
+    peer = _combined(_loads(problem, COPPER, (20, 30), "failure_load", 2e-3), result.failure_load)
+    agree("the sheared void", peer[1], 0, 1e-2)
+    yield _row("Void in Cu under shear, failure to 1e-2", ours, peer, 3)
 
 
 def sheet() -> Iterator[Row]:
-    problem = read_problem(SHEET)
-    limit = acfem.relax(problem, tolerance=1e-5).relaxation_energy
-    ours = {tolerance: timed(lambda t=tolerance: acfem.relax(problem, tolerance=t), 3) for tolerance in (1e-3, 1e-4)}
-
-    def peer(tolerance: float, area: float, steps: int = 0) -> tuple[float, float, int]:
-        return _lammps_sheet(problem, int(np.ceil((area / tolerance) ** 0.5)), limit * (1 - 0.99 * tolerance), steps)
-
-    # The boundary's error is 20.7 / N^2. A wider domain leaves more room to stop early: LAMMPS gets the fastest.
-    best, area = min((peer(1e-3, area), area) for area in (22, 23.5, 26, 30))
-    for tolerance in (1e-3, 1e-4):
-        agree("acfem's sheet", ours[tolerance][1].relaxation_energy, limit, tolerance * abs(limit))
-    agree("LAMMPS's sheet", best[1], limit, 1e-3 * abs(limit))
-    yield ratio("Copper sheet to 0.001, solve time", ours[1e-3][0], best[0], None, PLAIN)
-    with tempfile.TemporaryDirectory() as folder:
-        for label, output in (
-            ("with every picture", ""),
-            ("numbers only", "[output]\npictures = false\nparaview = false\n"),
-        ):
-            (scenario := Path(folder, "sheet.toml")).write_text(SHEET.read_text() + output)
-            command = [sys.executable, "-m", "acfem", "run", scenario, "--out", Path(folder, "out"), "--force"]
-            seconds = timed(lambda c=command: subprocess.run(c, check=True, capture_output=True), 3)[0]
-            yield ratio(f"Copper sheet to 0.001, whole process, {label}", seconds, best[0], None, PLAIN)
-    # The steps grow in proportion to the radius. With 800,000 atoms, the rounding of the total energy ends
-    # LAMMPS's line search before it has taken them all.
-    steps = int(np.ceil(best[2] * 10**0.5))
-    seconds, energy, taken = peer(1e-4, area, steps)
-    note = (
-        f", extrapolated to {steps} steps; it stalls after {taken}, "
-        f"at {seconds:.0f} s and an error of {abs(energy / limit - 1):.0e}"
-    )
-    yield ratio(
-        "Copper sheet to 0.0001, solve time",
-        ours[1e-4][0],
-        seconds * steps / taken,
-        None,
-        PLAIN + note * (taken < steps),
-    )
+    problem = read_problem(ROOT / "benchmarks" / "copper_sheet.toml")
+    finest = acfem.relax(problem, tolerance=2e-6)
+    limit, (ours, result) = finest.relaxation_energy, timed(lambda: acfem.relax(problem, tolerance=1e-4), 3)
+    agree("the sheet", result.relaxation_energy, limit, 1e-4 * abs(limit))
+    runs = [_clamped(problem, COPPER, r, lambda c: c.relaxation_energy(1e-4)) for r in (14, 20, 28, 40, 56, 80, 112)]
+    _curves("sheet", finest, runs, limit)
+    yield _row("Cu sheet, energy to 1e-4", ours, _cheapest(runs, limit, 1e-4), 5)
 
 
-def crack() -> Iterator[Row]:
-    potential = acfem.read_eam(POTENTIALS / TUNGSTEN)
-    lattice, slit = acfem.stress_free(acfem.bcc(columns=True), potential), acfem.Crack(8, 3)
-    problem = acfem.Problem(
-        lattice, potential, load=acfem.Load(direction=np.diag([0, 1, 0]), stop=0.15), defects=[slit]
-    )
-    ours, result = timed(lambda: acfem.critical_load(problem, tolerance=1e-3, modes=0, verdict=False))
-    radii, seconds, loads = np.array([15, 22, 32]), [], []
-    for radius in radii:
-        with ClampedCrystal(lattice, TUNGSTEN, "W", radius, slit.where(lattice), potential.cutoff).session(
-            np.eye(3)
-        ) as crystal:
-            took, load = timed(lambda c=crystal: c.critical_load(lambda t: problem.path(t).F, 0.005, 1e-3, 1e-4))
-        seconds.append(took)
-        loads.append(load)
-    agree(
-        "the crack at radius 15",
-        acfem.critical_load(problem.sized(15, None), modes=0).critical_load,
-        loads[0],
-        2e-3 * loads[0],
-    )
-    needed = (
-        radii[-1] * ((loads[-1] / result.critical_load - 1) / 1e-3) ** 0.5
-    )  # the boundary's error goes as 1 / radius^2
-    # Conjugate gradients cost radius^3 in the end; small radii show less, which favours LAMMPS.
-    power = min(np.polyfit(np.log(radii), np.log(seconds), 1)[0], 3)
-    note = f", extrapolated as radius^{power:.1f} from {seconds[-1]:.0f} s at radius {radii[-1]} to {needed:.0f}"
-    yield ratio(
-        "Critical load of a crack in tungsten to 0.001",
-        ours,
-        seconds[-1] * (needed / radii[-1]) ** power,
-        None,
-        PLAIN + note,
-    )
-
-
-def _lammps_void(lattice: acfem.Lattice, cells: int) -> tuple[float, float]:
-    x = cubic_cells(cells)
-    x = lattice.spacing * x[np.linalg.norm(x, axis=1) > 0.75]
-    with lammps_with(
-        COPPER, ["Cu"], x, np.eye(3) * cells * lattice.spacing, [True] * 3, suffix="/opt", skin=0.2
-    ) as lmp:
-        lmp.command("run 0")
-        before = lmp.get_thermo("pe")
-        return timed(lambda: lmp.command("minimize 0 2e-3 1000 2000"))[0], lmp.get_thermo("pe") - before
-
-
-def void() -> Iterator[Row]:
-    lattice = acfem.fcc(3.6149250659)
-    problem = acfem.Problem(lattice, acfem.read_eam(POTENTIALS / COPPER), defects=[acfem.Void(0.75)])
+def _void(work: str, radius: float, cells: Sequence[int], wanted: float) -> Row:
+    problem = acfem.Problem(acfem.fcc(), _table(COPPER), defects=[acfem.Void(radius)])
     ours, result = timed(lambda: acfem.relax(problem, tolerance=1e-3))
-    runs = {cells: _lammps_void(lattice, cells) for cells in range(8, 34, 2)}
-    limit = np.polyfit(
-        [cells**-3.0 for cells in list(runs)[-5:]], [energy for _, energy in list(runs.values())[-5:]], 1
-    )[1]
-    agree("the void", result.relaxation_energy, limit, 1e-3 * abs(limit))
-    cells = next(cells for cells, (_, energy) in runs.items() if abs(energy / limit - 1) < 1e-3)
-    yield ratio("3D void in copper to 0.001", ours, runs[cells][0], None, f"{PLAIN}, periodic cell of {cells}^3")
+    runs = [Run(count**3, *periodic_relaxation(problem, COPPER, count, 2e-3)) for count in cells]
+    limit = extrapolated([run.size for run in runs[-2:]], [run.answer for run in runs[-2:]])
+    agree(work, result.relaxation_energy, limit, 1e-3 * abs(limit))
+    _curves(f"void-{radius:g}", result, runs[:-1], limit)
+    return _row(work, ours, _cheapest(runs[:-1], limit, 1e-3), wanted)
+
+
+def small_void() -> Iterator[Row]:
+    yield _void("3D void of 13 atoms in Cu, energy to 1e-3", 0.75, (6, 8, 10, 12, 16, 20), 0.5)
+
+
+def large_void() -> Iterator[Row]:
+    yield _void("3D void of radius 4 in Cu, energy to 1e-3", 4, (16, 20, 24, 30, 36), 1)

@@ -15,9 +15,13 @@ BENCHMARKS = {
     "forces": kernels.forces,
     "hessian": kernels.hessian,
     "scaling": budgets.scaling,
+    "short-slit": lammps_studies.short_slit,
+    "long-slit": lammps_studies.long_slit,
+    "huge-slit": lammps_studies.huge_slit,
+    "sheared-void": lammps_studies.sheared_void,
     "sheet": lammps_studies.sheet,
-    "crack": lammps_studies.crack,
-    "void": lammps_studies.void,
+    "small-void": lammps_studies.small_void,
+    "large-void": lammps_studies.large_void,
 }
 
 

@@ -3,8 +3,9 @@
 It shares no solver with acfem. It takes from it only the lattice, the defect's sites and the far field's F(t).
 """
 
+import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
@@ -19,6 +20,7 @@ from acfem.arrays import Array
 from acfem.geometry.sites import SiteIndex
 
 SLIPPED = 0.28  # of a first-neighbour bond's length
+JUMP = 0.25  # angstrom that a bond changes beyond its prediction at an instability
 MOST_MOVE = 0.1  # angstrom, of an atom relative to its neighbour in one step
 
 
@@ -145,10 +147,12 @@ class Crystal:
         start: float = 0.0,
         enough: float = 1e-5,
         certain: Callable[[Array, Array], bool] | None = None,
+        shake: float = 1e-2,
     ) -> float | None:
         """Load steps from `start`, then bisection, for the least load at which `ends(prediction, u)` holds.
 
-        A relaxation is broken off once `certain`, by default the same test, holds.
+        A relaxation is broken off once `certain`, by default the same test, holds. Each starts with a `shake`, in
+        angstrom, or a symmetric crystal would stay on its saddle.
         """
         noise = np.random.default_rng(0)
         t, slope, bisecting = start, None, False
@@ -157,9 +161,7 @@ class Crystal:
             if t >= self.problem.load.stop:
                 return None
             guess = u + step * (0 if slope is None else slope)
-            shaken = (
-                guess + 1e-2 * noise.normal(size=u.shape) * self.moving
-            )  # or a symmetric crystal stays on its saddle
+            shaken = guess + shake * noise.normal(size=u.shape) * self.moving
             found = self.relax(t + step, shaken, enough, partial(certain or ends, guess))[0]
             if ends(guess, found):
                 bisecting = True
@@ -169,6 +171,44 @@ class Crystal:
             step /= 2 if bisecting else 1
         return t + step
 
+    def critical_load(self, step: float, resolution: float, start: float = 0.0) -> float | None:
+        def jumps(guess: Array, u: Array) -> bool:
+            return self.largest_move(u - guess) > JUMP
+
+        return self.first_load(jumps, step, resolution, start, enough=1e-4, shake=1e-4)
+
+    def relaxation_energy(self, enough: float) -> float:
+        start = np.zeros((self.free, 3))
+        return self.relax(0.0, start, enough)[1] - self.relax(0.0, start, np.inf)[1]
+
+    @property
+    def area(self) -> int:
+        """In atoms, as a measure of the squared radius that follows the ragged edge."""
+        return self.free + sum(len(defect.where(self.problem.lattice)) for defect in self.problem.defects)
+
     def failure_load(self, step: float, resolution: float, spread: float = 5.0, start: float = 0.0) -> float | None:
         ends, certain = (lambda _, u, far=far: self.has_spread(u, far) for far in (spread, spread + 2))
         return self.first_load(ends, step, resolution, start, certain=certain)
+
+
+def periodic_relaxation(problem: acfem.Problem, file: str, cells: int, enough: float) -> tuple[float, float]:
+    """The seconds and the relaxation energy of vacant sites in a cube of cells, by LAMMPS's conjugate gradients.
+
+    In 3D they take some tens of steps, fewer than would repay a factorised preconditioner.
+    """
+    lattice = problem.lattice
+    basis = np.vstack([np.zeros(3), (1 - np.eye(3)) / 2 if lattice.kind == "fcc" else np.full(3, 0.5)])
+    x = lattice.spacing * ((np.indices((cells,) * 3).reshape(3, -1).T - cells // 2)[:, None] + basis).reshape(-1, 3)
+    vacant = np.vstack([defect.where(lattice) for defect in problem.defects]) @ lattice.cell
+    x, box = x[KDTree(vacant).query(x)[0] > 0.1], np.eye(3) * cells * lattice.spacing
+    with lammps_with(file, problem.potential.elements[:1], x, box, [True] * 3, suffix="/opt", skin=0.2) as lmp:
+        lmp.command("run 0")
+        before, began = lmp.get_thermo("pe"), time.perf_counter()
+        lmp.command(f"minimize 0 {enough} 2000 4000")
+        return time.perf_counter() - began, lmp.get_thermo("pe") - before
+
+
+def extrapolated(sizes: Sequence[float], answers: Sequence[float], powers: Sequence[float] = (1, 1.5, 2)) -> float:
+    """The limit of answers whose error goes like sizes^-powers, with as many powers as the answers allow."""
+    scaled = np.array(sizes, float)[:, None] / sizes[-1]
+    return float(np.linalg.solve(scaled ** -np.array([0, *powers][: len(sizes)], float), answers)[0])

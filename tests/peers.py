@@ -1,7 +1,6 @@
 """The real LAMMPS, for tests and benchmarks."""
 
 import ctypes
-import math
 import sys
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -114,14 +113,6 @@ class ClampedCrystal:
         y[:, 2] -= self.columns * self.cell[2, 2] * np.floor(y[:, 2] / self.cell[2, 2] + 0.5)
         count = len(y)
         self.lmp.numpy.extract_atom("x")[:count] = y[self.lmp.numpy.extract_atom("id")[:count] - 1]
-
-    def energy(self):
-        """Summed exactly, which LAMMPS's own total of a million atoms is not."""
-        self.lmp.commands_list(["compute each all pe/atom", "compute used all reduce sum c_each"])
-        self.lmp.commands_list(["thermo_style custom step pe c_used", "run 0"])
-        total = math.fsum(self.lmp.numpy.extract_compute("each", 1, 1)[: len(self.x)])
-        self.lmp.commands_list(["thermo_style custom step pe fmax", "uncompute used", "uncompute each"])
-        return total
 
     def minimise(self, force):
         self.lmp.command(f"minimize 0 {force} 100000 200000")

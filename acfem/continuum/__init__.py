@@ -1,4 +1,4 @@
-"""P1 finite elements with the Cauchy-Born energy."""
+"""Finite elements with the Cauchy-Born energy."""
 
 from acfem.continuum.cauchy_born import CauchyBorn, element_term
 from acfem.continuum.elements import Elements

@@ -57,12 +57,11 @@ class CauchyBorn:
 
 def element_term(elements: Elements, potential: SiteEnergy, far_field: FarField, fractions: Array) -> SiteTerm:
     """sum_T fractions[T] |T| W(grad y), with volumes in lattice cells."""
-    geometry, cells = elements.geometry, np.flatnonzero(fractions)
+    geometry, points = elements.geometry, elements.points(np.flatnonzero(fractions))
     space, bonds = geometry.lattice.space, geometry.bonds
-    shifts = None if far_field.is_homogeneous else elements.far_field_gradients(far_field)[:, cells]
+    shifts = None if far_field.is_homogeneous else elements.far_field_at(points, far_field)
     host = np.zeros((1, space), np.int8)
-    cost = (
-        space if isinstance(potential, EmbeddedAtom) else len(bonds)
-    )  # a table's kernel keeps no array over the bonds
-    weights, rows = (fractions * elements.volumes)[cells], elements.gradient_map(cells)
+    # A table's kernel keeps no array over the bonds.
+    cost = space if isinstance(potential, EmbeddedAtom) else len(bonds)
+    weights, rows = fractions[points.cells] * points.volumes, elements.gradient_map(points)
     return SiteTerm(CauchyBorn(potential, bonds), weights, rows, np.eye(space)[None], host, host[0, :1], shifts, cost)

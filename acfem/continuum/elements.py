@@ -1,9 +1,9 @@
-"""The P1 basis of scikit-fem on a geometry's mesh."""
+"""The basis of scikit-fem on a geometry's mesh: P1, and P2 in the cells that have middle nodes."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import skfem
@@ -11,11 +11,22 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from acfem.arrays import Array
+from acfem.continuum.quadratic import quadrature, shape_functions
 from acfem.dimensions import DIMENSIONS
 from acfem.geometry import Geometry
 from acfem.loading import FarField
 
 _LATTICE_TRIANGLE = 0.51  # lattice cells; the lattice's own triangles have half of one
+_DIFFERENCE = 1e-4  # of a cell's size: the step of a central difference, which then has eight digits
+
+
+class Points(NamedTuple):
+    """Where an integral over cells is evaluated."""
+
+    cells: Array  # (P,) the cell of each
+    hats: Array  # (P, dim + 1) barycentric coordinates
+    volumes: Array  # (P,) in lattice cells
+    linear: int  # this many come first, each the centre of a linear cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +60,48 @@ class Elements:
         m, nodes = len(basis.nodal_dofs), self.geometry.numbering[self.geometry.mesh.cells].astype(np.int32)
         return (m * nodes.reshape(-1, 1) + np.arange(m, dtype=np.int32)).ravel()
 
-    def gradient_map(self, cells: Array) -> sparse.csr_array:
-        """From free nodes to the derivatives along every axis of space, (cells * space, free nodes)."""
+    def points(self, cells: Array) -> Points:
+        """The centres of the linear ones among `cells`, and then the quadrature points of the quadratic ones."""
+        quadratic, dim = self.geometry.mesh.is_quadratic[cells], self.geometry.lattice.dim
+        linear, curved = cells[~quadratic], cells[quadratic]
+        hats, shares = quadrature(dim)
+        return Points(
+            np.append(linear, np.repeat(curved, len(shares))),
+            np.vstack([np.full((len(linear), dim + 1), 1 / (dim + 1)), np.tile(hats, (len(curved), 1))]),
+            np.append(self.volumes[linear], np.outer(self.volumes[curved], shares)),
+            len(linear),
+        )
+
+    def gradient_map(self, points: Points) -> sparse.csr_array:
+        """From free nodes to the derivatives along every axis of space, (points * space, free nodes)."""
+        mesh, linear, curved = self.geometry.mesh, points.cells[: points.linear], points.cells[points.linear :]
+        rows = self._rows(mesh.cells[linear], self.gradients[linear])
+        if not len(curved):
+            return rows
+        nodes, _, slopes = shape_functions(mesh, curved, points.hats[points.linear :])
+        return sparse.vstack([rows, self._rows(nodes, slopes @ self.gradients[curved, 1:])], format="csr")
+
+    def _rows(self, nodes: Array, gradients: Array) -> sparse.csr_array:
         geometry, dim, space = self.geometry, self.geometry.lattice.dim, self.geometry.lattice.space
-        columns = np.repeat(geometry.numbering[geometry.mesh.cells[cells]][:, None], space, axis=1)
+        columns = np.repeat(geometry.numbering[nodes][:, None], space, axis=1)
         values = np.zeros(columns.shape)
-        values[:, :dim] = self.gradients[cells].transpose(0, 2, 1)
+        values[:, :dim] = gradients.transpose(0, 2, 1)
         keep = (columns >= 0) & (values != 0)
         starts = np.concatenate([[0], np.cumsum(keep.sum(axis=2))])
-        return sparse.csr_array((values[keep], columns[keep], starts), shape=(len(cells) * space, len(geometry.free)))
+        return sparse.csr_array((values[keep], columns[keep], starts), shape=(len(nodes) * space, len(geometry.free)))
+
+    def far_field_at(self, points: Points, far_field: FarField) -> Array:
+        """(k, points, space, m) as `far_field_gradients`; in a quadratic cell, the derivatives at the point itself."""
+        mesh, lattice, curved = self.geometry.mesh, self.geometry.lattice, points.cells[points.linear :]
+        values = self.far_field_gradients(far_field)[:, points.cells]
+        x = np.einsum("pc,pci->pi", points.hats[points.linear :], mesh.nodes[mesh.cells[curved]]) @ lattice.cell
+        step = _DIFFERENCE * lattice.spacing * self.volumes[curved, None, None] ** (1 / lattice.dim)
+        ends = (x[:, None] + side * step * np.eye(lattice.dim) for side in (-1, 1))
+        values[:, points.linear :, : lattice.dim] = far_field.differences(*ends) / (2 * step)
+        return values
 
     def gradient(self, nodal: Array) -> Array:
-        """(T, components, dim) the gradient of a field given on all nodes."""
+        """(T, components, dim) the gradient of a field given on all nodes, from its values at the corners."""
         return np.einsum("tka,tki->tai", nodal[self.geometry.mesh.cells], self.gradients)
 
     def far_field_gradients(self, far_field: FarField) -> Array:
@@ -88,20 +129,23 @@ class Elements:
 
     def interpolation(self, coordinates: Array) -> sparse.csr_array:
         """From values on all nodes to points in lattice coordinates. Points outside the mesh get zero."""
-        mesh, cell = self.geometry.mesh, self.geometry.lattice.cell
-        corners, weights = (
-            np.zeros((len(coordinates), len(cell) + 1), int),
-            np.zeros((len(coordinates), len(cell) + 1)),
-        )
+        mesh, distance = self.geometry.mesh, self.geometry.lattice.distance
         node = np.where(np.all(coordinates == np.rint(coordinates), axis=1), mesh.find(coordinates), -1)
-        corners[node >= 0, 0], weights[node >= 0, 0] = node[node >= 0], 1
-        todo = np.flatnonzero(node < 0)
-        distance = self.geometry.lattice.distance
-        todo = todo[distance(coordinates[todo]) <= distance(mesh.nodes).max()]
-        for candidates in (
-            4 ** (len(cell) - 1),
-            32 * len(cell),
-        ):  # the nearest cells by their centres, then more
+        between = np.flatnonzero((node < 0) & (distance(coordinates) <= distance(mesh.nodes).max()))
+        cells, hats = self._locate(coordinates[between])
+        between, cells, hats = between[cells >= 0], cells[cells >= 0], hats[cells >= 0]
+        nodes, values = (mesh.cells[cells], hats) if mesh.middles is None else shape_functions(mesh, cells, hats)[:2]
+        rows = np.append(np.arange(len(node)), np.repeat(between, nodes.shape[1]))
+        columns, values = np.append(node, nodes), np.append(np.ones(len(node)), values)
+        used, shape = columns >= 0, (len(coordinates), len(self.geometry.positions))
+        return sparse.csr_array((values[used], (rows[used], columns[used])), shape)
+
+    def _locate(self, coordinates: Array) -> tuple[Array, Array]:
+        """The cell of each point, or -1, and its barycentric coordinates."""
+        mesh, cell = self.geometry.mesh, self.geometry.lattice.cell
+        found, weights = np.full(len(coordinates), -1), np.zeros((len(coordinates), len(cell) + 1))
+        todo = np.arange(len(coordinates))
+        for candidates in (4 ** (len(cell) - 1), 32 * len(cell)):  # the nearest cells by their centres, then more
             near = self._tree.query(coordinates[todo] @ cell, [*range(1, min(candidates, len(mesh.cells)) + 1)])[1]
             left = np.arange(len(todo))
             for column in near.T:
@@ -110,10 +154,7 @@ class Elements:
                 hats = np.einsum("pki,pi->pk", self.gradients[cells], relative)
                 hats[:, 0] += 1
                 inside = hats.min(axis=1) > -1e-9
-                corners[points[inside]], weights[points[inside]] = mesh.cells[cells[inside]], hats[inside]
+                found[points[inside]], weights[points[inside]] = cells[inside], hats[inside]
                 left = left[~inside]
             todo = todo[left]
-        starts = np.arange(len(coordinates) + 1) * corners.shape[1]
-        return sparse.csr_array(
-            (weights.ravel(), corners.ravel(), starts), (len(coordinates), len(self.geometry.positions))
-        )
+        return found, weights

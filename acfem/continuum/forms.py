@@ -1,7 +1,7 @@
 """The continuum as forms of scikit-fem.
 
-The gradient norm is always assembled from its form. The Cauchy-Born forms are the plain statement of what the
-compiled `element_term` computes; `domain.assembly = "scikit-fem"` selects them.
+On linear cells the gradient norm is always assembled from its form. The Cauchy-Born forms are the plain statement
+of what the compiled `element_term` computes; `domain.assembly = "scikit-fem"` selects them.
 """
 
 import math

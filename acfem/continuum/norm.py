@@ -1,6 +1,5 @@
 """The gradient norm: the integral of |grad u|^2 over the reference domain."""
 
-import itertools
 from collections.abc import Callable
 from functools import cached_property
 
@@ -10,6 +9,7 @@ from scipy import sparse
 from acfem.arrays import Array
 from acfem.continuum.elements import Elements
 from acfem.continuum.forms import gradient_norm
+from acfem.geometry.mesh import cell_edges
 from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.potentials import ABSENT
 
@@ -25,7 +25,7 @@ class GradientNorm:
         geometry = self.geometry = elements.geometry
         lattice, cells, vacant = geometry.lattice, geometry.mesh.cells, geometry.species == ABSENT
         whole = ~vacant[cells].any(axis=1)
-        corners = list(itertools.combinations(range(lattice.dim + 1), 2))
+        corners = cell_edges(lattice.dim)
         edges = np.sort(cells[~whole][:, corners].reshape(-1, 2))
         extra = geometry.extra
         nearest = np.linalg.norm(extra.vectors, axis=1) <= 1.2 * lattice.shell_radius(1)
@@ -33,6 +33,7 @@ class GradientNorm:
         edges = np.unique(edges[~vacant[edges].any(axis=1)], axis=0)
         # An atom with no neighbour left in the mesh is tied to its own place.
         loose = np.setdiff1d(geometry.free, np.concatenate([cells[whole].ravel(), edges.ravel()]))
+        loose = np.setdiff1d(loose, np.flatnonzero(geometry.mesh.is_middle))
         edges = np.vstack([edges, np.column_stack([loose, np.full(len(loose), -1)])])
         columns = geometry.numbering[edges]
         row, end = np.nonzero(columns >= 0)
@@ -40,13 +41,16 @@ class GradientNorm:
             ((2.0 * end - 1) / lattice.shell_radius(1), (row, columns[row, end])),
             (len(edges), len(geometry.free)),
         )
-        self.rows = sparse.vstack([elements.gradient_map(np.flatnonzero(whole)), singles], format="csr")
+        points = elements.points(np.flatnonzero(whole))
+        self.rows = sparse.vstack([elements.gradient_map(points), singles], format="csr")
         edge_volume = 1 / len(corners) / 2
-        volumes = np.append(np.repeat(elements.volumes[whole], lattice.space), np.full(len(edges), edge_volume))
+        volumes = np.append(np.repeat(points.volumes, lattice.space), np.full(len(edges), edge_volume))
         self.weights: Array = volumes * lattice.volume
-        share = whole[:, None] * lattice.volume / abs(np.linalg.det(lattice.cell))  # a column's period, or 1
-        on_cells = elements.assemble(gradient_norm, elements.basis, share=share)
-        self.laplacian = (on_cells + edge_volume * lattice.volume * singles.T @ singles).tocsr()
+        period = lattice.volume / abs(np.linalg.det(lattice.cell))  # of a column, or 1
+        share = period * (whole & ~geometry.mesh.is_quadratic)[:, None]
+        rest = slice(points.linear * lattice.space, None)
+        others = self.rows[rest].T @ sparse.diags_array(self.weights[rest]) @ self.rows[rest]
+        self.laplacian = (elements.assemble(gradient_norm, elements.basis, share=share) + others).tocsr()
 
     def __matmul__(self, x: Array) -> Array:
         """The norm's matrix B times a vector of unknowns (n,), or vectors (n, k)."""

@@ -36,4 +36,4 @@ class Blended:
         beta[beta > 1 - 1e-12] = 1
         sites = np.flatnonzero(beta < 1)
         band = sites[beta[sites] > 0]
-        return Scheme([SiteBlock(sites, 1 - beta[sites])], corner_share(geometry, beta), band, self.corrected)
+        return Scheme([SiteBlock(sites, 1 - beta[sites])], corner_share(geometry, beta), band, self.corrected, beta)

@@ -45,8 +45,9 @@ def _solve_patch_tests(geometry: Geometry, nodes: Array) -> Reconstruction:
     offsets, kind = np.unique(bonds.offsets, axis=0, return_inverse=True)
     count, lengths = len(offsets), np.linalg.norm(offsets @ lattice.cell, axis=1)  # offsets[::-1] == -offsets
     core, elements = np.flatnonzero(geometry.in_core), Elements.of(geometry)
-    volumes = corner_share(geometry, ~geometry.in_core) * elements.volumes
-    pulls = elements.gradient_map(np.arange(len(volumes))).T @ np.kron(volumes[:, None], np.eye(lattice.space))
+    points = elements.points(np.arange(len(geometry.mesh.cells)))
+    volumes = corner_share(geometry, ~geometry.in_core)[points.cells] * points.volumes
+    pulls = elements.gradient_map(points).T @ np.kron(volumes[:, None], np.eye(lattice.space))
 
     def bond_map(sites: Array, steps: Array) -> sparse.csc_array:
         rows = np.arange(len(sites) * len(steps))

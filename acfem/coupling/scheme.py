@@ -19,6 +19,7 @@ class Scheme:
     cells: Array  # (T,) the fraction of each cell that has Cauchy-Born energy
     interface: Array  # the nodes of the interface sites, where a penalty acts
     corrected: bool = False  # whether the ghost forces of the perfect crystal are subtracted
+    blend: Array | None = None  # (nodes,) the continuum's share, where sites and cells are blended by it
 
 
 Method = Callable[[Geometry], Scheme]

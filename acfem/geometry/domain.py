@@ -7,15 +7,20 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError, unknown
-from acfem.geometry.defects.protocol import Defect, coordinates
-from acfem.geometry.graded import graded_mesh
+from acfem.geometry.defects.protocol import Defect, as_defect, coordinates
+from acfem.geometry.graded import Grading, graded_mesh
 from acfem.geometry.imported import ContinuumMesh, joined_mesh
 from acfem.geometry.layout import Geometry
-from acfem.geometry.mesh import lattice_mesh
+from acfem.geometry.mesh import lattice_mesh, with_middles
 from acfem.geometry.sites import Region, unique_sites
+from acfem.geometry.slits import Slit
 from acfem.lattice import Bonds, Lattice
 
 SHAPES = ("finite", "infinite", "half-space", "strip")
+CENTRES = ("origin", "defects", "tips")
+# With these sizes, the quadratic elements' error stays below that of the blend.
+_QUADRATIC = Grading(1.25, coarseness=2.5, least_layers=2, whole_layers=False)
+_COARSENESS_IN_HOPS = 1.5  # a core of some hops is small, and a coarser mesh would not yet change with it
 ASSEMBLIES = ("compiled", "scikit-fem")
 
 
@@ -29,20 +34,27 @@ class Domain:
     radius: float | None = None  # sites this far from the origin, or further, are clamped
     core: float | None = None  # sites this near the centre are atomistic or interface sites
     mesh: str | ContinuumMesh = "graded"  # or "lattice"
-    centre: str = "origin"  # or "defects": the core is then the union of the defects' neighbourhoods
+    centre: str = "origin"  # or "defects", for the union of their neighbourhoods; "tips" leaves out slits' faces
     seeds: Sequence[Sequence[int]] = ()  # more sites for the core to surround
     grading: float | None = None  # the mesh size grows like (distance / core)^grading
     shape: str = "finite"
     width: int = 24  # sites along a strip
     assembly: str = "compiled"  # or "scikit-fem", whose forms give the same elements more slowly
+    order: int = 1  # 2 makes the coarse elements quadratic
 
     def __post_init__(self) -> None:
         if self.shape not in SHAPES:
             raise unknown("domain.shape", self.shape, SHAPES)
         if self.assembly not in ASSEMBLIES:
             raise unknown("domain.assembly", self.assembly, ASSEMBLIES)
-        if self.centre not in ("origin", "defects"):
-            raise unknown("domain.centre", self.centre, ["origin", "defects"])
+        if self.centre not in CENTRES:
+            raise unknown("domain.centre", self.centre, CENTRES)
+        if self.order not in (1, 2):
+            raise InputError(f"domain.order: there are no elements of order {self.order}. Use 1 or 2.")
+        if self.order == 2 and self.assembly != "compiled":
+            raise InputError("domain.assembly: the plain forms are for order 1. Remove the key, or domain.order.")
+        if self.centre == "tips" and self.mesh != "graded":
+            raise InputError("domain.centre: 'tips' needs the graded mesh. Remove domain.mesh, or use 'defects'.")
         if isinstance(self.mesh, str) and self.mesh not in ("graded", "lattice"):
             raise unknown("domain.mesh", self.mesh, ["graded", "lattice", "what read_mesh gives for a file"])
         if self.radius is not None and not self.radius >= 1:
@@ -53,15 +65,32 @@ class Domain:
             raise InputError(f"domain.grading: {self.grading:g} is out of range. Use 0.5 to 10; 1.5 is usual.")
 
     def region(self, lattice: Lattice, defects: Sequence[Defect]) -> Region:
-        follows = self.centre == "defects" and defects
-        seeds = defect_sites(lattice, defects) if follows else np.zeros((1, lattice.dim), np.int64)
+        follows = self.centre != "origin" and defects
+        seeds = self.atomistic_sites(lattice, defects) if follows else np.zeros((1, lattice.dim), np.int64)
         if len(self.seeds):
             seeds = unique_sites(np.vstack([seeds, coordinates("domain.seeds", self.seeds, [lattice.dim], True)]))
         return Region(lattice, seeds)
 
+    def slits(self, lattice: Lattice, defects: Sequence[Defect]) -> list[Slit | None]:
+        """For each defect, the slit whose faces bound the elements, if it is one."""
+        return [as_defect(defect).slit(lattice) if self.centre == "tips" else None for defect in defects]
+
+    def atomistic_sites(self, lattice: Lattice, defects: Sequence[Defect]) -> Array:
+        """The defects' sites that need atoms around them."""
+        both = zip(defects, self.slits(lattice, defects), strict=True)
+        parts = (defect.where(lattice) if slit is None else slit.tips for defect, slit in both)
+        return unique_sites(np.vstack([np.empty((0, lattice.dim), np.int64), *parts]))
+
+    def mesh_sizes(self, region: Region) -> Grading:
+        if self.order == 1:
+            return Grading(self.grading or 1.5)
+        extent = float(region.lattice.distance(region.seeds - region.seeds.mean(axis=0)).max())
+        sizes = _QUADRATIC._replace(exponent=self.grading or _QUADRATIC.exponent, extent=2 * extent)
+        return sizes._replace(coarseness=_COARSENESS_IN_HOPS) if region.lattice.counts_hops else sizes
+
 
 def defect_sites(lattice: Lattice, defects: Sequence[Defect]) -> Array:
-    return unique_sites(np.vstack([np.empty((0, lattice.dim), np.int64), *(d.where(lattice) for d in defects)]))
+    return Domain().atomistic_sites(lattice, defects)
 
 
 def halo(lattice: Lattice, bonds: Bonds) -> float:
@@ -83,6 +112,8 @@ def finite_geometry(
     """
     region, core, reach = domain.region(lattice, defects), np.inf, halo(lattice, bonds) + margin
     imported = domain.mesh if coupled and isinstance(domain.mesh, ContinuumMesh) else None
+    if domain.order == 2 and lattice.dim == 1:
+        raise InputError("domain.order: the chain has only linear elements. Remove the key.")
     radius = np.inf if imported is not None else domain.radius
     if radius is None:
         raise InputError("domain.radius: missing. Give it, or give study.tolerance to have it chosen.")
@@ -91,6 +122,7 @@ def finite_geometry(
     if coupled:
         if domain.core is None:
             raise InputError("domain.core: missing. A coupled method needs the size of its atomistic region.")
+        sites = domain.atomistic_sites(lattice, defects)
         core, outermost = domain.core, lattice.distance(region.seeds).max()
         if outermost + core >= radius:
             raise InputError(
@@ -101,9 +133,12 @@ def finite_geometry(
     if imported is not None:
         mesh = joined_mesh(region, core, reach, imported)
     elif coupled and domain.mesh == "graded":
-        mesh = graded_mesh(region, radius, core, reach, domain.grading or 1.5)
+        slits = [slit for slit in domain.slits(lattice, defects) if slit is not None]
+        mesh = graded_mesh(region, radius, core, reach, domain.mesh_sizes(region), slits)
     else:
         mesh = lattice_mesh(lattice, radius, reach)
+    if coupled and domain.order == 2 and domain.mesh != "lattice":
+        mesh = with_middles(mesh, lambda places: ~region.is_within(core + reach, places))
     geometry = Geometry.perfect(lattice, bonds, mesh, region.depth(mesh.nodes), region.straight(mesh.nodes), core)
     return replace(geometry, clearance=float(region.straight(sites).max(initial=-1)))
 

@@ -1,40 +1,75 @@
 """Meshes whose size grows like (distance / core)^grading. The full lattice is never built."""
 
 import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.geometry.mesh import Mesh, lattice_mesh, triangulate
 from acfem.geometry.sites import Region, unique_sites
+from acfem.geometry.slits import Slit, slit_mesh
 from acfem.lattice import Lattice
 
 
-def graded_mesh(region: Region, radius: float, core: float, halo: float, grading: float) -> Mesh:
+class Grading(NamedTuple):
+    """The mesh size is `coarseness` bonds at the depth `core`. It grows in proportion to the depth as far as the
+    defects extend, since their field does not decay before that, and with the `exponent` beyond.
+    """
+
+    exponent: float
+    coarseness: float = 1.0
+    extent: float = 0.0
+    least_layers: float = 4  # of elements between the seeds and the end of a level
+    whole_layers: bool = True  # of elements in each level
+
+    def end_of(self, level: int, bond: float, start: float, core: float) -> float:
+        """Level l keeps every 2^l-th site in each direction. It ends at the depth where the wanted size is
+        2^(l + 1/2), and at least one layer beyond its start.
+        """
+        size = bond * 2**level
+        wanted = max(self._depth_of(2**level * 2**0.5, max(core, 1)), start + size, self.least_layers * size)
+        return size * math.ceil(wanted / size - 1e-9) if self.whole_layers else wanted
+
+    def _depth_of(self, size: float, core: float) -> float:
+        """Where the mesh size, in bonds, is reached."""
+        proportional, extent = core * size / self.coarseness, max(self.extent, core)
+        power = extent * (size / self.coarseness * (core / extent)) ** (1 / self.exponent)
+        return proportional if core < proportional < extent else power
+
+
+def graded_mesh(
+    region: Region, radius: float, core: float, halo: float, grading: Grading, slits: Sequence[Slit] = ()
+) -> Mesh:
     """Every node is a lattice site, and every site within `core + halo` of the region's seeds is a node."""
     lattice = region.lattice
     if lattice.dim == 1:
-        sites = _chain_sites(region, math.ceil(radius), core, halo, grading)
+        sites = _chain_sites(region, math.ceil(radius), core, halo, grading.exponent)
         return Mesh(sites, triangulate(lattice, sites), lattice.distance(sites) >= radius)
-    # Level l keeps every 2^l-th site in each direction, out to the depth where the wanted size is 2^(l + 1/2).
     unit = lattice.shell_radius(1) / lattice.spacing
     outermost = lattice.distance(region.seeds).max()
     levels: list[Array] = []
-    depth, boundary_stride = core + halo - unit, 0
-    while not levels or depth < radius + outermost:
-        stride = boundary_stride or 2 ** len(levels)
-        size = 2 ** len(levels) * unit
-        wanted = max(core, 1) * (2 ** len(levels) * 2**0.5) ** (1 / grading)
-        depth = size * math.ceil(max(wanted, depth + size, 4 * size) / size - 1e-9)
-        if boundary_stride or depth + outermost >= radius - size / 2:
-            if stride == 1:
+    depth, is_last = core + halo - unit, False
+    while not is_last:
+        stride = 2 ** len(levels)
+        size = stride * unit
+        depth = grading.end_of(len(levels), unit, depth, core)
+        if is_last := depth + outermost >= radius - size / 2:
+            if stride == 1 and not slits:
                 return lattice_mesh(lattice, radius, halo)
-            boundary_stride, depth = stride, np.inf
-        origin = Region(lattice, np.zeros((1, lattice.dim), int))
-        sites = origin.sites(radius, stride) if boundary_stride else region.sites(depth, stride)
-        levels.append(sites[lattice.distance(sites) <= radius - size / 2] if boundary_stride else sites)
-    inner = unique_sites(np.vstack(levels))
-    sites = np.vstack([inner, _boundary(lattice, radius, boundary_stride * unit)])
+            sites, depth = Region(lattice, np.zeros((1, lattice.dim), int)).sites(radius, stride), np.inf
+            sites = sites[lattice.distance(sites) <= radius - size / 2]
+        else:
+            sites = region.sites(depth, stride)
+        for slit in slits if stride > 1 else ():
+            sites = slit.level(sites, stride, partial(region.is_within, depth))
+        levels.append(sites)
+    inner, boundary = unique_sites(np.vstack(levels)), _boundary(lattice, radius, size)
+    if slits:
+        return slit_mesh(inner, boundary, slits, partial(region.is_within, core + halo))
+    sites = np.vstack([inner, boundary])
     return Mesh(sites, triangulate(lattice, sites), np.arange(len(sites)) >= len(inner))
 
 

@@ -149,7 +149,7 @@ class Geometry:
         images = np.array(list(itertools.product(*(range(-k, k + 1) for k in layers)))) @ periods
         # Columns are given one height each, which drifts by whole periods across the crystal: fold it back.
         x = self.positions - np.floor(self.positions @ np.linalg.pinv(periods) + 1e-9) @ periods
-        atoms = np.flatnonzero(self.species != ABSENT)
+        atoms = np.setdiff1d(np.flatnonzero(self.species != ABSENT), np.flatnonzero(self.mesh.is_middle), True)
         y = x @ F.T + u
         copies = (y[atoms] + (images @ F.T)[:, None]).reshape(-1, lattice.space)
         found = KDTree(y[nodes]).sparse_distance_matrix(KDTree(copies), within, output_type="ndarray")

@@ -1,5 +1,7 @@
 """Simplex meshes in lattice coordinates."""
 
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +15,7 @@ from acfem.lattice import Lattice
 # Lattice sites are often cospherical, where Delaunay is ambiguous and, in 3D, gives flat tetrahedra. A small
 # generic distortion breaks every tie, and breaks it alike at every site.
 _TIE_BREAKER = np.eye(3) + 0.01 * np.sin(np.arange(1, 10) ** 2).reshape(3, 3)
+_COARSE = 1.5  # times the volume of the lattice's own cells, which are as fine as a crystal can be
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,18 @@ class Mesh:
     cells: Array  # (T, dim + 1)
     clamped: Array  # (n,) bool
     periods: tuple[int, ...] = ()
+    middles: Array | None = None  # (T, edges) the node halfway along each of `cell_edges`, or -1 where there is none
+    faces: Sequence[Array] = ()  # rows of nodes along the faces of slits, where these bound the elements
+
+    @cached_property
+    def is_quadratic(self) -> Array:
+        """(T,) whether the cell has a middle node."""
+        return np.zeros(len(self.cells), bool) if self.middles is None else self.middles.max(axis=1) >= 0
+
+    @cached_property
+    def is_middle(self) -> Array:
+        """(n,) such a node stands for no atom."""
+        return np.isin(np.arange(len(self.nodes)), () if self.middles is None else self.middles)
 
     @cached_property
     def find(self) -> SiteIndex:
@@ -36,6 +51,30 @@ class Mesh:
             if period:
                 edges[..., axis] -= period * np.rint(edges[..., axis] / period).astype(edges.dtype)
         return edges
+
+
+def cell_edges(dim: int) -> Array:
+    """(edges, 2) the corners of each edge of a cell."""
+    return np.array(list(itertools.combinations(range(dim + 1), 2)))
+
+
+def with_middles(mesh: Mesh, may_lie_at: Callable[[Array], Array]) -> Mesh:
+    """With a node halfway along each edge that only coarse cells have, at the lattice coordinates that are allowed."""
+    count, dim = mesh.nodes.shape
+    keys, edge = np.unique(np.sort(mesh.cells[:, cell_edges(dim)]).astype(np.int64) @ [count, 1], return_inverse=True)
+    ends, edge = np.column_stack(np.divmod(keys, count)), edge.reshape(len(mesh.cells), -1)
+    places = mesh.nodes[ends].mean(axis=1)
+    wanted = may_lie_at(places) & ~mesh.clamped[ends].all(axis=1)
+    wanted[edge[np.abs(signed_volumes(mesh.nodes, mesh.cells)) < _COARSE]] = False
+    numbers = np.where(wanted, count + np.cumsum(wanted) - 1, -1)
+
+    def refined(row: Array) -> Array:
+        between = numbers[np.searchsorted(keys, np.sort(np.column_stack([row[:-1], row[1:]])) @ [count, 1])]
+        both = np.append(np.column_stack([row[:-1], between]), row[-1])
+        return both[both >= 0]
+
+    nodes, clamped = np.vstack([mesh.nodes, places[wanted]]), np.pad(mesh.clamped, (0, wanted.sum()))
+    return Mesh(nodes, mesh.cells, clamped, mesh.periods, numbers[edge], [refined(row) for row in mesh.faces])
 
 
 def triangulate(lattice: Lattice, sites: Array) -> Array:

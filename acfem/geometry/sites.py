@@ -60,6 +60,9 @@ class Region:
         coordinates, p = self.lattice.gauge(sites)
         return np.round(self._tree.query(coordinates, p=p)[0], 9)
 
+    def is_within(self, depth: float, sites: Array) -> Array:
+        return self.depth(sites) <= depth
+
     def straight(self, sites: Array) -> Array:
         """The straight distance to the nearest seed, in lattice constants."""
         unit = self.lattice.cell / self.lattice.spacing

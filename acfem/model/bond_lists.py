@@ -7,6 +7,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import SolverError
 from acfem.geometry import ExtraBonds
+from acfem.model.faces import faces_touch
 from acfem.model.model import Model
 from acfem.potentials import ABSENT, abilities_of
 
@@ -28,6 +29,8 @@ class Growth:
 def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growth | None:
     """None if every pair within the cutoff is already a bond."""
     cutoff, geometry = abilities_of(model.potential).cutoff, model.geometry
+    if geometry.mesh.faces and faces_touch(geometry, model.path(t).F, model.displacement(u, t)):
+        raise SolverError("the faces of the slit close, which elements cannot follow. Set domain.centre = 'defects'.")
     if cutoff is None or geometry.lattice.anti_plane:
         return None
     F, reach = model.path(t).F, geometry.bonds.reach * (1 + 1e-7)

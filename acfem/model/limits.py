@@ -1,7 +1,7 @@
 """Refuses a model that is too large, before anything is allocated."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError
 from acfem.geometry import ContinuumMesh, Defect, Domain
 from acfem.geometry.domain import halo
+from acfem.geometry.sites import Region, unique_sites
 from acfem.lattice import Bonds, Lattice
 from acfem.machine import machine_memory
 
@@ -29,24 +30,35 @@ def estimate(
     radius, core, reach = domain.radius or 1, domain.core or 0, halo(lattice, bonds)
     nodes = atoms = 2 * radius * domain.width if domain.shape == "strip" and dim == 2 else within(radius + reach)
     if coupled and domain.shape == "finite":
-        seeds = domain.region(lattice, defects).seeds
-        spread = float(lattice.distance(seeds - seeds[0]).max())
-        atoms = min(atoms, len(seeds) * within(core), within(core + spread))
+        region = domain.region(lattice, defects)
+        atoms, resolved = (min(nodes, _sites_near(region, depth, within)) for depth in (core, core + reach))
         if isinstance(domain.mesh, ContinuumMesh):
-            nodes = len(domain.mesh.points) + (atoms := within(core + reach))
+            nodes = len(domain.mesh.points) + (atoms := resolved)
         elif domain.mesh == "graded":
-            excess = dim * (1 - (domain.grading or 1.5))  # shells of doubling radius hold 2^excess times the nodes
-            doublings = math.log2(max(radius / max(core, 1), 2))
-            nodes = min(
-                nodes,
-                atoms * (1 + 2 ** (dim - 1) * sum(2 ** (excess * k) for k in range(math.ceil(doublings))))
-                + within(8) * doublings,
-            )
+            sizes, unit = domain.mesh_sizes(region), lattice.shell_radius(1) / lattice.spacing
+            coarse, depth, level = 0.0, core + reach - unit, 0
+            while depth < radius:
+                inner, depth = max(depth, core + reach), min(sizes.end_of(level, unit, depth, core), radius)
+                shell = max(_sites_near(region, depth, within) - _sites_near(region, inner, within), 0)
+                coarse, level = coarse + shell * min(domain.order / 2**level, 1) ** dim, level + 1
+            nodes = min(nodes, resolved + coarse)
     edges = atoms * len(bonds) * min(2 ** (dim - 1), len(bonds) / 4 + 1) + nodes * 2**dim  # of the Hessian's upper half
     fill = nodes * math.log2(nodes + 2) * DIMENSIONS[dim].fill * math.sqrt(edges / nodes / 10)
     return nodes, 8 * m * m * (5 * edges + 3 * fill + 3 * atoms * len(bonds)) + nodes * (
         1500 * m + 600 * math.factorial(dim)
     )
+
+
+def _sites_near(region: Region, depth: float, within: Callable[[float], float]) -> float:
+    """Roughly, the sites within `depth` of the seeds: one ball, stretched along each axis by the seeds' extent.
+
+    Where seeds are few and far apart, as a slit's tips are, a ball around each cluster is less.
+    """
+    lattice = region.lattice
+    x = region.seeds @ lattice.cell / lattice.spacing
+    stretched = within(depth) * float(np.prod(1 + np.ptp(x, axis=0) / (2 * depth + 2)))
+    clusters = len(unique_sites(np.rint(x / (depth + 1)).astype(np.int64)))
+    return min(stretched, clusters * within(1.5 * depth))
 
 
 def require_room(lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[Defect], coupled: bool) -> None:

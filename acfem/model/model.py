@@ -20,7 +20,8 @@ from acfem.errors import InputError
 from acfem.geometry import ExtraBonds, Geometry
 from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.loading import DeadLoad, FarField
-from acfem.model.linear_terms import ForceTerm, GhostForces
+from acfem.model.faces import face_terms
+from acfem.model.linear_terms import Forces, ForceTerm, GhostForces
 from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, homogeneous
 
 _PAIRS_AT_ONCE = 4  # of one atom, that symmetry takes across the cutoff together
@@ -69,7 +70,11 @@ class Model:
         self._assembled: list[Term] = [*self.energy_terms]
         if self.element_term is not None and assembly == "scikit-fem":
             self._assembled[-1] = CauchyBornForms(self.elements, potential, path, scheme.cells)
-        self._ghosts = GhostForces.of(self.perfect_terms)
+        self._ghosts = GhostForces([Forces(term) for term in self.perfect_terms])
+        if geometry.mesh.faces and scheme.blend is not None:
+            tension, self._ghosts = face_terms(self.elements, potential, path, scheme.blend)
+            self.energy_terms.append(tension)
+            self._assembled.append(tension)
         self._linear: list[Term] = [self._ghosts] if scheme.corrected else []
         if force is not None:
             self._linear.append(ForceTerm(force.nodal(geometry)))
@@ -232,7 +237,7 @@ class Model:
     def ghost_force(self, t: float = 0.0) -> float:
         """The largest nodal force without defects or dead load, at y = F x."""
         into = Assembly(self._zeros())
-        terms: list[Term] = [*self._ghosts.terms, *[self._ghosts] * self.scheme.corrected]
+        terms: list[Term] = [*(part.term for part in self._ghosts.parts), *[self._ghosts] * self.scheme.corrected]
         for term in terms:
             term.add(self._zeros(), self.path(t), into)
         return float(np.linalg.norm(into.gradient, axis=1).max())

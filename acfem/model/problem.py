@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.coupling import Coupling
+from acfem.coupling import Blended, Coupling
 from acfem.errors import InputError
 from acfem.geometry import Defect, Domain, Geometry, finite_geometry, strip
 from acfem.geometry.defects.protocol import as_defect
 from acfem.lattice import Bonds, Lattice
 from acfem.loading import FarField, Load, Superposition
 from acfem.model.bond_lists import SKIN, Growth
+from acfem.model.faces import least_gap
 from acfem.model.limits import require_room
 from acfem.model.model import Model
 from acfem.potentials import Potential, abilities_of, bonds_at, spaced
@@ -82,6 +83,8 @@ class Problem:
                 f"'{'finite' if domain.shape == 'infinite' else 'strip'}' with a radius."
             )
         coupled = coupling.has_interface or (coupling.name == "cauchy-born" and domain.core is not None)
+        if coupled and domain.centre == "tips" and (obstacle := self.against_tips()):
+            raise InputError(f"domain.centre: 'tips' {obstacle}. Use 'defects'.")
         require_room(lattice, bonds, domain, self.defects, coupled)
         if domain.shape == "strip":
             if domain.radius is None or domain.radius < 3:
@@ -100,6 +103,23 @@ class Problem:
             coupled,
             float(np.ceil(margin)) if lattice.counts_hops else margin,
         )
+
+    @property
+    def is_bgfc(self) -> bool:
+        """Whether that is the method of a coupled model of this problem, in two or three dimensions."""
+        method = (self.coupling or Coupling("bgfc")).function
+        return isinstance(method, Blended) and method.corrected
+
+    def against_tips(self) -> str:
+        """Why the faces of the slits need atoms; empty if elements can have them."""
+        slits = [slit for defect in self.defects if (slit := as_defect(defect).slit(self.lattice)) is not None]
+        if len(self.defects) != 1 or not slits or self.lattice.anti_plane:
+            return "is for one slit alone, on a densely packed plane, in the plane or with columns"
+        if not self.is_bgfc:
+            return "needs the method 'bgfc'"
+        if np.ptp(slits[0].heights) * self.lattice.spacing < least_gap(self.lattice, self.bonds().reach):
+            return "needs faces that do not feel each other, and so more layers"
+        return ""
 
     def _check_defects(self) -> None:
         if self.defects and self.chosen.name == "cauchy-born":

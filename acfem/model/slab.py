@@ -1,12 +1,14 @@
 """The crystal as a stack of rigid atomic planes normal to y, for the energy of a face."""
 
+from functools import cached_property
+
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.lattice import Lattice
 from acfem.lattice.bravais import SLACK
 from acfem.lattice.miller import whole_indices
-from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, bonds_at, homogeneous
+from acfem.potentials import ABSENT, Derivatives, Potential, Stencils, abilities_of, bonds_at, homogeneous
 
 _DEPTH = 6  # planes relax to this many times the potential's reach; below, the displacements have died out
 _SKIN = 0.15  # of the cutoff, for the planes' inward relaxation
@@ -28,10 +30,18 @@ class Slab:
         self.spacing = plane_spacing(lattice)
         self.area = lattice.volume / self.spacing  # of one atom in its plane
         self._steps = np.rint(self.bonds.vectors[:, 1] / self.spacing).astype(int)
-        self._bulk = homogeneous(potential, self.bonds, lattice.identity, False).energy[0]
+        self._bulk = homogeneous(potential, self.bonds, lattice.identity, False)
 
     def surface_energy(self) -> float:
         """Per area, of the relaxed face."""
+        return self._relaxed[0]
+
+    def surface_stress(self) -> float:
+        """Along x: the rise of that energy, per undeformed area, with the strain."""
+        return self._relaxed[1]
+
+    @cached_property
+    def _relaxed(self) -> tuple[float, float]:
         from scipy.optimize import minimize
 
         reach, m = self._steps.max(), self.bonds.vectors.shape[1]
@@ -39,16 +49,17 @@ class Slab:
         ends = np.arange(count)[:, None] - self._steps
         neighbours = np.where(ends < 0, ABSENT, 0).astype(np.int8)
 
-        def energy(free: Array) -> tuple[float, Array]:
+        def sites(free: Array) -> Derivatives:
             u = np.pad(free.reshape(-1, m), ((0, 2 * reach), (0, 0)))
             g = self.bonds.vectors + u[ends] - u[:count, None]
-            found = self.potential.evaluate(
-                Stencils(g, self.bonds.vectors[None], neighbours, neighbours[-1, :1]), False
-            )
-            gradient = np.zeros(u.shape)
+            return self.potential.evaluate(Stencils(g, self.bonds.vectors[None], neighbours, neighbours[-1, :1]), False)
+
+        def energy(free: Array) -> tuple[float, Array]:
+            found, gradient = sites(free), np.zeros((count + reach, m))
             np.add.at(gradient, ends, found.gradient)
             gradient[:count] -= found.gradient.sum(axis=1)
-            return float(np.sum(found.energy - self._bulk)), gradient[: -2 * reach].ravel()
+            return float(np.sum(found.energy - self._bulk.energy)), gradient[: -2 * reach].ravel()
 
         found = minimize(energy, np.zeros(_DEPTH * reach * m), jac=True, method="L-BFGS-B", tol=1e-12)
-        return float(found.fun) / self.area
+        tension = np.sum((sites(found.x).gradient - self._bulk.gradient)[..., 0] * self.bonds.vectors[:, 0])
+        return float(found.fun) / self.area, float(tension) / self.area

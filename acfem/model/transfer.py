@@ -8,7 +8,7 @@ from acfem.model.model import Model
 
 
 class Transfer:
-    """Carries unknowns from one model of a problem to another, by P1 interpolation."""
+    """Carries unknowns from one model of a problem to another, by interpolation."""
 
     def __init__(self, source: Model, target: Model) -> None:
         old, new = source.geometry, target.geometry

@@ -39,7 +39,13 @@ def pack(solution: Solution) -> Arrays:
     }
     # All that a study changes in a problem
     variant = {
-        "domain": {"radius": domain.radius, "core": domain.core, "centre": domain.centre, "shape": domain.shape},
+        "domain": {
+            "radius": domain.radius,
+            "core": domain.core,
+            "centre": domain.centre,
+            "shape": domain.shape,
+            "order": domain.order,
+        },
         "seeds": np.array(domain.seeds, int).tolist(),
         "kappa": coupling and coupling.kappa,
         "atomistic": solution.model.coupling.name == "atomistic",

@@ -37,6 +37,7 @@ class Gauge:
         self.model, geometry, lattice = model, model.geometry, problem.lattice
         self.length, self.defect = lattice.shell_radius(1), defect_sites(lattice, problem.defects) @ lattice.cell
         self.starts, self.ends, self.vectors = first_neighbours(model)
+        self._cells = geometry.mesh.cells[model.elements.points(np.flatnonzero(model.scheme.cells)).cells]
         self._places = geometry.positions[self.starts, : lattice.dim] + self.vectors[:, : lattice.dim] / 2
         self._directions = lattice.bonds(self.length).vectors
         self._tree = KDTree(self.defect) if len(self.defect) else None
@@ -72,7 +73,7 @@ class Gauge:
 
     def _in_elements(self, u: Array, threshold: float) -> tuple[Array, Array, Array]:
         geometry, term = self.model.geometry, self.model.element_term
-        lattice, cells = geometry.lattice, geometry.mesh.cells[self.model.scheme.cells > 0]
+        lattice = geometry.lattice
         gradients = np.empty(0) if term is None else term.stencil @ u.reshape(len(geometry.free), -1)
         gradients = gradients.reshape(-1, lattice.space, lattice.components)
         suspects = np.flatnonzero(np.einsum("tia,tia->t", gradients, gradients) >= threshold**2)
@@ -80,7 +81,7 @@ class Gauge:
         worst = np.linalg.norm(changes, axis=2).argmax(axis=1)
         changes = changes[np.arange(len(suspects)), worst]
         over = np.linalg.norm(changes, axis=1) > threshold * self.length
-        centres = geometry.positions[cells[suspects[over]], : lattice.dim].mean(axis=1)
+        centres = geometry.positions[self._cells[suspects[over]], : lattice.dim].mean(axis=1)
         return centres, self._directions[worst[over]], changes[over]
 
 

@@ -19,11 +19,13 @@ from acfem.solvers.continuation import SYMMETRIC
 from acfem.solvers.system import reporting_breakdown
 
 _COUPLED_IMPERFECTION = 2e-3  # dips that the asymmetry of a coupled mesh leaves are deeper than this share
+_SEEDED_IMPERFECTION = 4e-3  # a core that has followed the damage is lopsided too
 WIDEST_RESOLUTION = 0.1
 _BEFORE_LIMIT = 0.999  # of the largest stress that the crystal carries; at it, F moves infinitely fast
 _MOST_RESTARTS = 200  # each adds bonds or steps back; a path through a table takes some tens
 _WARM_LOAD = 0.98  # share of another model's critical load up to which its path serves; the models differ by less
 _WARM_STIFFNESS = 0.02  # share of its first eigenvalue; where softer, it may have slipped past a bifurcation
+_DISTINCT = 3  # times as far from the fold as the start: nearer points of another model would mislead the forecast
 _NEARBY = 0.1  # strain; a carried point that relaxes further has left its branch
 
 
@@ -69,18 +71,24 @@ def end_of(problem: Problem, stepping: Stepping) -> float:
 
 def checkpoint_key(problem: Problem, stepping: Stepping) -> str:
     coupling, domain = problem.chosen, problem.domain
-    return repr((coupling.name, coupling.kappa, domain.radius, domain.core, domain.seeds, stepping))
+    key = repr((coupling.name, coupling.kappa, domain.radius, domain.core, domain.seeds, stepping))
+    return key if domain.order == 1 else f"{key} quadratic {domain.centre}"
 
 
-def followed(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solution | None = None) -> Solution:
+def followed(
+    problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solution | None = None, within: float | None = None
+) -> Solution:
     """The path up to the first critical load, or with `arclength` beyond it.
 
     `warm` is the path of the same problem in another model. It serves up to a little before its critical load.
+    If that is a fold, and this model's is expected `within` a share of it, the path starts right there.
     """
     key = checkpoint_key(problem, stepping)
     if (stored := monitor.recall(key)) is not None:
         start = unpack(problem, stored)
         monitor.progress(f"resuming from t = {start.points[-1].t:.8g}")
+    elif warm is not None and within is not None and within < 1 - _WARM_LOAD and _ends_in_fold(warm):
+        start = warm_start(replace(warm, points=_up_to_fold(warm, within), events=()), problem, monitor)
     elif warm is not None:
         reached, soft = warm.points[-1].t, _WARM_STIFFNESS * warm.points[0].buckling_gamma
         early = list(takewhile(lambda p: p.t <= _WARM_LOAD * reached and p.buckling_gamma >= soft, warm.points))
@@ -88,6 +96,21 @@ def followed(problem: Problem, monitor: Monitor, stepping: Stepping, warm: Solut
     else:
         start = equilibrium(problem, monitor, certify=False)
     return continued(start, monitor, stepping, lambda so_far: monitor.store(key, lambda: pack(so_far)))
+
+
+def _ends_in_fold(solution: Solution) -> bool:
+    return bool(solution.critical) and solution.critical[0].kind == "fold" and len(solution.points) > 1
+
+
+def _up_to_fold(solution: Solution, margin: float) -> list[PathPoint]:
+    """The points up to a share `margin` before the fold, with a new one there. Near it, u moves like a square root."""
+    fold = solution.critical[0].t
+    t = (1 - margin) * fold
+    early = [p for p in solution.points if fold - p.t > _DISTINCT * (fold - t)] or solution.points[:1]
+    before, after = early[-1], next((p for p in solution.points if p.t >= t), solution.points[-1])
+    roots = np.sqrt(fold - np.array([before.t, t, after.t]))
+    share = (roots[0] - roots[1]) / (roots[0] - roots[2])
+    return [*early, replace(after, t=t, u=before.u + share * (after.u - before.u))]
 
 
 def warm_start(earlier: Solution, problem: Problem, monitor: Monitor) -> Solution:
@@ -136,7 +159,8 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, report: Callable
 
     # Only an exactly symmetric model keeps its bifurcations sharp; coarse meshes and fitted interfaces need not be.
     asymmetric = model.geometry.lattice.dim > 1 and model.has_defects and model.coupling.has_interface
-    imperfection = _COUPLED_IMPERFECTION if asymmetric else SYMMETRIC
+    coupled = _SEEDED_IMPERFECTION if len(start.problem.domain.seeds) else _COUPLED_IMPERFECTION
+    imperfection = coupled if asymmetric else SYMMETRIC
     options = (stop, stepping.resolution, stepping.modes, stepping.steps, on_point)
     try:
         with reporting_breakdown():

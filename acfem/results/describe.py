@@ -30,7 +30,9 @@ def model_values(solution: Solution) -> dict[str, Any]:
     values = {"method": model.coupling.name, "dofs": model.size, "radius": domain.radius}
     if model.coupling.has_interface:
         values |= {"core": domain.core, "kappa": float(model.coupling.kappa)}
-    return census(model) | values | {"ghost_force": model.ghost_force()}
+    if not model.geometry.mesh.faces:  # a mesh that is cut open holds no perfect crystal
+        values["ghost_force"] = model.ghost_force()
+    return census(model) | values
 
 
 def census(model: Model) -> dict[str, str]:

@@ -49,7 +49,7 @@ def defect_energies(solution: Solution, references: Mapping[int, float]) -> tupl
         if k and k not in references:
             notes.append(
                 f"formation_energy charges {elements[k]} as a {elements[0]} atom, which means little. Use "
-                "energy_change, "
-                f"or give the energy of an atom in its reservoir: study.references = {{{elements[k]} = ...}}."
+                "energy_change, or give the energy of an atom in its reservoir: "
+                f"study.references = {{{elements[k]} = ...}}."
             )
     return {"formation_energy": formation, "energy_change": change, "references": used}, tuple(notes)

@@ -64,6 +64,7 @@ class DomainKeys(Section):
     grading: Number | None = None
     width: Integer = 24
     assembly: Name | None = None
+    order: Integer | None = None
 
 
 class AtomsKeys(Kind):

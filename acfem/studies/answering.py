@@ -57,7 +57,7 @@ def answered(
     def resolved(sized: Problem, warm: Solution | None) -> Solution:
         return stabilised(sized, lambda penalised, last: solve(penalised, last or warm), stop)[0]
 
-    ladder = refine(problem, tolerance, allowance, resolved, answer, monitor, afterwards)
+    ladder = refine(problem, tolerance, allowance, resolved, answer, monitor, afterwards, stop is not None)
     *smaller, solution = ladder.solutions
     tables = {"refinement": ladder_table(ladder)}
     return Answer(solution, next(iter(smaller), None), ladder_values(ladder), tables, ladder_warnings(ladder))

@@ -19,7 +19,10 @@ from acfem.trust.budget import Budget
 from acfem.trust.evidence import phonon_constant
 from acfem.trust.verdict import judge
 
-_BRACKET_SHARE = 0.01  # of the tolerance that the bracket on a load may use up
+_BRACKET_SHARE = 0.03  # of the tolerance that the bracket on a load may use up
+# A model's critical load is expected within this share of the last one's:
+_FIRST_SHIFT = 5e-3  # for the second model
+_LEAST_SHIFT = 10 * _BRACKET_SHARE  # for later ones, the last change and this share of the tolerance
 _VERDICT_COST = 1.0  # in solves of the last model: one more penalty, the phonons and the descent
 _PAST = 1.001  # times the critical load, where the descent takes place
 _IMPERFECT = (
@@ -52,9 +55,15 @@ def critical_load(
     if (homogeneous := as_unbounded(problem, tolerance)) is not None:
         return unbounded_answer("critical-load", homogeneous, resolution, verdict, tolerance)
 
+    loads: list[float] = []  # of the models so far
+
     def solve(sized: Problem, warm: Solution | None) -> Solution:
-        coarse = max(resolution, _BRACKET_SHARE * tolerance * warm.points[-1].t) if tolerance and warm else resolution
-        return followed(sized, monitor, replace(stepping, resolution=coarse), warm)
+        if tolerance is None or warm is None:
+            return followed(sized, monitor, stepping, warm)
+        loads.append(t := warm.points[-1].t)
+        shift = abs(loads[-2] / t - 1) + _LEAST_SHIFT * tolerance if len(loads) > 1 else _FIRST_SHIFT
+        coarse = replace(stepping, resolution=max(resolution, _BRACKET_SHARE * tolerance * t))
+        return followed(sized, monitor, coarse, warm, shift if warm.problem.domain != sized.domain else None)
 
     with budgeted("critical-load", budget, tolerance) as allowance:
         found = answered(

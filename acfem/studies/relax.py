@@ -21,9 +21,11 @@ from acfem.solvers import UnstableStart
 from acfem.studies.answering import answered, budgeted
 from acfem.studies.guard import study
 from acfem.trust.budget import Budget
+from acfem.trust.correction import corrected
+from acfem.trust.sizes import scout
 
 _ENERGY_SHARE, _FINAL_SHARE = 0.1, 1e-3  # of the tolerance, that a model's relaxation and the last one's may leave
-_CHEAP_MODES = 5e9  # flops of a factorisation below which the lowest mode is computed unasked
+_CHEAP_MODES = 5e9  # flops of a factorisation below which stability is examined unasked
 
 
 @study
@@ -43,13 +45,18 @@ def relax(
     `references` gives the energy of an atom of each element in its reservoir, for the formation energy.
     """
     charges = reference_energies(problem, references or {})
+    if problem.domain.centre == "tips" and tolerance is None:
+        raise InputError("domain.centre: with 'tips' the energy would lack that of the slit's faces. Use 'defects'.")
     if tolerance is not None:
         _require_finite_energy(problem)
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
+        if warm is None and sized.lattice.dim == 3 and sized.domain.order == 2 and tolerance is not None:
+            warm = equilibrium(scout(sized), monitor, None, True, _ENERGY_SHARE * tolerance)
         # The first model is small. Its certificate keeps the larger ones, which start from it, off a saddle.
-        certify = tolerance is None or warm is None or sized.coupling is not None
-        return equilibrium(sized, monitor, warm, certify, _ENERGY_SHARE * (tolerance or 0))
+        certify = tolerance is None or warm is None or problem.coupling is not None
+        found = equilibrium(sized, monitor, warm, certify, _ENERGY_SHARE * (tolerance or 0))
+        return found if tolerance is None else corrected(found)
 
     with budgeted("relax", budget, tolerance) as allowance:
         solution, _, extra, tables, notes = answered(
@@ -59,7 +66,8 @@ def relax(
             modes = int(tolerance is None and solution.model.factoriser.flops < _CHEAP_MODES)
         try:
             if tolerance is not None:
-                solution = settle(solution, tolerance=_FINAL_SHARE * tolerance)
+                cheap = solution.model.factoriser.flops < _CHEAP_MODES
+                solution = corrected(settle(solution, cheap, _FINAL_SHARE * tolerance))
             if Stepping(modes=modes).modes:
                 monitor.progress("eigenvalues")
                 solution = with_modes(solution, modes)

@@ -18,7 +18,7 @@ from acfem.paths.solution import Solution
 from acfem.solvers import UnstableStart
 from acfem.solvers.system import reporting_breakdown
 from acfem.trust.budget import Allowance
-from acfem.trust.sizes import first_model, next_model, order, widened
+from acfem.trust.sizes import first_model, next_model, order, schedule, widened
 
 _LEAST_MODELS = 3  # two changes of the answer show a rate, one does not
 _KEY = "ladder"
@@ -46,6 +46,7 @@ class Ladder:
     """The models solved so far."""
 
     tolerance: float
+    for_a_load: bool = False  # or for an energy
     rungs: list[Rung] = field(default_factory=list)
     solutions: list[Solution] = field(default_factory=list)  # the last two
     met: bool = False
@@ -54,7 +55,7 @@ class Ladder:
     def add(self, sized: Problem, solution: Solution, answer: float | None, seconds: float) -> None:
         core, value, error = sized.domain.core or 1, math.nan if answer is None else answer, math.nan
         if self.rungs:
-            expected_ratio = (core / self.rungs[-1].core) ** order(sized)
+            expected_ratio = (core / self.rungs[-1].core) ** order(sized, self.for_a_load)
             error = error_estimate([*(rung.answer for rung in self.rungs), value], expected_ratio)
             error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
         self.rungs.append(Rung(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
@@ -94,7 +95,7 @@ def error_estimate(answers: Sequence[float], ratio: float) -> float:
     changes = np.abs(np.diff(answers[-3:]))
     if len(changes) == 1:
         return float(_SAFETY * changes[0])
-    observed = np.clip(changes[0] / changes[1] if changes[1] else np.inf, _SLOWEST_RATIO, ratio)
+    observed = np.clip(changes[0] / changes[1] if changes[1] else np.inf, min(_SLOWEST_RATIO, ratio), ratio)
     return float(_SAFETY * max(changes[1], changes[0] / ratio**_LUCK) / (observed - 1))
 
 
@@ -106,13 +107,14 @@ def refine(
     answer: Callable[[Solution], float | None],
     monitor: Monitor,
     afterwards: float = 0.0,
+    for_a_load: bool = False,
 ) -> Ladder:
     """Solve on growing models, each started from the last, until the tolerance is met or no further one can be had.
 
     The work that follows, such as a verdict, is expected to take `afterwards` times as long as the last model.
     """
     require_open(problem, tolerance)
-    ladder, sized = Ladder(tolerance), first_model(problem)
+    ladder, sized = Ladder(tolerance, for_a_load), first_model(problem, tolerance, for_a_load)
     if (stored := monitor.recall(_KEY)) is not None:
         ladder.restore(problem, stored)
         monitor.progress(f"resuming after {len(ladder.rungs)} models")
@@ -159,11 +161,11 @@ def _report(ladder: Ladder, monitor: Monitor) -> None:
 
 
 def _affordable(sized: Problem, ladder: Ladder, allowance: Allowance, afterwards: float) -> bool:
-    row = DIMENSIONS[sized.lattice.dim]
+    row = schedule(sized)
     memory = estimate(sized.lattice, sized.bonds(), sized.domain, sized.defects, sized.chosen.has_interface)[1]
     # The first model may have walked a long path that the later ones take over, so only the last one counts.
     seconds = ladder.rungs[-1].seconds * row.core_growth**row.cost_power * (1 + afterwards)
-    return allowance.covers(seconds, memory) and sized.domain.radius != row.most_radius
+    return allowance.covers(seconds, memory) and sized.domain.radius != DIMENSIONS[sized.lattice.dim].most_radius
 
 
 def require_open(problem: Problem, tolerance: float) -> None:

@@ -5,38 +5,70 @@ from dataclasses import replace
 
 import numpy as np
 
-from acfem.dimensions import DIMENSIONS
+from acfem.dimensions import DIMENSIONS, Schedule
 from acfem.geometry.domain import defect_sites
 from acfem.model import Problem
 from acfem.paths.solution import Solution
 
 _LARGE_DEFECT = 10  # lattice constants; the first core grows with a defect's size up to this
+_SCOUT_RADIUS = 4  # times that of the atoms, so that the clamp hardly stiffens the defect
+_LONG_SLIT = 60  # lattice constants; along a shorter one, atoms cost little
+_LENGTH_FOR_TIPS = 1.5e-3  # over the squared tolerance, since tips alone need a core of about 0.07 / tolerance
 # A field needs more atoms around its peak if it is localised:
 _PEAK = 0.25  # share of the largest strain energy density that counts as the peak
 _IN_CORE = 0.6  # share of the field's norm that lies in the core
 _FEW_SITES = 0.05  # share of the core's sites that the peak covers, at most
 
 
-def first_model(problem: Problem) -> Problem:
+def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = False) -> Problem:
     """Room for the bonds of the defect's neighbours, and in proportion to a large defect."""
-    lattice, sites = problem.lattice, defect_sites(problem.lattice, problem.defects)
+    lattice, domain = problem.lattice, problem.domain
+    # In 3D the blend's error dominates, and only an energy is corrected for it.
+    pays = lattice.dim == 2 or (lattice.dim == 3 and not for_a_load)
+    quadratic = pays and domain.assembly == "compiled" and problem.is_bgfc and problem.path.is_homogeneous
+    centre = "tips" if quadratic and for_a_load and _tips_suffice(problem, tolerance) else "defects"
+    problem = replace(problem, domain=replace(domain, centre=centre, order=2 if quadratic else 1))
+    sites = defect_sites(lattice, problem.defects)
     reach = float(lattice.distance(problem.bonds().offsets).max())
     size = float(lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
-    per_reach, more, least = DIMENSIONS[lattice.dim].first_core
-    core = max(per_reach * reach + more, least) + min(size, _LARGE_DEFECT) / 2
-    return _with_core(replace(problem, domain=replace(problem.domain, centre="defects")), core)
+    per_reach, more, least, per_size = schedule(problem).first_core
+    return _with_core(problem, max(per_reach * reach + more, least) + per_size * min(size, _LARGE_DEFECT))
+
+
+def _tips_suffice(problem: Problem, tolerance: float) -> bool:
+    """Whether the load opens a slit so long that a large core at each tip has fewer atoms than its faces do."""
+    if problem.against_tips():
+        return False
+    length = np.ptp(defect_sites(problem.lattice, problem.defects) @ problem.lattice.cell[:, 0])
+    strain = problem.path.velocity.F
+    opens = min(strain[1, 1], np.trace(strain)) > 0 and problem.load.base is None
+    return bool(opens and length / problem.lattice.spacing >= max(_LONG_SLIT, _LENGTH_FOR_TIPS / tolerance**2))
+
+
+def scout(problem: Problem) -> Problem:
+    """The same core in a small domain of linear elements, which even in 3D is cheap to factorise."""
+    lattice, domain = problem.lattice, problem.domain
+    atoms = float(lattice.distance(domain.region(lattice, problem.defects).seeds).max()) + (domain.core or 0)
+    return replace(problem, domain=replace(domain, order=1, radius=math.ceil(_SCOUT_RADIUS * atoms)))
+
+
+def schedule(problem: Problem) -> Schedule:
+    return DIMENSIONS[problem.lattice.dim].schedules[problem.domain.order]
 
 
 def next_model(problem: Problem) -> Problem:
-    return _with_core(problem, (problem.domain.core or 1) * DIMENSIONS[problem.lattice.dim].core_growth)
+    return _with_core(problem, (problem.domain.core or 1) * schedule(problem).core_growth)
 
 
-def order(problem: Problem) -> float:
+def order(problem: Problem, for_a_load: bool) -> float:
     """The power of the core size with which the error should fall."""
     if problem.load.force is not None:
         return problem.load.force.alpha
+    if problem.domain.centre == "tips":  # the elements have a face's tension, but not its stiffness or its depth
+        return 1.0
     inconsistent = problem.coupling is not None and problem.coupling.name in ("atomistic", "bqce")
-    return 2.0 if inconsistent else DIMENSIONS[problem.lattice.dim].order
+    gain = problem.lattice.dim == 2 and problem.domain.order == 2 and not for_a_load  # from the corrected energy
+    return 2.0 if inconsistent else schedule(problem).order + gain
 
 
 def _with_core(problem: Problem, core: float) -> Problem:
@@ -44,7 +76,7 @@ def _with_core(problem: Problem, core: float) -> Problem:
     lattice, force, row = problem.lattice, problem.load.force, DIMENSIONS[problem.lattice.dim]
     core = float(math.ceil(core)) if lattice.counts_hops else round(core, 2)
     extent = float(lattice.distance(problem.domain.region(lattice, problem.defects).seeds).max())
-    factor, power = row.radius_rule
+    factor, power = schedule(problem).radius_rule
     if problem.coupling is not None and not problem.coupling.has_interface:
         radius = extent + 2 * core
     elif force is not None:  # the paper's balance of the two errors

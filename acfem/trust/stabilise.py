@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from acfem.arrays import Array
 from acfem.coupling import Blended
 from acfem.errors import InputError, SolverError
-from acfem.model import Problem
+from acfem.model import Model, Problem
 from acfem.paths.equilibrium import UnstableInterface
 from acfem.paths.homogeneous import bloch, flat, ideal_strength
 from acfem.paths.solution import Solution
@@ -105,13 +106,21 @@ def _stable_start(problem: Problem, solve: Solve) -> Solution:
     )
 
 
+def _share_on_atoms(model: Model, mode: Array) -> float:
+    """Clear of a sharp interface. A small blended core has no such site, so there each counts with its weight."""
+    if (beta := model.scheme.blend) is None:
+        return mode_shares(model, mode)["core"]
+    shares, geometry = model.norm.shares(mode), model.geometry
+    return float(shares @ (1 - np.pad(beta, (0, len(geometry.positions) - len(beta))))[geometry.free] / shares.sum())
+
+
 def _raise_kappa(problem: Problem, solve: Solve, best: Solution, stop: float) -> Solution:
     def at_interface(solution: Solution) -> bool:
         """Whether the load is below the lattice's own limit, with a mode that is not a defect's."""
         if not solution.critical:
             return False
         critical = solution.critical[0]
-        if problem.defects and mode_shares(solution.model, critical.mode)["core"] > 0.5:
+        if problem.defects and _share_on_atoms(solution.model, critical.mode) > 0.5:
             return False
         return phonon_constant(solution, critical.t * (1 + _GAIN)) > 0
 

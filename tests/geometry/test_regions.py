@@ -3,7 +3,7 @@ import pytest
 from models import vacancy
 
 import acfem
-from acfem.geometry.graded import graded_mesh
+from acfem.geometry.graded import Grading, graded_mesh
 from acfem.geometry.mesh import lattice_cells, signed_volumes
 from acfem.geometry.sites import Region
 
@@ -31,7 +31,7 @@ def test_graded_meshes_fill_the_hexagon_exactly(radius):
     ("lattice", "radius"), [(acfem.fcc(columns=True), 1e6), (acfem.bcc(columns=True), 1e6), (acfem.fcc(), 1e4)]
 )
 def test_the_core_has_the_cells_of_the_lattice_at_the_largest_radius(lattice, radius):
-    mesh = graded_mesh(Region(lattice, np.zeros((1, lattice.dim), int)), radius, 4, 2, 1.5)
+    mesh = graded_mesh(Region(lattice, np.zeros((1, lattice.dim), int)), radius, 4, 2, Grading(1.5))
     inner = lattice.distance(mesh.nodes) <= 4
     own, found = lattice_cells(lattice, mesh.nodes), mesh.cells
     assert {frozenset(cell) for cell in own[inner[own].all(axis=1)].tolist()} == {

@@ -28,6 +28,9 @@ def cases():
                     core=None if method == "cauchy-born" else core,
                 )
                 yield pytest.param(Problem(lattice, potential, domain, Coupling(method, 0.1)), id=f"{name}-{method}")
+        for method in ("bgfc", "grac")[: 2 * (lattice.dim == 2) + (lattice.dim == 3)]:
+            domain = Domain(radius=6 * core, core=core, order=2)
+            yield pytest.param(Problem(lattice, potential, domain, Coupling(method)), id=f"{name}-{method}-quadratic")
         if name in ("angles", "scalar-quadratic", "scalar-periodic"):
             for label, coupling in (FLAT | {"grac": Coupling("grac"), "qce": Coupling("qce")}).items():
                 yield pytest.param(
@@ -47,6 +50,10 @@ def with_defects():
         yield pytest.param(Problem(PLANE, ANGLES, domain, coupling, defects=defects), id=f"defects-{method}")
         screw = [acfem.Screw(), acfem.Vacancies([[2, 0]])]
         yield pytest.param(Problem(SCALAR, acfem.AntiPlaneEAM(), domain, coupling, defects=screw), id=f"screw-{method}")
+    domain = Domain(radius=60, core=5, order=2)
+    yield pytest.param(Problem(SCALAR, acfem.AntiPlaneEAM(), domain, defects=[acfem.Screw()]), id="screw-quadratic")
+    domain = Domain(radius=80, core=5, order=2, centre="tips")
+    yield pytest.param(Problem(PLANE, ANGLES, domain, defects=[acfem.Crack(50, 2)]), id="tips")
     yield pytest.param(
         Problem(
             acfem.chain(), CHAIN_EAM, Domain(radius=90, core=5), Coupling("qnl"), Load(force=acfem.DeadLoad(1.5, 0.1))

@@ -31,8 +31,10 @@ class Log(acfem.Monitor):
         self.lines.append(text)
 
 
-@pytest.mark.parametrize("study", [acfem.critical_load, acfem.failure])
-@pytest.mark.parametrize("seconds", [400, 700])
+@pytest.mark.parametrize(
+    ("study", "seconds"),
+    [(acfem.critical_load, 250), (acfem.critical_load, 400), (acfem.failure, 700), (acfem.failure, 900)],
+)
 def test_the_budget_covers_the_verdict_and_the_descent(study, seconds, ticks):
     log = Log()
     result = study(crack(), tolerance=1e-6, budget=acfem.Budget(seconds), monitor=log)

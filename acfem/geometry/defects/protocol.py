@@ -9,6 +9,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
+from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
 from acfem.loading import FarField
 from acfem.potentials import Abilities, Potential
@@ -33,6 +34,10 @@ class Defect(ABC):
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
         atoms.remove(self.where(lattice))
+
+    def slit(self, lattice: Lattice) -> Slit | None:
+        """The defect as a slit, if it is one whose faces can bound elements."""
+        return None
 
     def far_field(self, lattice: Lattice, potential: Potential) -> FarField | None:
         """The part of its displacement that does not decay, and is therefore part of the reference state."""

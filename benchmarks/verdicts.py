@@ -1,6 +1,6 @@
-"""Validates the verdicts against fully atomistic solutions, and the error estimates against known limits.
+"""Validates the verdicts against fully atomistic solutions.
 
-    python benchmarks/validate.py verdicts|estimates [--tuning]
+    python benchmarks/verdicts.py [--tuning]
 
 The reported problems have the seeds below, fixed before they were first run. Tune on --tuning, whose seeds
 start at 0. If a reported problem leads to a change of the code, report on new seeds.
@@ -13,9 +13,9 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
+from common import random_defect
 
 import acfem
-from acfem.paper.chain import exact_critical_strain
 from acfem.paths.following import Stepping, followed
 from acfem.paths.monitor import SILENT
 from acfem.studies.guard import study
@@ -24,7 +24,6 @@ from acfem.trust.rules import ARTEFACT, PHYSICAL, UNDECIDED
 from acfem.trust.verdict import judge
 
 VERDICT_SEEDS = range(60_000, 60_200)
-ESTIMATE_SEEDS = range(50_000, 50_042)
 
 
 def _chain(rng: np.random.Generator) -> acfem.Problem:
@@ -41,16 +40,6 @@ def _chain(rng: np.random.Generator) -> acfem.Problem:
         radius=int(rng.integers(100, 400)), core=int(rng.integers(10, 30)), mesh=str(rng.choice(["graded", "lattice"]))
     )
     return acfem.Problem(acfem.chain(), potential, domain, coupling, acfem.Load(direction=1, stop=0.5, force=force))
-
-
-def _defect(rng: np.random.Generator) -> list[acfem.Vacancies | acfem.Crack | acfem.Void | acfem.Impurity]:
-    return [
-        [acfem.Vacancies([[0, 0]])],
-        [acfem.Crack(int(rng.choice([2, 4])))],
-        [acfem.Vacancies([[0, 0], [1, 0]])],
-        [acfem.Void(1)],
-        [acfem.Impurity([0, 0], size=rng.uniform(0.85, 1.15))],
-    ][rng.integers(5)]
 
 
 def _plane(rng: np.random.Generator, with_defect: bool) -> acfem.Problem:
@@ -72,7 +61,9 @@ def _plane(rng: np.random.Generator, with_defect: bool) -> acfem.Problem:
         radius=int(rng.integers(20, 30)), core=int(rng.integers(7, 12)), mesh=str(rng.choice(["graded", "lattice"]))
     )
     load = acfem.Load(direction=direction, stop=0.6)
-    return acfem.Problem(acfem.triangular(), potential, domain, coupling, load, _defect(rng) if with_defect else [])
+    return acfem.Problem(
+        acfem.triangular(), potential, domain, coupling, load, random_defect(rng) if with_defect else []
+    )
 
 
 def truth(shift: float, same_mode: bool) -> str:
@@ -109,56 +100,6 @@ def one_verdict(seed: int) -> tuple[str, str, str] | None:
     return truth(shift, cosine > 0.7), found.verdict, detail
 
 
-def one_estimate(seed: int) -> tuple[float, float, str]:
-    """The true error and the estimate. Limits are closed forms, or extrapolated from large fully atomistic models."""
-    rng = np.random.default_rng(seed)
-    tolerance = float(10 ** rng.uniform(-3.3, -2))
-    if seed % 3 == 0:
-        beta, tolerance = rng.uniform(0.005, 0.07), tolerance / 10
-        load = acfem.Load(direction=1, stop=0.3, force=acfem.DeadLoad(1.5, beta))
-        result = acfem.critical_load(
-            acfem.Problem(acfem.chain(), acfem.paper.chain.EAM, load=load), tolerance=tolerance, verdict=False
-        )
-        return abs(result.critical_load + 1 - exact_critical_strain(beta)), result.error_estimate, f"{seed} chain"
-    potential = acfem.MorseEAM(
-        a=rng.uniform(3.5, 4.5),
-        b=3,
-        c=rng.uniform(3, 10),
-        rho0=6 * math.exp(-2.7),
-        pair_weight=0.5,
-        shells=int(rng.choice([1, 1, 2])),
-    )
-    lattice = acfem.stress_free(acfem.triangular(), potential)
-    if seed % 3 == 1:
-        problem = acfem.Problem(
-            lattice,
-            potential,
-            load=acfem.Load(base=np.eye(2) + rng.uniform(-0.015, 0.015, (2, 2))),
-            defects=_defect(rng),
-        )
-        key, solve, radii = (
-            "relaxation_energy",
-            lambda p, **k: acfem.relax(p, modes=0, **k),
-            np.array([40, 56, 80, 112]),
-        )
-    else:
-        load = acfem.Load(direction=[[rng.uniform(0, 0.6), 0], [0, 1]], stop=0.3)
-        problem = acfem.Problem(lattice, potential, load=load, defects=[acfem.Crack(int(rng.choice([2, 4])))])
-        key, solve, radii = (
-            "critical_load",
-            lambda p, **k: acfem.critical_load(p, modes=0, verdict=False, **k),
-            np.array([24, 32, 44, 60]),
-        )
-    result = solve(problem, tolerance=tolerance)
-    answers = [solve(problem.sized(int(radius), None)).values[key] for radius in radii]
-    limit = np.linalg.solve(radii[:, None] ** -np.array([0.0, 2, 3, 4]), answers)[0]
-    return (
-        abs(result.values[key] - limit),
-        result.error_estimate,
-        f"{seed} {key} {problem.defects} {result.tables['refinement']['answer']} {limit}",
-    )
-
-
 def verdicts(seeds: range) -> bool:
     with ProcessPoolExecutor(2) as pool:
         found = [row for row in pool.map(one_verdict, seeds) if row is not None]
@@ -177,19 +118,5 @@ def verdicts(seeds: range) -> bool:
     return not wrong and undecided <= 0.1 * len(found) and len(found) >= 100 and artefacts >= 25
 
 
-def estimates(seeds: range) -> bool:
-    with ProcessPoolExecutor(2) as pool:
-        found = list(pool.map(one_estimate, seeds))
-    for error, estimate, detail in found:
-        print(f"error {error:.1e}, estimate {estimate:.1e}: {detail}", file=sys.stderr)
-    factors = np.array([estimate / error for error, estimate, _ in found])
-    print(
-        f"{len(found)} problems: {np.sum(factors >= 1)} within the estimate; "
-        f"median overestimate {np.median(factors):.1f}"
-    )
-    return bool(np.mean(factors >= 1) >= 0.95 and np.median(factors) < 10)
-
-
 if __name__ == "__main__":
-    function, seeds = {"verdicts": (verdicts, VERDICT_SEEDS), "estimates": (estimates, ESTIMATE_SEEDS)}[sys.argv[1]]
-    sys.exit(not function(range(len(seeds)) if "--tuning" in sys.argv else seeds))
+    sys.exit(not verdicts(range(len(VERDICT_SEEDS)) if "--tuning" in sys.argv else VERDICT_SEEDS))

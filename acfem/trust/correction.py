@@ -1,0 +1,73 @@
+"""Removes most of the error that the blend and the Cauchy-Born rule leave in an energy.
+
+To first order, that error is the difference between the atoms' energy and the elements' at the same displacement. It
+is summed over a window beyond the core, which costs one evaluation and no solve.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.assembly import Assembly, SiteTerm
+from acfem.atomistic import SiteBlock
+from acfem.coupling.scheme import Scheme
+from acfem.geometry import Geometry, Mesh
+from acfem.geometry.domain import halo
+from acfem.model import Model, Transfer
+from acfem.model.linear_terms import Forces, GhostForces
+from acfem.paths.solution import Solution
+from acfem.potentials import abilities_of
+
+_START = 1.0  # lattice constants beyond the blend at which the window begins to fade, so that it holds all of it
+_END = 1.5  # times that distance, at which it has faded; a wider one changes under a tenth of the correction
+
+
+def blend_correction(solution: Solution) -> float:
+    """What to add to the energy of the last point. It is 0 unless the model is BGFC without a far field."""
+    problem, model, point = solution.problem, solution.model, solution.points[-1]
+    geometry, lattice, beta, elements = model.geometry, problem.lattice, model.scheme.blend, model.element_term
+    if beta is None or elements is None or not model.scheme.corrected or not model.path.is_homogeneous:
+        return 0.0
+    region, start = problem.domain.region(lattice, problem.defects), geometry.straight[~geometry.in_core].min() + _START
+
+    def share(distance: Array) -> Array:
+        s = np.clip((distance / start - 1) / (_END - 1), 0, 1)
+        return 1 - s**3 * (10 - 15 * s + 6 * s * s)
+
+    hops_per_length = 2 / 3**0.5 if lattice.counts_hops else 1.0  # at most
+    sites = region.sites(hops_per_length * _END * start + halo(lattice, geometry.bonds))
+    mesh, distance = Mesh(sites, geometry.mesh.cells[:0], np.zeros(len(sites), bool)), region.straight(sites)
+    weights = share(distance) * np.append(beta, 1)[geometry.mesh.find(sites)]
+    inside = np.flatnonzero(weights)
+    atoms = Geometry.perfect(lattice, geometry.bonds, mesh, distance, distance, np.inf)
+    window = Model(
+        atoms.with_defects(problem.defects, abilities_of(model.potential).elements),
+        Scheme([SiteBlock(inside, weights[inside])], np.empty(0), np.empty(0, int)),
+        model.potential,
+        replace(model.coupling, kappa=0.0),
+        model.path,
+    )
+    on_lattice = [term for block, term in window.site_terms if block.nodes[0] < len(sites)]
+    points = model.elements.points(np.flatnonzero(model.scheme.cells))
+    places = np.einsum("pc,pci->pi", points.hats, geometry.mesh.nodes[geometry.mesh.cells[points.cells]])
+    faded = replace(elements, weights=elements.weights * share(region.straight(places)))
+    gained = _energy(window, on_lattice, window.perfect_terms, Transfer(model, window)(point.u), point.t)
+    return gained - _energy(model, [faded], [faded], point.u, point.t)
+
+
+def _energy(model: Model, terms: Sequence[SiteTerm], perfect: Sequence[SiteTerm], u: Array, t: float) -> float:
+    """Of `terms`, less the part that is linear in the `perfect` crystal."""
+    nodal = u.reshape(len(model.geometry.free), -1)
+    into = Assembly(np.zeros(nodal.shape))
+    for term in terms:
+        term.add(nodal, model.path(t), into)
+    GhostForces([Forces(term) for term in perfect]).add(nodal, model.path(t), into)
+    return into.energy
+
+
+def corrected(solution: Solution) -> Solution:
+    """A relaxed state with the corrected energy."""
+    point = solution.points[0]
+    return replace(solution, points=[replace(point, energy=point.energy + blend_correction(solution))])

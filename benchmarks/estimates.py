@@ -1,0 +1,152 @@
+"""Validates the error estimates against limits from closed forms, or extrapolated from fully atomistic domains.
+
+    python benchmarks/estimates.py [--tuning] [SEED...]
+
+The reported problems have the seeds below, fixed before they were first run. Tune on --tuning, whose seeds start at 0.
+The limits are kept in results/estimates, so a second run repeats only the studies.
+"""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import NamedTuple
+
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
+
+import numpy as np
+from common import ROOT, random_defect
+
+# isort: split
+from careful import Crystal, extrapolated, periodic_relaxation
+from peers import POTENTIALS
+
+import acfem
+from acfem.paper.chain import EAM, exact_critical_strain
+
+SEEDS = range(80_000, 80_048)
+METALS = [  # with smooth tables, so that the limits have the digits
+    ("Cu_mishin1.eam.alloy", "Cu", acfem.fcc), ("Fe_mm.eam.fs", "Fe", acfem.bcc),
+    ("NiAlH_jea.eam.alloy", "Ni", acfem.fcc), ("W_zhou.eam.alloy", "W", acfem.bcc),
+]  # fmt: skip
+STUDIES = {
+    "relaxation_energy": partial(acfem.relax, modes=0),
+    "critical_load": partial(acfem.critical_load, modes=0, verdict=False),
+}
+
+
+class Case(NamedTuple):
+    problem: acfem.Problem
+    key: str
+    limit: Callable[[], float]
+    tightening: float = 1.0  # of the tolerance
+
+
+def _atomistic(problem: acfem.Problem, key: str, radii: list[int]) -> Case:
+    def limit() -> float:
+        return extrapolated(radii, [STUDIES[key](problem.sized(r, None)).values[key] for r in radii], (2, 3, 4))
+
+    return Case(problem, key, limit)
+
+
+def chain(rng: np.random.Generator) -> Case:
+    beta = rng.uniform(0.005, 0.07)
+    problem = acfem.Problem(acfem.chain(), EAM, load=acfem.Load(direction=1, stop=0.3, force=acfem.DeadLoad(1.5, beta)))
+    return Case(problem, "critical_load", lambda: exact_critical_strain(beta) - 1, 0.1)
+
+
+def _model_crystal(rng: np.random.Generator, load: acfem.Load, defects: list) -> acfem.Problem:
+    a, c, shells = rng.uniform(3.5, 4.5), rng.uniform(3, 10), int(rng.choice([1, 1, 2]))
+    potential = acfem.MorseEAM(a=a, b=3, c=c, rho0=6 * math.exp(-2.7), pair_weight=0.5, shells=shells)
+    return acfem.Problem(acfem.triangular("relaxed"), potential, load=load, defects=defects)
+
+
+def plane_energy(rng: np.random.Generator) -> Case:
+    load = acfem.Load(base=np.eye(2) + rng.uniform(-0.015, 0.015, (2, 2)))
+    return _atomistic(_model_crystal(rng, load, random_defect(rng)), "relaxation_energy", [40, 56, 80, 112])
+
+
+def plane_load(rng: np.random.Generator) -> Case:
+    load = acfem.Load(direction=[[rng.uniform(0, 0.6), 0], [0, 1]], stop=0.3)
+    problem = _model_crystal(rng, load, [acfem.Crack(int(rng.choice([2, 4])))])
+    return _atomistic(problem, "critical_load", [24, 32, 44, 60])
+
+
+def _clamped(problem: acfem.Problem, file: str, radii: list[int], solve: Callable[[Crystal], float]) -> float:
+    sizes, answers = [], []
+    for radius in radii:
+        with Crystal(problem, file, radius).session() as crystal:
+            sizes.append(crystal.area)
+            answers.append(solve(crystal))
+    return extrapolated(sizes, answers)
+
+
+def metal_energy(rng: np.random.Generator) -> Case:
+    file, element, crystal = METALS[rng.integers(len(METALS))]
+    load = acfem.Load(base=np.diag([*(1 + rng.uniform(0, 0.01, 2)), 1]))
+    potential, defects = acfem.read_eam(POTENTIALS / file, element), [acfem.Void(rng.uniform(0.4, 2.5))]
+    problem = acfem.Problem(crystal(columns=True), potential, load=load, defects=defects)
+    limit = partial(_clamped, problem, file, [40, 60, 90], lambda clamped: clamped.relaxation_energy(1e-5))
+    return Case(problem, "relaxation_energy", limit)
+
+
+def metal_load(rng: np.random.Generator) -> Case:
+    load = acfem.Load(direction=np.diag([rng.uniform(0, 0.5), 1, 0]), stop=0.15)
+    potential, defects = acfem.read_eam(POTENTIALS / METALS[3][0]), [acfem.Crack(int(rng.choice([4, 6])), 3)]
+    problem = acfem.Problem(acfem.bcc(columns=True), potential, load=load, defects=defects)
+
+    def limit() -> float:
+        found = [STUDIES["critical_load"](problem.sized(radius, None)) for radius in (18, 26, 38)]
+        sizes = [result.dofs / 3 + len(defects[0].where(problem.lattice)) for result in found]
+        return extrapolated(sizes, [result.critical_load for result in found], (1, 2))
+
+    return Case(problem, "critical_load", limit)
+
+
+def metal_3d(rng: np.random.Generator) -> Case:
+    file, element, crystal = METALS[rng.integers(len(METALS))]
+    potential, defects = acfem.read_eam(POTENTIALS / file, element), [acfem.Void(rng.uniform(0.3, 1.1))]
+    problem, cells = acfem.Problem(crystal(), potential, defects=defects), (14, 20)
+
+    def limit() -> float:
+        return extrapolated([n**3 for n in cells], [periodic_relaxation(problem, file, n, 1e-4)[1] for n in cells])
+
+    return Case(problem, "relaxation_energy", limit, 3)
+
+
+KINDS = [chain, plane_energy, plane_load, metal_energy, metal_3d, plane_energy, plane_load, metal_energy]
+KINDS = [*KINDS, *KINDS[:3], metal_load]
+
+
+def outcome(seed: int) -> tuple[str, float]:
+    """The kind of problem, and its estimate over its true error."""
+    rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
+    tolerance, case = float(10 ** rng.uniform(-3.3, -2)), kind(rng)
+    result = STUDIES[case.key](case.problem, tolerance=tolerance * case.tightening)
+    if not (file := ROOT / "results" / "estimates" / f"{seed}.json").exists():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(json.dumps(float(case.limit())))
+    limit = json.loads(file.read_text())
+    errors = " ".join(f"{answer / limit - 1:.1e}" for answer in result.tables["refinement"]["answer"])
+    print(
+        f"{seed} {kind.__name__}: estimate {result.error_estimate / abs(limit):.1e}; errors {errors}", file=sys.stderr
+    )
+    return kind.__name__, result.error_estimate / abs(result.values[case.key] - limit)
+
+
+def main(arguments: list[str]) -> int:
+    seeds = [int(word) for word in arguments if word.isdecimal()] or (range(24) if "--tuning" in arguments else SEEDS)
+    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2))) as pool:
+        kinds, factors = map(np.array, zip(*pool.map(outcome, seeds), strict=True))
+    print("| Problems | Count | Within the estimate | Median overestimate |\n|---|---|---|---|")
+    for name in [*dict.fromkeys(kinds), "all"]:
+        own = factors[(kinds == name) | (name == "all")]
+        print(f"| {name} | {len(own)} | {np.sum(own >= 1)} | {np.median(own):.1f} |")
+    return int(np.mean(factors >= 1) < 0.95 or np.median(factors) >= 4)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
