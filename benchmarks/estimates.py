@@ -18,7 +18,7 @@ from typing import NamedTuple
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
 
 import numpy as np
-from common import ROOT, random_defect
+from common import ROOT, agree, random_defect
 
 # isort: split
 from careful import Crystal, extrapolated, periodic_relaxation
@@ -32,6 +32,7 @@ METALS = [  # with smooth tables, so that the limits have the digits
     ("Cu_mishin1.eam.alloy", "Cu", acfem.fcc), ("Fe_mm.eam.fs", "Fe", acfem.bcc),
     ("NiAlH_jea.eam.alloy", "Ni", acfem.fcc), ("W_zhou.eam.alloy", "W", acfem.bcc),
 ]  # fmt: skip
+FINEST = {"relaxation_energy": 5e-6, "critical_load": 4e-5}
 STUDIES = {
     "relaxation_energy": partial(acfem.relax, modes=0),
     "critical_load": partial(acfem.critical_load, modes=0, verdict=False),
@@ -45,9 +46,29 @@ class Case(NamedTuple):
     tightening: float = 1.0  # of the tolerance
 
 
-def _atomistic(problem: acfem.Problem, key: str, radii: list[int]) -> Case:
+def _atomistic(problem: acfem.Problem, key: str, radii: list[int]) -> float:
+    return extrapolated(radii, [STUDIES[key](problem.sized(r, None)).values[key] for r in radii], (2, 3, 4))
+
+
+def _clamped(problem: acfem.Problem, file: str, solve: Callable[[Crystal], float]) -> float:
+    sizes, answers = [], []
+    for radius in (24, 34):
+        with Crystal(problem, file, radius).session() as crystal:
+            sizes.append(crystal.area)
+            answers.append(solve(crystal))
+    return extrapolated(sizes, answers)
+
+
+def _finest(problem: acfem.Problem, key: str, independent: Callable[[], float], within: float) -> Case:
+    """For errors below what an extrapolation of atomistic domains resolves.
+
+    The limit is then acfem's own at a far tighter tolerance, which the extrapolation has to confirm.
+    """
+
     def limit() -> float:
-        return extrapolated(radii, [STUDIES[key](problem.sized(r, None)).values[key] for r in radii], (2, 3, 4))
+        finest = STUDIES[key](problem, tolerance=FINEST[key]).values[key]
+        agree(f"the limit for {problem.defects}", finest, independent(), within * abs(finest))
+        return finest
 
     return Case(problem, key, limit)
 
@@ -66,22 +87,14 @@ def _model_crystal(rng: np.random.Generator, load: acfem.Load, defects: list) ->
 
 def plane_energy(rng: np.random.Generator) -> Case:
     load = acfem.Load(base=np.eye(2) + rng.uniform(-0.015, 0.015, (2, 2)))
-    return _atomistic(_model_crystal(rng, load, random_defect(rng)), "relaxation_energy", [40, 56, 80, 112])
+    problem, key = _model_crystal(rng, load, random_defect(rng)), "relaxation_energy"
+    return _finest(problem, key, partial(_atomistic, problem, key, [28, 40, 56, 80]), 2e-4)
 
 
 def plane_load(rng: np.random.Generator) -> Case:
     load = acfem.Load(direction=[[rng.uniform(0, 0.6), 0], [0, 1]], stop=0.3)
     problem = _model_crystal(rng, load, [acfem.Crack(int(rng.choice([2, 4])))])
-    return _atomistic(problem, "critical_load", [24, 32, 44, 60])
-
-
-def _clamped(problem: acfem.Problem, file: str, radii: list[int], solve: Callable[[Crystal], float]) -> float:
-    sizes, answers = [], []
-    for radius in radii:
-        with Crystal(problem, file, radius).session() as crystal:
-            sizes.append(crystal.area)
-            answers.append(solve(crystal))
-    return extrapolated(sizes, answers)
+    return Case(problem, "critical_load", partial(_atomistic, problem, "critical_load", [24, 32, 44, 60]))
 
 
 def metal_energy(rng: np.random.Generator) -> Case:
@@ -89,8 +102,8 @@ def metal_energy(rng: np.random.Generator) -> Case:
     load = acfem.Load(base=np.diag([*(1 + rng.uniform(0, 0.01, 2)), 1]))
     potential, defects = acfem.read_eam(POTENTIALS / file, element), [acfem.Void(rng.uniform(0.4, 2.5))]
     problem = acfem.Problem(crystal(columns=True), potential, load=load, defects=defects)
-    limit = partial(_clamped, problem, file, [40, 60, 90], lambda clamped: clamped.relaxation_energy(1e-5))
-    return Case(problem, "relaxation_energy", limit)
+    peer = partial(_clamped, problem, file, lambda clamped: clamped.relaxation_energy(1e-5))
+    return _finest(problem, "relaxation_energy", peer, 3e-3)
 
 
 def metal_load(rng: np.random.Generator) -> Case:
@@ -98,12 +111,8 @@ def metal_load(rng: np.random.Generator) -> Case:
     potential, defects = acfem.read_eam(POTENTIALS / METALS[3][0]), [acfem.Crack(int(rng.choice([4, 6])), 3)]
     problem = acfem.Problem(acfem.bcc(columns=True), potential, load=load, defects=defects)
 
-    def limit() -> float:
-        found = [STUDIES["critical_load"](problem.sized(radius, None)) for radius in (18, 26, 38)]
-        sizes = [result.dofs / 3 + len(defects[0].where(problem.lattice)) for result in found]
-        return extrapolated(sizes, [result.critical_load for result in found], (1, 2))
-
-    return Case(problem, "critical_load", limit)
+    peer = partial(_clamped, problem, METALS[3][0], lambda clamped: clamped.critical_load(0.004, 2e-4))
+    return _finest(problem, "critical_load", peer, 3e-3)
 
 
 def metal_3d(rng: np.random.Generator) -> Case:

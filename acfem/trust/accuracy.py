@@ -27,6 +27,7 @@ _MOST_MODELS = 30  # the limit on the radius ends the sequence long before
 _SMALL_CORES = 3  # models whose unstable start may be the fault of their small core
 _SAFETY = 2  # on the sum of the changes to come; with it, the estimates of the validation hold
 _SLOWEST_RATIO = 1.4  # of successive changes; a slower one is noise, and would give no finite sum
+_CORRECTION_ERROR = 0.02  # share of an energy's correction that is uncertain, however well the models agree
 _LUCK = 1.5  # a change that is smaller than the expected ratio to this power predicts is small by luck
 
 
@@ -58,6 +59,8 @@ class Ladder:
             expected_ratio = (core / self.rungs[-1].core) ** order(sized, self.for_a_load)
             error = error_estimate([*(rung.answer for rung in self.rungs), value], expected_ratio)
             error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
+            if not self.for_a_load:
+                error += _CORRECTION_ERROR * abs(value - solution.model.evaluate(solution.points[0].u).energy)
         self.rungs.append(Rung(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
         self.solutions = [*self.solutions[-1:], solution]
 
