@@ -66,7 +66,9 @@ def _finest(problem: acfem.Problem, key: str, independent: Callable[[], float], 
     """
 
     def limit() -> float:
-        finest = STUDIES[key](problem, tolerance=FINEST[key]).values[key]
+        first = STUDIES[key](problem, tolerance=1e-2)
+        tolerance = min(FINEST[key], 0.1 * first.error_estimate / abs(first.values[key]))
+        finest = STUDIES[key](problem, tolerance=tolerance).values[key]
         agree(f"the limit for {problem.defects}", finest, independent(), within * abs(finest))
         return finest
 

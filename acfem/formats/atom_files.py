@@ -73,6 +73,8 @@ def _by_mass(atoms: Any) -> Array | None:
 def _read(path: Path) -> tuple[Any, bool]:
     """The last frame, and whether its atoms are numbered by type in place of being named."""
     read, data, kind, numbered = require_extra("ase.io", "atoms").read, read_bytes(path), "traj", False
+    if not data.strip():
+        raise InputError(f"{path}: the file is empty. Write the atoms again.")
     if not data.startswith(_TRAJECTORY):
         text = plain_numbers(read_text(path)).rstrip() + "\n"
         kind = next((name for name, sign in _SIGNS.items() if re.search(sign, text[:200_000])), "")
