@@ -99,7 +99,10 @@ def followed(
 
 
 def _ends_in_fold(solution: Solution) -> bool:
-    return bool(solution.critical) and solution.critical[0].kind == "fold" and len(solution.points) > 1
+    """With no soft spot before it, which in a finer model may turn out to be a bifurcation."""
+    gammas = np.array([p.buckling_gamma for p in solution.points])
+    recovers = (gammas[:-1] < _WARM_STIFFNESS * gammas[0]) & (gammas[1:] > gammas[:-1])
+    return [c.kind for c in solution.critical] == ["fold"] and len(gammas) > 1 and not recovers.any()
 
 
 def _up_to_fold(solution: Solution, margin: float) -> list[PathPoint]:

@@ -60,3 +60,12 @@ def test_the_core_grows_where_the_mode_is():
 
 def test_a_lucky_small_change_does_not_shrink_the_estimate():
     assert error_estimate([1.0, 1.1, 1.1000001], ratio=3) > 0.01
+
+
+def test_a_bifurcation_that_the_first_model_rounds_off_is_found_in_the_later_ones():
+    potential = acfem.MorseEAM(a=4.444528, b=3, c=3.913569, rho0=0.40323307643849854, pair_weight=0.5, shells=1)
+    load = acfem.Load(direction=[[0.464098, 0], [0, 1]], stop=0.3)
+    problem = acfem.Problem(acfem.triangular("relaxed"), potential, load=load, defects=[acfem.Crack(4)])
+    result = acfem.critical_load(problem, tolerance=3e-3, modes=0, verdict=False)
+    assert result.tables["refinement"]["answer"][0] > 0.052  # the fold after it
+    assert abs(result.critical_load - 0.050612) <= result.error_estimate  # from fully atomistic hexagons
