@@ -187,14 +187,14 @@ class Model:
         if self._has_two_lanes:
             atoms = len(self.site_terms)
             add_side_by_side(self._assembled[:atoms], self._assembled[atoms:], nodal, load, into)
-        add_terms([*self._assembled * (not self._has_two_lanes), *self._linear], nodal, load, into)
-        with np.errstate(all="ignore"):
-            if self.penalty is not None:  # quadratic, so its Hessian is assembled once
-                constant = Assembly(into.gradient)
-                self.penalty.add(nodal, load, constant)
-                into.energy += constant.energy
-                if into.hessian is not None:
-                    into.hessian = into.hessian.plus(1.0, self._penalty_matrix)
+        else:
+            add_terms(self._assembled, nodal, load, into)
+        add_terms(self._linear, nodal, load, into)
+        if self.penalty is not None:  # quadratic, so its Hessian is assembled once
+            add_terms([self.penalty], nodal, load, constant := Assembly(into.gradient))
+            into.energy += constant.energy
+            if into.hessian is not None:
+                into.hessian = into.hessian.plus(1.0, self._penalty_matrix)
         rates = np.empty(0) if into.rate is None else into.rate.ravel()
         return State(into.energy, into.roundoff, into.gradient.ravel(), into.hessian or _NO_MATRIX, rates)
 

@@ -131,7 +131,7 @@ def _ramp(problem: Problem, model: Model) -> Array:
 def _require_stable_start(problem: Problem) -> None:
     """Tell a defect that rearranges, which is fine, from a crystal or a coupling that is unstable without it."""
     seeds = problem.domain.region(problem.lattice, problem.defects).seeds.tolist()
-    perfect = replace(problem, defects=(), domain=replace(problem.domain, seeds=seeds)).model()
+    perfect = replace(problem, defects=(), domain=replace(problem.domain, seeds=seeds, centre="origin")).model()
     lattice = BlochAnalysis(problem.lattice, problem.potential, perfect.path.start.F).atomistic.gamma
     if perfect.factoriser.affordable:
         if perfect.factoriser.cholesky(perfect.evaluate(np.zeros(perfect.size), hessian=True).hessian) is not None:

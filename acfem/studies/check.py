@@ -62,6 +62,8 @@ def check(problem: Problem) -> Result:
     lattice, F, shape = problem.lattice, problem.path.start.F, problem.domain.shape
     if shape == "finite" and problem.domain.radius is None and isinstance(problem.domain.mesh, str):
         problem = first_model(problem)
+    if problem.domain.centre == "tips":  # patch tests need a perfect crystal, which a mesh with a cut cannot hold
+        problem = replace(problem, domain=replace(problem.domain, centre="defects"))
     problem = with_flat_kappa(problem)
     rows: list[tuple[str, float, bool, str]] = []
 

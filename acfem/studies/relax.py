@@ -25,7 +25,7 @@ from acfem.trust.correction import corrected
 from acfem.trust.sizes import scout
 
 _ENERGY_SHARE, _FINAL_SHARE = 0.1, 1e-3  # of the tolerance, that a model's relaxation and the last one's may leave
-_CHEAP_MODES = 5e9  # flops of a factorisation below which stability is examined unasked
+_CHEAP_MODES = 5e9  # flops of a factorisation below which the lowest mode is computed unasked
 
 
 @study
@@ -66,8 +66,7 @@ def relax(
             modes = int(tolerance is None and solution.model.factoriser.flops < _CHEAP_MODES)
         try:
             if tolerance is not None:
-                cheap = solution.model.factoriser.flops < _CHEAP_MODES
-                solution = corrected(settle(solution, cheap, _FINAL_SHARE * tolerance))
+                solution = corrected(settle(solution, tolerance=_FINAL_SHARE * tolerance))
             if Stepping(modes=modes).modes:
                 monitor.progress("eigenvalues")
                 solution = with_modes(solution, modes)
