@@ -61,7 +61,7 @@ DIMENSIONS = {
         fill=8,
         schedules={
             1: Schedule((2, 2, 0, 0.5), 1.45, 2.7, 3, (4, 1)),
-            2: Schedule((2, 1, 4.5, 0.2), 1.35, 2.4, 3.5, (10, 1)),
+            2: Schedule((2, 1, 4.5, 0.1), 1.35, 2.4, 3.5, (10, 1)),
         },
         direction_search=(24, 12),
         wave_search=(36, 13),

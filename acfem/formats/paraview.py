@@ -33,6 +33,7 @@ def write_series(fields: Fields, folder: Path) -> None:
             "region": fields.regions.astype(np.int32)
         }
         per_cell = {"strain": [_tensors(fields.strain(k))], "continuum": [fields.continuum.astype(float)]}
+        per_cell |= {"error": [fields.errors]} if fields.errors.size else {}
         parts = {"mesh": meshio.Mesh(points, [block], nodal, per_cell)}
         if len(atoms):
             per_atom = nodal | atom_arrays(fields, k) | {"element": numbers}

@@ -41,6 +41,7 @@ class Domain:
     width: int = 24  # sites along a strip
     assembly: str = "compiled"  # or "scikit-fem", whose forms give the same elements more slowly
     order: int = 1  # 2 makes the coarse elements quadratic
+    fineness: float = 1.0  # the graded mesh is that of a core this many times as large
 
     def __post_init__(self) -> None:
         if self.shape not in SHAPES:
@@ -51,6 +52,8 @@ class Domain:
             raise unknown("domain.centre", self.centre, CENTRES)
         if self.order not in (1, 2):
             raise InputError(f"domain.order: there are no elements of order {self.order}. Use 1 or 2.")
+        if not 1 <= self.fineness <= 1000:
+            raise InputError(f"domain.fineness: {self.fineness:g} is out of range. Use 1 to 1000.")
         if self.order == 2 and self.assembly != "compiled":
             raise InputError("domain.assembly: the plain forms are for order 1. Remove the key, or domain.order.")
         if self.centre == "tips" and self.mesh != "graded":
@@ -63,6 +66,11 @@ class Domain:
             raise InputError(f"domain.core: {self.core:g} holds no interface. Use 1 or more.")
         if self.grading is not None and not 0.5 <= self.grading <= 10:
             raise InputError(f"domain.grading: {self.grading:g} is out of range. Use 0.5 to 10; 1.5 is usual.")
+
+    @property
+    def meshed_core(self) -> float:
+        """The core that the graded mesh is made for."""
+        return round((self.core or 0) * self.fineness, 9)
 
     def region(self, lattice: Lattice, defects: Sequence[Defect]) -> Region:
         follows = self.centre != "origin" and defects
@@ -134,7 +142,7 @@ def finite_geometry(
         mesh = joined_mesh(region, core, reach, imported)
     elif coupled and domain.mesh == "graded":
         slits = [slit for slit in domain.slits(lattice, defects) if slit is not None]
-        mesh = graded_mesh(region, radius, core, reach, domain.mesh_sizes(region), slits)
+        mesh = graded_mesh(region, radius, domain.meshed_core, reach, domain.mesh_sizes(region), slits)
     else:
         mesh = lattice_mesh(lattice, radius, reach)
     if coupled and domain.order == 2 and domain.mesh != "lattice":

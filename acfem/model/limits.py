@@ -31,7 +31,8 @@ def estimate(
     nodes = atoms = 2 * radius * domain.width if domain.shape == "strip" and dim == 2 else within(radius + reach)
     if coupled and domain.shape == "finite":
         region = domain.region(lattice, defects)
-        atoms, resolved = (min(nodes, _sites_near(region, depth, within)) for depth in (core, core + reach))
+        atoms, core = min(nodes, _sites_near(region, core, within)), domain.meshed_core
+        resolved = min(nodes, _sites_near(region, core + reach, within))
         if isinstance(domain.mesh, ContinuumMesh):
             nodes = len(domain.mesh.points) + (atoms := resolved)
         elif domain.mesh == "graded":

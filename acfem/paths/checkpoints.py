@@ -45,6 +45,7 @@ def pack(solution: Solution) -> Arrays:
             "centre": domain.centre,
             "shape": domain.shape,
             "order": domain.order,
+            "fineness": domain.fineness,
         },
         "seeds": np.array(domain.seeds, int).tolist(),
         "kappa": coupling and coupling.kappa,

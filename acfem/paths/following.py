@@ -72,7 +72,7 @@ def end_of(problem: Problem, stepping: Stepping) -> float:
 def checkpoint_key(problem: Problem, stepping: Stepping) -> str:
     coupling, domain = problem.chosen, problem.domain
     key = repr((coupling.name, coupling.kappa, domain.radius, domain.core, domain.seeds, stepping))
-    return key if domain.order == 1 else f"{key} quadratic {domain.centre}"
+    return key if (domain.order, domain.fineness) == (1, 1) else f"{key} {domain.order, domain.fineness, domain.centre}"
 
 
 def followed(

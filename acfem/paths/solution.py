@@ -35,6 +35,7 @@ class Solution:
     factorisations: int = 0  # of the Hessian, in the continuation that gave `points`
     events: tuple[Event, ...] = ()
     after: "Solution | None" = None  # the state that the descent from `critical` reached, in a model that holds it
+    errors: Array | None = None  # (cells,) where the estimated error of the answer arises
 
     @property
     def critical_load(self) -> float | None:
@@ -48,7 +49,7 @@ class Solution:
         carry = Transfer(self.model, model)
         points = [replace(p, u=carry(p.u), modes=carry(p.modes)) for p in self.points]
         critical = [replace(c, u=carry(c.u), mode=carry(c.mode)) for c in self.critical]
-        return replace(moved, points=points, critical=critical)
+        return replace(moved, points=points, critical=critical, errors=None)
 
     def moved_to(self, problem: Problem) -> "Solution":
         """In the model of a problem with another domain or coupling, with the bonds that the last point needs."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -14,6 +15,7 @@ from acfem.results.fields import Fields
 from acfem.results.result import Result
 
 _FAINT, _STRONG = 0.08, 0.6  # shares of the largest strain that the wide view and the close-up take in
+_ERROR_RANGE, _ERROR_VIEW = 1e-3, 4  # of the colours; and of the close-up, in radii of the atoms
 _WIDEST = 30  # atomic spacings from the centre of a close-up to its edge
 
 
@@ -147,3 +149,19 @@ def mode(result: Result) -> Figure:
 
 def displacement(result: Result) -> Figure:
     return _field(result, _fields(result).displacements[-1], "relaxation", symbol(result, "length"))
+
+
+def error(result: Result) -> Figure:
+    """Each cell's share of the error estimate."""
+    fields, canvas = _fields(result), canvas_of(result)
+    figure, axes = pair(width=5.7, height=4.6, left=0.95, bottom=0.55, right=0.55)
+    shares, total = fields.errors / fields.errors.sum(), sum(result.error_parts.values())
+    scale = LogNorm(_ERROR_RANGE * shares.max(), shares.max(), clip=True)
+    centre, half = canvas.around(canvas.xy[fields.atoms])
+    windows = canvas.around(canvas.xy[np.unique(fields.cells)]), (centre, _ERROR_VIEW * half)
+    parts = ", ".join(f"{name} {value / total:.0%}" for name, value in result.error_parts.items())
+    for ax, window, title in zip(axes, windows, (parts, "close-up" + ", slice" * (fields.dim == 3)), strict=True):
+        shown = canvas.fill(ax, np.maximum(shares, _ERROR_RANGE * shares.max()), window, cmap="magma_r", norm=scale)
+        figure.colorbar(shown, ax=ax, label="a cell's share of the error estimate", **COLOUR_BAR)
+        canvas.frame(ax, window, title)
+    return figure

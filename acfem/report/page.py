@@ -84,7 +84,7 @@ def _body(result: Result, pictures: dict[str, bytes]) -> str:
         f"<h2>{title}</h2>{_table(result.tables[name])}" for name, title in _TABLES.items() if name in result.tables
     ]
     for name, value in values.items():
-        if isinstance(value, dict) and name != "references" and any(value.values()):
+        if isinstance(value, dict) and name not in ("references", "error_parts") and any(value.values()):
             parts.append(f"<h2>{escape(name.replace('_', ' ').capitalize())}</h2>{_pairs(_flat(value))}")
     return "\n".join(parts + [f"<h2>Solver details</h2>{_pairs(details)}"] * bool(details))
 

@@ -20,6 +20,7 @@ from acfem.results.fields import Fields
 from acfem.results.tables import Table, table_of
 from acfem.results.values import EventValues
 from acfem.trust.accuracy import Ladder, Rung
+from acfem.trust.parts import PARTS, on_cells
 
 _MOST_FRAMES = 30  # enough for an animation, and small on disk
 
@@ -98,6 +99,7 @@ def fields_of(solution: Solution) -> Fields:
         stresses=(stress_unit(lattice, model.potential) * virials).astype(np.float32),
         bonds=np.column_stack([starts, ends]),
         bond_vectors=vectors,
+        errors=np.empty(0) if solution.errors is None else solution.errors[shown],
     )
 
 
@@ -111,7 +113,15 @@ def _far_field(model: Model, t: float) -> tuple[Array, Array]:
 
 
 def ladder_values(ladder: Ladder) -> dict[str, Any]:
-    return {"error_estimate": ladder.error, "tolerance": ladder.tolerance, "tolerance_met": ladder.met}
+    values = {"error_estimate": ladder.error, "tolerance": ladder.tolerance, "tolerance_met": ladder.met}
+    errors = ladder.errors_by_part
+    return values | ({} if errors is None else {"error_parts": dict(zip(PARTS, errors.tolist(), strict=True))})
+
+
+def with_errors(ladder: Ladder) -> Solution:
+    """The last solution, with the estimate shared out among its cells if it can be split."""
+    solution, found, errors = ladder.solutions[-1], ladder.split, ladder.errors_by_part
+    return solution if found is None or errors is None else replace(solution, errors=on_cells(solution, found, errors))
 
 
 def ladder_table(ladder: Ladder) -> Table:

@@ -34,6 +34,7 @@ class Fields:
     stresses: Array = field(default_factory=lambda: np.empty(0))  # (k, n, m, space) virial; NaN where there is no atom
     bonds: Array = field(default_factory=lambda: np.empty((0, 2), int))  # the nodes of the atoms' first-neighbour bonds
     bond_vectors: Array = field(default_factory=lambda: np.empty((0, 0)))  # (bonds, space) undeformed
+    errors: Array = field(default_factory=lambda: np.empty(0))  # (T,) shares of the error estimate; empty if unsplit
 
     @property
     def dim(self) -> int:

@@ -83,6 +83,8 @@ class Result(Values):
         for key, value in self.values.items():
             if key == "references":
                 parts[0].extend((f"reference for {element}", text) for element, text in value.items())
+            elif key == "error_parts":
+                parts[1].append(("error parts", ", ".join(f"{name} {show(x, 2)}" for name, x in value.items())))
             elif not isinstance(value, dict) and key not in _APART:
                 text = show(
                     value, 2 if key.endswith(("error_estimate", "_error", "ghost_force")) else _DIGITS.get(key, 9)

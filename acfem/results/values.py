@@ -62,6 +62,7 @@ class Values:
 
     # With a tolerance
     error_estimate: float | None  # absolute, against the infinite crystal
+    error_parts: dict[str, float]  # of "mesh", "blend" and "boundary"; they add up to the estimate
     tolerance: float
     tolerance_met: bool
 

@@ -65,6 +65,7 @@ class DomainKeys(Section):
     width: Integer = 24
     assembly: Name | None = None
     order: Integer | None = None
+    fineness: Number | None = None
 
 
 class AtomsKeys(Kind):

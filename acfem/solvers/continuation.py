@@ -14,9 +14,12 @@ from acfem.solvers.critical import end_of_path, imperfect_bifurcation, is_dip
 from acfem.solvers.forecast import Forecast, forecast
 from acfem.solvers.path import Path, PathPoint
 from acfem.solvers.stations import MOST_STRAIN, Refusal, advance, first_station
-from acfem.solvers.system import System
+from acfem.solvers.system import EXACT, System
 
 SYMMETRIC = 1e-8  # the imperfection of a model that is as symmetric as its crystal, up to rounding
+# A wide bracket needs no exact equilibria, and the Newton step after each factorisation squares their residual.
+_FINE = 1e-8  # the strain across a bracket up to which they are exact
+_ROUGHEST = 1e-8  # their residual strain at most
 _MOST_ATTEMPTS = 2000  # a smooth path takes some tens
 _TESTED = 0.2  # a step over this share of the buckling step shows whether the forecast is true
 _FALSE_ALARMS = 3  # in a row; a smooth path has one or two where another mode takes over
@@ -87,13 +90,14 @@ def follow(
     here, control = first_station(system, history[-1], modes), _StepControl(stop, steps, resolution)
     points = [*history[:-1], here.point]
     on_point(points)
+    balance = float(np.clip(EXACT * (resolution * system.load_speed(0.0) / _FINE) ** 2, EXACT, _ROUGHEST))
     for _ in range(_MOST_ATTEMPTS):
         if here.point.t >= stop:
             return Path(points, [])
         ahead = forecast(points)
         step = control.step(here.speed(system), ahead)
         target = control.target(here.point.t, step)
-        there = advance(system, here, target, ahead, modes)
+        there = advance(system, here, target, ahead, modes, balance)
         if isinstance(there, Refusal):
             if target - here.point.t <= resolution:
                 return Path(points, [end_of_path(system, here, points, target, there, resolution, imperfection)])

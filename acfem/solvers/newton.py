@@ -10,7 +10,7 @@ from acfem.arrays import Array
 from acfem.assembly import State
 from acfem.errors import SolverError
 from acfem.linalg import Factor, conjugate_gradients
-from acfem.solvers.system import System, balanced, residual
+from acfem.solvers.system import EXACT, System, balanced, residual
 
 _ROUNDING = 1e-13  # a smaller step ends the search where the crystal has grown far stiffer than it started
 _CONTRACTION = 0.9  # a step that is longer than this share of the last has stalled
@@ -102,15 +102,18 @@ def _line_search(system: System, u: Array, t: float, state: State, step: Array) 
     )
 
 
-def correct(system: System, u: Array, t: float, factor: Factor, trust_radius: float) -> Equilibrium | None:
+def correct(
+    system: System, u: Array, t: float, factor: Factor, trust_radius: float, balance: float = EXACT
+) -> Equilibrium | None:
     """The equilibrium near the guess `u`, with the load rate; None if there is no stable one within `trust_radius`.
 
-    `factor` is that of a nearby Hessian. The iteration must contract, so it cannot wander to another branch.
+    `factor` is that of a nearby Hessian. The iteration must contract, so it cannot wander to another branch. It
+    ends at the residual strain `balance`.
     """
     start, previous, stalls = u, np.inf, 0
     for _ in range(40):
         state = system.evaluate(u, t, hessian=True, rate=True)
-        if balanced(system, state, u):
+        if balanced(system, state, u, balance):
             return Equilibrium(u, state)
         if not np.isfinite(error := residual(system, state)):
             return None
@@ -118,7 +121,7 @@ def correct(system: System, u: Array, t: float, factor: Factor, trust_radius: fl
             state.hessian,
             -state.gradient,
             factor.solve,
-            float(np.clip(max(error, 1e-13 / error), 1e-6, 1e-2)),
+            float(np.clip(max(error, 0.1 * balance / error), 1e-6, 1e-2)),
             25,
         )
         step = found.x

@@ -63,12 +63,12 @@ def first_station(system: System, point: PathPoint, modes: int) -> Station:
     )
 
 
-def advance(system: System, here: Station, t: float, ahead: Forecast, modes: int) -> Station | Refusal:
+def advance(system: System, here: Station, t: float, ahead: Forecast, modes: int, balance: float) -> Station | Refusal:
     """Predict, correct and certify the equilibrium at load t."""
     step = ahead.stretched(t - here.point.t)
     predicted, applied = step * system.norm.strain(here.tangent), step * system.load_speed(here.point.t)
     trust_radius = min(_TRUST_PER_PREDICTED * predicted + _TRUST_PER_APPLIED * applied + _LEAST_TRUST, MOST_STRAIN / 2)
-    found = correct(system, here.point.u + step * here.tangent, t, here.factor, trust_radius + system.noise)
+    found = correct(system, here.point.u + step * here.tangent, t, here.factor, trust_radius + system.noise, balance)
     if found is None:
         return Refusal.NO_EQUILIBRIUM
     if (factor := system.factoriser.cholesky(found.state.hessian)) is None:

@@ -12,6 +12,8 @@ from acfem.continuum import GradientNorm
 from acfem.errors import SolverError
 from acfem.linalg import Factoriser, SymmetricMatrix
 
+EXACT = 1e-12  # the residual strain of an equilibrium
+
 
 class System(Protocol):
     size: int
@@ -36,7 +38,7 @@ def residual(system: System, state: State) -> float:
     return value if np.isfinite(value + state.energy) else np.inf
 
 
-def balanced(system: System, state: State, u: Array, tolerance: float = 1e-12) -> bool:
+def balanced(system: System, state: State, u: Array, tolerance: float = EXACT) -> bool:
     """Whether this is an equilibrium, up to `tolerance` and the rounding of large displacements."""
     return residual(system, state) <= tolerance + 2e-15 * system.norm.steepest * np.abs(u).max()
 

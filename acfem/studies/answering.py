@@ -20,6 +20,7 @@ from acfem.results.describe import (
     model_values,
     path_table,
     with_aftermath,
+    with_errors,
 )
 from acfem.results.headline import presentation
 from acfem.results.loads import load_values, stress_strain
@@ -58,7 +59,7 @@ def answered(
         return stabilised(sized, lambda penalised, last: solve(penalised, last or warm), stop)[0]
 
     ladder = refine(problem, tolerance, allowance, resolved, answer, monitor, afterwards, stop is not None)
-    *smaller, solution = ladder.solutions
+    smaller, solution = ladder.solutions[:-1], with_errors(ladder)
     tables = {"refinement": ladder_table(ladder)}
     return Answer(solution, next(iter(smaller), None), ladder_values(ladder), tables, ladder_warnings(ladder))
 

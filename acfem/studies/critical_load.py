@@ -7,7 +7,7 @@ from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.model import Problem, Transfer
 from acfem.paths.descent import SPREAD, descend
-from acfem.paths.following import Stepping, followed, load_stop
+from acfem.paths.following import WIDEST_RESOLUTION, Stepping, followed, load_stop
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
 from acfem.potentials.units import units_of
@@ -23,6 +23,7 @@ _BRACKET_SHARE = 0.03  # of the tolerance that the bracket on a load may use up
 # A model's critical load is expected within this share of the last one's:
 _FIRST_SHIFT = 5e-3  # for the second model
 _LEAST_SHIFT = 10 * _BRACKET_SHARE  # for later ones, the last change and this share of the tolerance
+_EARLY = 0.05  # share of load.stop that stands in for the load in the first model
 _VERDICT_COST = 1.0  # in solves of the last model: one more penalty, the phonons and the descent
 _PAST = 1.001  # times the critical load, where the descent takes place
 _IMPERFECT = (
@@ -58,11 +59,14 @@ def critical_load(
     loads: list[float] = []  # of the models so far
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
-        if tolerance is None or warm is None:
+        if tolerance is None:
             return followed(sized, monitor, stepping, warm)
-        loads.append(t := warm.points[-1].t)
-        shift = abs(loads[-2] / t - 1) + _LEAST_SHIFT * tolerance if len(loads) > 1 else _FIRST_SHIFT
-        coarse = replace(stepping, resolution=max(resolution, _BRACKET_SHARE * tolerance * t))
+        t = _EARLY * stop if warm is None else warm.points[-1].t
+        coarse = replace(stepping, resolution=min(max(resolution, _BRACKET_SHARE * tolerance * t), WIDEST_RESOLUTION))
+        if warm is None:
+            return followed(sized, monitor, coarse)
+        shift = abs(loads[-1] / t - 1) + _LEAST_SHIFT * tolerance if loads and t else _FIRST_SHIFT
+        loads.append(t)
         return followed(sized, monitor, coarse, warm, shift if warm.problem.domain != sized.domain else None)
 
     with budgeted("critical-load", budget, tolerance) as allowance:

@@ -1,6 +1,7 @@
 """The stable equilibrium at the base load, and its energy."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from acfem.clock import OutOfTime
@@ -66,7 +67,9 @@ def relax(
             modes = int(tolerance is None and solution.model.factoriser.flops < _CHEAP_MODES)
         try:
             if tolerance is not None:
-                solution = corrected(settle(solution, tolerance=_FINAL_SHARE * tolerance))
+                settled = corrected(settle(solution, tolerance=_FINAL_SHARE * tolerance))
+                same_mesh = settled.model.geometry.mesh is solution.model.geometry.mesh
+                solution = replace(settled, errors=solution.errors if same_mesh else None)
             if Stepping(modes=modes).modes:
                 monitor.progress("eigenvalues")
                 solution = with_modes(solution, modes)

@@ -1,12 +1,14 @@
 """Accuracy on request: grow the model until its answer is that of the infinite crystal, to a tolerance."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from acfem.arrays import Array
 from acfem.clock import OutOfTime, now
 from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError, SolverError
@@ -18,6 +20,7 @@ from acfem.paths.solution import Solution
 from acfem.solvers import UnstableStart
 from acfem.solvers.system import reporting_breakdown
 from acfem.trust.budget import Allowance
+from acfem.trust.parts import PARTS, Split, split
 from acfem.trust.sizes import first_model, next_model, order, schedule, widened
 
 _LEAST_MODELS = 3  # two changes of the answer show a rate, one does not
@@ -28,6 +31,11 @@ _SMALL_CORES = 3  # models whose unstable start may be the fault of their small 
 _SAFETY = 2  # on the sum of the changes to come; with it, the estimates of the validation hold
 _SLOWEST_RATIO = 1.4  # of successive changes; a slower one is noise, and would give no finite sum
 _CORRECTION_ERROR = 0.02  # share of an energy's correction that is uncertain, however well the models agree
+# A part of the error is held, and no longer refined, if it is below both of these shares:
+_HELD_SHARE = 0.2  # of the tolerance, so that two such parts leave most of it for the third
+_MINOR = 0.5  # of the largest part
+_SPLIT_ERROR = 0.3  # share of the whole change to which each part of it is known, since the meshes are not nested
+_HELD_RATIO = 2.5  # by which such a part is assumed to fall at most, since no later change will show it
 _LUCK = 1.5  # a change that is smaller than the expected ratio to this power predicts is small by luck
 
 
@@ -50,19 +58,52 @@ class Ladder:
     for_a_load: bool = False  # or for an energy
     rungs: list[Rung] = field(default_factory=list)
     solutions: list[Solution] = field(default_factory=list)  # the last two
+    held: Array = field(default_factory=lambda: np.zeros(len(PARTS)))  # the errors of parts that are not refined
+    to_hold: Array = field(default_factory=lambda: np.zeros(len(PARTS)))  # the same for the next model
     met: bool = False
     obstacle: str = ""  # the error that stopped the next model, if it was not the budget
 
     def add(self, sized: Problem, solution: Solution, answer: float | None, seconds: float) -> None:
         core, value, error = sized.domain.core or 1, math.nan if answer is None else answer, math.nan
+        self.held = self.to_hold
         if self.rungs:
-            expected_ratio = (core / self.rungs[-1].core) ** order(sized, self.for_a_load)
-            error = error_estimate([*(rung.answer for rung in self.rungs), value], expected_ratio)
+            expected_ratio = _expected_ratio(self.solutions[-1].problem, sized, self.for_a_load)
+            error = error_estimate([*(rung.answer for rung in self.rungs), value], expected_ratio) + self.held.sum()
             error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
             if not self.for_a_load:
                 error += _CORRECTION_ERROR * abs(value - solution.model.evaluate(solution.points[0].u).energy)
         self.rungs.append(Rung(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
         self.solutions = [*self.solutions[-1:], solution]
+        self.__dict__.pop("split", None)
+
+    @cached_property
+    def split(self) -> Split | None:
+        """Of the last change."""
+        if len(self.solutions) < 2:
+            return None
+        return split(
+            self.solutions[0], self.solutions[1], self.rungs[-1].answer - self.rungs[-2].answer, self.for_a_load
+        )
+
+    @property
+    def errors_by_part(self) -> Array | None:
+        """They add up to the estimate. The parts that were refined share it as they did the last change."""
+        if self.split is None or self.error is None:
+            return None
+        sizes = np.abs(self.split.changes) * (self.held == 0)
+        return self.held + (self.error - self.held.sum()) * sizes / (sizes.sum() or 1)
+
+    def hold(self, parts: Collection[str]) -> None:
+        """Stop refining those of `parts` that are minor and small enough. Their errors stay in the estimate."""
+        enough = _HELD_SHARE * self.tolerance * abs(self.rungs[-1].answer)
+        held = np.where(self.held < enough, self.held, 0)  # a resumed study may have a tighter tolerance
+        if self.split is not None:
+            changes = np.abs(self.split.changes)
+            ratio = _expected_ratio(self.solutions[0].problem, self.solutions[1].problem, self.for_a_load)
+            errors = _SAFETY * np.maximum(changes, _SPLIT_ERROR * changes.sum()) / (min(ratio, _HELD_RATIO) - 1)
+            small = (errors < enough) & (changes < _MINOR * changes.max()) & (self.held == 0)
+            held = np.where(small, errors, held)
+        self.to_hold = held * np.isin(PARTS, list(parts))
 
     @property
     def error(self) -> float | None:
@@ -79,14 +120,19 @@ class Ladder:
         return len(self.rungs) >= _LEAST_MODELS and bool(last.error_estimate <= self.tolerance * abs(last.answer))
 
     def pack(self) -> Arrays:
-        arrays = {"rungs": np.array(self.rungs)}
+        arrays = {"rungs": np.array(self.rungs), "held": self.held}
         for k, solution in enumerate(self.solutions):
             arrays |= nested(str(k), pack(solution))
         return arrays
 
     def restore(self, problem: Problem, arrays: Arrays) -> None:
         self.rungs = [Rung(core, radius, int(dofs), *rest) for core, radius, dofs, *rest in arrays["rungs"].tolist()]
+        self.held = arrays.get("held", self.held)
         self.solutions = [unpack(problem, part(str(k), arrays)) for k in range(min(len(self.rungs), 2))]
+
+
+def _expected_ratio(smaller: Problem, larger: Problem, for_a_load: bool) -> float:
+    return float(((larger.domain.meshed_core or 1) / (smaller.domain.meshed_core or 1)) ** order(larger, for_a_load))
 
 
 def error_estimate(answers: Sequence[float], ratio: float) -> float:
@@ -121,7 +167,7 @@ def refine(
     if (stored := monitor.recall(_KEY)) is not None:
         ladder.restore(problem, stored)
         monitor.progress(f"resuming after {len(ladder.rungs)} models")
-        sized = _after(ladder, sized)
+        sized = _after(ladder, sized, afterwards)
     for attempt in range(_MOST_MODELS):
         if ladder.met or (len(ladder.rungs) >= _ALWAYS_TRIED and not _affordable(sized, ladder, allowance, afterwards)):
             break
@@ -139,17 +185,22 @@ def refine(
             break
         ladder.add(sized, solution, answer(solution), now() - began)
         _report(ladder, monitor)
-        sized = _after(ladder, sized)
+        sized = _after(ladder, sized, afterwards)
     return ladder
 
 
-def _after(ladder: Ladder, sized: Problem) -> Problem:
+def _after(ladder: Ladder, sized: Problem, afterwards: float) -> Problem:
     """Judges the last model, and returns the next."""
     solution, last = ladder.solutions[-1], ladder.rungs[-1]
     sized = sized.sized(last.radius, last.core)
+    sized = replace(sized, domain=replace(sized.domain, fineness=solution.problem.domain.fineness))
     wider = widened(sized, solution)
     ladder.met = ladder.has_no_answer or (ladder.is_accurate and wider is sized)
-    return next_model(wider)
+    if sized.domain.order == 1 or ladder.met:
+        return next_model(wider)
+    # A verdict compares two interfaces, and events need room, so for those the core always grows.
+    ladder.hold(["boundary"] if afterwards or solution.events else ["boundary", "blend"])
+    return next_model(wider, [name for name, error in zip(PARTS, ladder.to_hold, strict=True) if error])
 
 
 def _report(ladder: Ladder, monitor: Monitor) -> None:

@@ -1,6 +1,7 @@
 """The sequence of models that approaches the infinite crystal."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -56,8 +57,16 @@ def schedule(problem: Problem) -> Schedule:
     return DIMENSIONS[problem.lattice.dim].schedules[problem.domain.order]
 
 
-def next_model(problem: Problem) -> Problem:
-    return _with_core(problem, (problem.domain.core or 1) * schedule(problem).core_growth)
+def next_model(problem: Problem, held: Collection[str] = ()) -> Problem:
+    """With a finer mesh; and with a larger core and radius, unless the "blend" or the "boundary" is `held`."""
+    before = problem.domain
+    domain = _with_core(problem, (before.meshed_core or 1) * schedule(problem).core_growth).domain
+    if "blend" in held:
+        domain = replace(domain, core=before.core, fineness=domain.meshed_core / (before.core or 1))
+    if "boundary" in held:  # it still has to stay well clear of the fine mesh
+        least = math.ceil((domain.radius or 0) / schedule(problem).radius_rule[0])
+        domain = replace(domain, radius=max(before.radius or 0, least))
+    return replace(problem, domain=domain)
 
 
 def order(problem: Problem, for_a_load: bool) -> float:
@@ -85,7 +94,9 @@ def _with_core(problem: Problem, core: float) -> Problem:
         radius = extent + factor * core ** (1 + power)
     else:
         radius = (core + extent) * (factor * core**power)
-    domain = replace(problem.domain, shape="finite", radius=min(math.ceil(radius), row.most_radius), core=core)
+    domain = replace(
+        problem.domain, shape="finite", radius=min(math.ceil(radius), row.most_radius), core=core, fineness=1.0
+    )
     return replace(problem, domain=domain)
 
 
