@@ -27,7 +27,7 @@ from peers import POTENTIALS
 import acfem
 from acfem.paper.chain import EAM, exact_critical_strain
 
-SEEDS = range(90_000, 90_048)
+SEEDS = range(100_008, 100_056)
 METALS = [  # with smooth tables, so that the limits have the digits
     ("Cu_mishin1.eam.alloy", "Cu", acfem.fcc), ("Fe_mm.eam.fs", "Fe", acfem.bcc),
     ("NiAlH_jea.eam.alloy", "Ni", acfem.fcc), ("W_zhou.eam.alloy", "W", acfem.bcc),

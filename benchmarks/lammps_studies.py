@@ -1,7 +1,7 @@
 """Whole studies against a careful user of LAMMPS, who preconditions, solves a few small domains and extrapolates.
 
-Neither side's time includes reading the potential. acfem's includes its error estimate; the peer has none, and gets the
-cheapest domains that meet the tolerance in hindsight.
+Neither side's time includes reading the potential. acfem's includes its error estimate. For an energy, the peer's
+estimate is that two successive extrapolations agree; for a load it has none, and its domains are fixed.
 """
 
 import json
@@ -10,7 +10,7 @@ import resource
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from multiprocessing import get_context
 from typing import NamedTuple
 from unittest.mock import patch
@@ -75,6 +75,15 @@ def _cheapest(runs: Sequence[Run], limit: float, tolerance: float) -> tuple[floa
     if not options:
         raise SystemExit(f"LAMMPS does not reach {limit} to {tolerance}: {runs}")
     return min(options)
+
+
+def _self_checked(work: str, ours: float, runs: Sequence[Run], limit: float, tolerance: float, wanted: float) -> Row:
+    """The peer solves one domain after another, until two extrapolations from successive pairs agree."""
+    limits = [extrapolated([a.size, b.size], [a.answer, b.answer]) for a, b in pairwise(runs)]
+    last = next(k for k in range(1, len(limits)) if abs(limits[k] / limits[k - 1] - 1) <= tolerance)
+    error, luckiest = abs(limits[last] / limit - 1), _cheapest(runs, limit, tolerance)[0]
+    note = f", whose error is {error:.0e}; {luckiest:.2g} s in hindsight"
+    return ratio(work, ours, sum(run.seconds for run in runs[: last + 2]), wanted, note)
 
 
 def _curves(name: str, result: acfem.Result, runs: Sequence[Run], limit: float) -> None:
@@ -162,7 +171,7 @@ def sheet() -> Iterator[Row]:
     agree("the sheet", result.relaxation_energy, limit, 1e-4 * abs(limit))
     runs = [_clamped(problem, COPPER, r, lambda c: c.relaxation_energy(1e-4)) for r in (14, 20, 28, 40, 56, 80, 112)]
     _curves("sheet", finest, runs, limit)
-    yield _row("Cu sheet, energy to 1e-4", ours, _cheapest(runs, limit, 1e-4), 5)
+    yield _self_checked("Cu sheet, energy to 1e-4", ours, runs, limit, 1e-4, 5)
 
 
 def _void(work: str, radius: float, cells: Sequence[int], wanted: float) -> Row:
@@ -172,7 +181,7 @@ def _void(work: str, radius: float, cells: Sequence[int], wanted: float) -> Row:
     limit = extrapolated([run.size for run in runs[-2:]], [run.answer for run in runs[-2:]])
     agree(work, result.relaxation_energy, limit, 1e-3 * abs(limit))
     _curves(f"void-{radius:g}", result, runs[:-1], limit)
-    return _row(work, ours, _cheapest(runs[:-1], limit, 1e-3), wanted)
+    return _self_checked(work, ours, runs, limit, 1e-3, wanted)
 
 
 def small_void() -> Iterator[Row]:
@@ -180,4 +189,4 @@ def small_void() -> Iterator[Row]:
 
 
 def large_void() -> Iterator[Row]:
-    yield _void("3D void of radius 4 in Cu, energy to 1e-3", 4, (16, 20, 24, 30, 36), 1)
+    yield _void("3D void of radius 4 in Cu, energy to 1e-3", 4, (16, 20, 24, 30, 36, 44), 1)

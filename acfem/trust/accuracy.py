@@ -34,7 +34,7 @@ _CORRECTION_ERROR = 0.02  # share of an energy's correction that is uncertain, h
 # A part of the error is held, and no longer refined, if it is below both of these shares:
 _HELD_SHARE = 0.2  # of the tolerance, so that two such parts leave most of it for the third
 _MINOR = 0.5  # of the largest part
-_SPLIT_ERROR = 0.3  # share of the whole change to which each part of it is known, since the meshes are not nested
+_SPLIT_ERROR = 0.3  # share of the mesh's part that may be the blend's, since the meshes are not nested
 _HELD_RATIO = 2.5  # by which such a part is assumed to fall at most, since no later change will show it
 _LUCK = 1.5  # a change that is smaller than the expected ratio to this power predicts is small by luck
 
@@ -100,7 +100,8 @@ class Ladder:
         if self.split is not None:
             changes = np.abs(self.split.changes)
             ratio = _expected_ratio(self.solutions[0].problem, self.solutions[1].problem, self.for_a_load)
-            errors = _SAFETY * np.maximum(changes, _SPLIT_ERROR * changes.sum()) / (min(ratio, _HELD_RATIO) - 1)
+            blur = _SPLIT_ERROR * changes[PARTS.index("mesh")] * (np.array(PARTS) == "blend")
+            errors = _SAFETY * np.maximum(changes, blur) / (min(ratio, _HELD_RATIO) - 1)
             small = (errors < enough) & (changes < _MINOR * changes.max()) & (self.held == 0)
             held = np.where(small, errors, held)
         self.to_hold = held * np.isin(PARTS, list(parts))
@@ -198,8 +199,9 @@ def _after(ladder: Ladder, sized: Problem, afterwards: float) -> Problem:
     ladder.met = ladder.has_no_answer or (ladder.is_accurate and wider is sized)
     if sized.domain.order == 1 or ladder.met:
         return next_model(wider)
-    # A verdict compares two interfaces, and events need room, so for those the core always grows.
-    ladder.hold(["boundary"] if afterwards or solution.events else ["boundary", "blend"])
+    # A verdict compares two interfaces, and events need room. An energy needs no factorisation, so its atoms are cheap.
+    may_hold_core = ladder.for_a_load and not afterwards and not solution.events
+    ladder.hold(["boundary", "blend"] if may_hold_core else ["boundary"])
     return next_model(wider, [name for name, error in zip(PARTS, ladder.to_hold, strict=True) if error])
 
 
