@@ -34,7 +34,7 @@ _CORRECTION_ERROR = 0.02  # share of an energy's correction that is uncertain, h
 # A part of the error is held, and no longer refined, if it is below both of these shares:
 _HELD_SHARE = 0.2  # of the tolerance, so that two such parts leave most of it for the third
 _MINOR = 0.5  # of the largest part
-_SPLIT_ERROR = 0.3  # share of the mesh's part that may be the blend's, since the meshes are not nested
+_SPLIT_ERROR = 0.6  # share of the mesh's part that may be the blend's, since the meshes are not nested
 _HELD_RATIO = 2.5  # by which such a part is assumed to fall at most, since no later change will show it
 _LUCK = 1.5  # a change that is smaller than the expected ratio to this power predicts is small by luck
 
