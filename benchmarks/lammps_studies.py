@@ -5,7 +5,6 @@ estimate is that two successive extrapolations agree; for a load it has none, an
 """
 
 import json
-import os
 import resource
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -13,7 +12,6 @@ from functools import cache
 from itertools import pairwise, takewhile
 from multiprocessing import get_context
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 from common import ROOT, Row, agree, at_most, ratio, timed
@@ -144,14 +142,6 @@ def huge_slit() -> Iterator[Row]:
     _keep("length-1000", acfem=seconds)
     yield at_most("W slit of length 1,000, to 1e-2", seconds, 60, " s")
     yield at_most("Its peak memory", gigabytes, 2, " GB")
-
-
-def two_cores() -> Iterator[Row]:
-    seconds = []
-    for count in "12":
-        with patch.dict(os.environ, ACFEM_THREADS=count):
-            seconds.append(timed(lambda: _critical(64, 1e-3))[0])
-    yield ratio("The slit of length 64 on two cores, against one", seconds[1], seconds[0], None)
 
 
 def sheared_void() -> Iterator[Row]:

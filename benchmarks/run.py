@@ -22,7 +22,6 @@ BENCHMARKS = {
     "sheet": lammps_studies.sheet,
     "small-void": lammps_studies.small_void,
     "large-void": lammps_studies.large_void,
-    "two-cores": lammps_studies.two_cores,
 }
 
 

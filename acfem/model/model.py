@@ -9,7 +9,6 @@ from scipy import sparse
 
 from acfem.arrays import Array
 from acfem.assembly import Assembly, SiteTerm, State, Term
-from acfem.assembly.lanes import add_side_by_side, add_terms
 from acfem.atomistic import SiteBlock, site_term
 from acfem.clock import require_time
 from acfem.continuum import CauchyBornForms, Elements, GradientNorm, element_term
@@ -21,13 +20,11 @@ from acfem.errors import InputError
 from acfem.geometry import ExtraBonds, Geometry
 from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.loading import DeadLoad, FarField
-from acfem.machine import threads
 from acfem.model.faces import face_terms
 from acfem.model.linear_terms import Forces, ForceTerm, GhostForces
-from acfem.potentials import ABSENT, EmbeddedAtom, Potential, Stencils, abilities_of, homogeneous
+from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, homogeneous
 
 _PAIRS_AT_ONCE = 4  # of one atom, that symmetry takes across the cutoff together
-_WORTH_A_THREAD = 3000  # unknowns; with fewer, the interpreter's share of an assembly is too large
 REGIONS = ("core", "interface", "continuum", "boundary")
 
 
@@ -169,12 +166,6 @@ class Model:
     def _zeros(self) -> Array:
         return np.zeros((len(self.geometry.free), self.geometry.lattice.components))
 
-    @cached_property
-    def _has_two_lanes(self) -> bool:
-        """Whether atoms and elements get a thread each. Only a table's kernels are known to be safe in two at once."""
-        both = bool(self.site_terms) and self.element_term is not None and self.size >= _WORTH_A_THREAD
-        return both and isinstance(self.potential, EmbeddedAtom) and threads() > 1
-
     def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State:
         require_time()
         into = Assembly(
@@ -184,17 +175,15 @@ class Model:
             self._zeros() if rate else None,
         )
         load, nodal = self.path(t), u.reshape(len(self.geometry.free), -1)
-        if self._has_two_lanes:
-            atoms = len(self.site_terms)
-            add_side_by_side(self._assembled[:atoms], self._assembled[atoms:], nodal, load, into)
-        else:
-            add_terms(self._assembled, nodal, load, into)
-        add_terms(self._linear, nodal, load, into)
-        if self.penalty is not None:  # quadratic, so its Hessian is assembled once
-            add_terms([self.penalty], nodal, load, constant := Assembly(into.gradient))
-            into.energy += constant.energy
-            if into.hessian is not None:
-                into.hessian = into.hessian.plus(1.0, self._penalty_matrix)
+        with np.errstate(all="ignore"):  # a wild trial step may overflow; the solvers test for that
+            for term in (*self._assembled, *self._linear):
+                term.add(nodal, load, into)
+            if self.penalty is not None:  # quadratic, so its Hessian is assembled once
+                constant = Assembly(into.gradient)
+                self.penalty.add(nodal, load, constant)
+                into.energy += constant.energy
+                if into.hessian is not None:
+                    into.hessian = into.hessian.plus(1.0, self._penalty_matrix)
         rates = np.empty(0) if into.rate is None else into.rate.ravel()
         return State(into.energy, into.roundoff, into.gradient.ravel(), into.hessian or _NO_MATRIX, rates)
 

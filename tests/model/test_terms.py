@@ -1,10 +1,8 @@
 """The generic tests: every potential with every coupling that applies."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from models import ANGLES, CHAIN_EAM, CRYSTALS, PLANE, SCALAR, at_random_strain, tungsten_crack
+from models import ANGLES, CHAIN_EAM, CRYSTALS, PLANE, SCALAR, at_random_strain
 
 import acfem
 from acfem import Coupling, Domain, Load, Problem
@@ -92,14 +90,3 @@ def test_patch_tests_at_a_random_strain(problem):
         assert model.ghost_force() > 1e-6
     else:
         assert model.ghost_force() < 1e-11
-
-
-def test_two_threads_assemble_what_one_does(monkeypatch):
-    problem, states = replace(tungsten_crack(), domain=Domain(radius=200, core=6, centre="defects", order=2)), []
-    for count in "12":
-        monkeypatch.setenv("ACFEM_THREADS", count)
-        model = problem.model()
-        states.append(model.evaluate(0.02 * np.random.default_rng(0).normal(size=model.size), 0.01, True, True))
-        assert model._has_two_lanes is (count == "2")
-    one, two = ([s.energy, *s.gradient, *s.rate, *s.hessian.values] for s in states)
-    assert np.allclose(one, two, rtol=1e-12, atol=1e-10)
