@@ -42,7 +42,8 @@ def split(smaller: Solution, larger: Solution, change: float, for_a_load: bool) 
         forces, added, factor = state.gradient, mode - coarse / cosine, -1 / float(mode @ state.rate)
     terms = factor * (forces * added).reshape(len(new.geometry.free), -1).sum(axis=1)
     places = new.geometry.positions[new.geometry.free, : lattice.dim] @ np.linalg.inv(lattice.cell)
-    outer = lattice.distance(places) > _NEAR_BOUNDARY * (smaller.problem.domain.radius or np.inf)
+    radius = smaller.problem.domain.radius or np.inf
+    outer = (lattice.distance(places) > _NEAR_BOUNDARY * radius) & (radius != larger.problem.domain.radius)
     coarse_before = new.geometry.depth[new.geometry.free] > smaller.problem.domain.meshed_core + halo(
         lattice, old.geometry.bonds
     )

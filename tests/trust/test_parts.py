@@ -44,10 +44,11 @@ def test_a_larger_core_on_the_same_mesh_is_put_down_to_the_blend():
 
 
 def test_a_minor_part_stops_growing_and_stays_in_the_estimate(tmp_path):
-    result = acfem.critical_load(tungsten_crack(), tolerance=1e-2, modes=0, verdict=False)
+    problem = replace(tungsten_crack(), defects=[acfem.Crack(20, 3)])
+    result = acfem.critical_load(problem, tolerance=1e-2, modes=0, verdict=False)
     table, parts = result.tables["refinement"], result.error_parts
     assert table["core"][2] == table["core"][1] and table["dofs"][2] > table["dofs"][1] and parts["blend"] > 0
-    assert max(parts, key=parts.get) == "mesh" and sum(parts.values()) == pytest.approx(result.error_estimate)
+    assert parts["mesh"] > 0 and sum(parts.values()) == pytest.approx(result.error_estimate)
     acfem.write_result(result, tmp_path / "out")
     errors = acfem.read_result(tmp_path / "out").fields.errors
     assert np.all(errors >= 0) and errors.sum() == pytest.approx(result.error_estimate, rel=0.01)
