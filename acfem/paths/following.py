@@ -1,7 +1,7 @@
 """Following a problem along its load path: warm starts, growing bond lists and checkpoints."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
 import numpy as np
@@ -38,6 +38,7 @@ class Stepping:
     steps: int = 8  # the least number of load steps; with `arclength`, the most points
     arclength: bool = False
     stop: float | None = None  # in place of the load's own
+    exact: bool = field(default=True, repr=False)  # equilibria; the course of a descent depends on their last digits
 
     def __post_init__(self) -> None:
         if not 1e-12 <= self.resolution <= WIDEST_RESOLUTION:
@@ -170,7 +171,7 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, report: Callable
             if stepping.arclength:
                 path = trace(model, history, *options, critical)
             else:
-                path = follow(model, history, *options, imperfection)
+                path = follow(model, history, *options, imperfection, stepping.exact)
     except (SolverError, OutOfTime) as error:
         error.partial = so_far
         raise

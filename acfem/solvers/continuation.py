@@ -81,16 +81,20 @@ def follow(
     steps: int = 8,
     on_point: Callable[[Sequence[PathPoint]], None] = lambda points: None,
     imperfection: float = SYMMETRIC,
+    exact: bool = True,
 ) -> Path:
     """Continue from the last point of `history`, a stable equilibrium, in at least `steps` steps up to `stop`.
 
     The critical load is bracketed to `resolution`, and `modes` eigenpairs are tracked. `on_point` gets the path so
-    far whenever it has grown. For `imperfection`, see the module `critical`.
+    far whenever it has grown. For `imperfection`, see the module `critical`. Unless `exact`, a wide bracket
+    also loosens the equilibria.
     """
     here, control = first_station(system, history[-1], modes), _StepControl(stop, steps, resolution)
     points = [*history[:-1], here.point]
     on_point(points)
-    balance = float(np.clip(EXACT * (resolution * system.load_speed(0.0) / _FINE) ** 2, EXACT, _ROUGHEST))
+    balance = float(
+        np.clip(EXACT * (resolution * system.load_speed(0.0) / _FINE) ** 2, EXACT, EXACT if exact else _ROUGHEST)
+    )
     for _ in range(_MOST_ATTEMPTS):
         if here.point.t >= stop:
             return Path(points, [])

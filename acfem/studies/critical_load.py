@@ -62,7 +62,8 @@ def critical_load(
         if tolerance is None:
             return followed(sized, monitor, stepping, warm)
         t = _EARLY * stop if warm is None else warm.points[-1].t
-        coarse = replace(stepping, resolution=min(max(resolution, _BRACKET_SHARE * tolerance * t), WIDEST_RESOLUTION))
+        width = min(max(resolution, _BRACKET_SHARE * tolerance * t), WIDEST_RESOLUTION)
+        coarse = replace(stepping, resolution=width, exact=False)
         if warm is None:
             return followed(sized, monitor, coarse)
         shift = abs(loads[-1] / t - 1) + _LEAST_SHIFT * tolerance if loads and t else _FIRST_SHIFT
