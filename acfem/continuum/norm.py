@@ -46,8 +46,7 @@ class GradientNorm:
         edge_volume = 1 / len(corners) / 2
         volumes = np.append(np.repeat(points.volumes, lattice.space), np.full(len(edges), edge_volume))
         self.weights: Array = volumes * lattice.volume
-        period = lattice.volume / abs(np.linalg.det(lattice.cell))  # of a column, or 1
-        share = period * (whole & ~geometry.mesh.is_quadratic)[:, None]
+        share = lattice.period * (whole & ~geometry.mesh.is_quadratic)[:, None]
         rest = slice(points.linear * lattice.space, None)
         others = self.rows[rest].T @ sparse.diags_array(self.weights[rest]) @ self.rows[rest]
         self.laplacian = (elements.assemble(gradient_norm, elements.basis, share=share) + others).tocsr()

@@ -135,6 +135,10 @@ class Geometry:
         values[self.free] = u.reshape(len(self.free), -1)
         return values
 
+    def on_free(self, values: Array) -> Array:
+        """Values on the mesh's nodes, for the free nodes. An interstitial gets 0."""
+        return np.pad(values, (0, len(self.positions) - len(values)))[self.free]
+
     def far_field(self, start: Array, end: Array) -> Array:
         """The change of the dislocations' far field between lattice coordinates."""
         return np.sum([screw.difference(self.lattice, start, end) for screw in self.screws], axis=0)
@@ -144,16 +148,18 @@ class Geometry:
         lattice = self.lattice
         counts = np.array([*(self.mesh.periods or [0] * lattice.dim), *[1] * (lattice.space - lattice.dim)])
         periods = (counts[:, None] * lattice.vectors)[counts > 0]
-        spread = within + 2 * np.abs(u).max() + lattice.spacing
-        layers = np.ceil(spread * np.linalg.norm(np.linalg.pinv(periods @ F.T), axis=0)).astype(int)
-        images = np.array(list(itertools.product(*(range(-k, k + 1) for k in layers)))) @ periods
-        # Columns are given one height each, which drifts by whole periods across the crystal: fold it back.
-        x = self.positions - np.floor(self.positions @ np.linalg.pinv(periods) + 1e-9) @ periods
         atoms = np.setdiff1d(np.flatnonzero(self.species != ABSENT), np.flatnonzero(self.mesh.is_middle), True)
-        y = x @ F.T + u
+        # Each atom is folded into one deformed period, out of which a column's height or its motion may have led.
+        dual = np.linalg.pinv(periods @ F.T)
+        x = self.positions - np.floor((self.positions @ F.T + u) @ dual + 1e-9) @ periods
+        y, layers = x @ F.T + u, np.ceil(within * np.linalg.norm(dual, axis=0) + 1e-6).astype(int)
+        images = np.array(list(itertools.product(*(range(-k, k + 1) for k in layers)))) @ periods
         copies = (y[atoms] + (images @ F.T)[:, None]).reshape(-1, lattice.space)
-        found = KDTree(y[nodes]).sparse_distance_matrix(KDTree(copies), within, output_type="ndarray")
-        image, end = np.divmod(found["j"], len(atoms))
+        low, high = y[nodes].min(axis=0, initial=np.inf), y[nodes].max(axis=0, initial=-np.inf)
+        near = np.flatnonzero(np.all((copies > low - within) & (copies < high + within), axis=1))
+        own, others = (KDTree(points, balanced_tree=False, compact_nodes=False) for points in (y[nodes], copies[near]))
+        found = own.sparse_distance_matrix(others, within, output_type="ndarray")
+        image, end = np.divmod(near[found["j"]], len(atoms))
         start, end = nodes[found["i"]], atoms[end]
         other = (start != end) | images[image].any(axis=1)
         return ExtraBonds(start, end, x[end] + images[image] - x[start]).select(other), found["v"][other]

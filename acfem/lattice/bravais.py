@@ -64,6 +64,11 @@ class Lattice:
         return abs(float(np.linalg.det(self.vectors)))
 
     @property
+    def period(self) -> float:
+        """Of a column; 1 without columns."""
+        return self.volume / abs(float(np.linalg.det(self.cell)))
+
+    @property
     def anti_plane(self) -> bool:
         return self.components < self.space
 

@@ -1,8 +1,9 @@
 """Sparse symmetric matrices: storage, factorisation, iterative solves and eigenvalues."""
 
+from acfem.linalg.cholmod import Factor
 from acfem.linalg.conjugate_gradients import conjugate_gradients
 from acfem.linalg.eigen import Modes, davidson, lowest_modes
-from acfem.linalg.factor import Factor, Factoriser
+from acfem.linalg.factor import Factoriser
 from acfem.linalg.symmetric import Pattern, SymmetricMatrix
 
 __all__ = [

@@ -11,7 +11,8 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import SolverError
-from acfem.linalg.factor import Factor, Factoriser
+from acfem.linalg.cholmod import Factor
+from acfem.linalg.factor import Factoriser
 from acfem.linalg.symmetric import SymmetricMatrix
 
 Operator = Callable[[Array], Array]

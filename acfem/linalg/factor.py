@@ -5,10 +5,7 @@ CHOLMOD serves when `cvxopt` is installed, and SuperLU otherwise or when ACFEM_S
 
 import importlib.util
 import os
-import weakref
-from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -19,17 +16,13 @@ from threadpoolctl import threadpool_limits
 from acfem.arrays import Array
 from acfem.clock import require_time
 from acfem.errors import require_extra, unknown
+from acfem.linalg.cholmod import Cholmod, Factor
 from acfem.linalg.ordering import nested_dissection
 from acfem.linalg.symmetric import Pattern, SymmetricMatrix
 from acfem.machine import threads
 
 _FLOPS_PER_SECOND = 5e10  # of a fast core, so that a factorisation is refused only if it cannot finish in time
-
-
-@dataclass(frozen=True, eq=False)
-class Factor:
-    solve: Callable[[Array], Array]  # takes (n,) or (n, k)
-    negatives: int | None = 0  # the number of negative eigenvalues; None if pivoting hid it
+_ROUNDING = 1e-12  # of a typical diagonal entry; what is left of entries that a symmetry cancels
 
 
 def backend() -> str:
@@ -56,7 +49,6 @@ class Factoriser:
         self.order, self.flops = nested_dissection(pattern, points)
         self.backend = backend()
         self.count = 0  # numerical factorisations so far
-        self._idle: list[Any] = []  # CHOLMOD factors whose storage and analysis are free for reuse
 
     @property
     def affordable(self) -> bool:
@@ -69,7 +61,9 @@ class Factoriser:
             return None
         require_time(self.flops / _FLOPS_PER_SECOND)
         if self.backend == "cholmod":
-            return self._cholmod(matrix)
+            self.count += 1
+            with _threads(self.flops):
+                return (self._parted if self._has_mirror(matrix) else self._whole).factor(matrix.values)
         factor = self.indefinite(matrix)
         return factor if factor is not None and factor.negatives == 0 else None
 
@@ -88,32 +82,26 @@ class Factoriser:
         negatives = int(np.sum(lu.U.diagonal() < 0)) if np.array_equal(lu.perm_r, lu.perm_c) else None
         return Factor(lambda b: lu.solve(b[order])[back], negatives)
 
+    def _has_mirror(self, matrix: SymmetricMatrix) -> bool:
+        """Whether motion along z is free of that in the plane, as in a state with a mirror plane normal to its columns.
+
+        The matrix then falls into two, which together take a third of the work.
+        """
+        if self.pattern.components < 3:
+            return False
+        return bool(np.abs(matrix.values[self._across]).max() <= _ROUNDING * np.median(np.abs(matrix.diagonal())))
+
     @cached_property
-    def _lower(self) -> Any:
-        from cvxopt import matrix, spmatrix
+    def _across(self) -> Array:
+        """For each stored value, whether it joins a z component to another."""
+        starts, columns = self.pattern.scalar
+        return np.repeat(np.arange(self.pattern.size) % 3 == 2, np.diff(starts)) != (columns % 3 == 2)
 
-        starts, rows = self.pattern.scalar
-        columns = np.repeat(np.arange(self.pattern.size), np.diff(starts))
-        return spmatrix(1.0, matrix(rows.astype(np.int64)), matrix(columns), (self.pattern.size,) * 2)
+    @cached_property
+    def _whole(self) -> Cholmod:
+        return Cholmod(self.pattern, self.order, slice(None))
 
-    def _cholmod(self, hessian: SymmetricMatrix) -> Factor | None:
-        from cvxopt import cholmod, matrix
-
-        self.count += 1
-        cholmod.options.update(supernodal=2, nmethods=1)  # supernodal is LL^T, which fails when indefinite
-        self._lower.V = matrix(hessian.values)
-        handle = self._idle.pop() if self._idle else cholmod.symbolic(self._lower, matrix(self.order))
-        try:
-            with _threads(self.flops):
-                cholmod.numeric(self._lower, handle)
-        except ArithmeticError:
-            self._idle.append(handle)
-            return None
-
-        def solve(b: Array) -> Array:
-            x = matrix(b)
-            cholmod.solve(handle, x)
-            return np.asarray(x).reshape(b.shape)
-
-        weakref.finalize(solve, self._idle.append, handle)
-        return Factor(solve)
+    @cached_property
+    def _parted(self) -> Cholmod:
+        order = self.order[np.argsort(self.order % 3 == 2, kind="stable")]
+        return Cholmod(self.pattern, order, np.flatnonzero(~self._across))

@@ -21,7 +21,7 @@ from acfem.geometry import Geometry
 from acfem.lattice import Lattice
 from acfem.loading import FarField
 from acfem.model.linear_terms import Forces, GhostForces
-from acfem.model.slab import Slab, plane_spacing
+from acfem.model.slab import plane_spacing, slab_of
 from acfem.potentials import ABSENT, Derivatives, Potential, Stencils
 
 _APART = 2.0  # bond lengths between faces; nearer ones attract each other, which elements cannot
@@ -61,9 +61,8 @@ class _Segments(NamedTuple):
         starts, ends = np.concatenate([row[:-1] for row in rows]), np.concatenate([row[1:] for row in rows])
         lengths = geometry.positions[ends, 0] - geometry.positions[starts, 0]
         slopes = differences(geometry, np.arange(len(starts)), starts, ends, 1 / lengths, len(starts))
-        period = lattice.volume / abs(float(np.linalg.det(lattice.cell)))
         sides = np.concatenate([np.full(len(row) - 1, 1 if k % 2 else -1) for k, row in enumerate(rows)])
-        return cls(slopes, period * lengths, sides, beta[np.array([starts, ends])])
+        return cls(slopes, lattice.period * lengths, sides, beta[np.array([starts, ends])])
 
     @property
     def shares(self) -> Array:
@@ -93,7 +92,7 @@ def face_terms(elements: Elements, potential: Potential, path: FarField, beta: A
     At node i, those sum (beta_i - beta_s) dV_s over the sites, and (beta_T - beta_i) dW_T over cells and segments.
     """
     geometry, count = elements.geometry, len(beta)
-    on_free = np.pad(beta, (0, len(geometry.positions) - count))[geometry.free]
+    on_free = geometry.on_free(beta)
     blended = np.flatnonzero(beta < 1)
     sites = np.union1d(blended, geometry.neighbours(blended, geometry.bonds.offsets))
     sites = sites[(sites >= 0) & (geometry.species[sites] != ABSENT)]
@@ -110,7 +109,7 @@ def face_terms(elements: Elements, potential: Potential, path: FarField, beta: A
     parts.append(Forces(element_term(elements, potential, path, in_band * 1.0), shares, -on_free))
     segments, host = _Segments.of(geometry, beta), np.zeros((1, 1), np.int8)
     parts.append(_unrelaxed_face(geometry, potential, segments, on_free))
-    string, along = _Tension(Slab(geometry.lattice, potential).surface_stress()), np.eye(geometry.lattice.space)[:1]
+    string, along = _Tension(slab_of(geometry.lattice, potential).surface_stress()), np.eye(geometry.lattice.space)[:1]
     tension = SiteTerm(string, segments.shares * segments.areas, segments.slopes, along[None], host, host[0])
     return tension, GhostForces(parts)
 

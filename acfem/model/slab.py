@@ -1,6 +1,7 @@
 """The crystal as a stack of rigid atomic planes normal to y, for the energy of a face."""
 
-from functools import cached_property
+from collections.abc import Hashable
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -63,3 +64,11 @@ class Slab:
         found = minimize(energy, np.zeros(_DEPTH * reach * m), jac=True, method="L-BFGS-B", tol=1e-12)
         tension = np.sum((sites(found.x).gradient - self._bulk.gradient)[..., 0] * self.bonds.vectors[:, 0])
         return float(found.fun) / self.area, float(tension) / self.area
+
+
+def slab_of(lattice: Lattice, potential: Potential) -> Slab:
+    """Every model of a study shares it."""
+    return _slab(lattice, potential) if isinstance(potential, Hashable) else Slab(lattice, potential)
+
+
+_slab = lru_cache(maxsize=4)(Slab)

@@ -16,7 +16,7 @@ from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.solvers import Path, PathPoint, UnstableStart, follow, minimise, trace
 from acfem.solvers.continuation import SYMMETRIC
-from acfem.solvers.system import reporting_breakdown
+from acfem.solvers.system import EXACT, reporting_breakdown
 
 _COUPLED_IMPERFECTION = 2e-3  # dips that the asymmetry of a coupled mesh leaves are deeper than this share
 _SEEDED_IMPERFECTION = 4e-3  # a core that has followed the damage is lopsided too
@@ -26,6 +26,8 @@ _MOST_RESTARTS = 200  # each adds bonds or steps back; a path through a table ta
 _WARM_LOAD = 0.98  # share of another model's critical load up to which its path serves; the models differ by less
 _WARM_STIFFNESS = 0.02  # share of its first eigenvalue; where softer, it may have slipped past a bifurcation
 _DISTINCT = 3  # times as far from the fold as the start: nearer points of another model would mislead the forecast
+_FINE = 1e-8  # the strain across a bracket up to which equilibria are exact; a wider bracket needs less
+_ROUGHEST = 1e-8  # their residual strain at most
 _NEARBY = 0.1  # strain; a carried point that relaxes further has left its branch
 
 
@@ -47,6 +49,11 @@ class Stepping:
             raise InputError(f"study.modes: {self.modes} is out of range. Use 0 to 50.")
         if not 1 <= self.steps <= (10_000 if self.arclength else 1000):
             raise InputError(f"study.steps: {self.steps} is out of range. Use 1 to 1000.")
+
+    def balance(self, model: Model) -> float:
+        """The residual strain of the equilibria. The Newton step after each factorisation squares it."""
+        loosened = EXACT * (self.resolution * model.load_speed(0.0) / _FINE) ** 2
+        return EXACT if self.exact else float(np.clip(loosened, EXACT, _ROUGHEST))
 
 
 class _Outgrown(Exception):
@@ -171,7 +178,7 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, report: Callable
             if stepping.arclength:
                 path = trace(model, history, *options, critical)
             else:
-                path = follow(model, history, *options, imperfection, stepping.exact)
+                path = follow(model, history, *options, imperfection, stepping.balance(model))
     except (SolverError, OutOfTime) as error:
         error.partial = so_far
         raise

@@ -36,6 +36,7 @@ class Solution:
     events: tuple[Event, ...] = ()
     after: "Solution | None" = None  # the state that the descent from `critical` reached, in a model that holds it
     errors: Array | None = None  # (cells,) where the estimated error of the answer arises
+    correction: float = 0.0  # for the blend, which the energy of the one point includes
 
     @property
     def critical_load(self) -> float | None:

@@ -17,9 +17,6 @@ from acfem.solvers.stations import MOST_STRAIN, Refusal, advance, first_station
 from acfem.solvers.system import EXACT, System
 
 SYMMETRIC = 1e-8  # the imperfection of a model that is as symmetric as its crystal, up to rounding
-# A wide bracket needs no exact equilibria, and the Newton step after each factorisation squares their residual.
-_FINE = 1e-8  # the strain across a bracket up to which they are exact
-_ROUGHEST = 1e-8  # their residual strain at most
 _MOST_ATTEMPTS = 2000  # a smooth path takes some tens
 _TESTED = 0.2  # a step over this share of the buckling step shows whether the forecast is true
 _FALSE_ALARMS = 3  # in a row; a smooth path has one or two where another mode takes over
@@ -81,20 +78,17 @@ def follow(
     steps: int = 8,
     on_point: Callable[[Sequence[PathPoint]], None] = lambda points: None,
     imperfection: float = SYMMETRIC,
-    exact: bool = True,
+    balance: float = EXACT,
 ) -> Path:
     """Continue from the last point of `history`, a stable equilibrium, in at least `steps` steps up to `stop`.
 
     The critical load is bracketed to `resolution`, and `modes` eigenpairs are tracked. `on_point` gets the path so
-    far whenever it has grown. For `imperfection`, see the module `critical`. Unless `exact`, a wide bracket
-    also loosens the equilibria.
+    far whenever it has grown. For `imperfection`, see the module `critical`. The equilibria have the
+    residual strain `balance`.
     """
     here, control = first_station(system, history[-1], modes), _StepControl(stop, steps, resolution)
     points = [*history[:-1], here.point]
     on_point(points)
-    balance = float(
-        np.clip(EXACT * (resolution * system.load_speed(0.0) / _FINE) ** 2, EXACT, EXACT if exact else _ROUGHEST)
-    )
     for _ in range(_MOST_ATTEMPTS):
         if here.point.t >= stop:
             return Path(points, [])

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +59,7 @@ class Ladder:
     solutions: list[Solution] = field(default_factory=list)  # the last two
     held: Array = field(default_factory=lambda: np.zeros(len(PARTS)))  # the errors of parts that are not refined
     to_hold: Array = field(default_factory=lambda: np.zeros(len(PARTS)))  # the same for the next model
+    split: Split | None = None  # of the last change
     met: bool = False
     obstacle: str = ""  # the error that stopped the next model, if it was not the budget
 
@@ -70,20 +70,15 @@ class Ladder:
             expected_ratio = _expected_ratio(self.solutions[-1].problem, sized, self.for_a_load)
             error = error_estimate([*(rung.answer for rung in self.rungs), value], expected_ratio) + self.held.sum()
             error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
-            if not self.for_a_load:
-                error += _CORRECTION_ERROR * abs(value - solution.model.evaluate(solution.points[0].u).energy)
+            error += _CORRECTION_ERROR * abs(solution.correction)
         self.rungs.append(Rung(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
         self.solutions = [*self.solutions[-1:], solution]
-        self.__dict__.pop("split", None)
+        self._split_last_change()
 
-    @cached_property
-    def split(self) -> Split | None:
-        """Of the last change."""
-        if len(self.solutions) < 2:
-            return None
-        return split(
-            self.solutions[0], self.solutions[1], self.rungs[-1].answer - self.rungs[-2].answer, self.for_a_load
-        )
+    def _split_last_change(self) -> None:
+        if len(self.solutions) > 1:
+            smaller, larger = self.solutions
+            self.split = split(smaller, larger, self.rungs[-1].answer - self.rungs[-2].answer, self.for_a_load)
 
     @property
     def errors_by_part(self) -> Array | None:
@@ -130,6 +125,7 @@ class Ladder:
         self.rungs = [Rung(core, radius, int(dofs), *rest) for core, radius, dofs, *rest in arrays["rungs"].tolist()]
         self.held = arrays.get("held", self.held)
         self.solutions = [unpack(problem, part(str(k), arrays)) for k in range(min(len(self.rungs), 2))]
+        self._split_last_change()
 
 
 def _expected_ratio(smaller: Problem, larger: Problem, for_a_load: bool) -> float:
@@ -193,8 +189,8 @@ def refine(
 def _after(ladder: Ladder, sized: Problem, afterwards: float) -> Problem:
     """Judges the last model, and returns the next."""
     solution, last = ladder.solutions[-1], ladder.rungs[-1]
-    sized = sized.sized(last.radius, last.core)
-    sized = replace(sized, domain=replace(sized.domain, fineness=solution.problem.domain.fineness))
+    fineness = solution.problem.domain.fineness
+    sized = replace(sized, domain=replace(sized.domain, radius=last.radius, core=last.core, fineness=fineness))
     wider = widened(sized, solution)
     ladder.met = ladder.has_no_answer or (ladder.is_accurate and wider is sized)
     if sized.domain.order == 1 or ladder.met:

@@ -69,5 +69,5 @@ def _energy(model: Model, terms: Sequence[SiteTerm], perfect: Sequence[SiteTerm]
 
 def corrected(solution: Solution) -> Solution:
     """A relaxed state with the corrected energy."""
-    point = solution.points[0]
-    return replace(solution, points=[replace(point, energy=point.energy + blend_correction(solution))])
+    point, correction = solution.points[0], blend_correction(solution)
+    return replace(solution, points=[replace(point, energy=point.energy + correction)], correction=correction)

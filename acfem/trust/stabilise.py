@@ -110,8 +110,7 @@ def _share_on_atoms(model: Model, mode: Array) -> float:
     """Clear of a sharp interface. A small blended core has no such site, so there each counts with its weight."""
     if (beta := model.scheme.blend) is None:
         return mode_shares(model, mode)["core"]
-    shares, geometry = model.norm.shares(mode), model.geometry
-    return float(shares @ (1 - np.pad(beta, (0, len(geometry.positions) - len(beta))))[geometry.free] / shares.sum())
+    return float(np.average(1 - model.geometry.on_free(beta), weights=model.norm.shares(mode)))
 
 
 def _raise_kappa(problem: Problem, solve: Solve, best: Solution, stop: float) -> Solution:

@@ -56,3 +56,15 @@ def test_a_lack_of_memory_is_not_taken_for_an_instability(monkeypatch):
     monkeypatch.setattr("acfem.linalg.factor.splu", exhausted)
     with pytest.raises(acfem.SolverError, match="out of memory"):
         acfem.critical_load(hexagon(1, -0.5, Coupling("grac"), 9))
+
+
+@pytest.mark.parametrize("coupling", [0, 1e-6])
+def test_motion_along_a_mirror_s_normal_is_factorised_apart_only_where_it_is_free(coupling, backend):
+    rng, pattern = np.random.default_rng(0), Pattern.of_cliques(sparse.csr_array(np.ones((1, 20))), 3)
+    along = np.arange(60) % 3 == 2
+    dense = (root := rng.normal(size=(60, 90))) @ root.T * np.where(along[:, None] == along, 1, coupling)
+    factoriser, b = Factoriser(pattern, rng.random((20, 2))), rng.normal(size=60)
+    found = factoriser.cholesky(pattern.holding(sparse.csr_array(dense))).solve(b)
+    assert np.abs(found - np.linalg.solve(dense, b)).max() < 1e-12
+    dense[2, 2] = -1  # unstable along z alone
+    assert factoriser.cholesky(pattern.holding(sparse.csr_array(dense))) is None

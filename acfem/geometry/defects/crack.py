@@ -8,7 +8,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Defect, ball_about, coordinates
+from acfem.geometry.defects.protocol import Defect, ball_of, centre_of
 from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
 
@@ -22,12 +22,11 @@ class Crack(Defect):
     centre: Sequence[int] | None = None
 
     def where(self, lattice: Lattice) -> Array:
-        centre = None if self.centre is None else coordinates("defects.centre", [self.centre], [lattice.dim], True)
-        return _slit_sites(lattice, self.length, self.layers) + (0 if centre is None else centre)
+        return _slit_sites(lattice, self.length, self.layers) + centre_of(lattice, self.centre)
 
     def slit(self, lattice: Lattice) -> Slit | None:
-        first = tuple(self.where(lattice)[0].tolist())
-        return _slit(lattice, self.length, self.layers, first) if lattice.dim == 2 else None
+        centre = tuple(centre_of(lattice, self.centre).tolist())
+        return _slit(lattice, self.length, self.layers, centre) if lattice.dim == 2 else None
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         shape = "a disc-shaped crack of diameter" if lattice.dim == 3 else "a slit of length"
@@ -40,7 +39,7 @@ def _slit_sites(lattice: Lattice, length: float, layers: int) -> Array:
         raise InputError("defects: a crack needs two or three dimensions. Use vacancies on the chain.")
     if layers < 1 or length < 0:
         raise InputError("defects: a crack needs layers >= 1 and length >= 0.")
-    ball = ball_about(lattice, length / 2 + layers, None)[0]
+    ball = ball_of(lattice, length / 2 + layers)
     x = np.round(ball @ lattice.cell / lattice.spacing, 9)
     planes = np.unique(x[:, 1])
     first = np.searchsorted(planes, 0) - (layers - 1) // 2
@@ -49,6 +48,6 @@ def _slit_sites(lattice: Lattice, length: float, layers: int) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _slit(lattice: Lattice, length: float, layers: int, first: tuple[int, ...]) -> Slit | None:
-    sites = _slit_sites(lattice, length, layers)
-    return slit if (slit := Slit(lattice, sites - sites[0] + first)).has_straight_faces else None
+def _slit(lattice: Lattice, length: float, layers: int, centre: tuple[int, ...]) -> Slit | None:
+    slit = Slit(lattice, _slit_sites(lattice, length, layers) + centre)
+    return slit if slit.has_straight_faces else None

@@ -77,14 +77,12 @@ def coordinates(key: str, given: object, lengths: Sequence[int], whole: bool) ->
     return points.astype(np.int64) if whole else points
 
 
-def ball_about(lattice: Lattice, radius: float, centre: Sequence[int] | None) -> tuple[Array, Array]:
-    """The ball of sites about the origin, and the centre to move it to."""
-    if not 0 <= 2 * radius <= MOST_SITES ** (1 / lattice.dim):
-        most = MOST_SITES ** (1 / lattice.dim)
+def ball_of(lattice: Lattice, radius: float) -> Array:
+    """The sites within `radius` of the origin, if they are not too many."""
+    if not 0 <= 2 * radius <= (most := MOST_SITES ** (1 / lattice.dim)):
         raise InputError(f"defects: a width of {2 * radius:g} lattice constants is out of range. Use 0 to {most:.0f}.")
-    shift = (
-        np.zeros((1, lattice.dim), int)
-        if centre is None
-        else coordinates("defects.centre", [centre], [lattice.dim], True)
-    )
-    return lattice.ball(radius), shift
+    return lattice.ball(radius)
+
+
+def centre_of(lattice: Lattice, centre: Sequence[int] | None) -> Array:
+    return coordinates("defects.centre", [[0] * lattice.dim if centre is None else centre], [lattice.dim], True)[0]

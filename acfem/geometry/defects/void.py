@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from acfem.arrays import Array
-from acfem.geometry.defects.protocol import Defect, ball_about
+from acfem.geometry.defects.protocol import Defect, ball_of, centre_of
 from acfem.lattice import Lattice
 
 
@@ -16,8 +16,7 @@ class Void(Defect):
     centre: Sequence[int] | None = None
 
     def where(self, lattice: Lattice) -> Array:
-        ball, shift = ball_about(lattice, self.radius, self.centre)
-        return ball + shift
+        return ball_of(lattice, self.radius) + centre_of(lattice, self.centre)
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         return f"a void of radius {self.radius * lattice.spacing:.3g} {unit}".rstrip()
