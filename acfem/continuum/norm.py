@@ -11,7 +11,10 @@ from acfem.continuum.elements import Elements
 from acfem.continuum.forms import gradient_norm
 from acfem.geometry.mesh import cell_edges
 from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
+from acfem.linalg.multigrid import multigrid
 from acfem.potentials import ABSENT
+
+_MULTIGRID = 2e5  # flops of a factorisation per node, above which multigrid is faster; only 3D meshes reach it
 
 
 class GradientNorm:
@@ -80,13 +83,18 @@ class GradientNorm:
 
     @cached_property
     def solve(self) -> Callable[[Array], Array]:
-        """B^-1: a scalar problem, much cheaper than the Hessian and a good preconditioner for it."""
+        """B^-1, or nearly: a scalar problem, much cheaper than the Hessian and a good preconditioner for it."""
         count = self.laplacian.shape[0]
         upper = sparse.triu(self.laplacian, format="csr")
         upper.sort_indices()
         pattern = Pattern(upper.indptr.astype(np.int64), upper.indices.astype(np.int32), 1)
         matrix = SymmetricMatrix(pattern, upper.data)
         matrix.values[pattern.starts[:-1]] *= 1 + 1e-12  # pieces cut loose by defects may translate freely
-        factor = Factoriser(pattern, self.geometry.cuts).cholesky(matrix)
-        assert factor is not None
-        return lambda x: factor.solve(x.reshape(count, -1)).reshape(x.shape)
+        factoriser = Factoriser(pattern, self.geometry.cuts)
+        if factoriser.flops > _MULTIGRID * count:
+            solve = multigrid(matrix.to_scipy())
+        else:
+            factor = factoriser.cholesky(matrix)
+            assert factor is not None
+            solve = factor.solve
+        return lambda x: solve(x.reshape(count, -1)).reshape(x.shape)
