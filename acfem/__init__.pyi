@@ -15,6 +15,8 @@ from .formats.pieces import read_defects as read_defects
 from .formats.result_folder import read_result as read_result
 from .geometry import ContinuumMesh as ContinuumMesh
 from .geometry import Crack as Crack
+from .geometry import CrackTip as CrackTip
+from .geometry import Dislocation as Dislocation
 from .geometry import Domain as Domain
 from .geometry import Geometry as Geometry
 from .geometry import Impurity as Impurity
@@ -64,6 +66,7 @@ from .studies.failure import failure as failure
 from .studies.regions import stability_regions as stability_regions
 from .studies.relax import relax as relax
 from .studies.stability import stability_constant as stability_constant
+from .studies.stacking_fault import stacking_fault as stacking_fault
 from .studies.trace import trace as trace
 from .trust.budget import Budget as Budget
 

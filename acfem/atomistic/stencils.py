@@ -92,7 +92,7 @@ def site_term(
         shifts = np.zeros((len(parts_of_bonds), n, count, geometry.lattice.components))
         for total, part in zip(shifts, parts_of_bonds, strict=True):
             np.add.at(total, (site, bond), part)
-    stencil = differences(geometry, rows, nodes[site], geometry.mesh.find(start + offset), coefficient, n * count)
+    stencil = differences(geometry, rows, nodes[site], geometry.bond_ends(start, offset), coefficient, n * count)
     host = np.zeros((1, count), np.int8)
     potential, parts = block.potential or potential, (np.ones(n) * block.weights, stencil, reference, host, host[0, :1])
     if isinstance(potential, EmbeddedAtom) and given is None and shifts is None and not geometry.lattice.anti_plane:

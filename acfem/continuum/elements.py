@@ -1,7 +1,7 @@
 """The basis of scikit-fem on a geometry's mesh: P1, and P2 in the cells that have middle nodes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from acfem.geometry import Geometry
 from acfem.loading import FarField
 
 _LATTICE_TRIANGLE = 0.51  # lattice cells; the lattice's own triangles have half of one
+_PROJECTION_DEGREE = 8  # of the quadrature, for six digits in a cell half as large as its distance from the defect
 _DIFFERENCE = 1e-4  # of a cell's size: the step of a central difference, which then has eight digits
 
 
@@ -35,6 +36,7 @@ class Elements:
     basis: Any  # of scikit-fem. Each cell has corners of its own, numbered cell by cell.
     gradients: Array  # (T, dim + 1, dim) of the hat functions
     volumes: Array  # (T,) in lattice cells
+    _projections: dict[FarField, Array] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, geometry: Geometry) -> "Elements":
@@ -91,36 +93,40 @@ class Elements:
         return sparse.csr_array((values[keep], columns[keep], starts), shape=(len(nodes) * space, len(geometry.free)))
 
     def far_field_at(self, points: Points, far_field: FarField) -> Array:
-        """(k, points, space, m) as `far_field_gradients`; in a quadratic cell, the derivatives at the point itself."""
-        mesh, lattice, curved = self.geometry.mesh, self.geometry.lattice, points.cells[points.linear :]
-        values = self.far_field_gradients(far_field)[:, points.cells]
-        x = np.einsum("pc,pci->pi", points.hats[points.linear :], mesh.nodes[mesh.cells[curved]]) @ lattice.cell
-        step = _DIFFERENCE * lattice.spacing * self.volumes[curved, None, None] ** (1 / lattice.dim)
-        ends = (x[:, None] + side * step * np.eye(lattice.dim) for side in (-1, 1))
-        values[:, points.linear :, : lattice.dim] = far_field.differences(*ends) / (2 * step)
-        return values
+        """(k, points, space, m) the elastic derivatives of the far field's shapes along every axis of space."""
+        return np.einsum("pc,kpcia->kpia", points.hats, self._far_field(far_field)[:, points.cells])
+
+    def far_field_gradients(self, far_field: FarField) -> Array:
+        """(k, T, space, m) their means over the cells."""
+        return self._far_field(far_field).mean(axis=2)
 
     def gradient(self, nodal: Array) -> Array:
         """(T, components, dim) the gradient of a field given on all nodes, from its values at the corners."""
         return np.einsum("tka,tki->tai", nodal[self.geometry.mesh.cells], self.gradients)
 
-    def far_field_gradients(self, far_field: FarField) -> Array:
-        """(k, T, space, m) the elastic derivatives of the far field's shapes along every axis of space.
+    def _far_field(self, far_field: FarField) -> Array:
+        """(k, T, corners, space, m) the derivatives as a linear function in each cell.
 
-        A lattice cell takes those of the interpolant, as its atoms would. A coarse cell takes the true mean, from
-        the edges: its interpolation error would act as a load, whose energy grows with the domain.
+        A lattice cell takes those of the interpolant, as its atoms would. A coarse cell takes the projection of the
+        true ones. Any error of its quadrature would act as a load, and each level of the mesh would add as much again.
         """
+        if far_field in self._projections:
+            return self._projections[far_field]
         mesh, lattice = self.geometry.mesh, self.geometry.lattice
         corners = (mesh.nodes[mesh.cells[:, :1]] + mesh.edges) @ lattice.cell
-        values = far_field.differences(corners[:, :1], corners)
+        constant = np.einsum("ktca,tci->ktia", far_field.smooth_differences(corners[:, :1], corners), self.gradients)
+        values = np.repeat(constant[:, :, None], lattice.dim + 1, axis=2)
         if lattice.dim == 2:  # only a line defect has a field that does not decay
-            coarse = self.volumes > _LATTICE_TRIANGLE
-            first, start, end = corners[coarse, :1], *(np.roll(corners[coarse], k, axis=1) for k in (1, 2))
-            points, weights = np.polynomial.legendre.leggauss(5)  # on the edge opposite each corner
-            along = [far_field.differences(first, start + (end - start) * (1 + x) / 2) for x in points]
-            values[:, coarse] = -np.tensordot(weights, along, 1)
-        gradients = np.einsum("ktca,tci->ktia", values, self.gradients)
-        return np.pad(gradients, ((0, 0), (0, 0), (0, lattice.space - lattice.dim), (0, 0)))
+            coarse, (hats, shares) = self.volumes > _LATTICE_TRIANGLE, quadrature(2, _PROJECTION_DEGREE)
+            x, size = (hats @ corners[coarse])[:, :, None], np.sqrt(self.volumes[coarse, None, None, None])
+            step = _DIFFERENCE * lattice.spacing * size
+            first = corners[coarse, None, :1]  # from which the cell is unwrapped
+            ahead, behind = (far_field.smooth_differences(first, x + side * step * np.eye(2)) for side in (1, -1))
+            exact = (ahead - behind) / (2 * step)
+            projector = np.linalg.solve((hats.T * shares) @ hats, hats.T * shares)
+            values[:, coarse] = np.einsum("cp,ktpia->ktcia", projector, exact, optimize=True)
+        padding = [(0, 0)] * 3 + [(0, lattice.space - lattice.dim), (0, 0)]
+        return self._projections.setdefault(far_field, np.pad(values, padding))
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -150,7 +156,7 @@ class Elements:
             left = np.arange(len(todo))
             for column in near.T:
                 cells, points = column[left], todo[left]
-                relative = (coordinates[points] - mesh.nodes[mesh.cells[cells, 0]]) @ cell
+                relative = mesh.between(mesh.nodes[mesh.cells[cells, 0]], coordinates[points]) @ cell
                 hats = np.einsum("pki,pi->pk", self.gradients[cells], relative)
                 hats[:, 0] += 1
                 inside = hats.min(axis=1) > -1e-9

@@ -23,9 +23,9 @@ def _element(dim: int) -> tuple[Any, Array, Array]:
 
 
 @cache
-def quadrature(dim: int) -> tuple[Array, Array]:
-    """Barycentric points (P, dim + 1) and their shares of a cell, exact for the square of a P2 gradient."""
-    points, weights = skfem.quadrature.get_quadrature(_element(dim)[0].refdom, 2)
+def quadrature(dim: int, degree: int = 2) -> tuple[Array, Array]:
+    """Barycentric points (P, dim + 1) and their shares of a cell. Degree 2 is that of a squared P2 gradient."""
+    points, weights = skfem.quadrature.get_quadrature(_element(dim)[0].refdom, degree)
     return np.vstack([1 - points.sum(axis=0), points]).T, weights / weights.sum()
 
 

@@ -1,6 +1,8 @@
 """Regions, defects and meshes."""
 
 from acfem.geometry.defects.crack import Crack
+from acfem.geometry.defects.crack_tip import CrackTip
+from acfem.geometry.defects.dislocation import Dislocation
 from acfem.geometry.defects.impurity import Impurity
 from acfem.geometry.defects.interstitial import Interstitial
 from acfem.geometry.defects.protocol import Defect
@@ -16,7 +18,9 @@ from acfem.geometry.periodic import periodic_box, strip
 __all__ = [
     "ContinuumMesh",
     "Crack",
+    "CrackTip",
     "Defect",
+    "Dislocation",
     "Domain",
     "ExtraBonds",
     "Geometry",

@@ -7,19 +7,21 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError, unknown
-from acfem.geometry.defects.protocol import Defect, as_defect, coordinates
+from acfem.geometry.defects.crack_tip import CrackTip
+from acfem.geometry.defects.protocol import Defect, as_defect, coordinates, cut_of
 from acfem.geometry.graded import Grading, graded_mesh
 from acfem.geometry.imported import ContinuumMesh, joined_mesh
 from acfem.geometry.layout import Geometry
 from acfem.geometry.mesh import lattice_mesh, with_middles
 from acfem.geometry.sites import Region, unique_sites
-from acfem.geometry.slits import Slit
+from acfem.geometry.slits import Slit, opened
 from acfem.lattice import Bonds, Lattice
 
 SHAPES = ("finite", "infinite", "half-space", "strip")
 CENTRES = ("origin", "defects", "tips")
 # With these sizes, the quadratic elements' error stays below that of the blend.
 _QUADRATIC = Grading(1.25, coarseness=2.5, least_layers=2, whole_layers=False)
+_CROWDED = 2.2  # sites in a square of one bond, from which on every other one is as fine as a close-packed plane
 _COARSENESS_IN_HOPS = 1.5  # a core of some hops is small, and a coarser mesh would not yet change with it
 ASSEMBLIES = ("compiled", "scikit-fem")
 
@@ -73,7 +75,7 @@ class Domain:
         return round((self.core or 0) * self.fineness, 9)
 
     def region(self, lattice: Lattice, defects: Sequence[Defect]) -> Region:
-        follows = self.centre != "origin" and defects
+        follows = (self.centre != "origin" and defects) or cut_of(lattice, defects)
         seeds = self.atomistic_sites(lattice, defects) if follows else np.zeros((1, lattice.dim), np.int64)
         if len(self.seeds):
             seeds = unique_sites(np.vstack([seeds, coordinates("domain.seeds", self.seeds, [lattice.dim], True)]))
@@ -81,7 +83,8 @@ class Domain:
 
     def slits(self, lattice: Lattice, defects: Sequence[Defect]) -> list[Slit | None]:
         """For each defect, the slit whose faces bound the elements, if it is one."""
-        return [as_defect(defect).slit(lattice) if self.centre == "tips" else None for defect in defects]
+        wanted = (self.centre == "tips" or isinstance(defect, CrackTip) for defect in defects)
+        return [as_defect(d).slit(lattice) if bounds else None for d, bounds in zip(defects, wanted, strict=True)]
 
     def atomistic_sites(self, lattice: Lattice, defects: Sequence[Defect]) -> Array:
         """The defects' sites that need atoms around them."""
@@ -94,6 +97,8 @@ class Domain:
             return Grading(self.grading or 1.5)
         extent = float(region.lattice.distance(region.seeds - region.seeds.mean(axis=0)).max())
         sizes = _QUADRATIC._replace(exponent=self.grading or _QUADRATIC.exponent, extent=2 * extent)
+        crowding = region.lattice.shell_radius(1) ** region.lattice.dim / abs(np.linalg.det(region.lattice.cell))
+        sizes = sizes._replace(skipped=max(int(np.log2(crowding / _CROWDED) // region.lattice.dim) + 1, 0))
         return sizes._replace(coarseness=_COARSENESS_IN_HOPS) if region.lattice.counts_hops else sizes
 
 
@@ -138,13 +143,18 @@ def finite_geometry(
                 f"{radius:g}. Shrink the core, or enlarge the radius."
             )
         _require_within(sites, region.depth(sites) < core, "domain.core", region.depth(sites) + reach)
+    slits = [slit for slit in domain.slits(lattice, defects) if slit is not None]
     if imported is not None:
         mesh = joined_mesh(region, core, reach, imported)
     elif coupled and domain.mesh == "graded":
-        slits = [slit for slit in domain.slits(lattice, defects) if slit is not None]
-        mesh = graded_mesh(region, radius, domain.meshed_core, reach, domain.mesh_sizes(region), slits)
+        mesh = graded_mesh(
+            region, radius, domain.meshed_core, reach, domain.mesh_sizes(region), slits, cut_of(lattice, defects)
+        )
     else:
         mesh = lattice_mesh(lattice, radius, reach)
+    for slit in slits:
+        atoms = lattice.distance(region.seeds).max() + core if coupled else radius
+        mesh = opened(mesh, slit, atoms + 2 * reach)
     if coupled and domain.order == 2 and domain.mesh != "lattice":
         mesh = with_middles(mesh, lambda places: ~region.is_within(core + reach, places))
     geometry = Geometry.perfect(lattice, bonds, mesh, region.depth(mesh.nodes), region.straight(mesh.nodes), core)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry.mesh import Mesh, lattice_mesh, triangulate
+from acfem.geometry.mesh import Mesh, lattice_mesh, slipped_mesh, triangulate
 from acfem.geometry.sites import Region, unique_sites
 from acfem.geometry.slits import Slit, slit_mesh
 from acfem.lattice import Lattice
+from acfem.loading import Cut
 
 
 class Grading(NamedTuple):
@@ -24,9 +25,10 @@ class Grading(NamedTuple):
     extent: float = 0.0
     least_layers: float = 4  # of elements between the seeds and the end of a level
     whole_layers: bool = True  # of elements in each level
+    skipped: int = 0  # halvings before the first coarse level, where columns lie much closer than atoms do
 
     def end_of(self, level: int, bond: float, start: float, core: float) -> float:
-        """Level l keeps every 2^l-th site in each direction. It ends at the depth where the wanted size is
+        """Level l has elements of 2^l bonds. It ends at the depth where the wanted size is
         2^(l + 1/2), and at least one layer beyond its start.
         """
         size = bond * 2**level
@@ -41,7 +43,13 @@ class Grading(NamedTuple):
 
 
 def graded_mesh(
-    region: Region, radius: float, core: float, halo: float, grading: Grading, slits: Sequence[Slit] = ()
+    region: Region,
+    radius: float,
+    core: float,
+    halo: float,
+    grading: Grading,
+    slits: Sequence[Slit] = (),
+    cut: Cut | None = None,
 ) -> Mesh:
     """Every node is a lattice site, and every site within `core + halo` of the region's seeds is a node."""
     lattice = region.lattice
@@ -53,24 +61,26 @@ def graded_mesh(
     levels: list[Array] = []
     depth, is_last = core + halo - unit, False
     while not is_last:
-        stride = 2 ** len(levels)
-        size = stride * unit
+        size = 2 ** len(levels) * unit
+        stride = 2 ** (len(levels) + grading.skipped) if levels else 1
         depth = grading.end_of(len(levels), unit, depth, core)
         if is_last := depth + outermost >= radius - size / 2:
-            if stride == 1 and not slits:
+            if stride == 1 and not slits and cut is None:
                 return lattice_mesh(lattice, radius, halo)
-            sites, depth = Region(lattice, np.zeros((1, lattice.dim), int)).sites(radius, stride), np.inf
-            sites = sites[lattice.distance(sites) <= radius - size / 2]
-        else:
-            sites = region.sites(depth, stride)
+            region, depth = Region(lattice, np.zeros((1, lattice.dim), int)), radius - size / 2
+        sites = region.sites(depth, stride)
         for slit in slits if stride > 1 else ():
-            sites = slit.level(sites, stride, partial(region.is_within, depth))
+            sites = slit.level(sites, stride, depth + outermost, partial(region.is_within, depth))
         levels.append(sites)
     inner, boundary = unique_sites(np.vstack(levels)), _boundary(lattice, radius, size)
+    for slit in slits:
+        boundary = slit.boundary(boundary, radius, size)
     if slits:
-        return slit_mesh(inner, boundary, slits, partial(region.is_within, core + halo))
-    sites = np.vstack([inner, boundary])
-    return Mesh(sites, triangulate(lattice, sites), np.arange(len(sites)) >= len(inner))
+        return slit_mesh(inner, boundary, slits)
+    sites, clamped = np.vstack([inner, boundary]), np.repeat([False, True], [len(inner), len(boundary)])
+    if cut is not None and cut.has_slipped:
+        return slipped_mesh(lattice, sites, clamped, cut)
+    return Mesh(sites, triangulate(lattice, sites), clamped)
 
 
 def _chain_sites(region: Region, radius: int, core: float, halo: float, grading: float) -> Array:

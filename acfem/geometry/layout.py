@@ -10,12 +10,13 @@ from scipy.spatial import KDTree
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Defect, as_defect
+from acfem.geometry.defects.protocol import Defect, as_defect, cut_of
 from acfem.geometry.defects.screw import Screw
 from acfem.geometry.mesh import Mesh
 from acfem.geometry.occupancy import Occupancy
 from acfem.geometry.sites import site_keys
 from acfem.lattice import Bonds, Lattice
+from acfem.loading import Cut
 from acfem.potentials import ABSENT
 
 
@@ -62,6 +63,7 @@ class Geometry:
     extra: ExtraBonds = field(default_factory=ExtraBonds)
     screws: tuple[Screw, ...] = ()  # for users' couplings; a model takes every far field from its path
     clearance: float = -1.0  # the largest `straight` of a site that a defect will occupy; negative if none
+    cut: Cut | None = None  # of a crack tip or a dislocation
 
     @classmethod
     def perfect(
@@ -109,7 +111,7 @@ class Geometry:
 
     @property
     def has_defects(self) -> bool:
-        return bool(self.altered.any() or self.screws)
+        return bool(self.altered.any() or self.screws or self.cut)
 
     @property
     def is_flat(self) -> bool:
@@ -122,7 +124,21 @@ class Geometry:
 
     def neighbours(self, nodes: Array, offsets: Array) -> Array:
         """(nodes, offsets) the node at each offset, or -1."""
-        return self.mesh.find(self.sites(nodes)[:, None] + offsets)
+        return self.bond_ends(self.sites(nodes)[:, None], offsets)
+
+    def bond_ends(self, sites: Array, offsets: Array) -> Array:
+        """The node, or -1, on which a bond from a site ends. Across a dislocation's cut, that has slipped."""
+        ends = sites + offsets
+        if self.cut is not None and self.cut.has_slipped:
+            ends = ends + self.cut.site_slips(self.lattice.cell, sites, ends)
+        return self.mesh.find(ends)
+
+    def _named(self, bonds: ExtraBonds) -> ExtraBonds:
+        """With the vectors that they look like, from those between their ends' sites."""
+        if self.cut is None or self.cut.burgers is None or not len(bonds):
+            return bonds
+        slips = self.cut.slips(self.positions[bonds.start], self.positions[bonds.end])
+        return replace(bonds, vectors=bonds.vectors - slips)
 
     def leaves_core(self, nodes: Array, offsets: Array) -> Array:
         """(nodes, offsets) whether the bond ends on a continuum site."""
@@ -162,7 +178,7 @@ class Geometry:
         image, end = np.divmod(near[found["j"]], len(atoms))
         start, end = nodes[found["i"]], atoms[end]
         other = (start != end) | images[image].any(axis=1)
-        return ExtraBonds(start, end, x[end] + images[image] - x[start]).select(other), found["v"][other]
+        return self._named(ExtraBonds(start, end, x[end] + images[image] - x[start])).select(other), found["v"][other]
 
     def with_defects(self, defects: Sequence[Defect], elements: Sequence[str] = ()) -> "Geometry":
         """This perfect geometry with the defects put in."""
@@ -182,7 +198,11 @@ class Geometry:
         )
         if not len(result.free):
             raise InputError("domain.radius: no atom is left free to move. Enlarge it.")
-        return result._bond_interstitials() if added else result
+        result = result._bond_interstitials() if added else result
+        return result._with_cut(cut_of(self.lattice, defects))
+
+    def _with_cut(self, cut: Cut | None) -> "Geometry":
+        return self if cut is None else replace(self, cut=cut, extra=replace(self, cut=cut)._named(self.extra))
 
     def _bond_interstitials(self) -> "Geometry":
         nodes = np.arange(len(self.mesh.nodes), len(self.positions))

@@ -2,8 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull
 from acfem.arrays import Array
 from acfem.geometry.sites import SiteIndex, site_keys
 from acfem.lattice import Lattice
+from acfem.loading import Cut
 
 # Lattice sites are often cospherical, where Delaunay is ambiguous and, in 3D, gives flat tetrahedra. A small
 # generic distortion breaks every tie, and breaks it alike at every site.
@@ -28,6 +29,7 @@ class Mesh:
     periods: tuple[int, ...] = ()
     middles: Array | None = None  # (T, edges) the node halfway along each of `cell_edges`, or -1 where there is none
     faces: Sequence[Array] = ()  # rows of nodes along the faces of slits, where these bound the elements
+    slips: Callable[[Array, Array], Array] | None = None  # between sites, if the cells join across a dislocation's cut
 
     @cached_property
     def is_quadratic(self) -> Array:
@@ -45,8 +47,12 @@ class Mesh:
 
     @cached_property
     def edges(self) -> Array:
-        """(T, dim + 1, dim) each corner relative to its cell's first, unwrapped where the mesh is periodic."""
-        edges = self.nodes[self.cells] - self.nodes[self.cells[:, :1]]
+        """(T, dim + 1, dim) each corner relative to its cell's first."""
+        return self.between(self.nodes[self.cells[:, :1]], self.nodes[self.cells])
+
+    def between(self, start: Array, end: Array) -> Array:
+        """From places to others near them, unwrapped where the mesh is periodic or has slipped."""
+        edges = end - start if self.slips is None else end - start - self.slips(start, end)
         for axis, period in enumerate(self.periods):
             if period:
                 edges[..., axis] -= period * np.rint(edges[..., axis] / period).astype(edges.dtype)
@@ -63,9 +69,12 @@ def with_middles(mesh: Mesh, may_lie_at: Callable[[Array], Array]) -> Mesh:
     count, dim = mesh.nodes.shape
     keys, edge = np.unique(np.sort(mesh.cells[:, cell_edges(dim)]).astype(np.int64) @ [count, 1], return_inverse=True)
     ends, edge = np.column_stack(np.divmod(keys, count)), edge.reshape(len(mesh.cells), -1)
-    places = mesh.nodes[ends].mean(axis=1)
+    start = mesh.nodes[ends[:, 0]]
+    places = start + mesh.between(start, mesh.nodes[ends[:, 1]]) / 2
+    if mesh.slips is not None:
+        places += mesh.slips(start, places)
     wanted = may_lie_at(places) & ~mesh.clamped[ends].all(axis=1)
-    wanted[edge[np.abs(signed_volumes(mesh.nodes, mesh.cells)) < _COARSE]] = False
+    wanted[edge[np.abs(_determinants(mesh.edges[:, 1:])) < _COARSE]] = False
     numbers = np.where(wanted, count + np.cumsum(wanted) - 1, -1)
 
     def refined(row: Array) -> Array:
@@ -74,7 +83,8 @@ def with_middles(mesh: Mesh, may_lie_at: Callable[[Array], Array]) -> Mesh:
         return both[both >= 0]
 
     nodes, clamped = np.vstack([mesh.nodes, places[wanted]]), np.pad(mesh.clamped, (0, wanted.sum()))
-    return Mesh(nodes, mesh.cells, clamped, mesh.periods, numbers[edge], [refined(row) for row in mesh.faces])
+    faces = [refined(row) for row in mesh.faces]
+    return replace(mesh, nodes=nodes, clamped=clamped, middles=numbers[edge], faces=faces)
 
 
 def triangulate(lattice: Lattice, sites: Array) -> Array:
@@ -94,9 +104,21 @@ def triangulate(lattice: Lattice, sites: Array) -> Array:
     return cells[np.abs(signed_volumes(sites, cells)) > 0]  # flat cells arise only within faces of the hull
 
 
+def slipped_mesh(lattice: Lattice, sites: Array, clamped: Array, cut: Cut) -> Mesh:
+    """Its cells join the sites that a dislocation has brought together. Those about the line itself may be missing."""
+    assert cut.burgers is not None
+    x, y = (sites @ lattice.cell - cut.centre).T
+    moved = sites + np.outer(np.arctan2(y, x) / (2 * np.pi), cut.burgers[:2] @ np.linalg.inv(lattice.cell))
+    mesh = Mesh(sites, triangulate(lattice, moved), clamped, slips=partial(cut.site_slips, lattice.cell))
+    return replace(mesh, cells=mesh.cells[_determinants(mesh.edges[:, 1:]) * signed_volumes(moved, mesh.cells) > 0])
+
+
 def signed_volumes(points: Array, cells: Array) -> Array:
     """dim! times the volume of each cell; exact for integer points."""
-    e = points[cells[:, 1:]] - points[cells[:, :1]]
+    return _determinants(points[cells[:, 1:]] - points[cells[:, :1]])
+
+
+def _determinants(e: Array) -> Array:
     if e.shape[1] == 1:
         return e[:, 0, 0]
     if e.shape[1] == 2:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from acfem.arrays import Array
 from acfem.errors import InputError, unknown
 from acfem.geometry.mesh import Mesh
@@ -26,6 +28,10 @@ class Occupancy:
     size: Array
     strength: Array
     added: list[AddedAtom] = field(default_factory=list)
+
+    @property
+    def sites(self) -> Array:
+        return np.rint(self.mesh.nodes[~self.mesh.is_middle]).astype(np.int64)
 
     def remove(self, sites: Array) -> None:
         self.species[self.mesh.find(sites)] = ABSENT

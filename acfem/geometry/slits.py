@@ -1,5 +1,6 @@
 """Slits whose faces bound the elements, so that only their tips need atoms."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,111 +8,96 @@ from functools import cached_property
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry.mesh import Mesh, lattice_cells, triangulate
+from acfem.geometry.constrained import with_row
+from acfem.geometry.mesh import Mesh, triangulate
 from acfem.geometry.sites import SiteIndex, unique_sites
 from acfem.lattice import Lattice
+from acfem.lattice.planes import Rows
 
-_TIP = 1.0  # lattice constants of the slit, at each end, that the core surrounds
 _ROUNDING = 1e-6  # lattice constants
-_SQUEEZES = (1, 0.9, 0.7, 0.5)  # any more would make slivers; these serve all densely packed planes
 _ROOM = 0.55  # of an edge of a face: a node that is nearer to the face would make a sliver
 
 
 @dataclass(frozen=True, eq=False)
 class Slit:
-    """Vacant rows along x in a 2D lattice. Lengths are in lattice constants."""
+    """A gap along x in a 2D lattice, between two rows of atoms."""
 
     lattice: Lattice
-    sites: Array
-
-    def _places(self, coordinates: Array) -> Array:
-        return coordinates @ self.lattice.cell / self.lattice.spacing
-
-    @cached_property
-    def _span(self) -> tuple[float, float]:
-        """The range of x between the tips."""
-        x = self._places(self.sites)[:, 0]
-        return x.min() + _TIP - _ROUNDING, x.max() - _TIP + _ROUNDING
-
-    def _alongside(self, coordinates: Array) -> Array:
-        x = self._places(coordinates)[..., 0]
-        return (x > self._span[0]) & (x < self._span[1])
+    faces: tuple[int, int]  # the lower row and the upper; those between are vacant
+    span: tuple[float, float]  # of x, where the faces bound the elements; it may start at minus infinity
+    tips: Array  # the sites that the core surrounds
 
     @cached_property
-    def squeezed(self) -> Lattice | None:
-        """The lattice, shortened along x until its Delaunay cells have edges along the faces; None if they do not."""
-        for factor in _SQUEEZES:
-            scale = np.append(factor, np.ones(self.lattice.space - 1))
-            lattice = replace(self.lattice, vectors=self.lattice.vectors * scale)
-            if np.abs(self._places(_steps(lattice))[:, 1]).min() < _ROUNDING:
-                return lattice
-        return None
+    def rows(self) -> Rows:
+        return Rows.of(self.lattice)
 
     @property
-    def has_straight_faces(self) -> bool:
-        return self.squeezed is not None and bool(self._alongside(self.sites).any())
+    def is_endless(self) -> bool:
+        return self.span[0] == -math.inf
 
     @property
-    def tips(self) -> Array:
-        return self.sites[~self._alongside(self.sites)]
+    def gap(self) -> float:
+        return (self.faces[1] - self.faces[0]) * self.rows.spacing
 
-    @cached_property
-    def faces(self) -> tuple[Array, Array]:
-        """The sites of the lower face and of the upper, each in the order of x."""
-        near = unique_sites((self.sites[:, None] + _steps(self.squeezed or self.lattice)).reshape(-1, 2))
-        near = near[self._alongside(near)]
-        near = near[np.argsort(self._places(near)[:, 0])]
-        y = self._places(near)[:, 1]
-        return near[y < y.min() + _ROUNDING], near[y > y.max() - _ROUNDING]
+    def _located(self, coordinates: Array) -> tuple[Array, Array]:
+        """Whether the points lie within the span, and their heights in rows."""
+        x, slack = coordinates @ self.lattice.cell, _ROUNDING * self.lattice.spacing
+        alongside = (x[..., 0] > self.span[0] - slack) & (x[..., 0] < self.span[1] + slack)
+        return alongside, np.round(x[..., 1] / self.rows.spacing, 4)
 
-    @cached_property
-    def heights(self) -> Array:
-        """The y of the two faces."""
-        return self._places(np.array([face[0] for face in self.faces]))[:, 1]
+    def covers(self, sites: Array, margin: float = 0.0) -> Array:
+        """Whether the sites lie between the faces, or within `margin` of one."""
+        (alongside, row), more = self._located(sites), margin / self.rows.spacing
+        return alongside & (row > self.faces[0] - more) & (row < self.faces[1] + more)
 
-    def covers(self, coordinates: Array, margin: float = -_ROUNDING) -> Array:
-        """Whether the points lie between the faces, or within `margin` of one."""
-        y = self._places(coordinates)[..., 1]
-        return self._alongside(coordinates) & (y > self.heights[0] - margin) & (y < self.heights[1] + margin)
+    def holds(self, corners: Array) -> Array:
+        """Whether cells, given by the sites of their corners, reach in between the faces."""
+        row = self._located(corners)[1]
+        between = (row.max(axis=1) > self.faces[0]) & (row.min(axis=1) < self.faces[1])
+        return between & self._located(corners.mean(axis=1))[0]
 
-    def level(self, sites: Array, stride: int, reaches: Callable[[Array], Array]) -> Array:
-        """One level of a graded mesh, with every `stride`-th site of the faces in place of the sites near them."""
-        edge = stride * float(np.diff(self._places(self.faces[0][:2])[:, 0]).max(initial=0))
-        on_faces = np.vstack([face[::stride] for face in self.faces])
-        return np.vstack([sites[~self.covers(sites, _ROOM * edge)], on_faces[reaches(on_faces)]])
+    def _sites(self, rows: Sequence[int], extent: float, stride: int = 1) -> Array:
+        low = -extent * self.lattice.spacing if self.is_endless else self.span[0]
+        return np.vstack([self.tips[:0], *(self.rows.sites(row, low, self.span[1], stride) for row in rows)])
 
-    def repairs(self, sites: Array, cells: Array, is_kept: Array) -> tuple[Array, Array]:
-        """For cells that reach across a face: their corners off the faces to remove, or else sites to add on them."""
-        x, y = self._places(sites)[cells].T
-        crossing = sum((y.min(axis=0) < at - _ROUNDING) & (y.max(axis=0) > at + _ROUNDING) for at in self.heights)
-        bad = self._alongside(sites[cells]).all(axis=1) & (crossing > 0)
-        removable = ~is_kept[cells[bad]] & ~self.covers(sites[cells[bad]], _ROUNDING)
-        stuck, faces = x[:, bad][:, ~removable.any(axis=1)], np.vstack(self.faces)
-        along = self._places(faces)[:, :1]
-        spanned = np.any((along > stuck.min(axis=0) - _TIP) & (along < stuck.max(axis=0) + _TIP), axis=1)
-        return cells[bad][removable], faces[spanned & (SiteIndex(sites)(faces) < 0)]
+    def vacant(self, extent: float) -> Array:
+        """Of an endless slit, only the sites up to `extent` lattice constants from the origin."""
+        return self._sites(range(self.faces[0] + 1, self.faces[1]), extent)
+
+    def level(self, sites: Array, stride: int, extent: float, reaches: Callable[[Array], Array]) -> Array:
+        """One level of a graded mesh, with sites of the faces, as far apart as its own, in place of those near them."""
+        size = stride * np.linalg.norm(self.lattice.cell, axis=1).max()
+        along = 2 ** max(math.ceil(math.log2(size / self.rows.pitch) - _ROUNDING), 0)
+        on_faces = self._sites(self.faces, extent, along)
+        return np.vstack([sites[~self.covers(sites, _ROOM * along * self.rows.pitch)], on_faces[reaches(on_faces)]])
+
+    def boundary(self, sites: Array, radius: float, size: float) -> Array:
+        """The sites of a boundary, with the ends of an endless slit's faces in place of those near them."""
+        if not self.is_endless:
+            return sites
+        x, spacing = -radius * self.lattice.spacing, self.lattice.spacing
+        ends = [self.rows.sites(row, x - self.rows.pitch, x)[-1] for row in self.faces]
+        return np.vstack([sites[~self.covers(sites, self.gap + _ROOM * size * spacing)], ends])
+
+    def face_nodes(self, sites: Array) -> list[Array]:
+        """Which of the sites lie on the lower face and on the upper, each in the order of x."""
+        alongside, row = self._located(sites)
+        found = (np.flatnonzero(alongside & (row == face)) for face in self.faces)
+        return [nodes[np.argsort(sites[nodes] @ self.lattice.cell[:, 0])] for nodes in found]
 
 
-def _steps(lattice: Lattice) -> Array:
-    """The edges of the lattice's own cells, in both directions."""
-    patch = lattice.ball(3 * np.linalg.norm(lattice.cell, axis=1).max() / lattice.spacing)
-    corners = patch[lattice_cells(lattice, patch)]
-    steps = unique_sites((corners[:, None] - corners[:, :, None]).reshape(-1, 2))
-    return steps[steps.any(axis=1)]
+def slit_mesh(inner: Array, boundary: Array, slits: Sequence[Slit]) -> Mesh:
+    """With edges along the faces."""
+    lattice, sites = slits[0].lattice, np.vstack([inner, boundary])
+    cells, faces = triangulate(lattice, sites), [row for slit in slits for row in slit.face_nodes(sites)]
+    for row in faces:
+        cells = with_row(sites, sites @ lattice.cell, cells, row)
+    return Mesh(sites, cells, np.arange(len(sites)) >= len(inner), faces=faces)
 
 
-def slit_mesh(inner: Array, boundary: Array, slits: Sequence[Slit], is_kept: Callable[[Array], Array]) -> Mesh:
-    """Without cells in the slits, whose sites are all nodes. Inner sites that are not kept give way to the faces."""
-    while True:
-        sites = np.vstack([inner, boundary])
-        cells = triangulate(slits[0].squeezed or slits[0].lattice, sites)
-        kept = np.append(is_kept(inner), np.ones(len(boundary), bool))
-        removed, added = map(np.concatenate, zip(*(slit.repairs(sites, cells, kept) for slit in slits), strict=True))
-        if not len(removed) and not len(added):
-            break
-        inner = np.vstack([np.delete(inner, removed, axis=0), added])
-    cells = cells[~np.any([slit.covers(sites[cells].mean(axis=1)) for slit in slits], axis=0)]
-    find, vacant = SiteIndex(sites), unique_sites(np.vstack([slit.sites for slit in slits]))
-    vacant, rows = vacant[find(vacant) < 0], [find(face) for slit in slits for face in slit.faces]
-    clamped = np.repeat([False, True, False], [len(inner), len(boundary), len(vacant)])
-    return Mesh(np.vstack([sites, vacant]), cells, clamped, faces=[row[row >= 0] for row in rows])
+def opened(mesh: Mesh, slit: Slit, extent: float) -> Mesh:
+    """Without cells in the slit, and with a node on each of its vacant sites up to `extent`."""
+    vacant = unique_sites(slit.vacant(extent))
+    vacant, cells = vacant[SiteIndex(mesh.nodes)(vacant) < 0], mesh.cells[~slit.holds(mesh.nodes[mesh.cells])]
+    clamped = np.pad(mesh.clamped, (0, len(vacant)))
+    return replace(mesh, nodes=np.vstack([mesh.nodes, vacant]), cells=cells, clamped=clamped)

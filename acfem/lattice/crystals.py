@@ -48,6 +48,18 @@ def bcc(spacing: Spacing = _DEFAULT, orientation: Orientation | None = None, col
     return _cubic("bcc", 0.5 - np.eye(3), spacing, orientation, columns)
 
 
+def oriented(lattice: Lattice, axes: Array) -> Lattice:
+    """The same cubic crystal in columns, with the axes that a defect names."""
+    if lattice.axes is None:
+        raise InputError(f"defects.plane: the {lattice.kind} lattice has no Miller indices. Remove the key.")
+    if np.array_equal(lattice.axes, axes) and lattice.dim == 2:
+        return lattice
+    if not any(np.array_equal(lattice.axes, allowed) for allowed in (np.eye(3), axes)):
+        raise InputError("lattice.orientation: the defect's plane and direction set the axes. Remove one or the other.")
+    crystal = {"fcc": fcc, "bcc": bcc}[lattice.kind]
+    return replace(crystal(lattice.spacing, axes.tolist(), True), sizing=lattice.sizing)
+
+
 def _lattice(kind: str, spacing: Spacing, unit: Array, dim: int, components: int) -> Lattice:
     if not isinstance(spacing, str):
         lattice = Lattice(kind, 1.0, unit, dim, components).scaled(float(spacing))

@@ -19,6 +19,11 @@ def in_cube(lattice: Lattice, vector: Array) -> Array:
     return vector @ (lattice.axes / np.linalg.norm(lattice.axes, axis=1, keepdims=True)) / lattice.spacing
 
 
+def from_cube(lattice: Lattice, components: Array) -> Array:
+    """The inverse of `in_cube`."""
+    return components @ np.linalg.inv(in_cube(lattice, np.eye(lattice.space)))
+
+
 def whole_indices(components: Array) -> list[int]:
     """The smallest whole numbers in these proportions."""
     ratios = [Fraction(float(c)).limit_denominator(_LARGEST_DENOMINATOR) for c in components / np.abs(components).max()]

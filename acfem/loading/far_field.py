@@ -56,6 +56,8 @@ class Loading:
 class FarField(ABC):
     """A path of reference states. Points are undeformed positions (..., dim)."""
 
+    first_load = 0.0  # the t at which the path starts
+
     @abstractmethod
     def __call__(self, t: float) -> Loading:
         """F and the amplitudes at load t."""
@@ -70,8 +72,11 @@ class FarField(ABC):
 
     def differences(self, start: Array, end: Array) -> Array:
         """(k, ..., m) the elastic change of the w_k between points. A field with a jump leaves that out here."""
-        start, end = np.broadcast_arrays(start, end)
         return self.shapes(end) - self.shapes(start)
+
+    def smooth_differences(self, start: Array, end: Array) -> Array:
+        """The same for the continuum."""
+        return self.differences(start, end)
 
     @property
     def limit(self) -> float:
@@ -80,23 +85,41 @@ class FarField(ABC):
 
     @cached_property
     def start(self) -> Loading:
-        return self(0.0)
+        return self(self.first_load)
 
     @cached_property
     def velocity(self) -> Loading:
         """The rate at the start."""
-        return self.rate(0.0)
+        return self.rate(self.first_load)
 
     @property
     def is_homogeneous(self) -> bool:
         return not len(self.start.amplitudes)
 
 
+class OwnField(FarField):
+    """A defect's own: one shape in a plane, and no F."""
+
+    def amplitude(self, t: float) -> tuple[float, float]:
+        """And its rate."""
+        return 1.0, 0.0
+
+    def __call__(self, t: float) -> Loading:
+        return Loading(np.zeros((1, 1)), 0.0, np.array(self.amplitude(t)[:1]))
+
+    def rate(self, t: float) -> Loading:
+        return Loading(np.zeros((1, 1)), 0.0, np.array(self.amplitude(t)[1:]))
+
+    @abstractmethod
+    def shapes(self, x: Array) -> Array: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Superposition(FarField):
-    """The sum of far fields, such as an applied strain and the fields of dislocations, whose own F is zero."""
+    """The sum of an applied far field and the defects' own."""
 
     parts: Sequence[FarField]
+    first_load: float = 0.0
 
     def __call__(self, t: float) -> Loading:
         return _sum([part(t) for part in self.parts])
@@ -114,10 +137,13 @@ class Superposition(FarField):
     def differences(self, start: Array, end: Array) -> Array:
         return np.concatenate([part.differences(start, end) for part in self.parts])
 
+    def smooth_differences(self, start: Array, end: Array) -> Array:
+        return np.concatenate([part.smooth_differences(start, end) for part in self.parts])
+
 
 def _sum(loads: Sequence[Loading]) -> Loading:
     amplitudes = np.concatenate([load.amplitudes for load in loads])
-    return Loading(np.sum([load.F for load in loads], axis=0), sum(load.force for load in loads), amplitudes)
+    return Loading(sum((load.F for load in loads[1:]), loads[0].F), sum(load.force for load in loads), amplitudes)
 
 
 def _times(F: Array, vectors: Array) -> Array:

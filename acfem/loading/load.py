@@ -14,15 +14,17 @@ from acfem.loading.far_field import FarField, Loading
 from acfem.loading.strain import HomogeneousStrain
 from acfem.loading.stress import StressPath
 from acfem.potentials import Potential, spaced
+from acfem.potentials.units import units_of
 
 Matrix = float | Sequence[float] | Sequence[Sequence[float]] | Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Load:
-    """F(t) = base + t direction, or the Cauchy stress t `stress`, for t from 0 to `stop`.
+    """F(t) = base + t direction, or the Cauchy stress t `stress`, or the intensities t `intensity` on a crack tip.
 
-    A number means that multiple of the identity. Stresses are in GPa for a metal in three dimensions.
+    t runs from `start` to `stop`. For a matrix, a number means that multiple of the identity. For a metal in three
+    dimensions, stresses are in GPa and intensities in MPa m^0.5.
     """
 
     base: Matrix | None = None  # default: the undeformed crystal
@@ -30,6 +32,8 @@ class Load:
     stop: float | None = None
     force: DeadLoad | None = None
     stress: Matrix | None = None
+    intensity: float | Sequence[float] | None = None  # (K_I, K_II, K_III); default: mode I
+    start: float | None = None  # default: 0, and Griffith's value for a sharp tip
 
     def __post_init__(self) -> None:
         if isinstance(self.force, Mapping):  # as a scenario writes it
@@ -41,6 +45,8 @@ class Load:
             raise InputError(
                 f"load.stop: {self.stop:g} is out of range. Give a positive number; direction or stress sets the sign."
             )
+        if self.start is not None and not 0 <= self.start < (self.stop or 1e6):
+            raise InputError(f"load.start: {self.start:g} is out of range. Give 0 or more, below load.stop.")
         if self.stress is None:
             return self._of_strain(lattice)
         if potential is None:
@@ -49,6 +55,21 @@ class Load:
         if known is None or known[0] is not potential:
             known = self._stress_paths[lattice] = potential, self._of_stress(lattice, potential)
         return known[1]
+
+    def intensities(self, lattice: Lattice, potential: Potential) -> Array:
+        """For a crack tip: (K_II, K_I, K_III) at t = 1, in the potential's own units."""
+        for key in ("base", "direction", "stress"):
+            if getattr(self, key) is not None:
+                raise InputError(f"load.{key}: a crack tip is loaded by load.intensity alone. Remove the key.")
+        given = np.atleast_1d(np.array(1 if self.intensity is None else self.intensity, float))
+        if given.ndim > 1 or len(given) > 3 or not given.any() or not np.all(np.abs(given) <= 1e3):
+            raise InputError("load.intensity: give K_I, K_II and K_III at t = 1, not all zero, such as [1, 0, 0].")
+        modes = np.pad(given, (0, 3 - len(given)))
+        if modes[0] < 0:
+            raise InputError("load.intensity: a negative K_I pushes the faces through each other. Give 0 or more.")
+        if modes[lattice.components :].any():
+            raise InputError("load.intensity: K_III needs columns. On this lattice, set the third entry to 0.")
+        return modes[[1, 0, 2][: lattice.components]] / units_of(lattice, potential).per_intensity
 
     def pattern(self, lattice: Lattice) -> Array:
         """The components that the load drives, scaled so that the largest is 1 in size; zero without a path."""

@@ -5,21 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.loading.far_field import FarField, Loading
+from acfem.loading.far_field import OwnField
 
 
 @dataclass(frozen=True, eq=False)
-class ScrewField(FarField):
+class ScrewField(OwnField):
     """w = burgers * angle / 2 pi, at every load."""
 
     burgers: float
     centre: Array
-
-    def __call__(self, t: float) -> Loading:
-        return Loading(np.zeros((1, 2)), 0.0, np.ones(1))
-
-    def rate(self, t: float) -> Loading:
-        return Loading(np.zeros((1, 2)), 0.0, np.zeros(1))
 
     def shapes(self, x: Array) -> Array:
         return self.burgers / (2 * np.pi) * np.angle(self._complex(x))[None, ..., None]

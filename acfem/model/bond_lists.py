@@ -30,7 +30,8 @@ def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growt
     """None if every pair within the cutoff is already a bond."""
     cutoff, geometry = abilities_of(model.potential).cutoff, model.geometry
     if geometry.mesh.faces and faces_touch(geometry, model.path(t).F, model.displacement(u, t)):
-        raise SolverError("the faces of the slit close, which elements cannot follow. Set domain.centre = 'defects'.")
+        fix = "Raise load.start, K_I or layers" if geometry.cut else "Set domain.centre = 'defects'"
+        raise SolverError(f"the faces of the slit close, which elements cannot follow. {fix}.")
     if cutoff is None or geometry.lattice.anti_plane:
         return None
     F, reach = model.path(t).F, geometry.bonds.reach * (1 + 1e-7)

@@ -41,7 +41,10 @@ def estimate(
             while depth < radius:
                 inner, depth = max(depth, core + reach), min(sizes.end_of(level, unit, depth, core), radius)
                 shell = max(_sites_near(region, depth, within) - _sites_near(region, inner, within), 0)
-                coarse, level = coarse + shell * min(domain.order / 2**level, 1) ** dim, level + 1
+                coarse, level = (
+                    coarse + shell * min(domain.order / 2 ** (level + sizes.skipped * bool(level)), 1) ** dim,
+                    level + 1,
+                )
             nodes = min(nodes, resolved + coarse)
     edges = atoms * len(bonds) * min(2 ** (dim - 1), len(bonds) / 4 + 1) + nodes * 2**dim  # of the Hessian's upper half
     fill = nodes * math.log2(nodes + 2) * DIMENSIONS[dim].fill * math.sqrt(edges / nodes / 10)

@@ -43,14 +43,13 @@ class GhostForces:
     """The gradient g(F) at u = 0 that a coupling should not have. As a term, E = -<g(F), u> cancels it."""
 
     parts: Sequence[Forces]
-    _gradient: tuple[bytes, Array] | None = field(default=None, repr=False)  # at the last F
+    _gradient: tuple[bytes, Array] | None = field(default=None, repr=False)  # at the last load
     _rate: tuple[bytes, Array] | None = field(default=None, repr=False)
 
-    def __post_init__(self) -> None:
-        self.parts = [
-            part if part.term.shifts is None else part._replace(term=replace(part.term, shifts=None))
-            for part in self.parts
-        ]
+    @classmethod
+    def of_perfect_crystal(cls, terms: Sequence[SiteTerm]) -> "GhostForces":
+        """At y = F x, without the defects' far fields."""
+        return cls([Forces(term if term.shifts is None else replace(term, shifts=None)) for term in terms])
 
     def _sum(self, load: Loading, per_bond: Callable[[SiteTerm], Array]) -> Array:
         total = np.zeros((self.parts[0].term.stencil.shape[1], len(load.F)))
@@ -59,15 +58,15 @@ class GhostForces:
         return total
 
     def gradient(self, load: Loading) -> Array:
-        if self._gradient is None or self._gradient[0] != load.F.tobytes():
-            self._gradient = load.F.tobytes(), self._sum(load, lambda term: term.at_rest(load).gradient)
+        if self._gradient is None or self._gradient[0] != load.key:
+            self._gradient = load.key, self._sum(load, lambda term: term.at_rest(load).gradient)
         return self._gradient[1]
 
     def rate(self, load: Loading, velocity: Loading) -> Array:
         def per_bond(term: SiteTerm) -> Array:
             return term.rate(term.potential.evaluate(term.stencils(load), True), load, velocity)
 
-        key = load.F.tobytes() + velocity.F.tobytes()
+        key = load.key + velocity.key
         if self._rate is None or self._rate[0] != key:
             self._rate = key, self._sum(load, per_bond)
         return self._rate[1]

@@ -21,7 +21,8 @@ from acfem.geometry import ExtraBonds, Geometry
 from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.loading import DeadLoad, FarField
 from acfem.model.faces import face_terms
-from acfem.model.linear_terms import Forces, ForceTerm, GhostForces
+from acfem.model.force_blend import false_forces
+from acfem.model.linear_terms import ForceTerm, GhostForces
 from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, homogeneous
 
 _PAIRS_AT_ONCE = 4  # of one atom, that symmetry takes across the cutoff together
@@ -70,11 +71,9 @@ class Model:
         self._assembled: list[Term] = [*self.energy_terms]
         if self.element_term is not None and assembly == "scikit-fem":
             self._assembled[-1] = CauchyBornForms(self.elements, potential, path, scheme.cells)
-        self._ghosts = GhostForces([Forces(term) for term in self.perfect_terms])
-        if geometry.mesh.faces and scheme.blend is not None:
-            tension, self._ghosts = face_terms(self.elements, potential, path, scheme.blend)
-            self.energy_terms.append(tension)
-            self._assembled.append(tension)
+        self._ghosts = GhostForces.of_perfect_crystal(self.perfect_terms)
+        if not self.holds_perfect_crystal and scheme.blend is not None:
+            self._blend_forces(scheme.blend)
         self._linear: list[Term] = [self._ghosts] if scheme.corrected else []
         if force is not None:
             self._linear.append(ForceTerm(force.nodal(geometry)))
@@ -104,6 +103,20 @@ class Model:
                 self.site_terms.append((block, term := site_term(geometry, self.potential, self.path, block, defects)))
                 if not defects:
                     self.perfect_terms.append(term)
+
+    @property
+    def holds_perfect_crystal(self) -> bool:
+        """A mesh that is cut open does not, and neither do bonds that have slipped."""
+        return not self.geometry.mesh.faces and self.geometry.cut is None
+
+    def _blend_forces(self, beta: Array) -> None:
+        parts = false_forces(self.elements, self.potential, self.path, beta)
+        if self.geometry.mesh.faces:
+            strings, forces = face_terms(self.geometry, self.potential, self.path, beta)
+            self.energy_terms.append(strings)
+            self._assembled.append(strings)
+            parts.append(forces)
+        self._ghosts = GhostForces(parts)
 
     def penalty_term(self, kappa: float) -> SiteTerm:
         if self.coupling.penalty == "scaled":

@@ -9,10 +9,13 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.coupling import Blended, Coupling
 from acfem.errors import InputError
-from acfem.geometry import Defect, Domain, Geometry, finite_geometry, strip
-from acfem.geometry.defects.protocol import as_defect
+from acfem.geometry import CrackTip, Defect, Dislocation, Domain, Geometry, finite_geometry, strip
+from acfem.geometry.defects.protocol import as_defect, cut_of
 from acfem.lattice import Bonds, Lattice
+from acfem.lattice.crystals import oriented
 from acfem.loading import FarField, Load, Superposition
+from acfem.loading.faces import RelaxedFaces
+from acfem.loading.slab import slab_of
 from acfem.model.bond_lists import SKIN, Growth
 from acfem.model.faces import least_gap
 from acfem.model.limits import require_room
@@ -32,14 +35,38 @@ class Problem:
     defects: Sequence[Defect] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "lattice", spaced(self.lattice, self.potential))
+        lattice = spaced(self.lattice, self.potential)
+        for defect in self.defects:
+            if (axes := as_defect(defect).axes(lattice)) is not None:
+                lattice = oriented(lattice, axes)
+        object.__setattr__(self, "lattice", lattice)
+        line, load = self.line_defect, self.load
+        if load.intensity is not None and not isinstance(line, CrackTip):
+            raise InputError("load.intensity: it loads a defect of the kind 'crack-tip'. Add one, or remove the key.")
+        undirected = all(key is None for key in (load.stress, load.direction, load.base))
+        if isinstance(line, Dislocation) and load.stop and undirected:  # t is then the resolved shear stress
+            shear = np.outer(line.vector(lattice), [0, 1, 0]) / np.linalg.norm(line.vector(lattice))
+            object.__setattr__(self, "load", replace(load, stress=shear + shear.T))
+
+    @property
+    def line_defect(self) -> CrackTip | Dislocation | None:
+        """The crack tip or the dislocation, of which there is one at most."""
+        cut_of(self.lattice, self.defects)  # which checks that
+        return next((defect for defect in self.defects if isinstance(defect, CrackTip | Dislocation)), None)
+
+    def without_defects(self) -> "Problem":
+        return replace(self, defects=(), load=self.load if self.load.intensity is None else Load())
 
     @cached_property
     def path(self) -> FarField:
         """The applied load together with the defects' own far fields."""
-        applied = self.load.path(self.lattice, self.potential)
-        own = [as_defect(defect).far_field(self.lattice, self.potential) for defect in self.defects]
-        return Superposition([applied, *filter(None, own)]) if any(own) else applied
+        lattice, potential, load = self.lattice, self.potential, self.load
+        own = [field for d in self.defects if (field := as_defect(d).far_field(lattice, potential, load)) is not None]
+        for slit in filter(None, self.domain.slits(lattice, self.defects)):
+            own.append(RelaxedFaces(slab_of(lattice, potential), slit.faces, slit.span))
+        applied = load.path(lattice, potential)
+        first = max((field.first_load for field in own), default=0.0) if load.start is None else load.start
+        return Superposition([applied, *own], first) if own or first else applied
 
     @property
     def chosen(self) -> Coupling:
@@ -85,6 +112,8 @@ class Problem:
         coupled = coupling.has_interface or (coupling.name == "cauchy-born" and domain.core is not None)
         if coupled and domain.centre == "tips" and (obstacle := self.against_tips()):
             raise InputError(f"domain.centre: 'tips' {obstacle}. Use 'defects'.")
+        if self.line_defect is not None and (obstacle := self._against_line(coupled)):
+            raise InputError(obstacle)
         require_room(lattice, bonds, domain, self.defects, coupled)
         if domain.shape == "strip":
             if domain.radius is None or domain.radius < 3:
@@ -95,6 +124,8 @@ class Problem:
         if self.load.force is not None and domain.grading is None:
             domain = replace(domain, grading=2 * (self.load.force.alpha + 1) / 3)
         margin = 2 * SKIN * (abilities_of(self.potential).cutoff or 0) / lattice.spacing
+        if isinstance(line := self.line_defect, Dislocation):  # bonds across its cut end further off
+            margin += abs(line.vector(lattice)[0]) / lattice.spacing
         return finite_geometry(
             lattice,
             bonds,
@@ -114,11 +145,19 @@ class Problem:
         """Why the faces of the slits need atoms; empty if elements can have them."""
         slits = [slit for defect in self.defects if (slit := as_defect(defect).slit(self.lattice)) is not None]
         if len(self.defects) != 1 or not slits or self.lattice.anti_plane:
-            return "is for one slit alone, on a densely packed plane, in the plane or with columns"
+            return "is for one slit alone, in the plane or with columns"
         if not self.is_bgfc:
             return "needs the method 'bgfc'"
-        if np.ptp(slits[0].heights) * self.lattice.spacing < least_gap(self.lattice, self.bonds().reach):
+        if slits[0].gap < least_gap(self.lattice, self.bonds().reach):
             return "needs faces that do not feel each other, and so more layers"
+        return ""
+
+    def _against_line(self, coupled: bool) -> str:
+        """Why this model cannot hold a crack tip or a dislocation; empty if it can."""
+        if coupled and not self.is_bgfc:
+            return "coupling.method: a crack tip or a dislocation needs 'bgfc' or 'atomistic'. Remove the key."
+        if coupled and self.domain.mesh != "graded":
+            return "domain.mesh: a crack tip or a dislocation needs the graded mesh. Remove the key."
         return ""
 
     def _check_defects(self) -> None:

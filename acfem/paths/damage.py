@@ -94,5 +94,8 @@ def first_neighbours(model: Model) -> tuple[Array, Array, Array]:
     atoms = np.flatnonzero(is_atom)
     ends = geometry.neighbours(atoms, bonds.offsets)
     present = (ends >= 0) & (geometry.species[ends] != ABSENT) & (ends != atoms[:, None])
+    if (cut := geometry.cut) is not None and cut.burgers is None:  # those across a crack are broken already
+        x = geometry.positions[atoms, None, :2]
+        present &= cut.crossings(x, x + bonds.vectors[:, :2]) * cut.crossings(x + bonds.vectors[:, :2], x) == 0
     site, bond = np.nonzero(present & (bonds.forward | ~is_atom[ends]))
     return atoms[site], ends[site, bond], bonds.vectors[bond]

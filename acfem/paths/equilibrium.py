@@ -8,6 +8,8 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import SolverError
+from acfem.geometry import CrackTip, Dislocation, Domain
+from acfem.geometry.domain import defect_sites
 from acfem.linalg import SymmetricMatrix, lowest_modes
 from acfem.loading import HomogeneousStrain, Loading
 from acfem.model import Growth, Model, Problem, Transfer
@@ -17,6 +19,8 @@ from acfem.solvers import PathPoint, UnstableStart, follow, minimise
 from acfem.stability import BlochAnalysis
 
 _SADDLE_PUSH = 0.05  # strain, after which the slope is plain to the minimiser
+_HELD = 5.0  # lattice constants about a dislocation; the clamp then pushes back harder than a glissile core's valleys
+_ROUGHLY = 1e-3  # share of the energy, for a start
 _TORN = 0.4  # a strain beyond which a bond has broken, for any ordinary potential
 
 
@@ -31,7 +35,7 @@ def equilibrium(
     certify: bool = True,
     tolerance: float = 0.0,
 ) -> Solution:
-    """The minimum nearest to y = F x at t = 0. `warm` is a solution of the same problem on another mesh."""
+    """The minimum nearest to y = F x at the first load. `warm` is a solution of the same problem on another mesh."""
     growth = None if warm is None or warm.growth is None else Growth(reach=warm.growth.reach)
     model = problem.model(growth)
     monitor.progress(f"relaxing {model.size:,} unknowns")
@@ -40,22 +44,59 @@ def equilibrium(
     def require_sound_crystal() -> None:
         _require_stable_start(problem)
 
+    if warm is None and isinstance(problem.line_defect, Dislocation):
+        warm = _held_core(problem)
     if warm is not None:
         u = Transfer(warm.model, model)(warm.points[0].u)
     else:
         u = np.zeros(model.size) if problem.load.force is None else _ramp(problem, model)
-    solution = settle(
-        Solution(problem, model, [PathPoint(0.0, u, 0.0)], growth), certify, tolerance, require_sound_crystal
-    )
+    start = Solution(problem, model, [PathPoint(model.path.first_load, u, 0.0)], growth)
+    if model.geometry.cut is None:
+        solution = settle(start, certify, tolerance, require_sound_crystal)
+    else:  # its field alone brings atoms together that the lattice keeps apart
+        solution = _measured_from_rest(settle(start.with_all_bonds(), certify, tolerance))
     if (reached := _torn(solution)) == "edge":
-        raise UnstableStart(
-            "the crystal is already unstable at load.base: it tears from the defect to the edge of the atomistic "
-            "region. Reduce load.base; or, if the defect only rearranges, enlarge the core."
-        )
+        raise unstable_start(problem, "it tears from the defect to the edge of the atomistic region")
     torn = ("bonds broke or atoms rearranged while relaxing at load.base; look at the displacement.",) * (
         reached == "core"
     )
     return replace(solution, notes=solution.notes + torn)
+
+
+def _held_core(problem: Problem) -> Solution:
+    """Relaxed within a close clamp. A core that forms in the open is thrown some valleys along, or into another one."""
+    radius = float(problem.lattice.distance(defect_sites(problem.lattice, problem.defects)).max()) + _HELD
+    held = replace(problem, domain=Domain(radius=min(radius, problem.domain.radius or radius)), coupling=None)
+    model = held.model()
+    return settle(
+        Solution(held, model, [PathPoint(held.path.first_load, np.zeros(model.size), 0.0)]).with_all_bonds(),
+        False,
+        _ROUGHLY,
+    )
+
+
+def unstable_start(problem: Problem, finding: str) -> UnstableStart:
+    if isinstance(problem.line_defect, CrackTip):
+        return UnstableStart(
+            f"the tip does not hold at the first load, t = {problem.path.first_load:.4g}: {finding}. A sharp tip heals "
+            "below Griffith's value, and may emit there already. Change load.start, or blunt it with layers."
+        )
+    key = "load.start" if problem.path.first_load else "load.base"
+    return UnstableStart(
+        f"the crystal is already unstable at {key}: {finding}. Reduce {key}; or, if the defect only rearranges, "
+        "enlarge the core."
+    )
+
+
+def _measured_from_rest(solution: Solution) -> Solution:
+    """An energy counts from u = 0, so the lists need the bonds of that state too."""
+    point = solution.points[0]
+    both = replace(solution, points=[point, replace(point, u=0 * point.u)]).with_all_bonds()
+    if both.model is solution.model:
+        return solution
+    listed = replace(both, points=both.points[:1]).with_all_bonds()
+    point = listed.points[0]
+    return replace(listed, points=[replace(point, energy=listed.model.evaluate(point.u, point.t).energy)])
 
 
 def settle(
@@ -107,7 +148,8 @@ def _torn(solution: Solution) -> str | None:
     torn = (np.abs(model.elements.gradient(geometry.nodal(u))).max(axis=(1, 2)) > _TORN) & (regions.min(axis=1) >= 0)
     if (regions[torn].max(axis=1) >= 2).any():
         return "edge"
-    return "core" if model.norm.strain(u) > 2 * _TORN and len(geometry.positions) == len(geometry.mesh.nodes) else None
+    expected = len(geometry.positions) > len(geometry.mesh.nodes) or geometry.cut  # of interstitials and line defects
+    return "core" if model.norm.strain(u) > 2 * _TORN and not expected else None
 
 
 def _ramp(problem: Problem, model: Model) -> Array:
@@ -131,7 +173,7 @@ def _ramp(problem: Problem, model: Model) -> Array:
 def _require_stable_start(problem: Problem) -> None:
     """Tell a defect that rearranges, which is fine, from a crystal or a coupling that is unstable without it."""
     seeds = problem.domain.region(problem.lattice, problem.defects).seeds.tolist()
-    perfect = replace(problem, defects=(), domain=replace(problem.domain, seeds=seeds, centre="origin")).model()
+    perfect = replace(problem.without_defects(), domain=replace(problem.domain, seeds=seeds, centre="origin")).model()
     lattice = BlochAnalysis(problem.lattice, problem.potential, perfect.path.start.F).atomistic.gamma
     if perfect.factoriser.affordable:
         if perfect.factoriser.cholesky(perfect.evaluate(np.zeros(perfect.size), hessian=True).hessian) is not None:
@@ -154,5 +196,5 @@ def _require_stable_start(problem: Problem) -> None:
 def with_modes(solution: Solution, count: int) -> Solution:
     """With the lowest eigenpairs of its one point."""
     model, point = solution.model, solution.points[0]
-    found = lowest_modes(model.evaluate(point.u, hessian=True).hessian, model.norm_matrix, model.factoriser, count)
+    found = lowest_modes(model.evaluate(point.u, point.t, True).hessian, model.norm_matrix, model.factoriser, count)
     return replace(solution, points=[replace(point, gammas=found.values, modes=found.vectors)])

@@ -16,13 +16,13 @@ from acfem.model import Problem
 from acfem.paths.checkpoints import pack, unpack
 from acfem.paths.damage import Gauge
 from acfem.paths.descent import SPREAD, descend
-from acfem.paths.equilibrium import equilibrium
+from acfem.paths.equilibrium import equilibrium, unstable_start
 from acfem.paths.following import WIDEST_RESOLUTION, Stepping, checkpoint_key, continued, end_of, relaxed, warm_start
 from acfem.paths.marching import LARGE, landed, march
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Event, Solution
 from acfem.paths.watch import Watch, with_room, with_seeds
-from acfem.solvers import Critical, UnstableStart
+from acfem.solvers import Critical
 
 _TAKEN_OVER = 0.995  # of another model's failure load; where this model fails earlier, it steps back
 _SMALL_LOAD = 0.1  # share of the path's end that stands in for the load at the start
@@ -56,7 +56,7 @@ def failed(
     stop, rng = end_of(problem, stepping), np.random.default_rng(0)
     solution = _start(problem, monitor, key, warm, spread)
     if Watch(solution, spread).has_spread(solution.points[0].u):
-        raise UnstableStart("damage has spread already at t = 0. Reduce load.base, or raise study.spread.")
+        raise unstable_start(problem, "damage has spread already beyond study.spread")
     ceiling, factorisations = math.inf, 0  # a large event is known to come by the load `ceiling`
     marching = bool(solution.events) and warm is None
     for _ in range(_MOST_EVENTS):
@@ -96,7 +96,9 @@ def _start(problem: Problem, monitor: Monitor, key: str, warm: Solution | None, 
 
 
 def _taken_over(problem: Problem, monitor: Monitor, warm: Solution, spread: float) -> Solution:
-    earlier = replace(warm, points=[p for p in warm.points if p.t <= _TAKEN_OVER * warm.points[-1].t])
+    earlier = replace(
+        warm, points=[p for p in warm.points if p.t <= _TAKEN_OVER * warm.points[-1].t] or warm.points[:1]
+    )
     return warm_start(earlier, with_room(problem, earlier, spread), monitor)
 
 

@@ -52,7 +52,7 @@ class Stepping:
 
     def balance(self, model: Model) -> float:
         """The residual strain of the equilibria. The Newton step after each factorisation squares it."""
-        loosened = EXACT * (self.resolution * model.load_speed(0.0) / _FINE) ** 2
+        loosened = EXACT * (self.resolution * model.load_speed(model.path.first_load) / _FINE) ** 2
         return EXACT if self.exact else float(np.clip(loosened, EXACT, _ROUGHEST))
 
 

@@ -69,6 +69,8 @@ def first_zero(
 def ideal_strength(problem: Problem, stop: float, resolution: float = 1e-6) -> float | None:
     """The load at which the infinite perfect lattice loses stability."""
     path = problem.path
+    if not path.velocity.F.any():  # as about a crack tip
+        return None
     return first_zero(
         lambda t: bloch(problem, path(t).F).atomistic.gamma, stop, resolution, 6, path.limit, strain_speed(problem)
     )[0]

@@ -61,7 +61,7 @@ def march(
 def _elastic_slope(solution: Solution) -> Array:
     """du / dt over the path before the first event."""
     first, *others = solution.points
-    last = [p for p in others if p.t <= solution.events[0].bracket[0] / 2] or others[:1]
+    last = [p for p in others if p.t <= (first.t + solution.events[0].bracket[0]) / 2] or others[:1]
     return (last[-1].u - first.u) / (last[-1].t - first.t)
 
 

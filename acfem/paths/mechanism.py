@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.geometry import Dislocation
 from acfem.lattice import Lattice
 from acfem.paths.damage import SLIPPED, Gauge
 from acfem.paths.homogeneous import bloch
@@ -25,7 +26,7 @@ _LATTICE_MARGIN = 1.005  # the perfect lattice failing within this factor of the
 
 @dataclass(frozen=True, eq=False)
 class Mechanism:
-    name: str  # "emission", "cleavage", "lattice" or "other"
+    name: str  # "emission", "cleavage", "glide", "lattice" or "other"
     plane: Array | None = None  # its unit normal
     burgers: Array | None = None  # the slip of the side that the normal points to
     is_partial: bool = False
@@ -37,6 +38,12 @@ class Mechanism:
 
 
 def mechanism_of(solution: Solution) -> Mechanism:
+    found = _of_damage(solution)
+    glides = isinstance(solution.problem.line_defect, Dislocation) and found.name in ("emission", "other")
+    return Mechanism("glide", found.plane) if glides else found
+
+
+def _of_damage(solution: Solution) -> Mechanism:
     after, problem = solution.after, solution.problem
     assert after is not None
     lattice, (state,) = problem.lattice, after.points

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.geometry.mesh import signed_volumes
 from acfem.lattice import Lattice
 from acfem.lattice.miller import in_cube, whole_indices
 from acfem.model import Model
@@ -31,7 +32,7 @@ def model_values(solution: Solution) -> dict[str, Any]:
     values = {"method": model.coupling.name, "dofs": model.size, "radius": domain.radius}
     if model.coupling.has_interface:
         values |= {"core": domain.core, "kappa": float(model.coupling.kappa)}
-    if not model.geometry.mesh.faces:  # a mesh that is cut open holds no perfect crystal
+    if model.holds_perfect_crystal:
         values["ghost_force"] = model.ghost_force()
     return census(model) | values
 
@@ -71,6 +72,8 @@ def fields_of(solution: Solution) -> Fields:
     chosen = np.union1d(np.linspace(0, last, _MOST_FRAMES - 1).round().astype(int), [max(last - 1, 0)])
     frames = [solution.points[k] for k in chosen]
     wrapped = np.any(mesh.edges != mesh.nodes[mesh.cells] - mesh.nodes[mesh.cells[:, :1]], axis=(1, 2))
+    if mesh.slips is not None:  # a cell across a dislocation's cut is only sheared, unless that flattens it
+        wrapped &= signed_volumes(mesh.nodes, mesh.cells) == 0
     shown = ~wrapped & (regions[mesh.cells].min(axis=1) >= 0)
     energies, virials = map(np.array, zip(*(model.site_values(p.u, p.t) for p in frames), strict=True))
     starts, ends, vectors = first_neighbours(model)

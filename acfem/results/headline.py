@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from acfem.geometry import CrackTip
 from acfem.geometry.defects.protocol import as_defect
 from acfem.lattice.miller import indices_text, vector_text
 from acfem.model import Problem
@@ -18,6 +19,11 @@ from acfem.trust.rules import ARTEFACT, UNDECIDED
 _MECHANISMS = {
     "lattice": "because the perfect crystal itself gives way",
     "other": "by damage that follows no single plane",
+}
+_FAULTS = {
+    "surface_energy": "a surface",
+    "unstable_fault_energy": "the unstable fault",
+    "stable_fault_energy": "the stable one",
 }
 
 
@@ -34,7 +40,16 @@ def with_error(value: float, error: float | None, digits: int = 4) -> str:
 def presentation(study: str, problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
     """The values `headline`, `units` and, in a cubic crystal, `axes`."""
     units, axes = units_of(problem.lattice, problem.potential), problem.lattice.axes
-    sentence = _energy(problem, values, units) if study == "relax" else _load(study, problem, values, units)
+    if study == "relax":
+        sentence = (_core if "core_energy" in values else _energy)(problem, values, units)
+    elif study == "stacking-fault":
+        sentence = _fault(problem, values, units)
+    elif "trapping_range" in values:
+        sentence = _trapping(problem, values, units)
+    else:
+        sentence = _load(study, problem, values, units)
+    if isinstance(problem.line_defect, CrackTip):
+        sentence += _theories(values)
     found: dict[str, Any] = {"headline": sentence[0].upper() + sentence[1:]}
     found["units"] = {name: unit for name, unit in asdict(units).items() if isinstance(unit, str)}
     return found if axes is None else found | {"axes": [indices_text(row, "[]") for row in axes.tolist()]}
@@ -63,6 +78,30 @@ def _energy(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     return f"{_subject(problem, units)} {phrase} {amount}{unit}{_domain(values)}."
 
 
+def _core(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    amount = f"{with_error(values['core_energy'], values.get('core_energy_error'))} {units.line_energy}"
+    sentence = f"{_subject(problem, units)} has a core energy of {amount} at a radius of {values['core_radius']:.4g} "
+    apart = values.get("partial_separation")
+    partials = "" if apart is None else f", with its partials {apart:.3g} {units.length} apart"
+    return f"{sentence}{units.length}{partials}{_domain(values)}."
+
+
+def _fault(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    parts = [f"{name} costs {values[key]:.4g} {units.surface_energy}" for key, name in _FAULTS.items() if key in values]
+    return f"on {_plane(values)} of {_subject(problem, units)}, {', '.join(parts)}."
+
+
+def _trapping(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    low, high = values["trapping_range"]
+    span = f"K = {low:.4g} and {high:.4g} {units.intensity}".rstrip()
+    return f"{_subject(problem, units)} is trapped between {span}{_domain(values)}."
+
+
+def _theories(values: Mapping[str, Any]) -> str:
+    rice = f", and Rice's {values['rice']:.4g}" if "rice" in values else ""
+    return f" Griffith's value is {values['griffith']:.4g}{rice}."
+
+
 def _load(study: str, problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     failing, subject = study == "failure", _subject(problem, units)
     t, level = values.get("failure_load" if failing else "critical_load"), _level(problem, values, units)
@@ -70,10 +109,15 @@ def _load(study: str, problem: Problem, values: Mapping[str, Any], units: Units)
         return f"{subject} holds at least up to {level}, where the run stopped without an answer."
     if t is None:
         return f"{subject} {'does not fail' if failing else 'stays stable'} up to {level}{_domain(values)}."
-    if not math.isclose(t, values["strain" if problem.load.stress is None else "cauchy_stress"], rel_tol=1e-6):
+    if not math.isclose(t, values[_measure(problem)], rel_tol=1e-6):
         level += f" (t = {with_error(t, values.get('error_estimate'), 6)})"
-    sentence = f"{subject} {'fails' if failing else 'first loses stability'} at {level}{_domain(values)}"
-    if failing:
+    glides = values.get("mechanism") == "glide"
+    verb = "glides freely" if glides else "fails" if failing else "first loses stability"
+    sentence = f"{subject} {verb} at {level}{_domain(values)}"
+    if glides:
+        first = values.get("first_resolved_shear_stress") if len(values["events"]) > 1 else None
+        sentence += "" if first is None else f", after a first jump at {first:.4g} {units.stress}"
+    elif failing:
         sentence += f", {_how(values)}"
     elif values.get("harmless"):
         sentence += ", by a harmless snap"
@@ -81,7 +125,20 @@ def _load(study: str, problem: Problem, values: Mapping[str, Any], units: Units)
     return f"{sentence}{doubts.get(values.get('verdict', ''), '')}."
 
 
+def _measure(problem: Problem) -> str:
+    """The value that stands for the load."""
+    if problem.line_defect is not None:
+        return "stress_intensity" if isinstance(problem.line_defect, CrackTip) else "resolved_shear_stress"
+    return "strain" if problem.load.stress is None else "cauchy_stress"
+
+
 def _level(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    if problem.line_defect is not None:
+        key = _measure(problem)
+        amount = with_error(values[key], values.get(f"{key}_error"))
+        if key == "stress_intensity":
+            return f"K = {amount} {units.intensity}".rstrip()
+        return f"a resolved shear stress of {amount} {units.stress}"
     stress = f"{with_error(values['cauchy_stress'], values.get('cauchy_stress_error'))} {units.stress}".rstrip()
     if problem.load.stress is not None:
         return stress if units.stress else f"a stress of {stress}"
@@ -93,13 +150,17 @@ def _domain(values: Mapping[str, Any]) -> str:
     return f" when clamped at radius {values['radius']:g}" if finite else ""
 
 
+def _plane(values: Mapping[str, Any]) -> str:
+    plane = values["plane"]
+    return indices_text(plane, "()") if len(plane) == 3 else f"the plane normal to {show(plane, 3)}"
+
+
 def _how(values: Mapping[str, Any]) -> str:
     if (name := values["mechanism"]) in _MECHANISMS:
         return _MECHANISMS[name]
     if "plane" not in values:
         return "by the breaking of a bond"
-    cubic = len(values["plane"]) == 3
-    plane = indices_text(values["plane"], "()") if cubic else f"the plane normal to {show(values['plane'], 3)}"
+    cubic, plane = len(values["plane"]) == 3, _plane(values)
     if name == "cleavage":
         return f"by cleavage on {plane}"
     burgers = f"{vector_text(np.array(values['burgers']))} " if cubic and "burgers" in values else ""

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry import Crack
-from acfem.loading.anisotropy import energy_tensor
+from acfem.geometry import Crack, CrackTip
+from acfem.loading.anisotropy import Stroh
+from acfem.loading.slab import slab_of
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
-from acfem.model.slab import Slab
 from acfem.potentials.units import stress_unit, units_of
+from acfem.results.lines import resolved_shear, tip_values
 from acfem.results.tables import Table, table_of
 from acfem.stability import BlochAnalysis
 
@@ -40,11 +41,17 @@ def state_values(problem: Problem, t: float) -> dict[str, Any]:
 
 def load_values(problem: Problem, t: float, error: float | None = None) -> dict[str, Any]:
     """At the load t of an answer, which has this error estimate."""
+    if isinstance(line := problem.line_defect, CrackTip):
+        return tip_values(problem, line, t, error)
     stress, strain = _along_load(problem, t)
     values: dict[str, Any] = {"cauchy_stress": stress, "strain": strain}
     if error is not None:
         below = _along_load(problem, max(t - error, 0))
         values |= {"cauchy_stress_error": abs(stress - below[0]), "strain_error": abs(strain - below[1])}
+    if line is not None:
+        values["resolved_shear_stress"] = shear = resolved_shear(problem, t)
+        if error is not None:
+            values["resolved_shear_stress_error"] = abs(shear - resolved_shear(problem, max(t - error, 0)))
     return values | state_values(problem, t) | _slit_values(problem, t)
 
 
@@ -64,8 +71,8 @@ def _slit_values(problem: Problem, t: float) -> dict[str, Any]:
     shape = 2 / math.pi if lattice.dim == 3 else 1.0
     values = {"stress_intensity": float(units.per_intensity * shape * opening * math.sqrt(math.pi * half_length))}
     unloaded = BlochAnalysis(lattice, potential)
-    if unloaded.cauchy_born.gamma > 0 and (energy := Slab(lattice, potential).surface_energy()) > 0:
-        compliance = np.linalg.inv(energy_tensor(unloaded.elasticity))[1, 1]
+    if unloaded.cauchy_born.gamma > 0 and (energy := slab_of(lattice, potential).surface_energy()) > 0:
+        compliance = Stroh(unloaded.elasticity).compliance[1, 1]
         values["griffith"] = units.per_intensity * math.sqrt(4 * energy / compliance)
         values["surface_energy"] = units.per_surface_energy * energy
     return values

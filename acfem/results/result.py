@@ -15,6 +15,7 @@ ANSWERS = {
     "relax": "relaxation_energy",
     "stability": "gamma",
     "bulk": "lattice_constant",
+    "stacking-fault": "unstable_fault_energy",
 }
 
 _APART = ("headline", "critical_points", "events")  # shown on their own
@@ -30,25 +31,17 @@ _DETAILS = (
     "bracket",
     "seconds",
 )
+_SHEARS = ("resolved_shear_stress", "resolved_shear_stress_error", "first_resolved_shear_stress")
 _QUANTITIES = {  # which of a result's `units` a value has
-    **dict.fromkeys(("cauchy_stress", "cauchy_stress_error", "stress_tensor"), "stress"),
+    **dict.fromkeys(("cauchy_stress", "cauchy_stress_error", "stress_tensor", *_SHEARS), "stress"),
     **dict.fromkeys(("relaxation_energy", "formation_energy", "energy_change"), "energy"),
-    **dict.fromkeys(("stress_intensity", "griffith"), "intensity"),
-    "surface_energy": "surface_energy",
+    **dict.fromkeys(("stress_intensity", "stress_intensity_error", "griffith", "rice", "trapping_range"), "intensity"),
+    **dict.fromkeys(("surface_energy", "unstable_fault_energy", "stable_fault_energy"), "surface_energy"),
+    **dict.fromkeys(("core_energy", "core_energy_error", "energy_factor"), "line_energy"),
+    **dict.fromkeys(("core_position", "core_radius", "partial_separation"), "length"),
 }
-_DIGITS = dict.fromkeys(  # for values that follow from the answer, which has all its digits
-    (
-        "cauchy_stress",
-        "strain",
-        "stress_tensor",
-        "strain_tensor",
-        "stress_intensity",
-        "griffith",
-        "surface_energy",
-        "burgers",
-    ),
-    4,
-)
+# Values that follow from the answer, which has all its digits
+_SHORT = {"strain", "strain_tensor", "burgers", "slip", *(key for key, kind in _QUANTITIES.items() if kind != "energy")}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,7 +80,7 @@ class Result(Values):
                 parts[1].append(("error parts", ", ".join(f"{name} {show(x, 2)}" for name, x in value.items())))
             elif not isinstance(value, dict) and key not in _APART:
                 text = show(
-                    value, 2 if key.endswith(("error_estimate", "_error", "ghost_force")) else _DIGITS.get(key, 9)
+                    value, 2 if key.endswith(("error_estimate", "_error", "ghost_force")) else 4 if key in _SHORT else 9
                 )
                 unit = units.get(_QUANTITIES.get(key), "") if value is not None else ""
                 parts[key in _DETAILS].append((key.replace("_", " "), f"{text} {unit}".rstrip()))

@@ -101,6 +101,25 @@ class Values:
     griffith: float
     surface_energy: float
 
+    # A crack tip, and stacking_fault
+    stress_intensity_error: float
+    rice: float
+    trapping_range: list[float]  # the K below which it heals, and that above which it runs
+    unstable_fault_energy: float
+    stable_fault_energy: float
+    slip: list[float]  # in lattice constants
+
+    # A dislocation
+    resolved_shear_stress: float
+    resolved_shear_stress_error: float
+    first_resolved_shear_stress: float
+    core_position: list[float]
+    partial_separation: float
+    core_energy: float  # per length
+    core_energy_error: float
+    core_radius: float
+    energy_factor: float
+
     # relax
     relaxation_energy: float
     formation_energy: float

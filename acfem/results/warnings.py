@@ -8,8 +8,8 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.geometry import Crack
 from acfem.lattice import Lattice
+from acfem.lattice.planes import plane_spacing
 from acfem.model import Problem
-from acfem.model.slab import plane_spacing
 from acfem.paths.solution import Solution
 from acfem.potentials import Potential, Stencils, abilities_of, bonds_at
 from acfem.potentials.central import bond_lengths

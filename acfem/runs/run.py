@@ -21,6 +21,7 @@ from acfem.studies.critical_load import critical_load
 from acfem.studies.failure import failure
 from acfem.studies.relax import relax
 from acfem.studies.stability import stability_constant
+from acfem.studies.stacking_fault import stacking_fault
 from acfem.studies.trace import trace
 from acfem.trust.budget import Budget
 
@@ -76,12 +77,13 @@ def run_study(scenario: Scenario, problem: Problem, monitor: Monitor) -> Result:
     kind, keys, began = scenario["study"]["kind"], options(scenario["study"]), time.perf_counter()
     if limits := {key: keys.pop(key) for key in ("seconds", "gigabytes") if key in keys}:
         keys["budget"] = Budget(**limits)
-    if kind == "bulk":
+    of_crystal: dict[str, Callable[..., Result]] = {"bulk": bulk, "stacking-fault": stacking_fault}
+    if kind in of_crystal:
         if problem.defects:
             raise InputError(
-                "defects: a 'bulk' study is of the perfect crystal. Remove them, or use study.kind = 'relax'."
+                f"defects: a '{kind}' study is of the perfect crystal. Remove them, or use study.kind = 'relax'."
             )
-        result = bulk(problem.lattice, problem.potential)
+        result = of_crystal[kind](problem.lattice, problem.potential, **keys)
     elif kind == "stability":
         if (
             keys.pop("tolerance", None) is not None and problem.domain.shape == "finite"

@@ -15,6 +15,8 @@ DEFECTS: dict[str, Any] = {
     "vacancies": geometry.Vacancies,
     "void": geometry.Void,
     "crack": geometry.Crack,
+    "crack-tip": geometry.CrackTip,
+    "dislocation": geometry.Dislocation,
     "impurity": geometry.Impurity,
     "interstitial": geometry.Interstitial,
     "screw": geometry.Screw,

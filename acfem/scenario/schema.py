@@ -95,6 +95,8 @@ class LoadKeys(Section):
     stress: Matrix | None = None
     stop: Number | None = None
     force: ForceKeys | None = None
+    intensity: Number | list[Number] | None = None
+    start: Number | None = None
 
 
 class StabilityKeys(Kind):
@@ -111,6 +113,7 @@ class AccuracyKeys(Kind):
 
 class RelaxKeys(AccuracyKeys):
     references: dict[str, Number] | None = None
+    core_radius: Number | None = None
 
 
 class CriticalLoadKeys(AccuracyKeys):
@@ -137,6 +140,12 @@ class ConvergenceKeys(Kind):
     methods: list[Name]
     cores: list[Number]
     reference: Number | None = None
+
+
+class StackingFaultKeys(Kind):
+    plane: list[Integer] | None = None
+    slip: list[Number] | None = None
+    steps: Integer = 40
 
 
 class OutputKeys(Section):
@@ -175,6 +184,7 @@ STUDIES = {
     "trace": TraceKeys,
     "convergence": ConvergenceKeys,
     "bulk": Kind,
+    "stacking-fault": StackingFaultKeys,
 }
 # A table is described by one class, or by one for each value of its key `kind`.
 SECTIONS: dict[str, Any] = {

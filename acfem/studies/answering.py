@@ -23,6 +23,7 @@ from acfem.results.describe import (
     with_errors,
 )
 from acfem.results.headline import presentation
+from acfem.results.lines import core_values
 from acfem.results.loads import load_values, stress_strain
 from acfem.results.result import Result
 from acfem.results.tables import Table
@@ -100,9 +101,10 @@ def path_result(
     assert t is not None
     with deadline(math.inf):
         values = values | load_values(problem, t, values.get("error_estimate"))
-        tables = {"path": path_table(solution), "stress_strain": stress_strain(problem, min(loads), max(*loads, t))} | (
-            tables or {}
-        )
+        core, curves = core_values(solution)
+        if problem.path.velocity.F.any():
+            curves["stress_strain"] = stress_strain(problem, min(loads), max(*loads, t))
+        values, tables = values | core, {"path": path_table(solution)} | curves | (tables or {})
         if study == "failure":
             values["events"] = event_values(solution)
             tables |= {"events": event_table(values["events"])} if solution.events else {}

@@ -6,6 +6,7 @@ from typing import Any
 from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.model import Problem, Transfer
+from acfem.paths.cores import placed
 from acfem.paths.descent import SPREAD, descend
 from acfem.paths.following import WIDEST_RESOLUTION, Stepping, followed, load_stop
 from acfem.paths.monitor import SILENT, Monitor
@@ -71,6 +72,7 @@ def critical_load(
         return followed(sized, monitor, coarse, warm, shift if warm.problem.domain != sized.domain else None)
 
     with budgeted("critical-load", budget, tolerance) as allowance:
+        problem = placed(problem, monitor)
         found = answered(
             problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
         )

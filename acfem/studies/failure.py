@@ -5,7 +5,9 @@ from typing import Any
 
 from acfem.clock import OutOfTime
 from acfem.errors import InputError, SolverError
+from acfem.geometry import Dislocation
 from acfem.model import Problem
+from acfem.paths.cores import placed
 from acfem.paths.descent import SPREAD
 from acfem.paths.failing import failed, last_instability
 from acfem.paths.following import WIDEST_RESOLUTION, Stepping, followed, load_stop
@@ -15,6 +17,7 @@ from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
 from acfem.results.describe import mechanism_values
+from acfem.results.lines import resolved_shear
 from acfem.results.result import Result
 from acfem.studies.answering import answered, budgeted, path_result
 from acfem.studies.guard import study
@@ -61,6 +64,7 @@ def failure(
         resolution = _RESOLUTION if tolerance is None else _BRACKET_SHARE * tolerance
     stepping = Stepping(resolution, modes or 0, steps)
     with budgeted("failure", budget, tolerance) as allowance:
+        problem = placed(problem, monitor)
         if tolerance is not None and problem.defects and problem.load.force is None:
             ideal = ideal_strength(problem, stop)
             stepping = replace(stepping, stop=ideal and _BEFORE_IDEAL * ideal)
@@ -88,6 +92,8 @@ def failure(
             values |= judge(solution, monitor, found.smaller, again)._asdict() if verdict else {}
             values["bracket"] = [float(t) for t in solution.critical[0].bracket]
     values |= {"critical_load": first, "factorisations": solution.factorisations}
+    if first is not None and isinstance(problem.line_defect, Dislocation):
+        values["first_resolved_shear_stress"] = resolved_shear(problem, first)
     return path_result("failure", solution, values, found.tables, found.warnings + _remarks(solution, spread))
 
 

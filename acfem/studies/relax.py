@@ -6,7 +6,9 @@ from typing import Any
 
 from acfem.clock import OutOfTime
 from acfem.errors import InputError
+from acfem.geometry import CrackTip, Dislocation
 from acfem.model import Problem
+from acfem.paths.cores import placed
 from acfem.paths.equilibrium import equilibrium, settle, with_modes
 from acfem.paths.following import Stepping
 from acfem.paths.homogeneous import bloch
@@ -15,7 +17,8 @@ from acfem.paths.solution import Solution
 from acfem.results.describe import fields_of, model_values
 from acfem.results.energies import defect_energies, reference_energies
 from acfem.results.headline import presentation
-from acfem.results.loads import state_values
+from acfem.results.lines import core_energies, core_values
+from acfem.results.loads import load_values, state_values
 from acfem.results.result import Result
 from acfem.results.warnings import warnings_of
 from acfem.solvers import UnstableStart
@@ -37,6 +40,7 @@ def relax(
     budget: Budget | None = None,
     modes: int | None = None,
     references: Mapping[str, float] | None = None,
+    core_radius: float | None = None,
     monitor: Monitor = SILENT,
 ) -> Result:
     """The stable equilibrium at the base load, with its `relaxation_energy`.
@@ -44,8 +48,11 @@ def relax(
     With `tolerance`, the domain is chosen so that the energy has that relative error for the infinite crystal.
     `modes` lowest eigenpairs are computed; by default one, where that is cheap and no tolerance is given.
     `references` gives the energy of an atom of each element in its reservoir, for the formation energy.
+    `core_radius` is the length at which a dislocation's `core_energy` is stated; by default its Burgers vector's.
     """
     charges = reference_energies(problem, references or {})
+    if core_radius is not None and not (core_radius > 0 and isinstance(problem.line_defect, Dislocation)):
+        raise InputError("study.core_radius: it is a positive length, for a dislocation. Change or remove it.")
     if problem.domain.centre == "tips" and tolerance is None:
         raise InputError("domain.centre: with 'tips' the energy would lack that of the slit's faces. Use 'defects'.")
     if tolerance is not None:
@@ -60,6 +67,7 @@ def relax(
         return found if tolerance is None else corrected(found)
 
     with budgeted("relax", budget, tolerance) as allowance:
+        problem = placed(problem, monitor)
         solution, _, extra, tables, notes = answered(
             problem, tolerance, allowance, solve, lambda s: s.points[0].energy, monitor
         )
@@ -80,12 +88,18 @@ def relax(
     if problem.defects and problem.path.is_homogeneous:  # a far field's own energy grows without bound
         energies, remarks = defect_energies(solution, charges)
         values, notes = values | energies, notes + remarks
+    core, curves = core_values(solution)
+    values, tables = values | core | core_energies(solution, core_radius, extra.get("error_estimate")), tables | curves
+    if isinstance(problem.line_defect, CrackTip):
+        values |= load_values(problem, point.t)
+    elif problem.load.base is not None or problem.load.start:
+        values |= state_values(problem, point.t)
     if len(point.gammas):
         values["gamma"] = float(point.gammas[0])
     values["certified_stable"] = solution.certified or values.get("gamma", 0) > 0
     if not values["certified_stable"]:
         notes += ("no factorisation has certified this large model as stable; set study.modes = 1 for that.",)
-    values |= (state_values(problem, 0.0) if problem.load.base is not None else {}) | model_values(solution)
+    values |= model_values(solution)
     notes += warnings_of(solution, stiffness_matters=False)
     return Result("relax", presentation("relax", problem, values) | values, tables, fields_of(solution), notes)
 
@@ -96,6 +110,8 @@ def _require_finite_energy(problem: Problem) -> None:
             "study.tolerance: under a net dead load the relaxation energy of the infinite chain is infinite. "
             "Give domain.radius instead."
         )
+    if isinstance(problem.line_defect, CrackTip):
+        raise InputError("study.tolerance: the relaxation energy of a crack tip grows with the domain. Give [domain].")
     if (gamma := bloch(problem, problem.path.start.F).atomistic.gamma) <= 0:
         raise UnstableStart(
             f"the crystal is already unstable at load.base (lattice stability constant {gamma:.4g}). "

@@ -124,7 +124,7 @@ def as_unbounded(problem: Problem, tolerance: float | None) -> Problem | None:
 
 
 def _perfect(problem: Problem) -> Problem:
-    return replace(problem, defects=(), coupling=None, domain=replace(problem.domain, shape="infinite"))
+    return replace(problem.without_defects(), coupling=None, domain=replace(problem.domain, shape="infinite"))
 
 
 def lattice_fails_first(problem: Problem, solution: Solution, tolerance: float | None) -> bool:

@@ -20,7 +20,7 @@ from acfem.solvers import UnstableStart
 from acfem.solvers.system import reporting_breakdown
 from acfem.trust.budget import Allowance
 from acfem.trust.parts import PARTS, Split, split
-from acfem.trust.sizes import first_model, next_model, order, schedule, widened
+from acfem.trust.sizes import first_model, next_model, order, schedule, unseen_error, widened
 
 _LEAST_MODELS = 3  # two changes of the answer show a rate, one does not
 _KEY = "ladder"
@@ -65,7 +65,8 @@ class Ladder:
 
     def add(self, sized: Problem, solution: Solution, answer: float | None, seconds: float) -> None:
         core, value, error = sized.domain.core or 1, math.nan if answer is None else answer, math.nan
-        self.held = self.to_hold
+        unseen = np.nan_to_num(unseen_error(sized) * abs(value)) * (np.array(PARTS) == "boundary")
+        self.held = np.maximum(self.to_hold, unseen)
         if self.rungs:
             expected_ratio = _expected_ratio(self.solutions[-1].problem, sized, self.for_a_load)
             error = error_estimate([*(rung.answer for rung in self.rungs), value], expected_ratio) + self.held.sum()
@@ -217,6 +218,8 @@ def _affordable(sized: Problem, ladder: Ladder, allowance: Allowance, afterwards
     memory = estimate(sized.lattice, sized.bonds(), sized.domain, sized.defects, sized.chosen.has_interface)[1]
     # The first model may have walked a long path that the later ones take over, so only the last one counts.
     seconds = ladder.rungs[-1].seconds * row.core_growth**row.cost_power * (1 + afterwards)
+    if unseen := unseen_error(sized):
+        return allowance.covers(seconds, memory) and (unseen < ladder.tolerance or len(ladder.rungs) < _LEAST_MODELS)
     return allowance.covers(seconds, memory) and sized.domain.radius != DIMENSIONS[sized.lattice.dim].most_radius
 
 

@@ -16,7 +16,7 @@ from acfem.coupling.scheme import Scheme
 from acfem.geometry import Geometry, Mesh
 from acfem.geometry.domain import halo
 from acfem.model import Model, Transfer
-from acfem.model.linear_terms import Forces, GhostForces
+from acfem.model.linear_terms import GhostForces
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
 
@@ -63,7 +63,7 @@ def _energy(model: Model, terms: Sequence[SiteTerm], perfect: Sequence[SiteTerm]
     into = Assembly(np.zeros(nodal.shape))
     for term in terms:
         term.add(nodal, model.path(t), into)
-    GhostForces([Forces(term) for term in perfect]).add(nodal, model.path(t), into)
+    GhostForces.of_perfect_crystal(perfect).add(nodal, model.path(t), into)
     return into.energy
 
 

@@ -71,13 +71,13 @@ def atomistic_quotient(solution: Solution) -> float | None:
     return curvature(atoms, carry(critical.u), t, carry(faded)) - coupled
 
 
-def continuum_strains(model: Model, u: Array) -> Array:
+def continuum_strains(model: Model, gradients: Array) -> Array:
     """The indices of the few cells whose strains bound those of the continuum's bulk."""
     cells = np.flatnonzero(model.scheme.cells > 0.5)
     if not len(cells):
         return cells
     volumes = model.elements.volumes[cells]
-    gradients = model.elements.gradient(model.geometry.nodal(u))[cells].reshape(len(cells), -1)
+    gradients = gradients[cells].reshape(len(cells), -1)
     chosen = [cells[volumes.argmax()]]
     if np.abs(gradients).max() > 1e-7:
         for axis in np.linalg.svd(gradients, full_matrices=False)[2][:3]:
@@ -94,7 +94,11 @@ def phonon_constant(solution: Solution, t: float) -> float:
     share = (t - loads[k - 1]) / (loads[k] - loads[k - 1]) if len(points) > 1 and t < loads[-1] else 1.0
     u = points[-1].u if share == 1 else (1 - share) * points[k - 1].u + share * points[k].u
     F, dim = model.path(t).F, model.geometry.lattice.dim
-    gradients = model.elements.gradient(model.geometry.nodal(u))[continuum_strains(model, u)]
+    gradients = model.elements.gradient(model.geometry.nodal(u))
+    if not model.holds_perfect_crystal:
+        far = model.path(t).shifted(model.elements.far_field_gradients(model.path))
+        gradients = gradients + far[:, :dim].transpose(0, 2, 1)
+    gradients = gradients[continuum_strains(model, gradients)]
     strained = [F + np.pad(gradient, ((0, 0), (0, F.shape[1] - dim))) for gradient in gradients] or [F]
     return min(bloch(solution.problem, G).atomistic.gamma for G in strained)
 

@@ -31,7 +31,7 @@ def split(smaller: Solution, larger: Solution, change: float, for_a_load: bool) 
     carry = Transfer(old, new)
     if not for_a_load:
         u = carry(smaller.points[0].u)
-        forces, added, factor = new.evaluate(u).gradient, larger.points[0].u - u, 0.5
+        forces, added, factor = new.evaluate(u, larger.points[0].t).gradient, larger.points[0].u - u, 0.5
     elif smaller.events[1:] or any(found.critical[0].kind != "fold" for found in (smaller, larger)):
         return None
     else:

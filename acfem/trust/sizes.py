@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from acfem.dimensions import DIMENSIONS, Schedule
+from acfem.geometry import CrackTip, Screw
 from acfem.geometry.domain import defect_sites
 from acfem.model import Problem
 from acfem.paths.solution import Solution
@@ -15,6 +16,9 @@ _LARGE_DEFECT = 10  # lattice constants; the first core grows with a defect's si
 _SCOUT_RADIUS = 4  # times that of the atoms, so that the clamp hardly stiffens the defect
 _LONG_SLIT = 60  # lattice constants; along a shorter one, atoms cost little
 _LENGTH_FOR_TIPS = 1.5e-3  # over the squared tolerance, since tips alone need a core of about 0.07 / tolerance
+_LINE_CORE = 5.5  # lattice constants; in a smaller one, the faces of a sharp crack have not yet parted
+_LINE_ORDER = 2.5  # a line defect's u decays slowly, and so does the blend's error in it
+_CLAMP = 0.5  # over the root of the radius, the relative error of a tip's K; iron and copper have 0.35 and 0.15
 # A field needs more atoms around its peak if it is localised:
 _PEAK = 0.25  # share of the largest strain energy density that counts as the peak
 _IN_CORE = 0.6  # share of the field's norm that lies in the core
@@ -26,19 +30,21 @@ def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = Fal
     lattice, domain = problem.lattice, problem.domain
     # In 3D the blend's error dominates, and only an energy is corrected for it.
     pays = lattice.dim == 2 or (lattice.dim == 3 and not for_a_load)
-    quadratic = pays and domain.assembly == "compiled" and problem.is_bgfc and problem.path.is_homogeneous
+    quadratic = pays and domain.assembly == "compiled" and problem.is_bgfc
+    quadratic = quadratic and not any(isinstance(defect, Screw) for defect in problem.defects)
     centre = "tips" if quadratic and for_a_load and _tips_suffice(problem, tolerance) else "defects"
     problem = replace(problem, domain=replace(domain, centre=centre, order=2 if quadratic else 1))
     sites = defect_sites(lattice, problem.defects)
     reach = float(lattice.distance(problem.bonds().offsets).max())
     size = float(lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
     per_reach, more, least, per_size = schedule(problem).first_core
+    least = max(least, _LINE_CORE * (problem.line_defect is not None))
     return _with_core(problem, max(per_reach * reach + more, least) + per_size * min(size, _LARGE_DEFECT))
 
 
 def _tips_suffice(problem: Problem, tolerance: float) -> bool:
     """Whether the load opens a slit so long that a large core at each tip has fewer atoms than its faces do."""
-    if problem.against_tips():
+    if problem.line_defect or problem.against_tips():
         return False
     length = np.ptp(defect_sites(problem.lattice, problem.defects) @ problem.lattice.cell[:, 0])
     strain = problem.path.velocity.F
@@ -75,9 +81,17 @@ def order(problem: Problem, for_a_load: bool) -> float:
         return problem.load.force.alpha
     if problem.domain.centre == "tips":  # the elements have a face's tension, but not its stiffness or its depth
         return 1.0
+    if problem.line_defect is not None:
+        return _LINE_ORDER if problem.is_bgfc else 0.5 if isinstance(problem.line_defect, CrackTip) else 1.0
     inconsistent = problem.coupling is not None and problem.coupling.name in ("atomistic", "bqce")
     gain = problem.lattice.dim == 2 and problem.domain.order == 2 and not for_a_load  # from the corrected energy
     return 2.0 if inconsistent else schedule(problem).order + gain
+
+
+def unseen_error(problem: Problem) -> float:
+    """The relative error of a boundary that stays where it is from one model to the next."""
+    is_fixed = isinstance(problem.line_defect, CrackTip) and problem.is_bgfc
+    return _CLAMP / math.sqrt(problem.domain.radius or 1) if is_fixed else 0.0
 
 
 def _with_core(problem: Problem, core: float) -> Problem:
@@ -88,6 +102,8 @@ def _with_core(problem: Problem, core: float) -> Problem:
     factor, power = schedule(problem).radius_rule
     if problem.coupling is not None and not problem.coupling.has_interface:
         radius = extent + 2 * core
+    elif isinstance(problem.line_defect, CrackTip):  # the clamp's error falls slowly, and a level costs little
+        radius = row.most_radius
     elif force is not None:  # the paper's balance of the two errors
         radius = extent + core ** (1 + 1 / max(force.alpha - 0.5, 0.5))
     elif lattice.dim == 1:  # a defect's field does not spread along a chain, however long the defect

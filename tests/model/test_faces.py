@@ -9,8 +9,8 @@ from models import CLOSE_PACKED, COPPER, PLANE, TENSION, TOY_EAM, metal_problem,
 import acfem
 from acfem import Coupling, Crack, Domain, Load, Problem
 from acfem.geometry.mesh import cell_edges
+from acfem.loading.slab import Slab
 from acfem.model.limits import estimate
-from acfem.model.slab import Slab
 from acfem.trust.sizes import first_model
 
 CUBE = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
@@ -76,7 +76,7 @@ def test_the_surface_stress_is_the_slope_of_the_surface_energy():
     for stretch in (1 - step, 1 + step):
         slabs.append(Slab(replace(lattice, vectors=lattice.vectors * [stretch, 1, 1]), problem.potential))
     slope = (slabs[1].surface_energy() * (1 + step) - slabs[0].surface_energy() * (1 - step)) / (2 * step)
-    assert Slab(lattice, problem.potential).surface_stress() == pytest.approx(slope, rel=0.02)
+    assert Slab(lattice, problem.potential).surface_stress()[0] == pytest.approx(slope, rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,10 @@ from acfem.errors import InputError
 from acfem.geometry.defects.protocol import Defect, ball_of, centre_of
 from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
+from acfem.lattice.bravais import SLACK
+from acfem.lattice.planes import plane_spacing
+
+_TIP = 1.0  # lattice constants of the slit, at each end, that the core surrounds
 
 
 @dataclass(frozen=True)
@@ -25,8 +29,13 @@ class Crack(Defect):
         return _slit_sites(lattice, self.length, self.layers) + centre_of(lattice, self.centre)
 
     def slit(self, lattice: Lattice) -> Slit | None:
-        centre = tuple(centre_of(lattice, self.centre).tolist())
-        return _slit(lattice, self.length, self.layers, centre) if lattice.dim == 2 else None
+        if lattice.dim != 2:
+            return None
+        sites, spacing, tip = self.where(lattice), plane_spacing(lattice), _TIP * lattice.spacing
+        x, y = (sites @ lattice.cell).T
+        span, faces = (x.min() + tip, x.max() - tip), (round(y.min() / spacing) - 1, round(y.max() / spacing) + 1)
+        slit = Slit(lattice, faces, span, sites[np.minimum(x - span[0], span[1] - x) < -SLACK * tip])
+        return slit if span[1] - span[0] >= 2 * slit.rows.pitch else None
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         shape = "a disc-shaped crack of diameter" if lattice.dim == 3 else "a slit of length"
@@ -45,9 +54,3 @@ def _slit_sites(lattice: Lattice, length: float, layers: int) -> Array:
     first = np.searchsorted(planes, 0) - (layers - 1) // 2
     within = np.linalg.norm(np.delete(x, 1, axis=1), axis=1) <= length / 2 + 1e-9
     return ball[within & np.isin(x[:, 1], planes[first : first + layers])]
-
-
-@lru_cache(maxsize=8)
-def _slit(lattice: Lattice, length: float, layers: int, centre: tuple[int, ...]) -> Slit | None:
-    slit = Slit(lattice, _slit_sites(lattice, length, layers) + centre)
-    return slit if slit.has_straight_faces else None

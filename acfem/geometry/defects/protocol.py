@@ -11,7 +11,7 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
-from acfem.loading import FarField
+from acfem.loading import Cut, FarField, Load
 from acfem.potentials import Abilities, Potential
 
 MOST_SITES = 2_000_000
@@ -20,6 +20,8 @@ MOST_SITES = 2_000_000
 class Atoms(Protocol):
     """The crystal that a defect is put into."""
 
+    @property
+    def sites(self) -> Array: ...
     def remove(self, sites: Array) -> None: ...
     def substitute(self, sites: Array, element: str | None, size: float, strength: float) -> None: ...
     def insert(self, position: Array, beside: Array, element: str | None) -> None: ...
@@ -39,7 +41,15 @@ class Defect(ABC):
         """The defect as a slit, if it is one whose faces can bound elements."""
         return None
 
-    def far_field(self, lattice: Lattice, potential: Potential) -> FarField | None:
+    def cut(self, lattice: Lattice) -> Cut | None:
+        """Of a line defect, whose field jumps across a half-plane."""
+        return None
+
+    def axes(self, lattice: Lattice) -> Array | None:
+        """The Miller directions of x, y and z, if the defect is described by its own."""
+        return None
+
+    def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> FarField | None:
         """The part of its displacement that does not decay, and is therefore part of the reference state."""
         return None
 
@@ -63,6 +73,13 @@ class _Removal(Defect):
 def as_defect(given: Any) -> Defect:
     """A user's own object needs only the method `where`."""
     return given if isinstance(given, Defect) else _Removal(given)
+
+
+def cut_of(lattice: Lattice, defects: Sequence[Defect]) -> Cut | None:
+    cuts = [cut for defect in defects if (cut := as_defect(defect).cut(lattice)) is not None]
+    if len(cuts) > 1:
+        raise InputError("defects: a crystal takes one crack tip or one dislocation, with any others. Remove the rest.")
+    return next(iter(cuts), None)
 
 
 def coordinates(key: str, given: object, lengths: Sequence[int], whole: bool) -> Array:

@@ -1,0 +1,39 @@
+"""Forces given edges into a Delaunay triangulation, by filling the cavity on each side of them anew."""
+
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from acfem.arrays import Array
+
+
+def with_row(sites: Array, x: Array, cells: Array, row: Array) -> Array:
+    """With an edge between successive nodes of a straight `row`. `sites` are whole numbers, and `x` their places."""
+    side = np.sign(_cross(sites[row[-1]] - sites[row[0]], sites - sites[row[0]]))
+    across = np.ptp(side[cells], axis=1) == 2
+    cells, near = cells[~across], cells[across]
+    for a, b in pairwise(row):
+        edges = np.stack([near, np.roll(near, 1, axis=1)], axis=-1)
+        p, q = sites[edges[..., 0]], sites[edges[..., 1]]
+        at_a, at_b = _cross(q - p, sites[a] - p), _cross(q - p, sites[b] - p)
+        hit = (side[edges].prod(axis=2) < 0) & (np.sign(at_a) * np.sign(at_b) < 0)
+        if hit.any():
+            met = edges[hit][np.argsort(at_a[hit] / (at_a - at_b)[hit])].ravel()
+            chains = ([node for node, _ in groupby(met[side[met] == sign])] for sign in (1, -1))
+            near = np.vstack([near[~hit.any(axis=1)], *(cell for chain in chains for cell in _fill(x, a, b, chain))])
+    return np.vstack([cells, near])
+
+
+def _fill(x: Array, a: int, b: int, chain: list[int]) -> Iterator[list[int]]:
+    """The Delaunay cells between the edge from a to b and a chain of nodes: each sees its edge at the widest angle."""
+    if chain:
+        to_a, to_b = x[a] - x[chain], x[b] - x[chain]
+        k = int(np.arctan2(np.abs(_cross(to_a, to_b)), np.sum(to_a * to_b, axis=1)).argmax())
+        yield [a, b, chain[k]]
+        yield from _fill(x, a, chain[k], chain[:k])
+        yield from _fill(x, chain[k], b, chain[k + 1 :])
+
+
+def _cross(u: Array, v: Array) -> Array:
+    return u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0]

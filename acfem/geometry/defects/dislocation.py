@@ -1,0 +1,150 @@
+"""A straight dislocation in a cubic crystal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.errors import InputError
+from acfem.geometry.defects.protocol import Atoms, Defect
+from acfem.lattice import Lattice
+from acfem.lattice.frames import axes_of, miller, nearest_normal_to, normals_to
+from acfem.lattice.miller import from_cube, in_cube, indices_text, vector_text, whole_indices
+from acfem.lattice.planes import Rows, plane_spacing
+from acfem.loading import Cut, Load
+from acfem.loading.anisotropy import Stroh, elasticity
+from acfem.loading.dislocation import DislocationField
+from acfem.loading.slab import slab_of
+from acfem.potentials import Abilities, Potential, abilities_of
+
+_ROUNDED = 2e-3  # lattice constants by which a typed vector may miss the lattice's
+_LONGEST = 2.0  # lattice constants; a longer Burgers vector splits into whole dislocations
+_OFF_PLANE = 0.1  # of the planes' spacing, the least distance of the line from one; on it the field is singular
+_FURTHEST = 20.0  # lattice constants from the origin; the crystal repeats long before
+_WIDEST = 300.0  # lattice constants between partials
+_ASIDE = 1e-4  # lattice constants along x, so that no site lies right above the end of the cut
+
+
+@dataclass(frozen=True)
+class Dislocation(Defect):
+    """A line along z that glides on the plane normal to y. `burgers` is in Miller indices, as [0.5, 0.5, 0.5].
+
+    The Miller indices of its `line` and its glide `plane` may stand in for the lattice's orientation. `position`, as
+    x and y, and the `separation` of its partials are in lattice constants. They are found if they are not given.
+    """
+
+    burgers: Sequence[float]
+    position: Sequence[float] | None = None
+    separation: float | None = None
+    line: Sequence[int] | None = None
+    plane: Sequence[int] | None = None
+
+    def axes(self, lattice: Lattice) -> Array | None:
+        if self.line is None:
+            if self.plane is not None:
+                raise InputError("defects.line: missing. A dislocation takes 'plane' together with it.")
+            return None
+        return axes_of(self._densest_plane(lattice) if self.plane is None else self.plane, self.line, "line")
+
+    def _densest_plane(self, lattice: Lattice) -> list[int]:
+        """Of those that hold both the line and the Burgers vector."""
+        assert self.line is not None
+        line, burgers = miller("defects.line", self.line), whole_indices(in_cube(lattice, self._on_lattice(lattice)))
+        if (normal := np.cross(line, burgers)).any():
+            return whole_indices(normal)
+        normals = normals_to(line)
+        spacings = [plane_spacing(lattice, n / np.linalg.norm(n)) for n in from_cube(lattice, normals)]
+        return normals[np.round(spacings, 9).argmax()].tolist()
+
+    def _on_lattice(self, lattice: Lattice) -> Array:
+        if lattice.axes is None:
+            raise InputError("defects: a dislocation needs fcc or bcc. The triangular lattice has the kind 'screw'.")
+        if len(self.burgers) != 3 or not np.isfinite(self.burgers).all():
+            raise InputError("defects.burgers: give three Miller indices times the lattice constant, as [0.5, 0.5, 0].")
+        given, vectors = from_cube(lattice, np.array(self.burgers)), lattice.bonds(_LONGEST * lattice.spacing).vectors
+        misses = np.linalg.norm(vectors - given, axis=1) / lattice.spacing
+        nearest = vectors[np.round(misses, 9).argmin()]
+        if misses.min() > _ROUNDED:
+            raise InputError(
+                f"defects.burgers: {list(self.burgers)} is no short lattice vector of {lattice.kind}. The nearest is "
+                f"{(np.round(in_cube(lattice, nearest), 6) + 0.0).tolist()}. A dislocation finds its partials itself."
+            )
+        return nearest
+
+    def vector(self, lattice: Lattice) -> Array:
+        """The Burgers vector along x, y and z: the slip of the upper half, where x is below the line's."""
+        burgers = self._on_lattice(lattice)
+        assert lattice.axes is not None
+        if lattice.dim != 2:
+            raise InputError("defects: a dislocation needs lattice.columns = true, or its key 'line'.")
+        if abs(burgers[1]) > _ROUNDED * lattice.spacing:
+            indices = np.array(whole_indices(in_cube(lattice, burgers)))
+            normal = np.cross(lattice.axes[2], indices)
+            plane = whole_indices(normal) if normal.any() else nearest_normal_to(indices, lattice.axes[1]).tolist()
+            raise InputError(
+                f"defects.burgers: {list(self.burgers)} does not lie in the glide plane {lattice.axes[1].tolist()}. "
+                f"The nearest plane that holds both it and the line is {plane}."
+            )
+        return burgers * (np.abs(burgers) > _ROUNDED * lattice.spacing)
+
+    def cut(self, lattice: Lattice) -> Cut:
+        burgers, spacing = self.vector(lattice), plane_spacing(lattice)
+        if self.position is None:
+            return Cut(np.array([_ASIDE * lattice.spacing, spacing / 2]), burgers)
+        if len(self.position) != 2 or not np.abs(self.position).max() <= _FURTHEST:
+            raise InputError(f"defects.position: give x and y in lattice constants, up to {_FURTHEST:g}, or remove it.")
+        centre = lattice.spacing * (np.array(self.position) + np.array([_ASIDE, 0]))
+        if abs(centre[1] / spacing - (row := round(centre[1] / spacing))) < _OFF_PLANE:
+            raise InputError(
+                f"defects.position: y = {self.position[1]:g} lies on an atomic plane. Midway between two is "
+                f"{(row + 0.5) * spacing / lattice.spacing:.4g}."
+            )
+        return Cut(centre, burgers)
+
+    def can_dissociate(self, lattice: Lattice) -> bool:
+        """Into Shockley partials."""
+        assert lattice.axes is not None
+        shortest = np.isclose(np.linalg.norm(self.vector(lattice)), lattice.shell_radius(1))
+        return bool(lattice.kind == "fcc" and shortest and np.ptp(np.abs(lattice.axes[1])) == 0)
+
+    def _half_width(self, lattice: Lattice) -> float:
+        if self.separation and not self.can_dissociate(lattice):
+            raise InputError("defects.separation: only 1/2<110> on {111} in fcc has partials. Remove the key.")
+        if not 0 <= (self.separation or 0) <= _WIDEST:
+            raise InputError(f"defects.separation: give 0 to {_WIDEST:g} lattice constants, or remove the key.")
+        return (self.separation or 0) * lattice.spacing / 2
+
+    def partials(self, lattice: Lattice, potential: Potential) -> tuple[Array, Array]:
+        """The one at the lower x, and the other, whose slip is that of the intrinsic fault between them."""
+        burgers = self.vector(lattice)
+        across = np.cross([0, 1, 0], burgers) / 12**0.5
+        fault = min(burgers / 2 + across, burgers / 2 - across, key=slab_of(lattice, potential).fault_energy)
+        return burgers - fault, fault
+
+    def where(self, lattice: Lattice) -> Array:
+        (x, y), rows = self.cut(lattice).centre, Rows.of(lattice)
+        half, below = self._half_width(lattice) + rows.pitch / 2, int(y // rows.spacing)
+        return np.vstack([rows.sites(row, x - half, x + half) for row in (below, below + 1)])
+
+    def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
+        """It changes no atom."""
+
+    def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> DislocationField:
+        cut, half = self.cut(lattice), np.array([self._half_width(lattice), 0])
+        self.require(abilities_of(potential))
+        partials = [(cut.centre, self.vector(lattice))]
+        if half.any():
+            partials = list(zip((cut.centre - half, cut.centre + half), self.partials(lattice, potential), strict=True))
+        return DislocationField(Stroh(elasticity(lattice, potential)), cut, partials)
+
+    def require(self, abilities: Abilities) -> None:
+        if abilities.cutoff is None:
+            raise InputError("defects: a dislocation needs bonds that follow the atoms. Use potential.kind = 'eam'.")
+
+    def describe(self, lattice: Lattice, unit: str) -> str:
+        assert lattice.axes is not None
+        burgers = self.vector(lattice)
+        character = "screw" if not burgers[0] else "edge" if not burgers[2] else "mixed"
+        plane = indices_text(lattice.axes[1], "()")
+        return f"a {vector_text(in_cube(lattice, burgers))} {character} dislocation on {plane}"

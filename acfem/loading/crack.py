@@ -1,0 +1,38 @@
+"""The far field of a crack tip."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.loading.anisotropy import Stroh
+from acfem.loading.far_field import OwnField
+
+
+@dataclass(frozen=True, eq=False)
+class CrackField(OwnField):
+    """w = t sqrt(2 / pi) Re[A <sqrt z> B^-1] K, for faces along the negative x axis."""
+
+    stroh: Stroh
+    centre: Array
+    intensity: Array  # (K_II, K_I, K_III) at t = 1, in the potential's own units
+    first_load: float = 0.0
+
+    def amplitude(self, t: float) -> tuple[float, float]:
+        return t, 1.0
+
+    def shapes(self, x: Array) -> Array:
+        return self.stroh.displacement(np.sqrt(self.stroh.z(x - self.centre)), self._weights)[None]
+
+    def traction(self, ray: Array) -> Array:
+        """At t = 1 and the end of a unit vector from the tip, what the side anticlockwise of it pulls with."""
+        return np.real(self.stroh.B @ (np.sqrt(self.stroh.z(ray)) * self._weights)) / 2
+
+    def load_releasing(self, energy: float) -> float:
+        """The t at which the tip frees this energy for each area that it advances."""
+        return math.sqrt(2 * energy / (self.intensity @ self.stroh.compliance @ self.intensity))
+
+    @property
+    def _weights(self) -> Array:
+        return math.sqrt(2 / math.pi) * np.linalg.solve(self.stroh.B, self.intensity)

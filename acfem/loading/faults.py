@@ -1,0 +1,85 @@
+"""Slip systems, their stacking-fault curves, and the load at which Rice's theory has a crack tip emit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.lattice import Lattice
+from acfem.lattice.bravais import SLACK
+from acfem.loading.crack import CrackField
+from acfem.loading.slab import Slab
+from acfem.potentials import Potential
+
+_SAMPLES = 12  # along a Burgers vector, between which the first maximum is then found
+_PLACE = 1e-3  # of a sample's width, to which an extremum is placed; its energy then has six digits
+_ROUNDING = 1e-6  # of a length or a traction, relatively
+_FAMILIES = {"fcc": [(1, 1, 1)], "bcc": [(0, 1, 1), (1, 1, 2)]}  # of the slip planes, the densest first
+
+
+class Emission(NamedTuple):
+    load: float
+    unstable_energy: float
+
+
+def slip_planes(lattice: Lattice) -> Array:
+    """(k, space) their unit normals, in both senses, the densest first."""
+    if lattice.axes is None:
+        normals = lattice.bonds(lattice.spacing).vectors @ np.array([[0, 1], [-1, 0]])
+    else:
+        indices = 2 - np.indices((5, 5, 5)).reshape(3, -1).T
+        found = [indices[np.all(np.sort(np.abs(indices)) == family, axis=1)] for family in _FAMILIES[lattice.kind]]
+        normals = np.vstack(found) @ (lattice.axes.T / np.linalg.norm(lattice.axes, axis=1))
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+
+def slips_on(lattice: Lattice, normal: Array) -> Array:
+    """(k, space) the first steps of the side that the normal points to: its shortest vectors, or in fcc partials."""
+    first = lattice.bonds(lattice.shell_radius(1)).vectors
+    heights = first @ normal
+    if lattice.kind == "fcc" and np.sum(np.abs(heights) < _ROUNDING * lattice.spacing) == 6:  # close-packed
+        return (first - np.outer(heights, normal))[heights > _ROUNDING * lattice.spacing]
+    reach = lattice.spacing
+    while not (inside := np.abs((vectors := lattice.bonds(reach).vectors) @ normal) < _ROUNDING * reach).any():
+        reach *= 2
+    lengths = np.linalg.norm(vectors[inside], axis=1)
+    return vectors[inside][lengths < lengths.min() * (1 + _ROUNDING)]
+
+
+def extrema(slab: Slab, slip: Array, shares: Array, energies: Array, count: int) -> list[float]:
+    """The energies of up to `count` turning points of a sampled curve: a maximum, then a minimum, and so on."""
+    from scipy.optimize import minimize_scalar
+
+    def signed(share: float, sign: float) -> float:
+        return sign * slab.fault_energy(share * slip)
+
+    found = []
+    for k in np.flatnonzero(np.diff(energies)[:-1] * np.diff(energies)[1:] < 0)[:count] + 1:
+        sign, options = np.sign(energies[k + 1] - energies[k]), {"xatol": _PLACE * shares[1]}
+        found.append(float(sign * minimize_scalar(signed, None, shares[[k - 1, k + 1]], (sign,), options=options).fun))
+    return found
+
+
+def unstable_energy(slab: Slab, slip: Array) -> float:
+    """The first maximum; the end of the curve if it has none."""
+    shares = np.linspace(0, 1, _SAMPLES + 1)
+    energies = np.array([slab.fault_energy(share * slip) for share in shares])
+    return next(iter(extrema(slab, slip, shares, energies, 1)), float(energies[-1]))
+
+
+def easiest_emission(lattice: Lattice, potential: Potential, field: CrackField) -> Emission | None:
+    """Among the slip planes that hold the front, in the anisotropic form of Sun and Beltz (JMPS 42, 1905)."""
+    stiffness, found, known = np.linalg.inv(field.stroh.compliance), [], dict[tuple[str, str], float]()
+    for normal in slip_planes(lattice):
+        ray = np.array([normal[1], -normal[0]])
+        if np.linalg.norm(ray) < 1 - SLACK or ray[0] < SLACK - 1:  # the plane cuts the front, or is the crack's own
+            continue
+        slab, traction = Slab(lattice, potential, normal), math.sqrt(2 * math.pi) * field.traction(ray)
+        for slip in slips_on(lattice, normal):
+            if slip @ traction > _ROUNDING * np.linalg.norm(slip) * np.linalg.norm(field.intensity):
+                family = f"{slab.spacing:.6g}", f"{slab.fault_energy(slip / 3):.4g}"  # which tells the sense too
+                energy = known[family] = known.get(family) or unstable_energy(slab, slip)
+                load = math.sqrt(2 * max(energy, 0) * (slip @ stiffness @ slip)) / (slip @ traction)
+                found.append(Emission(float(load), energy))
+    return min(found, default=None)

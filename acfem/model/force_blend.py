@@ -1,0 +1,35 @@
+"""The forces that BGFC subtracts where a face or a line defect's field runs through the blend.
+
+It subtracts whatever the blended energy's forces at u = 0 have beyond the blended forces, (1 - beta) f_atoms +
+beta f_elements. In the perfect crystal, those are its ghost forces. Here they also hold the false forces of the far
+field's own stress, of a surface stress, and of a cut across which only the atoms have slipped.
+"""
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.atomistic import SiteBlock, site_term
+from acfem.continuum import Elements, element_term
+from acfem.coupling.scheme import corner_share
+from acfem.loading import FarField
+from acfem.model.linear_terms import Forces
+from acfem.potentials import ABSENT, Potential
+
+
+def false_forces(elements: Elements, potential: Potential, path: FarField, beta: Array) -> list[Forces]:
+    """At node i, they sum (beta_i - beta_s) dV_s over the sites, and (beta_T - beta_i) dW_T over the cells."""
+    geometry, on_free = elements.geometry, elements.geometry.on_free(beta)
+    blended = np.flatnonzero(beta < 1)
+    sites = np.union1d(blended, geometry.neighbours(blended, geometry.bonds.offsets))
+    sites = sites[(sites >= 0) & (geometry.species[sites] != ABSENT)]
+    near = geometry.neighbours(sites, geometry.bonds.offsets)
+    varies = np.any(np.append(beta, 1)[near] != beta[sites, None], axis=1)
+    feels = np.append(geometry.altered[: len(beta)], False)[near].any(axis=1) | geometry.altered[sites]
+    parts = [
+        Forces(site_term(geometry, potential, path, SiteBlock(nodes), defects), -beta[nodes], on_free)
+        for nodes, defects in ((sites[varies & ~feels], False), (sites[varies & feels], True))
+        if len(nodes)
+    ]
+    in_band = np.ptp(beta[geometry.mesh.cells], axis=1) > 0
+    shares = corner_share(geometry, beta)[elements.points(np.flatnonzero(in_band)).cells]
+    return [*parts, Forces(element_term(elements, potential, path, in_band * 1.0), shares, -on_free)]

@@ -1,0 +1,72 @@
+"""What is reported of a crack tip or a dislocation."""
+
+from typing import Any
+
+import numpy as np
+
+from acfem.geometry import CrackTip, Dislocation
+from acfem.lattice.miller import in_cube
+from acfem.loading.faults import easiest_emission
+from acfem.loading.slab import slab_of
+from acfem.loading.stress import cauchy_stress
+from acfem.model import Problem
+from acfem.paths.line_energy import core_energy, line_factor
+from acfem.paths.lines import disregistry, partial_positions
+from acfem.paths.solution import Solution
+from acfem.potentials import abilities_of
+from acfem.potentials.units import stress_unit, units_of
+from acfem.results.tables import Table
+
+
+def tip_values(problem: Problem, tip: CrackTip, t: float, error: float | None) -> dict[str, Any]:
+    """Intensities are the size of the vector (K_I, K_II, K_III), in the mixture of the load."""
+    lattice, potential = problem.lattice, problem.potential
+    field, units = tip.far_field(lattice, potential, problem.load), units_of(lattice, potential)
+    size = units.per_intensity * float(np.linalg.norm(field.intensity))
+    energy = slab_of(lattice, potential).surface_energy()
+    values = {"stress_intensity": size * t} | ({} if error is None else {"stress_intensity_error": size * error})
+    values["griffith"] = size * field.load_releasing(2 * max(energy, 0))
+    values["surface_energy"] = units.per_surface_energy * energy
+    if abilities_of(potential).cutoff and (emission := easiest_emission(lattice, potential, field)):
+        values["rice"] = size * emission.load
+        values["unstable_fault_energy"] = units.per_surface_energy * emission.unstable_energy
+    return values
+
+
+def resolved_shear(problem: Problem, t: float) -> float:
+    """On a dislocation's glide plane, along its Burgers vector."""
+    line = problem.line_defect
+    assert isinstance(line, Dislocation)
+    lattice, potential, burgers = problem.lattice, problem.potential, line.vector(problem.lattice)
+    stress = stress_unit(lattice, potential) * cauchy_stress(lattice, potential, problem.path(t).F)
+    return float(burgers @ stress[:, 1] / np.linalg.norm(burgers))
+
+
+def core_values(solution: Solution) -> tuple[dict[str, Any], dict[str, Table]]:
+    """Of a dislocation at the first load; nothing for any other defect."""
+    line, lattice, state = solution.problem.line_defect, solution.problem.lattice, (solution.model, solution.points[0])
+    if not isinstance(line, Dislocation):
+        return {}, {}
+    burgers, (x, jump), (left, right) = line.vector(lattice), disregistry(*state), partial_positions(*state)
+    along = burgers / np.linalg.norm(burgers)
+    values = {
+        "burgers": (np.round(in_cube(lattice, burgers), 9) + 0.0).tolist(),
+        "core_position": [(left + right) / 2, float(line.cut(lattice).centre[1])],
+    }
+    table = {"x": x, "along": jump @ along, "across": jump @ np.cross([0, 1, 0], along)}
+    return values | ({"partial_separation": right - left} if line.separation else {}), {"disregistry": table}
+
+
+def core_energies(solution: Solution, radius: float | None, error: float | None) -> dict[str, Any]:
+    """Of a dislocation alone in a crystal without load. The radius is by default the length of the Burgers vector."""
+    problem, lattice = solution.problem, solution.problem.lattice
+    line, loaded = problem.line_defect, not np.allclose(problem.path.start.F, lattice.identity)
+    if not isinstance(line, Dislocation) or len(problem.defects) > 1 or loaded:
+        return {}
+    radius = radius or float(np.linalg.norm(line.vector(lattice)))
+    values = {
+        "core_energy": core_energy(solution, radius),
+        "core_radius": radius,
+        "energy_factor": line_factor(problem),
+    }
+    return values | ({} if error is None else {"core_energy_error": error / lattice.period})
