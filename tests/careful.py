@@ -1,13 +1,13 @@
 """The careful peer: LAMMPS's forces, minimised by L-BFGS with a factorised graph Laplacian as preconditioner.
 
-It shares no solver with acfem. It takes from it only the lattice, the defect's sites and the far field's F(t).
+It shares no solver with acfem. It takes from it only the lattice, the defect's sites and the far field.
 """
 
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from peers import lammps_with
@@ -62,14 +62,19 @@ def minimise(
 
 
 class Crystal:
-    """A cylinder, a disc or a ball of atoms in LAMMPS, held at y = F x from distance `radius` outwards."""
+    """A cylinder, a disc or a ball of atoms in LAMMPS, held at the far field from distance `radius` outwards."""
 
     def __init__(self, problem: acfem.Problem, file: str, radius: float) -> None:
         lattice, self.problem, self.file = problem.lattice, problem, file
         outer = radius + 2.1 * problem.potential.range / lattice.spacing
         sites = lattice.ball(outer)
         defect = np.vstack([d.where(lattice) for d in problem.defects])
-        sites = sites[(lattice.distance(sites) <= outer) & (SiteIndex(defect)(sites) < 0)]
+        line, self.field = problem.line_defect, None
+        vacant = SiteIndex(defect)(sites) >= 0
+        if line is not None:
+            self.field = line.far_field(lattice, problem.potential, problem.load)
+            vacant = line.slit(lattice).covers(sites) if isinstance(line, acfem.CrackTip) else vacant & False
+        sites = sites[(lattice.distance(sites) <= outer) & ~vacant]
         sites = sites[np.argsort(lattice.distance(sites) >= radius, kind="stable")]
         self.free, self.calls = int(np.sum(lattice.distance(sites) < radius)), 0
         self.x = np.pad(lattice.positions(sites), ((0, 0), (0, 3 - lattice.space)))
@@ -78,6 +83,8 @@ class Crystal:
             self.length * (1.16 if lattice.kind == "bcc" else 1)
         )  # in bcc, two shells hold it together
         ends = SiteIndex(sites)(sites[:, None] + bonds.offsets[bonds.forward])
+        if isinstance(line, acfem.CrackTip):
+            ends[line.cut(lattice).crossings(self.x[:, None], self.x[ends]) != 0] = -1
         start, kind = np.nonzero((ends >= 0) & (np.minimum(ends, np.arange(len(sites))[:, None]) < self.free))
         rows, columns = np.tile(np.arange(len(start)), 2), np.append(start, ends[start, kind])
         graph = sparse.csr_array((np.repeat([-1.0, 1.0], len(start)), (rows, columns)))[:, : self.free]
@@ -96,9 +103,9 @@ class Crystal:
         cell = np.diag(3 * np.abs(self.x).max(axis=0) + 1)
         if self.columns:
             cell[2, 2] = lattice.vectors[2, 2]
-        self._y, self._period = self.x, cell[2, 2]
+        self._y, self._period = self.x if self.field is None else self.rest(self.problem.path.first_load), cell[2, 2]
         element, periodic = self.problem.potential.elements[0], [False, False, self.columns]
-        with lammps_with(self.file, [element], self.x, cell, periodic, suffix="/opt", skin=0.5) as self.lmp:
+        with lammps_with(self.file, [element], self._y, cell, periodic, suffix="/opt", skin=0.5) as self.lmp:
             self.lmp.commands_list(
                 ["neigh_modify every 1 delay 0 check yes", "thermo_style custom step pe", "run 0 post no"]
             )
@@ -110,12 +117,24 @@ class Crystal:
         self.lmp.numpy.extract_atom("x")[: len(y)] += (y - self._y)[order]
         self._y = y
 
+    def _F(self, t: float) -> Array:
+        F = np.eye(3)
+        F[: self.problem.lattice.space, : self.problem.lattice.space] = self.problem.path(t).F
+        return F
+
+    def rest(self, t: float) -> Array:
+        """The positions at u = 0."""
+        w = 0 if self.field is None else self.field(t).amplitudes * self._shape
+        return (self.x + w) @ self._F(t).T
+
+    @cached_property
+    def _shape(self) -> Array:
+        return np.pad(w := self.field.shapes(self.x[:, :2])[0], ((0, 0), (0, 3 - w.shape[1])))
+
     def relax(
         self, t: float, u: Array, enough: float, give_up: Callable[[Array], bool] = lambda u: False
     ) -> tuple[Array, float]:
-        F = np.eye(3)
-        F[: self.problem.lattice.space, : self.problem.lattice.space] = self.problem.path(t).F
-        rest = self.x @ F.T
+        F, rest = self._F(t), self.rest(t)
         if self.columns and (period := F[2, 2] * self.problem.lattice.vectors[2, 2]) != self._period:
             assert np.abs(F[:2, 2]).max() < 1e-9, "the box cannot tilt"
             self.lmp.command(f"change_box all z final {-period / 2!s} {period / 2!s} remap units box")

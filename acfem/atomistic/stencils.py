@@ -88,10 +88,13 @@ def site_term(
     shifts = None
     if not far_field.is_homogeneous:
         cell = geometry.lattice.cell
-        parts_of_bonds = coefficient[:, None] * far_field.differences(start @ cell, (start + offset) @ cell)
-        shifts = np.zeros((len(parts_of_bonds), n, count, geometry.lattice.components))
-        for total, part in zip(shifts, parts_of_bonds, strict=True):
-            np.add.at(total, (site, bond), part)
+        x = geometry.sites(nodes)[:, None] @ cell
+        shifts = far_field.differences(x, x + bonds.offsets @ cell)
+        if given is not None:
+            parts_of_bonds = coefficient[:, None] * far_field.differences(start @ cell, (start + offset) @ cell)
+            shifts[:] = 0
+            for total, part in zip(shifts, parts_of_bonds, strict=True):
+                np.add.at(total, (site, bond), part)
     stencil = differences(geometry, rows, nodes[site], geometry.bond_ends(start, offset), coefficient, n * count)
     host = np.zeros((1, count), np.int8)
     potential, parts = block.potential or potential, (np.ones(n) * block.weights, stencil, reference, host, host[0, :1])

@@ -151,7 +151,7 @@ class Elements:
         mesh, cell = self.geometry.mesh, self.geometry.lattice.cell
         found, weights = np.full(len(coordinates), -1), np.zeros((len(coordinates), len(cell) + 1))
         todo = np.arange(len(coordinates))
-        for candidates in (4 ** (len(cell) - 1), 32 * len(cell)):  # the nearest cells by their centres, then more
+        for candidates in (4 ** (len(cell) - 1), 32 * len(cell), 256):  # the nearest cells by their centres, then more
             near = self._tree.query(coordinates[todo] @ cell, [*range(1, min(candidates, len(mesh.cells)) + 1)])[1]
             left = np.arange(len(todo))
             for column in near.T:

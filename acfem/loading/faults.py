@@ -10,7 +10,7 @@ from acfem.lattice import Lattice
 from acfem.lattice.bravais import SLACK
 from acfem.loading.crack import CrackField
 from acfem.loading.slab import Slab
-from acfem.potentials import Potential
+from acfem.potentials import Potential, abilities_of
 
 _SAMPLES = 12  # along a Burgers vector, between which the first maximum is then found
 _PLACE = 1e-3  # of a sample's width, to which an extremum is placed; its energy then has six digits
@@ -70,6 +70,8 @@ def unstable_energy(slab: Slab, slip: Array) -> float:
 
 def easiest_emission(lattice: Lattice, potential: Potential, field: CrackField) -> Emission | None:
     """Among the slip planes that hold the front, in the anisotropic form of Sun and Beltz (JMPS 42, 1905)."""
+    if abilities_of(potential).cutoff is None:  # its bonds do not follow a slip
+        return None
     stiffness, found, known = np.linalg.inv(field.stroh.compliance), [], dict[tuple[str, str], float]()
     for normal in slip_planes(lattice):
         ray = np.array([normal[1], -normal[0]])

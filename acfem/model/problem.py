@@ -55,7 +55,10 @@ class Problem:
         return next((defect for defect in self.defects if isinstance(defect, CrackTip | Dislocation)), None)
 
     def without_defects(self) -> "Problem":
-        return replace(self, defects=(), load=self.load if self.load.intensity is None else Load())
+        """With atoms in the same places."""
+        seeds = self.domain.region(self.lattice, self.defects).seeds.tolist() if self.defects else self.domain.seeds
+        domain, load = replace(self.domain, seeds=seeds, centre="origin"), self.load
+        return replace(self, domain=domain, defects=(), load=load if load.intensity is None else Load())
 
     @cached_property
     def path(self) -> FarField:
@@ -66,6 +69,8 @@ class Problem:
             own.append(RelaxedFaces(slab_of(lattice, potential), slit.faces, slit.span))
         applied = load.path(lattice, potential)
         first = max((field.first_load for field in own), default=0.0) if load.start is None else load.start
+        if load.stop is not None and first >= load.stop:
+            raise InputError(f"load.stop: a sharp tip starts at Griffith's value, t = {first:.4g}. Stop beyond that.")
         return Superposition([applied, *own], first) if own or first else applied
 
     @property

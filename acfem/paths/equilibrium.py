@@ -12,6 +12,7 @@ from acfem.geometry import CrackTip, Dislocation, Domain
 from acfem.geometry.domain import defect_sites
 from acfem.linalg import SymmetricMatrix, lowest_modes
 from acfem.loading import HomogeneousStrain, Loading
+from acfem.loading.faults import easiest_emission
 from acfem.model import Growth, Model, Problem, Transfer
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
@@ -76,12 +77,17 @@ def _held_core(problem: Problem) -> Solution:
 
 
 def unstable_start(problem: Problem, finding: str) -> UnstableStart:
-    if isinstance(problem.line_defect, CrackTip):
-        return UnstableStart(
-            f"the tip does not hold at the first load, t = {problem.path.first_load:.4g}: {finding}. A sharp tip heals "
-            "below Griffith's value, and may emit there already. Change load.start, or blunt it with layers."
-        )
-    key = "load.start" if problem.path.first_load else "load.base"
+    tip, lattice, potential, t = problem.line_defect, problem.lattice, problem.potential, problem.path.first_load
+    if isinstance(tip, CrackTip):
+        advice = "A sharp tip heals below Griffith's value, and may fail right above it. Change load.start."
+        emission = easiest_emission(lattice, potential, tip.far_field(lattice, potential, problem.load))
+        if emission is not None and emission.load < t:
+            advice = (
+                f"By Rice's theory it is ductile, and emits from t = {emission.load:.4g} on. To find that load, "
+                "blunt it with layers = 3, so that it cannot heal, and start from 0."
+            )
+        return UnstableStart(f"the tip does not hold at the first load, t = {t:.4g}: {finding}. {advice}")
+    key = "load.start" if t else "load.base"
     return UnstableStart(
         f"the crystal is already unstable at {key}: {finding}. Reduce {key}; or, if the defect only rearranges, "
         "enlarge the core."
@@ -172,8 +178,7 @@ def _ramp(problem: Problem, model: Model) -> Array:
 
 def _require_stable_start(problem: Problem) -> None:
     """Tell a defect that rearranges, which is fine, from a crystal or a coupling that is unstable without it."""
-    seeds = problem.domain.region(problem.lattice, problem.defects).seeds.tolist()
-    perfect = replace(problem.without_defects(), domain=replace(problem.domain, seeds=seeds, centre="origin")).model()
+    perfect = problem.without_defects().model()
     lattice = BlochAnalysis(problem.lattice, problem.potential, perfect.path.start.F).atomistic.gamma
     if perfect.factoriser.affordable:
         if perfect.factoriser.cholesky(perfect.evaluate(np.zeros(perfect.size), hessian=True).hessian) is not None:

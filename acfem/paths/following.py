@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import takewhile
 
 import numpy as np
@@ -12,6 +13,7 @@ from acfem.linalg import Factoriser
 from acfem.model import Growth, Model, Problem, missing_bonds
 from acfem.paths.checkpoints import pack, unpack
 from acfem.paths.equilibrium import equilibrium
+from acfem.paths.lines import has_left_trap
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.solvers import Path, PathPoint, UnstableStart, follow, minimise, trace
@@ -176,7 +178,7 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, report: Callable
     try:
         with reporting_breakdown():
             if stepping.arclength:
-                path = trace(model, history, *options, critical)
+                path = trace(model, history, *options, critical, partial(has_left_trap, model))
             else:
                 path = follow(model, history, *options, imperfection, stepping.balance(model))
     except (SolverError, OutOfTime) as error:

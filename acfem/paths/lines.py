@@ -1,13 +1,16 @@
 """Where a crack's tip or a dislocation lies, from the jump of the displacement across its plane."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.lattice.planes import plane_spacing
+from acfem.lattice.planes import Rows, plane_spacing
 from acfem.model import Model
 from acfem.paths.damage import SLIPPED
 from acfem.solvers import PathPoint
 
+_PERIODS = 2.2  # that a traced tip moves, so that every limit is met twice
 _PARTIALS = (0.75, 0.25)  # the shares of the Burgers vector that have slipped at the centre of each
 
 
@@ -33,6 +36,22 @@ def tip_position(model: Model, point: PathPoint) -> float:
     """The x at which a sharp crack has opened by as much as breaks a bond."""
     x, jump = disregistry(model, point)
     return _last_above(x, jump[:, 1], SLIPPED * model.geometry.lattice.shell_radius(1))
+
+
+def is_sharp(model: Model) -> bool:
+    """Whether the model has a crack tip that can heal."""
+    geometry = model.geometry
+    if geometry.cut is None or geometry.cut.burgers is not None:
+        return False
+    return bool(geometry.cut.centre[1])  # a notch is centred on a plane of atoms
+
+
+def has_left_trap(model: Model, points: Sequence[PathPoint]) -> bool:
+    """Whether a sharp tip has moved far enough to show the lattice's whole period."""
+    if not is_sharp(model):
+        return False
+    moved = tip_position(model, points[-1]) - tip_position(model, points[0])
+    return abs(moved) > _PERIODS * Rows.of(model.geometry.lattice).pitch
 
 
 def partial_positions(model: Model, point: PathPoint) -> tuple[float, float]:

@@ -8,9 +8,12 @@ from scipy.spatial import KDTree
 
 from acfem.arrays import Array
 from acfem.coupling import Coupling
+from acfem.geometry import Dislocation
 from acfem.geometry.sites import unique_sites
+from acfem.lattice.planes import Rows
 from acfem.model import Problem
 from acfem.paths.damage import SLIPPED, Gauge
+from acfem.paths.lines import partial_positions
 from acfem.paths.solution import Solution
 
 OVERRUN = 1.0  # lattice constants that a descent goes beyond the spread, so that the slip behind the front is complete
@@ -19,6 +22,7 @@ _STRAINED = 0.5 * SLIPPED  # slip that is under way, as in a wide dislocation co
 _SURFACE = 1.0  # lattice constants from the defect, within which such a strain may be merely elastic
 _CLEARANCE = 3.0  # bond lengths between slip and the nearest element: the width of a dislocation's core
 _PENALTY_CLEARANCE = 6.0  # the same if the interface has a penalty, which holds a dislocation off from afar
+_PERIODS = 2  # of its plane, one of which a dislocation may have been placed off its valley
 _LEAD = 2.0  # lattice constants ahead of the damage at which new atoms are centred
 
 
@@ -27,6 +31,7 @@ class Watch:
 
     def __init__(self, state: Solution, spread: float) -> None:
         self.problem, self.spread, self.gauge = state.problem, spread, Gauge(state.problem, state.model)
+        self._state = state
         model, geometry, domain = state.model, state.model.geometry, state.problem.domain
         x = geometry.positions[:, : geometry.lattice.dim]
         self._elements = KDTree(x[np.union1d(geometry.mesh.cells[model.scheme.cells > 0], model.scheme.interface)])
@@ -36,6 +41,8 @@ class Watch:
 
     def has_spread(self, u: Array, overrun: float = 0.0) -> bool:
         """A chain is severed by any broken bond. Damage that meets the end of the atoms has gone as far as it can."""
+        if has_glided(replace(self._state, points=[replace(self._state.points[-1], u=u)])):
+            return True
         damage = self.gauge(u)
         if not len(damage.places):
             return False
@@ -56,6 +63,21 @@ class Watch:
         sites = np.rint(np.vstack([places, ahead]) @ np.linalg.inv(lattice.cell)).astype(np.int64)
         known = {tuple(seed) for seed in self.problem.domain.seeds}
         return [site for site in unique_sites(sites).tolist() if tuple(site) not in known]
+
+
+def has_glided(state: Solution) -> bool:
+    """Whether a dislocation with an edge part has crossed whole periods of its plane, and so all that can hold it.
+
+    A screw's core can change as it moves, and meet a higher barrier later.
+    """
+    line, lattice = state.problem.line_defect, state.problem.lattice
+    if not isinstance(line, Dislocation) or len(state.problem.defects) > 1:
+        return False
+    if not (line.vector(lattice)[0] or line.separation):
+        return False
+    moves = np.array(partial_positions(state.model, state.points[-1])) - line.cut(lattice).centre[0]
+    moves = moves - np.array([-0.5, 0.5]) * line.separation * lattice.spacing if line.separation else moves.mean()
+    return bool(max(np.min(moves), -np.max(moves)) > _PERIODS * Rows.of(lattice).pitch)
 
 
 def with_room(problem: Problem, earlier: Solution, spread: float) -> Problem:

@@ -22,6 +22,10 @@ class Canvas:
     ) -> None:
         self.fields, self.labels, x = fields, labels, fields.positions[:, : fields.dim]
         self.unit = float(np.linalg.norm(x[fields.cells[:, 0]] - x[fields.cells[:, 1]], axis=1).min())
+        if fields.line.size and fields.period.any():  # columns may lie far closer along one axis than along the other
+            self.unit = max(
+                self.unit, float(np.sqrt(2 * np.median(fields.volumes[fields.atoms[fields.cells].all(axis=1)])))
+            )
         self.nodes, self.cells = np.ones(len(x), bool), np.arange(len(fields.cells))
         moved = x.copy()
         if frame is not None and fields.displacements.shape[2] > 1:  # an anti-plane displacement does not show
@@ -38,6 +42,8 @@ class Canvas:
     def defect(self) -> Array:
         """Points of the defects: vacant sites, foreign atoms and atoms outside the mesh."""
         fields = self.fields
+        if fields.line.size:  # a crack's faces have no end
+            return self.xy[[np.linalg.norm(fields.positions[:, :2] - fields.line, axis=1).argmin()]]
         foreign = fields.atoms & (fields.symbols != fields.host)
         foreign[np.setdiff1d(np.flatnonzero(fields.region("core")), fields.cells)] = True
         return self.xy[(fields.regions < 0) | foreign]

@@ -36,9 +36,7 @@ def mesh(result: Result) -> Figure:
     inner = fields.region("core") | fields.region("interface")
     centre, half = canvas.around(canvas.xy[inner]) if inner.any() else whole
     if 1.6 * half > whole[1]:  # the core is plain to see already, so look at the defects
-        centre, half = (
-            canvas.around(canvas.xy[fields.regions < 0]) if np.any(fields.regions < 0) else (centre, half / 3)
-        )
+        centre, half = canvas.around(canvas.defect) if np.any(fields.regions < 0) else (centre, half / 3)
     suffix = ", slice z = 0" * (fields.dim == 3)
     for ax, window, title in zip(axes, (whole, (centre, 1.6 * half)), ("domain", "close-up"), strict=True):
         canvas.edges(ax, window)

@@ -5,11 +5,19 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from acfem.errors import InputError, unknown
-from acfem.report import curves, damage, maps
+from acfem.report import curves, damage, lines, maps
 from acfem.results.result import Result
 
 # name: (caption, what the result must hold, how to draw it)
 _PICTURES: dict[str, tuple[str, Callable[[Result], object], Callable[[Result], Figure]]] = {
+    "differential_displacement": (
+        "The core",
+        lambda r: r.fields and r.fields.burgers.size,
+        lines.differential_displacement,
+    ),
+    "disregistry": ("Disregistry", lambda r: "disregistry" in r.tables, lines.disregistry),
+    "trapping": ("Lattice trapping", lambda r: "trapping" in r.tables, lines.trapping),
+    "fault": ("The stacking-fault curve", lambda r: "fault" in r.tables, lines.fault),
     "failure": ("Before and after", damage.has_aftermath, damage.before_and_after),
     "branch": ("The branch of equilibria", lambda r: r.study == "trace", curves.branch),
     "stability": (
@@ -49,7 +57,7 @@ def available(result: Result) -> list[str]:
     """The main picture comes first."""
     names = [name for name, (_, holds, _) in _PICTURES.items() if holds(result)]
     if result.study != "failure" and "failure" in names:  # a descent is an afterthought to a critical load
-        names.insert(2, names.pop(0))
+        names.insert(names.index("failure") + 2, names.pop(names.index("failure")))
     return names
 
 

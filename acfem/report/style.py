@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from acfem.results.result import Result
+from acfem.results.result import ANSWERS, Result
 
 MARKERS = "os^vDP<>"
 COLOUR_BAR: dict[str, Any] = {"shrink": 0.85, "fraction": 0.08, "pad": 0.03}
@@ -50,7 +50,13 @@ def tidy_log_axes(figure: Figure) -> None:
 
 def symbol(result: Result, quantity: str) -> str:
     """The unit of "length", "energy" or "stress", for an axis; empty for a model potential."""
-    return result.values.get("units", {}).get(quantity, "").replace("angstrom", "Å").replace("^2", "²")
+    return (
+        result.values.get("units", {})
+        .get(quantity, "")
+        .replace("angstrom", "Å")
+        .replace("^2", "²")
+        .replace(" m^0.5", "√m")
+    )
 
 
 def labelled(name: str, unit: str) -> str:
@@ -61,8 +67,16 @@ def load_label(result: Result) -> str:
     return labelled("load $t$", load_unit(result))
 
 
+def _answer_load(result: Result) -> float:
+    t = result.values.get(ANSWERS[result.study]) if result.study != "relax" else None
+    return t if t is not None else result.fields.loads[-1] if result.fields else np.nan
+
+
 def load_unit(result: Result) -> str:
-    """A load t is a stress where the two are equal."""
+    """A load t is a stress or an intensity where the two are equal."""
+    for key, quantity in (("stress_intensity", "intensity"), ("resolved_shear_stress", "stress")):
+        if key in result.values and np.isclose(result.values[key], _answer_load(result)):
+            return symbol(result, quantity)
     curve = result.tables.get("stress_strain")
     is_stress = curve is not None and np.allclose(np.abs(curve["t"]), np.abs(curve["cauchy_stress"]), atol=1e-9)
     return symbol(result, "stress") * is_stress

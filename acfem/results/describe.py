@@ -40,13 +40,15 @@ def model_values(solution: Solution) -> dict[str, Any]:
 def census(model: Model) -> dict[str, str]:
     """The value `defects`: what they do to the atoms, as in "1 vacancy, 2 Cu interstitials"."""
     geometry, names = model.geometry, [f"{name} " for name in abilities_of(model.potential).elements] or [""]
+    notched = geometry.cut is not None and geometry.cut.burgers is None  # whose vacancies have no number
+    counted = geometry.altered & ~(notched & (geometry.species == ABSENT))
     counts = Counter(
         ("vacancy", "vacancies")
         if species == ABSENT
         else (f"{names[species]}interstitial", f"{names[species]}interstitials")
         if node >= len(geometry.mesh.nodes)
         else (f"{names[species]}impurity", f"{names[species]}impurities")
-        for node, species in zip(np.flatnonzero(geometry.altered), geometry.species[geometry.altered], strict=True)
+        for node, species in zip(np.flatnonzero(counted), geometry.species[counted], strict=True)
     )
     return {"defects": ", ".join(f"{count} {words[count > 1]}" for words, count in counts.items())} if counts else {}
 
@@ -83,7 +85,11 @@ def fields_of(solution: Solution) -> Fields:
         len(frames), count, len(regions), m
     )
     lowest = modes[-1, np.argmin(frames[-1].gammas[:count])] if count else np.empty((0, m))
-    far_field, far_strain = _far_field(model, frames[-1].t)
+    shapes, gradients = _far_shapes(model)
+    last_load = model.path(frames[-1].t)
+    far_field, far_strain = (
+        last_load.shifted(part) if len(shapes) else part[:, :0].sum(axis=0) for part in (shapes, gradients[:, shown])
+    )
     return Fields(
         positions=geometry.positions,
         cells=mesh.cells[shown],
@@ -98,21 +104,26 @@ def fields_of(solution: Solution) -> Fields:
         site_energies=energies,
         mode=geometry.nodal(solution.critical[0].mode) if solution.critical else lowest,
         far_field=far_field,
-        far_strain=far_strain[shown] if far_strain.size else far_strain,
+        far_strain=far_strain.transpose(0, 2, 1),
         stresses=(stress_unit(lattice, model.potential) * virials).astype(np.float32),
         bonds=np.column_stack([starts, ends]),
         bond_vectors=vectors,
+        far_amplitudes=np.array([model.path(p.t).amplitudes for p in frames]),
+        far_shapes=shapes,
+        far_gradients=gradients[:, shown],
+        line=np.empty(0) if geometry.cut is None else geometry.cut.centre,
+        burgers=np.empty(0) if geometry.cut is None or geometry.cut.burgers is None else geometry.cut.burgers,
         errors=np.empty(0) if solution.errors is None else solution.errors[shown],
     )
 
 
-def _far_field(model: Model, t: float) -> tuple[Array, Array]:
-    """F w on the nodes (n, m), and its elastic gradient on the cells (T, m, dim); both empty if there is no w."""
-    lattice, load = model.geometry.lattice, model.path(t)
+def _far_shapes(model: Model) -> tuple[Array, Array]:
+    """The w_k on the nodes (s, n, m), and their elastic gradients on the cells (s, T, dim, m)."""
+    geometry, dim = model.geometry, model.geometry.lattice.dim
+    shapes = model.path.shapes(geometry.positions[:, :dim])
     if model.path.is_homogeneous:
-        return np.empty((0, lattice.components)), np.empty((0, lattice.components, lattice.dim))
-    gradients = load.shifted(model.elements.far_field_gradients(model.path))[:, : lattice.dim]
-    return model.displacement(np.zeros(model.size), t), gradients.transpose(0, 2, 1)
+        return shapes, np.empty((0, len(geometry.mesh.cells), dim, geometry.lattice.components))
+    return shapes, model.elements.far_field_gradients(model.path)[:, :, :dim]
 
 
 def ladder_values(ladder: Ladder) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.geometry.mesh import signed_volumes
+from acfem.loading import Loading
 from acfem.model import REGIONS
 from acfem.paths.damage import SLIPPED
 
@@ -28,13 +29,18 @@ class Fields:
     modes: Array  # (k, q, n, m) the lowest modes
     site_energies: Array  # (k, n); NaN at nodes without a site energy
     mode: Array  # (n, m) the critical or the lowest mode; empty if none was computed
-    far_field: Array  # (n, m) of defects such as dislocations, which adds to u; empty without any
+    far_field: Array  # (n, m) of a tip or a dislocation in the last frame, which adds to u; empty without any
     far_strain: Array  # (T, m, dim) its elastic gradient
     # Empty in a result of release 1.0:
     stresses: Array = field(default_factory=lambda: np.empty(0))  # (k, n, m, space) virial; NaN where there is no atom
     bonds: Array = field(default_factory=lambda: np.empty((0, 2), int))  # the nodes of the atoms' first-neighbour bonds
     bond_vectors: Array = field(default_factory=lambda: np.empty((0, 0)))  # (bonds, space) undeformed
     errors: Array = field(default_factory=lambda: np.empty(0))  # (T,) shares of the error estimate; empty if unsplit
+    far_amplitudes: Array = field(default_factory=lambda: np.empty((0, 0)))  # (k, s) the far field of every frame is
+    far_shapes: Array = field(default_factory=lambda: np.empty(0))  # F times their sum with these, (s, n, m)
+    far_gradients: Array = field(default_factory=lambda: np.empty(0))  # (s, T, dim, m) of the shapes
+    line: Array = field(default_factory=lambda: np.empty(0))  # (2,) where a tip or a dislocation was put
+    burgers: Array = field(default_factory=lambda: np.empty(0))  # (3,) of a dislocation, along x, y and z
 
     @property
     def dim(self) -> int:
@@ -68,15 +74,27 @@ class Fields:
         """(n, m) y - x, with the macroscopic part."""
         F = self.deformations[frame]
         affine = self.positions @ (F if len(F) < F.shape[1] else F - np.eye(len(F))).T
-        return affine + self.displacements[frame] + (self.far_field if self.far_field.size else 0)
+        return affine + self.relative(frame)
+
+    def relative(self, frame: int = -1) -> Array:
+        """(n, m) y - F x: u and the far field."""
+        if self.far_shapes.size:
+            return self.displacements[frame] + self._load(frame).shifted(self.far_shapes)
+        return self.displacements[frame] + (self.far_field if self.far_field.size else 0)
+
+    def _load(self, frame: int) -> Loading:
+        return Loading(self.deformations[frame], 1.0, self.far_amplitudes[frame])
 
     def strain(self, frame: int = -1) -> Array:
         """The Green strain (T, m, m); in anti-plane, the shear (T, 1, 2)."""
         F = self.deformations[frame]
         G = np.tile(F, (len(self.cells), 1, 1))
-        G[:, :, : self.dim] += self.gradient(self.displacements[frame]) + (
-            self.far_strain if self.far_strain.size else 0
+        far = (
+            self._load(frame).shifted(self.far_gradients).transpose(0, 2, 1)
+            if self.far_shapes.size
+            else self.far_strain
         )
+        G[:, :, : self.dim] += self.gradient(self.displacements[frame]) + (far if far.size else 0)
         return G if len(F) < F.shape[1] else (G.transpose(0, 2, 1) @ G - np.eye(len(F))) / 2
 
     def damaged(self, frame: int = -1) -> Array:

@@ -11,9 +11,8 @@ from acfem.loading.slab import slab_of
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
 from acfem.paths.line_energy import core_energy, line_factor
-from acfem.paths.lines import disregistry, partial_positions
+from acfem.paths.lines import disregistry, has_left_trap, partial_positions, tip_position
 from acfem.paths.solution import Solution
-from acfem.potentials import abilities_of
 from acfem.potentials.units import stress_unit, units_of
 from acfem.results.tables import Table
 
@@ -27,10 +26,29 @@ def tip_values(problem: Problem, tip: CrackTip, t: float, error: float | None) -
     values = {"stress_intensity": size * t} | ({} if error is None else {"stress_intensity_error": size * error})
     values["griffith"] = size * field.load_releasing(2 * max(energy, 0))
     values["surface_energy"] = units.per_surface_energy * energy
-    if abilities_of(potential).cutoff and (emission := easiest_emission(lattice, potential, field)):
+    if emission := easiest_emission(lattice, potential, field):
         values["rice"] = size * emission.load
         values["unstable_fault_energy"] = units.per_surface_energy * emission.unstable_energy
     return values
+
+
+def trapping(solution: Solution) -> tuple[dict[str, Any], Table, tuple[str, ...]]:
+    """Of a traced sharp tip: its limits, K against its position, and a warning if it has shown no whole period."""
+    problem, model, points = solution.problem, solution.model, solution.points
+    size = float(np.linalg.norm(np.atleast_1d(1.0 if problem.load.intensity is None else problem.load.intensity)))
+    curve = {
+        "position": np.array([tip_position(model, point) for point in points]),
+        "stress_intensity": size * np.array([point.t for point in points]),
+        "unstable_modes": np.array([point.unstable for point in points]),
+    }
+    folds = [size * float(critical.t) for critical in solution.critical if critical.kind == "fold"]
+    if has_left_trap(model, points) and len(folds) > 1:
+        return {"trapping_range": [min(folds), max(folds)]}, curve, ()
+    note = (
+        "the tip has not moved through two periods of the lattice, so there is no trapping_range. Raise study.steps "
+        'or load.stop. If it blunts or emits instead, study.kind = "failure" says so.'
+    )
+    return {}, curve, (note,)
 
 
 def resolved_shear(problem: Problem, t: float) -> float:

@@ -26,7 +26,7 @@ def export_mesh(scenario: Path, out: Path, force: bool) -> Result:
             raise InputError("domain.shape: only a 'finite' domain has a mesh to write.")
         model = problem.model()
     mesh = model.geometry.mesh
-    fields = fields_of(Solution(problem, model, [PathPoint(0.0, np.zeros(model.size), 0.0)]))
+    fields = fields_of(Solution(problem, model, [PathPoint(model.path.first_load, np.zeros(model.size), 0.0)]))
     result = Result(
         "mesh",
         {"nodes": len(np.unique(mesh.cells)), "cells": len(mesh.cells), "dofs": model.size},

@@ -100,10 +100,11 @@ def trace(
     steps: int = 200,
     on_point: Callable[[Sequence[PathPoint]], None] | None = None,
     critical: list[Critical] | None = None,
+    is_over: Callable[[Sequence[PathPoint]], bool] = lambda points: False,
 ) -> Path:
-    """Follow the branch through the last point of `history` for `steps` points, or until t leaves [-stop, stop].
+    """Follow the branch through the last point of `history` for `steps` points, or until it `is_over`.
 
-    Critical points are appended to `critical` as they are met.
+    It also ends where t leaves [-stop, stop]. Critical points are appended to `critical` as they are met.
     """
     points, found = list(history), [] if critical is None else critical
     first = system.evaluate(points[0].u, points[0].t, hessian=True, rate=True)
@@ -126,7 +127,7 @@ def trace(
         )
         if on_point:
             on_point(points)
-        if len(points) >= steps or abs(t) >= stop * (1 - 1e-9):
+        if len(points) >= steps or abs(t) >= stop * (1 - 1e-9) or is_over(points):
             return Path(points, found)
         speed = abs(here.tangent[-1]) + 1e-300
         to_end = (stop - t * np.sign(here.tangent[-1])) / speed

@@ -27,12 +27,13 @@ def model_derivatives(model: Model, seed: int = 0) -> DerivativeCheck:
     """The assembled gradient, Hessian and load rate against finite differences, at a random state."""
     spacing = model.geometry.lattice.spacing
     u, v = np.random.default_rng(seed).normal(size=(2, model.size)) * 0.01 * spacing
-    state = model.evaluate(u, hessian=True, rate=True)
+    t = model.path.first_load
+    state = model.evaluate(u, t, hessian=True, rate=True)
     v *= np.sign(v * state.gradient)  # so that the slope is large
     return DerivativeCheck(
-        difference_error(lambda h: model.evaluate(u + h * v).energy, state.gradient @ v, 100),
+        difference_error(lambda h: model.evaluate(u + h * v, t).energy, state.gradient @ v, 100),
         difference_error(
-            lambda h: model.evaluate(u + h * v, h / 100).gradient, state.hessian @ v + state.rate / 100, 100
+            lambda h: model.evaluate(u + h * v, t + h / 100).gradient, state.hessian @ v + state.rate / 100, 100
         ),
     )
 
@@ -62,8 +63,6 @@ def check(problem: Problem) -> Result:
     lattice, F, shape = problem.lattice, problem.path.start.F, problem.domain.shape
     if shape == "finite" and problem.domain.radius is None and isinstance(problem.domain.mesh, str):
         problem = first_model(problem)
-    if problem.domain.centre == "tips":  # patch tests need a perfect crystal, which a mesh with a cut cannot hold
-        problem = replace(problem, domain=replace(problem.domain, centre="defects"))
     problem = with_flat_kappa(problem)
     rows: list[tuple[str, float, bool, str]] = []
 
@@ -90,6 +89,9 @@ def check(problem: Problem) -> Result:
     if shape != "infinite":
         model = Strip(lattice, problem.potential, problem.chosen, F).model if shape == "half-space" else problem.model()
         derivatives("model", model_derivatives(model))
+        found = census(model) | {"method": model.coupling.name, "dofs": model.size}
+        if not model.holds_perfect_crystal:  # which patch tests need
+            model = problem.without_defects().model()
         G = F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
         force = model.modulus * lattice.volume / lattice.spacing
         ghosts = [model.ghost_force(), model.along(HomogeneousStrain.fixed(G)).ghost_force()]
@@ -98,7 +100,7 @@ def check(problem: Problem) -> Result:
         rows.append(("energy patch test", energy, energy < 1e-9, "excess energy at a random F, in site energies"))
         rows.append(("force patch test", ghosts[1], ghosts[1] < rounding, "largest ghost force at a random F"))
         rows.append(("ghost force", ghosts[0], ghosts[0] < rounding, "largest ghost force at load.base"))
-        values = census(model) | {"method": model.coupling.name, "dofs": model.size, "ghost_force": ghosts[0]}
+        values = found | {"ghost_force": ghosts[0]}
     constants = {"lattice": analysis.atomistic.gamma, "Cauchy-Born": analysis.cauchy_born.gamma}
     if problem.chosen.has_interface and lattice.dim < 3 and not isinstance(problem.chosen.function, Blended):
         constants["flat interface"] = flat(problem, F).mode.gamma

@@ -11,6 +11,7 @@ from acfem.coupling import Coupling
 from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError
 from acfem.model import Problem, Transfer
+from acfem.paths.cores import placed
 from acfem.paths.equilibrium import equilibrium
 from acfem.paths.following import Stepping, followed
 from acfem.paths.monitor import SILENT, Monitor
@@ -48,6 +49,7 @@ def convergence(
         raise InputError("defects: a perfect crystal has no error to converge. Add a defect or load.force.")
     if reference is not None and reference <= max(cores):
         raise InputError("study.reference: this core must be larger than all of study.cores.")
+    problem = placed(problem, monitor)
     couplings = [Coupling(method) if isinstance(method, str) else method for method in methods]
 
     def solve(coupling: Coupling | None, core: float) -> tuple[Solution, float]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from acfem.clock import OutOfTime
 from acfem.errors import SolverError
+from acfem.geometry import Dislocation
 from acfem.model import Problem, Transfer
 from acfem.paths.cores import placed
 from acfem.paths.descent import SPREAD, descend
@@ -27,6 +28,7 @@ _LEAST_SHIFT = 10 * _BRACKET_SHARE  # for later ones, the last change and this s
 _EARLY = 0.05  # share of load.stop that stands in for the load in the first model
 _VERDICT_COST = 1.0  # in solves of the last model: one more penalty, the phonons and the descent
 _PAST = 1.001  # times the critical load, where the descent takes place
+_PAST_PEIERLS = 1.02  # for a dislocation, whose next valleys the coupling may deepen by a per cent
 _IMPERFECT = (
     "the eigenvalue dips almost to zero and recovers: a bifurcation that the model's slight asymmetry has rounded off."
 )
@@ -101,9 +103,10 @@ def critical_load(
 def _descended(solution: Solution, monitor: Monitor, report: bool) -> tuple[Solution, dict[str, Any], tuple[str, ...]]:
     """Whether the instability is harmless; and to `report`, the descent, whose end becomes the last frame."""
     critical = solution.critical[0]
+    past = _PAST_PEIERLS if isinstance(solution.problem.line_defect, Dislocation) else _PAST
     monitor.progress("descending along the critical mode")
     try:
-        event, state, has_spread = descend(solution, critical, SPREAD, max(_PAST * critical.t, critical.bracket[1]))
+        event, state, has_spread = descend(solution, critical, SPREAD, max(past * critical.t, critical.bracket[1]))
     except (SolverError, OutOfTime) as error:
         cause = str(error) or "the budget ended first. Raise study.seconds."
         unknown = {"harmless": None} | ({"descent": None} if report else {})

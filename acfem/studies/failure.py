@@ -16,6 +16,7 @@ from acfem.paths.marching import rearrangements
 from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
+from acfem.paths.watch import has_glided
 from acfem.results.describe import mechanism_values
 from acfem.results.lines import resolved_shear
 from acfem.results.result import Result
@@ -24,6 +25,7 @@ from acfem.studies.guard import study
 from acfem.studies.unbounded import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
 from acfem.trust.budget import Budget
 from acfem.trust.probes import BEYOND
+from acfem.trust.sizes import pilot
 from acfem.trust.verdict import judge
 
 _RESOLUTION = 1e-4  # of the load, relatively, on a given domain
@@ -69,8 +71,11 @@ def failure(
             ideal = ideal_strength(problem, stop)
             stepping = replace(stepping, stop=ideal and _BEFORE_IDEAL * ideal)
 
+        small = pilot(problem) if tolerance is None else None
+        guide = None if small is None else failed(small, monitor, stepping, None, spread)
+
         def solve(sized: Problem, warm: Solution | None) -> Solution:
-            return failed(sized, monitor, stepping, warm, spread)
+            return failed(sized, monitor, stepping, warm or guide, spread)
 
         def again(other: Problem, solution: Solution) -> Solution:
             """For the verdict. A stiffened interface would hold damage back, so there only the instability counts."""
@@ -89,7 +94,7 @@ def failure(
         values: dict[str, Any] = {"failure_load": solution.critical_load, **found.values}
         if solution.critical:
             values |= mechanism_values(mechanism_of(solution), problem.lattice)
-            values |= judge(solution, monitor, found.smaller, again)._asdict() if verdict else {}
+            values |= judge(solution, monitor, found.smaller or guide, again)._asdict() if verdict else {}
             values["bracket"] = [float(t) for t in solution.critical[0].bracket]
     values |= {"critical_load": first, "factorisations": solution.factorisations}
     if first is not None and isinstance(problem.line_defect, Dislocation):
@@ -117,7 +122,8 @@ def _with_first_event(solution: Solution, smaller: Solution | None, stepping: St
 
 def _remarks(solution: Solution, spread: float) -> tuple[str, ...]:
     notes = []
-    if solution.critical and solution.problem.lattice.dim > 1 and (extent := solution.events[-1].extent) < spread:
+    stopped = solution.after is not None and solution.problem.lattice.dim > 1 and not has_glided(solution.after)
+    if stopped and (extent := solution.events[-1].extent) < spread:
         notes.append(
             f"the damage met the end of the atoms {extent:.1f} lattice constants from the defect, short of "
             "study.spread, and was counted as failure. Enlarge the domain."

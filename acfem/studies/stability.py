@@ -3,6 +3,7 @@
 import numpy as np
 
 from acfem.model import Problem
+from acfem.paths.cores import placed
 from acfem.paths.equilibrium import with_modes
 from acfem.paths.following import Stepping
 from acfem.paths.homogeneous import bloch
@@ -20,7 +21,7 @@ from acfem.trust.stabilise import stabilised, with_flat_kappa
 @study
 def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = SILENT) -> Result:
     """The stability constant `gamma` of y = F x at the base load: the least <Hu, u> / integral of |grad u|^2."""
-    problem = with_flat_kappa(problem)
+    problem = with_flat_kappa(placed(problem, monitor))
     if problem.domain.shape in ("infinite", "half-space"):
         return unbounded_stability(problem)
 
@@ -28,7 +29,7 @@ def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = S
         model = resolved.model()
         monitor.progress(f"eigenvalues of {model.size:,} unknowns")
         return with_modes(
-            Solution(resolved, model, [PathPoint(0.0, np.zeros(model.size), 0.0)]),
+            Solution(resolved, model, [PathPoint(model.path.first_load, np.zeros(model.size), 0.0)]),
             max(Stepping(modes=modes).modes, 1),
         )
 

@@ -4,12 +4,16 @@ from typing import Any
 
 from acfem.errors import InputError
 from acfem.model import Problem
+from acfem.paths.cores import placed
 from acfem.paths.following import Stepping, followed
+from acfem.paths.lines import is_sharp
 from acfem.paths.monitor import SILENT, Monitor
+from acfem.results.lines import trapping
 from acfem.results.result import Result
 from acfem.solvers import Critical
 from acfem.studies.answering import budgeted, path_result
 from acfem.studies.guard import study
+from acfem.trust.sizes import first_model, next_model
 from acfem.trust.stabilise import stabilised
 
 
@@ -17,13 +21,20 @@ from acfem.trust.stabilise import stabilised
 def trace(
     problem: Problem, *, steps: int = 100, resolution: float = 1e-8, modes: int = 1, monitor: Monitor = SILENT
 ) -> Result:
-    """The branch of equilibria through its folds, stable or not, for `steps` points or until |t| = load.stop."""
+    """The branch of equilibria through its folds, stable or not, for `steps` points or until |t| = load.stop.
+
+    A sharp tip is followed for two periods of the lattice, which give its `trapping_range`. A tip or a dislocation
+    needs no domain.
+    """
     if problem.coupling is not None and problem.coupling.kappa == "auto":
         raise InputError(
             'coupling.kappa: "auto" needs study.kind = "critical-load". Run that, and give its kappa here.'
         )
     stepping = Stepping(resolution, modes, steps, arclength=True)
     with budgeted("trace"):
+        problem = placed(problem, monitor)
+        if problem.line_defect is not None and (problem.domain.radius, problem.domain.core) == (None, None):
+            problem = next_model(next_model(first_model(problem, for_a_load=True)))
         solution = stabilised(problem, lambda resolved, _: followed(resolved, monitor, stepping))[0]
 
     def described(critical: Critical) -> dict[str, Any]:
@@ -36,4 +47,7 @@ def trace(
         "bifurcations": kinds.count("bifurcation"),
     }
     values |= {"critical_points": [described(critical) for critical in solution.critical]}
-    return path_result("trace", solution, values)
+    if not is_sharp(solution.model):
+        return path_result("trace", solution, values)
+    limits, curve, notes = trapping(solution)
+    return path_result("trace", solution, values | limits, {"trapping": curve}, notes)

@@ -17,8 +17,9 @@ _SCOUT_RADIUS = 4  # times that of the atoms, so that the clamp hardly stiffens 
 _LONG_SLIT = 60  # lattice constants; along a shorter one, atoms cost little
 _LENGTH_FOR_TIPS = 1.5e-3  # over the squared tolerance, since tips alone need a core of about 0.07 / tolerance
 _LINE_CORE = 5.5  # lattice constants; in a smaller one, the faces of a sharp crack have not yet parted
+_PILOTED = 2  # times that core, from which on a path costs more than its end does with a pilot
 _LINE_ORDER = 2.5  # a line defect's u decays slowly, and so does the blend's error in it
-_CLAMP = 0.5  # over the root of the radius, the relative error of a tip's K; iron and copper have 0.35 and 0.15
+_CLAMP = 0.5  # over the root of the radius, the relative error of a tip's K: a few times that of copper or iron
 # A field needs more atoms around its peak if it is localised:
 _PEAK = 0.25  # share of the largest strain energy density that counts as the peak
 _IN_CORE = 0.6  # share of the field's norm that lies in the core
@@ -57,6 +58,14 @@ def scout(problem: Problem) -> Problem:
     lattice, domain = problem.lattice, problem.domain
     atoms = float(lattice.distance(domain.region(lattice, problem.defects).seeds).max()) + (domain.core or 0)
     return replace(problem, domain=replace(domain, order=1, radius=math.ceil(_SCOUT_RADIUS * atoms)))
+
+
+def pilot(problem: Problem) -> Problem | None:
+    """For a line defect in a large core, the same domain with a small one, which passes the harmless events faster."""
+    domain = problem.domain
+    if problem.line_defect is None or not problem.is_bgfc or (domain.core or 0) < _PILOTED * _LINE_CORE:
+        return None
+    return replace(problem, domain=replace(domain, core=_LINE_CORE, order=2, fineness=1.0, assembly="compiled"))
 
 
 def schedule(problem: Problem) -> Schedule:

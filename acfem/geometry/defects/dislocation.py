@@ -52,7 +52,7 @@ class Dislocation(Defect):
         assert self.line is not None
         line, burgers = miller("defects.line", self.line), whole_indices(in_cube(lattice, self._on_lattice(lattice)))
         if (normal := np.cross(line, burgers)).any():
-            return whole_indices(normal)
+            return max(whole_indices(normal), whole_indices(-normal))
         normals = normals_to(line)
         spacings = [plane_spacing(lattice, n / np.linalg.norm(n)) for n in from_cube(lattice, normals)]
         return normals[np.round(spacings, 9).argmax()].tolist()

@@ -1,0 +1,90 @@
+"""Figures of dislocations, trapped cracks and faults."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from acfem.lattice.miller import vector_text
+from acfem.report.canvas import canvas_of
+from acfem.report.damage import has_aftermath
+from acfem.report.style import OUTLINE, labelled, load_unit, panels, symbol
+from acfem.results.result import Result
+
+_FAINT = 0.04  # of the longest arrow; shorter ones are left out
+_CORE = 0.3  # of the longest arrow; the view takes in those above it
+_FULL = 0.85  # of its bond, the length of the longest arrow
+
+
+def differential_displacement(result: Result) -> Figure:
+    """Vitek's map: an arrow for two neighbours' relative displacement along b, less whole Burgers vectors."""
+    fields = result.fields
+    assert fields is not None
+    frames = [0, -1] if has_aftermath(result) or result.study != "relax" else [0]
+    bonds, length = fields.bonds, np.linalg.norm(fields.burgers)
+    heights = np.round(fields.positions[:, 2] / fields.period[2], 6) % 1
+    canvases, shares = [canvas_of(result, frame=frame) for frame in frames], []
+    for frame in frames:
+        moved = np.linalg.solve(fields.deformations[frame], fields.relative(frame).T).T @ fields.burgers / length**2
+        shares.append((moved[bonds[:, 1]] - moved[bonds[:, 0]] + 0.5) % 1 - 0.5)
+    longest = np.abs(shares).max()
+    strong = [
+        canvas.xy[bonds[np.abs(share) > _CORE * longest].ravel()]
+        for canvas, share in zip(canvases, shares, strict=True)
+    ]
+    window = canvases[0].around(np.vstack(strong), 4)
+    height = min(window[1], max(np.ptp(np.vstack(strong)[:, 1]) / 2 + 3 * canvases[0].unit, window[1] / 3))
+    wide = height < 0.6 * window[1]
+    figure, axes = (
+        panels(1, len(frames), 10, 10 * height / window[1] + 0.9) if wide else panels(len(frames), 1, 5.4, 5.2)
+    )
+    for ax, frame, canvas, share in zip(axes, frames, canvases, shares, strict=True):
+        canvas.discs(ax, fields.atoms, window, 0.3, array=heights, cmap="Greys", clim=(0, 1), **OUTLINE)
+        ends, shown = canvas.xy[bonds], np.abs(share) > _FAINT * longest
+        arrows = (ends[:, 1] - ends[:, 0]) * (_FULL * share / longest)[:, None]
+        style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "xy", "width": 0.035 * canvas.unit}
+        ax.quiver(*ends.mean(axis=1)[shown].T, *arrows[shown].T, pivot="mid", color="firebrick", minlength=0, **style)
+        load = f"$t$ = {fields.loads[frame]:.5g} {load_unit(result)}".rstrip()
+        canvas.frame(ax, window, f"{load}; the longest arrow is {longest:.2f} $b$; shades give $z$")
+        ax.set_ylim(window[0][1] - height, window[0][1] + height)
+    return figure
+
+
+def disregistry(result: Result) -> Figure:
+    table, unit = result.tables["disregistry"], symbol(result, "length")
+    figure, (left, right) = panels(2)
+    for name, label in (("along", "along $b$"), ("across", "across $b$, in the plane")):
+        left.plot(table["x"], table[name], ".-", label=label)
+    right.plot(table["x"], -np.gradient(table["along"], table["x"]), ".-")
+    left.set(xlabel=labelled("$x$", unit), ylabel=labelled("slip across the glide plane", unit))
+    right.set(xlabel=labelled("$x$", unit), ylabel="density of the Burgers vector")
+    left.legend(frameon=False)
+    return figure
+
+
+def trapping(result: Result) -> Figure:
+    table, figure, (ax,) = result.tables["trapping"], *panels(height=4.4, width=6.5)
+    x, intensity = table["position"], table["stress_intensity"]
+    ax.plot(x, intensity, "--", color="grey", linewidth=1, label="unstable")
+    ax.plot(x, np.where(table["unstable_modes"] == 0, intensity, np.nan), ".-", linewidth=2, label="stable")
+    ax.axhline(result.griffith, color="black", linewidth=0.8, label="Griffith")
+    if limits := result.values.get("trapping_range"):
+        ax.axhspan(
+            *limits, color="#fdae61", alpha=0.25, linewidth=0, label=f"trapped: {limits[0]:.4g} to {limits[1]:.4g}"
+        )
+    ax.set(
+        xlabel=labelled("the tip's position", symbol(result, "length")),
+        ylabel=labelled("$K$", symbol(result, "intensity")),
+    )
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def fault(result: Result) -> Figure:
+    table, figure, (ax,) = result.tables["fault"], *panels(height=4.2)
+    ax.plot(table["slip"], table["energy"], ".-")
+    for name, style in (("unstable", "--"), ("stable", ":")):
+        if (energy := result.values.get(f"{name}_fault_energy")) is not None:
+            ax.axhline(energy, color="firebrick", linestyle=style, linewidth=1, label=f"{name}: {energy:.4g}")
+            ax.legend(frameon=False)
+    along = vector_text(np.array(result.slip))
+    ax.set(xlabel=f"slip, as a share of {along}", ylabel=labelled("fault energy", symbol(result, "surface_energy")))
+    return figure
