@@ -67,6 +67,21 @@ class Factoriser:
         factor = self.indefinite(matrix)
         return factor if factor is not None and factor.negatives == 0 else None
 
+    def held(self, matrix: SymmetricMatrix, unknowns: Array) -> Factor | None:
+        """The factor with its inertia, if springs on a few unknowns make the matrix definite; otherwise None.
+
+        Woodbury's identity takes the springs out again. That is several times faster than `indefinite`.
+        """
+        springs, forces = self.pattern.zeros(), np.zeros((self.pattern.size, len(unknowns)))
+        stiffness = float(np.abs(matrix.diagonal()).max())
+        springs.values[self.pattern.diagonal[unknowns]] = forces[unknowns, np.arange(len(unknowns))] = 1
+        if (factor := self.cholesky(matrix.plus(stiffness, springs))) is None:
+            return None
+        responses = factor.solve(forces)
+        values, vectors = np.linalg.eigh(np.eye(len(unknowns)) / stiffness - responses[unknowns])
+        release = responses @ (vectors / values) @ vectors.T
+        return Factor(lambda b: (x := factor.solve(b)) + release @ x[unknowns], int(np.sum(values < 0)))
+
     def indefinite(self, matrix: SymmetricMatrix) -> Factor | None:
         """The factor of any symmetric matrix, with its inertia; None if it is singular."""
         self.count += 1

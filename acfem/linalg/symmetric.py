@@ -41,6 +41,12 @@ class Pattern:
         counts = np.repeat(np.diff(self.starts) * m, m)
         return np.concatenate([[0], np.cumsum(counts)]), _scalar_columns(self.starts, self.columns, m)
 
+    @cached_property
+    def diagonal(self) -> Array:
+        """The places of the diagonal entries among the stored values."""
+        m, steps = self.components, self.components * np.diff(self.starts) + 1
+        return (m * m * self.starts[:-1, None] + steps[:, None] * np.arange(m)).ravel()
+
     def holding(self, matrix: sparse.sparray) -> "SymmetricMatrix":
         """A symmetric sparse matrix whose entries lie within this pattern, stored on it."""
         entries, m, nodes = sparse.coo_array(matrix), self.components, len(self.starts) - 1
@@ -72,9 +78,7 @@ class SymmetricMatrix:
         return _product(p.starts, p.columns, self.values, np.ascontiguousarray(x), width(p.components))
 
     def diagonal(self) -> Array:
-        m, starts = self.pattern.components, self.pattern.starts
-        steps = m * np.diff(starts) + 1
-        return self.values[(m * m * starts[:-1, None] + steps[:, None] * np.arange(m)).ravel()]
+        return self.values[self.pattern.diagonal]
 
     def to_scipy(self) -> sparse.csr_array:
         """Both triangles."""

@@ -1,11 +1,12 @@
 """The search for a dislocation's core of least energy."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from acfem.errors import SolverError
-from acfem.geometry import Dislocation, Domain
+from acfem.geometry import CrackTip, Dislocation, Domain
 from acfem.lattice.planes import Rows
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import energy_factor
@@ -17,13 +18,19 @@ from acfem.paths.lines import partial_positions
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 
-_CORE, _RADIUS = 5.0, 30  # of the search's models: in lattice constants, and in widths of the atomistic region
+_CORE = 5.5  # lattice constants; in a smaller one, the faces of a sharp crack have not yet parted
+_CORE_OF_PARTIALS = 8.0  # in a smaller one, the coupling's error pushes harder than their shallow valleys hold
+_RADIUS = 30  # of the search's models, in widths of the atomistic region
 _SHIFTS = 4  # starts within one period of the glide plane, which has two valleys at most
 _ALIKE = 2e-4  # share of the energy factor by which the energies of one core differ between starts
 _RELAXED = 1e-6  # share of the relaxation energy, which is well below that
 _SETTLED = 0.5  # lattice constants by which the partials may still move in the last model
 _MOST_ROUNDS = 8  # of moving the partials; they take one or two
 _WIDEST = 150  # lattice constants between partials
+
+
+def least_core(line: CrackTip | Dislocation) -> float:
+    return _CORE_OF_PARTIALS if isinstance(line, Dislocation) and line.separation else _CORE
 
 
 def placed(problem: Problem, monitor: Monitor) -> Problem:
@@ -42,8 +49,9 @@ def placed(problem: Problem, monitor: Monitor) -> Problem:
 
 
 def _relaxed(alone: Problem, line: Dislocation, monitor: Monitor) -> Solution:
-    radius = np.abs(line.position or 0).max() + _RADIUS * (2 * _CORE + (line.separation or 0))
-    problem = replace(alone, domain=Domain(radius=float(radius), core=_CORE, order=2), defects=[line])
+    core = least_core(line)
+    radius = np.abs(line.position or 0).max() + _RADIUS * (2 * core + (line.separation or 0))
+    problem = replace(alone, domain=Domain(radius=float(radius), core=core, order=2), defects=[line])
     return equilibrium(problem, monitor, tolerance=_RELAXED)
 
 
@@ -64,9 +72,9 @@ def _least_energy(alone: Problem, line: Dislocation, monitor: Monitor) -> Disloc
 
 
 def _centred(line: Dislocation, solution: Solution) -> Dislocation:
-    """Where it has come to rest on its plane."""
+    """Where it has come to rest, in the period of its plane that lies about the origin."""
     lattice = solution.problem.lattice
-    middle = np.mean(partial_positions(solution.model, solution.points[0]))
+    middle = math.remainder(sum(partial_positions(solution.model, solution.points[0])) / 2, Rows.of(lattice).pitch)
     return replace(
         line, position=np.round(np.array([middle, line.cut(lattice).centre[1]]) / lattice.spacing, 4).tolist()
     )

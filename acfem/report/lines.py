@@ -11,6 +11,7 @@ from acfem.results.result import Result
 
 _FAINT = 0.04  # of the longest arrow; shorter ones are left out
 _CORE = 0.3  # of the longest arrow; the view takes in those above it
+_MARGIN = 1.15  # of the view, about those
 _FULL = 0.85  # of its bond, the length of the longest arrow
 
 
@@ -31,6 +32,7 @@ def differential_displacement(result: Result) -> Figure:
         for canvas, share in zip(canvases, shares, strict=True)
     ]
     window = canvases[0].around(np.vstack(strong), 4)
+    window = window[0], _MARGIN * window[1]
     height = min(window[1], max(np.ptp(np.vstack(strong)[:, 1]) / 2 + 3 * canvases[0].unit, window[1] / 3))
     wide = height < 0.6 * window[1]
     figure, axes = (

@@ -6,6 +6,7 @@ import numpy as np
 
 from acfem.geometry import CrackTip, Dislocation
 from acfem.lattice.miller import in_cube
+from acfem.lattice.planes import Rows
 from acfem.loading.faults import easiest_emission
 from acfem.loading.slab import slab_of
 from acfem.loading.stress import cauchy_stress
@@ -15,6 +16,9 @@ from acfem.paths.lines import disregistry, has_left_trap, partial_positions, tip
 from acfem.paths.solution import Solution
 from acfem.potentials.units import stress_unit, units_of
 from acfem.results.tables import Table
+from acfem.solvers import PathPoint
+
+_WITHIN = 0.95  # periods from the first fold; the folds beyond repeat those before
 
 
 def tip_values(problem: Problem, tip: CrackTip, t: float, error: float | None) -> dict[str, Any]:
@@ -41,14 +45,20 @@ def trapping(solution: Solution) -> tuple[dict[str, Any], Table, tuple[str, ...]
         "stress_intensity": size * np.array([point.t for point in points]),
         "unstable_modes": np.array([point.unstable for point in points]),
     }
-    folds = [size * float(critical.t) for critical in solution.critical if critical.kind == "fold"]
-    if has_left_trap(model, points) and len(folds) > 1:
-        return {"trapping_range": [min(folds), max(folds)]}, curve, ()
-    note = (
-        "the tip has not moved through two periods of the lattice, so there is no trapping_range. Raise study.steps "
-        'or load.stop. If it blunts or emits instead, study.kind = "failure" says so.'
-    )
-    return {}, curve, (note,)
+    folds = [PathPoint(c.t, c.u, 0.0) for c in solution.critical if c.kind == "fold"]
+    places, pitch = np.array([tip_position(model, fold) for fold in folds]), Rows.of(problem.lattice).pitch
+    # Further on, the tip has left the middle of its core, which costs accuracy.
+    limits = [
+        size * float(fold.t) for fold, x in zip(folds, places, strict=True) if abs(x - places[0]) < _WITHIN * pitch
+    ]
+    if len(limits) < 2:
+        note = (
+            "the branch has not turned twice, so there is no trapping_range. Raise study.steps or load.stop. If the "
+            'tip blunts or emits instead, study.kind = "failure" says so.'
+        )
+        return {}, curve, (note,)
+    note = "the tip has not moved through two periods of the lattice, so its limits may not repeat. Raise study.steps."
+    return {"trapping_range": [min(limits), max(limits)]}, curve, (note,) * (not has_left_trap(model, points))
 
 
 def resolved_shear(problem: Problem, t: float) -> float:

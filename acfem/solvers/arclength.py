@@ -15,6 +15,7 @@ from acfem.solvers.stations import MOST_STRAIN
 from acfem.solvers.system import System, balanced
 
 _MOST_ITERATIONS = 10  # of Newton's method, which takes three or four on a smooth potential
+_HELD_NODES = 10  # where the branch strains most; holding them stops a defect's own unstable mode
 _LEAST_COSINE = 0.97  # between successive tangents
 
 
@@ -38,11 +39,14 @@ class _Curve:
     def station(self, guess: Array, heading: Array, trust_radius: float) -> _Station | None:
         """The equilibrium on the plane through `guess` across `heading`."""
         system, x, normal = self.system, guess, self.metric(heading)
+        factoriser, m = system.factoriser, system.factoriser.pattern.components
+        moving = (m * np.argsort(system.norm.shares(heading[:-1]))[-_HELD_NODES:, None] + np.arange(m)).ravel()
         for iteration in range(_MOST_ITERATIONS):
             state = system.evaluate(x[:-1], x[-1], hessian=True, rate=True)
             if not np.isfinite(state.energy):
                 return None
-            factor = system.factoriser.cholesky(state.hessian) or system.factoriser.indefinite(state.hessian)
+            factor = factoriser.cholesky(state.hessian) or factoriser.held(state.hessian, moving)
+            factor = factor or factoriser.indefinite(state.hessian)
             if factor is None or factor.negatives is None:
                 return None
             along = np.append(-factor.solve(state.rate), 1)

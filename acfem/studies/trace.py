@@ -34,7 +34,7 @@ def trace(
     with budgeted("trace"):
         problem = placed(problem, monitor)
         if problem.line_defect is not None and (problem.domain.radius, problem.domain.core) == (None, None):
-            problem = next_model(next_model(first_model(problem, for_a_load=True)))
+            problem = next_model(first_model(problem, for_a_load=True))
         solution = stabilised(problem, lambda resolved, _: followed(resolved, monitor, stepping))[0]
 
     def described(critical: Critical) -> dict[str, Any]:

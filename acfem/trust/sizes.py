@@ -10,14 +10,14 @@ from acfem.dimensions import DIMENSIONS, Schedule
 from acfem.geometry import CrackTip, Screw
 from acfem.geometry.domain import defect_sites
 from acfem.model import Problem
+from acfem.paths.cores import least_core
 from acfem.paths.solution import Solution
 
 _LARGE_DEFECT = 10  # lattice constants; the first core grows with a defect's size up to this
 _SCOUT_RADIUS = 4  # times that of the atoms, so that the clamp hardly stiffens the defect
 _LONG_SLIT = 60  # lattice constants; along a shorter one, atoms cost little
 _LENGTH_FOR_TIPS = 1.5e-3  # over the squared tolerance, since tips alone need a core of about 0.07 / tolerance
-_LINE_CORE = 5.5  # lattice constants; in a smaller one, the faces of a sharp crack have not yet parted
-_PILOTED = 2  # times that core, from which on a path costs more than its end does with a pilot
+_PILOTED = 2  # times the least core, from which on a path costs more than its end does with a pilot
 _LINE_ORDER = 2.5  # a line defect's u decays slowly, and so does the blend's error in it
 _CLAMP = 0.5  # over the root of the radius, the relative error of a tip's K: a few times that of copper or iron
 # A field needs more atoms around its peak if it is localised:
@@ -39,7 +39,7 @@ def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = Fal
     reach = float(lattice.distance(problem.bonds().offsets).max())
     size = float(lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
     per_reach, more, least, per_size = schedule(problem).first_core
-    least = max(least, _LINE_CORE * (problem.line_defect is not None))
+    least = least if problem.line_defect is None else least_core(problem.line_defect)
     return _with_core(problem, max(per_reach * reach + more, least) + per_size * min(size, _LARGE_DEFECT))
 
 
@@ -62,10 +62,10 @@ def scout(problem: Problem) -> Problem:
 
 def pilot(problem: Problem) -> Problem | None:
     """For a line defect in a large core, the same domain with a small one, which passes the harmless events faster."""
-    domain = problem.domain
-    if problem.line_defect is None or not problem.is_bgfc or (domain.core or 0) < _PILOTED * _LINE_CORE:
+    domain, line = problem.domain, problem.line_defect
+    if line is None or not problem.is_bgfc or (domain.core or 0) < _PILOTED * least_core(line):
         return None
-    return replace(problem, domain=replace(domain, core=_LINE_CORE, order=2, fineness=1.0, assembly="compiled"))
+    return replace(problem, domain=replace(domain, core=least_core(line), order=2, fineness=1.0, assembly="compiled"))
 
 
 def schedule(problem: Problem) -> Schedule:

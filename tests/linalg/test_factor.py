@@ -68,3 +68,14 @@ def test_motion_along_a_mirror_s_normal_is_factorised_apart_only_where_it_is_fre
     assert np.abs(found - np.linalg.solve(dense, b)).max() < 1e-12
     dense[2, 2] = -1  # unstable along z alone
     assert factoriser.cholesky(pattern.holding(sparse.csr_array(dense))) is None
+
+
+def test_springs_on_a_few_unknowns_give_the_solution_and_the_inertia_of_an_indefinite_matrix(backend):
+    model = vacancy("grac", 12, 5).model()
+    hessian, weak = hessian_of(model), np.array([40, 91])
+    hessian.values[model.pattern.diagonal[weak]] *= -0.1
+    b, dense = np.random.default_rng(0).normal(size=model.size), hessian.to_scipy().toarray()
+    factor = model.factoriser.held(hessian, np.append(weak, 7))
+    assert factor.negatives == np.sum(np.linalg.eigvalsh(dense) < 0) == 2
+    assert np.allclose(factor.solve(b), np.linalg.solve(dense, b))
+    assert model.factoriser.held(hessian, weak[:1]) is None
