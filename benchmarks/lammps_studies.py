@@ -27,6 +27,8 @@ COPPER, TUNGSTEN = "Cu_mishin1.eam.alloy", "W_zhou.eam.alloy"
 CURVES = ROOT / "results" / "bench"  # for figures.py
 _BELOW_LAST = 0.85  # share of the last domain's load at which the next starts; a larger domain fails earlier
 _STEPS_LEFT = 4  # from there to that load
+_NOTCH_RADII = (20, 30, 45, 68, 100, 150, 225)
+_PATIENCE = 600  # seconds, after which the peer starts no further domain
 
 
 class Run(NamedTuple):
@@ -152,6 +154,28 @@ def sheared_void() -> Iterator[Row]:
     peer = _combined(_loads(problem, COPPER, (20, 30), "failure_load", 2e-3), result.failure_load)
     agree("the sheared void", peer[1], 0, 1e-2)
     yield _row("Void in Cu under shear, failure to 1e-2", ours, peer, 3)
+
+
+def notch() -> Iterator[Row]:
+    """The peer fits a / sqrt(radius) + b / radius to its last three domains, until two fits agree or its time is up."""
+    tip, tolerance = acfem.CrackTip(3, plane=[1, 1, 1], front=[1, -1, 0]), 3e-3
+    problem = acfem.Problem(acfem.fcc(), _table(COPPER), load=acfem.Load(stop=2), defects=[tip])
+    limit = acfem.critical_load(problem, tolerance=8e-4, modes=0, verdict=False).critical_load
+    ours, result = timed(lambda: acfem.failure(problem, tolerance=tolerance, verdict=False))
+    agree("the notch", result.failure_load, limit, tolerance * limit)
+    runs, fits = list[Run](), list[float]()
+    for radius in _NOTCH_RADII:
+        start, step = (0.97 * runs[-1].answer, 0.01 * runs[-1].answer) if runs else (0.0, 0.05)
+        runs.append(_clamped(problem, COPPER, radius, lambda c, a=step, b=start: c.failure_load(a, 1e-4, start=b)))
+        if len(runs) > 2:
+            fits.append(extrapolated([r.size for r in runs[-3:]], [r.answer for r in runs[-3:]], (1 / 4, 1 / 2)))
+        seconds = sum(run.seconds for run in runs)
+        if (len(fits) > 1 and abs(fits[-1] / fits[-2] - 1) <= tolerance) or seconds > _PATIENCE:
+            break
+    _keep("notch", limit=limit, runs=runs, fits=fits)
+    errors = ", ".join(f"{fit / limit - 1:+.1e}" for fit in fits)
+    note = f", up to radius {radius}; its fits are off by {errors}"
+    yield ratio("Notch in Cu, K to 3e-3", ours, seconds, 30, note)
 
 
 def sheet() -> Iterator[Row]:

@@ -19,6 +19,7 @@ BENCHMARKS = {
     "long-slit": lammps_studies.long_slit,
     "huge-slit": lammps_studies.huge_slit,
     "sheared-void": lammps_studies.sheared_void,
+    "notch": lammps_studies.notch,
     "sheet": lammps_studies.sheet,
     "small-void": lammps_studies.small_void,
     "large-void": lammps_studies.large_void,

@@ -74,6 +74,7 @@ class Crystal:
         if line is not None:
             self.field = line.far_field(lattice, problem.potential, problem.load)
             vacant = line.slit(lattice).covers(sites) if isinstance(line, acfem.CrackTip) else vacant & False
+        self.area = int(np.sum(lattice.distance(sites) < radius))  # a squared radius that follows the ragged edge
         sites = sites[(lattice.distance(sites) <= outer) & ~vacant]
         sites = sites[np.argsort(lattice.distance(sites) >= radius, kind="stable")]
         self.free, self.calls = int(np.sum(lattice.distance(sites) < radius)), 0
@@ -199,11 +200,6 @@ class Crystal:
     def relaxation_energy(self, enough: float) -> float:
         start = np.zeros((self.free, 3))
         return self.relax(0.0, start, enough)[1] - self.relax(0.0, start, np.inf)[1]
-
-    @property
-    def area(self) -> int:
-        """In atoms, as a measure of the squared radius that follows the ragged edge."""
-        return self.free + sum(len(defect.where(self.problem.lattice)) for defect in self.problem.defects)
 
     def failure_load(self, step: float, resolution: float, spread: float = 5.0, start: float = 0.0) -> float | None:
         ends, certain = (lambda _, u, far=far: self.has_spread(u, far) for far in (spread, spread + 2))

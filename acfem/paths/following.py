@@ -16,6 +16,7 @@ from acfem.paths.equilibrium import equilibrium
 from acfem.paths.lines import has_left_trap
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
+from acfem.paths.watch import has_glided
 from acfem.solvers import Path, PathPoint, UnstableStart, follow, minimise, trace
 from acfem.solvers.continuation import SYMMETRIC
 from acfem.solvers.system import EXACT, reporting_breakdown
@@ -30,6 +31,7 @@ _WARM_STIFFNESS = 0.02  # share of its first eigenvalue; where softer, it may ha
 _DISTINCT = 3  # times as far from the fold as the start: nearer points of another model would mislead the forecast
 _FINE = 1e-8  # the strain across a bracket up to which equilibria are exact; a wider bracket needs less
 _ROUGHEST = 1e-8  # their residual strain at most
+_NEGLIGIBLE = 1e-5  # strain; about 1 MPa in a metal
 _NEARBY = 0.1  # strain; a carried point that relaxes further has left its branch
 
 
@@ -169,6 +171,8 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, report: Callable
         gamma = last.gammas.min(initial=last.buckling_gamma)
         monitor.progress(f"{model.size:,} unknowns, t = {last.t:.8f}, gamma = {gamma:.3g}")
         report(so_far := replace(start, points=[*earlier, *points], critical=list(critical)))
+        if not stepping.arclength and not start.events and has_glided(so_far):
+            raise _unpinned(so_far)
 
     # Only an exactly symmetric model keeps its bifurcations sharp; coarse meshes and fitted interfaces need not be.
     asymmetric = model.geometry.lattice.dim > 1 and model.has_defects and model.coupling.has_interface
@@ -185,6 +189,15 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, report: Callable
         error.partial = so_far
         raise
     return Path([*earlier, *path.points], path.critical)
+
+
+def _unpinned(solution: Solution) -> SolverError:
+    """A larger core pushes back less, and may find a valley. That is worth trying only above a negligible strain."""
+    path, t = solution.problem.path, solution.points[-1].t
+    return (UnstableStart if np.abs(path(t).F - path.start.F).max() > _NEGLIGIBLE else SolverError)(
+        f"the dislocation glides without a jump, so its Peierls stress is below t = {t:.2g}. There it had crossed two "
+        "periods of its plane, against the model's own push. Only a larger domain could resolve a stress so small."
+    )
 
 
 def relaxed(carried: Solution, monitor: Monitor) -> Solution:

@@ -20,10 +20,11 @@ _MECHANISMS = {
     "lattice": "because the perfect crystal itself gives way",
     "other": "by damage that follows no single plane",
 }
+_EARLIER = 0.98  # share of the stress of free glide; a jump above it is over the same barrier
 _FAULTS = {
     "surface_energy": "a surface",
-    "unstable_fault_energy": "the unstable fault",
-    "stable_fault_energy": "the stable one",
+    "unstable_fault_energy": "an unstable fault",
+    "stable_fault_energy": "a stable one",
 }
 
 
@@ -87,8 +88,8 @@ def _core(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
 
 
 def _fault(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
-    parts = [f"{name} costs {values[key]:.4g} {units.surface_energy}" for key, name in _FAULTS.items() if key in values]
-    return f"on {_plane(values)} of {_subject(problem, units)}, {', '.join(parts)}."
+    parts = [f"{values[key]:.4g} as {name}" for key, name in _FAULTS.items() if key in values]
+    return f"{_plane(values)} in {_subject(problem, units)} costs, in {units.surface_energy}, {', '.join(parts)}."
 
 
 def _trapping(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
@@ -115,8 +116,9 @@ def _load(study: str, problem: Problem, values: Mapping[str, Any], units: Units)
     verb = "glides freely" if glides else "fails" if failing else "first loses stability"
     sentence = f"{subject} {verb} at {level}{_domain(values)}"
     if glides:
-        first = values.get("first_resolved_shear_stress") if len(values["events"]) > 1 else None
-        sentence += "" if first is None else f", after a first jump at {first:.4g} {units.stress}"
+        first = values.get("first_resolved_shear_stress", math.inf)
+        if abs(first) < _EARLIER * abs(values["resolved_shear_stress"]):
+            sentence += f", after a first jump at {first:.4g} {units.stress}"
     elif failing:
         sentence += f", {_how(values)}"
     elif values.get("harmless"):

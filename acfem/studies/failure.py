@@ -122,8 +122,9 @@ def _with_first_event(solution: Solution, smaller: Solution | None, stepping: St
 
 def _remarks(solution: Solution, spread: float) -> tuple[str, ...]:
     notes = []
-    stopped = solution.after is not None and solution.problem.lattice.dim > 1 and not has_glided(solution.after)
-    if stopped and (extent := solution.events[-1].extent) < spread:
+    if solution.after is not None and has_glided(solution.after):  # its events were the same barrier again
+        return ()
+    if solution.critical and solution.problem.lattice.dim > 1 and (extent := solution.events[-1].extent) < spread:
         notes.append(
             f"the damage met the end of the atoms {extent:.1f} lattice constants from the defect, short of "
             "study.spread, and was counted as failure. Enlarge the domain."

@@ -28,7 +28,7 @@ class Bulge(FarField):
 
 
 class Bulging(acfem.Vacancies):
-    def far_field(self, lattice, potential):
+    def far_field(self, lattice, potential, load):
         return Bulge(lattice.components)
 
 
