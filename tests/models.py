@@ -186,3 +186,15 @@ def nickel_slit():
 
 
 CRACK_FAILS = 0.063174  # the load, extrapolated from fully atomistic hexagons of radius 30, 45 and 68
+
+
+IRON = "Fe_mm.eam.fs"
+
+
+def line_problem(file, crystal, defect, load=None, **domain):
+    """The defect sets the axes."""
+    return Problem(crystal(), read_eam(file), Domain(**domain), load=load or Load(), defects=[defect])
+
+
+def iron(defect, load=None, **domain):
+    return line_problem(IRON, acfem.bcc, defect, load, **domain)

@@ -39,6 +39,20 @@ def cases():
                 )
 
 
+def with_line_defects():
+    domain, load = Domain(radius=60, core=4, order=2), Load(intensity=[1, 0.3, 0.2], start=0.5, stop=1)
+    tip = acfem.CrackTip(3, [1, 1, 0], [1, -1, 1])
+    yield pytest.param(Problem(acfem.bcc(), acfem.metal("W"), domain, None, load, [tip]), id="tip")
+    defects = [acfem.Dislocation([0.5] * 3, line=[0, 1, 0]), acfem.Vacancies([[-2, 0]])]
+    yield pytest.param(Problem(acfem.bcc(), acfem.metal("W"), domain, None, Load(stop=1), defects), id="dislocation")
+
+
+@pytest.mark.parametrize("problem", list(with_line_defects()))
+def test_line_defects_pass_every_check(problem):
+    table = acfem.check(problem).tables["checks"]
+    assert table["passed"].all() and "model Hessian" in table["check"]
+
+
 def with_defects():
     for method in ("atomistic", "grac", "bgfc"):
         domain, coupling = Domain(radius=20, core=8), Coupling(method)
