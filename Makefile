@@ -28,6 +28,7 @@ validate: .venv/test-ready
 	$(BIN)/python benchmarks/verdicts.py
 	$(BIN)/python benchmarks/estimates.py
 	$(BIN)/python benchmarks/survey.py
+	$(BIN)/python benchmarks/tips.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

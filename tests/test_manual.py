@@ -10,7 +10,7 @@ from acfem.trust.rules import RULES
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-SLOW = ("crack-in-tungsten.md",)
+SLOW = ("brittle-or-ductile.md", "crack-in-tungsten.md", "peierls-stress.md")
 
 
 @pytest.mark.parametrize(

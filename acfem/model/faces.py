@@ -15,6 +15,7 @@ from acfem.model.linear_terms import Forces
 from acfem.potentials import Derivatives, Potential, Stencils
 
 _APART = 2.0  # bond lengths between faces; nearer ones attract each other, which elements cannot
+_NEAR_TIP = 2  # cores; further from the tip of an endless crack, its field is taken as given even if the faces overlap
 _CLOSING = 0.95  # share of that gap that the faces may come to under load
 
 
@@ -62,9 +63,9 @@ def faces_touch(geometry: Geometry, F: Array, u: Array) -> bool:
     """Whether two faces have come so near, at y = F x + u, that they would feel each other."""
     y, faces = geometry.positions @ F.T + u, geometry.mesh.faces
     least = _CLOSING * least_gap(geometry.lattice, geometry.bonds.reach)
+    x, furthest = geometry.positions[:, 0], np.inf if geometry.cut is None else _NEAR_TIP * geometry.core
     for lower, upper in zip(faces[::2], faces[1::2], strict=True):
-        meshed = upper[~geometry.in_core[upper] & ~geometry.clamped[upper]]
-        x = geometry.positions[:, 0]
+        meshed = upper[~geometry.in_core[upper] & ~geometry.clamped[upper] & (geometry.depth[upper] < furthest)]
         if np.any(y[meshed, 1] - np.interp(x[meshed], x[lower], y[lower, 1]) < least):
             return True
     return False

@@ -65,7 +65,7 @@ def _least_energy(alone: Problem, line: Dislocation, monitor: Monitor) -> Disloc
         starts = [(share * (rows.pitch + x), share * rows.spacing) for share in (1 / 3, 2 / 3, 1 / 2)]
     lines = [replace(line, position=np.round(np.array(start) / lattice.spacing, 6).tolist()) for start in starts]
     solutions = [_relaxed(alone, start, monitor) for start in lines]
-    energies = np.array([core_energy(solution, lattice.spacing) for solution in solutions])
+    energies = np.array([core_energy(solution, lattice.spacing)[0] for solution in solutions])
     ways = np.array([solution.model.norm(solution.points[0].u) for solution in solutions])
     best = int(np.where(energies < energies.min() + _ALIKE * line_factor(alone), ways, np.inf).argmin())
     return _centred(lines[best], solutions[best]) if line.vector(lattice)[0] else lines[best]

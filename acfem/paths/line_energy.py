@@ -22,8 +22,11 @@ def line_factor(problem: Problem) -> float:
     return energy_factor(Stroh(elasticity(problem.lattice, problem.potential)), burgers, burgers)
 
 
-def core_energy(solution: Solution, radius: float) -> float:
-    """In a crystal without load. That at u = 0 is summed over two smooth windows, and extrapolated in 1 / r^2."""
+def core_energy(solution: Solution, radius: float) -> tuple[float, float]:
+    """In a crystal without load. That at u = 0 is summed over two smooth windows, and extrapolated in 1 / r^2.
+
+    Twice their difference is returned as its error. A rough table, whose stiffness wobbles, gives most of that.
+    """
     problem, lattice = solution.problem, solution.problem.lattice
     line = problem.line_defect
     assert isinstance(line, Dislocation)
@@ -39,7 +42,8 @@ def core_energy(solution: Solution, radius: float) -> float:
         _weights(distances / r) @ excess - line_factor(problem) * (np.log(r / radius) + _mean_log())
         for r in lattice.spacing * outer * np.array([1, _INNER])
     )
-    return float((wide - _INNER**2 * narrow) / (1 - _INNER**2) + solution.points[0].energy / lattice.period)
+    unrelaxed = (wide - _INNER**2 * narrow) / (1 - _INNER**2)
+    return float(unrelaxed + solution.points[0].energy / lattice.period), 2 * float(abs(wide - narrow))
 
 
 def _weights(r: Array) -> Array:

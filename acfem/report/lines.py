@@ -45,8 +45,9 @@ def differential_displacement(result: Result) -> Figure:
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "xy", "width": 0.035 * canvas.unit}
         ax.quiver(*ends.mean(axis=1)[shown].T, *arrows[shown].T, pivot="mid", color="firebrick", minlength=0, **style)
         load = f"$t$ = {fields.loads[frame]:.5g} {load_unit(result)}".rstrip()
-        canvas.frame(ax, window, f"{load}; the longest arrow is {longest:.2f} $b$; shades give $z$")
+        canvas.frame(ax, window, load)
         ax.set_ylim(window[0][1] - height, window[0][1] + height)
+    figure.supxlabel(f"The longest arrow is {longest:.2f} $b$. Shades give the columns' heights.", fontsize=10)
     return figure
 
 

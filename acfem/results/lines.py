@@ -92,9 +92,6 @@ def core_energies(solution: Solution, radius: float | None, error: float | None)
     if not isinstance(line, Dislocation) or len(problem.defects) > 1 or loaded:
         return {}
     radius = radius or float(np.linalg.norm(line.vector(lattice)))
-    values = {
-        "core_energy": core_energy(solution, radius),
-        "core_radius": radius,
-        "energy_factor": line_factor(problem),
-    }
-    return values | ({} if error is None else {"core_energy_error": error / lattice.period})
+    energy, of_window = core_energy(solution, radius)
+    values = {"core_energy": energy, "core_radius": radius, "energy_factor": line_factor(problem)}
+    return values | ({} if error is None else {"core_energy_error": error / lattice.period + of_window})

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry import Crack
+from acfem.geometry import Crack, CrackTip
 from acfem.lattice import Lattice
 from acfem.lattice.planes import plane_spacing
 from acfem.model import Problem
@@ -26,7 +26,13 @@ def warnings_of(solution: Solution, stiffness_matters: bool = True) -> tuple[str
     model, last = solution.model, solution.points[-1]
     batches = _batches(solution, last)
     own = review(model.potential, model.geometry.lattice, model.path(last.t).F, batches, stiffness_matters)
-    return (*solution.notes, *own, *_force_jumps(solution), *_close_faces(solution.problem))
+    return (
+        *solution.notes,
+        *own,
+        *_force_jumps(solution),
+        *_close_faces(solution.problem),
+        *_overlap(solution.problem),
+    )
 
 
 def review(
@@ -102,3 +108,13 @@ def _close_faces(problem: Problem) -> list[str]:
         f"the crack's faces are {gap:.3g}{unit} apart, within the potential's range of {reach:.3g}{unit}, so "
         f"they still pull on each other. layers = {math.ceil(reach / planes) - 1} would part them."
     ]
+
+
+def _overlap(problem: Problem) -> list[str]:
+    """In an anisotropic crystal, a shear can close a crack."""
+    if not isinstance(tip := problem.line_defect, CrackTip):
+        return []
+    field = tip.far_field(problem.lattice, problem.potential, problem.load)
+    opening = field.stroh.compliance @ field.intensity
+    text = "in this mixture of modes the faces pass through each other far from the tip, where real ones would touch."
+    return [text] * bool(opening[1] < -_FELT * np.linalg.norm(opening))

@@ -12,6 +12,10 @@ from acfem.runs.examples import copy_example, examples
 PINNED = {
     "chain": ("critical_load", 0.182992, 3e-6),
     "copper-bulk": ("lattice_constant", 3.615, 1e-4),
+    "copper-fault": ("unstable_fault_energy", 0.1108, 1e-4),
+    "copper-notch": ("failure_load", 0.408, 3e-3),
+    "copper-partials": ("partial_separation", 72.4, 1.5),
+    "trapped-tip": ("critical_load", 51.64, 0.02),
     "copper-vacancy": ("formation_energy", 1.275, 2e-3),
     "copper-void": ("failure_load", 4.285, 0.02),
     "iron-void": ("formation_energy", 13.73, 1e-2),
@@ -27,7 +31,7 @@ PINNED = {
 }
 
 
-SLOW = ("copper-void", "tungsten-crack", "vacancy-convergence")
+SLOW = ("copper-notch", "copper-partials", "trapped-tip", "copper-void", "tungsten-crack", "vacancy-convergence")
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in examples()])

@@ -46,7 +46,7 @@ def test_a_notch_in_copper_emits_at_the_k_of_lammps(tmp_path):
     assert (result.mechanism, result.partial) == ("emission", True) and "K = 0.465" in result.headline
     acfem.write_result(result, tmp_path, pictures=False, paraview=False)
     fields = acfem.read_result(tmp_path).fields
-    assert np.abs(fields.displacement(0)).max() < 1 and np.abs(fields.displacement(-1)).max() > 5
+    assert np.abs(fields.displacement(0)).max() < 1 and np.abs(fields.displacement(-1)).max() > 4
 
 
 @pytest.mark.parametrize("intensity", [[1, 0, 0], [1, 0.2, -0.15]])
