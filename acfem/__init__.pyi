@@ -10,6 +10,7 @@ from .errors import InputError as InputError
 from .errors import SolverError as SolverError
 from .formats.atoms import to_atoms as to_atoms
 from .formats.eam_file import read_eam as read_eam
+from .formats.lammps_commands import from_lammps as from_lammps
 from .formats.mesh_file import read_mesh as read_mesh
 from .formats.pieces import read_defects as read_defects
 from .formats.result_folder import read_result as read_result
@@ -45,6 +46,7 @@ from .potentials import Stencils as Stencils
 from .potentials import check_derivatives as check_derivatives
 from .potentials import metal as metal
 from .potentials import stress_free as stress_free
+from .potentials.ase_calculator import from_ase as from_ase
 from .report.pictures import plot as plot
 from .results.fields import Fields as Fields
 from .results.result import Result as Result

@@ -39,7 +39,7 @@ def require_extra(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        package = {"fast": "cvxopt", "atoms": "ase", "cluster": '"dask[distributed]"'}[extra]
+        package = {"fast": "cvxopt", "atoms": "ase", "cluster": '"dask[distributed]"', "lammps": "lammps mpich"}[extra]
         raise InputError(
             f"this needs the extra '{extra}'. In acfem's source folder run: pip install \".[{extra}]\" "
             f"(or anywhere: pip install {package})"

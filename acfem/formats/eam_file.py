@@ -31,7 +31,7 @@ _MEAM = re.compile(
 Line = tuple[int, list[str]]
 
 
-def find_eam(name: str | Path, beside: Path) -> Path:
+def find_file(name: str | Path, beside: Path, key: str = "potential.file") -> Path:
     """The file in the folder `beside`, or else in the folders of LAMMPS_POTENTIALS."""
     folders = [
         beside,
@@ -42,14 +42,14 @@ def find_eam(name: str | Path, beside: Path) -> Path:
             if os.path.isfile(candidate):
                 return candidate
     raise InputError(
-        f"potential.file: '{name}' is not in {' or '.join(str(folder.resolve()) for folder in folders)}. Put it "
+        f"{key}: '{name}' is not in {' or '.join(str(folder.resolve()) for folder in folders)}. Put it "
         "beside the scenario, or set LAMMPS_POTENTIALS to its folder."
     )
 
 
 def read_eam(path: str | Path, element: str | None = None) -> EmbeddedAtom:
     """The potential of an EAM file, gzipped or not, with `element` as the host."""
-    path = Path(path) if os.path.exists(path) else find_eam(path, Path())
+    path = Path(path) if os.path.exists(path) else find_file(path, Path())
     text = _text_of(path)
     rows = enumerate(_WINDOWS_SPECIAL.sub("nan", text).split("\n"), 1)
     lines = [(k, words) for k, line in rows if (words := line.partition("#")[0].split())]

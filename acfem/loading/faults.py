@@ -9,7 +9,7 @@ from acfem.arrays import Array
 from acfem.lattice import Lattice
 from acfem.lattice.bravais import SLACK
 from acfem.loading.crack import CrackField
-from acfem.loading.slab import Slab
+from acfem.loading.slab import Slab, slab_at
 from acfem.potentials import Potential, abilities_of
 
 _SAMPLES = 12  # along a Burgers vector, between which the first maximum is then found
@@ -70,14 +70,14 @@ def unstable_energy(slab: Slab, slip: Array) -> float:
 
 def easiest_emission(lattice: Lattice, potential: Potential, field: CrackField) -> Emission | None:
     """Among the slip planes that hold the front, in the anisotropic form of Sun and Beltz (JMPS 42, 1905)."""
-    if abilities_of(potential).cutoff is None:  # its bonds do not follow a slip
+    if not abilities_of(potential).bonds_follow_atoms:
         return None
     stiffness, found, known = np.linalg.inv(field.stroh.compliance), [], dict[tuple[str, str], float]()
     for normal in slip_planes(lattice):
         ray = np.array([normal[1], -normal[0]])
         if np.linalg.norm(ray) < 1 - SLACK or ray[0] < SLACK - 1:  # the plane cuts the front, or is the crack's own
             continue
-        slab, traction = Slab(lattice, potential, normal), math.sqrt(2 * math.pi) * field.traction(ray)
+        slab, traction = slab_at(lattice, potential, normal), math.sqrt(2 * math.pi) * field.traction(ray)
         for slip in slips_on(lattice, normal):
             if slip @ traction > _ROUNDING * np.linalg.norm(slip) * np.linalg.norm(field.intensity):
                 family = f"{slab.spacing:.6g}", f"{slab.fault_energy(slip / 3):.4g}"  # which tells the sense too

@@ -1,5 +1,6 @@
 """The crystal as a stack of rigid atomic planes, for the energy of a face or a fault."""
 
+import math
 from collections.abc import Hashable
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -11,9 +12,12 @@ from acfem.lattice import Lattice
 from acfem.lattice.planes import plane_spacing
 from acfem.loading.anisotropy import elasticity
 from acfem.potentials import ABSENT, Derivatives, Potential, Stencils, abilities_of, bonds_at, homogeneous
+from acfem.potentials.outside import Computed, OutsidePotential
 
 _DEPTH = 6  # planes relax to this many times the potential's reach; below, the displacements have died out
 _SKIN = 0.15  # of the cutoff, for the planes' inward relaxation
+_HALF_STACK = 2  # ranges of an outside potential, from a face to the middle of its stack
+_OUTSIDE_DIGITS = 1e-10  # of its energy; each further one costs calls
 _STRAIN = 0.005  # of the differences for a face's stiffness: wide enough to pass over a table's roughness
 
 
@@ -100,9 +104,63 @@ class Slab:
         return _Relaxed(float(found.fun) / self.area, force / self.area, moves)
 
 
+class _OutsideSlab(Slab):
+    """A stack with two faces, in a cell of one atom for each plane."""
+
+    potential: OutsidePotential
+
+    @cached_property
+    def _stack(self) -> tuple[Array, Array]:
+        """The atoms from the top down, and the cell."""
+        lattice, reach = self.lattice, 2 * (self.area / self.lattice.shell_radius(1) + self.lattice.spacing)
+        vectors = lattice.bonds(reach).vectors
+        rows = np.rint(vectors @ self.normal / self.spacing)
+        first, within = vectors[rows == 0][0], vectors[rows == 0]
+        second = within[np.isclose(np.linalg.norm(np.cross(first, within), axis=1), self.area)][0]
+        distance = self.potential.range_in(lattice).distance
+        count = 2 * math.ceil(_HALF_STACK * distance / self.spacing)
+        cell = np.array([first, second, (count * self.spacing + 2 * distance) * self.normal])
+        return np.outer(np.arange(count), vectors[rows == -1][0]), cell
+
+    def fault_energy(self, slip: Array) -> float:
+        return super().fault_energy(slip) - self._unfaulted
+
+    @cached_property
+    def _unfaulted(self) -> float:
+        return super().fault_energy(0 * self.normal)
+
+    def _relax(self, F: Array, slip: Array | None = None) -> _Relaxed:
+        from scipy.optimize import minimize
+
+        (x, cell), faces = self._stack, 2 if slip is None else 1
+        directions, count = np.eye(3) if slip is None else self.normal[None], len(x)
+        rest = x @ F.T + np.outer(np.arange(count) < count // 2, np.zeros(3) if slip is None else slip)
+        bulk = self.potential.compute(np.zeros(1, int), np.zeros((1, 3)), self.lattice.vectors @ F.T, True)
+
+        def computed(free: Array, stress: bool = False) -> Computed:
+            y = rest + free.reshape(count, -1) @ directions
+            return self.potential.compute(np.zeros(count, int), y, cell @ F.T, stress)
+
+        def energy(free: Array) -> tuple[float, Array]:
+            found = computed(free)
+            return found.energy - count * bulk.energy, -(found.forces @ directions.T).ravel()
+
+        found = minimize(energy, np.zeros(count * len(directions)), jac=True, method="L-BFGS-B", tol=_OUTSIDE_DIGITS)
+        moves, virial = found.x.reshape(count, -1) @ directions, computed(found.x, True).virial
+        assert virial is not None and bulk.virial is not None
+        force = (virial - count * bulk.virial) @ np.linalg.inv(F)[0]
+        return _Relaxed(
+            found.fun / faces / self.area, force / faces / self.area, (moves - moves[count // 2])[: count // 2 + 1]
+        )
+
+
+def slab_at(lattice: Lattice, potential: Potential, normal: Array | None = None) -> Slab:
+    return (_OutsideSlab if isinstance(potential, OutsidePotential) else Slab)(lattice, potential, normal)
+
+
 def slab_of(lattice: Lattice, potential: Potential) -> Slab:
     """Of the planes normal to y. Every model of a study shares it."""
-    return _slab(lattice, potential) if isinstance(potential, Hashable) else Slab(lattice, potential)
+    return _shared(lattice, potential) if isinstance(potential, Hashable) else slab_at(lattice, potential)
 
 
-_slab = lru_cache(maxsize=4)(Slab)
+_shared = lru_cache(maxsize=4)(slab_at)

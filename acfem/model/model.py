@@ -1,6 +1,7 @@
 """A model: the sum of the terms that a coupling, a potential and the defects give."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -29,11 +30,13 @@ _PAIRS_AT_ONCE = 4  # of one atom, that symmetry takes across the cutoff togethe
 REGIONS = ("core", "interface", "continuum", "boundary")
 
 
-_NO_MATRIX = Pattern(np.zeros(1, np.int64), np.empty(0, np.int32), 1).zeros()
+NO_MATRIX = Pattern(np.zeros(1, np.int64), np.empty(0, np.int32), 1).zeros()
 
 
 class Model:
     """E(u; t) over the free nodes. A vector of unknowns holds the components of each node together."""
+
+    has_hessian = True
 
     def __init__(
         self,
@@ -198,7 +201,25 @@ class Model:
                 if into.hessian is not None:
                     into.hessian = into.hessian.plus(1.0, self._penalty_matrix)
         rates = np.empty(0) if into.rate is None else into.rate.ravel()
-        return State(into.energy, into.roundoff, into.gradient.ravel(), into.hessian or _NO_MATRIX, rates)
+        return State(into.energy, into.roundoff, into.gradient.ravel(), into.hessian or NO_MATRIX, rates)
+
+    def energy_of(self, u: Array, t: float, state: State) -> float:
+        """Of a state that has been evaluated."""
+        return state.energy
+
+    def fall(self, start: Array, end: Array, t: float) -> float:
+        """Of the energy, between two states near each other."""
+        return self.evaluate(start, t).energy - self.evaluate(end, t).energy
+
+    def unrelaxed_energy(self, host: float) -> float:
+        """Of the sites that feel a defect, the energy at u = 0 less that of as many atoms of the energy `host`."""
+        terms = ((block, term) for block, term in self.site_terms if term not in self.perfect_terms)
+        return sum(float(np.sum(t.weights * t.at_rest(self.path.start).energy - b.weights * host)) for b, t in terms)
+
+    @cached_property
+    def precondition(self) -> Callable[[Array], Array]:
+        """Roughly the inverse of the Hessian."""
+        return lambda x: self.norm.solve(x) / self.modulus
 
     @cached_property
     def modulus(self) -> float:

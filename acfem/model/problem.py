@@ -11,6 +11,7 @@ from acfem.coupling import Blended, Coupling
 from acfem.errors import InputError
 from acfem.geometry import CrackTip, Defect, Dislocation, Domain, Geometry, finite_geometry, strip
 from acfem.geometry.defects.protocol import as_defect, cut_of
+from acfem.geometry.domain import halo
 from acfem.lattice import Bonds, Lattice
 from acfem.lattice.crystals import oriented
 from acfem.loading import FarField, Load, Superposition
@@ -20,7 +21,9 @@ from acfem.model.bond_lists import SKIN, Growth
 from acfem.model.faces import least_gap
 from acfem.model.limits import require_room
 from acfem.model.model import Model
+from acfem.model.outside import OutsideModel, buffer_of
 from acfem.potentials import Potential, abilities_of, bonds_at, spaced
+from acfem.potentials.outside import OutsidePotential
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +108,8 @@ class Problem:
         geometry = geometry.with_defects(self.defects, abilities_of(self.potential).elements)
         if growth is not None:
             geometry = replace(geometry, extra=geometry.extra.union(growth.extra))
+        if isinstance(self.potential, OutsidePotential):
+            return OutsideModel(geometry, scheme, self.potential, coupling, path)
         return Model(geometry, scheme, self.potential, coupling, path, self.load.force, self.domain.assembly)
 
     def _geometry(self, bonds: Bonds) -> Geometry:
@@ -129,6 +134,10 @@ class Problem:
         if self.load.force is not None and domain.grading is None:
             domain = replace(domain, grading=2 * (self.load.force.alpha + 1) / 3)
         margin = 2 * SKIN * (abilities_of(self.potential).cutoff or 0) / lattice.spacing
+        if isinstance(self.potential, OutsidePotential):
+            if coupling.name == "cauchy-born" or (coupled and not self.is_bgfc):
+                raise InputError(f"coupling.method: '{coupling.name}' needs site energies. Remove the key.")
+            margin = max(buffer_of(self.potential, lattice) - halo(lattice, bonds), 0)
         if isinstance(line := self.line_defect, Dislocation):  # bonds across its cut end further off
             margin += abs(line.vector(lattice)[0]) / lattice.spacing
         return finite_geometry(

@@ -10,11 +10,12 @@ from acfem.arrays import Array
 from acfem.errors import SolverError
 from acfem.model import REGIONS, Model
 from acfem.paths.damage import Gauge
-from acfem.paths.equilibrium import off_saddle
 from acfem.paths.solution import Event, Solution
 from acfem.paths.watch import OVERRUN, Watch, with_seeds
 from acfem.solvers import Critical, Equilibrium, PathPoint
-from acfem.solvers.quasi_newton import downhill, roughly_downhill
+from acfem.solvers.newton import downhill
+from acfem.solvers.quasi_newton import roughly_downhill
+from acfem.solvers.saddles import off_saddle
 
 SPREAD = 5.0  # lattice constants from the defect; nothing that comes this far is a mere rearrangement of its surface
 _PUSH = 0.005  # strain along the critical mode: enough to leave a saddle, far too little to cross a barrier
@@ -39,7 +40,7 @@ def descend(solution: Solution, critical: Critical, spread: float, load: float |
     noise = _noise(model, np.random.default_rng(0))
     pushed = before + _PUSH * critical.mode / model.norm.strain(critical.mode) + noise
     state = Solution(solution.problem, model, [PathPoint(t, pushed, 0.0)], solution.growth)
-    freed = _energy(model, before, t) - _energy(model, pushed, t)
+    freed = model.fall(before, pushed, t)
     lean = model  # the last model without the wide skin, which would weigh on every Hessian from here on
     for _ in range(_MOST_ROUNDS):
         state, fall, has_spread = _slide(state, spread, downhill)
@@ -50,10 +51,10 @@ def descend(solution: Solution, critical: Critical, spread: float, load: float |
         state = rested.with_all_bonds() if rested.model is lean else rested.moved_to(rested.problem)
         lean, point = state.model, state.points[0]
         if state is rested:
-            if lean.factoriser.cholesky(hessian := lean.evaluate(point.u, t, hessian=True).hessian) is not None:
+            if (beside := off_saddle(lean, point.u, t)) is None:
                 break
-            state = replace(state, points=[replace(point, u=off_saddle(lean, point.u, hessian))])
-            freed += point.energy - _energy(lean, state.points[0].u, t)
+            state = replace(state, points=[replace(point, u=beside)])
+            freed += lean.fall(point.u, beside, t)
     else:
         raise _restless(t)
     return Landing(
@@ -95,7 +96,7 @@ def leap(solution: Solution, guess: Array, t: float, spread: float, rng: np.rand
     shaken = guess + _noise(model, rng)
     state = Solution(solution.problem, model, [PathPoint(t, shaken, 0.0)], solution.growth, certified=False)
     state, fall, has_spread = _slide(state, spread, limited)
-    freed = fall + _energy(model, guess, t) - _energy(model, shaken, t)
+    freed = fall + model.fall(guess, shaken, t)
     event = _event(solution, guess, state, (last + t) / 2, (last, t), "snap", freed)
     return Landing(event, state if has_spread or event.jump > most else state.with_all_bonds(), has_spread)
 
@@ -110,10 +111,6 @@ def _restless(t: float) -> SolverError:
     return SolverError(
         f"the atoms do not come to rest at t = {t:.6g}. The potential may be too rough: run `acfem check`."
     )
-
-
-def _energy(model: Model, u: Array, t: float) -> float:
-    return model.evaluate(u, t).energy
 
 
 def _predicted(solution: Solution, critical: Critical, t: float) -> Array:
@@ -132,7 +129,7 @@ def _slide(
     on_chain = state.problem.lattice.dim == 1  # which is cheap to follow to the end
     while True:
         model, watch, listed = state.model, Watch(state, spread), state.points[0].u
-        energy = _energy(model, listed, t)
+        energy = model.evaluate(listed, t).energy if model.has_hessian else 0.0
         state = following = replace(state, points=[PathPoint(t, listed, energy)])
         for found in method(model, listed, t):
             fall, energy, steps = fall + energy - found.state.energy, found.state.energy, steps + 1

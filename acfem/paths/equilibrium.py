@@ -7,19 +7,20 @@ from functools import cache
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.errors import SolverError
+from acfem.errors import InputError, SolverError
 from acfem.geometry import CrackTip, Dislocation, Domain
 from acfem.geometry.domain import defect_sites
-from acfem.linalg import SymmetricMatrix, lowest_modes
+from acfem.linalg import lowest_modes
 from acfem.loading import HomogeneousStrain, Loading
 from acfem.loading.faults import easiest_emission
 from acfem.model import Growth, Model, Problem, Transfer
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
+from acfem.potentials import abilities_of
 from acfem.solvers import PathPoint, UnstableStart, follow, minimise
+from acfem.solvers.saddles import off_saddle
 from acfem.stability import BlochAnalysis
 
-_SADDLE_PUSH = 0.05  # strain, after which the slope is plain to the minimiser
 _HELD = 5.0  # lattice constants about a dislocation; the clamp then pushes back harder than a glissile core's valleys
 _ROUGHLY = 1e-3  # share of the energy, for a start
 _TORN = 0.4  # a strain beyond which a bond has broken, for any ordinary potential
@@ -117,31 +118,25 @@ def settle(
         model = solution.model
         found = minimise(model, u, t, tolerance, on_indefinite)
         relaxed = Solution(
-            start.problem, model, [PathPoint(t, found.u, found.state.energy)], solution.growth, [], notes
+            start.problem,
+            model,
+            [PathPoint(t, found.u, model.energy_of(found.u, t, found.state))],
+            solution.growth,
+            [],
+            notes,
         )
         solution = relaxed.with_all_bonds()
         u = solution.points[0].u
         if solution is not relaxed:
             continue
-        certified = certify and model.factoriser.affordable
-        if (
-            not certified
-            or model.factoriser.cholesky(hessian := model.evaluate(u, t, hessian=True).hessian) is not None
-        ):
+        certified = certify and (not model.has_hessian or model.factoriser.affordable)
+        if not certified or (pushed := off_saddle(model, u, t)) is None:
             return replace(relaxed, certified=certified)
         if on_indefinite:
             on_indefinite()
-        u = off_saddle(model, u, hessian)
+        u = pushed
         notes = ("the symmetric equilibrium is a saddle; the answer is for the minimum beside it.",)
     raise SolverError("the relaxation did not settle: the atoms keep moving. Reduce load.base.")
-
-
-def off_saddle(model: Model, u: Array, hessian: SymmetricMatrix) -> Array:
-    """A state a little way down from an equilibrium whose Hessian is not positive definite."""
-    lowest = lowest_modes(hessian, model.norm_matrix, model.factoriser, tolerance=1e-6)
-    if lowest.values[0] > -1e-6 * model.modulus:
-        raise UnstableStart("the equilibrium has a mode without stiffness. Is an atom cut off by the defects?")
-    return u + _SADDLE_PUSH * lowest.vectors[:, 0] / model.norm.strain(lowest.vectors[:, 0])
 
 
 def _torn(solution: Solution) -> str | None:
@@ -180,7 +175,7 @@ def _require_stable_start(problem: Problem) -> None:
     """Tell a defect that rearranges, which is fine, from a crystal or a coupling that is unstable without it."""
     perfect = problem.without_defects().model()
     lattice = BlochAnalysis(problem.lattice, problem.potential, perfect.path.start.F).atomistic.gamma
-    if perfect.factoriser.affordable:
+    if perfect.has_hessian and perfect.factoriser.affordable:
         if perfect.factoriser.cholesky(perfect.evaluate(np.zeros(perfect.size), hessian=True).hessian) is not None:
             return
     elif lattice > 0:
@@ -198,8 +193,14 @@ def _require_stable_start(problem: Problem) -> None:
     )
 
 
+def require_hessian(problem: Problem, what: str) -> None:
+    if abilities_of(problem.potential).is_outside:
+        raise InputError(f"{what} needs a Hessian, which LAMMPS and ASE do not give. Use potential.kind = 'eam'.")
+
+
 def with_modes(solution: Solution, count: int) -> Solution:
     """With the lowest eigenpairs of its one point."""
     model, point = solution.model, solution.points[0]
+    require_hessian(solution.problem, "study.modes: an eigenvalue of a finite model")
     found = lowest_modes(model.evaluate(point.u, point.t, True).hessian, model.norm_matrix, model.factoriser, count)
     return replace(solution, points=[replace(point, gammas=found.values, modes=found.vectors)])

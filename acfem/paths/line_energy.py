@@ -36,7 +36,7 @@ def core_energy(solution: Solution, radius: float) -> tuple[float, float]:
     model = window.model()
     model = Solution(window, model, [PathPoint(0.0, np.zeros(model.size), 0.0)]).with_all_bonds().model
     host = homogeneous(problem.potential, model.geometry.bonds, lattice.identity, False).energy[0]
-    excess = (model.site_energies(np.zeros(model.size), 0.0) - host) / lattice.period
+    excess = np.nan_to_num(model.site_energies(np.zeros(model.size), 0.0) - host) / lattice.period
     distances = np.linalg.norm(model.geometry.positions[:, :2] - centre, axis=1)
     wide, narrow = (
         _weights(distances / r) @ excess - line_factor(problem) * (np.log(r / radius) + _mean_log())

@@ -136,6 +136,11 @@ class Abilities:
     review: Callable[[Sequence[Stencils]], Sequence[str]] | None = None  # warnings about the sites of a solution
     roughness: Callable[[Sequence[Stencils]], float] | None = None  # the relative wobble of the stiffness at such sites
     bond_lengths: Sequence[float] = ()  # guesses of the host's nearest-neighbour distance, the best first
+    is_outside: bool = False  # whether another program computes it, for whole cells of atoms
+
+    @property
+    def bonds_follow_atoms(self) -> bool:
+        return self.cutoff is not None or self.is_outside
 
 
 def abilities_of(potential: Any) -> Abilities:

@@ -29,7 +29,8 @@ _MOST_FRAMES = 30  # enough for an animation, and small on disk
 def model_values(solution: Solution) -> dict[str, Any]:
     """What every finite study reports."""
     model, domain = solution.model, solution.problem.domain
-    values = {"method": model.coupling.name, "dofs": model.size, "radius": domain.radius}
+    blended = not model.has_hessian and model.coupling.has_interface
+    values = {"method": "bqcf" if blended else model.coupling.name, "dofs": model.size, "radius": domain.radius}
     if model.coupling.has_interface:
         values |= {"core": domain.core, "kappa": float(model.coupling.kappa)}
     if model.holds_perfect_crystal:

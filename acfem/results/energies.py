@@ -33,13 +33,7 @@ def defect_energies(solution: Solution, references: Mapping[int, float]) -> tupl
     elements = abilities_of(model.potential).elements or ["host"]
     surplus = np.bincount(geometry.species[geometry.species != ABSENT], minlength=len(elements))
     surplus[0] -= len(geometry.mesh.nodes)
-    # Of the sites that feel a defect, the energy at u = 0 less that of as many host atoms
-    unrelaxed = sum(
-        float(np.sum(term.weights * term.at_rest(model.path.start).energy - block.weights * host))
-        for block, term in model.site_terms
-        if term not in model.perfect_terms
-    )
-    change = float(solution.points[0].energy) + unrelaxed + host * int(surplus.sum())
+    change = float(solution.points[0].energy) + model.unrelaxed_energy(host) + host * int(surplus.sum())
     formation, used, notes = change, {}, []
     for k in np.flatnonzero(surplus).tolist():
         energy = references.get(k, host)

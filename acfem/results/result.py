@@ -28,6 +28,8 @@ _DETAILS = (
     "kappa_shift",
     "ghost_force",
     "factorisations",
+    "force_calls",
+    "atoms_computed",
     "bracket",
     "seconds",
 )

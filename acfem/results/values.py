@@ -59,6 +59,8 @@ class Values:
     kappa_shift: float | None  # of the answer, from that without the automatic penalty
     ghost_force: float
     seconds: float
+    force_calls: int  # of an outside potential
+    atoms_computed: int  # summed over those calls
 
     # With a tolerance
     error_estimate: float | None  # absolute, against the infinite crystal

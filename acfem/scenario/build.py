@@ -6,7 +6,8 @@ from typing import Any
 
 from acfem.coupling import Coupling
 from acfem.errors import InputError, unknown
-from acfem.formats.eam_file import find_eam, read_eam
+from acfem.formats.eam_file import find_file, read_eam
+from acfem.formats.lammps_commands import named_files, with_files
 from acfem.geometry import Defect, Domain
 from acfem.lattice import Lattice, bcc, chain, fcc, triangular
 from acfem.loading import Load
@@ -26,13 +27,15 @@ def input_files(scenario: Scenario, folder: Path) -> Files:
             raise unknown("domain.mesh", mesh, ["graded", "lattice", "a .msh or .vtu file"])
         files[mesh] = folder / mesh
     if (name := scenario["potential"].get("file")) is not None:
-        files[name] = find_eam(name, folder)
+        files[name] = find_file(name, folder)
+    if (commands := scenario["potential"].get("commands")) is not None:
+        files |= named_files(commands, folder)
     return files
 
 
 def build_problem(scenario: Scenario, files: Files) -> Problem:
     potential = _potential(scenario["potential"], files)
-    lattice = _lattice(scenario["lattice"], potential, scenario["potential"]["kind"] == "eam")
+    lattice = _lattice(scenario["lattice"], potential, bool(abilities_of(potential).elements))
     load = Load(**scenario["load"])
     F = load.path(lattice, potential).start.F
     mesh = scenario["domain"]["mesh"]
@@ -61,6 +64,8 @@ def options(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _potential(keys: dict[str, Any], files: Files) -> Potential:
+    if keys["kind"] == "lammps":
+        return with_files(keys["commands"], keys["element"], keys.get("types"), files)
     if keys["kind"] != "eam":
         return POTENTIALS[keys["kind"]](**options(keys))
     if "file" in keys:

@@ -54,6 +54,12 @@ class EAMKeys(Kind):
     element: str | None = None
 
 
+class LammpsKeys(Kind):
+    commands: str | list[str]
+    element: str
+    types: list[str] | None = None
+
+
 class DomainKeys(Section):
     shape: Name = "finite"
     radius: Integer | Number | None = None
@@ -189,7 +195,7 @@ STUDIES = {
 # A table is described by one class, or by one for each value of its key `kind`.
 SECTIONS: dict[str, Any] = {
     "lattice": LatticeKeys,
-    "potential": {name: _keys_of(kind) for name, kind in POTENTIALS.items()} | {"eam": EAMKeys},
+    "potential": {name: _keys_of(kind) for name, kind in POTENTIALS.items()} | {"eam": EAMKeys, "lammps": LammpsKeys},
     "domain": DomainKeys,
     "defects": {name: _keys_of(kind) for name, kind in DEFECTS.items()} | {"atoms": AtomsKeys},
     "coupling": CouplingKeys,

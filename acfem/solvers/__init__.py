@@ -2,9 +2,9 @@
 
 from acfem.solvers.arclength import trace
 from acfem.solvers.continuation import follow
-from acfem.solvers.newton import Equilibrium, correct, minimise
+from acfem.solvers.newton import correct, minimise
 from acfem.solvers.path import Critical, Path, PathPoint, UnstableStart
-from acfem.solvers.system import System
+from acfem.solvers.system import Equilibrium, System
 
 __all__ = [
     "Critical",

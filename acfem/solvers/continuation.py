@@ -13,8 +13,9 @@ from acfem.errors import SolverError
 from acfem.solvers.critical import end_of_path, imperfect_bifurcation, is_dip
 from acfem.solvers.forecast import Forecast, forecast
 from acfem.solvers.path import Path, PathPoint
+from acfem.solvers.probing import advance_probed, first_probed
 from acfem.solvers.stations import MOST_STRAIN, Refusal, advance, first_station
-from acfem.solvers.system import EXACT, System
+from acfem.solvers.system import EXACT, System, forces_only
 
 SYMMETRIC = 1e-8  # the imperfection of a model that is as symmetric as its crystal, up to rounding
 _MOST_ATTEMPTS = 2000  # a smooth path takes some tens
@@ -86,7 +87,8 @@ def follow(
     far whenever it has grown. For `imperfection`, see the module `critical`. The equilibria have the
     residual strain `balance`.
     """
-    here, control = first_station(system, history[-1], modes), _StepControl(stop, steps, resolution)
+    dear, control = forces_only(system), _StepControl(stop, steps, resolution)
+    here = first_station(system, history[-1], modes) if dear is None else first_probed(dear, history[-1])
     points = [*history[:-1], here.point]
     on_point(points)
     for _ in range(_MOST_ATTEMPTS):
@@ -95,7 +97,11 @@ def follow(
         ahead = forecast(points)
         step = control.step(here.speed(system), ahead)
         target = control.target(here.point.t, step)
-        there = advance(system, here, target, ahead, modes, balance)
+        there = (
+            advance(system, here, target, ahead, modes, balance)
+            if dear is None
+            else advance_probed(dear, here, target, ahead)
+        )
         if isinstance(there, Refusal):
             if target - here.point.t <= resolution:
                 return Path(points, [end_of_path(system, here, points, target, there, resolution, imperfection)])

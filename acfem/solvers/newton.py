@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,18 +9,14 @@ from acfem.arrays import Array
 from acfem.assembly import State
 from acfem.errors import SolverError
 from acfem.linalg import Factor, conjugate_gradients
-from acfem.solvers.system import EXACT, System, balanced, residual
+from acfem.solvers.quasi_newton import on_forces, roughly_downhill
+from acfem.solvers.system import EXACT, Equilibrium, System, balanced, forces_only, residual
 
 _ROUNDING = 1e-13  # a smaller step ends the search where the crystal has grown far stiffer than it started
 _CONTRACTION = 0.9  # a step that is longer than this share of the last has stalled
 _MOST_STALLS = 5  # within the noise; by then a pair is sticking at the cutoff, where no force balances exactly
+_LONG_WAY = 0.06  # strain; as much as one step on forces alone
 _MOST_STRAIN = 0.1  # in one step, so that the search stays in the nearest basin
-
-
-@dataclass(frozen=True, eq=False)
-class Equilibrium:
-    u: Array
-    state: State
 
 
 def minimise(
@@ -37,7 +32,27 @@ def minimise(
     A symmetric start can end on a saddle, so the caller tests stability. `on_indefinite` is called whenever
     negative curvature is met, and may raise to stop the descent.
     """
+    if (dear := forces_only(system)) is not None:
+        return deque(on_forces(dear, u, t, tolerance, on_indefinite), maxlen=1)[0]
     return deque(newton_steps(system, u, t, tolerance, on_indefinite), maxlen=1)[0]
+
+
+def downhill(system: System, u: Array, t: float) -> Iterator[Equilibrium]:
+    """The states on a long way to an equilibrium. Newton's method finishes, but hands back if much of it is left."""
+    if (dear := forces_only(system)) is not None:
+        yield from on_forces(dear, u, t)
+        return
+    while True:
+        for found in roughly_downhill(system, u, t):
+            yield found
+            u = found.u
+        for found in newton_steps(system, u, t):
+            yield found
+            if system.norm.strain(found.u - u) > _LONG_WAY:
+                break
+        else:
+            return
+        u = found.u
 
 
 def newton_steps(

@@ -12,9 +12,9 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.linalg import Factor, davidson
 from acfem.solvers.forecast import Forecast
-from acfem.solvers.newton import Equilibrium, correct
+from acfem.solvers.newton import correct
 from acfem.solvers.path import PathPoint, UnstableStart, tracked_modes
-from acfem.solvers.system import System
+from acfem.solvers.system import Equilibrium, System
 
 MOST_STRAIN = 0.08  # predicted in one step; over more, a bond's stiffness changes too much to extrapolate
 _PROBE_STRAIN = 2e-5  # of the difference quotient for the Hessian's rate: above rounding, below its curvature
@@ -41,6 +41,12 @@ class Station:
         """The largest strain per unit of load."""
         return system.norm.strain(self.tangent) + system.load_speed(self.point.t)
 
+    def trust_radius(self, system: System, step: float) -> float:
+        """For the correction after a prediction by this multiple of the tangent."""
+        predicted, applied = step * system.norm.strain(self.tangent), step * system.load_speed(self.point.t)
+        radius = _TRUST_PER_PREDICTED * predicted + _TRUST_PER_APPLIED * applied + _LEAST_TRUST
+        return min(radius, MOST_STRAIN / 2) + system.noise
+
     def softest_mode(self, system: System) -> Array:
         """The buckling mode after one inverse iteration, of unit norm."""
         mode = self.factor.solve(system.norm @ self.buckling_mode[:, 0])
@@ -66,9 +72,9 @@ def first_station(system: System, point: PathPoint, modes: int) -> Station:
 def advance(system: System, here: Station, t: float, ahead: Forecast, modes: int, balance: float) -> Station | Refusal:
     """Predict, correct and certify the equilibrium at load t."""
     step = ahead.stretched(t - here.point.t)
-    predicted, applied = step * system.norm.strain(here.tangent), step * system.load_speed(here.point.t)
-    trust_radius = min(_TRUST_PER_PREDICTED * predicted + _TRUST_PER_APPLIED * applied + _LEAST_TRUST, MOST_STRAIN / 2)
-    found = correct(system, here.point.u + step * here.tangent, t, here.factor, trust_radius + system.noise, balance)
+    found = correct(
+        system, here.point.u + step * here.tangent, t, here.factor, here.trust_radius(system, step), balance
+    )
     if found is None:
         return Refusal.NO_EQUILIBRIUM
     if (factor := system.factoriser.cholesky(found.state.hessian)) is None:

@@ -1,8 +1,9 @@
 """What the solvers need of a model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -15,9 +16,18 @@ from acfem.linalg import Factoriser, SymmetricMatrix
 EXACT = 1e-12  # the residual strain of an equilibrium
 
 
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    u: Array
+    state: State
+
+
 class System(Protocol):
     size: int
+    has_hessian: bool  # if not, it is `ForcesOnly` too
 
+    @property
+    def precondition(self) -> Callable[[Array], Array]: ...
     @property
     def norm(self) -> GradientNorm: ...
     @property
@@ -30,6 +40,22 @@ class System(Protocol):
     def noise(self) -> float: ...
     def load_speed(self, t: float) -> float: ...
     def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State: ...
+
+
+class ForcesOnly(System, Protocol):
+    """It gives neither a Hessian nor an energy, and each evaluation is dear."""
+
+    @property
+    def springs(self) -> SymmetricMatrix: ...  # the matrix that `precondition` inverts
+    @property
+    def precision(self) -> float: ...  # the residual strain of an equilibrium
+    @property
+    def probe(self) -> float: ...  # the largest displacement in a difference of forces
+    def gradient_near(self, u: Array, t: float, centre: float) -> Array: ...
+
+
+def forces_only(system: System) -> ForcesOnly | None:
+    return None if system.has_hessian else cast(ForcesOnly, system)
 
 
 def residual(system: System, state: State) -> float:

@@ -15,8 +15,9 @@ from acfem.continuum import CauchyBorn, Elements
 from acfem.dimensions import DIMENSIONS
 from acfem.geometry import periodic_box
 from acfem.geometry.periodic import LEAST_PERIOD
-from acfem.lattice import Lattice
-from acfem.potentials import Potential, bonds_at, homogeneous, spaced
+from acfem.lattice import Bonds, Lattice
+from acfem.potentials import Derivatives, Potential, bonds_at, homogeneous, spaced
+from acfem.potentials.outside import OutsidePotential
 from acfem.stability.search import zoom
 
 
@@ -48,7 +49,7 @@ class BlochAnalysis:
         F = lattice.identity if F is None else np.asarray(F, float)
         self.F = F * lattice.identity if F.ndim == 0 else np.atleast_2d(F)
         self.lattice, self.bonds = lattice, bonds_at(potential, lattice, self.F)
-        self._site = homogeneous(potential, self.bonds, self.F)
+        self._potential = potential
         self._density = CauchyBorn(potential, self.bonds).at(self.F)
         self.reciprocal = 2 * np.pi * np.linalg.inv(lattice.cell).T
 
@@ -62,10 +63,18 @@ class BlochAnalysis:
         """A[i, a, j, b], the second derivative of W per volume by F[a, i] and F[b, j]."""
         return self._density.dense()[0] / self.lattice.volume
 
+    @cached_property
+    def _springs(self) -> tuple[Bonds, Derivatives]:
+        """The bonds of a site, with its second derivatives."""
+        if not isinstance(self._potential, OutsidePotential):
+            return self.bonds, homogeneous(self._potential, self.bonds, self.F)
+        bonds, constants = self._potential.force_constants(self.lattice, self.F)
+        return bonds, Derivatives(np.zeros(1), np.zeros((1, len(bonds), 3)), diagonal=constants[None])
+
     def dynamical_matrix(self, k: Array) -> Array:
         """(points, m, m) the Hessian's symbol at wave vectors (points, dim)."""
-        site, m = self._site, self.lattice.components
-        d = _less_one(k @ self.bonds.vectors[:, : self.lattice.dim].T)
+        (bonds, site), m = self._springs, self.lattice.components
+        d = _less_one(k @ bonds.vectors[:, : self.lattice.dim].T)
         symbol = np.zeros((len(k), m, m), complex)
         if site.diagonal is not None:
             symbol += ((d.real**2 + d.imag**2) @ site.diagonal[0].reshape(-1, m * m)).reshape(-1, m, m)

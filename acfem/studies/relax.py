@@ -14,6 +14,7 @@ from acfem.paths.following import Stepping
 from acfem.paths.homogeneous import bloch
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
+from acfem.potentials import abilities_of
 from acfem.results.describe import fields_of, model_values
 from acfem.results.energies import defect_energies, reference_energies
 from acfem.results.headline import presentation
@@ -58,8 +59,16 @@ def relax(
     if tolerance is not None:
         _require_finite_energy(problem)
 
+    is_outside = abilities_of(problem.potential).is_outside
+
     def solve(sized: Problem, warm: Solution | None) -> Solution:
-        if warm is None and sized.lattice.dim == 3 and sized.domain.order == 2 and tolerance is not None:
+        if (
+            warm is None
+            and sized.lattice.dim == 3
+            and sized.domain.order == 2
+            and tolerance is not None
+            and not is_outside
+        ):
             warm = equilibrium(scout(sized), monitor, None, True, _ENERGY_SHARE * tolerance)
         # The first model is small. Its certificate keeps the larger ones, which start from it, off a saddle.
         certify = tolerance is None or warm is None or problem.coupling is not None
@@ -72,7 +81,7 @@ def relax(
             problem, tolerance, allowance, solve, lambda s: s.points[0].energy, monitor
         )
         if modes is None:
-            modes = int(tolerance is None and solution.model.factoriser.flops < _CHEAP_MODES)
+            modes = int(tolerance is None and not is_outside and solution.model.factoriser.flops < _CHEAP_MODES)
         try:
             if tolerance is not None:
                 settled = corrected(settle(solution, tolerance=_FINAL_SHARE * tolerance))
@@ -96,8 +105,8 @@ def relax(
         values |= state_values(problem, point.t)
     if len(point.gammas):
         values["gamma"] = float(point.gammas[0])
-    values["certified_stable"] = solution.certified or values.get("gamma", 0) > 0
-    if not values["certified_stable"]:
+    values["certified_stable"] = (solution.certified or values.get("gamma", 0) > 0) and not is_outside
+    if not values["certified_stable"] and not is_outside:
         notes += ("no factorisation has certified this large model as stable; set study.modes = 1 for that.",)
     values |= model_values(solution)
     notes += warnings_of(solution, stiffness_matters=False)

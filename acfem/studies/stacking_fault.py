@@ -11,7 +11,7 @@ from acfem.lattice import Lattice
 from acfem.lattice.frames import miller
 from acfem.lattice.miller import from_cube, in_cube, whole_indices
 from acfem.loading.faults import extrema, slip_planes, slips_on
-from acfem.loading.slab import Slab
+from acfem.loading.slab import slab_at
 from acfem.model import Problem
 from acfem.potentials import Potential, abilities_of
 from acfem.potentials.units import units_of
@@ -41,13 +41,16 @@ def stacking_fault(
     """
     problem = Problem(lattice, potential)
     lattice = problem.lattice
-    if lattice.dim == 1 or lattice.anti_plane or abilities_of(potential).cutoff is None:
-        raise InputError("study.kind: 'stacking-fault' needs bonds that follow the atoms. Use potential.kind = 'eam'.")
+    if lattice.dim == 1 or lattice.anti_plane or not abilities_of(potential).bonds_follow_atoms:
+        raise InputError("study.kind: 'stacking-fault' needs bonds that follow the atoms, as 'eam' and 'lammps' have.")
     if not 4 <= steps <= 1000:
         raise InputError(f"study.steps: {steps} is out of range. Use 4 to 1000.")
     normal = _normal(lattice, plane)
     vector = _slip(lattice, normal, slip)
-    slab, shares = Slab(lattice, potential, normal), np.arange(steps + 2) / steps  # one more shows a minimum at the end
+    slab, shares = (
+        slab_at(lattice, potential, normal),
+        np.arange(steps + 2) / steps,
+    )  # one more shows a minimum at the end
     energies = np.array([slab.fault_energy(share * vector) for share in shares])
     unit, turns = units_of(lattice, potential).per_surface_energy, extrema(slab, vector, shares, energies, 2)
     values: dict[str, Any] = {

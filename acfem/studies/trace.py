@@ -5,6 +5,7 @@ from typing import Any
 from acfem.errors import InputError
 from acfem.model import Problem
 from acfem.paths.cores import placed
+from acfem.paths.equilibrium import require_hessian
 from acfem.paths.following import Stepping, followed
 from acfem.paths.lines import is_sharp
 from acfem.paths.monitor import SILENT, Monitor
@@ -30,6 +31,7 @@ def trace(
         raise InputError(
             'coupling.kappa: "auto" needs study.kind = "critical-load". Run that, and give its kappa here.'
         )
+    require_hessian(problem, "study.kind: 'trace'")
     stepping = Stepping(resolution, modes, steps, arclength=True)
     with budgeted("trace"):
         problem = placed(problem, monitor)

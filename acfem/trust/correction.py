@@ -25,10 +25,16 @@ _END = 1.5  # times that distance, at which it has faded; a wider one changes un
 
 
 def blend_correction(solution: Solution) -> float:
-    """What to add to the energy of the last point. It is 0 unless the model is BGFC without a far field."""
+    """To add to the last point's energy. It is 0 unless the model is BGFC, with site energies and no far field."""
     problem, model, point = solution.problem, solution.model, solution.points[-1]
     geometry, lattice, beta, elements = model.geometry, problem.lattice, model.scheme.blend, model.element_term
-    if beta is None or elements is None or not model.scheme.corrected or not model.path.is_homogeneous:
+    if (
+        beta is None
+        or elements is None
+        or not model.scheme.corrected
+        or not model.path.is_homogeneous
+        or not model.has_hessian
+    ):
         return 0.0
     region, start = problem.domain.region(lattice, problem.defects), geometry.straight[~geometry.in_core].min() + _START
 

@@ -45,7 +45,8 @@ def atomistic_quotient(solution: Solution) -> float | None:
     """
     problem, model, critical = solution.problem, solution.model, solution.critical[0]
     geometry, lattice, t = model.geometry, problem.lattice, critical.bracket[0]
-    if problem.domain.shape != "finite" or solution.events[1:]:  # after events, the window would lack their bonds
+    # After events the window would lack their bonds, and an outside potential is too dear for it.
+    if problem.domain.shape != "finite" or solution.events[1:] or not model.has_hessian:
         return None
     distance = lattice.distance(geometry.positions[geometry.free, : lattice.dim] @ np.linalg.inv(lattice.cell))
     whole = radius = problem.domain.radius or float(distance.max())

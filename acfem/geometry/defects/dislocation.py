@@ -139,8 +139,10 @@ class Dislocation(Defect):
         return DislocationField(Stroh(elasticity(lattice, potential)), cut, partials)
 
     def require(self, abilities: Abilities) -> None:
-        if abilities.cutoff is None:
-            raise InputError("defects: a dislocation needs bonds that follow the atoms. Use potential.kind = 'eam'.")
+        if not abilities.bonds_follow_atoms:
+            raise InputError(
+                "defects: a dislocation needs bonds that follow the atoms. Use a potential 'eam' or 'lammps'."
+            )
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         assert lattice.axes is not None

@@ -31,8 +31,8 @@ class Impurity(Defect):
         atoms.substitute(self.where(lattice), self.element, self.size, self.strength)
 
     def require(self, abilities: Abilities) -> None:
-        if self.size != 1 and abilities.cutoff is not None:
-            raise InputError("defects: a misfit 'size' suits model potentials. With an EAM table, name an 'element'.")
+        if (self.size != 1 and abilities.bonds_follow_atoms) or (self.strength != 1 and abilities.is_outside):
+            raise InputError("defects: a misfit suits model potentials. In a real material, name an 'element'.")
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         return f"a substitutional {self.element or 'misfit'} atom"

@@ -1,0 +1,77 @@
+"""Stations of a path on forces alone. Their stability is tested by an iteration, and not certified."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.linalg import Factor
+from acfem.solvers.forecast import Forecast
+from acfem.solvers.path import PathPoint, UnstableStart
+from acfem.solvers.stations import Refusal, Station
+from acfem.solvers.subspace import Subspace
+from acfem.solvers.system import Equilibrium, ForcesOnly, residual
+
+_PER_STEP = 3e-3  # of a step's applied strain, the residual that it may leave; past a fold, more than that remains
+_ROUGHEST = 1e-5  # the residual strain after a long step
+_MOST_ITERATIONS = 30  # of the corrector, which takes five to ten
+_PATIENCE = 5  # iterations without a new least residual, after which no equilibrium lies near
+_PROBE_STRAIN = 1e-3  # of the difference quotient for the mode's softening: far above the error of a stiffness
+
+
+def first_probed(system: ForcesOnly, point: PathPoint) -> Station:
+    found = Equilibrium(point.u, system.evaluate(point.u, point.t))
+    station = _examine(system, found, point.t, point.modes.reshape(system.size, -1), None)
+    if isinstance(station, Refusal):
+        raise UnstableStart(f"the equilibrium at t = {point.t:g} is already unstable.")
+    return station
+
+
+def advance_probed(system: ForcesOnly, here: Station, t: float, ahead: Forecast) -> Station | Refusal:
+    step = ahead.stretched(t - here.point.t)
+    balance = max(min(_PER_STEP * (t - here.point.t) * system.load_speed(t), _ROUGHEST), system.precision)
+    found = _correct(
+        system, here.point.u + step * here.tangent, t, here.factor, here.trust_radius(system, step), balance
+    )
+    return Refusal.NO_EQUILIBRIUM if found is None else _examine(system, found, t, here.point.modes, here.tangent)
+
+
+def _correct(
+    system: ForcesOnly, u: Array, t: float, factor: Factor, trust_radius: float, balance: float
+) -> Equilibrium | None:
+    """Anderson's acceleration, which needs no symmetry. Forces are weighed by the preconditioner."""
+    start, history, least, since = u, list[tuple[Array, Array, Array]](), np.inf, 0
+    for _ in range(_MOST_ITERATIONS):
+        state = system.evaluate(u, t)
+        if residual(system, state) <= balance:
+            return Equilibrium(u, state)
+        history.append((u, state.gradient, system.precondition(state.gradient)))
+        size = float(state.gradient @ history[-1][2])
+        least, since = min(least, size), 0 if size < least else since + 1
+        moves, changes, weighed = (np.array(rows)[:-1] - rows[-1] for rows in zip(*history, strict=True))
+        weights = np.linalg.lstsq(weighed @ changes.T, -weighed @ state.gradient, rcond=1e-12)[0]
+        u = u + weights @ moves - factor.solve(state.gradient + weights @ changes)
+        if since >= _PATIENCE or system.norm.strain(u - start) > trust_radius:
+            return None
+    return None
+
+
+def _examine(
+    system: ForcesOnly, found: Equilibrium, t: float, guesses: Array, tangent: Array | None
+) -> Station | Refusal:
+    space = Subspace(system, found, t)
+    values, vectors = space.lowest_modes(guesses, abs(hash(t)))
+    if values[0] <= 0:
+        return Refusal.UNSTABLE
+    sizes, step = np.array([system.norm(v) for v in vectors.T]), system.probe / max(system.load_speed(t), 1e-300)
+    rate = (system.gradient_near(found.u, t + step, t) - found.state.gradient) / step
+    tangent = space.refined(-rate, tangent)
+    # One step along the soft modes removes most of what the corrector has left there.
+    point = PathPoint(t, found.u - space.solve(found.state.gradient), np.nan, values / sizes**2, vectors / sizes)
+    here = Station(point, Factor(space.solve), tangent, point.modes[:, :1])
+    ahead, mode = _PROBE_STRAIN / here.speed(system), vectors[:, 0]
+    u, step = found.u + ahead * tangent, system.probe / np.abs(mode).max()
+    before, after = (system.gradient_near(u + k * step * mode, t + ahead, t) for k in (0, 1))
+    fall = values[0] - mode @ (after - before) / step
+    buckling_step = float(ahead * values[0] / fall) if fall > 0 else np.inf
+    return replace(here, point=replace(point, buckling_step=buckling_step, buckling_gamma=float(point.gammas[0])))
