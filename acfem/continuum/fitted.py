@@ -1,10 +1,11 @@
-"""The Cauchy-Born energy of an outside potential: a quartic in the Green strain from the far field's F.
+"""The Cauchy-Born stress of an outside potential, as a function of the Green strain e from the far field's F.
 
-It is exact to second order there. The cubic and quartic terms are fitted to the stresses of strained one-atom cells.
+It is exact to first order in e. The rest is fitted to the stresses of strained one-atom cells: a cubic energy, and
+for each shell of neighbours a curve in its bonds' stretch, which follows a table's bends as no polynomial does.
 """
 
 import itertools
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 
@@ -13,76 +14,89 @@ from acfem.lattice import Lattice
 from acfem.potentials import Derivatives, Stencils
 from acfem.potentials.outside import STRAINS, OutsidePotential
 
-_SAMPLES = 30  # pairs of opposite strains; they give 180 stresses for the 126 quartic terms
-_SIZE = 0.03  # of those strains: that of the elements next to the atoms
-_UNITS = STRAINS / np.sum(STRAINS**2, axis=(1, 2), keepdims=True)  # e_k = _UNITS[k] : E
-
-
-def _terms(degree: int) -> Array:
-    """(terms, degree) the factors of each monomial."""
-    return np.array(list(itertools.combinations_with_replacement(range(6), degree)))
+_SAMPLES = np.geomspace(0.008, 0.08, 48)  # the sizes of random strains: those of the elements next to the atoms
+_SHELLS = 4  # further ones carry next to no force
+_KNOTS = np.arange(-0.12, 0.2, 0.01)  # Green strains of a bond, at which its curve may bend
+_WIDTH = 0.007  # of such a bend
+_GRID = np.linspace(-0.3, 0.5, 4001)  # on which the curves are tabulated
+_UNIT = 0.05  # a strain that makes all terms of the fit alike in size
+_RIDGE = 0.05  # on their coefficients, for those that no sample determines
+_DUAL = (STRAINS / np.sum(STRAINS**2, axis=(1, 2), keepdims=True)).reshape(6, 9)  # e_k = _DUAL[k] : E
+_PAIRS = np.array(list(itertools.combinations_with_replacement(range(6), 2)))
 
 
 @cache
-def _derivatives(degree: int) -> Array:
-    """(terms, lower terms, 6) from the coefficients of one degree to those of the gradient."""
-    lower = {tuple(term): k for k, term in enumerate(_terms(degree - 1).tolist())}
-    table = np.zeros((len(_terms(degree)), len(lower), 6))
-    for k, term in enumerate(_terms(degree).tolist()):
-        for place, factor in enumerate(term):
-            table[k, lower[(*term[:place], *term[place + 1 :])], factor] += 1
+def _cubic_gradients() -> Array:
+    """(cubic terms, _PAIRS, 6) the gradient of each."""
+    place = {tuple(pair): k for k, pair in enumerate(_PAIRS.tolist())}
+    terms = list(itertools.combinations_with_replacement(range(6), 3))
+    table = np.zeros((len(terms), len(place), 6))
+    for (k, term), factor in itertools.product(enumerate(terms), range(3)):
+        table[k, place[term[:factor] + term[factor + 1 :]], term[factor]] += 1
     return table
 
 
-def _monomials(e: Array, degree: int) -> Array:
-    first, *others = _terms(degree).T
-    values = e[:, first]
-    for factor in others:
-        values *= e[:, factor]
-    return values
+def _bends(stretches: Array) -> Array:
+    """(..., knots) smoothed ramps."""
+    return _WIDTH / _UNIT * np.logaddexp(0, 2 * (stretches[..., None] - _KNOTS) / _WIDTH) / 2
 
 
-@cache
-def _design() -> tuple[Array, list[Array]]:
-    """The strains; and for degrees 3 and 4, the least-squares map from stresses to the gradient's coefficients."""
-    e = np.random.default_rng(0).normal(size=(_SAMPLES, 6))
-    e *= _SIZE / np.linalg.norm(e, axis=1, keepdims=True)
-    matrices = (np.einsum("sl,tlk->skt", _monomials(e, d - 1), _derivatives(d)).reshape(e.size, -1) for d in (3, 4))
-    return e, [np.linalg.pinv(matrix) for matrix in matrices]
+_TABLE = _bends(_GRID)
+
+
+def _green_strains(columns: Array, F: Array) -> tuple[Array, Array]:
+    """(n, 6) from F, of deformation gradients given by their columns; and the columns of the deformations from F."""
+    D = np.linalg.inv(F).T @ columns
+    return (D @ D.transpose(0, 2, 1) - np.eye(3)).reshape(-1, 9) @ _DUAL.T / 2, D
 
 
 class FittedDensity:
-    """For elements, whose "bonds" are the columns of their deformation gradient. It has no second derivatives."""
+    """For elements, whose "bonds" are the columns of their deformation gradient. It gives first derivatives alone."""
 
     def __init__(self, potential: OutsidePotential, lattice: Lattice) -> None:
         self._potential, self._lattice = potential, lattice
-        self._fit = lru_cache(maxsize=8)(self._fitted)
+        bonds = lattice.bonds(min(lattice.shell_radius(_SHELLS), potential.range_in(lattice).distance))
+        lengths = np.linalg.norm(bonds.vectors[bonds.forward], axis=1)
+        self._directions = bonds.vectors[bonds.forward] / lengths[:, None]
+        self._shells = np.unique(np.round(lengths, 6), return_inverse=True)[1]
 
-    def centre(self, F: Array) -> None:
-        """Expand about this F from now on."""
-        self._back, self._coefficients = np.linalg.inv(F), self._fit(F.tobytes())
-
-    def _fitted(self, key: bytes) -> tuple[Array, ...]:
-        cell, (e, maps) = self._lattice.vectors @ np.frombuffer(key).reshape(3, 3).T, _design()
-        _, stress, moduli = self._potential.expansion(cell, True)
-        ahead, behind = (np.array([self._potential.strained(cell, sign * row)[1] for row in e]) for sign in (1, -1))
-        parts = (ahead + behind) / 2 - stress, (ahead - behind) / 2 - e @ moduli
-        higher = (
-            np.tensordot(m @ part.ravel(), _derivatives(d), 1) for m, part, d in zip(maps, parts, (3, 4), strict=True)
+    def fit(self, F: Array) -> None:
+        """About F, from now on."""
+        self._F, cell, along = F, self._lattice.vectors @ F.T, self._directions @ F.T
+        self._rest, self._slopes = (np.sum(along**2, axis=1) - 1) / 2, np.einsum("ri,kij,rj->rk", along, STRAINS, along)
+        _, self._stress, self._moduli = self._potential.expansion(cell, True)
+        e = np.random.default_rng(0).normal(size=(len(_SAMPLES), 6))
+        e *= (_SAMPLES / np.linalg.norm(e, axis=1))[:, None]
+        wanted = np.array([self._potential.strained(cell, row)[1] for row in e]) - self._stress - e @ self._moduli
+        step, change = _GRID[1] - _GRID[0], e @ self._slopes.T
+        tangents = (_bends(self._rest + step) - _bends(self._rest - step)) / (2 * step)
+        ramps = _bends(self._rest + change) - _bends(self._rest) - change[..., None] * tangents
+        members = np.eye(self._shells.max() + 1)[self._shells]
+        curves = np.einsum("srj,rk,rh->skhj", ramps, self._slopes, members, optimize=True).reshape(len(e), 6, -1)
+        cubics = np.einsum("sp,tpk->skt", e[:, _PAIRS].prod(axis=2) / _UNIT**2, _cubic_gradients())
+        weights = 1 / _SAMPLES  # so that the relative errors count
+        design = (np.concatenate([cubics, curves], axis=2) * weights[:, None, None]).reshape(e.size, -1)
+        normal = design.T @ design + _RIDGE * np.eye(design.shape[1])
+        cubic, bends = np.split(
+            np.linalg.solve(normal, design.T @ (wanted * weights[:, None]).ravel()), [cubics.shape[2]]
         )
-        return stress, moduli, *higher
+        bends = bends.reshape(-1, len(_KNOTS))[self._shells]
+        self._cubic, self._curves = np.tensordot(cubic, _cubic_gradients(), 1) / _UNIT**2, bends @ _TABLE.T
+        self._stress = self._stress - np.sum(bends * _bends(self._rest), axis=1) @ self._slopes
+        self._moduli = self._moduli - (self._slopes.T * np.sum(bends * tangents, axis=1)) @ self._slopes
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
         assert not second
-        D = self._back.T @ stencils.g  # the columns of the deformation from F
-        e = (D @ D.transpose(0, 2, 1) - np.eye(3)).reshape(-1, 9) @ _UNITS.reshape(6, 9).T / 2
-        stress, *others = self._coefficients
-        parts = [stress + 0 * e, *(_monomials(e, k + 1) @ matrix for k, matrix in enumerate(others))]
-        energy = sum(np.sum(part * e, axis=1) / (k + 1) for k, part in enumerate(parts))
-        return Derivatives(np.asarray(energy), self._back @ (sum(parts) @ _UNITS.reshape(6, 9)).reshape(-1, 3, 3) @ D)
+        e, D = _green_strains(stencils.g, self._F)
+        place = (self._rest + e @ self._slopes.T - _GRID[0]) / (_GRID[1] - _GRID[0])
+        below, bonds = np.clip(place.astype(int), 0, len(_GRID) - 2), np.arange(len(self._rest))
+        low, high = self._curves[bonds, below], self._curves[bonds, below + 1]
+        stress = self._stress + e @ self._moduli + (e[:, _PAIRS[:, 0]] * e[:, _PAIRS[:, 1]]) @ self._cubic
+        stress += (low + (place - below) * (high - low)) @ self._slopes
+        return Derivatives(np.zeros(len(e)), np.linalg.inv(self._F) @ (stress @ _DUAL).reshape(-1, 3, 3) @ D)
 
-
-@lru_cache(maxsize=4)
-def fitted_density(potential: OutsidePotential, lattice: Lattice) -> FittedDensity:
-    """The models of a study share the fits."""
-    return FittedDensity(potential, lattice)
+    def exact(self, columns: Array) -> Array:
+        """The gradient (n, 3, 3) that `evaluate` approximates, at one call for each."""
+        (e, D), cell = _green_strains(columns, self._F), self._lattice.vectors @ self._F.T
+        stress = np.array([self._potential.strained(cell, row)[1] for row in e])
+        return np.linalg.inv(self._F) @ (stress @ _DUAL).reshape(-1, 3, 3) @ D

@@ -11,12 +11,16 @@ from acfem.errors import InputError
 from acfem.lattice import Lattice
 from acfem.loading.far_field import FarField, Loading
 from acfem.potentials import Potential, bonds_at, homogeneous
+from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.units import stress_unit
 
 _KNOT_STRAIN = 0.01  # between the knots from which Newton's method starts; it then stays on its branch
 _LIMIT_RESOLUTION = 1e-9  # relatively, of the largest stress that the crystal carries
 _SETTLED = 1e-13  # the last Newton step, as a strain
 _MOST_ITERATIONS = 30  # next to the limit, Newton's method only halves the error at first
+# For an outside potential, whose stiffness costs a dozen calls:
+_OUTSIDE_RESOLUTION = 2e-4  # of the largest stress; a path ends five times further from it
+_SAME_STIFFNESS = 1e-4  # the change of F over which it is kept
 _MOST_STRAIN = 1.0  # no crystal is elastic this far; it ends the path of a potential that never softens
 
 
@@ -54,6 +58,10 @@ class StressPath(FarField):
 
     def __init__(self, lattice: Lattice, potential: Potential, stress: Array, stop: float) -> None:
         self._lattice, self._potential, self._stop = lattice, potential, stop
+        self._limit_resolution, self._settled = _LIMIT_RESOLUTION, _SETTLED
+        self._is_dear = isinstance(potential, OutsidePotential)
+        if isinstance(potential, OutsidePotential):
+            self._limit_resolution, self._settled = _OUTSIDE_RESOLUTION, _SETTLED + potential.range_in(lattice).noise
         self._stress = stress / stress_unit(lattice, potential)
         units = np.eye(stress.size).reshape(-1, *stress.shape)
         if not lattice.anti_plane:
@@ -94,7 +102,7 @@ class StressPath(FarField):
         knots, step = [self._unloaded], math.inf
         while abs((last := knots[-1]).t) < self._reach and np.abs(last.F - knots[0].F).max() < _MOST_STRAIN:
             step = min(step, _KNOT_STRAIN / np.abs(last.rate).max(), self._reach)
-            if step < _LIMIT_RESOLUTION * abs(last.t):
+            if step < self._limit_resolution * abs(last.t):
                 break
             if (found := self._solve(last.t + sign * step, last.F + sign * step * last.rate)) is None:
                 step /= 2
@@ -118,15 +126,19 @@ class StressPath(FarField):
     def _solve(self, t: float, guess: Array) -> _State | None:
         """None if there is no state near the guess whose stiffness under this stress is positive."""
         F, units = guess, self._units.reshape(len(self._units), -1)
+        known: Array | None = None  # the F of the stiffness
         for _ in range(_MOST_ITERATIONS):
-            stress, rates = _response(self._lattice, self._potential, F, self._units)
-            stiffness = units @ rates.reshape(len(units), -1).T
+            if known is None or not self._is_dear or np.abs(F - known).max() > _SAME_STIFFNESS:
+                (stress, rates), known = _response(self._lattice, self._potential, F, self._units), F
+                stiffness = units @ rates.reshape(len(units), -1).T
+            else:
+                stress = cauchy_stress(self._lattice, self._potential, F)
             if not np.isfinite(stiffness).all() or np.linalg.eigvals(stiffness).real.min() <= 0:
                 return None
             wanted = units @ np.column_stack([(t * self._stress - stress).ravel(), self._stress.ravel()])
             step, rate = (np.linalg.solve(stiffness, wanted).T @ units).reshape(2, *F.shape)
             F = F + step
-            if np.abs(step).max() < _SETTLED * np.linalg.cond(stiffness):
+            if np.abs(step).max() < self._settled * np.linalg.cond(stiffness):
                 return _State(t, F, rate)
             if t and np.abs(F - guess).max() > _KNOT_STRAIN:
                 return None

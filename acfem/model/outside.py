@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from acfem.arrays import Array
 from acfem.assembly import Assembly, SiteTerm, State
 from acfem.continuum import element_term
-from acfem.continuum.fitted import fitted_density
+from acfem.continuum.fitted import FittedDensity
 from acfem.coupling.methods import Coupling
 from acfem.coupling.scheme import Scheme
 from acfem.geometry import Geometry
@@ -33,6 +33,8 @@ _SOFTEST = 0.03  # of the stiffest spring, across any bond, so that no atom of t
 _PRECISION = 1e-8  # the residual strain of an equilibrium; each further digit costs two or three calls
 _ABOVE_NOISE = 10  # times that of the perfect crystal's forces, which a defect's exceed
 _PROBE = 1e-5  # angstrom, of a difference of forces in double precision
+_BEYOND_BLEND = 1.0  # lattice constants, so that all cells of its nodes are taken in
+_TESTED, _POOR_FIT = 16, 0.02  # elements there, and their relative error in stress that moves a load by 0.5%
 _CHEAP = 2e10  # flops of a factorisation of the springs; beyond it, the scalar norm stands in for them
 _VACUUM = 3  # ranges between the cluster and its images, which leaves room for it to swell
 
@@ -86,12 +88,17 @@ class OutsideModel(Model):
         super().__init__(geometry, scheme, _springs(potential, geometry.lattice), coupling, path)
         self.potential, self._range = potential, potential.range_in(geometry.lattice)
         beta = np.zeros(len(geometry.mesh.nodes)) if scheme.blend is None else scheme.blend
-        self._beta, self._density = geometry.on_free(beta)[:, None], fitted_density(potential, geometry.lattice)
+        self._beta, self._density = geometry.on_free(beta)[:, None], FittedDensity(potential, geometry.lattice)
         self._atoms = geometry.free[self._beta[:, 0] < 1]
+        self._fitted_at: float | None = None
+        self._is_rough: bool | None = None
+        self._misfit = self._zeros()
         self._continuum: list[SiteTerm] = []
         if (cells := beta[geometry.mesh.cells].max(axis=1) > 0).any():
             whole = element_term(self.elements, _springs(potential, geometry.lattice), path, cells * 1.0)
             self._continuum.append(replace(whole, potential=self._density, cost=None))
+            depths = geometry.depth[geometry.mesh.cells[self.elements.points(np.flatnonzero(cells)).cells]].mean(axis=1)
+            self._at_blend = np.flatnonzero(depths < geometry.core + _BEYOND_BLEND)
         if geometry.mesh.faces:
             self._continuum.append(face_terms(geometry, potential, path, beta)[1].term)
 
@@ -141,8 +148,30 @@ class OutsideModel(Model):
         gradient[self.cluster] = -found.forces
         return gradient[self.geometry.free]
 
+    def _fit(self, t: float) -> None:
+        """A blend of forces lets through any difference in stress between atoms and elements. So where the fit is
+        poor in a line defect's field, the elements at the blend get their exact stress of u = 0 instead.
+        """
+        if not self._continuum or t == self._fitted_at:
+            return
+        term, load = self._continuum[0], self.path(t)
+        self._density.fit(load.F)
+        self._fitted_at, self._misfit = t, self._zeros()
+        if self.geometry.cut is None:
+            return
+        stencils = term.stencils(load)
+        fitted, misfit = self._density.evaluate(stencils, False).gradient, np.zeros(stencils.g.shape)
+        if self._is_rough is None:
+            some = self._at_blend[:: -(-len(self._at_blend) // _TESTED)]
+            exact = self._density.exact(stencils.g[some])
+            spread = np.linalg.norm(exact - exact.mean(axis=0))
+            self._is_rough = bool(np.linalg.norm(exact - fitted[some]) > _POOR_FIT * spread)
+        if self._is_rough:
+            misfit[self._at_blend] = self._density.exact(stencils.g[self._at_blend]) - fitted[self._at_blend]
+            term.gather(misfit, self._misfit)
+
     def _gradient(self, u: Array, t: float, found: Computed) -> Array:
-        nodal, load, into = u.reshape(-1, 3), self.path(t), Assembly(self._zeros())
+        nodal, load, into = u.reshape(-1, 3), self.path(t), Assembly(self._misfit.copy())
         for term in self._continuum:
             term.add(nodal, load, into)
         into.gradient = self._beta * into.gradient + (1 - self._beta) * self._on_free(found)
@@ -161,14 +190,12 @@ class OutsideModel(Model):
 
     def gradient_near(self, u: Array, t: float, centre: float) -> Array:
         """At load t, with the continuum that is fitted at the load `centre`."""
-        if self._continuum:
-            self._density.centre(self.path(centre).F)
+        self._fit(centre)
         return self._gradient(u, t, self._computed(u, t))
 
     def energy_of(self, u: Array, t: float, state: State) -> float:
         """The cluster's own, and by Simpson's rule the work of the remaining forces, which are nearly linear."""
-        if self._continuum:
-            self._density.centre(self.path(t).F)
+        self._fit(t)
         found = [self._computed(share * u, t) for share in (0, 0.5, 1)]
         work = [
             (self._gradient(s * u, t, c) - self._on_free(c).ravel()) @ u

@@ -17,6 +17,7 @@ from acfem.potentials.protocol import Abilities, Derivatives, Stencils
 
 _STRAIN = 1e-3  # of the differences for the moduli, which then have four digits, in single precision too
 _FELT = 2e-4  # eV/angstrom; where a vacancy causes less force, it is out of range
+_SQUEEZED, _RATTLE = 0.96, 0.1  # the crystal in which that is tested; the second in angstrom
 _SUPERCELLS = (6, 8, 11, 15)  # primitive cells along each side, tried in turn for the range
 _SHIFT = 2e-3  # angstrom, of one atom for the force constants
 _VOIGT = np.array([(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)])
@@ -120,11 +121,14 @@ class OutsidePotential:
         basis = _primitive(lattice.bonds(self.reach(lattice)).vectors)
         for side in _SUPERCELLS:
             sites, clear = _supercell(basis, side)
-            x = sites @ basis + np.sqrt([2, 3, 5])  # off the axes, so that rounding shows
-            forces = np.abs(self.compute(np.zeros(len(x) - 1, int), x[1:], side * basis).forces).max(axis=1)
+            # Shells just beyond a cutoff come into it near a defect, and symmetry must not cancel any force.
+            cell, host = _SQUEEZED * basis, np.zeros(len(sites), int)
+            x = sites @ cell + _RATTLE * np.random.default_rng(0).uniform(-1, 1, sites.shape)
+            whole, vacant = (self.compute(host[k:], x[k:], side * cell).forces for k in (0, 1))
+            forces = np.abs(whole[1:] - vacant).max(axis=1)
             distances = np.linalg.norm(sites[1:] @ basis, axis=1)
             if (felt := distances[forces > _FELT].max(initial=self.reach(lattice))) < clear:
-                small = _supercell(basis, 3)[0] @ basis + np.sqrt([2, 3, 5])
+                small = _supercell(basis, 3)[0] @ basis + np.sqrt([2, 3, 5])  # off the axes, so that rounding shows
                 noise = np.abs(self.compute(np.zeros(len(small), int), small, 3 * basis).forces).max()
                 return Reach(float(felt) * (1 + 1e-6), float(noise))
         raise InputError(

@@ -23,6 +23,7 @@ _DIP_CENTRE, _DIP_BRACKET = 0.75, (-1, 2)  # in widths past the lowest point, wh
 _CLEAR_OF_BRACKET = 5  # resolutions; nearer to the critical load, the bracket blurs the approach
 _FOLD_RATIO = 1.4  # of the buckling step to the distance: between a bifurcation's 1 and a fold's 2
 _SMOOTH = 1e-7  # a noise below this strain is the rounding of a smooth table
+_SOFTENED = 0.5  # share of its stiffness, below which a mode explains the end of a path
 _FAR = (1000, 1e-5)  # resolutions, and a share of the load: a forecast beyond both did not foresee the end
 
 
@@ -60,6 +61,8 @@ def end_of_path(
     """The critical point between `here` and the load `refused`, which is within `resolution` of it."""
     t, mode, distance = here.point.t, here.softest_mode(system), forecast(points).distance
     unforeseen = why is Refusal.NO_EQUILIBRIUM and distance > max(_FAR[0] * resolution, _FAR[1] * t)
+    if not system.has_hessian:  # its forecast comes from one mode, and from differences
+        unforeseen &= here.point.buckling_gamma > _SOFTENED * max(p.buckling_gamma for p in points)
     if unforeseen and system.noise < _SMOOTH:  # a jump of the forces can tip the crystal over a fold early
         raise SolverError(
             f"Newton's method fails beyond t = {t:.8g} although no mode is close to instability. The potential "

@@ -33,7 +33,14 @@ def advance_probed(system: ForcesOnly, here: Station, t: float, ahead: Forecast)
     found = _correct(
         system, here.point.u + step * here.tangent, t, here.factor, here.trust_radius(system, step), balance
     )
-    return Refusal.NO_EQUILIBRIUM if found is None else _examine(system, found, t, here.point.modes, here.tangent)
+    there = Refusal.NO_EQUILIBRIUM if found is None else _examine(system, found, t, here.point.modes, here.tangent)
+    if isinstance(there, Refusal) or np.isfinite(there.point.buckling_step):
+        return there
+    # A rough potential may stiffen just ahead of a state. The last step then tells: a fold's gamma^2 falls linearly.
+    fall = (here.point.buckling_gamma / there.point.buckling_gamma) ** 2 - 1
+    return (
+        replace(there, point=replace(there.point, buckling_step=2 * (t - here.point.t) / fall)) if fall > 0 else there
+    )
 
 
 def _correct(
