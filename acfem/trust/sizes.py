@@ -16,7 +16,7 @@ from acfem.paths.solution import Solution
 _LARGE_DEFECT = 10  # lattice constants; the first core grows with a defect's size up to this
 _SCOUT_RADIUS = 4  # times that of the atoms, so that the clamp hardly stiffens the defect
 _LONG_SLIT = 60  # lattice constants; along a shorter one, atoms cost little
-_LENGTH_FOR_TIPS = 1.5e-3  # over the squared tolerance, since tips alone need a core of about 0.07 / tolerance
+_LENGTH_FOR_TIPS = 1.5e-3  # over the squared tolerance, since the error of the faces falls only like 1 / core
 _PILOTED = 2  # times the least core, from which on a path costs more than its end does with a pilot
 _LINE_ORDER = 2.5  # a line defect's u decays slowly, and so does the blend's error in it
 _CLAMP = 0.5  # over the root of the radius, the relative error of a tip's K: a few times that of copper or iron
@@ -88,7 +88,7 @@ def order(problem: Problem, for_a_load: bool) -> float:
     """The power of the core size with which the error should fall."""
     if problem.load.force is not None:
         return problem.load.force.alpha
-    if problem.domain.centre == "tips":  # the elements have a face's tension, but not its stiffness or its depth
+    if problem.domain.centre == "tips":  # the elements have a face's stress and stiffness, but not its depth
         return 1.0
     if problem.line_defect is not None:
         return _LINE_ORDER if problem.is_bgfc else 0.5 if isinstance(problem.line_defect, CrackTip) else 1.0
