@@ -8,6 +8,7 @@ import json
 import resource
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise, takewhile
 from multiprocessing import get_context
@@ -24,6 +25,13 @@ import acfem
 from acfem.runs.run import read_problem
 
 COPPER, TUNGSTEN = "Cu_mishin1.eam.alloy", "W_zhou.eam.alloy"
+SNAP = [
+    "pair_style hybrid/overlay zbl 4 4.8 snap",
+    "pair_coeff 1 1 zbl 73 73",
+    f"pair_coeff * * snap {POTENTIALS}/Ta06A.snapcoeff {POTENTIALS}/Ta06A.snapparam Ta",
+]
+_SNAP_CUTOFF = 4.8
+Table = str | list[str]  # a file's name, or LAMMPS's commands
 CURVES = ROOT / "results" / "bench"  # for figures.py
 _BELOW_LAST = 0.85  # share of the last domain's load at which the next starts; a larger domain fails earlier
 _STEPS_LEFT = 4  # from there to that load
@@ -42,14 +50,14 @@ def _keep(name: str, **curves: object) -> None:
     (CURVES / f"{name}.json").write_text(json.dumps(curves))
 
 
-def _clamped(problem: acfem.Problem, file: str, radius: float, solve: Callable[[Crystal], float | None]) -> Run:
-    setup, crystal = timed(lambda: Crystal(problem, file, radius))
+def _clamped(problem: acfem.Problem, file: Table, radius: float, solve: Callable[[Crystal], float | None]) -> Run:
+    setup, crystal = timed(lambda: Crystal(problem, file, radius, _SNAP_CUTOFF * (file == SNAP)))
     with crystal.session():
         seconds, answer = timed(lambda: solve(crystal))
     return Run(crystal.area, setup + seconds, answer)
 
 
-def _loads(problem: acfem.Problem, file: str, radii: Sequence[float], method: str, resolution: float) -> list[Run]:
+def _loads(problem: acfem.Problem, file: Table, radii: Sequence[float], method: str, resolution: float) -> list[Run]:
     """Each domain starts near the last one's answer."""
     runs: list[Run] = []
     for radius in radii:
@@ -144,6 +152,17 @@ def huge_slit() -> Iterator[Row]:
     _keep("length-1000", acfem=seconds)
     yield at_most("W slit of length 1,000, to 1e-2", seconds, 60, " s")
     yield at_most("Its peak memory", gigabytes, 2, " GB")
+
+
+def snap_slit() -> Iterator[Row]:
+    """For its length, the peer's radii are a quarter less than those that give 3e-3 in tungsten."""
+    problem = replace(_slit(32), lattice=acfem.bcc(columns=True), potential=acfem.from_lammps(SNAP, "Ta"))
+    ours, result = timed(lambda: acfem.critical_load(problem, tolerance=1e-2, verdict=False))
+    runs = _loads(problem, SNAP, (45, 64), "critical_load", 3e-3)
+    _keep("snap-slit", acfem=[result.critical_load, result.error_estimate, ours], peer=runs)
+    peer = _combined(runs, result.critical_load)
+    agree("the slit in SNAP", peer[1], 0, 2e-2)
+    yield _row("Ta06A SNAP slit of length 32, critical load to 1e-2", ours, peer, 10)
 
 
 def sheared_void() -> Iterator[Row]:

@@ -18,6 +18,7 @@ BENCHMARKS = {
     "short-slit": lammps_studies.short_slit,
     "long-slit": lammps_studies.long_slit,
     "huge-slit": lammps_studies.huge_slit,
+    "snap-slit": lammps_studies.snap_slit,
     "sheared-void": lammps_studies.sheared_void,
     "notch": lammps_studies.notch,
     "sheet": lammps_studies.sheet,

@@ -64,9 +64,9 @@ def minimise(
 class Crystal:
     """A cylinder, a disc or a ball of atoms in LAMMPS, held at the far field from distance `radius` outwards."""
 
-    def __init__(self, problem: acfem.Problem, file: str, radius: float) -> None:
+    def __init__(self, problem: acfem.Problem, file: str | list[str], radius: float, cutoff: float = 0.0) -> None:
         lattice, self.problem, self.file = problem.lattice, problem, file
-        outer = radius + 2.1 * problem.potential.range / lattice.spacing
+        outer = radius + 2.1 * (cutoff or problem.potential.range) / lattice.spacing
         sites = lattice.ball(outer)
         defect = np.vstack([d.where(lattice) for d in problem.defects])
         line, self.field = problem.line_defect, None

@@ -10,7 +10,7 @@ from acfem.trust.rules import RULES
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-SLOW = ("brittle-or-ductile.md", "crack-in-tungsten.md", "peierls-stress.md")
+SLOW = ("brittle-or-ductile.md", "crack-in-tungsten.md", "own-pair-style.md", "peierls-stress.md")
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from acfem.lattice import Lattice
 from acfem.potentials import Derivatives, Stencils
 from acfem.potentials.outside import STRAINS, OutsidePotential
 
-_SAMPLES = np.geomspace(0.008, 0.08, 48)  # the sizes of random strains: those of the elements next to the atoms
+_SAMPLES = np.geomspace(0.008, 0.08, 40)  # the sizes of random strains: those of the elements next to the atoms
 _SHELLS = 4  # further ones carry next to no force
 _KNOTS = np.arange(-0.12, 0.2, 0.01)  # Green strains of a bond, at which its curve may bend
 _WIDTH = 0.007  # of such a bend
@@ -60,13 +60,15 @@ class FittedDensity:
         self._directions = bonds.vectors[bonds.forward] / lengths[:, None]
         self._shells = np.unique(np.round(lengths, 6), return_inverse=True)[1]
 
-    def fit(self, F: Array) -> None:
-        """About F, from now on."""
+    def fit(self, F: Array, typical: Array) -> None:
+        """About F, from now on. The columns (k, 3, 3) of some `typical` deformation gradients join random ones."""
         self._F, cell, along = F, self._lattice.vectors @ F.T, self._directions @ F.T
         self._rest, self._slopes = (np.sum(along**2, axis=1) - 1) / 2, np.einsum("ri,kij,rj->rk", along, STRAINS, along)
         _, self._stress, self._moduli = self._potential.expansion(cell, True)
         e = np.random.default_rng(0).normal(size=(len(_SAMPLES), 6))
-        e *= (_SAMPLES / np.linalg.norm(e, axis=1))[:, None]
+        if self._lattice.dim == 2:  # columns keep their length, and most fields lie in the plane
+            e[:, 2] = e[::2, 3:5] = 0
+        e = np.vstack([e * (_SAMPLES / np.linalg.norm(e, axis=1))[:, None], _green_strains(typical, F)[0]])
         wanted = np.array([self._potential.strained(cell, row)[1] for row in e]) - self._stress - e @ self._moduli
         step, change = _GRID[1] - _GRID[0], e @ self._slopes.T
         tangents = (_bends(self._rest + step) - _bends(self._rest - step)) / (2 * step)
@@ -74,7 +76,7 @@ class FittedDensity:
         members = np.eye(self._shells.max() + 1)[self._shells]
         curves = np.einsum("srj,rk,rh->skhj", ramps, self._slopes, members, optimize=True).reshape(len(e), 6, -1)
         cubics = np.einsum("sp,tpk->skt", e[:, _PAIRS].prod(axis=2) / _UNIT**2, _cubic_gradients())
-        weights = 1 / _SAMPLES  # so that the relative errors count
+        weights = 1 / np.maximum(np.linalg.norm(e, axis=1), _SAMPLES[0])  # so that the relative errors count
         design = (np.concatenate([cubics, curves], axis=2) * weights[:, None, None]).reshape(e.size, -1)
         normal = design.T @ design + _RIDGE * np.eye(design.shape[1])
         cubic, bends = np.split(

@@ -108,6 +108,10 @@ class Model:
                     self.perfect_terms.append(term)
 
     @property
+    def method(self) -> str:
+        return self.coupling.name
+
+    @property
     def holds_perfect_crystal(self) -> bool:
         """A mesh that is cut open does not, and neither do bonds that have slipped."""
         return not self.geometry.mesh.faces and self.geometry.cut is None

@@ -35,6 +35,8 @@ _ABOVE_NOISE = 10  # times that of the perfect crystal's forces, which a defect'
 _PROBE = 1e-5  # angstrom, of a difference of forces in double precision
 _BEYOND_BLEND = 1.0  # lattice constants, so that all cells of its nodes are taken in
 _TESTED, _POOR_FIT = 16, 0.02  # elements there, and their relative error in stress that moves a load by 0.5%
+_TYPICAL, _ELASTIC = 40, 0.15  # elements whose strains the fit takes in, and a strain beyond which a bond has slipped
+_REDRAWN = 0.2  # share of the load after which others are drawn; over a short step, a new fit would act as a jolt
 _CHEAP = 2e10  # flops of a factorisation of the springs; beyond it, the scalar norm stands in for them
 _VACUUM = 3  # ranges between the cluster and its images, which leaves room for it to swell
 
@@ -92,15 +94,21 @@ class OutsideModel(Model):
         self._atoms = geometry.free[self._beta[:, 0] < 1]
         self._fitted_at: float | None = None
         self._is_rough: bool | None = None
+        self._drawn, self._drawn_at = np.empty(0, int), 0.0
         self._misfit = self._zeros()
         self._continuum: list[SiteTerm] = []
         if (cells := beta[geometry.mesh.cells].max(axis=1) > 0).any():
             whole = element_term(self.elements, _springs(potential, geometry.lattice), path, cells * 1.0)
             self._continuum.append(replace(whole, potential=self._density, cost=None))
-            depths = geometry.depth[geometry.mesh.cells[self.elements.points(np.flatnonzero(cells)).cells]].mean(axis=1)
-            self._at_blend = np.flatnonzero(depths < geometry.core + _BEYOND_BLEND)
+            corners = geometry.mesh.cells[self.elements.points(np.flatnonzero(cells)).cells]
+            self._shares = beta[corners].mean(axis=1)
+            self._at_blend = np.flatnonzero(geometry.depth[corners].mean(axis=1) < geometry.core + _BEYOND_BLEND)
         if geometry.mesh.faces:
             self._continuum.append(face_terms(geometry, potential, path, beta)[1].term)
+
+    @property
+    def method(self) -> str:
+        return "bqcf" if self.coupling.has_interface else self.coupling.name
 
     def _blend_forces(self, beta: Array) -> None:
         """It has no false forces to subtract."""
@@ -148,14 +156,25 @@ class OutsideModel(Model):
         gradient[self.cluster] = -found.forces
         return gradient[self.geometry.free]
 
-    def _fit(self, t: float) -> None:
+    def _typical(self, u: Array, t: float) -> Array:
+        """The deformations of a few elements, drawn by their energy. Between near loads they are the same ones."""
+        term, load = self._continuum[0], self.path(t)
+        g = term.stencils(load, u.reshape(-1, 3)).g
+        if not len(self._drawn) or abs(t - self._drawn_at) > _REDRAWN * t:
+            strains = np.linalg.norm(g - load.F.T, axis=(1, 2))
+            sums = np.cumsum(term.weights * self._shares * strains**2 * (strains < _ELASTIC))
+            marks = sums[-1] * (np.arange(_TYPICAL * bool(sums[-1])) + 0.5) / _TYPICAL
+            self._drawn, self._drawn_at = np.searchsorted(sums, marks), t
+        return g[self._drawn]
+
+    def _fit(self, u: Array, t: float) -> None:
         """A blend of forces lets through any difference in stress between atoms and elements. So where the fit is
         poor in a line defect's field, the elements at the blend get their exact stress of u = 0 instead.
         """
         if not self._continuum or t == self._fitted_at:
             return
         term, load = self._continuum[0], self.path(t)
-        self._density.fit(load.F)
+        self._density.fit(load.F, self._typical(u, t))
         self._fitted_at, self._misfit = t, self._zeros()
         if self.geometry.cut is None:
             return
@@ -190,12 +209,12 @@ class OutsideModel(Model):
 
     def gradient_near(self, u: Array, t: float, centre: float) -> Array:
         """At load t, with the continuum that is fitted at the load `centre`."""
-        self._fit(centre)
+        self._fit(u, centre)
         return self._gradient(u, t, self._computed(u, t))
 
     def energy_of(self, u: Array, t: float, state: State) -> float:
         """The cluster's own, and by Simpson's rule the work of the remaining forces, which are nearly linear."""
-        self._fit(t)
+        self._fit(u, t)
         found = [self._computed(share * u, t) for share in (0, 0.5, 1)]
         work = [
             (self._gradient(s * u, t, c) - self._on_free(c).ravel()) @ u

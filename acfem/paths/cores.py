@@ -11,8 +11,8 @@ from acfem.lattice.planes import Rows
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import energy_factor
 from acfem.loading.slab import slab_of
-from acfem.model import Problem
-from acfem.paths.equilibrium import equilibrium
+from acfem.model import Problem, Transfer
+from acfem.paths.equilibrium import equilibrium, settle
 from acfem.paths.line_energy import core_energy, line_factor
 from acfem.paths.lines import partial_positions
 from acfem.paths.monitor import Monitor
@@ -23,6 +23,7 @@ _CORE_OF_PARTIALS = 8.0  # in a smaller one, the coupling's error pushes harder 
 _RADIUS = 30  # of the search's models, in widths of the atomistic region
 _SHIFTS = 4  # starts within one period of the glide plane, which has two valleys at most
 _ALIKE = 2e-4  # share of the energy factor by which the energies of one core differ between starts
+_ALIKE_OFF_CENTRE = 3e-3  # the same where they share one model; two kinds of core differ by ten times as much
 _RELAXED = 1e-6  # share of the relaxation energy, which is well below that
 _SETTLED = 0.5  # lattice constants by which the partials may still move in the last model
 _MOST_ROUNDS = 8  # of moving the partials; they take one or two
@@ -65,10 +66,25 @@ def _least_energy(alone: Problem, line: Dislocation, monitor: Monitor) -> Disloc
         starts = [(share * (rows.pitch + x), share * rows.spacing) for share in (1 / 3, 2 / 3, 1 / 2)]
     lines = [replace(line, position=np.round(np.array(start) / lattice.spacing, 6).tolist()) for start in starts]
     solutions = [_relaxed(alone, start, monitor) for start in lines]
-    energies = np.array([core_energy(solution, lattice.spacing)[0] for solution in solutions])
+    if solutions[0].model.has_hessian:
+        energies, alike = np.array([core_energy(solution, lattice.spacing)[0] for solution in solutions]), _ALIKE
+    else:  # each sum over sites would cost as much as a relaxation, and not every program has them
+        energies, alike = np.array([_energy_in(solutions[0], other, monitor) for other in solutions]), _ALIKE_OFF_CENTRE
     ways = np.array([solution.model.norm(solution.points[0].u) for solution in solutions])
-    best = int(np.where(energies < energies.min() + _ALIKE * line_factor(alone), ways, np.inf).argmin())
+    best = int(np.where(energies < energies.min() + alike * line_factor(alone), ways, np.inf).argmin())
     return _centred(lines[best], solutions[best]) if line.vector(lattice)[0] else lines[best]
+
+
+def _energy_in(common: Solution, other: Solution, monitor: Monitor) -> float:
+    """Per length, of another core in the model and the far field of the `common` one."""
+    if other is not common:
+        model, point = common.model, common.points[0]
+        x = model.geometry.positions[model.geometry.free, :2]
+        change = other.model.path.start.shifted(other.model.path.shapes(x) - model.path.shapes(x))
+        moved = replace(point, u=Transfer(other.model, model)(other.points[0].u) + change.ravel())
+        monitor.progress("comparing the cores")
+        other = settle(replace(common, points=[moved]), False, _RELAXED)
+    return other.points[0].energy / common.problem.lattice.period
 
 
 def _centred(line: Dislocation, solution: Solution) -> Dislocation:

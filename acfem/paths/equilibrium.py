@@ -201,6 +201,5 @@ def require_hessian(problem: Problem, what: str) -> None:
 def with_modes(solution: Solution, count: int) -> Solution:
     """With the lowest eigenpairs of its one point."""
     model, point = solution.model, solution.points[0]
-    require_hessian(solution.problem, "study.modes: an eigenvalue of a finite model")
     found = lowest_modes(model.evaluate(point.u, point.t, True).hessian, model.norm_matrix, model.factoriser, count)
     return replace(solution, points=[replace(point, gammas=found.values, modes=found.vectors)])

@@ -45,6 +45,7 @@ class Stepping:
     arclength: bool = False
     stop: float | None = None  # in place of the load's own
     exact: bool = field(default=True, repr=False)  # equilibria; the course of a descent depends on their last digits
+    share: float = field(default=0.0, repr=False)  # of the critical load, a bracket that is narrow enough too
 
     def __post_init__(self) -> None:
         if not 1e-12 <= self.resolution <= WIDEST_RESOLUTION:
@@ -184,7 +185,7 @@ def _run(start: Solution, monitor: Monitor, stepping: Stepping, report: Callable
             if stepping.arclength:
                 path = trace(model, history, *options, critical, partial(has_left_trap, model))
             else:
-                path = follow(model, history, *options, imperfection, stepping.balance(model))
+                path = follow(model, history, *options, imperfection, stepping.balance(model), stepping.share)
     except (SolverError, OutOfTime) as error:
         error.partial = so_far
         raise

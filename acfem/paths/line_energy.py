@@ -25,7 +25,8 @@ def line_factor(problem: Problem) -> float:
 def core_energy(solution: Solution, radius: float) -> tuple[float, float]:
     """In a crystal without load. That at u = 0 is summed over two smooth windows, and extrapolated in 1 / r^2.
 
-    Twice their difference is returned as its error. A rough table, whose stiffness wobbles, gives most of that.
+    Twice their difference is returned as its error. A rough table, whose stiffness wobbles, gives most of that. Both
+    are NaN if the potential gives no site energies.
     """
     problem, lattice = solution.problem, solution.problem.lattice
     line = problem.line_defect
@@ -36,7 +37,9 @@ def core_energy(solution: Solution, radius: float) -> tuple[float, float]:
     model = window.model()
     model = Solution(window, model, [PathPoint(0.0, np.zeros(model.size), 0.0)]).with_all_bonds().model
     host = homogeneous(problem.potential, model.geometry.bonds, lattice.identity, False).energy[0]
-    excess = np.nan_to_num(model.site_energies(np.zeros(model.size), 0.0) - host) / lattice.period
+    if not np.nan_to_num(energies := model.site_energies(np.zeros(model.size), 0.0)).any():
+        return np.nan, np.nan
+    excess = np.nan_to_num(energies - host) / lattice.period
     distances = np.linalg.norm(model.geometry.positions[:, :2] - centre, axis=1)
     wide, narrow = (
         _weights(distances / r) @ excess - line_factor(problem) * (np.log(r / radius) + _mean_log())

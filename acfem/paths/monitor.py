@@ -13,6 +13,9 @@ class Monitor:
     def progress(self, text: str) -> None:
         """What the study is doing now."""
 
+    def solving(self, ahead: float) -> None:
+        """One model's solve begins, and work as for `ahead` more is expected after it."""
+
     def store(self, key: str, state: Callable[[], Arrays]) -> None:
         """An offer of a checkpoint. `state` is called only if the offer is taken."""
 

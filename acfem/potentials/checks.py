@@ -6,9 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.errors import InputError
 from acfem.lattice import Lattice
+from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.protocol import Potential, Stencils, bonds_at
 from acfem.potentials.spacing import spaced
+
+_RATTLE = 0.02  # of a bond's length
+_WIDE = 10  # times the usual steps, for programs that compute in single precision
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,8 @@ def check_derivatives(potential: Potential, lattice: Lattice, F: Array | None = 
     """Compare first and second derivatives with finite differences, on random stencils near F."""
     lattice = spaced(lattice, potential)
     F = lattice.identity if F is None else np.atleast_2d(F)
+    if isinstance(potential, OutsidePotential):
+        raise InputError("potential: LAMMPS and ASE give no site derivatives to check. Use `acfem.check` on a problem.")
     bonds = bonds_at(potential, lattice, F)
     noise, direction = np.random.default_rng(seed).normal(size=(2, 16, len(bonds), lattice.components))
     stencils = Stencils.perfect(bonds.vectors @ F.T + 0.02 * lattice.spacing * noise, bonds)
@@ -60,3 +67,23 @@ def check_derivatives(potential: Potential, lattice: Lattice, F: Array | None = 
             lambda h: potential.evaluate(moved(h), False).gradient, exact.times(direction), lattice.spacing
         ),
     )
+
+
+def check_outside(potential: OutsidePotential, lattice: Lattice, F: Array) -> tuple[float, float]:
+    """The relative errors of the forces and of the stress against differences of the energy, in a rattled cell."""
+    species, x, cell = potential.small_crystal(lattice, F)
+    noise, direction = np.random.default_rng(0).normal(size=(2, *x.shape))
+    x = x + _RATTLE * lattice.shell_radius(1) * noise
+    found = potential.compute(species, x, cell, True)
+    assert found.virial is not None
+    direction, strain = np.abs(direction) * np.sign(found.forces), np.sign(found.virial)  # so that the slopes are large
+
+    def strained(step: float) -> float:
+        D = np.eye(3) + step * strain
+        return potential.compute(species, x @ D, cell @ D).energy
+
+    def moved(step: float) -> float:
+        return potential.compute(species, x + step * direction, cell).energy
+
+    slopes = -float(np.sum(found.forces * direction)), float(np.sum(found.virial * strain))
+    return difference_error(moved, slopes[0], _WIDE * lattice.spacing), difference_error(strained, slopes[1], _WIDE)

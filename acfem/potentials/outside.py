@@ -1,7 +1,7 @@
 """A potential that another program computes: it gives the energy, forces and stress of a periodic cell, and no more."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, Protocol
@@ -16,7 +16,7 @@ from acfem.potentials.elements import BOND_LENGTHS, SYMBOLS, atomic_number
 from acfem.potentials.protocol import Abilities, Derivatives, Stencils
 
 _STRAIN = 1e-3  # of the differences for the moduli, which then have four digits, in single precision too
-_FELT = 2e-4  # eV/angstrom; where a vacancy causes less force, it is out of range
+FELT = 2e-4  # eV/angstrom; where a vacancy causes less force, it is out of range
 _SQUEEZED, _RATTLE = 0.96, 0.1  # the crystal in which that is tested; the second in angstrom
 _SUPERCELLS = (6, 8, 11, 15)  # primitive cells along each side, tried in turn for the range
 _SHIFT = 2e-3  # angstrom, of one atom for the force constants
@@ -50,6 +50,7 @@ class Reach(NamedTuple):
 class Calls:
     count: int = 0
     atoms: int = 0  # summed over the calls
+    listener: Callable[[], None] | None = None  # is told of each
 
 
 class OutsidePotential:
@@ -67,6 +68,8 @@ class OutsidePotential:
             raise SolverError("the atoms have left all bounds. Check the potential with the study 'bulk'.")
         self.calls.count += 1
         self.calls.atoms += len(positions)
+        if self.calls.listener is not None:
+            self.calls.listener()
         found = self.calculator.compute(species, positions, cell, stress)
         if not np.isfinite(found.energy + found.forces.sum() + (0 if found.virial is None else found.virial.sum())):
             raise SolverError(
@@ -117,6 +120,12 @@ class OutsidePotential:
                 hessians.append(np.einsum("kra,kl,lsb->rasb", slopes, moduli, slopes, optimize=True) + geometric)
         return Derivatives(np.array(energies), np.array(gradients), np.array(hessians) if second else None)
 
+    def small_crystal(self, lattice: Lattice, F: Array) -> tuple[Array, Array, Array]:
+        """The species, the positions and the cell. It lies off the axes, so that rounding shows."""
+        basis = _primitive(lattice.bonds(self.reach(lattice)).vectors)
+        x = _supercell(basis, 3)[0] @ basis @ F.T + np.sqrt([2, 3, 5])
+        return np.zeros(len(x), int), x, 3 * basis @ F.T
+
     def _range(self, lattice: Lattice) -> Reach:
         basis = _primitive(lattice.bonds(self.reach(lattice)).vectors)
         for side in _SUPERCELLS:
@@ -127,9 +136,8 @@ class OutsidePotential:
             whole, vacant = (self.compute(host[k:], x[k:], side * cell).forces for k in (0, 1))
             forces = np.abs(whole[1:] - vacant).max(axis=1)
             distances = np.linalg.norm(sites[1:] @ basis, axis=1)
-            if (felt := distances[forces > _FELT].max(initial=self.reach(lattice))) < clear:
-                small = _supercell(basis, 3)[0] @ basis + np.sqrt([2, 3, 5])  # off the axes, so that rounding shows
-                noise = np.abs(self.compute(np.zeros(len(small), int), small, 3 * basis).forces).max()
+            if (felt := distances[forces > FELT].max(initial=self.reach(lattice))) < clear:
+                noise = np.abs(self.compute(*self.small_crystal(lattice, lattice.identity)).forces).max()
                 return Reach(float(felt) * (1 + 1e-6), float(noise))
         raise InputError(
             f"potential: with {self.calculator.name}, a vacancy is felt beyond {clear:.0f} angstrom. A coupling needs "

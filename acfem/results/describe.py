@@ -29,8 +29,7 @@ _MOST_FRAMES = 30  # enough for an animation, and small on disk
 def model_values(solution: Solution) -> dict[str, Any]:
     """What every finite study reports."""
     model, domain = solution.model, solution.problem.domain
-    blended = not model.has_hessian and model.coupling.has_interface
-    values = {"method": "bqcf" if blended else model.coupling.name, "dofs": model.size, "radius": domain.radius}
+    values = {"method": model.method, "dofs": model.size, "radius": domain.radius}
     if model.coupling.has_interface:
         values |= {"core": domain.core, "kappa": float(model.coupling.kappa)}
     if model.holds_perfect_crystal:
@@ -62,6 +61,8 @@ def path_table(solution: Solution) -> Table:
         "amplitude": [norm(p.u) for p in points],
     }
     table |= {"unstable_modes": [p.unstable for p in points]}
+    if not solution.model.has_hessian:  # a blend of forces has no energy
+        del table["energy"]
     if count := min(len(p.gammas) for p in points):
         table |= {"gamma": [p.gammas.min() for p in points]}
         table |= {f"gamma_{k + 1}": [p.gammas[k] for p in points] for k in range(count)}

@@ -93,5 +93,7 @@ def core_energies(solution: Solution, radius: float | None, error: float | None)
         return {}
     radius = radius or float(np.linalg.norm(line.vector(lattice)))
     energy, of_window = core_energy(solution, radius)
+    if not np.isfinite(energy):
+        return {"energy_factor": line_factor(problem)}
     values = {"core_energy": energy, "core_radius": radius, "energy_factor": line_factor(problem)}
     return values | ({} if error is None else {"core_energy_error": error / lattice.period + of_window})

@@ -61,6 +61,7 @@ class Values:
     seconds: float
     force_calls: int  # of an outside potential
     atoms_computed: int  # summed over those calls
+    stability_test: str  # what stands in for a certificate with such a potential
 
     # With a tolerance
     error_estimate: float | None  # absolute, against the infinite crystal

@@ -34,7 +34,7 @@ class _StepControl:
 
     stop: float
     steps: int
-    resolution: float
+    resolution: float  # at the present load
     limit: float = np.inf  # set by the last steps
     refused: bool = False  # whether the last one was
     false_alarms: int = 0  # forecasts in a row that did not come nearer
@@ -80,12 +80,13 @@ def follow(
     on_point: Callable[[Sequence[PathPoint]], None] = lambda points: None,
     imperfection: float = SYMMETRIC,
     balance: float = EXACT,
+    share: float = 0.0,
 ) -> Path:
     """Continue from the last point of `history`, a stable equilibrium, in at least `steps` steps up to `stop`.
 
-    The critical load is bracketed to `resolution`, and `modes` eigenpairs are tracked. `on_point` gets the path so
-    far whenever it has grown. For `imperfection`, see the module `critical`. The equilibria have the
-    residual strain `balance`.
+    The critical load is bracketed to `resolution`, or to this `share` of itself if that is wider, and `modes`
+    eigenpairs are tracked. `on_point` gets the path so far whenever it has grown. For `imperfection`, see the module
+    `critical`. The equilibria have the residual strain `balance`.
     """
     dear, control = forces_only(system), _StepControl(stop, steps, resolution)
     here = first_station(system, history[-1], modes) if dear is None else first_probed(dear, history[-1])
@@ -94,7 +95,7 @@ def follow(
     for _ in range(_MOST_ATTEMPTS):
         if here.point.t >= stop:
             return Path(points, [])
-        ahead = forecast(points)
+        ahead, control.resolution = forecast(points), (resolution := max(resolution, share * here.point.t))
         step = control.step(here.speed(system), ahead)
         target = control.target(here.point.t, step)
         there = (

@@ -84,12 +84,22 @@ class BlochAnalysis:
         if site.hessian is not None:
             d = d[:, : site.hessian.shape[1]]
             symbol += np.einsum("kasb,ks->kab", np.tensordot(d.conj(), site.hessian[0], 1), d)
+        if isinstance(self._potential, OutsidePotential):  # elements make up what its springs lack of the long waves
+            assert site.diagonal is not None
+            dim, (slopes, volumes) = self.lattice.dim, self._slopes(k)
+            own = np.einsum("ri,rab,rj->iajb", bonds.vectors, site.diagonal[0], bonds.vectors) / self.lattice.volume
+            products = np.einsum("kti,t,ktj->kij", slopes.conj(), volumes, slopes)
+            symbol += np.einsum("kij,iajb->kab", products, (self.elasticity - own)[:dim, :, :dim])
         return symbol
+
+    def _slopes(self, k: Array) -> tuple[Array, Array]:
+        """(points, T, dim) the gradient of each wave in the cells of one site, and their volumes."""
+        corners, gradients, volumes = _unit_cells(self.lattice)
+        return np.einsum("ktc,tci->kti", _less_one(np.tensordot(k, corners, (1, 2))), gradients), volumes
 
     def branches(self, k: Array) -> Array:
         """(points, m) the eigenvalues in the gradient norm; infinite where k is a reciprocal lattice vector."""
-        corners, gradients, volumes = _unit_cells(self.lattice)
-        slopes = np.einsum("ktc,tci->kti", _less_one(np.tensordot(k, corners, (1, 2))), gradients)
+        slopes, volumes = self._slopes(k)
         norm = (np.sum(np.abs(slopes) ** 2, axis=2) @ volumes)[:, None]
         usable = norm > 1e-9 * self.lattice.volume / self.lattice.spacing**2
         return np.where(usable, np.linalg.eigvalsh(self.dynamical_matrix(k)) / np.where(usable, norm, 1), np.inf)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from typing import Any, NamedTuple
 
 from acfem.clock import OutOfTime, deadline
@@ -28,7 +29,7 @@ from acfem.results.loads import load_values, stress_strain
 from acfem.results.result import Result
 from acfem.results.tables import Table
 from acfem.results.warnings import warnings_of
-from acfem.trust.accuracy import refine
+from acfem.trust.accuracy import LEAST_MODELS, refine
 from acfem.trust.budget import Allowance, Budget
 from acfem.trust.stabilise import Solve, stabilised
 
@@ -52,17 +53,23 @@ def answered(
     afterwards: float = 0.0,
 ) -> Answer:
     """On the problem's own domain, or with a tolerance on growing ones; either way with the penalty resolved."""
-    if tolerance is None:
-        solution, values = stabilised(problem, solve, stop)
-        return Answer(solution, None, values, {}, ())
+    begun = count(1)
 
     def resolved(sized: Problem, warm: Solution | None) -> Solution:
+        monitor.solving(max(LEAST_MODELS - next(begun), 0) + afterwards)
         return stabilised(sized, lambda penalised, last: solve(penalised, last or warm), stop)[0]
 
-    ladder = refine(problem, tolerance, allowance, resolved, answer, monitor, afterwards, stop is not None)
-    smaller, solution = ladder.solutions[:-1], with_errors(ladder)
-    tables = {"refinement": ladder_table(ladder)}
-    return Answer(solution, next(iter(smaller), None), ladder_values(ladder), tables, ladder_warnings(ladder))
+    if tolerance is None:
+        monitor.solving(afterwards)
+        solution, values = stabilised(problem, solve, stop)
+        found = Answer(solution, None, values, {}, ())
+    else:
+        ladder = refine(problem, tolerance, allowance, resolved, answer, monitor, afterwards, stop is not None)
+        smaller, tables = next(iter(ladder.solutions[:-1]), None), {"refinement": ladder_table(ladder)}
+        found = Answer(with_errors(ladder), smaller, ladder_values(ladder), tables, ladder_warnings(ladder))
+    if afterwards:
+        monitor.solving(afterwards - 1)
+    return found
 
 
 @contextmanager

@@ -12,7 +12,8 @@ from acfem.loading import HomogeneousStrain, Loading
 from acfem.model import Model, Problem
 from acfem.paths.homogeneous import bloch, flat
 from acfem.potentials import check_derivatives, homogeneous
-from acfem.potentials.checks import DerivativeCheck, difference_error
+from acfem.potentials.checks import DerivativeCheck, check_outside, difference_error
+from acfem.potentials.outside import FELT, OutsidePotential
 from acfem.results.describe import census
 from acfem.results.result import Result
 from acfem.results.tables import table_of
@@ -21,6 +22,11 @@ from acfem.stability import Strip
 from acfem.studies.guard import study
 from acfem.trust.sizes import first_model
 from acfem.trust.stabilise import with_flat_kappa
+
+_Row = tuple[str, float, bool, str]  # the check, its value, whether it passed, and its meaning
+_DIFFERENCES = "relative error against finite differences"
+_MISSING = 5  # atoms just beyond an outside potential's range, whose forces on one atom may add up
+_OUTSIDE_ERROR = 2e-3  # single precision leaves a few times less
 
 
 def model_derivatives(model: Model, seed: int = 0) -> DerivativeCheck:
@@ -64,43 +70,20 @@ def check(problem: Problem) -> Result:
     if shape == "finite" and problem.domain.radius is None and isinstance(problem.domain.mesh, str):
         problem = first_model(problem)
     problem = with_flat_kappa(problem)
-    rows: list[tuple[str, float, bool, str]] = []
-
-    def derivatives(name: str, found: DerivativeCheck) -> None:
-        rows.append(
-            (
-                f"{name} gradient",
-                found.gradient,
-                found.gradient_passed,
-                "relative error against finite differences",
-            )
-        )
-        rows.append(
-            (
-                f"{name} Hessian",
-                found.hessian,
-                found.hessian_passed,
-                "relative error against finite differences",
-            )
-        )
-
-    derivatives("potential", check_derivatives(problem.potential, lattice, F))
+    if isinstance(problem.potential, OutsidePotential):
+        errors = zip(("forces", "stress"), check_outside(problem.potential, lattice, F), strict=True)
+        rows = [(f"potential {name}", error, error < _OUTSIDE_ERROR, _DIFFERENCES) for name, error in errors]
+    else:
+        rows = _derivatives("potential", check_derivatives(problem.potential, lattice, F))
     analysis, values = bloch(problem, F), dict[str, Any]()
     if shape != "infinite":
         model = Strip(lattice, problem.potential, problem.chosen, F).model if shape == "half-space" else problem.model()
-        derivatives("model", model_derivatives(model))
-        found = census(model) | {"method": model.coupling.name, "dofs": model.size}
+        rows += _derivatives("model", model_derivatives(model)) if model.has_hessian else []
+        values = census(model) | {"method": model.method, "dofs": model.size}
         if not model.holds_perfect_crystal:  # which patch tests need
             model = problem.without_defects().model()
-        G = F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
-        force = model.modulus * lattice.volume / lattice.spacing
-        ghosts = [model.ghost_force(), model.along(HomogeneousStrain.fixed(G)).ghost_force()]
-        rounding = 1e-10 * force + 1e-14 * model.modulus * model.norm.areas.max()
-        energy = energy_patch_error(model, G)
-        rows.append(("energy patch test", energy, energy < 1e-9, "excess energy at a random F, in site energies"))
-        rows.append(("force patch test", ghosts[1], ghosts[1] < rounding, "largest ghost force at a random F"))
-        rows.append(("ghost force", ghosts[0], ghosts[0] < rounding, "largest ghost force at load.base"))
-        values = found | {"ghost_force": ghosts[0]}
+        rows += _patch_tests(model, F)
+        values["ghost_force"] = rows[-1][1]
     constants = {"lattice": analysis.atomistic.gamma, "Cauchy-Born": analysis.cauchy_born.gamma}
     if problem.chosen.has_interface and lattice.dim < 3 and not isinstance(problem.chosen.function, Blended):
         constants["flat interface"] = flat(problem, F).mode.gamma
@@ -114,3 +97,26 @@ def check(problem: Problem) -> Result:
         {"checks": table},
         warnings=review(problem.potential, lattice, F),
     )
+
+
+def _derivatives(name: str, found: DerivativeCheck) -> list[_Row]:
+    return [
+        (f"{name} gradient", found.gradient, found.gradient_passed, _DIFFERENCES),
+        (f"{name} Hessian", found.hessian, found.hessian_passed, _DIFFERENCES),
+    ]
+
+
+def _patch_tests(model: Model, F: Array) -> list[_Row]:
+    """The last is the ghost force at F. A blend of forces has no energy to test."""
+    lattice, G = model.geometry.lattice, F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
+    force = model.modulus * lattice.volume / lattice.spacing
+    ghosts = [model.ghost_force(), model.along(HomogeneousStrain.fixed(G)).ghost_force()]
+    allowed = 1e-10 * force + 1e-14 * model.modulus * model.norm.areas.max() if model.has_hessian else _MISSING * FELT
+    rows = [
+        ("force patch test", ghosts[1], ghosts[1] < allowed, "largest ghost force at a random F"),
+        ("ghost force", ghosts[0], ghosts[0] < allowed, "largest ghost force at load.base"),
+    ]
+    if not model.has_hessian:
+        return rows
+    energy = energy_patch_error(model, G)
+    return [("energy patch test", energy, energy < 1e-9, "excess energy at a random F, in site energies"), *rows]

@@ -12,6 +12,7 @@ from acfem.paths.descent import SPREAD, descend
 from acfem.paths.following import WIDEST_RESOLUTION, Stepping, followed, load_stop
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
+from acfem.potentials import abilities_of
 from acfem.potentials.units import units_of
 from acfem.results.result import Result
 from acfem.studies.answering import answered, budgeted, path_result
@@ -22,6 +23,7 @@ from acfem.trust.evidence import phonon_constant
 from acfem.trust.verdict import judge
 
 _BRACKET_SHARE = 0.03  # of the tolerance that the bracket on a load may use up
+_DEAR_BRACKET_SHARE = 0.1  # the same for an outside potential, where each halving costs some tens of calls
 # A model's critical load is expected within this share of the last one's:
 _FIRST_SHIFT = 5e-3  # for the second model
 _LEAST_SHIFT = 10 * _BRACKET_SHARE  # for later ones, the last change and this share of the tolerance
@@ -60,13 +62,14 @@ def critical_load(
         return unbounded_answer("critical-load", homogeneous, resolution, verdict, tolerance)
 
     loads: list[float] = []  # of the models so far
+    dear = abilities_of(problem.potential).is_outside
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
         if tolerance is None:
             return followed(sized, monitor, stepping, warm)
         t = _EARLY * stop if warm is None else warm.points[-1].t
         width = min(max(resolution, _BRACKET_SHARE * tolerance * t), WIDEST_RESOLUTION)
-        coarse = replace(stepping, resolution=width, exact=False)
+        coarse = replace(stepping, resolution=width, exact=False, share=dear * _DEAR_BRACKET_SHARE * tolerance)
         if warm is None:
             return followed(sized, monitor, coarse)
         shift = abs(loads[-1] / t - 1) + _LEAST_SHIFT * tolerance if loads and t else _FIRST_SHIFT

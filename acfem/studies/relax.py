@@ -9,7 +9,7 @@ from acfem.errors import InputError
 from acfem.geometry import CrackTip, Dislocation
 from acfem.model import Problem
 from acfem.paths.cores import placed
-from acfem.paths.equilibrium import equilibrium, settle, with_modes
+from acfem.paths.equilibrium import equilibrium, require_hessian, settle, with_modes
 from acfem.paths.following import Stepping
 from acfem.paths.homogeneous import bloch
 from acfem.paths.monitor import SILENT, Monitor
@@ -60,15 +60,11 @@ def relax(
         _require_finite_energy(problem)
 
     is_outside = abilities_of(problem.potential).is_outside
+    if modes:
+        require_hessian(problem, "study.modes: an eigenvalue of a finite model")
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
-        if (
-            warm is None
-            and sized.lattice.dim == 3
-            and sized.domain.order == 2
-            and tolerance is not None
-            and not is_outside
-        ):
+        if warm is None and (sized.lattice.dim, sized.domain.order) == (3, 2) and tolerance and not is_outside:
             warm = equilibrium(scout(sized), monitor, None, True, _ENERGY_SHARE * tolerance)
         # The first model is small. Its certificate keeps the larger ones, which start from it, off a saddle.
         certify = tolerance is None or warm is None or problem.coupling is not None
@@ -105,8 +101,8 @@ def relax(
         values |= state_values(problem, point.t)
     if len(point.gammas):
         values["gamma"] = float(point.gammas[0])
-    values["certified_stable"] = (solution.certified or values.get("gamma", 0) > 0) and not is_outside
-    if not values["certified_stable"] and not is_outside:
+    values["certified_stable"] = solution.certified or values.get("gamma", 0) > 0
+    if not values["certified_stable"]:
         notes += ("no factorisation has certified this large model as stable; set study.modes = 1 for that.",)
     values |= model_values(solution)
     notes += warnings_of(solution, stiffness_matters=False)

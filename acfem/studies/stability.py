@@ -4,7 +4,7 @@ import numpy as np
 
 from acfem.model import Problem
 from acfem.paths.cores import placed
-from acfem.paths.equilibrium import with_modes
+from acfem.paths.equilibrium import require_hessian, with_modes
 from acfem.paths.following import Stepping
 from acfem.paths.homogeneous import bloch
 from acfem.paths.monitor import SILENT, Monitor
@@ -24,6 +24,7 @@ def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = S
     problem = with_flat_kappa(placed(problem, monitor))
     if problem.domain.shape in ("infinite", "half-space"):
         return unbounded_stability(problem)
+    require_hessian(problem, "study.kind: 'stability' on a finite domain")
 
     def at_rest(resolved: Problem, warm: Solution | None) -> Solution:
         model = resolved.model()

@@ -22,7 +22,7 @@ from acfem.trust.budget import Allowance
 from acfem.trust.parts import PARTS, Split, split
 from acfem.trust.sizes import first_model, next_model, order, schedule, unseen_error, widened
 
-_LEAST_MODELS = 3  # two changes of the answer show a rate, one does not
+LEAST_MODELS = 3  # two changes of the answer show a rate, one does not
 _KEY = "ladder"
 _ALWAYS_TRIED = 2  # models, whatever they are expected to cost, so that the answer has an estimate
 _MOST_MODELS = 30  # the limit on the radius ends the sequence long before
@@ -109,12 +109,12 @@ class Ladder:
     @property
     def has_no_answer(self) -> bool:
         """Whether two models in a row agree that there is none."""
-        return len(self.rungs) >= _LEAST_MODELS and all(math.isnan(rung.answer) for rung in self.rungs[-2:])
+        return len(self.rungs) >= LEAST_MODELS and all(math.isnan(rung.answer) for rung in self.rungs[-2:])
 
     @property
     def is_accurate(self) -> bool:
         last = self.rungs[-1]
-        return len(self.rungs) >= _LEAST_MODELS and bool(last.error_estimate <= self.tolerance * abs(last.answer))
+        return len(self.rungs) >= LEAST_MODELS and bool(last.error_estimate <= self.tolerance * abs(last.answer))
 
     def pack(self) -> Arrays:
         arrays = {"rungs": np.array(self.rungs), "held": self.held}
@@ -219,7 +219,7 @@ def _affordable(sized: Problem, ladder: Ladder, allowance: Allowance, afterwards
     # The first model may have walked a long path that the later ones take over, so only the last one counts.
     seconds = ladder.rungs[-1].seconds * row.core_growth**row.cost_power * (1 + afterwards)
     if unseen := unseen_error(sized):
-        return allowance.covers(seconds, memory) and (unseen < ladder.tolerance or len(ladder.rungs) < _LEAST_MODELS)
+        return allowance.covers(seconds, memory) and (unseen < ladder.tolerance or len(ladder.rungs) < LEAST_MODELS)
     return allowance.covers(seconds, memory) and sized.domain.radius != DIMENSIONS[sized.lattice.dim].most_radius
 
 

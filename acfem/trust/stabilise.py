@@ -82,7 +82,7 @@ def stabilised(problem: Problem, solve: Solve, stop: float | None = None) -> tup
     except UnstableInterface:
         plain = None
     best = plain or _stable_start(problem, solve)
-    if stop is not None:
+    if stop is not None and best.model.has_hessian:  # otherwise each trial is dear, and is left to the verdict
         best = _raise_kappa(problem, solve, best, stop)
     if plain is None or (stop is not None and not (plain.critical and best.critical)):
         return best, {"kappa_shift": None}
