@@ -82,7 +82,7 @@ def test_the_potential_sees_only_the_core_and_its_buffer():
 
 
 def test_the_ideal_strength_is_the_native_one(three_ways):
-    lattice, load = acfem.fcc(columns=True), Load(direction=np.diag([-0.33, 1, -0.33]), stop=0.2)
+    lattice, load = acfem.fcc(), Load(direction=np.diag([-0.33, -0.33, 1]), stop=0.2)
     problems = (Problem(lattice, potential, Domain(shape="infinite"), load=load) for potential in three_ways[:2])
     native, ours = (acfem.critical_load(problem, resolution=1e-5, verdict=False).critical_load for problem in problems)
     assert ours == pytest.approx(native, rel=2e-3)
