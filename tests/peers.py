@@ -20,7 +20,7 @@ def cubic_cells(count):
 def pair_commands(file, elements, suffix=""):
     """`file` is a table's name, or the commands themselves."""
     if not isinstance(file, str):
-        return file
+        return [*file, "mass * 1"]
     path = POTENTIALS / file
     if path.suffix == ".eam":
         return [f"pair_style eam{suffix}", f'pair_coeff * * "{path}"']
