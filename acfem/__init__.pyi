@@ -9,6 +9,7 @@ from .errors import AcfemError as AcfemError
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
 from .formats.atoms import to_atoms as to_atoms
+from .formats.cells import read_crystal as read_crystal
 from .formats.eam_file import read_eam as read_eam
 from .formats.lammps_commands import from_lammps as from_lammps
 from .formats.mesh_file import read_mesh as read_mesh
@@ -26,9 +27,13 @@ from .geometry import Screw as Screw
 from .geometry import Vacancies as Vacancies
 from .geometry import Void as Void
 from .lattice import Lattice as Lattice
+from .lattice import b2 as b2
 from .lattice import bcc as bcc
 from .lattice import chain as chain
+from .lattice import diamond as diamond
 from .lattice import fcc as fcc
+from .lattice import hcp as hcp
+from .lattice import l12 as l12
 from .lattice import triangular as triangular
 from .loading import DeadLoad as DeadLoad
 from .loading import Load as Load

@@ -85,7 +85,7 @@ class Crystal:
         )  # in bcc, two shells hold it together
         ends = SiteIndex(sites)(sites[:, None] + bonds.offsets[bonds.forward])
         if isinstance(line, acfem.CrackTip):
-            ends[line.cut(lattice).crossings(self.x[:, None], self.x[ends]) != 0] = -1
+            ends[line.branch_cut(lattice).crossings(self.x[:, None], self.x[ends]) != 0] = -1
         start, kind = np.nonzero((ends >= 0) & (np.minimum(ends, np.arange(len(sites))[:, None]) < self.free))
         rows, columns = np.tile(np.arange(len(start)), 2), np.append(start, ends[start, kind])
         graph = sparse.csr_array((np.repeat([-1.0, 1.0], len(start)), (rows, columns)))[:, : self.free]

@@ -19,7 +19,7 @@ def cubic_cells(count):
 
 def pair_commands(file, elements, suffix=""):
     """`file` is a table's name, or the commands themselves."""
-    if not isinstance(file, str):
+    if isinstance(file, list):
         return [*file, "mass * 1"]
     path = POTENTIALS / file
     if path.suffix == ".eam":

@@ -60,6 +60,7 @@ class SiteTerm:
     species: Array
     shifts: Array | None = None  # (k, n, R, m) the differences of the far field's shapes
     cost: int | None = None  # the bonds for which V keeps arrays, for one site, if they are not R
+    joins: Array | None = None  # (n or 1, R) the pairs of sublattices, as `Loading.across` takes them
     _rest: dict[bytes, Derivatives] = field(default_factory=dict, init=False, repr=False)
     _places: dict[Pattern, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 
@@ -67,6 +68,8 @@ class SiteTerm:
         """The deformed bonds of the sites in `part`. Without `u`, alike sites are represented by one."""
         reference = _rows(self.reference, part)
         g = load.deformed(reference, self._shifts(part))
+        if self.joins is not None:
+            g = g + load.across(_rows(self.joins, part))
         if u is not None:
             rest, g = g, np.empty((len(self.weights[part]), *g.shape[1:]))
             kernels.stretch(*self._rows, part.start, np.ascontiguousarray(u), rest, g, width(len(load.F)))
@@ -85,7 +88,8 @@ class SiteTerm:
 
     def rate(self, derivatives: Derivatives, load: Loading, velocity: Loading, part: slice = slice(0, None)) -> Array:
         """The rate of the gradient on the bonds along the load path."""
-        return derivatives.times(load.deformation_rate(velocity, _rows(self.reference, part), self._shifts(part)))
+        rate = load.deformation_rate(velocity, _rows(self.reference, part), self._shifts(part))
+        return derivatives.times(rate if self.joins is None else rate + velocity.across(_rows(self.joins, part)))
 
     def _shifts(self, part: slice) -> Array | None:
         return None if self.shifts is None else self.shifts[:, part]

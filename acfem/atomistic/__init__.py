@@ -1,5 +1,5 @@
 """Site energies on the lattice."""
 
-from acfem.atomistic.stencils import Reconstruction, SiteBlock, differences, site_term
+from acfem.atomistic.stencils import Reconstruction, SiteBlock, site_term
 
-__all__ = ["Reconstruction", "SiteBlock", "differences", "site_term"]
+__all__ = ["Reconstruction", "SiteBlock", "site_term"]

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from acfem.arrays import Array
 from acfem.assembly import SiteTerm
@@ -48,25 +47,12 @@ class SiteBlock:
         )
 
 
-def differences(
-    geometry: Geometry, rows: Array, starts: Array, ends: Array, coefficients: Array, count: int
-) -> sparse.csr_array:
-    """The map whose row `rows[k]` takes `coefficients[k] * (u[ends[k]] - u[starts[k]])` from the free nodes."""
-    columns = geometry.numbering[np.column_stack([starts, ends])].astype(np.int32)
-    values = coefficients[:, None] * np.array([-1.0, 1.0])
-    keep = (columns >= 0) & (starts != ends)[:, None]
-    where = (np.broadcast_to(rows.astype(np.int32)[:, None], keep.shape)[keep], columns[keep])
-    matrix = sparse.csr_array((values[keep], where), shape=(count, len(geometry.free)))
-    matrix.eliminate_zeros()
-    return matrix
-
-
 def site_term(
     geometry: Geometry, potential: SiteEnergy, far_field: FarField, block: SiteBlock, defects: bool = False
 ) -> SiteTerm:
     """The block's term in the perfect crystal, or with `defects` in the crystal as it is."""
-    if defects:
-        return _defective_term(geometry, potential, far_field, block)
+    if defects or not geometry.bonds.are_plain:
+        return _listed_term(geometry, block.potential or potential, far_field, block, defects)
     nodes, bonds, given = block.nodes, geometry.bonds, block.reconstruction
     n, count = len(nodes), len(bonds)
     site, bond = np.divmod(np.arange(n * count), count)
@@ -95,7 +81,7 @@ def site_term(
             shifts[:] = 0
             for total, part in zip(shifts, parts_of_bonds, strict=True):
                 np.add.at(total, (site, bond), part)
-    stencil = differences(geometry, rows, nodes[site], geometry.bond_ends(start, offset), coefficient, n * count)
+    stencil = geometry.differences(rows, nodes[site], geometry.bond_ends(start, offset), coefficient, n * count)
     host = np.zeros((1, count), np.int8)
     potential, parts = block.potential or potential, (np.ones(n) * block.weights, stencil, reference, host, host[0, :1])
     if isinstance(potential, EmbeddedAtom) and given is None and shifts is None and not geometry.lattice.anti_plane:
@@ -103,36 +89,34 @@ def site_term(
     return SiteTerm(potential, *parts, shifts)
 
 
-def _defective_term(geometry: Geometry, potential: SiteEnergy, far_field: FarField, block: SiteBlock) -> SiteTerm:
-    """Plain bonds, less those to vacancies, and then the extra bonds."""
-    nodes, bonds = block.nodes, geometry.bonds
-    extra = geometry.extra.select(np.isin(geometry.extra.start, nodes))
+def _listed_term(
+    geometry: Geometry, potential: SiteEnergy, far_field: FarField, block: SiteBlock, defects: bool
+) -> SiteTerm:
+    """Each site has a list of its own: its sublattice's bonds, less those to vacancies, and then the extra bonds."""
+    nodes, bonds, width = block.nodes, geometry.bonds, geometry.bonds.table.shape[1]
+    extra = geometry.extra.select(np.isin(geometry.extra.start, nodes) & defects)
     owner = np.searchsorted(nodes, extra.start)
-    slot = len(bonds) + np.arange(len(extra)) - np.searchsorted(extra.start, extra.start)
-    n, count, first = len(nodes), slot.max(initial=len(bonds) - 1) + 1, slice(len(bonds))
+    slot = width + np.arange(len(extra)) - np.searchsorted(extra.start, extra.start)
+    n, count, on_lattice = len(nodes), slot.max(initial=width - 1) + 1, nodes < len(geometry.mesh.nodes)
 
-    on_lattice = nodes < len(geometry.mesh.nodes)
-    ends, present = np.full((n, count), -1), np.zeros((n, count), bool)
-    reference = np.tile(bonds.vectors[0], (n, count, 1))
-    ends[on_lattice, first], present[on_lattice, first] = (
-        geometry.neighbours(nodes[on_lattice], bonds.offsets),
-        True,
-    )
-    reference[:, first] = bonds.vectors
+    own, ends = np.full((2, n, count), -1)
+    own[on_lattice, :width] = geometry.own_bonds(nodes[on_lattice], bonds)
+    ends[on_lattice, :width] = geometry.ends(nodes[on_lattice])
+    present, reference, towards = own >= 0, bonds.vectors[own], bonds.joins[own, 1]
     if len(extra):
         ends[owner, slot], present[owner, slot], reference[owner, slot] = extra.end, True, extra.vectors
-    neighbours = np.where(present, np.append(geometry.species, 0)[ends], ABSENT).astype(np.int8)
-    scale = 2 / (geometry.size[nodes, None] + np.append(geometry.size, 1)[ends])
+        towards[owner, slot] = geometry.sublattice[extra.end]
+    species, ones = geometry.species if defects else geometry.host, np.ones(len(geometry.size))
+    size, strength = (geometry.size, geometry.strength) if defects else (ones, ones)
+    neighbours = np.where(present, np.where(ends < 0, bonds.kinds[towards], species[ends]), ABSENT).astype(np.int8)
+    scale, sublattice = 2 / (size[nodes, None] + np.append(size, 1)[ends]), geometry.sublattice[nodes, None]
 
-    shifts, dim = None, geometry.lattice.dim
+    shifts, start = None, geometry.points[nodes, None]
     if not far_field.is_homogeneous:
-        start = geometry.positions[nodes, None, :dim]
-        shifts = scale[..., None] * far_field.differences(start, start + reference[..., :dim])
+        steps = np.dstack([reference[..., : geometry.lattice.dim], towards - sublattice])[..., : start.shape[2]]
+        shifts = scale[..., None] * far_field.differences(start, start + steps)
     coefficients = (scale * (neighbours != ABSENT)).ravel()
-    stencil = differences(
-        geometry, np.arange(n * count), np.repeat(nodes, count), ends.ravel(), coefficients, n * count
-    )
-    weights = block.weights * geometry.strength[nodes]
-    return SiteTerm(
-        potential, weights, stencil, reference * scale[..., None], neighbours, geometry.species[nodes], shifts
-    )
+    stencil = geometry.differences(np.arange(n * count), np.repeat(nodes, count), ends.ravel(), coefficients, n * count)
+    joins = sublattice * len(bonds.kinds) + towards if geometry.lattice.has_basis else None
+    weights, reference = block.weights * strength[nodes], reference * scale[..., None]
+    return SiteTerm(potential, weights, stencil, reference, neighbours, species[nodes], shifts, joins=joins)

@@ -1,4 +1,8 @@
-"""The basis of scikit-fem on a geometry's mesh: P1, and P2 in the cells that have middle nodes."""
+"""The basis of scikit-fem on a geometry's mesh: P1, and P2 in the cells that have middle nodes.
+
+With a basis, it interpolates the mean displacement of a site's atoms, which is that of their centre. A first atom's
+would leave an error of first order in the strain's gradient. The differences between them are P1.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -13,10 +17,10 @@ from scipy.spatial import KDTree
 from acfem.arrays import Array
 from acfem.continuum.quadratic import quadrature, shape_functions
 from acfem.dimensions import DIMENSIONS
-from acfem.geometry import Geometry
+from acfem.geometry import Geometry, Mesh
 from acfem.loading import FarField
 
-_LATTICE_TRIANGLE = 0.51  # lattice cells; the lattice's own triangles have half of one
+_LATTICE_TRIANGLE = 0.51  # sites; the lattice's own triangles have half of one
 _PROJECTION_DEGREE = 8  # of the quadrature, for six digits in a cell half as large as its distance from the defect
 _DIFFERENCE = 1e-4  # of a cell's size: the step of a central difference, which then has eight digits
 
@@ -26,8 +30,8 @@ class Points(NamedTuple):
 
     cells: Array  # (P,) the cell of each
     hats: Array  # (P, dim + 1) barycentric coordinates
-    volumes: Array  # (P,) in lattice cells
-    linear: int  # this many come first, each the centre of a linear cell
+    volumes: Array  # (P,) in atoms
+    linear: int  # this many come first, and lie in linear cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,7 @@ class Elements:
     geometry: Geometry
     basis: Any  # of scikit-fem. Each cell has corners of its own, numbered cell by cell.
     gradients: Array  # (T, dim + 1, dim) of the hat functions
-    volumes: Array  # (T,) in lattice cells
+    volumes: Array  # (T,) in atoms
     _projections: dict[FarField, Array] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -48,7 +52,12 @@ class Elements:
         centre = (np.full((dim, 1), 1 / (dim + 1)), np.array([1 / math.factorial(dim)]))
         basis = skfem.CellBasis(mesh, mesh.elem(), quadrature=centre, disable_doflocs=True)
         gradients = np.array([function[0].grad[:, :, 0] for function in basis.basis]).transpose(2, 0, 1)
-        return cls(geometry, basis, gradients, basis.dx[:, 0] / abs(np.linalg.det(cell)))
+        return cls(geometry, basis, gradients, basis.dx[:, 0] * geometry.lattice.period / geometry.lattice.volume)
+
+    @property
+    def columns(self) -> int:
+        """Of the argument of `CauchyBorn`."""
+        return self.geometry.lattice.space + len(self.geometry.lattice.basis) - 1
 
     def assemble(self, form: Any, basis: Any, **coefficients: Array) -> sparse.csr_array:
         """A bilinear form of scikit-fem on the free nodes. `basis` is this one, or its vector version."""
@@ -63,46 +72,66 @@ class Elements:
         return (m * nodes.reshape(-1, 1) + np.arange(m, dtype=np.int32)).ravel()
 
     def points(self, cells: Array) -> Points:
-        """The centres of the linear ones among `cells`, and then the quadrature points of the quadratic ones."""
-        quadratic, dim = self.geometry.mesh.is_quadratic[cells], self.geometry.lattice.dim
-        linear, curved = cells[~quadratic], cells[quadratic]
-        hats, shares = quadrature(dim)
-        return Points(
-            np.append(linear, np.repeat(curved, len(shares))),
-            np.vstack([np.full((len(linear), dim + 1), 1 / (dim + 1)), np.tile(hats, (len(curved), 1))]),
-            np.append(self.volumes[linear], np.outer(self.volumes[curved], shares)),
-            len(linear),
-        )
+        """The points of the linear ones among `cells`, and then those of the quadratic ones.
+
+        A linear cell needs only its centre, unless there are shifts, which that would leave patterns without energy.
+        """
+        quadratic, lattice = self.geometry.mesh.is_quadratic[cells], self.geometry.lattice
+        full, centre = quadrature(lattice.dim), (np.full((1, lattice.dim + 1), 1 / (lattice.dim + 1)), np.ones(1))
+        rules = ((cells[~quadratic], *(full if lattice.has_basis else centre)), (cells[quadratic], *full))
+        parts = [
+            (np.repeat(own, len(shares)), np.tile(hats, (len(own), 1)), np.outer(self.volumes[own], shares).ravel())
+            for own, hats, shares in rules
+        ]
+        owners, hats, volumes = map(np.concatenate, zip(*parts, strict=True))
+        return Points(owners, hats, volumes, len(parts[0][0]))
 
     def gradient_map(self, points: Points) -> sparse.csr_array:
-        """From free nodes to the derivatives along every axis of space, (points * space, free nodes)."""
+        """(points * columns, free nodes): to the derivatives along every axis of space, and to the shifts."""
         mesh, linear, curved = self.geometry.mesh, points.cells[: points.linear], points.cells[points.linear :]
         rows = self._rows(mesh.cells[linear], self.gradients[linear])
-        if not len(curved):
-            return rows
-        nodes, _, slopes = shape_functions(mesh, curved, points.hats[points.linear :])
-        return sparse.vstack([rows, self._rows(nodes, slopes @ self.gradients[curved, 1:])], format="csr")
+        if len(curved):
+            nodes, _, slopes = shape_functions(mesh, curved, points.hats[points.linear :])
+            rows = sparse.vstack([rows, self._rows(nodes, slopes @ self.gradients[curved, 1:])], format="csr")
+        return self._with_shifts(rows, points) if self.geometry.lattice.has_basis else rows
 
     def _rows(self, nodes: Array, gradients: Array) -> sparse.csr_array:
         geometry, dim, space = self.geometry, self.geometry.lattice.dim, self.geometry.lattice.space
-        columns = np.repeat(geometry.numbering[nodes][:, None], space, axis=1)
+        members, size = geometry.mesh.around(nodes), len(geometry.lattice.basis)
+        columns = np.repeat(geometry.numbering[members][:, None], space, axis=1)
         values = np.zeros(columns.shape)
-        values[:, :dim] = gradients.transpose(0, 2, 1)
+        values[:, :dim] = np.repeat(gradients.transpose(0, 2, 1), size, axis=2) / size
         keep = (columns >= 0) & (values != 0)
         starts = np.concatenate([[0], np.cumsum(keep.sum(axis=2))])
         return sparse.csr_array((values[keep], columns[keep], starts), shape=(len(nodes) * space, len(geometry.free)))
 
+    def _with_shifts(self, rows: sparse.csr_array, points: Points) -> sparse.csr_array:
+        geometry, count, basis = self.geometry, len(points.cells), self.geometry.lattice.basis
+        corners = geometry.mesh.members[geometry.mesh.cells[points.cells]].transpose(0, 2, 1)
+        starts, ends, hats = np.broadcast_arrays(corners[:, :1], corners[:, 1:], points.hats[:, None])
+        own = self.columns * np.arange(count)[:, None, None] + np.arange(basis.shape[1], self.columns)[:, None]
+        own = np.broadcast_to(own, hats.shape)
+        between = geometry.differences(own.ravel(), starts.ravel(), ends.ravel(), hats.ravel(), count * self.columns)
+        affine = sparse.kron(sparse.eye_array(count), np.vstack([np.eye(basis.shape[1]), -basis[1:]]), format="csr")
+        found = between + affine @ rows
+        found.eliminate_zeros()
+        return found
+
     def far_field_at(self, points: Points, far_field: FarField) -> Array:
-        """(k, points, space, m) the elastic derivatives of the far field's shapes along every axis of space."""
-        return np.einsum("pc,kpcia->kpia", points.hats, self._far_field(far_field)[:, points.cells])
+        """(k, points, columns, m) the elastic derivatives of the far field's shapes, and the shifts that they bring."""
+        gradients = np.einsum("pc,kpcia->kpia", points.hats, self._far_field(far_field)[:, points.cells])
+        if (shifts := far_field.shifts(gradients)) is None:
+            return np.pad(gradients, [(0, 0), (0, 0), (0, self.columns - gradients.shape[2]), (0, 0)])
+        return np.concatenate([gradients, shifts[:, :, 1:] - shifts[:, :, :1]], axis=2)
 
     def far_field_gradients(self, far_field: FarField) -> Array:
-        """(k, T, space, m) their means over the cells."""
+        """(k, T, space, m) the means of those derivatives over the cells."""
         return self._far_field(far_field).mean(axis=2)
 
     def gradient(self, nodal: Array) -> Array:
         """(T, components, dim) the gradient of a field given on all nodes, from its values at the corners."""
-        return np.einsum("tka,tki->tai", nodal[self.geometry.mesh.cells], self.gradients)
+        mesh = self.geometry.mesh
+        return np.einsum("tka,tki->tai", nodal[mesh.members].mean(axis=1)[mesh.cells], self.gradients)
 
     def _far_field(self, far_field: FarField) -> Array:
         """(k, T, corners, space, m) the derivatives as a linear function in each cell.
@@ -113,11 +142,14 @@ class Elements:
         if far_field in self._projections:
             return self._projections[far_field]
         mesh, lattice = self.geometry.mesh, self.geometry.lattice
-        corners = (mesh.nodes[mesh.cells[:, :1]] + mesh.edges) @ lattice.cell
+        corners = (mesh.nodes[mesh.cells[:, :1]] + mesh.edges + lattice.fractions.mean(axis=0)) @ lattice.cell
         constant = np.einsum("ktca,tci->ktia", far_field.smooth_differences(corners[:, :1], corners), self.gradients)
         values = np.repeat(constant[:, :, None], lattice.dim + 1, axis=2)
         if lattice.dim == 2:  # only a line defect has a field that does not decay
-            coarse, (hats, shares) = self.volumes > _LATTICE_TRIANGLE, quadrature(2, _PROJECTION_DEGREE)
+            coarse, (hats, shares) = (
+                self.volumes > _LATTICE_TRIANGLE * len(lattice.basis),
+                quadrature(2, _PROJECTION_DEGREE),
+            )
             x, size = (hats @ corners[coarse])[:, :, None], np.sqrt(self.volumes[coarse, None, None, None])
             step = _DIFFERENCE * lattice.spacing * size
             first = corners[coarse, None, :1]  # from which the cell is unwrapped
@@ -133,18 +165,33 @@ class Elements:
         mesh = self.geometry.mesh
         return KDTree((mesh.nodes[mesh.cells[:, 0]] + mesh.edges.mean(axis=1)) @ self.geometry.lattice.cell)
 
-    def interpolation(self, coordinates: Array) -> sparse.csr_array:
-        """From values on all nodes to points in lattice coordinates. Points outside the mesh get zero."""
-        mesh, distance = self.geometry.mesh, self.geometry.lattice.distance
+    def interpolation(self, target: Mesh) -> sparse.csr_array:
+        """From values on all nodes to those of another mesh. Nodes outside this one get zero."""
+        mesh, lattice, coordinates = self.geometry.mesh, self.geometry.lattice, target.nodes
         node = np.where(np.all(coordinates == np.rint(coordinates), axis=1), mesh.find(coordinates), -1)
-        between = np.flatnonzero((node < 0) & (distance(coordinates) <= distance(mesh.nodes).max()))
+        node[mesh.is_middle[node] & lattice.has_basis] = -1  # which has no shifts
+        between = np.flatnonzero((node < 0) & (lattice.distance(coordinates) <= lattice.distance(mesh.nodes).max()))
         cells, hats = self._locate(coordinates[between])
         between, cells, hats = between[cells >= 0], cells[cells >= 0], hats[cells >= 0]
-        nodes, values = (mesh.cells[cells], hats) if mesh.middles is None else shape_functions(mesh, cells, hats)[:2]
-        rows = np.append(np.arange(len(node)), np.repeat(between, nodes.shape[1]))
-        columns, values = np.append(node, nodes), np.append(np.ones(len(node)), values)
-        used, shape = columns >= 0, (len(coordinates), len(self.geometry.positions))
-        return sparse.csr_array((values[used], (rows[used], columns[used])), shape)
+
+        def matrix(nodes: Array, values: Array, sublattice: Array) -> sparse.csr_array:
+            """From the member of each node on the target's `sublattice`."""
+            rows = np.append(np.arange(len(node)), np.repeat(between, nodes.shape[1]))
+            columns, values = np.append(node, nodes), np.append(np.ones(len(node)), values)
+            used, shape = columns >= 0, (len(coordinates), len(self.geometry.positions))
+            return sparse.csr_array((values[used], (rows[used], mesh.members[columns, sublattice[rows]][used])), shape)
+
+        def mean(nodes: Array, values: Array) -> sparse.csr_array:
+            parts = [matrix(nodes, values, np.full(len(node), k)) for k in range(len(lattice.basis))]
+            return sum(parts[1:], parts[0]) / len(parts)
+
+        linear = mesh.cells[cells], hats
+        smooth = mean(*(linear if mesh.middles is None else shape_functions(mesh, cells, hats)[:2]))
+        if not lattice.has_basis:
+            return smooth
+        return smooth + sparse.diags_array(1.0 * ~target.is_middle) @ (
+            matrix(*linear, target.sublattice) - mean(*linear)
+        )
 
     def _locate(self, coordinates: Array) -> tuple[Array, Array]:
         """The cell of each point, or -1, and its barycentric coordinates."""

@@ -1,7 +1,8 @@
 """The Cauchy-Born stress of an outside potential, as a function of the Green strain e from the far field's F.
 
-It is exact to first order in e. The rest is fitted to the stresses of strained one-atom cells: a cubic energy, and
+It is exact to first order in e. The rest is fitted to the stresses of strained primitive cells: a cubic energy, and
 for each shell of neighbours a curve in its bonds' stretch, which follows a table's bends as no polynomial does.
+Those cells' sublattices are at rest. A departure from that has a quadratic energy.
 """
 
 import itertools
@@ -10,9 +11,8 @@ from functools import cache
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.lattice import Lattice
 from acfem.potentials import Derivatives, Stencils
-from acfem.potentials.outside import STRAINS, OutsidePotential
+from acfem.potentials.outside_crystal import DUAL, STRAINS, OutsideCrystal
 
 _SAMPLES = np.geomspace(0.008, 0.08, 40)  # the sizes of random strains: those of the elements next to the atoms
 _SHELLS = 4  # further ones carry next to no force
@@ -21,7 +21,7 @@ _WIDTH = 0.007  # of such a bend
 _GRID = np.linspace(-0.3, 0.5, 4001)  # on which the curves are tabulated
 _UNIT = 0.05  # a strain that makes all terms of the fit alike in size
 _RIDGE = 0.05  # on their coefficients, for those that no sample determines
-_DUAL = (STRAINS / np.sum(STRAINS**2, axis=(1, 2), keepdims=True)).reshape(6, 9)  # e_k = _DUAL[k] : E
+_DUAL = DUAL.reshape(6, 9)
 _PAIRS = np.array(list(itertools.combinations_with_replacement(range(6), 2)))
 
 
@@ -44,32 +44,30 @@ def _bends(stretches: Array) -> Array:
 _TABLE = _bends(_GRID)
 
 
-def _green_strains(columns: Array, F: Array) -> tuple[Array, Array]:
-    """(n, 6) from F, of deformation gradients given by their columns; and the columns of the deformations from F."""
-    D = np.linalg.inv(F).T @ columns
-    return (D @ D.transpose(0, 2, 1) - np.eye(3)).reshape(-1, 9) @ _DUAL.T / 2, D
-
-
 class FittedDensity:
     """For elements, whose "bonds" are the columns of their deformation gradient. It gives first derivatives alone."""
 
-    def __init__(self, potential: OutsidePotential, lattice: Lattice) -> None:
-        self._potential, self._lattice = potential, lattice
-        bonds = lattice.bonds(min(lattice.shell_radius(_SHELLS), potential.range_in(lattice).distance))
+    def __init__(self, crystal: OutsideCrystal) -> None:
+        self._crystal, lattice = crystal, crystal.lattice
+        bonds = lattice.bonds(min(lattice.shell_radius(_SHELLS), crystal.range.distance))
         lengths = np.linalg.norm(bonds.vectors[bonds.forward], axis=1)
         self._directions = bonds.vectors[bonds.forward] / lengths[:, None]
         self._shells = np.unique(np.round(lengths, 6), return_inverse=True)[1]
 
-    def fit(self, F: Array, typical: Array) -> None:
-        """About F, from now on. The columns (k, 3, 3) of some `typical` deformation gradients join random ones."""
-        self._F, cell, along = F, self._lattice.vectors @ F.T, self._directions @ F.T
+    def fit(self, centre: Array, typical: Array) -> None:
+        """About these columns, from now on. Those of some `typical` states join random ones."""
+        self._centre, self._back, along = centre, np.linalg.inv(centre[:3]).T, self._directions @ centre[:3]
         self._rest, self._slopes = (np.sum(along**2, axis=1) - 1) / 2, np.einsum("ri,kij,rj->rk", along, STRAINS, along)
-        _, self._stress, self._moduli = self._potential.expansion(cell, True)
+        _, stress, moduli = self._crystal.expansion(centre, True)
+        self._stiffness, self._response = moduli[6:, 6:], -np.linalg.lstsq(moduli[6:, 6:], moduli[6:, :6])[0]
+        at_rest = np.vstack([np.eye(6), self._response])  # from a strain to the whole change
+        self._stress, self._moduli = stress @ at_rest, at_rest.T @ moduli @ at_rest
         e = np.random.default_rng(0).normal(size=(len(_SAMPLES), 6))
-        if self._lattice.dim == 2:  # columns keep their length, and most fields lie in the plane
+        if self._crystal.lattice.dim == 2:  # columns keep their length, and most fields lie in the plane
             e[:, 2] = e[::2, 3:5] = 0
-        e = np.vstack([e * (_SAMPLES / np.linalg.norm(e, axis=1))[:, None], _green_strains(typical, F)[0]])
-        wanted = np.array([self._potential.strained(cell, row)[1] for row in e]) - self._stress - e @ self._moduli
+        e = np.vstack([e * (_SAMPLES / np.linalg.norm(e, axis=1))[:, None], self._changes(typical)[0]])
+        found = np.array([self._crystal.strained(centre, at_rest @ row)[1] for row in e])
+        wanted = found @ at_rest - self._stress - e @ self._moduli
         step, change = _GRID[1] - _GRID[0], e @ self._slopes.T
         tangents = (_bends(self._rest + step) - _bends(self._rest - step)) / (2 * step)
         ramps = _bends(self._rest + change) - _bends(self._rest) - change[..., None] * tangents
@@ -89,16 +87,34 @@ class FittedDensity:
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
         assert not second
-        e, D = _green_strains(stencils.g, self._F)
+        e, shifts, D = self._changes(stencils.g)
         place = (self._rest + e @ self._slopes.T - _GRID[0]) / (_GRID[1] - _GRID[0])
         below, bonds = np.clip(place.astype(int), 0, len(_GRID) - 2), np.arange(len(self._rest))
         low, high = self._curves[bonds, below], self._curves[bonds, below + 1]
         stress = self._stress + e @ self._moduli + (e[:, _PAIRS[:, 0]] * e[:, _PAIRS[:, 1]]) @ self._cubic
         stress += (low + (place - below) * (high - low)) @ self._slopes
-        return Derivatives(np.zeros(len(e)), np.linalg.inv(self._F) @ (stress @ _DUAL).reshape(-1, 3, 3) @ D)
+        forces = (shifts - e @ self._response.T) @ self._stiffness
+        return Derivatives(np.zeros(len(e)), self._gradient(stress - forces @ self._response, forces, shifts, D))
 
     def exact(self, columns: Array) -> Array:
-        """The gradient (n, 3, 3) that `evaluate` approximates, at one call for each."""
-        (e, D), cell = _green_strains(columns, self._F), self._lattice.vectors @ self._F.T
-        stress = np.array([self._potential.strained(cell, row)[1] for row in e])
-        return np.linalg.inv(self._F) @ (stress @ _DUAL).reshape(-1, 3, 3) @ D
+        """The gradient that `evaluate` approximates, at one call for each."""
+        e, shifts, D = self._changes(columns)
+        found = np.array([self._crystal.strained(self._centre, row)[1] for row in np.hstack([e, shifts])])
+        return self._gradient(found[:, :6], found[:, 6:], shifts, D)
+
+    def _changes(self, columns: Array) -> tuple[Array, Array, Array]:
+        """From the centre: the Green strains (n, 6), the shifts before them, and the columns of the deformations."""
+        D, shifts = self._back.T @ columns[:, :3], columns[:, 3:]
+        if shifts.size:
+            shifts = shifts @ np.linalg.inv(D) - self._centre[3:]
+        e = (D @ D.transpose(0, 2, 1) - np.eye(3)).reshape(-1, 9) @ _DUAL.T / 2
+        return e, shifts.reshape(len(e), self._centre[3:].size), D
+
+    def _gradient(self, stress: Array, forces: Array, shifts: Array, D: Array) -> Array:
+        """By the columns, from the derivatives by the strains and by the shifts."""
+        by_D = (stress @ _DUAL).reshape(-1, 3, 3) @ D
+        if not forces.size:
+            return self._back @ by_D
+        by_shifts = forces.reshape(len(D), -1, 3) @ np.linalg.inv(D).transpose(0, 2, 1)
+        by_D -= (shifts.reshape(by_shifts.shape) + self._centre[3:]).transpose(0, 2, 1) @ by_shifts
+        return np.concatenate([self._back @ by_D, by_shifts], axis=1)

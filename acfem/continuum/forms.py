@@ -13,10 +13,9 @@ from skfem.helpers import ddot, dot, grad
 
 from acfem.arrays import Array
 from acfem.assembly import Assembly
-from acfem.continuum.cauchy_born import CauchyBorn
 from acfem.continuum.elements import Elements
 from acfem.loading import FarField, Loading
-from acfem.potentials import SiteEnergy
+from acfem.potentials import CauchyBorn, SiteEnergy
 
 
 @skfem.BilinearForm

@@ -9,33 +9,51 @@ from scipy import sparse
 from acfem.arrays import Array
 from acfem.continuum.elements import Elements
 from acfem.continuum.forms import gradient_norm
+from acfem.geometry import Geometry
 from acfem.geometry.mesh import cell_edges
+from acfem.lattice import Lattice
 from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.linalg.multigrid import multigrid
-from acfem.potentials import ABSENT
 
 _MULTIGRID = 2e5  # flops of a factorisation per node, above which multigrid is faster; only 3D meshes reach it
+
+
+def strain_scales(lattice: Lattice) -> Array:
+    """Which make a strain of each column of `CauchyBorn`."""
+    return np.append(np.ones(lattice.space), np.full(len(lattice.basis) - 1, 1 / lattice.shell_radius(1)))
+
+
+def _ties(geometry: Geometry, whole: Array) -> Array:
+    """(k, 2) the first-neighbour bonds of the atoms that lie in no cell, or in one that is not `whole`."""
+    mesh, lattice = geometry.mesh, geometry.lattice
+    covered = mesh.is_middle.copy()
+    covered[mesh.around(mesh.cells)] = True
+    covered[mesh.around(mesh.cells[~whole])] = False
+    atoms = np.flatnonzero(~covered & ~mesh.clamped)
+    ends = geometry.ends(atoms, lattice.nearest)
+    edges = np.column_stack([np.repeat(atoms, ends.shape[1]), ends.ravel()])
+    return np.sort(edges[(edges[:, 1] >= 0) & (edges[:, 0] != edges[:, 1])])
 
 
 class GradientNorm:
     """|u|^2 = sum_k weights[k] |(rows u)_k|^2, where each row is one strain.
 
     A cell with a vacant corner has no gradient. Its other edges count singly, as do an interstitial's nearest
-    bonds, so that no atom is free of the norm.
+    bonds, so that no atom is free of the norm. A shift between sublattices counts as a strain, in bond lengths.
     """
 
     def __init__(self, elements: Elements) -> None:
         geometry = self.geometry = elements.geometry
-        lattice, cells, vacant = geometry.lattice, geometry.mesh.cells, geometry.species == ABSENT
-        whole = ~vacant[cells].any(axis=1)
-        corners = cell_edges(lattice.dim)
-        edges = np.sort(cells[~whole][:, corners].reshape(-1, 2))
+        lattice, mesh, vacant = geometry.lattice, geometry.mesh, geometry.is_void
+        cells, corners = mesh.cells, cell_edges(lattice.dim)
+        whole = np.sum(vacant[mesh.around(cells)], axis=1) == 0
+        edges = _ties(geometry, whole) if lattice.has_basis else np.sort(cells[~whole][:, corners].reshape(-1, 2))
         extra = geometry.extra
         nearest = np.linalg.norm(extra.vectors, axis=1) <= 1.2 * lattice.shell_radius(1)
         edges = np.vstack([edges, np.column_stack([extra.start, extra.end])[nearest & (extra.start > extra.end)]])
         edges = np.unique(edges[~vacant[edges].any(axis=1)], axis=0)
         # An atom with no neighbour left in the mesh is tied to its own place.
-        loose = np.setdiff1d(geometry.free, np.concatenate([cells[whole].ravel(), edges.ravel()]))
+        loose = np.setdiff1d(geometry.free, np.concatenate([mesh.around(cells[whole]).ravel(), edges.ravel()]))
         loose = np.setdiff1d(loose, np.flatnonzero(geometry.mesh.is_middle))
         edges = np.vstack([edges, np.column_stack([loose, np.full(len(loose), -1)])])
         columns = geometry.numbering[edges]
@@ -45,12 +63,16 @@ class GradientNorm:
             (len(edges), len(geometry.free)),
         )
         points = elements.points(np.flatnonzero(whole))
-        self.rows = sparse.vstack([elements.gradient_map(points), singles], format="csr")
+        strains = elements.gradient_map(points)
+        if lattice.has_basis:
+            strains = sparse.diags_array(np.tile(strain_scales(lattice), len(points.cells))) @ strains
+        self.rows = sparse.vstack([strains, singles], format="csr")
         edge_volume = 1 / len(corners) / 2
-        volumes = np.append(np.repeat(points.volumes, lattice.space), np.full(len(edges), edge_volume))
+        volumes = np.append(np.repeat(points.volumes, elements.columns), np.full(len(edges), edge_volume))
         self.weights: Array = volumes * lattice.volume
-        share = lattice.period * (whole & ~geometry.mesh.is_quadratic)[:, None]
-        rest = slice(points.linear * lattice.space, None)
+        plain = not lattice.has_basis  # so that the linear cells are those of scikit-fem
+        share = lattice.period * (whole & ~mesh.is_quadratic)[:, None] * plain
+        rest = slice(points.linear * lattice.space * plain, None)
         others = self.rows[rest].T @ sparse.diags_array(self.weights[rest]) @ self.rows[rest]
         self.laplacian = (elements.assemble(gradient_norm, elements.basis, share=share) + others).tocsr()
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from acfem.arrays import Array
-from acfem.atomistic import Reconstruction, differences
+from acfem.atomistic import Reconstruction
 from acfem.continuum import Elements
 from acfem.coupling.flat import grac_matrices
 from acfem.coupling.scheme import (
@@ -52,7 +52,7 @@ def _solve_patch_tests(geometry: Geometry, nodes: Array) -> Reconstruction:
     def bond_map(sites: Array, steps: Array) -> sparse.csc_array:
         rows = np.arange(len(sites) * len(steps))
         ends = geometry.neighbours(sites, steps).ravel()
-        return differences(geometry, rows, np.repeat(sites, len(steps)), ends, np.ones(len(rows)), len(rows)).T
+        return geometry.differences(rows, np.repeat(sites, len(steps)), ends, np.ones(len(rows)), len(rows)).T
 
     change = np.zeros((len(nodes), count, count))
     depth = np.append(geometry.depth, np.inf)[geometry.neighbours(nodes, offsets)]

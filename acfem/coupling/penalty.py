@@ -4,7 +4,6 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.assembly import SiteTerm, squares
-from acfem.atomistic import differences
 from acfem.coupling.scheme import first_neighbours_on_triangular
 from acfem.errors import InputError
 from acfem.geometry import Geometry
@@ -43,6 +42,6 @@ def _second_differences(geometry: Geometry, sites: Array, first: Array, second: 
     one, other, both = (geometry.neighbours(sites, steps).ravel() for steps in (first, second, first + second))
     rows = np.arange(len(own))
     signs = np.repeat([1.0, -1.0], len(rows))
-    matrix = differences(geometry, np.tile(rows, 2), np.append(one, own), np.append(both, other), signs, len(rows))
+    matrix = geometry.differences(np.tile(rows, 2), np.append(one, own), np.append(both, other), signs, len(rows))
     intact = np.all(np.append(geometry.species, 0)[np.array([own, one, other, both])] != ABSENT, axis=0)
     return squares(matrix, np.tile(weights, len(sites)) * intact, geometry.lattice.space)

@@ -36,7 +36,7 @@ def interface_sites(geometry: Geometry) -> Array:
 
 def corner_share(geometry: Geometry, continuum: Array) -> Array:
     """Cell fractions when each node hands the share `continuum` of its volume to the cells around it."""
-    return continuum[geometry.mesh.cells].mean(axis=1)
+    return continuum[geometry.mesh.around(geometry.mesh.cells)].mean(axis=1)
 
 
 def sharp(geometry: Geometry, interface: Array, *blocks: tuple[Array | float, Reconstruction | None]) -> Scheme:

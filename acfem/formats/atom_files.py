@@ -29,12 +29,14 @@ _TRAJECTORY = (b"- of Ulm", b"AFFormat")
 _SAME_MASS = 2e-3  # relatively; it tells cobalt from nickel, and hydrogen from a stand-in mass of 1
 
 
-def labelled_atoms(source: Any, host: str | None, types: Types | None) -> tuple[str, Any, Array]:
+def labelled_atoms(
+    source: Any, host: str | None, types: Types | None, key: str = "defects.types"
+) -> tuple[str, Any, Array]:
     """The source's name for messages, its `ase.Atoms`, and the element of each."""
     if isinstance(source, str | Path):
         name, (atoms, numbered) = str(source), _read(Path(source))
     else:  # ASE keeps the types of a file that had no elements, and makes atomic numbers of them
-        name, atoms = "defects", source
+        name, atoms = key.partition(".")[0], source
         numbered = "type" in atoms.arrays and np.array_equal(atoms.numbers, atoms.arrays["type"])
     symbols = np.array(atoms.get_chemical_symbols())
     if types is None and not numbered and atoms.numbers.all():
@@ -43,11 +45,11 @@ def labelled_atoms(source: Any, host: str | None, types: Types | None) -> tuple[
     used = np.unique(kinds).tolist()
     if types is not None:
         if not numbered and "type" not in atoms.arrays:
-            raise InputError(f"{name}: it names its elements itself. Remove defects.types.")
+            raise InputError(f"{name}: it names its elements itself. Remove {key}.")
         items = types.items() if isinstance(types, Mapping) else enumerate(types, 1)
         names = {str(kind): label for kind, label in items}
         if lacking := [kind for kind in used if str(kind) not in names]:
-            raise InputError(f"{name}: defects.types has no element for its atom type {lacking[0]}. Add one.")
+            raise InputError(f"{name}: {key} has no element for its atom type {lacking[0]}. Add one.")
         return name, atoms, np.array([names[str(kind)] for kind in kinds.tolist()])
     if len(used) <= 1:
         return name, atoms, np.full(len(atoms), host or "X")
@@ -56,7 +58,7 @@ def labelled_atoms(source: Any, host: str | None, types: Types | None) -> tuple[
     example = ", ".join(f'"{label}"' for label in [host or "Cu", *["..."] * (min(max(used), 4) - 1)])
     raise InputError(
         f"{name}: it has the atom types {', '.join(map(str, used[:9]))}, and does not say which elements they are. "
-        f"Give them in order, as in defects.types = [{example}]."
+        f"Give them in order, as in {key} = [{example}]."
     )
 
 

@@ -1,5 +1,6 @@
 """The lines of a LAMMPS input that define a potential. They are data: nothing else gets through to LAMMPS."""
 
+import itertools
 import re
 import shlex
 from collections.abc import Mapping, Sequence
@@ -7,6 +8,7 @@ from pathlib import Path
 
 from acfem.errors import InputError
 from acfem.formats.eam_file import find_file
+from acfem.potentials.elements import SYMBOLS
 from acfem.potentials.lammps_driver import Lammps
 from acfem.potentials.outside import OutsidePotential
 
@@ -23,7 +25,7 @@ _ELECTROSTATICS = "acfem has no charges: their forces have no finite range, whic
 def from_lammps(commands: str | Sequence[str], element: str, types: Sequence[str] | None = None) -> OutsidePotential:
     """The potential of `pair_style` and `pair_coeff` lines in metal units, for a crystal of `element`.
 
-    `types` names the element of each atom type, if there are several. Files are looked for as by `read_eam`.
+    `types` names the element of each atom type, if `pair_coeff` does not. Files are looked for as by `read_eam`.
     """
     return with_files(commands, element, types, named_files(commands, Path()))
 
@@ -42,7 +44,7 @@ def named_files(commands: str | Sequence[str], beside: Path) -> dict[str, Path]:
 def with_files(
     commands: str | Sequence[str], element: str, types: Sequence[str] | None, files: Mapping[str, Path]
 ) -> OutsidePotential:
-    names = [element] if types is None else list(types)
+    names = list(types) if types is not None else _named_types(commands, element)
     if element not in names:
         raise InputError(f"potential.types: {names} lacks the element '{element}'. List one for each atom type.")
     paths = {word: str(path.resolve()) for word, path in files.items()}
@@ -52,6 +54,13 @@ def with_files(
     lines = [" ".join(f'"{w}"' if " " in w else w for w in map(paths.get, words, words)) for words in _lines(commands)]
     elements = list(dict.fromkeys([element, *names]))
     return OutsidePotential(Lammps(lines, len(names), [names.index(name) + 1 for name in elements]), elements)
+
+
+def _named_types(commands: str | Sequence[str], element: str) -> list[str]:
+    """The chemical symbols that end the last `pair_coeff * *`, if there are several; else the one element."""
+    lines = [words for words in _lines(commands) if words[:3] == ["pair_coeff", "*", "*"]] or [[]]
+    symbols = list(itertools.takewhile(SYMBOLS.__contains__, reversed(lines[-1])))[::-1]
+    return symbols if len(symbols) > 1 and element in symbols else [element]
 
 
 def _lines(commands: str | Sequence[str]) -> list[list[str]]:

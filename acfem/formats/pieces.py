@@ -33,6 +33,10 @@ def read_defects(
     `host` defaults to the commonest element. `types` names the elements of numbered atoms, from type 1 on. Relaxed
     positions are not kept: acfem relaxes them again.
     """
+    if lattice.has_basis:
+        raise InputError(
+            "defects: a file of atoms serves only for a Bravais lattice. List them as 'vacancies' and so on."
+        )
     if lattice.sizing == "relaxed":
         raise InputError("lattice.spacing: read_defects needs a number. Give it stress_free(lattice, potential).")
     name, atoms, symbols = labelled_atoms(source, host, types)

@@ -12,7 +12,7 @@ from acfem.geometry.defects.protocol import Defect, as_defect, coordinates, cut_
 from acfem.geometry.graded import Grading, graded_mesh
 from acfem.geometry.imported import ContinuumMesh, joined_mesh
 from acfem.geometry.layout import Geometry
-from acfem.geometry.mesh import lattice_mesh, with_middles
+from acfem.geometry.mesh import from_centre, lattice_mesh, with_basis, with_middles
 from acfem.geometry.sites import Region, unique_sites
 from acfem.geometry.slits import Slit, opened
 from acfem.lattice import Bonds, Lattice
@@ -30,7 +30,7 @@ ASSEMBLIES = ("compiled", "scikit-fem")
 class Domain:
     """Where the crystal ends, where atoms are kept, and how the rest is meshed.
 
-    Distances count hops on the chain and the triangular lattice, and lattice constants in cubic crystals.
+    Distances count hops on the chain and the triangular lattice, and lattice constants otherwise.
     """
 
     radius: float | None = None  # sites this far from the origin, or further, are clamped
@@ -97,7 +97,9 @@ class Domain:
             return Grading(self.grading or 1.5)
         extent = float(region.lattice.distance(region.seeds - region.seeds.mean(axis=0)).max())
         sizes = _QUADRATIC._replace(exponent=self.grading or _QUADRATIC.exponent, extent=2 * extent)
-        crowding = region.lattice.shell_radius(1) ** region.lattice.dim / abs(np.linalg.det(region.lattice.cell))
+        crowding = region.lattice.bravais.shell_radius(1) ** region.lattice.dim / abs(
+            np.linalg.det(region.lattice.cell)
+        )
         sizes = sizes._replace(skipped=max(int(np.log2(crowding / _CROWDED) // region.lattice.dim) + 1, 0))
         return sizes._replace(coarseness=_COARSENESS_IN_HOPS) if region.lattice.counts_hops else sizes
 
@@ -108,7 +110,7 @@ def defect_sites(lattice: Lattice, defects: Sequence[Defect]) -> Array:
 
 def halo(lattice: Lattice, bonds: Bonds) -> float:
     """How far beyond a site its bonds and its second differences reach."""
-    return float(max(lattice.distance(bonds.offsets).max(), 2 * lattice.distance(lattice.neighbours).max()))
+    return max(lattice.span(bonds), 2 * float(lattice.distance(lattice.neighbours).max())) + lattice.extent
 
 
 def finite_geometry(
@@ -157,7 +159,11 @@ def finite_geometry(
         mesh = opened(mesh, slit, atoms + 2 * reach)
     if coupled and domain.order == 2 and domain.mesh != "lattice":
         mesh = with_middles(mesh, lambda places: ~region.is_within(core + reach, places))
-    geometry = Geometry.perfect(lattice, bonds, mesh, region.depth(mesh.nodes), region.straight(mesh.nodes), core)
+    mesh = with_basis(mesh, lattice)
+    if lattice.has_basis and not coupled:  # elements need whole sites, and atoms do not
+        mesh = replace(mesh, clamped=lattice.distance(mesh.nodes + lattice.fractions[mesh.sublattice]) >= radius)
+    places = from_centre(mesh, lattice)
+    geometry = Geometry.perfect(lattice, bonds, mesh, region.depth(places), region.straight(places), core)
     return replace(geometry, clearance=float(region.straight(sites).max(initial=-1)))
 
 

@@ -56,7 +56,7 @@ def graded_mesh(
     if lattice.dim == 1:
         sites = _chain_sites(region, math.ceil(radius), core, halo, grading.exponent)
         return Mesh(sites, triangulate(lattice, sites), lattice.distance(sites) >= radius)
-    unit = lattice.shell_radius(1) / lattice.spacing
+    unit = lattice.bravais.shell_radius(1) / lattice.spacing
     outermost = lattice.distance(region.seeds).max()
     levels: list[Array] = []
     depth, is_last = core + halo - unit, False

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from acfem.arrays import Array
@@ -57,21 +58,47 @@ class Geometry:
     straight: Array  # the same as a straight distance in lattice constants, which is smooth
     core: float  # sites with depth <= core are atomistic or interface sites
     positions: Array  # (n, space) undeformed
-    species: Array  # 0 for the host, ABSENT for a vacancy
+    species: Array  # the index of the element; ABSENT for a vacancy
     size: Array  # of misfit atoms; otherwise 1
     strength: Array
     extra: ExtraBonds = field(default_factory=ExtraBonds)
     screws: tuple[Screw, ...] = ()  # for users' couplings; a model takes every far field from its path
     clearance: float = -1.0  # the largest `straight` of a site that a defect will occupy; negative if none
     cut: Cut | None = None  # of a crack tip or a dislocation
+    ghosts: Array = field(default_factory=lambda: np.empty(0, int))  # vacant nodes that elements need, on a face
 
     @classmethod
     def perfect(
         cls, lattice: Lattice, bonds: Bonds, mesh: Mesh, depth: Array, straight: Array, core: float
     ) -> "Geometry":
-        ones = np.ones(len(mesh.nodes))
-        host = np.zeros(len(ones), np.int8)
-        return cls(lattice, bonds, mesh, depth, straight, core, lattice.positions(mesh.nodes), host, ones, ones)
+        ones, host = np.ones(len(mesh.nodes)), lattice.kinds[mesh.sublattice]
+        within = np.where(mesh.is_middle[:, None], lattice.basis.mean(axis=0), lattice.basis[mesh.sublattice])
+        return cls(
+            lattice, bonds, mesh, depth, straight, core, lattice.positions(mesh.nodes) + within, host, ones, ones
+        )
+
+    @cached_property
+    def sublattice(self) -> Array:
+        """An interstitial counts as of the first."""
+        return np.pad(self.mesh.sublattice, (0, len(self.positions) - len(self.mesh.nodes)))
+
+    @property
+    def host(self) -> Array:
+        """The species in the perfect crystal."""
+        return self.lattice.kinds[self.sublattice]
+
+    @cached_property
+    def points(self) -> Array:
+        """The nodes as a far field takes them."""
+        x = self.positions[:, : self.lattice.dim]
+        return np.column_stack([x, self.sublattice]) if self.lattice.has_basis else x
+
+    @cached_property
+    def is_void(self) -> Array:
+        """The vacant nodes that are no ghosts."""
+        void = self.species == ABSENT
+        void[self.ghosts] = False
+        return void
 
     @cached_property
     def in_core(self) -> Array:
@@ -84,7 +111,7 @@ class Geometry:
     @cached_property
     def free(self) -> Array:
         """The nodes that carry unknowns."""
-        return np.flatnonzero(~self.clamped & (self.species != ABSENT))
+        return np.flatnonzero(~self.clamped & ~self.is_void)
 
     @cached_property
     def numbering(self) -> Array:
@@ -96,15 +123,14 @@ class Geometry:
     @cached_property
     def altered(self) -> Array:
         """The nodes that are not plain host atoms on lattice sites."""
-        altered = (self.species != 0) | (self.size != 1) | (self.strength != 1)
+        altered = (self.species != self.host) | (self.size != 1) | (self.strength != 1)
         altered[len(self.mesh.nodes) :] = True
         return altered
 
     @cached_property
     def cuts(self) -> Array:
         """(free nodes, k) coordinates whose level sets cut few bonds: dense lattice planes, and the depth."""
-        dim = self.lattice.dim
-        dual = replace(self.lattice, vectors=np.linalg.inv(self.lattice.cell).T * self.lattice.spacing**2)
+        dim, dual = self.lattice.dim, self.lattice.dual
         normals = dual.neighbours[site_keys(dual.neighbours) > 0][: dim + 1] @ dual.cell
         planes = self.positions[self.free, :dim] @ normals.T / self.lattice.spacing**2
         return planes if dim == 1 else np.column_stack([planes, self.depth[self.free]])
@@ -123,15 +149,27 @@ class Geometry:
         return np.rint(self.mesh.nodes[nodes]).astype(np.int64)
 
     def neighbours(self, nodes: Array, offsets: Array) -> Array:
-        """(nodes, offsets) the node at each offset, or -1."""
-        return self.bond_ends(self.sites(nodes)[:, None], offsets)
+        """(nodes, offsets) the node of the same sublattice at each offset, or -1."""
+        own = self.sublattice[nodes, None]
+        return self.bond_ends(self.sites(nodes)[:, None], offsets, own, own)
 
-    def bond_ends(self, sites: Array, offsets: Array) -> Array:
-        """The node, or -1, on which a bond from a site ends. Across a dislocation's cut, that has slipped."""
-        ends = sites + offsets
+    def own_bonds(self, nodes: Array, bonds: Bonds) -> Array:
+        """(nodes or 1, R) the indices of those that start on each node, filled up with -1."""
+        return bonds.table[self.sublattice[nodes]] if self.lattice.has_basis else bonds.table
+
+    def ends(self, nodes: Array, bonds: Bonds | None = None) -> Array:
+        """(nodes, R) on which they end, or -1. By default they are the geometry's."""
+        bonds = self.bonds if bonds is None else bonds
+        own = self.own_bonds(nodes, bonds)
+        found = self.bond_ends(self.sites(nodes)[:, None], bonds.offsets[own], bonds.joins[own, 0], bonds.joins[own, 1])
+        return np.where(own < 0, -1, found)
+
+    def bond_ends(self, sites: Array, offsets: Array, start: Array | int = 0, end: Array | int = 0) -> Array:
+        """The node, or -1, on which a bond between these sublattices ends. Across a cut, it may have slipped."""
+        ends, fractions = sites + offsets, self.lattice.fractions
         if self.cut is not None and self.cut.has_slipped:
-            ends = ends + self.cut.site_slips(self.lattice.cell, sites, ends)
-        return self.mesh.find(ends)
+            ends = ends + self.cut.site_slips(self.lattice.cell, sites + fractions[start], ends + fractions[end])
+        return self.mesh.atom(ends, end)
 
     def _named(self, bonds: ExtraBonds) -> ExtraBonds:
         """With the vectors that they look like, from those between their ends' sites."""
@@ -150,6 +188,16 @@ class Geometry:
         values = np.zeros((len(self.positions), self.lattice.components))
         values[self.free] = u.reshape(len(self.free), -1)
         return values
+
+    def differences(self, rows: Array, starts: Array, ends: Array, coefficients: Array, count: int) -> sparse.csr_array:
+        """The map whose row `rows[k]` takes `coefficients[k] * (u[ends[k]] - u[starts[k]])` from the free nodes."""
+        columns = self.numbering[np.column_stack([starts, ends])].astype(np.int32)
+        values = coefficients[:, None] * np.array([-1.0, 1.0])
+        keep = (columns >= 0) & (starts != ends)[:, None]
+        where = (np.broadcast_to(rows.astype(np.int32)[:, None], keep.shape)[keep], columns[keep])
+        matrix = sparse.csr_array((values[keep], where), shape=(count, len(self.free)))
+        matrix.eliminate_zeros()
+        return matrix
 
     def on_free(self, values: Array) -> Array:
         """Values on the mesh's nodes, for the free nodes. An interstitial gets 0."""

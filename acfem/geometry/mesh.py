@@ -30,6 +30,25 @@ class Mesh:
     middles: Array | None = None  # (T, edges) the node halfway along each of `cell_edges`, or -1 where there is none
     faces: Sequence[Array] = ()  # rows of nodes along the faces of slits, where these bound the elements
     slips: Callable[[Array, Array], Array] | None = None  # between sites, if the cells join across a dislocation's cut
+    basis: Array | None = None  # (n, S) see `members`, if the lattice has a basis
+
+    @cached_property
+    def members(self) -> Array:
+        """(n, S) the nodes of all the atoms on each node's site. Cells name the first. A middle node is alone."""
+        return np.arange(len(self.nodes))[:, None] if self.basis is None else self.basis
+
+    @cached_property
+    def sublattice(self) -> Array:
+        return np.argmax(self.members == np.arange(len(self.nodes))[:, None], axis=1)
+
+    def around(self, cells: Array) -> Array:
+        """(k, (dim + 1) S) the members of their corners."""
+        return self.members[cells].reshape(len(cells), cells.shape[1] * self.members.shape[1])
+
+    def atom(self, sites: Array, sublattice: Array | int) -> Array:
+        """Its node, or -1."""
+        found = self.find(sites)
+        return found if self.basis is None else np.where(found < 0, -1, self.basis[found, sublattice])
 
     @cached_property
     def is_quadratic(self) -> Array:
@@ -43,7 +62,7 @@ class Mesh:
 
     @cached_property
     def find(self) -> SiteIndex:
-        return SiteIndex(self.nodes, self.periods)
+        return SiteIndex(self.nodes[self.sublattice == 0], self.periods)
 
     @cached_property
     def edges(self) -> Array:
@@ -85,6 +104,24 @@ def with_middles(mesh: Mesh, may_lie_at: Callable[[Array], Array]) -> Mesh:
     nodes, clamped = np.vstack([mesh.nodes, places[wanted]]), np.pad(mesh.clamped, (0, wanted.sum()))
     faces = [refined(row) for row in mesh.faces]
     return replace(mesh, nodes=nodes, clamped=clamped, middles=numbers[edge], faces=faces)
+
+
+def with_basis(mesh: Mesh, lattice: Lattice) -> Mesh:
+    """With a node for each further atom of every site. They come last, and have their site's coordinates."""
+    if not lattice.has_basis:
+        return mesh
+    count, more, sites = len(mesh.nodes), len(lattice.basis) - 1, np.flatnonzero(~mesh.is_middle)
+    members = np.repeat(np.arange(count)[:, None], more + 1, axis=1)
+    members[sites, 1:] = count + np.arange(len(sites) * more).reshape(-1, more)
+    owner = np.append(np.arange(count), np.repeat(sites, more))
+    return replace(mesh, nodes=mesh.nodes[owner], clamped=mesh.clamped[owner], basis=members[owner])
+
+
+def from_centre(mesh: Mesh, lattice: Lattice) -> Array:
+    """(n, dim) the nodes' own lattice coordinates, measured from the centre of the atoms of the site at the origin."""
+    if not lattice.has_basis:
+        return mesh.nodes
+    return mesh.nodes + (lattice.fractions - lattice.fractions.mean(axis=0))[mesh.sublattice] * ~mesh.is_middle[:, None]
 
 
 def triangulate(lattice: Lattice, sites: Array) -> Array:

@@ -30,15 +30,19 @@ class Occupancy:
     added: list[AddedAtom] = field(default_factory=list)
 
     @property
-    def sites(self) -> Array:
-        return np.rint(self.mesh.nodes[~self.mesh.is_middle]).astype(np.int64)
+    def atoms(self) -> Array:
+        mesh = self.mesh
+        return np.column_stack([np.rint(mesh.nodes).astype(np.int64), mesh.sublattice])[~mesh.is_middle]
 
-    def remove(self, sites: Array) -> None:
-        self.species[self.mesh.find(sites)] = ABSENT
+    def remove(self, atoms: Array) -> None:
+        nodes = self.mesh.atom(atoms[:, :-1], atoms[:, -1])
+        self.species[nodes[nodes >= 0]] = ABSENT  # along a face that bounds elements, not every site is a node
 
-    def substitute(self, sites: Array, element: str | None, size: float, strength: float) -> None:
-        nodes = self.mesh.find(sites)
-        self.species[nodes], self.size[nodes], self.strength[nodes] = _species(element, self.elements), size, strength
+    def substitute(self, atoms: Array, element: str | None, size: float, strength: float) -> None:
+        nodes = self.mesh.atom(atoms[:, :-1], atoms[:, -1])
+        self.size[nodes], self.strength[nodes] = size, strength
+        if element is not None or self.mesh.basis is None:
+            self.species[nodes] = _species(element, self.elements)
 
     def insert(self, position: Array, beside: Array, element: str | None) -> None:
         self.added.append(AddedAtom(position, _species(element, self.elements), self.mesh.find(beside)[0]))

@@ -6,18 +6,19 @@ import numpy as np
 
 from acfem.errors import InputError
 from acfem.geometry.layout import Geometry
-from acfem.geometry.mesh import Mesh, lattice_cells
+from acfem.geometry.mesh import Mesh, lattice_cells, with_basis
 from acfem.lattice import Bonds, Lattice
 
 LEAST_PERIOD = 5  # cells must be shorter than half a period to be unwrapped
 
 
 def periodic_box(lattice: Lattice, bonds: Bonds, counts: Sequence[int]) -> Geometry:
-    """`counts` primitive cells in each direction, fully atomistic, with the first atom held."""
+    """`counts` primitive cells in each direction, fully atomistic, with the first site held."""
     sites = np.indices(counts).reshape(lattice.dim, -1).T
     held = np.arange(len(sites)) == 0
     mesh = Mesh(sites, lattice_cells(lattice, sites, tuple(counts)), held, tuple(counts))
-    return Geometry.perfect(lattice, bonds, mesh, np.zeros(len(sites)), np.zeros(len(sites)), np.inf)
+    mesh = with_basis(mesh, lattice)
+    return Geometry.perfect(lattice, bonds, mesh, np.zeros(len(mesh.nodes)), np.zeros(len(mesh.nodes)), np.inf)
 
 
 def strip(lattice: Lattice, bonds: Bonds, rows: int, width: int = LEAST_PERIOD) -> Geometry:
@@ -25,8 +26,8 @@ def strip(lattice: Lattice, bonds: Bonds, rows: int, width: int = LEAST_PERIOD) 
 
     In 2D the strip is periodic along the first lattice vector, with `width` sites in a row.
     """
-    if lattice.dim == 3:
-        raise InputError("domain.shape: a flat interface needs the chain or a 2D lattice. Use 'finite'.")
+    if lattice.dim == 3 or lattice.has_basis:
+        raise InputError("domain.shape: a flat interface needs a Bravais lattice in 1D or 2D. Use 'finite'.")
     if width < LEAST_PERIOD:
         raise InputError(f"domain.width: {width} is too narrow. Use {LEAST_PERIOD} or more.")
     last = rows + int(np.abs(bonds.offsets[:, -1]).max())

@@ -12,7 +12,7 @@ from acfem.geometry.constrained import with_row
 from acfem.geometry.mesh import Mesh, triangulate
 from acfem.geometry.sites import SiteIndex, unique_sites
 from acfem.lattice import Lattice
-from acfem.lattice.planes import Rows
+from acfem.lattice.planes import Planes, Rows
 
 _ROUNDING = 1e-6  # lattice constants
 _ROOM = 0.55  # of an edge of a face: a node that is nearer to the face would make a sliver
@@ -20,10 +20,10 @@ _ROOM = 0.55  # of an edge of a face: a node that is nearer to the face would ma
 
 @dataclass(frozen=True, eq=False)
 class Slit:
-    """A gap along x in a 2D lattice, between two rows of atoms."""
+    """A gap along x in a 2D lattice, between two planes of atoms."""
 
     lattice: Lattice
-    faces: tuple[int, int]  # the lower row and the upper; those between are vacant
+    planes: tuple[int, int]  # of the lower face and of the upper; those between are vacant
     span: tuple[float, float]  # of x, where the faces bound the elements; it may start at minus infinity
     tips: Array  # the sites that the core surrounds
 
@@ -31,13 +31,31 @@ class Slit:
     def rows(self) -> Rows:
         return Rows.of(self.lattice)
 
+    @cached_property
+    def heights(self) -> tuple[float, float]:
+        planes = Planes.of(self.lattice)
+        return planes.height(self.planes[0]), planes.height(self.planes[1])
+
+    @cached_property
+    def faces(self) -> tuple[int, int]:
+        """The rows of sites that hold them."""
+        return self.rows.holding(self.heights[0]), self.rows.holding(self.heights[1])
+
+    def lacks(self, atoms: Array) -> Array:
+        """Whether an endless slit has removed them."""
+        x, y = self.lattice.places(atoms)[:, :2].T
+        plane = Planes.of(self.lattice).number(y)
+        return (
+            (x < self.span[1] + _ROUNDING * self.lattice.spacing) & (plane > self.planes[0]) & (plane < self.planes[1])
+        )
+
     @property
     def is_endless(self) -> bool:
         return self.span[0] == -math.inf
 
     @property
     def gap(self) -> float:
-        return (self.faces[1] - self.faces[0]) * self.rows.spacing
+        return self.heights[1] - self.heights[0]
 
     def _located(self, coordinates: Array) -> tuple[Array, Array]:
         """Whether the points lie within the span, and their heights in rows."""
@@ -77,7 +95,14 @@ class Slit:
             return sites
         x, spacing = -radius * self.lattice.spacing, self.lattice.spacing
         ends = [self.rows.sites(row, x - self.rows.pitch, x)[-1] for row in self.faces]
-        return np.vstack([sites[~self.covers(sites, self.gap + _ROOM * size * spacing)], ends])
+        return np.vstack(
+            [
+                sites[
+                    ~self.covers(sites, (self.faces[1] - self.faces[0]) * self.rows.spacing + _ROOM * size * spacing)
+                ],
+                ends,
+            ]
+        )
 
     def face_nodes(self, sites: Array) -> list[Array]:
         """Which of the sites lie on the lower face and on the upper, each in the order of x."""

@@ -1,6 +1,7 @@
-"""Bravais lattices and their neighbour shells."""
+"""Lattices, their bases and their neighbour shells."""
 
-from acfem.lattice.bravais import Bonds, Lattice
-from acfem.lattice.crystals import bcc, chain, fcc, triangular
+from acfem.lattice.bonds import Bonds
+from acfem.lattice.crystals import b2, bcc, chain, diamond, fcc, hcp, l12, triangular
+from acfem.lattice.lattice import Lattice
 
-__all__ = ["Bonds", "Lattice", "bcc", "chain", "fcc", "triangular"]
+__all__ = ["Bonds", "Lattice", "b2", "bcc", "chain", "diamond", "fcc", "hcp", "l12", "triangular"]

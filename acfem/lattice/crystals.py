@@ -1,6 +1,5 @@
 """The lattices that acfem knows by name. A `spacing` of "relaxed" is the default for a metal, as in a scenario."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -9,7 +8,9 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.lattice.bravais import Lattice
+from acfem.lattice.frames import orientation_of
+from acfem.lattice.lattice import Lattice, Structure
+from acfem.lattice.orienting import laid_out
 
 Orientation = Sequence[Sequence[int]]
 Spacing = float | Literal["relaxed"]
@@ -19,105 +20,94 @@ class _Default(float):
     """The spacing of 1 that stands in where none is given. With a metal, it means "relaxed"."""
 
 
-_DEFAULT = _Default(1.0)
+DEFAULT = _Default(1.0)
+_CUBE, _ORIGIN, _FACES = np.eye(3), np.zeros((1, 3)), (1 - np.eye(3)) / 2
+_IDEAL = (8 / 3) ** 0.5  # c / a of hard spheres
+_RATIOS = (1.2, 2.2)  # every hcp metal lies well between them
 
 
-def chain(spacing: Spacing = _DEFAULT) -> Lattice:
+def chain(spacing: Spacing = DEFAULT) -> Lattice:
     """The one-dimensional chain."""
-    return _lattice("chain", spacing, np.eye(1), 1, 1)
+    return _sized(Lattice("chain", 1.0, np.eye(1), 1, 1), spacing)
 
 
-def triangular(spacing: Spacing = _DEFAULT, components: int = 2) -> Lattice:
+def triangular(spacing: Spacing = DEFAULT, components: int = 2) -> Lattice:
     """The triangular lattice. With one component the displacement is anti-plane."""
     if components not in (1, 2):
         raise InputError(f"lattice.components: {components} does not suit the triangular lattice. Use 1 or 2.")
-    return _lattice("triangular", spacing, np.array([[1, 0], [0.5, 3**0.5 / 2]]), 2, components)
+    return _sized(Lattice("triangular", 1.0, np.array([[1, 0], [0.5, 3**0.5 / 2]]), 2, components), spacing)
 
 
-def fcc(spacing: Spacing = _DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
+def fcc(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
     """The face-centred cubic crystal.
 
     `orientation` gives the Miller directions of x, y and z. With `columns`, the crystal is periodic along
     z with its shortest period, and fields vary in x and y only.
     """
-    return _cubic("fcc", (1 - np.eye(3)) / 2, spacing, orientation, columns)
+    return crystal_of("fcc", Structure(_CUBE, _FACES, _ORIGIN), spacing, orientation, columns)
 
 
-def bcc(spacing: Spacing = _DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
+def bcc(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
     """The body-centred cubic crystal. The arguments are those of `fcc`."""
-    return _cubic("bcc", 0.5 - np.eye(3), spacing, orientation, columns)
+    return crystal_of("bcc", Structure(_CUBE, 0.5 - _CUBE, _ORIGIN), spacing, orientation, columns)
 
 
-def oriented(lattice: Lattice, axes: Array) -> Lattice:
-    """The same cubic crystal in columns, with the axes that a defect names."""
-    if lattice.axes is None:
-        raise InputError(f"defects.plane: the {lattice.kind} lattice has no Miller indices. Remove the key.")
-    if np.array_equal(lattice.axes, axes) and lattice.dim == 2:
-        return lattice
-    if not any(np.array_equal(lattice.axes, allowed) for allowed in (np.eye(3), axes)):
-        raise InputError("lattice.orientation: the defect's plane and direction set the axes. Remove one or the other.")
-    crystal = {"fcc": fcc, "bcc": bcc}[lattice.kind]
-    return replace(crystal(lattice.spacing, axes.tolist(), True), sizing=lattice.sizing)
+def hcp(
+    spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False, ratio: float = _IDEAL
+) -> Lattice:
+    """The hexagonal close-packed crystal, by default with x along a and z along c. Indices may be Miller-Bravais.
+
+    `spacing` is a, and `ratio` is c / a. Where the first is relaxed, so is the second.
+    """
+    if not _RATIOS[0] <= ratio <= _RATIOS[1]:
+        raise InputError(f"lattice.ratio: {ratio:g} is no c / a of hcp. Give {_RATIOS[0]} to {_RATIOS[1]}.")
+    frame = np.array([[1, 0, 0], [-0.5, 3**0.5 / 2, 0], [0, 0, ratio]])
+    basis = np.array([[0, 0, 0], [1 / 3, 2 / 3, 1 / 2]])
+    return crystal_of("hcp", Structure(frame, _CUBE, basis), spacing, orientation, columns)
 
 
-def _lattice(kind: str, spacing: Spacing, unit: Array, dim: int, components: int) -> Lattice:
+def diamond(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
+    """The crystal of silicon: fcc, with a second atom at a quarter of [111]. The arguments are those of `fcc`."""
+    return crystal_of(
+        "diamond", Structure(_CUBE, _FACES, np.outer([0, 0.25], [1, 1, 1])), spacing, orientation, columns
+    )
+
+
+def b2(
+    species: Sequence[str], spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False
+) -> Lattice:
+    """The ordered alloy AB of `species` [A, B], such as NiAl: A on the cube's corners, and B at its centre."""
+    structure = Structure(_CUBE, _CUBE, np.outer([0, 0.5], [1, 1, 1]), _two(species))
+    return crystal_of("b2", structure, spacing, orientation, columns)
+
+
+def l12(
+    species: Sequence[str], spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False
+) -> Lattice:
+    """The ordered alloy A3B of `species` [A, B], such as Ni3Al: B on the cube's corners, and A on its faces."""
+    a, b = _two(species)
+    structure = Structure(_CUBE, _CUBE, np.vstack([_ORIGIN, _FACES]), (b, a, a, a))
+    return crystal_of("l12", structure, spacing, orientation, columns)
+
+
+def _two(species: Sequence[str]) -> tuple[str, str]:
+    if isinstance(species, str) or len(species) != 2 or not all(isinstance(name, str) for name in species):
+        raise InputError('lattice.species: give the alloy\'s two elements, such as ["Ni", "Al"].')
+    return species[0], species[1]
+
+
+def crystal_of(
+    kind: str, structure: Structure, spacing: Spacing, orientation: Orientation | None, columns: bool
+) -> Lattice:
+    axes: Array = np.eye(3, dtype=int)
+    if orientation is not None:
+        axes = orientation_of(laid_out(kind, structure, axes, False), orientation)
+    return _sized(laid_out(kind, structure, axes, bool(columns)), spacing)
+
+
+def _sized(unit: Lattice, spacing: Spacing) -> Lattice:
     if not isinstance(spacing, str):
-        lattice = Lattice(kind, 1.0, unit, dim, components).scaled(float(spacing))
-        return replace(lattice, sizing="default") if spacing is _DEFAULT else lattice
+        return replace(unit, sizing="default") if spacing is DEFAULT else unit.scaled(float(spacing))
     if spacing.strip().lower() != "relaxed":
         raise InputError(f'lattice.spacing: expected a number or "relaxed", found {spacing!r}.')
-    return Lattice(kind, 1.0, unit, dim, components, sizing="relaxed")
-
-
-def _cubic(kind: str, unit: Array, spacing: Spacing, orientation: Orientation | None, columns: bool) -> Lattice:
-    axes = np.eye(3, dtype=int) if orientation is None else _axes(orientation)
-    if columns:
-        unit = _basis_ending_along(unit, axes[2])
-    rotated = unit @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)).T
-    rotated[np.abs(rotated) < 1e-14] = 0
-    lattice = _lattice(kind, spacing, _reduced_in_plane(rotated) if columns else rotated, 2 if columns else 3, 3)
-    return replace(lattice, axes=axes)
-
-
-def _axes(orientation: Orientation) -> Array:
-    if len(orientation) != 3 or any(len(row) != 3 for row in orientation):
-        raise InputError("lattice.orientation: give three Miller directions, as [[1,0,0], [0,1,0], [0,0,1]].")
-    if not all(abs(index) <= 20 and index == int(index) for row in orientation for index in row):
-        raise InputError("lattice.orientation: Miller indices must be whole numbers from -20 to 20.")
-    axes = np.array(orientation, dtype=int)
-    if np.triu(axes @ axes.T, 1).any() or not axes.any(axis=1).all():
-        raise InputError("lattice.orientation: the three directions must be non-zero and at right angles.")
-    if np.linalg.det(axes) < 0:
-        raise InputError(f"lattice.orientation: the axes are left-handed. Use {(-axes[2]).tolist()} for z.")
-    return axes
-
-
-def _basis_ending_along(unit: Array, direction: Array) -> Array:
-    """A primitive basis whose last vector is the shortest lattice vector along `direction`."""
-    period = np.rint(np.linalg.solve(unit.T, direction)).astype(int)
-    period //= math.gcd(*period)
-    basis = unit.copy()
-    while np.count_nonzero(period) > 1:  # Euclid's algorithm, which keeps period @ basis fixed
-        small, large = sorted(np.flatnonzero(period), key=lambda k: abs(period[k]))[:2]
-        quotient = period[large] // period[small]
-        period[large] -= quotient * period[small]
-        basis[small] += quotient * basis[large]
-    last = int(np.flatnonzero(period)[0])
-    return np.vstack([np.delete(basis, last, axis=0), period[last] * basis[last]])
-
-
-def _reduced_in_plane(vectors: Array) -> Array:
-    """The shortest in-plane basis, turned towards +x and +y, with heights inside one period."""
-    a, b, period = vectors
-    while True:
-        if a[:2] @ a[:2] > b[:2] @ b[:2] + 1e-12:
-            a, b = b, a
-        ratio = (a[:2] @ b[:2]) / (a[:2] @ a[:2])
-        if abs(ratio) <= 0.5 + 1e-9:
-            break
-        b = b - round(ratio) * a
-    if abs(a[0]) * np.hypot(*b[:2]) < abs(b[0]) * np.hypot(*a[:2]) - 1e-12:
-        a, b = b, a
-    a = a * np.sign(a[0])
-    b = b * np.sign(a[0] * b[1] - a[1] * b[0])
-    return np.array([v - math.floor(v[2] / period[2] + 1e-9) * period for v in (a, b)] + [period])
+    return replace(unit, sizing="relaxed")

@@ -1,4 +1,4 @@
-"""Planes and directions by their Miller indices."""
+"""Planes and directions by their Miller indices. There are three inside acfem, and four where a user reads hcp."""
 
 import math
 from collections.abc import Sequence
@@ -7,21 +7,66 @@ from fractions import Fraction
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.lattice.bravais import Lattice
+from acfem.lattice.lattice import Lattice, Structure
 
 _LARGEST_DENOMINATOR = 60  # of an index ratio; above those of any lattice vector or partial that is named
+_ALIGNED = 1e-6  # the angle within which indices name an axis
 
 
-def in_cube(lattice: Lattice, vector: Array) -> Array:
-    """A vector's components along the cube's axes, in lattice constants. Without a cube, those along x and y."""
-    if lattice.axes is None:
-        return vector / lattice.spacing
-    return vector @ (lattice.axes / np.linalg.norm(lattice.axes, axis=1, keepdims=True)) / lattice.spacing
+def rotation(structure: Structure, axes: Array, columns: bool) -> Array:
+    """Its rows are x, y and z in the structure's own axes."""
+    if not columns and np.array_equal(axes, np.eye(3)):
+        return np.eye(3)
+    y, z = np.linalg.solve(structure.frame, axes[1]), axes[2] @ structure.frame
+    rows = np.array([np.cross(y, z), y, z])
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-def from_cube(lattice: Lattice, components: Array) -> Array:
-    """The inverse of `in_cube`."""
-    return components @ np.linalg.inv(in_cube(lattice, np.eye(lattice.space)))
+def frame_of(lattice: Lattice) -> Array:
+    """The vectors that indices refer to. Without a structure, they are one lattice constant along x and y."""
+    if lattice.structure is None or lattice.axes is None:
+        return lattice.spacing * np.eye(lattice.space)
+    return lattice.spacing * lattice.structure.frame @ rotation(lattice.structure, lattice.axes, lattice.dim == 2).T
+
+
+def in_frame(lattice: Lattice, vector: Array) -> Array:
+    return vector @ np.linalg.inv(frame_of(lattice))
+
+
+def from_frame(lattice: Lattice, components: Array) -> Array:
+    return components @ frame_of(lattice)
+
+
+def normal_of(lattice: Lattice, plane: Array) -> Array:
+    """(..., 3) of unit length, for planes with these indices."""
+    normal = plane @ np.linalg.inv(frame_of(lattice)).T
+    return normal / np.linalg.norm(normal, axis=-1, keepdims=True)
+
+
+def plane_of(lattice: Lattice, normal: Array) -> list[int]:
+    """The indices that a user reads."""
+    return shown_plane(lattice, whole_indices(frame_of(lattice) @ normal))
+
+
+def shown_plane(lattice: Lattice, indices: Sequence[int] | Array) -> list[int]:
+    h, k, *rest = map(int, indices)
+    return [h, k, *[-h - k] * (lattice.kind == "hcp"), *rest]
+
+
+def shown_vector(lattice: Lattice, components: Array) -> Array:
+    if lattice.kind != "hcp":
+        return components
+    u, v, w = components
+    return np.array([2 * u - v, 2 * v - u, -u - v, 3 * w]) / 3
+
+
+def shown_direction(lattice: Lattice, indices: Array) -> list[int]:
+    return whole_indices(shown_vector(lattice, indices))
+
+
+def typed_vector(lattice: Lattice, vector: Array, digits: int = 9) -> list[float]:
+    """As a user would give it."""
+    return (np.round(shown_vector(lattice, in_frame(lattice, vector)), digits) + 0.0).tolist()
 
 
 def whole_indices(components: Array) -> list[int]:
@@ -41,3 +86,17 @@ def vector_text(components: Array) -> str:
     indices = whole_indices(components)
     factor = Fraction(float(np.abs(components).max()) / max(map(abs, indices))).limit_denominator(_LARGEST_DENOMINATOR)
     return f"{'' if factor == 1 else factor}{indices_text(indices, '[]')}"
+
+
+def axis_names(lattice: Lattice) -> list[str]:
+    """The directions of x, y and z, or the plane that one is normal to. There are none in a skew cell."""
+    names = []
+    for axis in np.eye(3) if lattice.axes is not None else ():
+        direction, plane = (
+            np.array(whole_indices(part)) for part in (in_frame(lattice, axis), frame_of(lattice) @ axis)
+        )
+        if np.linalg.norm(np.cross(from_frame(lattice, direction), axis)) < _ALIGNED * lattice.spacing:
+            names.append(indices_text(shown_direction(lattice, direction), "[]"))
+        elif np.linalg.norm(np.cross(normal_of(lattice, plane), axis)) < _ALIGNED:
+            names.append(f"the normal of {indices_text(shown_plane(lattice, plane), '()')}")
+    return names if len(names) == 3 else []

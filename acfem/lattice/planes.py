@@ -6,15 +6,67 @@ from typing import NamedTuple
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.lattice.bravais import SLACK, Lattice
+from acfem.errors import InputError
+from acfem.lattice.lattice import SLACK, Lattice
 from acfem.lattice.miller import whole_indices
+
+Gap = str | int | None  # "shuffle", "glide", or the number of the atomic plane below it
+_ONE_PLANE = 1e-4  # lattice constants between the heights of atoms that count as one plane
 
 
 def plane_spacing(lattice: Lattice, normal: Array | None = None) -> float:
-    """The distance between neighbouring atomic planes with this unit normal, by default y."""
+    """The distance between neighbouring planes of sites with this unit normal, by default y."""
     heights = np.abs(lattice.vectors[:, 1] if normal is None else lattice.vectors @ normal)
     heights = heights[heights > SLACK * lattice.spacing]
     return float(heights.max() / max(whole_indices(heights)))
+
+
+class Planes(NamedTuple):
+    """The planes of atoms. They are numbered upwards from 0, which holds the origin."""
+
+    spacing: float  # after which they repeat
+    heights: Array  # within that
+
+    @classmethod
+    def of(cls, lattice: Lattice, normal: Array | None = None) -> "Planes":
+        spacing, slack = plane_spacing(lattice, normal), _ONE_PLANE * lattice.spacing
+        heights = lattice.basis[:, 1] if normal is None else lattice.basis @ normal
+        heights = np.sort((heights + slack) % spacing - slack)
+        return cls(spacing, np.append(0, heights[1:][np.diff(heights) > 2 * slack]))
+
+    def height(self, plane: int) -> float:
+        period, within = divmod(plane, len(self.heights))
+        return float(period * self.spacing + self.heights[within])
+
+    def above(self, plane: int) -> float:
+        """The middle of the gap to the next."""
+        return (self.height(plane) + self.height(plane + 1)) / 2
+
+    def number(self, heights: Array) -> Array:
+        """Of the nearest plane."""
+        periods, within = np.divmod(heights - self.above(-1), self.spacing)
+        gaps = [self.above(plane) - self.above(-1) for plane in range(len(self.heights))]
+        return periods.astype(int) * len(self.heights) + np.searchsorted(gaps, within)
+
+    def below(self, gap: Gap, key: str = "defects.cut") -> int:
+        """The first plane under such a gap. A shuffle gap, which is the default, is the widest, and glide the least."""
+        widths = np.round(np.diff(self.heights, append=self.spacing) / self.spacing, 3)
+        name = gap.strip().lower() if isinstance(gap, str) else gap
+        if name in (None, "shuffle") or (name == "glide" and np.ptp(widths)):
+            return int(widths.argmin() if name == "glide" else widths.argmax())
+        if isinstance(name, int) and 0 <= name < len(widths):
+            return name
+        if len(widths) == 1:
+            raise InputError(f"{key}: this plane has only one cut. Remove the key.")
+        names = '"shuffle", "glide", or ' * bool(np.ptp(widths))
+        raise InputError(f"{key}: {gap!r} is no cut of this plane. Give {names}a number from 0 to {len(widths) - 1}.")
+
+    def faces(self, layers: int, gap: Gap) -> tuple[int, int]:
+        """The planes that are left on each side when `layers` are removed about the origin, from such a gap upwards."""
+        low, count = -1 - (layers - 1) // 2, len(self.heights)
+        if gap is not None or not layers:
+            low += (self.below(gap) - low + (count - 1) // 2) % count - (count - 1) // 2
+        return low, low + layers + 1
 
 
 class Rows(NamedTuple):
@@ -25,6 +77,7 @@ class Rows(NamedTuple):
     pitch: float  # the length of the step
     offset: float  # the x of the rise
     spacing: float
+    level: float  # the y midway between the atoms of rows 0 and 1
 
     @classmethod
     def of(cls, lattice: Lattice) -> "Rows":
@@ -33,7 +86,12 @@ class Rows(NamedTuple):
         first = pow(a, -1, abs(b)) if b else a
         step, rise = np.array([b, -a]), np.array([first, (1 - a * first) // b if b else 0])
         step *= 1 if step @ along > 0 else -1
-        return cls(step, rise, float(step @ along), float(rise @ along), spacing)
+        level = float(lattice.basis[:, 1].max() + lattice.basis[:, 1].min() + spacing) / 2
+        return cls(step, rise, float(step @ along), float(rise @ along), spacing, level)
+
+    def holding(self, y: float) -> int:
+        """The row that the atoms at this height belong to."""
+        return math.ceil((y - self.level) / self.spacing)
 
     def sites(self, row: int, low: float, high: float, stride: int = 1) -> Array:
         """Every `stride`-th site of a row with x from `low` to `high`, counted from the one nearest to x = 0."""

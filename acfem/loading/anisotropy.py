@@ -5,7 +5,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice
-from acfem.potentials import Potential, bonds_at, homogeneous
+from acfem.potentials import Potential, crystal_at
 
 _DEGENERATE = 1e4  # condition of A from which on two roots count as one, as in an isotropic crystal
 _SPLIT = 1e-8  # relative change of C11 that parts them. It keeps every mirror, and the fields keep eight digits.
@@ -14,9 +14,7 @@ _COMPLEX = 1e-6  # the least imaginary part of a root
 
 def elasticity(lattice: Lattice, potential: Potential) -> Array:
     """A[i, a, j, b] of the undeformed crystal: the second derivative of W per volume by F[a, i] and F[b, j]."""
-    bonds = bonds_at(potential, lattice, lattice.identity)
-    second = homogeneous(potential, bonds, lattice.identity).dense()[0]
-    return np.einsum("ri,rasb,sj->iajb", bonds.vectors, second, bonds.vectors, optimize=True) / lattice.volume
+    return crystal_at(lattice, potential, lattice.identity).moduli
 
 
 class Stroh:

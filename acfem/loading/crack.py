@@ -19,6 +19,10 @@ class CrackField(OwnField):
     intensity: Array  # (K_II, K_I, K_III) at t = 1, in the potential's own units
     first_load: float = 0.0
 
+    @property
+    def cores(self) -> list[Array]:
+        return [self.centre]
+
     def amplitude(self, t: float) -> tuple[float, float]:
         return t, 1.0
 

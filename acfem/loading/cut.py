@@ -17,6 +17,7 @@ class Cut:
 
     centre: Array  # (2,)
     burgers: Array | None = None  # (space,)
+    is_sharp: bool = False  # whether it is a crack that lacks no atom, and so can heal
 
     def crossings(self, start: Array, end: Array) -> Array:
         """For bonds between points (..., 2): 1 downwards across the cut, -1 upwards, otherwise 0."""

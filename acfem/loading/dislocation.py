@@ -24,6 +24,10 @@ class DislocationField(OwnField):
     cut: Cut
     partials: Sequence[tuple[Array, Array]]  # the centre and the Burgers vector of each
 
+    @property
+    def cores(self) -> list[Array]:
+        return [centre for centre, _ in self.partials]
+
     def shapes(self, x: Array) -> Array:
         moved = np.array(x, float)
         for _ in range(_ITERATIONS * any(burgers[0] for _, burgers in self.partials)):

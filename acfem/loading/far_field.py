@@ -1,9 +1,9 @@
 """The one protocol for what the crystal does far from its core.
 
-    y = F(t) (x + w(x, t)) + u,        w(x, t) = sum_k a_k(t) w_k(x)
+    y = F(t) (x + w(x, t)) + inner(t) + u,        w(x, t) = sum_k a_k(t) w_k(x)
 
-The shapes w_k are differenced over bonds and cells once, when a model is built. Along the path only F and the
-amplitudes a_k change. In anti-plane, w points out of the plane, and y = F x + w + u.
+The shapes w_k are differenced over bonds and cells once, when a model is built. Along the path only F, the amplitudes
+a_k and each sublattice's inner displacement change. In anti-plane, w points out of the plane, and y = F x + w + u.
 """
 
 import math
@@ -24,11 +24,21 @@ class Loading:
     F: Array
     force: float  # the factor on the dead load
     amplitudes: Array = field(default_factory=lambda: np.empty(0))  # a_k
+    inner: Array | None = None  # (S, m), if the lattice has a basis
 
     @property
     def key(self) -> bytes:
         """Equal for loads with the same reference state."""
-        return self.F.tobytes() + self.amplitudes.tobytes()
+        return self.F.tobytes() + self.amplitudes.tobytes() + (b"" if self.inner is None else self.inner.tobytes())
+
+    def on(self, sublattice: Array) -> Array | float:
+        """(..., m) the inner displacements."""
+        return 0.0 if self.inner is None else self.inner[sublattice]
+
+    def across(self, joins: Array) -> Array:
+        """(..., m) their change between pairs of sublattices, numbered as S start + end."""
+        assert self.inner is not None
+        return np.take((self.inner - self.inner[:, None]).reshape(-1, len(self.F)), joins, axis=0)
 
     def deformed(self, vectors: Array, shifts: Array | None = None) -> Array:
         """(..., m) the images of reference vectors (..., space), over which the w_k change by `shifts` (k, ..., m)."""
@@ -54,7 +64,10 @@ class Loading:
 
 
 class FarField(ABC):
-    """A path of reference states. Points are undeformed positions (..., dim)."""
+    """A path of reference states. Points are undeformed positions (..., dim).
+
+    With a basis, the point of an atom has its sublattice as one more coordinate.
+    """
 
     first_load = 0.0  # the t at which the path starts
 
@@ -78,6 +91,10 @@ class FarField(ABC):
         """The same for the continuum."""
         return self.differences(start, end)
 
+    def shifts(self, gradients: Array) -> Array | None:
+        """(..., S, m) by which the sublattices follow gradients (..., space, m) of the w_k; None without a basis."""
+        return None
+
     @property
     def limit(self) -> float:
         """The load at which the path ends by itself, as one of stress does at the largest that the crystal carries."""
@@ -99,6 +116,11 @@ class FarField(ABC):
 
 class OwnField(FarField):
     """A defect's own: one shape in a plane, and no F."""
+
+    @property
+    def cores(self) -> list[Array]:
+        """The points at which its strain diverges."""
+        return []
 
     def amplitude(self, t: float) -> tuple[float, float]:
         """And its rate."""
@@ -140,10 +162,14 @@ class Superposition(FarField):
     def smooth_differences(self, start: Array, end: Array) -> Array:
         return np.concatenate([part.smooth_differences(start, end) for part in self.parts])
 
+    def shifts(self, gradients: Array) -> Array | None:
+        return next((found for part in self.parts if (found := part.shifts(gradients)) is not None), None)
+
 
 def _sum(loads: Sequence[Loading]) -> Loading:
     amplitudes = np.concatenate([load.amplitudes for load in loads])
-    return Loading(sum((load.F for load in loads[1:]), loads[0].F), sum(load.force for load in loads), amplitudes)
+    F = sum((load.F for load in loads[1:]), loads[0].F)
+    return Loading(F, sum(load.force for load in loads), amplitudes, loads[0].inner)
 
 
 def _times(F: Array, vectors: Array) -> Array:

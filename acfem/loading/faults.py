@@ -7,7 +7,9 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.lattice import Lattice
-from acfem.lattice.bravais import SLACK
+from acfem.lattice.lattice import SLACK
+from acfem.lattice.miller import frame_of
+from acfem.lattice.planes import plane_spacing
 from acfem.loading.crack import CrackField
 from acfem.loading.slab import Slab, slab_at
 from acfem.potentials import Potential, abilities_of
@@ -15,7 +17,15 @@ from acfem.potentials import Potential, abilities_of
 _SAMPLES = 12  # along a Burgers vector, between which the first maximum is then found
 _PLACE = 1e-3  # of a sample's width, to which an extremum is placed; its energy then has six digits
 _ROUNDING = 1e-6  # of a length or a traction, relatively
-_FAMILIES = {"fcc": [(1, 1, 1)], "bcc": [(0, 1, 1), (1, 1, 2)]}  # of the slip planes, the densest first
+_ALIKE = 1e-3  # lattice constants, between the steps to hollows
+_FAMILIES = {  # of the slip planes, the densest first
+    "fcc": [(1, 1, 1)],
+    "bcc": [(0, 1, 1), (1, 1, 2)],
+    "hcp": [(0, 0, 1), (1, 0, 0), (1, 0, 1)],
+    "diamond": [(1, 1, 1)],
+    "b2": [(0, 1, 1)],
+    "l12": [(1, 1, 1)],
+}
 
 
 class Emission(NamedTuple):
@@ -24,23 +34,33 @@ class Emission(NamedTuple):
 
 
 def slip_planes(lattice: Lattice) -> Array:
-    """(k, space) their unit normals, in both senses, the densest first."""
+    """(k, space) their unit normals, in both senses, the densest first. Those of a user's own cell are not known."""
     if lattice.axes is None:
         normals = lattice.bonds(lattice.spacing).vectors @ np.array([[0, 1], [-1, 0]])
     else:
-        indices = 2 - np.indices((5, 5, 5)).reshape(3, -1).T
-        found = [indices[np.all(np.sort(np.abs(indices)) == family, axis=1)] for family in _FAMILIES[lattice.kind]]
-        normals = np.vstack(found) @ (lattice.axes.T / np.linalg.norm(lattice.axes, axis=1))
+        indices, dual = 2 - np.indices((5, 5, 5)).reshape(3, -1).T, np.linalg.inv(frame_of(lattice)).T
+        sizes = np.linalg.norm(indices @ dual, axis=1)
+        found = [np.isclose(sizes, np.linalg.norm(family @ dual)) for family in _FAMILIES.get(lattice.kind, [])]
+        normals = np.vstack([indices[:0], *(indices[alike] for alike in found)]) @ dual
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
-def slips_on(lattice: Lattice, normal: Array) -> Array:
-    """(k, space) the first steps of the side that the normal points to: its shortest vectors, or in fcc partials."""
-    first = lattice.bonds(lattice.shell_radius(1)).vectors
-    heights = first @ normal
-    if lattice.kind == "fcc" and np.sum(np.abs(heights) < _ROUNDING * lattice.spacing) == 6:  # close-packed
-        return (first - np.outer(heights, normal))[heights > _ROUNDING * lattice.spacing]
-    reach = lattice.spacing
+def shockley_partials(lattice: Lattice, normal: Array, level: float) -> Array:
+    """(3, 3) if the atoms above a cut rest in hollows between three below, the steps to the next; else none."""
+    first, spacing = lattice.nearest, plane_spacing(lattice, normal)
+    below = (lattice.basis[first.joins[:, 0]] @ normal - level) % spacing - spacing
+    across = first.vectors[below + first.vectors @ normal > 0]
+    steps = across - np.outer(across @ normal, normal)
+    steps = steps[np.sort(np.unique(np.round(steps / lattice.spacing, 3) + 0.0, axis=0, return_index=True)[1])]
+    is_triangle = len(steps) == 3 and np.ptp(np.linalg.norm(steps, axis=1)) < _ALIKE * lattice.spacing
+    return steps if is_triangle and np.linalg.norm(steps.sum(axis=0)) < _ALIKE * lattice.spacing else steps[:0]
+
+
+def slips_on(slab: Slab) -> Array:
+    """(k, space) the first steps of the side above its cut: Shockley partials, or else the shortest lattice vectors."""
+    lattice, normal, reach = slab.lattice.bravais, slab.normal, slab.lattice.spacing
+    if len(partials := shockley_partials(slab.lattice, normal, slab.level)):
+        return partials
     while not (inside := np.abs((vectors := lattice.bonds(reach).vectors) @ normal) < _ROUNDING * reach).any():
         reach *= 2
     lengths = np.linalg.norm(vectors[inside], axis=1)
@@ -78,7 +98,7 @@ def easiest_emission(lattice: Lattice, potential: Potential, field: CrackField) 
         if np.linalg.norm(ray) < 1 - SLACK or ray[0] < SLACK - 1:  # the plane cuts the front, or is the crack's own
             continue
         slab, traction = slab_at(lattice, potential, normal), math.sqrt(2 * math.pi) * field.traction(ray)
-        for slip in slips_on(lattice, normal):
+        for slip in slips_on(slab):
             if slip @ traction > _ROUNDING * np.linalg.norm(slip) * np.linalg.norm(field.intensity):
                 family = f"{slab.spacing:.6g}", f"{slab.fault_energy(slip / 3):.4g}"  # which tells the sense too
                 energy = known[family] = known.get(family) or unstable_energy(slab, slip)

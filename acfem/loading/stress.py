@@ -10,8 +10,9 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice
 from acfem.loading.far_field import FarField, Loading
-from acfem.potentials import Potential, bonds_at, homogeneous
+from acfem.potentials import Potential, crystal_at
 from acfem.potentials.outside import OutsidePotential
+from acfem.potentials.outside_crystal import outside_crystal
 from acfem.potentials.units import stress_unit
 
 _KNOT_STRAIN = 0.01  # between the knots from which Newton's method starts; it then stays on its branch
@@ -31,10 +32,9 @@ def cauchy_stress(lattice: Lattice, potential: Potential, F: Array) -> Array:
 
 def _response(lattice: Lattice, potential: Potential, F: Array, changes: Array) -> tuple[Array, Array]:
     """The Cauchy stress, and its derivatives along each of some changes of F."""
-    bonds = bonds_at(potential, lattice, F)
-    site, vectors = homogeneous(potential, bonds, F, len(changes) > 0), bonds.vectors
-    nominal = site.gradient[0].T @ vectors / lattice.volume
-    rates = np.array([site.times((vectors @ change.T)[None])[0].T @ vectors for change in changes]) / lattice.volume
+    crystal = crystal_at(lattice, potential, F, len(changes) > 0)
+    nominal = crystal.stress * (1 if crystal.is_settled else np.nan)
+    rates = np.einsum("iajb,kbj->kai", crystal.moduli, changes) if len(changes) else changes
     if lattice.anti_plane:
         return nominal, rates
     volume = np.linalg.det(F)
@@ -61,7 +61,10 @@ class StressPath(FarField):
         self._limit_resolution, self._settled = _LIMIT_RESOLUTION, _SETTLED
         self._is_dear = isinstance(potential, OutsidePotential)
         if isinstance(potential, OutsidePotential):
-            self._limit_resolution, self._settled = _OUTSIDE_RESOLUTION, _SETTLED + potential.range_in(lattice).noise
+            self._limit_resolution, self._settled = (
+                _OUTSIDE_RESOLUTION,
+                _SETTLED + outside_crystal(potential, lattice).range.noise,
+            )
         self._stress = stress / stress_unit(lattice, potential)
         units = np.eye(stress.size).reshape(-1, *stress.shape)
         if not lattice.anti_plane:

@@ -10,6 +10,7 @@ from acfem.geometry import ExtraBonds
 from acfem.model.faces import faces_touch
 from acfem.model.model import Model
 from acfem.potentials import ABSENT, abilities_of
+from acfem.potentials.crystal import unshifted
 
 SKIN = 0.08  # lists grow to this much beyond the cutoff, so that they seldom grow again
 
@@ -35,11 +36,13 @@ def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growt
     if cutoff is None or geometry.lattice.anti_plane:
         return None
     F, reach = model.path(t).F, geometry.bonds.reach * (1 + 1e-7)
-    gradients = F[None]
+    columns = F.T[None]
     if model.element_term is not None:
-        strained = model.element_term.stencils(model.path(t), u.reshape(len(geometry.free), -1)).g.transpose(0, 2, 1)
-        gradients = np.concatenate([gradients, strained])
-    if (longer := _reach_needed(model, gradients, cutoff)) > reach:
+        term, load = model.element_term, model.path(t)
+        strained = term.stencils(load, u.reshape(len(geometry.free), -1)).g
+        columns = np.concatenate([unshifted(geometry.lattice, F)[None], strained])
+    shift = np.linalg.norm(columns[:, len(F) :], axis=2).max(initial=0)
+    if (longer := _reach_needed(model, columns[:, : len(F)].transpose(0, 2, 1), cutoff + shift)) > reach:
         return Growth(reach=longer)
     if not model.site_terms:
         return None
@@ -63,7 +66,7 @@ def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growt
 def _reach_needed(model: Model, gradients: Array, cutoff: float) -> float:
     """The longest lattice vector that any of these deformation gradients brings within the cutoff."""
     lattice, reach = model.geometry.lattice, model.geometry.bonds.reach
-    lengths = np.linalg.norm(lattice.bonds(reach + lattice.spacing).vectors, axis=1)
+    lengths = np.linalg.norm(lattice.bonds(reach + lattice.bravais.shell_radius(1) + lattice.spacing).vectors, axis=1)
     unlisted = lengths[lengths > reach * (1 + 1e-7)].min()
     # |G r| >= (least stretch of F - |G - F|) |r| clears nearly all elements without a decomposition.
     bound = np.linalg.svd(gradients[0], compute_uv=False)[-1] - np.linalg.norm(gradients - gradients[0], axis=(1, 2))

@@ -6,13 +6,13 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.assembly import SiteTerm
-from acfem.atomistic.stencils import differences
 from acfem.geometry import Geometry
 from acfem.lattice import Lattice
+from acfem.lattice.planes import Planes
 from acfem.loading import FarField
 from acfem.loading.slab import slab_of
 from acfem.model.linear_terms import Forces
-from acfem.potentials import Derivatives, Potential, Stencils
+from acfem.potentials import ABSENT, Derivatives, Potential, Stencils
 
 _APART = 2.0  # bond lengths between faces; nearer ones attract each other, which elements cannot
 _NEAR_TIP = 2  # cores; further from the tip of an endless crack, its field is taken as given even if the faces overlap
@@ -48,24 +48,38 @@ def least_gap(lattice: Lattice, reach: float) -> float:
 
 def face_terms(geometry: Geometry, potential: Potential, path: FarField, beta: Array) -> tuple[SiteTerm, Forces]:
     """The blended energy of the faces, and its part of the false forces."""
-    rows, lattice, x = geometry.mesh.faces, geometry.lattice, geometry.positions[:, :2]
-    starts, ends = np.concatenate([row[:-1] for row in rows]), np.concatenate([row[1:] for row in rows])
-    lengths, shares = x[ends, 0] - x[starts, 0], (beta[starts] + beta[ends]) / 2
-    slopes = differences(geometry, np.arange(len(starts)), starts, ends, 1 / lengths, len(starts))
+    mesh, lattice, size = geometry.mesh, geometry.lattice, len(geometry.lattice.basis)
+    starts, ends = np.concatenate([row[:-1] for row in mesh.faces]), np.concatenate([row[1:] for row in mesh.faces])
+    x, on_sites = (mesh.nodes + lattice.fractions.mean(axis=0)) @ lattice.cell, beta[mesh.members].mean(axis=1)
+    lengths, shares = x[ends, 0] - x[starts, 0], (on_sites[starts] + on_sites[ends]) / 2
+    rows, members = np.repeat(np.arange(len(starts)), size), (mesh.members[nodes].ravel() for nodes in (starts, ends))
+    slopes = geometry.differences(rows, next(members), next(members), 1 / (size * lengths[rows]), len(starts))
     shifts = (path.smooth_differences(x[starts], x[ends]) / lengths[:, None])[:, :, None]
-    slab, host = slab_of(lattice, potential), np.zeros((1, 1), np.int8)
-    string = _String(slab.surface_stress()[::2], slab.surface_stiffness[::2, ::2])
+    # The elements end at the centres of a face's sites, whose atoms may reach beyond that, or be partly gone.
+    lower, upper = (_atoms_of(geometry, row) for row in mesh.faces[:2])
+    beyond = np.mean([np.mean(geometry.species[atoms[0]] != ABSENT) - 0.5 for atoms in (lower, upper)])
+    slab = slab_of(lattice, potential, int(Planes.of(lattice).number(geometry.positions[lower, 1].max())))
+    string, host = (
+        _String(slab.surface_stress()[::2], slab.surface_stiffness(beyond)[::2, ::2]),
+        np.zeros((1, 1), np.int8),
+    )
     whole = SiteTerm(string, lattice.period * lengths, slopes, np.eye(lattice.space)[None, :1], host, host[0], shifts)
     return replace(whole, weights=shares * whole.weights), Forces(whole, shares, -geometry.on_free(beta))
 
 
+def _atoms_of(geometry: Geometry, face: Array) -> Array:
+    """(sites, S) their nodes."""
+    return geometry.mesh.members[face[~geometry.mesh.is_middle[face]]]
+
+
 def faces_touch(geometry: Geometry, F: Array, u: Array) -> bool:
     """Whether two faces have come so near, at y = F x + u, that they would feel each other."""
-    y, faces = geometry.positions @ F.T + u, geometry.mesh.faces
+    y, faces = (geometry.positions @ F.T + u)[:, 1], [_atoms_of(geometry, face) for face in geometry.mesh.faces]
     least = _CLOSING * least_gap(geometry.lattice, geometry.bonds.reach)
     x, furthest = geometry.positions[:, 0], np.inf if geometry.cut is None else _NEAR_TIP * geometry.core
     for lower, upper in zip(faces[::2], faces[1::2], strict=True):
         meshed = upper[~geometry.in_core[upper] & ~geometry.clamped[upper] & (geometry.depth[upper] < furthest)]
-        if np.any(y[meshed, 1] - np.interp(x[meshed], x[lower], y[lower, 1]) < least):
+        meshed = meshed[geometry.species[meshed] != ABSENT]
+        if np.any(y[meshed] - np.interp(x[meshed], x[lower[:, 0]], y[lower].max(axis=1)) < least):
             return True
     return False

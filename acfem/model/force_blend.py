@@ -20,9 +20,9 @@ def false_forces(elements: Elements, potential: Potential, path: FarField, beta:
     """At node i, they sum (beta_i - beta_s) dV_s over the sites, and (beta_T - beta_i) dW_T over the cells."""
     geometry, on_free = elements.geometry, elements.geometry.on_free(beta)
     blended = np.flatnonzero(beta < 1)
-    sites = np.union1d(blended, geometry.neighbours(blended, geometry.bonds.offsets))
+    sites = np.union1d(blended, geometry.ends(blended))
     sites = sites[(sites >= 0) & (geometry.species[sites] != ABSENT)]
-    near = geometry.neighbours(sites, geometry.bonds.offsets)
+    near = geometry.ends(sites)
     varies = np.any(np.append(beta, 1)[near] != beta[sites, None], axis=1)
     feels = np.append(geometry.altered[: len(beta)], False)[near].any(axis=1) | geometry.altered[sites]
     parts = [
@@ -30,6 +30,6 @@ def false_forces(elements: Elements, potential: Potential, path: FarField, beta:
         for nodes, defects in ((sites[varies & ~feels], False), (sites[varies & feels], True))
         if len(nodes)
     ]
-    in_band = np.ptp(beta[geometry.mesh.cells], axis=1) > 0
+    in_band = np.ptp(beta[geometry.mesh.around(geometry.mesh.cells)], axis=1) > 0
     shares = corner_share(geometry, beta)[elements.points(np.flatnonzero(in_band)).cells]
     return [*parts, Forces(element_term(elements, potential, path, in_band * 1.0), shares, -on_free)]

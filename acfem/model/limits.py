@@ -36,7 +36,7 @@ def estimate(
         if isinstance(domain.mesh, ContinuumMesh):
             nodes = len(domain.mesh.points) + (atoms := resolved)
         elif domain.mesh == "graded":
-            sizes, unit = domain.mesh_sizes(region), lattice.shell_radius(1) / lattice.spacing
+            sizes, unit = domain.mesh_sizes(region), lattice.bravais.shell_radius(1) / lattice.spacing
             coarse, depth, level = 0.0, core + reach - unit, 0
             while depth < radius:
                 inner, depth = max(depth, core + reach), min(sizes.end_of(level, unit, depth, core), radius)
@@ -46,9 +46,11 @@ def estimate(
                     level + 1,
                 )
             nodes = min(nodes, resolved + coarse)
-    edges = atoms * len(bonds) * min(2 ** (dim - 1), len(bonds) / 4 + 1) + nodes * 2**dim  # of the Hessian's upper half
+    size, count = len(lattice.basis), bonds.table.shape[1]
+    nodes, atoms = size * nodes, size * atoms
+    edges = atoms * count * min(2 ** (dim - 1), count / 4 + 1) + nodes * size * 2**dim  # of the Hessian's upper half
     fill = nodes * math.log2(nodes + 2) * DIMENSIONS[dim].fill * math.sqrt(edges / nodes / 10)
-    return nodes, 8 * m * m * (5 * edges + 3 * fill + 3 * atoms * len(bonds)) + nodes * (
+    return nodes, 8 * m * m * (5 * edges + 3 * fill + 3 * atoms * count) + nodes * (
         1500 * m + 600 * math.factorial(dim)
     )
 

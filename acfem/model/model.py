@@ -65,6 +65,7 @@ class Model:
         self.size = len(geometry.free) * geometry.lattice.components
         self.site_terms: list[tuple[SiteBlock, SiteTerm]] = []
         self.perfect_terms: list[SiteTerm] = []  # the same model without its defects
+        self._replaced: list[SiteTerm] = []  # those of them that the defects change
         self._add_sites()
         self.energy_terms = [term for _, term in self.site_terms]
         self.element_term = element_term(self.elements, potential, path, scheme.cells) if scheme.cells.any() else None
@@ -87,10 +88,10 @@ class Model:
         geometry = self.geometry
         on_mesh = len(geometry.mesh.nodes)
         altered = np.flatnonzero(geometry.altered[:on_mesh])
-        feel_defects = np.union1d(altered, geometry.neighbours(altered, geometry.bonds.offsets))
+        feel_defects = np.union1d(altered, geometry.ends(altered))
         special = np.union1d(feel_defects, geometry.extra.start)
         rebuilt = [block.nodes for block in self.scheme.sites if block.reconstruction is not None]
-        in_elements = geometry.mesh.cells[self.scheme.cells > 0]
+        in_elements = np.setdiff1d(geometry.mesh.around(geometry.mesh.cells[self.scheme.cells > 0]), geometry.ghosts)
         if any(np.isin(nodes, special).any() for nodes in rebuilt) or np.isin(altered, in_elements).any():
             raise InputError("domain.core: a defect touches the interface or the elements. Enlarge the core.")
         interstitials = np.arange(on_mesh, len(geometry.positions))
@@ -99,8 +100,9 @@ class Model:
             near = np.isin(block.nodes, special) & (block.potential is None)
             blocks.append((block.select(~near) if near.any() else block, False))
             if near.any():
-                self.perfect_terms.append(site_term(geometry, self.potential, self.path, block.select(near)))
+                self._replaced.append(site_term(geometry, self.potential, self.path, block.select(near)))
                 blocks.append((block.select(near & (geometry.species[block.nodes] != ABSENT)), True))
+        self.perfect_terms += self._replaced
         for block, defects in blocks:
             if len(block.nodes):
                 self.site_terms.append((block, term := site_term(geometry, self.potential, self.path, block, defects)))
@@ -155,7 +157,7 @@ class Model:
     @cached_property
     def pattern(self) -> Pattern:
         terms = [*self.energy_terms, *([self.penalty] if self.penalty else [])]
-        cells = self.geometry.numbering[self.geometry.mesh.cells]
+        cells = self.geometry.numbering[self.geometry.mesh.around(self.geometry.mesh.cells)]
         starts = np.concatenate([[0], np.cumsum(np.sum(cells >= 0, axis=1))])
         corners = sparse.csr_array(
             (np.ones(starts[-1]), cells[cells >= 0], starts), (len(cells), len(self.geometry.free))
@@ -215,10 +217,14 @@ class Model:
         """Of the energy, between two states near each other."""
         return self.evaluate(start, t).energy - self.evaluate(end, t).energy
 
-    def unrelaxed_energy(self, host: float) -> float:
-        """Of the sites that feel a defect, the energy at u = 0 less that of as many atoms of the energy `host`."""
-        terms = ((block, term) for block, term in self.site_terms if term not in self.perfect_terms)
-        return sum(float(np.sum(t.weights * t.at_rest(self.path.start).energy - b.weights * host)) for b, t in terms)
+    def unrelaxed_energy(self) -> float:
+        """At u = 0, less that of the perfect crystal."""
+        changed = [term for _, term in self.site_terms if term not in self.perfect_terms]
+        after, before = (
+            sum(float(np.sum(term.weights * term.at_rest(self.path.start).energy)) for term in terms)
+            for terms in (changed, self._replaced)
+        )
+        return after - before
 
     @cached_property
     def precondition(self) -> Callable[[Array], Array]:
@@ -228,7 +234,7 @@ class Model:
     @cached_property
     def modulus(self) -> float:
         """A typical stiffness, which turns forces into strains."""
-        bonds = self.geometry.bonds
+        bonds = self.geometry.bonds.by_site[0]
         blocks = np.einsum("rarb->rab", homogeneous(self.potential, bonds, self.path.start.F).dense()[0])
         size = np.abs(blocks).max(axis=(1, 2)) @ np.sum(bonds.vectors**2, axis=1)
         return float(size / self.geometry.lattice.volume / self.geometry.lattice.space) or 1.0
@@ -236,7 +242,7 @@ class Model:
     @cached_property
     def force_jump(self) -> float:
         """By how much the force between two atoms of the host jumps where they cross the cutoff."""
-        cutoff, bonds = abilities_of(self.potential).cutoff, self.geometry.bonds
+        cutoff, bonds = abilities_of(self.potential).cutoff, self.geometry.bonds.by_site[0]
         if cutoff is None or self.geometry.lattice.anti_plane:
             return 0.0
         g = bonds.vectors @ self.path.start.F.T
@@ -269,8 +275,8 @@ class Model:
 
     def displacement(self, u: Array, t: float) -> Array:
         """(nodes, m) y - F x: the unknowns and the far field."""
-        geometry = self.geometry
-        return geometry.nodal(u) + self.path(t).shifted(self.path.shapes(geometry.positions[:, : geometry.lattice.dim]))
+        geometry, load = self.geometry, self.path(t)
+        return geometry.nodal(u) + load.shifted(self.path.shapes(geometry.points)) + load.on(geometry.sublattice)
 
     def ghost_force(self, t: float = 0.0) -> float:
         """The largest nodal force without defects or dead load, at y = F x."""
@@ -311,5 +317,5 @@ class Model:
             regions[block.nodes] = 0
         regions[self.scheme.interface] = 1
         regions[self.geometry.clamped] = 3
-        regions[self.geometry.species == ABSENT] = -1
+        regions[self.geometry.is_void] = -1
         return regions

@@ -28,6 +28,7 @@ from acfem.model.faces import face_terms
 from acfem.model.model import NO_MATRIX, Model
 from acfem.potentials import ABSENT, Derivatives, Stencils
 from acfem.potentials.outside import Computed, OutsidePotential
+from acfem.potentials.outside_crystal import outside_crystal
 
 _SOFTEST = 0.03  # of the stiffest spring, across any bond, so that no atom of the preconditioner is loose
 _PRECISION = 1e-8  # the residual strain of an equilibrium; each further digit costs two or three calls
@@ -65,7 +66,7 @@ class _Springs:
 @lru_cache(maxsize=4)
 def _springs(potential: OutsidePotential, lattice: Lattice) -> _Springs:
     """With the force constants of the nearest shells."""
-    bonds, constants = potential.force_constants(lattice, lattice.identity)
+    bonds, constants = outside_crystal(potential, lattice).force_constants(lattice.identity, 0 * lattice.basis)
     lengths = np.linalg.norm(bonds.vectors[: len(lattice.bonds(potential.reach(lattice)))], axis=1)
     first = np.unique(np.round(lengths, 6), return_index=True)[1]
     along = (
@@ -77,7 +78,7 @@ def _springs(potential: OutsidePotential, lattice: Lattice) -> _Springs:
 
 def buffer_of(potential: OutsidePotential, lattice: Lattice) -> float:
     """In lattice constants."""
-    return potential.range_in(lattice).distance / lattice.spacing
+    return outside_crystal(potential, lattice).range.distance / lattice.spacing
 
 
 class OutsideModel(Model):
@@ -88,19 +89,21 @@ class OutsideModel(Model):
         self, geometry: Geometry, scheme: Scheme, potential: OutsidePotential, coupling: Coupling, path: FarField
     ) -> None:
         super().__init__(geometry, scheme, _springs(potential, geometry.lattice), coupling, path)
-        self.potential, self._range = potential, potential.range_in(geometry.lattice)
+        crystal, mesh = outside_crystal(potential, geometry.lattice), geometry.mesh
+        self.potential, self._range = potential, crystal.range
         beta = np.zeros(len(geometry.mesh.nodes)) if scheme.blend is None else scheme.blend
-        self._beta, self._density = geometry.on_free(beta)[:, None], FittedDensity(potential, geometry.lattice)
+        self._beta, self._density = geometry.on_free(beta)[:, None], FittedDensity(crystal)
+        self._beta[geometry.numbering[geometry.ghosts[~geometry.clamped[geometry.ghosts]]]] = 1
         self._atoms = geometry.free[self._beta[:, 0] < 1]
         self._fitted_at: float | None = None
         self._is_rough: bool | None = None
         self._drawn, self._drawn_at = np.empty(0, int), 0.0
         self._misfit = self._zeros()
         self._continuum: list[SiteTerm] = []
-        if (cells := beta[geometry.mesh.cells].max(axis=1) > 0).any():
+        if (cells := beta[mesh.around(mesh.cells)].max(axis=1) > 0).any():
             whole = element_term(self.elements, _springs(potential, geometry.lattice), path, cells * 1.0)
             self._continuum.append(replace(whole, potential=self._density, cost=None))
-            corners = geometry.mesh.cells[self.elements.points(np.flatnonzero(cells)).cells]
+            corners = mesh.around(mesh.cells[self.elements.points(np.flatnonzero(cells)).cells])
             self._shares = beta[corners].mean(axis=1)
             self._at_blend = np.flatnonzero(geometry.depth[corners].mean(axis=1) < geometry.core + _BEYOND_BLEND)
         if geometry.mesh.faces:
@@ -131,11 +134,12 @@ class OutsideModel(Model):
 
     @cached_property
     def _shapes(self) -> Array:
-        return self.path.shapes(self.geometry.positions[self.cluster, : self.geometry.lattice.dim])
+        return self.path.shapes(self.geometry.points[self.cluster])
 
     def _computed(self, u: Array, t: float) -> Computed:
         geometry, load = self.geometry, self.path(t)
         y = load.deformed(geometry.positions[self.cluster], self._shapes) + geometry.nodal(u)[self.cluster]
+        y += load.on(geometry.sublattice[self.cluster])
         return self.potential.compute(geometry.species[self.cluster], y, self._cell(load.F))
 
     def _cell(self, F: Array) -> Array:
@@ -161,7 +165,7 @@ class OutsideModel(Model):
         term, load = self._continuum[0], self.path(t)
         g = term.stencils(load, u.reshape(-1, 3)).g
         if not len(self._drawn) or abs(t - self._drawn_at) > _REDRAWN * t:
-            strains = np.linalg.norm(g - load.F.T, axis=(1, 2))
+            strains = np.linalg.norm(g[:, :3] - load.F.T, axis=(1, 2))
             sums = np.cumsum(term.weights * self._shares * strains**2 * (strains < _ELASTIC))
             marks = sums[-1] * (np.arange(_TYPICAL * bool(sums[-1])) + 0.5) / _TYPICAL
             self._drawn, self._drawn_at = np.searchsorted(sums, marks), t
@@ -174,7 +178,8 @@ class OutsideModel(Model):
         if not self._continuum or t == self._fitted_at:
             return
         term, load = self._continuum[0], self.path(t)
-        self._density.fit(load.F, self._typical(u, t))
+        shifts = np.empty((0, 3)) if load.inner is None else load.inner[1:] - load.inner[0]
+        self._density.fit(np.vstack([load.F.T, shifts]), self._typical(u, t))
         self._fitted_at, self._misfit = t, self._zeros()
         if self.geometry.cut is None:
             return
@@ -227,12 +232,14 @@ class OutsideModel(Model):
 
     def _perfect(self, t: float) -> tuple[Array, Computed]:
         """The cluster's lattice sites, filled with the host at y = F x."""
-        sites, F = self._sites[self._sites < len(self.geometry.mesh.nodes)], self.path(t).F
-        return sites, self.potential.compute(0 * sites, self.geometry.positions[sites] @ F.T, self._cell(F))
+        geometry, load = self.geometry, self.path(t)
+        sites = self._sites[self._sites < len(geometry.mesh.nodes)]
+        y = geometry.positions[sites] @ load.F.T + load.on(geometry.sublattice[sites])
+        return sites, self.potential.compute(geometry.host[sites], y, self._cell(load.F))
 
-    def unrelaxed_energy(self, host: float) -> float:
-        (sites, perfect), t = self._perfect(self.path.first_load), self.path.first_load
-        return self._computed(np.zeros(self.size), t).energy - perfect.energy - host * (len(self.cluster) - len(sites))
+    def unrelaxed_energy(self) -> float:
+        t = self.path.first_load
+        return self._computed(np.zeros(self.size), t).energy - self._perfect(t)[1].energy
 
     def ghost_force(self, t: float = 0.0) -> float:
         """What the cluster's surface leaves on the atoms."""

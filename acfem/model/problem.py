@@ -13,16 +13,18 @@ from acfem.geometry import CrackTip, Defect, Dislocation, Domain, Geometry, fini
 from acfem.geometry.defects.protocol import as_defect, cut_of
 from acfem.geometry.domain import halo
 from acfem.lattice import Bonds, Lattice
-from acfem.lattice.crystals import oriented
+from acfem.lattice.orienting import oriented, parted
+from acfem.lattice.planes import Planes
 from acfem.loading import FarField, Load, Superposition
 from acfem.loading.faces import RelaxedFaces
 from acfem.loading.slab import slab_of
+from acfem.loading.sublattices import ShiftedField, with_shifts
 from acfem.model.bond_lists import SKIN, Growth
 from acfem.model.faces import least_gap
 from acfem.model.limits import require_room
 from acfem.model.model import Model
 from acfem.model.outside import OutsideModel, buffer_of
-from acfem.potentials import Potential, abilities_of, bonds_at, spaced
+from acfem.potentials import ABSENT, Potential, abilities_of, bonds_at, crystal_at, spaced
 from acfem.potentials.outside import OutsidePotential
 
 
@@ -42,6 +44,10 @@ class Problem:
         for defect in self.defects:
             if (axes := as_defect(defect).axes(lattice)) is not None:
                 lattice = oriented(lattice, axes)
+        if lattice.has_basis and lattice.dim == 2:  # a line defect, or else the first slit, lies between rows of sites
+            defects = sorted(map(as_defect, self.defects), key=lambda defect: defect.branch_cut(lattice) is None)
+            if planes := [plane for defect in defects if (plane := defect.parting(lattice)) is not None]:
+                lattice = parted(lattice, Planes.of(lattice).above(planes[0]))
         object.__setattr__(self, "lattice", lattice)
         line, load = self.line_defect, self.load
         if load.intensity is not None and not isinstance(line, CrackTip):
@@ -68,9 +74,13 @@ class Problem:
         """The applied load together with the defects' own far fields."""
         lattice, potential, load = self.lattice, self.potential, self.load
         own = [field for d in self.defects if (field := as_defect(d).far_field(lattice, potential, load)) is not None]
+        applied = with_shifts(load.path(lattice, potential), lattice, potential)
+        if lattice.has_basis and (cut := cut_of(lattice, self.defects)) is not None:
+            response = crystal_at(lattice, potential, lattice.identity).response
+            own = [ShiftedField(own[0], cut, response, lattice.spacing, own[0].first_load)]
         for slit in filter(None, self.domain.slits(lattice, self.defects)):
-            own.append(RelaxedFaces(slab_of(lattice, potential), slit.faces, slit.span))
-        applied = load.path(lattice, potential)
+            lower, upper = (slab_of(lattice, potential, plane) for plane in (slit.planes[0], slit.planes[1] - 1))
+            own.append(RelaxedFaces((lower, upper), slit.heights, slit.span))
         first = max((field.first_load for field in own), default=0.0) if load.start is None else load.start
         if load.stop is not None and first >= load.stop:
             raise InputError(f"load.stop: a sharp tip starts at Griffith's value, t = {first:.4g}. Stop beyond that.")
@@ -106,6 +116,10 @@ class Problem:
         scheme = coupling.function(geometry)
         self._check_defects()
         geometry = geometry.with_defects(self.defects, abilities_of(self.potential).elements)
+        if geometry.mesh.faces and self.lattice.has_basis:
+            corners = np.unique(geometry.mesh.around(geometry.mesh.cells[scheme.cells > 0]))
+            on_faces = corners[np.isin(geometry.mesh.members[corners, 0], np.concatenate(geometry.mesh.faces))]
+            geometry = replace(geometry, ghosts=on_faces[geometry.species[on_faces] == ABSENT])
         if growth is not None:
             geometry = replace(geometry, extra=geometry.extra.union(growth.extra))
         if isinstance(self.potential, OutsidePotential):
@@ -124,6 +138,10 @@ class Problem:
             raise InputError(f"domain.centre: 'tips' {obstacle}. Use 'defects'.")
         if self.line_defect is not None and (obstacle := self._against_line(coupled)):
             raise InputError(obstacle)
+        if lattice.has_basis and coupling.has_interface and not isinstance(coupling.function, Blended):
+            raise InputError(f"coupling.method: '{coupling.name}' applies only to a Bravais lattice. Use 'bgfc'.")
+        if lattice.has_basis and domain.assembly != "compiled":
+            raise InputError("domain.assembly: the plain forms are for a Bravais lattice. Remove the key.")
         require_room(lattice, bonds, domain, self.defects, coupled)
         if domain.shape == "strip":
             if domain.radius is None or domain.radius < 3:
@@ -137,7 +155,7 @@ class Problem:
         if isinstance(self.potential, OutsidePotential):
             if coupling.name == "cauchy-born" or (coupled and not self.is_bgfc):
                 raise InputError(f"coupling.method: '{coupling.name}' needs site energies. Remove the key.")
-            margin = max(buffer_of(self.potential, lattice) - halo(lattice, bonds), 0)
+            margin = max(buffer_of(self.potential, lattice) + lattice.extent - halo(lattice, bonds), 0)
         if isinstance(line := self.line_defect, Dislocation):  # bonds across its cut end further off
             margin += abs(line.vector(lattice)[0]) / lattice.spacing
         return finite_geometry(

@@ -14,9 +14,9 @@ class Transfer:
         old, new = source.geometry, target.geometry
         added = len(new.positions) - len(new.mesh.nodes)
         interstitials = sparse.eye_array(added, len(old.positions), k=len(old.mesh.nodes))
-        self._matrix = sparse.vstack([source.elements.interpolation(new.mesh.nodes), interstitials], format="csr")[
-            new.free
-        ][:, old.free]
+        self._matrix = sparse.vstack([source.elements.interpolation(new.mesh), interstitials], format="csr")[new.free][
+            :, old.free
+        ]
         self._size = target.size
 
     def __call__(self, x: Array) -> Array:

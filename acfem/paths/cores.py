@@ -10,7 +10,6 @@ from acfem.geometry import CrackTip, Dislocation, Domain
 from acfem.lattice.planes import Rows
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import energy_factor
-from acfem.loading.slab import slab_of
 from acfem.model import Problem, Transfer
 from acfem.paths.equilibrium import equilibrium, settle
 from acfem.paths.line_energy import core_energy, line_factor
@@ -60,8 +59,9 @@ def _least_energy(alone: Problem, line: Dislocation, monitor: Monitor) -> Disloc
     """Of the starts that relax to it, the one that has the least way to go."""
     lattice, rows = alone.lattice, Rows.of(alone.lattice)
     x = rows.offset % rows.pitch
-    if line.vector(lattice)[0]:
-        starts = [(x / 2 + k * rows.pitch / _SHIFTS, rows.spacing / 2) for k in range(_SHIFTS)]
+    if line.vector(lattice)[0] or lattice.has_basis:
+        y = line.branch_cut(lattice).centre[1]
+        starts = [(x / 2 + k * rows.pitch / _SHIFTS, y) for k in range(_SHIFTS)]
     else:  # the centres of the two triangles of columns, and of the side between them
         starts = [(share * (rows.pitch + x), share * rows.spacing) for share in (1 / 3, 2 / 3, 1 / 2)]
     lines = [replace(line, position=np.round(np.array(start) / lattice.spacing, 6).tolist()) for start in starts]
@@ -79,7 +79,7 @@ def _energy_in(common: Solution, other: Solution, monitor: Monitor) -> float:
     """Per length, of another core in the model and the far field of the `common` one."""
     if other is not common:
         model, point = common.model, common.points[0]
-        x = model.geometry.positions[model.geometry.free, :2]
+        x = model.geometry.points[model.geometry.free]
         change = other.model.path.start.shifted(other.model.path.shapes(x) - model.path.shapes(x))
         moved = replace(point, u=Transfer(other.model, model)(other.points[0].u) + change.ravel())
         monitor.progress("comparing the cores")
@@ -92,7 +92,7 @@ def _centred(line: Dislocation, solution: Solution) -> Dislocation:
     lattice = solution.problem.lattice
     middle = math.remainder(sum(partial_positions(solution.model, solution.points[0])) / 2, Rows.of(lattice).pitch)
     return replace(
-        line, position=np.round(np.array([middle, line.cut(lattice).centre[1]]) / lattice.spacing, 4).tolist()
+        line, position=np.round(np.array([middle, line.branch_cut(lattice).centre[1]]) / lattice.spacing, 4).tolist()
     )
 
 
@@ -101,7 +101,7 @@ def _dissociated(alone: Problem, line: Dislocation, monitor: Monitor) -> Disloca
     lattice, potential = alone.lattice, alone.potential
     first, second = line.partials(lattice, potential)
     repulsion = 2 * energy_factor(Stroh(elasticity(lattice, potential)), first, second) / lattice.spacing
-    fault = slab_of(lattice, potential).fault_energy(second)
+    fault = line.slab(lattice, potential).fault_energy(second)
     if fault * _WIDEST <= repulsion:
         raise SolverError(
             f"the stacking fault costs too little to hold the partials within {_WIDEST} lattice constants. See the "

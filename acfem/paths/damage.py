@@ -39,7 +39,7 @@ class Gauge:
         self.starts, self.ends, self.vectors = first_neighbours(model)
         self._cells = geometry.mesh.cells[model.elements.points(np.flatnonzero(model.scheme.cells)).cells]
         self._places = geometry.positions[self.starts, : lattice.dim] + self.vectors[:, : lattice.dim] / 2
-        self._directions = lattice.bonds(self.length).vectors
+        self._directions = lattice.nearest.vectors
         self._tree = KDTree(self.defect) if len(self.defect) else None
 
     def __call__(self, u: Array, threshold: float = SLIPPED) -> Damage:
@@ -75,7 +75,7 @@ class Gauge:
         geometry, term = self.model.geometry, self.model.element_term
         lattice = geometry.lattice
         gradients = np.empty(0) if term is None else term.stencil @ u.reshape(len(geometry.free), -1)
-        gradients = gradients.reshape(-1, lattice.space, lattice.components)
+        gradients = gradients.reshape(-1, self.model.elements.columns, lattice.components)[:, : lattice.space]
         suspects = np.flatnonzero(np.einsum("tia,tia->t", gradients, gradients) >= threshold**2)
         changes = self._directions @ gradients[suspects]
         worst = np.linalg.norm(changes, axis=2).argmax(axis=1)
@@ -88,14 +88,15 @@ class Gauge:
 def first_neighbours(model: Model) -> tuple[Array, Array, Array]:
     """The two nodes and the undeformed vector of each first-neighbour bond that starts or ends on an atom."""
     geometry, lattice = model.geometry, model.geometry.lattice
-    bonds, is_atom = lattice.bonds(lattice.shell_radius(1)), np.zeros(len(geometry.positions) + 1, bool)
+    bonds, is_atom = lattice.nearest, np.zeros(len(geometry.positions) + 1, bool)
     for block, _ in model.site_terms:
         is_atom[block.nodes[block.nodes < len(geometry.mesh.nodes)]] = True
     atoms = np.flatnonzero(is_atom)
-    ends = geometry.neighbours(atoms, bonds.offsets)
+    ends = geometry.ends(atoms, bonds)
+    own = np.broadcast_to(geometry.own_bonds(atoms, bonds), ends.shape)
     present = (ends >= 0) & (geometry.species[ends] != ABSENT) & (ends != atoms[:, None])
     if (cut := geometry.cut) is not None and cut.burgers is None:  # those across a crack are broken already
         x = geometry.positions[atoms, None, :2]
-        present &= cut.crossings(x, x + bonds.vectors[:, :2]) * cut.crossings(x + bonds.vectors[:, :2], x) == 0
-    site, bond = np.nonzero(present & (bonds.forward | ~is_atom[ends]))
-    return atoms[site], ends[site, bond], bonds.vectors[bond]
+        present &= cut.crossings(x, x + bonds.vectors[own, :2]) * cut.crossings(x + bonds.vectors[own, :2], x) == 0
+    site, bond = np.nonzero(present & (bonds.forward[own] | ~is_atom[ends]))
+    return atoms[site], ends[site, bond], bonds.vectors[own[site, bond]]

@@ -8,7 +8,7 @@ from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import energy_factor
 from acfem.model import Problem
 from acfem.paths.solution import Solution
-from acfem.potentials import homogeneous
+from acfem.potentials.crystal import site_energies
 from acfem.solvers import PathPoint
 
 _WINDOW = (16.0, 1.5)  # its radius in lattice constants, and more for each of the partials' separation
@@ -31,15 +31,15 @@ def core_energy(solution: Solution, radius: float) -> tuple[float, float]:
     problem, lattice = solution.problem, solution.problem.lattice
     line = problem.line_defect
     assert isinstance(line, Dislocation)
-    centre, outer = line.cut(lattice).centre, _WINDOW[0] + _WINDOW[1] * (line.separation or 0)
+    centre, outer = line.branch_cut(lattice).centre, _WINDOW[0] + _WINDOW[1] * (line.separation or 0)
     domain = Domain(radius=outer + float(np.linalg.norm(centre)) / lattice.spacing)
     window = Problem(lattice, problem.potential, domain, defects=[line])
     model = window.model()
     model = Solution(window, model, [PathPoint(0.0, np.zeros(model.size), 0.0)]).with_all_bonds().model
-    host = homogeneous(problem.potential, model.geometry.bonds, lattice.identity, False).energy[0]
     if not np.nan_to_num(energies := model.site_energies(np.zeros(model.size), 0.0)).any():
         return np.nan, np.nan
-    excess = np.nan_to_num(energies - host) / lattice.period
+    host = site_energies(lattice, problem.potential)
+    excess = np.nan_to_num(energies - host[model.geometry.sublattice]) / lattice.period
     distances = np.linalg.norm(model.geometry.positions[:, :2] - centre, axis=1)
     wide, narrow = (
         _weights(distances / r) @ excess - line_factor(problem) * (np.log(r / radius) + _mean_log())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.lattice.planes import Rows, plane_spacing
+from acfem.lattice.planes import Planes, Rows
 from acfem.model import Model
 from acfem.paths.damage import SLIPPED
 from acfem.solvers import PathPoint
@@ -19,12 +19,13 @@ def disregistry(model: Model, point: PathPoint) -> tuple[Array, Array]:
 
     F is taken out.
     """
-    geometry, spacing = model.geometry, plane_spacing(model.geometry.lattice)
+    geometry, planes = model.geometry, Planes.of(model.geometry.lattice)
     assert geometry.cut is not None
     moved = np.linalg.solve(model.path(point.t).F, model.displacement(point.u, point.t).T).T
-    x, height = geometry.positions[:, 0], (geometry.positions[:, 1] - geometry.cut.centre[1]) / spacing
-    atoms = np.flatnonzero(geometry.in_core[: len(geometry.mesh.nodes)])
-    rows = [atoms[np.ceil(height[atoms]) == side] for side in (1, 0)]
+    (x, y), atoms = geometry.positions[:, :2].T, np.flatnonzero(geometry.in_core[: len(geometry.mesh.nodes)])
+    numbers = planes.number(y[atoms])
+    above = numbers[y[atoms] > geometry.cut.centre[1]].min()
+    rows = [atoms[numbers == plane] for plane in (above, above - 1)]
     rows = [row[np.argsort(x[row])] for row in rows]
     places = np.unique(np.round(x[np.concatenate(rows)], 9))
     places = places[(places >= max(x[row[0]] for row in rows)) & (places <= min(x[row[-1]] for row in rows))]
@@ -40,10 +41,7 @@ def tip_position(model: Model, point: PathPoint) -> float:
 
 def is_sharp(model: Model) -> bool:
     """Whether the model has a crack tip that can heal."""
-    geometry = model.geometry
-    if geometry.cut is None or geometry.cut.burgers is not None:
-        return False
-    return bool(geometry.cut.centre[1])  # a notch is centred on a plane of atoms
+    return model.geometry.cut is not None and model.geometry.cut.is_sharp
 
 
 def has_left_trap(model: Model, points: Sequence[PathPoint]) -> bool:

@@ -1,7 +1,7 @@
 """Names the way in which damage spread: what slipped on which plane, or which plane opened."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _PLANES = 2.7  # normals up to this many times the shortest are tried: in bcc, t
 _LEAST_BONDS = 4  # fewer show no plane
 _TIE = 0.05  # bond lengths by which a denser plane may fit worse, and still be taken
 _DEVELOPED = 0.6  # quantile of the jumps from which the slip is measured; the smaller lie in the dislocation's core
-_PARTIAL = 3  # partial dislocations and twins in cubic crystals carry a third of a lattice vector
+_PARTIAL = 3  # partial dislocations and twins carry a third of a lattice vector
 _UNLIKE = 0.6  # share of a Burgers vector by which the slip may differ from it, as within a dislocation's core
 _FLAT = 0.5  # bond lengths; damage that scatters further about its best plane has none
 _LATTICE_MARGIN = 1.005  # the perfect lattice failing within this factor of the load is the cause
@@ -79,8 +79,9 @@ def _of_damage(solution: Solution) -> Mechanism:
 
 def _best_plane(lattice: Lattice, places: Array, vectors: Array) -> tuple[Array, float]:
     """The lattice plane that these bonds cross, and their scatter about it. With columns it contains z."""
-    dual = replace(lattice, vectors=np.linalg.inv(lattice.cell).T * lattice.spacing**2)
-    found = dual.bonds(_PLANES * dual.shell_radius(1))
+    dual = lattice.dual
+    shortest = np.linalg.norm(dual.neighbours @ dual.cell, axis=1)
+    found = dual.bonds(_PLANES * (np.median(shortest) if lattice.kind == "hcp" else shortest[0]))
     normals = found.vectors[found.forward] / np.linalg.norm(found.vectors[found.forward], axis=1, keepdims=True)
     heights, length = places @ normals.T, lattice.shell_radius(1)
     scatter = np.mean(np.abs(heights - np.median(heights, axis=0)), axis=0)
@@ -91,18 +92,19 @@ def _best_plane(lattice: Lattice, places: Array, vectors: Array) -> tuple[Array,
 
 
 def _nearest_burgers(lattice: Lattice, normal: Array, slip: Array) -> tuple[Array | None, bool]:
-    """Among the plane's short lattice vectors and their thirds; and whether it is a third."""
-    length = lattice.shell_radius(1)
-    vectors = lattice.bonds(math.sqrt(_PARTIAL) * length).vectors
-    vectors = vectors[np.abs(vectors @ normal) < 1e-6 * length]
-    sizes = np.linalg.norm(vectors, axis=1)
-    # In fcc the thirds are those of the longest, 1/2<112>; in bcc those of the shortest, 1/2<111>.
-    thirds = {"fcc": sizes > 1.7 * length, "bcc": sizes < 1.01 * length}.get(lattice.kind, sizes < 0)
-    whole = vectors[sizes < 1.2 * length]
+    """Among the short vectors between the plane's atoms, and their thirds; and whether it is no lattice vector."""
+    length = (lattice.bravais if lattice.kind == "diamond" else lattice).shell_radius(1)
+    bonds = lattice.bonds(1.01 * math.sqrt(_PARTIAL) * length)
+    bonds = bonds.select(np.abs(bonds.vectors @ normal) < 1e-6 * length)
+    vectors, sizes = bonds.vectors, np.linalg.norm(bonds.vectors, axis=1)
+    # In a close-packed plane the thirds are those of the longest, as 1/2<112>; in bcc of the shortest, 1/2<111>.
+    thirds = sizes < 1.01 * length if lattice.kind in ("bcc", "b2") else (sizes > 1.7 * length) & (lattice.space == 3)
+    is_whole = (sizes < 1.2 * length) | ((sizes < 1.7 * length) & (lattice.kind == "hcp"))
+    whole, joins = vectors[is_whole], bonds.joins[is_whole]
     candidates = np.vstack([whole, vectors[thirds] / _PARTIAL])
     if not len(candidates):
         return None, False
     best = int(np.linalg.norm(candidates - slip, axis=1).argmin())
     if np.linalg.norm(candidates[best] - slip) > _UNLIKE * np.linalg.norm(candidates[best]):
         return None, False
-    return candidates[best], best >= len(whole)
+    return candidates[best], best >= len(whole) or bool(np.ptp(joins[best]))

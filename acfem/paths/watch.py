@@ -34,7 +34,9 @@ class Watch:
         self._state = state
         model, geometry, domain = state.model, state.model.geometry, state.problem.domain
         x = geometry.positions[:, : geometry.lattice.dim]
-        self._elements = KDTree(x[np.union1d(geometry.mesh.cells[model.scheme.cells > 0], model.scheme.interface)])
+        self._elements = KDTree(
+            x[np.union1d(geometry.mesh.around(geometry.mesh.cells[model.scheme.cells > 0]), model.scheme.interface)]
+        )
         self._boundary = KDTree(x[geometry.clamped])
         own_mesh = domain.shape == "finite" and isinstance(domain.mesh, str)
         self._can_grow = own_mesh and model.coupling.has_interface and geometry.lattice.dim > 1
@@ -75,7 +77,7 @@ def has_glided(state: Solution) -> bool:
         return False
     if not (line.vector(lattice)[0] or line.separation):
         return False
-    moves = np.array(partial_positions(state.model, state.points[-1])) - line.cut(lattice).centre[0]
+    moves = np.array(partial_positions(state.model, state.points[-1])) - line.branch_cut(lattice).centre[0]
     moves = moves - np.array([-0.5, 0.5]) * line.separation * lattice.spacing if line.separation else moves.mean()
     return bool(max(np.min(moves), -np.max(moves)) > _PERIODS * Rows.of(lattice).pitch)
 

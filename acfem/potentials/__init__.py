@@ -1,7 +1,9 @@
 """Site potentials with their first and second derivatives."""
 
 from acfem.potentials.anti_plane import AntiPlaneEAM
+from acfem.potentials.cauchy_born import CauchyBorn
 from acfem.potentials.checks import DerivativeCheck, check_derivatives
+from acfem.potentials.crystal import crystal_at
 from acfem.potentials.eam import EmbeddedAtom
 from acfem.potentials.metals import metal
 from acfem.potentials.morse_eam import MorseEAM
@@ -24,6 +26,7 @@ __all__ = [
     "ABSENT",
     "Abilities",
     "AntiPlaneEAM",
+    "CauchyBorn",
     "DerivativeCheck",
     "Derivatives",
     "EmbeddedAtom",
@@ -38,6 +41,7 @@ __all__ = [
     "abilities_of",
     "bonds_at",
     "check_derivatives",
+    "crystal_at",
     "homogeneous",
     "metal",
     "spaced",

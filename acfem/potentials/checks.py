@@ -7,8 +7,9 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.lattice import Lattice
+from acfem.lattice import Bonds, Lattice
 from acfem.potentials.outside import OutsidePotential
+from acfem.potentials.outside_crystal import outside_crystal
 from acfem.potentials.protocol import Potential, Stencils, bonds_at
 from acfem.potentials.spacing import spaced
 
@@ -52,7 +53,11 @@ def check_derivatives(potential: Potential, lattice: Lattice, F: Array | None = 
     F = lattice.identity if F is None else np.atleast_2d(F)
     if isinstance(potential, OutsidePotential):
         raise InputError("potential: LAMMPS and ASE give no site derivatives to check. Use `acfem.check` on a problem.")
-    bonds = bonds_at(potential, lattice, F)
+    found = [_check_site(potential, lattice, own, F, seed) for own in bonds_at(potential, lattice, F).by_site]
+    return DerivativeCheck(*np.max([[one.gradient, one.hessian] for one in found], axis=0).tolist())
+
+
+def _check_site(potential: Potential, lattice: Lattice, bonds: Bonds, F: Array, seed: int) -> DerivativeCheck:
     noise, direction = np.random.default_rng(seed).normal(size=(2, 16, len(bonds), lattice.components))
     stencils = Stencils.perfect(bonds.vectors @ F.T + 0.02 * lattice.spacing * noise, bonds)
     exact = potential.evaluate(stencils, True)
@@ -71,7 +76,7 @@ def check_derivatives(potential: Potential, lattice: Lattice, F: Array | None = 
 
 def check_outside(potential: OutsidePotential, lattice: Lattice, F: Array) -> tuple[float, float]:
     """The relative errors of the forces and of the stress against differences of the energy, in a rattled cell."""
-    species, x, cell = potential.small_crystal(lattice, F)
+    species, x, cell = outside_crystal(potential, lattice).small(F)
     noise, direction = np.random.default_rng(0).normal(size=(2, *x.shape))
     x = x + _RATTLE * lattice.shell_radius(1) * noise
     found = potential.compute(species, x, cell, True)

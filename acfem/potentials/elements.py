@@ -11,13 +11,13 @@ SYMBOLS = (
     "Hf", "Ta", "W", "Re", "Os", "Ir", "Pt", "Au", "Hg", "Tl", "Pb", "Bi", "Po", "At", "Rn", "Fr", "Ra",
     "Ac", "Th", "Pa", "U", "Np", "Pu",
 )
-# Nearest-neighbour distances of the metals in their own crystals, in angstrom, to about 1%
+# Nearest-neighbour distances of the elements in their own crystals, in angstrom, to about 1%
 BOND_LENGTHS = {
     "Li": 3.04, "Be": 2.23, "Na": 3.71, "Mg": 3.20, "Al": 2.86, "K": 4.61, "Ca": 3.95, "Sc": 3.26, "Ti": 2.90,
     "V": 2.62, "Cr": 2.50, "Fe": 2.48, "Co": 2.50, "Ni": 2.49, "Cu": 2.56, "Zn": 2.66, "Rb": 4.94, "Sr": 4.30,
     "Y": 3.56, "Zr": 3.18, "Nb": 2.86, "Mo": 2.73, "Ru": 2.65, "Rh": 2.69, "Pd": 2.75, "Ag": 2.89, "Cd": 2.98,
     "Cs": 5.32, "Ba": 4.35, "Ce": 3.65, "Yb": 3.88, "Hf": 3.13, "Ta": 2.86, "W": 2.74, "Re": 2.74, "Os": 2.68,
-    "Ir": 2.71, "Pt": 2.77, "Au": 2.88, "Pb": 3.50, "Th": 3.60,
+    "Ir": 2.71, "Pt": 2.77, "Au": 2.88, "Pb": 3.50, "Th": 3.60, "C": 1.54, "Si": 2.35, "Ge": 2.45,
 }
 # fmt: on
 

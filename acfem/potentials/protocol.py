@@ -30,8 +30,8 @@ class Stencils:
 
     @classmethod
     def perfect(cls, g: Array, bonds: Bonds) -> "Stencils":
-        """Sites of the host with all their neighbours."""
-        return cls(g, bonds.vectors[None], np.zeros((1, len(bonds)), np.int8), np.zeros(1, np.int8))
+        """Sites of the perfect crystal, all of one sublattice."""
+        return cls(g, bonds.vectors[None], bonds.kinds[bonds.joins[None, :, 1]], bonds.kinds[bonds.joins[:1, 0]])
 
     @property
     def present(self) -> Array:
@@ -117,7 +117,7 @@ class SiteEnergy(Protocol):
 
 
 class Potential(SiteEnergy, Protocol):
-    """A many-body site potential V of finite range, with V(g) = V(-g reversed) for the host.
+    """A many-body site potential V of finite range, which inversion leaves unchanged.
 
     It may declare more in an attribute `abilities`, of the class `Abilities`.
     """
@@ -151,9 +151,22 @@ def abilities_of(potential: Any) -> Abilities:
     return Abilities(**{name: getattr(potential, name) for name in names & {"cutoff", "elements", "period", "review"}})
 
 
-def homogeneous(potential: SiteEnergy, bonds: Bonds, F: Array, second: bool = True) -> Derivatives:
-    """The derivatives at one site of the perfect crystal deformed by F."""
-    return potential.evaluate(Stencils.perfect((bonds.vectors @ F.T)[None], bonds), second)
+def perfect_site(bonds: Bonds, F: Array, inner: Array | None = None) -> Stencils:
+    """With these bonds of one sublattice, in the crystal deformed by F whose sublattices have moved by `inner`."""
+    moved = 0 if inner is None else inner[bonds.joins[:, 1]] - inner[bonds.joins[:, 0]]
+    return Stencils.perfect((bonds.vectors @ F.T + moved)[None], bonds)
+
+
+def homogeneous(
+    potential: SiteEnergy, bonds: Bonds, F: Array, second: bool = True, inner: Array | None = None
+) -> Derivatives:
+    """The derivatives at such a site."""
+    return potential.evaluate(perfect_site(bonds, F, inner), second)
+
+
+def host_energies(potential: SiteEnergy, bonds: Bonds, F: Array, inner: Array | None) -> Array:
+    """(S,) of a site of each sublattice."""
+    return np.array([homogeneous(potential, own, F, False, inner).energy[0] for own in bonds.by_site])
 
 
 def bonds_at(potential: Potential, lattice: Lattice, F: Array, skin: float = 0.0) -> Bonds:
@@ -170,4 +183,4 @@ def bonds_at(potential: Potential, lattice: Lattice, F: Array, skin: float = 0.0
         )
     vectors = lattice.bonds((cutoff + skin) / least).vectors
     near = vectors[np.linalg.norm(vectors @ F.T, axis=1) < cutoff + skin]
-    return lattice.bonds(float(np.linalg.norm(near, axis=1).max(initial=lattice.shell_radius(1))))
+    return lattice.bonds(float(np.linalg.norm(near, axis=1).max(initial=lattice.nearest.reach)))

@@ -1,9 +1,10 @@
-"""The spacing at which a crystal has no pressure.
+"""The spacing and the shape at which a crystal has no stress.
 
 A table can have further energy wells, far from the range that it was fitted to, and they may be the deeper ones.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,12 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice
-from acfem.potentials.protocol import Abilities, Potential, Stencils, abilities_of
+from acfem.lattice.orienting import rebuilt, unturned
+from acfem.potentials.cauchy_born import CauchyBorn
+from acfem.potentials.crystal import Density, density_at, stationary, unshifted
+from acfem.potentials.elements import atomic_number
+from acfem.potentials.outside_crystal import STRAINS
+from acfem.potentials.protocol import Potential, abilities_of
 from acfem.potentials.units import GPA
 
 _SAMPLES = 160  # of the nearest-neighbour distance; a well is some tens wide
@@ -19,6 +25,8 @@ _SECTIONS, _DIGITS = 17, 1e-14  # points in each round of the search for a well'
 _GUESS = 0.1  # share by which a well may lie off a guess, which may be for another crystal structure
 _BOUND = 0.5  # eV per atom; every metal is bound by more
 _BARRIER = 0.02  # eV per atom; a shallower dent does not survive room temperature
+_RESHAPED = 0.1  # the compression along an axis for which bonds are listed while a cell's shape relaxes
+_SYMMETRIC = 1e-9  # a smaller shear or shift is rounding, which would break the crystal's symmetry
 # For an outside potential:
 _ANY_BOND, _STEP, _STEPS = 2.9, 1.03, 18  # a guess in angstrom, and the factors by which the search leaves it
 _MODULI = (0.5, 1000)  # GPa, beyond those of argon and diamond; kcal/mol makes a metal's 23 times too large
@@ -33,34 +41,80 @@ class Well(NamedTuple):
 def spaced(lattice: Lattice, potential: Potential) -> Lattice:
     """With its spacing settled: relaxed if that was asked for, or if none was given for a real material."""
     wanted = lattice.sizing == "relaxed" or (lattice.sizing == "default" and abilities_of(potential).elements)
-    return stress_free(lattice, potential) if wanted else lattice
+    return stress_free(lattice, potential) if wanted else _with_elements(lattice, potential)
+
+
+def _with_elements(lattice: Lattice, potential: Potential) -> Lattice:
+    """With each sublattice's index among the potential's. A table may call its copper Cu1."""
+    elements = abilities_of(potential).elements
+    if not lattice.species or (not elements and len(set(lattice.species)) == 1):
+        return lattice
+    kinds = []
+    for name in lattice.species:
+        same = [k for k, own in enumerate(elements) if own.lower() == name.lower()]
+        same = same or [k for k, own in enumerate(elements) if atomic_number(own) == atomic_number(name) > 0]
+        if not same:
+            fix = "name each atom type in potential.types" if abilities_of(potential).is_outside else "check the name"
+            raise InputError(
+                f"lattice.species: the crystal holds {name}, but the potential has only "
+                f"{', '.join(elements) or 'one nameless element'}. Take one for the alloy, or {fix}."
+            )
+        kinds.append(same[0])
+    return lattice if np.array_equal(kinds, lattice.kinds) else replace(lattice, kinds=np.array(kinds, np.int8))
 
 
 def stress_free(lattice: Lattice, potential: Potential) -> Lattice:
-    """The lattice with the spacing at which the crystal has no pressure."""
+    """The lattice without stress: its spacing, its shape and the places of its atoms are relaxed together."""
     if lattice.anti_plane:
         raise InputError("lattice.spacing: an anti-plane model has no pressure to relax. Give a number.")
-    if abilities_of(potential).is_outside:
-        return _stress_free_outside(lattice, potential)
-    if not (found := wells(lattice, potential)):
+    lattice, abilities = _with_elements(lattice, potential), abilities_of(potential)
+    guesses = [lattice.shell_radius(1)] * (lattice.kind == "cell") + list(abilities.bond_lengths)
+    if abilities.is_outside:
+        distance = _outside_distance(lattice, potential, next(iter(guesses), _ANY_BOND))
+    elif found := wells(lattice, potential):
+        distance = _physical(found, guesses, bool(abilities.elements)).distance
+    else:
         raise InputError("lattice.spacing: this potential has no stress-free spacing on this lattice. Give a number.")
-    return lattice.scaled(
-        lattice.spacing / lattice.shell_radius(1) * _physical(found, abilities_of(potential)).distance
+    lattice = lattice.scaled(lattice.spacing / lattice.shell_radius(1) * distance)
+    return _reshaped(lattice, potential) if lattice.kind in ("hcp", "cell") else lattice  # in a cube, nothing is free
+
+
+def _reshaped(lattice: Lattice, potential: Potential) -> Lattice:
+    plain, structure, identity = unturned(lattice), lattice.structure, lattice.identity
+    assert structure is not None and lattice.axes is not None
+    density = density_at(plain, potential, (1 - _RESHAPED) * identity)
+    columns, is_settled = stationary(plain, density, unshifted(plain, identity), STRAINS)
+    if not is_settled:
+        raise InputError(
+            "lattice.kind: this potential has no state without stress near this crystal. Check that it is made for it."
+        )
+    frame = structure.frame @ np.where(np.abs(columns[:3]) < _SYMMETRIC, 0, columns[:3])
+    moves = np.vstack([np.zeros(3), columns[3:]]) @ np.linalg.inv(lattice.spacing * frame)
+    stretch, basis = float(np.linalg.norm(frame[0])), structure.basis + moves * (np.abs(moves) > _SYMMETRIC)
+    if lattice.kind == "hcp":  # which is kept exact, whatever the potential's rounding
+        frame, basis = np.vstack([stretch * structure.frame[:2], [0, 0, frame[2, 2]]]), structure.basis
+    changed = replace(structure, frame=frame / stretch, basis=basis)
+    return rebuilt(
+        replace(lattice, spacing=lattice.spacing * stretch, structure=changed), lattice.axes, lattice.dim == 2
     )
 
 
-def _stress_free_outside(lattice: Lattice, potential: Potential) -> Lattice:
+def _scaled(lattice: Lattice, density: Density, factors: Array) -> tuple[Array, Array]:
+    """The energy and the tension, at these multiples of the lattice's size."""
+    columns = unshifted(lattice, factors[:, None, None] * lattice.identity)
+    found = density.of_columns(columns, False)
+    return found.energy, np.trace(found.gradient, axis1=1, axis2=2)
+
+
+def _outside_distance(lattice: Lattice, potential: Potential, guess: float) -> float:
     """Each point is a call, and far from its own spacing a fitted potential is wild. So the search stays near."""
     from scipy.optimize import brentq
 
-    unit, abilities = lattice.scaled(lattice.spacing / lattice.shell_radius(1)), abilities_of(potential)
-    bonds = unit.bonds(potential.reach(unit))
+    unit = lattice.scaled(lattice.spacing / lattice.shell_radius(1))
 
     def tension(distance: float) -> float:
-        found = potential.evaluate(Stencils.perfect(distance * bonds.vectors[None], bonds), False)
-        return float(np.sum(found.gradient * bonds.vectors))
+        return float(_scaled(unit, density_at(unit, potential, unit.identity), np.array([distance]))[1][0])
 
-    guess = next(iter(abilities.bond_lengths), _ANY_BOND)
     grid = guess * _STEP ** np.arange(-_STEPS, _STEPS + 1)
     for k in np.argsort(np.abs(np.arange(2 * _STEPS) + 0.5 - _STEPS), kind="stable"):
         if tension(grid[k]) < 0 < tension(grid[k + 1]):
@@ -72,20 +126,20 @@ def _stress_free_outside(lattice: Lattice, potential: Potential) -> Lattice:
                     f"potential: it gives a bulk modulus of {modulus:.3g} GPa, which no solid has. Its energies must "
                     "be in eV, as with `units metal`."
                 )
-            return lattice.scaled(unit.spacing * distance)
+            return float(distance)
     raise InputError(
-        f"potential: {abilities.elements[0]} has no state without pressure for bonds of {grid[0]:.2g} to "
+        f"potential: this crystal has no state without pressure for bonds of {grid[0]:.2g} to "
         f"{grid[-1]:.2g} angstrom. Check that it is in eV and angstrom, or give lattice.spacing."
     )
 
 
-def _physical(found: Sequence[Well], abilities: Abilities) -> Well:
+def _physical(found: Sequence[Well], guesses: Sequence[float], is_real: bool) -> Well:
     """The well at the element's known size; else the first real one that atoms meet as they come together."""
-    for guess in abilities.bond_lengths:
+    for guess in guesses:
         nearest = min(found, key=lambda well: abs(well.distance - guess))
         if abs(nearest.distance - guess) < _GUESS * guess:
             return nearest
-    real = [well for well in found if well.energy < -_BOUND and well.barrier > _BARRIER and abilities.elements]
+    real = [well for well in found if well.energy < -_BOUND and well.barrier > _BARRIER and is_real]
     return real[-1] if real else min(found, key=lambda well: well.energy)
 
 
@@ -94,18 +148,13 @@ def wells(lattice: Lattice, potential: Potential) -> list[Well]:
     cutoff, unit = abilities_of(potential).cutoff, lattice.scaled(lattice.spacing / lattice.shell_radius(1))
     least, most = (0.6, 2) if cutoff is None else (max(min(1.8, cutoff / 2), cutoff / 6), cutoff)
     nearest = np.linspace(least, most, _SAMPLES)
-    bonds = unit.bonds(potential.reach(unit) if cutoff is None else cutoff / nearest[0])
-
-    def sites(distances: Array) -> tuple[Array, Array]:
-        """The energy and the tension."""
-        found = potential.evaluate(Stencils.perfect(distances[:, None, None] * bonds.vectors, bonds), False)
-        return found.energy, np.sum(found.gradient * bonds.vectors, axis=(1, 2))
+    density = CauchyBorn(potential, unit.bonds(potential.reach(unit) if cutoff is None else cutoff / nearest[0]))
 
     def well(k: int) -> Well:
         low, high = nearest[k : k + 2]
         while high - low > _DIGITS * high:  # bisection on many points at once, which spares the import of a root finder
             grid = np.linspace(low, high, _SECTIONS)
-            inner = max(int(np.argmax(sites(grid)[1] >= 0)), 1)
+            inner = max(int(np.argmax(_scaled(unit, density, grid)[1] >= 0)), 1)
             low, high = grid[inner - 1 : inner + 1]
         before, after = maxima[maxima < k].max(initial=0), maxima[maxima > k].min(initial=_SAMPLES - 1)
         bottom = energy[k : k + 2].min()
@@ -114,6 +163,6 @@ def wells(lattice: Lattice, potential: Potential) -> list[Well]:
         )
 
     with np.errstate(all="ignore"):
-        energy, tension = sites(nearest)
+        energy, tension = _scaled(unit, density, nearest)
         maxima = np.flatnonzero((tension[:-1] > 0) & (tension[1:] <= 0))
         return [well(k) for k in np.flatnonzero((tension[:-1] < 0) & (tension[1:] >= 0)).tolist()]

@@ -22,10 +22,14 @@ class Canvas:
     ) -> None:
         self.fields, self.labels, x = fields, labels, fields.positions[:, : fields.dim]
         self.unit = float(np.linalg.norm(x[fields.cells[:, 0]] - x[fields.cells[:, 1]], axis=1).min())
-        if fields.line.size and fields.period.any():  # columns may lie far closer along one axis than along the other
+        size = fields.sublattices.max(initial=0) + 1
+        if (
+            fields.line.size or size > 1
+        ) and fields.period.any():  # columns may lie far closer along one axis than along the other
             self.unit = max(
                 self.unit, float(np.sqrt(2 * np.median(fields.volumes[fields.atoms[fields.cells].all(axis=1)])))
             )
+        self.unit /= size ** (1 / fields.dim)
         self.nodes, self.cells = np.ones(len(x), bool), np.arange(len(fields.cells))
         moved = x.copy()
         if frame is not None and fields.displacements.shape[2] > 1:  # an anti-plane displacement does not show
@@ -44,8 +48,8 @@ class Canvas:
         fields = self.fields
         if fields.line.size:  # a crack's faces have no end
             return self.xy[[np.linalg.norm(fields.positions[:, :2] - fields.line, axis=1).argmin()]]
-        foreign = fields.atoms & (fields.symbols != fields.host)
-        foreign[np.setdiff1d(np.flatnonzero(fields.region("core")), fields.cells)] = True
+        foreign, first = fields.foreign, fields.sublattices == 0 if fields.sublattices.size else True
+        foreign[np.setdiff1d(np.flatnonzero(fields.region("core") & first), fields.cells)] = True
         return self.xy[(fields.regions < 0) | foreign]
 
     def within(self, points: Array, window: Window) -> Array:

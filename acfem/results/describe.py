@@ -10,7 +10,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.geometry.mesh import signed_volumes
 from acfem.lattice import Lattice
-from acfem.lattice.miller import in_cube, whole_indices
+from acfem.lattice.miller import plane_of, typed_vector
 from acfem.model import Model
 from acfem.paths.damage import first_neighbours
 from acfem.paths.mechanism import Mechanism
@@ -42,14 +42,20 @@ def census(model: Model) -> dict[str, str]:
     geometry, names = model.geometry, [f"{name} " for name in abilities_of(model.potential).elements] or [""]
     notched = geometry.cut is not None and geometry.cut.burgers is None  # whose vacancies have no number
     counted = geometry.altered & ~(notched & (geometry.species == ABSENT))
-    counts = Counter(
-        ("vacancy", "vacancies")
-        if species == ABSENT
-        else (f"{names[species]}interstitial", f"{names[species]}interstitials")
-        if node >= len(geometry.mesh.nodes)
-        else (f"{names[species]}impurity", f"{names[species]}impurities")
-        for node, species in zip(np.flatnonzero(counted), geometry.species[counted], strict=True)
-    )
+    own, counts = set(geometry.lattice.kinds.tolist()), Counter[tuple[str, str]]()
+    for node, species, host in zip(
+        np.flatnonzero(counted), geometry.species[counted], geometry.host[counted], strict=True
+    ):
+        if species == ABSENT:
+            name, words = names[host] * (len(own) > 1), ("vacancy", "vacancies")
+        elif node >= len(geometry.mesh.nodes):
+            name, words = names[species], ("interstitial", "interstitials")
+        else:
+            name, words = (
+                names[species],
+                ("antisite", "antisites") if species in own - {host} else ("impurity", "impurities"),
+            )
+        counts[name + words[0], name + words[1]] += 1
     return {"defects": ", ".join(f"{count} {words[count > 1]}" for words, count in counts.items())} if counts else {}
 
 
@@ -78,7 +84,7 @@ def fields_of(solution: Solution) -> Fields:
     wrapped = np.any(mesh.edges != mesh.nodes[mesh.cells] - mesh.nodes[mesh.cells[:, :1]], axis=(1, 2))
     if mesh.slips is not None:  # a cell across a dislocation's cut is only sheared, unless that flattens it
         wrapped &= signed_volumes(mesh.nodes, mesh.cells) == 0
-    shown = ~wrapped & (regions[mesh.cells].min(axis=1) >= 0)
+    shown = ~wrapped & (regions[mesh.around(mesh.cells)].min(axis=1) >= 0)
     energies, virials = map(np.array, zip(*(model.site_values(p.u, p.t) for p in frames), strict=True))
     starts, ends, vectors = first_neighbours(model)
     names = np.array(abilities_of(model.potential).elements or ["X"])
@@ -115,6 +121,8 @@ def fields_of(solution: Solution) -> Fields:
         far_gradients=gradients[:, shown],
         line=np.empty(0) if geometry.cut is None else geometry.cut.centre,
         burgers=np.empty(0) if geometry.cut is None or geometry.cut.burgers is None else geometry.cut.burgers,
+        sublattices=geometry.sublattice if lattice.has_basis else np.empty(0, int),
+        inner=np.array([model.path(p.t).inner for p in frames] if lattice.has_basis else []),
         errors=np.empty(0) if solution.errors is None else solution.errors[shown],
     )
 
@@ -122,7 +130,7 @@ def fields_of(solution: Solution) -> Fields:
 def _far_shapes(model: Model) -> tuple[Array, Array]:
     """The w_k on the nodes (s, n, m), and their elastic gradients on the cells (s, T, dim, m)."""
     geometry, dim = model.geometry, model.geometry.lattice.dim
-    shapes = model.path.shapes(geometry.positions[:, :dim])
+    shapes = model.path.shapes(geometry.points)
     if model.path.is_homogeneous:
         return shapes, np.empty((0, len(geometry.mesh.cells), dim, geometry.lattice.components))
     return shapes, model.elements.far_field_gradients(model.path)[:, :, :dim]
@@ -178,16 +186,14 @@ def event_table(events: Sequence[EventValues]) -> Table:
 
 
 def mechanism_values(mechanism: Mechanism, lattice: Lattice) -> dict[str, Any]:
-    """Miller indices in a cubic crystal; otherwise components along x and y."""
+    """Miller indices in a crystal that has them; otherwise components along x and y."""
     values: dict[str, Any] = {"mechanism": mechanism.name}
     if mechanism.plane is not None:
-        normal = in_cube(lattice, mechanism.plane)
-        sign = np.sign(np.round(normal, 9) @ [4, 2, 1][: len(normal)] + 1e-12)
-        plane = np.round(sign * mechanism.plane, 6) + 0.0
-        values["plane"] = plane.tolist() if lattice.axes is None else whole_indices(sign * normal)
+        plane = np.round(mechanism.plane, 6) if lattice.axes is None else np.array(plane_of(lattice, mechanism.plane))
+        sign = 1 if plane @ 2.0 ** -np.arange(len(plane)) > -1e-12 else -1
+        values["plane"] = (sign * plane + 0).tolist()
         if mechanism.burgers is not None:
-            burgers = np.round(sign * in_cube(lattice, mechanism.burgers), 9) + 0.0
-            values |= {"burgers": burgers.tolist(), "partial": mechanism.is_partial}
+            values |= {"burgers": typed_vector(lattice, sign * mechanism.burgers), "partial": mechanism.is_partial}
     return values
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from acfem.errors import InputError, unknown
 from acfem.model import Problem
 from acfem.paths.solution import Solution
-from acfem.potentials import ABSENT, abilities_of, homogeneous
+from acfem.potentials import ABSENT, abilities_of, crystal_at
 
 
 def reference_energies(problem: Problem, given: Mapping[str, float]) -> dict[int, float]:
@@ -29,20 +29,23 @@ def reference_energies(problem: Problem, given: Mapping[str, float]) -> dict[int
 def defect_energies(solution: Solution, references: Mapping[int, float]) -> tuple[dict[str, Any], tuple[str, ...]]:
     """The values, and a warning for each foreign element that has no reference."""
     model, geometry = solution.model, solution.model.geometry
-    host = float(homogeneous(model.potential, geometry.bonds, model.path.start.F, False).energy[0])
+    host, own = crystal_at(geometry.lattice, model.potential, model.path.start.F, False).energy, geometry.lattice.kinds
     elements = abilities_of(model.potential).elements or ["host"]
     surplus = np.bincount(geometry.species[geometry.species != ABSENT], minlength=len(elements))
-    surplus[0] -= len(geometry.mesh.nodes)
-    change = float(solution.points[0].energy) + model.unrelaxed_energy(host) + host * int(surplus.sum())
+    surplus -= np.bincount(geometry.host[: len(geometry.mesh.nodes)], minlength=len(elements))
+    change = float(solution.points[0].energy) + model.unrelaxed_energy()
+    # Whole formula units of an alloy have a reservoir in the crystal itself.
+    shares = np.bincount(own, minlength=len(elements)) / len(own)
+    is_own = (shares == 1) | np.allclose(surplus, surplus.sum() * shares)
     formation, used, notes = change, {}, []
     for k in np.flatnonzero(surplus).tolist():
         energy = references.get(k, host)
-        origin = "as given" if k in references else "as a host atom" if k else "as in the perfect crystal"
+        origin = "as given" if k in references else "as in the perfect crystal" if is_own[k] else "as a host atom"
         formation -= int(surplus[k]) * energy
         used[elements[k]] = f"{energy:.6g} per atom, {origin}"
-        if k and k not in references:
+        if not is_own[k] and k not in references:
             notes.append(
-                f"formation_energy charges {elements[k]} as a {elements[0]} atom, which means little. Use "
+                f"formation_energy charges {elements[k]} as an average atom of the crystal, which means little. Use "
                 "energy_change, or give the energy of an atom in its reservoir: "
                 f"study.references = {{{elements[k]} = ...}}."
             )

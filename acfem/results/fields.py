@@ -41,6 +41,8 @@ class Fields:
     far_gradients: Array = field(default_factory=lambda: np.empty(0))  # (s, T, dim, m) of the shapes
     line: Array = field(default_factory=lambda: np.empty(0))  # (2,) where a tip or a dislocation was put
     burgers: Array = field(default_factory=lambda: np.empty(0))  # (3,) of a dislocation, along x, y and z
+    sublattices: Array = field(default_factory=lambda: np.empty(0, int))  # (n,) if the crystal has a basis
+    inner: Array = field(default_factory=lambda: np.empty(0))  # (k, S, m) their displacements, which add to u
 
     @property
     def dim(self) -> int:
@@ -54,6 +56,15 @@ class Fields:
     def host(self) -> str:
         """The commonest element."""
         return Counter(self.symbols[self.atoms].tolist() or [""]).most_common(1)[0][0]
+
+    @property
+    def foreign(self) -> Array:
+        """The atoms that are not of the commonest element of their sublattice."""
+        found, groups = np.zeros(len(self.symbols), bool), self.sublattices if self.sublattices.size else 0
+        for group in np.unique(groups):
+            own = self.atoms & (groups == group)
+            found[own] = self.symbols[own] != Counter(self.symbols[own].tolist() or [""]).most_common(1)[0][0]
+        return found
 
     def region(self, name: str) -> Array:
         """Which nodes are in the "core", "interface", "continuum" or "boundary"."""
@@ -78,9 +89,10 @@ class Fields:
 
     def relative(self, frame: int = -1) -> Array:
         """(n, m) y - F x: u and the far field."""
+        u = self.displacements[frame] + (self.inner[frame, self.sublattices] if self.inner.size else 0)
         if self.far_shapes.size:
-            return self.displacements[frame] + self._load(frame).shifted(self.far_shapes)
-        return self.displacements[frame] + (self.far_field if self.far_field.size else 0)
+            return u + self._load(frame).shifted(self.far_shapes)
+        return u + (self.far_field if self.far_field.size else 0)
 
     def _load(self, frame: int) -> Loading:
         return Loading(self.deformations[frame], 1.0, self.far_amplitudes[frame])

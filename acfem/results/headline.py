@@ -1,6 +1,7 @@
 """The answer in one sentence, and the names that pictures need."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from acfem.geometry import CrackTip
 from acfem.geometry.defects.protocol import as_defect
-from acfem.lattice.miller import indices_text, vector_text
+from acfem.lattice.miller import axis_names, indices_text, vector_text
 from acfem.model import Problem
 from acfem.potentials import abilities_of
 from acfem.potentials.units import Units, units_of
@@ -39,8 +40,8 @@ def with_error(value: float, error: float | None, digits: int = 4) -> str:
 
 
 def presentation(study: str, problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
-    """The values `headline`, `units` and, in a cubic crystal, `axes`."""
-    units, axes = units_of(problem.lattice, problem.potential), problem.lattice.axes
+    """The values `headline`, `units` and, where they have Miller indices, `axes`."""
+    units = units_of(problem.lattice, problem.potential)
     if study == "relax":
         sentence = (_core if "core_energy" in values else _energy)(problem, values, units)
     elif study == "stacking-fault":
@@ -53,12 +54,15 @@ def presentation(study: str, problem: Problem, values: Mapping[str, Any]) -> dic
         sentence += _theories(values)
     found: dict[str, Any] = {"headline": sentence[0].upper() + sentence[1:]}
     found["units"] = {name: unit for name, unit in asdict(units).items() if isinstance(unit, str)}
-    return found if axes is None else found | {"axes": [indices_text(row, "[]") for row in axes.tolist()]}
+    return found | ({"axes": names} if (names := axis_names(problem.lattice)) else {})
 
 
 def _subject(problem: Problem, units: Units) -> str:
     elements, defects = abilities_of(problem.potential).elements, problem.defects
     material = elements[0] if elements else "the chain" if problem.lattice.dim == 1 else "the model crystal"
+    if counts := Counter(problem.lattice.species):
+        unit = math.gcd(*counts.values())
+        material = "".join(name + str(count // unit) * (count > unit) for name, count in counts.most_common())
     if not defects:
         return f"perfect {material}" if elements else material
     if len(defects) > 2:
@@ -154,7 +158,7 @@ def _domain(values: Mapping[str, Any]) -> str:
 
 def _plane(values: Mapping[str, Any]) -> str:
     plane = values["plane"]
-    return indices_text(plane, "()") if len(plane) == 3 else f"the plane normal to {show(plane, 3)}"
+    return indices_text(plane, "()") if len(plane) > 2 else f"the plane normal to {show(plane, 3)}"
 
 
 def _how(values: Mapping[str, Any]) -> str:
@@ -162,8 +166,8 @@ def _how(values: Mapping[str, Any]) -> str:
         return _MECHANISMS[name]
     if "plane" not in values:
         return "by the breaking of a bond"
-    cubic, plane = len(values["plane"]) == 3, _plane(values)
+    indexed, plane = len(values["plane"]) > 2, _plane(values)
     if name == "cleavage":
         return f"by cleavage on {plane}"
-    burgers = f"{vector_text(np.array(values['burgers']))} " if cubic and "burgers" in values else ""
+    burgers = f"{vector_text(np.array(values['burgers']))} " if indexed and "burgers" in values else ""
     return f"by emitting a {burgers}{'partial ' * values.get('partial', False)}dislocation on {plane}"

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from acfem.geometry import CrackTip, Dislocation
-from acfem.lattice.miller import in_cube
+from acfem.lattice.miller import typed_vector
 from acfem.lattice.planes import Rows
 from acfem.loading.faults import easiest_emission
-from acfem.loading.slab import slab_of
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
 from acfem.paths.line_energy import core_energy, line_factor
@@ -26,7 +25,7 @@ def tip_values(problem: Problem, tip: CrackTip, t: float, error: float | None) -
     lattice, potential = problem.lattice, problem.potential
     field, units = tip.far_field(lattice, potential, problem.load), units_of(lattice, potential)
     size = units.per_intensity * float(np.linalg.norm(field.intensity))
-    energy = slab_of(lattice, potential).surface_energy()
+    energy = tip.slab(lattice, potential).surface_energy()
     values = {"stress_intensity": size * t} | ({} if error is None else {"stress_intensity_error": size * error})
     values["griffith"] = size * field.load_releasing(2 * max(energy, 0))
     values["surface_energy"] = units.per_surface_energy * energy
@@ -78,8 +77,8 @@ def core_values(solution: Solution) -> tuple[dict[str, Any], dict[str, Table]]:
     burgers, (x, jump), (left, right) = line.vector(lattice), disregistry(*state), partial_positions(*state)
     along = burgers / np.linalg.norm(burgers)
     values = {
-        "burgers": (np.round(in_cube(lattice, burgers), 9) + 0.0).tolist(),
-        "core_position": [(left + right) / 2, float(line.cut(lattice).centre[1])],
+        "burgers": typed_vector(lattice, burgers),
+        "core_position": [(left + right) / 2, float(line.branch_cut(lattice).centre[1])],
     }
     table = {"x": x, "along": jump @ along, "across": jump @ np.cross([0, 1, 0], along)}
     return values | ({"partial_separation": right - left} if line.separation else {}), {"disregistry": table}

@@ -71,7 +71,8 @@ def _slit_values(problem: Problem, t: float) -> dict[str, Any]:
     shape = 2 / math.pi if lattice.dim == 3 else 1.0
     values = {"stress_intensity": float(units.per_intensity * shape * opening * math.sqrt(math.pi * half_length))}
     unloaded = BlochAnalysis(lattice, potential)
-    if unloaded.cauchy_born.gamma > 0 and (energy := slab_of(lattice, potential).surface_energy()) > 0:
+    slab = slab_of(lattice, potential, slit.parting(lattice) or 0)
+    if unloaded.cauchy_born.gamma > 0 and (energy := slab.surface_energy()) > 0:
         compliance = Stroh(unloaded.elasticity).compliance[1, 1]
         values["griffith"] = units.per_intensity * math.sqrt(4 * energy / compliance)
         values["surface_energy"] = units.per_surface_energy * energy

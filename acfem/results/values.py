@@ -151,6 +151,12 @@ class Values:
     c11: float
     c12: float
     c44: float
+    lattice_constant_c: float  # these three in hcp
+    c13: float
+    c33: float
+    cell: list[list[float]]  # these three in a user's own cell
+    basis: list[list[float]]
+    elastic_constants: list[list[float]]
 
     # check, convergence and stability_regions
     passed: bool

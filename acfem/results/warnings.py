@@ -1,6 +1,6 @@
 """What the user should know of the potential and the problem, where it can affect the answer."""
 
-import math
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,11 +8,12 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.geometry import Crack, CrackTip
 from acfem.lattice import Lattice
-from acfem.lattice.planes import plane_spacing
+from acfem.lattice.planes import Planes
 from acfem.model import Problem
 from acfem.paths.solution import Solution
 from acfem.potentials import Potential, Stencils, abilities_of, bonds_at
 from acfem.potentials.central import bond_lengths
+from acfem.potentials.protocol import perfect_site
 from acfem.potentials.spacing import wells
 from acfem.potentials.units import units_of
 from acfem.solvers import PathPoint
@@ -43,7 +44,7 @@ def review(
     if abilities.review is None and abilities.roughness is None:
         return ()
     bonds = bonds_at(potential, lattice, F)
-    batches = [Stencils.perfect((bonds.vectors @ F.T)[None], bonds), *batches]
+    batches = [*(perfect_site(own, F) for own in bonds.by_site), *batches]
     notes = [*(abilities.review(batches) if abilities.review else []), *_deeper_well(potential, lattice)]
     if stiffness_matters and abilities.roughness and (wobble := abilities.roughness(batches)) > _ROUGH:
         notes.append(
@@ -98,15 +99,21 @@ def _close_faces(problem: Problem) -> list[str]:
     cracks, lattice = [defect for defect in problem.defects if isinstance(defect, Crack)], problem.lattice
     if not cracks:
         return []
-    abilities, planes = abilities_of(problem.potential), plane_spacing(lattice)
+    abilities, planes = abilities_of(problem.potential), Planes.of(lattice)
     reach = abilities.cutoff or problem.potential.reach(lattice) * (1 + 1e-9)
-    layers = min(crack.layers for crack in cracks)
-    if (gap := (layers + 1) * planes) >= reach:
+
+    def gap_of(layers: int, crack: Crack) -> float:
+        low, high = planes.faces(layers, crack.cut)
+        return planes.height(high) - planes.height(low)
+
+    gap, crack = min(((gap_of(crack.layers, crack), crack) for crack in cracks), key=lambda pair: pair[0])
+    if gap >= reach:
         return []
+    enough = next(layers for layers in itertools.count(crack.layers) if gap_of(layers, crack) >= reach)
     unit = f" {units_of(lattice, problem.potential).length}".rstrip()
     return [
         f"the crack's faces are {gap:.3g}{unit} apart, within the potential's range of {reach:.3g}{unit}, so "
-        f"they still pull on each other. layers = {math.ceil(reach / planes) - 1} would part them."
+        f"they still pull on each other. layers = {enough} would part them."
     ]
 
 

@@ -1,5 +1,6 @@
 """From the tables of a scenario to the objects of the Python API."""
 
+import inspect
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,11 @@ from acfem.errors import InputError, unknown
 from acfem.formats.eam_file import find_file, read_eam
 from acfem.formats.lammps_commands import named_files, with_files
 from acfem.geometry import Defect, Domain
-from acfem.lattice import Lattice, bcc, chain, fcc, triangular
+from acfem.lattice import Lattice
 from acfem.loading import Load
 from acfem.model import Problem
-from acfem.potentials import Potential, abilities_of, metal, stress_free
-from acfem.scenario.kinds import DEFECTS, POTENTIALS
+from acfem.potentials import Potential, abilities_of, metal, spaced
+from acfem.scenario.kinds import DEFECTS, LATTICES, POTENTIALS
 from acfem.scenario.reading import Scenario
 
 Files = dict[str, Path]
@@ -21,7 +22,11 @@ Files = dict[str, Path]
 
 def input_files(scenario: Scenario, folder: Path) -> Files:
     """The files that a scenario in `folder` names, by the names it uses."""
-    files = {defect["file"]: folder / defect["file"] for defect in scenario["defects"] if "file" in defect}
+    files = {
+        table["file"]: folder / table["file"]
+        for table in [scenario["lattice"], *scenario["defects"]]
+        if "file" in table
+    }
     if (mesh := scenario["domain"]["mesh"]).strip().lower() not in ("graded", "lattice"):
         if "." not in mesh:
             raise unknown("domain.mesh", mesh, ["graded", "lattice", "a .msh or .vtu file"])
@@ -34,8 +39,9 @@ def input_files(scenario: Scenario, folder: Path) -> Files:
 
 
 def build_problem(scenario: Scenario, files: Files) -> Problem:
-    potential = _potential(scenario["potential"], files)
-    lattice = _lattice(scenario["lattice"], potential, bool(abilities_of(potential).elements))
+    lattice = _lattice(scenario["lattice"], files)
+    potential = _potential(scenario["potential"], files, lattice)
+    lattice = spaced(lattice, potential)
     load = Load(**scenario["load"])
     F = load.path(lattice, potential).start.F
     mesh = scenario["domain"]["mesh"]
@@ -63,34 +69,40 @@ def options(table: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key != "kind"}
 
 
-def _potential(keys: dict[str, Any], files: Files) -> Potential:
-    if keys["kind"] == "lammps":
-        return with_files(keys["commands"], keys["element"], keys.get("types"), files)
-    if keys["kind"] != "eam":
+def _potential(keys: dict[str, Any], files: Files, lattice: Lattice) -> Potential:
+    if keys["kind"] not in ("eam", "lammps"):
         return POTENTIALS[keys["kind"]](**options(keys))
-    if "file" in keys:
-        return read_eam(files[keys["file"]], keys.get("element"))
-    if "element" not in keys:
-        raise InputError('potential.element: missing. Name a built-in metal, such as "Cu", or give potential.file.')
-    return metal(keys["element"])
+    element = keys.get("element", next(iter(lattice.species), None))
+    if keys["kind"] == "eam" and "file" in keys:
+        return read_eam(files[keys["file"]], element)
+    if element is None:
+        other = ", or give potential.file" * (keys["kind"] == "eam")
+        raise InputError(f'potential.element: missing. Name the crystal\'s, such as "Cu"{other}.')
+    return metal(element) if keys["kind"] == "eam" else with_files(keys["commands"], element, keys.get("types"), files)
 
 
-def _lattice(keys: dict[str, Any], potential: Potential, is_metal: bool) -> Lattice:
-    kind, cubic = keys["kind"], {"fcc": fcc, "bcc": bcc}
-    if kind in cubic:
-        lattice = cubic[kind](1.0, keys.get("orientation"), keys["columns"])
-    elif kind not in ("chain", "triangular"):
-        raise unknown("lattice.kind", kind, ["chain", "triangular", *cubic])
-    elif "orientation" in keys or keys["columns"]:
-        raise InputError(
-            f"lattice.{'columns' if keys['columns'] else 'orientation'}: only fcc and bcc take it. Remove it."
-        )
-    else:
-        lattice = chain() if kind == "chain" else triangular(components=keys.get("components", 2))
+def _lattice(keys: dict[str, Any], files: Files) -> Lattice:
+    """Its keys are the arguments of its function."""
+    kind, given = keys["kind"], {key: value for key, value in options(keys).items() if value is not False}
+    if kind not in LATTICES:
+        raise unknown("lattice.kind", kind, LATTICES)
+    taken = {
+        "file" if name == "source" else name: p for name, p in inspect.signature(LATTICES[kind]).parameters.items()
+    }
+    if extra := sorted(set(given) - set(taken) - {"components"}):
+        raise InputError(f"lattice.{extra[0]}: the kind '{kind}' does not take it. Remove it.")
+    if lacking := [
+        name for name, parameter in taken.items() if parameter.default is parameter.empty and name not in given
+    ]:
+        example = '["Ni", "Al"]' if lacking[0] == "species" else '"POSCAR"'
+        raise InputError(f"lattice.{lacking[0]}: missing. The kind '{kind}' needs it, such as {example}.")
+    arguments = {
+        taken[key].name: files[value] if key == "file" else value for key, value in given.items() if key in taken
+    }
+    lattice: Lattice = LATTICES[kind](**arguments)
     if keys.get("components", lattice.components) != lattice.components:
         raise InputError(f"lattice.components: the {kind} lattice has {lattice.components}. Remove the key.")
-    spacing = keys.get("spacing", "relaxed" if is_metal else 1.0)
-    return stress_free(lattice, potential) if spacing == "relaxed" else lattice.scaled(spacing)
+    return lattice
 
 
 def _coupling(keys: dict[str, Any], problem: Problem, grown: bool) -> Coupling | None:

@@ -1,9 +1,21 @@
-"""The potentials and defects that a scenario can name. Each is a dataclass, whose fields are its keys."""
+"""The lattices, potentials and defects that a scenario can name. The arguments of each are its keys."""
 
 from typing import Any
 
-from acfem import geometry, potentials
+from acfem import geometry, lattice, potentials
+from acfem.formats.cells import read_crystal
 
+LATTICES: dict[str, Any] = {
+    "chain": lattice.chain,
+    "triangular": lattice.triangular,
+    "fcc": lattice.fcc,
+    "bcc": lattice.bcc,
+    "hcp": lattice.hcp,
+    "diamond": lattice.diamond,
+    "b2": lattice.b2,
+    "l12": lattice.l12,
+    "cell": read_crystal,
+}
 POTENTIALS: dict[str, Any] = {
     "morse-eam": potentials.MorseEAM,
     "morse": potentials.Morse,

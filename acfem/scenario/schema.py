@@ -43,6 +43,9 @@ class LatticeKeys(Section):
     components: Integer | None = None
     orientation: list[list[Integer]] | None = None
     columns: bool = False
+    species: list[str] | None = None
+    ratio: Number | None = None
+    file: str | None = None
 
 
 class Kind(Section):
@@ -56,7 +59,7 @@ class EAMKeys(Kind):
 
 class LammpsKeys(Kind):
     commands: str | list[str]
-    element: str
+    element: str | None = None
     types: list[str] | None = None
 
 
@@ -152,6 +155,7 @@ class StackingFaultKeys(Kind):
     plane: list[Integer] | None = None
     slip: list[Number] | None = None
     steps: Integer = 40
+    cut: str | Integer | None = None
 
 
 class OutputKeys(Section):

@@ -2,7 +2,8 @@
 
 For a wave u = a exp(i k.x), both the Hessian and the gradient norm reduce to one site: gamma is the least
 eigenvalue of the dynamical matrix over the norm's symbol, minimised over k. As k -> 0 along n, that tends to
-the least eigenvalue of the acoustic tensor of W.
+the least eigenvalue of the acoustic tensor of W. With a basis, a has a vector for each sublattice, the norm's symbol
+is a matrix, and the limit has the shifts beside the amplitude.
 """
 
 from dataclasses import dataclass
@@ -11,14 +12,20 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.continuum import CauchyBorn, Elements
+from acfem.continuum import Elements
+from acfem.continuum.norm import strain_scales
 from acfem.dimensions import DIMENSIONS
 from acfem.geometry import periodic_box
 from acfem.geometry.periodic import LEAST_PERIOD
 from acfem.lattice import Bonds, Lattice
-from acfem.potentials import Derivatives, Potential, bonds_at, homogeneous, spaced
+from acfem.potentials import Derivatives, Potential, bonds_at, crystal_at, homogeneous, spaced
 from acfem.potentials.outside import OutsidePotential
+from acfem.potentials.outside_crystal import outside_crystal
 from acfem.stability.search import zoom
+
+_LONGEST = (
+    1e-6  # the squared wave number, times that of a lattice constant, below which rounding swamps a basis's waves
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +42,16 @@ class Wave:
 
 @lru_cache(maxsize=8)
 def _unit_cells(lattice: Lattice) -> tuple[Array, Array, Array]:
-    """The corners, hat gradients and volumes of the cells that belong to one site."""
-    box = periodic_box(lattice, lattice.bonds(lattice.shell_radius(1)), [LEAST_PERIOD] * lattice.dim)
-    elements, own = Elements.of(box), box.mesh.cells[:, 0] == 0
-    return box.mesh.edges[own] @ lattice.cell, elements.gradients[own], elements.volumes[own] * lattice.volume
+    """For the cells that belong to one site: the sites that they touch (L, dim), the map from the atoms there to the
+    strains at their points (L, P, columns, S), and the points' volumes.
+    """
+    box = periodic_box(lattice, lattice.nearest, [LEAST_PERIOD] * lattice.dim)
+    elements, middle = Elements.of(box), np.full(lattice.dim, LEAST_PERIOD // 2)
+    points = elements.points(np.flatnonzero(box.mesh.cells[:, 0] == box.mesh.find(middle)))
+    sites = np.unique(box.mesh.cells[points.cells])
+    rows = elements.gradient_map(points).toarray()[:, box.numbering[box.mesh.members[sites]]]
+    rows = rows.reshape(len(points.cells), -1, *rows.shape[1:]) * strain_scales(lattice)[:, None, None]
+    return (box.mesh.nodes[sites] - middle) @ lattice.cell, rows.transpose(2, 0, 1, 3), points.volumes * lattice.volume
 
 
 class BlochAnalysis:
@@ -50,64 +63,91 @@ class BlochAnalysis:
         self.F = F * lattice.identity if F.ndim == 0 else np.atleast_2d(F)
         self.lattice, self.bonds = lattice, bonds_at(potential, lattice, self.F)
         self._potential = potential
-        self._density = CauchyBorn(potential, self.bonds).at(self.F)
+        self._crystal = crystal_at(lattice, potential, self.F)
         self.reciprocal = 2 * np.pi * np.linalg.inv(lattice.cell).T
 
     @property
     def stress(self) -> Array:
         """The first Piola-Kirchhoff stress."""
-        return self._density.gradient[0].T / self.lattice.volume
+        return self._crystal.stress
 
     @cached_property
     def elasticity(self) -> Array:
-        """A[i, a, j, b], the second derivative of W per volume by F[a, i] and F[b, j]."""
-        return self._density.dense()[0] / self.lattice.volume
+        """A[i, a, j, b], the second derivative of W per volume by F[a, i] and F[b, j], with the shifts at rest."""
+        return self._crystal.moduli
 
     @cached_property
-    def _springs(self) -> tuple[Bonds, Derivatives]:
-        """The bonds of a site, with its second derivatives."""
+    def _constants(self) -> tuple[Bonds, Array] | None:
+        """Of an outside potential."""
         if not isinstance(self._potential, OutsidePotential):
-            return self.bonds, homogeneous(self._potential, self.bonds, self.F)
-        bonds, constants = self._potential.force_constants(self.lattice, self.F)
-        return bonds, Derivatives(np.zeros(1), np.zeros((1, len(bonds), 3)), diagonal=constants[None])
+            return None
+        return outside_crystal(self._potential, self.lattice).force_constants(self.F, self._crystal.inner)
+
+    @cached_property
+    def _springs(self) -> list[tuple[Bonds, Derivatives]]:
+        """The bonds of a site of each sublattice, with its second derivatives."""
+        if self._constants is None:
+            inner = self._crystal.inner
+            return [(own, homogeneous(self._potential, own, self.F, True, inner)) for own in self.bonds.by_site]
+        bonds, constants = self._constants
+        even = ((constants + constants.transpose(0, 2, 1))[None, row[row >= 0]] / 2 for row in bonds.table)
+        return [
+            (own, Derivatives(np.zeros(1), K[..., 0], diagonal=K)) for own, K in zip(bonds.by_site, even, strict=True)
+        ]
 
     def dynamical_matrix(self, k: Array) -> Array:
-        """(points, m, m) the Hessian's symbol at wave vectors (points, dim)."""
-        (bonds, site), m = self._springs, self.lattice.components
-        d = _less_one(k @ bonds.vectors[:, : self.lattice.dim].T)
-        symbol = np.zeros((len(k), m, m), complex)
-        if site.diagonal is not None:
-            symbol += ((d.real**2 + d.imag**2) @ site.diagonal[0].reshape(-1, m * m)).reshape(-1, m, m)
-        if site.outer is not None:
-            q = d @ site.outer[1][0]
-            symbol += site.outer[0][0] * q.conj()[:, :, None] * q[:, None, :]
-        if site.hessian is not None:
-            d = d[:, : site.hessian.shape[1]]
-            symbol += np.einsum("kasb,ks->kab", np.tensordot(d.conj(), site.hessian[0], 1), d)
-        if isinstance(self._potential, OutsidePotential):  # elements make up what its springs lack of the long waves
-            assert site.diagonal is not None
-            dim, (slopes, volumes) = self.lattice.dim, self._slopes(k)
-            own = np.einsum("ri,rab,rj->iajb", bonds.vectors, site.diagonal[0], bonds.vectors) / self.lattice.volume
-            products = np.einsum("kti,t,ktj->kij", slopes.conj(), volumes, slopes)
-            symbol += np.einsum("kij,iajb->kab", products, (self.elasticity - own)[:dim, :, :dim])
-        return symbol
+        """(points, S m, S m) the Hessian's symbol at wave vectors (points, dim)."""
+        size, m = len(self.lattice.basis), self.lattice.components
+        symbol = np.zeros((len(k), size, m, size, m), complex)
+        for own, (bonds, site) in enumerate(self._springs):
+            _add_site(symbol, own, bonds, site, _less_one(k @ (bonds.offsets @ self.lattice.cell).T))
+        if self._constants is not None:
+            symbol += self._beyond_springs(k, *self._constants)
+        return symbol.reshape(len(k), size * m, size * m)
 
-    def _slopes(self, k: Array) -> tuple[Array, Array]:
-        """(points, T, dim) the gradient of each wave in the cells of one site, and their volumes."""
-        corners, gradients, volumes = _unit_cells(self.lattice)
-        return np.einsum("ktc,tci->kti", _less_one(np.tensordot(k, corners, (1, 2))), gradients), volumes
+    def _beyond_springs(self, k: Array, bonds: Bonds, constants: Array) -> Array:
+        """The skew part of force constants. And elements make up what the constants lack of the long waves."""
+        lattice, dim, size = self.lattice, self.lattice.dim, len(self.lattice.basis)
+        skew, phases = constants - constants.transpose(0, 2, 1), np.exp(1j * k @ (bonds.offsets @ lattice.cell).T)
+        spread = np.einsum("rs,rab,rt->rsatb", np.eye(size)[bonds.joins[:, 0]], skew, np.eye(size)[bonds.joins[:, 1]])
+        own = np.einsum("ri,rab,rj->iajb", bonds.vectors, constants - skew / 2, bonds.vectors) / lattice.volume / size
+        strains, volumes = self._strains(k)
+        slopes, lacking = strains[:, :, :dim], self._crystal.hessian[:dim, :, :dim] - own[:dim, :, :dim]
+        products = np.einsum("kpis,p,kpjt->kisjt", slopes.conj(), volumes, slopes, optimize=True)
+        return np.einsum("kisjt,iajb->ksatb", products, lacking, optimize=True) - np.tensordot(phases, spread, 1)
+
+    def _strains(self, k: Array) -> tuple[Array, Array]:
+        """(points, P, columns, S) of a wave on each sublattice, in the cells of one site; and their volumes."""
+        sites, rows, volumes = _unit_cells(self.lattice)
+        return np.tensordot(_less_one(k @ sites.T), rows, 1) + rows.sum(axis=0) * self.lattice.has_basis, volumes
+
+    def _in_norm(self, k: Array) -> tuple[Array, Array, Array]:
+        """The symbol in a basis of unit norm, that basis (points, S, S), and where that norm does not vanish."""
+        (strains, volumes), size = self._strains(k), len(self.lattice.basis)
+        weighted = (strains * np.sqrt(volumes)[:, None, None]).reshape(len(k), -1, size)
+        norms, basis = np.linalg.eigh(weighted.conj().transpose(0, 2, 1) @ weighted)
+        usable = norms[:, :1] > (_LONGEST if size > 1 else 1e-9) * self.lattice.volume / self.lattice.spacing**2
+        basis = basis / np.sqrt(np.where(usable, norms, 1))[:, None]
+        whole = (basis[:, :, None, :, None] * np.eye(self.lattice.components)[:, None]).reshape(
+            len(k), size * self.lattice.components, -1
+        )
+        return whole.conj().transpose(0, 2, 1) @ self.dynamical_matrix(k) @ whole, whole, usable
 
     def branches(self, k: Array) -> Array:
-        """(points, m) the eigenvalues in the gradient norm; infinite where k is a reciprocal lattice vector."""
-        slopes, volumes = self._slopes(k)
-        norm = (np.sum(np.abs(slopes) ** 2, axis=2) @ volumes)[:, None]
-        usable = norm > 1e-9 * self.lattice.volume / self.lattice.spacing**2
-        return np.where(usable, np.linalg.eigvalsh(self.dynamical_matrix(k)) / np.where(usable, norm, 1), np.inf)
+        """(points, S m) the eigenvalues in the gradient norm; infinite where k is a reciprocal lattice vector."""
+        symbol, _, usable = self._in_norm(k)
+        return np.where(usable, np.linalg.eigvalsh(symbol), np.inf)
 
     def _acoustic(self, directions: Array) -> Array:
-        dim = self.lattice.dim
-        n = directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
-        return np.tensordot(n[:, :, None] * n[:, None, :], self.elasticity[:dim, :, :dim], ((1, 2), (0, 2)))
+        """(points, S m, S m) the limit of long waves, for the amplitude and the shifts."""
+        lattice, size = self.lattice, len(self.lattice.basis)
+        spread = np.tile(np.eye(lattice.space + size - 1, size, 1 - lattice.space), (len(directions), 1, 1))
+        spread[:, : lattice.space] = 0
+        spread[:, : lattice.dim, 0] = directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
+        spread /= strain_scales(lattice)[:, None]
+        products = spread[:, :, :, None, None] * spread[:, None, None]
+        found = np.tensordot(products, self._crystal.hessian, ((1, 3), (0, 2))).transpose(0, 1, 3, 2, 4)
+        return found.reshape(len(directions), size * lattice.components, -1)
 
     @cached_property
     def cauchy_born(self) -> Wave:
@@ -122,7 +162,7 @@ class BlochAnalysis:
 
         gamma, best = zoom(least, grid[np.argsort(least(grid))[:4]], 0.9 / side, rounds)
         return Wave(
-            gamma,
+            gamma if self._crystal.is_settled else -abs(gamma),
             np.zeros(dim),
             best / np.linalg.norm(best),
             np.linalg.eigh(self._acoustic(best[None]))[1][0, :, 0],
@@ -149,7 +189,9 @@ class BlochAnalysis:
             return long
         images = (best - np.rint(best) + np.indices((3,) * dim).reshape(dim, -1).T - 1) @ self.reciprocal
         k = images[np.linalg.norm(images, axis=1).argmin()]
-        polarisation = np.linalg.eigh(self.dynamical_matrix(k[None]))[1][0, :, 0]
+        symbol, basis, _ = self._in_norm(k[None])
+        polarisation = basis[0] @ np.linalg.eigh(symbol[0])[1][:, 0]
+        polarisation /= np.linalg.norm(polarisation)
         return Wave(
             gamma,
             k,
@@ -172,6 +214,28 @@ class BlochAnalysis:
         k = fraction[:, None] * np.repeat(edges, points, axis=0)
         table = {"line": np.repeat(list(lines), points), "k": np.linalg.norm(k, axis=1)}
         return table | {f"gamma_{b + 1}": values for b, values in enumerate(self.branches(k).T)}
+
+
+def _add_site(symbol: Array, own: int, bonds: Bonds, site: Derivatives, less_one: Array) -> None:
+    """Of a site on the sublattice `own`. A bond changes by exp(i k . offset) a_end - a_own."""
+    points, size, m = symbol.shape[:3]
+    ends = np.eye(size)[bonds.joins[:, 1]].T
+    d = less_one[:, None] * ends + (ends - np.eye(size)[own, :, None])  # (points, S, R)
+    if site.diagonal is not None:
+        blocks = site.diagonal[0].reshape(-1, m * m)
+        alike = ((d.real**2 + d.imag**2).reshape(points * size, -1) @ blocks).reshape(points, size, m, m)
+        for other in range(size):
+            symbol[:, other, :, other] += alike[:, other]
+            if other != own:  # such a bond has d = -1 on its own sublattice
+                between = (d[:, other] @ blocks).reshape(points, m, m)
+                symbol[:, own, :, other] -= between
+                symbol[:, other, :, own] -= between.conj().transpose(0, 2, 1)
+    if site.outer is not None:
+        q = (d.reshape(points * size, -1) @ site.outer[1][0]).reshape(points, size, m)
+        symbol += site.outer[0][0] * q.conj()[..., None, None] * q[:, None, None]
+    if site.hessian is not None:
+        d = d[..., : site.hessian.shape[1]]
+        symbol += np.einsum("ksarb,ktr->ksatb", np.tensordot(d.conj(), site.hessian[0], 1), d)
 
 
 def _less_one(phase: Array) -> Array:

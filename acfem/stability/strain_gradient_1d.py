@@ -9,9 +9,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from acfem.arrays import Array
-from acfem.continuum import CauchyBorn
 from acfem.coupling import Coupling
 from acfem.errors import InputError
+from acfem.potentials import CauchyBorn
 from acfem.stability.strips import Strip
 
 

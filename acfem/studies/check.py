@@ -8,12 +8,15 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.coupling import Blended
 from acfem.coupling.scheme import corner_share
-from acfem.loading import HomogeneousStrain, Loading
+from acfem.loading import FarField, HomogeneousStrain
+from acfem.loading.sublattices import with_shifts
 from acfem.model import Model, Problem
 from acfem.paths.homogeneous import bloch, flat
 from acfem.potentials import check_derivatives, homogeneous
 from acfem.potentials.checks import DerivativeCheck, check_outside, difference_error
-from acfem.potentials.outside import FELT, OutsidePotential
+from acfem.potentials.outside import OutsidePotential
+from acfem.potentials.outside_crystal import FELT
+from acfem.potentials.protocol import host_energies
 from acfem.results.describe import census
 from acfem.results.result import Result
 from acfem.results.tables import table_of
@@ -44,14 +47,20 @@ def model_derivatives(model: Model, seed: int = 0) -> DerivativeCheck:
     )
 
 
+def _fixed(model: Model, F: Array) -> FarField:
+    return with_shifts(HomogeneousStrain.fixed(F), model.geometry.lattice, model.potential)
+
+
 def energy_patch_error(model: Model, F: Array) -> float:
     """The energy of the perfect crystal at y = F x less that of its atoms in the lattice, in units of V(F)."""
-    geometry = model.geometry
-    site = homogeneous(model.potential, geometry.bonds, F, False)
-    excess = sum(
-        float(np.sum(term.weights * (replace(term, shifts=None).at_rest(Loading(F, 1.0)).energy - site.energy)))
-        for term in model.perfect_terms
-    )
+    geometry, load = model.geometry, _fixed(model, F).start
+    site = homogeneous(model.potential, geometry.bonds.by_site[0], F, False)
+    own = host_energies(model.potential, geometry.bonds, F, load.inner)
+    excess = 0.0
+    for term in model.perfect_terms:  # an element's first column, like a site's first bond, starts on its sublattice
+        sublattice = 0 if term.joins is None else term.joins[:, 0] // len(own)
+        expected = own.mean() if term is model.element_term else own[sublattice]
+        excess += float(np.sum(term.weights * (replace(term, shifts=None).at_rest(load).energy - expected)))
     if model.coupling.has_interface:  # the weights must also add up to those of a sharp cut
         core = geometry.in_core[: len(geometry.mesh.nodes)]
         surplus = (model.scheme.cells - corner_share(geometry, ~core)) @ model.elements.volumes - core.sum()
@@ -110,7 +119,7 @@ def _patch_tests(model: Model, F: Array) -> list[_Row]:
     """The last is the ghost force at F. A blend of forces has no energy to test."""
     lattice, G = model.geometry.lattice, F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
     force = model.modulus * lattice.volume / lattice.spacing
-    ghosts = [model.ghost_force(), model.along(HomogeneousStrain.fixed(G)).ghost_force()]
+    ghosts = [model.ghost_force(), model.along(_fixed(model, G)).ghost_force()]
     allowed = 1e-10 * force + 1e-14 * model.modulus * model.norm.areas.max() if model.has_hessian else _MISSING * FELT
     rows = [
         ("force patch test", ghosts[1], ghosts[1] < allowed, "largest ghost force at a random F"),

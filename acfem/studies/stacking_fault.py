@@ -8,10 +8,11 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice
-from acfem.lattice.frames import miller
-from acfem.lattice.miller import from_cube, in_cube, whole_indices
+from acfem.lattice.frames import miller, three
+from acfem.lattice.miller import from_frame, normal_of, plane_of, typed_vector
+from acfem.lattice.planes import Gap, Planes
 from acfem.loading.faults import extrema, slip_planes, slips_on
-from acfem.loading.slab import slab_at
+from acfem.loading.slab import Slab, slab_at
 from acfem.model import Problem
 from acfem.potentials import Potential, abilities_of
 from acfem.potentials.units import units_of
@@ -33,11 +34,12 @@ def stacking_fault(
     plane: Sequence[int] | None = None,
     slip: Sequence[float] | None = None,
     steps: int = 40,
+    cut: Gap = None,
 ) -> Result:
     """The surface energy of a plane, and its energy while one side slips in `steps` steps, relaxed along the normal.
 
     `plane` and `slip` are in Miller indices, the second times the lattice constant. By default they are the densest
-    plane, and its shortest lattice vector or Shockley partial.
+    plane, and its shortest lattice vector or Shockley partial. With a basis, `cut` chooses the gap between planes.
     """
     problem = Problem(lattice, potential)
     lattice = problem.lattice
@@ -46,16 +48,13 @@ def stacking_fault(
     if not 4 <= steps <= 1000:
         raise InputError(f"study.steps: {steps} is out of range. Use 4 to 1000.")
     normal = _normal(lattice, plane)
-    vector = _slip(lattice, normal, slip)
-    slab, shares = (
-        slab_at(lattice, potential, normal),
-        np.arange(steps + 2) / steps,
-    )  # one more shows a minimum at the end
+    slab = slab_at(lattice, potential, normal, Planes.of(lattice, normal).below(cut, "study.cut"))
+    vector, shares = _slip(slab, slip), np.arange(steps + 2) / steps  # one more shows a minimum at the end
     energies = np.array([slab.fault_energy(share * vector) for share in shares])
     unit, turns = units_of(lattice, potential).per_surface_energy, extrema(slab, vector, shares, energies, 2)
     values: dict[str, Any] = {
-        "plane": _typed(normal) if lattice.axes is None else whole_indices(in_cube(lattice, normal)),
-        "slip": _typed(in_cube(lattice, vector)),
+        "plane": (np.round(normal, 6) + 0.0).tolist() if lattice.axes is None else plane_of(lattice, normal),
+        "slip": typed_vector(lattice, vector, 6),
         "surface_energy": unit * slab.surface_energy(),
     }
     for key, energy in zip(("unstable_fault_energy", "stable_fault_energy"), turns, strict=False):
@@ -67,27 +66,23 @@ def stacking_fault(
     return Result("stacking-fault", values, tables, None, notes + review(potential, lattice, lattice.identity))
 
 
-def _typed(vector: Array) -> list[float]:
-    return (np.round(vector, 6) + 0.0).tolist()
-
-
 def _normal(lattice: Lattice, plane: Sequence[int] | None) -> Array:
-    if plane is None:
-        return slip_planes(lattice)[0]
-    if lattice.axes is None:
-        raise InputError(f"study.plane: the {lattice.kind} lattice has no Miller indices. Remove the key.")
-    normal = from_cube(lattice, miller("study.plane", plane))
-    return normal / np.linalg.norm(normal)
+    if plane is not None:
+        return normal_of(lattice, miller(lattice, "study.plane", plane, True))
+    if not len(known := slip_planes(lattice)):
+        raise InputError("study.plane: missing. A cell of your own has no default. Give its indices, as [0, 0, 1].")
+    return known[0]
 
 
-def _slip(lattice: Lattice, normal: Array, given: Sequence[float] | None) -> Array:
-    steps = slips_on(lattice, normal)
+def _slip(slab: Slab, given: Sequence[float] | None) -> Array:
+    lattice, normal, steps = slab.lattice, slab.normal, slips_on(slab)
     if given is None:
         return steps[0] * min(1, _LONGEST * lattice.spacing / np.linalg.norm(steps[0]))
-    if len(given) != lattice.space or not 0 < np.linalg.norm(given) <= _LONGEST:
+    components = np.array(given, float) if lattice.axes is None else three(lattice, "study.slip", given)
+    if len(components) != lattice.space or not 0 < np.linalg.norm(components) <= _LONGEST:
         raise InputError(f"study.slip: give {lattice.space} components, up to {_LONGEST:g} lattice constants in all.")
-    vector = from_cube(lattice, np.array(given, float))
+    vector = from_frame(lattice, components)
     if abs(vector @ normal) > _ROUNDED * lattice.spacing:
-        nearest = _typed(in_cube(lattice, steps[(steps @ vector).argmax()]))
+        nearest = typed_vector(lattice, steps[(steps @ vector).argmax()], 6)
         raise InputError(f"study.slip: {list(given)} does not lie in the plane. The nearest step in it is {nearest}.")
     return vector - (vector @ normal) * normal

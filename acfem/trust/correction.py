@@ -15,6 +15,7 @@ from acfem.atomistic import SiteBlock
 from acfem.coupling.scheme import Scheme
 from acfem.geometry import Geometry, Mesh
 from acfem.geometry.domain import halo
+from acfem.geometry.mesh import from_centre, with_basis
 from acfem.model import Model, Transfer
 from acfem.model.linear_terms import GhostForces
 from acfem.paths.solution import Solution
@@ -44,8 +45,9 @@ def blend_correction(solution: Solution) -> float:
 
     hops_per_length = 2 / 3**0.5 if lattice.counts_hops else 1.0  # at most
     sites = region.sites(hops_per_length * _END * start + halo(lattice, geometry.bonds))
-    mesh, distance = Mesh(sites, geometry.mesh.cells[:0], np.zeros(len(sites), bool)), region.straight(sites)
-    weights = share(distance) * np.append(beta, 1)[geometry.mesh.find(sites)]
+    mesh = with_basis(Mesh(sites, geometry.mesh.cells[:0], np.zeros(len(sites), bool)), lattice)
+    distance = region.straight(from_centre(mesh, lattice))
+    weights = share(distance) * np.append(beta, 1)[geometry.mesh.atom(mesh.nodes, mesh.sublattice)]
     inside = np.flatnonzero(weights)
     atoms = Geometry.perfect(lattice, geometry.bonds, mesh, distance, distance, np.inf)
     window = Model(
@@ -55,7 +57,7 @@ def blend_correction(solution: Solution) -> float:
         replace(model.coupling, kappa=0.0),
         model.path,
     )
-    on_lattice = [term for block, term in window.site_terms if block.nodes[0] < len(sites)]
+    on_lattice = [term for block, term in window.site_terms if block.nodes[0] < len(mesh.nodes)]
     points = model.elements.points(np.flatnonzero(model.scheme.cells))
     places = np.einsum("pc,pci->pi", points.hats, geometry.mesh.nodes[geometry.mesh.cells[points.cells]])
     faded = replace(elements, weights=elements.weights * share(region.straight(places)))

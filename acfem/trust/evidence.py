@@ -23,8 +23,8 @@ def mode_shares(model: Model, mode: Array) -> dict[str, float]:
     """
     geometry = model.geometry
     zones = model.regions.copy()
-    near = geometry.neighbours(model.scheme.interface, geometry.bonds.offsets)
-    cells = geometry.mesh.cells
+    near = geometry.ends(model.scheme.interface)
+    cells = geometry.mesh.around(geometry.mesh.cells)
     zones[cells[geometry.clamped[cells].any(axis=1)]] = 3
     zones[np.union1d(near[near >= 0], model.scheme.interface)] = 1
     shares = np.bincount(zones[geometry.free], model.norm.shares(mode), 4)
@@ -51,13 +51,13 @@ def atomistic_quotient(solution: Solution) -> float | None:
     distance = lattice.distance(geometry.positions[geometry.free, : lattice.dim] @ np.linalg.inv(lattice.cell))
     whole = radius = problem.domain.radius or float(distance.max())
     while estimate(lattice, geometry.bonds, Domain(radius=radius), (), False)[0] > max(
-        3 * len(geometry.free), 3e5 / len(geometry.bonds)
+        3 * len(geometry.free), 3e5 / geometry.bonds.table.shape[1]
     ):
         radius = float(np.floor(0.9 * radius))
     edge = radius - 2 * halo(lattice, geometry.bonds)
     fade = np.ones(len(distance)) if radius == whole else np.clip((edge - distance) / (0.3 * abs(edge) + 1e-9), 0, 1)
     if model.norm.shares(critical.mode)[fade == 1].sum() < 0.5 or np.any(
-        fade[geometry.species[geometry.free] != 0] < 1
+        fade[(geometry.species != geometry.host)[geometry.free]] < 1
     ):
         return None
     if (

@@ -38,7 +38,7 @@ def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = Fal
     centre = "tips" if quadratic and for_a_load and _tips_suffice(problem, tolerance) else "defects"
     problem = replace(problem, domain=replace(domain, centre=centre, order=2 if quadratic else 1))
     sites = defect_sites(lattice, problem.defects)
-    reach = float(lattice.distance(problem.bonds().offsets).max())
+    reach = lattice.span(problem.bonds())
     size = float(lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
     per_reach, more, least, per_size = schedule(problem).first_core
     if centre == "tips" and abilities_of(problem.potential).is_outside:  # whose atoms are too dear to spare

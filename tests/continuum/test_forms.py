@@ -6,8 +6,8 @@ from skfem.helpers import ddot, grad
 
 import acfem
 from acfem import Coupling, Domain, Load, Problem
-from acfem.continuum import CauchyBorn, CauchyBornForms
-from acfem.potentials import homogeneous
+from acfem.continuum import CauchyBornForms
+from acfem.potentials import CauchyBorn, homogeneous
 
 
 @pytest.mark.parametrize("potential", [TOY_EAM, ANGLES])

@@ -33,7 +33,9 @@ def test_norm_and_interpolation_are_those_of_scikit_fem(lattice, plain, element)
     ours, theirs = field(mesh.nodes @ lattice.cell), field(basis.doflocs.T)
     assert ours @ GradientNorm(elements).laplacian @ ours == pytest.approx(theirs @ laplace.assemble(basis) @ theirs)
     points = np.random.default_rng(0).uniform(0, 16, (50, lattice.dim))
-    assert elements.interpolation(points) @ ours == pytest.approx(basis.probes((points @ lattice.cell).T) @ theirs)
+    assert elements.interpolation(Mesh(points, np.empty(0), np.empty(0))) @ ours == pytest.approx(
+        basis.probes((points @ lattice.cell).T) @ theirs
+    )
 
 
 def test_quadratic_elements_remove_most_of_the_error_of_the_mesh():

@@ -59,7 +59,7 @@ def test_a_plane_and_a_direction_give_right_handed_axes():
         (lambda: Dislocation([0.5] * 3, separation=3, line=[1, 1, 1]), {}, "has partials"),
         (lambda: Dislocation([0.5] * 3, line=[1, 1, 1]), {"intensity": 1}, "load.intensity: it loads"),
         (lambda: CrackTip(0, [1, 1, 1], [1, 1, -1]), {}, r"that does is \[1, 1, -2\]"),
-        (lambda: CrackTip(2), {}, "or an odd number"),
+        (lambda: CrackTip(-1), {}, "does not suit a crack tip"),
         (lambda: CrackTip(0, [1, 1, 1]), {}, "Give both"),
         (lambda: CrackTip(0, [0, 1, 0], [0, 0, 1]), {"direction": 1}, "load.direction: a crack tip is loaded"),
         (lambda: CrackTip(0, [0, 1, 0], [0, 0, 1]), {"intensity": [-1, 0, 0]}, "negative K_I"),

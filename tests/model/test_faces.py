@@ -9,7 +9,7 @@ from models import CLOSE_PACKED, COPPER, PLANE, TENSION, TOY_EAM, metal_problem,
 import acfem
 from acfem import Coupling, Crack, Domain, Load, Problem
 from acfem.geometry.mesh import cell_edges
-from acfem.loading.slab import Slab
+from acfem.loading.slab import slab_of
 from acfem.model.limits import estimate
 from acfem.trust.sizes import first_model
 
@@ -74,9 +74,9 @@ def test_the_surface_stress_is_the_slope_of_the_surface_energy():
     problem, step = tungsten_crack(), 1e-4
     lattice, slabs = problem.lattice, []
     for stretch in (1 - step, 1 + step):
-        slabs.append(Slab(replace(lattice, vectors=lattice.vectors * [stretch, 1, 1]), problem.potential))
+        slabs.append(slab_of(replace(lattice, vectors=lattice.vectors * [stretch, 1, 1]), problem.potential))
     slope = (slabs[1].surface_energy() * (1 + step) - slabs[0].surface_energy() * (1 - step)) / (2 * step)
-    assert Slab(lattice, problem.potential).surface_stress()[0] == pytest.approx(slope, rel=0.02)
+    assert slab_of(lattice, problem.potential).surface_stress()[0] == pytest.approx(slope, rel=0.02)
 
 
 @pytest.mark.parametrize(

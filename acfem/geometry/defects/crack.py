@@ -8,33 +8,42 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Defect, ball_of, centre_of
+from acfem.geometry.defects.protocol import Hole, ball_of, centre_of
+from acfem.geometry.sites import unique_sites
 from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
-from acfem.lattice.bravais import SLACK
-from acfem.lattice.planes import plane_spacing
+from acfem.lattice.lattice import SLACK
+from acfem.lattice.planes import Gap, Planes
 
 _TIP = 1.0  # lattice constants of the slit, at each end, that the core surrounds
 
 
 @dataclass(frozen=True)
-class Crack(Defect):
-    """A slit in the plane y = 0, of `length` along x and `layers` atomic planes thick; a disc in 3D."""
+class Crack(Hole):
+    """A slit in the plane y = 0, of `length` along x and `layers` atomic planes thick; a disc in 3D.
+
+    With a basis, `cut` chooses the gap between planes at which its lower face lies.
+    """
 
     length: float
     layers: int = 1
     centre: Sequence[int] | None = None
+    cut: Gap = None
 
-    def where(self, lattice: Lattice) -> Array:
-        return _slit_sites(lattice, self.length, self.layers) + centre_of(lattice, self.centre)
+    def removed(self, lattice: Lattice) -> Array:
+        return _slit_atoms(lattice, self.length, self.layers, self.cut) + centre_of(lattice, self.centre)
+
+    def parting(self, lattice: Lattice) -> int | None:
+        return None if lattice.dim == 1 else Planes.of(lattice).faces(self.layers, self.cut)[0]
 
     def slit(self, lattice: Lattice) -> Slit | None:
         if lattice.dim != 2:
             return None
-        sites, spacing, tip = self.where(lattice), plane_spacing(lattice), _TIP * lattice.spacing
-        x, y = (sites @ lattice.cell).T
-        span, faces = (x.min() + tip, x.max() - tip), (round(y.min() / spacing) - 1, round(y.max() / spacing) + 1)
-        slit = Slit(lattice, faces, span, sites[np.minimum(x - span[0], span[1] - x) < -SLACK * tip])
+        atoms = self.removed(lattice)
+        (x, y), tip = lattice.places(atoms)[:, :2].T, _TIP * lattice.spacing
+        span, (low, high) = (x.min() + tip, x.max() - tip), Planes.of(lattice).number(np.array([y.min(), y.max()]))
+        tips = unique_sites(atoms[np.minimum(x - span[0], span[1] - x) < -SLACK * tip, :-1])
+        slit = Slit(lattice, (int(low) - 1, int(high) + 1), span, tips)
         return slit if span[1] - span[0] >= 2 * slit.rows.pitch else None
 
     def describe(self, lattice: Lattice, unit: str) -> str:
@@ -43,14 +52,16 @@ class Crack(Defect):
 
 
 @lru_cache(maxsize=8)  # a long slit is picked from a million sites, and every model asks several times
-def _slit_sites(lattice: Lattice, length: float, layers: int) -> Array:
+def _slit_atoms(lattice: Lattice, length: float, layers: int, cut: Gap) -> Array:
     if lattice.dim == 1:
         raise InputError("defects: a crack needs two or three dimensions. Use vacancies on the chain.")
     if layers < 1 or length < 0:
         raise InputError("defects: a crack needs layers >= 1 and length >= 0.")
-    ball = ball_of(lattice, length / 2 + layers)
-    x = np.round(ball @ lattice.cell / lattice.spacing, 9)
-    planes = np.unique(x[:, 1])
-    first = np.searchsorted(planes, 0) - (layers - 1) // 2
-    within = np.linalg.norm(np.delete(x, 1, axis=1), axis=1) <= length / 2 + 1e-9
-    return ball[within & np.isin(x[:, 1], planes[first : first + layers])]
+    planes = Planes.of(lattice)
+    low, high = planes.faces(layers, cut)
+    ball = ball_of(lattice, length / 2 + max(-planes.height(low), planes.height(high)) / lattice.spacing)
+    x = lattice.places(ball)[:, : lattice.dim]
+    within = np.linalg.norm(np.delete(x, 1, axis=1), axis=1) / lattice.spacing <= length / 2 + SLACK * (1 + length)
+    if not (within := within & (low < planes.number(x[:, 1])) & (planes.number(x[:, 1]) < high)).any():
+        raise InputError("defects.length: so short a crack removes no atom. Lengthen it.")
+    return ball[within]

@@ -8,16 +8,16 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Atoms, Defect
+from acfem.geometry.defects.protocol import Atoms, Defect, of_cut
 from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
 from acfem.lattice.frames import axes_of
-from acfem.lattice.miller import indices_text
-from acfem.lattice.planes import Rows
+from acfem.lattice.miller import indices_text, shown_direction, shown_plane
+from acfem.lattice.planes import Gap, Planes, Rows
 from acfem.loading import Cut, Load
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.crack import CrackField
-from acfem.loading.slab import slab_of
+from acfem.loading.slab import Slab, slab_of
 from acfem.loading.stress import cauchy_stress
 from acfem.potentials import Potential
 
@@ -27,26 +27,30 @@ _STRESS_FREE = 1e-5  # strain; the faces would release more, as an intensity tha
 
 @dataclass(frozen=True)
 class CrackTip(Defect):
-    """A crack along the negative x axis: sharp, or with an odd number of atomic `layers` removed.
+    """A crack along the negative x axis: sharp, or with some atomic `layers` removed.
 
-    In a cubic crystal, the Miller indices of its `plane` and its `front` may stand in for the lattice's orientation.
+    The Miller indices of its `plane` and its `front` may stand in for the lattice's orientation. With a basis, `cut`
+    chooses the gap between planes at which its lower face lies.
     """
 
     layers: int = 0
     plane: Sequence[int] | None = None
     front: Sequence[int] | None = None
+    cut: Gap = None
 
     def __post_init__(self) -> None:
-        if not 0 <= self.layers <= _MOST_LAYERS or (self.layers and not self.layers % 2):
+        if not 0 <= self.layers <= _MOST_LAYERS:
             raise InputError(
-                f"defects.layers: {self.layers} does not suit a crack tip. Use 0 for a sharp one, or an odd number up "
-                f"to {_MOST_LAYERS}."
+                f"defects.layers: {self.layers} does not suit a crack tip. Use 0 (sharp) to {_MOST_LAYERS}."
             )
         if (self.plane is None) != (self.front is None):
             raise InputError("defects.plane: a crack tip takes it together with 'front'. Give both, or neither.")
 
     def axes(self, lattice: Lattice) -> Array | None:
-        return None if self.plane is None or self.front is None else axes_of(self.plane, self.front, "front")
+        return None if self.plane is None or self.front is None else axes_of(lattice, self.plane, self.front, "front")
+
+    def parting(self, lattice: Lattice) -> int:
+        return self.slit(lattice).planes[0]
 
     def where(self, lattice: Lattice) -> Array:
         return self.slit(lattice).tips
@@ -55,27 +59,34 @@ class CrackTip(Defect):
         if lattice.dim != 2 or lattice.anti_plane:
             raise InputError(
                 "defects: a crack tip needs lattice.columns = true, or the triangular lattice with two components. "
-                "In a cubic crystal, its keys 'plane' and 'front' serve too."
+                "Its keys 'plane' and 'front' serve too."
             )
-        rows, half = Rows.of(lattice), (self.layers + 1) // 2
-        at_tip = range(1 - half, half) if self.layers else (0, 1)
-        tips = np.array([rows.sites(row, -rows.pitch, 0)[-1] for row in at_tip])
-        return Slit(lattice, (-half, max(half, 1)), (-math.inf, 0.0), tips)
+        slit = Slit(lattice, Planes.of(lattice).faces(self.layers, self.cut), (-math.inf, 0.0), np.empty(0))
+        rows, (low, high) = Rows.of(lattice), slit.faces
+        at_tip = range(low + 1, high) if self.layers and not lattice.has_basis else range(low, high + 1)
+        return replace(slit, tips=np.array([rows.sites(row, -rows.pitch, 0)[-1] for row in at_tip]))
 
-    def cut(self, lattice: Lattice) -> Cut:
-        return Cut(np.array([0, 0 if self.layers else self.slit(lattice).gap / 2]))
+    def branch_cut(self, lattice: Lattice) -> Cut:
+        """Midway between the faces, but below the centre of the sites that hold the upper one."""
+        slit = self.slit(lattice)
+        upper = slit.faces[1] * slit.rows.spacing + lattice.basis[:, 1].mean()
+        highest = (upper + Planes.of(lattice).above(slit.planes[0])) / 2
+        return Cut(np.array([0, min(sum(slit.heights) / 2, highest)]), is_sharp=not self.layers)
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
-        atoms.remove(atoms.sites[self.slit(lattice).covers(atoms.sites)])
+        atoms.remove(atoms.atoms[self.slit(lattice).lacks(atoms.atoms)])
+
+    def slab(self, lattice: Lattice, potential: Potential) -> Slab:
+        return slab_of(lattice, potential, self.parting(lattice))
 
     def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> CrackField:
-        centre, moduli = self.cut(lattice).centre, elasticity(lattice, potential)
+        centre, moduli = self.branch_cut(lattice).centre, elasticity(lattice, potential)
         if np.abs(cauchy_stress(lattice, potential, lattice.identity)).max() > _STRESS_FREE * np.abs(moduli).max():
             raise InputError('lattice.spacing: a crack tip needs a crystal without stress. Set it to "relaxed".')
         field = CrackField(Stroh(moduli), centre, load.intensities(lattice, potential))
         if self.layers:
             return field
-        if (energy := slab_of(lattice, potential).surface_energy()) <= 0:
+        if (energy := self.slab(lattice, potential).surface_energy()) <= 0:
             raise InputError("potential: it gives this plane no positive surface energy, so it cannot hold a crack.")
         return replace(field, first_load=field.load_releasing(2 * energy))
 
@@ -83,4 +94,5 @@ class CrackTip(Defect):
         name = f"a notch of {self.layers} atomic layer{'s' * (self.layers > 1)}" if self.layers else "a sharp crack"
         if lattice.axes is None:
             return name
-        return f"{name} on {indices_text(lattice.axes[1], '()')}{indices_text(lattice.axes[2], '[]')}"
+        plane, front = shown_plane(lattice, lattice.axes[1]), shown_direction(lattice, lattice.axes[2])
+        return f"{name} on {indices_text(plane, '()')}{indices_text(front, '[]')}{of_cut(self.cut)}"

@@ -1,4 +1,4 @@
-"""A straight dislocation in a cubic crystal."""
+"""A straight dislocation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,18 +7,28 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Atoms, Defect
+from acfem.geometry.defects.protocol import Atoms, Defect, of_cut
 from acfem.lattice import Lattice
-from acfem.lattice.frames import axes_of, miller, nearest_normal_to, normals_to
-from acfem.lattice.miller import from_cube, in_cube, indices_text, vector_text, whole_indices
-from acfem.lattice.planes import Rows, plane_spacing
+from acfem.lattice.frames import axes_of, miller, nearest_normal_to, normals_to, three
+from acfem.lattice.miller import (
+    from_frame,
+    in_frame,
+    indices_text,
+    normal_of,
+    shown_plane,
+    typed_vector,
+    vector_text,
+    whole_indices,
+)
+from acfem.lattice.planes import Gap, Planes, Rows, plane_spacing
 from acfem.loading import Cut, Load
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import DislocationField
-from acfem.loading.slab import slab_of
+from acfem.loading.faults import shockley_partials
+from acfem.loading.slab import Slab, slab_of
 from acfem.potentials import Abilities, Potential, abilities_of
 
-_ROUNDED = 2e-3  # lattice constants by which a typed vector may miss the lattice's
+_ROUNDED = 1e-2  # lattice constants by which a typed vector may miss the lattice's
 _LONGEST = 2.0  # lattice constants; a longer Burgers vector splits into whole dislocations
 _OFF_PLANE = 0.1  # of the planes' spacing, the least distance of the line from one; on it the field is singular
 _FURTHEST = 20.0  # lattice constants from the origin; the crystal repeats long before
@@ -32,6 +42,7 @@ class Dislocation(Defect):
 
     The Miller indices of its `line` and its glide `plane` may stand in for the lattice's orientation. `position`, as
     x and y, and the `separation` of its partials are in lattice constants. They are found if they are not given.
+    With a basis, `cut` chooses the gap between planes in which it lies.
     """
 
     burgers: Sequence[float]
@@ -39,36 +50,39 @@ class Dislocation(Defect):
     separation: float | None = None
     line: Sequence[int] | None = None
     plane: Sequence[int] | None = None
+    cut: Gap = None
 
     def axes(self, lattice: Lattice) -> Array | None:
         if self.line is None:
             if self.plane is not None:
                 raise InputError("defects.line: missing. A dislocation takes 'plane' together with it.")
             return None
-        return axes_of(self._densest_plane(lattice) if self.plane is None else self.plane, self.line, "line")
+        return axes_of(lattice, self._densest_plane(lattice) if self.plane is None else self.plane, self.line, "line")
 
     def _densest_plane(self, lattice: Lattice) -> list[int]:
         """Of those that hold both the line and the Burgers vector."""
         assert self.line is not None
-        line, burgers = miller("defects.line", self.line), whole_indices(in_cube(lattice, self._on_lattice(lattice)))
+        burgers = whole_indices(in_frame(lattice, self._on_lattice(lattice)))
+        line = miller(lattice, "defects.line", self.line)
         if (normal := np.cross(line, burgers)).any():
             return max(whole_indices(normal), whole_indices(-normal))
         normals = normals_to(line)
-        spacings = [plane_spacing(lattice, n / np.linalg.norm(n)) for n in from_cube(lattice, normals)]
+        spacings = [plane_spacing(lattice, normal) for normal in normal_of(lattice, normals)]
         return normals[np.round(spacings, 9).argmax()].tolist()
 
     def _on_lattice(self, lattice: Lattice) -> Array:
         if lattice.axes is None:
-            raise InputError("defects: a dislocation needs fcc or bcc. The triangular lattice has the kind 'screw'.")
-        if len(self.burgers) != 3 or not np.isfinite(self.burgers).all():
-            raise InputError("defects.burgers: give three Miller indices times the lattice constant, as [0.5, 0.5, 0].")
-        given, vectors = from_cube(lattice, np.array(self.burgers)), lattice.bonds(_LONGEST * lattice.spacing).vectors
+            raise InputError(
+                "defects: a dislocation needs a crystal in 3D. The triangular lattice has the kind 'screw'."
+            )
+        given = from_frame(lattice, three(lattice, "defects.burgers", self.burgers))
+        vectors = lattice.bravais.bonds(_LONGEST * lattice.spacing).vectors
         misses = np.linalg.norm(vectors - given, axis=1) / lattice.spacing
         nearest = vectors[np.round(misses, 9).argmin()]
         if misses.min() > _ROUNDED:
             raise InputError(
                 f"defects.burgers: {list(self.burgers)} is no short lattice vector of {lattice.kind}. The nearest is "
-                f"{(np.round(in_cube(lattice, nearest), 6) + 0.0).tolist()}. A dislocation finds its partials itself."
+                f"{typed_vector(lattice, nearest, 6)}. A dislocation finds its partials itself."
             )
         return nearest
 
@@ -79,51 +93,68 @@ class Dislocation(Defect):
         if lattice.dim != 2:
             raise InputError("defects: a dislocation needs lattice.columns = true, or its key 'line'.")
         if abs(burgers[1]) > _ROUNDED * lattice.spacing:
-            indices = np.array(whole_indices(in_cube(lattice, burgers)))
+            indices = np.array(whole_indices(in_frame(lattice, burgers)))
             normal = np.cross(lattice.axes[2], indices)
             plane = whole_indices(normal) if normal.any() else nearest_normal_to(indices, lattice.axes[1]).tolist()
             raise InputError(
-                f"defects.burgers: {list(self.burgers)} does not lie in the glide plane {lattice.axes[1].tolist()}. "
-                f"The nearest plane that holds both it and the line is {plane}."
+                f"defects.burgers: {list(self.burgers)} does not lie in the glide plane "
+                f"{shown_plane(lattice, lattice.axes[1])}. The nearest plane that holds both it and the line is "
+                f"{shown_plane(lattice, plane)}."
             )
         return burgers * (np.abs(burgers) > _ROUNDED * lattice.spacing)
 
-    def cut(self, lattice: Lattice) -> Cut:
-        burgers, spacing = self.vector(lattice), plane_spacing(lattice)
+    def branch_cut(self, lattice: Lattice) -> Cut:
+        burgers, planes = self.vector(lattice), Planes.of(lattice)
         if self.position is None:
-            return Cut(np.array([_ASIDE * lattice.spacing, spacing / 2]), burgers)
+            return Cut(np.array([_ASIDE * lattice.spacing, planes.above(planes.below(self.cut))]), burgers)
         if len(self.position) != 2 or not np.abs(self.position).max() <= _FURTHEST:
             raise InputError(f"defects.position: give x and y in lattice constants, up to {_FURTHEST:g}, or remove it.")
         centre = lattice.spacing * (np.array(self.position) + np.array([_ASIDE, 0]))
-        if abs(centre[1] / spacing - (row := round(centre[1] / spacing))) < _OFF_PLANE:
+        plane = int(planes.number(centre[1]))
+        if abs(centre[1] - planes.height(plane)) < 2 * _OFF_PLANE * (planes.above(plane) - planes.height(plane)):
             raise InputError(
                 f"defects.position: y = {self.position[1]:g} lies on an atomic plane. Midway between two is "
-                f"{(row + 0.5) * spacing / lattice.spacing:.4g}."
+                f"{planes.above(plane) / lattice.spacing:.4g}."
             )
         return Cut(centre, burgers)
 
+    def parting(self, lattice: Lattice) -> int:
+        planes, y = Planes.of(lattice), self.branch_cut(lattice).centre[1]
+        below = (plane := int(planes.number(y))) - int(y < planes.height(plane))
+        if self.cut is not None and (below - planes.below(self.cut)) % len(planes.heights):
+            raise InputError("defects.position: its y lies in another gap than defects.cut names. Remove one of them.")
+        return below
+
+    def slab(self, lattice: Lattice, potential: Potential) -> Slab:
+        return slab_of(lattice, potential, self.parting(lattice))
+
     def can_dissociate(self, lattice: Lattice) -> bool:
-        """Into Shockley partials."""
-        assert lattice.axes is not None
-        shortest = np.isclose(np.linalg.norm(self.vector(lattice)), lattice.shell_radius(1))
-        return bool(lattice.kind == "fcc" and shortest and np.ptp(np.abs(lattice.axes[1])) == 0)
+        """Whether it is the shortest lattice vector of a close-packed plane, or in an alloy of twice that length."""
+        steps = shockley_partials(lattice, np.eye(3)[1], self.branch_cut(lattice).centre[1])
+        lengths = np.linalg.norm(self.vector(lattice)) / np.linalg.norm(steps, axis=1) / 3**0.5
+        return len(steps) > 0 and bool(np.isclose(lengths[0], 1 + (lattice.kind == "l12")))
 
     def _half_width(self, lattice: Lattice) -> float:
         if self.separation and not self.can_dissociate(lattice):
-            raise InputError("defects.separation: only 1/2<110> on {111} in fcc has partials. Remove the key.")
+            raise InputError(
+                "defects.separation: only a shortest vector on a close-packed plane has partials. Remove the key."
+            )
         if not 0 <= (self.separation or 0) <= _WIDEST:
             raise InputError(f"defects.separation: give 0 to {_WIDEST:g} lattice constants, or remove the key.")
         return (self.separation or 0) * lattice.spacing / 2
 
     def partials(self, lattice: Lattice, potential: Potential) -> tuple[Array, Array]:
-        """The one at the lower x, and the other, whose slip is that of the intrinsic fault between them."""
+        """The one at the lower x, and the other, whose slip is that of the fault between them.
+
+        That is the intrinsic stacking fault; in L12 it is the antiphase boundary.
+        """
         burgers = self.vector(lattice)
-        across = np.cross([0, 1, 0], burgers) / 12**0.5
-        fault = min(burgers / 2 + across, burgers / 2 - across, key=slab_of(lattice, potential).fault_energy)
+        across = np.cross([0, 1, 0], burgers) / 12**0.5 * (lattice.kind != "l12")
+        fault = min(burgers / 2 + across, burgers / 2 - across, key=self.slab(lattice, potential).fault_energy)
         return burgers - fault, fault
 
     def where(self, lattice: Lattice) -> Array:
-        (x, y), rows = self.cut(lattice).centre, Rows.of(lattice)
+        (x, y), rows = self.branch_cut(lattice).centre, Rows.of(lattice)
         half, below = self._half_width(lattice) + rows.pitch / 2, int(y // rows.spacing)
         return np.vstack([rows.sites(row, x - half, x + half) for row in (below, below + 1)])
 
@@ -131,7 +162,7 @@ class Dislocation(Defect):
         """It changes no atom."""
 
     def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> DislocationField:
-        cut, half = self.cut(lattice), np.array([self._half_width(lattice), 0])
+        cut, half = self.branch_cut(lattice), np.array([self._half_width(lattice), 0])
         self.require(abilities_of(potential))
         partials = [(cut.centre, self.vector(lattice))]
         if half.any():
@@ -148,5 +179,5 @@ class Dislocation(Defect):
         assert lattice.axes is not None
         burgers = self.vector(lattice)
         character = "screw" if not burgers[0] else "edge" if not burgers[2] else "mixed"
-        plane = indices_text(lattice.axes[1], "()")
-        return f"a {vector_text(in_cube(lattice, burgers))} {character} dislocation on {plane}"
+        plane = indices_text(shown_plane(lattice, lattice.axes[1]), "()") + of_cut(self.cut)
+        return f"a {vector_text(np.array(typed_vector(lattice, burgers)))} {character} dislocation on {plane}"

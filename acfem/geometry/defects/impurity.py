@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Atoms, Defect, coordinates
+from acfem.geometry.defects.protocol import Atoms, Defect, coordinates, on_sublattice, sublattice_of
 from acfem.lattice import Lattice
 from acfem.potentials import Abilities
 
 
 @dataclass(frozen=True)
 class Impurity(Defect):
-    """A substituted atom: another `element` of an EAM file, or a misfit in a model potential.
+    """A substituted atom: another `element` of the potential, as in an antisite, or a misfit in a model potential.
 
     A misfit's bonds have their natural length scaled by (1 + size) / 2, and its site energy by `strength`.
     """
@@ -21,6 +23,7 @@ class Impurity(Defect):
     element: str | None = None
     size: float = 1.0
     strength: float = 1.0
+    sublattice: int | str | None = None  # its number, or its own element
 
     def where(self, lattice: Lattice) -> Array:
         if not (0.2 <= self.size <= 5 and 0 < self.strength <= 100):
@@ -28,11 +31,16 @@ class Impurity(Defect):
         return coordinates("defects.site", [self.site], [lattice.dim], True)
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
-        atoms.substitute(self.where(lattice), self.element, self.size, self.strength)
+        own = sublattice_of(lattice, self.sublattice)
+        if len(set(lattice.species)) > 1 and (self.element or "").lower() == lattice.species[own].lower():
+            raise InputError(
+                f"defects.sublattice: this one holds {self.element} already. Name the one that it replaces."
+            )
+        atoms.substitute(np.column_stack([self.where(lattice), [own]]), self.element, self.size, self.strength)
 
     def require(self, abilities: Abilities) -> None:
         if (self.size != 1 and abilities.bonds_follow_atoms) or (self.strength != 1 and abilities.is_outside):
             raise InputError("defects: a misfit suits model potentials. In a real material, name an 'element'.")
 
     def describe(self, lattice: Lattice, unit: str) -> str:
-        return f"a substitutional {self.element or 'misfit'} atom"
+        return f"a substitutional {self.element or 'misfit'} atom{on_sublattice(lattice, self.sublattice)}"

@@ -1,4 +1,7 @@
-"""What a defect is. Sites are given in lattice coordinates, lengths in lattice constants."""
+"""What a defect is. Sites are given in lattice coordinates, lengths in lattice constants.
+
+An atom is given as its site, followed by its sublattice.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,9 +12,13 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
+from acfem.geometry.sites import unique_sites
 from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
-from acfem.loading import Cut, FarField, Load
+from acfem.lattice.lattice import SLACK
+from acfem.lattice.planes import Gap
+from acfem.loading import Cut, Load
+from acfem.loading.far_field import OwnField
 from acfem.potentials import Abilities, Potential
 
 MOST_SITES = 2_000_000
@@ -21,9 +28,9 @@ class Atoms(Protocol):
     """The crystal that a defect is put into."""
 
     @property
-    def sites(self) -> Array: ...
-    def remove(self, sites: Array) -> None: ...
-    def substitute(self, sites: Array, element: str | None, size: float, strength: float) -> None: ...
+    def atoms(self) -> Array: ...
+    def remove(self, atoms: Array) -> None: ...
+    def substitute(self, atoms: Array, element: str | None, size: float, strength: float) -> None: ...
     def insert(self, position: Array, beside: Array, element: str | None) -> None: ...
 
 
@@ -35,13 +42,21 @@ class Defect(ABC):
         """(k, dim) the lattice sites that the defect removes, changes or lies beside."""
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
-        atoms.remove(self.where(lattice))
+        atoms.remove(self.removed(lattice))
+
+    def removed(self, lattice: Lattice) -> Array:
+        """(k, dim + 1) the atoms."""
+        return lattice.atoms(self.where(lattice))
+
+    def parting(self, lattice: Lattice) -> int | None:
+        """The atomic plane normal to y, if any, above which the crystal parts or slips."""
+        return None
 
     def slit(self, lattice: Lattice) -> Slit | None:
         """The defect as a slit, if it is one whose faces can bound elements."""
         return None
 
-    def cut(self, lattice: Lattice) -> Cut | None:
+    def branch_cut(self, lattice: Lattice) -> Cut | None:
         """Of a line defect, whose field jumps across a half-plane."""
         return None
 
@@ -49,7 +64,7 @@ class Defect(ABC):
         """The Miller directions of x, y and z, if the defect is described by its own."""
         return None
 
-    def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> FarField | None:
+    def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> OwnField | None:
         """The part of its displacement that does not decay, and is therefore part of the reference state."""
         return None
 
@@ -60,6 +75,17 @@ class Defect(ABC):
     def require(self, abilities: Abilities) -> None:
         """Raises `InputError` if the potential cannot hold this defect."""
         return
+
+
+class Hole(Defect):
+    """One that says which atoms it removes."""
+
+    @abstractmethod
+    def removed(self, lattice: Lattice) -> Array: ...
+
+    def where(self, lattice: Lattice) -> Array:
+        sites = self.removed(lattice)[:, :-1]
+        return unique_sites(sites) if lattice.has_basis else sites
 
 
 @dataclass(frozen=True)
@@ -76,7 +102,7 @@ def as_defect(given: Any) -> Defect:
 
 
 def cut_of(lattice: Lattice, defects: Sequence[Defect]) -> Cut | None:
-    cuts = [cut for defect in defects if (cut := as_defect(defect).cut(lattice)) is not None]
+    cuts = [cut for defect in defects if (cut := as_defect(defect).branch_cut(lattice)) is not None]
     if len(cuts) > 1:
         raise InputError("defects: a crystal takes one crack tip or one dislocation, with any others. Remove the rest.")
     return next(iter(cuts), None)
@@ -95,11 +121,38 @@ def coordinates(key: str, given: object, lengths: Sequence[int], whole: bool) ->
 
 
 def ball_of(lattice: Lattice, radius: float) -> Array:
-    """The sites within `radius` of the origin, if they are not too many."""
+    """The atoms within `radius` of the origin, if they are not too many."""
     if not 0 <= 2 * radius <= (most := MOST_SITES ** (1 / lattice.dim)):
         raise InputError(f"defects: a width of {2 * radius:g} lattice constants is out of range. Use 0 to {most:.0f}.")
-    return lattice.ball(radius)
+    atoms = lattice.atoms(lattice.ball(radius + 2 * lattice.extent))
+    distances = np.linalg.norm(lattice.places(atoms)[:, : lattice.dim], axis=1)
+    return atoms[distances <= (radius + SLACK * (1 + radius)) * lattice.spacing]
 
 
 def centre_of(lattice: Lattice, centre: Sequence[int] | None) -> Array:
-    return coordinates("defects.centre", [[0] * lattice.dim if centre is None else centre], [lattice.dim], True)[0]
+    """To add to atoms."""
+    given = [0] * lattice.dim if centre is None else centre
+    return np.append(coordinates("defects.centre", [given], [lattice.dim], True)[0], 0)
+
+
+def sublattice_of(lattice: Lattice, given: int | str | None) -> int:
+    """By its number, or as the first that holds an element. By default it is that of the origin."""
+    names, count = [name.lower() for name in lattice.species], len(lattice.basis)
+    if isinstance(given, str) and given.lower() in names:
+        return names.index(given.lower())
+    if given is None or (not isinstance(given, str) and 0 <= given < count):
+        return given or 0
+    if not lattice.has_basis:
+        raise InputError(f"defects.sublattice: the {lattice.kind} lattice has only one. Remove the key.")
+    elements = f", or one of {', '.join(dict.fromkeys(lattice.species))}" * bool(names)
+    raise InputError(f"defects.sublattice: this crystal has no {given!r}. Give 0 to {count - 1}{elements}.")
+
+
+def on_sublattice(lattice: Lattice, given: int | str | None) -> str:
+    """For a sentence about an alloy."""
+    return f" on a site of {lattice.species[sublattice_of(lattice, given)]}" if len(set(lattice.species)) > 1 else ""
+
+
+def of_cut(cut: Gap) -> str:
+    """For a sentence."""
+    return "" if cut is None else f" ({cut} cut)" if isinstance(cut, str) else f" (cut {cut})"

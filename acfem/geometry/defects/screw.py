@@ -9,7 +9,7 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.geometry.defects.protocol import Atoms, Defect, coordinates
 from acfem.lattice import Lattice
-from acfem.loading import FarField, Load
+from acfem.loading import Load
 from acfem.loading.screw import ScrewField
 from acfem.potentials import Abilities, Potential
 
@@ -32,7 +32,7 @@ class Screw(Defect):
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
         """It changes no atom."""
 
-    def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> FarField:
+    def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> ScrewField:
         self.where(lattice)  # which checks the lattice and the position
         return self._elastic(lattice)
 

@@ -6,19 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry.defects.protocol import Defect, coordinates
+from acfem.geometry.defects.protocol import Hole, coordinates, on_sublattice, sublattice_of
 from acfem.lattice import Lattice
 
 
 @dataclass(frozen=True)
-class Vacancies(Defect):
+class Vacancies(Hole):
     """Removed atoms. Bonds to them drop out."""
 
     sites: Sequence[Sequence[int]] | Sequence[int]  # on the chain, plain numbers serve
+    sublattice: int | str | None = None  # its number, or its element
 
-    def where(self, lattice: Lattice) -> Array:
+    def removed(self, lattice: Lattice) -> Array:
         sites = [[site] if np.isscalar(site) else site for site in self.sites]
-        return coordinates("defects.sites", sites, [lattice.dim], True)
+        found = coordinates("defects.sites", sites, [lattice.dim], True)
+        return np.column_stack([found, np.full(len(found), sublattice_of(lattice, self.sublattice))])
 
     def describe(self, lattice: Lattice, unit: str) -> str:
-        return "a vacancy" if len(self.sites) == 1 else f"a group of {len(self.sites)} vacancies"
+        return (
+            f"a vacancy{on_sublattice(lattice, self.sublattice)}"
+            if len(self.sites) == 1
+            else f"a group of {len(self.sites)} vacancies"
+        )

@@ -11,17 +11,16 @@ import numpy as np
 
 from acfem.arrays import Array, Width, compiled, width
 from acfem.lattice import Bonds
-from acfem.potentials import Derivatives, EmbeddedAtom, Stencils
 from acfem.potentials.central import CentralPotential
-from acfem.potentials.eam import cubic, embedded
+from acfem.potentials.eam import EmbeddedAtom, cubic, embedded
+from acfem.potentials.protocol import Derivatives, Stencils
 
 
 class CentralDensity:
     def __init__(self, potential: CentralPotential, bonds: Bonds) -> None:
         self.potential, space = potential, bonds.vectors.shape[1]
-        half = bonds.forward
-        self._stencils = Stencils.perfect(np.empty(0), Bonds(bonds.offsets[half], bonds.vectors[half]))
-        self._vectors = bonds.vectors[half]
+        half = bonds.select(bonds.forward)
+        self._stencils, self._vectors = Stencils.perfect(np.empty(0), half), half.vectors
         self._second = (self._vectors[:, :, None] * self._vectors[:, None, :]).reshape(-1, space * space)
 
     @cached_property

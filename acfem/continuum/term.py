@@ -1,0 +1,24 @@
+"""The energy of the elements."""
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.assembly import SiteTerm
+from acfem.continuum.elements import Elements
+from acfem.loading import FarField
+from acfem.potentials import CauchyBorn, EmbeddedAtom, SiteEnergy
+
+
+def element_term(elements: Elements, potential: SiteEnergy, far_field: FarField, fractions: Array) -> SiteTerm:
+    """sum_T fractions[T] |T| W(grad y, shifts), with volumes in atoms."""
+    geometry, points = elements.geometry, elements.points(np.flatnonzero(fractions))
+    space, bonds = geometry.lattice.space, geometry.bonds
+    shifts = None if far_field.is_homogeneous else elements.far_field_at(points, far_field)
+    columns, host = np.eye(elements.columns, space)[None], np.zeros((1, elements.columns), np.int8)
+    joins = (
+        np.append(np.zeros(space - 1, int), np.arange(len(bonds.kinds)))[None] if geometry.lattice.has_basis else None
+    )
+    # A table's kernel keeps no array over the bonds.
+    cost = space if isinstance(potential, EmbeddedAtom) and bonds.are_plain else bonds.table.shape[1]
+    weights, rows = fractions[points.cells] * points.volumes, elements.gradient_map(points)
+    return SiteTerm(CauchyBorn(potential, bonds), weights, rows, columns, host, host[0, :1], shifts, cost, joins)

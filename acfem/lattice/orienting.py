@@ -1,0 +1,91 @@
+"""From a structure to a lattice with the axes that a user asks for."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.errors import InputError
+from acfem.lattice.lattice import SLACK, Lattice, Structure
+from acfem.lattice.miller import rotation
+from acfem.lattice.planes import Rows
+
+
+def laid_out(kind: str, structure: Structure, axes: Array, columns: bool) -> Lattice:
+    """With a spacing of 1. Each atom belongs to the site that is nearest to it."""
+    frame = structure.frame @ rotation(structure, axes, columns).T
+    vectors = (_basis_ending_along(structure.primitive, axes[2]) if columns else structure.primitive) @ frame
+    vectors[np.abs(vectors) < 1e-14] = 0
+    vectors, dim = _reduced_in_plane(vectors) if columns else vectors, 3 - columns
+    basis, steps = structure.basis @ frame, np.indices((5,) * dim).reshape(dim, -1).T - 2
+    fractions = basis[:, :dim] @ np.linalg.inv(vectors[:dim, :dim])
+    steps = steps[np.argsort(np.abs(steps).sum(axis=1), kind="stable")] + np.trunc(np.round(fractions, 6))[:, None]
+    images = basis[:, None] - steps @ vectors[:dim]
+    basis = images[np.arange(len(basis)), np.round(np.linalg.norm(images[..., :dim], axis=2), 6).argmin(axis=1)]
+    kinds = np.zeros(len(basis), np.int8)
+    return Lattice(kind, 1.0, vectors, dim, 3, axes, basis=basis, kinds=kinds, structure=structure)
+
+
+def rebuilt(lattice: Lattice, axes: Array, columns: bool) -> Lattice:
+    """From its structure, with the same spacing and elements."""
+    assert lattice.structure is not None
+    found = laid_out(lattice.kind, lattice.structure, axes, columns).scaled(lattice.spacing)
+    return replace(found, sizing=lattice.sizing, kinds=lattice.kinds)
+
+
+def unturned(lattice: Lattice) -> Lattice:
+    """In the structure's own axes, and without columns."""
+    return lattice if lattice.structure is None else rebuilt(lattice, np.eye(3, dtype=int), False)
+
+
+def oriented(lattice: Lattice, axes: Array) -> Lattice:
+    """The same crystal in columns, with the axes that a defect names."""
+    assert lattice.axes is not None
+    if np.array_equal(lattice.axes[1:], axes[1:]) and lattice.dim == 2:
+        return lattice
+    if not any(np.array_equal(lattice.axes[1:], allowed[1:]) for allowed in (np.eye(3), axes)):
+        raise InputError("lattice.orientation: the defect's plane and direction set the axes. Remove one or the other.")
+    return rebuilt(lattice, axes, True)
+
+
+def parted(lattice: Lattice, level: float) -> Lattice:
+    """The same columns, with their atoms so assigned to sites that the plane y = `level` runs between two rows."""
+    if not lattice.has_basis or lattice.dim != 2:
+        return lattice
+    rows = Rows.of(lattice)
+    rises = np.ceil((lattice.basis[:, 1] - level % rows.spacing) / rows.spacing)
+    basis = lattice.basis - np.outer(rises, lattice.positions(rows.rise))
+    basis -= np.outer(np.floor(basis[:, 0] / rows.pitch + 0.5 - 1e3 * SLACK), lattice.positions(rows.step))
+    return lattice if np.array_equal(basis, lattice.basis) else replace(lattice, basis=basis)
+
+
+def _basis_ending_along(unit: Array, direction: Array) -> Array:
+    """A primitive basis whose last vector is the shortest lattice vector along `direction`."""
+    period = np.rint(np.linalg.solve(unit.T, direction)).astype(int)
+    period //= math.gcd(*period)
+    basis = unit.copy()
+    while np.count_nonzero(period) > 1:  # Euclid's algorithm, which keeps period @ basis fixed
+        small, large = sorted(np.flatnonzero(period), key=lambda k: abs(period[k]))[:2]
+        quotient = period[large] // period[small]
+        period[large] -= quotient * period[small]
+        basis[small] += quotient * basis[large]
+    last = int(np.flatnonzero(period)[0])
+    return np.vstack([np.delete(basis, last, axis=0), period[last] * basis[last]])
+
+
+def _reduced_in_plane(vectors: Array) -> Array:
+    """The shortest in-plane basis, turned towards +x and +y, with heights inside one period."""
+    a, b, period = vectors
+    while True:
+        if a[:2] @ a[:2] > b[:2] @ b[:2] + 1e-12:
+            a, b = b, a
+        ratio = (a[:2] @ b[:2]) / (a[:2] @ a[:2])
+        if abs(ratio) <= 0.5 + 1e-9:
+            break
+        b = b - round(ratio) * a
+    if abs(a[0]) * np.hypot(*b[:2]) < abs(b[0]) * np.hypot(*a[:2]) - 1e-12:
+        a, b = b, a
+    a = a * np.sign(a[0])
+    b = b * np.sign(a[0] * b[1] - a[1] * b[0])
+    return np.array([v - math.floor(v[2] / period[2] + 1e-9) * period for v in (a, b)] + [period])
