@@ -155,10 +155,10 @@ def huge_slit() -> Iterator[Row]:
 
 
 def snap_slit() -> Iterator[Row]:
-    """For its length, the peer's radii are a quarter less than those that give 3e-3 in tungsten."""
+    """From its first two radii alone, the peer's extrapolation is 3% off."""
     problem = replace(_slit(32), lattice=acfem.bcc(columns=True), potential=acfem.from_lammps(SNAP, "Ta"))
-    ours, result = timed(lambda: acfem.critical_load(problem, tolerance=1e-2, verdict=False))
-    runs = _loads(problem, SNAP, (45, 64), "critical_load", 3e-3)
+    ours, result = timed(lambda: acfem.critical_load(problem, tolerance=1e-2, verdict=False, budget=acfem.Budget(1800)))
+    runs = _loads(problem, SNAP, (45, 64, 90), "critical_load", 3e-3)
     _keep("snap-slit", acfem=[result.critical_load, result.error_estimate, ours], peer=runs)
     peer = _combined(runs, result.critical_load)
     agree("the slit in SNAP", peer[1], 0, 2e-2)

@@ -67,33 +67,35 @@ class Crystal:
     def __init__(self, problem: acfem.Problem, file: str | list[str], radius: float, cutoff: float = 0.0) -> None:
         lattice, self.problem, self.file = problem.lattice, problem, file
         outer = radius + 2.1 * (cutoff or problem.potential.range) / lattice.spacing
-        sites = lattice.ball(outer)
+        atoms = lattice.atoms(lattice.ball(outer + 2 * lattice.extent))
         defect = np.vstack([d.where(lattice) for d in problem.defects])
         line, self.field = problem.line_defect, None
-        vacant = SiteIndex(defect)(sites) >= 0
-        if line is not None:
+        if line is None:
+            vacant = SiteIndex(np.vstack([d.removed(lattice) for d in problem.defects]))(atoms) >= 0
+        else:
             self.field = line.far_field(lattice, problem.potential, problem.load)
-            vacant = line.slit(lattice).covers(sites) if isinstance(line, acfem.CrackTip) else vacant & False
-        self.area = int(np.sum(lattice.distance(sites) < radius))  # a squared radius that follows the ragged edge
-        sites = sites[(lattice.distance(sites) <= outer) & ~vacant]
-        sites = sites[np.argsort(lattice.distance(sites) >= radius, kind="stable")]
-        self.free, self.calls = int(np.sum(lattice.distance(sites) < radius)), 0
-        self.x = np.pad(lattice.positions(sites), ((0, 0), (0, 3 - lattice.space)))
+            vacant = line.slit(lattice).lacks(atoms) if isinstance(line, acfem.CrackTip) else np.zeros(len(atoms), bool)
+        distances = lattice.distance(atoms[:, :-1] + lattice.fractions[atoms[:, -1]])
+        self.area = int(np.sum(distances < radius))  # a squared radius that follows the ragged edge
+        kept = np.flatnonzero((distances <= outer) & ~vacant)
+        atoms = atoms[kept[np.argsort(distances[kept] >= radius, kind="stable")]]
+        self.free, self.calls, self.sublattice = int(np.sum(distances[kept] < radius)), 0, atoms[:, -1]
+        self.x = np.pad(lattice.places(atoms), ((0, 0), (0, 3 - lattice.space)))
         self.length, self.moving = lattice.shell_radius(1), np.arange(3) < lattice.space
-        bonds = lattice.bonds(
-            self.length * (1.16 if lattice.kind == "bcc" else 1)
-        )  # in bcc, two shells hold it together
-        ends = SiteIndex(sites)(sites[:, None] + bonds.offsets[bonds.forward])
+        bonds = lattice.bonds(1.16 * self.length)  # in bcc, two shells hold it together
+        bonds = bonds.select(bonds.forward)
+        ends = SiteIndex(atoms)(atoms[:, None] + np.hstack([bonds.offsets, np.diff(bonds.joins)]))
+        ends[self.sublattice[:, None] != bonds.joins[:, 0]] = -1
         if isinstance(line, acfem.CrackTip):
             ends[line.branch_cut(lattice).crossings(self.x[:, None], self.x[ends]) != 0] = -1
-        start, kind = np.nonzero((ends >= 0) & (np.minimum(ends, np.arange(len(sites))[:, None]) < self.free))
+        start, kind = np.nonzero((ends >= 0) & (np.minimum(ends, np.arange(len(atoms))[:, None]) < self.free))
         rows, columns = np.tile(np.arange(len(start)), 2), np.append(start, ends[start, kind])
         graph = sparse.csr_array((np.repeat([-1.0, 1.0], len(start)), (rows, columns)))[:, : self.free]
         self._factor = splu(
             (graph.T @ graph).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
         )
-        vectors = bonds.vectors[bonds.forward][kind]
-        first = np.linalg.norm(vectors, axis=1) < 1.01 * self.length
+        vectors = bonds.vectors[kind]
+        first = np.linalg.norm(vectors, axis=1) < 1.1 * self.length
         middles = (self.x[start, : lattice.dim] + vectors[:, : lattice.dim] / 2)[first]
         self.bonds, self.distances = graph[first], KDTree(defect @ lattice.cell).query(middles)[0] / lattice.spacing
 
@@ -105,8 +107,10 @@ class Crystal:
         if self.columns:
             cell[2, 2] = lattice.vectors[2, 2]
         self._y, self._period = self.x if self.field is None else self.rest(self.problem.path.first_load), cell[2, 2]
-        element, periodic = self.problem.potential.elements[0], [False, False, self.columns]
-        with lammps_with(self.file, [element], self._y, cell, periodic, suffix="/opt", skin=0.5) as self.lmp:
+        elements, types = self.problem.potential.elements[: lattice.kinds.max() + 1], lattice.kinds[self.sublattice]
+        with lammps_with(
+            self.file, elements, self._y, cell, [False, False, self.columns], types, "/opt", 0.5
+        ) as self.lmp:
             self.lmp.commands_list(
                 ["neigh_modify every 1 delay 0 check yes", "thermo_style custom step pe", "run 0 post no"]
             )
@@ -125,11 +129,14 @@ class Crystal:
 
     def rest(self, t: float) -> Array:
         """The positions at u = 0."""
+        load = self.problem.path(t)
         w = 0 if self.field is None else self.field(t).amplitudes * self._shape
-        return (self.x + w) @ self._F(t).T
+        return (self.x + w) @ self._F(t).T + load.on(self.sublattice)
 
     @cached_property
     def _shape(self) -> Array:
+        if self.problem.lattice.has_basis:  # with the shifts of the sublattices
+            return self.problem.path.shapes(np.column_stack([self.x[:, :2], self.sublattice]))[0]
         return np.pad(w := self.field.shapes(self.x[:, :2])[0], ((0, 0), (0, 3 - w.shape[1])))
 
     def relax(

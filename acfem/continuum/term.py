@@ -6,7 +6,7 @@ from acfem.arrays import Array
 from acfem.assembly import SiteTerm
 from acfem.continuum.elements import Elements
 from acfem.loading import FarField
-from acfem.potentials import CauchyBorn, EmbeddedAtom, SiteEnergy
+from acfem.potentials import CauchyBorn, SiteEnergy
 
 
 def element_term(elements: Elements, potential: SiteEnergy, far_field: FarField, fractions: Array) -> SiteTerm:
@@ -18,7 +18,6 @@ def element_term(elements: Elements, potential: SiteEnergy, far_field: FarField,
     joins = (
         np.append(np.zeros(space - 1, int), np.arange(len(bonds.kinds)))[None] if geometry.lattice.has_basis else None
     )
-    # A table's kernel keeps no array over the bonds.
-    cost = space if isinstance(potential, EmbeddedAtom) and bonds.are_plain else bonds.table.shape[1]
     weights, rows = fractions[points.cells] * points.volumes, elements.gradient_map(points)
-    return SiteTerm(CauchyBorn(potential, bonds), weights, rows, columns, host, host[0, :1], shifts, cost, joins)
+    density = CauchyBorn(potential, bonds)
+    return SiteTerm(density, weights, rows, columns, host, host[0, :1], shifts, density.cost, joins)

@@ -8,8 +8,8 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.lattice import Bonds
-from acfem.potentials.central import CentralPotential
 from acfem.potentials.central_density import CentralDensity
+from acfem.potentials.eam import EmbeddedAtom
 from acfem.potentials.protocol import Derivatives, SiteEnergy, Stencils
 
 
@@ -17,10 +17,13 @@ class CauchyBorn:
     """As a site energy, its "bonds" are those columns. So an element shares the assembly path of a site."""
 
     def __init__(self, potential: SiteEnergy, bonds: Bonds) -> None:
-        self.potential, self.bonds = potential, bonds
-        self._central = None
-        if isinstance(potential, CentralPotential) and potential.is_central and bonds.are_plain:
-            self._central = CentralDensity(potential, bonds)
+        self.potential, self.bonds, self._central = potential, bonds, CentralDensity.of(potential, bonds)
+
+    @property
+    def cost(self) -> int:
+        """As `SiteTerm` has it. A table's kernel keeps no array over the bonds."""
+        is_lean = self._central is not None and isinstance(self.potential, EmbeddedAtom) and self.bonds.are_plain
+        return self.bonds.vectors.shape[1] if is_lean else self.bonds.table.shape[1]
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
         return self.of_columns(stencils.g, second)
@@ -31,7 +34,7 @@ class CauchyBorn:
 
     def of_columns(self, columns: Array, second: bool) -> Derivatives:
         """At (n, space + S - 1, m) of them."""
-        if self._central is not None and columns.shape[1] == columns.shape[2]:
+        if self._central is not None and columns.shape[2] == self.bonds.vectors.shape[1]:  # not in anti-plane
             return self._central.evaluate(np.ascontiguousarray(columns), second)
         sites = [self._of_site(own, columns, second) for own in self.bonds.by_site]
         energy, gradient, hessian = (sum(parts[1:], parts[0]) / len(sites) for parts in zip(*sites, strict=True))

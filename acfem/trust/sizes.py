@@ -12,12 +12,10 @@ from acfem.geometry.domain import defect_sites
 from acfem.model import Problem
 from acfem.paths.cores import least_core
 from acfem.paths.solution import Solution
-from acfem.potentials import abilities_of
 
 _LARGE_DEFECT = 10  # lattice constants; the first core grows with a defect's size up to this
 _SCOUT_RADIUS = 4  # times that of the atoms, so that the clamp hardly stiffens the defect
 _LONG_SLIT = 60  # lattice constants; along a shorter one, atoms cost little
-_LONG_DEAR_SLIT = 24  # the same for an outside potential; along a shorter one, the tips' clusters meet
 _LENGTH_FOR_TIPS = 1.5e-3  # over the squared tolerance, since the error of the faces falls only like 1 / core
 _PILOTED = 2  # times the least core, from which on a path costs more than its end does with a pilot
 _LINE_ORDER = 2.5  # a line defect's u decays slowly, and so does the blend's error in it
@@ -41,8 +39,6 @@ def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = Fal
     reach = lattice.span(problem.bonds())
     size = float(lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
     per_reach, more, least, per_size = schedule(problem).first_core
-    if centre == "tips" and abilities_of(problem.potential).is_outside:  # whose atoms are too dear to spare
-        per_size = 0
     least = least if problem.line_defect is None else least_core(problem.line_defect)
     return _with_core(problem, max(per_reach * reach + more, least) + per_size * min(size, _LARGE_DEFECT))
 
@@ -54,8 +50,7 @@ def _tips_suffice(problem: Problem, tolerance: float) -> bool:
     length = np.ptp(defect_sites(problem.lattice, problem.defects) @ problem.lattice.cell[:, 0])
     strain = problem.path.velocity.F
     opens = min(strain[1, 1], np.trace(strain)) > 0 and problem.load.base is None
-    long = _LONG_DEAR_SLIT if abilities_of(problem.potential).is_outside else _LONG_SLIT
-    return bool(opens and length / problem.lattice.spacing >= max(long, _LENGTH_FOR_TIPS / tolerance**2))
+    return bool(opens and length / problem.lattice.spacing >= max(_LONG_SLIT, _LENGTH_FOR_TIPS / tolerance**2))
 
 
 def scout(problem: Problem) -> Problem:
