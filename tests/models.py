@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy
+from peers import POTENTIALS
 
 import acfem
 from acfem import Coupling, DeadLoad, Domain, Load, MorseEAM, Problem, read_eam
@@ -125,6 +126,14 @@ CRYSTALS = {
     "scalar-periodic": (SCALAR, acfem.AntiPlaneEAM()),
     "columns": (acfem.bcc(3.165, [[1, 1, 0], [0, 0, 1], [1, -1, 0]], columns=True), acfem.metal("W")),
     "space": (acfem.bcc(2.87), acfem.metal("Fe")),
+}
+
+
+BASAL = [[-1, 1, 0, 0], [0, 0, 0, 1], [1, 1, -2, 0]]
+WITH_BASIS = {
+    "hcp": (acfem.hcp(2.556, BASAL, columns=True), acfem.metal("Cu")),
+    "hcp-space": (acfem.hcp(), acfem.Morse(a=5)),
+    "alloy": (acfem.l12(["Ni", "Al"], 3.57, columns=True), read_eam(POTENTIALS / "NiAlH_jea.eam.alloy", "Al")),
 }
 
 

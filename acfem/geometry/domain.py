@@ -160,11 +160,16 @@ def finite_geometry(
     if coupled and domain.order == 2 and domain.mesh != "lattice":
         mesh = with_middles(mesh, lambda places: ~region.is_within(core + reach, places))
     mesh = with_basis(mesh, lattice)
-    if lattice.has_basis and not coupled:  # elements need whole sites, and atoms do not
-        mesh = replace(mesh, clamped=lattice.distance(mesh.nodes + lattice.fractions[mesh.sublattice]) >= radius)
     places = from_centre(mesh, lattice)
     geometry = Geometry.perfect(lattice, bonds, mesh, region.depth(places), region.straight(places), core)
     return replace(geometry, clearance=float(region.straight(sites).max(initial=-1)))
+
+
+def clamped_by_atoms(geometry: Geometry, radius: float) -> Geometry:
+    """With each atom held or free by its own distance. Elements need whole sites to be so, but atoms alone do not."""
+    mesh, lattice = geometry.mesh, geometry.lattice
+    held = lattice.distance(mesh.nodes + lattice.fractions[mesh.sublattice]) >= radius
+    return replace(geometry, mesh=replace(mesh, clamped=held))
 
 
 def _require_within(sites: Array, inside: Array, key: str, needed: Array) -> None:

@@ -11,7 +11,7 @@ from acfem.coupling import Blended, Coupling
 from acfem.errors import InputError
 from acfem.geometry import CrackTip, Defect, Dislocation, Domain, Geometry, finite_geometry, strip
 from acfem.geometry.defects.protocol import as_defect, cut_of
-from acfem.geometry.domain import halo
+from acfem.geometry.domain import clamped_by_atoms, halo
 from acfem.lattice import Bonds, Lattice
 from acfem.lattice.orienting import oriented, parted
 from acfem.lattice.planes import Planes
@@ -113,6 +113,8 @@ class Problem:
             raise InputError("coupling.mismatch: it applies only at a flat interface with lattice.components = 1.")
         bonds = self.lattice.bonds(growth.reach) if growth and growth.reach else self.bonds()
         geometry = self._geometry(bonds)
+        if self.lattice.has_basis and coupling.name == "atomistic":
+            geometry = clamped_by_atoms(geometry, self.domain.radius or np.inf)
         scheme = coupling.function(geometry)
         self._check_defects()
         geometry = geometry.with_defects(self.defects, abilities_of(self.potential).elements)

@@ -15,7 +15,7 @@ _OVERDUE = 0.25  # share of its time so far that a model is given once it is lat
 class Counting(Monitor):
     """Adds the calls and the time left to each line. A larger model starts from the last, and so takes about as long.
 
-    The first is expected to need `typical` calls.
+    The first is expected to need `typical` calls of its cluster.
     """
 
     def __init__(self, listener: Monitor, calls: Calls, typical: int) -> None:
@@ -25,13 +25,13 @@ class Counting(Monitor):
 
     def solving(self, ahead: float) -> None:
         self._ahead = ahead
-        self._starts.append((now(), self._calls.count))
+        self._starts.append((now(), self._calls.large))
 
     def seconds_left(self) -> float | None:
         if not self._starts:
             return None
         (first, _), (began, count) = self._starts[0], self._starts[-1]
-        spent, share = now() - began, (self._calls.count - count) / self._typical
+        spent, share = now() - began, (self._calls.large - count) / self._typical
         if len(self._starts) == 1 and share < _SAMPLE:
             return None
         each = (began - first) / (len(self._starts) - 1) if len(self._starts) > 1 else spent / min(share, 1)

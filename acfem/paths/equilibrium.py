@@ -14,6 +14,7 @@ from acfem.linalg import lowest_modes
 from acfem.loading import HomogeneousStrain, Loading
 from acfem.loading.faults import easiest_emission
 from acfem.model import Growth, Model, Problem, Transfer
+from acfem.paths.homogeneous import require_stable_crystal, unstable_crystal
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
@@ -46,6 +47,8 @@ def equilibrium(
     def require_sound_crystal() -> None:
         _require_stable_start(problem)
 
+    if warm is None and problem.lattice.has_basis:  # a defect can relax in a crystal whose shifts are unstable
+        require_stable_crystal(problem)
     if warm is None and isinstance(problem.line_defect, Dislocation):
         warm = _held_core(problem)
     if warm is not None:
@@ -183,10 +186,7 @@ def _require_stable_start(problem: Problem) -> None:
     if not np.isfinite(lattice):
         raise SolverError("the potential is not finite at load.base. Check its parameters and lattice.spacing.")
     if lattice <= 0 or not perfect.coupling.has_interface:
-        raise UnstableStart(
-            f"the crystal is already unstable at load.base (lattice stability constant {lattice:.4g}). Start from "
-            "a smaller strain, and check the potential and lattice.spacing."
-        )
+        raise unstable_crystal(problem, lattice)
     raise UnstableInterface(
         f"the '{perfect.coupling.name}' interface is already unstable at load.base, although the lattice is stable. "
         'Set coupling.kappa = "auto", or choose another method.'

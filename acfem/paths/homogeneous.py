@@ -31,6 +31,25 @@ def bloch(problem: Problem, F: Array) -> BlochAnalysis:
     return analysis
 
 
+def unstable_crystal(problem: Problem, gamma: float) -> UnstableStart:
+    """For one that has this stability constant at the first load."""
+    lattice, found = problem.lattice, f"lattice stability constant {gamma:.4g}"
+    if np.allclose(problem.path.start.F, lattice.identity):
+        return UnstableStart(
+            f"the {lattice.kind} crystal is already unstable without load ({found}), so this potential does not hold "
+            "it. Check lattice.kind and lattice.spacing; the study 'bulk' shows the unstable waves."
+        )
+    return UnstableStart(
+        f"the crystal is already unstable at load.base ({found}). Start from a smaller strain, and check the potential "
+        "and lattice.spacing."
+    )
+
+
+def require_stable_crystal(problem: Problem) -> None:
+    if (gamma := bloch(problem, problem.path.start.F).atomistic.gamma) <= 0:
+        raise unstable_crystal(problem, gamma)
+
+
 def flat(problem: Problem, F: Array, coupling: Coupling | None = None) -> FlatInterface:
     return FlatInterface(Strip(problem.lattice, problem.potential, coupling or problem.chosen, F))
 

@@ -125,7 +125,7 @@ def stationary(lattice: Lattice, density: Density, start: Array, strains: Array)
             break
         size = np.abs(step := np.linalg.lstsq(stiffness, -forces)[0]).max()
         if size < _SETTLED or last / 2 < size < _NOISE:
-            return columns, True
+            return columns + (step @ directions).reshape(start.shape), True
         way, last = way + step * min(1, _MOST_STEP / size), size
         if np.abs(way).max() > _MOST_SHIFT:
             break

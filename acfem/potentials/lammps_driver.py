@@ -21,6 +21,7 @@ _SETTINGS = (
     "compute virial all pressure NULL virial",
     "thermo_style custom step pe c_sum c_virial[1]",
 )
+_NEAR = 1.0  # angstrom; LAMMPS loses an atom that moves by more than a period between two calls
 _BARS = 1.6021765e6  # per eV per cubic angstrom, as LAMMPS has it
 
 
@@ -38,7 +39,8 @@ class Lammps:
         box, rotation = _upright(cell)
         x, key = positions @ rotation, species.tobytes() + cell.tobytes()
         lmp, last, self._last = self._lmp or self._start(), self._last, None
-        if last is not None and last[0] == key:  # by increments, so that atoms which it has wrapped stay so
+        if last is not None and last[0] == key and np.abs(x - last[1]).max() < _NEAR:
+            # By increments, so that atoms which it has wrapped stay so
             lmp.numpy.extract_atom("x")[: len(x)] += (x - last[1])[self._ids(len(x))]
             self._run("run 1 pre no post no")  # without an integrator, this is one force call that keeps the lists
         else:

@@ -36,6 +36,7 @@ class Calculator(Protocol):
 class Calls:
     count: int = 0
     atoms: int = 0  # summed over the calls
+    large: int = 0  # those without the stress, which only primitive cells are asked for
     listener: Callable[[], None] | None = None  # is told of each
 
 
@@ -51,6 +52,7 @@ class OutsidePotential:
             raise SolverError("the atoms have left all bounds. Check the potential with the study 'bulk'.")
         self.calls.count += 1
         self.calls.atoms += len(positions)
+        self.calls.large += not stress
         if self.calls.listener is not None:
             self.calls.listener()
         found = self.calculator.compute(species, positions, cell, stress)

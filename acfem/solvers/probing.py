@@ -67,12 +67,15 @@ def _examine(
     system: ForcesOnly, found: Equilibrium, t: float, guesses: Array, tangent: Array | None
 ) -> Station | Refusal:
     space = Subspace(system, found, t)
-    values, vectors = space.lowest_modes(guesses, abs(hash(t)))
-    if values[0] <= 0:
+    if space.lowest_modes(guesses, abs(hash(t))).values[0] <= 0:
         return Refusal.UNSTABLE
-    sizes, step = np.array([system.norm(v) for v in vectors.T]), system.probe / max(system.load_speed(t), 1e-300)
+    step = system.probe / max(system.load_speed(t), 1e-300)
     rate = (system.gradient_near(found.u, t + step, t) - found.state.gradient) / step
     tangent = space.refined(-rate, tangent)
+    values, vectors = space.known_modes()  # the tangent holds much of a fold's mode, however few atoms that moves
+    if values[0] <= 0:
+        return Refusal.UNSTABLE
+    sizes = np.array([system.norm(v) for v in vectors.T])
     # One step along the soft modes removes most of what the corrector has left there.
     point = PathPoint(t, found.u - space.solve(found.state.gradient), np.nan, values / sizes**2, vectors / sizes)
     here = Station(point, Factor(space.solve), tangent, point.modes[:, :1])

@@ -56,6 +56,11 @@ class Subspace:
         for _ in range(_EXPLORED):
             self.add(system.precondition(forces))
             forces = self._images[-1]
+        return self.known_modes()
+
+    def known_modes(self) -> Modes:
+        """The lowest in the subspace, after as many calls as it takes to refine them."""
+        system = self.system
         for _ in range(_MOST_STEPS):
             values, weights = self._ritz()
             residuals = weights.T @ self._images - values[:, None] * (weights.T @ self._springs)

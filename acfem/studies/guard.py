@@ -15,8 +15,8 @@ from acfem.results.result import Result
 from acfem.solvers.system import reporting_breakdown
 
 _Arguments = ParamSpec("_Arguments")
-_TYPICAL_CALLS = {"relax": 100, "failure": 2000}  # of a study's first model, whatever its size
-_PATH_CALLS = 900  # the same for any other study
+_TYPICAL_CALLS = {"relax": 50, "failure": 1000}  # of a study's first model, whatever its size
+_PATH_CALLS = 400  # the same for any other study
 _STABILITY_TEST = (
     "Not certified. At each state examined, an iteration on differences of forces, started from the last modes and "
     "from random forces, found no mode without stiffness. It can miss one."

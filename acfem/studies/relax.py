@@ -11,7 +11,7 @@ from acfem.model import Problem
 from acfem.paths.cores import placed
 from acfem.paths.equilibrium import equilibrium, require_hessian, settle, with_modes
 from acfem.paths.following import Stepping
-from acfem.paths.homogeneous import bloch
+from acfem.paths.homogeneous import require_stable_crystal
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
@@ -22,7 +22,6 @@ from acfem.results.lines import core_energies, core_values
 from acfem.results.loads import load_values, state_values
 from acfem.results.result import Result
 from acfem.results.warnings import warnings_of
-from acfem.solvers import UnstableStart
 from acfem.studies.answering import answered, budgeted
 from acfem.studies.guard import study
 from acfem.trust.budget import Budget
@@ -117,8 +116,4 @@ def _require_finite_energy(problem: Problem) -> None:
         )
     if isinstance(problem.line_defect, CrackTip):
         raise InputError("study.tolerance: the relaxation energy of a crack tip grows with the domain. Give [domain].")
-    if (gamma := bloch(problem, problem.path.start.F).atomistic.gamma) <= 0:
-        raise UnstableStart(
-            f"the crystal is already unstable at load.base (lattice stability constant {gamma:.4g}). "
-            "Start from a smaller strain."
-        )
+    require_stable_crystal(problem)

@@ -9,7 +9,7 @@ from acfem.errors import InputError
 from acfem.loading import Load
 from acfem.model import Problem
 from acfem.paths.following import load_stop
-from acfem.paths.homogeneous import bloch, first_zero, flat, ideal_strength, strain_speed
+from acfem.paths.homogeneous import bloch, first_zero, flat, ideal_strength, require_stable_crystal, strain_speed
 from acfem.paths.solution import Solution
 from acfem.potentials.units import GPA, stress_unit
 from acfem.results.headline import presentation
@@ -89,6 +89,8 @@ def _critical_load(problem: Problem, stop: float, resolution: float) -> Result:
     """The ideal strength, or the load at which a flat interface fails."""
     _require_perfect(problem)
     path, continuum = problem.path, problem.chosen.name == "cauchy-born"
+    if not continuum:
+        require_stable_crystal(problem)
 
     def gamma(t: float) -> float:
         if problem.domain.shape == "half-space":

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from models import ANGLES, CHAIN_EAM, CRYSTALS, PLANE, SCALAR, at_random_strain
+from models import ANGLES, CHAIN_EAM, CRYSTALS, PLANE, SCALAR, WITH_BASIS, at_random_strain
 
 import acfem
 from acfem import Coupling, Domain, Load, Problem
@@ -38,6 +38,12 @@ def cases():
                     id=f"{name}-strip-{label}",
                 )
 
+    for name, (lattice, potential) in WITH_BASIS.items():
+        for method, order in (("atomistic", 1), ("cauchy-born", 1), ("bqce", 1), ("bgfc", 2)):
+            coupled = method in ("bqce", "bgfc")
+            domain = Domain(radius=12 if coupled else 3, core=2.5 if coupled else None, order=order)
+            yield pytest.param(Problem(lattice, potential, domain, Coupling(method, 0.1)), id=f"{name}-{method}")
+
 
 def with_line_defects():
     domain, load = Domain(radius=60, core=4, order=2), Load(intensity=[1, 0.3, 0.2], start=0.5, stop=1)
@@ -45,6 +51,12 @@ def with_line_defects():
     yield pytest.param(Problem(acfem.bcc(), acfem.metal("W"), domain, None, load, [tip]), id="tip")
     defects = [acfem.Dislocation([0.5] * 3, line=[0, 1, 0]), acfem.Vacancies([[-2, 0]])]
     yield pytest.param(Problem(acfem.bcc(), acfem.metal("W"), domain, None, Load(stop=1), defects), id="dislocation")
+    tip, load = acfem.CrackTip(3, [0, 0, 0, 1], [1, 1, -2, 0]), Load(intensity=[1, 0.3, 0.2], start=0.3, stop=1)
+    yield pytest.param(Problem(acfem.hcp(), acfem.metal("Cu"), domain, None, load, [tip]), id="tip-with-basis")
+    defects = [acfem.Dislocation([1 / 3, 1 / 3, -2 / 3, 0], line=[0, 0, 0, 1]), acfem.Vacancies([[-2, 0]], 1)]
+    yield pytest.param(
+        Problem(acfem.hcp(), acfem.metal("Cu"), domain, None, Load(stop=1), defects), id="edge-with-basis"
+    )
 
 
 @pytest.mark.parametrize("problem", list(with_line_defects()))
