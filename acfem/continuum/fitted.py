@@ -97,9 +97,10 @@ class FittedDensity:
         return Derivatives(np.zeros(len(e)), self._gradient(stress - forces @ self._response, forces, shifts, D))
 
     def exact(self, columns: Array) -> Array:
-        """The gradient that `evaluate` approximates, at one call for each."""
+        """The gradient that `evaluate` approximates, at one call for each distinct state."""
         e, shifts, D = self._changes(columns)
-        found = np.array([self._crystal.strained(self._centre, row)[1] for row in np.hstack([e, shifts])])
+        distinct, which = np.unique(np.round(np.hstack([e, shifts]), 13), axis=0, return_inverse=True)
+        found = np.array([self._crystal.strained(self._centre, row)[1] for row in distinct])[which]
         return self._gradient(found[:, :6], found[:, 6:], shifts, D)
 
     def _changes(self, columns: Array) -> tuple[Array, Array, Array]:

@@ -14,6 +14,7 @@ from acfem.geometry.mesh import cell_edges
 from acfem.lattice import Lattice
 from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.linalg.multigrid import multigrid
+from acfem.potentials import ABSENT
 
 _MULTIGRID = 2e5  # flops of a factorisation per node, above which multigrid is faster; only 3D meshes reach it
 
@@ -51,7 +52,7 @@ class GradientNorm:
         extra = geometry.extra
         nearest = np.linalg.norm(extra.vectors, axis=1) <= 1.2 * lattice.shell_radius(1)
         edges = np.vstack([edges, np.column_stack([extra.start, extra.end])[nearest & (extra.start > extra.end)]])
-        edges = np.unique(edges[~vacant[edges].any(axis=1)], axis=0)
+        edges = np.unique(edges[np.all(geometry.species[edges] != ABSENT, axis=1)], axis=0)
         # An atom with no neighbour left in the mesh is tied to its own place.
         loose = np.setdiff1d(geometry.free, np.concatenate([mesh.around(cells[whole]).ravel(), edges.ravel()]))
         loose = np.setdiff1d(loose, np.flatnonzero(geometry.mesh.is_middle))

@@ -36,7 +36,8 @@ class Occupancy:
 
     def remove(self, atoms: Array) -> None:
         nodes = self.mesh.atom(atoms[:, :-1], atoms[:, -1])
-        self.species[nodes[nodes >= 0]] = ABSENT  # along a face that bounds elements, not every site is a node
+        # Along a face that bounds elements, not every site has nodes for its atoms.
+        self.species[nodes[(nodes >= 0) & ~self.mesh.is_middle[nodes]]] = ABSENT
 
     def substitute(self, atoms: Array, element: str | None, size: float, strength: float) -> None:
         nodes = self.mesh.atom(atoms[:, :-1], atoms[:, -1])

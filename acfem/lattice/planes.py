@@ -34,6 +34,11 @@ class Planes(NamedTuple):
         heights = np.sort((heights + slack) % spacing - slack)
         return cls(spacing, np.append(0, heights[1:][np.diff(heights) > 2 * slack]))
 
+    @property
+    def widths(self) -> Array:
+        """Of the gap above each."""
+        return np.diff(self.heights, append=self.spacing)
+
     def height(self, plane: int) -> float:
         period, within = divmod(plane, len(self.heights))
         return float(period * self.spacing + self.heights[within])
@@ -50,7 +55,7 @@ class Planes(NamedTuple):
 
     def below(self, gap: Gap, key: str = "defects.cut") -> int:
         """The first plane under such a gap. A shuffle gap, which is the default, is the widest, and glide the least."""
-        widths = np.round(np.diff(self.heights, append=self.spacing) / self.spacing, 3)
+        widths = np.round(self.widths / self.spacing, 3)
         name = gap.strip().lower() if isinstance(gap, str) else gap
         if name in (None, "shuffle") or (name == "glide" and np.ptp(widths)):
             return int(widths.argmin() if name == "glide" else widths.argmax())

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.assembly import SiteTerm
+from acfem.assembly import SiteTerm, squares
 from acfem.geometry import Geometry
 from acfem.lattice import Lattice
 from acfem.lattice.planes import Planes
@@ -17,6 +17,7 @@ from acfem.potentials import ABSENT, Derivatives, Potential, Stencils
 _APART = 2.0  # bond lengths between faces; nearer ones attract each other, which elements cannot
 _NEAR_TIP = 2  # cores; further from the tip of an endless crack, its field is taken as given even if the faces overlap
 _CLOSING = 0.95  # share of that gap that the faces may come to under load
+_TIE = 0.25  # of the modulus, which keeps a ghost about half as stiff as an atom
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,14 @@ def face_terms(geometry: Geometry, potential: Potential, path: FarField, beta: A
     )
     whole = SiteTerm(string, lattice.period * lengths, slopes, np.eye(lattice.space)[None, :1], host, host[0], shifts)
     return replace(whole, weights=shares * whole.weights), Forces(whole, shares, -geometry.on_free(beta))
+
+
+def ghost_ties(geometry: Geometry, beta: Array, modulus: float) -> SiteTerm:
+    """Only elements hold a ghost. Where the blend has faded them, a spring to its site's top atom stands in."""
+    lattice, ghosts = geometry.lattice, geometry.ghosts
+    mates, count = geometry.mesh.members[ghosts, lattice.basis[:, 1].argmax()], len(ghosts)
+    rows = geometry.differences(np.arange(count), ghosts, mates, np.full(count, 1 / lattice.shell_radius(1)), count)
+    return squares(rows, _TIE * modulus * lattice.volume * (1 - beta[ghosts]) ** 4, lattice.space)
 
 
 def _atoms_of(geometry: Geometry, face: Array) -> Array:

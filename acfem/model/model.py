@@ -21,7 +21,7 @@ from acfem.errors import InputError
 from acfem.geometry import ExtraBonds, Geometry
 from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.loading import DeadLoad, FarField
-from acfem.model.faces import face_terms
+from acfem.model.faces import face_terms, ghost_ties
 from acfem.model.force_blend import false_forces
 from acfem.model.linear_terms import ForceTerm, GhostForces
 from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, homogeneous
@@ -122,8 +122,9 @@ class Model:
         parts = false_forces(self.elements, self.potential, self.path, beta)
         if self.geometry.mesh.faces:
             strings, forces = face_terms(self.geometry, self.potential, self.path, beta)
-            self.energy_terms.append(strings)
-            self._assembled.append(strings)
+            terms = [strings, ghost_ties(self.geometry, beta, self.modulus)] if len(self.geometry.ghosts) else [strings]
+            self.energy_terms += terms
+            self._assembled += terms
             parts.append(forces)
         self._ghosts = GhostForces(parts)
 

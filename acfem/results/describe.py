@@ -102,7 +102,7 @@ def fields_of(solution: Solution) -> Fields:
         positions=geometry.positions,
         cells=mesh.cells[shown],
         continuum=model.scheme.cells[shown],
-        regions=regions,
+        regions=np.where(geometry.species == ABSENT, -1, regions).astype(np.int8),
         symbols=np.where(np.isnan(energies[0]), "", names[geometry.species]),
         period=lattice.vectors[-1] * (lattice.space > lattice.dim),
         loads=np.array([p.t for p in frames]),

@@ -18,7 +18,7 @@ class Fields:
     """The mesh, and what lives on it at some loads. n nodes, T cells, k frames, m components."""
 
     positions: Array  # (n, space) undeformed
-    cells: Array  # (T, dim + 1); none touches a vacancy
+    cells: Array  # (T, dim + 1); none reaches into a hole
     continuum: Array  # (T,) the share of each cell that has Cauchy-Born energy
     regions: Array  # (n,) an index of REGIONS, or -1 at a vacancy
     symbols: Array  # (n,) chemical symbols, "X" in a model crystal, and "" where the node is no atom

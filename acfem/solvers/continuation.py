@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acfem.errors import SolverError
-from acfem.solvers.critical import end_of_path, imperfect_bifurcation, is_dip
+from acfem.solvers.critical import end_of_path, has_softened, imperfect_bifurcation, is_dip
 from acfem.solvers.forecast import Forecast, forecast
 from acfem.solvers.path import Path, PathPoint
 from acfem.solvers.probing import advance_probed, first_probed
@@ -25,6 +25,7 @@ _FALSE_ALARMS = 3  # in a row; a smooth path has one or two where another mode t
 _LEAST_STEP = 0.3  # also the least safety margin
 _CLOSE = 0.7  # a forecast within this distance is stepped over
 _CROSSING = 0.999  # the step over it, which rounding must not carry beyond the resolution
+_CLOSER = 1 / 16  # on forces alone, a step that fails for no visible reason is cut to this; a bond may soften abruptly
 _AT_STOP = 1e-3  # a step that ends this near to the end of the path goes all the way
 
 
@@ -92,10 +93,12 @@ def follow(
     here = first_station(system, history[-1], modes) if dear is None else first_probed(dear, history[-1])
     points = [*history[:-1], here.point]
     on_point(points)
+    closer = 1.0
     for _ in range(_MOST_ATTEMPTS):
         if here.point.t >= stop:
             return Path(points, [])
-        ahead, control.resolution = forecast(points), (resolution := max(resolution, share * here.point.t))
+        resolution = max(resolution, share * here.point.t)
+        ahead, control.resolution = forecast(points), closer * resolution
         step = control.step(here.speed(system), ahead)
         target = control.target(here.point.t, step)
         there = (
@@ -104,14 +107,18 @@ def follow(
             else advance_probed(dear, here, target, ahead)
         )
         if isinstance(there, Refusal):
-            if target - here.point.t <= resolution:
-                return Path(points, [end_of_path(system, here, points, target, there, resolution, imperfection)])
+            if target - here.point.t <= control.resolution:
+                abrupt = dear is not None and there is Refusal.NO_EQUILIBRIUM and not has_softened(points)
+                if not abrupt or closer < 1:
+                    end = end_of_path(system, here, points, target, there, control.resolution, imperfection)
+                    return Path(points, [end])
+                closer = _CLOSER
             control.shorten(step)
         elif is_dip(points, there.point, imperfection):
             return Path(points, [imperfect_bifurcation(system, here, points)])
         else:
             control.lengthen(step, here.point, there.point)
-            here = there
+            here, closer = there, 1.0 if there.point.t - here.point.t > resolution else closer
             points.append(here.point)
             on_point(points)
     raise SolverError(

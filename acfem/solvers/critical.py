@@ -49,6 +49,11 @@ def imperfect_bifurcation(system: System, here: Station, points: Sequence[PathPo
     return Critical(t + _DIP_CENTRE * width, bracket, "bifurcation", here.point.u, here.softest_mode(system), True)
 
 
+def has_softened(points: Sequence[PathPoint]) -> bool:
+    """Whether the last point has a mode that would explain the end of the path."""
+    return bool(points[-1].buckling_gamma <= _SOFTENED * max(p.buckling_gamma for p in points))
+
+
 def end_of_path(
     system: System,
     here: Station,
@@ -62,7 +67,7 @@ def end_of_path(
     t, mode, distance = here.point.t, here.softest_mode(system), forecast(points).distance
     unforeseen = why is Refusal.NO_EQUILIBRIUM and distance > max(_FAR[0] * resolution, _FAR[1] * t)
     if not system.has_hessian:  # its forecast comes from one mode, and from differences
-        unforeseen &= here.point.buckling_gamma > _SOFTENED * max(p.buckling_gamma for p in points)
+        unforeseen &= not has_softened(points)
     if unforeseen and system.noise < _SMOOTH:  # a jump of the forces can tip the crystal over a fold early
         raise SolverError(
             f"Newton's method fails beyond t = {t:.8g} although no mode is close to instability. The potential "

@@ -30,10 +30,11 @@ def first_probed(system: ForcesOnly, point: PathPoint) -> Station:
 def advance_probed(system: ForcesOnly, here: Station, t: float, ahead: Forecast) -> Station | Refusal:
     step = ahead.stretched(t - here.point.t)
     balance = max(min(_PER_STEP * (t - here.point.t) * system.load_speed(t), _ROUGHEST), system.precision)
-    found = _correct(
-        system, here.point.u + step * here.tangent, t, here.factor, here.trust_radius(system, step), balance
-    )
-    there = Refusal.NO_EQUILIBRIUM if found is None else _examine(system, found, t, here.point.modes, here.tangent)
+    guess = here.point.u + step * here.tangent
+    if (found := _correct(system, guess, t, here.factor, here.trust_radius(system, step), balance)) is None:
+        return Refusal.NO_EQUILIBRIUM
+    # What the prediction has missed is mostly a mode that softens.
+    there = _examine(system, found, t, np.column_stack([here.point.modes, found.u - guess]), here.tangent)
     if isinstance(there, Refusal) or np.isfinite(there.point.buckling_step):
         return there
     # A rough potential may stiffen just ahead of a state. The last step then tells: a fold's gamma^2 falls linearly.

@@ -48,11 +48,17 @@ class Subspace:
         return values.real[order], weights / np.linalg.norm(weights, axis=0)
 
     def lowest_modes(self, guesses: Array, seed: int) -> Modes:
-        """From the guesses (n, k), and from random forces, which bring in modes of another symmetry."""
+        """From the guesses (n, k), and from random forces, which bring in modes of another symmetry.
+
+        Half of their weight lies where the state is unlike the springs', since a defect's modes move few atoms.
+        """
         system = self.system
         for guess in guesses.T:
             self.add(guess)
-        forces = np.random.default_rng(seed).normal(size=system.size) * np.sqrt(system.springs.diagonal())
+        stiffness = system.springs.diagonal()
+        unusual = (system.springs @ self._found.u) ** 2 / stiffness
+        weights = 1 + unusual / (unusual.mean() or 1)
+        forces = np.random.default_rng(seed).normal(size=system.size) * np.sqrt(weights * stiffness)
         for _ in range(_EXPLORED):
             self.add(system.precondition(forces))
             forces = self._images[-1]

@@ -18,6 +18,7 @@ from acfem import Coupling, Domain, Load, Problem
 from acfem.coupling.uncoupled import atomistic
 from acfem.geometry import periodic_box
 from acfem.model import Model
+from acfem.paths.equilibrium import equilibrium
 from acfem.potentials.units import GPA
 
 MAGNESIUM, ALLOY = "Mg_mm.eam.fs", "NiAlH_jea.eam.alloy"
@@ -126,7 +127,7 @@ def test_a_crystal_that_the_potential_does_not_hold_is_named():
         acfem.relax(problem)
 
 
-@pytest.mark.parametrize(("cut", "top"), [("shuffle", 0), ("glide", 1)])
+@pytest.mark.parametrize(("cut", "top"), [("shuffle", 1), ("glide", 0)])
 def test_the_faces_of_silicon_cost_what_they_do_in_lammps(cut, top):
     potential = acfem.from_lammps(SILICON, "Si")
     host, ours = (
@@ -184,6 +185,34 @@ def test_a_basal_tip_in_magnesium_cleaves_at_the_k_of_lammps():
     with Crystal(problem, MAGNESIUM, 24).session() as peer:
         assert ours.failure_load == pytest.approx(peer.failure_load(0.01, 1e-3, start=ours.griffith), rel=0.01)
     assert ours.mechanism == "cleavage" and ours.plane == [0, 0, 0, 1]
+
+
+@pytest.mark.parametrize("layers", [3, 4])
+def test_a_slit_with_atoms_only_at_its_tips_opens_as_one_with_atoms_along_its_faces(layers):
+    def opening(centre):
+        domain, load = (
+            Domain(radius=600, core=5, order=2, centre=centre),
+            Load(direction=TENSION, start=0.015, stop=0.1),
+        )
+        problem = Problem(
+            acfem.hcp(orientation=BASAL, columns=True), acfem.metal("Cu"), domain, None, load, [acfem.Crack(50, layers)]
+        )
+        found = equilibrium(problem, acfem.Monitor(), certify=False)
+        places = [[0, y] for y in problem.defects[0].slit(problem.lattice).heights]
+        faces = scipy.spatial.KDTree(found.model.geometry.positions[:, :2]).query(places)[1]
+        return np.ptp(found.model.displacement(found.points[0].u, 0.015)[faces, 1])
+
+    assert opening("tips") == pytest.approx(opening("defects"), rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_bond_of_silicon_breaks_at_the_k_of_lammps():
+    """Its mode moves two atoms, and softens within a per cent of the load."""
+    tip, domain = acfem.CrackTip(0, [1, 1, 1], [1, -1, 0], "shuffle"), Domain(radius=16, core=6, order=2)
+    problem = Problem(acfem.diamond(), acfem.from_lammps(SILICON, "Si"), domain, load=Load(stop=2), defects=[tip])
+    ours = acfem.critical_load(problem, resolution=1e-3, verdict=False)
+    with Crystal(problem, SILICON, 16, 3.8).session() as peer:
+        assert ours.critical_load == pytest.approx(peer.critical_load(0.02, 1e-3, start=ours.griffith), rel=0.01)
 
 
 def test_the_far_field_of_a_tip_holds_the_shifts_so_that_its_forces_decay():

@@ -20,7 +20,7 @@ from acfem.lattice.miller import (
     vector_text,
     whole_indices,
 )
-from acfem.lattice.planes import Gap, Planes, Rows, plane_spacing
+from acfem.lattice.planes import Gap, Planes, Rows
 from acfem.loading import Cut, Load
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import DislocationField
@@ -67,7 +67,7 @@ class Dislocation(Defect):
         if (normal := np.cross(line, burgers)).any():
             return max(whole_indices(normal), whole_indices(-normal))
         normals = normals_to(line)
-        spacings = [plane_spacing(lattice, normal) for normal in normal_of(lattice, normals)]
+        spacings = [Planes.of(lattice, normal).widths.max() for normal in normal_of(lattice, normals)]
         return normals[np.round(spacings, 9).argmax()].tolist()
 
     def _on_lattice(self, lattice: Lattice) -> Array:
