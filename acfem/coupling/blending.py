@@ -8,6 +8,7 @@ from acfem.atomistic import SiteBlock
 from acfem.coupling.scheme import Scheme, corner_share, require
 from acfem.errors import InputError
 from acfem.geometry import Geometry
+from acfem.geometry.mesh import cell_reach
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,7 @@ class Blended:
             raise InputError(f"coupling.blend: {self.blend:g} is not a share of the core. Use 0 to 1, such as 0.6.")
         lattice, distance = geometry.lattice, geometry.straight
         outer = distance[~geometry.in_core].min()
-        beside = lattice.distance(lattice.neighbours).max() * 1.001 + lattice.extent
-        clear = geometry.clearance + beside if geometry.clearance >= 0 else 0
+        clear = geometry.clearance + 1.001 * cell_reach(lattice) if geometry.clearance >= 0 else 0
         inner = outer - self.blend * max(outer - clear, 1e-9)
         s = np.clip((distance - inner) / (outer - inner), 0, 1)
         beta = s * s * (3 - 2 * s)

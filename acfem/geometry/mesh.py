@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -163,13 +163,30 @@ def _determinants(e: Array) -> Array:
     return np.sum(e[:, 0] * np.cross(e[:, 1], e[:, 2]), axis=1)
 
 
-def lattice_cells(lattice: Lattice, sites: Array, periods: tuple[int, ...] = ()) -> Array:
-    """The cells of the lattice's own, translation-invariant triangulation that have all corners in `sites`."""
+@lru_cache(maxsize=8)
+def _template(lattice: Lattice) -> Array:
+    """(k, dim + 1, dim) the corners of the cells that belong to the site at the origin."""
     patch = lattice.ball(3.001 * np.linalg.norm(lattice.cell, axis=1).max() / lattice.spacing)
     corners = patch[triangulate(lattice, patch)]
     corners = np.take_along_axis(corners, np.argsort(site_keys(corners))[..., None], axis=1)
-    template = corners[~corners[:, 0].any(axis=1)]
-    cells = SiteIndex(sites, periods)(sites[:, None, None] + template).reshape(-1, lattice.dim + 1)
+    return corners[~corners[:, 0].any(axis=1)]
+
+
+def cell_reach(lattice: Lattice) -> float:
+    """The distance from a site of the atoms in the cells around it.
+
+    In the named Bravais lattices, the first neighbours stand in for them, since a cell's diagonal is little longer.
+    """
+    if not lattice.has_basis and lattice.kind != "cell":
+        return float(lattice.distance(lattice.neighbours).max())
+    return (
+        float(lattice.distance(np.diff(_template(lattice)[:, cell_edges(lattice.dim)], axis=2)).max()) + lattice.extent
+    )
+
+
+def lattice_cells(lattice: Lattice, sites: Array, periods: tuple[int, ...] = ()) -> Array:
+    """The cells of the lattice's own, translation-invariant triangulation that have all corners in `sites`."""
+    cells = SiteIndex(sites, periods)(sites[:, None, None] + _template(lattice)).reshape(-1, lattice.dim + 1)
     return cells[cells.min(axis=1) >= 0]
 
 

@@ -9,11 +9,13 @@ import numpy as np
 from acfem.dimensions import DIMENSIONS, Schedule
 from acfem.geometry import CrackTip, Screw
 from acfem.geometry.domain import defect_sites
+from acfem.geometry.mesh import cell_reach
 from acfem.model import Problem
 from acfem.paths.cores import least_core
 from acfem.paths.solution import Solution
 
 _LARGE_DEFECT = 10  # lattice constants; the first core grows with a defect's size up to this
+_LEAST_BLEND = 0.8  # lattice constants of core beyond the cells that touch a defect
 _SCOUT_RADIUS = 4  # times that of the atoms, so that the clamp hardly stiffens the defect
 _LONG_SLIT = 60  # lattice constants; along a shorter one, atoms cost little
 _LENGTH_FOR_TIPS = 1.5e-3  # over the squared tolerance, since the error of the faces falls only like 1 / core
@@ -40,6 +42,7 @@ def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = Fal
     size = float(lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
     per_reach, more, least, per_size = schedule(problem).first_core
     least = least if problem.line_defect is None else least_core(problem.line_defect)
+    least = max(least, cell_reach(lattice) + _LEAST_BLEND) if lattice.dim > 1 else least
     return _with_core(problem, max(per_reach * reach + more, least) + per_size * min(size, _LARGE_DEFECT))
 
 

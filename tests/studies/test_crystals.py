@@ -192,7 +192,7 @@ def test_a_slit_with_atoms_only_at_its_tips_opens_as_one_with_atoms_along_its_fa
     def opening(centre):
         domain, load = (
             Domain(radius=600, core=5, order=2, centre=centre),
-            Load(direction=TENSION, start=0.015, stop=0.1),
+            Load(direction=TENSION, start=0.006, stop=0.1),
         )
         problem = Problem(
             acfem.hcp(orientation=BASAL, columns=True), acfem.metal("Cu"), domain, None, load, [acfem.Crack(50, layers)]
@@ -200,7 +200,7 @@ def test_a_slit_with_atoms_only_at_its_tips_opens_as_one_with_atoms_along_its_fa
         found = equilibrium(problem, acfem.Monitor(), certify=False)
         places = [[0, y] for y in problem.defects[0].slit(problem.lattice).heights]
         faces = scipy.spatial.KDTree(found.model.geometry.positions[:, :2]).query(places)[1]
-        return np.ptp(found.model.displacement(found.points[0].u, 0.015)[faces, 1])
+        return np.ptp(found.model.displacement(found.points[0].u, 0.006)[faces, 1])
 
     assert opening("tips") == pytest.approx(opening("defects"), rel=0.02)
 
