@@ -49,6 +49,11 @@ def find_file(name: str | Path, beside: Path, key: str = "potential.file") -> Pa
 
 def read_eam(path: str | Path, element: str | None = None) -> EmbeddedAtom:
     """The potential of an EAM file, gzipped or not, with `element` as the host."""
+    return read_tables(path).with_host(element)
+
+
+def read_tables(path: str | Path) -> EmbeddedAtom:
+    """With the elements in the file's order."""
     path = Path(path) if os.path.exists(path) else find_file(path, Path())
     text = _text_of(path)
     rows = enumerate(_WINDOWS_SPECIAL.sub("nan", text).split("\n"), 1)
@@ -71,7 +76,7 @@ def read_eam(path: str | Path, element: str | None = None) -> EmbeddedAtom:
         if _MEAM.search(text[:100_000]):  # its rows of parameters look like a grid line
             raise _other_style(path, "a MEAM") from None
         raise
-    return potential.with_host(element)
+    return potential
 
 
 def _text_of(path: Path) -> str:

@@ -93,7 +93,7 @@ def l12(
 def _two(species: Sequence[str]) -> tuple[str, str]:
     if isinstance(species, str) or len(species) != 2 or not all(isinstance(name, str) for name in species):
         raise InputError('lattice.species: give the alloy\'s two elements, such as ["Ni", "Al"].')
-    return species[0], species[1]
+    return species[0].capitalize(), species[1].capitalize()
 
 
 def crystal_of(

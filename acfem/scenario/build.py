@@ -7,7 +7,7 @@ from typing import Any
 
 from acfem.coupling import Coupling
 from acfem.errors import InputError, unknown
-from acfem.formats.eam_file import find_file, read_eam
+from acfem.formats.eam_file import find_file, read_tables
 from acfem.formats.lammps_commands import named_files, with_files
 from acfem.geometry import Defect, Domain
 from acfem.lattice import Lattice
@@ -74,7 +74,10 @@ def _potential(keys: dict[str, Any], files: Files, lattice: Lattice) -> Potentia
         return POTENTIALS[keys["kind"]](**options(keys))
     element = keys.get("element", next(iter(lattice.species), None))
     if keys["kind"] == "eam" and "file" in keys:
-        return read_eam(files[keys["file"]], element)
+        tables = read_tables(files[keys["file"]])
+        if "element" not in keys and element is not None and element not in tables.elements:
+            return tables  # of which the lattice will say what they lack
+        return tables.with_host(element)
     if element is None:
         other = ", or give potential.file" * (keys["kind"] == "eam")
         raise InputError(f'potential.element: missing. Name the crystal\'s, such as "Cu"{other}.')

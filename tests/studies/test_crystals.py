@@ -10,7 +10,7 @@ from ase.calculators.emt import EMT
 from ase.filters import FrechetCellFilter
 from ase.optimize import BFGS
 from careful import Crystal
-from models import BASAL, CLOSE_PACKED, NUMBERS_ONLY, TENSION, hessian_of
+from models import BASAL, CLOSE_PACKED, NUMBERS_ONLY, TENSION, hessian_of, saved_scenario
 from peers import POTENTIALS, lammps_with, pair_commands
 
 import acfem
@@ -231,6 +231,12 @@ def test_a_basal_edge_dislocation_in_magnesium_has_the_partials_of_the_atomistic
     ours, atoms = (acfem.relax(problem.sized(24, core), modes=0) for core in (9, None))
     assert ours.partial_separation == pytest.approx(atoms.partial_separation, abs=0.5) and ours.partial_separation > 15
     assert ours.core_energy == pytest.approx(atoms.core_energy, abs=5e-4) and "on (0001)" in ours.headline
+
+
+def test_a_scenario_names_the_species_that_its_table_lacks(tmp_path):
+    text = f'[lattice]\nkind = "b2"\nspecies = ["Ti", "Al"]\n[potential]\nkind = "eam"\nfile = "{ALLOY}"\n'
+    with pytest.raises(acfem.InputError, match="species: the crystal holds Ti, but the potential has only Ni"):
+        acfem.run(saved_scenario(text + '[study]\nkind = "bulk"\n', tmp_path))
 
 
 def test_a_scenario_takes_its_crystal_from_a_file_and_its_results_keep_the_sublattices(tmp_path):
