@@ -36,6 +36,7 @@ _ABOVE_NOISE = 10  # times that of the perfect crystal's forces, which a defect'
 _PROBE = 1e-5  # angstrom, of a difference of forces in double precision
 _BEYOND_BLEND = 1.0  # lattice constants, so that all cells of its nodes are taken in
 _TESTED, _POOR_FIT = 16, 0.02  # elements there, and their relative error in stress that moves a load by 0.5%
+_SAME_MISFIT = 0.02  # share of the load over which that error is taken not to change
 _TYPICAL, _ELASTIC = 40, 0.15  # elements whose strains the fit takes in, and a strain beyond which a bond has slipped
 _REDRAWN = 0.2  # share of the load after which others are drawn; over a short step, a new fit would act as a jolt
 _CHEAP = 2e10  # flops of a factorisation of the springs; beyond it, the scalar norm stands in for them
@@ -98,7 +99,7 @@ class OutsideModel(Model):
         self._fitted_at: float | None = None
         self._is_rough: bool | None = None
         self._drawn, self._drawn_at = np.empty(0, int), 0.0
-        self._misfit = self._zeros()
+        self._misfit_at, self._misfit = np.inf, self._zeros()
         self._continuum: list[SiteTerm] = []
         if (cells := beta[mesh.around(mesh.cells)].max(axis=1) > 0).any():
             whole = element_term(self.elements, _springs(potential, geometry.lattice), path, cells * 1.0)
@@ -180,9 +181,10 @@ class OutsideModel(Model):
         term, load = self._continuum[0], self.path(t)
         shifts = np.empty((0, 3)) if load.inner is None else load.inner[1:] - load.inner[0]
         self._density.fit(np.vstack([load.F.T, shifts]), self._typical(u, t))
-        self._fitted_at, self._misfit = t, self._zeros()
-        if self.geometry.cut is None:
+        self._fitted_at = t
+        if self.geometry.cut is None or abs(t - self._misfit_at) <= _SAME_MISFIT * t:
             return
+        self._misfit_at, self._misfit = t, self._zeros()
         stencils = term.stencils(load)
         fitted, misfit = self._density.evaluate(stencils, False).gradient, np.zeros(stencils.g.shape)
         if self._is_rough is None:

@@ -16,6 +16,7 @@ _PER_STEP = 3e-3  # of a step's applied strain, the residual that it may leave; 
 _ROUGHEST = 1e-5  # the residual strain after a long step
 _MOST_ITERATIONS = 30  # of the corrector, which takes five to ten
 _PATIENCE = 5  # iterations without a new least residual, after which no equilibrium lies near
+_LEAST_TRUST = 0.02  # strain; a soft mode magnifies the last state's residual to a part of this, however short the step
 _PROBE_STRAIN = 1e-3  # of the difference quotient for the mode's softening: far above the error of a stiffness
 
 
@@ -30,8 +31,8 @@ def first_probed(system: ForcesOnly, point: PathPoint) -> Station:
 def advance_probed(system: ForcesOnly, here: Station, t: float, ahead: Forecast) -> Station | Refusal:
     step = ahead.stretched(t - here.point.t)
     balance = max(min(_PER_STEP * (t - here.point.t) * system.load_speed(t), _ROUGHEST), system.precision)
-    guess = here.point.u + step * here.tangent
-    if (found := _correct(system, guess, t, here.factor, here.trust_radius(system, step), balance)) is None:
+    guess, trusted = here.point.u + step * here.tangent, max(here.trust_radius(system, step), _LEAST_TRUST)
+    if (found := _correct(system, guess, t, here.factor, trusted, balance)) is None:
         return Refusal.NO_EQUILIBRIUM
     # What the prediction has missed is mostly a mode that softens.
     there = _examine(system, found, t, np.column_stack([here.point.modes, found.u - guess]), here.tangent)

@@ -18,6 +18,7 @@ from acfem.trust.stabilise import kappa_unit, with_kappa
 
 BEYOND = 1.1  # a probe looks this far past the load; every rule has decided by then
 _RESOLUTION = 1e-5  # of a probe's load, relatively: a hundredth of the finest rule
+_DEAR_RESOLUTION = 2e-4  # the same for an outside potential
 _SHIFT = 5e-3  # a probe starts this share short of a fold; where it is unstable there, it steps back
 _STIFFER = 4  # times the penalty, on top of one as stiff as the bonds
 _LARGER = (1.4, 3)  # a factor and an addition, which move the interface by more than its own thickness
@@ -85,6 +86,7 @@ def following(monitor: Monitor) -> Again:
     def again(other: Problem, solution: Solution) -> Solution:
         t = solution.critical[0].t
         stepping = Stepping(max(_RESOLUTION * t, 1e-12), modes=0, steps=4, stop=BEYOND * t)
+        stepping = stepping if solution.model.has_hessian else replace(stepping, share=_DEAR_RESOLUTION)
         return followed(other, monitor, stepping, solution, _SHIFT)
 
     return again

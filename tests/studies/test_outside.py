@@ -54,11 +54,11 @@ def test_a_table_has_the_same_bulk_natively_and_through_lammps_and_ase(three_way
             assert other.values[key] == pytest.approx(native.values[key], rel=2e-3)
 
 
-def test_a_table_gives_a_void_the_same_energy_all_three_ways_within_the_estimates(three_ways):
-    native, *others = (acfem.relax(void(potential), tolerance=1e-2) for potential in three_ways)
-    for other in others:
-        assert other.tolerance_met and other.method == "bqcf" and other.ghost_force < 2e-4
-        assert abs(other.formation_energy - native.formation_energy) < other.error_estimate + native.error_estimate
+@pytest.mark.parametrize("way", [1, pytest.param(2, marks=pytest.mark.slow)], ids=["lammps", "ase"])
+def test_a_table_gives_a_void_its_native_energy_within_the_estimates(three_ways, way):
+    native, other = (acfem.relax(void(three_ways[k]), tolerance=1e-2) for k in (0, way))
+    assert other.tolerance_met and other.method == "bqcf" and other.ghost_force < 2e-4
+    assert abs(other.formation_energy - native.formation_energy) < other.error_estimate + native.error_estimate
 
 
 def test_a_critical_load_is_the_native_one_and_the_calls_are_counted_and_shown():
