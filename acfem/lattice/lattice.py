@@ -11,6 +11,7 @@ from acfem.lattice.bonds import Bonds
 
 SLACK = 1e-9  # lengths this close, relatively, count as equal
 _ONE_SHELL = 0.02  # share by which the bonds of one shell may differ where the cell's shape relaxes
+_FURTHEST = 2  # cells for each shell, within which it is looked for
 _NEAREST = 1.12  # times an atom's shortest bond: more than hcp zinc has, and less than the second shell of bcc
 
 
@@ -179,15 +180,19 @@ class Lattice:
     def shell_radius(self, shell: int) -> float:
         """The length of the bonds to neighbour shell number `shell`, counted from 1."""
         if shell not in self._shells:
-            reach, alike = self.spacing, _ONE_SHELL if self.kind in ("hcp", "cell") else 1e-7
-            while True:
-                lengths = np.linalg.norm(self.bonds(reach).vectors, axis=1)
-                radii = lengths[np.diff(lengths, append=reach) > alike * lengths]
-                if len(radii) >= shell or reach > 2 * shell * np.linalg.norm(self.vectors, axis=1).max():
-                    break
-                reach *= 1.5
-            self._shells[shell] = float(radii[shell - 1]) if len(radii) >= shell else self.shell_radius(shell - 1)
+            self._shells[shell] = self._shell_radius(shell)
         return self._shells[shell]
+
+    def _shell_radius(self, shell: int) -> float:
+        """Where the shape relaxes, a shell has a width, and its longest bond counts. Far shells then run together."""
+        reach, is_wide = self.spacing, self.kind in ("hcp", "cell")
+        while reach < _FURTHEST * shell * np.linalg.norm(self.vectors, axis=1).max():
+            lengths = np.linalg.norm(self.bonds(reach).vectors, axis=1)
+            gaps = np.diff(lengths, append=reach) if is_wide else np.diff(lengths, prepend=0)
+            if len(radii := lengths[gaps > (_ONE_SHELL if is_wide else 1e-7) * lengths]) >= shell:
+                return float(radii[shell - 1])
+            reach *= 1.5
+        return self.shell_radius(shell - 1)
 
     @cached_property
     def _shells(self) -> dict[int, float]:

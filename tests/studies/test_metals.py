@@ -52,6 +52,7 @@ def test_the_coupled_vacancy_has_the_formation_energy_of_lammps():
     assert acfem.relax(problem, modes=0).formation_energy == pytest.approx(1.27225, abs=2e-4)
 
 
+@pytest.mark.slow
 def test_lammps_confirms_the_critical_load_of_a_small_crack():
     problem = tungsten_crack().sized(8, None)
     crystal = ClampedCrystal(

@@ -26,6 +26,7 @@ def test_a_tolerance_is_met_and_the_estimate_holds(study, problem, tolerance, li
     )
 
 
+@pytest.mark.slow
 def test_a_tolerance_in_3d():
     copper = acfem.read_eam("Cu_mishin1.eam.alloy")
     result = acfem.relax(Problem(acfem.fcc(3.6149250659), copper, defects=[acfem.Void(0.75)]), tolerance=0.005)

@@ -55,6 +55,7 @@ def test_a_run_without_an_answer_writes_its_path_and_goes_on_with_a_larger_budge
     assert acfem.run(saved_scenario(FAILURE + "seconds = 1e6" + NUMBERS_ONLY, tmp_path), out).tolerance_met
 
 
+@pytest.mark.slow
 def test_a_tighter_tolerance_goes_on_from_the_models_in_the_folder(tmp_path):
     first, log = acfem.run(saved_scenario(FAILURE + NUMBERS_ONLY, tmp_path), tmp_path / "out"), Log()
     tolerance = 0.9 * first.error_estimate / first.failure_load
