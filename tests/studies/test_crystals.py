@@ -48,9 +48,8 @@ def test_fcc_as_a_cube_of_four_atoms_gives_the_answers_of_fcc():
     problems = [Problem(lattice, copper, Domain(radius=6), defects=[acfem.Void(1)]) for lattice in lattices]
     one, four = (acfem.relax(problem, modes=0) for problem in problems)
     assert four.formation_energy == pytest.approx(2 * one.formation_energy, rel=1e-9)
-    coupled = Domain(radius=200, core=6, order=2)
-    one, four = (acfem.relax(replace(problem, domain=coupled), modes=0) for problem in problems)
-    assert four.relaxation_energy == pytest.approx(2 * one.relaxation_energy, rel=2e-3)
+    one, four = (acfem.relax(replace(problem, domain=Domain()), tolerance=1e-2) for problem in problems)
+    assert abs(four.formation_energy - 2 * one.formation_energy) < four.error_estimate + 2 * one.error_estimate
     load = Load(direction=TENSION, stop=0.2)
     one, four = (
         acfem.critical_load(Problem(lattice, copper, INFINITE, load=load), steps=1, resolution=1e-6, verdict=False)
