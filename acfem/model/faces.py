@@ -53,17 +53,19 @@ def face_terms(geometry: Geometry, potential: Potential, path: FarField, beta: A
     starts, ends = np.concatenate([row[:-1] for row in mesh.faces]), np.concatenate([row[1:] for row in mesh.faces])
     x, on_sites = (mesh.nodes + lattice.fractions.mean(axis=0)) @ lattice.cell, beta[mesh.members].mean(axis=1)
     lengths, shares = x[ends, 0] - x[starts, 0], (on_sites[starts] + on_sites[ends]) / 2
-    rows, members = np.repeat(np.arange(len(starts)), size), (mesh.members[nodes].ravel() for nodes in (starts, ends))
-    slopes = geometry.differences(rows, next(members), next(members), 1 / (size * lengths[rows]), len(starts))
+    rows, left, right = (
+        np.repeat(np.arange(len(starts)), size),
+        mesh.members[starts].ravel(),
+        mesh.members[ends].ravel(),
+    )
+    slopes = geometry.differences(rows, left, right, 1 / (size * lengths[rows]), len(starts))
     shifts = (path.smooth_differences(x[starts], x[ends]) / lengths[:, None])[:, :, None]
     # The elements end at the centres of a face's sites, whose atoms may reach beyond that, or be partly gone.
     lower, upper = (_atoms_of(geometry, row) for row in mesh.faces[:2])
     beyond = np.mean([np.mean(geometry.species[atoms[0]] != ABSENT) - 0.5 for atoms in (lower, upper)])
     slab = slab_of(lattice, potential, int(Planes.of(lattice).number(geometry.positions[lower, 1].max())))
-    string, host = (
-        _String(slab.surface_stress()[::2], slab.surface_stiffness(beyond)[::2, ::2]),
-        np.zeros((1, 1), np.int8),
-    )
+    string = _String(slab.surface_stress()[::2], slab.surface_stiffness(beyond)[::2, ::2])
+    host = np.zeros((1, 1), np.int8)
     whole = SiteTerm(string, lattice.period * lengths, slopes, np.eye(lattice.space)[None, :1], host, host[0], shifts)
     return replace(whole, weights=shares * whole.weights), Forces(whole, shares, -geometry.on_free(beta))
 

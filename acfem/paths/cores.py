@@ -80,7 +80,13 @@ def _energy_in(common: Solution, other: Solution, monitor: Monitor) -> float:
     if other is not common:
         model, point = common.model, common.points[0]
         x = model.geometry.points[model.geometry.free]
-        change = other.model.path.start.shifted(other.model.path.shapes(x) - model.path.shapes(x))
+        cut, change = (
+            model.geometry.cut,
+            other.model.path.start.shifted(other.model.path.shapes(x) - model.path.shapes(x)),
+        )
+        assert cut is not None and cut.burgers is not None
+        jumps = np.rint(change @ cut.burgers / (cut.burgers @ cut.burgers))  # at middle nodes between the two cuts
+        change -= np.outer(jumps, cut.burgers)
         moved = replace(point, u=Transfer(other.model, model)(other.points[0].u) + change.ravel())
         monitor.progress("comparing the cores")
         other = settle(replace(common, points=[moved]), False, _RELAXED)

@@ -150,7 +150,7 @@ def test_a_line_defect_has_its_native_load_within_the_estimates(file, crystal, d
 
 @pytest.mark.slow
 def test_a_neural_network_relaxes_a_vacancy_as_ase_does():
-    calculator = pytest.importorskip("chgnet.model.dynamics", reason="pip install chgnet").CHGNetCalculator(None, "cpu")
+    calculator = pytest.importorskip("chgnet.model.dynamics", reason="pip install chgnet").CHGNetCalculator()
     problem = Problem(acfem.fcc(columns=True), acfem.from_ase(calculator, "Cu"), defects=[acfem.Vacancies([[0, 0]])])
     ours, found = acfem.relax(problem.sized(60, 3)), []
     for cells in (5, 8):  # periodic, and extrapolated in 1 / atoms
