@@ -11,6 +11,15 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 Scenario = Annotated[Path, typer.Argument(help="A scenario file.", show_default=False)]
 Out = Annotated[Path | None, typer.Option(help="The output folder.  [default: results/NAME]", show_default=False)]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there from something else.")]
+AllowStyle = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--allow-style",
+        metavar="NAME",
+        help="Allow a LAMMPS pair style that is not in acfem's list, with any arguments. Repeat it for several styles.",
+        show_default=False,
+    ),
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -32,25 +41,25 @@ def root(
 
 
 @app.command()
-def run(scenario: Scenario, out: Out = None, force: Force = False) -> None:
+def run(scenario: Scenario, out: Out = None, force: Force = False, allow_style: AllowStyle = None) -> None:
     """Run a scenario. After an interruption, the same command resumes it."""
     from acfem.cli.display import Progress, summarise
     from acfem.runs.run import run as run_scenario
 
     out = out or Path("results", scenario.stem)
     with Progress(resumable=True) as progress:
-        result = run_scenario(scenario, out, force=force, monitor=progress)
+        result = run_scenario(scenario, out, force=force, monitor=progress, allow_styles=allow_style or ())
     summarise(result, out)
 
 
 @app.command()
-def check(scenario: Scenario) -> None:
+def check(scenario: Scenario, allow_style: AllowStyle = None) -> None:
     """Check derivatives, patch tests and stability before a long run. Exits 3 if a check fails."""
     from acfem.cli.display import Progress, summarise
     from acfem.runs.run import blame, read_problem
     from acfem.studies.check import check as check_problem
 
-    problem = read_problem(scenario)
+    problem = read_problem(scenario, allow_style or ())
     with Progress(), blame(scenario):
         result = check_problem(problem)
     summarise(result)
@@ -73,6 +82,7 @@ def sweep(
     ] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")] = None,
     force: Force = False,
+    allow_style: AllowStyle = None,
 ) -> None:
     """Run a scenario over lists or a grid of values. Exits 3 if a point fails."""
     from acfem.cli.display import Progress, summarise
@@ -90,6 +100,7 @@ def sweep(
             scheduler=scheduler,
             force=force,
             monitor=progress,
+            allow_styles=allow_style or (),
         )
     summarise(result, out)
     raise typer.Exit(3 if result.failed else 0)
@@ -100,12 +111,13 @@ def mesh(
     scenario: Scenario,
     out: Annotated[Path, typer.Option(help="A .msh or .vtu file.")] = Path("mesh.msh"),
     force: Force = False,
+    allow_style: AllowStyle = None,
 ) -> None:
     """Write the scenario's mesh, and a picture of it."""
     from acfem.cli.display import summarise
     from acfem.runs.meshing import export_mesh
 
-    summarise(export_mesh(scenario, out, force))
+    summarise(export_mesh(scenario, out, force, allow_style or ()))
     print(f"Wrote {out} and {out.with_suffix('.png')}")
 
 

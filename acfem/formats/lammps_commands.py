@@ -1,106 +1,106 @@
-"""The lines of a LAMMPS input that define a potential. They are data: nothing else gets through to LAMMPS."""
+"""Makes a potential from the lines of a LAMMPS input. The lines are data: LAMMPS gets only what we have checked."""
 
-import itertools
-import re
-import shlex
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from acfem.errors import InputError
-from acfem.formats.eam_file import find_file
-from acfem.potentials.elements import SYMBOLS
+from acfem.formats.lammps_arguments import Role, find_inputs, split_key
+from acfem.formats.lammps_files import find_files, locate_input, make_exists
+from acfem.formats.lammps_links import PlainPaths
+from acfem.formats.lammps_pairs import Clause
+from acfem.formats.lammps_restrictions import require_harmless_settings_file
+from acfem.formats.lammps_script import Script, read_script
+from acfem.formats.lammps_styles import is_allowed_by_user
+from acfem.formats.lammps_types import name_atom_types
+from acfem.formats.lammps_words import join_words
 from acfem.potentials.lammps_driver import Lammps
+from acfem.potentials.lammps_setup import Definition, StyleLine
 from acfem.potentials.outside import OutsidePotential
 
-_KEY = "potential.commands"
-_DEFINING = ("pair_style", "pair_coeff", "pair_modify")
-_IGNORED = ("mass", "newton on", "units metal", "atom_style atomic")  # acfem sets these itself
-_RUN_CODE = re.compile(r"(python|kim|mliappy|unified|out_file|write.*)(/.*)?")  # or write files
-_CHARGED = re.compile(r"(.*/)?(coul|long|msm|dipole|tip4p|reaxff|reax|comb3?|smtbq|amoeba|hippo)(/.*)?")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_PLAIN = re.compile(r"[^$\"'#&\x00-\x1f]+")  # a word in which LAMMPS finds nothing to expand
-_ELECTROSTATICS = "acfem has no charges: their forces have no finite range, which a coupling to elements needs"
 
-
-def from_lammps(commands: str | Sequence[str], element: str, types: Sequence[str] | None = None) -> OutsidePotential:
-    """The potential of `pair_style` and `pair_coeff` lines in metal units, for a crystal of `element`.
-
-    `types` names the element of each atom type, if `pair_coeff` does not. Files are looked for as by `read_eam`.
-    """
-    return with_files(commands, element, types, named_files(commands, Path()))
-
-
-def named_files(commands: str | Sequence[str], beside: Path) -> dict[str, Path]:
-    """By the words that name them."""
-    files = {}
-    for word in (word for words in _lines(commands) for word in words[1:]):
-        if "." in word and not _NUMBER.fullmatch(word):
-            files[word] = find_file(word, beside, _KEY)
-        elif len(word) > 3 and (beside / word).is_file():  # a shorter one is an element
-            files[word] = beside / word
-    return files
-
-
-def with_files(
-    commands: str | Sequence[str], element: str, types: Sequence[str] | None, files: Mapping[str, Path]
+def from_lammps(
+    commands: str | Sequence[str],
+    element: str,
+    types: Sequence[str] | None = None,
+    *,
+    allow_styles: Collection[str] = (),
+    switches: str | Sequence[str] | None = None,
 ) -> OutsidePotential:
-    names = list(types) if types is not None else _named_types(commands, element)
-    if element not in names:
-        raise InputError(f"potential.types: {names} lacks the element '{element}'. List one for each atom type.")
-    paths = {word: str(path.resolve()) for word, path in files.items()}
-    for path in paths.values():
-        if not _PLAIN.fullmatch(path):
-            raise InputError(f"{_KEY}: LAMMPS would misread the path {path!r}. Move the file to a plainer one.")
-    lines = [" ".join(f'"{w}"' if " " in w else w for w in map(paths.get, words, words)) for words in _lines(commands)]
-    elements = list(dict.fromkeys([element, *names]))
-    return OutsidePotential(Lammps(lines, len(names), [names.index(name) + 1 for name in elements]), elements)
+    """Return the potential that `pair_style` and `pair_coeff` lines define, in metal units.
+
+    Parameters
+    ----------
+    commands : str or sequence of str
+        The lines, as they stand in a LAMMPS input or include file. The files that they name are looked for in the
+        current folder, and then in the folders of the environment variable ``LAMMPS_POTENTIALS``.
+    element : str
+        The element of the crystal. It must agree with an atom type in `pair_coeff`.
+    types : sequence of str, optional
+        The element of each atom type. By default the elements are read from the `pair_coeff` lines.
+    allow_styles : collection of str, optional
+        Pair styles that you trust, in addition to those in acfem's list. Their arguments are not checked.
+    switches : str or sequence of str, optional
+        Command-line switches for LAMMPS, such as ``"-k on g 1 -sf kk"``. By default they are read from the environment
+        variable ``ACFEM_LAMMPS_SWITCHES``.
+
+    Returns
+    -------
+    OutsidePotential
+        The potential. LAMMPS starts when the first force is needed.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> argon = acfem.from_lammps(["pair_style lj/cut 8.5", "pair_coeff * * 0.0104 3.4"], "Ar")
+    >>> round(acfem.stress_free(acfem.fcc(), argon).spacing, 3)
+    5.269
+    """
+    allow_styles = list_styles(allow_styles)
+    script = read_script(commands, allow_styles)
+    return build_potential(script, element, types, find_files(script.clauses, Path()), allow_styles, switches)
 
 
-def _named_types(commands: str | Sequence[str], element: str) -> list[str]:
-    """The chemical symbols that end the last `pair_coeff * *`, if there are several; else the one element."""
-    lines = [words for words in _lines(commands) if words[:3] == ["pair_coeff", "*", "*"]] or [[]]
-    symbols = list(itertools.takewhile(SYMBOLS.__contains__, reversed(lines[-1])))[::-1]
-    return symbols if len(symbols) > 1 and element in symbols else [element]
+def list_styles(allow_styles: Collection[str]) -> tuple[str, ...]:
+    """Return the names as a tuple. A single string is one name, not a collection of letters."""
+    return (allow_styles,) if isinstance(allow_styles, str) else tuple(allow_styles)
 
 
-def _lines(commands: str | Sequence[str]) -> list[list[str]]:
-    """The defining ones, as words. Variables that hold a number are put in."""
-    text = re.sub(r"&[ \t\r]*\n", " ", commands if isinstance(commands, str) else "\n".join(commands))
-    lines, variables = [], dict[str, str]()
-    for line in text.splitlines():
-        line = re.sub(r"\$\{(\w+)\}|\$(\w)", lambda found: variables.get(found[1] or found[2], found[0]), line)
-        lexer = shlex.shlex(line, posix=True)
-        lexer.whitespace_split, lexer.escape = True, ""
-        try:
-            words = list(lexer)
-        except ValueError:
-            raise InputError(f"{_KEY}: a quote is not closed in `{line.strip()}`.") from None
-        if len(words) == 4 and words[::2] == ["variable", "equal"] and _NUMBER.fullmatch(words[3]):
-            variables[words[1]] = words[3]
-        elif words and words[0] not in _IGNORED and " ".join(words) not in _IGNORED:
-            lines.append(_checked(words))
-    if not all(name in [words[0] for words in lines] for name in _DEFINING[:2]):
-        raise InputError(f"{_KEY}: give a `pair_style` line and at least one `pair_coeff` line.")
-    return lines
+def build_potential(
+    script: Script,
+    element: str,
+    types: Sequence[str] | None,
+    files: Mapping[str, Path],
+    allow_styles: Collection[str] = (),
+    switches: str | Sequence[str] | None = None,
+) -> OutsidePotential:
+    """Return the potential of a script whose input files have been found."""
+    if not element.strip():
+        raise InputError('potential.element: it is empty. Name the element of the crystal, such as "Cu".')
+    names = name_atom_types(script.active_clauses, element, types, files)
+    elements = list(dict.fromkeys([element, *(name for name in names if name is not None)]))
+    paths = PlainPaths()
+    commands = [join_words(["variable", name, "equal", repr(value)]) for name, value in script.variables.items()]
+    style_lines = []
+    for clauses in script.commands:
+        words = [word for c in clauses for word in [*c.head, *_insert_paths(c, files, paths, allow_styles)]]
+        commands.append(join_words(words))
+        if words[0] == "pair_style":
+            style_lines.append(StyleLine(words, [clause.head[-1] for clause in clauses]))
+    definition = Definition(commands, len(names), style_lines, resources=paths)
+    return OutsidePotential(Lammps(definition, [names.index(name) + 1 for name in elements], switches), elements)
 
 
-def _checked(words: list[str]) -> list[str]:
-    line = " ".join(words)
-    if words[0] == "units":
-        raise InputError(f"{_KEY}: `{line}` does not suit. acfem works in eV and angstrom: convert to `units metal`.")
-    if words[0].startswith("kspace") or (words[0] == "pair_style" and any(map(_CHARGED.fullmatch, words[1:]))):
-        raise InputError(f"{_KEY}: `{line}` has electrostatics. {_ELECTROSTATICS}.")
-    if words[0] not in _DEFINING:
-        raise InputError(
-            f"{_KEY}: `{words[0]}` is not allowed, since a scenario is data. Give only {', '.join(_DEFINING)} and "
-            "`variable NAME equal NUMBER`; in place of an `include`, paste its lines."
-        )
-    for word in words[1:]:
-        if _RUN_CODE.fullmatch(word) and "." not in word:
-            raise InputError(
-                f"{_KEY}: `{word}` can run code or write files, and a scenario is data. In Python, give such a "
-                "potential as a calculator to `from_ase`."
-            )
-        if not _PLAIN.fullmatch(word):
-            raise InputError(f"{_KEY}: `{word}` in `{line}` has an unknown variable or a quote. Write out its value.")
-    return words
+def _insert_paths(
+    clause: Clause, files: Mapping[str, Path], paths: PlainPaths, allow_styles: Collection[str]
+) -> list[str]:
+    """Return the arguments with an absolute path in place of each name of an input."""
+    arguments, exists = list(clause.arguments), make_exists(files)
+    for position, role in find_inputs(clause, exists).items():
+        key, name = split_key(clause, arguments[position], exists)
+        path = locate_input(name, files)
+        if not is_allowed_by_user(clause.style, allow_styles):
+            require_harmless_settings_file(clause, path)
+        ending = os.sep if role is Role.FOLDER else ""  # older versions of n2p2 append file names without a separator
+        arguments[position] = key + paths.spell(path) + ending
+    return arguments

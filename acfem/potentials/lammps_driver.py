@@ -1,21 +1,23 @@
 """One LAMMPS in this process, as a calculator."""
 
-import ctypes
-import re
-import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.errors import InputError, require_extra
+from acfem.errors import AcfemError, SolverError
+from acfem.potentials.lammps_library import open_lammps
+from acfem.potentials.lammps_setup import (
+    Definition,
+    LammpsError,
+    define_potential,
+    explain_definition_error,
+    run_commands,
+)
 from acfem.potentials.outside import Computed
 
-_SETTINGS = (
-    "neighbor 0.4 bin",
-    "neigh_modify every 1 delay 0 check yes one 10000",
+_OUTPUTS = (
     "compute own all pe/atom",
     "compute sum all reduce sum c_own",
     "compute virial all pressure NULL virial",
@@ -26,25 +28,41 @@ _BARS = 1.6021765e6  # per eV per cubic angstrom, as LAMMPS has it
 
 
 class Lammps:
-    """`commands` define the potential for `types` atom types; species k has the type `type_of[k]`."""
+    """Computes with the potential of `definition`. Species k has the atom type `type_of[k]`.
+
+    LAMMPS starts at the first call, with the command-line `switches`. After an error, the next call starts it again.
+    """
 
     name = "LAMMPS"
 
-    def __init__(self, commands: Sequence[str], types: int, type_of: Sequence[int]) -> None:
-        self._commands, self._types, self._type_of = commands, types, np.array(type_of)
+    def __init__(
+        self, definition: Definition, type_of: Sequence[int], switches: str | Sequence[str] | None = None
+    ) -> None:
+        self._definition, self._type_of, self._switches = definition, np.array(type_of), switches
         self._lmp: Any = None
+        self._has_computed = self._copies_atoms = False
         self._last: tuple[bytes, Array] | None = None  # the species and the cell that it holds, and the positions
+
+    @property
+    def _commands(self) -> Sequence[str]:
+        return self._definition.commands
 
     def compute(self, species: Array, positions: Array, cell: Array, stress: bool) -> Computed:
         box, rotation = _upright(cell)
         x, key = positions @ rotation, species.tobytes() + cell.tobytes()
-        lmp, last, self._last = self._lmp or self._start(), self._last, None
-        if last is not None and last[0] == key and np.abs(x - last[1]).max() < _NEAR:
-            # By increments, so that atoms which it has wrapped stay so
-            lmp.numpy.extract_atom("x")[: len(x)] += (x - last[1])[self._ids(len(x))]
-            self._run("run 1 pre no post no")  # without an integrator, this is one force call that keeps the lists
-        else:
-            self._fill(species, x, box)
+        last, self._last = self._last, None
+        try:
+            lmp = self._lmp or self._start()
+            if last is not None and last[0] == key and np.abs(x - last[1]).max() < _NEAR and not self._copies_atoms:
+                # By increments, so that atoms which it has wrapped stay so
+                lmp.numpy.extract_atom("x")[: len(x)] += (x - last[1])[self._ids(len(x))]
+                # Without an integrator, this is one force call that keeps the neighbour lists.
+                run_commands(lmp, "run 1 pre no post no")
+            else:
+                self._fill(species, x, box)
+        except LammpsError as error:
+            raise self._explain(error, len(x)) from None
+        self._has_computed = True
         self._last, back = (key, x), np.argsort(self._ids(len(x)))
         energy, forces = lmp.get_thermo("pe"), lmp.numpy.extract_atom("f")[: len(x)][back] @ rotation.T
         own = lmp.numpy.extract_compute("own", 1, 1)[: len(x)][back]
@@ -56,41 +74,53 @@ class Lammps:
         return self._lmp.numpy.extract_atom("id")[:count] - 1
 
     def _start(self) -> Any:
-        for library in Path(sys.prefix, "lib").glob("libmpi.*12*"):  # the wheel of LAMMPS needs that of mpich loaded
-            ctypes.CDLL(str(library), ctypes.RTLD_GLOBAL)
-            break
-        module = require_extra("lammps", "lammps")
-        try:
-            self._lmp = module.lammps(cmdargs=["-log", "none", "-screen", "none", "-nocite"])
-        except OSError as error:
-            raise InputError(f"potential: LAMMPS does not load ({error}). Run: pip install lammps mpich") from None
-        box = ("region box prism 0 9 0 9 0 9 0 0 0", f"create_box {self._types} box", "mass * 1")
-        self._run("units metal", "atom_modify map array sort 0 0", *box, *self._commands, *_SETTINGS)
-        return self._lmp
+        lmp = open_lammps(self._switches)
+        define_potential(lmp, self._definition)
+        self._lmp = lmp
+        run_commands(lmp, *_OUTPUTS)
+        # These accelerators keep their own copy of the atoms, which a change of the array `x` may not reach.
+        self._copies_atoms = lmp.extract_setting("kokkos_active") == 1 or any(
+            lmp.has_id("fix", name) for name in ("package_gpu", "package_intel")
+        )
+        return lmp
 
     def _fill(self, species: Array, x: Array, box: Array) -> None:
         (a, _, _), (xy, b, _), (xz, yz, c) = box.tolist()
         sides = f"x final 0 {a!r} y final 0 {b!r} z final 0 {c!r} xy final {xy!r} xz final {xz!r} yz final {yz!r}"
-        self._run("delete_atoms group all", f"change_box all {sides} units box")
+        run_commands(self._lmp, "delete_atoms group all", f"change_box all {sides} units box")
         wrapped = (x @ np.linalg.inv(box) % 1).clip(1e-15, 1 - 1e-15) @ box
         self._lmp.create_atoms(
             len(x), [*range(1, len(x) + 1)], self._type_of[species].tolist(), wrapped.ravel().tolist()
         )
-        self._run("run 0 post no")
+        run_commands(self._lmp, "run 0 post no")
 
-    def _run(self, *commands: str) -> None:
-        for command in commands:
-            try:
-                self._lmp.command(command)
-            except Exception as error:  # LAMMPS raises no narrower kind
-                self._lmp.close()
-                self._lmp = None
-                reason = re.sub(r"^ERROR[^:]*: *| *\((src|\.\.)/.*", "", str(error).strip().splitlines()[0])
-                where = f"in `{command}`" if command in self._commands else "with this potential"
-                raise InputError(
-                    f"potential.commands: LAMMPS stops {where}: {reason.rstrip('.')}. Check that the same lines run in "
-                    f"LAMMPS with {self._types} atom type(s); potential.types names more."
-                ) from None
+    def _explain(self, error: LammpsError, atom_count: int) -> AcfemError:
+        """Close LAMMPS, and return an InputError if the definition is at fault, or else a SolverError."""
+        self._lmp.close()
+        self._lmp = None
+        if not self._has_computed and self._fails_without_atoms():
+            return explain_definition_error(error, self._definition)
+        if "inner cutoff" in error.reason:
+            advice = "Two atoms came closer than the table reaches. Extend it to shorter distances."
+        elif "extrapolation" in error.reason.lower():
+            advice = "The atoms have left the range of the training data. Use a potential that covers this state."
+        else:
+            advice = "The potential cannot describe this arrangement of atoms. Check its range of validity."
+        return SolverError(
+            f"potential: LAMMPS stopped in a force call on {atom_count} atom(s): {error.reason}. {advice}"
+        )
+
+    def _fails_without_atoms(self) -> bool:
+        """Return whether LAMMPS also stops if it only initialises the potential, as it does if coefficients lack."""
+        lmp = open_lammps(self._switches)
+        define_potential(lmp, self._definition)
+        try:
+            run_commands(lmp, "pair_modify compute no", "run 0 post no")
+        except LammpsError:
+            return True
+        finally:
+            lmp.close()
+        return False
 
 
 def _upright(cell: Array) -> tuple[Array, Array]:

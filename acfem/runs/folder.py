@@ -47,15 +47,26 @@ class Folder(Monitor):
     """Claims a `locked` folder for one scenario, and keeps that scenario's checkpoints in it.
 
     A scenario stays the same when its budget or its tolerance changes, so that it goes on from what is there.
+    `earlier_files` are those of the `files` that earlier releases counted in the fingerprint.
     """
 
     def __init__(
-        self, path: Path, scenario: dict[str, Any], files: Files, force: bool, listener: Monitor, interval: float = 1.0
+        self,
+        path: Path,
+        scenario: dict[str, Any],
+        files: Files,
+        force: bool,
+        listener: Monitor,
+        interval: float = 1.0,
+        *,
+        earlier_files: Files | None = None,
     ) -> None:
         self.path, self._listener, self._interval = path, listener, interval
         self._checkpoints, self._last = path / "checkpoints", time.monotonic()
         earlier = header(path)
         self.identity, *released = self._identities(scenario, files, earlier)
+        if earlier_files is not None and earlier_files != files:
+            released += self._identities(scenario, earlier_files, earlier)
         present = {file.name.split("-")[0] for file in self._own_files()} | (
             {earlier["fingerprint"]} if earlier else set()
         )

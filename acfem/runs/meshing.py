@@ -1,5 +1,6 @@
 """Writes the mesh of a scenario, with a picture of it."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,12 @@ from acfem.runs.run import blame, read_problem
 from acfem.solvers import PathPoint
 
 
-def export_mesh(scenario: Path, out: Path, force: bool) -> Result:
+def export_mesh(scenario: Path, out: Path, force: bool, allow_styles: Collection[str] = ()) -> Result:
     """The file holds the whole mesh, without defects, and serves as domain.mesh."""
     if out.suffix.lower() not in (".msh", ".vtu"):
         raise InputError(f"{out}: the name must end in .msh or .vtu.")
     require_absent([out, out.with_suffix(".png")], force)
-    problem = read_problem(scenario)
+    problem = read_problem(scenario, allow_styles)
     with blame(scenario):
         if problem.domain.shape != "finite":
             raise InputError("domain.shape: only a 'finite' domain has a mesh to write.")

@@ -1,7 +1,7 @@
 """From a scenario file to a folder of results."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,11 +9,12 @@ from pathlib import Path
 from acfem.coupling import Coupling
 from acfem.errors import AcfemError, InputError, SolverError, require_extra
 from acfem.formats.files import locked
+from acfem.formats.lammps_commands import list_styles
 from acfem.model import Problem
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import Result
 from acfem.runs.folder import Folder
-from acfem.scenario.build import build_problem, input_files, options
+from acfem.scenario.build import build_problem, input_files, options, select_earlier_inputs
 from acfem.scenario.reading import Scenario, read_scenario
 from acfem.studies.bulk import bulk
 from acfem.studies.convergence import convergence
@@ -40,27 +41,66 @@ def blame(path: Path | str) -> Iterator[None]:
         ) from None
 
 
-def read_problem(path: Path) -> Problem:
+def read_problem(path: Path, allow_styles: Collection[str] = ()) -> Problem:
     scenario = read_scenario(path)
     with blame(path):
-        return build_problem(scenario, input_files(scenario, path.parent))
+        return build_problem(scenario, input_files(scenario, path.parent, allow_styles), allow_styles)
 
 
 def run(
-    scenario: str | Path, out: str | Path | None = None, *, force: bool = False, monitor: Monitor = SILENT
+    scenario: str | Path,
+    out: str | Path | None = None,
+    *,
+    force: bool = False,
+    monitor: Monitor = SILENT,
+    allow_styles: Collection[str] = (),
 ) -> Result:
-    """Run a scenario file, as `acfem run` does. Without `out`, nothing is written."""
-    path = Path(scenario)
+    """Run a scenario file, as `acfem run` does.
+
+    Parameters
+    ----------
+    scenario : str or Path
+        The TOML file.
+    out : str or Path, optional
+        The folder for results and checkpoints. An interrupted run resumes from it. Without it, nothing is written.
+    force : bool, optional
+        Replace the results of a different scenario in `out`.
+    monitor : Monitor, optional
+        The object that is told of the progress. By default nothing is reported.
+    allow_styles : collection of str, optional
+        LAMMPS pair styles that you trust, in addition to those in acfem's list.
+
+    Returns
+    -------
+    Result
+        The result of the scenario's study.
+
+    Examples
+    --------
+    >>> import acfem, pathlib, tempfile
+    >>> text = '''lattice.kind = "fcc"
+    ... potential = {kind = "eam", element = "Cu"}
+    ... study.kind = "bulk"
+    ... '''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     scenario = pathlib.Path(folder, "copper.toml")
+    ...     _ = scenario.write_text(text)
+    ...     result = acfem.run(scenario)
+    >>> round(result.lattice_constant, 2)
+    3.61
+    """
+    path, allow_styles = Path(scenario), list_styles(allow_styles)
     tables = read_scenario(path)
     with blame(path):
-        files = input_files(tables, path.parent)
-        problem = build_problem(tables, files)
+        files = input_files(tables, path.parent, allow_styles)
+        problem = build_problem(tables, files, allow_styles)
         if out is None:
             return run_study(tables, problem, monitor)
         if tables["output"]["atoms"]:
             require_extra("ase", "atoms")
         with locked(Path(out)):
-            folder = Folder(Path(out), tables, files, force, monitor)
+            earlier_files = select_earlier_inputs(tables, files, allow_styles)
+            folder = Folder(Path(out), tables, files, force, monitor, earlier_files=earlier_files)
             try:
                 result = run_study(tables, problem, folder)
             except SolverError as error:

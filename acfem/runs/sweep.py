@@ -4,7 +4,7 @@ import copy
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from acfem.errors import AcfemError, InputError
 from acfem.formats.files import locked
+from acfem.formats.lammps_commands import list_styles
 from acfem.formats.result_folder import plain, write_json
 from acfem.formats.text import read_bytes
 from acfem.paths.monitor import SILENT, Monitor
@@ -20,7 +21,7 @@ from acfem.results.tables import Table
 from acfem.runs.folder import CHECKPOINT_FORMAT, Folder
 from acfem.runs.run import blame
 from acfem.runs.workers import Job, Outcome, on_cluster, on_processes
-from acfem.scenario.build import input_files
+from acfem.scenario.build import input_files, select_earlier_inputs
 from acfem.scenario.reading import Scenario, checked, read_scenario
 
 MOST_POINTS = 100_000
@@ -36,25 +37,72 @@ def sweep(
     scheduler: str | None = None,
     force: bool = False,
     monitor: Monitor = SILENT,
+    allow_styles: Collection[str] = (),
 ) -> Result:
-    """Run the scenario for every combination of the values in `vary`, or with `paired` for the lists side by side.
+    """Run a scenario file for several values of its keys, as `acfem sweep` does.
 
-    Keys are dotted, as "coupling.kappa" or "defects.0.radius". Points run in `workers` processes, or on the Dask
-    cluster at `scheduler`. Finished points are kept, so the same call resumes. A script that calls this needs
-    the guard `if __name__ == "__main__":`.
+    A script that calls this function needs the guard ``if __name__ == "__main__":``, because the points run in other
+    processes.
+
+    Parameters
+    ----------
+    scenario : str or Path
+        The TOML file.
+    vary : mapping of str to sequence
+        The values for each key. Keys are dotted, such as ``"coupling.kappa"`` or ``"defects.0.radius"``.
+    out : str or Path
+        The output folder. Finished points are kept there, so the same call resumes an interrupted sweep.
+    paired : bool, optional
+        Step through the lists side by side. By default every combination of the values is run.
+    workers : int, optional
+        The number of local processes. By default there is one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the points.
+    force : bool, optional
+        Replace the results of a different scenario in `out`.
+    monitor : Monitor, optional
+        The object that is told of the progress. By default nothing is reported.
+    allow_styles : collection of str, optional
+        LAMMPS pair styles that you trust, in addition to those in acfem's list. The workers receive them too.
+
+    Returns
+    -------
+    Result
+        Its table ``"sweep"`` has one row for each point. A point that failed has its message in the column ``error``.
+
+    Examples
+    --------
+    >>> import acfem, pathlib, tempfile
+    >>> text = '''lattice.kind = "fcc"
+    ... potential = {kind = "eam", element = "Cu"}
+    ... study.kind = "bulk"
+    ... output.pictures = false
+    ... '''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     scenario = pathlib.Path(folder, "metal.toml")
+    ...     _ = scenario.write_text(text)
+    ...     result = acfem.sweep(scenario, {"potential.element": ["Cu", "Ni"]}, f"{folder}/out", workers=1)
+    >>> result.tables["sweep"]["lattice_constant"].round(2).tolist()
+    [3.61, 3.52]
     """
+    allow_styles = list_styles(allow_styles)
     path, vary = Path(scenario), {key.lower(): plain(list(values)) for key, values in vary.items()}
     base = read_scenario(path)
     with blame(path):
         points = _points(vary, paired)
         scenarios = [checked(_changed(base, point)) for point in points]
-        named = [input_files(tables, path.parent) for tables in scenarios]
+        named = [input_files(tables, path.parent, allow_styles) for tables in scenarios]
         files = {name: file for some in named for name, file in some.items()}
+        earlier_files = {
+            name: file
+            for tables, some in zip(scenarios, named, strict=True)
+            for name, file in select_earlier_inputs(tables, some, allow_styles).items()
+        }
         with locked(Path(out)):
-            folder = Folder(Path(out), base | {"sweep": points}, files, force, monitor)
+            folder = Folder(Path(out), base | {"sweep": points}, files, force, monitor, earlier_files=earlier_files)
             contents = {name: (file.name, read_bytes(file)) for name, file in files.items()}
             jobs = [
-                Job(tables, {name: contents[name] for name in some})
+                Job(tables, {name: contents[name] for name in some}, allow_styles)
                 for tables, some in zip(scenarios, named, strict=True)
             ]
             result = _gathered(base, points, _outcomes(jobs, folder, workers, scheduler), paired)

@@ -12,7 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from acfem.errors import AcfemError, InputError, require_extra
@@ -35,20 +35,30 @@ class Job:
 
     scenario: Scenario
     files: dict[str, tuple[str, bytes]]  # by the scenario's name for it: the file's own name, and its content
+    allow_styles: tuple[str, ...] = ()  # the LAMMPS pair styles that the user has allowed
 
 
 def solve(job: Job) -> Outcome:
     os.environ.setdefault("ACFEM_THREADS", "1")  # the other cores have workers of their own
     with tempfile.TemporaryDirectory() as folder:
-        files = {name: Path(folder, str(k), base) for k, (name, (base, _)) in enumerate(job.files.items())}
-        for name, path in files.items():
-            path.parent.mkdir()
-            path.write_bytes(job.files[name][1])
         try:
-            result = run_study(job.scenario, build_problem(job.scenario, files), SILENT)
+            problem = build_problem(job.scenario, _unpack_files(job, Path(folder)), job.allow_styles)
+            result = run_study(job.scenario, problem, SILENT)
         except Exception as error:  # whatever it is, it must not cost the other points
             return {"error": str(error) if isinstance(error, AcfemError) else f"{type(error).__name__}: {error}"}
     return {"values": plain(result.values), "warnings": list(result.warnings)}
+
+
+def _unpack_files(job: Job, folder: Path) -> dict[str, Path]:
+    """Write the input files inside `folder`. Files that the scenario has in one folder are in one folder again."""
+    files = {}
+    for name, (base, content) in job.files.items():
+        parent = PurePath(name).parent
+        parts = ["_up" if part == ".." else "_root" if part == parent.anchor else part for part in parent.parts]
+        files[name] = Path(folder, *parts, base)
+        files[name].parent.mkdir(parents=True, exist_ok=True)
+        files[name].write_bytes(content)
+    return files
 
 
 def _start_worker() -> None:

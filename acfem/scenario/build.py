@@ -1,6 +1,7 @@
 """From the tables of a scenario to the objects of the Python API."""
 
 import inspect
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,9 @@ from typing import Any
 from acfem.coupling import Coupling
 from acfem.errors import InputError, unknown
 from acfem.formats.eam_file import find_file, read_tables
-from acfem.formats.lammps_commands import named_files, with_files
+from acfem.formats.lammps_commands import build_potential
+from acfem.formats.lammps_files import find_files, is_named_directly
+from acfem.formats.lammps_script import read_script
 from acfem.geometry import Defect, Domain
 from acfem.lattice import Lattice
 from acfem.loading import Load
@@ -20,7 +23,7 @@ from acfem.scenario.reading import Scenario
 Files = dict[str, Path]
 
 
-def input_files(scenario: Scenario, folder: Path) -> Files:
+def input_files(scenario: Scenario, folder: Path, allow_styles: Collection[str] = ()) -> Files:
     """The files that a scenario in `folder` names, by the names it uses."""
     files = {
         table["file"]: folder / table["file"]
@@ -34,13 +37,25 @@ def input_files(scenario: Scenario, folder: Path) -> Files:
     if (name := scenario["potential"].get("file")) is not None:
         files[name] = find_file(name, folder)
     if (commands := scenario["potential"].get("commands")) is not None:
-        files |= named_files(commands, folder)
+        files |= find_files(read_script(commands, allow_styles).clauses, folder)
     return files
 
 
-def build_problem(scenario: Scenario, files: Files) -> Problem:
+def select_earlier_inputs(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> Files:
+    """Return the files that earlier releases counted as inputs, so that the runs which they stored are recognised.
+
+    They did not count the files in a folder that LAMMPS lines name, nor a file with a very short name.
+    """
+    if (commands := scenario["potential"].get("commands")) is None:
+        return files
+    clauses = read_script(commands, allow_styles).clauses
+    others = {scenario["domain"]["mesh"], *(table.get("file") for table in [scenario["lattice"], *scenario["defects"]])}
+    return {name: path for name, path in files.items() if name in others or is_named_directly(name, clauses)}
+
+
+def build_problem(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> Problem:
     lattice = _lattice(scenario["lattice"], files)
-    potential = _potential(scenario["potential"], files, lattice)
+    potential = _potential(scenario["potential"], files, lattice, allow_styles)
     lattice = spaced(lattice, potential)
     load = Load(**scenario["load"])
     F = load.path(lattice, potential).start.F
@@ -69,7 +84,7 @@ def options(table: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key != "kind"}
 
 
-def _potential(keys: dict[str, Any], files: Files, lattice: Lattice) -> Potential:
+def _potential(keys: dict[str, Any], files: Files, lattice: Lattice, allow_styles: Collection[str]) -> Potential:
     if keys["kind"] not in ("eam", "lammps"):
         return POTENTIALS[keys["kind"]](**options(keys))
     element = keys.get("element", next(iter(lattice.species), None))
@@ -81,7 +96,9 @@ def _potential(keys: dict[str, Any], files: Files, lattice: Lattice) -> Potentia
     if element is None:
         other = ", or give potential.file" * (keys["kind"] == "eam")
         raise InputError(f'potential.element: missing. Name the crystal\'s, such as "Cu"{other}.')
-    return metal(element) if keys["kind"] == "eam" else with_files(keys["commands"], element, keys.get("types"), files)
+    if keys["kind"] == "eam":
+        return metal(element)
+    return build_potential(read_script(keys["commands"], allow_styles), element, keys.get("types"), files, allow_styles)
 
 
 def _lattice(keys: dict[str, Any], files: Files) -> Lattice:

@@ -1,0 +1,101 @@
+"""Reads the lines of a LAMMPS input into checked commands. It opens no file."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from acfem.errors import InputError
+from acfem.formats.lammps_arguments import DEFAULT_FOLDERS
+from acfem.formats.lammps_pairs import Clause, divide_pair_coeff, divide_pair_style
+from acfem.formats.lammps_restrictions import require_harmless
+from acfem.formats.lammps_settings import SKIPPED_COMMANDS, read_pair_modify, read_setting
+from acfem.formats.lammps_styles import LAYOUTS, is_allowed_by_user
+from acfem.formats.lammps_variables import Variables
+from acfem.formats.lammps_words import KEY, first_word, quote_line, split_commands, split_words
+
+_PAIR_COMMANDS = ("pair_style", "pair_coeff", "pair_modify")
+_VARIABLE_REFERENCE = re.compile(r"\bv_(\w+)", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Script:
+    """The checked commands, in their order, each as a list of clauses."""
+
+    commands: list[list[Clause]]
+    variables: dict[str, float]  # those that a style reads as v_name while it runs
+
+    @property
+    def clauses(self) -> list[Clause]:
+        return [clause for command in self.commands for clause in command]
+
+    @property
+    def active_clauses(self) -> list[Clause]:
+        """The clauses of the last `pair_style` command, and those of `pair_coeff` for its styles."""
+        last = [command for command in self.commands if command[0].command == "pair_style"][-1]
+        styles, is_hybrid = {clause.style for clause in last} | {"none"}, len(last) > 1
+        return last + [
+            clause
+            for clause in self.clauses
+            if clause.command == "pair_coeff" and clause.style in styles and (len(clause.head) > 3) == is_hybrid
+        ]
+
+
+def read_script(lines: str | Sequence[str], allow_styles: Collection[str]) -> Script:
+    """Return the commands that define the potential. Raise an InputError for any command that is not allowed."""
+    variables = Variables()
+    all_words = _split_lines(lines if isinstance(lines, str) else "\n".join(lines), variables)
+    used_names = {words[3] for words in all_words if words[0] == "pair_coeff" and _could_be_style(words[3:4])}
+    commands: list[list[Clause]] = []
+    pair_style: list[Clause] = []
+    for words in all_words:
+        if words[0] == "pair_style":
+            pair_style = [_name_default_folder(clause) for clause in divide_pair_style(words, used_names, allow_styles)]
+            commands.append(pair_style)
+        elif words[0] in _PAIR_COMMANDS and not pair_style:
+            raise InputError(f"{KEY}: {quote_line(' '.join(words))} needs a `pair_style` line before it.")
+        elif words[0] == "pair_coeff":
+            commands.append([divide_pair_coeff(words, pair_style)])
+        elif kept := read_pair_modify(words, pair_style) if words[0] == "pair_modify" else read_setting(words):
+            commands.append([Clause(words[0], kept, "", [])])
+    clauses = [clause for command in commands for clause in command]
+    for clause in clauses:
+        if not is_allowed_by_user(clause.style, allow_styles):
+            require_harmless(clause)
+    if not any(clause.command == "pair_coeff" for clause in clauses):
+        raise InputError(f"{KEY}: give a `pair_style` line and at least one `pair_coeff` line.")
+    names = [name for clause in clauses for name in _find_variable_references(clause, variables)]
+    return Script(commands, {name: variables.number_of(name) for name in names})
+
+
+def _split_lines(text: str, variables: Variables) -> list[list[str]]:
+    """Return the words of each command, with the variables substituted. `variable` commands are carried out."""
+    commands = []
+    for command in split_commands(text):
+        if first_word(command) in SKIPPED_COMMANDS:  # its variables are often defined in another file
+            continue
+        words = split_words(variables.substitute(command))
+        if words[:1] == ["variable"]:
+            variables.define(words)
+        elif words:
+            commands.append([variables.substitute_quoted(word) for word in words])
+    return commands
+
+
+def _could_be_style(words: list[str]) -> bool:
+    return any(re.fullmatch(r"[A-Za-z][\w/+-]*", word) for word in words)
+
+
+def _name_default_folder(clause: Clause) -> Clause:
+    """Name the folder that n2p2 reads by default, so that it is found beside the scenario like any other."""
+    if clause.style not in DEFAULT_FOLDERS or "dir" in clause.arguments:
+        return clause
+    return clause._replace(arguments=[*clause.arguments, "dir", DEFAULT_FOLDERS[clause.style]])
+
+
+def _find_variable_references(clause: Clause, variables: Variables) -> list[str]:
+    """Return the names in the factors of hybrid/scaled, in Lepton expressions, and in the user's own styles."""
+    names = _VARIABLE_REFERENCE.findall(clause.head[0])
+    if clause.style == "lepton" or clause.style not in LAYOUTS:
+        found = _VARIABLE_REFERENCE.findall(" ".join(clause.arguments))
+        names += [name for name in found if clause.style == "lepton" or name in variables]
+    return names

@@ -1,0 +1,127 @@
+"""Defines a potential in a new instance of LAMMPS, and explains the errors that LAMMPS finds in the definition."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from acfem.errors import InputError
+from acfem.machine import threads
+
+_SKIN = 0.4  # angstrom; atoms move little between the force calls of a solver, so a thin skin is the fastest
+_LEAST_NEIGHBOURS = 10_000  # per atom; the default of 2000 is too few for a long cutoff in a compressed crystal
+_PAGE_FACTOR = 10  # LAMMPS requires a page of the neighbour list to hold this many atoms' neighbours
+
+
+class StyleLine(NamedTuple):
+    """A `pair_style` command, with the names in it that were checked as the style and its sub-styles."""
+
+    words: Sequence[str]
+    styles: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Definition:
+    """The checked commands that define a potential."""
+
+    commands: Sequence[str]
+    type_count: int
+    style_lines: Sequence[StyleLine]
+    resources: object = None  # whatever must exist for as long as the commands can be run, such as temporary links
+
+
+class LammpsError(Exception):
+    """LAMMPS has stopped in a command. The driver turns this into an InputError or a SolverError."""
+
+    def __init__(self, command: str, reason: str) -> None:
+        super().__init__(reason)
+        self.command, self.reason = command, reason
+
+
+def run_commands(instance: Any, *commands: str) -> None:
+    for command in commands:
+        try:
+            instance.command(command)
+        except Exception as error:  # LAMMPS raises no narrower kind
+            raise LammpsError(command, describe_error(error)) from None
+
+
+def describe_error(error: Exception) -> str:
+    """Return LAMMPS's message on one line, without its source file and its link to the manual."""
+    text = str(getattr(error, "message", error)).strip().partition("\n")[0]
+    return re.sub(r"^ERROR[^:]*: *| *\([^()]*\.(cpp|h):\d+\).*| *For more information see.*", "", text).rstrip(". ")
+
+
+def define_potential(instance: Any, definition: Definition) -> None:
+    """Create an empty box with the potential. Raise an InputError if LAMMPS rejects a command."""
+    try:
+        for line in definition.style_lines:
+            _require_same_substyles(instance, line)
+        run_commands(instance, *_arrange_commands(instance, definition))
+    except LammpsError as error:
+        # Closing a style that has read half of its file can crash the process, as it does for `eam`. The instance has
+        # no atoms yet, so little memory is lost if it stays open.
+        instance.opened = 0
+        raise explain_definition_error(error, definition) from None
+
+
+def explain_definition_error(error: LammpsError, definition: Definition) -> InputError:
+    where = f"in `{' '.join(error.command.split())}`" if error.command in definition.commands else "with this potential"
+    if "package" in error.reason and "not enabled" in error.reason:
+        advice = "Put the Python module of a build with that package on PYTHONPATH."
+    elif "coeffs are not set" in error.reason:
+        advice = f"Add `pair_coeff` lines until they cover all pairs of the {definition.type_count} atom type(s)."
+    else:
+        advice = f"Check that the same lines run in LAMMPS with {definition.type_count} atom type(s)."
+    return InputError(f"potential.commands: LAMMPS stops {where}: {error.reason}. {advice}")
+
+
+def _require_same_substyles(instance: Any, line: StyleLine) -> None:
+    """LAMMPS takes every word of a hybrid line that names a style of its build for a sub-style, even one that we
+    took for an argument. So the build's own list must give the same sub-styles as the check of the lines did.
+    """
+    if len(line.styles) == 1:
+        return
+    available, unmatched = set(instance.available_styles("pair")), list(line.styles[1:])
+    for word in line.words[2:]:
+        if word in unmatched:
+            unmatched.remove(word)
+            if not any(name == word or name.startswith(f"{word}/kk") for name in available):
+                run_commands(instance, f"pair_style {word}")  # LAMMPS's own message names the missing package
+                raise LammpsError("", f"this build has no pair style '{word}'")
+        elif word in available:
+            raise InputError(
+                f"potential.commands: this build of LAMMPS takes `{word}` in the `pair_style` line for a sub-style, "
+                "which is not in the list of allowed styles. If you trust the scenario, run it with "
+                f'--allow-style {word}, or in Python with allow_styles=["{word}"].'
+            )
+
+
+def _arrange_commands(instance: Any, definition: Definition) -> list[str]:
+    """Return all commands in the order that LAMMPS requires: some settings must precede the box."""
+    before_box, after_box, thread_count, neighbours = [], [], None, _LEAST_NEIGHBOURS
+    for command in definition.commands:
+        name, last_word = command.split()[0], command.split()[-1]
+        if name == "package":
+            thread_count = min(int(last_word), threads())
+        elif name == "neigh_modify":
+            neighbours = max(neighbours, int(last_word))
+        elif name == "newton":
+            before_box.append(command)
+        elif command != "suffix omp" or instance.has_package("OPENMP"):
+            after_box.append(command)
+    styles = [style for line in definition.style_lines for style in line.styles]
+    uses_openmp = "suffix omp" in after_box or any(style.endswith("/omp") for style in styles)
+    if uses_openmp and instance.has_package("OPENMP") and not instance.has_id("fix", "package_omp"):
+        before_box.append(f"package omp {thread_count or 0}")  # with 0, LAMMPS follows OMP_NUM_THREADS
+    return [
+        "units metal",
+        "atom_modify map array sort 0 0",
+        *before_box,
+        "region box prism 0 9 0 9 0 9 0 0 0",
+        f"create_box {definition.type_count} box",
+        "mass * 1",
+        *after_box,
+        f"neighbor {_SKIN} bin",
+        f"neigh_modify every 1 delay 0 check yes one {neighbours} page {_PAGE_FACTOR * neighbours}",
+    ]
