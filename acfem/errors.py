@@ -5,6 +5,11 @@ import importlib
 from collections.abc import Iterable
 from typing import Any
 
+OUT_OF_MEMORY = (
+    "the machine ran out of memory. Give the process more, or ask for a smaller model: a looser study.tolerance, or "
+    "else a smaller [domain]."
+)
+
 
 class AcfemError(Exception):
     """An error whose message is complete without a traceback."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError, require_extra
+from acfem.formats.cif import FULL_OCCUPANCY, partial_occupancy, read_cif
 from acfem.formats.text import comma_hint, plain_numbers, read_bytes, read_text
 from acfem.potentials.elements import SYMBOLS
 
@@ -19,6 +20,7 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _VECTOR = rf"[ \t]*{_NUMBER}(?:[ \t]+{_NUMBER}){{2}}.*\n"
 _VASP_HEAD = rf"\A.*\n[ \t]*{_NUMBER}.*\n(?:{_VECTOR}){{3}}"
 _SIGNS = {  # the first that a file's text shows gives its format
+    "cif": r"(?ims)^\s*data_.*^\s*_atom_site",
     "lammps-dump-text": r"(?m)^ITEM: ATOMS",
     "lammps-data": r"(?ms)^\s*\d+\s+atoms\b.*^\s*Atoms\b",
     "vasp-xdatcar": _VASP_HEAD + r"(?:.*\n){2}\s*Direct configuration",
@@ -38,6 +40,7 @@ def labelled_atoms(
     else:  # ASE keeps the types of a file that had no elements, and makes atomic numbers of them
         name, atoms = key.partition(".")[0], source
         numbered = "type" in atoms.arrays and np.array_equal(atoms.numbers, atoms.arrays["type"])
+    _require_full_occupancy(name, atoms)
     symbols = np.array(atoms.get_chemical_symbols())
     if types is None and not numbered and atoms.numbers.all():
         return name, atoms, symbols
@@ -60,6 +63,16 @@ def labelled_atoms(
         f"{name}: it has the atom types {', '.join(map(str, used[:9]))}, and does not say which elements they are. "
         f"Give them in order, as in {key} = [{example}]."
     )
+
+
+def _require_full_occupancy(name: str, atoms: Any) -> None:
+    """ASE keeps a CIF file's occupancies in `info`, and those of a PDB file in an array. PDB writes 0 for "unknown"."""
+    sites = atoms.info.get("occupancy")
+    shares = [item for site in sites.values() for item in site.items()] if isinstance(sites, dict) else []
+    shares += [item for item in zip(atoms.symbols, atoms.arrays.get("occupancy", []), strict=False) if item[1]]
+    for element, occupancy in shares:
+        if isinstance(occupancy, int | float) and abs(occupancy - 1) > FULL_OCCUPANCY:
+            raise partial_occupancy(name, f"of {element}", occupancy)
 
 
 def _by_mass(atoms: Any) -> Array | None:
@@ -85,7 +98,11 @@ def _read(path: Path) -> tuple[Any, bool]:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         (copy := Path(folder, path.name.removesuffix(".gz").lower())).write_bytes(data)
         try:
+            if kind == "cif":
+                return read_cif(copy, str(path)), False
             return read(copy, format=kind or None, do_not_split_by_at_sign=True), numbered
+        except InputError:
+            raise
         except Exception as error:  # ASE fails in many ways on a damaged file
             cause = str(error)[:100] or type(error).__name__
             hint = comma_hint(data[:2000].decode("latin-1"))

@@ -10,9 +10,14 @@ from acfem.errors import InputError
 from acfem.formats.atom_files import Types, labelled_atoms
 from acfem.lattice import Lattice
 from acfem.lattice.crystals import DEFAULT, Orientation, Spacing, crystal_of
-from acfem.lattice.lattice import Structure
+from acfem.lattice.identification import identify
+from acfem.lattice.reduction import primitive_cell
+from acfem.lattice.structure import Structure
 
-_MOST_ATOMS = 24  # each brings three unknowns to every element, whose cost grows with their square
+_MOST_ATOMS = (
+    24  # in the primitive cell; each brings three unknowns to every element, whose cost grows with their square
+)
+_MOST_GIVEN = 1000  # atoms in a cell that is still to be reduced; the search for its symmetry then takes seconds
 _BONDS = (0.6, 7.0)  # angstrom, beyond the bonds of any crystal
 
 
@@ -36,7 +41,7 @@ def read_crystal(
         raise InputError(
             f"{name}: it has no cell, or numbers that are not finite. Give a crystal that is periodic in 3D."
         )
-    if not 1 <= len(atoms) <= _MOST_ATOMS:
+    if not 1 <= len(atoms) <= _MOST_GIVEN:
         raise InputError(f"{name}: it has {len(atoms)} atoms. Give a primitive cell, of 1 to {_MOST_ATOMS}.")
     if np.linalg.det(cell) < 0:
         raise InputError(f"{name}: its cell is left-handed. Swap two of the vectors.")
@@ -45,7 +50,14 @@ def read_crystal(
     apart = (basis[:, None] - basis + 0.5) % 1 - 0.5
     if np.sum(np.linalg.norm(apart @ cell, axis=2) < _BONDS[0]) > len(basis):
         raise InputError(f"{name}: two of its atoms coincide, perhaps across the cell. Remove one.")
-    if not _BONDS[0] < (bond := crystal_of("cell", structure, size, None, False).shell_radius(1)) < _BONDS[1]:
+    structure = identify(structure, size)
+    primitive = primitive_cell(crystal_of("cell", structure, size, None, False))
+    if len(primitive.basis) > _MOST_ATOMS:
+        raise InputError(
+            f"{name}: its primitive cell has {len(primitive.basis)} atoms, and acfem takes up to {_MOST_ATOMS}. Give "
+            "the perfect crystal, and list any defects under [[defects]]."
+        )
+    if not _BONDS[0] < (bond := primitive.shell_radius(1)) < _BONDS[1]:
         raise InputError(f"{name}: its nearest atoms are {bond:.3g} apart. Give lengths in angstrom.")
     if spacing is DEFAULT or isinstance(spacing, str):  # the search starts from the file's size
         lattice = crystal_of("cell", structure, spacing, orientation, columns)

@@ -1,7 +1,7 @@
 """The description of a domain, and the geometry it stands for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Domain:
     assembly: str = "compiled"  # or "scikit-fem", whose forms give the same elements more slowly
     order: int = 1  # 2 makes the coarse elements quadratic
     fineness: float = 1.0  # the graded mesh is that of a core this many times as large
+    automatic: bool = field(default=False, repr=False, compare=False)  # acfem sets it in a domain of its own choice
 
     def __post_init__(self) -> None:
         if self.shape not in SHAPES:
@@ -102,6 +103,13 @@ class Domain:
         )
         sizes = sizes._replace(skipped=max(int(np.log2(crowding / _CROWDED) // region.lattice.dim) + 1, 0))
         return sizes._replace(coarseness=_COARSENESS_IN_HOPS) if region.lattice.counts_hops else sizes
+
+
+def advise_more_atoms(domain: Domain) -> str:
+    """Return the sentence that tells the user how to get a larger atomistic region."""
+    if domain.automatic:
+        return "For more atoms than acfem has chosen, give [domain] with a radius and a core, and no study.tolerance."
+    return f"Enlarge domain.{'radius' if domain.core is None else 'core'}."
 
 
 def defect_sites(lattice: Lattice, defects: Sequence[Defect]) -> Array:

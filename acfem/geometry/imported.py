@@ -31,6 +31,13 @@ class ContinuumMesh:
     name: str = "domain.mesh"
 
 
+def count_sites(mesh: ContinuumMesh, lattice: Lattice) -> int:
+    """Return how many of the mesh's points lie on sites of the lattice."""
+    points = np.asarray(mesh.points, float)[:, : lattice.dim]
+    nodes = np.pad(points, ((0, 0), (0, lattice.dim - points.shape[1]))) @ np.linalg.inv(lattice.cell)
+    return int(np.all(np.abs(nodes - np.rint(nodes)) < _SNAP, axis=1).sum())
+
+
 def joined_mesh(region: Region, core: float, halo: float, given: ContinuumMesh) -> Mesh:
     """The user's cells and the lattice's cells as one checked mesh."""
     lattice = region.lattice

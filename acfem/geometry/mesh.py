@@ -177,7 +177,7 @@ def cell_reach(lattice: Lattice) -> float:
 
     In the named Bravais lattices, the first neighbours stand in for them, since a cell's diagonal is little longer.
     """
-    if not lattice.has_basis and lattice.kind != "cell":
+    if not lattice.has_basis and lattice.prototype.shape == "fixed":
         return float(lattice.distance(lattice.neighbours).max())
     return (
         float(lattice.distance(np.diff(_template(lattice)[:, cell_edges(lattice.dim)], axis=2)).max()) + lattice.extent

@@ -9,8 +9,9 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice.frames import orientation_of
-from acfem.lattice.lattice import Lattice, Structure
+from acfem.lattice.lattice import Lattice
 from acfem.lattice.orienting import laid_out
+from acfem.lattice.structure import B2, BCC, DIAMOND, FCC, HCP, L12, Structure
 
 Orientation = Sequence[Sequence[int]]
 Spacing = float | Literal["relaxed"]
@@ -23,7 +24,7 @@ class _Default(float):
 DEFAULT = _Default(1.0)
 _CUBE, _ORIGIN, _FACES = np.eye(3), np.zeros((1, 3)), (1 - np.eye(3)) / 2
 _IDEAL = (8 / 3) ** 0.5  # c / a of hard spheres
-_RATIOS = (1.2, 2.2)  # every hcp metal lies well between them
+HCP_RATIOS = (1.2, 2.2)  # every hcp metal lies well between them
 
 
 def chain(spacing: Spacing = DEFAULT) -> Lattice:
@@ -44,12 +45,12 @@ def fcc(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, colu
     `orientation` gives the Miller directions of x, y and z. With `columns`, the crystal is periodic along
     z with its shortest period, and fields vary in x and y only.
     """
-    return crystal_of("fcc", Structure(_CUBE, _FACES, _ORIGIN), spacing, orientation, columns)
+    return crystal_of("fcc", Structure(_CUBE, _FACES, _ORIGIN, prototype=FCC), spacing, orientation, columns)
 
 
 def bcc(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
     """The body-centred cubic crystal. The arguments are those of `fcc`."""
-    return crystal_of("bcc", Structure(_CUBE, 0.5 - _CUBE, _ORIGIN), spacing, orientation, columns)
+    return crystal_of("bcc", Structure(_CUBE, 0.5 - _CUBE, _ORIGIN, prototype=BCC), spacing, orientation, columns)
 
 
 def hcp(
@@ -59,25 +60,24 @@ def hcp(
 
     `spacing` is a, and `ratio` is c / a. Where the first is relaxed, so is the second.
     """
-    if not _RATIOS[0] <= ratio <= _RATIOS[1]:
-        raise InputError(f"lattice.ratio: {ratio:g} is no c / a of hcp. Give {_RATIOS[0]} to {_RATIOS[1]}.")
+    if not HCP_RATIOS[0] <= ratio <= HCP_RATIOS[1]:
+        raise InputError(f"lattice.ratio: {ratio:g} is no c / a of hcp. Give {HCP_RATIOS[0]} to {HCP_RATIOS[1]}.")
     frame = np.array([[1, 0, 0], [-0.5, 3**0.5 / 2, 0], [0, 0, ratio]])
     basis = np.array([[0, 0, 0], [1 / 3, 2 / 3, 1 / 2]])
-    return crystal_of("hcp", Structure(frame, _CUBE, basis), spacing, orientation, columns)
+    return crystal_of("hcp", Structure(frame, _CUBE, basis, prototype=HCP), spacing, orientation, columns)
 
 
 def diamond(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
     """The crystal of silicon: fcc, with a second atom at a quarter of [111]. The arguments are those of `fcc`."""
-    return crystal_of(
-        "diamond", Structure(_CUBE, _FACES, np.outer([0, 0.25], [1, 1, 1])), spacing, orientation, columns
-    )
+    structure = Structure(_CUBE, _FACES, np.outer([0, 0.25], [1, 1, 1]), prototype=DIAMOND)
+    return crystal_of("diamond", structure, spacing, orientation, columns)
 
 
 def b2(
     species: Sequence[str], spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False
 ) -> Lattice:
     """The ordered alloy AB of `species` [A, B], such as NiAl: A on the cube's corners, and B at its centre."""
-    structure = Structure(_CUBE, _CUBE, np.outer([0, 0.5], [1, 1, 1]), _two(species))
+    structure = Structure(_CUBE, _CUBE, np.outer([0, 0.5], [1, 1, 1]), _two(species), B2)
     return crystal_of("b2", structure, spacing, orientation, columns)
 
 
@@ -86,7 +86,7 @@ def l12(
 ) -> Lattice:
     """The ordered alloy A3B of `species` [A, B], such as Ni3Al: B on the cube's corners, and A on its faces."""
     a, b = _two(species)
-    structure = Structure(_CUBE, _CUBE, np.vstack([_ORIGIN, _FACES]), (b, a, a, a))
+    structure = Structure(_CUBE, _CUBE, np.vstack([_ORIGIN, _FACES]), (b, a, a, a), L12)
     return crystal_of("l12", structure, spacing, orientation, columns)
 
 

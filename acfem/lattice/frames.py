@@ -1,6 +1,5 @@
 """Right-handed axes from a plane and a direction in it, as users name them."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,7 +17,7 @@ def three(lattice: Lattice, key: str, given: Sequence[float], is_plane: bool = F
     """Three indices from those that a user gives, which may be four in hcp."""
     if lattice.axes is None:
         raise InputError(f"{key}: the {lattice.kind} lattice has no Miller indices. Remove the key.")
-    indices, is_hcp = np.array(given, float), lattice.kind == "hcp"
+    indices, is_hcp = np.array(given, float), lattice.prototype.is_hexagonal
     if indices.shape not in ((3,), (3 + is_hcp,)) or not np.isfinite(indices).all():
         example = "four Miller-Bravais indices, as [1, 1, -2, 0]" if is_hcp else "three Miller indices, as [1, 1, -2]"
         raise InputError(f"{key}: give {example}.")
@@ -28,7 +27,12 @@ def three(lattice: Lattice, key: str, given: Sequence[float], is_plane: bool = F
         raise InputError(
             f"{key}: in {list(given)} the first three must add up to 0. Make the third {0 - indices[:2].sum():g}."
         )
-    return np.append(indices[:2] - (0 if is_plane else indices[2]), indices[3])
+    assert lattice.structure is not None
+    hexagonal, conventional = (
+        np.append(indices[:2] - (0 if is_plane else indices[2]), indices[3]),
+        lattice.structure.conventional,
+    )
+    return np.linalg.solve(conventional, hexagonal) if is_plane else hexagonal @ conventional
 
 
 def miller(lattice: Lattice, key: str, given: Sequence[int], is_plane: bool = False) -> Array:
@@ -36,7 +40,7 @@ def miller(lattice: Lattice, key: str, given: Sequence[int], is_plane: bool = Fa
     indices = three(lattice, key, given, is_plane)
     if not indices.any() or not all(abs(index) <= 20 and index == int(index) for index in given):
         raise InputError(f"{key}: Miller indices must be whole numbers from -20 to 20, and not all zero.")
-    return indices.astype(int) // math.gcd(*map(int, indices))
+    return np.array(whole_indices(indices))
 
 
 def axes_of(lattice: Lattice, plane: Sequence[int], line: Sequence[int], name: str) -> Array:

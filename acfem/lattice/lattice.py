@@ -8,21 +8,12 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice.bonds import Bonds
+from acfem.lattice.structure import MODEL_LATTICE, Prototype, Structure
 
 SLACK = 1e-9  # lengths this close, relatively, count as equal
 _ONE_SHELL = 0.02  # share by which the bonds of one shell may differ where the cell's shape relaxes
 _FURTHEST = 2  # cells for each shell, within which it is looked for
 _NEAREST = 1.12  # times an atom's shortest bond: more than hcp zinc has, and less than the second shell of bcc
-
-
-@dataclass(frozen=True, eq=False)
-class Structure:
-    """A crystal in three dimensions, before it is turned and sized."""
-
-    frame: Array  # (3, 3) the cell that Miller indices refer to, in lattice constants
-    primitive: Array  # (3, 3) and (S, 3), both in terms of the frame
-    basis: Array
-    species: tuple[str, ...] = ()  # of each sublattice; without them, all are of the potential's host
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +47,26 @@ class Lattice:
     def species(self) -> tuple[str, ...]:
         """The element of each sublattice; empty if they are all the potential's host."""
         return self.structure.species if self.structure else ()
+
+    @property
+    def prototype(self) -> Prototype:
+        """The structure type, with its slip systems. A cell from a file has that of the structure that it describes."""
+        return self.structure.prototype if self.structure else MODEL_LATTICE
+
+    @property
+    def name(self) -> str:
+        """The name of the structure for a message, such as "bcc"."""
+        return self.prototype.name or ("given" if self.is_from_cell else self.kind)
+
+    @property
+    def is_from_cell(self) -> bool:
+        """Whether the user gave the crystal as a cell of atoms, and not by the name of its structure."""
+        return self.kind == "cell"
+
+    @property
+    def has_four_indices(self) -> bool:
+        """Whether results show Miller-Bravais indices."""
+        return self.structure is not None and self.structure.has_four_indices
 
     @cached_property
     def bravais(self) -> "Lattice":
@@ -185,8 +196,9 @@ class Lattice:
 
     def _shell_radius(self, shell: int) -> float:
         """Where the shape relaxes, a shell has a width, and its longest bond counts. Far shells then run together."""
-        reach, is_wide = self.spacing, self.kind in ("hcp", "cell")
-        while reach < _FURTHEST * shell * np.linalg.norm(self.vectors, axis=1).max():
+        longest, is_wide = float(np.linalg.norm(self.vectors, axis=1).max()), self.prototype.shape != "fixed"
+        reach = min(self.spacing, 1.5 * longest)  # the lattice constant of a supercell spans many shells
+        while reach < _FURTHEST * shell * longest:
             lengths = np.linalg.norm(self.bonds(reach).vectors, axis=1)
             gaps = np.diff(lengths, append=reach) if is_wide else np.diff(lengths, prepend=0)
             if len(radii := lengths[gaps > (_ONE_SHELL if is_wide else 1e-7) * lengths]) >= shell:

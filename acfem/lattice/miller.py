@@ -7,7 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.lattice.lattice import Lattice, Structure
+from acfem.lattice.lattice import Lattice
+from acfem.lattice.structure import Structure
 
 _LARGEST_DENOMINATOR = 60  # of an index ratio; above those of any lattice vector or partial that is named
 _ALIGNED = 1e-6  # the angle within which indices name an axis
@@ -27,6 +28,11 @@ def frame_of(lattice: Lattice) -> Array:
     if lattice.structure is None or lattice.axes is None:
         return lattice.spacing * np.eye(lattice.space)
     return lattice.spacing * lattice.structure.frame @ rotation(lattice.structure, lattice.axes, lattice.dim == 2).T
+
+
+def conventional_cell(lattice: Lattice) -> Array:
+    """Return the vectors of the structure's cubic or hexagonal cell. For an unknown structure, they are the frame."""
+    return frame_of(lattice) if lattice.structure is None else lattice.structure.conventional @ frame_of(lattice)
 
 
 def in_frame(lattice: Lattice, vector: Array) -> Array:
@@ -50,11 +56,11 @@ def plane_of(lattice: Lattice, normal: Array) -> list[int]:
 
 def shown_plane(lattice: Lattice, indices: Sequence[int] | Array) -> list[int]:
     h, k, *rest = map(int, indices)
-    return [h, k, *[-h - k] * (lattice.kind == "hcp"), *rest]
+    return [h, k, *[-h - k] * lattice.has_four_indices, *rest]
 
 
 def shown_vector(lattice: Lattice, components: Array) -> Array:
-    if lattice.kind != "hcp":
+    if not lattice.has_four_indices:
         return components
     u, v, w = components
     return np.array([2 * u - v, 2 * v - u, -u - v, 3 * w]) / 3

@@ -7,9 +7,10 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.lattice.lattice import SLACK, Lattice, Structure
+from acfem.lattice.lattice import SLACK, Lattice
 from acfem.lattice.miller import rotation
 from acfem.lattice.planes import Rows
+from acfem.lattice.structure import Structure
 
 
 def laid_out(kind: str, structure: Structure, axes: Array, columns: bool) -> Lattice:

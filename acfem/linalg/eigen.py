@@ -90,7 +90,7 @@ def shift_below(a: SymmetricMatrix, b: SymmetricMatrix, factoriser: Factoriser) 
     for shift in (0.0, *(-scale * 8.0 ** np.arange(-2, 12))):
         if (factor := factoriser.cholesky(a.plus(-shift, b))) is not None:
             return shift, factor
-    raise SolverError("the Hessian is not finite, so it has no eigenvalues. Check the potential and load.base.")
+    raise SolverError("the Hessian is not finite, so it has no eigenvalues. Check the potential.")
 
 
 def lowest_modes(

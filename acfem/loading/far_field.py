@@ -16,6 +16,8 @@ import numpy as np
 
 from acfem.arrays import Array
 
+REMEMBERED_LOADS = 4096  # more than a study visits, so that its frames can be written without calling the potential
+
 
 @dataclass(frozen=True, eq=False)
 class Loading:

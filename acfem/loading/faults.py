@@ -8,7 +8,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.lattice import Lattice
 from acfem.lattice.lattice import SLACK
-from acfem.lattice.miller import frame_of
+from acfem.lattice.miller import conventional_cell
 from acfem.lattice.planes import plane_spacing
 from acfem.loading.crack import CrackField
 from acfem.loading.slab import Slab, slab_at
@@ -18,14 +18,6 @@ _SAMPLES = 12  # along a Burgers vector, between which the first maximum is then
 _PLACE = 1e-3  # of a sample's width, to which an extremum is placed; its energy then has six digits
 _ROUNDING = 1e-6  # of a length or a traction, relatively
 _ALIKE = 1e-3  # lattice constants, between the steps to hollows
-_FAMILIES = {  # of the slip planes, the densest first
-    "fcc": [(1, 1, 1)],
-    "bcc": [(0, 1, 1), (1, 1, 2)],
-    "hcp": [(0, 0, 1), (1, 0, 0), (1, 0, 1)],
-    "diamond": [(1, 1, 1)],
-    "b2": [(0, 1, 1)],
-    "l12": [(1, 1, 1)],
-}
 
 
 class Emission(NamedTuple):
@@ -34,13 +26,13 @@ class Emission(NamedTuple):
 
 
 def slip_planes(lattice: Lattice) -> Array:
-    """(k, space) their unit normals, in both senses, the densest first. Those of a user's own cell are not known."""
+    """(k, space) their unit normals, in both senses, the densest first. An unknown structure has none."""
     if lattice.axes is None:
         normals = lattice.bonds(lattice.spacing).vectors @ np.array([[0, 1], [-1, 0]])
     else:
-        indices, dual = 2 - np.indices((5, 5, 5)).reshape(3, -1).T, np.linalg.inv(frame_of(lattice)).T
+        indices, dual = 2 - np.indices((5, 5, 5)).reshape(3, -1).T, np.linalg.inv(conventional_cell(lattice)).T
         sizes = np.linalg.norm(indices @ dual, axis=1)
-        found = [np.isclose(sizes, np.linalg.norm(family @ dual)) for family in _FAMILIES.get(lattice.kind, [])]
+        found = [np.isclose(sizes, np.linalg.norm(family @ dual)) for family in lattice.prototype.slip_planes]
         normals = np.vstack([indices[:0], *(indices[alike] for alike in found)]) @ dual
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 

@@ -12,7 +12,7 @@ from acfem.lattice import Lattice
 from acfem.lattice.planes import Planes
 from acfem.loading.anisotropy import elasticity
 from acfem.potentials import ABSENT, Derivatives, Potential, Stencils, abilities_of, bonds_at, crystal_at
-from acfem.potentials.outside import Computed, OutsidePotential
+from acfem.potentials.outside import Computed, OutsidePotential, consistency_of
 from acfem.potentials.outside_crystal import outside_crystal
 
 _DEPTH = 6  # planes relax to this many times the potential's reach; below, the displacements have died out
@@ -39,6 +39,11 @@ class Slab:
         self.spacing, self.level = planes.spacing, planes.above(plane)
         self.area = lattice.volume * len(lattice.basis) / self.spacing  # of one site in its plane
         self._layers = np.ceil((lattice.basis @ normal - self.level) / self.spacing).astype(int)  # 0 is below the cut
+
+    @property
+    def rounding(self) -> float:
+        """The error, per area, that the rounding of the potential's energies leaves in a surface or a fault."""
+        return 0.0
 
     def surface_energy(self) -> float:
         """Per area, of the relaxed face."""
@@ -150,6 +155,10 @@ class _OutsideSlab(Slab):
         count = 2 * math.ceil(_HALF_STACK * distance / self.spacing)
         cell = np.array([first, second, (count * self.spacing + 2 * distance) * self.normal])
         return (np.arange(count)[:, None] + self._layers)[..., None] * vectors[rows == -1][0] + self.lattice.basis, cell
+
+    @property
+    def rounding(self) -> float:
+        return consistency_of(self.potential).rounding * (self._stack[0].size // 3) / self.area
 
     def fault_energy(self, slip: Array) -> float:
         return super().fault_energy(slip) - self._unfaulted

@@ -9,7 +9,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice
-from acfem.loading.far_field import FarField, Loading
+from acfem.loading.far_field import REMEMBERED_LOADS, FarField, Loading
 from acfem.potentials import Potential, crystal_at
 from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.outside_crystal import outside_crystal
@@ -76,7 +76,7 @@ class StressPath(FarField):
                 'Set lattice.spacing = "relaxed", and check that the potential suits this lattice.'
             )
         self._unloaded = unloaded
-        self._state = lru_cache(maxsize=64)(self._find)
+        self._state = lru_cache(maxsize=REMEMBERED_LOADS)(self._find)
 
     def __call__(self, t: float) -> Loading:
         return Loading(self._state(t).F, 1.0)

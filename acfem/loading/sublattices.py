@@ -8,7 +8,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.lattice import Lattice
 from acfem.loading.cut import Cut
-from acfem.loading.far_field import FarField, Loading, OwnField
+from acfem.loading.far_field import REMEMBERED_LOADS, FarField, Loading, OwnField
 from acfem.potentials import Potential, crystal_at
 
 _DIFFERENCE = 1e-4  # of the distance from the line: the step of a central difference, which then has eight digits
@@ -19,7 +19,9 @@ class _ShiftedPath(FarField):
 
     def __init__(self, applied: FarField, lattice: Lattice, potential: Potential) -> None:
         self._applied = applied
-        self._crystal = lru_cache(maxsize=64)(lambda t, second: crystal_at(lattice, potential, applied(t).F, second))
+        self._crystal = lru_cache(maxsize=REMEMBERED_LOADS)(
+            lambda t, second: crystal_at(lattice, potential, applied(t).F, second)
+        )
 
     def __call__(self, t: float) -> Loading:
         return replace(self._applied(t), inner=self._crystal(self._state(t), False).inner)

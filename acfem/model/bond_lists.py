@@ -31,7 +31,7 @@ def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growt
     """None if every pair within the cutoff is already a bond."""
     cutoff, geometry = abilities_of(model.potential).cutoff, model.geometry
     if geometry.mesh.faces and faces_touch(geometry, model.path(t).F, model.displacement(u, t)):
-        fix = "Raise load.start, K_I or layers" if geometry.cut else "Set domain.centre = 'defects'"
+        fix = "Give the defect more layers" + (" or a larger K_I" if geometry.cut else ", or a load that opens it")
         raise SolverError(f"the faces of the slit close, which elements cannot follow. {fix}.")
     if cutoff is None or geometry.lattice.anti_plane:
         return None
@@ -76,7 +76,8 @@ def _reach_needed(model: Model, gradients: Array, cutoff: float) -> float:
     least = np.linalg.svd(suspects, compute_uv=False)[:, -1].min()
     if least < 0.4:
         raise SolverError(
-            "the crystal is crushed to under 40% of its length somewhere. Reduce the load, or enlarge domain.core."
+            "the elements are crushed to under 40% of their length somewhere. The load is too high, or the defect "
+            "changes too much for its atomistic region."
         )
     vectors = lattice.bonds(cutoff / least).vectors[len(model.geometry.bonds) :]
     near = np.linalg.norm(suspects @ vectors.T, axis=1).min(axis=0) < cutoff

@@ -74,15 +74,23 @@ def require_room(lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequen
             raise InputError(f"domain.{key}: {value:g} is above the limit of {most:g} in {lattice.dim}D. Reduce it.")
     nodes, memory = estimate(lattice, bonds, domain, defects, coupled)
     graded = coupled and domain.mesh == "graded" and domain.shape == "finite"
-    key, fix = (
-        ("core", "Shrink the core.") if graded else ("radius", "Shrink it, or use a coupled method on a graded mesh.")
-    )
+    key, fix = _advise_less(lattice, domain, graded)
     if nodes > MOST_NODES:
-        raise InputError(
-            f"domain.{key}: the model would have about {nodes:.1e} nodes; the limit is {MOST_NODES:.0e}. {fix}"
-        )
+        raise InputError(f"{key}: the model would have about {nodes:.1e} nodes; the limit is {MOST_NODES:.0e}. {fix}")
     if memory > machine_memory():
         raise InputError(
-            f"domain.{key}: the model would need about {memory / 1e9:.1f} GB, and this process may use "
+            f"{key}: the model would need about {memory / 1e9:.1f} GB, and this process may use "
             f"{machine_memory() / 1e9:.1f} GB. {fix}"
         )
+
+
+def _advise_less(lattice: Lattice, domain: Domain, graded: bool) -> tuple[str, str]:
+    """Return the key that makes the model too large, and what the user can do about it."""
+    if not domain.automatic:
+        if graded:
+            return "domain.core", "Shrink the core."
+        return "domain.radius", "Shrink it, or use a coupled method on a graded mesh."
+    fix = "acfem has chosen this size itself. Give the process more memory, or take a smaller defect"
+    if lattice.is_from_cell and lattice.has_basis:
+        return "lattice.file", f"{fix} or a cell with fewer than {len(lattice.basis)} atoms."
+    return "defects", f"{fix}."

@@ -93,7 +93,10 @@ class Model:
         rebuilt = [block.nodes for block in self.scheme.sites if block.reconstruction is not None]
         in_elements = np.setdiff1d(geometry.mesh.around(geometry.mesh.cells[self.scheme.cells > 0]), geometry.ghosts)
         if any(np.isin(nodes, special).any() for nodes in rebuilt) or np.isin(altered, in_elements).any():
-            raise InputError("domain.core: a defect touches the interface or the elements. Enlarge the core.")
+            raise InputError(
+                "domain.core: a defect touches the interface or the elements. Give a larger core, or use the method "
+                "'bgfc' with study.tolerance."
+            )
         interstitials = np.arange(on_mesh, len(geometry.positions))
         blocks = [(SiteBlock(interstitials), True)]
         for block in self.scheme.sites:
@@ -217,6 +220,11 @@ class Model:
     def fall(self, start: Array, end: Array, t: float) -> float:
         """Of the energy, between two states near each other."""
         return self.evaluate(start, t).energy - self.evaluate(end, t).energy
+
+    @property
+    def energy_rounding(self) -> float:
+        """The error that the rounding of the potential's own energies leaves in a difference of two energies."""
+        return 0.0
 
     def unrelaxed_energy(self) -> float:
         """At u = 0, less that of the perfect crystal."""

@@ -27,7 +27,7 @@ from acfem.loading.anisotropy import elasticity
 from acfem.model.faces import face_terms
 from acfem.model.model import NO_MATRIX, Model
 from acfem.potentials import ABSENT, Derivatives, Stencils
-from acfem.potentials.outside import Computed, OutsidePotential
+from acfem.potentials.outside import Computed, OutsidePotential, consistency_of
 from acfem.potentials.outside_crystal import outside_crystal
 
 _SOFTEST = 0.03  # of the stiffest spring, across any bond, so that no atom of the preconditioner is loose
@@ -178,14 +178,18 @@ class OutsideModel(Model):
         """
         if not self._continuum or t == self._fitted_at:
             return
-        term, load = self._continuum[0], self.path(t)
+        load = self.path(t)
         shifts = np.empty((0, 3)) if load.inner is None else load.inner[1:] - load.inner[0]
+        self._fitted_at = None  # a fit that is interrupted holds for no load
         self._density.fit(np.vstack([load.F.T, shifts]), self._typical(u, t))
+        if self.geometry.cut is not None and abs(t - self._misfit_at) > _SAME_MISFIT * t:
+            self._misfit, self._misfit_at = self._measure_misfit(t), t
         self._fitted_at = t
-        if self.geometry.cut is None or abs(t - self._misfit_at) <= _SAME_MISFIT * t:
-            return
-        self._misfit_at, self._misfit = t, self._zeros()
-        stencils = term.stencils(load)
+
+    def _measure_misfit(self, t: float) -> Array:
+        """Return the nodal forces that the fit lacks in the elements at the blend; zero where the fit is good."""
+        term, forces = self._continuum[0], self._zeros()
+        stencils = term.stencils(self.path(t))
         fitted, misfit = self._density.evaluate(stencils, False).gradient, np.zeros(stencils.g.shape)
         if self._is_rough is None:
             some = self._at_blend[:: -(-len(self._at_blend) // _TESTED)]
@@ -194,7 +198,8 @@ class OutsideModel(Model):
             self._is_rough = bool(np.linalg.norm(exact - fitted[some]) > _POOR_FIT * spread)
         if self._is_rough:
             misfit[self._at_blend] = self._density.exact(stencils.g[self._at_blend]) - fitted[self._at_blend]
-            term.gather(misfit, self._misfit)
+            term.gather(misfit, forces)
+        return forces
 
     def _gradient(self, u: Array, t: float, found: Computed) -> Array:
         nodal, load, into = u.reshape(-1, 3), self.path(t), Assembly(self._misfit.copy())
@@ -242,6 +247,10 @@ class OutsideModel(Model):
     def unrelaxed_energy(self) -> float:
         t = self.path.first_load
         return self._computed(np.zeros(self.size), t).energy - self._perfect(t)[1].energy
+
+    @property
+    def energy_rounding(self) -> float:
+        return consistency_of(self.potential).rounding * len(self.cluster)
 
     def ghost_force(self, t: float = 0.0) -> float:
         """What the cluster's surface leaves on the atoms."""

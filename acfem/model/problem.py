@@ -12,9 +12,11 @@ from acfem.errors import InputError
 from acfem.geometry import CrackTip, Defect, Dislocation, Domain, Geometry, finite_geometry, strip
 from acfem.geometry.defects.protocol import as_defect, cut_of
 from acfem.geometry.domain import clamped_by_atoms, halo
+from acfem.geometry.translation import translate
 from acfem.lattice import Bonds, Lattice
 from acfem.lattice.orienting import oriented, parted
 from acfem.lattice.planes import Planes
+from acfem.lattice.reduction import CellChange, primitive_cell
 from acfem.loading import FarField, Load, Superposition
 from acfem.loading.faces import RelaxedFaces
 from acfem.loading.slab import slab_of
@@ -63,6 +65,22 @@ class Problem:
         cut_of(self.lattice, self.defects)  # which checks that
         return next((defect for defect in self.defects if isinstance(defect, CrackTip | Dislocation)), None)
 
+    @cached_property
+    def primitive(self) -> "Problem":
+        """The same problem in the primitive cell of its crystal, in which every study solves it.
+
+        It is this problem itself unless the crystal comes from a centred cell or a supercell. A defect of the user's
+        own class, or a mesh that was made for that larger cell, cannot be translated, and keeps the cell as it is.
+        """
+        problem, lattice = self, primitive_cell(self.lattice)
+        # The first pass settles to which sites the atoms beside a slit belong, and the second names them accordingly.
+        for _ in range(2 * (lattice is not self.lattice)):
+            if (found := translate(CellChange(self.lattice, lattice), self.domain, self.defects)) is None:
+                return self
+            problem = replace(self, lattice=lattice, domain=found[0], defects=found[1])
+            lattice = problem.lattice
+        return problem
+
     def without_defects(self) -> "Problem":
         """With atoms in the same places."""
         seeds = self.domain.region(self.lattice, self.defects).seeds.tolist() if self.defects else self.domain.seeds
@@ -107,6 +125,8 @@ class Problem:
 
     def model(self, growth: Growth | None = None) -> Model:
         """The finite model. A "auto" in the coupling counts as 0 here; the studies resolve it."""
+        if self.primitive is not self:
+            return self.primitive.model(growth)
         coupling, path = self.chosen, self.path
         coupling = replace(coupling, kappa=_number(coupling.kappa), mismatch=_number(coupling.mismatch))
         if coupling.mismatch and not (self.lattice.anti_plane and self.domain.shape == "strip"):

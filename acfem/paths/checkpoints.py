@@ -10,7 +10,7 @@ import numpy as np
 from acfem.coupling import Coupling
 from acfem.geometry import ExtraBonds
 from acfem.model import Growth, Problem
-from acfem.paths.monitor import Arrays
+from acfem.paths.monitor import Arrays, Monitor
 from acfem.paths.solution import Event, Solution
 from acfem.solvers import Critical, PathPoint
 
@@ -51,11 +51,29 @@ def pack(solution: Solution) -> Arrays:
         "kappa": coupling and coupling.kappa,
         "atomistic": solution.model.coupling.name == "atomistic",
         "certified": solution.certified,
+        "primitive": True,
         "factorisations": solution.factorisations,
     }
     arrays |= {"reach": np.array(growth.reach if growth else 0.0), "notes": np.array(solution.notes, dtype=str)}
     arrays |= {"variant": np.array(json.dumps(variant))}
     return arrays if solution.after is None else arrays | nested("after", pack(solution.after))
+
+
+def is_current(problem: Problem, arrays: Arrays) -> bool:
+    """Return whether a checkpoint is of this release's model. Up to release 1.1, a user's cell was solved as given."""
+    variant = json.loads(arrays["variant"].item()) if "variant" in arrays else {}
+    structure = problem.lattice.structure
+    is_changed = problem.lattice.is_from_cell and structure is not None and structure.is_identified
+    return "primitive" in variant or not is_changed
+
+
+def recall(problem: Problem, monitor: Monitor, key: str) -> Solution | None:
+    """Return the solution that was stored under `key`, if there is one to go on from."""
+    if (stored := monitor.recall(key)) is None or not is_current(problem, stored):
+        return None
+    solution = unpack(problem, stored)
+    monitor.progress(f"resuming from t = {solution.points[-1].t:.8g}")
+    return solution
 
 
 def unpack(problem: Problem, arrays: Arrays) -> Solution:
@@ -68,7 +86,9 @@ def unpack(problem: Problem, arrays: Arrays) -> Solution:
 
     variant = json.loads(arrays["variant"].item()) if "variant" in arrays else {}  # release 1.0 stored none
     if variant:
-        problem = replace(problem, domain=replace(problem.domain, seeds=variant["seeds"], **variant["domain"]))
+        automatic = problem.domain.automatic or (problem.domain.radius, problem.domain.core) == (None, None)
+        domain = replace(problem.domain, seeds=variant["seeds"], automatic=automatic, **variant["domain"])
+        problem = replace(problem, domain=domain)
         if variant["atomistic"]:
             problem = replace(problem, coupling=Coupling("atomistic"))
         elif variant["kappa"] is not None:

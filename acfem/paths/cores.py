@@ -51,7 +51,7 @@ def placed(problem: Problem, monitor: Monitor) -> Problem:
 def _relaxed(alone: Problem, line: Dislocation, monitor: Monitor) -> Solution:
     core = least_core(line)
     radius = np.abs(line.position or 0).max() + _RADIUS * (2 * core + (line.separation or 0))
-    problem = replace(alone, domain=Domain(radius=float(radius), core=core, order=2), defects=[line])
+    problem = replace(alone, domain=Domain(radius=float(radius), core=core, order=2, automatic=True), defects=[line])
     return equilibrium(problem, monitor, tolerance=_RELAXED)
 
 

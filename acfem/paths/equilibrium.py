@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.errors import InputError, SolverError
+from acfem.errors import AcfemError, InputError, SolverError
 from acfem.geometry import CrackTip, Dislocation, Domain
-from acfem.geometry.domain import defect_sites
+from acfem.geometry.domain import advise_more_atoms, defect_sites
 from acfem.linalg import lowest_modes
 from acfem.loading import HomogeneousStrain, Loading
 from acfem.loading.faults import easiest_emission
 from acfem.model import Growth, Model, Problem, Transfer
-from acfem.paths.homogeneous import require_stable_crystal, unstable_crystal
+from acfem.paths.homogeneous import describe_start, require_stable_crystal, start_key, unstable_crystal
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
@@ -62,16 +62,15 @@ def equilibrium(
         solution = _measured_from_rest(settle(start.with_all_bonds(), certify, tolerance))
     if (reached := _torn(solution)) == "edge":
         raise unstable_start(problem, "it tears from the defect to the edge of the atomistic region")
-    torn = ("bonds broke or atoms rearranged while relaxing at load.base; look at the displacement.",) * (
-        reached == "core"
-    )
-    return replace(solution, notes=solution.notes + torn)
+    torn = f"bonds broke or atoms rearranged while relaxing {describe_start(problem)}; look at the displacement."
+    return replace(solution, notes=solution.notes + (torn,) * (reached == "core"))
 
 
 def _held_core(problem: Problem) -> Solution:
     """Relaxed within a close clamp. A core that forms in the open is thrown some valleys along, or into another one."""
     radius = float(problem.lattice.distance(defect_sites(problem.lattice, problem.defects)).max()) + _HELD
-    held = replace(problem, domain=Domain(radius=min(radius, problem.domain.radius or radius)), coupling=None)
+    domain = Domain(radius=min(radius, problem.domain.radius or radius), automatic=True)
+    held = replace(problem, domain=domain, coupling=None)
     model = held.model()
     return settle(
         Solution(held, model, [PathPoint(held.path.first_load, np.zeros(model.size), 0.0)]).with_all_bonds(),
@@ -80,21 +79,34 @@ def _held_core(problem: Problem) -> Solution:
     )
 
 
-def unstable_start(problem: Problem, finding: str) -> UnstableStart:
-    tip, lattice, potential, t = problem.line_defect, problem.lattice, problem.potential, problem.path.first_load
-    if isinstance(tip, CrackTip):
-        advice = "A sharp tip heals below Griffith's value, and may fail right above it. Change load.start."
-        emission = easiest_emission(lattice, potential, tip.far_field(lattice, potential, problem.load))
-        if emission is not None and emission.load < t:
-            advice = (
-                f"By Rice's theory it is ductile, and emits from t = {emission.load:.4g} on. To find that load, "
-                "blunt it with layers = 3, so that it cannot heal, and start from 0."
+def unstable_start(problem: Problem, finding: str) -> AcfemError:
+    """Return the error for a defect that does not hold at the first load, with advice that fits the user's input."""
+    line, lattice, potential, t = problem.line_defect, problem.lattice, problem.potential, problem.path.first_load
+    if isinstance(line, CrackTip):
+        emission = easiest_emission(lattice, potential, line.far_field(lattice, potential, problem.load))
+        blunt = "Set layers = 3 in [[defects]]: such a notch cannot heal, and so is loaded from K = 0."
+        if line.layers:
+            advice = "Reduce load.start." if problem.load.start else advise_more_atoms(problem.domain)
+        elif emission is not None and emission.load < t:
+            advice = f"By Rice's theory it is ductile, and emits from t = {emission.load:.4g} on. {blunt}"
+            advice += " Remove load.start too." * (problem.load.start is not None)
+        else:
+            other = (
+                "Change load.start"
+                if problem.load.start is not None
+                else "To try another first load, add start to [load]"
             )
+            advice = f"A sharp tip heals below Griffith's value, and may fail right above it. {blunt} {other}."
         return UnstableStart(f"the tip does not hold at the first load, t = {t:.4g}: {finding}. {advice}")
-    key = "load.start" if t else "load.base"
+    if isinstance(line, Dislocation) and (shorter := line.shorter_vector(lattice)) is not None:
+        return InputError(
+            f"defects.burgers: {list(line.burgers)} is a multiple of the lattice vector {shorter}, so the dislocation "
+            "splits into several. Give that vector."
+        )
+    reduce = f"Reduce {key}, unless the defect only rearranges. " if (key := start_key(problem)) else ""
     return UnstableStart(
-        f"the crystal is already unstable at {key}: {finding}. Reduce {key}; or, if the defect only rearranges, "
-        "enlarge the core."
+        f"the crystal is already unstable {describe_start(problem)}: {finding}. "
+        f"{reduce}{advise_more_atoms(problem.domain)}"
     )
 
 
@@ -139,7 +151,7 @@ def settle(
             on_indefinite()
         u = pushed
         notes = ("the symmetric equilibrium is a saddle; the answer is for the minimum beside it.",)
-    raise SolverError("the relaxation did not settle: the atoms keep moving. Reduce load.base.")
+    raise SolverError("the relaxation did not settle: the atoms keep moving. Check the potential with `acfem check`.")
 
 
 def _torn(solution: Solution) -> str | None:
@@ -168,8 +180,8 @@ def _ramp(problem: Problem, model: Model) -> Array:
         raise
     if path.critical:
         raise UnstableStart(
-            f"the chain is already unstable at load.base: it fails under {path.critical[0].t:.1%} of load.force. "
-            "Reduce load.force.beta or load.base."
+            f"the chain is already unstable at the first load: it fails under "
+            f" {path.critical[0].t:.1%} of load.force. Reduce load.force.beta."
         )
     return path.points[-1].u
 
@@ -184,12 +196,14 @@ def _require_stable_start(problem: Problem) -> None:
     elif lattice > 0:
         return
     if not np.isfinite(lattice):
-        raise SolverError("the potential is not finite at load.base. Check its parameters and lattice.spacing.")
+        raise SolverError(
+            f"the potential is not finite {describe_start(problem)}. Check its parameters and the spacing."
+        )
     if lattice <= 0 or not perfect.coupling.has_interface:
         raise unstable_crystal(problem, lattice)
     raise UnstableInterface(
-        f"the '{perfect.coupling.name}' interface is already unstable at load.base, although the lattice is stable. "
-        'Set coupling.kappa = "auto", or choose another method.'
+        f"the '{perfect.coupling.name}' interface is already unstable {describe_start(problem)}, although the "
+        'lattice is stable. Set coupling.kappa = "auto", or choose another method.'
     )
 
 

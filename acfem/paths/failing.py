@@ -13,11 +13,20 @@ from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.geometry import Mesh
 from acfem.model import Problem
-from acfem.paths.checkpoints import pack, unpack
+from acfem.paths.checkpoints import pack, recall
 from acfem.paths.damage import Gauge
 from acfem.paths.descent import SPREAD, descend
 from acfem.paths.equilibrium import equilibrium, unstable_start
-from acfem.paths.following import WIDEST_RESOLUTION, Stepping, checkpoint_key, continued, end_of, relaxed, warm_start
+from acfem.paths.following import (
+    FINEST_RESOLUTION,
+    WIDEST_RESOLUTION,
+    Stepping,
+    checkpoint_key,
+    continued,
+    end_of,
+    relaxed,
+    warm_start,
+)
 from acfem.paths.marching import LARGE, landed, march
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Event, Solution
@@ -26,7 +35,6 @@ from acfem.solvers import Critical
 
 _TAKEN_OVER = 0.995  # of another model's failure load; where this model fails earlier, it steps back
 _SMALL_LOAD = 0.1  # share of the path's end that stands in for the load at the start
-_FINEST = 1e-12  # as for any bracket
 _MOST_EVENTS = 1000  # a very rough table has some tens
 
 
@@ -63,7 +71,7 @@ def failed(
         try:
             if marching:
                 solution, ceiling = march(solution, ceiling, stop, spread, rng, monitor, key)
-            resolution = max(stepping.resolution * (solution.points[-1].t or _SMALL_LOAD * stop), _FINEST)
+            resolution = max(stepping.resolution * (solution.points[-1].t or _SMALL_LOAD * stop), FINEST_RESOLUTION)
             solution = _to_next_instability(solution, monitor, replace(stepping, stop=stop), resolution, spread, key)
             factorisations += solution.factorisations
             if not solution.critical:
@@ -86,10 +94,8 @@ def failed(
 
 
 def _start(problem: Problem, monitor: Monitor, key: str, warm: Solution | None, spread: float) -> Solution:
-    if (stored := monitor.recall(key)) is not None:
-        start = unpack(problem, stored)
-        monitor.progress(f"resuming from t = {start.points[-1].t:.8g}")
-        return relaxed(start, monitor)
+    if (stored := recall(problem, monitor, key)) is not None:
+        return relaxed(stored, monitor)
     if warm is None:
         return equilibrium(problem, monitor, certify=False)
     return _taken_over(problem, monitor, warm, spread)

@@ -11,7 +11,7 @@ from acfem.clock import OutOfTime
 from acfem.errors import InputError, SolverError
 from acfem.linalg import Factoriser
 from acfem.model import Growth, Model, Problem, missing_bonds
-from acfem.paths.checkpoints import pack, unpack
+from acfem.paths.checkpoints import pack, recall
 from acfem.paths.equilibrium import equilibrium
 from acfem.paths.lines import has_left_trap
 from acfem.paths.monitor import Monitor
@@ -23,7 +23,7 @@ from acfem.solvers.system import EXACT, reporting_breakdown
 
 _COUPLED_IMPERFECTION = 2e-3  # dips that the asymmetry of a coupled mesh leaves are deeper than this share
 _SEEDED_IMPERFECTION = 4e-3  # a core that has followed the damage is lopsided too
-WIDEST_RESOLUTION = 0.1
+FINEST_RESOLUTION, WIDEST_RESOLUTION = 1e-12, 0.1
 _BEFORE_LIMIT = 0.999  # of the largest stress that the crystal carries; at it, F moves infinitely fast
 _MOST_RESTARTS = 200  # each adds bonds or steps back; a path through a table takes some tens
 _WARM_LOAD = 0.98  # share of another model's critical load up to which its path serves; the models differ by less
@@ -48,7 +48,7 @@ class Stepping:
     share: float = field(default=0.0, repr=False)  # of the critical load, a bracket that is narrow enough too
 
     def __post_init__(self) -> None:
-        if not 1e-12 <= self.resolution <= WIDEST_RESOLUTION:
+        if not FINEST_RESOLUTION <= self.resolution <= WIDEST_RESOLUTION:
             raise InputError(f"study.resolution: {self.resolution:g} is out of range. Use 1e-12 to 0.1.")
         if not 0 <= self.modes <= 50:
             raise InputError(f"study.modes: {self.modes} is out of range. Use 0 to 50.")
@@ -97,9 +97,8 @@ def followed(
     If that is a fold, and this model's is expected `within` a share of it, the path starts right there.
     """
     key = checkpoint_key(problem, stepping)
-    if (stored := monitor.recall(key)) is not None:
-        start = unpack(problem, stored)
-        monitor.progress(f"resuming from t = {start.points[-1].t:.8g}")
+    if (stored := recall(problem, monitor, key)) is not None:
+        start = stored
     elif warm is not None and within is not None and within < 1 - _WARM_LOAD and _ends_in_fold(warm):
         start = warm_start(replace(warm, points=_up_to_fold(warm, within), events=()), problem, monitor)
     elif warm is not None:

@@ -31,17 +31,29 @@ def bloch(problem: Problem, F: Array) -> BlochAnalysis:
     return analysis
 
 
+def start_key(problem: Problem) -> str | None:
+    """Return the key with which the user has set the first load, or None if they have set none."""
+    return "load.start" if problem.load.start else None if problem.load.base is None else "load.base"
+
+
+def describe_start(problem: Problem) -> str:
+    """Return the words for the first load in a message, such as "at load.base"."""
+    key = start_key(problem)
+    return f"at {key}" if key else "at the first load" if problem.path.first_load else "without load"
+
+
 def unstable_crystal(problem: Problem, gamma: float) -> UnstableStart:
     """For one that has this stability constant at the first load."""
     lattice, found = problem.lattice, f"lattice stability constant {gamma:.4g}"
     if np.allclose(problem.path.start.F, lattice.identity):
         return UnstableStart(
-            f"the {lattice.kind} crystal is already unstable without load ({found}), so this potential does not hold "
-            "it. Check lattice.kind and lattice.spacing; the study 'bulk' shows the unstable waves."
+            f"the {lattice.name} crystal is already unstable without load ({found}), so this potential does not hold "
+            f"it. Check lattice.{'file' if lattice.is_from_cell else 'kind'}, and the spacing if you gave one. The "
+            "study 'bulk' shows the unstable waves."
         )
     return UnstableStart(
-        f"the crystal is already unstable at load.base ({found}). Start from a smaller strain, and check the potential "
-        "and lattice.spacing."
+        f"the crystal is already unstable {describe_start(problem)} ({found}). Start from a smaller strain, and check "
+        "the potential and the lattice spacing."
     )
 
 
@@ -70,8 +82,8 @@ def first_zero(
     loads, values = [0.0], [gamma(0.0)]
     if values[0] <= 0:
         raise UnstableStart(
-            f"the state at load.base is already unstable (stability constant {values[0]:.4g}). "
-            "Start from a smaller strain."
+            f"the state at t = 0 is already unstable (stability constant {values[0]:.4g}). Check the crystal and the "
+            "coupling, or start from a smaller strain."
         )
     critical = None
     while critical is None and loads[-1] < stop:

@@ -32,7 +32,7 @@ def core_energy(solution: Solution, radius: float) -> tuple[float, float]:
     line = problem.line_defect
     assert isinstance(line, Dislocation)
     centre, outer = line.branch_cut(lattice).centre, _WINDOW[0] + _WINDOW[1] * (line.separation or 0)
-    domain = Domain(radius=outer + float(np.linalg.norm(centre)) / lattice.spacing)
+    domain = Domain(radius=outer + float(np.linalg.norm(centre)) / lattice.spacing, automatic=True)
     window = Problem(lattice, problem.potential, domain, defects=[line])
     model = window.model()
     model = Solution(window, model, [PathPoint(0.0, np.zeros(model.size), 0.0)]).with_all_bonds().model

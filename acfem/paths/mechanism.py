@@ -81,7 +81,7 @@ def _best_plane(lattice: Lattice, places: Array, vectors: Array) -> tuple[Array,
     """The lattice plane that these bonds cross, and their scatter about it. With columns it contains z."""
     dual = lattice.dual
     shortest = np.linalg.norm(dual.neighbours @ dual.cell, axis=1)
-    found = dual.bonds(_PLANES * (np.median(shortest) if lattice.kind == "hcp" else shortest[0]))
+    found = dual.bonds(_PLANES * (np.median(shortest) if lattice.prototype.is_hexagonal else shortest[0]))
     normals = found.vectors[found.forward] / np.linalg.norm(found.vectors[found.forward], axis=1, keepdims=True)
     heights, length = places @ normals.T, lattice.shell_radius(1)
     scatter = np.mean(np.abs(heights - np.median(heights, axis=0)), axis=0)
@@ -93,13 +93,16 @@ def _best_plane(lattice: Lattice, places: Array, vectors: Array) -> tuple[Array,
 
 def _nearest_burgers(lattice: Lattice, normal: Array, slip: Array) -> tuple[Array | None, bool]:
     """Among the short vectors between the plane's atoms, and their thirds; and whether it is no lattice vector."""
-    length = (lattice.bravais if lattice.kind == "diamond" else lattice).shell_radius(1)
+    prototype = lattice.prototype
+    length = (lattice.bravais if prototype.slips_by_lattice_vectors else lattice).shell_radius(1)
     bonds = lattice.bonds(1.01 * math.sqrt(_PARTIAL) * length)
     bonds = bonds.select(np.abs(bonds.vectors @ normal) < 1e-6 * length)
     vectors, sizes = bonds.vectors, np.linalg.norm(bonds.vectors, axis=1)
     # In a close-packed plane the thirds are those of the longest, as 1/2<112>; in bcc of the shortest, 1/2<111>.
-    thirds = sizes < 1.01 * length if lattice.kind in ("bcc", "b2") else (sizes > 1.7 * length) & (lattice.space == 3)
-    is_whole = (sizes < 1.2 * length) | ((sizes < 1.7 * length) & (lattice.kind == "hcp"))
+    thirds = (
+        sizes < 1.01 * length if prototype.partials == "twinning" else (sizes > 1.7 * length) & (lattice.space == 3)
+    )
+    is_whole = sizes < prototype.longest_slip * length
     whole, joins = vectors[is_whole], bonds.joins[is_whole]
     candidates = np.vstack([whole, vectors[thirds] / _PARTIAL])
     if not len(candidates):

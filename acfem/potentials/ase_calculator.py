@@ -1,12 +1,17 @@
 """Any calculator of ASE as a potential."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError, SolverError, require_extra
 from acfem.potentials.elements import atomic_number
 from acfem.potentials.outside import Computed, OutsidePotential
+
+_SINGLE = 1e-5  # the relative error of a sum of energies in single precision, and its error in eV per atom
 
 
 def from_ase(calculator: Any, element: str, others: Sequence[str] = ()) -> OutsidePotential:
@@ -31,7 +36,7 @@ class _Ase:
         atoms.wrap()
         atoms.calc = self._calculator
         try:
-            forces, energy = atoms.get_forces(), float(atoms.get_potential_energy())
+            forces, energy = atoms.get_forces(), self._energy(atoms, errors.PropertyNotImplementedError)
             virial = atoms.get_stress(voigt=False) * atoms.get_volume() if stress else None
         except errors.PropertyNotImplementedError as error:
             raise InputError(
@@ -40,5 +45,21 @@ class _Ase:
             ) from None
         except Exception as error:  # it is the user's own code, which may raise anything
             raise SolverError(f"potential: {self.name} failed on {len(atoms)} atom(s): {error!r}.") from error
-        own = getattr(self._calculator, "results", {}).get("energies")
-        return Computed(energy, forces.astype(float), virial, None if own is None else own.astype(float).ravel())
+        return Computed(energy, np.asarray(forces, float), virial, self._site_energies(len(atoms), energy))
+
+    def _energy(self, atoms: Any, not_implemented: type[Exception]) -> float:
+        """Return the free energy if the calculator has one, since the forces are its derivatives."""
+        energy = atoms.get_potential_energy()
+        with suppress(not_implemented, TypeError):  # a calculator of the old kind takes no such argument
+            if "free_energy" in (*self._results, *getattr(self._calculator, "implemented_properties", ())):
+                energy = self._results.get("free_energy") or atoms.get_potential_energy(force_consistent=True)
+        return float(np.asarray(energy, float).item())
+
+    def _site_energies(self, count: int, energy: float) -> Array | None:
+        """Return the energy of each atom. Under the same name, a committee gives the total energy of each model."""
+        given = np.asarray(self._results.get("energies", []), float).ravel()
+        return given if len(given) == count and np.isclose(given.sum(), energy, _SINGLE, _SINGLE * count) else None
+
+    @property
+    def _results(self) -> dict[str, Any]:
+        return getattr(self._calculator, "results", {})

@@ -107,8 +107,14 @@ def site_energies(lattice: Lattice, potential: Potential) -> Array:
     return np.full(len(inner), np.nan) if found is None else found
 
 
-def stationary(lattice: Lattice, density: Density, start: Array, strains: Array) -> tuple[Array, bool]:
-    """The columns at which the energy changes neither with the shifts nor along `strains`; and if they were found."""
+def stationary(
+    lattice: Lattice, density: Density, start: Array, strains: Array, furthest: float = _MOST_SHIFT
+) -> tuple[Array, bool]:
+    """Return the columns at which the energy changes neither with the shifts nor along `strains`, and True.
+
+    If there are none within the strain `furthest`, it returns the last ones and False. Shifts alone follow their branch
+    even where it is unstable. With `strains`, every step goes downhill, as from layers that start too far apart.
+    """
     shifts = lattice.shell_radius(1) * np.eye(start.size)[lattice.identity.size :]
     directions = np.vstack([unshifted(lattice, strains).reshape(-1, start.size), shifts])
     way, last, stiffness = np.zeros(len(directions)), np.inf, np.empty(0)
@@ -123,10 +129,13 @@ def stationary(lattice: Lattice, density: Density, start: Array, strains: Array)
             stiffness = directions @ hessian.reshape(start.size, -1) @ directions.T
         if not np.isfinite(stiffness.sum() + forces.sum()):
             break
+        if len(strains):
+            values, vectors = np.linalg.eigh(stiffness)
+            stiffness = vectors * np.abs(values) @ vectors.T
         size = np.abs(step := np.linalg.lstsq(stiffness, -forces)[0]).max()
         if size < _SETTLED or last / 2 < size < _NOISE:
             return columns + (step @ directions).reshape(start.shape), True
         way, last = way + step * min(1, _MOST_STEP / size), size
-        if np.abs(way).max() > _MOST_SHIFT:
+        if np.abs(way).max() > furthest:
             break
     return columns, False

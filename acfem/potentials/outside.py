@@ -1,5 +1,6 @@
 """A potential that another program computes: it gives the energy, forces and stress of a periodic cell, and no more."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -10,9 +11,11 @@ from acfem.arrays import Array
 from acfem.clock import require_time
 from acfem.errors import InputError, SolverError
 from acfem.lattice import Lattice
+from acfem.potentials.consistency import Consistency, compare_stress_with_energy
 from acfem.potentials.elements import BOND_LENGTHS, SYMBOLS, atomic_number
 from acfem.potentials.protocol import Abilities, Derivatives, Stencils
 
+_FINER = 4  # leaves a sixteenth of the error of a central difference, and still suits single precision
 _HOLDING = 1.2  # times the first neighbours' distance, which takes in the second shell of bcc
 
 
@@ -45,6 +48,26 @@ class OutsidePotential:
         self.calculator, self.elements, self.calls = calculator, tuple(elements), Calls()
         known = BOND_LENGTHS.get(SYMBOLS[atomic_number(elements[0])])
         self.abilities = Abilities(elements=self.elements, bond_lengths=[known] if known else [], is_outside=True)
+        self.consistency: Consistency | None = None  # known once `verify` has seen a crystal
+        self.fineness = 1.0  # divides the steps of finite differences, and the force that counts as out of range
+
+    def finer(self) -> "OutsidePotential":
+        """Return the same potential with finer differences and a longer range, to estimate the error of both."""
+        other = copy.copy(self)
+        other.fineness = _FINER * self.fineness
+        return other
+
+    def verify(self, lattice: Lattice) -> None:
+        """Compare the stress with the energy, once, in a crystal that has about the right spacing."""
+
+        def evaluate(deformation: Array) -> tuple[float, Array]:
+            found = self.compute(lattice.kinds, lattice.basis @ deformation, lattice.vectors @ deformation, True)
+            assert found.virial is not None
+            return found.energy, found.virial
+
+        if self.consistency is None:
+            self.reach(lattice)  # which refuses a lattice that does not suit
+            self.consistency = compare_stress_with_energy(self.calculator.name, lattice, evaluate)
 
     def compute(self, species: Array, positions: Array, cell: Array, stress: bool = False) -> Computed:
         require_time()
@@ -71,3 +94,8 @@ class OutsidePotential:
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
         raise InputError("potential: this needs site energies, which LAMMPS and ASE do not give. Use 'eam'.")
+
+
+def consistency_of(potential: object) -> Consistency:
+    """Return what the comparison of stress and energy has found. acfem's own potentials are exact."""
+    return getattr(potential, "consistency", None) or Consistency(0.0, 0.0)

@@ -67,8 +67,9 @@ class OutsideCrystal:
         columns = np.frombuffer(key).reshape(-1, 3)
         if not second:
             return *self.strained(columns, np.zeros(columns.size - 3)), np.empty(0)
-        steps = _STRAIN * np.eye(columns.size - 3)
-        moduli = np.array([self.strained(columns, e)[1] - self.strained(columns, -e)[1] for e in steps]) / (2 * _STRAIN)
+        step = _STRAIN / self.potential.fineness
+        steps = step * np.eye(columns.size - 3)
+        moduli = np.array([self.strained(columns, e)[1] - self.strained(columns, -e)[1] for e in steps]) / (2 * step)
         return *self._expansion(key, False)[:2], (moduli + moduli.T) / 2
 
     def of_columns(self, columns: Array, second: bool) -> Derivatives:
@@ -123,7 +124,7 @@ class OutsideCrystal:
                 rest = np.arange(len(x)) != gone
                 forces = np.abs(whole[rest] - compute(species[rest], x[rest], cell).forces).max(axis=1)
                 distances = KDTree(piece.positions[gone] + images).query(piece.positions[rest])[0]
-                felt = distances[forces > FELT].max(initial=felt)
+                felt = distances[forces > FELT / self.potential.fineness].max(initial=felt)
             if felt < clear * (1 - 1e-6):
                 return Reach(float(felt) * (1 + 1e-6), self._noise())
         raise InputError(
@@ -144,9 +145,10 @@ class OutsideCrystal:
         steps = (bonds.vectors + lattice.basis[starts] - lattice.basis[ends]) @ np.linalg.inv(self._primitive)
         counts = np.rint(np.diag(piece.cell @ np.linalg.inv(self._primitive))).astype(int)
         atoms = np.ravel_multi_index(np.rint(steps).astype(int).T, counts, "wrap") * len(inner) + ends
-        moves = _SHIFT * np.eye(3 * len(inner), x.size).reshape(-1, *x.shape)
+        shift = _SHIFT / self.potential.fineness
+        moves = shift * np.eye(3 * len(inner), x.size).reshape(-1, *x.shape)
         forces = np.array([[self.potential.compute(species, x + s * m, cell).forces for m in moves] for s in (1, -1)])
-        found = ((forces[0] - forces[1]) / (4 * _SHIFT)).reshape(len(inner), 3, -1, 3)[starts, :, atoms]
+        found = ((forces[0] - forces[1]) / (4 * shift)).reshape(len(inner), 3, -1, 3)[starts, :, atoms]
         # They are made to obey the symmetries of a Hessian exactly, since long waves magnify any departure.
         keys = np.column_stack([bonds.joins, bonds.vectors])
         opposite = KDTree(keys).query(np.column_stack([ends, starts, -bonds.vectors]))[1]

@@ -179,7 +179,7 @@ def bonds_at(potential: Potential, lattice: Lattice, F: Array, skin: float = 0.0
     if (cutoff + skin) ** lattice.space > 2000 * lattice.volume * least**lattice.space:
         raise InputError(
             f"lattice.spacing: at spacing {lattice.spacing:g} and this load, thousands of atoms lie within "
-            f"the cutoff of {cutoff:g}. Check the units of the spacing, and load.base."
+            f"the cutoff of {cutoff:g}. Check the unit of the spacing, and that the load does not crush the crystal."
         )
     vectors = lattice.bonds((cutoff + skin) / least).vectors
     near = vectors[np.linalg.norm(vectors @ F.T, axis=1) < cutoff + skin]

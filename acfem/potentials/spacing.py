@@ -13,9 +13,11 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice
 from acfem.lattice.orienting import rebuilt, unturned
+from acfem.lattice.reduction import primitive_cell, with_shape_of
 from acfem.potentials.cauchy_born import CauchyBorn
 from acfem.potentials.crystal import Density, density_at, stationary, unshifted
 from acfem.potentials.elements import atomic_number
+from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.outside_crystal import STRAINS
 from acfem.potentials.protocol import Potential, abilities_of
 from acfem.potentials.units import GPA
@@ -26,6 +28,7 @@ _GUESS = 0.1  # share by which a well may lie off a guess, which may be for anot
 _BOUND = 0.5  # eV per atom; every metal is bound by more
 _BARRIER = 0.02  # eV per atom; a shallower dent does not survive room temperature
 _RESHAPED = 0.1  # the compression along an axis for which bonds are listed while a cell's shape relaxes
+_MOST_ROUNDS = 6  # of relaxing the shape with new bond lists; together they allow a compression to half the length
 _SYMMETRIC = 1e-9  # a smaller shear or shift is rounding, which would break the crystal's symmetry
 # For an outside potential:
 _ANY_BOND, _STEP, _STEPS = 2.9, 1.03, 18  # a guess in angstrom, and the factors by which the search leaves it
@@ -41,7 +44,12 @@ class Well(NamedTuple):
 def spaced(lattice: Lattice, potential: Potential) -> Lattice:
     """With its spacing settled: relaxed if that was asked for, or if none was given for a real material."""
     wanted = lattice.sizing == "relaxed" or (lattice.sizing == "default" and abilities_of(potential).elements)
-    return stress_free(lattice, potential) if wanted else _with_elements(lattice, potential)
+    if wanted:
+        return stress_free(lattice, potential)
+    lattice = _with_elements(lattice, potential)
+    if isinstance(potential, OutsidePotential):
+        potential.verify(primitive_cell(lattice))
+    return lattice
 
 
 def _with_elements(lattice: Lattice, potential: Potential) -> Lattice:
@@ -67,33 +75,53 @@ def stress_free(lattice: Lattice, potential: Potential) -> Lattice:
     """The lattice without stress: its spacing, its shape and the places of its atoms are relaxed together."""
     if lattice.anti_plane:
         raise InputError("lattice.spacing: an anti-plane model has no pressure to relax. Give a number.")
-    lattice, abilities = _with_elements(lattice, potential), abilities_of(potential)
-    guesses = [lattice.shell_radius(1)] * (lattice.kind == "cell") + list(abilities.bond_lengths)
-    if abilities.is_outside:
-        distance = _outside_distance(lattice, potential, next(iter(guesses), _ANY_BOND))
+    given, abilities = _with_elements(lattice, potential), abilities_of(potential)
+    lattice = primitive_cell(given)
+    guesses = [lattice.shell_radius(1)] * lattice.is_from_cell + list(abilities.bond_lengths)
+    per_bond = lattice.spacing / lattice.shell_radius(1)
+    if isinstance(potential, OutsidePotential):
+        guess = next(iter(guesses), _ANY_BOND)
+        potential.verify(lattice.scaled(per_bond * guess))
+        distance = _outside_distance(lattice, potential, guess)
     elif found := wells(lattice, potential):
         distance = _physical(found, guesses, bool(abilities.elements)).distance
     else:
         raise InputError("lattice.spacing: this potential has no stress-free spacing on this lattice. Give a number.")
-    lattice = lattice.scaled(lattice.spacing / lattice.shell_radius(1) * distance)
-    return _reshaped(lattice, potential) if lattice.kind in ("hcp", "cell") else lattice  # in a cube, nothing is free
+    lattice = lattice.scaled(per_bond * distance)
+    return with_shape_of(given, lattice if lattice.prototype.shape == "fixed" else _relax_shape(lattice, potential))
 
 
-def _reshaped(lattice: Lattice, potential: Potential) -> Lattice:
-    plain, structure, identity = unturned(lattice), lattice.structure, lattice.identity
+def _relax_shape(lattice: Lattice, potential: Potential) -> Lattice:
+    """Relax the cell and its atoms together. A large change takes several rounds, each with its own bond lists."""
+    for _ in range(_MOST_ROUNDS):
+        plain, identity = unturned(lattice), lattice.identity
+        density = density_at(plain, potential, (1 - _RESHAPED) * identity)
+        columns, is_settled = stationary(plain, density, unshifted(plain, identity), STRAINS, _RESHAPED)
+        lattice = _deform(lattice, columns)
+        if is_settled:
+            return lattice
+    key = "file" if lattice.is_from_cell else "kind"
+    raise InputError(
+        f"lattice.{key}: this potential has no state without stress near this crystal. Check that it is made for it."
+    )
+
+
+def _deform(lattice: Lattice, columns: Array) -> Lattice:
+    """Return the lattice with the deformation and the shifts of `columns` built into its structure."""
+    structure, shifts = lattice.structure, columns[3:]
     assert structure is not None and lattice.axes is not None
-    density = density_at(plain, potential, (1 - _RESHAPED) * identity)
-    columns, is_settled = stationary(plain, density, unshifted(plain, identity), STRAINS)
-    if not is_settled:
-        raise InputError(
-            "lattice.kind: this potential has no state without stress near this crystal. Check that it is made for it."
+    deformation = np.where(np.abs(columns[:3]) < _SYMMETRIC, 0, columns[:3])
+    if lattice.prototype.is_hexagonal:  # its symmetry is kept exact, whatever the potential's rounding
+        a, _, c = (vector / np.linalg.norm(vector) for vector in structure.conventional @ structure.frame)
+        along_c = np.outer(c, c)
+        deformation, shifts = (
+            (a @ deformation @ a) * (np.eye(3) - along_c) + (c @ deformation @ c) * along_c,
+            0 * shifts,
         )
-    frame = structure.frame @ np.where(np.abs(columns[:3]) < _SYMMETRIC, 0, columns[:3])
-    moves = np.vstack([np.zeros(3), columns[3:]]) @ np.linalg.inv(lattice.spacing * frame)
-    stretch, basis = float(np.linalg.norm(frame[0])), structure.basis + moves * (np.abs(moves) > _SYMMETRIC)
-    if lattice.kind == "hcp":  # which is kept exact, whatever the potential's rounding
-        frame, basis = np.vstack([stretch * structure.frame[:2], [0, 0, frame[2, 2]]]), structure.basis
-    changed = replace(structure, frame=frame / stretch, basis=basis)
+    frame = structure.frame @ deformation
+    moves = np.vstack([np.zeros(3), shifts]) @ np.linalg.inv(lattice.spacing * frame)
+    stretch = float(np.linalg.norm(frame[0]))
+    changed = replace(structure, frame=frame / stretch, basis=structure.basis + moves * (np.abs(moves) > _SYMMETRIC))
     return rebuilt(
         replace(lattice, spacing=lattice.spacing * stretch, structure=changed), lattice.axes, lattice.dim == 2
     )

@@ -24,7 +24,7 @@ _FOREIGN = ("#fdae61", "#1a9641", "#e7298a", "#a6761d")
 
 def has_aftermath(result: Result) -> bool:
     """Whether the last two frames lie before and after a descent."""
-    descended = "mechanism" in result.values or result.values.get("descent")
+    descended = result.values.get("failure_load") is not None or result.values.get("descent")
     return bool(descended and result.fields is not None and len(result.fields.loads) > 1)
 
 

@@ -34,7 +34,11 @@ _PICTURES: dict[str, tuple[str, Callable[[Result], object], Callable[[Result], F
     ),
     "mesh": ("Mesh and regions", lambda r: r.fields, maps.mesh),
     "refinement": ("Approach to the infinite crystal", lambda r: "refinement" in r.tables, curves.refinement),
-    "error": ("Where the error arises", lambda r: r.fields and r.fields.errors.any(), maps.error),
+    "error": (
+        "Where the error arises",
+        lambda r: r.fields and r.fields.errors.any() and "error_parts" in r.values,
+        maps.error,
+    ),
     "interface_mode": (
         "The mode at the interface",
         lambda r: "interface_mode" in r.tables,

@@ -18,6 +18,7 @@ from acfem.paths.solution import Solution
 from acfem.potentials import ABSENT, abilities_of
 from acfem.potentials.units import stress_unit
 from acfem.results.fields import Fields
+from acfem.results.omissions import Omissions
 from acfem.results.tables import Table, table_of
 from acfem.results.values import EventValues
 from acfem.trust.accuracy import Ladder, Rung
@@ -26,14 +27,15 @@ from acfem.trust.parts import PARTS, on_cells
 _MOST_FRAMES = 30  # enough for an animation, and small on disk
 
 
-def model_values(solution: Solution) -> dict[str, Any]:
+def model_values(solution: Solution, omissions: Omissions) -> dict[str, Any]:
     """What every finite study reports."""
     model, domain = solution.model, solution.problem.domain
     values = {"method": model.method, "dofs": model.size, "radius": domain.radius}
     if model.coupling.has_interface:
         values |= {"core": domain.core, "kappa": float(model.coupling.kappa)}
     if model.holds_perfect_crystal:
-        values["ghost_force"] = model.ghost_force()
+        with omissions.optional("the ghost force"):
+            values["ghost_force"] = model.ghost_force()
     return census(model) | values
 
 
@@ -75,7 +77,16 @@ def path_table(solution: Solution) -> Table:
     return {name: np.array(column) for name, column in table.items()}
 
 
-def fields_of(solution: Solution) -> Fields:
+def optional_fields(solution: Solution, omissions: Omissions) -> Fields | None:
+    """Return the fields, with as much of them as the potential still gives."""
+    with omissions.optional("the site energies and stresses"):
+        return fields_of(solution)
+    with omissions.optional("the fields"):
+        return fields_of(solution, with_site_values=False)
+    return None
+
+
+def fields_of(solution: Solution, with_site_values: bool = True) -> Fields:
     model, geometry = solution.model, solution.model.geometry
     lattice, mesh, regions = geometry.lattice, geometry.mesh, model.regions
     last = len(solution.points) - 1  # it and the one before show a descent
@@ -85,7 +96,10 @@ def fields_of(solution: Solution) -> Fields:
     if mesh.slips is not None:  # a cell across a dislocation's cut is only sheared, unless that flattens it
         wrapped &= signed_volumes(mesh.nodes, mesh.cells) == 0
     shown = ~wrapped & (regions[mesh.around(mesh.cells)].min(axis=1) >= 0)
-    energies, virials = map(np.array, zip(*(model.site_values(p.u, p.t) for p in frames), strict=True))
+    energies = np.tile(np.where(np.isin(regions, (0, 1)), 0, np.nan), (len(frames), 1))
+    virials = np.full((*energies.shape, *lattice.identity.shape), np.nan)
+    if with_site_values:
+        energies, virials = map(np.array, zip(*(model.site_values(p.u, p.t) for p in frames), strict=True))
     starts, ends, vectors = first_neighbours(model)
     names = np.array(abilities_of(model.potential).elements or ["X"])
     count, m = min(p.modes.shape[1] for p in frames), lattice.components

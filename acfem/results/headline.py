@@ -22,6 +22,7 @@ _MECHANISMS = {
     "other": "by damage that follows no single plane",
 }
 _EARLIER = 0.98  # share of the stress of free glide; a jump above it is over the same barrier
+_MODULI = ("c11", "c12", "c13", "c33", "c44")
 _FAULTS = {
     "surface_energy": "a surface",
     "unstable_fault_energy": "an unstable fault",
@@ -44,13 +45,15 @@ def presentation(study: str, problem: Problem, values: Mapping[str, Any]) -> dic
     units = units_of(problem.lattice, problem.potential)
     if study == "relax":
         sentence = (_core if "core_energy" in values else _energy)(problem, values, units)
+    elif study == "bulk":
+        sentence = _bulk(problem, values, units)
     elif study == "stacking-fault":
         sentence = _fault(problem, values, units)
     elif "trapping_range" in values:
         sentence = _trapping(problem, values, units)
     else:
         sentence = _load(study, problem, values, units)
-    if isinstance(problem.line_defect, CrackTip):
+    if isinstance(problem.line_defect, CrackTip) and "griffith" in values:
         sentence += _theories(values)
     found: dict[str, Any] = {"headline": sentence[0].upper() + sentence[1:]}
     found["units"] = {name: unit for name, unit in asdict(units).items() if isinstance(unit, str)}
@@ -63,11 +66,23 @@ def _subject(problem: Problem, units: Units) -> str:
     if counts := Counter(problem.lattice.species):
         unit = math.gcd(*counts.values())
         material = "".join(name + str(count // unit) * (count > unit) for name, count in counts.most_common())
+    if name := problem.lattice.prototype.name:
+        material = f"{name} {material}" if elements or counts else f"the {name} model crystal"
     if not defects:
         return f"perfect {material}" if elements else material
     if len(defects) > 2:
         return f"a group of {len(defects)} defects in {material}"
     return f"{' with '.join(as_defect(d).describe(problem.lattice, units.length) for d in defects)} in {material}"
+
+
+def _bulk(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    size = f"a lattice constant of {values['lattice_constant']:.5g} {units.length}".rstrip()
+    if "lattice_constant_c" in values:
+        size += f" (c = {values['lattice_constant_c']:.5g})"
+    energy = f"an energy of {values['energy_per_atom']:.5g} {units.energy}".rstrip()
+    moduli = ", ".join(f"{key.upper()} = {values[key]:.4g}" for key in _MODULI if key in values)
+    sentence = f"{_subject(problem, units)} has {size}, {energy} per atom, and {moduli} {units.stress}".rstrip()
+    return f"{sentence}{'; but it is unstable' * (values.get('gamma', 1) <= 0)}."
 
 
 def _energy(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
@@ -93,6 +108,8 @@ def _core(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
 
 def _fault(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     parts = [f"{values[key]:.4g} as {name}" for key, name in _FAULTS.items() if key in values]
+    if not parts:
+        return f"no energy of {_plane(values)} in {_subject(problem, units)} was found."
     return f"{_plane(values)} in {_subject(problem, units)} costs, in {units.surface_energy}, {', '.join(parts)}."
 
 
@@ -109,21 +126,25 @@ def _theories(values: Mapping[str, Any]) -> str:
 
 def _load(study: str, problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     failing, subject = study == "failure", _subject(problem, units)
-    t, level = values.get("failure_load" if failing else "critical_load"), _level(problem, values, units)
+    t = values.get("stable_up_to", values.get("failure_load" if failing else "critical_load"))
+    if _measure(problem) in values:
+        level = _level(problem, values, units)
+    else:  # the potential has failed, so the load is not known in physical terms
+        level = "load.stop" if t is None else f"t = {with_error(t, values.get('error_estimate'), 6)}"
     if "stopped" in values:
         return f"{subject} holds at least up to {level}, where the run stopped without an answer."
     if t is None:
         return f"{subject} {'does not fail' if failing else 'stays stable'} up to {level}{_domain(values)}."
-    if not math.isclose(t, values[_measure(problem)], rel_tol=1e-6):
+    if _measure(problem) in values and not math.isclose(t, values[_measure(problem)], rel_tol=1e-6):
         level += f" (t = {with_error(t, values.get('error_estimate'), 6)})"
     glides = values.get("mechanism") == "glide"
     verb = "glides freely" if glides else "fails" if failing else "first loses stability"
     sentence = f"{subject} {verb} at {level}{_domain(values)}"
     if glides:
         first = values.get("first_resolved_shear_stress", math.inf)
-        if abs(first) < _EARLIER * abs(values["resolved_shear_stress"]):
+        if abs(first) < _EARLIER * abs(values.get("resolved_shear_stress", 0)):
             sentence += f", after a first jump at {first:.4g} {units.stress}"
-    elif failing:
+    elif "mechanism" in values:
         sentence += f", {_how(values)}"
     elif values.get("harmless"):
         sentence += ", by a harmless snap"

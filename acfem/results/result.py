@@ -36,7 +36,9 @@ _DETAILS = (
 _SHEARS = ("resolved_shear_stress", "resolved_shear_stress_error", "first_resolved_shear_stress")
 _QUANTITIES = {  # which of a result's `units` a value has
     **dict.fromkeys(("cauchy_stress", "cauchy_stress_error", "stress_tensor", *_SHEARS), "stress"),
-    **dict.fromkeys(("relaxation_energy", "formation_energy", "energy_change"), "energy"),
+    **dict.fromkeys(("pressure", "c11", "c12", "c13", "c33", "c44", "elastic_constants"), "stress"),
+    **dict.fromkeys(("lattice_constant", "lattice_constant_c", "cell"), "length"),
+    **dict.fromkeys(("relaxation_energy", "formation_energy", "energy_change", "energy_per_atom"), "energy"),
     **dict.fromkeys(("stress_intensity", "stress_intensity_error", "griffith", "rice", "trapping_range"), "intensity"),
     **dict.fromkeys(("surface_energy", "unstable_fault_energy", "stable_fault_energy"), "surface_energy"),
     **dict.fromkeys(("core_energy", "core_energy_error", "energy_factor"), "line_energy"),
@@ -44,6 +46,7 @@ _QUANTITIES = {  # which of a result's `units` a value has
 }
 # Values that follow from the answer, which has all its digits
 _SHORT = {"strain", "strain_tensor", "burgers", "slip", *(key for key, kind in _QUANTITIES.items() if kind != "energy")}
+_SHORT -= {"lattice_constant", "lattice_constant_c", "cell"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,7 +1,8 @@
 """What the user should know of the potential and the problem, where it can affect the answer."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,16 +10,21 @@ from acfem.arrays import Array
 from acfem.geometry import Crack, CrackTip
 from acfem.lattice import Lattice
 from acfem.lattice.planes import Planes
+from acfem.loading.slab import slab_of
 from acfem.model import Problem
 from acfem.paths.solution import Solution
 from acfem.potentials import Potential, Stencils, abilities_of, bonds_at
 from acfem.potentials.central import bond_lengths
+from acfem.potentials.consistency import NOTICEABLE_MISMATCH
+from acfem.potentials.outside import consistency_of
+from acfem.potentials.phases import find_preferred_phase
 from acfem.potentials.protocol import perfect_site
 from acfem.potentials.spacing import wells
 from acfem.potentials.units import units_of
 from acfem.solvers import PathPoint
 
 _ROUGH = 0.02  # of a bond's stiffness; a smaller wobble moves an instability by less than the usual tolerance
+_RESOLVED = 5e-3  # share of an energy up to which its rounding is not worth a warning
 _FELT = 1e-5  # strain; a jump of the forces that causes less is lost in the digits of a load
 
 
@@ -40,9 +46,9 @@ def review(
     potential: Potential, lattice: Lattice, F: Array, batches: Sequence[Stencils] = (), stiffness_matters: bool = True
 ) -> tuple[str, ...]:
     """On the perfect crystal at F, and on `batches`."""
-    abilities = abilities_of(potential)
+    abilities, general = abilities_of(potential), (*_other_phase(potential, lattice), *_stress_mismatch(potential))
     if abilities.review is None and abilities.roughness is None:
-        return ()
+        return general
     bonds = bonds_at(potential, lattice, F)
     batches = [*(perfect_site(own, F) for own in bonds.by_site), *batches]
     notes = [*(abilities.review(batches) if abilities.review else []), *_deeper_well(potential, lattice)]
@@ -51,7 +57,47 @@ def review(
             f"the table's second derivative is rough: the stiffness wobbles by {wobble:.0%} of a bond's. That can move "
             "or fake a loss of stability, but hardly affects energies, or the load that the study 'failure' finds."
         )
-    return tuple(notes)
+    return (*notes, *general)
+
+
+def _other_phase(potential: Potential, lattice: Lattice) -> list[str]:
+    if (phase := find_preferred_phase(lattice, potential)) is None:
+        return []
+    return [
+        f"this potential prefers {phase.name}, which lies {-phase.energy:.2g} eV per atom below the {lattice.name} "
+        f"crystal. Check lattice.{'file' if lattice.is_from_cell else 'kind'}, unless you mean to study a metastable "
+        "phase."
+    ]
+
+
+def _stress_mismatch(potential: Potential) -> list[str]:
+    if (mismatch := consistency_of(potential).mismatch) <= NOTICEABLE_MISMATCH:
+        return []
+    return [
+        f"the potential's stress differs from the derivative of its energy by {mismatch:.1%}. The elastic constants "
+        "and the elements come from the stress, and share that error."
+    ]
+
+
+def warn_of_rounding(name: str, value: float, rounding: float, unit: str, share: float = _RESOLVED) -> tuple[str, ...]:
+    """Return a warning if the rounding of the potential's energies is more than a `share` of the value."""
+    if not rounding > share * abs(value):
+        return ()
+    return (
+        f"the potential rounds its energies, as in single precision, so that {name} is uncertain by about "
+        f"{rounding:.1g} {unit}. Run it in double precision, or remove the constant offset from its energy per atom.",
+    )
+
+
+def plane_rounding(problem: Problem, values: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return a warning if the potential's rounding affects the plane energies behind Griffith's and Rice's values."""
+    lattice, potential = problem.lattice, problem.potential
+    names = [name for name in ("surface_energy", "unstable_fault_energy") if name in values]
+    if not names or not consistency_of(potential).rounding:
+        return ()
+    least, units = min(names, key=lambda name: values[name]), units_of(lattice, potential)
+    rounding = units.per_surface_energy * slab_of(lattice, potential).rounding
+    return warn_of_rounding(least, values[least], rounding, units.surface_energy)
 
 
 def _deeper_well(potential: Potential, lattice: Lattice) -> list[str]:

@@ -66,7 +66,7 @@ def newton_steps(
     for _ in range(500):
         error = residual(system, state)
         if not np.isfinite(error):
-            raise SolverError("the energy is not finite at the start. Check the potential, the spacing and load.base.")
+            raise SolverError("the energy is not finite at the start. Check the potential and the lattice spacing.")
         yield Equilibrium(u, state)
         stalls = stalls + (error > _CONTRACTION * previous) if moved < system.noise and error < system.noise else 0
         if enough or stalls > _MOST_STALLS or balanced(system, state, u):
@@ -93,7 +93,7 @@ def newton_steps(
         u, state = _line_search(system, u, t, state, step)
     raise SolverError(
         f"no equilibrium was found in 500 Newton steps (residual strain {error:.1e}). The crystal may be "
-        "failing under this load: reduce load.base."
+        "failing under this load, or the potential may be too rough: run `acfem check`."
     )
 
 

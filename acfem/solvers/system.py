@@ -10,7 +10,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.assembly import State
 from acfem.continuum import GradientNorm
-from acfem.errors import SolverError
+from acfem.errors import OUT_OF_MEMORY, SolverError
 from acfem.linalg import Factoriser, SymmetricMatrix
 
 EXACT = 1e-12  # the residual strain of an equilibrium
@@ -75,7 +75,7 @@ def reporting_breakdown() -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise SolverError("the machine ran out of memory. Use a smaller domain.core or domain.radius.") from None
+        raise SolverError(OUT_OF_MEMORY) from None
     except (np.linalg.LinAlgError, OverflowError) as error:
         raise SolverError(
             f"the numbers broke down ({error}). Check the potential's parameters, lattice.spacing and the load."

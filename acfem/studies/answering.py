@@ -1,6 +1,5 @@
 """What the studies of a finite model share: the budget, the choice of the model, and the report of a stopped run."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -14,11 +13,11 @@ from acfem.paths.solution import Solution
 from acfem.results.describe import (
     event_table,
     event_values,
-    fields_of,
     ladder_table,
     ladder_values,
     ladder_warnings,
     model_values,
+    optional_fields,
     path_table,
     with_aftermath,
     with_errors,
@@ -26,9 +25,10 @@ from acfem.results.describe import (
 from acfem.results.headline import presentation
 from acfem.results.lines import core_values
 from acfem.results.loads import load_values, stress_strain
+from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.results.tables import Table
-from acfem.results.warnings import warnings_of
+from acfem.results.warnings import plane_rounding, warnings_of
 from acfem.trust.accuracy import LEAST_MODELS, refine
 from acfem.trust.budget import Allowance, Budget
 from acfem.trust.stabilise import Solve, stabilised
@@ -89,10 +89,15 @@ def budgeted(study: str, budget: Budget | None = None, tolerance: float | None =
             )
         )
         if cause.partial is not None and cause.partial.points:
-            error.result = path_result(
-                study, cause.partial, {"stopped": str(error), "stable_up_to": float(cause.partial.points[-1].t)}
-            )
+            error.result = _stopped_result(study, cause.partial, str(error))
         raise error from None
+
+
+def _stopped_result(study: str, partial: Solution, cause: str) -> Result:
+    """Return the path of a run that has no answer, with its first instability if it came that far."""
+    values: dict[str, Any] = {"stopped": cause, "stable_up_to": float(partial.points[-1].t)}
+    loads = [*(event.load for event in partial.events), *(critical.t for critical in partial.critical)]
+    return path_result(study, partial, values | ({"critical_load": float(loads[0])} if loads else {}))
 
 
 def path_result(
@@ -101,22 +106,27 @@ def path_result(
     values: dict[str, Any],
     tables: dict[str, Table] | None = None,
     warnings: tuple[str, ...] = (),
+    omissions: Omissions | None = None,
 ) -> Result:
-    """Adds the load in physical terms, the path, the fields and the headline to a study's own values."""
-    problem, loads = solution.problem, [point.t for point in solution.points]
+    """Add the load in physical terms, the path, the fields and the headline to a study's own values."""
+    problem, loads, omissions = solution.problem, [point.t for point in solution.points], omissions or Omissions()
     t = solution.critical_load if solution.critical and "stopped" not in values else loads[-1]
     assert t is not None
-    with deadline(math.inf):
-        values = values | load_values(problem, t, values.get("error_estimate"))
-        core, curves = core_values(solution)
+    values, curves = dict(values), {"path": path_table(solution)}
+    with omissions.optional("the load in physical terms"):
+        values |= load_values(problem, t, values.get("error_estimate"))
+    with omissions.optional("the description of the core"):
+        core, disregistry = core_values(solution)
+        values, curves = values | core, curves | disregistry
+    with omissions.optional("the stress-strain curve"):
         if problem.path.velocity.F.any():
             curves["stress_strain"] = stress_strain(problem, min(loads), max(*loads, t))
-        values, tables = values | core, {"path": path_table(solution)} | curves | (tables or {})
-        if study == "failure":
-            values["events"] = event_values(solution)
-            tables |= {"events": event_table(values["events"])} if solution.events else {}
-        values |= model_values(solution)
-        warnings += warnings_of(solution, stiffness_matters=study != "failure")
-        return Result(
-            study, presentation(study, problem, values) | values, tables, fields_of(with_aftermath(solution)), warnings
-        )
+    tables = curves | (tables or {})
+    if study == "failure":
+        values["events"] = event_values(solution)
+        tables |= {"events": event_table(values["events"])} if solution.events else {}
+    values |= model_values(solution, omissions)
+    with omissions.optional("the checks of the potential"):
+        warnings += warnings_of(solution, stiffness_matters=study != "failure") + plane_rounding(problem, values)
+    fields = optional_fields(with_aftermath(solution), omissions)
+    return Result(study, presentation(study, problem, values) | values, tables, fields, warnings + omissions.warnings)

@@ -1,15 +1,17 @@
 """Methods compared over a ladder of sizes."""
 
+import itertools
 import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from acfem.coupling import Coupling
 from acfem.dimensions import DIMENSIONS
-from acfem.errors import InputError
+from acfem.errors import InputError, SolverError
 from acfem.model import Problem, Transfer
 from acfem.paths.cores import placed
 from acfem.paths.equilibrium import equilibrium
@@ -17,6 +19,7 @@ from acfem.paths.following import Stepping, followed
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
 from acfem.results.describe import model_values
+from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.results.tables import table_of
 from acfem.results.warnings import warnings_of
@@ -68,28 +71,34 @@ def convergence(
         return solution, time.perf_counter() - began
 
     exact = solve(None, reference or math.ceil(2.5 * max(cores)))[0]
-    target, norm, rows = exact.points[0], exact.model.norm, []
-    for coupling in couplings:
-        for core in sorted(cores):
+    rows: list[tuple[Any, ...]] = []
+    try:
+        for coupling, core in itertools.product(couplings, sorted(cores)):
             solution, seconds = solve(coupling, core)
-            start = solution.points[0]
-            h1 = np.divide(norm(Transfer(solution.model, exact.model)(start.u) - target.u), norm(target.u))
-            load = (
-                abs(solution.critical[0].t / exact.critical[0].t - 1)
-                if solution.critical and exact.critical
-                else np.nan
-            )
-            rows.append(
-                (
-                    coupling.label,
-                    core,
-                    solution.model.size,
-                    seconds,
-                    h1,
-                    abs(np.divide(start.energy, target.energy) - 1),
-                    load,
-                )
-            )
+            rows.append((coupling.label, core, solution.model.size, seconds, *_errors(solution, exact)))
+    except SolverError as error:
+        error.result = _gather(exact, rows, {"stopped": str(error)})
+        raise
+    return _gather(exact, rows, {})
+
+
+def _errors(solution: Solution, exact: Solution) -> tuple[float, float, float]:
+    """Return the relative errors in the order of `ERRORS`."""
+    start, target, norm = solution.points[0], exact.points[0], exact.model.norm
+    h1 = np.divide(norm(Transfer(solution.model, exact.model)(start.u) - target.u), norm(target.u))
+    load = abs(solution.critical[0].t / exact.critical[0].t - 1) if solution.critical and exact.critical else np.nan
+    return h1, abs(np.divide(start.energy, target.energy) - 1), load
+
+
+def _gather(exact: Solution, rows: Sequence[tuple[Any, ...]], more: dict[str, Any]) -> Result:
+    """Return the result of the reference model and of the models that were compared with it."""
+    omissions, warnings = Omissions(), tuple[str, ...]()
+    values = {"relaxation_energy": float(exact.points[0].energy), "critical_load": exact.critical_load, **more}
+    values |= model_values(exact, omissions)
+    with omissions.optional("the checks of the potential"):
+        warnings = warnings_of(exact)
+    if not rows:
+        return Result("convergence", values, warnings=warnings + omissions.warnings)
     table = table_of(("method", "core", "dofs", "seconds", *ERRORS), rows)
     slopes: dict[str, dict[str, float]] = {}
     for label in dict.fromkeys(table["method"].tolist()):
@@ -99,9 +108,6 @@ def convergence(
             for name, own in usable.items()
             if len(set(table["dofs"][own])) > 1
         }
-    values = {
-        "slopes": slopes,
-        "relaxation_energy": float(target.energy),
-        "critical_load": exact.critical_load,
-    }
-    return Result("convergence", values | model_values(exact), {"convergence": table}, warnings=warnings_of(exact))
+    return Result(
+        "convergence", {"slopes": slopes} | values, {"convergence": table}, None, warnings + omissions.warnings
+    )

@@ -9,15 +9,17 @@ from acfem.geometry import Dislocation
 from acfem.model import Problem, Transfer
 from acfem.paths.cores import placed
 from acfem.paths.descent import SPREAD, descend
-from acfem.paths.following import WIDEST_RESOLUTION, Stepping, followed, load_stop
+from acfem.paths.following import FINEST_RESOLUTION, WIDEST_RESOLUTION, Stepping, followed, load_stop
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
 from acfem.potentials.units import units_of
+from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.studies.answering import answered, budgeted, path_result
 from acfem.studies.guard import study
-from acfem.studies.unbounded import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
+from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
+from acfem.trust.accuracy import WIDEST_BRACKET
 from acfem.trust.budget import Budget
 from acfem.trust.evidence import phonon_constant
 from acfem.trust.verdict import judge
@@ -31,6 +33,7 @@ _EARLY = 0.05  # share of load.stop that stands in for the load in the first mod
 _VERDICT_COST = 1.0  # in solves of the last model: one more penalty, the phonons and the descent
 _PAST = 1.001  # times the critical load, where the descent takes place
 _PAST_PEIERLS = 1.02  # for a dislocation, whose next valleys the coupling may deepen by a per cent
+_HIDDEN_WAVE = "the real lattice is unstable at the continuum's strains before load.stop; the elements hide that."
 _IMPERFECT = (
     "the eigenvalue dips almost to zero and recovers: a bifurcation that the model's slight asymmetry has rounded off."
 )
@@ -59,7 +62,7 @@ def critical_load(
     stop = load_stop(problem)
     stepping = Stepping(resolution, (3 if tolerance is None else 1) if modes is None else modes, steps)
     if (homogeneous := as_unbounded(problem, tolerance)) is not None:
-        return unbounded_answer("critical-load", homogeneous, resolution, verdict, tolerance)
+        return unbounded_answer("critical-load", homogeneous, resolution, verdict, tolerance, budget)
 
     loads: list[float] = []  # of the models so far
     dear = abilities_of(problem.potential).is_outside
@@ -68,7 +71,8 @@ def critical_load(
         if tolerance is None:
             return followed(sized, monitor, stepping, warm)
         t = _EARLY * stop if warm is None else warm.points[-1].t
-        width = min(max(resolution, _BRACKET_SHARE * tolerance * t), WIDEST_RESOLUTION)
+        width = min(max(resolution, _BRACKET_SHARE * tolerance * t), WIDEST_BRACKET * tolerance * t)
+        width = min(max(width, FINEST_RESOLUTION), WIDEST_RESOLUTION)
         coarse = replace(stepping, resolution=width, exact=False, share=dear * _DEAR_BRACKET_SHARE * tolerance)
         if warm is None:
             return followed(sized, monitor, coarse)
@@ -81,8 +85,8 @@ def critical_load(
         found = answered(
             problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
         )
-        solution, notes = found.solution, found.warnings
-        if lattice_fails_first(problem, solution, tolerance):
+        solution, notes, omissions = found.solution, found.warnings, Omissions()
+        if lattice_fails_first(problem, solution, tolerance, omissions):
             return ideal_answer("critical-load", problem, resolution, verdict, tolerance)
         values: dict[str, Any] = {"critical_load": solution.critical_load, **found.values}
         if solution.critical:
@@ -94,13 +98,11 @@ def critical_load(
             if descend or (verdict and problem.defects):
                 solution, more, warnings = _descended(solution, monitor, descend)
                 values, notes = values | more, notes + warnings
-        elif verdict and solution.model.element_term is not None and phonon_constant(solution, stop) < 0:
-            notes += (
-                "the real lattice is unstable at the continuum's strains before load.stop; the elements hide that.",
-            )
-    return path_result(
-        "critical-load", solution, values | {"factorisations": solution.factorisations}, found.tables, notes
-    )
+        elif verdict and solution.model.element_term is not None:
+            with omissions.optional("the check of the phonons in the elements", within_budget=True):
+                notes += (_HIDDEN_WAVE,) * (phonon_constant(solution, stop) < 0)
+    values["factorisations"] = solution.factorisations
+    return path_result("critical-load", solution, values, found.tables, notes, omissions)
 
 
 def _descended(solution: Solution, monitor: Monitor, report: bool) -> tuple[Solution, dict[str, Any], tuple[str, ...]]:

@@ -6,6 +6,7 @@ from typing import Any
 from acfem.clock import OutOfTime
 from acfem.errors import InputError, SolverError
 from acfem.geometry import Dislocation
+from acfem.geometry.domain import advise_more_atoms
 from acfem.model import Problem
 from acfem.paths.cores import placed
 from acfem.paths.descent import SPREAD
@@ -19,10 +20,12 @@ from acfem.paths.solution import Solution
 from acfem.paths.watch import has_glided
 from acfem.results.describe import mechanism_values
 from acfem.results.lines import resolved_shear
+from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.studies.answering import answered, budgeted, path_result
 from acfem.studies.guard import study
-from acfem.studies.unbounded import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
+from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
+from acfem.trust.accuracy import WIDEST_BRACKET
 from acfem.trust.budget import Budget
 from acfem.trust.probes import BEYOND
 from acfem.trust.sizes import pilot
@@ -61,10 +64,12 @@ def failure(
             f"study.spread: {spread:g} is out of range. Give up to {_MOST_SPREAD} lattice constants; 5 is usual."
         )
     if (homogeneous := as_unbounded(problem, tolerance)) is not None:
-        return unbounded_answer("failure", homogeneous, _IDEAL * stop, verdict, tolerance)
+        return unbounded_answer("failure", homogeneous, _IDEAL * stop, verdict, tolerance, budget)
     if resolution is None:
         resolution = _RESOLUTION if tolerance is None else _BRACKET_SHARE * tolerance
-    stepping = Stepping(resolution, modes or 0, steps)
+    stepping, omissions = Stepping(resolution, modes or 0, steps), Omissions()
+    if tolerance is not None:
+        stepping = replace(stepping, resolution=min(resolution, WIDEST_BRACKET * tolerance))
     with budgeted("failure", budget, tolerance) as allowance:
         problem = placed(problem, monitor)
         if tolerance is not None and problem.defects and problem.load.force is None:
@@ -88,18 +93,22 @@ def failure(
         )
         solution = _with_first_event(found.solution, found.smaller, stepping, monitor)
         first = float(solution.events[0].load) if solution.events and solution.events[0].kind != "gradual" else None
-        if not solution.critical and (stepping.stop or lattice_fails_first(problem, solution, tolerance)):
+        if not solution.critical and (stepping.stop or lattice_fails_first(problem, solution, tolerance, omissions)):
             result = ideal_answer("failure", problem, _IDEAL * stop, verdict, tolerance)
             return replace(result, values=result.values | ({} if first is None else {"critical_load": first}))
         values: dict[str, Any] = {"failure_load": solution.critical_load, **found.values}
         if solution.critical:
-            values |= mechanism_values(mechanism_of(solution), problem.lattice)
+            with omissions.optional("the mechanism"):
+                values |= mechanism_values(mechanism_of(solution), problem.lattice)
             values |= judge(solution, monitor, found.smaller or guide, again)._asdict() if verdict else {}
             values["bracket"] = [float(t) for t in solution.critical[0].bracket]
     values |= {"critical_load": first, "factorisations": solution.factorisations}
     if first is not None and isinstance(problem.line_defect, Dislocation):
-        values["first_resolved_shear_stress"] = resolved_shear(problem, first)
-    return path_result("failure", solution, values, found.tables, found.warnings + _remarks(solution, spread))
+        with omissions.optional("the stress of the first jump"):
+            values["first_resolved_shear_stress"] = resolved_shear(problem, first)
+    return path_result(
+        "failure", solution, values, found.tables, found.warnings + _remarks(solution, spread), omissions
+    )
 
 
 def _with_first_event(solution: Solution, smaller: Solution | None, stepping: Stepping, monitor: Monitor) -> Solution:
@@ -127,7 +136,7 @@ def _remarks(solution: Solution, spread: float) -> tuple[str, ...]:
     if solution.critical and solution.problem.lattice.dim > 1 and (extent := solution.events[-1].extent) < spread:
         notes.append(
             f"the damage met the end of the atoms {extent:.1f} lattice constants from the defect, short of "
-            "study.spread, and was counted as failure. Enlarge the domain."
+            f"study.spread, and was counted as failure. {advise_more_atoms(solution.problem.domain)}"
         )
     if solution.critical and (count := rearrangements(solution)):
         notes.append(

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acfem.linalg.factor import backend
+from acfem.model import Problem
 from acfem.paths.counting import Counting
 from acfem.potentials.outside import Calls, OutsidePotential
 from acfem.results.result import Result
@@ -31,10 +32,17 @@ def study(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result
         backend()  # only libraries that are loaded can be limited
         with threadpool_limits(1), np.errstate(all="ignore"), reporting_breakdown():
             given = (getattr(argument, "potential", argument) for argument in (*args, *kwargs.values()))
+            call: Any = function
+            arguments, keywords = list(map(_reduce, args)), {key: _reduce(value) for key, value in kwargs.items()}
             calls = next((potential.calls for potential in given if isinstance(potential, OutsidePotential)), None)
-            return function(*args, **kwargs) if calls is None else _counted(calls, function, args, kwargs)
+            return call(*arguments, **keywords) if calls is None else _counted(calls, call, arguments, keywords)
 
     return limited
+
+
+def _reduce(argument: Any) -> Any:
+    """Return a problem in the primitive cell of its crystal, and any other argument as it is."""
+    return argument.primitive if isinstance(argument, Problem) else argument
 
 
 def _counted(calls: Calls, function: Callable[..., Result], args: Sequence[Any], kwargs: dict[str, Any]) -> Result:

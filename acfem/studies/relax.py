@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from acfem.clock import OutOfTime
 from acfem.errors import InputError
 from acfem.geometry import CrackTip, Dislocation
 from acfem.model import Problem
@@ -15,13 +14,14 @@ from acfem.paths.homogeneous import require_stable_crystal
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
-from acfem.results.describe import fields_of, model_values
+from acfem.results.describe import model_values, optional_fields
 from acfem.results.energies import defect_energies, reference_energies
 from acfem.results.headline import presentation
 from acfem.results.lines import core_energies, core_values
 from acfem.results.loads import load_values, state_values
+from acfem.results.omissions import Omissions
 from acfem.results.result import Result
-from acfem.results.warnings import warnings_of
+from acfem.results.warnings import plane_rounding, warn_of_rounding, warnings_of
 from acfem.studies.answering import answered, budgeted
 from acfem.studies.guard import study
 from acfem.trust.budget import Budget
@@ -50,7 +50,7 @@ def relax(
     `references` gives the energy of an atom of each element in its reservoir, for the formation energy.
     `core_radius` is the length at which a dislocation's `core_energy` is stated; by default its Burgers vector's.
     """
-    charges = reference_energies(problem, references or {})
+    charges, omissions = reference_energies(problem, references or {}), Omissions()
     if core_radius is not None and not (core_radius > 0 and isinstance(problem.line_defect, Dislocation)):
         raise InputError("study.core_radius: it is a positive length, for a dislocation. Change or remove it.")
     if problem.domain.centre == "tips" and tolerance is None:
@@ -77,35 +77,53 @@ def relax(
         )
         if modes is None:
             modes = int(tolerance is None and not is_outside and solution.model.factoriser.flops < _CHEAP_MODES)
-        try:
+        count = Stepping(modes=modes).modes
+        with omissions.optional("the examination of the last model's stability", within_budget=True):
             if tolerance is not None:
                 settled = corrected(settle(solution, tolerance=_FINAL_SHARE * tolerance))
                 same_mesh = settled.model.geometry.mesh is solution.model.geometry.mesh
                 solution = replace(settled, errors=solution.errors if same_mesh else None)
-            if Stepping(modes=modes).modes:
+            if count:
                 monitor.progress("eigenvalues")
-                solution = with_modes(solution, modes)
-        except OutOfTime:
-            notes += ("the budget ended before the stability of the last model was examined. Raise study.seconds.",)
+                solution = with_modes(solution, count)
     point = solution.points[0]
     values: dict[str, Any] = {"relaxation_energy": float(point.energy), **extra}
-    if problem.defects and problem.path.is_homogeneous:  # a far field's own energy grows without bound
-        energies, remarks = defect_energies(solution, charges)
-        values, notes = values | energies, notes + remarks
-    core, curves = core_values(solution)
-    values, tables = values | core | core_energies(solution, core_radius, extra.get("error_estimate")), tables | curves
-    if isinstance(problem.line_defect, CrackTip):
-        values |= load_values(problem, point.t)
-    elif problem.load.base is not None or problem.load.start:
-        values |= state_values(problem, point.t)
+    notes += _account_for_rounding(solution, values)
+    with omissions.optional("the formation energy"):
+        if problem.defects and problem.path.is_homogeneous:  # a far field's own energy grows without bound
+            energies, remarks = defect_energies(solution, charges)
+            values, notes = values | energies, notes + remarks
+    with omissions.optional("the description of the core"):
+        core, curves = core_values(solution)
+        values, tables = values | core, tables | curves
+        values |= core_energies(solution, core_radius, values.get("error_estimate"))
+    with omissions.optional("the load in physical terms"):
+        if isinstance(problem.line_defect, CrackTip):
+            values |= load_values(problem, point.t)
+        elif problem.load.base is not None or problem.load.start:
+            values |= state_values(problem, point.t)
     if len(point.gammas):
         values["gamma"] = float(point.gammas[0])
     values["certified_stable"] = solution.certified or values.get("gamma", 0) > 0
-    if not values["certified_stable"]:
+    if not values["certified_stable"] and not omissions.warnings:
         notes += ("no factorisation has certified this large model as stable; set study.modes = 1 for that.",)
-    values |= model_values(solution)
-    notes += warnings_of(solution, stiffness_matters=False)
-    return Result("relax", presentation("relax", problem, values) | values, tables, fields_of(solution), notes)
+    values |= model_values(solution, omissions)
+    with omissions.optional("the checks of the potential"):
+        notes += warnings_of(solution, stiffness_matters=False) + plane_rounding(problem, values)
+    fields = optional_fields(solution, omissions)
+    return Result("relax", presentation("relax", problem, values) | values, tables, fields, notes + omissions.warnings)
+
+
+def _account_for_rounding(solution: Solution, values: dict[str, Any]) -> tuple[str, ...]:
+    """Keep the error estimate in `values` above the rounding of the potential's energies, and warn if that matters."""
+    energy, rounding = values["relaxation_energy"], solution.model.energy_rounding
+    if "tolerance" not in values:
+        return warn_of_rounding("each energy", energy, rounding, "eV")
+    if values["error_estimate"] is not None and rounding > values["error_estimate"]:
+        values["error_estimate"] = rounding
+        values["tolerance_met"] &= rounding <= values["tolerance"] * abs(energy)
+        values.pop("error_parts", None)
+    return warn_of_rounding("each energy", energy, rounding, "eV", values["tolerance"])
 
 
 def _require_finite_energy(problem: Problem) -> None:

@@ -10,6 +10,7 @@ from acfem.paths.homogeneous import bloch
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
 from acfem.results.describe import fields_of, model_values
+from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.results.warnings import warnings_of
 from acfem.solvers import PathPoint
@@ -41,4 +42,6 @@ def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = S
         "gammas": gammas.tolist(),
         "gamma_lattice": bloch(problem, problem.path.start.F).atomistic.gamma,
     }
-    return Result("stability", values | model_values(solution), {}, fields_of(solution), warnings_of(solution))
+    omissions = Omissions()
+    values |= model_values(solution, omissions)
+    return Result("stability", values, {}, fields_of(solution), warnings_of(solution) + omissions.warnings)

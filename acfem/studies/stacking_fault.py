@@ -6,19 +6,21 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.errors import InputError
+from acfem.errors import InputError, SolverError
 from acfem.lattice import Lattice
 from acfem.lattice.frames import miller, three
 from acfem.lattice.miller import from_frame, normal_of, plane_of, typed_vector
 from acfem.lattice.planes import Gap, Planes
+from acfem.lattice.reduction import CellChange
 from acfem.loading.faults import extrema, slip_planes, slips_on
 from acfem.loading.slab import Slab, slab_at
 from acfem.model import Problem
 from acfem.potentials import Potential, abilities_of
 from acfem.potentials.units import units_of
 from acfem.results.headline import presentation
+from acfem.results.omissions import Omissions
 from acfem.results.result import Result
-from acfem.results.warnings import review
+from acfem.results.warnings import review, warn_of_rounding
 from acfem.studies.guard import study
 
 _ROUNDED = 2e-3  # lattice constants by which a typed slip may leave its plane
@@ -41,36 +43,56 @@ def stacking_fault(
     `plane` and `slip` are in Miller indices, the second times the lattice constant. By default they are the densest
     plane, and its shortest lattice vector or Shockley partial. With a basis, `cut` chooses the gap between planes.
     """
-    problem = Problem(lattice, potential)
+    given = Problem(lattice, potential)
+    problem, omissions = given.primitive, Omissions()
     lattice = problem.lattice
     if lattice.dim == 1 or lattice.anti_plane or not abilities_of(potential).bonds_follow_atoms:
         raise InputError("study.kind: 'stacking-fault' needs bonds that follow the atoms, as 'eam' and 'lammps' have.")
     if not 4 <= steps <= 1000:
         raise InputError(f"study.steps: {steps} is out of range. Use 4 to 1000.")
     normal = _normal(lattice, plane)
+    cut = CellChange(given.lattice, lattice).cut(cut, normal, "study.cut")
     slab = slab_at(lattice, potential, normal, Planes.of(lattice, normal).below(cut, "study.cut"))
     vector, shares = _slip(slab, slip), np.arange(steps + 2) / steps  # one more shows a minimum at the end
-    energies = np.array([slab.fault_energy(share * vector) for share in shares])
-    unit, turns = units_of(lattice, potential).per_surface_energy, extrema(slab, vector, shares, energies, 2)
+    units, energies, notes = units_of(lattice, potential), list[float](), tuple[str, ...]()
     values: dict[str, Any] = {
         "plane": (np.round(normal, 6) + 0.0).tolist() if lattice.axes is None else plane_of(lattice, normal),
         "slip": typed_vector(lattice, vector, 6),
-        "surface_energy": unit * slab.surface_energy(),
     }
+
+    def gather() -> Result:
+        known = np.array(energies[: steps + 1])
+        tables = {"fault": {"slip": shares[: len(known)], "energy": units.per_surface_energy * known}}
+        shown = presentation("stacking-fault", problem, values) | values | {"dofs": 0}
+        return Result("stacking-fault", shown, tables, None, notes + omissions.warnings)
+
+    try:
+        energies.extend(slab.fault_energy(share * vector) for share in shares)
+        turns = extrema(slab, vector, shares, np.array(energies), 2)
+    except SolverError as error:
+        values["stopped"] = str(error)
+        error.result = gather() if energies else None
+        raise
+    found = {}
+    with omissions.optional("the surface energy"):
+        found["surface_energy"] = slab.surface_energy()
     for key, energy in zip(("unstable_fault_energy", "stable_fault_energy"), turns, strict=False):
         if abs(energy) > _PERFECT * abs(turns[0]):
-            values[key] = unit * energy
-    tables = {"fault": {"slip": shares[:-1], "energy": unit * energies[:-1]}}
-    notes = ("the curve has no maximum. Give a longer study.slip.",) * (not turns)
-    values = presentation("stacking-fault", problem, values) | values | {"dofs": 0}
-    return Result("stacking-fault", values, tables, None, notes + review(potential, lattice, lattice.identity))
+            found[key] = energy
+    values |= {key: units.per_surface_energy * energy for key, energy in found.items()}
+    notes += ("the curve has no maximum. Give a longer study.slip.",) * (not turns)
+    for key in sorted(found, key=lambda key: abs(found[key]))[:1]:
+        notes += warn_of_rounding(key, values[key], units.per_surface_energy * slab.rounding, units.surface_energy)
+    with omissions.optional("the checks of the potential"):
+        notes += review(potential, lattice, lattice.identity)
+    return gather()
 
 
 def _normal(lattice: Lattice, plane: Sequence[int] | None) -> Array:
     if plane is not None:
         return normal_of(lattice, miller(lattice, "study.plane", plane, True))
     if not len(known := slip_planes(lattice)):
-        raise InputError("study.plane: missing. A cell of your own has no default. Give its indices, as [0, 0, 1].")
+        raise InputError("study.plane: missing. Only a known structure has a default. Give its indices, as [0, 0, 1].")
     return known[0]
 
 

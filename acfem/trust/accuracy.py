@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,10 +11,10 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.clock import OutOfTime, now
 from acfem.dimensions import DIMENSIONS
-from acfem.errors import InputError, SolverError
+from acfem.errors import AcfemError, InputError, SolverError
 from acfem.model import Problem
 from acfem.model.limits import estimate
-from acfem.paths.checkpoints import nested, pack, part, unpack
+from acfem.paths.checkpoints import is_current, nested, pack, part, unpack
 from acfem.paths.monitor import Arrays, Monitor
 from acfem.paths.solution import Solution
 from acfem.solvers import UnstableStart
@@ -23,6 +24,7 @@ from acfem.trust.parts import PARTS, Split, split
 from acfem.trust.sizes import first_model, next_model, order, schedule, unseen_error, widened
 
 LEAST_MODELS = 3  # two changes of the answer show a rate, one does not
+WIDEST_BRACKET = 0.3  # share of the tolerance that a bracket may use up, even if study.resolution allows more
 _KEY = "ladder"
 _ALWAYS_TRIED = 2  # models, whatever they are expected to cost, so that the answer has an estimate
 _MOST_MODELS = 30  # the limit on the radius ends the sequence long before
@@ -79,7 +81,9 @@ class Ladder:
     def _split_last_change(self) -> None:
         if len(self.solutions) > 1:
             smaller, larger = self.solutions
-            self.split = split(smaller, larger, self.rungs[-1].answer - self.rungs[-2].answer, self.for_a_load)
+            self.split = None
+            with suppress(SolverError, OutOfTime):  # the answer and its estimate hold without the split
+                self.split = split(smaller, larger, self.rungs[-1].answer - self.rungs[-2].answer, self.for_a_load)
 
     @property
     def errors_by_part(self) -> Array | None:
@@ -162,18 +166,20 @@ def refine(
     """
     require_open(problem, tolerance)
     ladder, sized = Ladder(tolerance, for_a_load), first_model(problem, tolerance, for_a_load)
-    if (stored := monitor.recall(_KEY)) is not None:
+    if (stored := monitor.recall(_KEY)) is not None and is_current(problem, part("0", stored)):
         ladder.restore(problem, stored)
         monitor.progress(f"resuming after {len(ladder.rungs)} models")
         sized = _after(ladder, sized, afterwards)
     for attempt in range(_MOST_MODELS):
-        if ladder.met or (len(ladder.rungs) >= _ALWAYS_TRIED and not _affordable(sized, ladder, allowance, afterwards)):
+        if ladder.met:
             break
         began = now()
         try:
+            if len(ladder.rungs) >= _ALWAYS_TRIED and not _affordable(sized, ladder, allowance, afterwards):
+                break
             with reporting_breakdown():
                 solution = solve(sized, ladder.solutions[-1] if ladder.solutions else None)
-        except (SolverError, OutOfTime) as error:
+        except (AcfemError, OutOfTime) as error:
             if isinstance(error, UnstableStart) and attempt < _SMALL_CORES:
                 sized = next_model(sized)
                 continue

@@ -122,9 +122,8 @@ def _with_core(problem: Problem, core: float) -> Problem:
         radius = extent + factor * core ** (1 + power)
     else:
         radius = (core + extent) * (factor * core**power)
-    domain = replace(
-        problem.domain, shape="finite", radius=min(math.ceil(radius), row.most_radius), core=core, fineness=1.0
-    )
+    radius = min(math.ceil(radius), row.most_radius)
+    domain = replace(problem.domain, shape="finite", radius=radius, core=core, fineness=1.0, automatic=True)
     return replace(problem, domain=domain)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.clock import OutOfTime
 from acfem.coupling import Blended
 from acfem.errors import InputError, SolverError
 from acfem.model import Model, Problem
@@ -83,7 +84,11 @@ def stabilised(problem: Problem, solve: Solve, stop: float | None = None) -> tup
         plain = None
     best = plain or _stable_start(problem, solve)
     if stop is not None and best.model.has_hessian:  # otherwise each trial is dear, and is left to the verdict
-        best = _raise_kappa(problem, solve, best, stop)
+        try:
+            best = _raise_kappa(problem, solve, best, stop)
+        except OutOfTime:
+            note = "the budget ended before the penalty was chosen, so the load may be too low. Raise study.seconds."
+            best = replace(best, notes=(*best.notes, note))
     if plain is None or (stop is not None and not (plain.critical and best.critical)):
         return best, {"kappa_shift": None}
     shift = (
@@ -102,7 +107,7 @@ def _stable_start(problem: Problem, solve: Solve) -> Solution:
             kappa *= 2
     raise SolverError(
         f"no penalty up to kappa = {kappa:.3g} makes the start stable. Choose another coupling.method, "
-        "or a smaller load.base."
+        "or start from a smaller load."
     )
 
 

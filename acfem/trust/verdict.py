@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from acfem.clock import OutOfTime
+from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.homogeneous import bloch, ideal_strength
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
+from acfem.solvers.system import reporting_breakdown
 from acfem.stability import Wave
 from acfem.trust.evidence import atomistic_quotient, mode_shares, phonon_constant
 from acfem.trust.probes import BEYOND, Again, following, probe, with_moved_interface, with_stiffer_interface
@@ -28,9 +30,16 @@ class Verdict(NamedTuple):
 def judge(solution: Solution, monitor: Monitor, smaller: Solution | None = None, again: Again | None = None) -> Verdict:
     """The verdict on the solution's critical load. `smaller` is the same with a smaller core, if one is at hand."""
     try:
-        return _judge(solution, monitor, smaller, again or following(monitor))
-    except OutOfTime:
+        with reporting_breakdown():
+            return _judge(solution, monitor, smaller, again or following(monitor))
+    except (OutOfTime, SolverError) as error:
+        return _interrupted(error)
+
+
+def _interrupted(error: OutOfTime | SolverError) -> Verdict:
+    if isinstance(error, OutOfTime):
         return Verdict(UNDECIDED, "The budget ended before the verdict was reached. Raise study.seconds.", {})
+    return Verdict(UNDECIDED, f"The verdict could not be reached: {error}", {})
 
 
 def _judge(solution: Solution, monitor: Monitor, smaller: Solution | None, again: Again) -> Verdict:
@@ -87,8 +96,11 @@ def _load_margin(now: float, before: float) -> float:
 
 def judge_unbounded(problem: Problem, t: float) -> Verdict:
     """For the infinite lattice, Cauchy-Born or a flat interface, the lattice's own limit is the exact answer."""
-    ideal = ideal_strength(problem, BEYOND * t, 1e-7)
-    evidence = {"ideal_strength": ideal, "lattice_gamma": bloch(problem, problem.path(t).F).atomistic.gamma}
+    try:
+        ideal = ideal_strength(problem, BEYOND * t, 1e-7)
+        evidence = {"ideal_strength": ideal, "lattice_gamma": bloch(problem, problem.path(t).F).atomistic.gamma}
+    except (OutOfTime, SolverError) as error:
+        return _interrupted(error)
     if ideal is not None and abs(t - ideal) <= SAME * t:
         return Verdict(PHYSICAL, "The infinite lattice itself loses stability at this load.", evidence)
     if ideal is not None and ideal < t:

@@ -44,7 +44,8 @@ def test_fcc_as_a_cube_of_four_atoms_gives_the_answers_of_fcc():
     one, four = (acfem.bulk(lattice, copper) for lattice in lattices)
     for key in ("lattice_constant", "energy_per_atom", "c11", "c12", "c44"):
         assert four.values[key] == pytest.approx(one.values[key], rel=1e-9)
-    # A column of cubes is twice as long.
+    # Without its reduction, the cube is a lattice with a basis, and its column is twice as long.
+    lattices = (lattices[0], replace(lattices[1], structure=replace(lattices[1].structure, reduction=None)))
     problems = [Problem(lattice, copper, Domain(radius=6), defects=[acfem.Void(1)]) for lattice in lattices]
     one, four = (acfem.relax(problem, modes=0) for problem in problems)
     assert four.formation_energy == pytest.approx(2 * one.formation_energy, rel=1e-9)
@@ -162,7 +163,7 @@ def test_an_antisite_and_a_vacancy_change_the_energy_as_in_lammps(way):
     assert ours.defects == "1 Ni vacancy, 1 Ni antisite" and ours.formation_energy == pytest.approx(
         ours.energy_change - 4
     )
-    assert "in NiAl" in ours.headline and not ours.warnings
+    assert "in B2 NiAl" in ours.headline and not ours.warnings
 
 
 @pytest.mark.parametrize("layers", [0, 3])

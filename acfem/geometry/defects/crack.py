@@ -1,19 +1,20 @@
 """A slit of finite length."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Hole, ball_of, centre_of
+from acfem.geometry.defects.protocol import Hole, ball_of, centre_of, translate_centre
 from acfem.geometry.sites import unique_sites
 from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
 from acfem.lattice.lattice import SLACK
 from acfem.lattice.planes import Gap, Planes
+from acfem.lattice.reduction import CellChange
 
 _TIP = 1.0  # lattice constants of the slit, at each end, that the core surrounds
 
@@ -45,6 +46,9 @@ class Crack(Hole):
         tips = unique_sites(atoms[np.minimum(x - span[0], span[1] - x) < -SLACK * tip, :-1])
         slit = Slit(lattice, (int(low) - 1, int(high) + 1), span, tips)
         return slit if span[1] - span[0] >= 2 * slit.rows.pitch else None
+
+    def translate(self, change: CellChange) -> list["Crack"]:
+        return [replace(self, centre=translate_centre(change, self.centre), cut=change.cut(self.cut))]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         shape = "a disc-shaped crack of diameter" if lattice.dim == 3 else "a slit of length"

@@ -14,6 +14,7 @@ from acfem.lattice import Lattice
 from acfem.lattice.frames import axes_of
 from acfem.lattice.miller import indices_text, shown_direction, shown_plane
 from acfem.lattice.planes import Gap, Planes, Rows
+from acfem.lattice.reduction import CellChange
 from acfem.loading import Cut, Load
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.crack import CrackField
@@ -89,6 +90,9 @@ class CrackTip(Defect):
         if (energy := self.slab(lattice, potential).surface_energy()) <= 0:
             raise InputError("potential: it gives this plane no positive surface energy, so it cannot hold a crack.")
         return replace(field, first_load=field.load_releasing(2 * energy))
+
+    def translate(self, change: CellChange) -> list["CrackTip"]:
+        return [replace(self, cut=change.cut(self.cut))]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         name = f"a notch of {self.layers} atomic layer{'s' * (self.layers > 1)}" if self.layers else "a sharp crack"

@@ -1,7 +1,7 @@
 """A straight dislocation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from acfem.lattice.miller import (
     whole_indices,
 )
 from acfem.lattice.planes import Gap, Planes, Rows
+from acfem.lattice.reduction import CellChange, primitive_cell
 from acfem.loading import Cut, Load
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import DislocationField
@@ -76,13 +77,13 @@ class Dislocation(Defect):
                 "defects: a dislocation needs a crystal in 3D. The triangular lattice has the kind 'screw'."
             )
         given = from_frame(lattice, three(lattice, "defects.burgers", self.burgers))
-        vectors = lattice.bravais.bonds(_LONGEST * lattice.spacing).vectors
+        vectors = primitive_cell(lattice).bravais.bonds(_LONGEST * lattice.spacing).vectors
         misses = np.linalg.norm(vectors - given, axis=1) / lattice.spacing
         nearest = vectors[np.round(misses, 9).argmin()]
         if misses.min() > _ROUNDED:
             raise InputError(
-                f"defects.burgers: {list(self.burgers)} is no short lattice vector of {lattice.kind}. The nearest is "
-                f"{typed_vector(lattice, nearest, 6)}. A dislocation finds its partials itself."
+                f"defects.burgers: {list(self.burgers)} is no short lattice vector of the {lattice.name} crystal. The "
+                f"nearest is {typed_vector(lattice, nearest, 6)}. A dislocation finds its partials itself."
             )
         return nearest
 
@@ -102,6 +103,12 @@ class Dislocation(Defect):
                 f"{shown_plane(lattice, plane)}."
             )
         return burgers * (np.abs(burgers) > _ROUNDED * lattice.spacing)
+
+    def shorter_vector(self, lattice: Lattice) -> list[float] | None:
+        """Return the indices of the lattice vector of which the Burgers vector is a multiple, if there is one."""
+        burgers = self.vector(lattice)
+        multiple = np.gcd.reduce(np.rint(burgers @ np.linalg.inv(lattice.vectors)).astype(int))
+        return typed_vector(lattice, burgers / multiple, 6) if multiple > 1 else None
 
     def branch_cut(self, lattice: Lattice) -> Cut:
         burgers, planes = self.vector(lattice), Planes.of(lattice)
@@ -132,7 +139,7 @@ class Dislocation(Defect):
         """Whether it is the shortest lattice vector of a close-packed plane, or in an alloy of twice that length."""
         steps = shockley_partials(lattice, np.eye(3)[1], self.branch_cut(lattice).centre[1])
         lengths = np.linalg.norm(self.vector(lattice)) / np.linalg.norm(steps, axis=1) / 3**0.5
-        return len(steps) > 0 and bool(np.isclose(lengths[0], 1 + (lattice.kind == "l12")))
+        return len(steps) > 0 and bool(np.isclose(lengths[0], 1 + lattice.prototype.has_superdislocations))
 
     def _half_width(self, lattice: Lattice) -> float:
         if self.separation and not self.can_dissociate(lattice):
@@ -149,7 +156,7 @@ class Dislocation(Defect):
         That is the intrinsic stacking fault; in L12 it is the antiphase boundary.
         """
         burgers = self.vector(lattice)
-        across = np.cross([0, 1, 0], burgers) / 12**0.5 * (lattice.kind != "l12")
+        across = np.cross([0, 1, 0], burgers) / 12**0.5 * (not lattice.prototype.has_superdislocations)
         fault = min(burgers / 2 + across, burgers / 2 - across, key=self.slab(lattice, potential).fault_energy)
         return burgers - fault, fault
 
@@ -174,6 +181,9 @@ class Dislocation(Defect):
             raise InputError(
                 "defects: a dislocation needs bonds that follow the atoms. Use a potential 'eam' or 'lammps'."
             )
+
+    def translate(self, change: CellChange) -> list["Dislocation"]:
+        return [replace(self, cut=change.cut(self.cut))]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         assert lattice.axes is not None

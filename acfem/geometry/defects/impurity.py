@@ -1,7 +1,7 @@
 """A foreign atom on a lattice site."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.geometry.defects.protocol import Atoms, Defect, coordinates, on_sublattice, sublattice_of
 from acfem.lattice import Lattice
+from acfem.lattice.reduction import CellChange
 from acfem.potentials import Abilities
 
 
@@ -41,6 +42,11 @@ class Impurity(Defect):
     def require(self, abilities: Abilities) -> None:
         if (self.size != 1 and abilities.bonds_follow_atoms) or (self.strength != 1 and abilities.is_outside):
             raise InputError("defects: a misfit suits model potentials. In a real material, name an 'element'.")
+
+    def translate(self, change: CellChange) -> list["Impurity"]:
+        atom = np.column_stack([self.where(change.old), [sublattice_of(change.old, self.sublattice)]])
+        *site, sublattice = change.atoms(atom)[0].tolist()
+        return [replace(self, site=site, sublattice=sublattice)]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         return f"a substitutional {self.element or 'misfit'} atom{on_sublattice(lattice, self.sublattice)}"

@@ -1,7 +1,7 @@
 """An atom between the lattice's sites."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.geometry.defects.protocol import Atoms, Defect, coordinates
 from acfem.lattice import Lattice
+from acfem.lattice.reduction import CellChange
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,9 @@ class Interstitial(Defect):
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
         atoms.insert(self.fractional(lattice) @ lattice.vectors, self.where(lattice), self.element)
+
+    def translate(self, change: CellChange) -> list["Interstitial"]:
+        return [replace(self, position=change.point(self.fractional(change.old)).tolist())]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         return f"an interstitial {self.element} atom" if self.element else "a self-interstitial"

@@ -17,6 +17,7 @@ from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
 from acfem.lattice.lattice import SLACK
 from acfem.lattice.planes import Gap
+from acfem.lattice.reduction import CellChange
 from acfem.loading import Cut, Load
 from acfem.loading.far_field import OwnField
 from acfem.potentials import Abilities, Potential
@@ -66,6 +67,10 @@ class Defect(ABC):
 
     def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> OwnField | None:
         """The part of its displacement that does not decay, and is therefore part of the reference state."""
+        return None
+
+    def translate(self, change: CellChange) -> Sequence["Defect"] | None:
+        """Return the same defect in the coordinates of another cell, or None if it cannot be translated."""
         return None
 
     def describe(self, lattice: Lattice, unit: str) -> str:
@@ -135,6 +140,11 @@ def centre_of(lattice: Lattice, centre: Sequence[int] | None) -> Array:
     return np.append(coordinates("defects.centre", [given], [lattice.dim], True)[0], 0)
 
 
+def translate_centre(change: CellChange, centre: Sequence[int] | None) -> list[int]:
+    """Return the central site of a defect in the coordinates of another cell."""
+    return change.sites(centre_of(change.old, centre)[:-1]).tolist()
+
+
 def sublattice_of(lattice: Lattice, given: int | str | None) -> int:
     """By its number, or as the first that holds an element. By default it is that of the origin."""
     names, count = [name.lower() for name in lattice.species], len(lattice.basis)
@@ -143,7 +153,7 @@ def sublattice_of(lattice: Lattice, given: int | str | None) -> int:
     if given is None or (not isinstance(given, str) and 0 <= given < count):
         return given or 0
     if not lattice.has_basis:
-        raise InputError(f"defects.sublattice: the {lattice.kind} lattice has only one. Remove the key.")
+        raise InputError(f"defects.sublattice: the {lattice.name} lattice has only one. Remove the key.")
     elements = f", or one of {', '.join(dict.fromkeys(lattice.species))}" * bool(names)
     raise InputError(f"defects.sublattice: this crystal has no {given!r}. Give 0 to {count - 1}{elements}.")
 

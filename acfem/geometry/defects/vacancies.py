@@ -8,6 +8,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.geometry.defects.protocol import Hole, coordinates, on_sublattice, sublattice_of
 from acfem.lattice import Lattice
+from acfem.lattice.reduction import CellChange
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class Vacancies(Hole):
         sites = [[site] if np.isscalar(site) else site for site in self.sites]
         found = coordinates("defects.sites", sites, [lattice.dim], True)
         return np.column_stack([found, np.full(len(found), sublattice_of(lattice, self.sublattice))])
+
+    def translate(self, change: CellChange) -> list["Vacancies"]:
+        atoms = change.atoms(self.removed(change.old))
+        return [Vacancies(atoms[atoms[:, -1] == k, :-1].tolist(), k) for k in np.unique(atoms[:, -1]).tolist()]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         return (

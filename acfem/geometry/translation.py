@@ -1,0 +1,31 @@
+"""Translates a domain and its defects from a user's cell to the primitive cell."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from acfem.geometry.defects.protocol import Defect, as_defect, coordinates
+from acfem.geometry.domain import Domain
+from acfem.geometry.imported import count_sites
+from acfem.lattice.reduction import CellChange
+
+
+def translate(change: CellChange, domain: Domain, defects: Sequence[Defect]) -> tuple[Domain, list[Defect]] | None:
+    """Return both in the coordinates of the new cell.
+
+    The answer is None for a defect of the user's own class, and for a mesh that lacks the new cell's further sites.
+    """
+    has_more_sites = not np.isclose(*(abs(np.linalg.det(lattice.cell)) for lattice in change))
+    mesh = domain.mesh
+    if has_more_sites and not isinstance(mesh, str) and count_sites(mesh, change.new) <= count_sites(mesh, change.old):
+        return None
+    translated: list[Defect] = []
+    for defect in defects:
+        if (parts := as_defect(defect).translate(change)) is None:
+            return None
+        translated += parts
+    if len(domain.seeds):
+        seeds = coordinates("domain.seeds", domain.seeds, [change.old.dim], True)
+        domain = replace(domain, seeds=change.sites(seeds).tolist())
+    return domain, translated

@@ -1,0 +1,71 @@
+"""A crystal structure before it is oriented and sized, and the crystallography of the known structures."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from acfem.arrays import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prototype:
+    """The crystallography that all crystals of one structure type share. Indices refer to its conventional cell."""
+
+    name: str = ""  # as in "bcc Fe"; it is empty if the structure is not a known one
+    shape: Literal["fixed", "hexagonal", "free"] = "fixed"  # what relaxes beside the size: nothing, c / a, or all
+    slip_planes: tuple[tuple[int, int, int], ...] = ()  # the families, the densest first
+    has_superdislocations: bool = False  # whether a dislocation splits into halves around an antiphase boundary
+    # The Burgers vectors that an emitted dislocation may have:
+    slips_by_lattice_vectors: bool = False  # whether lengths count in the shortest lattice vector, and not in a bond
+    longest_slip: float = 1.2  # of a perfect dislocation, in that length
+    partials: Literal["shockley", "twinning"] = "shockley"  # a third of 1/2<112>, or of the shortest vector 1/2<111>
+
+    @property
+    def is_hexagonal(self) -> bool:
+        return self.shape == "hexagonal"
+
+
+FCC = Prototype(name="fcc", slip_planes=((1, 1, 1),))
+BCC = Prototype(name="bcc", slip_planes=((0, 1, 1), (1, 1, 2)), partials="twinning")
+HCP = Prototype(name="hcp", shape="hexagonal", slip_planes=((0, 0, 1), (1, 0, 0), (1, 0, 1)), longest_slip=1.7)
+DIAMOND = Prototype(name="diamond", slip_planes=((1, 1, 1),), slips_by_lattice_vectors=True)
+B2 = Prototype(name="B2", slip_planes=((0, 1, 1),), partials="twinning")
+L12 = Prototype(name="L12", slip_planes=((1, 1, 1),), has_superdislocations=True)
+UNKNOWN = Prototype(shape="free")
+MODEL_LATTICE = Prototype()  # the chain and the triangular lattice
+
+
+class Reduction(NamedTuple):
+    """How a cell that is not primitive divides into primitive cells."""
+
+    primitive: Array  # (3, 3) the primitive vectors, in terms of the frame
+    sublattices: Array  # (S,) the sublattice of the primitive cell to which each atom belongs
+
+    @property
+    def representatives(self) -> Array:
+        """The first atom of each sublattice of the primitive cell."""
+        return np.unique(self.sublattices, return_index=True)[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A crystal in three dimensions, before it is oriented and sized."""
+
+    frame: Array  # (3, 3) the cell that Miller indices refer to, in lattice constants
+    primitive: Array  # (3, 3) the vectors by which the basis repeats, in terms of the frame
+    basis: Array  # (S, 3) the atoms, in terms of the frame
+    species: tuple[str, ...] = ()  # the element of each sublattice; if empty, all atoms are of the potential's host
+    prototype: Prototype = UNKNOWN
+    conventional: Array = field(default_factory=lambda: np.eye(3))  # the prototype's cell, in terms of the frame
+    reduction: Reduction | None = None  # if `primitive` is a user's cell that holds several primitive cells
+
+    @property
+    def is_identified(self) -> bool:
+        """Whether it is a known structure, or the primitive cell of a larger one that the user gave."""
+        return self.prototype != UNKNOWN or not np.array_equal(self.primitive, np.eye(3))
+
+    @property
+    def has_four_indices(self) -> bool:
+        """Whether results show Miller-Bravais indices, which they do if the frame is the hexagonal cell."""
+        return self.prototype.is_hexagonal and np.array_equal(self.conventional, np.eye(3))

@@ -1,0 +1,153 @@
+"""The load at which a perfect crystal without a boundary fails: the ideal strength, or that of a flat interface."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from acfem.clock import require_time
+from acfem.errors import SolverError
+from acfem.model import Problem
+from acfem.paths.following import load_stop
+from acfem.paths.homogeneous import bloch, first_zero, flat, ideal_strength, require_stable_crystal, strain_speed
+from acfem.paths.solution import Solution
+from acfem.potentials.outside import OutsidePotential
+from acfem.potentials.units import GPA, stress_unit
+from acfem.results.headline import presentation
+from acfem.results.loads import load_values, stress_strain
+from acfem.results.omissions import Omissions
+from acfem.results.result import Result
+from acfem.results.tables import Table, table_of
+from acfem.stability import BlochAnalysis
+from acfem.studies.answering import budgeted
+from acfem.studies.unbounded import require_perfect, unbounded_stability
+from acfem.trust.accuracy import WIDEST_BRACKET, require_open
+from acfem.trust.budget import Budget
+from acfem.trust.stabilise import with_flat_kappa
+from acfem.trust.verdict import judge_unbounded
+
+_BEFORE = 0.99  # share of the critical load from which the fall of the stability constant is measured
+_SAFETY = 2  # factor on the change of the load with finer differences
+_COARSE_DIFFERENCES = (
+    "the tolerance was not met. The stiffness of this potential comes from differences of forces within a finite "
+    "range, and error_estimate is what that leaves."
+)
+
+
+def as_unbounded(problem: Problem, tolerance: float | None) -> Problem | None:
+    """Return the problem as one without a boundary, if its answer needs no finite model."""
+    if tolerance is None:
+        return problem if problem.domain.shape in ("infinite", "half-space") else None
+    require_open(problem, tolerance)
+    is_perfect = not problem.defects and problem.load.force is None and problem.coupling is None
+    return _perfect(problem) if is_perfect else None
+
+
+def _perfect(problem: Problem) -> Problem:
+    load = problem.load if problem.load.force is None else replace(problem.load, force=None)
+    perfect = replace(problem, load=load).without_defects()
+    return replace(perfect, coupling=None, domain=replace(problem.domain, shape="infinite"))
+
+
+def lattice_fails_first(problem: Problem, solution: Solution, tolerance: float | None, omissions: Omissions) -> bool:
+    """Return whether the crystal far from the defect gives way before the end of this solution's path."""
+    with omissions.optional("the check that the perfect crystal does not fail first", within_budget=True):
+        if not solution.critical and problem.path.limit <= load_stop(problem):  # it cannot carry the stress
+            return True
+        infinite = tolerance is not None and bool(problem.defects) and problem.load.force is None
+        return infinite and ideal_strength(problem, solution.points[-1].t) is not None
+    return False
+
+
+def ideal_answer(study: str, problem: Problem, resolution: float, verdict: bool, tolerance: float | None) -> Result:
+    """Return the answer for a defect that holds until the perfect crystal fails. The budget no longer applies."""
+    result = unbounded_answer(study, _perfect(problem), resolution, verdict, tolerance, Budget(math.inf))
+    return replace(result, warnings=("the perfect crystal far from the defect fails first.", *result.warnings))
+
+
+def unbounded_answer(
+    study: str, problem: Problem, resolution: float, verdict: bool, tolerance: float | None, budget: Budget | None
+) -> Result:
+    """Return the result of `critical-load` or of `failure`, which are the same study in a perfect crystal."""
+    stop, omissions, stable = load_stop(problem), Omissions(), list[tuple[float, float]]()
+    try:
+        with budgeted(study, budget, tolerance):
+            problem = with_flat_kappa(problem, stop)
+            t, resolution, table = _search(problem, stop, resolution, tolerance, stable)
+            judged = judge_unbounded(problem, t)._asdict() if verdict and t is not None else {}
+    except SolverError as error:
+        if stable:
+            stopped = {"stopped": str(error), "stable_up_to": max(stable)[0]}
+            path = {"path": table_of(("t", "gamma"), sorted(stable))}
+            error.result = Result(study, presentation(study, problem, stopped) | stopped, path)
+        raise
+    values: dict[str, Any] = {"critical_load": t}
+    if t is not None:
+        values["bracket"] = [t - resolution / 2, t + resolution / 2]
+    tables, warnings = {"path": table}, tuple[str, ...]()
+    with omissions.optional("the stresses along the path"):
+        name, stresses = _nominal_stresses(problem, table["t"].tolist())
+        table[name] = stresses
+        values |= {} if t is None else {f"critical_{name}": float(table[name][-1])}
+    with omissions.optional("the unstable wave"):
+        at_end = unbounded_stability(problem, float(table["t"][-1]))
+        values |= {key: value for key, value in at_end.values.items() if key != "gamma"}
+        tables, warnings = tables | at_end.tables, at_end.warnings
+    if study == "failure":
+        values = {"failure_load": t} | ({} if t is None else {"mechanism": "lattice"}) | values | {"events": []}
+    if tolerance:
+        error_estimate = None
+        with omissions.optional("the error estimate"):
+            error_estimate = resolution + (_error_of_differences(problem, t) if t else 0)
+        is_met = error_estimate is not None and (t is None or error_estimate <= tolerance * t)
+        values |= {"error_estimate": error_estimate, "tolerance": tolerance, "tolerance_met": is_met}
+        warnings += (_COARSE_DIFFERENCES,) * (not is_met and error_estimate is not None)
+    values |= judged
+    with omissions.optional("the load in physical terms"):
+        values |= load_values(problem, t or stop)
+        tables["stress_strain"] = stress_strain(problem, 0.0, t or stop)
+    return Result(study, presentation(study, problem, values) | values, tables, None, warnings + omissions.warnings)
+
+
+def _search(
+    problem: Problem, stop: float, resolution: float, tolerance: float | None, stable: list[tuple[float, float]]
+) -> tuple[float | None, float, Table]:
+    """Return the critical load, the width of its bracket, and the path. Each stable load is appended to `stable`."""
+    require_perfect(problem)
+    path, continuum = problem.path, problem.chosen.name == "cauchy-born"
+    if not continuum:
+        require_stable_crystal(problem)
+
+    def gamma(t: float) -> float:
+        require_time()
+        if problem.domain.shape == "half-space":
+            value = flat(problem, path(t).F).mode.gamma
+        else:
+            analysis = bloch(problem, path(t).F)
+            value = (analysis.cauchy_born if continuum else analysis.atomistic).gamma
+        stable.extend([(t, value)] * (value > 0))
+        return value
+
+    while True:  # a bracket that is too wide for the tolerance is narrowed, which the first answer tells how far
+        critical, table = first_zero(gamma, stop, resolution, limit=path.limit, speed=strain_speed(problem))
+        if tolerance is None or critical is None or resolution <= WIDEST_BRACKET * tolerance * critical:
+            return critical, resolution, table
+        resolution = WIDEST_BRACKET * tolerance * (critical or resolution) / 2
+
+
+def _nominal_stresses(problem: Problem, loads: list[float]) -> tuple[str, Any]:
+    """Return the name of the stress's column, and the component that the load drives at each of the loads."""
+    unit, pattern = stress_unit(problem.lattice, problem.potential), problem.load.pattern(problem.lattice)
+    along = pattern / np.linalg.norm(pattern, 2)
+    stresses = [np.sum(bloch(problem, problem.path(t).F).stress * along) / np.sum(along * along) for t in loads]
+    return "stress_gpa" if unit == GPA else "stress", unit * np.array(stresses)
+
+
+def _error_of_differences(problem: Problem, t: float) -> float:
+    """Estimate how far the critical load t would move if the potential's second derivatives were exact."""
+    if not isinstance(problem.potential, OutsidePotential):
+        return 0.0
+    before, now = (bloch(problem, problem.path(share * t).F).atomistic.gamma for share in (_BEFORE, 1))
+    finer = BlochAnalysis(problem.lattice, problem.potential.finer(), problem.path(t).F).atomistic.gamma
+    return _SAFETY * abs(finer - now) * (1 - _BEFORE) * t / abs(before - now)
