@@ -54,7 +54,7 @@ def read_script(lines: str | Sequence[str], allow_styles: Collection[str]) -> Sc
         elif words[0] in _PAIR_COMMANDS and not pair_style:
             raise InputError(f"{KEY}: {quote_line(' '.join(words))} needs a `pair_style` line before it.")
         elif words[0] == "pair_coeff":
-            commands.append([divide_pair_coeff(words, pair_style)])
+            commands.append([_substitute_lepton_variables(divide_pair_coeff(words, pair_style), variables)])
         elif kept := read_pair_modify(words, pair_style) if words[0] == "pair_modify" else read_setting(words):
             commands.append([Clause(words[0], kept, "", [])])
     clauses = [clause for command in commands for clause in command]
@@ -92,10 +92,17 @@ def _name_default_folder(clause: Clause) -> Clause:
     return clause._replace(arguments=[*clause.arguments, "dir", DEFAULT_FOLDERS[clause.style]])
 
 
+def _substitute_lepton_variables(clause: Clause, variables: Variables) -> Clause:
+    """Replace each v_name in a Lepton expression. LAMMPS would do the same, but it crashes if several threads do so."""
+    if clause.style != "lepton":
+        return clause
+    arguments = [_VARIABLE_REFERENCE.sub(lambda found: variables.text_of(found[1]), word) for word in clause.arguments]
+    return clause._replace(arguments=arguments)
+
+
 def _find_variable_references(clause: Clause, variables: Variables) -> list[str]:
-    """Return the names in the factors of hybrid/scaled, in Lepton expressions, and in the user's own styles."""
+    """Return the names in a factor of hybrid/scaled, and in the arguments of a style that the user has allowed."""
     names = _VARIABLE_REFERENCE.findall(clause.head[0])
-    if clause.style == "lepton" or clause.style not in LAYOUTS:
-        found = _VARIABLE_REFERENCE.findall(" ".join(clause.arguments))
-        names += [name for name in found if clause.style == "lepton" or name in variables]
+    if clause.style not in LAYOUTS:
+        names += [name for name in _VARIABLE_REFERENCE.findall(" ".join(clause.arguments)) if name in variables]
     return names

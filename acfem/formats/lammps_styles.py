@@ -28,7 +28,7 @@ class Layout(Enum):
 
 _STYLES_BY_LAYOUT = {
     Layout.COEFFICIENTS: """
-        atm beck born born/gauss buck buck/mdf colloid cosine/squared e3b gauss gauss/cut harmonic/cut lennard/mdf
+        atm beck born born/gauss buck buck/mdf colloid cosine/squared dsmc e3b gauss gauss/cut harmonic/cut lennard/mdf
         lepton list lj/class2 lj/class2/soft lj/cubic lj/cut lj/cut/soft lj/expand lj/gromacs lj/mdf lj/pirani lj/relres
         lj/sdk lj/sf lj/smooth lj/smooth/linear lj/spica lj96/cut mie/cut momb morse morse/smooth/linear morse/soft
         nm/cut nm/cut/split none pedone smatb smatb/single soft ufm wf/cut yukawa zbl zero
@@ -45,10 +45,9 @@ _STYLES_BY_LAYOUT = {
     Layout.MEAM: "meam meam/c meam/ms",
     Layout.EIM: "eim",
     Layout.VARIABLE: """
-        aenet allegro chgnet chgnet/d3 d3 deepmd e3gnn e3gnn/parallel flare grace grace/1layer/chunk
-        grace/2layer/chunk grace/2layer/parallel grace/1l grace/2l grace/3l grace/fs hdnnp m3gnet m3gnet/d3 mace
-        metatensor metatomic mgpt mlip mtp nep nequip nnp pace pace/extrapolation pod polymlp quip rann symmetrix/mace
-        symmetrix/mace/float32
+        aenet allegro chgnet chgnet/d3 d3 deepmd e3gnn e3gnn/parallel flare grace grace/1layer/chunk grace/2layer/chunk
+        grace/2layer/parallel grace/1l grace/2l grace/3l grace/fs hdnnp m3gnet m3gnet/d3 mace metatensor metatomic mgpt
+        mlip mtp nep nequip nnp pace pace/extrapolation pod polymlp quip rann symmetrix/mace symmetrix/mace/float32
     """,
 }
 LAYOUTS = {style: layout for layout, styles in _STYLES_BY_LAYOUT.items() for style in styles.split()}

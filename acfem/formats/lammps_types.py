@@ -63,7 +63,7 @@ def _collect_labels(
     for _, found in lists:
         for own, label in zip(labels, found, strict=True):
             own += [label] if label != "NULL" and label not in own else []
-    for number, label in (mapped | _read_funcfl_elements(coefficients, count, files)).items():
+    for number, label in [*mapped.items(), *_read_funcfl_elements(coefficients, count, files)]:
         if label and 1 <= number <= count and label not in labels[number - 1]:
             labels[number - 1].append(label)
     return labels
@@ -111,17 +111,19 @@ def _read_element_map(clauses: Sequence[Clause]) -> dict[int, str]:
     return {int(number): label for number, label in entries}
 
 
-def _read_funcfl_elements(coefficients: Sequence[Clause], count: int, files: Mapping[str, Path]) -> dict[int, str]:
-    """Return the element of each type that has a file of the style `eam`. It is empty if the file does not tell."""
-    elements: dict[int, str] = {}
+def _read_funcfl_elements(
+    coefficients: Sequence[Clause], count: int, files: Mapping[str, Path]
+) -> list[tuple[int, str]]:
+    """Return each type that has a file of the style `eam`, with its element or "" if the file does not tell."""
+    elements: dict[tuple[int, str], str] = {}  # by type and sub-style, since a later file replaces an earlier one
     for clause in coefficients:
         if clause.style == "eam" and clause.arguments:
             symbol = _read_funcfl_element(locate_input(clause.arguments[0], files))
             rows, columns = (
                 range(first or 1, (last or count) + 1) for first, last in (_read_range(clause, k) for k in (1, 2))
             )
-            elements |= {number: symbol for number in rows if number in columns}
-    return elements
+            elements |= {(number, " ".join(clause.head[3:])): symbol for number in rows if number in columns}
+    return [(number, symbol) for (number, _), symbol in elements.items()]
 
 
 def _read_funcfl_element(file: Path) -> str:

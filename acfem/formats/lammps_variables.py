@@ -52,14 +52,14 @@ class Variables:
 
     def substitute(self, command: str) -> str:
         """Replace the variables outside quotes by their values."""
-        return substitute_variables(command, self._text_of, self._format_immediate)
+        return substitute_variables(command, self.text_of, self._format_immediate)
 
     def substitute_quoted(self, word: str) -> str:
         """Replace the defined variables in a word that stood in quotes, such as a Lepton expression."""
 
         def replace(found: re.Match[str]) -> str:
             name = found[1] or found[2]
-            return self._text_of(name) if name in self._defined else found[0]
+            return self.text_of(name) if name in self._defined else found[0]
 
         return _REFERENCE.sub(replace, word)
 
@@ -72,7 +72,8 @@ class Variables:
             self._numbers[name] = evaluate_formula(text, self.number_of)
         return self._numbers[name]
 
-    def _text_of(self, name: str) -> str:
+    def text_of(self, name: str) -> str:
+        """Return the text that replaces `${name}`."""
         style, text = self._look_up(name)
         return f"{self.number_of(name):.15g}" if style == "equal" else text  # with as many digits as LAMMPS writes
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import AcfemError, SolverError
-from acfem.potentials.lammps_library import open_lammps
+from acfem.potentials.lammps_library import open_lammps, use_openmp_threads
 from acfem.potentials.lammps_setup import (
     Definition,
     LammpsError,
@@ -41,6 +41,7 @@ class Lammps:
         self._definition, self._type_of, self._switches = definition, np.array(type_of), switches
         self._lmp: Any = None
         self._has_computed = self._copies_atoms = False
+        self._thread_count: int | None = None  # None if LAMMPS uses no OpenMP threads
         self._last: tuple[bytes, Array] | None = None  # the species and the cell that it holds, and the positions
 
     @property
@@ -57,7 +58,7 @@ class Lammps:
                 # By increments, so that atoms which it has wrapped stay so
                 lmp.numpy.extract_atom("x")[: len(x)] += (x - last[1])[self._ids(len(x))]
                 # Without an integrator, this is one force call that keeps the neighbour lists.
-                run_commands(lmp, "run 1 pre no post no")
+                self._compute_forces("run 1 pre no post no")
             else:
                 self._fill(species, x, box)
         except LammpsError as error:
@@ -79,9 +80,10 @@ class Lammps:
         self._lmp = lmp
         run_commands(lmp, *_OUTPUTS)
         # These accelerators keep their own copy of the atoms, which a change of the array `x` may not reach.
-        self._copies_atoms = lmp.extract_setting("kokkos_active") == 1 or any(
-            lmp.has_id("fix", name) for name in ("package_gpu", "package_intel")
-        )
+        uses_kokkos = lmp.has_package("KOKKOS") and lmp.extract_setting("kokkos_active") != 0  # old builds give -1
+        self._copies_atoms = uses_kokkos or any(lmp.has_id("fix", name) for name in ("package_gpu", "package_intel"))
+        has_threads = lmp.has_id("fix", "package_omp") and hasattr(lmp.lib, "omp_set_num_threads")
+        self._thread_count = lmp.extract_setting("nthreads") if has_threads else None
         return lmp
 
     def _fill(self, species: Array, x: Array, box: Array) -> None:
@@ -92,7 +94,11 @@ class Lammps:
         self._lmp.create_atoms(
             len(x), [*range(1, len(x) + 1)], self._type_of[species].tolist(), wrapped.ravel().tolist()
         )
-        run_commands(self._lmp, "run 0 post no")
+        self._compute_forces("run 0 post no")
+
+    def _compute_forces(self, command: str) -> None:
+        with use_openmp_threads(self._lmp.lib, self._thread_count):
+            run_commands(self._lmp, command)
 
     def _explain(self, error: LammpsError, atom_count: int) -> AcfemError:
         """Close LAMMPS, and return an InputError if the definition is at fault, or else a SolverError."""

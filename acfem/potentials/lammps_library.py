@@ -32,8 +32,7 @@ def open_lammps(switches: str | Sequence[str] | None) -> Any:
     try:
         if is_wheel:
             _load_mpich_wheel()
-        with _hide_launcher():
-            instance = _open_instance(module, [*_QUIET, *extra])
+        instance = _open_instance(module, [*_QUIET, *extra])
     except (OSError, AttributeError) as error:  # the latter means that the module and the library do not match
         advice = (
             "Run: pip install lammps mpich"
@@ -54,6 +53,24 @@ def open_lammps(switches: str | Sequence[str] | None) -> Any:
             "Do not initialise MPI before acfem starts LAMMPS, or use a serial build."
         )
     return instance
+
+
+@contextmanager
+def use_openmp_threads(library: Any, count: int | None) -> Iterator[None]:
+    """Set the number of OpenMP threads to `count` for a force call. With None, do nothing.
+
+    That number is shared by the whole process, so other instances and libraries change it. A style of the OPENMP
+    package would then skip the atoms of the missing threads without any error.
+    """
+    if count is None:
+        yield
+        return
+    previous = library.omp_get_max_threads()
+    library.omp_set_num_threads(count)
+    try:
+        yield
+    finally:
+        library.omp_set_num_threads(previous)
 
 
 def _read_switches(switches: str | Sequence[str] | None) -> tuple[str, list[str]]:
@@ -105,7 +122,10 @@ def _open_instance(module: Any, switches: list[str]) -> Any:
     library = _load_library(module)
     communicator = None if library is None else find_comm_self(library, library.lammps_config_has_mpi_support())
     if library is None or communicator is None:
-        return module.lammps(cmdargs=switches)
+        with _hide_launcher():
+            return module.lammps(cmdargs=switches)
+    with _hide_launcher():  # only for this call, since KOKKOS chooses its GPU by the local rank in these variables
+        library.lammps_mpi_init()
     arguments = (ctypes.c_char_p * (len(switches) + 2))(b"lammps", *map(os.fsencode, switches), None)
     library.lammps_open.restype = ctypes.c_void_p
     if not (pointer := library.lammps_open(len(switches) + 1, arguments, communicator, None)):

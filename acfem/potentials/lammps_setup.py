@@ -71,6 +71,12 @@ def explain_definition_error(error: LammpsError, definition: Definition) -> Inpu
         advice = "Put the Python module of a build with that package on PYTHONPATH."
     elif "coeffs are not set" in error.reason:
         advice = f"Add `pair_coeff` lines until they cover all pairs of the {definition.type_count} atom type(s)."
+    elif "newton" in error.reason.lower():
+        advice = (
+            "Remove the line `newton off`." if "newton off" in definition.commands else "Add the line `newton off`."
+        )
+    elif "communication cutoff" in error.reason:
+        advice = "Add the line `comm_modify cutoff DISTANCE`."
     else:
         advice = f"Check that the same lines run in LAMMPS with {definition.type_count} atom type(s)."
     return InputError(f"potential.commands: LAMMPS stops {where}: {error.reason}. {advice}")

@@ -78,6 +78,14 @@ def test_whatever_gets_through_is_one_plain_defining_line(pieces):
         (["pair_style eam/aloy", LINES[1]], "Unrecognized pair style"),
         (["pair_style pace", LINES[1]], "ML-PACE"),
         ([LINES[0], f"pair_coeff * * {COPPER} Ni"], "No matching element"),
+        (["pair_style eam/aloy", LINES[1]], "Did you mean 'eam/alloy'.*--allow-style eam/aloy"),
+        (["pair_style hybrid eam/alloy pace", f"pair_coeff * * eam/alloy {COPPER} Cu"], "ML-PACE"),
+        (["pair_style kim EAM_Dynamo", "pair_coeff * * Cu"], "KIM models through ASE"),
+        (["kim init EAM_Dynamo metal", "kim interactions Cu"], "KIM models through ASE"),
+        (["pair_style hybrid eam", "pair_coeff * * eam/fs Cu_u3.eam"], "no sub-style.*Choose from: eam"),
+        ([LINES[0], "pair_coeff * * ~nobody-has-this-name/a.eam Cu"], "nobody-has-this-name"),
+        (LINES[::-1], "needs a `pair_style` line before"),
+        ([*LINES, "pair_modify shift \u2013"], r"U\+2013"),
         (["pair_style lj/cut 6", "pair_coeff 1 1 9.4 2.3"], "must be in eV"),  # kcal/mol
     ],
 )
