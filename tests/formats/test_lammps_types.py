@@ -93,6 +93,7 @@ def assert_bulk(found, expected):
             "pair_style bop\npair_coeff * * AlCu.bop.table Al Cu\ncomm_modify cutoff 14.7",
             (4.04949, -3.36098, 114.83, 62.63, 31.6),
             id="bop",
+            marks=pytest.mark.slow,
         ),
         pytest.param(
             "diamond",
