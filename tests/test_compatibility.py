@@ -1,7 +1,8 @@
-"""What was written against a release keeps working. The files in stored/release-1 are as released: never edit them."""
+"""What was written against a release keeps working. The files in stored/ are as released: never edit them."""
 
 import json
 import runpy
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,13 @@ from models import RELEASE, crack, run_page, vacancy
 
 import acfem
 
+SECOND_RELEASE = RELEASE.with_name("release-2")
+SLOW = ("brittle-or-ductile.md", "own-pair-style.md", "peierls-stress.md")
 
-def test_released_names_and_signatures_hold():
-    now, released = interface(), json.loads((RELEASE / "interface.json").read_text())
+
+@pytest.mark.parametrize("release", [RELEASE, SECOND_RELEASE], ids=lambda path: path.name)
+def test_released_names_and_signatures_hold(release):
+    now, released = interface(), json.loads((release / "interface.json").read_text())
     assert sorted(set(released) - set(now)) == []
     for name, old in released.items():
         if old is not None:
@@ -40,10 +45,37 @@ def test_a_released_script_runs_unchanged(script, key, value, error, tmp_path, m
     assert getattr(names.get("result", names.get("mode")), key) == pytest.approx(value, abs=error)
 
 
-@pytest.mark.parametrize("page", sorted(RELEASE.glob("*.md")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW))
+        for page in sorted(RELEASE.parent.glob("release-*/*.md"))
+    ],
+)
 def test_a_released_tutorial_runs_unchanged(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page(page, commands=True)
+
+
+def test_a_result_of_the_second_release_opens_and_its_folder_is_still_its_scenario_s(tmp_path):
+    stored = acfem.read_result(shutil.copytree(SECOND_RELEASE / "result", tmp_path / "out"))
+    assert stored.defects == "1 Ni antisite" and stored.fields.foreign.sum() == 1 and acfem.plot(stored).axes
+    again = acfem.run(SECOND_RELEASE / "scenario.toml", tmp_path / "out")
+    assert again.energy_change == pytest.approx(stored.energy_change, abs=1e-8) and set(again.values) >= set(
+        stored.values
+    )
+
+
+def test_a_failure_that_the_second_release_left_unfinished_resumes(tmp_path):
+    """The release itself went on to 0.0632062."""
+
+    class Log(acfem.Monitor, list):
+        progress = list.append
+
+    out, log = shutil.copytree(SECOND_RELEASE / "interrupted", tmp_path / "out"), Log()
+    result = acfem.run(SECOND_RELEASE / "failure.toml", out, monitor=log)
+    assert log[0] == "resuming after 1 models" and log[1].startswith("resuming from t = 0.0625")
+    assert result.failure_load == pytest.approx(0.0632062, abs=1e-6) and len(result.events) == 2
 
 
 def test_a_problem_shows_its_path_as_released():

@@ -17,7 +17,7 @@ SLOW = ("brittle-or-ductile.md", "crack-in-tungsten.md", "own-pair-style.md", "p
     "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW)) for page in PAGES]
 )
 def test_the_manual_runs(page, tmp_path, monkeypatch):
-    if code_blocks(page) in [code_blocks(old) for old in RELEASE.glob("*.md")]:
+    if code_blocks(page) in [code_blocks(old) for old in RELEASE.parent.glob("release-*/*.md")]:
         pytest.skip("the compatibility tests run the same code")
     monkeypatch.chdir(tmp_path)
     run_page(page, commands=page.parent.name == "tutorials")

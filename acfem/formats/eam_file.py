@@ -38,7 +38,7 @@ def find_file(name: str | Path, beside: Path, key: str = "potential.file") -> Pa
         *(Path(folder) for folder in os.environ.get("LAMMPS_POTENTIALS", "").split(os.pathsep) if folder),
     ]
     for folder in folders:
-        for candidate in (folder / Path(name).expanduser(), folder / f"{name}.gz"):
+        for candidate in (folder / os.path.expanduser(name), folder / f"{name}.gz"):
             if os.path.isfile(candidate):
                 return candidate
     raise InputError(

@@ -36,11 +36,11 @@ def find_files(clauses: Iterable[Clause], beside: Path) -> dict[str, Path]:
                     "scenario, or give its path after the keyword `dir`."
                 )
             elif "." in name or (file is not None and file == beside / name):
-                files[name] = file or _require_file(name, beside)
+                files[name] = file or find_file(name, beside, KEY)
             # A name without a dot is an input only if it is beside the scenario, because the fingerprints of stored
             # runs depend on this. Elsewhere it is found when the potential is built.
             elif _search(name, Path()) is None:
-                files[name] = _require_file(name, beside)
+                files[name] = find_file(name, beside, KEY)
     return files
 
 
@@ -49,16 +49,9 @@ def is_named_directly(name: str, clauses: Iterable[Clause]) -> bool:
     return ("." in name or len(name) >= SHORTEST_NAME) and any(name in clause.arguments for clause in clauses)
 
 
-def _require_file(name: str, beside: Path) -> Path:
-    try:
-        return find_file(name, beside, KEY)
-    except RuntimeError:
-        raise InputError(f"{KEY}: '{name}' starts with the home folder of an unknown user. Check the path.") from None
-
-
 def _search(name: str, beside: Path) -> Path | None:
     try:
-        return _require_file(name, beside)
+        return find_file(name, beside, KEY)
     except InputError:
         return None
 
@@ -111,4 +104,4 @@ def locate_input(name: str, files: Mapping[str, Path]) -> Path:
     for key, file in files.items():
         if name and key.startswith(prefix := _folder_prefix(name)):
             return file.absolute().parents[key.removeprefix(prefix).count("/")].resolve()
-    return _require_file(name, Path()).resolve()
+    return find_file(name, Path(), KEY).resolve()

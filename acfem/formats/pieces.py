@@ -13,6 +13,7 @@ from acfem.formats.atom_files import Types, labelled_atoms
 from acfem.geometry import Defect, Impurity, Interstitial, Vacancies
 from acfem.geometry.sites import SiteIndex, site_keys, unique_sites
 from acfem.lattice import Lattice
+from acfem.lattice.reduction import CellChange, primitive_cell
 from acfem.potentials.elements import SYMBOLS, atomic_number
 
 # Distances from a lattice site, in bond lengths
@@ -33,6 +34,9 @@ def read_defects(
     `host` defaults to the commonest element. `types` names the elements of numbered atoms, from type 1 on. Relaxed
     positions are not kept: acfem relaxes them again.
     """
+    if (primitive := primitive_cell(lattice)) is not lattice:
+        found = read_defects(source, primitive, F, host, types)
+        return [part for defect in found for part in defect.translate(CellChange(primitive, lattice)) or ()]
     if lattice.has_basis:
         raise InputError(
             "defects: a file of atoms serves only for a Bravais lattice. List them as 'vacancies' and so on."

@@ -53,7 +53,7 @@ def compare_stress_with_energy(name: str, lattice: Lattice, evaluate: Evaluate) 
             raise InputError(f"potential: {name} gives forces but no energy. acfem needs both; take another potential.")
         if slopes.mismatch > _REFUSED_MISMATCH:
             raise InputError(
-                f"potential: the {kind} stress of {name} is {slopes.of_stress / slopes.of_energy:.3g} times "
+                f"potential: the {kind} stress of {name} is {slopes.of_stress / slopes.of_energy + 0.0:.3g} times "
                 "the derivative of its energy. The stress must be in eV/angstrom^3, positive in tension, and in the "
                 "order xx, yy, zz, yz, xz, xy."
             )

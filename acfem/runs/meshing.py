@@ -23,6 +23,7 @@ def export_mesh(scenario: Path, out: Path, force: bool, allow_styles: Collection
     require_absent([out, out.with_suffix(".png")], force)
     problem = read_problem(scenario, allow_styles)
     with blame(scenario):
+        problem = problem.primitive
         if problem.domain.shape != "finite":
             raise InputError("domain.shape: only a 'finite' domain has a mesh to write.")
         model = problem.model()

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from acfem.coupling import Coupling
-from acfem.errors import AcfemError, InputError, SolverError, require_extra
+from acfem.errors import OUT_OF_MEMORY, AcfemError, InputError, SolverError, require_extra
 from acfem.formats.files import locked
 from acfem.formats.lammps_commands import list_styles
 from acfem.model import Problem
@@ -36,9 +36,7 @@ def blame(path: Path | str) -> Iterator[None]:
         error.args = (f"{path}: {error}",)
         raise error from None
     except MemoryError:
-        raise SolverError(
-            f"{path}: the machine ran out of memory. Use a smaller domain.core or domain.radius."
-        ) from None
+        raise SolverError(f"{path}: {OUT_OF_MEMORY}") from None
 
 
 def read_problem(path: Path, allow_styles: Collection[str] = ()) -> Problem:

@@ -65,17 +65,21 @@ def build_problem(scenario: Scenario, files: Files, allow_styles: Collection[str
 
         mesh = read_mesh(files[mesh])
     domain = Domain(**scenario["domain"] | {"mesh": mesh.strip().lower() if isinstance(mesh, str) else mesh})
-    defects: list[Defect] = []
-    for keys in scenario["defects"]:
-        if keys["kind"] == "atoms":
-            from acfem.formats.pieces import read_defects
+    listed = {
+        k: DEFECTS[keys["kind"]](**options(keys)) for k, keys in enumerate(scenario["defects"]) if "file" not in keys
+    }
+    problem = Problem(lattice, potential, domain, None, load, list(listed.values()))
+    if len(listed) < len(scenario["defects"]):  # the listed defects have settled how the atoms are numbered
+        from acfem.formats.pieces import read_defects
 
-            defects += read_defects(
-                files[keys["file"]], lattice, F, next(iter(abilities_of(potential).elements), None), keys.get("types")
+        host, defects = next(iter(abilities_of(potential).elements), None), list[Defect]()
+        for k, keys in enumerate(scenario["defects"]):
+            defects += (
+                [listed[k]]
+                if k in listed
+                else read_defects(files[keys["file"]], problem.lattice, F, host, keys.get("types"))
             )
-        else:
-            defects.append(DEFECTS[keys["kind"]](**options(keys)))
-    problem = Problem(lattice, potential, domain, None, load, defects)
+        problem = replace(problem, defects=defects)
     return replace(problem, coupling=_coupling(scenario["coupling"], problem, "tolerance" in scenario["study"]))
 
 

@@ -80,9 +80,9 @@ def stacking_fault(
         if abs(energy) > _PERFECT * abs(turns[0]):
             found[key] = energy
     values |= {key: units.per_surface_energy * energy for key, energy in found.items()}
-    notes += ("the curve has no maximum. Give a longer study.slip.",) * (not turns)
-    for key in sorted(found, key=lambda key: abs(found[key]))[:1]:
-        notes += warn_of_rounding(key, values[key], units.per_surface_energy * slab.rounding, units.surface_energy)
+    least = units.per_surface_energy * min([*map(abs, found.values()), np.abs(energies).max()])
+    notes = warn_of_rounding("each energy", least, units.per_surface_energy * slab.rounding, units.surface_energy)
+    notes += ("the curve has no maximum. Give a longer study.slip.",) * (not turns and not notes)
     with omissions.optional("the checks of the potential"):
         notes += review(potential, lattice, lattice.identity)
     return gather()

@@ -78,7 +78,7 @@ def alloy(*defects, **keys):
         (lambda: acfem.b2("NiAl"), "two elements"),
         (lambda: acfem.bulk(acfem.b2(["Ni", "Ti"]), acfem.metal("Ni")), "holds Ti, but the potential has only Ni"),
         (lambda: acfem.read_crystal(Atoms("Cu")), "no cell"),
-        (lambda: acfem.read_crystal(bulk("Cu") * 3), "primitive cell"),
+        (lambda: acfem.read_crystal((bulk("Cu") * 3)[1:]), "primitive cell has 26 atoms"),
         (lambda: acfem.read_crystal(Atoms("Cu2", [[0, 0, 0], [3, 0, 0]], cell=[3, 3, 3])), "coincide"),
         (lambda: alloy(acfem.Vacancies([[0, 0]], "Fe")), "Give 0 to 1, or one of Ni, Al"),
         (lambda: alloy(acfem.Impurity([0, 0], "Ni")), "holds Ni already"),

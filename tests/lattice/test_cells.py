@@ -182,3 +182,11 @@ def test_graphite_relaxes_from_layers_that_are_far_apart(tmp_path):
     assert relaxed.spacing == pytest.approx(2.41751, abs=1e-4) and relaxed.vectors[2, 2] == pytest.approx(
         6.716, abs=0.01
     )
+
+
+def test_the_defects_of_a_piece_of_crystal_count_in_the_user_s_cell():
+    piece, lattice = CUBIC_IRON * 4, acfem.read_crystal(CUBIC_IRON, 2.87)
+    del piece[[42, 43]]
+    problem = Problem(lattice, acfem.metal("Fe"), Domain(radius=3), defects=acfem.read_defects(piece, lattice))
+    geometry = problem.model().geometry
+    assert np.abs(np.diff(geometry.positions[geometry.species < 0], axis=0)[0]) == pytest.approx([2.87 / 2] * 3)

@@ -40,12 +40,12 @@ def test_a_multiple_of_a_lattice_vector_is_told_the_shortest():
     with pytest.raises(
         acfem.InputError, match=r"defects\.burgers: .* multiple of the lattice vector \[0.5, 0.5, 0.5\]"
     ):
-        acfem.relax(iron(acfem.Dislocation([1, 1, 1], [0.3, 0.2], line=[1, 1, 1]), radius=8))
+        acfem.relax(iron(acfem.Dislocation([1, 1, 1], line=[1, 1, 1])), tolerance=1e-2)
 
 
 def test_a_ductile_sharp_tip_is_told_to_take_a_notch():
     tip = acfem.CrackTip(0, [1, 1, 1], [1, -1, 0])
-    with pytest.raises(acfem.SolverError, match="ductile.*Set layers = 3") as caught:
+    with pytest.raises(acfem.SolverError, match=r"ductile.*Set layers = 3") as caught:
         acfem.relax(
             Problem(acfem.fcc(), acfem.read_eam("Ni_u3.eam"), Domain(radius=60, core=5.5, order=2), defects=[tip])
         )

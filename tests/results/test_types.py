@@ -42,5 +42,5 @@ def test_mypy_passes_a_correct_script_and_finds_each_mistake(tmp_path):
 def test_a_value_that_the_study_does_not_give_is_named():
     result = acfem.bulk(acfem.triangular(), acfem.Morse(a=4))
     assert set(result.values) <= set(Values.__annotations__) and not hasattr(result, "critical_load")
-    with pytest.raises(AttributeError, match="It has: lattice_constant"):
+    with pytest.raises(AttributeError, match="It has: headline, units, lattice_constant"):
         _ = result.verdict

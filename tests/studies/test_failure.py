@@ -25,8 +25,8 @@ def test_what_it_emits_is_a_shockley_partial(failed_slit):
     assert failed_slit.mechanism == "emission" and failed_slit.partial and np.abs(plane).tolist() == [1, 1, 1]
     assert sorted(np.abs(6 * burgers)) == pytest.approx([1, 1, 2]) and plane @ burgers == pytest.approx(0, abs=1e-8)
     assert re.fullmatch(
-        r"A slit of length 21\.12 angstrom in Ni fails at a strain of 0\.03\d+ and a stress of [\d.]+ GPa when clamped "
-        r"at radius 22, by emitting a 1/6\[\S+\] partial dislocation on \(11-1\)\.",
+        r"A slit of length 21\.12 angstrom in fcc Ni fails at a strain of 0\.03\d+ and a stress of [\d.]+ GPa "
+        r"when clamped at radius 22, by emitting a 1/6\[\S+\] partial dislocation on \(11-1\)\.",
         failed_slit.headline,
     )
     assert set(failed_slit.values) <= set(Values.__annotations__)

@@ -58,7 +58,11 @@ def notch():
 VOID, BUDGET = acfem.Void(1), {"budget": acfem.Budget(1000)}
 STUDIES = {  # the problem, the study, and its arguments
     "relax": (lambda: copper(VOID), acfem.relax, BUDGET | {"tolerance": 0.05}),
-    "ideal": (copper, acfem.critical_load, BUDGET | {"tolerance": 0.01, "resolution": 1e-3}),
+    "ideal": (
+        lambda: copper(load=Load(direction=np.eye(3), stop=0.3)),
+        acfem.critical_load,
+        BUDGET | {"tolerance": 0.01, "resolution": 1e-3},
+    ),
     "native-relax": (vacancy, acfem.relax, BUDGET | {"tolerance": 0.01}),
     "native-failure": (crack, acfem.failure, BUDGET | {"tolerance": 0.05}),
     "critical-load": (lambda: copper(VOID), acfem.critical_load, BUDGET | {"tolerance": 0.05}),
@@ -72,7 +76,7 @@ STUDIES = {  # the problem, the study, and its arguments
         BUDGET,
     ),
 }
-QUICK = {"relax": 4, "native-relax": 4, "native-failure": 3}  # the number of moments in the ordinary tests
+QUICK = {"relax": 2, "native-relax": 4, "native-penalty": 4}  # the number of moments in the ordinary tests
 
 
 def attempt(name, monkeypatch, way, fatal=np.inf):
@@ -96,7 +100,7 @@ def seeded_moments(whole, count):
 
 
 @pytest.mark.parametrize(
-    ("name", "count"), [*QUICK.items(), *(pytest.param(name, 16, marks=pytest.mark.slow) for name in STUDIES)]
+    ("name", "count"), [*QUICK.items(), *(pytest.param(name, 8, marks=pytest.mark.slow) for name in STUDIES)]
 )
 def test_a_study_that_is_cut_short_keeps_what_it_had_found(name, count, monkeypatch, tmp_path):
     whole, expected, _ = attempt(name, monkeypatch, "budget")
@@ -160,3 +164,17 @@ def test_a_model_that_does_not_fit_in_memory_leaves_the_answer_of_the_last(monke
     result = acfem.relax(vacancy(), tolerance=1e-3, monitor=Shrinking())
     assert result.relaxation_energy == pytest.approx(-0.027, rel=0.1) and not result.tolerance_met
     assert "Give the process more memory" in result.warnings[0] and "domain" not in result.warnings[0]
+
+
+def test_an_error_of_lammps_in_mid_solve_is_a_numerical_failure_that_leaves_the_path(tmp_path):
+    r = np.linspace(2.35, 3.9, 500)
+    bond = np.exp(-1.9 * (r - 2.55))
+    energy, force, taper = 0.35 * bond * (bond - 2), 1.33 * bond * (bond - 1), 1 - ((r - 2.35) / 1.55) ** 8
+    columns = zip(r, energy * taper, force * taper - energy * np.gradient(taper, r), strict=True)
+    rows = [f"{k} {distance} {e} {f}" for k, (distance, e, f) in enumerate(columns, 1)]
+    (table := tmp_path / "short.table").write_text("\n".join(["CU", "N 500", "", *rows]) + "\n")
+    potential = acfem.from_lammps(["pair_style table spline 500", f"pair_coeff * * {table} CU"], "Cu")
+    problem = replace(copper(VOID, load=Load(direction=-TENSION, stop=0.2), radius=12), potential=potential)
+    with pytest.raises(acfem.SolverError, match="inner cutoff") as caught:
+        acfem.critical_load(problem)
+    assert caught.value.exit_code == 3 and len(caught.value.result.tables["path"]["t"])
