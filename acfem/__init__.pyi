@@ -11,7 +11,7 @@ from .errors import SolverError as SolverError
 from .formats.atoms import to_atoms as to_atoms
 from .formats.cells import read_crystal as read_crystal
 from .formats.eam_file import read_eam as read_eam
-from .formats.lammps_commands import from_lammps as from_lammps
+from .formats.lammps.commands import from_lammps as from_lammps
 from .formats.mesh_file import read_mesh as read_mesh
 from .formats.pieces import read_defects as read_defects
 from .formats.result_folder import read_result as read_result

@@ -46,3 +46,9 @@ def packed(array: Array) -> Array:
     if array.dtype == float and array.flags.c_contiguous and array.flags.writeable:
         return array
     return np.array(array, float, order="C")
+
+
+def smoothstep(s: Array) -> Array:
+    """Return the quintic that rises from 0 at s <= 0 to 1 at s >= 1 with two continuous derivatives."""
+    s = np.clip(s, 0, 1)
+    return s**3 * (10 - 15 * s + 6 * s * s)

@@ -31,7 +31,7 @@ class SolverError(AcfemError, RuntimeError):
     partial: Any = None  # the solution as far as it got, on its way up to the study
 
 
-def unknown(what: str, given: str, known: Iterable[str]) -> InputError:
+def unknown_name_error(what: str, given: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among the known ones, with the nearest as a suggestion."""
     names = list(known)
     near = difflib.get_close_matches(given.lower(), names, n=1)

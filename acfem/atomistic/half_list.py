@@ -13,7 +13,7 @@ from acfem.assembly import Assembly, SiteTerm
 from acfem.geometry import Geometry
 from acfem.loading import Loading
 from acfem.potentials import EmbeddedAtom
-from acfem.potentials.eam import cubic
+from acfem.potentials.eam import evaluate_cubic
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,8 +85,8 @@ def _sums(
             r = np.sqrt(square)
             k, inverse = np.uint64(min(int(r * per_step), last)), 1 / r
             x = r * per_step - k
-            z, dz, _ = cubic(splines[k, 0], splines[k, 1], splines[k, 2], splines[k, 3], x, per_step)
-            rho, drho, _ = cubic(splines[k, 4], splines[k, 5], splines[k, 6], splines[k, 7], x, per_step)
+            z, dz, _ = evaluate_cubic(splines[k, 0], splines[k, 1], splines[k, 2], splines[k, 3], x, per_step)
+            rho, drho, _ = evaluate_cubic(splines[k, 4], splines[k, 5], splines[k, 6], splines[k, 7], x, per_step)
             phi = z * inverse
             slopes[p, 0], slopes[p, 1] = (dz - phi) * inverse * inverse, drho * inverse
             pair, density = pair + phi, density + rho

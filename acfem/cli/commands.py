@@ -56,11 +56,11 @@ def run(scenario: Scenario, out: Out = None, force: Force = False, allow_style: 
 def check(scenario: Scenario, allow_style: AllowStyle = None) -> None:
     """Check derivatives, patch tests and stability before a long run. Exits 3 if a check fails."""
     from acfem.cli.display import Progress, summarise
-    from acfem.runs.run import blame, read_problem
+    from acfem.runs.run import naming_file, read_problem
     from acfem.studies.check import check as check_problem
 
     problem = read_problem(scenario, allow_style or ())
-    with Progress(), blame(scenario):
+    with Progress(), naming_file(scenario):
         result = check_problem(problem)
     summarise(result)
     raise typer.Exit(0 if result.passed else 3)

@@ -4,7 +4,7 @@ import tomllib
 from typing import Any
 
 from acfem.errors import InputError
-from acfem.formats.text import plain_numbers
+from acfem.formats.text import normalise_numbers
 
 
 def parse_vary(arguments: list[str]) -> dict[str, list[Any]]:
@@ -38,7 +38,7 @@ def _values(text: str) -> list[Any]:
 def _value(text: str) -> Any:
     """A TOML value, or else the bare word."""
     try:
-        return tomllib.loads(f"value = {plain_numbers(text)}")["value"]
+        return tomllib.loads(f"value = {normalise_numbers(text)}")["value"]
     except ValueError:
         try:
             return float(text)

@@ -11,7 +11,7 @@ from acfem.coupling.qce import qce
 from acfem.coupling.reflection import qnl, reflection
 from acfem.coupling.scheme import Method
 from acfem.coupling.uncoupled import atomistic, cauchy_born
-from acfem.errors import InputError, unknown
+from acfem.errors import InputError, unknown_name_error
 
 METHODS: dict[str, Method] = {
     "atomistic": atomistic,
@@ -54,7 +54,7 @@ class Coupling:
         matrices: Sequence[Any] | None,
     ) -> None:
         if isinstance(self.method, str) and self.method not in (*METHODS, "reconstruction"):
-            raise unknown("coupling.method", self.method, [*METHODS, "reconstruction"])
+            raise unknown_name_error("coupling.method", self.method, [*METHODS, "reconstruction"])
         for key, value in {"blend": blend, "lambdas": lambdas, "matrices": matrices, "weights": weights}.items():
             if value is not None and self.method not in _TAKEN_BY[key]:
                 raise InputError(f"coupling.{key}: the method '{self.name}' does not take it. Remove it.")
@@ -66,7 +66,7 @@ class Coupling:
             given = Reconstructed([1.0] if weights is None else weights, [] if matrices is None else matrices)
             object.__setattr__(self, "method", given)
         if self.penalty not in ("full", "scaled"):
-            raise unknown("coupling.penalty", self.penalty, ["full", "scaled"])
+            raise unknown_name_error("coupling.penalty", self.penalty, ["full", "scaled"])
         if self.kappa != "auto" and (isinstance(self.kappa, str) or not 0 <= self.kappa <= 1e6):
             raise InputError(f'coupling.kappa: {self.kappa!r} is not allowed. Give 0 to 1e6, or "auto".')
         if self.mismatch != "auto" and isinstance(self.mismatch, str):

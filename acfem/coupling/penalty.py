@@ -7,7 +7,7 @@ from acfem.assembly import SiteTerm, squares
 from acfem.coupling.scheme import first_neighbours_on_triangular
 from acfem.errors import InputError
 from acfem.geometry import Geometry
-from acfem.potentials import ABSENT, SiteEnergy, homogeneous
+from acfem.potentials import ABSENT, SiteEnergy, evaluate_perfect_site
 
 
 def full_penalty(geometry: Geometry, interface: Array, kappa: float) -> SiteTerm:
@@ -31,7 +31,7 @@ def scaled_penalty(geometry: Geometry, interface: Array, kappa: float, potential
     """
     if not first_neighbours_on_triangular(geometry):
         raise InputError("coupling.penalty: 'scaled' needs first neighbours on the triangular lattice. Use 'full'.")
-    blocks = np.linalg.norm(homogeneous(potential, geometry.bonds, F).dense()[0], 2, axis=(1, 3))
+    blocks = np.linalg.norm(evaluate_perfect_site(potential, geometry.bonds, F).dense()[0], 2, axis=(1, 3))
     scale = sum(np.roll(blocks, -k, axis=1).trace() / 6 for k in range(4))
     steps = geometry.bonds.offsets
     return _second_differences(geometry, interface, steps, np.roll(steps, -2, axis=0), np.full(6, kappa * scale / 12))

@@ -12,7 +12,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError, require_extra
 from acfem.formats.cif import FULL_OCCUPANCY, partial_occupancy, read_cif
-from acfem.formats.text import comma_hint, plain_numbers, read_bytes, read_text
+from acfem.formats.text import comma_hint, normalise_numbers, read_bytes, read_text
 from acfem.potentials.elements import SYMBOLS
 
 Types = Sequence[str] | Mapping[int, str] | Mapping[str, str]
@@ -31,7 +31,7 @@ _TRAJECTORY = (b"- of Ulm", b"AFFormat")
 _SAME_MASS = 2e-3  # relatively; it tells cobalt from nickel, and hydrogen from a stand-in mass of 1
 
 
-def labelled_atoms(
+def read_labelled_atoms(
     source: Any, host: str | None, types: Types | None, key: str = "defects.types"
 ) -> tuple[str, Any, Array]:
     """The source's name for messages, its `ase.Atoms`, and the element of each."""
@@ -91,7 +91,7 @@ def _read(path: Path) -> tuple[Any, bool]:
     if not data.strip():
         raise InputError(f"{path}: the file is empty. Write the atoms again.")
     if not data.startswith(_TRAJECTORY):
-        text = plain_numbers(read_text(path)).rstrip() + "\n"
+        text = normalise_numbers(read_text(path)).rstrip() + "\n"
         kind = next((name for name, sign in _SIGNS.items() if re.search(sign, text[:200_000])), "")
         text, numbered = _with_stand_ins(kind, text)
         data = text.encode()

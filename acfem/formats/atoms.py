@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from acfem.errors import InputError, require_extra
-from acfem.formats.mesh_file import padded
-from acfem.formats.paraview import atom_arrays, in_space
+from acfem.formats.mesh_file import pad_to_3d
+from acfem.formats.paraview import atom_arrays, to_3d_vectors
 from acfem.potentials.elements import SYMBOLS, atomic_number
 from acfem.results.result import Result
 
@@ -22,8 +22,8 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
     ase = require_extra("ase", "atoms")
     if (fields := result.fields) is None or not fields.atoms.any():
         raise InputError("output.atoms: this study has no atoms to write. Remove the key.")
-    chosen, moved = fields.atoms, in_space(fields, fields.displacement(frame))
-    y = (padded(fields.positions) + moved)[chosen]
+    chosen, moved = fields.atoms, to_3d_vectors(fields, fields.displacement(frame))
+    y = (pad_to_3d(fields.positions) + moved)[chosen]
     labels = fields.symbols[chosen].tolist()
     cell, periodic = np.diag(np.ptp(y, axis=0) + 20), bool(fields.period.any())
     corner = y.min(axis=0) - 10
@@ -36,9 +36,9 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
     arrays = {"displacement": moved, "region": fields.regions.astype(int)} | atom_arrays(fields, frame)
     if "stress" in arrays:  # under a name that ASE does not take for the whole cell's
         arrays["atomic_stress"] = arrays.pop("stress")
-    arrays |= {f"mode_{k + 1}": in_space(fields, mode) for k, mode in enumerate(fields.modes[frame])}
+    arrays |= {f"mode_{k + 1}": to_3d_vectors(fields, mode) for k, mode in enumerate(fields.modes[frame])}
     if fields.mode.size:
-        arrays["critical_mode"] = in_space(fields, fields.mode)
+        arrays["critical_mode"] = to_3d_vectors(fields, fields.mode)
     for name, values in arrays.items():
         atoms.new_array(name, values[chosen])
     atoms.info |= {"load": float(fields.loads[frame]), "origin": -corner}

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from acfem.errors import InputError
-from acfem.formats.atom_files import Types, labelled_atoms
+from acfem.formats.atom_files import Types, read_labelled_atoms
 from acfem.lattice import Lattice
-from acfem.lattice.crystals import DEFAULT, Orientation, Spacing, crystal_of
+from acfem.lattice.crystals import DEFAULT, Orientation, Spacing, build_crystal
 from acfem.lattice.identification import identify
 from acfem.lattice.reduction import primitive_cell
 from acfem.lattice.structure import Structure
@@ -35,7 +35,7 @@ def read_crystal(
     """
     if not isinstance(source, str | Path) and not hasattr(source, "get_chemical_symbols"):
         raise InputError(f"lattice.file: {source!r} is neither a file's name nor an `ase.Atoms`.")
-    name, atoms, symbols = labelled_atoms(source, None, species, "lattice.species")
+    name, atoms, symbols = read_labelled_atoms(source, None, species, "lattice.species")
     cell = np.array(atoms.cell)
     if not np.isfinite(cell.sum() + atoms.positions.sum()) or not abs(np.linalg.det(cell)) > _BONDS[0] ** 3:
         raise InputError(
@@ -51,7 +51,7 @@ def read_crystal(
     if np.sum(np.linalg.norm(apart @ cell, axis=2) < _BONDS[0]) > len(basis):
         raise InputError(f"{name}: two of its atoms coincide, perhaps across the cell. Remove one.")
     structure = identify(structure, size)
-    primitive = primitive_cell(crystal_of("cell", structure, size, None, False))
+    primitive = primitive_cell(build_crystal("cell", structure, size, None, False))
     if len(primitive.basis) > _MOST_ATOMS:
         raise InputError(
             f"{name}: its primitive cell has {len(primitive.basis)} atoms, and acfem takes up to {_MOST_ATOMS}. Give "
@@ -60,6 +60,6 @@ def read_crystal(
     if not _BONDS[0] < (bond := primitive.shell_radius(1)) < _BONDS[1]:
         raise InputError(f"{name}: its nearest atoms are {bond:.3g} apart. Give lengths in angstrom.")
     if spacing is DEFAULT or isinstance(spacing, str):  # the search starts from the file's size
-        lattice = crystal_of("cell", structure, spacing, orientation, columns)
+        lattice = build_crystal("cell", structure, spacing, orientation, columns)
         return replace(lattice.scaled(size), sizing=lattice.sizing)
-    return crystal_of("cell", structure, spacing, orientation, columns)
+    return build_crystal("cell", structure, spacing, orientation, columns)

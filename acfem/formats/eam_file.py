@@ -13,7 +13,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.formats.text import comma_hint, decode, plain_numbers, read_bytes, read_text
+from acfem.formats.text import comma_hint, decode, normalise_numbers, read_bytes, read_text
 from acfem.potentials import EmbeddedAtom
 from acfem.potentials.elements import SYMBOLS
 
@@ -116,7 +116,7 @@ def _lists_elements(words: list[str]) -> bool:
 
 def _number(word: str) -> float | None:
     try:
-        return float(plain_numbers(word))
+        return float(normalise_numbers(word))
     except ValueError:
         return None
 
@@ -133,7 +133,9 @@ class _Reader:
         number, words = lines[1]
         if len(words) > 5 and _number(words[5]) is not None:
             raise self.error(number, "expected 5 values, found more. The eam/he format is not supported.")
-        count, self.density_step, points, self.r_step, self.cutoff = (float(plain_numbers(word)) for word in words[:5])
+        count, self.density_step, points, self.r_step, self.cutoff = (
+            float(normalise_numbers(word)) for word in words[:5]
+        )
         if not (min(count, points) >= 6 and max(count, points) <= 1e7 and points == int(points)):
             raise self.error(number, "Nrho and Nr must be whole numbers from 6 to 10 million.")
         if not (0 < self.density_step < 1e9 and 1e-9 < 6 * self.r_step <= self.cutoff <= 100):

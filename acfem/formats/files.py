@@ -17,7 +17,7 @@ _LOCK = ".acfem.lock"
 
 
 @contextmanager
-def writable(place: Path) -> Iterator[None]:
+def reporting_write_errors(place: Path) -> Iterator[None]:
     """Turns the system's refusal to write into a message."""
     try:
         yield
@@ -26,9 +26,9 @@ def writable(place: Path) -> Iterator[None]:
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
+def write_atomically(path: Path) -> Iterator[Path]:
     """A temporary path with the same ending, which replaces `path` once it is written."""
-    with writable(path):
+    with reporting_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         temporary = path.with_name(f".{os.getpid()}.{path.name}")
         try:
@@ -41,7 +41,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def lock_folder(folder: Path) -> Iterator[None]:
     """Creates the folder and keeps other runs out of it. The system frees the lock of a run that is killed."""
     lock, missing = (
         FileLock(folder / _LOCK, timeout=0),
@@ -49,7 +49,7 @@ def locked(folder: Path) -> Iterator[None]:
     )
     if not (existing := missing[-1].parent if missing else folder).is_dir():
         raise InputError(f"{existing}: this is a file, not a folder. Choose another place with --out.")
-    with writable(folder):
+    with reporting_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire()

@@ -12,7 +12,7 @@ from acfem.arrays import Array
 from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError
 from acfem.formats.gmsh import is_known, read_gmsh, wrong_elements
-from acfem.formats.text import comma_hint, decode, plain_numbers, read_bytes
+from acfem.formats.text import comma_hint, decode, normalise_numbers, read_bytes
 from acfem.geometry import ContinuumMesh
 from acfem.geometry.mesh import signed_volumes
 
@@ -63,7 +63,7 @@ def _through_meshio(path: Path, data: bytes, is_vtu: bool) -> tuple[Array, Array
 
 def _plain_gmsh(path: Path, text: str) -> str:
     lines, section = [], ""
-    for number, line in enumerate(plain_numbers(text).split("\n"), 1):
+    for number, line in enumerate(normalise_numbers(text).split("\n"), 1):
         line = " ".join(re.split("#|//", line)[0].split())
         if line.startswith("$"):
             line = section = _SECTIONS.get(line.lower(), line)
@@ -79,15 +79,15 @@ def _plain_gmsh(path: Path, text: str) -> str:
 
 def _plain_vtu(text: str) -> str:
     body = re.sub(r"<\?xml.*?\?>", "", text).strip()  # its declared encoding no longer holds
-    return re.sub(r'(format="ascii"[^>]*>)([^<]*)', lambda found: found[1] + plain_numbers(found[2]), body)
+    return re.sub(r'(format="ascii"[^>]*>)([^<]*)', lambda found: found[1] + normalise_numbers(found[2]), body)
 
 
-def padded(vectors: Array) -> Array:
+def pad_to_3d(vectors: Array) -> Array:
     """With three components, as mesh and atom files want them."""
     return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
 
 
-def oriented(points: Array, cells: Array) -> Array:
+def orient_cells(points: Array, cells: Array) -> Array:
     """The cells, each with positive volume."""
     cells, flip = cells.copy(), signed_volumes(points[:, : cells.shape[1] - 1], cells) < 0
     cells[flip, :2] = cells[flip, 1::-1]
@@ -98,9 +98,9 @@ def write_mesh(path: Path, points: Array, cells: Array) -> None:
     """As gmsh 2.2 text or as VTU, by the file's ending."""
     import meshio
 
-    used, renumbered = np.unique(oriented(points, cells), return_inverse=True)
+    used, renumbered = np.unique(orient_cells(points, cells), return_inverse=True)
     block = (DIMENSIONS[cells.shape[1] - 1].meshio_cell, renumbered.reshape(cells.shape))
-    mesh = meshio.Mesh(padded(points[used, : cells.shape[1] - 1]), [block])
+    mesh = meshio.Mesh(pad_to_3d(points[used, : cells.shape[1] - 1]), [block])
     if path.suffix.lower() == ".vtu":
         meshio.vtu.write(path, mesh)
     else:

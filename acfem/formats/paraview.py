@@ -7,7 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.dimensions import DIMENSIONS
-from acfem.formats.mesh_file import oriented, padded
+from acfem.formats.mesh_file import orient_cells, pad_to_3d
 from acfem.potentials.elements import atomic_number
 from acfem.results.fields import Fields
 
@@ -17,8 +17,8 @@ def write_series(fields: Fields, folder: Path) -> None:
     import meshio
 
     (folder / "paraview").mkdir()
-    points, atoms = padded(fields.positions), np.flatnonzero(fields.atoms)
-    block = (DIMENSIONS[fields.dim].meshio_cell, oriented(points, fields.cells))
+    points, atoms = pad_to_3d(fields.positions), np.flatnonzero(fields.atoms)
+    block = (DIMENSIONS[fields.dim].meshio_cell, orient_cells(points, fields.cells))
     index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     series = ElementTree.SubElement(index, "Collection")
     labels, which = np.unique(fields.symbols, return_inverse=True)
@@ -29,7 +29,7 @@ def write_series(fields: Fields, folder: Path) -> None:
         vectors |= {f"mode_{j + 1}": mode for j, mode in enumerate(fields.modes[k])}
         if fields.mode.size:
             vectors["critical_mode"] = fields.mode
-        nodal = {name: in_space(fields, values) for name, values in vectors.items()} | {
+        nodal = {name: to_3d_vectors(fields, values) for name, values in vectors.items()} | {
             "region": fields.regions.astype(np.int32)
         }
         per_cell = {"strain": [_tensors(fields.strain(k))], "continuum": [fields.continuum.astype(float)]}
@@ -60,13 +60,13 @@ def atom_arrays(fields: Fields, frame: int) -> dict[str, Array]:
     if fields.stresses.size:
         stress = fields.stresses[frame].astype(float)
         arrays["stress"] = _tensors(stress if stress.shape[1] == stress.shape[2] else 2 * stress)
-        arrays["slip"] = in_space(fields, fields.slip(frame))
+        arrays["slip"] = to_3d_vectors(fields, fields.slip(frame))
     return arrays
 
 
-def in_space(fields: Fields, values: Array) -> Array:
+def to_3d_vectors(fields: Fields, values: Array) -> Array:
     """(n, 3) vectors from a displacement field; an anti-plane one points along z."""
-    return padded(values)[:, ::-1].copy() if values.shape[1] < fields.positions.shape[1] else padded(values)
+    return pad_to_3d(values)[:, ::-1].copy() if values.shape[1] < fields.positions.shape[1] else pad_to_3d(values)
 
 
 def _tensors(strain: Array) -> Array:

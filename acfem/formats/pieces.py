@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.formats.atom_files import Types, labelled_atoms
+from acfem.formats.atom_files import Types, read_labelled_atoms
 from acfem.geometry import Defect, Impurity, Interstitial, Vacancies
 from acfem.geometry.sites import SiteIndex, site_keys, unique_sites
 from acfem.lattice import Lattice
@@ -43,7 +43,7 @@ def read_defects(
         )
     if lattice.sizing == "relaxed":
         raise InputError("lattice.spacing: read_defects needs a number. Give it stress_free(lattice, potential).")
-    name, atoms, symbols = labelled_atoms(source, host, types)
+    name, atoms, symbols = read_labelled_atoms(source, host, types)
     dim, space = lattice.dim, lattice.space
     if len(atoms) < 2**space or not np.isfinite(atoms.positions).all():
         raise InputError(

@@ -21,9 +21,9 @@ from typing import Any
 import numpy as np
 
 from acfem.errors import InputError
-from acfem.formats.files import atomic, require_absent, writable, write_csv
+from acfem.formats.files import reporting_write_errors, require_absent, write_atomically, write_csv
 from acfem.formats.text import read_text
-from acfem.linalg.factor import backend
+from acfem.linalg.factor import factorisation_library
 from acfem.results.fields import Fields
 from acfem.results.result import Result
 from acfem.version import __version__
@@ -55,7 +55,7 @@ def store(
     replaced, and this one gets the first. The caller holds the folder's lock.
     """
     staging = folder / _STAGING
-    with writable(folder):
+    with reporting_write_errors(folder):
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir(parents=True)
         try:
@@ -89,7 +89,7 @@ def store(
 
 def own_files(folder: Path, fingerprints: Sequence[str] | None) -> set[str]:
     """Those of a result with one of these fingerprints, or with None of any; and those of an interrupted write."""
-    earlier, names = header(folder), list[Any]()
+    earlier, names = read_header(folder), list[Any]()
     if earlier is not None and (fingerprints is None or earlier["fingerprint"] in fingerprints):
         names += ["result.json", *earlier["files"]]
     with suppress(ValueError, TypeError, KeyError, OSError):
@@ -144,26 +144,26 @@ def versions() -> dict[str, str]:
         "acfem": __version__,
         "python": platform.python_version(),
         **libraries,
-        "factorisation": backend(),
+        "factorisation": factorisation_library(),
     }
 
 
-def plain(value: Any) -> Any:
+def to_json_types(value: Any) -> Any:
     """In the types of JSON, which has no NaN."""
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: to_json_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
+        return [to_json_types(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def write_json(content: dict[str, Any], path: Path) -> None:
-    with atomic(path) as temporary:
-        temporary.write_text(json.dumps(plain(content), indent=2) + "\n", "utf-8")
+    with write_atomically(path) as temporary:
+        temporary.write_text(json.dumps(to_json_types(content), indent=2) + "\n", "utf-8")
 
 
-def header(folder: Path) -> dict[str, Any] | None:
+def read_header(folder: Path) -> dict[str, Any] | None:
     """The content of the folder's result.json; None if there is none that acfem wrote."""
     try:
         content = json.loads(read_text(folder / "result.json"))
@@ -175,7 +175,7 @@ def header(folder: Path) -> dict[str, Any] | None:
 def read_result(folder: str | Path) -> Result:
     """The result that `acfem run` or `write_result` left in a folder."""
     folder = Path(folder).parent if Path(folder).name == "result.json" else Path(folder)
-    if (content := header(folder)) is None:
+    if (content := read_header(folder)) is None:
         raise InputError(f"{folder}: it holds no result.json written by acfem. Give the folder of a finished run.")
     if content["format"] != FORMAT:
         raise InputError(

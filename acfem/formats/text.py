@@ -60,7 +60,7 @@ def read_text(path: Path, most: int = MOST_BYTES) -> str:
     return text
 
 
-def plain_numbers(text: str) -> str:
+def normalise_numbers(text: str) -> str:
     """With ASCII minus signs and spaces, and with E for Fortran's exponents."""
     if not text.isascii() or "\x1a" in text:
         text = text.translate(_PLAIN)

@@ -8,7 +8,7 @@ import numpy as np
 from acfem.arrays import Array
 
 
-def with_row(sites: Array, x: Array, cells: Array, row: Array) -> Array:
+def insert_edges(sites: Array, x: Array, cells: Array, row: Array) -> Array:
     """With an edge between successive nodes of a straight `row`. `sites` are whole numbers, and `x` their places."""
     side = np.sign(_cross(sites[row[-1]] - sites[row[0]], sites - sites[row[0]]))
     across = np.ptp(side[cells], axis=1) == 2

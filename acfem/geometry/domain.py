@@ -6,15 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.errors import InputError, unknown
-from acfem.geometry.defects.crack_tip import CrackTip
-from acfem.geometry.defects.protocol import Defect, as_defect, coordinates, cut_of
+from acfem.errors import InputError, unknown_name_error
+from acfem.geometry.defects.protocol import Defect, as_defect, cut_of, read_coordinates
 from acfem.geometry.graded import Grading, graded_mesh
-from acfem.geometry.imported import ContinuumMesh, joined_mesh
+from acfem.geometry.imported import ContinuumMesh, join_mesh
 from acfem.geometry.layout import Geometry
-from acfem.geometry.mesh import from_centre, lattice_mesh, with_basis, with_middles
+from acfem.geometry.mesh import add_basis_nodes, add_midside_nodes, from_centre, lattice_mesh
 from acfem.geometry.sites import Region, unique_sites
-from acfem.geometry.slits import Slit, opened
+from acfem.geometry.slits import Slit, open_slit
 from acfem.lattice import Bonds, Lattice
 
 SHAPES = ("finite", "infinite", "half-space", "strip")
@@ -48,11 +47,11 @@ class Domain:
 
     def __post_init__(self) -> None:
         if self.shape not in SHAPES:
-            raise unknown("domain.shape", self.shape, SHAPES)
+            raise unknown_name_error("domain.shape", self.shape, SHAPES)
         if self.assembly not in ASSEMBLIES:
-            raise unknown("domain.assembly", self.assembly, ASSEMBLIES)
+            raise unknown_name_error("domain.assembly", self.assembly, ASSEMBLIES)
         if self.centre not in CENTRES:
-            raise unknown("domain.centre", self.centre, CENTRES)
+            raise unknown_name_error("domain.centre", self.centre, CENTRES)
         if self.order not in (1, 2):
             raise InputError(f"domain.order: there are no elements of order {self.order}. Use 1 or 2.")
         if not 1 <= self.fineness <= 1000:
@@ -62,7 +61,7 @@ class Domain:
         if self.centre == "tips" and self.mesh != "graded":
             raise InputError("domain.centre: 'tips' needs the graded mesh. Remove domain.mesh, or use 'defects'.")
         if isinstance(self.mesh, str) and self.mesh not in ("graded", "lattice"):
-            raise unknown("domain.mesh", self.mesh, ["graded", "lattice", "what read_mesh gives for a file"])
+            raise unknown_name_error("domain.mesh", self.mesh, ["graded", "lattice", "what read_mesh gives for a file"])
         if self.radius is not None and not self.radius >= 1:
             raise InputError(f"domain.radius: {self.radius:g} leaves no atom free. Use 1 or more.")
         if self.core is not None and not self.core >= 1:
@@ -79,13 +78,15 @@ class Domain:
         follows = (self.centre != "origin" and defects) or cut_of(lattice, defects)
         seeds = self.atomistic_sites(lattice, defects) if follows else np.zeros((1, lattice.dim), np.int64)
         if len(self.seeds):
-            seeds = unique_sites(np.vstack([seeds, coordinates("domain.seeds", self.seeds, [lattice.dim], True)]))
+            seeds = unique_sites(np.vstack([seeds, read_coordinates("domain.seeds", self.seeds, [lattice.dim], True)]))
         return Region(lattice, seeds)
 
     def slits(self, lattice: Lattice, defects: Sequence[Defect]) -> list[Slit | None]:
         """For each defect, the slit whose faces bound the elements, if it is one."""
-        wanted = (self.centre == "tips" or isinstance(defect, CrackTip) for defect in defects)
-        return [as_defect(d).slit(lattice) if bounds else None for d, bounds in zip(defects, wanted, strict=True)]
+        return [
+            defect.slit(lattice) if self.centre == "tips" or defect.branch_cut(lattice) is not None else None
+            for defect in map(as_defect, defects)
+        ]
 
     def atomistic_sites(self, lattice: Lattice, defects: Sequence[Defect]) -> Array:
         """The defects' sites that need atoms around them."""
@@ -155,7 +156,7 @@ def finite_geometry(
         _require_within(sites, region.depth(sites) < core, "domain.core", region.depth(sites) + reach)
     slits = [slit for slit in domain.slits(lattice, defects) if slit is not None]
     if imported is not None:
-        mesh = joined_mesh(region, core, reach, imported)
+        mesh = join_mesh(region, core, reach, imported)
     elif coupled and domain.mesh == "graded":
         mesh = graded_mesh(
             region, radius, domain.meshed_core, reach, domain.mesh_sizes(region), slits, cut_of(lattice, defects)
@@ -164,19 +165,19 @@ def finite_geometry(
         mesh = lattice_mesh(lattice, radius, reach)
     for slit in slits:
         atoms = lattice.distance(region.seeds).max() + core if coupled else radius
-        mesh = opened(mesh, slit, atoms + 2 * reach)
+        mesh = open_slit(mesh, slit, atoms + 2 * reach)
     if coupled and domain.order == 2 and domain.mesh != "lattice":
-        mesh = with_middles(mesh, lambda places: ~region.is_within(core + reach, places))
-    mesh = with_basis(mesh, lattice)
+        mesh = add_midside_nodes(mesh, lambda places: ~region.is_within(core + reach, places))
+    mesh = add_basis_nodes(mesh, lattice)
     places = from_centre(mesh, lattice)
     geometry = Geometry.perfect(lattice, bonds, mesh, region.depth(places), region.straight(places), core)
     return replace(geometry, clearance=float(region.straight(sites).max(initial=-1)))
 
 
-def clamped_by_atoms(geometry: Geometry, radius: float) -> Geometry:
+def clamp_single_atoms(geometry: Geometry, radius: float) -> Geometry:
     """With each atom held or free by its own distance. Elements need whole sites to be so, but atoms alone do not."""
     mesh, lattice = geometry.mesh, geometry.lattice
-    held = lattice.distance(mesh.nodes + lattice.fractions[mesh.sublattice]) >= radius
+    held = lattice.distance(mesh.nodes + mesh.offsets(lattice.fractions)) >= radius
     return replace(geometry, mesh=replace(mesh, clamped=held))
 
 

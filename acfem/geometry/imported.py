@@ -38,7 +38,7 @@ def count_sites(mesh: ContinuumMesh, lattice: Lattice) -> int:
     return int(np.all(np.abs(nodes - np.rint(nodes)) < _SNAP, axis=1).sum())
 
 
-def joined_mesh(region: Region, core: float, halo: float, given: ContinuumMesh) -> Mesh:
+def join_mesh(region: Region, core: float, halo: float, given: ContinuumMesh) -> Mesh:
     """The user's cells and the lattice's cells as one checked mesh."""
     lattice = region.lattice
     nodes, cells = _in_lattice_coordinates(lattice, given)

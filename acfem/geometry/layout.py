@@ -72,10 +72,8 @@ class Geometry:
         cls, lattice: Lattice, bonds: Bonds, mesh: Mesh, depth: Array, straight: Array, core: float
     ) -> "Geometry":
         ones, host = np.ones(len(mesh.nodes)), lattice.kinds[mesh.sublattice]
-        within = np.where(mesh.is_middle[:, None], lattice.basis.mean(axis=0), lattice.basis[mesh.sublattice])
-        return cls(
-            lattice, bonds, mesh, depth, straight, core, lattice.positions(mesh.nodes) + within, host, ones, ones
-        )
+        positions = lattice.positions(mesh.nodes) + mesh.offsets(lattice.basis)
+        return cls(lattice, bonds, mesh, depth, straight, core, positions, host, ones, ones)
 
     @cached_property
     def sublattice(self) -> Array:

@@ -41,6 +41,10 @@ class Mesh:
     def sublattice(self) -> Array:
         return np.argmax(self.members == np.arange(len(self.nodes))[:, None], axis=1)
 
+    def offsets(self, basis: Array) -> Array:
+        """Return each node's offset from its site, given that of each sublattice. A middle node has their mean."""
+        return np.where(self.is_middle[:, None], basis.mean(axis=0), basis[self.sublattice])
+
     def around(self, cells: Array) -> Array:
         """(k, (dim + 1) S) the members of their corners."""
         return self.members[cells].reshape(len(cells), cells.shape[1] * self.members.shape[1])
@@ -83,7 +87,7 @@ def cell_edges(dim: int) -> Array:
     return np.array(list(itertools.combinations(range(dim + 1), 2)))
 
 
-def with_middles(mesh: Mesh, may_lie_at: Callable[[Array], Array]) -> Mesh:
+def add_midside_nodes(mesh: Mesh, may_lie_at: Callable[[Array], Array]) -> Mesh:
     """With a node halfway along each edge that only coarse cells have, at the lattice coordinates that are allowed."""
     count, dim = mesh.nodes.shape
     keys, edge = np.unique(np.sort(mesh.cells[:, cell_edges(dim)]).astype(np.int64) @ [count, 1], return_inverse=True)
@@ -106,7 +110,7 @@ def with_middles(mesh: Mesh, may_lie_at: Callable[[Array], Array]) -> Mesh:
     return replace(mesh, nodes=nodes, clamped=clamped, middles=numbers[edge], faces=faces)
 
 
-def with_basis(mesh: Mesh, lattice: Lattice) -> Mesh:
+def add_basis_nodes(mesh: Mesh, lattice: Lattice) -> Mesh:
     """With a node for each further atom of every site. They come last, and have their site's coordinates."""
     if not lattice.has_basis:
         return mesh
@@ -119,9 +123,7 @@ def with_basis(mesh: Mesh, lattice: Lattice) -> Mesh:
 
 def from_centre(mesh: Mesh, lattice: Lattice) -> Array:
     """(n, dim) the nodes' own lattice coordinates, measured from the centre of the atoms of the site at the origin."""
-    if not lattice.has_basis:
-        return mesh.nodes
-    return mesh.nodes + (lattice.fractions - lattice.fractions.mean(axis=0))[mesh.sublattice] * ~mesh.is_middle[:, None]
+    return mesh.nodes + (mesh.offsets(lattice.fractions) - lattice.fractions.mean(axis=0))
 
 
 def triangulate(lattice: Lattice, sites: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.errors import InputError, unknown
+from acfem.errors import InputError, unknown_name_error
 from acfem.geometry.mesh import Mesh
 from acfem.potentials import ABSENT
 
@@ -56,5 +56,5 @@ def _species(element: str | None, elements: Sequence[str]) -> int:
         raise InputError(f"defects: this potential has no element '{element}'. Use an EAM file, or a misfit 'size'.")
     names = [name.lower() for name in elements]
     if element.lower() not in names:
-        raise unknown("defects: element", element, elements)
+        raise unknown_name_error("defects: element", element, elements)
     return names.index(element.lower())

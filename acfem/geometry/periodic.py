@@ -6,7 +6,7 @@ import numpy as np
 
 from acfem.errors import InputError
 from acfem.geometry.layout import Geometry
-from acfem.geometry.mesh import Mesh, lattice_cells, with_basis
+from acfem.geometry.mesh import Mesh, add_basis_nodes, lattice_cells
 from acfem.lattice import Bonds, Lattice
 
 LEAST_PERIOD = 5  # cells must be shorter than half a period to be unwrapped
@@ -17,7 +17,7 @@ def periodic_box(lattice: Lattice, bonds: Bonds, counts: Sequence[int]) -> Geome
     sites = np.indices(counts).reshape(lattice.dim, -1).T
     held = np.arange(len(sites)) == 0
     mesh = Mesh(sites, lattice_cells(lattice, sites, tuple(counts)), held, tuple(counts))
-    mesh = with_basis(mesh, lattice)
+    mesh = add_basis_nodes(mesh, lattice)
     return Geometry.perfect(lattice, bonds, mesh, np.zeros(len(mesh.nodes)), np.zeros(len(mesh.nodes)), np.inf)
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry.constrained import with_row
+from acfem.geometry.constrained import insert_edges
 from acfem.geometry.mesh import Mesh, triangulate
 from acfem.geometry.sites import SiteIndex, unique_sites
 from acfem.lattice import Lattice
@@ -116,11 +116,11 @@ def slit_mesh(inner: Array, boundary: Array, slits: Sequence[Slit]) -> Mesh:
     lattice, sites = slits[0].lattice, np.vstack([inner, boundary])
     cells, faces = triangulate(lattice, sites), [row for slit in slits for row in slit.face_nodes(sites)]
     for row in faces:
-        cells = with_row(sites, sites @ lattice.cell, cells, row)
+        cells = insert_edges(sites, sites @ lattice.cell, cells, row)
     return Mesh(sites, cells, np.arange(len(sites)) >= len(inner), faces=faces)
 
 
-def opened(mesh: Mesh, slit: Slit, extent: float) -> Mesh:
+def open_slit(mesh: Mesh, slit: Slit, extent: float) -> Mesh:
     """Without cells in the slit, and with a node on each of its vacant sites up to `extent`."""
     vacant = unique_sites(slit.vacant(extent))
     vacant, cells = vacant[SiteIndex(mesh.nodes)(vacant) < 0], mesh.cells[~slit.holds(mesh.nodes[mesh.cells])]

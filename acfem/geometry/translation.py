@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from acfem.geometry.defects.protocol import Defect, as_defect, coordinates
+from acfem.geometry.defects.protocol import Defect, as_defect, read_coordinates
 from acfem.geometry.domain import Domain
 from acfem.geometry.imported import count_sites
 from acfem.lattice.reduction import CellChange
@@ -26,6 +26,6 @@ def translate(change: CellChange, domain: Domain, defects: Sequence[Defect]) -> 
             return None
         translated += parts
     if len(domain.seeds):
-        seeds = coordinates("domain.seeds", domain.seeds, [change.old.dim], True)
+        seeds = read_coordinates("domain.seeds", domain.seeds, [change.old.dim], True)
         domain = replace(domain, seeds=change.sites(seeds).tolist())
     return domain, translated

@@ -10,7 +10,7 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice.frames import orientation_of
 from acfem.lattice.lattice import Lattice
-from acfem.lattice.orienting import laid_out
+from acfem.lattice.orienting import build_lattice
 from acfem.lattice.structure import B2, BCC, DIAMOND, FCC, HCP, L12, Structure
 
 Orientation = Sequence[Sequence[int]]
@@ -45,12 +45,12 @@ def fcc(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, colu
     `orientation` gives the Miller directions of x, y and z. With `columns`, the crystal is periodic along
     z with its shortest period, and fields vary in x and y only.
     """
-    return crystal_of("fcc", Structure(_CUBE, _FACES, _ORIGIN, prototype=FCC), spacing, orientation, columns)
+    return build_crystal("fcc", Structure(_CUBE, _FACES, _ORIGIN, prototype=FCC), spacing, orientation, columns)
 
 
 def bcc(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
     """The body-centred cubic crystal. The arguments are those of `fcc`."""
-    return crystal_of("bcc", Structure(_CUBE, 0.5 - _CUBE, _ORIGIN, prototype=BCC), spacing, orientation, columns)
+    return build_crystal("bcc", Structure(_CUBE, 0.5 - _CUBE, _ORIGIN, prototype=BCC), spacing, orientation, columns)
 
 
 def hcp(
@@ -64,13 +64,13 @@ def hcp(
         raise InputError(f"lattice.ratio: {ratio:g} is no c / a of hcp. Give {HCP_RATIOS[0]} to {HCP_RATIOS[1]}.")
     frame = np.array([[1, 0, 0], [-0.5, 3**0.5 / 2, 0], [0, 0, ratio]])
     basis = np.array([[0, 0, 0], [1 / 3, 2 / 3, 1 / 2]])
-    return crystal_of("hcp", Structure(frame, _CUBE, basis, prototype=HCP), spacing, orientation, columns)
+    return build_crystal("hcp", Structure(frame, _CUBE, basis, prototype=HCP), spacing, orientation, columns)
 
 
 def diamond(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
     """The crystal of silicon: fcc, with a second atom at a quarter of [111]. The arguments are those of `fcc`."""
     structure = Structure(_CUBE, _FACES, np.outer([0, 0.25], [1, 1, 1]), prototype=DIAMOND)
-    return crystal_of("diamond", structure, spacing, orientation, columns)
+    return build_crystal("diamond", structure, spacing, orientation, columns)
 
 
 def b2(
@@ -78,7 +78,7 @@ def b2(
 ) -> Lattice:
     """The ordered alloy AB of `species` [A, B], such as NiAl: A on the cube's corners, and B at its centre."""
     structure = Structure(_CUBE, _CUBE, np.outer([0, 0.5], [1, 1, 1]), _two(species), B2)
-    return crystal_of("b2", structure, spacing, orientation, columns)
+    return build_crystal("b2", structure, spacing, orientation, columns)
 
 
 def l12(
@@ -87,7 +87,7 @@ def l12(
     """The ordered alloy A3B of `species` [A, B], such as Ni3Al: B on the cube's corners, and A on its faces."""
     a, b = _two(species)
     structure = Structure(_CUBE, _CUBE, np.vstack([_ORIGIN, _FACES]), (b, a, a, a), L12)
-    return crystal_of("l12", structure, spacing, orientation, columns)
+    return build_crystal("l12", structure, spacing, orientation, columns)
 
 
 def _two(species: Sequence[str]) -> tuple[str, str]:
@@ -96,13 +96,13 @@ def _two(species: Sequence[str]) -> tuple[str, str]:
     return species[0].capitalize(), species[1].capitalize()
 
 
-def crystal_of(
+def build_crystal(
     kind: str, structure: Structure, spacing: Spacing, orientation: Orientation | None, columns: bool
 ) -> Lattice:
     axes: Array = np.eye(3, dtype=int)
     if orientation is not None:
-        axes = orientation_of(laid_out(kind, structure, axes, False), orientation)
-    return _sized(laid_out(kind, structure, axes, bool(columns)), spacing)
+        axes = orientation_of(build_lattice(kind, structure, axes, False), orientation)
+    return _sized(build_lattice(kind, structure, axes, bool(columns)), spacing)
 
 
 def _sized(unit: Lattice, spacing: Spacing) -> Lattice:

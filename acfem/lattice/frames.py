@@ -7,13 +7,13 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice.lattice import Lattice
-from acfem.lattice.miller import from_frame, in_frame, normal_of, shown_direction, shown_plane, whole_indices
+from acfem.lattice.miller import display_direction, display_plane, from_frame, in_frame, normal_of, whole_indices
 
 _LOW_INDEX = 4  # a suggested direction has no larger index, if the plane holds such a one
 _ROUNDED = 5e-3  # by which typed components may miss a sum of zero, and a cosine a right angle
 
 
-def three(lattice: Lattice, key: str, given: Sequence[float], is_plane: bool = False) -> Array:
+def read_components(lattice: Lattice, key: str, given: Sequence[float], is_plane: bool = False) -> Array:
     """Three indices from those that a user gives, which may be four in hcp."""
     if lattice.axes is None:
         raise InputError(f"{key}: the {lattice.kind} lattice has no Miller indices. Remove the key.")
@@ -35,9 +35,9 @@ def three(lattice: Lattice, key: str, given: Sequence[float], is_plane: bool = F
     return np.linalg.solve(conventional, hexagonal) if is_plane else hexagonal @ conventional
 
 
-def miller(lattice: Lattice, key: str, given: Sequence[int], is_plane: bool = False) -> Array:
+def read_miller_indices(lattice: Lattice, key: str, given: Sequence[int], is_plane: bool = False) -> Array:
     """In lowest terms."""
-    indices = three(lattice, key, given, is_plane)
+    indices = read_components(lattice, key, given, is_plane)
     if not indices.any() or not all(abs(index) <= 20 and index == int(index) for index in given):
         raise InputError(f"{key}: Miller indices must be whole numbers from -20 to 20, and not all zero.")
     return np.array(whole_indices(indices))
@@ -45,11 +45,14 @@ def miller(lattice: Lattice, key: str, given: Sequence[int], is_plane: bool = Fa
 
 def axes_of(lattice: Lattice, plane: Sequence[int], line: Sequence[int], name: str) -> Array:
     """y is normal to the plane, and z lies along the line, which the user calls `name`."""
-    y, z = miller(lattice, "defects.plane", plane, True), miller(lattice, f"defects.{name}", line)
+    y, z = (
+        read_miller_indices(lattice, "defects.plane", plane, True),
+        read_miller_indices(lattice, f"defects.{name}", line),
+    )
     if y @ z:
         raise InputError(
             f"defects.{name}: {list(line)} does not lie in the plane {list(plane)}. The nearest simple direction that "
-            f"does is {shown_direction(lattice, nearest_normal_to(y, z))}."
+            f"does is {display_direction(lattice, nearest_normal_to(y, z))}."
         )
     x = np.cross(normal_of(lattice, y), from_frame(lattice, z))
     return np.array([whole_indices(in_frame(lattice, x)), y, z])
@@ -59,12 +62,12 @@ def orientation_of(lattice: Lattice, rows: Sequence[Sequence[int]]) -> Array:
     """From the directions of x and z, and between them the plane that holds both."""
     if len(rows) != 3:
         raise InputError("lattice.orientation: give three Miller directions, as [[1,0,0], [0,1,0], [0,0,1]].")
-    axes = np.array([miller(lattice, "lattice.orientation", row, k == 1) for k, row in enumerate(rows)])
+    axes = np.array([read_miller_indices(lattice, "lattice.orientation", row, k == 1) for k, row in enumerate(rows)])
     x, z = (vector / np.linalg.norm(vector) for vector in from_frame(lattice, axes[::2]))
     if abs(x @ z) > _ROUNDED or not np.cross(axes[2], axes[0]).any():
         raise InputError("lattice.orientation: the three directions must be at right angles.")
     if (axes[::2] @ axes[1]).any():
-        plane = shown_plane(lattice, whole_indices(np.cross(axes[2], axes[0])))
+        plane = display_plane(lattice, whole_indices(np.cross(axes[2], axes[0])))
         raise InputError(f"lattice.orientation: the three must be at right angles. For this x and z, y is {plane}.")
     if np.cross(z, x) @ normal_of(lattice, axes[1]) < 0:
         raise InputError(f"lattice.orientation: the axes are left-handed. Use {[-index for index in rows[2]]} for z.")

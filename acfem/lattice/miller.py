@@ -51,28 +51,28 @@ def normal_of(lattice: Lattice, plane: Array) -> Array:
 
 def plane_of(lattice: Lattice, normal: Array) -> list[int]:
     """The indices that a user reads."""
-    return shown_plane(lattice, whole_indices(frame_of(lattice) @ normal))
+    return display_plane(lattice, whole_indices(frame_of(lattice) @ normal))
 
 
-def shown_plane(lattice: Lattice, indices: Sequence[int] | Array) -> list[int]:
+def display_plane(lattice: Lattice, indices: Sequence[int] | Array) -> list[int]:
     h, k, *rest = map(int, indices)
     return [h, k, *[-h - k] * lattice.has_four_indices, *rest]
 
 
-def shown_vector(lattice: Lattice, components: Array) -> Array:
+def display_vector(lattice: Lattice, components: Array) -> Array:
     if not lattice.has_four_indices:
         return components
     u, v, w = components
     return np.array([2 * u - v, 2 * v - u, -u - v, 3 * w]) / 3
 
 
-def shown_direction(lattice: Lattice, indices: Array) -> list[int]:
-    return whole_indices(shown_vector(lattice, indices))
+def display_direction(lattice: Lattice, indices: Array) -> list[int]:
+    return whole_indices(display_vector(lattice, indices))
 
 
-def typed_vector(lattice: Lattice, vector: Array, digits: int = 9) -> list[float]:
+def vector_in_indices(lattice: Lattice, vector: Array, digits: int = 9) -> list[float]:
     """As a user would give it."""
-    return (np.round(shown_vector(lattice, in_frame(lattice, vector)), digits) + 0.0).tolist()
+    return (np.round(display_vector(lattice, in_frame(lattice, vector)), digits) + 0.0).tolist()
 
 
 def whole_indices(components: Array) -> list[int]:
@@ -102,7 +102,7 @@ def axis_names(lattice: Lattice) -> list[str]:
             np.array(whole_indices(part)) for part in (in_frame(lattice, axis), frame_of(lattice) @ axis)
         )
         if np.linalg.norm(np.cross(from_frame(lattice, direction), axis)) < _ALIGNED * lattice.spacing:
-            names.append(indices_text(shown_direction(lattice, direction), "[]"))
+            names.append(indices_text(display_direction(lattice, direction), "[]"))
         elif np.linalg.norm(np.cross(normal_of(lattice, plane), axis)) < _ALIGNED:
-            names.append(f"the normal of {indices_text(shown_plane(lattice, plane), '()')}")
+            names.append(f"the normal of {indices_text(display_plane(lattice, plane), '()')}")
     return names if len(names) == 3 else []

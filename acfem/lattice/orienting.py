@@ -9,11 +9,11 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice.lattice import SLACK, Lattice
 from acfem.lattice.miller import rotation
-from acfem.lattice.planes import Rows
+from acfem.lattice.planes import Rows, count_layers
 from acfem.lattice.structure import Structure
 
 
-def laid_out(kind: str, structure: Structure, axes: Array, columns: bool) -> Lattice:
+def build_lattice(kind: str, structure: Structure, axes: Array, columns: bool) -> Lattice:
     """With a spacing of 1. Each atom belongs to the site that is nearest to it."""
     frame = structure.frame @ rotation(structure, axes, columns).T
     vectors = (_basis_ending_along(structure.primitive, axes[2]) if columns else structure.primitive) @ frame
@@ -28,34 +28,32 @@ def laid_out(kind: str, structure: Structure, axes: Array, columns: bool) -> Lat
     return Lattice(kind, 1.0, vectors, dim, 3, axes, basis=basis, kinds=kinds, structure=structure)
 
 
-def rebuilt(lattice: Lattice, axes: Array, columns: bool) -> Lattice:
+def rebuild_lattice(lattice: Lattice, axes: Array, columns: bool) -> Lattice:
     """From its structure, with the same spacing and elements."""
     assert lattice.structure is not None
-    found = laid_out(lattice.kind, lattice.structure, axes, columns).scaled(lattice.spacing)
+    found = build_lattice(lattice.kind, lattice.structure, axes, columns).scaled(lattice.spacing)
     return replace(found, sizing=lattice.sizing, kinds=lattice.kinds)
 
 
-def unturned(lattice: Lattice) -> Lattice:
+def remove_orientation(lattice: Lattice) -> Lattice:
     """In the structure's own axes, and without columns."""
-    return lattice if lattice.structure is None else rebuilt(lattice, np.eye(3, dtype=int), False)
+    return lattice if lattice.structure is None else rebuild_lattice(lattice, np.eye(3, dtype=int), False)
 
 
-def oriented(lattice: Lattice, axes: Array) -> Lattice:
+def orient_columns(lattice: Lattice, axes: Array) -> Lattice:
     """The same crystal in columns, with the axes that a defect names."""
     assert lattice.axes is not None
     if np.array_equal(lattice.axes[1:], axes[1:]) and lattice.dim == 2:
         return lattice
     if not any(np.array_equal(lattice.axes[1:], allowed[1:]) for allowed in (np.eye(3), axes)):
         raise InputError("lattice.orientation: the defect's plane and direction set the axes. Remove one or the other.")
-    return rebuilt(lattice, axes, True)
+    return rebuild_lattice(lattice, axes, True)
 
 
-def parted(lattice: Lattice, level: float) -> Lattice:
+def assign_atoms_to_rows(lattice: Lattice, level: float) -> Lattice:
     """The same columns, with their atoms so assigned to sites that the plane y = `level` runs between two rows."""
-    if not lattice.has_basis or lattice.dim != 2:
-        return lattice
     rows = Rows.of(lattice)
-    rises = np.ceil((lattice.basis[:, 1] - level % rows.spacing) / rows.spacing)
+    rises = count_layers(lattice.basis[:, 1], level % rows.spacing, rows.spacing)
     basis = lattice.basis - np.outer(rises, lattice.positions(rows.rise))
     basis -= np.outer(np.floor(basis[:, 0] / rows.pitch + 0.5 - 1e3 * SLACK), lattice.positions(rows.step))
     return lattice if np.array_equal(basis, lattice.basis) else replace(lattice, basis=basis)

@@ -21,6 +21,11 @@ def plane_spacing(lattice: Lattice, normal: Array | None = None) -> float:
     return float(heights.max() / max(whole_indices(heights)))
 
 
+def count_layers(heights: Array, level: float, spacing: float) -> Array:
+    """Return the number of the layer that holds each height. Layer 0 is the one just below `level`."""
+    return np.ceil((heights - level) / spacing).astype(int)
+
+
 class Planes(NamedTuple):
     """The planes of atoms. They are numbered upwards from 0, which holds the origin."""
 
@@ -96,7 +101,7 @@ class Rows(NamedTuple):
 
     def holding(self, y: float) -> int:
         """The row that the atoms at this height belong to."""
-        return math.ceil((y - self.level) / self.spacing)
+        return int(count_layers(np.array(y), self.level, self.spacing))
 
     def sites(self, row: int, low: float, high: float, stride: int = 1) -> Array:
         """Every `stride`-th site of a row with x from `low` to `high`, counted from the one nearest to x = 0."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.lattice.lattice import Lattice
-from acfem.lattice.orienting import rebuilt
+from acfem.lattice.orienting import rebuild_lattice
 from acfem.lattice.planes import Gap, Planes
 
 _ROUNDING = 1e-9  # keeps a coordinate that is just below a whole number from wrapping around the cell
@@ -29,7 +29,9 @@ def primitive_cell(lattice: Lattice) -> Lattice:
     basis = basis - np.floor(basis @ np.linalg.inv(reduction.primitive) + _ROUNDING) @ reduction.primitive
     species = tuple(given.species[atom] for atom in kept) if given.species else ()
     structure = replace(given, primitive=reduction.primitive, basis=basis, species=species, reduction=None)
-    return rebuilt(replace(lattice, structure=structure, kinds=lattice.kinds[kept]), lattice.axes, lattice.dim == 2)
+    return rebuild_lattice(
+        replace(lattice, structure=structure, kinds=lattice.kinds[kept]), lattice.axes, lattice.dim == 2
+    )
 
 
 def with_shape_of(lattice: Lattice, relaxed: Lattice) -> Lattice:
@@ -40,7 +42,7 @@ def with_shape_of(lattice: Lattice, relaxed: Lattice) -> Lattice:
     assert before is not None and after is not None and lattice.axes is not None
     basis = given.basis + (after.basis - before.basis)[given.reduction.sublattices]
     structure = replace(given, frame=after.frame, basis=basis)
-    return rebuilt(replace(relaxed, structure=structure, kinds=lattice.kinds), lattice.axes, lattice.dim == 2)
+    return rebuild_lattice(replace(relaxed, structure=structure, kinds=lattice.kinds), lattice.axes, lattice.dim == 2)
 
 
 class CellChange(NamedTuple):

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from acfem.arrays import Array
 from acfem.clock import require_time
-from acfem.errors import require_extra, unknown
+from acfem.errors import require_extra, unknown_name_error
 from acfem.linalg.cholmod import Cholmod, Factor
 from acfem.linalg.ordering import nested_dissection
 from acfem.linalg.symmetric import Pattern, SymmetricMatrix
@@ -25,12 +25,12 @@ _FLOPS_PER_SECOND = 5e10  # of a fast core, so that a factorisation is refused o
 _ROUNDING = 1e-12  # of a typical diagonal entry; what is left of entries that a symmetry cancels
 
 
-def backend() -> str:
+def factorisation_library() -> str:
     """The name of the factorisation in use. Its library is loaded."""
     installed = importlib.util.find_spec("cvxopt") is not None
     name = os.environ.get("ACFEM_SOLVER", "cholmod" if installed else "superlu").lower()
     if name not in ("cholmod", "superlu"):
-        raise unknown("ACFEM_SOLVER", name, ["cholmod", "superlu"])
+        raise unknown_name_error("ACFEM_SOLVER", name, ["cholmod", "superlu"])
     if name == "cholmod":
         require_extra("cvxopt.cholmod", "fast")
     return name
@@ -47,7 +47,7 @@ class Factoriser:
     def __init__(self, pattern: Pattern, points: Array) -> None:
         self.pattern = pattern
         self.order, self.flops = nested_dissection(pattern, points)
-        self.backend = backend()
+        self.backend = factorisation_library()
         self.count = 0  # numerical factorisations so far
 
     @property

@@ -36,6 +36,11 @@ class Cut:
         return self.crossings(start @ cell, end @ cell)[..., None] * step
 
     @property
+    def edge_slip(self) -> float:
+        """The length by which the upper half has slipped along x. Bonds across the cut end that much further off."""
+        return 0.0 if self.burgers is None else abs(float(self.burgers[0]))
+
+    @property
     def has_slipped(self) -> bool:
         """Within the plane, so that atoms have new neighbours."""
-        return self.burgers is not None and bool(self.burgers[0])
+        return self.edge_slip > 0

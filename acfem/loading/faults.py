@@ -59,7 +59,7 @@ def slips_on(slab: Slab) -> Array:
     return vectors[inside][lengths < lengths.min() * (1 + _ROUNDING)]
 
 
-def extrema(slab: Slab, slip: Array, shares: Array, energies: Array, count: int) -> list[float]:
+def find_extrema(slab: Slab, slip: Array, shares: Array, energies: Array, count: int) -> list[float]:
     """The energies of up to `count` turning points of a sampled curve: a maximum, then a minimum, and so on."""
     from scipy.optimize import minimize_scalar
 
@@ -77,7 +77,7 @@ def unstable_energy(slab: Slab, slip: Array) -> float:
     """The first maximum; the end of the curve if it has none."""
     shares = np.linspace(0, 1, _SAMPLES + 1)
     energies = np.array([slab.fault_energy(share * slip) for share in shares])
-    return next(iter(extrema(slab, slip, shares, energies, 1)), float(energies[-1]))
+    return next(iter(find_extrema(slab, slip, shares, energies, 1)), float(energies[-1]))
 
 
 def easiest_emission(lattice: Lattice, potential: Potential, field: CrackField) -> Emission | None:

@@ -14,7 +14,7 @@ from acfem.loading.dead_load import DeadLoad
 from acfem.loading.far_field import FarField, Loading
 from acfem.loading.strain import HomogeneousStrain
 from acfem.loading.stress import StressPath
-from acfem.potentials import Potential, spaced
+from acfem.potentials import Potential, settle_spacing
 from acfem.potentials.units import units_of
 
 Matrix = float | Sequence[float] | Sequence[Sequence[float]] | Array
@@ -95,7 +95,7 @@ class Load:
             raise InputError("load.stress: every entry is zero. Give the stress at t = 1.")
         if not lattice.anti_plane and not np.allclose(stress, stress.T):
             raise InputError("load.stress: a stress is symmetric. For a shear, give both of its entries, as xy and yx.")
-        return StressPath(primitive_cell(spaced(lattice, potential)), potential, stress, self.stop or 1.0)
+        return StressPath(primitive_cell(settle_spacing(lattice, potential)), potential, stress, self.stop or 1.0)
 
     def _of_strain(self, lattice: Lattice) -> HomogeneousStrain:
         base = lattice.identity if self.base is None else _matrix("load.base", self.base, lattice)

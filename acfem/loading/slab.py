@@ -1,18 +1,18 @@
 """The crystal as a stack of layers, each with a rigid plane of every sublattice, for faces and faults."""
 
 import math
-from collections.abc import Hashable
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.caching import remembered
 from acfem.lattice import Lattice
-from acfem.lattice.planes import Planes
+from acfem.lattice.planes import Planes, count_layers
 from acfem.loading.anisotropy import elasticity
 from acfem.potentials import ABSENT, Derivatives, Potential, Stencils, abilities_of, bonds_at, crystal_at
-from acfem.potentials.outside import Computed, OutsidePotential, consistency_of
+from acfem.potentials.outside import Computed, OutsidePotential
 from acfem.potentials.outside_crystal import outside_crystal
 
 _DEPTH = 6  # planes relax to this many times the potential's reach; below, the displacements have died out
@@ -38,7 +38,7 @@ class Slab:
         self.lattice, self.potential, self.normal, planes = lattice, potential, normal, Planes.of(lattice, normal)
         self.spacing, self.level = planes.spacing, planes.above(plane)
         self.area = lattice.volume * len(lattice.basis) / self.spacing  # of one site in its plane
-        self._layers = np.ceil((lattice.basis @ normal - self.level) / self.spacing).astype(int)  # 0 is below the cut
+        self._layers = count_layers(lattice.basis @ normal, self.level, self.spacing)
 
     @property
     def rounding(self) -> float:
@@ -158,7 +158,7 @@ class _OutsideSlab(Slab):
 
     @property
     def rounding(self) -> float:
-        return consistency_of(self.potential).rounding * (self._stack[0].size // 3) / self.area
+        return outside_crystal(self.potential, self.lattice).verify().rounding * (self._stack[0].size // 3) / self.area
 
     def fault_energy(self, slip: Array) -> float:
         return super().fault_energy(slip) - self._unfaulted
@@ -200,14 +200,9 @@ def slab_at(lattice: Lattice, potential: Potential, normal: Array, plane: int | 
 
 def slab_of(lattice: Lattice, potential: Potential, plane: int = 0) -> Slab:
     """Cut above this plane normal to y. Every model of a study shares it."""
-    plane %= len(Planes.of(lattice).heights)
-    return (
-        _shared(lattice, potential, plane) if isinstance(potential, Hashable) else _along_y(lattice, potential, plane)
-    )
+    return _slab_along_y(lattice, potential, plane % len(Planes.of(lattice).heights))
 
 
-def _along_y(lattice: Lattice, potential: Potential, plane: int) -> Slab:
+@remembered
+def _slab_along_y(lattice: Lattice, potential: Potential, plane: int) -> Slab:
     return slab_at(lattice, potential, np.eye(lattice.space)[1], plane)
-
-
-_shared = lru_cache(maxsize=4)(_along_y)

@@ -10,17 +10,16 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice
 from acfem.loading.far_field import REMEMBERED_LOADS, FarField, Loading
-from acfem.potentials import Potential, crystal_at
-from acfem.potentials.outside import OutsidePotential
-from acfem.potentials.outside_crystal import outside_crystal
+from acfem.potentials import Potential, abilities_of, crystal_at
+from acfem.potentials.perfect import perfect_crystal
 from acfem.potentials.units import stress_unit
 
 _KNOT_STRAIN = 0.01  # between the knots from which Newton's method starts; it then stays on its branch
 _LIMIT_RESOLUTION = 1e-9  # relatively, of the largest stress that the crystal carries
 _SETTLED = 1e-13  # the last Newton step, as a strain
 _MOST_ITERATIONS = 30  # next to the limit, Newton's method only halves the error at first
-# For an outside potential, whose stiffness costs a dozen calls:
-_OUTSIDE_RESOLUTION = 2e-4  # of the largest stress; a path ends five times further from it
+# For an expensive potential, whose stiffness costs a dozen calls:
+_COARSE_RESOLUTION = 2e-4  # of the largest stress; a path ends five times further from it
 _SAME_STIFFNESS = 1e-4  # the change of F over which it is kept
 _MOST_STRAIN = 1.0  # no crystal is elastic this far; it ends the path of a potential that never softens
 
@@ -58,13 +57,9 @@ class StressPath(FarField):
 
     def __init__(self, lattice: Lattice, potential: Potential, stress: Array, stop: float) -> None:
         self._lattice, self._potential, self._stop = lattice, potential, stop
-        self._limit_resolution, self._settled = _LIMIT_RESOLUTION, _SETTLED
-        self._is_dear = isinstance(potential, OutsidePotential)
-        if isinstance(potential, OutsidePotential):
-            self._limit_resolution, self._settled = (
-                _OUTSIDE_RESOLUTION,
-                _SETTLED + outside_crystal(potential, lattice).range.noise,
-            )
+        self._is_expensive = abilities_of(potential).is_expensive
+        self._limit_resolution = _COARSE_RESOLUTION if self._is_expensive else _LIMIT_RESOLUTION
+        self._settled = _SETTLED + perfect_crystal(lattice, potential).noise
         self._stress = stress / stress_unit(lattice, potential)
         units = np.eye(stress.size).reshape(-1, *stress.shape)
         if not lattice.anti_plane:
@@ -131,7 +126,7 @@ class StressPath(FarField):
         F, units = guess, self._units.reshape(len(self._units), -1)
         known: Array | None = None  # the F of the stiffness
         for _ in range(_MOST_ITERATIONS):
-            if known is None or not self._is_dear or np.abs(F - known).max() > _SAME_STIFFNESS:
+            if known is None or not self._is_expensive or np.abs(F - known).max() > _SAME_STIFFNESS:
                 (stress, rates), known = _response(self._lattice, self._potential, F, self._units), F
                 stiffness = units @ rates.reshape(len(units), -1).T
             else:

@@ -8,11 +8,9 @@ from acfem.arrays import Array
 from acfem.errors import SolverError
 from acfem.geometry import ExtraBonds
 from acfem.model.faces import faces_touch
-from acfem.model.model import Model
+from acfem.model.model import SKIN, Model
 from acfem.potentials import ABSENT, abilities_of
-from acfem.potentials.crystal import unshifted
-
-SKIN = 0.08  # lists grow to this much beyond the cutoff, so that they seldom grow again
+from acfem.potentials.crystal import columns_without_shifts
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +38,7 @@ def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growt
     if model.element_term is not None:
         term, load = model.element_term, model.path(t)
         strained = term.stencils(load, u.reshape(len(geometry.free), -1)).g
-        columns = np.concatenate([unshifted(geometry.lattice, F)[None], strained])
+        columns = np.concatenate([columns_without_shifts(geometry.lattice, F)[None], strained])
     shift = np.linalg.norm(columns[:, len(F) :], axis=2).max(initial=0)
     if (longer := _reach_needed(model, columns[:, : len(F)].transpose(0, 2, 1), cutoff + shift)) > reach:
         return Growth(reach=longer)

@@ -16,7 +16,7 @@ from acfem.model.linear_terms import Forces
 from acfem.potentials import ABSENT, Potential
 
 
-def false_forces(elements: Elements, potential: Potential, path: FarField, beta: Array) -> list[Forces]:
+def spurious_forces(elements: Elements, potential: Potential, path: FarField, beta: Array) -> list[Forces]:
     """At node i, they sum (beta_i - beta_s) dV_s over the sites, and (beta_T - beta_i) dW_T over the cells."""
     geometry, on_free = elements.geometry, elements.geometry.on_free(beta)
     blended = np.flatnonzero(beta < 1)

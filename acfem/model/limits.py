@@ -16,7 +16,7 @@ from acfem.machine import machine_memory
 MOST_NODES = 2e7
 
 
-def estimate(
+def estimate_size(
     lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[Defect], coupled: bool
 ) -> tuple[float, float]:
     """Roughly, the nodes of the model and the bytes needed to solve it."""
@@ -72,7 +72,7 @@ def require_room(lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequen
     for key, value in (("radius", domain.radius), ("core", domain.core)):
         if (value or 0) > most:
             raise InputError(f"domain.{key}: {value:g} is above the limit of {most:g} in {lattice.dim}D. Reduce it.")
-    nodes, memory = estimate(lattice, bonds, domain, defects, coupled)
+    nodes, memory = estimate_size(lattice, bonds, domain, defects, coupled)
     graded = coupled and domain.mesh == "graded" and domain.shape == "finite"
     key, fix = _advise_less(lattice, domain, graded)
     if nodes > MOST_NODES:

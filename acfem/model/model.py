@@ -19,13 +19,15 @@ from acfem.coupling.penalty import full_penalty, scaled_penalty
 from acfem.coupling.scheme import Scheme
 from acfem.errors import InputError
 from acfem.geometry import ExtraBonds, Geometry
+from acfem.lattice import Bonds, Lattice
 from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.loading import DeadLoad, FarField
 from acfem.model.faces import face_terms, ghost_ties
-from acfem.model.force_blend import false_forces
+from acfem.model.force_blend import spurious_forces
 from acfem.model.linear_terms import ForceTerm, GhostForces
-from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, homogeneous
+from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, evaluate_perfect_site
 
+SKIN = 0.08  # bond lists grow to this share beyond the cutoff, so that they seldom grow again
 _PAIRS_AT_ONCE = 4  # of one atom, that symmetry takes across the cutoff together
 REGIONS = ("core", "interface", "continuum", "boundary")
 
@@ -36,7 +38,7 @@ NO_MATRIX = Pattern(np.zeros(1, np.int64), np.empty(0, np.int32), 1).zeros()
 class Model:
     """E(u; t) over the free nodes. A vector of unknowns holds the components of each node together."""
 
-    has_hessian = True
+    has_hessian = True  # the solvers choose their backend by it
 
     def __init__(
         self,
@@ -83,6 +85,11 @@ class Model:
             self._linear.append(ForceTerm(force.nodal(geometry)))
         self.penalty = self.penalty_term(float(coupling.kappa)) if coupling.kappa and len(scheme.interface) else None
 
+    @staticmethod
+    def margin(lattice: Lattice, potential: Potential, bonds: Bonds) -> float:
+        """Return how far beyond the stencils, in lattice constants, the mesh must have a node on every site."""
+        return 2 * SKIN * (abilities_of(potential).cutoff or 0) / lattice.spacing
+
     def _add_sites(self) -> None:
         """Sites that feel a defect get a term of their own, so that all the others stay alike."""
         geometry = self.geometry
@@ -122,7 +129,7 @@ class Model:
         return not self.geometry.mesh.faces and self.geometry.cut is None
 
     def _blend_forces(self, beta: Array) -> None:
-        parts = false_forces(self.elements, self.potential, self.path, beta)
+        parts = spurious_forces(self.elements, self.potential, self.path, beta)
         if self.geometry.mesh.faces:
             strings, forces = face_terms(self.geometry, self.potential, self.path, beta)
             terms = [strings, ghost_ties(self.geometry, beta, self.modulus)] if len(self.geometry.ghosts) else [strings]
@@ -226,6 +233,12 @@ class Model:
         """The error that the rounding of the potential's own energies leaves in a difference of two energies."""
         return 0.0
 
+    @property
+    def ghost_force_tolerance(self) -> float:
+        """The largest ghost force that a consistent coupling may have, which here is that of rounding."""
+        lattice = self.geometry.lattice
+        return self.modulus * (1e-10 * lattice.volume / lattice.spacing + 1e-14 * float(self.norm.areas.max()))
+
     def unrelaxed_energy(self) -> float:
         """At u = 0, less that of the perfect crystal."""
         changed = [term for _, term in self.site_terms if term not in self.perfect_terms]
@@ -244,7 +257,7 @@ class Model:
     def modulus(self) -> float:
         """A typical stiffness, which turns forces into strains."""
         bonds = self.geometry.bonds.by_site[0]
-        blocks = np.einsum("rarb->rab", homogeneous(self.potential, bonds, self.path.start.F).dense()[0])
+        blocks = np.einsum("rarb->rab", evaluate_perfect_site(self.potential, bonds, self.path.start.F).dense()[0])
         size = np.abs(blocks).max(axis=(1, 2)) @ np.sum(bonds.vectors**2, axis=1)
         return float(size / self.geometry.lattice.volume / self.geometry.lattice.space) or 1.0
 

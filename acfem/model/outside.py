@@ -9,6 +9,7 @@ same nodes, whose Hessian is the preconditioner. There is no Hessian of the pote
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -20,15 +21,16 @@ from acfem.continuum.fitted import FittedDensity
 from acfem.coupling.methods import Coupling
 from acfem.coupling.scheme import Scheme
 from acfem.geometry import Geometry
-from acfem.lattice import Lattice
+from acfem.geometry.domain import halo
+from acfem.lattice import Bonds, Lattice
 from acfem.linalg import SymmetricMatrix
 from acfem.loading import FarField
 from acfem.loading.anisotropy import elasticity
 from acfem.model.faces import face_terms
 from acfem.model.model import NO_MATRIX, Model
 from acfem.potentials import ABSENT, Derivatives, Stencils
-from acfem.potentials.outside import Computed, OutsidePotential, consistency_of
-from acfem.potentials.outside_crystal import outside_crystal
+from acfem.potentials.outside import Computed, OutsidePotential
+from acfem.potentials.outside_crystal import NEGLIGIBLE_FORCE, outside_crystal
 
 _SOFTEST = 0.03  # of the stiffest spring, across any bond, so that no atom of the preconditioner is loose
 _PRECISION = 1e-8  # the residual strain of an equilibrium; each further digit costs two or three calls
@@ -40,6 +42,7 @@ _SAME_MISFIT = 0.02  # share of the load over which that error is taken not to c
 _TYPICAL, _ELASTIC = 40, 0.15  # elements whose strains the fit takes in, and a strain beyond which a bond has slipped
 _REDRAWN = 0.2  # share of the load after which others are drawn; over a short step, a new fit would act as a jolt
 _CHEAP = 2e10  # flops of a factorisation of the springs; beyond it, the scalar norm stands in for them
+_MISSING = 5  # atoms just beyond the range, whose forces on one atom may add up
 _VACUUM = 3  # ranges between the cluster and its images, which leaves room for it to swell
 
 
@@ -77,17 +80,18 @@ def _springs(potential: OutsidePotential, lattice: Lattice) -> _Springs:
     return _Springs(lengths[first], np.maximum(along, least), np.maximum(across, least))
 
 
-def buffer_of(potential: OutsidePotential, lattice: Lattice) -> float:
-    """In lattice constants."""
-    return outside_crystal(potential, lattice).range.distance / lattice.spacing
-
-
 class OutsideModel(Model):
     has_hessian = False
     potential: OutsidePotential
 
     def __init__(
-        self, geometry: Geometry, scheme: Scheme, potential: OutsidePotential, coupling: Coupling, path: FarField
+        self,
+        geometry: Geometry,
+        scheme: Scheme,
+        potential: OutsidePotential,
+        coupling: Coupling,
+        path: FarField,
+        *_: Any,
     ) -> None:
         super().__init__(geometry, scheme, _springs(potential, geometry.lattice), coupling, path)
         crystal, mesh = outside_crystal(potential, geometry.lattice), geometry.mesh
@@ -110,6 +114,11 @@ class OutsideModel(Model):
         if geometry.mesh.faces:
             self._continuum.append(face_terms(geometry, potential, path, beta)[1].term)
 
+    @staticmethod
+    def margin(lattice: Lattice, potential: Any, bonds: Bonds) -> float:
+        buffer = outside_crystal(potential, lattice).range.distance / lattice.spacing
+        return max(buffer + lattice.extent - halo(lattice, bonds), 0)
+
     @property
     def method(self) -> str:
         return "bqcf" if self.coupling.has_interface else self.coupling.name
@@ -121,7 +130,7 @@ class OutsideModel(Model):
     def _sites(self) -> Array:
         """The nodes within range of an atom, and the vacant ones."""
         geometry, dim = self.geometry, self.geometry.lattice.dim
-        slip = abs(geometry.cut.burgers[0]) if geometry.cut and geometry.cut.burgers is not None else 0
+        slip = geometry.cut.edge_slip if geometry.cut else 0
         x, nodes = geometry.positions[:, :dim], np.arange(len(geometry.positions))
         distances = KDTree(x[self._atoms]).query(x)[0]
         behind = 0 if geometry.cut is None else x[:, 0] < geometry.cut.centre[0]
@@ -250,7 +259,11 @@ class OutsideModel(Model):
 
     @property
     def energy_rounding(self) -> float:
-        return consistency_of(self.potential).rounding * len(self.cluster)
+        return outside_crystal(self.potential, self.geometry.lattice).verify().rounding * len(self.cluster)
+
+    @property
+    def ghost_force_tolerance(self) -> float:
+        return _MISSING * NEGLIGIBLE_FORCE
 
     def ghost_force(self, t: float = 0.0) -> float:
         """What the cluster's surface leaves on the atoms."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -10,24 +11,23 @@ from acfem.arrays import Array
 from acfem.coupling import Blended, Coupling
 from acfem.errors import InputError
 from acfem.geometry import CrackTip, Defect, Dislocation, Domain, Geometry, finite_geometry, strip
-from acfem.geometry.defects.protocol import as_defect, cut_of
-from acfem.geometry.domain import clamped_by_atoms, halo
+from acfem.geometry.defects.protocol import as_defect, cut_of, find_line_defect, refuse_intensity
+from acfem.geometry.domain import clamp_single_atoms
 from acfem.geometry.translation import translate
 from acfem.lattice import Bonds, Lattice
-from acfem.lattice.orienting import oriented, parted
+from acfem.lattice.orienting import assign_atoms_to_rows, orient_columns
 from acfem.lattice.planes import Planes
 from acfem.lattice.reduction import CellChange, primitive_cell
 from acfem.loading import FarField, Load, Superposition
 from acfem.loading.faces import RelaxedFaces
 from acfem.loading.slab import slab_of
 from acfem.loading.sublattices import ShiftedField, with_shifts
-from acfem.model.bond_lists import SKIN, Growth
+from acfem.model.bond_lists import Growth
 from acfem.model.faces import least_gap
 from acfem.model.limits import require_room
 from acfem.model.model import Model
-from acfem.model.outside import OutsideModel, buffer_of
-from acfem.potentials import ABSENT, Potential, abilities_of, bonds_at, crystal_at, spaced
-from acfem.potentials.outside import OutsidePotential
+from acfem.model.outside import OutsideModel
+from acfem.potentials import ABSENT, Potential, abilities_of, bonds_at, crystal_at, settle_spacing
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,28 +42,24 @@ class Problem:
     defects: Sequence[Defect] = ()
 
     def __post_init__(self) -> None:
-        lattice = spaced(self.lattice, self.potential)
+        lattice = settle_spacing(self.lattice, self.potential)
         for defect in self.defects:
             if (axes := as_defect(defect).axes(lattice)) is not None:
-                lattice = oriented(lattice, axes)
+                lattice = orient_columns(lattice, axes)
         if lattice.has_basis and lattice.dim == 2:  # a line defect, or else the first slit, lies between rows of sites
             defects = sorted(map(as_defect, self.defects), key=lambda defect: defect.branch_cut(lattice) is None)
             if planes := [plane for defect in defects if (plane := defect.parting(lattice)) is not None]:
-                lattice = parted(lattice, Planes.of(lattice).above(planes[0]))
+                lattice = assign_atoms_to_rows(lattice, Planes.of(lattice).above(planes[0]))
         object.__setattr__(self, "lattice", lattice)
-        line, load = self.line_defect, self.load
-        if load.intensity is not None and not isinstance(line, CrackTip):
-            raise InputError("load.intensity: it loads a defect of the kind 'crack-tip'. Add one, or remove the key.")
-        undirected = all(key is None for key in (load.stress, load.direction, load.base))
-        if isinstance(line, Dislocation) and load.stop and undirected:  # t is then the resolved shear stress
-            shear = np.outer(line.vector(lattice), [0, 1, 0]) / np.linalg.norm(line.vector(lattice))
-            object.__setattr__(self, "load", replace(load, stress=shear + shear.T))
+        line = self.line_defect
+        object.__setattr__(
+            self, "load", line.complete_load(self.load, lattice) if line else refuse_intensity(self.load)
+        )
 
     @property
     def line_defect(self) -> CrackTip | Dislocation | None:
         """The crack tip or the dislocation, of which there is one at most."""
-        cut_of(self.lattice, self.defects)  # which checks that
-        return next((defect for defect in self.defects if isinstance(defect, CrackTip | Dislocation)), None)
+        return cast(CrackTip | Dislocation | None, find_line_defect(self.lattice, self.defects))
 
     @cached_property
     def primitive(self) -> "Problem":
@@ -134,7 +130,7 @@ class Problem:
         bonds = self.lattice.bonds(growth.reach) if growth and growth.reach else self.bonds()
         geometry = self._geometry(bonds)
         if self.lattice.has_basis and coupling.name == "atomistic":
-            geometry = clamped_by_atoms(geometry, self.domain.radius or np.inf)
+            geometry = clamp_single_atoms(geometry, self.domain.radius or np.inf)
         scheme = coupling.function(geometry)
         self._check_defects()
         geometry = geometry.with_defects(self.defects, abilities_of(self.potential).elements)
@@ -144,9 +140,13 @@ class Problem:
             geometry = replace(geometry, ghosts=on_faces[geometry.species[on_faces] == ABSENT])
         if growth is not None:
             geometry = replace(geometry, extra=geometry.extra.union(growth.extra))
-        if isinstance(self.potential, OutsidePotential):
-            return OutsideModel(geometry, scheme, self.potential, coupling, path)
-        return Model(geometry, scheme, self.potential, coupling, path, self.load.force, self.domain.assembly)
+        return self._model_class(
+            geometry, scheme, self.potential, coupling, path, self.load.force, self.domain.assembly
+        )
+
+    @property
+    def _model_class(self) -> type[Model]:
+        return OutsideModel if abilities_of(self.potential).is_outside else Model
 
     def _geometry(self, bonds: Bonds) -> Geometry:
         domain, lattice, coupling = self.domain, self.lattice, self.chosen
@@ -173,13 +173,13 @@ class Problem:
             return strip(lattice, bonds, int(domain.radius), domain.width)
         if self.load.force is not None and domain.grading is None:
             domain = replace(domain, grading=2 * (self.load.force.alpha + 1) / 3)
-        margin = 2 * SKIN * (abilities_of(self.potential).cutoff or 0) / lattice.spacing
-        if isinstance(self.potential, OutsidePotential):
-            if coupling.name == "cauchy-born" or (coupled and not self.is_bgfc):
-                raise InputError(f"coupling.method: '{coupling.name}' needs site energies. Remove the key.")
-            margin = max(buffer_of(self.potential, lattice) + lattice.extent - halo(lattice, bonds), 0)
-        if isinstance(line := self.line_defect, Dislocation):  # bonds across its cut end further off
-            margin += abs(line.vector(lattice)[0]) / lattice.spacing
+        if not abilities_of(self.potential).has_site_energies and (
+            coupling.name == "cauchy-born" or (coupled and not self.is_bgfc)
+        ):
+            raise InputError(f"coupling.method: '{coupling.name}' needs site energies. Remove the key.")
+        margin = self._model_class.margin(lattice, self.potential, bonds)
+        if (cut := cut_of(lattice, self.defects)) is not None:
+            margin += cut.edge_slip / lattice.spacing
         return finite_geometry(
             lattice,
             bonds,

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from acfem.errors import unknown
-from acfem.formats.files import atomic, require_absent, write_csv
+from acfem.errors import unknown_name_error
+from acfem.formats.files import require_absent, write_atomically, write_csv
 from acfem.paper import chain, flat, hexagon
 from acfem.paths.monitor import Monitor
 from acfem.results.tables import Table
@@ -30,16 +30,16 @@ def write_figures(names: Sequence[str], folder: Path, force: bool, monitor: Moni
     """NAME.png, NAME.pdf and NAME.csv for each experiment."""
     for name in names:
         if name.lower() not in EXPERIMENTS:
-            raise unknown("figure", name, EXPERIMENTS)
+            raise unknown_name_error("figure", name, EXPERIMENTS)
     names = [name.lower() for name in names]
     require_absent([folder / f"{name}.{kind}" for name in names for kind in ("png", "pdf", "csv")], force)
     for k, name in enumerate(names, 1):
         monitor.progress(f"{name} ({k} of {len(names)})")
         figure, table = EXPERIMENTS[name][1]()
         for kind in ("png", "pdf"):
-            with atomic(folder / f"{name}.{kind}") as temporary:
+            with write_atomically(folder / f"{name}.{kind}") as temporary:
                 figure.savefig(temporary, dpi=110)
-        with atomic(folder / f"{name}.csv") as temporary:
+        with write_atomically(folder / f"{name}.csv") as temporary:
             write_csv(table, temporary)
 
 

@@ -6,16 +6,19 @@ from collections.abc import Callable
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.caching import remembered
 from acfem.coupling import Coupling
 from acfem.errors import SolverError
+from acfem.lattice import Lattice
 from acfem.model import Problem
+from acfem.potentials import Potential
 from acfem.solvers import UnstableStart
 from acfem.stability import (
     BlochAnalysis,
     FlatInterface,
     Strip,
 )
-from acfem.stability.search import root
+from acfem.stability.search import find_root
 
 _FIRST_STRAIN, _GROWTH = 0.02, 0.1  # a step is this strain and this share of the load, so as not to miss a window
 
@@ -25,7 +28,13 @@ def strain_speed(problem: Problem) -> float:
 
 
 def bloch(problem: Problem, F: Array) -> BlochAnalysis:
-    analysis = BlochAnalysis(problem.lattice, problem.potential, F)
+    """Return the analysis of the perfect crystal at F. A study asks for the same ones several times."""
+    return _analyse(problem.lattice, problem.potential, np.asarray(F, float).tobytes())
+
+
+@remembered
+def _analyse(lattice: Lattice, potential: Potential, F: bytes) -> BlochAnalysis:
+    analysis = BlochAnalysis(lattice, potential, np.frombuffer(F).reshape(lattice.identity.shape).copy())
     if not np.isfinite(analysis.elasticity).all():
         raise SolverError("the potential is not finite at this strain. Check its parameters and lattice.spacing.")
     return analysis
@@ -89,7 +98,7 @@ def first_zero(
     while critical is None and loads[-1] < stop:
         t = min(stop, loads[-1] + min(stop / steps, (_FIRST_STRAIN / speed) + _GROWTH * loads[-1]))
         if (value := gamma(t)) <= 0:
-            t = critical = float(root(gamma, loads[-1], t, tolerance=resolution / 2))
+            t = critical = float(find_root(gamma, loads[-1], t, tolerance=resolution / 2))
         loads.append(t)
         values.append(value if critical is None else gamma(t))
     if critical is None and ends:

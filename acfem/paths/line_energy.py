@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from acfem.arrays import Array
+from acfem.arrays import Array, smoothstep
 from acfem.geometry import Dislocation, Domain
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import energy_factor
@@ -51,8 +51,7 @@ def core_energy(solution: Solution, radius: float) -> tuple[float, float]:
 
 def _weights(r: Array) -> Array:
     """From 1 at r = 1/2 to 0 at r = 1."""
-    s = np.clip(2 * r - 1, 0, 1)
-    return 1 - s**3 * (10 - 15 * s + 6 * s * s)
+    return 1 - smoothstep(2 * r - 1)
 
 
 def _mean_log() -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from acfem.arrays import Array
 from acfem.model import Growth, Model, Problem, Transfer, missing_bonds
-from acfem.model.bond_lists import SKIN
+from acfem.model.model import SKIN
 from acfem.solvers import Critical, PathPoint
 
 _MOST_GROWTHS = 10  # of the lists at one state; each adds a whole shell, or every single bond that is missing

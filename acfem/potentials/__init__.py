@@ -17,10 +17,10 @@ from acfem.potentials.protocol import (
     Stencils,
     abilities_of,
     bonds_at,
-    homogeneous,
+    evaluate_perfect_site,
 )
 from acfem.potentials.quadratic import Quadratic, SumOfSquares
-from acfem.potentials.spacing import spaced, stress_free
+from acfem.potentials.spacing import settle_spacing, stress_free
 
 __all__ = [
     "ABSENT",
@@ -42,8 +42,8 @@ __all__ = [
     "bonds_at",
     "check_derivatives",
     "crystal_at",
-    "homogeneous",
+    "evaluate_perfect_site",
     "metal",
-    "spaced",
+    "settle_spacing",
     "stress_free",
 ]

@@ -1,7 +1,6 @@
 """Any calculator of ASE as a potential."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -29,6 +28,7 @@ class _Ase:
     def __init__(self, calculator: Any, elements: Sequence[str]) -> None:
         self.name, self._calculator = f"the calculator {type(calculator).__name__}", calculator
         self._numbers = [atomic_number(element) for element in elements]
+        self._promises_free_energy = "free_energy" in getattr(calculator, "implemented_properties", ())
 
     def compute(self, species: Array, positions: Array, cell: Array, stress: bool) -> Computed:
         ase, errors = require_extra("ase", "atoms"), require_extra("ase.calculators.calculator", "atoms")
@@ -50,9 +50,13 @@ class _Ase:
     def _energy(self, atoms: Any, not_implemented: type[Exception]) -> float:
         """Return the free energy if the calculator has one, since the forces are its derivatives."""
         energy = atoms.get_potential_energy()
-        with suppress(not_implemented, TypeError):  # a calculator of the old kind takes no such argument
-            if "free_energy" in (*self._results, *getattr(self._calculator, "implemented_properties", ())):
-                energy = self._results.get("free_energy") or atoms.get_potential_energy(force_consistent=True)
+        if self._results.get("free_energy") is not None:
+            energy = self._results["free_energy"]
+        elif self._promises_free_energy:
+            try:
+                energy = atoms.get_potential_energy(force_consistent=True)
+            except not_implemented:
+                self._promises_free_energy = False  # each further attempt would cost a whole calculation
         return float(np.asarray(energy, float).item())
 
     def _site_energies(self, count: int, energy: float) -> Array | None:

@@ -13,7 +13,7 @@ import numpy as np
 from acfem.arrays import Array, Width, compiled, width
 from acfem.lattice import Bonds
 from acfem.potentials.central import CentralPotential, Jet
-from acfem.potentials.eam import EmbeddedAtom, cubic, embedded
+from acfem.potentials.eam import EmbeddedAtom, evaluate_cubic, evaluate_embedding
 from acfem.potentials.protocol import Derivatives, SiteEnergy, Stencils
 
 _MOST_SUBLATTICES = 4  # with more, the fourth moments outnumber what they save
@@ -120,12 +120,14 @@ def _table_sums(
                 continue
             j = np.uint64(min(int(r[b] * per_step), last))
             x = r[b] * per_step - j
-            z, dz, ddz = cubic(splines[j, 0], splines[j, 1], splines[j, 2], splines[j, 3], x, per_step)
-            rho, rho1[b], rho2[b] = cubic(splines[j, 4], splines[j, 5], splines[j, 6], splines[j, 7], x, per_step)
+            z, dz, ddz = evaluate_cubic(splines[j, 0], splines[j, 1], splines[j, 2], splines[j, 3], x, per_step)
+            rho, rho1[b], rho2[b] = evaluate_cubic(
+                splines[j, 4], splines[j, 5], splines[j, 6], splines[j, 7], x, per_step
+            )
             phi1[b] = (dz - z * inverse[b]) * inverse[b]
             phi2[b] = (ddz - 2 * phi1[b]) * inverse[b]
             pair, density = pair + z * inverse[b], density + rho
-        value, slope, curvature[s] = embedded(2 * density, embedding, 0, largest_density / embedding.shape[1])
+        value, slope, curvature[s] = evaluate_embedding(2 * density, embedding, 0, largest_density / embedding.shape[1])
         energy[s] = 2 * pair + value
         for b in range(count):  # phi1, phi2 and rho1 become the three sums of `_per_bond`
             phi1[b] = 2 * (phi1[b] + slope * rho1[b]) * inverse[b]

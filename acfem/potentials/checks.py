@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.errors import InputError
 from acfem.lattice import Bonds, Lattice
 from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.outside_crystal import outside_crystal
 from acfem.potentials.protocol import Potential, Stencils, bonds_at
-from acfem.potentials.spacing import spaced
+from acfem.potentials.spacing import settle_spacing
 
 _RATTLE = 0.02  # of a bond's length
 _WIDE = 10  # times the usual steps, for programs that compute in single precision
@@ -49,10 +48,8 @@ def difference_error(function: Callable[[float], Array | float], derivative: Arr
 
 def check_derivatives(potential: Potential, lattice: Lattice, F: Array | None = None, seed: int = 0) -> DerivativeCheck:
     """Compare first and second derivatives with finite differences, on random stencils near F."""
-    lattice = spaced(lattice, potential)
+    lattice = settle_spacing(lattice, potential)
     F = lattice.identity if F is None else np.atleast_2d(F)
-    if isinstance(potential, OutsidePotential):
-        raise InputError("potential: LAMMPS and ASE give no site derivatives to check. Use `acfem.check` on a problem.")
     found = [_check_site(potential, lattice, own, F, seed) for own in bonds_at(potential, lattice, F).by_site]
     return DerivativeCheck(*np.max([[one.gradient, one.hessian] for one in found], axis=0).tolist())
 

@@ -8,12 +8,11 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.lattice import Lattice
 from acfem.potentials.cauchy_born import CauchyBorn
-from acfem.potentials.outside import OutsidePotential
-from acfem.potentials.outside_crystal import OutsideCrystal, outside_crystal
-from acfem.potentials.protocol import Derivatives, Potential, bonds_at, host_energies
+from acfem.potentials.outside_crystal import OutsideCrystal
+from acfem.potentials.perfect import MOST_SHIFT, perfect_crystal
+from acfem.potentials.protocol import Derivatives, Potential
 
 # As strains, for which a shift counts in bond lengths:
-_MOST_SHIFT = 0.35  # beyond it, the atoms have left this crystal for another
 _MOST_STEP = 0.05  # of Newton's method, which keeps it on its branch
 _SETTLED = 1e-12  # its last step
 _NOISE = 1e-5  # a step below this that does not halve has met the potential's rounding
@@ -76,15 +75,7 @@ def _centred(shifts: Array) -> Array:
     return whole - whole.mean(axis=0)
 
 
-def density_at(lattice: Lattice, potential: Potential, F: Array) -> Density:
-    """For states near F."""
-    if isinstance(potential, OutsidePotential):
-        return outside_crystal(potential, lattice)
-    room = _MOST_SHIFT * lattice.shell_radius(1) if lattice.has_basis else 0.0
-    return CauchyBorn(potential, bonds_at(potential, lattice, F, room))
-
-
-def unshifted(lattice: Lattice, F: Array) -> Array:
+def columns_without_shifts(lattice: Lattice, F: Array) -> Array:
     """(..., columns, m) for F (..., m, space)."""
     columns = np.swapaxes(F, -1, -2)
     return np.concatenate([columns, np.zeros((*F.shape[:-2], len(lattice.basis) - 1, F.shape[-2]))], axis=-2)
@@ -92,23 +83,24 @@ def unshifted(lattice: Lattice, F: Array) -> Array:
 
 def crystal_at(lattice: Lattice, potential: Potential, F: Array, second: bool = True) -> Crystal:
     """The shifts follow the branch that starts from none, even where it is unstable."""
-    density, columns, is_settled = density_at(lattice, potential, F), unshifted(lattice, F), True
+    density, columns, is_settled = (
+        perfect_crystal(lattice, potential).density(F),
+        columns_without_shifts(lattice, F),
+        True,
+    )
     if lattice.has_basis:
-        columns, is_settled = stationary(lattice, density, columns, np.empty((0, *F.shape)))
+        columns, is_settled = find_stationary_columns(lattice, density, columns, np.empty((0, *F.shape)))
     return Crystal(lattice, columns, density.of_columns(columns[None], second), is_settled)
 
 
 def site_energies(lattice: Lattice, potential: Potential) -> Array:
     """(S,) of an atom of each sublattice, without load. They are NaN if the potential gives none."""
-    inner, F = crystal_at(lattice, potential, lattice.identity, False).inner, lattice.identity
-    if not isinstance(potential, OutsidePotential):
-        return host_energies(potential, bonds_at(potential, lattice, F), F, inner)
-    found = potential.compute(lattice.kinds, lattice.basis + inner, lattice.vectors).site_energies
-    return np.full(len(inner), np.nan) if found is None else found
+    inner = crystal_at(lattice, potential, lattice.identity, False).inner
+    return perfect_crystal(lattice, potential).site_energies(inner)
 
 
-def stationary(
-    lattice: Lattice, density: Density, start: Array, strains: Array, furthest: float = _MOST_SHIFT
+def find_stationary_columns(
+    lattice: Lattice, density: Density, start: Array, strains: Array, furthest: float = MOST_SHIFT
 ) -> tuple[Array, bool]:
     """Return the columns at which the energy changes neither with the shifts nor along `strains`, and True.
 
@@ -116,7 +108,7 @@ def stationary(
     even where it is unstable. With `strains`, every step goes downhill, as from layers that start too far apart.
     """
     shifts = lattice.shell_radius(1) * np.eye(start.size)[lattice.identity.size :]
-    directions = np.vstack([unshifted(lattice, strains).reshape(-1, start.size), shifts])
+    directions = np.vstack([columns_without_shifts(lattice, strains).reshape(-1, start.size), shifts])
     way, last, stiffness = np.zeros(len(directions)), np.inf, np.empty(0)
     for _ in range(_MOST_STEPS):
         columns = start + (way @ directions).reshape(start.shape)

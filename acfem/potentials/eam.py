@@ -182,7 +182,7 @@ def _spline(values: Array) -> Array:
 
 
 @compiled
-def cubic(c0: float, c1: float, c2: float, c3: float, x: float, per_step: float) -> tuple[float, float, float]:
+def evaluate_cubic(c0: float, c1: float, c2: float, c3: float, x: float, per_step: float) -> tuple[float, float, float]:
     """A cubic's value at x, and its two derivatives by x / per_step."""
     value, slope = ((c3 * x + c2) * x + c1) * x + c0, (3 * c3 * x + 2 * c2) * x + c1
     return value, slope * per_step, (6 * c3 * x + 2 * c2) * per_step * per_step
@@ -201,21 +201,21 @@ def _radial(r: Array, species: Array, neighbours: Array, splines: Array, step: f
                 continue
             k, other, inverse = min(int(r[s, b] * per_step), last), max(neighbours[row, b], 0), 1 / r[s, b]
             x, c = r[s, b] * per_step - k, splines[own, other, k]
-            z0, z1, z2 = cubic(c[0], c[1], c[2], c[3], x, per_step)
+            z0, z1, z2 = evaluate_cubic(c[0], c[1], c[2], c[3], x, per_step)
             phi1 = (z1 - z0 * inverse) * inverse
             out[0, s, b], out[1, s, b], out[2, s, b] = z0 * inverse, phi1, (z2 - 2 * phi1) * inverse
-            out[3, s, b], out[4, s, b], out[5, s, b] = cubic(c[4], c[5], c[6], c[7], x, per_step)
+            out[3, s, b], out[4, s, b], out[5, s, b] = evaluate_cubic(c[4], c[5], c[6], c[7], x, per_step)
     return out
 
 
 @compiled
-def embedded(density: float, splines: Array, species: int, step: float) -> tuple[float, float, float]:
+def evaluate_embedding(density: float, splines: Array, species: int, step: float) -> tuple[float, float, float]:
     """F and its two derivatives. It goes on straight beyond its table."""
     at, intervals = density / step, splines.shape[1]
     inside = min(at, intervals) if at > 0 else 0.0
     k = min(int(inside), intervals - 1)
     c0, c1, c2, c3 = splines[species, k, 0], splines[species, k, 1], splines[species, k, 2], splines[species, k, 3]
-    value, slope, curvature = cubic(c0, c1, c2, c3, inside - k, 1 / step)
+    value, slope, curvature = evaluate_cubic(c0, c1, c2, c3, inside - k, 1 / step)
     return value + slope * (at - inside) * step, slope, curvature if at == inside else 0.0
 
 
@@ -223,5 +223,7 @@ def embedded(density: float, splines: Array, species: int, step: float) -> tuple
 def _embed(density: Array, species: Array, splines: Array, step: float) -> Array:
     out = np.empty((3, len(density)))
     for s in range(len(density)):
-        out[0, s], out[1, s], out[2, s] = embedded(density[s], splines, species[s if len(species) > 1 else 0], step)
+        out[0, s], out[1, s], out[2, s] = evaluate_embedding(
+            density[s], splines, species[s if len(species) > 1 else 0], step
+        )
     return out

@@ -12,11 +12,13 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from acfem.arrays import Array
+from acfem.arrays import Array, smoothstep
 from acfem.errors import InputError
 from acfem.potentials.eam import EmbeddedAtom
 
 _POINTS = 2001
+_TAPER = 0.13  # in r_e, the width over which the radial functions fall to zero; no shell of neighbours lies within it
+_BLEND = 0.1  # in rho_e, the width over which one branch of the embedding energy passes into the next
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,8 @@ def metal(element: str) -> EmbeddedAtom:
     x, rho = np.linspace(0, p.cutoff, _POINTS), np.linspace(0, 6 * p.rho_e, 3 * _POINTS)
 
     def decay(amplitude: float, rate: float, shift: float) -> Array:
-        return amplitude * np.exp(-rate * (x - 1)) / (1 + (x - shift) ** 20) * (1 - _step(x, p.cutoff - 0.13, p.cutoff))
+        taper = 1 - smoothstep((x - (p.cutoff - _TAPER)) / _TAPER)
+        return amplitude * np.exp(-rate * (x - 1)) / (1 + (x - shift) ** 20) * taper
 
     power = np.maximum(rho / p.rho_s, 1e-9) ** p.high[1]
     embedding = polyval(rho / (0.85 * p.rho_e) - 1, p.low)
@@ -77,7 +80,7 @@ def metal(element: str) -> EmbeddedAtom:
         (polyval(rho / p.rho_e - 1, p.middle), 0.85),
         (p.high[0] * (1 - np.log(power)) * power, 1.15),
     ):
-        embedding += _step(rho / p.rho_e, join - 0.05, join + 0.05) * (branch - embedding)
+        embedding += smoothstep((rho / p.rho_e - join) / _BLEND + 0.5) * (branch - embedding)
     r_phi = x * p.r_e * (decay(*p.repulsion) - decay(*p.attraction))
     density = decay(p.f_e, *p.attraction[1:])
     cutoff, title = p.cutoff * p.r_e, f"built-in {name}"
@@ -92,9 +95,3 @@ def metal(element: str) -> EmbeddedAtom:
         embedding[None],
         title,
     )
-
-
-def _step(x: Array, start: float, end: float) -> Array:
-    """Rises from 0 to 1 with two continuous derivatives."""
-    s = np.clip((x - start) / (end - start), 0, 1)
-    return s**3 * (10 - 15 * s + 6 * s * s)

@@ -11,7 +11,7 @@ from acfem.arrays import Array
 from acfem.clock import require_time
 from acfem.errors import InputError, SolverError
 from acfem.lattice import Lattice
-from acfem.potentials.consistency import Consistency, compare_stress_with_energy
+from acfem.potentials.consistency import Consistency
 from acfem.potentials.elements import BOND_LENGTHS, SYMBOLS, atomic_number
 from acfem.potentials.protocol import Abilities, Derivatives, Stencils
 
@@ -48,7 +48,7 @@ class OutsidePotential:
         self.calculator, self.elements, self.calls = calculator, tuple(elements), Calls()
         known = BOND_LENGTHS.get(SYMBOLS[atomic_number(elements[0])])
         self.abilities = Abilities(elements=self.elements, bond_lengths=[known] if known else [], is_outside=True)
-        self.consistency: Consistency | None = None  # known once `verify` has seen a crystal
+        self.consistency: Consistency | None = None  # known once a crystal has been verified
         self.fineness = 1.0  # divides the steps of finite differences, and the force that counts as out of range
 
     def finer(self) -> "OutsidePotential":
@@ -56,18 +56,6 @@ class OutsidePotential:
         other = copy.copy(self)
         other.fineness = _FINER * self.fineness
         return other
-
-    def verify(self, lattice: Lattice) -> None:
-        """Compare the stress with the energy, once, in a crystal that has about the right spacing."""
-
-        def evaluate(deformation: Array) -> tuple[float, Array]:
-            found = self.compute(lattice.kinds, lattice.basis @ deformation, lattice.vectors @ deformation, True)
-            assert found.virial is not None
-            return found.energy, found.virial
-
-        if self.consistency is None:
-            self.reach(lattice)  # which refuses a lattice that does not suit
-            self.consistency = compare_stress_with_energy(self.calculator.name, lattice, evaluate)
 
     def compute(self, species: Array, positions: Array, cell: Array, stress: bool = False) -> Computed:
         require_time()
@@ -93,9 +81,7 @@ class OutsidePotential:
         return lattice.bonds(_HOLDING * lattice.nearest.reach).reach
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
-        raise InputError("potential: this needs site energies, which LAMMPS and ASE do not give. Use 'eam'.")
-
-
-def consistency_of(potential: object) -> Consistency:
-    """Return what the comparison of stress and energy has found. acfem's own potentials are exact."""
-    return getattr(potential, "consistency", None) or Consistency(0.0, 0.0)
+        raise InputError(
+            "potential: this needs site energies, which LAMMPS and ASE do not give. `acfem.check` tests such a "
+            "potential on a problem, and an EAM table can be read with kind = 'eam'."
+        )

@@ -9,10 +9,11 @@ from scipy.spatial import KDTree
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Bonds, Lattice
+from acfem.potentials.consistency import Consistency, compare_stress_with_energy
 from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.protocol import Derivatives
 
-FELT = 2e-4  # eV/angstrom; where a vacancy causes less force, it is out of range
+NEGLIGIBLE_FORCE = 2e-4  # eV/angstrom; where a vacancy causes less force, it is out of range
 _STRAIN = 1e-3  # of the differences for the moduli, which then have four digits, in single precision too
 _SQUEEZED, _RATTLE = 0.96, 0.1  # the crystal in which the range is tested; the second in angstrom
 _RANGES = (3, 4, 5.5, 7.5)  # bond lengths, tried in turn
@@ -44,6 +45,33 @@ class OutsideCrystal:
     def __init__(self, potential: OutsidePotential, lattice: Lattice) -> None:
         potential.reach(lattice)  # which refuses a lattice that does not suit
         self.potential, self.lattice, self._expansion = potential, lattice, lru_cache(maxsize=32)(self._expand)
+
+    def verify(self) -> Consistency:
+        """The stress is compared with the energy only once, in the first crystal that is asked."""
+        lattice, potential = self.lattice, self.potential
+
+        def evaluate(deformation: Array) -> tuple[float, Array]:
+            found = potential.compute(lattice.kinds, lattice.basis @ deformation, lattice.vectors @ deformation, True)
+            assert found.virial is not None
+            return found.energy, found.virial
+
+        if potential.consistency is None:
+            potential.consistency = compare_stress_with_energy(potential.calculator.name, lattice, evaluate)
+        return potential.consistency
+
+    @property
+    def noise(self) -> float:
+        return self.range.noise
+
+    def density(self, F: Array) -> "OutsideCrystal":
+        return self
+
+    def site_energies(self, inner: Array) -> Array:
+        found = self.potential.compute(self.lattice.kinds, self.lattice.basis + inner, self.lattice.vectors)
+        return np.full(len(inner), np.nan) if found.site_energies is None else found.site_energies
+
+    def finer_potential(self) -> OutsidePotential:
+        return self.potential.finer()
 
     def strained(self, columns: Array, change: Array) -> tuple[float, Array]:
         """The energy per atom, and its derivatives by the change."""
@@ -124,7 +152,7 @@ class OutsideCrystal:
                 rest = np.arange(len(x)) != gone
                 forces = np.abs(whole[rest] - compute(species[rest], x[rest], cell).forces).max(axis=1)
                 distances = KDTree(piece.positions[gone] + images).query(piece.positions[rest])[0]
-                felt = distances[forces > FELT / self.potential.fineness].max(initial=felt)
+                felt = distances[forces > NEGLIGIBLE_FORCE / self.potential.fineness].max(initial=felt)
             if felt < clear * (1 - 1e-6):
                 return Reach(float(felt) * (1 + 1e-6), self._noise())
         raise InputError(

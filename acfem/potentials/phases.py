@@ -1,11 +1,10 @@
 """Compares the crystal of an element with the other common structures that its potential could form."""
 
-from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from acfem.caching import remembered
 from acfem.errors import AcfemError
 from acfem.lattice import Lattice, bcc, diamond, fcc, hcp
 from acfem.potentials.crystal import crystal_at
@@ -31,8 +30,7 @@ def find_preferred_phase(lattice: Lattice, potential: Potential) -> Phase | None
     """
     if lattice.space < 3 or len(set(lattice.kinds.tolist())) > 1 or not (elements := abilities_of(potential).elements):
         return None
-    compare: Any = _remembered if isinstance(potential, Hashable) else _relax_phases
-    phases = compare(potential, elements[lattice.kinds[0]])
+    phases = _relax_phases(potential, elements[lattice.kinds[0]])
     own = next((phase.energy for phase in phases if phase.name == lattice.prototype.name), None)
     if own is None:
         own = crystal_at(lattice, potential, lattice.identity, False).energy
@@ -40,6 +38,7 @@ def find_preferred_phase(lattice: Lattice, potential: Potential) -> Phase | None
     return best._replace(energy=best.energy - own) if best.energy < own - _PREFERRED else None
 
 
+@remembered
 def _relax_phases(potential: Potential, element: str) -> list[Phase]:
     phases = []
     symbol = SYMBOLS[atomic_number(element)]
@@ -50,6 +49,3 @@ def _relax_phases(potential: Potential, element: str) -> list[Phase]:
             relaxed = stress_free(replace(lattice, structure=structure), potential)
             phases.append(Phase(lattice.name, crystal_at(relaxed, potential, relaxed.identity, False).energy))
     return phases
-
-
-_remembered = lru_cache(maxsize=8)(_relax_phases)

@@ -139,6 +139,16 @@ class Abilities:
     is_outside: bool = False  # whether another program computes it, for whole cells of atoms
 
     @property
+    def has_site_energies(self) -> bool:
+        """Whether the energy of a site is known as a function of its bond vectors."""
+        return not self.is_outside
+
+    @property
+    def is_expensive(self) -> bool:
+        """Whether force calls dominate the cost, so that it pays to save them at the price of some accuracy."""
+        return self.is_outside
+
+    @property
     def bonds_follow_atoms(self) -> bool:
         return self.cutoff is not None or self.is_outside
 
@@ -157,7 +167,7 @@ def perfect_site(bonds: Bonds, F: Array, inner: Array | None = None) -> Stencils
     return Stencils.perfect((bonds.vectors @ F.T + moved)[None], bonds)
 
 
-def homogeneous(
+def evaluate_perfect_site(
     potential: SiteEnergy, bonds: Bonds, F: Array, second: bool = True, inner: Array | None = None
 ) -> Derivatives:
     """The derivatives at such a site."""
@@ -166,7 +176,7 @@ def homogeneous(
 
 def host_energies(potential: SiteEnergy, bonds: Bonds, F: Array, inner: Array | None) -> Array:
     """(S,) of a site of each sublattice."""
-    return np.array([homogeneous(potential, own, F, False, inner).energy[0] for own in bonds.by_site])
+    return np.array([evaluate_perfect_site(potential, own, F, False, inner).energy[0] for own in bonds.by_site])
 
 
 def bonds_at(potential: Potential, lattice: Lattice, F: Array, skin: float = 0.0) -> Bonds:

@@ -12,13 +12,13 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice
-from acfem.lattice.orienting import rebuilt, unturned
+from acfem.lattice.orienting import rebuild_lattice, remove_orientation
 from acfem.lattice.reduction import primitive_cell, with_shape_of
 from acfem.potentials.cauchy_born import CauchyBorn
-from acfem.potentials.crystal import Density, density_at, stationary, unshifted
+from acfem.potentials.crystal import Density, columns_without_shifts, find_stationary_columns
 from acfem.potentials.elements import atomic_number
-from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.outside_crystal import STRAINS
+from acfem.potentials.perfect import perfect_crystal
 from acfem.potentials.protocol import Potential, abilities_of
 from acfem.potentials.units import GPA
 
@@ -41,14 +41,13 @@ class Well(NamedTuple):
     barrier: float  # the lesser rise on its two sides
 
 
-def spaced(lattice: Lattice, potential: Potential) -> Lattice:
+def settle_spacing(lattice: Lattice, potential: Potential) -> Lattice:
     """With its spacing settled: relaxed if that was asked for, or if none was given for a real material."""
     wanted = lattice.sizing == "relaxed" or (lattice.sizing == "default" and abilities_of(potential).elements)
     if wanted:
         return stress_free(lattice, potential)
     lattice = _with_elements(lattice, potential)
-    if isinstance(potential, OutsidePotential):
-        potential.verify(primitive_cell(lattice))
+    perfect_crystal(primitive_cell(lattice), potential).verify()
     return lattice
 
 
@@ -62,10 +61,10 @@ def _with_elements(lattice: Lattice, potential: Potential) -> Lattice:
         same = [k for k, own in enumerate(elements) if own.lower() == name.lower()]
         same = same or [k for k, own in enumerate(elements) if atomic_number(own) == atomic_number(name) > 0]
         if not same:
-            fix = "name each atom type in potential.types" if abilities_of(potential).is_outside else "check the name"
             raise InputError(
                 f"lattice.species: the crystal holds {name}, but the potential has only "
-                f"{', '.join(elements) or 'one nameless element'}. Take one for the alloy, or {fix}."
+                f"{', '.join(elements) or 'one nameless element'}. Check the name, or take a potential for the alloy. "
+                "With LAMMPS, potential.types can name each atom type."
             )
         kinds.append(same[0])
     return lattice if np.array_equal(kinds, lattice.kinds) else replace(lattice, kinds=np.array(kinds, np.int8))
@@ -79,11 +78,11 @@ def stress_free(lattice: Lattice, potential: Potential) -> Lattice:
     lattice = primitive_cell(given)
     guesses = [lattice.shell_radius(1)] * lattice.is_from_cell + list(abilities.bond_lengths)
     per_bond = lattice.spacing / lattice.shell_radius(1)
-    if isinstance(potential, OutsidePotential):
+    if not abilities.has_site_energies:
         guess = next(iter(guesses), _ANY_BOND)
-        potential.verify(lattice.scaled(per_bond * guess))
+        perfect_crystal(lattice.scaled(per_bond * guess), potential).verify()
         distance = _outside_distance(lattice, potential, guess)
-    elif found := wells(lattice, potential):
+    elif found := find_wells(lattice, potential):
         distance = _physical(found, guesses, bool(abilities.elements)).distance
     else:
         raise InputError("lattice.spacing: this potential has no stress-free spacing on this lattice. Give a number.")
@@ -94,9 +93,11 @@ def stress_free(lattice: Lattice, potential: Potential) -> Lattice:
 def _relax_shape(lattice: Lattice, potential: Potential) -> Lattice:
     """Relax the cell and its atoms together. A large change takes several rounds, each with its own bond lists."""
     for _ in range(_MOST_ROUNDS):
-        plain, identity = unturned(lattice), lattice.identity
-        density = density_at(plain, potential, (1 - _RESHAPED) * identity)
-        columns, is_settled = stationary(plain, density, unshifted(plain, identity), STRAINS, _RESHAPED)
+        plain, identity = remove_orientation(lattice), lattice.identity
+        density = perfect_crystal(plain, potential).density((1 - _RESHAPED) * identity)
+        columns, is_settled = find_stationary_columns(
+            plain, density, columns_without_shifts(plain, identity), STRAINS, _RESHAPED
+        )
         lattice = _deform(lattice, columns)
         if is_settled:
             return lattice
@@ -122,14 +123,14 @@ def _deform(lattice: Lattice, columns: Array) -> Lattice:
     moves = np.vstack([np.zeros(3), shifts]) @ np.linalg.inv(lattice.spacing * frame)
     stretch = float(np.linalg.norm(frame[0]))
     changed = replace(structure, frame=frame / stretch, basis=structure.basis + moves * (np.abs(moves) > _SYMMETRIC))
-    return rebuilt(
+    return rebuild_lattice(
         replace(lattice, spacing=lattice.spacing * stretch, structure=changed), lattice.axes, lattice.dim == 2
     )
 
 
 def _scaled(lattice: Lattice, density: Density, factors: Array) -> tuple[Array, Array]:
     """The energy and the tension, at these multiples of the lattice's size."""
-    columns = unshifted(lattice, factors[:, None, None] * lattice.identity)
+    columns = columns_without_shifts(lattice, factors[:, None, None] * lattice.identity)
     found = density.of_columns(columns, False)
     return found.energy, np.trace(found.gradient, axis1=1, axis2=2)
 
@@ -141,7 +142,7 @@ def _outside_distance(lattice: Lattice, potential: Potential, guess: float) -> f
     unit = lattice.scaled(lattice.spacing / lattice.shell_radius(1))
 
     def tension(distance: float) -> float:
-        return float(_scaled(unit, density_at(unit, potential, unit.identity), np.array([distance]))[1][0])
+        return float(_scaled(unit, perfect_crystal(unit, potential).density(unit.identity), np.array([distance]))[1][0])
 
     grid = guess * _STEP ** np.arange(-_STEPS, _STEPS + 1)
     for k in np.argsort(np.abs(np.arange(2 * _STEPS) + 0.5 - _STEPS), kind="stable"):
@@ -171,7 +172,7 @@ def _physical(found: Sequence[Well], guesses: Sequence[float], is_real: bool) ->
     return real[-1] if real else min(found, key=lambda well: well.energy)
 
 
-def wells(lattice: Lattice, potential: Potential) -> list[Well]:
+def find_wells(lattice: Lattice, potential: Potential) -> list[Well]:
     """The minima of the energy over the spacing, from the densest on."""
     cutoff, unit = abilities_of(potential).cutoff, lattice.scaled(lattice.spacing / lattice.shell_radius(1))
     least, most = (0.6, 2) if cutoff is None else (max(min(1.8, cutoff / 2), cutoff / 6), cutoff)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.collections import EllipseCollection, LineCollection
 
 from acfem.arrays import Array
-from acfem.report.style import REGION_COLOURS, symbol
+from acfem.report.style import REGION_COLOURS, unit_symbol
 from acfem.results.fields import Fields
 from acfem.results.result import Result
 
@@ -118,7 +118,7 @@ def _sections(corners: Array, height: float) -> tuple[Array, Array]:
 def canvas_of(result: Result, height: float = 0.0, frame: int | None = None) -> Canvas:
     """With the result's units and directions on its axes; undeformed, or as the crystal is in a `frame`."""
     assert result.fields is not None
-    unit, directions = symbol(result, "length"), result.values.get("axes", ["", ""])
+    unit, directions = unit_symbol(result, "length"), result.values.get("axes", ["", ""])
     labels = [
         f"${axis}$" + f" along {miller}" * bool(miller) + f" ({unit})" * bool(unit)
         for axis, miller in zip("xy", directions, strict=False)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from acfem.report.style import MARKERS, labelled, literal, load_label, pair, panels, symbol, tidy_log_axes
+from acfem.report.style import MARKERS, add_unit, escape_label, load_label, pair, panels, tidy_log_axes, unit_symbol
 from acfem.results.result import ANSWERS, Result
 from acfem.results.tables import Table
 
@@ -83,7 +83,7 @@ def stress_strain(result: Result) -> Figure:
         if at:
             points = [np.interp(np.array(at), curve["t"], curve[name]) for name in ("strain", "cauchy_stress")]
             ax.plot(*points, marker, color=colour, markersize=6 if marker == "o" else 9, label=label)
-    ax.set(xlabel="strain", ylabel=labelled("Cauchy stress", symbol(result, "stress")))
+    ax.set(xlabel="strain", ylabel=add_unit("Cauchy stress", unit_symbol(result, "stress")))
     ax.legend(frameon=False)
     return figure
 
@@ -160,7 +160,7 @@ def convergence(result: Result) -> Figure:
                 rows["dofs"],
                 rows[name],
                 marker=marker,
-                label=literal(method) + ("" if slope is None else f" ({slope:.2f})"),
+                label=escape_label(method) + ("" if slope is None else f" ({slope:.2f})"),
             )
             bottom.loglog(rows["seconds"], rows[name], marker=marker)
         top.set(xlabel="unknowns", ylabel=f"relative {label}")
@@ -184,7 +184,7 @@ def regions(result: Result) -> Figure:
             xlabel="$x$",
             ylabel="$y$",
             aspect="equal",
-            title=f"{literal(name)}: {result.stable_share[name]:.0%} stable",
+            title=f"{escape_label(name)}: {result.stable_share[name]:.0%} stable",
         )
     figure.suptitle("The lattice is stable in the whole triangle; the coupling in the blue part", fontsize=10)
     return figure
@@ -199,15 +199,15 @@ def sweep(result: Result) -> Figure:
     for (label, rows), marker in zip(
         _groups(table | {"label": np.array(labels)}, "label").items(), MARKERS * 7, strict=False
     ):
-        x = [literal(value) for value in rows[along]] if rows[along].dtype.kind == "U" else rows[along]
+        x = [escape_label(value) for value in rows[along]] if rows[along].dtype.kind == "U" else rows[along]
         errors = np.nan_to_num(rows["error_estimate"]) if "error_estimate" in rows else None
-        ax.errorbar(x, rows[answer], errors, marker=marker, markersize=4, capsize=3, label=literal(label))
+        ax.errorbar(x, rows[answer], errors, marker=marker, markersize=4, capsize=3, label=escape_label(label))
         if (missed := rows.get("tolerance_met", np.array([""])) == "false").any():
             ring = {"markersize": 12, "fillstyle": "none", "color": "firebrick", "label": "tolerance not met"}
             ax.plot(np.array(x)[missed], rows[answer][missed], "o", **ring)
     ax.set(
-        xlabel=literal(along),
-        ylabel=labelled(answer.replace("_", " "), result.values.get("units", {}).get("answer", "")),
+        xlabel=escape_label(along),
+        ylabel=add_unit(answer.replace("_", " "), result.values.get("units", {}).get("answer", "")),
     )
     if named := dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True)):
         ax.legend(named.values(), named, frameon=False, fontsize=8)

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from acfem.arrays import Array
 from acfem.report.canvas import Canvas, canvas_of
-from acfem.report.style import OUTLINE, labelled, literal, load_unit, panels, symbol
+from acfem.report.style import OUTLINE, add_unit, escape_label, load_unit, panels, unit_symbol
 from acfem.results.fields import Fields
 from acfem.results.result import Result
 
@@ -60,7 +60,7 @@ def before_and_after(result: Result) -> Figure:
             f"{title}: $t$ = {fields.loads[frame]:.5g} {load_unit(result)}".rstrip() + ", slice" * (fields.dim == 3),
         )
     figure.colorbar(
-        shown, ax=axes, label=labelled("site energy above the bulk's", symbol(result, "energy")), shrink=0.7
+        shown, ax=axes, label=add_unit("site energy above the bulk's", unit_symbol(result, "energy")), shrink=0.7
     )
     _legend(figure, fields.host, others)
     return figure
@@ -87,7 +87,9 @@ def _legend(figure: Figure, host: str, others: list[str]) -> None:
     atom: dict[str, Any] = {"marker": "o", "linestyle": "", "markeredgecolor": OUTLINE["edgecolors"]}
     names = ["atom" if host == "X" else host, *others]
     colours = itertools.chain(["#c6dbef"], itertools.cycle(_FOREIGN))
-    handles = [Line2D([], [], color=c, label=literal(name), **atom) for name, c in zip(names, colours, strict=False)]
+    handles = [
+        Line2D([], [], color=c, label=escape_label(name), **atom) for name, c in zip(names, colours, strict=False)
+    ]
     handles += [
         Line2D([], [], color=c, label=name) for name, c in (("slipped bond", _SLIPPED), ("broken bond", _BROKEN))
     ]

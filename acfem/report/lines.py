@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from acfem.lattice.miller import vector_text
 from acfem.report.canvas import canvas_of
 from acfem.report.damage import has_aftermath
-from acfem.report.style import OUTLINE, labelled, load_unit, panels, symbol
+from acfem.report.style import OUTLINE, add_unit, load_unit, panels, unit_symbol
 from acfem.results.result import Result
 
 _FAINT = 0.04  # of the longest arrow; shorter ones are left out
@@ -52,13 +52,13 @@ def differential_displacement(result: Result) -> Figure:
 
 
 def disregistry(result: Result) -> Figure:
-    table, unit = result.tables["disregistry"], symbol(result, "length")
+    table, unit = result.tables["disregistry"], unit_symbol(result, "length")
     figure, (left, right) = panels(2)
     for name, label in (("along", "along $b$"), ("across", "across $b$, in the plane")):
         left.plot(table["x"], table[name], ".-", label=label)
     right.plot(table["x"], -np.gradient(table["along"], table["x"]), ".-")
-    left.set(xlabel=labelled("$x$", unit), ylabel=labelled("slip across the glide plane", unit))
-    right.set(xlabel=labelled("$x$", unit), ylabel="density of the Burgers vector")
+    left.set(xlabel=add_unit("$x$", unit), ylabel=add_unit("slip across the glide plane", unit))
+    right.set(xlabel=add_unit("$x$", unit), ylabel="density of the Burgers vector")
     left.legend(frameon=False)
     return figure
 
@@ -74,8 +74,8 @@ def trapping(result: Result) -> Figure:
             *limits, color="#fdae61", alpha=0.25, linewidth=0, label=f"trapped: {limits[0]:.4g} to {limits[1]:.4g}"
         )
     ax.set(
-        xlabel=labelled("the tip's position", symbol(result, "length")),
-        ylabel=labelled("$K$", symbol(result, "intensity")),
+        xlabel=add_unit("the tip's position", unit_symbol(result, "length")),
+        ylabel=add_unit("$K$", unit_symbol(result, "intensity")),
     )
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
@@ -89,5 +89,7 @@ def fault(result: Result) -> Figure:
             ax.axhline(energy, color="firebrick", linestyle=style, linewidth=1, label=f"{name}: {energy:.4g}")
             ax.legend(frameon=False)
     along = vector_text(np.array(result.slip))
-    ax.set(xlabel=f"slip, as a share of {along}", ylabel=labelled("fault energy", symbol(result, "surface_energy")))
+    ax.set(
+        xlabel=f"slip, as a share of {along}", ylabel=add_unit("fault energy", unit_symbol(result, "surface_energy"))
+    )
     return figure

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from acfem.arrays import Array
 from acfem.report.canvas import canvas_of
 from acfem.report.damage import has_aftermath
-from acfem.report.style import COLOUR_BAR, OUTLINE, REGION_COLOURS, labelled, pair, panels, symbol
+from acfem.report.style import COLOUR_BAR, OUTLINE, REGION_COLOURS, add_unit, pair, panels, unit_symbol
 from acfem.results.fields import Fields
 from acfem.results.result import Result
 
@@ -132,7 +132,7 @@ def _field(result: Result, values: Array, name: str, unit: str) -> Figure:
     scalar = values.shape[1] == 1
     sizes = values[:, 0] if scalar else np.linalg.norm(values, axis=1)
     discs = canvas.discs(right, near, close, 0.85, array=sizes, cmap="coolwarm" if scalar else "YlGnBu", **OUTLINE)
-    figure.colorbar(discs, ax=right, label=labelled("$u$" if scalar else "$|u|$", unit), **COLOUR_BAR)
+    figure.colorbar(discs, ax=right, label=add_unit("$u$" if scalar else "$|u|$", unit), **COLOUR_BAR)
     if not scalar and (longest := np.abs(values[near, :2]).max(initial=0)) > 1e-3 * sizes.max():
         moving = near & (sizes > _FAINT * longest)
         arrows = {"angles": "xy", "scale_units": "xy", "scale": longest / (close[1] / 8), "width": 0.004}
@@ -146,7 +146,7 @@ def mode(result: Result) -> Figure:
 
 
 def displacement(result: Result) -> Figure:
-    return _field(result, _fields(result).displacements[-1], "relaxation", symbol(result, "length"))
+    return _field(result, _fields(result).displacements[-1], "relaxation", unit_symbol(result, "length"))
 
 
 def error(result: Result) -> Figure:

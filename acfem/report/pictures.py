@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from acfem.errors import InputError, unknown
+from acfem.errors import InputError, unknown_name_error
 from acfem.report import curves, damage, lines, maps
 from acfem.results.result import Result
 
@@ -70,5 +70,5 @@ def plot(result: Result, name: str | None = None) -> Figure:
     if not (names := available(result)):
         raise InputError(f"a '{result.study}' result has no picture.")
     if name is not None and name not in names:
-        raise unknown("picture", name, names)
+        raise unknown_name_error("picture", name, names)
     return _PICTURES[name or names[0]][2](result)

@@ -34,7 +34,7 @@ def pair(
     return figure, figure.subplots(1, 2, gridspec_kw=margins | {"wspace": left / (width - left)})
 
 
-def literal(text: object) -> str:
+def escape_label(text: object) -> str:
     """Users' text, kept from being read as mathematics."""
     return str(text).replace("$", r"\$")
 
@@ -48,7 +48,7 @@ def tidy_log_axes(figure: Figure) -> None:
             ax.xaxis.set_minor_formatter(NullFormatter())
 
 
-def symbol(result: Result, quantity: str) -> str:
+def unit_symbol(result: Result, quantity: str) -> str:
     """The unit of "length", "energy" or "stress", for an axis; empty for a model potential."""
     return (
         result.values.get("units", {})
@@ -59,12 +59,12 @@ def symbol(result: Result, quantity: str) -> str:
     )
 
 
-def labelled(name: str, unit: str) -> str:
+def add_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
 def load_label(result: Result) -> str:
-    return labelled("load $t$", load_unit(result))
+    return add_unit("load $t$", load_unit(result))
 
 
 def _answer_load(result: Result) -> float:
@@ -76,7 +76,7 @@ def load_unit(result: Result) -> str:
     """A load t is a stress or an intensity where the two are equal."""
     for key, quantity in (("stress_intensity", "intensity"), ("resolved_shear_stress", "stress")):
         if key in result.values and np.isclose(result.values[key], _answer_load(result)):
-            return symbol(result, quantity)
+            return unit_symbol(result, quantity)
     curve = result.tables.get("stress_strain")
     is_stress = curve is not None and np.allclose(np.abs(curve["t"]), np.abs(curve["cauchy_stress"]), atol=1e-9)
-    return symbol(result, "stress") * is_stress
+    return unit_symbol(result, "stress") * is_stress

@@ -10,7 +10,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.geometry.mesh import signed_volumes
 from acfem.lattice import Lattice
-from acfem.lattice.miller import plane_of, typed_vector
+from acfem.lattice.miller import plane_of, vector_in_indices
 from acfem.model import Model
 from acfem.paths.damage import first_neighbours
 from acfem.paths.mechanism import Mechanism
@@ -207,7 +207,7 @@ def mechanism_values(mechanism: Mechanism, lattice: Lattice) -> dict[str, Any]:
         sign = 1 if plane @ 2.0 ** -np.arange(len(plane)) > -1e-12 else -1
         values["plane"] = (sign * plane + 0).tolist()
         if mechanism.burgers is not None:
-            values |= {"burgers": typed_vector(lattice, sign * mechanism.burgers), "partial": mechanism.is_partial}
+            values |= {"burgers": vector_in_indices(lattice, sign * mechanism.burgers), "partial": mechanism.is_partial}
     return values
 
 

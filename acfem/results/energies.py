@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acfem.errors import InputError, unknown
+from acfem.errors import InputError, unknown_name_error
 from acfem.model import Problem
 from acfem.paths.solution import Solution
 from acfem.potentials import ABSENT, abilities_of, crystal_at
@@ -20,7 +20,7 @@ def reference_energies(problem: Problem, given: Mapping[str, float]) -> dict[int
         raise InputError("study.references: this potential has no elements. Remove the key.")
     for name, energy in given.items():
         if name.lower() not in names:
-            raise unknown("study.references", name, elements)
+            raise unknown_name_error("study.references", name, elements)
         if not math.isfinite(energy):
             raise InputError(f"study.references: the energy of {name} must be a finite number, in eV per atom.")
     return {names.index(name.lower()): float(energy) for name, energy in given.items()}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from acfem.geometry import CrackTip, Dislocation
-from acfem.lattice.miller import typed_vector
+from acfem.lattice.miller import vector_in_indices
 from acfem.lattice.planes import Rows
 from acfem.loading.faults import easiest_emission
 from acfem.loading.stress import cauchy_stress
@@ -77,7 +77,7 @@ def core_values(solution: Solution) -> tuple[dict[str, Any], dict[str, Table]]:
     burgers, (x, jump), (left, right) = line.vector(lattice), disregistry(*state), partial_positions(*state)
     along = burgers / np.linalg.norm(burgers)
     values = {
-        "burgers": typed_vector(lattice, burgers),
+        "burgers": vector_in_indices(lattice, burgers),
         "core_position": [(left + right) / 2, float(line.branch_cut(lattice).centre[1])],
     }
     table = {"x": x, "along": jump @ along, "across": jump @ np.cross([0, 1, 0], along)}

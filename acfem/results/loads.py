@@ -8,7 +8,6 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.geometry import Crack, CrackTip
 from acfem.loading.anisotropy import Stroh
-from acfem.loading.slab import slab_of
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
 from acfem.potentials.units import stress_unit, units_of
@@ -71,7 +70,7 @@ def _slit_values(problem: Problem, t: float) -> dict[str, Any]:
     shape = 2 / math.pi if lattice.dim == 3 else 1.0
     values = {"stress_intensity": float(units.per_intensity * shape * opening * math.sqrt(math.pi * half_length))}
     unloaded = BlochAnalysis(lattice, potential)
-    slab = slab_of(lattice, potential, slit.parting(lattice) or 0)
+    slab = slit.slab(lattice, potential)
     if unloaded.cauchy_born.gamma > 0 and (energy := slab.surface_energy()) > 0:
         compliance = Stroh(unloaded.elasticity).compliance[1, 1]
         values["griffith"] = units.per_intensity * math.sqrt(4 * energy / compliance)

@@ -16,10 +16,10 @@ from acfem.paths.solution import Solution
 from acfem.potentials import Potential, Stencils, abilities_of, bonds_at
 from acfem.potentials.central import bond_lengths
 from acfem.potentials.consistency import NOTICEABLE_MISMATCH
-from acfem.potentials.outside import consistency_of
+from acfem.potentials.perfect import perfect_crystal
 from acfem.potentials.phases import find_preferred_phase
 from acfem.potentials.protocol import perfect_site
-from acfem.potentials.spacing import wells
+from acfem.potentials.spacing import find_wells
 from acfem.potentials.units import units_of
 from acfem.solvers import PathPoint
 
@@ -46,7 +46,10 @@ def review(
     potential: Potential, lattice: Lattice, F: Array, batches: Sequence[Stencils] = (), stiffness_matters: bool = True
 ) -> tuple[str, ...]:
     """On the perfect crystal at F, and on `batches`."""
-    abilities, general = abilities_of(potential), (*_other_phase(potential, lattice), *_stress_mismatch(potential))
+    abilities, general = (
+        abilities_of(potential),
+        (*_other_phase(potential, lattice), *_stress_mismatch(potential, lattice)),
+    )
     if abilities.review is None and abilities.roughness is None:
         return general
     bonds = bonds_at(potential, lattice, F)
@@ -70,8 +73,8 @@ def _other_phase(potential: Potential, lattice: Lattice) -> list[str]:
     ]
 
 
-def _stress_mismatch(potential: Potential) -> list[str]:
-    if (mismatch := consistency_of(potential).mismatch) <= NOTICEABLE_MISMATCH:
+def _stress_mismatch(potential: Potential, lattice: Lattice) -> list[str]:
+    if (mismatch := perfect_crystal(lattice, potential).verify().mismatch) <= NOTICEABLE_MISMATCH:
         return []
     return [
         f"the potential's stress differs from the derivative of its energy by {mismatch:.1%}. The elastic constants "
@@ -93,7 +96,7 @@ def plane_rounding(problem: Problem, values: Mapping[str, Any]) -> tuple[str, ..
     """Return a warning if the potential's rounding affects the plane energies behind Griffith's and Rice's values."""
     lattice, potential = problem.lattice, problem.potential
     names = [name for name in ("surface_energy", "unstable_fault_energy") if name in values]
-    if not names or not consistency_of(potential).rounding:
+    if not names or not perfect_crystal(lattice, potential).verify().rounding:
         return ()
     least, units = min(names, key=lambda name: values[name]), units_of(lattice, potential)
     rounding = units.per_surface_energy * slab_of(lattice, potential).rounding
@@ -101,7 +104,7 @@ def plane_rounding(problem: Problem, values: Mapping[str, Any]) -> tuple[str, ..
 
 
 def _deeper_well(potential: Potential, lattice: Lattice) -> list[str]:
-    if not abilities_of(potential).elements or lattice.anti_plane or len(found := wells(lattice, potential)) < 2:
+    if not abilities_of(potential).elements or lattice.anti_plane or len(found := find_wells(lattice, potential)) < 2:
         return []
     length = lattice.shell_radius(1)
     own, deepest = min(found, key=lambda well: abs(well.distance - length)), min(found, key=lambda well: well.energy)

@@ -4,8 +4,8 @@ import re
 import shutil
 from pathlib import Path
 
-from acfem.errors import unknown
-from acfem.formats.files import atomic, require_absent
+from acfem.errors import unknown_name_error
+from acfem.formats.files import require_absent, write_atomically
 
 
 def _folder(name: str) -> Path:
@@ -23,16 +23,16 @@ def examples() -> dict[str, str]:
 def copy_example(name: str, folder: Path, force: bool) -> list[Path]:
     """Copy the scenario, its Python twin if it has one, and the mesh that it names."""
     if (stem := name.lower().removesuffix(".toml")) not in examples():
-        raise unknown("example", name, examples())
+        raise unknown_name_error("example", name, examples())
     source = _folder("scenarios") / f"{stem}.toml"
     text = source.read_text("utf-8")
     others = [_folder("meshes") / mesh for mesh in re.findall(r'"\.\./meshes/(.+?)"', text)]
     others += [script for script in [source.with_name(f"{stem.replace('-', '_')}.py")] if script.exists()]
     targets = [folder / file.name for file in (source, *others)]
     require_absent(targets, force)
-    with atomic(targets[0]) as temporary:
+    with write_atomically(targets[0]) as temporary:
         temporary.write_text(text.replace('"../meshes/', '"'), "utf-8")
     for file, target in zip(others, targets[1:], strict=True):
-        with atomic(target) as temporary:
+        with write_atomically(target) as temporary:
             shutil.copyfile(file, temporary)
     return targets

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from acfem.errors import AcfemError, InputError
-from acfem.formats.files import atomic, writable
-from acfem.formats.result_folder import header, require_free, store, write_json
+from acfem.formats.files import reporting_write_errors, write_atomically
+from acfem.formats.result_folder import read_header, require_free, store, write_json
 from acfem.formats.text import read_bytes
 from acfem.paths.monitor import Arrays, Monitor
 from acfem.results.result import Result
@@ -63,7 +63,7 @@ class Folder(Monitor):
     ) -> None:
         self.path, self._listener, self._interval = path, listener, interval
         self._checkpoints, self._last = path / "checkpoints", time.monotonic()
-        earlier = header(path)
+        earlier = read_header(path)
         self.identity, *released = self._identities(scenario, files, earlier)
         if earlier_files is not None and earlier_files != files:
             released += self._identities(scenario, earlier_files, earlier)
@@ -116,7 +116,7 @@ class Folder(Monitor):
         arrays: dict[str, Any] = state()
         with (
             suppress(InputError),
-            atomic(self.checkpoint(key, suffix)) as temporary,
+            write_atomically(self.checkpoint(key, suffix)) as temporary,
         ):  # a full disk need not end the run
             np.savez(temporary, format=CHECKPOINT_FORMAT, **arrays)
 
@@ -152,7 +152,7 @@ class Folder(Monitor):
             error.result = result
             raise error from None
         keep_checkpoints |= result.values.get("tolerance_met") is False
-        with writable(self.path):
+        with reporting_write_errors(self.path):
             for file in (*self._own_files(), *self._checkpoints.glob(f".*.{self.identity}-*")):
                 wanted = keep_checkpoints or file.name.endswith(_KEPT)
                 if not (wanted and file.name.split("-")[0] in self._aliases):

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from acfem.errors import InputError
-from acfem.formats.files import atomic, require_absent
+from acfem.formats.files import require_absent, write_atomically
 from acfem.formats.mesh_file import write_mesh
 from acfem.paths.solution import Solution
 from acfem.report.page import pictures_of
 from acfem.results.describe import fields_of
 from acfem.results.result import Result
-from acfem.runs.run import blame, read_problem
+from acfem.runs.run import naming_file, read_problem
 from acfem.solvers import PathPoint
 
 
@@ -22,7 +22,7 @@ def export_mesh(scenario: Path, out: Path, force: bool, allow_styles: Collection
         raise InputError(f"{out}: the name must end in .msh or .vtu.")
     require_absent([out, out.with_suffix(".png")], force)
     problem = read_problem(scenario, allow_styles)
-    with blame(scenario):
+    with naming_file(scenario):
         problem = problem.primitive
         if problem.domain.shape != "finite":
             raise InputError("domain.shape: only a 'finite' domain has a mesh to write.")
@@ -34,8 +34,8 @@ def export_mesh(scenario: Path, out: Path, force: bool, allow_styles: Collection
         {"nodes": len(np.unique(mesh.cells)), "cells": len(mesh.cells), "dofs": model.size},
         fields=fields,
     )
-    with atomic(out) as temporary:
+    with write_atomically(out) as temporary:
         write_mesh(temporary, model.geometry.positions, mesh.cells)
-    with atomic(out.with_suffix(".png")) as temporary:
+    with write_atomically(out.with_suffix(".png")) as temporary:
         temporary.write_bytes(pictures_of(result, ["mesh"])["mesh"])
     return result

@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from acfem.formats.files import locked
+from acfem.formats.files import lock_folder
 from acfem.formats.result_folder import store, versions
 from acfem.results.result import Result
 
@@ -19,7 +19,7 @@ def write_result(
 ) -> None:
     """Write result.json, CSV tables, pictures, report.html and the ParaView series. `force` replaces files."""
     output = {"pictures": pictures, "paraview": paraview, "atoms": atoms}
-    with locked(Path(folder)):
+    with lock_folder(Path(folder)):
         store(result, Path(folder), partial(write_views, result, output), force)
 
 

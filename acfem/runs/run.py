@@ -8,8 +8,8 @@ from pathlib import Path
 
 from acfem.coupling import Coupling
 from acfem.errors import OUT_OF_MEMORY, AcfemError, InputError, SolverError, require_extra
-from acfem.formats.files import locked
-from acfem.formats.lammps_commands import list_styles
+from acfem.formats.files import lock_folder
+from acfem.formats.lammps.commands import list_styles
 from acfem.model import Problem
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import Result
@@ -28,7 +28,7 @@ from acfem.trust.budget import Budget
 
 
 @contextmanager
-def blame(path: Path | str) -> Iterator[None]:
+def naming_file(path: Path | str) -> Iterator[None]:
     """Puts the scenario's name before every message."""
     try:
         yield
@@ -41,7 +41,7 @@ def blame(path: Path | str) -> Iterator[None]:
 
 def read_problem(path: Path, allow_styles: Collection[str] = ()) -> Problem:
     scenario = read_scenario(path)
-    with blame(path):
+    with naming_file(path):
         return build_problem(scenario, input_files(scenario, path.parent, allow_styles), allow_styles)
 
 
@@ -89,14 +89,14 @@ def run(
     """
     path, allow_styles = Path(scenario), list_styles(allow_styles)
     tables = read_scenario(path)
-    with blame(path):
+    with naming_file(path):
         files = input_files(tables, path.parent, allow_styles)
         problem = build_problem(tables, files, allow_styles)
         if out is None:
             return run_study(tables, problem, monitor)
         if tables["output"]["atoms"]:
             require_extra("ase", "atoms")
-        with locked(Path(out)):
+        with lock_folder(Path(out)):
             earlier_files = select_earlier_inputs(tables, files, allow_styles)
             folder = Folder(Path(out), tables, files, force, monitor, earlier_files=earlier_files)
             try:

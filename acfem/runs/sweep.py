@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 
 from acfem.errors import AcfemError, InputError
-from acfem.formats.files import locked
-from acfem.formats.lammps_commands import list_styles
-from acfem.formats.result_folder import plain, write_json
+from acfem.formats.files import lock_folder
+from acfem.formats.lammps.commands import list_styles
+from acfem.formats.result_folder import to_json_types, write_json
 from acfem.formats.text import read_bytes
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import ANSWERS, Result
 from acfem.results.tables import Table
 from acfem.runs.folder import CHECKPOINT_FORMAT, Folder
-from acfem.runs.run import blame
+from acfem.runs.run import naming_file
 from acfem.runs.workers import Job, Outcome, on_cluster, on_processes
 from acfem.scenario.build import input_files, select_earlier_inputs
-from acfem.scenario.reading import Scenario, checked, read_scenario
+from acfem.scenario.reading import Scenario, read_scenario, validate_scenario
 
 MOST_POINTS = 100_000
 
@@ -86,11 +86,11 @@ def sweep(
     [3.61, 3.52]
     """
     allow_styles = list_styles(allow_styles)
-    path, vary = Path(scenario), {key.lower(): plain(list(values)) for key, values in vary.items()}
+    path, vary = Path(scenario), {key.lower(): to_json_types(list(values)) for key, values in vary.items()}
     base = read_scenario(path)
-    with blame(path):
+    with naming_file(path):
         points = _points(vary, paired)
-        scenarios = [checked(_changed(base, point)) for point in points]
+        scenarios = [validate_scenario(_changed(base, point)) for point in points]
         named = [input_files(tables, path.parent, allow_styles) for tables in scenarios]
         files = {name: file for some in named for name, file in some.items()}
         earlier_files = {
@@ -98,7 +98,7 @@ def sweep(
             for tables, some in zip(scenarios, named, strict=True)
             for name, file in select_earlier_inputs(tables, some, allow_styles).items()
         }
-        with locked(Path(out)):
+        with lock_folder(Path(out)):
             folder = Folder(Path(out), base | {"sweep": points}, files, force, monitor, earlier_files=earlier_files)
             contents = {name: (file.name, read_bytes(file)) for name, file in files.items()}
             jobs = [

@@ -16,7 +16,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from acfem.errors import AcfemError, InputError, require_extra
-from acfem.formats.result_folder import plain
+from acfem.formats.result_folder import to_json_types
 from acfem.machine import cores
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.runs.run import run_study
@@ -46,7 +46,7 @@ def solve(job: Job) -> Outcome:
             result = run_study(job.scenario, problem, SILENT)
         except Exception as error:  # whatever it is, it must not cost the other points
             return {"error": str(error) if isinstance(error, AcfemError) else f"{type(error).__name__}: {error}"}
-    return {"values": plain(result.values), "warnings": list(result.warnings)}
+    return {"values": to_json_types(result.values), "warnings": list(result.warnings)}
 
 
 def _unpack_files(job: Job, folder: Path) -> dict[str, Path]:

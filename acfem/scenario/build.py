@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from acfem.coupling import Coupling
-from acfem.errors import InputError, unknown
+from acfem.errors import InputError, unknown_name_error
 from acfem.formats.eam_file import find_file, read_tables
-from acfem.formats.lammps_commands import build_potential
-from acfem.formats.lammps_files import find_files, is_named_directly
-from acfem.formats.lammps_script import read_script
+from acfem.formats.lammps.commands import build_potential
+from acfem.formats.lammps.files import find_files, is_named_directly
+from acfem.formats.lammps.script import read_script
 from acfem.geometry import Defect, Domain
 from acfem.lattice import Lattice
 from acfem.loading import Load
 from acfem.model import Problem
-from acfem.potentials import Potential, abilities_of, metal, spaced
+from acfem.potentials import Potential, abilities_of, metal, settle_spacing
 from acfem.scenario.kinds import DEFECTS, LATTICES, POTENTIALS
 from acfem.scenario.reading import Scenario
 
@@ -32,7 +32,7 @@ def input_files(scenario: Scenario, folder: Path, allow_styles: Collection[str] 
     }
     if (mesh := scenario["domain"]["mesh"]).strip().lower() not in ("graded", "lattice"):
         if "." not in mesh:
-            raise unknown("domain.mesh", mesh, ["graded", "lattice", "a .msh or .vtu file"])
+            raise unknown_name_error("domain.mesh", mesh, ["graded", "lattice", "a .msh or .vtu file"])
         files[mesh] = folder / mesh
     if (name := scenario["potential"].get("file")) is not None:
         files[name] = find_file(name, folder)
@@ -56,7 +56,7 @@ def select_earlier_inputs(scenario: Scenario, files: Files, allow_styles: Collec
 def build_problem(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> Problem:
     lattice = _lattice(scenario["lattice"], files)
     potential = _potential(scenario["potential"], files, lattice, allow_styles)
-    lattice = spaced(lattice, potential)
+    lattice = settle_spacing(lattice, potential)
     load = Load(**scenario["load"])
     F = load.path(lattice, potential).start.F
     mesh = scenario["domain"]["mesh"]
@@ -109,7 +109,7 @@ def _lattice(keys: dict[str, Any], files: Files) -> Lattice:
     """Its keys are the arguments of its function."""
     kind, given = keys["kind"], {key: value for key, value in options(keys).items() if value is not False}
     if kind not in LATTICES:
-        raise unknown("lattice.kind", kind, LATTICES)
+        raise unknown_name_error("lattice.kind", kind, LATTICES)
     taken = {
         "file" if name == "source" else name: p for name, p in inspect.signature(LATTICES[kind]).parameters.items()
     }

@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from acfem.errors import InputError, unknown
-from acfem.formats.text import comma_hint, plain_numbers, read_text
+from acfem.errors import InputError, unknown_name_error
+from acfem.formats.text import comma_hint, normalise_numbers, read_text
 from acfem.scenario.schema import FORMAT, SECTIONS, ForceKeys
 
 Scenario = dict[str, Any]
@@ -28,13 +28,13 @@ _EXPECTED = {
 def read_scenario(path: Path) -> Scenario:
     text = read_text(path, 16 * 2**20)
     parts = _STRING_OR_COMMENT.split(text)
-    text = "".join(part if k % 2 else plain_numbers(part) for k, part in enumerate(parts))
+    text = "".join(part if k % 2 else normalise_numbers(part) for k, part in enumerate(parts))
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise _syntax_error(path, text, str(error)) from None
     try:
-        return checked(tables)
+        return validate_scenario(tables)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -56,7 +56,7 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
     return InputError(f"{path}, line {found[1]}: not valid TOML ({message[: found.start()]}): {line[:80]!r}.{hint}")
 
 
-def checked(tables: Scenario) -> Scenario:
+def validate_scenario(tables: Scenario) -> Scenario:
     """The scenario with names in lower case and defaults filled in."""
     tables = _lower_keys(tables, "")
     if (version := tables.pop("format", FORMAT)) != FORMAT:
@@ -103,7 +103,7 @@ def _table(name: str, given: Any) -> dict[str, Any]:
                 raise _unknown_key(name, typo[0], ["kind"])
             raise InputError(f"{name}.kind: missing, or not text. Choose from: {', '.join(keys)}.")
         if kind.strip().lower() not in keys:
-            raise unknown(f"{name}.kind", kind, keys)
+            raise unknown_name_error(f"{name}.kind", kind, keys)
         keys = keys[kind.strip().lower()]
     try:
         return dict(keys.model_validate(given).model_dump(exclude_none=True))

@@ -18,10 +18,9 @@ from acfem.dimensions import DIMENSIONS
 from acfem.geometry import periodic_box
 from acfem.geometry.periodic import LEAST_PERIOD
 from acfem.lattice import Bonds, Lattice
-from acfem.potentials import Derivatives, Potential, bonds_at, crystal_at, homogeneous, spaced
-from acfem.potentials.outside import OutsidePotential
-from acfem.potentials.outside_crystal import outside_crystal
-from acfem.stability.search import zoom
+from acfem.potentials import Derivatives, Potential, bonds_at, crystal_at, evaluate_perfect_site, settle_spacing
+from acfem.potentials.perfect import perfect_crystal
+from acfem.stability.search import refine_minimum
 
 _LONGEST = (
     1e-6  # the squared wave number, times that of a lattice constant, below which rounding swamps a basis's waves
@@ -58,13 +57,18 @@ class BlochAnalysis:
     """The perfect crystal at the deformation F, by default undeformed."""
 
     def __init__(self, lattice: Lattice, potential: Potential, F: Array | float | None = None) -> None:
-        lattice = spaced(lattice, potential)
+        lattice = settle_spacing(lattice, potential)
         F = lattice.identity if F is None else np.asarray(F, float)
         self.F = F * lattice.identity if F.ndim == 0 else np.atleast_2d(F)
         self.lattice, self.bonds = lattice, bonds_at(potential, lattice, self.F)
         self._potential = potential
         self._crystal = crystal_at(lattice, potential, self.F)
         self.reciprocal = 2 * np.pi * np.linalg.inv(lattice.cell).T
+
+    @property
+    def energy(self) -> float:
+        """The energy per atom."""
+        return self._crystal.energy
 
     @property
     def stress(self) -> Array:
@@ -78,17 +82,17 @@ class BlochAnalysis:
 
     @cached_property
     def _constants(self) -> tuple[Bonds, Array] | None:
-        """Of an outside potential."""
-        if not isinstance(self._potential, OutsidePotential):
-            return None
-        return outside_crystal(self._potential, self.lattice).force_constants(self.F, self._crystal.inner)
+        """The force constants from differences, if the potential has no exact ones."""
+        return perfect_crystal(self.lattice, self._potential).force_constants(self.F, self._crystal.inner)
 
     @cached_property
     def _springs(self) -> list[tuple[Bonds, Derivatives]]:
         """The bonds of a site of each sublattice, with its second derivatives."""
         if self._constants is None:
             inner = self._crystal.inner
-            return [(own, homogeneous(self._potential, own, self.F, True, inner)) for own in self.bonds.by_site]
+            return [
+                (own, evaluate_perfect_site(self._potential, own, self.F, True, inner)) for own in self.bonds.by_site
+            ]
         bonds, constants = self._constants
         even = ((constants + constants.transpose(0, 2, 1))[None, row[row >= 0]] / 2 for row in bonds.table)
         return [
@@ -160,7 +164,7 @@ class BlochAnalysis:
         def least(directions: Array) -> Array:
             return np.linalg.eigvalsh(self._acoustic(directions))[:, 0]
 
-        gamma, best = zoom(least, grid[np.argsort(least(grid))[:4]], 0.9 / side, rounds)
+        gamma, best = refine_minimum(least, grid[np.argsort(least(grid))[:4]], 0.9 / side, rounds)
         return Wave(
             gamma if self._crystal.is_settled else -abs(gamma),
             np.zeros(dim),
@@ -184,7 +188,7 @@ class BlochAnalysis:
         starts = grid[valleys[np.argsort(values.ravel()[valleys])[:4]]]
         beside_long = long.direction @ np.linalg.inv(self.reciprocal)
         starts = np.vstack([starts, beside_long / np.abs(beside_long).max() / side / 2])
-        gamma, best = zoom(least, starts, 1 / side, rounds)
+        gamma, best = refine_minimum(least, starts, 1 / side, rounds)
         if gamma >= long.gamma - 1e-10 * np.abs(values[np.isfinite(values)]).max():
             return long
         images = (best - np.rint(best) + np.indices((3,) * dim).reshape(dim, -1).T - 1) @ self.reciprocal

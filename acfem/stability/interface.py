@@ -13,7 +13,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.stability.bloch import BlochAnalysis
-from acfem.stability.search import root, zoom
+from acfem.stability.search import find_root, refine_minimum
 from acfem.stability.strips import Strip
 
 _LOG_K = np.log(np.concatenate([np.geomspace(3e-5, 0.3, 26)[:-1], np.linspace(0.3, np.pi, 20)]))
@@ -103,7 +103,7 @@ class FlatInterface:
         padded = np.pad(values, 1, constant_values=np.inf)
         valleys = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]))
         valleys = valleys[np.argsort(values[valleys])[:2]]
-        least, log_k = zoom(scaled, _LOG_K[valleys, None], np.gradient(_LOG_K)[valleys], rounds)
+        least, log_k = refine_minimum(scaled, _LOG_K[valleys, None], np.gradient(_LOG_K)[valleys], rounds)
         return least, float(np.pi - abs(np.pi - np.exp(log_k[0])))
 
     @cached_property
@@ -122,7 +122,7 @@ class FlatInterface:
             drop = max(abs(gamma - self.bulk), 1e-4 * scale)
             while least(gamma - drop) < 0:
                 drop *= 8
-            previous, gamma, k = gamma, root(least, gamma - drop, gamma, tolerance=1e-15 * scale), worst
+            previous, gamma, k = gamma, find_root(least, gamma - drop, gamma, tolerance=1e-15 * scale), worst
             if previous - gamma < 1e-6 * (self.bulk - gamma):
                 break
         if k is None:

@@ -8,7 +8,9 @@ from acfem.arrays import Array
 from acfem.dimensions import DIMENSIONS
 
 
-def zoom(function: Callable[[Array], Array], starts: Array, widths: Array | float, rounds: int) -> tuple[float, Array]:
+def refine_minimum(
+    function: Callable[[Array], Array], starts: Array, widths: Array | float, rounds: int
+) -> tuple[float, Array]:
     """The least value near any of `starts` (k, d), and where. Each round searches a grid, and then shrinks it."""
     count, dim = starts.shape
     side = DIMENSIONS[dim].zoom_side
@@ -21,7 +23,7 @@ def zoom(function: Callable[[Array], Array], starts: Array, widths: Array | floa
     return float(values.min()), best[values.min(axis=1).argmin()]
 
 
-def root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+def find_root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
     """A zero between two points where the function has opposite signs."""
     from scipy.optimize import brentq  # slow to import, and most runs need none
 

@@ -15,7 +15,7 @@ from acfem.lattice import Lattice
 from acfem.loading import HomogeneousStrain, Load
 from acfem.loading.load import Matrix
 from acfem.model import Model
-from acfem.potentials import Potential, bonds_at, spaced
+from acfem.potentials import Potential, bonds_at, settle_spacing
 from acfem.stability.strain_gradient_2d import bond_form
 
 
@@ -32,7 +32,7 @@ class Strip:
     F: Matrix | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "lattice", spaced(self.lattice, self.potential))
+        object.__setattr__(self, "lattice", settle_spacing(self.lattice, self.potential))
 
     @cached_property
     def deformation(self) -> Array:

@@ -8,10 +8,10 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice
 from acfem.lattice.miller import conventional_cell, frame_of
-from acfem.lattice.orienting import unturned
+from acfem.lattice.orienting import remove_orientation
 from acfem.lattice.reduction import primitive_cell
 from acfem.model import Problem
-from acfem.potentials import Potential, crystal_at, spaced
+from acfem.potentials import Potential, settle_spacing
 from acfem.potentials.outside_crystal import STRAINS
 from acfem.potentials.units import stress_unit
 from acfem.results.headline import presentation
@@ -30,13 +30,13 @@ def bulk(lattice: Lattice, potential: Potential) -> Result:
     """
     if lattice.anti_plane:
         raise InputError("study.kind: 'bulk' needs in-plane displacements. Remove lattice.components.")
-    given = unturned(spaced(lattice, potential))
+    given = remove_orientation(settle_spacing(lattice, potential))
     lattice, omissions = primitive_cell(given), Omissions()
     analysis, unit = BlochAnalysis(lattice, potential), stress_unit(lattice, potential)
     moduli = unit * analysis.elasticity
     values: dict[str, Any] = {
         "lattice_constant": lattice.spacing,
-        "energy_per_atom": crystal_at(lattice, potential, analysis.F, False).energy,
+        "energy_per_atom": analysis.energy,
         "pressure": -unit * float(np.trace(analysis.stress)) / lattice.space,
     }
     values |= _named_constants(lattice, moduli)

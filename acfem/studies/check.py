@@ -12,10 +12,10 @@ from acfem.loading import FarField, HomogeneousStrain
 from acfem.loading.sublattices import with_shifts
 from acfem.model import Model, Problem
 from acfem.paths.homogeneous import bloch, flat
-from acfem.potentials import check_derivatives, homogeneous
+from acfem.potentials import check_derivatives, evaluate_perfect_site
 from acfem.potentials.checks import DerivativeCheck, check_outside, difference_error
 from acfem.potentials.outside import OutsidePotential
-from acfem.potentials.outside_crystal import FELT
+from acfem.potentials.outside_crystal import NEGLIGIBLE_FORCE
 from acfem.potentials.protocol import host_energies
 from acfem.results.describe import census
 from acfem.results.result import Result
@@ -54,7 +54,7 @@ def _fixed(model: Model, F: Array) -> FarField:
 def energy_patch_error(model: Model, F: Array) -> float:
     """The energy of the perfect crystal at y = F x less that of its atoms in the lattice, in units of V(F)."""
     geometry, load = model.geometry, _fixed(model, F).start
-    site = homogeneous(model.potential, geometry.bonds.by_site[0], F, False)
+    site = evaluate_perfect_site(model.potential, geometry.bonds.by_site[0], F, False)
     own = host_energies(model.potential, geometry.bonds, F, load.inner)
     excess = 0.0
     for term in model.perfect_terms:  # an element's first column, like a site's first bond, starts on its sublattice
@@ -120,7 +120,11 @@ def _patch_tests(model: Model, F: Array) -> list[_Row]:
     lattice, G = model.geometry.lattice, F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
     force = model.modulus * lattice.volume / lattice.spacing
     ghosts = [model.ghost_force(), model.along(_fixed(model, G)).ghost_force()]
-    allowed = 1e-10 * force + 1e-14 * model.modulus * model.norm.areas.max() if model.has_hessian else _MISSING * FELT
+    allowed = (
+        1e-10 * force + 1e-14 * model.modulus * model.norm.areas.max()
+        if model.has_hessian
+        else _MISSING * NEGLIGIBLE_FORCE
+    )
     rows = [
         ("force patch test", ghosts[1], ghosts[1] < allowed, "largest ghost force at a random F"),
         ("ghost force", ghosts[0], ghosts[0] < allowed, "largest ghost force at load.base"),

@@ -8,7 +8,8 @@ from typing import Any, ParamSpec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from acfem.linalg.factor import backend
+from acfem.caching import forget_all
+from acfem.linalg.factor import factorisation_library
 from acfem.model import Problem
 from acfem.paths.counting import Counting
 from acfem.potentials.outside import Calls, OutsidePotential
@@ -29,7 +30,8 @@ def study(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result
 
     @wraps(function)
     def limited(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Result:
-        backend()  # only libraries that are loaded can be limited
+        forget_all()
+        factorisation_library()  # only libraries that are loaded can be limited
         with threadpool_limits(1), np.errstate(all="ignore"), reporting_breakdown():
             given = (getattr(argument, "potential", argument) for argument in (*args, *kwargs.values()))
             call: Any = function

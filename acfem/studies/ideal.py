@@ -12,7 +12,7 @@ from acfem.model import Problem
 from acfem.paths.following import load_stop
 from acfem.paths.homogeneous import bloch, first_zero, flat, ideal_strength, require_stable_crystal, strain_speed
 from acfem.paths.solution import Solution
-from acfem.potentials.outside import OutsidePotential
+from acfem.potentials.perfect import perfect_crystal
 from acfem.potentials.units import GPA, stress_unit
 from acfem.results.headline import presentation
 from acfem.results.loads import load_values, stress_strain
@@ -146,8 +146,8 @@ def _nominal_stresses(problem: Problem, loads: list[float]) -> tuple[str, Any]:
 
 def _error_of_differences(problem: Problem, t: float) -> float:
     """Estimate how far the critical load t would move if the potential's second derivatives were exact."""
-    if not isinstance(problem.potential, OutsidePotential):
+    if (potential := perfect_crystal(problem.lattice, problem.potential).finer_potential()) is problem.potential:
         return 0.0
     before, now = (bloch(problem, problem.path(share * t).F).atomistic.gamma for share in (_BEFORE, 1))
-    finer = BlochAnalysis(problem.lattice, problem.potential.finer(), problem.path(t).F).atomistic.gamma
+    finer = BlochAnalysis(problem.lattice, potential, problem.path(t).F).atomistic.gamma
     return _SAFETY * abs(finer - now) * (1 - _BEFORE) * t / abs(before - now)

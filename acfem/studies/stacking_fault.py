@@ -8,11 +8,11 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError, SolverError
 from acfem.lattice import Lattice
-from acfem.lattice.frames import miller, three
-from acfem.lattice.miller import from_frame, normal_of, plane_of, typed_vector
+from acfem.lattice.frames import read_components, read_miller_indices
+from acfem.lattice.miller import from_frame, normal_of, plane_of, vector_in_indices
 from acfem.lattice.planes import Gap, Planes
 from acfem.lattice.reduction import CellChange
-from acfem.loading.faults import extrema, slip_planes, slips_on
+from acfem.loading.faults import find_extrema, slip_planes, slips_on
 from acfem.loading.slab import Slab, slab_at
 from acfem.model import Problem
 from acfem.potentials import Potential, abilities_of
@@ -57,7 +57,7 @@ def stacking_fault(
     units, energies, notes = units_of(lattice, potential), list[float](), tuple[str, ...]()
     values: dict[str, Any] = {
         "plane": (np.round(normal, 6) + 0.0).tolist() if lattice.axes is None else plane_of(lattice, normal),
-        "slip": typed_vector(lattice, vector, 6),
+        "slip": vector_in_indices(lattice, vector, 6),
     }
 
     def gather() -> Result:
@@ -68,7 +68,7 @@ def stacking_fault(
 
     try:
         energies.extend(slab.fault_energy(share * vector) for share in shares)
-        turns = extrema(slab, vector, shares, np.array(energies), 2)
+        turns = find_extrema(slab, vector, shares, np.array(energies), 2)
     except SolverError as error:
         values["stopped"] = str(error)
         error.result = gather() if energies else None
@@ -90,7 +90,7 @@ def stacking_fault(
 
 def _normal(lattice: Lattice, plane: Sequence[int] | None) -> Array:
     if plane is not None:
-        return normal_of(lattice, miller(lattice, "study.plane", plane, True))
+        return normal_of(lattice, read_miller_indices(lattice, "study.plane", plane, True))
     if not len(known := slip_planes(lattice)):
         raise InputError("study.plane: missing. Only a known structure has a default. Give its indices, as [0, 0, 1].")
     return known[0]
@@ -100,11 +100,11 @@ def _slip(slab: Slab, given: Sequence[float] | None) -> Array:
     lattice, normal, steps = slab.lattice, slab.normal, slips_on(slab)
     if given is None:
         return steps[0] * min(1, _LONGEST * lattice.spacing / np.linalg.norm(steps[0]))
-    components = np.array(given, float) if lattice.axes is None else three(lattice, "study.slip", given)
+    components = np.array(given, float) if lattice.axes is None else read_components(lattice, "study.slip", given)
     if len(components) != lattice.space or not 0 < np.linalg.norm(components) <= _LONGEST:
         raise InputError(f"study.slip: give {lattice.space} components, up to {_LONGEST:g} lattice constants in all.")
     vector = from_frame(lattice, components)
     if abs(vector @ normal) > _ROUNDED * lattice.spacing:
-        nearest = typed_vector(lattice, steps[(steps @ vector).argmax()], 6)
+        nearest = vector_in_indices(lattice, steps[(steps @ vector).argmax()], 6)
         raise InputError(f"study.slip: {list(given)} does not lie in the plane. The nearest step in it is {nearest}.")
     return vector - (vector @ normal) * normal

@@ -13,7 +13,7 @@ from acfem.clock import OutOfTime, now
 from acfem.dimensions import DIMENSIONS
 from acfem.errors import AcfemError, InputError, SolverError
 from acfem.model import Problem
-from acfem.model.limits import estimate
+from acfem.model.limits import estimate_size
 from acfem.paths.checkpoints import is_current, nested, pack, part, unpack
 from acfem.paths.monitor import Arrays, Monitor
 from acfem.paths.solution import Solution
@@ -221,7 +221,7 @@ def _report(ladder: Ladder, monitor: Monitor) -> None:
 
 def _affordable(sized: Problem, ladder: Ladder, allowance: Allowance, afterwards: float) -> bool:
     row = schedule(sized)
-    memory = estimate(sized.lattice, sized.bonds(), sized.domain, sized.defects, sized.chosen.has_interface)[1]
+    memory = estimate_size(sized.lattice, sized.bonds(), sized.domain, sized.defects, sized.chosen.has_interface)[1]
     # The first model may have walked a long path that the later ones take over, so only the last one counts.
     seconds = ladder.rungs[-1].seconds * row.core_growth**row.cost_power * (1 + afterwards)
     if unseen := unseen_error(sized):

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from acfem.arrays import Array
+from acfem.arrays import Array, smoothstep
 from acfem.assembly import Assembly, SiteTerm
 from acfem.atomistic import SiteBlock
 from acfem.coupling.scheme import Scheme
 from acfem.geometry import Geometry, Mesh
 from acfem.geometry.domain import halo
-from acfem.geometry.mesh import from_centre, with_basis
+from acfem.geometry.mesh import add_basis_nodes, from_centre
 from acfem.model import Model, Transfer
 from acfem.model.linear_terms import GhostForces
 from acfem.paths.solution import Solution
@@ -40,12 +40,11 @@ def blend_correction(solution: Solution) -> float:
     region, start = problem.domain.region(lattice, problem.defects), geometry.straight[~geometry.in_core].min() + _START
 
     def share(distance: Array) -> Array:
-        s = np.clip((distance / start - 1) / (_END - 1), 0, 1)
-        return 1 - s**3 * (10 - 15 * s + 6 * s * s)
+        return 1 - smoothstep((distance / start - 1) / (_END - 1))
 
     hops_per_length = 2 / 3**0.5 if lattice.counts_hops else 1.0  # at most
     sites = region.sites(hops_per_length * _END * start + halo(lattice, geometry.bonds))
-    mesh = with_basis(Mesh(sites, geometry.mesh.cells[:0], np.zeros(len(sites), bool)), lattice)
+    mesh = add_basis_nodes(Mesh(sites, geometry.mesh.cells[:0], np.zeros(len(sites), bool)), lattice)
     distance = region.straight(from_centre(mesh, lattice))
     weights = share(distance) * np.append(beta, 1)[geometry.mesh.atom(mesh.nodes, mesh.sublattice)]
     inside = np.flatnonzero(weights)

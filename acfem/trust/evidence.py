@@ -9,7 +9,7 @@ from acfem.coupling import Coupling
 from acfem.geometry import Domain
 from acfem.geometry.domain import halo
 from acfem.model import Growth, Model, Transfer
-from acfem.model.limits import estimate
+from acfem.model.limits import estimate_size
 from acfem.paths.homogeneous import bloch
 from acfem.paths.solution import Solution
 
@@ -50,7 +50,7 @@ def atomistic_quotient(solution: Solution) -> float | None:
         return None
     distance = lattice.distance(geometry.positions[geometry.free, : lattice.dim] @ np.linalg.inv(lattice.cell))
     whole = radius = problem.domain.radius or float(distance.max())
-    while estimate(lattice, geometry.bonds, Domain(radius=radius), (), False)[0] > max(
+    while estimate_size(lattice, geometry.bonds, Domain(radius=radius), (), False)[0] > max(
         3 * len(geometry.free), 3e5 / geometry.bonds.table.shape[1]
     ):
         radius = float(np.floor(0.9 * radius))

@@ -7,7 +7,7 @@ from skfem.helpers import ddot, grad
 import acfem
 from acfem import Coupling, Domain, Load, Problem
 from acfem.continuum import CauchyBornForms
-from acfem.potentials import CauchyBorn, homogeneous
+from acfem.potentials import CauchyBorn, evaluate_perfect_site
 
 
 @pytest.mark.parametrize("potential", [TOY_EAM, ANGLES])
@@ -15,7 +15,9 @@ def test_elements_match_a_scikit_fem_bilinear_form(potential):
     F = np.array([[1.02, 0.05], [0, 0.99]])
     model = Problem(PLANE, potential, Domain(radius=40, core=4), Coupling("cauchy-born"), Load(base=F)).model()
     geometry, bonds = model.geometry, PLANE.bonds(1)
-    tensor = np.einsum("ri,rasb,sj->aibj", bonds.vectors, homogeneous(potential, bonds, F).dense()[0], bonds.vectors)
+    tensor = np.einsum(
+        "ri,rasb,sj->aibj", bonds.vectors, evaluate_perfect_site(potential, bonds, F).dense()[0], bonds.vectors
+    )
     assert np.allclose(CauchyBorn(potential, bonds).at(F).hessian[0], tensor.transpose(1, 0, 3, 2))
     basis = skfem.Basis(
         skfem.MeshTri(geometry.positions.T.copy(), geometry.mesh.cells.T.copy()),

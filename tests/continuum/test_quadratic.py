@@ -10,7 +10,7 @@ import acfem
 from acfem import Domain, Problem
 from acfem.continuum import Elements, GradientNorm
 from acfem.geometry import Geometry, Mesh
-from acfem.geometry.mesh import with_middles
+from acfem.geometry.mesh import add_midside_nodes
 
 
 @pytest.mark.parametrize(
@@ -22,7 +22,7 @@ from acfem.geometry.mesh import with_middles
 )
 def test_norm_and_interpolation_are_those_of_scikit_fem(lattice, plain, element):
     nodes = 16 * plain.p.T
-    mesh = with_middles(Mesh(nodes, plain.t.T, np.zeros(len(nodes), bool)), lambda x: np.ones(len(x), bool))
+    mesh = add_midside_nodes(Mesh(nodes, plain.t.T, np.zeros(len(nodes), bool)), lambda x: np.ones(len(x), bool))
     depth = np.zeros(len(mesh.nodes))
     elements = Elements.of(Geometry.perfect(lattice, lattice.bonds(1), mesh, depth, depth, 0))
     basis = skfem.Basis(type(plain)((nodes @ lattice.cell).T.copy(), plain.t), element())

@@ -6,8 +6,8 @@ import random
 import pytest
 
 import acfem
-from acfem.formats.lammps_variables import Variables
-from acfem.formats.lammps_words import join_words, split_commands, split_words
+from acfem.formats.lammps.variables import Variables
+from acfem.formats.lammps.words import join_words, split_commands, split_words
 from acfem.potentials.lammps_library import open_lammps
 
 SPACES = [" ", " ", " ", "\t", "\r", "\f", "\v", "\u00a0", "\u2003", "\u200b", "\u202f", "\u2060", "\u2063", "\ufeff"]

@@ -6,7 +6,7 @@ from models import PLATE, relaxed
 
 import acfem
 from acfem import ContinuumMesh, read_mesh
-from acfem.formats.mesh_file import oriented
+from acfem.formats.mesh_file import orient_cells
 
 
 def test_a_tetrahedral_mesh_with_a_hole_is_filled():
@@ -15,7 +15,7 @@ def test_a_tetrahedral_mesh_with_a_hole_is_filled():
     )
     geometry = problem.model().geometry
     outside = geometry.mesh.cells[geometry.depth[geometry.mesh.cells].min(axis=1) > 1.5]
-    mesh = ContinuumMesh(geometry.positions, oriented(geometry.positions, outside))
+    mesh = ContinuumMesh(geometry.positions, orient_cells(geometry.positions, outside))
     joined = replace(problem, domain=acfem.Domain(core=2, mesh=mesh)).model().geometry
     assert len(joined.mesh.cells) == len(geometry.mesh.cells)
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import acfem
 from acfem.lattice.frames import axes_of
-from acfem.lattice.miller import axis_names, plane_of, typed_vector
-from acfem.lattice.orienting import oriented, parted
+from acfem.lattice.miller import axis_names, plane_of, vector_in_indices
+from acfem.lattice.orienting import assign_atoms_to_rows, orient_columns
 from acfem.lattice.planes import Planes, Rows
 
 NICKEL_ALUMINIUM = ["Ni", "Al"]
@@ -30,7 +30,7 @@ INDICES = st.tuples(*[st.integers(-2, 2)] * 3)
 def test_however_it_is_turned_and_parted_a_crystal_has_the_bonds_that_ase_finds(pair, front, other, level):
     (lattice, atoms), plane = pair, np.cross(front, other)
     if plane.any():
-        lattice = parted(oriented(lattice, axes_of(lattice, plane, front, "front")), level)
+        lattice = assign_atoms_to_rows(orient_columns(lattice, axes_of(lattice, plane, front, "front")), level)
         rows = Rows.of(lattice)
         assert np.allclose(lattice.vectors[2, :2], 0) and np.ptp(lattice.basis[:, 1]) < rows.spacing
         assert len({rows.holding(y) for y in lattice.basis[:, 1]}) == 1
@@ -42,8 +42,8 @@ def test_however_it_is_turned_and_parted_a_crystal_has_the_bonds_that_ase_finds(
 def test_miller_bravais_indices_name_the_planes_and_directions_of_hcp():
     default = acfem.hcp(1, ratio=1.6)
     assert axis_names(default) == ["[2-1-10]", "[01-10]", "[0001]"]
-    assert typed_vector(default, np.array([1, 0, 1.6])) == pytest.approx([2 / 3, -1 / 3, -1 / 3, 1])
-    twin = oriented(default, axes_of(default, [1, 0, -1, 2], [-1, 2, -1, 0], "front"))
+    assert vector_in_indices(default, np.array([1, 0, 1.6])) == pytest.approx([2 / 3, -1 / 3, -1 / 3, 1])
+    twin = orient_columns(default, axes_of(default, [1, 0, -1, 2], [-1, 2, -1, 0], "front"))
     assert plane_of(twin, np.array([0, 1, 0])) == [1, 0, -1, 2] and axis_names(twin)[1] == "the normal of (10-12)"
     assert Planes.of(twin).spacing == pytest.approx((4 / 3 + 4 / 1.6**2) ** -0.5) and twin.period == pytest.approx(1)
 

@@ -10,7 +10,7 @@ import acfem
 from acfem import Coupling, Crack, Domain, Load, Problem
 from acfem.geometry.mesh import cell_edges
 from acfem.loading.slab import slab_of
-from acfem.model.limits import estimate
+from acfem.model.limits import estimate_size
 from acfem.trust.sizes import first_model
 
 CUBE = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
@@ -120,5 +120,5 @@ def test_a_tolerance_takes_tips_for_a_long_slit_that_opens(length, tolerance, si
     ],
 )
 def test_the_size_guard_is_right_within_a_factor_of_two(problem):
-    nodes = estimate(problem.lattice, problem.bonds(), problem.domain, problem.defects, True)[0]
+    nodes = estimate_size(problem.lattice, problem.bonds(), problem.domain, problem.defects, True)[0]
     assert 0.5 < nodes / len(np.unique(np.append(problem.model().geometry.free, 0))) < 2

@@ -92,7 +92,9 @@ def test_bloch_s_branches_are_the_eigenvalues_of_a_periodic_crystal():
 
 
 def test_force_constants_by_differences_give_the_native_phonons(monkeypatch):
-    monkeypatch.setattr("acfem.potentials.outside_crystal.FELT", 1e-8)  # the usual range leaves errors of 1%
+    monkeypatch.setattr(
+        "acfem.potentials.outside_crystal.NEGLIGIBLE_FORCE", 1e-8
+    )  # the usual range leaves errors of 1%
     F, k = np.diag([1.01, 0.99, 1.02]), np.random.default_rng(0).normal(size=(6, 3))
     native, outside = (acfem.BlochAnalysis(acfem.hcp(2.55), p, F) for p in both_ways("Cu_mishin1.eam.alloy", "Cu"))
     assert outside.branches(k) == pytest.approx(native.branches(k), rel=1e-3)

@@ -66,6 +66,7 @@ def _slit_atoms(lattice: Lattice, length: float, layers: int, cut: Gap) -> Array
     ball = ball_of(lattice, length / 2 + max(-planes.height(low), planes.height(high)) / lattice.spacing)
     x = lattice.places(ball)[:, : lattice.dim]
     within = np.linalg.norm(np.delete(x, 1, axis=1), axis=1) / lattice.spacing <= length / 2 + SLACK * (1 + length)
-    if not (within := within & (low < planes.number(x[:, 1])) & (planes.number(x[:, 1]) < high)).any():
+    numbers = planes.number(x[:, 1])
+    if not (within := within & (low < numbers) & (numbers < high)).any():
         raise InputError("defects.length: so short a crack removes no atom. Lengthen it.")
     return ball[within]

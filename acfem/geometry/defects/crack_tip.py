@@ -8,17 +8,16 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Atoms, Defect, of_cut
+from acfem.geometry.defects.protocol import Atoms, Defect, describe_cut
 from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
 from acfem.lattice.frames import axes_of
-from acfem.lattice.miller import indices_text, shown_direction, shown_plane
+from acfem.lattice.miller import display_direction, display_plane, indices_text
 from acfem.lattice.planes import Gap, Planes, Rows
 from acfem.lattice.reduction import CellChange
 from acfem.loading import Cut, Load
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.crack import CrackField
-from acfem.loading.slab import Slab, slab_of
 from acfem.loading.stress import cauchy_stress
 from acfem.potentials import Potential
 
@@ -75,10 +74,11 @@ class CrackTip(Defect):
         return Cut(np.array([0, min(sum(slit.heights) / 2, highest)]), is_sharp=not self.layers)
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
-        atoms.remove(atoms.atoms[self.slit(lattice).lacks(atoms.atoms)])
+        present = atoms.atoms
+        atoms.remove(present[self.slit(lattice).lacks(present)])
 
-    def slab(self, lattice: Lattice, potential: Potential) -> Slab:
-        return slab_of(lattice, potential, self.parting(lattice))
+    def complete_load(self, load: Load, lattice: Lattice) -> Load:
+        return load  # the intensity is mode I by default
 
     def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> CrackField:
         centre, moduli = self.branch_cut(lattice).centre, elasticity(lattice, potential)
@@ -98,5 +98,5 @@ class CrackTip(Defect):
         name = f"a notch of {self.layers} atomic layer{'s' * (self.layers > 1)}" if self.layers else "a sharp crack"
         if lattice.axes is None:
             return name
-        plane, front = shown_plane(lattice, lattice.axes[1]), shown_direction(lattice, lattice.axes[2])
-        return f"{name} on {indices_text(plane, '()')}{indices_text(front, '[]')}{of_cut(self.cut)}"
+        plane, front = display_plane(lattice, lattice.axes[1]), display_direction(lattice, lattice.axes[2])
+        return f"{name} on {indices_text(plane, '()')}{indices_text(front, '[]')}{describe_cut(self.cut)}"

@@ -7,16 +7,16 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Atoms, Defect, of_cut
+from acfem.geometry.defects.protocol import Atoms, Defect, describe_cut
 from acfem.lattice import Lattice
-from acfem.lattice.frames import axes_of, miller, nearest_normal_to, normals_to, three
+from acfem.lattice.frames import axes_of, nearest_normal_to, normals_to, read_components, read_miller_indices
 from acfem.lattice.miller import (
+    display_plane,
     from_frame,
     in_frame,
     indices_text,
     normal_of,
-    shown_plane,
-    typed_vector,
+    vector_in_indices,
     vector_text,
     whole_indices,
 )
@@ -26,7 +26,6 @@ from acfem.loading import Cut, Load
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import DislocationField
 from acfem.loading.faults import shockley_partials
-from acfem.loading.slab import Slab, slab_of
 from acfem.potentials import Abilities, Potential, abilities_of
 
 _ROUNDED = 1e-2  # lattice constants by which a typed vector may miss the lattice's
@@ -64,7 +63,7 @@ class Dislocation(Defect):
         """Of those that hold both the line and the Burgers vector."""
         assert self.line is not None
         burgers = whole_indices(in_frame(lattice, self._on_lattice(lattice)))
-        line = miller(lattice, "defects.line", self.line)
+        line = read_miller_indices(lattice, "defects.line", self.line)
         if (normal := np.cross(line, burgers)).any():
             return max(whole_indices(normal), whole_indices(-normal))
         normals = normals_to(line)
@@ -76,14 +75,14 @@ class Dislocation(Defect):
             raise InputError(
                 "defects: a dislocation needs a crystal in 3D. The triangular lattice has the kind 'screw'."
             )
-        given = from_frame(lattice, three(lattice, "defects.burgers", self.burgers))
+        given = from_frame(lattice, read_components(lattice, "defects.burgers", self.burgers))
         vectors = primitive_cell(lattice).bravais.bonds(_LONGEST * lattice.spacing).vectors
         misses = np.linalg.norm(vectors - given, axis=1) / lattice.spacing
         nearest = vectors[np.round(misses, 9).argmin()]
         if misses.min() > _ROUNDED:
             raise InputError(
                 f"defects.burgers: {list(self.burgers)} is no short lattice vector of the {lattice.name} crystal. The "
-                f"nearest is {typed_vector(lattice, nearest, 6)}. A dislocation finds its partials itself."
+                f"nearest is {vector_in_indices(lattice, nearest, 6)}. A dislocation finds its partials itself."
             )
         return nearest
 
@@ -99,8 +98,8 @@ class Dislocation(Defect):
             plane = whole_indices(normal) if normal.any() else nearest_normal_to(indices, lattice.axes[1]).tolist()
             raise InputError(
                 f"defects.burgers: {list(self.burgers)} does not lie in the glide plane "
-                f"{shown_plane(lattice, lattice.axes[1])}. The nearest plane that holds both it and the line is "
-                f"{shown_plane(lattice, plane)}."
+                f"{display_plane(lattice, lattice.axes[1])}. The nearest plane that holds both it and the line is "
+                f"{display_plane(lattice, plane)}."
             )
         return burgers * (np.abs(burgers) > _ROUNDED * lattice.spacing)
 
@@ -108,7 +107,7 @@ class Dislocation(Defect):
         """Return the indices of the lattice vector of which the Burgers vector is a multiple, if there is one."""
         burgers = self.vector(lattice)
         multiple = np.gcd.reduce(np.rint(burgers @ np.linalg.inv(lattice.vectors)).astype(int))
-        return typed_vector(lattice, burgers / multiple, 6) if multiple > 1 else None
+        return vector_in_indices(lattice, burgers / multiple, 6) if multiple > 1 else None
 
     def branch_cut(self, lattice: Lattice) -> Cut:
         burgers, planes = self.vector(lattice), Planes.of(lattice)
@@ -132,8 +131,13 @@ class Dislocation(Defect):
             raise InputError("defects.position: its y lies in another gap than defects.cut names. Remove one of them.")
         return below
 
-    def slab(self, lattice: Lattice, potential: Potential) -> Slab:
-        return slab_of(lattice, potential, self.parting(lattice))
+    def complete_load(self, load: Load, lattice: Lattice) -> Load:
+        """Return the load. If it has no direction, t becomes the shear stress on the glide plane along b."""
+        load = super().complete_load(load, lattice)
+        if not load.stop or any(key is not None for key in (load.stress, load.direction, load.base)):
+            return load
+        shear = np.outer(self.vector(lattice), [0, 1, 0]) / np.linalg.norm(self.vector(lattice))
+        return replace(load, stress=shear + shear.T)
 
     def can_dissociate(self, lattice: Lattice) -> bool:
         """Whether it is the shortest lattice vector of a close-packed plane, or in an alloy of twice that length."""
@@ -189,5 +193,5 @@ class Dislocation(Defect):
         assert lattice.axes is not None
         burgers = self.vector(lattice)
         character = "screw" if not burgers[0] else "edge" if not burgers[2] else "mixed"
-        plane = indices_text(shown_plane(lattice, lattice.axes[1]), "()") + of_cut(self.cut)
-        return f"a {vector_text(np.array(typed_vector(lattice, burgers)))} {character} dislocation on {plane}"
+        plane = indices_text(display_plane(lattice, lattice.axes[1]), "()") + describe_cut(self.cut)
+        return f"a {vector_text(np.array(vector_in_indices(lattice, burgers)))} {character} dislocation on {plane}"

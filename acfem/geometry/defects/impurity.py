@@ -7,7 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Atoms, Defect, coordinates, on_sublattice, sublattice_of
+from acfem.geometry.defects.protocol import Atoms, Defect, describe_sublattice, read_coordinates, sublattice_of
 from acfem.lattice import Lattice
 from acfem.lattice.reduction import CellChange
 from acfem.potentials import Abilities
@@ -29,7 +29,7 @@ class Impurity(Defect):
     def where(self, lattice: Lattice) -> Array:
         if not (0.2 <= self.size <= 5 and 0 < self.strength <= 100):
             raise InputError("defects: an impurity needs a size from 0.2 to 5, and a strength above 0, up to 100.")
-        return coordinates("defects.site", [self.site], [lattice.dim], True)
+        return read_coordinates("defects.site", [self.site], [lattice.dim], True)
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
         own = sublattice_of(lattice, self.sublattice)
@@ -40,7 +40,9 @@ class Impurity(Defect):
         atoms.substitute(np.column_stack([self.where(lattice), [own]]), self.element, self.size, self.strength)
 
     def require(self, abilities: Abilities) -> None:
-        if (self.size != 1 and abilities.bonds_follow_atoms) or (self.strength != 1 and abilities.is_outside):
+        if (self.size != 1 and abilities.bonds_follow_atoms) or (
+            self.strength != 1 and not abilities.has_site_energies
+        ):
             raise InputError("defects: a misfit suits model potentials. In a real material, name an 'element'.")
 
     def translate(self, change: CellChange) -> list["Impurity"]:
@@ -49,4 +51,4 @@ class Impurity(Defect):
         return [replace(self, site=site, sublattice=sublattice)]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
-        return f"a substitutional {self.element or 'misfit'} atom{on_sublattice(lattice, self.sublattice)}"
+        return f"a substitutional {self.element or 'misfit'} atom{describe_sublattice(lattice, self.sublattice)}"

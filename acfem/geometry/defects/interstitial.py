@@ -7,7 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Atoms, Defect, coordinates
+from acfem.geometry.defects.protocol import Atoms, Defect, read_coordinates
 from acfem.lattice import Lattice
 from acfem.lattice.reduction import CellChange
 
@@ -21,7 +21,7 @@ class Interstitial(Defect):
 
     def fractional(self, lattice: Lattice) -> Array:
         """(space,) in terms of all the lattice's vectors."""
-        given = coordinates("defects.position", [self.position], [lattice.dim, lattice.space], False)[0]
+        given = read_coordinates("defects.position", [self.position], [lattice.dim, lattice.space], False)[0]
         return np.pad(given, (0, lattice.space - len(given)))
 
     def where(self, lattice: Lattice) -> Array:

@@ -20,6 +20,7 @@ from acfem.lattice.planes import Gap
 from acfem.lattice.reduction import CellChange
 from acfem.loading import Cut, Load
 from acfem.loading.far_field import OwnField
+from acfem.loading.slab import Slab, slab_of
 from acfem.potentials import Abilities, Potential
 
 MOST_SITES = 2_000_000
@@ -52,6 +53,14 @@ class Defect(ABC):
     def parting(self, lattice: Lattice) -> int | None:
         """The atomic plane normal to y, if any, above which the crystal parts or slips."""
         return None
+
+    def slab(self, lattice: Lattice, potential: Potential) -> Slab:
+        """Return the stack of planes that is cut where this defect parts the crystal."""
+        return slab_of(lattice, potential, self.parting(lattice) or 0)
+
+    def complete_load(self, load: Load, lattice: Lattice) -> Load:
+        """Return the load with this defect's defaults filled in. It is asked only of a line defect."""
+        return refuse_intensity(load)
 
     def slit(self, lattice: Lattice) -> Slit | None:
         """The defect as a slit, if it is one whose faces can bound elements."""
@@ -106,14 +115,27 @@ def as_defect(given: Any) -> Defect:
     return given if isinstance(given, Defect) else _Removal(given)
 
 
-def cut_of(lattice: Lattice, defects: Sequence[Defect]) -> Cut | None:
-    cuts = [cut for defect in defects if (cut := as_defect(defect).branch_cut(lattice)) is not None]
-    if len(cuts) > 1:
+def find_line_defect(lattice: Lattice, defects: Sequence[Defect]) -> Defect | None:
+    """Return the crack tip or the dislocation among the defects, of which there may be one."""
+    lines = [defect for defect in defects if as_defect(defect).branch_cut(lattice) is not None]
+    if len(lines) > 1:
         raise InputError("defects: a crystal takes one crack tip or one dislocation, with any others. Remove the rest.")
-    return next(iter(cuts), None)
+    return next(iter(lines), None)
 
 
-def coordinates(key: str, given: object, lengths: Sequence[int], whole: bool) -> Array:
+def cut_of(lattice: Lattice, defects: Sequence[Defect]) -> Cut | None:
+    line = find_line_defect(lattice, defects)
+    return None if line is None else line.branch_cut(lattice)
+
+
+def refuse_intensity(load: Load) -> Load:
+    """Return the load, unless it has a stress intensity, which only a crack tip can take."""
+    if load.intensity is not None:
+        raise InputError("load.intensity: it loads a defect of the kind 'crack-tip'. Add one, or remove the key.")
+    return load
+
+
+def read_coordinates(key: str, given: object, lengths: Sequence[int], whole: bool) -> Array:
     try:
         points = np.array(given, dtype=float)
     except ValueError:
@@ -137,7 +159,7 @@ def ball_of(lattice: Lattice, radius: float) -> Array:
 def centre_of(lattice: Lattice, centre: Sequence[int] | None) -> Array:
     """To add to atoms."""
     given = [0] * lattice.dim if centre is None else centre
-    return np.append(coordinates("defects.centre", [given], [lattice.dim], True)[0], 0)
+    return np.append(read_coordinates("defects.centre", [given], [lattice.dim], True)[0], 0)
 
 
 def translate_centre(change: CellChange, centre: Sequence[int] | None) -> list[int]:
@@ -158,11 +180,11 @@ def sublattice_of(lattice: Lattice, given: int | str | None) -> int:
     raise InputError(f"defects.sublattice: this crystal has no {given!r}. Give 0 to {count - 1}{elements}.")
 
 
-def on_sublattice(lattice: Lattice, given: int | str | None) -> str:
+def describe_sublattice(lattice: Lattice, given: int | str | None) -> str:
     """For a sentence about an alloy."""
     return f" on a site of {lattice.species[sublattice_of(lattice, given)]}" if len(set(lattice.species)) > 1 else ""
 
 
-def of_cut(cut: Gap) -> str:
+def describe_cut(cut: Gap) -> str:
     """For a sentence."""
     return "" if cut is None else f" ({cut} cut)" if isinstance(cut, str) else f" (cut {cut})"

@@ -7,7 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Atoms, Defect, coordinates
+from acfem.geometry.defects.protocol import Atoms, Defect, read_coordinates
 from acfem.lattice import Lattice
 from acfem.loading import Load
 from acfem.loading.screw import ScrewField
@@ -24,7 +24,7 @@ class Screw(Defect):
     def where(self, lattice: Lattice) -> Array:
         if not lattice.anti_plane:
             raise InputError("defects: a screw is anti-plane. Use the triangular lattice with components = 1.")
-        i, j = coordinates("defects.position", [self.position], [2], False)[0]
+        i, j = read_coordinates("defects.position", [self.position], [2], False)[0]
         if min(abs(c - round(c)) for c in (i, j, i + j)) < 1e-3:
             raise InputError("defects: the screw's position lies on a row of atoms. Try [0.333, 0.333].")
         return np.rint([[i, j]]).astype(np.int64)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry.defects.protocol import Hole, coordinates, on_sublattice, sublattice_of
+from acfem.geometry.defects.protocol import Hole, describe_sublattice, read_coordinates, sublattice_of
 from acfem.lattice import Lattice
 from acfem.lattice.reduction import CellChange
 
@@ -20,7 +20,7 @@ class Vacancies(Hole):
 
     def removed(self, lattice: Lattice) -> Array:
         sites = [[site] if np.isscalar(site) else site for site in self.sites]
-        found = coordinates("defects.sites", sites, [lattice.dim], True)
+        found = read_coordinates("defects.sites", sites, [lattice.dim], True)
         return np.column_stack([found, np.full(len(found), sublattice_of(lattice, self.sublattice))])
 
     def translate(self, change: CellChange) -> list["Vacancies"]:
@@ -29,7 +29,7 @@ class Vacancies(Hole):
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         return (
-            f"a vacancy{on_sublattice(lattice, self.sublattice)}"
+            f"a vacancy{describe_sublattice(lattice, self.sublattice)}"
             if len(self.sites) == 1
             else f"a group of {len(self.sites)} vacancies"
         )

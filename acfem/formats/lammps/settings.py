@@ -6,9 +6,9 @@ Each setting is passed on to LAMMPS if the potential can need it, skipped if it 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from acfem.errors import InputError
-from acfem.formats.lammps_pairs import Clause, count_substyle_words
-from acfem.formats.lammps_styles import ELECTROSTATICS, KIM_ADVICE
-from acfem.formats.lammps_words import KEY, NUMBER, quote_line
+from acfem.formats.lammps.pairs import Clause, count_substyle_words
+from acfem.formats.lammps.styles import ELECTROSTATICS, KIM_ADVICE
+from acfem.formats.lammps.words import KEY, NUMBER, quote_line
 
 # These commands do not affect the forces, whatever their arguments are. acfem builds its own neighbour lists.
 SKIPPED_COMMANDS = (

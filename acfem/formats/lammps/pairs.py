@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from acfem.errors import InputError
-from acfem.formats.lammps_styles import HYBRIDS, is_known_style, require_allowed, strip_suffix
-from acfem.formats.lammps_words import KEY, quote_line
+from acfem.formats.lammps.styles import HYBRIDS, is_known_style, require_allowed, strip_suffix
+from acfem.formats.lammps.words import KEY, quote_line
 
 
 class Clause(NamedTuple):

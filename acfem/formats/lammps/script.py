@@ -5,13 +5,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from acfem.errors import InputError
-from acfem.formats.lammps_arguments import DEFAULT_FOLDERS
-from acfem.formats.lammps_pairs import Clause, divide_pair_coeff, divide_pair_style
-from acfem.formats.lammps_restrictions import require_harmless
-from acfem.formats.lammps_settings import SKIPPED_COMMANDS, read_pair_modify, read_setting
-from acfem.formats.lammps_styles import LAYOUTS, is_allowed_by_user
-from acfem.formats.lammps_variables import Variables
-from acfem.formats.lammps_words import KEY, first_word, quote_line, split_commands, split_words
+from acfem.formats.lammps.arguments import DEFAULT_FOLDERS
+from acfem.formats.lammps.pairs import Clause, divide_pair_coeff, divide_pair_style
+from acfem.formats.lammps.restrictions import require_harmless
+from acfem.formats.lammps.settings import SKIPPED_COMMANDS, read_pair_modify, read_setting
+from acfem.formats.lammps.styles import LAYOUTS, is_allowed_by_user
+from acfem.formats.lammps.variables import Variables
+from acfem.formats.lammps.words import KEY, first_word, quote_line, split_commands, split_words
 
 _PAIR_COMMANDS = ("pair_style", "pair_coeff", "pair_modify")
 _VARIABLE_REFERENCE = re.compile(r"\bv_(\w+)", re.ASCII)

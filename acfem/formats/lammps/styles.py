@@ -1,7 +1,7 @@
 """The pair styles that a scenario may use, grouped by the arguments of their `pair_coeff` command.
 
 A style is listed if it works with `atom_style atomic`, runs no code that its arguments name, and writes no file. A few
-listed styles can do such things with certain arguments, which `lammps_restrictions.py` refuses.
+listed styles can do such things with certain arguments, which `restrictions.py` refuses.
 """
 
 import difflib
@@ -10,7 +10,7 @@ from collections.abc import Collection
 from enum import Enum, auto
 
 from acfem.errors import InputError
-from acfem.formats.lammps_words import KEY
+from acfem.formats.lammps.words import KEY
 
 
 class Layout(Enum):

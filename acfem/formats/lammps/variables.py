@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from acfem.errors import InputError
-from acfem.formats.lammps_formulas import evaluate_formula
-from acfem.formats.lammps_words import KEY, NUMBER, quote_line, substitute_variables
+from acfem.formats.lammps.formulas import evaluate_formula
+from acfem.formats.lammps.words import KEY, NUMBER, quote_line, substitute_variables
 
 _STYLES = ("index", "string", "equal")
 _REFERENCE = re.compile(r"\$\{(\w+)\}|\$(\w)")

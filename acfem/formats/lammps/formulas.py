@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 
 from acfem.errors import InputError
-from acfem.formats.lammps_words import KEY, NUMBER, quote_line
+from acfem.formats.lammps.words import KEY, NUMBER, quote_line
 
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\w+|\S", re.ASCII)
 # From the lowest precedence to the highest. In LAMMPS all operators associate to the left, and a unary minus binds more

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from acfem.errors import InputError
-from acfem.formats.lammps_pairs import Clause
-from acfem.formats.lammps_styles import advise_allowing
-from acfem.formats.lammps_words import KEY
+from acfem.formats.lammps.pairs import Clause
+from acfem.formats.lammps.styles import advise_allowing
+from acfem.formats.lammps.words import KEY
 from acfem.formats.text import read_text
 
 _KEYWORDS = {

@@ -7,7 +7,7 @@ import weakref
 from pathlib import Path
 
 from acfem.errors import InputError
-from acfem.formats.lammps_words import KEY, find_unreadable
+from acfem.formats.lammps.words import KEY, find_unreadable
 
 
 class PlainPaths:

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from acfem.errors import InputError
-from acfem.formats.lammps_arguments import find_labels
-from acfem.formats.lammps_files import locate_input, make_exists
-from acfem.formats.lammps_pairs import Clause
-from acfem.formats.lammps_words import KEY, NUMBER
+from acfem.formats.lammps.arguments import find_labels
+from acfem.formats.lammps.files import locate_input, make_exists
+from acfem.formats.lammps.pairs import Clause
+from acfem.formats.lammps.words import KEY, NUMBER
 from acfem.formats.text import read_text
 from acfem.potentials.elements import SYMBOLS
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable
 from enum import Enum, auto
 
-from acfem.formats.lammps_pairs import Clause
-from acfem.formats.lammps_styles import LAYOUTS, Layout
-from acfem.formats.lammps_words import NUMBER
+from acfem.formats.lammps.pairs import Clause
+from acfem.formats.lammps.styles import LAYOUTS, Layout
+from acfem.formats.lammps.words import NUMBER
 from acfem.potentials.elements import SYMBOLS
 
 Exists = Callable[[str], bool]  # tells whether a name is that of an input file or folder

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from acfem.errors import InputError
 from acfem.formats.eam_file import find_file
-from acfem.formats.lammps_arguments import DEFAULT_FOLDERS, SHORTEST_NAME, Exists, Role, find_inputs, split_key
-from acfem.formats.lammps_pairs import Clause
-from acfem.formats.lammps_words import KEY
+from acfem.formats.lammps.arguments import DEFAULT_FOLDERS, SHORTEST_NAME, Exists, Role, find_inputs, split_key
+from acfem.formats.lammps.pairs import Clause
+from acfem.formats.lammps.words import KEY
 
 # A folder of n2p2 often holds training data as well, which are large and which LAMMPS does not read.
 _N2P2_FILES = ("input.nn", "scaling.data", "weights*.data")

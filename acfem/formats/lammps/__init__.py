@@ -1,0 +1,1 @@
+"""Reads the lines of a LAMMPS input that define a potential. `commands.py` is the entry point."""
