@@ -1,4 +1,4 @@
-"""The one assembly path: weighted site energies of linear stencils."""
+"""The assembly that all energy terms use: weighted sums of site energies, with bonds that are linear in u."""
 
 from acfem.assembly.terms import Assembly, SiteTerm, State, Term, squares
 

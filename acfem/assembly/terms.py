@@ -1,8 +1,9 @@
-"""Energy terms. Nearly all are one kind:
+"""The terms of the energy. Nearly all of them have the form
 
     E(u; F) = sum_s w_s [V(g_s) - V(g_s at u = 0)],    g = F (reference + far field) + L u.
 
-Atomistic and interface sites, Cauchy-Born elements and penalties differ only in V, w and L.
+Atomistic sites, interface sites, Cauchy-Born elements and penalties differ only in the site energy V, the weights w and
+the sparse matrix L.
 """
 
 from dataclasses import dataclass, field
@@ -19,100 +20,112 @@ from acfem.linalg import Pattern, SymmetricMatrix
 from acfem.loading import Loading
 from acfem.potentials import Derivatives, SiteEnergy, Stencils, SumOfSquares
 
-_BATCH = 24_000  # bonds at a time, whose derivatives then stay in the cache
+_BONDS_PER_BATCH = 24_000  # few enough that their derivatives stay in the processor's cache
 
 
 @dataclass(eq=False)
 class Assembly:
-    """What the terms add to. The optional parts are filled only if they are there."""
+    """The sums to which each term adds its contribution. An optional part is computed only if it is not None."""
 
     gradient: Array  # (free nodes, m)
     hessian: SymmetricMatrix | None = None
-    velocity: Loading | None = None  # the rate of the load ...
-    rate: Array | None = None  # ... and the rate of the gradient that it causes at fixed u
+    velocity: Loading | None = None  # the rate of the load along the path
+    rate: Array | None = None  # the rate of the gradient that `velocity` causes at fixed u
     energy: float = 0.0
     roundoff: float = 0.0  # an estimate of the absolute error of `energy`
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The energy relative to u = 0 at the same load, with the derivatives that were asked for."""
+    """The energy relative to u = 0 at the same load, with the derivatives that were requested."""
 
     energy: float
     roundoff: float
     gradient: Array
-    hessian: SymmetricMatrix  # empty unless asked for
-    rate: Array  # of the gradient along the load path, at fixed u; empty unless asked for
+    hessian: SymmetricMatrix  # empty unless requested
+    rate: Array  # the rate of the gradient along the load path, at fixed u; empty unless requested
 
 
 class Term(Protocol):
+    """A part of the energy that can be assembled."""
+
     def add(self, u: Array, load: Loading, into: Assembly) -> None:
-        """Add this term's share at displacements u (free nodes, m)."""
+        """Add the contribution of this term at the displacements u, of shape (free nodes, m)."""
 
 
 @dataclass(frozen=True, eq=False)
 class SiteTerm:
+    """A weighted sum of site energies over n sites with R bonds each, in the form that this module describes."""
+
     potential: SiteEnergy
     weights: Array  # (n,)
     stencil: sparse.csr_array  # L: (n * R, free nodes)
-    reference: Array  # (n or 1, R, space); with `neighbours` and `species`, as in `Stencils`
+    reference: Array  # (n or 1, R, space) undeformed bonds; `Stencils` describes this field and the next two
     neighbours: Array
     species: Array
-    shifts: Array | None = None  # (k, n, R, m) the differences of the far field's shapes
-    cost: int | None = None  # the bonds for which V keeps arrays, for one site, if they are not R
-    joins: Array | None = None  # (n or 1, R) the pairs of sublattices, as `Loading.across` takes them
-    _rest: dict[bytes, Derivatives] = field(default_factory=dict, init=False, repr=False)
+    shifts: Array | None = None  # (k, n, R, m) the change of each shape of the far field along each bond
+    cost: int | None = None  # the number of bonds per site for which V allocates arrays, if it is not R
+    joins: Array | None = None  # (n or 1, R) the sublattices that each bond joins, as in `Loading.across`
+    _unrelaxed: dict[bytes, Derivatives] = field(default_factory=dict, init=False, repr=False)
     _places: dict[Pattern, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 
     def stencils(self, load: Loading, u: Array | None = None, part: slice = slice(0, None)) -> Stencils:
-        """The deformed bonds of the sites in `part`. Without `u`, alike sites are represented by one."""
-        reference = _rows(self.reference, part)
+        """Return the deformed bonds of the sites in `part`.
+
+        Without `u`, the displacements are zero, and a single row stands for all sites if they are identical.
+        """
+        reference = _select_rows(self.reference, part)
         g = load.deformed(reference, self._shifts(part))
         if self.joins is not None:
-            g = g + load.across(_rows(self.joins, part))
+            g = g + load.across(_select_rows(self.joins, part))
         if u is not None:
             rest, g = g, np.empty((len(self.weights[part]), *g.shape[1:]))
-            kernels.stretch(*self._rows, part.start, np.ascontiguousarray(u), rest, g, width(len(load.F)))
-        return Stencils(g, reference, _rows(self.neighbours, part), _rows(self.species, part))
+            kernels.stretch(*self._csr_arrays, part.start, np.ascontiguousarray(u), rest, g, width(len(load.F)))
+        return Stencils(g, reference, _select_rows(self.neighbours, part), _select_rows(self.species, part))
 
     def at_rest(self, load: Loading) -> Derivatives:
-        """Energies and gradients at u = 0, remembered for the last load."""
-        if (key := load.key) not in self._rest:
-            self._rest.clear()
-            self._rest[key] = self.potential.evaluate(self.stencils(load), False)
-        return self._rest[key]
+        """Return the site energies and their gradients at u = 0. The result for the latest load is cached."""
+        if (key := load.key) not in self._unrelaxed:
+            self._unrelaxed.clear()
+            self._unrelaxed[key] = self.potential.evaluate(self.stencils(load), False)
+        return self._unrelaxed[key]
 
     def gather(self, per_bond: Array, nodal: Array, part: slice = slice(0, None)) -> None:
-        """nodal += L^T w x, for values x (sites or 1, R, m) on the bonds of the sites in `part`."""
-        kernels.gather(*self._rows, part.start, self.weights[part], packed(per_bond), nodal, width(nodal.shape[1]))
+        """Add L^T w x to `nodal`, for values x of shape (sites or 1, R, m) on the bonds of the sites in `part`."""
+        kernels.gather(
+            *self._csr_arrays, part.start, self.weights[part], packed(per_bond), nodal, width(nodal.shape[1])
+        )
 
     def rate(self, derivatives: Derivatives, load: Loading, velocity: Loading, part: slice = slice(0, None)) -> Array:
-        """The rate of the gradient on the bonds along the load path."""
-        rate = load.deformation_rate(velocity, _rows(self.reference, part), self._shifts(part))
-        return derivatives.times(rate if self.joins is None else rate + velocity.across(_rows(self.joins, part)))
+        """Return the rate at which the gradient with respect to each bond changes along the load path, at fixed u."""
+        rate = load.deformation_rate(velocity, _select_rows(self.reference, part), self._shifts(part))
+        return derivatives.times(rate if self.joins is None else rate + velocity.across(_select_rows(self.joins, part)))
 
     def _shifts(self, part: slice) -> Array | None:
         return None if self.shifts is None else self.shifts[:, part]
 
     def add(self, u: Array, load: Loading, into: Assembly) -> None:
         rest = self.at_rest(load)
-        step = max(_BATCH // (self.cost or self.reference.shape[1]), 1)
+        step = max(_BONDS_PER_BATCH // (self.cost or self.reference.shape[1]), 1)
         for first in range(0, len(self.weights), step):
             part = slice(first, first + step)
             stencils, weights = self.stencils(load, u, part), self.weights[part]
             derivatives = self.potential.evaluate(stencils, into.hessian is not None or into.rate is not None)
             if derivatives.gradient.shape != stencils.g.shape or derivatives.energy.shape != weights.shape:
                 raise InputError("potential: it must give one energy for each site, and a gradient shaped like g.")
-            change, size = derivatives.energy - _rows(rest.energy, part), np.abs(derivatives.energy)
+            change, size = derivatives.energy - _select_rows(rest.energy, part), np.abs(derivatives.energy)
             if weights.max() > 100:
-                # A huge element multiplies the rounding of V - V(0). Where it hardly strains, the trapezoidal
-                # rule on V' gives the same difference without the cancellation.
+                # The weight of a very large element magnifies the rounding error of V - V(0). Where its strain is
+                # tiny, the trapezoidal rule on V' gives the same difference without cancellation.
                 heavy = np.flatnonzero(weights > 100)
                 dg = np.empty(stencils.g.shape)
-                kernels.stretch(*self._rows, first, u, np.zeros((1, *dg.shape[1:])), dg, width(u.shape[1]))
-                calm = heavy[np.abs(dg[heavy]).max(axis=(1, 2)) < 1e-5]
-                mean = derivatives.gradient[calm] + np.broadcast_to(_rows(rest.gradient, part), dg.shape)[calm]
-                change[calm], size[calm] = np.sum(mean * dg[calm], axis=(1, 2)) / 2, 0
+                kernels.stretch(*self._csr_arrays, first, u, np.zeros((1, *dg.shape[1:])), dg, width(u.shape[1]))
+                unstrained = heavy[np.abs(dg[heavy]).max(axis=(1, 2)) < 1e-5]
+                mean = (
+                    derivatives.gradient[unstrained]
+                    + np.broadcast_to(_select_rows(rest.gradient, part), dg.shape)[unstrained]
+                )
+                change[unstrained], size[unstrained] = np.sum(mean * dg[unstrained], axis=(1, 2)) / 2, 0
             into.energy += float(weights @ change)
             into.roundoff += 1e-15 * float(np.abs(weights) @ size)
             self.gather(derivatives.gradient, into.gradient, part)
@@ -131,7 +144,10 @@ class SiteTerm:
         kernels.add_hessian(hessian.values, pattern.starts, *where, *derivatives.parts(), width(m))
 
     def cliques(self, load: Loading) -> sparse.csr_array:
-        """Rows of nodes that the Hessian joins: whole sites, or single bonds where bonds do not interact."""
+        """Return a sparse matrix in which each row lists a group of nodes that the Hessian couples.
+
+        A group holds the nodes of one site, or only those of one bond if the bonds do not interact.
+        """
         probe = self.potential.evaluate(self.stencils(load, None, slice(0, 1)), True)
         if probe.hessian is None and probe.outer is None:
             return self.stencil
@@ -141,19 +157,21 @@ class SiteTerm:
         )
 
     @cached_property
-    def _rows(self) -> tuple[Array, Array, Array]:
+    def _csr_arrays(self) -> tuple[Array, Array, Array]:
+        """The row starts, column indices and values of L, in the types that the kernels take."""
         self.stencil.sum_duplicates()
         return self.stencil.indptr.astype(np.uint32), self.stencil.indices.astype(np.uint32), self.stencil.data
 
     @cached_property
     def _slots(self) -> kernels.Slots:
         return kernels.Slots(
-            *self._rows, *kernels.find_slots(*self._rows[:2], self.reference.shape[1], self.stencil.shape[1])
+            *self._csr_arrays,
+            *kernels.find_slots(*self._csr_arrays[:2], self.reference.shape[1], self.stencil.shape[1]),
         )
 
 
 def squares(rows: sparse.csr_array, weights: Array, space: int) -> SiteTerm:
-    """The term sum_k weights[k] |(rows u)_k|^2."""
+    """Return the term sum_k weights[k] |(rows u)_k|^2."""
     return SiteTerm(
         SumOfSquares(),
         weights,
@@ -164,5 +182,6 @@ def squares(rows: sparse.csr_array, weights: Array, space: int) -> SiteTerm:
     )
 
 
-def _rows(array: Array, part: slice) -> Array:
+def _select_rows(array: Array, part: slice) -> Array:
+    """Return the rows in `part`, or the whole array if its single row stands for all sites."""
     return array[part] if len(array) > 1 else array
