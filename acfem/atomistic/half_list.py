@@ -1,6 +1,7 @@
-"""Energy and forces of plain sites of a tabulated EAM host, visiting each pair once.
+"""A fast way to the energy and the forces of a tabulated EAM potential, with a half neighbour list.
 
-It is the same term as the general one, which still gives the second derivatives.
+Each pair of atoms is visited once. It applies to sites of the host crystal whose bonds are not reconstructed. The
+results equal those of the general `SiteTerm`, which is still used for second derivatives.
 """
 
 from dataclasses import dataclass
@@ -18,13 +19,19 @@ from acfem.potentials.eam import evaluate_cubic
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HalfListTerm(SiteTerm):
-    table: EmbeddedAtom  # the potential again, with its type
+    """A `SiteTerm` that uses a half neighbour list whenever only the energy and the gradient are needed."""
+
+    table: EmbeddedAtom  # the same object as `potential`, with its precise type
     geometry: Geometry
     nodes: Array
 
     @cached_property
     def _pairs(self) -> tuple[Array, ...]:
-        """The sites, where the pairs of each start, each pair's far node and bond, and the weight of every node."""
+        """The half neighbour list, as five arrays.
+
+        They hold the node of each site, the index at which its pairs start, the far node of each pair, the bond of each
+        pair, and the weight of every node.
+        """
         geometry = self.geometry
         weights = np.zeros(len(geometry.positions) + 1)  # the last entry stands for sites beyond the mesh
         weights[self.nodes] = self.weights
@@ -36,6 +43,7 @@ class HalfListTerm(SiteTerm):
 
     @cached_property
     def _slopes(self) -> Array:
+        """The work array that holds phi' / r and rho' / r of each pair."""
         return np.empty((len(self._pairs[2]), 2))
 
     def add(self, u: Array, load: Loading, into: Assembly) -> None:
@@ -45,11 +53,13 @@ class HalfListTerm(SiteTerm):
         nodal, forces = np.zeros((2, len(weights), u.shape[1]))
         nodal[free] = u
         shared = (sites, starts, ends, bonds, nodal, self.reference[0] @ load.F.T, self._slopes, width(u.shape[1]))
-        pair, density = _sums(*shared, table.radial_splines[0, 0], table.r_step, table.cutoff)[self.nodes].T
+        pair, density = _sum_pair_energies_and_densities(
+            *shared, table.radial_splines[0, 0], table.r_step, table.cutoff
+        )[self.nodes].T
         embedding, slope, _ = table.embed(np.ascontiguousarray(density), self.species)
         factors = np.column_stack([weights, weights])
         factors[self.nodes, 1] *= slope
-        _spread(*shared, factors, forces)
+        _add_pair_gradients(*shared, factors, forces)
         into.energy += float(self.weights @ (pair + embedding - self.at_rest(load).energy))
         into.roundoff += 1e-15 * float(self.weights @ np.abs(pair + embedding))
         into.gradient += forces[free]
@@ -57,7 +67,7 @@ class HalfListTerm(SiteTerm):
 
 
 @compiled
-def _sums(
+def _sum_pair_energies_and_densities(
     sites: Array,
     starts: Array,
     ends: Array,
@@ -70,7 +80,10 @@ def _sums(
     step: float,
     cutoff: float,
 ) -> Array:
-    """(nodes, 2) the pair energy and the density. Leaves phi' / r and rho' / r of each pair in `slopes`."""
+    """Return the pair energy and the electron density of every node, in an array of shape (nodes, 2).
+
+    It also stores phi' / r and rho' / r of each pair in `slopes`.
+    """
     sums = np.zeros((len(u), 2))
     last, per_step = len(splines) - 1, 1 / step
     for s in range(len(sites)):
@@ -98,7 +111,7 @@ def _sums(
 
 
 @compiled
-def _spread(
+def _add_pair_gradients(
     sites: Array,
     starts: Array,
     ends: Array,
@@ -110,7 +123,10 @@ def _spread(
     factors: Array,
     gradient: Array,
 ) -> None:
-    """`factors` holds w and w F' of every node."""
+    """Add the contribution of every pair to `gradient`.
+
+    `factors` holds w and w F' for every node, where w is its weight and F' is the slope of its embedding function.
+    """
     for s in range(len(sites)):
         i = sites[s]
         for p in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):

@@ -1,4 +1,4 @@
-"""From a block of sites, with plain or reconstructed bonds, to an energy term."""
+"""Blocks of sites, with ordinary or reconstructed bonds, and the energy terms that are built from them."""
 
 from dataclasses import dataclass
 
@@ -14,26 +14,74 @@ from acfem.potentials import ABSENT, EmbeddedAtom, SiteEnergy
 
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
-    """Bond `bond[k]` of the block's site `site[k]` takes `coefficient[k] * D_offset[k] y`, summed over k.
+    """A rule that replaces some bonds of a `SiteBlock` by linear combinations of other bonds.
 
-    A bond that is not mentioned stays as it is.
+    Each entry k adds `coefficient[k] * D_offset[k] y` to the new bond `bond[k]` of the site `site[k]`, where `D_offset
+    y(x) = y(x + offset) - y(x)`. A bond that has no entry stays as it is.
+
+    Parameters
+    ----------
+    site : array of int, shape (k,)
+        The index of each entry's site within the block.
+    bond : array of int, shape (k,)
+        The index of the bond that is replaced, in the order of `geometry.bonds`.
+    offset : array of int, shape (k, dim)
+        The lattice vector along which the difference is taken, in lattice coordinates.
+    coefficient : array of float, shape (k,)
+        The factor on that difference. It has no unit.
+
+    Examples
+    --------
+    On the chain, replace the second-neighbour bond +2 of one site, which has the index 2, by twice the bond +1:
+
+    >>> import acfem
+    >>> import numpy as np
+    >>> rule = acfem.Reconstruction(np.array([0]), np.array([2]), np.array([[1]]), np.array([2.0]))
+    >>> (rule.coefficient @ rule.offset).tolist()  # the new bond still spans two sites
+    [2.0]
     """
 
     site: Array
     bond: Array
-    offset: Array  # (k, dim)
+    offset: Array
     coefficient: Array
 
     @classmethod
     def from_matrices(cls, matrices: Array, offsets: Array) -> "Reconstruction":
-        """From (sites, R, R) matrices C, for the bonds sum_s C[r, s] D_offsets[s] y."""
+        """Build the rule that replaces each bond r by sum_s C[r, s] D_offsets[s] y.
+
+        `matrices` holds one matrix C for each site, and has the shape (sites, R, R). `offsets` has the shape (R, dim).
+        """
         site, bond, used = np.nonzero((matrices != 0) | np.eye(len(offsets), dtype=bool))
         return cls(site, bond, offsets[used], matrices[site, bond, used])
 
 
 @dataclass(frozen=True, eq=False)
 class SiteBlock:
-    """Sites that contribute `weights * V`, with the model's potential unless they bring their own."""
+    """A set of sites, each of which contributes its weight times its site energy V.
+
+    A coupling method lists such blocks in the `Scheme` that it returns.
+
+    Parameters
+    ----------
+    nodes : array of int, shape (n,)
+        The indices of the sites among the nodes of the `Geometry`.
+    weights : float or array of shape (n,)
+        The factor on the energy of each site. The default is 1.
+    reconstruction : Reconstruction or None
+        The rule that replaces bonds of these sites. By default the bonds are unchanged.
+    potential : site energy or None
+        The site energy of this block. The default is the potential of the model.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> import numpy as np
+    >>> block = acfem.SiteBlock(np.array([4, 5, 6]), weights=0.5)
+    >>> part = block.select(block.nodes > 4)
+    >>> part.nodes.tolist(), part.weights.tolist()
+    ([5, 6], [0.5, 0.5])
+    """
 
     nodes: Array
     weights: Array | float = 1.0
@@ -41,7 +89,7 @@ class SiteBlock:
     potential: SiteEnergy | None = None
 
     def select(self, which: Array) -> "SiteBlock":
-        """Some of the sites of a block with plain bonds."""
+        """Return a block of the sites that `which` selects. Use it only on a block without a reconstruction."""
         return SiteBlock(
             self.nodes[which], np.broadcast_to(self.weights, self.nodes.shape)[which], None, self.potential
         )
@@ -50,9 +98,9 @@ class SiteBlock:
 def site_term(
     geometry: Geometry, potential: SiteEnergy, far_field: FarField, block: SiteBlock, defects: bool = False
 ) -> SiteTerm:
-    """The block's term in the perfect crystal, or with `defects` in the crystal as it is."""
+    """Return the energy term of a block in the perfect crystal, or in the defective crystal if `defects` is true."""
     if defects or not geometry.bonds.are_plain:
-        return _listed_term(geometry, block.potential or potential, far_field, block, defects)
+        return _term_with_own_bond_lists(geometry, block.potential or potential, far_field, block, defects)
     nodes, bonds, given = block.nodes, geometry.bonds, block.reconstruction
     n, count = len(nodes), len(bonds)
     site, bond = np.divmod(np.arange(n * count), count)
@@ -65,7 +113,7 @@ def site_term(
             np.vstack([offset[plain], given.offset]),
             np.append(coefficient[plain], given.coefficient),
         )
-        # A reconstruction that fails the energy patch test must also fail it here.
+        # Keep the error of a reconstruction that fails the energy patch test, so that the model fails it too.
         spanned = np.zeros((n, count, geometry.lattice.dim))
         np.add.at(spanned, (site, bond), coefficient[:, None] * offset)
         if np.abs(spanned - bonds.offsets).max() > 1e-11:
@@ -89,10 +137,13 @@ def site_term(
     return SiteTerm(potential, *parts, shifts)
 
 
-def _listed_term(
+def _term_with_own_bond_lists(
     geometry: Geometry, potential: SiteEnergy, far_field: FarField, block: SiteBlock, defects: bool
 ) -> SiteTerm:
-    """Each site has a list of its own: its sublattice's bonds, less those to vacancies, and then the extra bonds."""
+    """Return the energy term of a block in which every site has its own list of bonds.
+
+    The list holds the bonds of the site's sublattice, without those to vacancies, followed by the extra bonds.
+    """
     nodes, bonds, width = block.nodes, geometry.bonds, geometry.bonds.table.shape[1]
     extra = geometry.extra.select(np.isin(geometry.extra.start, nodes) & defects)
     owner = np.searchsorted(nodes, extra.start)
