@@ -1,7 +1,8 @@
-"""The basis of scikit-fem on a geometry's mesh: P1, and P2 in the cells that have middle nodes.
+"""The finite elements of scikit-fem on the mesh of a geometry: P1, and P2 in the cells that have midside nodes.
 
-With a basis, it interpolates the mean displacement of a site's atoms, which is that of their centre. A first atom's
-would leave an error of first order in the strain's gradient. The differences between them are P1.
+In a crystal with a basis, the elements interpolate the mean displacement of the atoms of a site, which is the
+displacement of their centre. Interpolating that of the first atom would leave an error of first order in the strain
+gradient. The shifts between the atoms of a site are interpolated linearly.
 """
 
 import math
@@ -20,32 +21,38 @@ from acfem.dimensions import DIMENSIONS
 from acfem.geometry import Geometry, Mesh
 from acfem.loading import FarField
 
-_LATTICE_TRIANGLE = 0.51  # sites; the lattice's own triangles have half of one
-_PROJECTION_DEGREE = 8  # of the quadrature, for six digits in a cell half as large as its distance from the defect
-_DIFFERENCE = 1e-4  # of a cell's size: the step of a central difference, which then has eight digits
+# A cell is coarse if its volume, in sites, exceeds this. The triangles of the lattice itself have half a site.
+_COARSE_CELL_VOLUME = 0.51
+# A quadrature of this degree gives six digits in a cell that is half as large as its distance from the defect.
+_PROJECTION_DEGREE = 8
+# The step of a central difference, as a fraction of the size of the cell. It gives eight correct digits.
+_DIFFERENCE_STEP = 1e-4
 
 
 class Points(NamedTuple):
-    """Where an integral over cells is evaluated."""
+    """The P quadrature points at which an integral over cells is evaluated."""
 
-    cells: Array  # (P,) the cell of each
+    cells: Array  # (P,) the cell that contains each point
     hats: Array  # (P, dim + 1) barycentric coordinates
-    volumes: Array  # (P,) in atoms
-    linear: int  # this many come first, and lie in linear cells
+    volumes: Array  # (P,) the quadrature weights, in atomic volumes
+    linear: int  # the number of points in linear cells, which come first
 
 
 @dataclass(frozen=True, eq=False)
 class Elements:
+    """The finite element basis on a mesh of T cells, and the linear maps that are built from it."""
+
     geometry: Geometry
-    basis: Any  # of scikit-fem. Each cell has corners of its own, numbered cell by cell.
-    gradients: Array  # (T, dim + 1, dim) of the hat functions
-    volumes: Array  # (T,) in atoms
+    basis: Any  # A basis of scikit-fem. Each cell has its own corners, which are numbered cell by cell.
+    gradients: Array  # (T, dim + 1, dim) the gradients of the hat functions
+    volumes: Array  # (T,) the volumes of the cells, in atomic volumes
     _projections: dict[FarField, Array] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, geometry: Geometry) -> "Elements":
+        """Build the elements on the mesh of `geometry`."""
         dim, cell = geometry.lattice.dim, geometry.lattice.cell
-        # Each cell gets corners of its own: that unwraps periodic cells, and leaves no node unused.
+        # Giving each cell its own corners unwraps the cells at a periodic boundary, and leaves no node unused.
         points = np.ascontiguousarray((geometry.mesh.edges.reshape(-1, dim) @ cell).T)
         cells = np.ascontiguousarray(np.arange(points.shape[1]).reshape(-1, dim + 1).T)
         mesh = getattr(skfem, DIMENSIONS[dim].skfem_mesh)(points, cells, validate=False)
@@ -56,46 +63,60 @@ class Elements:
 
     @property
     def columns(self) -> int:
-        """Of the argument of `CauchyBorn`."""
+        """The number of columns that `CauchyBorn` takes: one for each axis of space, and one for each shift."""
         return self.geometry.lattice.space + len(self.geometry.lattice.basis) - 1
 
     def assemble(self, form: Any, basis: Any, **coefficients: Array) -> sparse.csr_array:
-        """A bilinear form of scikit-fem on the free nodes. `basis` is this one, or its vector version."""
+        """Assemble a bilinear form of scikit-fem on the free nodes. `basis` is `self.basis` or its vector version."""
         local, unknowns = form.elemental(basis, **coefficients), self.unknowns(basis)
         rows, columns = unknowns[local.indices]
         free, size = (rows >= 0) & (columns >= 0), len(self.geometry.free) * len(basis.nodal_dofs)
         return sparse.csr_array((local.data[free], (rows[free], columns[free])), shape=(size, size))
 
     def unknowns(self, basis: Any) -> Array:
-        """For each degree of freedom of the basis, the model's unknown; negative at a clamped or vacant node."""
+        """Return the index of the model's unknown for each degree of freedom of `basis`.
+
+        The index is negative at a clamped or vacant node.
+        """
         m, nodes = len(basis.nodal_dofs), self.geometry.numbering[self.geometry.mesh.cells].astype(np.int32)
         return (m * nodes.reshape(-1, 1) + np.arange(m, dtype=np.int32)).ravel()
 
     def points(self, cells: Array) -> Points:
-        """The points of the linear ones among `cells`, and then those of the quadratic ones.
+        """Return the quadrature points of `cells`, those in linear cells first and those in quadratic cells last.
 
-        A linear cell needs only its centre, unless there are shifts, which that would leave patterns without energy.
+        A linear cell needs only its centre. A crystal with a basis is the exception: with one point, some patterns of
+        the sublattice shifts would cost no energy.
         """
         quadratic, lattice = self.geometry.mesh.is_quadratic[cells], self.geometry.lattice
         full, centre = quadrature(lattice.dim), (np.full((1, lattice.dim + 1), 1 / (lattice.dim + 1)), np.ones(1))
         rules = ((cells[~quadratic], *(full if lattice.has_basis else centre)), (cells[quadratic], *full))
         parts = [
-            (np.repeat(own, len(shares)), np.tile(hats, (len(own), 1)), np.outer(self.volumes[own], shares).ravel())
-            for own, hats, shares in rules
+            (
+                np.repeat(own, len(weights)),
+                np.tile(hats, (len(own), 1)),
+                np.outer(self.volumes[own], weights).ravel(),
+            )
+            for own, hats, weights in rules
         ]
         owners, hats, volumes = map(np.concatenate, zip(*parts, strict=True))
         return Points(owners, hats, volumes, len(parts[0][0]))
 
     def gradient_map(self, points: Points) -> sparse.csr_array:
-        """(points * columns, free nodes): to the derivatives along every axis of space, and to the shifts."""
+        """Return the matrix that maps displacements to their derivatives and to the sublattice shifts at `points`.
+
+        Its shape is (points * columns, free nodes). There is a derivative along every axis of space.
+        """
         mesh, linear, curved = self.geometry.mesh, points.cells[: points.linear], points.cells[points.linear :]
-        rows = self._rows(mesh.cells[linear], self.gradients[linear])
+        rows = self._derivative_rows(mesh.cells[linear], self.gradients[linear])
         if len(curved):
             nodes, _, slopes = shape_functions(mesh, curved, points.hats[points.linear :])
-            rows = sparse.vstack([rows, self._rows(nodes, slopes @ self.gradients[curved, 1:])], format="csr")
-        return self._with_shifts(rows, points) if self.geometry.lattice.has_basis else rows
+            rows = sparse.vstack(
+                [rows, self._derivative_rows(nodes, slopes @ self.gradients[curved, 1:])], format="csr"
+            )
+        return self._add_shift_rows(rows, points) if self.geometry.lattice.has_basis else rows
 
-    def _rows(self, nodes: Array, gradients: Array) -> sparse.csr_array:
+    def _derivative_rows(self, nodes: Array, gradients: Array) -> sparse.csr_array:
+        """Return the rows of `gradient_map` for the derivatives, given the gradients of the shape functions."""
         geometry, dim, space = self.geometry, self.geometry.lattice.dim, self.geometry.lattice.space
         members, size = geometry.mesh.around(nodes), len(geometry.lattice.basis)
         columns = np.repeat(geometry.numbering[members][:, None], space, axis=1)
@@ -105,7 +126,8 @@ class Elements:
         starts = np.concatenate([[0], np.cumsum(keep.sum(axis=2))])
         return sparse.csr_array((values[keep], columns[keep], starts), shape=(len(nodes) * space, len(geometry.free)))
 
-    def _with_shifts(self, rows: sparse.csr_array, points: Points) -> sparse.csr_array:
+    def _add_shift_rows(self, rows: sparse.csr_array, points: Points) -> sparse.csr_array:
+        """Return the rows for the derivatives together with the rows for the sublattice shifts."""
         geometry, count, basis = self.geometry, len(points.cells), self.geometry.lattice.basis
         corners = geometry.mesh.members[geometry.mesh.cells[points.cells]].transpose(0, 2, 1)
         starts, ends, hats = np.broadcast_arrays(corners[:, :1], corners[:, 1:], points.hats[:, None])
@@ -118,26 +140,34 @@ class Elements:
         return found
 
     def far_field_at(self, points: Points, far_field: FarField) -> Array:
-        """(k, points, columns, m) the elastic derivatives of the far field's shapes, and the shifts that they bring."""
-        gradients = np.einsum("pc,kpcia->kpia", points.hats, self._far_field(far_field)[:, points.cells])
+        """Return the elastic derivatives of the far field's k shapes, and the sublattice shifts that they cause.
+
+        The array has the shape (k, points, columns, m).
+        """
+        gradients = np.einsum("pc,kpcia->kpia", points.hats, self._project_far_field(far_field)[:, points.cells])
         if (shifts := far_field.shifts(gradients)) is None:
             return np.pad(gradients, [(0, 0), (0, 0), (0, self.columns - gradients.shape[2]), (0, 0)])
         return np.concatenate([gradients, shifts[:, :, 1:] - shifts[:, :, :1]], axis=2)
 
     def far_field_gradients(self, far_field: FarField) -> Array:
-        """(k, T, space, m) the means of those derivatives over the cells."""
-        return self._far_field(far_field).mean(axis=2)
+        """Return the mean elastic derivatives of the far field's k shapes in each cell, of shape (k, T, space, m)."""
+        return self._project_far_field(far_field).mean(axis=2)
 
     def gradient(self, nodal: Array) -> Array:
-        """(T, components, dim) the gradient of a field given on all nodes, from its values at the corners."""
+        """Return the gradient in each cell, of shape (T, components, dim), of a field that is given on all nodes.
+
+        Only the values at the corners of the cells are used.
+        """
         mesh = self.geometry.mesh
         return np.einsum("tka,tki->tai", nodal[mesh.members].mean(axis=1)[mesh.cells], self.gradients)
 
-    def _far_field(self, far_field: FarField) -> Array:
-        """(k, T, corners, space, m) the derivatives as a linear function in each cell.
+    def _project_far_field(self, far_field: FarField) -> Array:
+        """Return the derivatives of the far field's shapes as a linear function in each cell.
 
-        A lattice cell takes those of the interpolant, as its atoms would. A coarse cell takes the projection of the
-        true ones. Any error of its quadrature would act as a load, and each level of the mesh would add as much again.
+        The function is given by its values at the corners, in an array of shape (k, T, corners, space, m). A cell of
+        the lattice's own size takes the derivatives of the interpolant, as its atoms would. A coarse cell takes the L2
+        projection of the true derivatives. Any quadrature error in it would act as a load, and each level of the mesh
+        would add the same amount again.
         """
         if far_field in self._projections:
             return self._projections[far_field]
@@ -146,42 +176,46 @@ class Elements:
         constant = np.einsum("ktca,tci->ktia", far_field.smooth_differences(corners[:, :1], corners), self.gradients)
         values = np.repeat(constant[:, :, None], lattice.dim + 1, axis=2)
         if lattice.dim == 2:  # only a line defect has a field that does not decay
-            coarse, (hats, shares) = (
-                self.volumes > _LATTICE_TRIANGLE * len(lattice.basis),
+            coarse, (hats, weights) = (
+                self.volumes > _COARSE_CELL_VOLUME * len(lattice.basis),
                 quadrature(2, _PROJECTION_DEGREE),
             )
             x, size = (hats @ corners[coarse])[:, :, None], np.sqrt(self.volumes[coarse, None, None, None])
-            step = _DIFFERENCE * lattice.spacing * size
-            first = corners[coarse, None, :1]  # from which the cell is unwrapped
+            step = _DIFFERENCE_STEP * lattice.spacing * size
+            first = corners[coarse, None, :1]  # the corner from which the cell is unwrapped
             ahead, behind = (far_field.smooth_differences(first, x + side * step * np.eye(2)) for side in (1, -1))
             exact = (ahead - behind) / (2 * step)
-            projector = np.linalg.solve((hats.T * shares) @ hats, hats.T * shares)
+            projector = np.linalg.solve((hats.T * weights) @ hats, hats.T * weights)
             values[:, coarse] = np.einsum("cp,ktpia->ktcia", projector, exact, optimize=True)
         padding = [(0, 0)] * 3 + [(0, lattice.space - lattice.dim), (0, 0)]
         return self._projections.setdefault(far_field, np.pad(values, padding))
 
     @cached_property
-    def _tree(self) -> KDTree:
+    def _cell_centre_tree(self) -> KDTree:
         mesh = self.geometry.mesh
         return KDTree((mesh.nodes[mesh.cells[:, 0]] + mesh.edges.mean(axis=1)) @ self.geometry.lattice.cell)
 
     def interpolation(self, target: Mesh) -> sparse.csr_array:
-        """From values on all nodes to those of another mesh. Nodes outside this one get zero."""
+        """Return the matrix that interpolates values from all nodes of this mesh to the nodes of `target`.
+
+        Nodes that lie outside this mesh get zero.
+        """
         mesh, lattice, coordinates = self.geometry.mesh, self.geometry.lattice, target.nodes
         node = np.where(np.all(coordinates == np.rint(coordinates), axis=1), mesh.find(coordinates), -1)
-        node[mesh.is_middle[node] & lattice.has_basis] = -1  # which has no shifts
+        node[mesh.is_middle[node] & lattice.has_basis] = -1  # a midside node has no shifts
         between = np.flatnonzero((node < 0) & (lattice.distance(coordinates) <= lattice.distance(mesh.nodes).max()))
         cells, hats = self._locate(coordinates[between])
         between, cells, hats = between[cells >= 0], cells[cells >= 0], hats[cells >= 0]
 
         def matrix(nodes: Array, values: Array, sublattice: Array) -> sparse.csr_array:
-            """From the member of each node on the target's `sublattice`."""
+            """Return the matrix that takes, at each of `nodes`, the atom on the `sublattice` of the target node."""
             rows = np.append(np.arange(len(node)), np.repeat(between, nodes.shape[1]))
             columns, values = np.append(node, nodes), np.append(np.ones(len(node)), values)
             used, shape = columns >= 0, (len(coordinates), len(self.geometry.positions))
             return sparse.csr_array((values[used], (rows[used], mesh.members[columns, sublattice[rows]][used])), shape)
 
         def mean(nodes: Array, values: Array) -> sparse.csr_array:
+            """Return the mean of `matrix` over all sublattices."""
             parts = [matrix(nodes, values, np.full(len(node), k)) for k in range(len(lattice.basis))]
             return sum(parts[1:], parts[0]) / len(parts)
 
@@ -194,12 +228,15 @@ class Elements:
         )
 
     def _locate(self, coordinates: Array) -> tuple[Array, Array]:
-        """The cell of each point, or -1, and its barycentric coordinates."""
+        """Return the cell that contains each point, or -1 if none does, and the point's barycentric coordinates."""
         mesh, cell = self.geometry.mesh, self.geometry.lattice.cell
         found, weights = np.full(len(coordinates), -1), np.zeros((len(coordinates), len(cell) + 1))
         todo = np.arange(len(coordinates))
-        for candidates in (4 ** (len(cell) - 1), 32 * len(cell), 256):  # the nearest cells by their centres, then more
-            near = self._tree.query(coordinates[todo] @ cell, [*range(1, min(candidates, len(mesh.cells)) + 1)])[1]
+        # Try the cells with the nearest centres first, and more cells for the points that remain.
+        for candidates in (4 ** (len(cell) - 1), 32 * len(cell), 256):
+            near = self._cell_centre_tree.query(
+                coordinates[todo] @ cell, [*range(1, min(candidates, len(mesh.cells)) + 1)]
+            )[1]
             left = np.arange(len(todo))
             for column in near.T:
                 cells, points = column[left], todo[left]

@@ -1,7 +1,8 @@
-"""The continuum as forms of scikit-fem.
+"""The continuum model, written as forms of scikit-fem.
 
-On linear cells the gradient norm is always assembled from its form. The Cauchy-Born forms are the plain statement
-of what the compiled `element_term` computes; `domain.assembly = "scikit-fem"` selects them.
+On linear cells the gradient norm is always assembled from its form. The Cauchy-Born forms state in a readable way what
+the compiled `element_term` computes. The setting `domain.assembly = "scikit-fem"` selects them. In every form,
+`w.share` is the weight of the cell.
 """
 
 import math
@@ -20,29 +21,30 @@ from acfem.potentials import CauchyBorn, SiteEnergy
 
 @skfem.BilinearForm
 def gradient_norm(u: Any, v: Any, w: Any) -> Array:
+    """Return the integrand grad u . grad v of the gradient norm."""
     return w.share * dot(grad(u), grad(v))
 
 
 @skfem.Functional
 def energy(w: Any) -> Array:
-    """The integral of W(grad y)."""
+    """Return the integrand W(grad y) of the energy."""
     return w.share * w.density
 
 
 @skfem.LinearForm
 def residual(v: Any, w: Any) -> Array:
-    """The integral of P : grad v, with the first Piola-Kirchhoff stress P = W'(grad y)."""
+    """Return the integrand P : grad v, with the first Piola-Kirchhoff stress P = W'(grad y)."""
     return w.share * ddot(w.stress, grad(v))
 
 
 @skfem.BilinearForm
 def tangent(u: Any, v: Any, w: Any) -> Array:
-    """The integral of grad v : A : grad u, with A = W''(grad y)."""
+    """Return the integrand grad v : A : grad u, with A = W''(grad y)."""
     return w.share * np.einsum("ai...,aibj...,bj...->...", grad(v), w.elasticity, grad(u))
 
 
 class CauchyBornForms:
-    """sum_T fractions[T] |T| W(grad y), as a term of a model."""
+    """The energy term sum_T fractions[T] |T| W(grad y) of a model, assembled by scikit-fem."""
 
     def __init__(self, elements: Elements, potential: SiteEnergy, far_field: FarField, fractions: Array) -> None:
         lattice, scalar, cells = elements.geometry.lattice, elements.basis, np.flatnonzero(fractions)
@@ -52,19 +54,19 @@ class CauchyBornForms:
             scalar.mesh, element, scalar.mapping, elements=cells, quadrature=scalar.quadrature, disable_doflocs=True
         )
         self._unknowns = elements.unknowns(self._basis)
-        self._share = fractions[cells, None] / abs(np.linalg.det(lattice.cell))  # W is per lattice cell
+        self._fraction = fractions[cells, None] / abs(np.linalg.det(lattice.cell))  # W is per lattice cell
         self._axes = np.tile(np.eye(lattice.space), (len(cells), 1, 1))
         self._shifts = None if far_field.is_homogeneous else elements.far_field_gradients(far_field)[:, cells]
 
     def add(self, u: Array, load: Loading, into: Assembly) -> None:
         dim = self._elements.geometry.lattice.dim
-        at_rest = load.deformed(self._axes, self._shifts)  # (T, space, m) the columns of grad y
-        columns = at_rest.copy()
+        unrelaxed = load.deformed(self._axes, self._shifts)  # (T, space, m) the columns of grad y
+        columns = unrelaxed.copy()
         columns[:, :dim] += grad(self._basis.interpolate(np.where(self._unknowns < 0, 0, u.ravel()[self._unknowns])))[
             ..., 0
         ].T
         found = self._density.of_columns(columns, into.hessian is not None or into.rate is not None)
-        into.energy += self._integral(found.energy - self._density.of_columns(at_rest, False).energy)
+        into.energy += self._integral(found.energy - self._density.of_columns(unrelaxed, False).energy)
         into.roundoff += 1e-15 * self._integral(np.abs(found.energy))
         into.gradient += self._forces(found.gradient[:, :dim], u.shape)
         if into.rate is not None and into.velocity is not None:
@@ -72,12 +74,16 @@ class CauchyBornForms:
             into.rate += self._forces(stress_rate[:, :dim], u.shape)
         if into.hessian is not None:
             elasticity = found.dense()[:, :dim, :, :dim].T[..., None]
-            matrix = self._elements.assemble(tangent, self._basis, share=self._share, elasticity=elasticity)
+            matrix = self._elements.assemble(tangent, self._basis, share=self._fraction, elasticity=elasticity)
             into.hessian.values[:] += into.hessian.pattern.holding(matrix).values
 
     def _integral(self, density: Array) -> float:
-        return float(energy.assemble(self._basis, share=self._share, density=density[:, None]))
+        return float(energy.assemble(self._basis, share=self._fraction, density=density[:, None]))
 
     def _forces(self, stress: Array, shape: tuple[int, ...]) -> Array:
-        local, free = residual.assemble(self._basis, share=self._share, stress=stress.T[..., None]), self._unknowns >= 0
+        """Return the gradient of the energy on the free nodes, given the stress in each cell."""
+        local, free = (
+            residual.assemble(self._basis, share=self._fraction, stress=stress.T[..., None]),
+            self._unknowns >= 0,
+        )
         return np.bincount(self._unknowns[free], local[free], math.prod(shape)).reshape(shape)

@@ -16,16 +16,20 @@ from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.linalg.multigrid import multigrid
 from acfem.potentials import ABSENT
 
-_MULTIGRID = 2e5  # flops of a factorisation per node, above which multigrid is faster; only 3D meshes reach it
+# Multigrid is faster than a factorisation that needs more than this many flops per node. Only 3D meshes reach it.
+_MULTIGRID_THRESHOLD = 2e5
 
 
 def strain_scales(lattice: Lattice) -> Array:
-    """Which make a strain of each column of `CauchyBorn`."""
+    """Return the factors that turn each column of the argument of `CauchyBorn` into a strain."""
     return np.append(np.ones(lattice.space), np.full(len(lattice.basis) - 1, 1 / lattice.shell_radius(1)))
 
 
-def _ties(geometry: Geometry, whole: Array) -> Array:
-    """(k, 2) the first-neighbour bonds of the atoms that lie in no cell, or in one that is not `whole`."""
+def _bonds_outside_whole_cells(geometry: Geometry, whole: Array) -> Array:
+    """Return the nearest-neighbour bonds of the atoms that lie in no cell, or in a cell that is not `whole`.
+
+    The bonds are pairs of nodes, in an array of shape (k, 2).
+    """
     mesh, lattice = geometry.mesh, geometry.lattice
     covered = mesh.is_middle.copy()
     covered[mesh.around(mesh.cells)] = True
@@ -37,10 +41,11 @@ def _ties(geometry: Geometry, whole: Array) -> Array:
 
 
 class GradientNorm:
-    """|u|^2 = sum_k weights[k] |(rows u)_k|^2, where each row is one strain.
+    """The gradient norm |u|^2 = sum_k weights[k] |(rows u)_k|^2, in which each row gives one strain.
 
-    A cell with a vacant corner has no gradient. Its other edges count singly, as do an interstitial's nearest
-    bonds, so that no atom is free of the norm. A shift between sublattices counts as a strain, in bond lengths.
+    A cell with a vacant corner has no gradient. Its remaining edges count one by one, and so do the nearest-neighbour
+    bonds of an interstitial, so that the norm measures the motion of every atom. A shift between sublattices, divided
+    by the bond length, counts as a strain.
     """
 
     def __init__(self, elements: Elements) -> None:
@@ -48,12 +53,16 @@ class GradientNorm:
         lattice, mesh, vacant = geometry.lattice, geometry.mesh, geometry.is_void
         cells, corners = mesh.cells, cell_edges(lattice.dim)
         whole = np.sum(vacant[mesh.around(cells)], axis=1) == 0
-        edges = _ties(geometry, whole) if lattice.has_basis else np.sort(cells[~whole][:, corners].reshape(-1, 2))
+        edges = (
+            _bonds_outside_whole_cells(geometry, whole)
+            if lattice.has_basis
+            else np.sort(cells[~whole][:, corners].reshape(-1, 2))
+        )
         extra = geometry.extra
         nearest = np.linalg.norm(extra.vectors, axis=1) <= 1.2 * lattice.shell_radius(1)
         edges = np.vstack([edges, np.column_stack([extra.start, extra.end])[nearest & (extra.start > extra.end)]])
         edges = np.unique(edges[np.all(geometry.species[edges] != ABSENT, axis=1)], axis=0)
-        # An atom with no neighbour left in the mesh is tied to its own place.
+        # An atom with no neighbour left in the mesh is tied to its own reference position.
         loose = np.setdiff1d(geometry.free, np.concatenate([mesh.around(cells[whole]).ravel(), edges.ravel()]))
         loose = np.setdiff1d(loose, np.flatnonzero(geometry.mesh.is_middle))
         edges = np.vstack([edges, np.column_stack([loose, np.full(len(loose), -1)])])
@@ -71,25 +80,25 @@ class GradientNorm:
         edge_volume = 1 / len(corners) / 2
         volumes = np.append(np.repeat(points.volumes, elements.columns), np.full(len(edges), edge_volume))
         self.weights: Array = volumes * lattice.volume
-        plain = not lattice.has_basis  # so that the linear cells are those of scikit-fem
+        plain = not lattice.has_basis  # only then does scikit-fem assemble the linear cells
         share = lattice.period * (whole & ~mesh.is_quadratic)[:, None] * plain
         rest = slice(points.linear * lattice.space * plain, None)
         others = self.rows[rest].T @ sparse.diags_array(self.weights[rest]) @ self.rows[rest]
         self.laplacian = (elements.assemble(gradient_norm, elements.basis, share=share) + others).tocsr()
 
     def __matmul__(self, x: Array) -> Array:
-        """The norm's matrix B times a vector of unknowns (n,), or vectors (n, k)."""
+        """Multiply the matrix B of the norm by a vector of shape (n,), or by several vectors of shape (n, k)."""
         return (self.laplacian @ x.reshape(self.laplacian.shape[0], -1)).reshape(x.shape)
 
     def __call__(self, u: Array) -> float:
         return float(np.sqrt(max(float(u @ (self @ u)), 0.0)))
 
     def strain(self, u: Array) -> float:
-        """The largest entry of grad u."""
+        """Return the largest absolute entry of grad u."""
         return float(np.abs(self.rows @ u.reshape(self.rows.shape[1], -1)).max())
 
     def shares(self, u: Array) -> Array:
-        """|u|^2 divided among the free nodes."""
+        """Return the contribution of each free node to |u|^2."""
         squares = self.weights * np.sum((self.rows @ u.reshape(self.rows.shape[1], -1)) ** 2, axis=1)
         touching = abs(self.rows)
         return touching.T @ (squares / np.maximum(touching.sum(axis=1), 1e-300))
@@ -106,15 +115,19 @@ class GradientNorm:
 
     @cached_property
     def solve(self) -> Callable[[Array], Array]:
-        """B^-1, or nearly: a scalar problem, much cheaper than the Hessian and a good preconditioner for it."""
+        """A function that applies the inverse of B, exactly or by multigrid approximately.
+
+        This is a scalar problem, so it is much cheaper than one with the Hessian, for which it is a good
+        preconditioner.
+        """
         count = self.laplacian.shape[0]
         upper = sparse.triu(self.laplacian, format="csr")
         upper.sort_indices()
         pattern = Pattern(upper.indptr.astype(np.int64), upper.indices.astype(np.int32), 1)
         matrix = SymmetricMatrix(pattern, upper.data)
-        matrix.values[pattern.starts[:-1]] *= 1 + 1e-12  # pieces cut loose by defects may translate freely
+        matrix.values[pattern.starts[:-1]] *= 1 + 1e-12  # a piece that defects cut loose can translate freely
         factoriser = Factoriser(pattern, self.geometry.cuts)
-        if factoriser.flops > _MULTIGRID * count:
+        if factoriser.flops > _MULTIGRID_THRESHOLD * count:
             solve = multigrid(matrix.to_scipy())
         else:
             factor = factoriser.cholesky(matrix)

@@ -1,4 +1,4 @@
-"""The energy of the elements."""
+"""The Cauchy-Born energy of the elements, as a term of a model."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from acfem.potentials import CauchyBorn, SiteEnergy
 
 
 def element_term(elements: Elements, potential: SiteEnergy, far_field: FarField, fractions: Array) -> SiteTerm:
-    """sum_T fractions[T] |T| W(grad y, shifts), with volumes in atoms."""
+    """Return the term sum_T fractions[T] |T| W(grad y, shifts), where the volume |T| is counted in atoms."""
     geometry, points = elements.geometry, elements.points(np.flatnonzero(fractions))
     space, bonds = geometry.lattice.space, geometry.bonds
     shifts = None if far_field.is_homogeneous else elements.far_field_at(points, far_field)
