@@ -1,4 +1,4 @@
-"""Coupling methods and their penalties, one to a file."""
+"""The coupling methods and their penalties, with one file for each kind."""
 
 from acfem.coupling.blending import Blended
 from acfem.coupling.flat import Reconstructed

@@ -1,4 +1,4 @@
-"""Couplings that fade from atoms to elements over a band."""
+"""Coupling methods that change gradually from atoms to elements across a blending region."""
 
 from dataclasses import dataclass
 
@@ -13,19 +13,35 @@ from acfem.geometry.mesh import cell_reach
 
 @dataclass(frozen=True)
 class Blended:
-    """Sites have weight 1 - beta and elements beta: B-QCE, or BGFC if `corrected`.
+    """The blended coupling methods: B-QCE, and BGFC (blending with ghost force correction).
 
-    beta is a cubic step in the straight distance, since the kinks of a hexagon would add ghost forces. It
-    reaches 1 at the edge of the core. `blend` is the band's share of the way from the defects to that edge.
+    Sites have the weight 1 - beta, and elements have the weight beta. The blending function beta rises as a cubic from
+    0 to 1, which it reaches at the edge of the core. It depends on the Euclidean distance, because the corners of a
+    hexagon would add ghost forces. The method applies to finite domains.
+
+    Parameters
+    ----------
+    corrected : bool
+        Whether the ghost forces of the perfect crystal are subtracted. True gives BGFC, and False gives B-QCE.
+    blend : float
+        The width of the blending region, as a fraction of the distance from the defects to the edge of the core. It
+        must be above 0 and at most 1. The default is 0.6.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> acfem.Coupling(acfem.Blended(corrected=True, blend=0.5)).name
+    'bgfc'
     """
 
     corrected: bool
     blend: float = 0.6
 
     def __call__(self, geometry: Geometry) -> Scheme:
+        """Return the `Scheme` of this method on `geometry`."""
         require(geometry.core > 0, "bgfc" if self.corrected else "bqce", "finite domains", "'grac' or 'qce'")
         if not 0 < self.blend <= 1:
-            raise InputError(f"coupling.blend: {self.blend:g} is not a share of the core. Use 0 to 1, such as 0.6.")
+            raise InputError(f"coupling.blend: {self.blend:g} is not a fraction of the core. Use 0 to 1, such as 0.6.")
         lattice, distance = geometry.lattice, geometry.straight
         outer = distance[~geometry.in_core].min()
         clear = geometry.clearance + 1.001 * cell_reach(lattice) if geometry.clearance >= 0 else 0

@@ -1,11 +1,11 @@
-"""Geometric reconstruction: interface bonds are recombined until both patch tests hold.
+"""Geometric reconstruction (GRAC), which recombines the interface bonds so that both patch tests hold.
 
-Interface site l replaces its bond r by sum_s C[l, r, s] D_s y. The tests are linear in C and purely geometric:
+Interface site l replaces its bond r by sum_s C[l, r, s] D_s y. The patch tests are linear in C and purely geometric:
 
     energy:  sum_s C[l, r, s] s = r
     force:   g_r(n) = g_-r(n) at every free node n, where g_r is the gradient that a unit tension in bond r causes
 
-So each pair of opposite bonds is a problem of its own, in X = (C - I)[r] - (C - I)[-r].
+Each pair of opposite bonds therefore gives a separate problem, with the unknown X = (C - I)[r] - (C - I)[-r].
 """
 
 import numpy as np
@@ -28,7 +28,10 @@ from acfem.geometry import Geometry
 
 
 def grac(geometry: Geometry) -> Scheme:
-    """GRAC-2/3 where it applies; otherwise the least change of C, in the l1 norm, that passes the tests."""
+    """Return the scheme of GRAC-2/3 where it applies, and otherwise that of a general reconstruction.
+
+    The general reconstruction is the smallest change of C, in the l1 norm, that passes both patch tests.
+    """
     require(geometry.lattice.dim < 3, "grac", "chains, 2D lattices and column-periodic crystals", "'bgfc'")
     nodes, offsets = interface_sites(geometry), geometry.bonds.offsets
     if first_neighbours_on_triangular(geometry):
@@ -40,6 +43,7 @@ def grac(geometry: Geometry) -> Scheme:
 
 
 def _solve_patch_tests(geometry: Geometry, nodes: Array) -> Reconstruction:
+    """Return a reconstruction of the interface sites `nodes` that passes both patch tests."""
     lattice, bonds = geometry.lattice, geometry.bonds
     # Bonds with the same in-plane offset, as in a column-periodic crystal, share their coefficients.
     offsets, kind = np.unique(bonds.offsets, axis=0, return_inverse=True)
@@ -47,9 +51,10 @@ def _solve_patch_tests(geometry: Geometry, nodes: Array) -> Reconstruction:
     core, elements = np.flatnonzero(geometry.in_core), Elements.of(geometry)
     points = elements.points(np.arange(len(geometry.mesh.cells)))
     volumes = corner_share(geometry, ~geometry.in_core)[points.cells] * points.volumes
-    pulls = elements.gradient_map(points).T @ np.kron(volumes[:, None], np.eye(lattice.space))
+    unit_stress_forces = elements.gradient_map(points).T @ np.kron(volumes[:, None], np.eye(lattice.space))
 
     def bond_map(sites: Array, steps: Array) -> sparse.csc_array:
+        """Return the matrix that maps tensions in the bonds `steps` of `sites` to the gradient on the free nodes."""
         rows = np.arange(len(sites) * len(steps))
         ends = geometry.neighbours(sites, steps).ravel()
         return geometry.differences(rows, np.repeat(sites, len(steps)), ends, np.ones(len(rows)), len(rows)).T
@@ -59,11 +64,12 @@ def _solve_patch_tests(geometry: Geometry, nodes: Array) -> Reconstruction:
     near = (offsets[:, None] == lattice.neighbours).all(axis=2).any(axis=1)
     for r in range(count // 2):
         pair = [r, count - 1 - r]
-        ghost = bond_map(core, offsets[pair]) @ np.tile([1.0, -1.0], len(core)) + 2 * pulls[:, : lattice.dim] @ (
-            offsets[r] @ lattice.cell
-        )
-        for allowed in (near | np.isin(np.arange(count), pair), lengths > 0):  # few bonds if they suffice
-            x = _least_change(bond_map(nodes, offsets[allowed]), -ghost, offsets[allowed], lengths[allowed])
+        ghost = bond_map(core, offsets[pair]) @ np.tile([1.0, -1.0], len(core)) + 2 * unit_stress_forces[
+            :, : lattice.dim
+        ] @ (offsets[r] @ lattice.cell)
+        # Try the nearest-neighbour bonds and the pair itself first, and all bonds only if those are not enough.
+        for allowed in (near | np.isin(np.arange(count), pair), lengths > 0):
+            x = _find_smallest_change(bond_map(nodes, offsets[allowed]), -ghost, offsets[allowed], lengths[allowed])
             if x is not None:
                 break
         else:
@@ -81,8 +87,11 @@ def _solve_patch_tests(geometry: Geometry, nodes: Array) -> Reconstruction:
     return Reconstruction(site, bond, offsets[used], matrices[site, bond, used])
 
 
-def _least_change(forces: sparse.csc_array, wanted: Array, steps: Array, lengths: Array) -> Array | None:
-    """(sites, steps) X of least sum |X| |s|^2 with forces @ X = wanted and sum_s X[l, s] s = 0; None if none."""
+def _find_smallest_change(forces: sparse.csc_array, wanted: Array, steps: Array, lengths: Array) -> Array | None:
+    """Return the X of shape (sites, steps) that minimises sum |X| |s|^2, or None if no X meets the constraints.
+
+    The constraints are forces @ X = wanted, and sum_s X[l, s] s = 0 at every site l.
+    """
     from scipy.optimize import linprog
     from scipy.sparse.linalg import lsqr
 
@@ -99,6 +108,6 @@ def _least_change(forces: sparse.csc_array, wanted: Array, steps: Array, lengths
     x = np.subtract(*found.x.reshape(2, -1))
     x[np.abs(x) < 1e-10] = 0
     support = np.flatnonzero(x)
-    if np.abs(residual := target - system @ x).max() > 2e-15 and len(support):  # polish the solver's vertex
+    if np.abs(residual := target - system @ x).max() > 2e-15 and len(support):  # refine the solution to full precision
         x[support] += lsqr(system[:, support], residual, atol=1e-8, btol=1e-8)[0]
     return x.reshape(sites, -1) if np.abs(target - system @ x).max() < 1e-11 else None

@@ -1,4 +1,4 @@
-"""The methods by name, and the choice of one with its penalty."""
+"""The table of coupling methods by name, and the choice of a method together with its penalty."""
 
 from collections.abc import Sequence
 from dataclasses import InitVar, dataclass
@@ -24,7 +24,7 @@ METHODS: dict[str, Method] = {
     "bqce": Blended(corrected=False),
     "bgfc": Blended(corrected=True),
 }
-_TAKEN_BY = {
+_METHODS_OF_OPTION = {
     "blend": ("bqce", "bgfc"),
     "lambdas": ("grac",),
     "weights": ("reconstruction",),
@@ -34,13 +34,44 @@ _TAKEN_BY = {
 
 @dataclass(frozen=True)
 class Coupling:
-    """A method, by name or as a function from `Geometry` to `Scheme`, with its stabilisation."""
+    """The method that couples atoms to finite elements, together with its stabilisation.
+
+    Parameters
+    ----------
+    method : str or callable
+        One of "bgfc", "bqce", "grac", "qce", "qnl", "reflection", "local-reflection", "reconstruction", "atomistic"
+        and "cauchy-born", or a function that takes a `Geometry` and returns a `Scheme`.
+    kappa : float or "auto"
+        The strength of the penalty kappa <Su, u> on second differences at the interface, from 0 to 1e6. For a metal,
+        the full penalty has kappa in eV per square angstrom. With "auto", the study chooses it. The default is 0.
+    penalty : str
+        The form of the penalty. The default, "full", sums all second differences over nearest neighbours. "scaled"
+        multiplies kappa by the size of the site Hessian, and needs nearest neighbours on the triangular lattice.
+    mismatch : float or "auto"
+        The mismatch of `bond_coefficients` to cancel at a flat interface in the triangular lattice with one
+        component. With "auto", it is computed from the potential. The default is 0.
+    blend : float or None
+        For "bgfc" and "bqce", the width of the blending region as a fraction of the distance from the defects to the
+        edge of the core. The default is 0.6.
+    lambdas : sequence of six floats or None
+        For "grac" on a flat interface, the parameters of `Reconstructed.grac`. The default is GRAC-2/3.
+    weights : sequence of float or None
+        For "reconstruction", the weights of `Reconstructed`. The default is a single weight of 1.
+    matrices : sequence of arrays of shape (6, 6) or None
+        For "reconstruction", the matrices of `Reconstructed`, one for each weight. That method requires them.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> coupling = acfem.Coupling("grac", kappa=0.5)
+    >>> coupling.label, coupling.has_interface
+    ('grac kappa=0.5', True)
+    """
 
     method: str | Method
-    kappa: float | str = 0.0  # or "auto"
-    penalty: str = "full"  # or "scaled"
-    mismatch: float | str = 0.0  # the coefficient mismatch to cancel at a flat interface, or "auto"
-    # Options of a method that is given by name
+    kappa: float | str = 0.0
+    penalty: str = "full"
+    mismatch: float | str = 0.0
     blend: InitVar[float | None] = None
     lambdas: InitVar[Sequence[float] | None] = None
     weights: InitVar[Sequence[float] | None] = None
@@ -56,7 +87,7 @@ class Coupling:
         if isinstance(self.method, str) and self.method not in (*METHODS, "reconstruction"):
             raise unknown_name_error("coupling.method", self.method, [*METHODS, "reconstruction"])
         for key, value in {"blend": blend, "lambdas": lambdas, "matrices": matrices, "weights": weights}.items():
-            if value is not None and self.method not in _TAKEN_BY[key]:
+            if value is not None and self.method not in _METHODS_OF_OPTION[key]:
                 raise InputError(f"coupling.{key}: the method '{self.name}' does not take it. Remove it.")
         if blend is not None:
             object.__setattr__(self, "method", Blended(self.method == "bgfc", blend))
@@ -74,18 +105,22 @@ class Coupling:
 
     @property
     def function(self) -> Method:
+        """The method as a function that takes a `Geometry` and returns a `Scheme`."""
         return METHODS[self.method] if isinstance(self.method, str) else self.method
 
     @property
     def name(self) -> str:
+        """The name of the method. A method that is given as a function has the name of that function."""
         if isinstance(self.method, Blended):
             return "bgfc" if self.method.corrected else "bqce"
         return self.method if isinstance(self.method, str) else getattr(self.method, "__name__", "reconstruction")
 
     @property
     def label(self) -> str:
+        """The name of the method, followed by kappa unless it is zero, for tables and legends."""
         return self.name + (f" kappa={self.kappa}" if self.kappa else "")
 
     @property
     def has_interface(self) -> bool:
+        """Whether the method joins atoms to elements, as all do except "atomistic" and "cauchy-born"."""
         return self.function not in (atomistic, cauchy_born)

@@ -1,4 +1,4 @@
-"""Penalties on second differences at the interface, which leave the patch tests intact."""
+"""Penalties on second differences at the interface. They do not affect the patch tests."""
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from acfem.potentials import ABSENT, SiteEnergy, evaluate_perfect_site
 
 
 def full_penalty(geometry: Geometry, interface: Array, kappa: float) -> SiteTerm:
-    """kappa <Su, u>, where S sums all |D_i D_j u|^2 over nearest neighbours i, j at the interface sites.
+    """Return the term kappa <Su, u>, which sums |D_i D_j u|^2 over all nearest neighbours i, j of interface sites.
 
-    On the chain, S sums |D_-1 D_1 u|^2 over the core's last 2 r_cut + 1 sites.
+    On the chain, it sums |D_-1 D_1 u|^2 over the last 2 r_cut + 1 sites of the core.
     """
     steps = geometry.lattice.neighbours
     if geometry.lattice.dim == 1:
@@ -25,9 +25,10 @@ def full_penalty(geometry: Geometry, interface: Array, kappa: float) -> SiteTerm
 
 
 def scaled_penalty(geometry: Geometry, interface: Array, kappa: float, potential: SiteEnergy, F: Array) -> SiteTerm:
-    """Adds kappa (|alpha_0| + ... + |alpha_3|) / 6 * sum_i |D_i D_(i+2) u|^2 to the *Hessian*.
+    """Return the term that adds kappa (|alpha_0| + ... + |alpha_3|) / 6 * sum_i |D_i D_(i+2) u|^2 to the *Hessian*.
 
-    |alpha_k| is the size of the site Hessian's block between bonds k apart, at F, averaged around the site.
+    |alpha_k| is the norm of the block of the site Hessian at F between two bonds that are k places apart, averaged over
+    the six bonds of the site.
     """
     if not first_neighbours_on_triangular(geometry):
         raise InputError("coupling.penalty: 'scaled' needs first neighbours on the triangular lattice. Use 'full'.")
@@ -38,6 +39,10 @@ def scaled_penalty(geometry: Geometry, interface: Array, kappa: float, potential
 
 
 def _second_differences(geometry: Geometry, sites: Array, first: Array, second: Array, weights: Array) -> SiteTerm:
+    """Return the term sum_k weights[k] |D_first[k] D_second[k] u|^2, summed over `sites`.
+
+    A second difference that involves a vacancy is left out.
+    """
     own = np.repeat(sites, len(weights))
     one, other, both = (geometry.neighbours(sites, steps).ravel() for steps in (first, second, first + second))
     rows = np.arange(len(own))

@@ -5,5 +5,8 @@ from acfem.geometry import Geometry
 
 
 def qce(geometry: Geometry) -> Scheme:
-    """Unchanged site energies beside elements. It has ghost forces at corners and at second neighbours."""
+    """Return the scheme in which unchanged site energies lie next to the elements.
+
+    It has ghost forces at corners of the interface, and wherever second neighbours interact.
+    """
     return sharp(geometry, interface_sites(geometry), (1.0, None))

@@ -1,4 +1,4 @@
-"""Couplings of the chain that mirror the atoms about the last site of the core."""
+"""Coupling methods for the chain that mirror the atoms about the last site K of the core."""
 
 from dataclasses import replace
 
@@ -12,27 +12,31 @@ from acfem.geometry import Geometry
 
 
 def reflection(geometry: Geometry) -> Scheme:
-    """The core sees its own antisymmetric image beyond site K, which has weight 1/2; elements start at K.
+    """Return the scheme of the reflection method, which is exactly as stable as the lattice for any potential.
 
-    It is exactly as stable as the lattice, for any potential.
+    Beyond site K, the core interacts with its own antisymmetric image. Site K has the weight 1/2, and the elements
+    start at K.
     """
-    nodes, last, mirror = _mirrored(geometry, "reflection", straight=False)
+    nodes, last, mirror = _mirror_bonds(geometry, "reflection", straight=False)
     scheme = sharp(geometry, nodes, (np.where(last, 0.5, 1.0), mirror))
     return replace(scheme, cells=np.ceil(scheme.cells))
 
 
 def qnl(geometry: Geometry) -> Scheme:
-    """Quasi-nonlocal coupling of any range; elements start at K + 1/2.
+    """Return the scheme of the quasi-nonlocal method, for any interaction range. The elements start at K + 1/2.
 
-    Site K takes rho D_1 for its bond rho. The sites before it fold their bonds at K, as in `reflection`. That
-    covers every cell as often as the lattice does, and gives (D_-2, D_-1, D_1, 2 D_1) at range 2.
+    Site K replaces its bond rho by rho D_1. The sites before it mirror their bonds at K, as in `reflection`. Every cell
+    is then covered by as many bonds as in the lattice. At range 2, site K has the bonds (D_-2, D_-1, D_1, 2 D_1).
     """
-    nodes, _, mirror = _mirrored(geometry, "qnl", straight=True)
+    nodes, _, mirror = _mirror_bonds(geometry, "qnl", straight=True)
     return sharp(geometry, nodes, (1.0, mirror))
 
 
-def _mirrored(geometry: Geometry, name: str, straight: bool) -> tuple[Array, Array, Reconstruction]:
-    """The interface sites, which of them end the core, and their bonds folded at that end."""
+def _mirror_bonds(geometry: Geometry, name: str, straight: bool) -> tuple[Array, Array, Reconstruction]:
+    """Return the interface sites, a mask of those that end the core, and their bonds mirrored at that end.
+
+    If `straight` is true, the last site extends its nearest-neighbour bond instead of mirroring, as QNL requires.
+    """
     require(geometry.lattice.dim == 1, name, "the chain", "'grac' or 'bgfc'")
     offsets, nodes = geometry.bonds.offsets, interface_sites(geometry)
     leaves = geometry.leaves_core(nodes, offsets)

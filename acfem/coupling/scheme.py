@@ -1,4 +1,4 @@
-"""What a coupling method returns: which sites and which parts of cells carry energy."""
+"""The result of a coupling method, and helper functions that build it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,20 +13,47 @@ from acfem.geometry import Geometry
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    """A purely geometric description. The model adds the potential and the defects."""
+    """The result of a coupling method: which sites and which fractions of cells carry energy.
+
+    The description is purely geometric. The model adds the potential and the defects. To define your own method, pass
+    `Coupling` a function that takes a `Geometry` and returns a `Scheme`.
+
+    Parameters
+    ----------
+    sites : sequence of SiteBlock
+        The sites that carry atomistic energy, with their weights and reconstructions.
+    cells : array of shape (cells,)
+        The fraction of each cell of the mesh that carries Cauchy-Born energy, from 0 to 1.
+    interface : array of int
+        The nodes of the interface sites, on which a penalty acts.
+    corrected : bool
+        Whether the ghost forces of the perfect crystal are subtracted. The default is False.
+    blend : array of shape (nodes,) or None
+        The blending function, which is the weight of the continuum at each node. The default, None, is for a method
+        that does not blend.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> import numpy as np
+    >>> def elements_only(geometry):
+    ...     return acfem.Scheme([], np.ones(len(geometry.mesh.cells)), np.empty(0, int))
+    >>> acfem.Coupling(elements_only).name
+    'elements_only'
+    """
 
     sites: Sequence[SiteBlock]
-    cells: Array  # (T,) the fraction of each cell that has Cauchy-Born energy
-    interface: Array  # the nodes of the interface sites, where a penalty acts
-    corrected: bool = False  # whether the ghost forces of the perfect crystal are subtracted
-    blend: Array | None = None  # (nodes,) the continuum's share, where sites and cells are blended by it
+    cells: Array
+    interface: Array
+    corrected: bool = False
+    blend: Array | None = None
 
 
 Method = Callable[[Geometry], Scheme]
 
 
 def interface_sites(geometry: Geometry) -> Array:
-    """The core's sites that have a bond to a continuum site."""
+    """Return the sites of the core that have a bond to a continuum site."""
     reach = np.abs(geometry.bonds.offsets).sum(axis=1).max() * max(
         1, geometry.lattice.distance(np.eye(geometry.lattice.dim)).max()
     )
@@ -35,21 +62,29 @@ def interface_sites(geometry: Geometry) -> Array:
 
 
 def corner_share(geometry: Geometry, continuum: Array) -> Array:
-    """Cell fractions when each node hands the share `continuum` of its volume to the cells around it."""
+    """Return the fraction of each cell that has Cauchy-Born energy, as the mean of `continuum` over its corners.
+
+    Each node thus gives the fraction `continuum` of its volume to the cells around it.
+    """
     return continuum[geometry.mesh.around(geometry.mesh.cells)].mean(axis=1)
 
 
 def sharp(geometry: Geometry, interface: Array, *blocks: tuple[Array | float, Reconstruction | None]) -> Scheme:
-    """Plain sites in the core, the given (weight, reconstruction) on `interface`, and elements beyond."""
+    """Return a scheme with a sharp interface, with ordinary sites inside it and elements outside.
+
+    Each of `blocks` is a pair (weight, reconstruction) that applies to the sites of `interface`.
+    """
     plain = np.setdiff1d(np.flatnonzero(geometry.in_core), interface)
     sites = [SiteBlock(plain), *(SiteBlock(interface, *block) for block in blocks)]
     return Scheme(sites, corner_share(geometry, ~geometry.in_core), interface)
 
 
 def require(holds: bool, method: str, setting: str, instead: str) -> None:
+    """Raise an InputError unless `holds` is true, saying that `method` applies only to `setting`."""
     if not holds:
         raise InputError(f"coupling.method: '{method}' applies only to {setting}. Use {instead}.")
 
 
 def first_neighbours_on_triangular(geometry: Geometry) -> bool:
+    """Return whether the lattice is triangular and only nearest neighbours interact."""
     return geometry.lattice.kind == "triangular" and len(geometry.bonds) == 6

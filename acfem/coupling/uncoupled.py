@@ -1,4 +1,4 @@
-"""The two models that a coupling joins."""
+"""The two models that a coupling joins: the fully atomistic model and the Cauchy-Born continuum."""
 
 import numpy as np
 
@@ -8,12 +8,12 @@ from acfem.geometry import Geometry
 
 
 def atomistic(geometry: Geometry) -> Scheme:
-    """Every site whose stencil can reach a free one."""
+    """Return the scheme without elements, in which every site counts whose bonds can reach a free site."""
     return Scheme(
         [SiteBlock(np.arange(len(geometry.mesh.nodes)))], np.zeros(len(geometry.mesh.cells)), np.empty(0, int)
     )
 
 
 def cauchy_born(geometry: Geometry) -> Scheme:
-    """Elements everywhere."""
+    """Return the scheme that has elements everywhere and no atomistic sites."""
     return Scheme([], np.ones(len(geometry.mesh.cells)), np.empty(0, int))
