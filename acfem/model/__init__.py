@@ -1,4 +1,4 @@
-"""The problem, and the model that it makes: a sum of terms."""
+"""The problem that a user states, and the model that is built from it as a sum of energy terms."""
 
 from acfem.model.bond_lists import Growth, missing_bonds
 from acfem.model.model import REGIONS, Model

@@ -1,4 +1,4 @@
-"""Keeps the bond lists of a potential with a cutoff complete as the atoms move."""
+"""The check that the neighbour lists of a potential with a cutoff stay complete as the atoms move."""
 
 from dataclasses import dataclass, field
 
@@ -15,22 +15,28 @@ from acfem.potentials.crystal import columns_without_shifts
 
 @dataclass(frozen=True, eq=False)
 class Growth:
-    """What the lists lack: single bonds between atoms, or longer bonds for every site and element."""
+    """What the neighbour lists lack: single `extra` bonds, or a longer `reach` for every site and element."""
 
     extra: ExtraBonds = field(default_factory=ExtraBonds)
     reach: float = 0.0
 
     def after(self, earlier: "Growth | None") -> "Growth":
-        """Both together. A longer reach renumbers the nodes, so it starts the single bonds afresh."""
+        """Return this growth combined with an `earlier` one.
+
+        A longer reach renumbers the nodes, so it discards the earlier single bonds.
+        """
         return self if self.reach or earlier is None else Growth(self.extra, earlier.reach)
 
 
 def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growth | None:
-    """None if every pair within the cutoff is already a bond."""
+    """Return what the neighbour lists lack at the state (u, t), or None if every pair within the cutoff is listed.
+
+    Raise a SolverError if the faces of a slit touch, or if an element is crushed.
+    """
     cutoff, geometry = abilities_of(model.potential).cutoff, model.geometry
     if geometry.mesh.faces and faces_touch(geometry, model.path(t).F, model.displacement(u, t)):
         fix = "Give the defect more layers" + (" or a larger K_I" if geometry.cut else ", or a load that opens it")
-        raise SolverError(f"the faces of the slit close, which elements cannot follow. {fix}.")
+        raise SolverError(f"the faces of the slit close, which finite elements cannot describe. {fix}.")
     if cutoff is None or geometry.lattice.anti_plane:
         return None
     F, reach = model.path(t).F, geometry.bonds.reach * (1 + 1e-7)
@@ -53,20 +59,24 @@ def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growt
     within = pairs.select(unlisted & (lengths < cutoff))
     if len(geometry.extra.union(within)) == len(geometry.extra):
         return None
-    rebuilt = np.concatenate([[-1], *(b.nodes for b, _ in model.site_terms if b.reconstruction is not None)])
-    if (at_interface := np.isin(within.start, rebuilt)).any():
+    reconstructed = np.concatenate([[-1], *(b.nodes for b, _ in model.site_terms if b.reconstruction is not None)])
+    if (at_interface := np.isin(within.start, reconstructed)).any():
         return Growth(reach=float(np.linalg.norm(within.vectors[at_interface], axis=1).max()))
-    # Only around the sites that need it: a uniform crystal has whole shells within the skin.
+    # Add bonds only around the sites that need them, since in a uniform crystal whole shells lie within the skin.
     local = np.isin(pairs.start, within.start) | np.isin(pairs.end, within.start)
-    return Growth(geometry.extra.union(pairs.select(unlisted & local & ~np.isin(pairs.start, rebuilt))))
+    return Growth(geometry.extra.union(pairs.select(unlisted & local & ~np.isin(pairs.start, reconstructed))))
 
 
 def _reach_needed(model: Model, gradients: Array, cutoff: float) -> float:
-    """The longest lattice vector that any of these deformation gradients brings within the cutoff."""
+    """Return the length of the longest lattice vector that one of the deformation `gradients` brings within `cutoff`.
+
+    The result is never less than the present reach.
+    """
     lattice, reach = model.geometry.lattice, model.geometry.bonds.reach
     lengths = np.linalg.norm(lattice.bonds(reach + lattice.bravais.shell_radius(1) + lattice.spacing).vectors, axis=1)
     unlisted = lengths[lengths > reach * (1 + 1e-7)].min()
-    # |G r| >= (least stretch of F - |G - F|) |r| clears nearly all elements without a decomposition.
+    # The bound |G r| >= (smallest stretch of F - |G - F|) |r| rules out nearly all elements, without a singular value
+    # decomposition of each.
     bound = np.linalg.svd(gradients[0], compute_uv=False)[-1] - np.linalg.norm(gradients - gradients[0], axis=(1, 2))
     suspects = gradients[bound * unlisted < cutoff]
     if not len(suspects):

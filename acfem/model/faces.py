@@ -1,4 +1,7 @@
-"""The faces of a slit where they bound the elements: each is a string with the surface's stress and stiffness."""
+"""The faces of a slit, where they bound the elements.
+
+Each face is modelled as an elastic string with the stress and the stiffness of the relaxed surface.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -14,15 +17,21 @@ from acfem.loading.slab import slab_of
 from acfem.model.linear_terms import Forces
 from acfem.potentials import ABSENT, Derivatives, Potential, Stencils
 
-_APART = 2.0  # bond lengths between faces; nearer ones attract each other, which elements cannot
-_NEAR_TIP = 2  # cores; further from the tip of an endless crack, its field is taken as given even if the faces overlap
-_CLOSING = 0.95  # share of that gap that the faces may come to under load
-_TIE = 0.25  # of the modulus, which keeps a ghost about half as stiff as an atom
+# The smallest gap between faces, in bond lengths. Closer faces attract each other, which elements cannot describe.
+_MIN_FACE_GAP = 2.0
+# The faces of a semi-infinite crack are checked within this many core radii of the tip. Further away, its field is
+# taken as given even if the faces overlap.
+_CHECKED_DISTANCE = 2
+_MIN_GAP_FRACTION = 0.95  # under load, the gap may shrink to this fraction of `least_gap`
+_GHOST_SPRING = 0.25  # as a fraction of the modulus; it makes a ghost node about half as stiff as an atom
 
 
 @dataclass(frozen=True, eq=False)
-class _String:
-    """V = stress . q + q . stiffness q / 2. Of the tangent g, q has the stretch in the plane, and the part along z."""
+class _SurfaceEnergy:
+    """The energy V = stress . q + q . stiffness q / 2 of a segment of a face with the deformed tangent g.
+
+    The strain q holds the extension of g in the plane and the component of g along z.
+    """
 
     stress: Array
     stiffness: Array
@@ -43,12 +52,12 @@ class _String:
 
 
 def least_gap(lattice: Lattice, reach: float) -> float:
-    """Between faces that may bound elements."""
-    return min(_APART * lattice.shell_radius(1), reach * (1 + 1e-6))
+    """Return the smallest distance between two faces at which they may bound elements."""
+    return min(_MIN_FACE_GAP * lattice.shell_radius(1), reach * (1 + 1e-6))
 
 
 def face_terms(geometry: Geometry, potential: Potential, path: FarField, beta: Array) -> tuple[SiteTerm, Forces]:
-    """The blended energy of the faces, and its part of the false forces."""
+    """Return the blended energy of the faces, and their contribution to the spurious forces."""
     mesh, lattice, size = geometry.mesh, geometry.lattice, len(geometry.lattice.basis)
     starts, ends = np.concatenate([row[:-1] for row in mesh.faces]), np.concatenate([row[1:] for row in mesh.faces])
     x, on_sites = (mesh.nodes + lattice.fractions.mean(axis=0)) @ lattice.cell, beta[mesh.members].mean(axis=1)
@@ -60,34 +69,39 @@ def face_terms(geometry: Geometry, potential: Potential, path: FarField, beta: A
     )
     slopes = geometry.differences(rows, left, right, 1 / (size * lengths[rows]), len(starts))
     shifts = (path.smooth_differences(x[starts], x[ends]) / lengths[:, None])[:, :, None]
-    # The elements end at the centres of a face's sites, whose atoms may reach beyond that, or be partly gone.
-    lower, upper = (_atoms_of(geometry, row) for row in mesh.faces[:2])
+    # The elements end at the centres of the sites of a face. The atoms of those sites may lie beyond the centres, or
+    # some of them may be missing.
+    lower, upper = (_face_atoms(geometry, row) for row in mesh.faces[:2])
     beyond = np.mean([np.mean(geometry.species[atoms[0]] != ABSENT) - 0.5 for atoms in (lower, upper)])
     slab = slab_of(lattice, potential, int(Planes.of(lattice).number(geometry.positions[lower, 1].max())))
-    string = _String(slab.surface_stress()[::2], slab.surface_stiffness(beyond)[::2, ::2])
+    surface = _SurfaceEnergy(slab.surface_stress()[::2], slab.surface_stiffness(beyond)[::2, ::2])
     host = np.zeros((1, 1), np.int8)
-    whole = SiteTerm(string, lattice.period * lengths, slopes, np.eye(lattice.space)[None, :1], host, host[0], shifts)
+    whole = SiteTerm(surface, lattice.period * lengths, slopes, np.eye(lattice.space)[None, :1], host, host[0], shifts)
     return replace(whole, weights=shares * whole.weights), Forces(whole, shares, -geometry.on_free(beta))
 
 
 def ghost_ties(geometry: Geometry, beta: Array, modulus: float) -> SiteTerm:
-    """Only elements hold a ghost. Where the blend has faded them, a spring to its site's top atom stands in."""
+    """Return the springs that tie each ghost node to the top atom of its site.
+
+    A ghost node is a vacant node on a face that the elements need, and only the elements hold it in place. The spring
+    takes over where the blending function makes the elements weak.
+    """
     lattice, ghosts = geometry.lattice, geometry.ghosts
     mates, count = geometry.mesh.members[ghosts, lattice.basis[:, 1].argmax()], len(ghosts)
     rows = geometry.differences(np.arange(count), ghosts, mates, np.full(count, 1 / lattice.shell_radius(1)), count)
-    return squares(rows, _TIE * modulus * lattice.volume * (1 - beta[ghosts]) ** 4, lattice.space)
+    return squares(rows, _GHOST_SPRING * modulus * lattice.volume * (1 - beta[ghosts]) ** 4, lattice.space)
 
 
-def _atoms_of(geometry: Geometry, face: Array) -> Array:
-    """(sites, S) their nodes."""
+def _face_atoms(geometry: Geometry, face: Array) -> Array:
+    """Return the nodes of the atoms of a face, in an array of shape (sites, atoms per site)."""
     return geometry.mesh.members[face[~geometry.mesh.is_middle[face]]]
 
 
 def faces_touch(geometry: Geometry, F: Array, u: Array) -> bool:
-    """Whether two faces have come so near, at y = F x + u, that they would feel each other."""
-    y, faces = (geometry.positions @ F.T + u)[:, 1], [_atoms_of(geometry, face) for face in geometry.mesh.faces]
-    least = _CLOSING * least_gap(geometry.lattice, geometry.bonds.reach)
-    x, furthest = geometry.positions[:, 0], np.inf if geometry.cut is None else _NEAR_TIP * geometry.core
+    """Return whether two faces are so close, at y = F x + u, that their atoms would interact."""
+    y, faces = (geometry.positions @ F.T + u)[:, 1], [_face_atoms(geometry, face) for face in geometry.mesh.faces]
+    least = _MIN_GAP_FRACTION * least_gap(geometry.lattice, geometry.bonds.reach)
+    x, furthest = geometry.positions[:, 0], np.inf if geometry.cut is None else _CHECKED_DISTANCE * geometry.core
     for lower, upper in zip(faces[::2], faces[1::2], strict=True):
         meshed = upper[~geometry.in_core[upper] & ~geometry.clamped[upper] & (geometry.depth[upper] < furthest)]
         meshed = meshed[geometry.species[meshed] != ABSENT]

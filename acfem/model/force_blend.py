@@ -1,8 +1,9 @@
-"""The forces that BGFC subtracts where a face or a line defect's field runs through the blend.
+"""The forces that BGFC subtracts where a face, or the field of a line defect, runs through the blending region.
 
-It subtracts whatever the blended energy's forces at u = 0 have beyond the blended forces, (1 - beta) f_atoms +
-beta f_elements. In the perfect crystal, those are its ghost forces. Here they also hold the false forces of the far
-field's own stress, of a surface stress, and of a cut across which only the atoms have slipped.
+At u = 0, BGFC subtracts the difference between the forces of the blended energy and the blended forces, (1 - beta)
+f_atoms + beta f_elements. In the perfect crystal, that difference is the ghost force. Here it also contains the
+spurious forces that come from the stress of the far field, from a surface stress, and from a cut across which only the
+atoms have slipped.
 """
 
 import numpy as np
@@ -17,7 +18,10 @@ from acfem.potentials import ABSENT, Potential
 
 
 def spurious_forces(elements: Elements, potential: Potential, path: FarField, beta: Array) -> list[Forces]:
-    """At node i, they sum (beta_i - beta_s) dV_s over the sites, and (beta_T - beta_i) dW_T over the cells."""
+    """Return the parts of the spurious force.
+
+    At node i, they sum (beta_i - beta_s) dV_s over the sites s, and (beta_T - beta_i) dW_T over the cells T.
+    """
     geometry, on_free = elements.geometry, elements.geometry.on_free(beta)
     blended = np.flatnonzero(beta < 1)
     sites = np.union1d(blended, geometry.ends(blended))
@@ -31,5 +35,5 @@ def spurious_forces(elements: Elements, potential: Potential, path: FarField, be
         if len(nodes)
     ]
     in_band = np.ptp(beta[geometry.mesh.around(geometry.mesh.cells)], axis=1) > 0
-    shares = corner_share(geometry, beta)[elements.points(np.flatnonzero(in_band)).cells]
-    return [*parts, Forces(element_term(elements, potential, path, in_band * 1.0), shares, -on_free)]
+    cell_beta = corner_share(geometry, beta)[elements.points(np.flatnonzero(in_band)).cells]
+    return [*parts, Forces(element_term(elements, potential, path, in_band * 1.0), cell_beta, -on_free)]

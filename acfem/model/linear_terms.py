@@ -1,4 +1,4 @@
-"""The terms that are linear in u."""
+"""The energy terms that are linear in u."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +13,7 @@ from acfem.loading import Loading
 
 @dataclass(frozen=True, eq=False)
 class ForceTerm:
-    """E = -<f, u>."""
+    """The energy E = -<f, u> of a dead load f."""
 
     forces: Array
 
@@ -25,13 +25,17 @@ class ForceTerm:
 
 
 class Forces(NamedTuple):
-    """A term's gradient, in which site s acts on node i with the factor by_site[s] + by_node[i]; by default 1."""
+    """The gradient of a term, in which site s acts on node i with the factor by_site[s] + by_node[i].
+
+    By default `by_site` is 1 and `by_node` is 0.
+    """
 
     term: SiteTerm
     by_site: Array | None = None
     by_node: Array | None = None
 
     def gather(self, per_bond: Array, nodal: Array) -> None:
+        """Add to `nodal` the nodal gradient, with these factors, that the values `per_bond` cause."""
         self.term.gather(per_bond if self.by_site is None else self.by_site[:, None, None] * per_bond, nodal)
         if self.by_node is not None:
             self.term.gather(per_bond, whole := np.zeros(nodal.shape))
@@ -40,15 +44,18 @@ class Forces(NamedTuple):
 
 @dataclass(eq=False)
 class GhostForces:
-    """The gradient g(F) at u = 0 that a coupling should not have. As a term, E = -<g(F), u> cancels it."""
+    """The gradient g(F) at u = 0 that a consistent coupling would not have.
+
+    Added to a model as the term E = -<g(F), u>, it cancels that gradient.
+    """
 
     parts: Sequence[Forces]
-    _gradient: tuple[bytes, Array] | None = field(default=None, repr=False)  # at the last load
+    _gradient: tuple[bytes, Array] | None = field(default=None, repr=False)  # cached for the latest load
     _rate: tuple[bytes, Array] | None = field(default=None, repr=False)
 
     @classmethod
     def of_perfect_crystal(cls, terms: Sequence[SiteTerm]) -> "GhostForces":
-        """At y = F x, without the defects' far fields."""
+        """Return the ghost forces of `terms` at y = F x, without the far fields of the defects."""
         return cls([Forces(term if term.shifts is None else replace(term, shifts=None)) for term in terms])
 
     def _sum(self, load: Loading, per_bond: Callable[[SiteTerm], Array]) -> Array:
@@ -58,11 +65,14 @@ class GhostForces:
         return total
 
     def gradient(self, load: Loading) -> Array:
+        """Return g at `load`, in an array of shape (free nodes, m)."""
         if self._gradient is None or self._gradient[0] != load.key:
             self._gradient = load.key, self._sum(load, lambda term: term.at_rest(load).gradient)
         return self._gradient[1]
 
     def rate(self, load: Loading, velocity: Loading) -> Array:
+        """Return the rate of g along a load path that has the given `velocity` at `load`."""
+
         def per_bond(term: SiteTerm) -> Array:
             return term.rate(term.potential.evaluate(term.stencils(load), True), load, velocity)
 

@@ -1,4 +1,4 @@
-"""A model: the sum of the terms that a coupling, a potential and the defects give."""
+"""The model: the sum of the energy terms that a coupling, a potential and the defects define."""
 
 import copy
 from collections.abc import Callable
@@ -27,8 +27,8 @@ from acfem.model.force_blend import spurious_forces
 from acfem.model.linear_terms import ForceTerm, GhostForces
 from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, evaluate_perfect_site
 
-SKIN = 0.08  # bond lists grow to this share beyond the cutoff, so that they seldom grow again
-_PAIRS_AT_ONCE = 4  # of one atom, that symmetry takes across the cutoff together
+SKIN = 0.08  # neighbour lists grow by this fraction beyond the cutoff, so that they seldom need to grow again
+_SIMULTANEOUS_CROSSINGS = 4  # the number of bonds of one atom that may cross the cutoff together, by symmetry
 REGIONS = ("core", "interface", "continuum", "boundary")
 
 
@@ -36,9 +36,12 @@ NO_MATRIX = Pattern(np.zeros(1, np.int64), np.empty(0, np.int32), 1).zeros()
 
 
 class Model:
-    """E(u; t) over the free nodes. A vector of unknowns holds the components of each node together."""
+    """The energy E(u; t) as a function of the displacements u of the free nodes and of the load t.
 
-    has_hessian = True  # the solvers choose their backend by it
+    A vector of unknowns holds the components of each node next to each other.
+    """
+
+    has_hessian = True  # the solvers choose their backend from this
 
     def __init__(
         self,
@@ -66,8 +69,8 @@ class Model:
         self.force, self.assembly = force, assembly
         self.size = len(geometry.free) * geometry.lattice.components
         self.site_terms: list[tuple[SiteBlock, SiteTerm]] = []
-        self.perfect_terms: list[SiteTerm] = []  # the same model without its defects
-        self._replaced: list[SiteTerm] = []  # those of them that the defects change
+        self.perfect_terms: list[SiteTerm] = []  # the terms of the same model without its defects
+        self._replaced: list[SiteTerm] = []  # the perfect terms that the defects change
         self._add_sites()
         self.energy_terms = [term for _, term in self.site_terms]
         self.element_term = element_term(self.elements, potential, path, scheme.cells) if scheme.cells.any() else None
@@ -77,10 +80,10 @@ class Model:
         self._assembled: list[Term] = [*self.energy_terms]
         if self.element_term is not None and assembly == "scikit-fem":
             self._assembled[-1] = CauchyBornForms(self.elements, potential, path, scheme.cells)
-        self._ghosts = GhostForces.of_perfect_crystal(self.perfect_terms)
+        self._ghost_forces = GhostForces.of_perfect_crystal(self.perfect_terms)
         if not self.holds_perfect_crystal and scheme.blend is not None:
-            self._blend_forces(scheme.blend)
-        self._linear: list[Term] = [self._ghosts] if scheme.corrected else []
+            self._add_faces_and_spurious_forces(scheme.blend)
+        self._linear: list[Term] = [self._ghost_forces] if scheme.corrected else []
         if force is not None:
             self._linear.append(ForceTerm(force.nodal(geometry)))
         self.penalty = self.penalty_term(float(coupling.kappa)) if coupling.kappa and len(scheme.interface) else None
@@ -91,15 +94,15 @@ class Model:
         return 2 * SKIN * (abilities_of(potential).cutoff or 0) / lattice.spacing
 
     def _add_sites(self) -> None:
-        """Sites that feel a defect get a term of their own, so that all the others stay alike."""
+        """Build the site terms. Sites near a defect get their own term, so that all other sites stay identical."""
         geometry = self.geometry
         on_mesh = len(geometry.mesh.nodes)
         altered = np.flatnonzero(geometry.altered[:on_mesh])
         feel_defects = np.union1d(altered, geometry.ends(altered))
         special = np.union1d(feel_defects, geometry.extra.start)
-        rebuilt = [block.nodes for block in self.scheme.sites if block.reconstruction is not None]
+        reconstructed = [block.nodes for block in self.scheme.sites if block.reconstruction is not None]
         in_elements = np.setdiff1d(geometry.mesh.around(geometry.mesh.cells[self.scheme.cells > 0]), geometry.ghosts)
-        if any(np.isin(nodes, special).any() for nodes in rebuilt) or np.isin(altered, in_elements).any():
+        if any(np.isin(nodes, special).any() for nodes in reconstructed) or np.isin(altered, in_elements).any():
             raise InputError(
                 "domain.core: a defect touches the interface or the elements. Give a larger core, or use the method "
                 "'bgfc' with study.tolerance."
@@ -121,14 +124,16 @@ class Model:
 
     @property
     def method(self) -> str:
+        """The name of the coupling method, as results report it."""
         return self.coupling.name
 
     @property
     def holds_perfect_crystal(self) -> bool:
-        """A mesh that is cut open does not, and neither do bonds that have slipped."""
+        """Whether the model can represent the perfect crystal, which a cut mesh or slipped bonds prevent."""
         return not self.geometry.mesh.faces and self.geometry.cut is None
 
-    def _blend_forces(self, beta: Array) -> None:
+    def _add_faces_and_spurious_forces(self, beta: Array) -> None:
+        """Add the energy of the faces, if there are any, and replace the ghost forces by the full spurious forces."""
         parts = spurious_forces(self.elements, self.potential, self.path, beta)
         if self.geometry.mesh.faces:
             strings, forces = face_terms(self.geometry, self.potential, self.path, beta)
@@ -136,21 +141,22 @@ class Model:
             self.energy_terms += terms
             self._assembled += terms
             parts.append(forces)
-        self._ghosts = GhostForces(parts)
+        self._ghost_forces = GhostForces(parts)
 
     def penalty_term(self, kappa: float) -> SiteTerm:
+        """Return the coupling's penalty on the interface, with the strength `kappa`."""
         if self.coupling.penalty == "scaled":
             return scaled_penalty(self.geometry, self.scheme.interface, kappa, self.potential, self.path.start.F)
         return full_penalty(self.geometry, self.scheme.interface, kappa)
 
     def along(self, path: FarField) -> "Model":
-        """The same model on another load path. Its terms keep the shapes of this one's far field."""
+        """Return a copy of the model on another load path. Its terms keep the far-field shapes of this model."""
         other = copy.copy(self)
         other.path = path
         return other
 
     def with_bonds(self, extra: ExtraBonds) -> "Model":
-        """The same model with more bonds between its atoms. The mesh and the norm are shared."""
+        """Return a copy of the model with more bonds between its atoms. It shares the mesh and the norm."""
         geometry = replace(self.geometry, extra=self.geometry.extra.union(extra))
         parts = (self._given_scheme, self.potential, self.coupling, self.path, self.force, self.assembly)
         other = Model(geometry, *parts, self.elements)
@@ -167,6 +173,7 @@ class Model:
 
     @cached_property
     def pattern(self) -> Pattern:
+        """The sparsity pattern of the Hessian."""
         terms = [*self.energy_terms, *([self.penalty] if self.penalty else [])]
         cells = self.geometry.numbering[self.geometry.mesh.around(self.geometry.mesh.cells)]
         starts = np.concatenate([[0], np.cumsum(np.sum(cells >= 0, axis=1))])
@@ -182,7 +189,7 @@ class Model:
 
     @cached_property
     def norm_matrix(self) -> SymmetricMatrix:
-        """The gradient norm on the Hessian's pattern, for shifts."""
+        """The matrix of the gradient norm on the sparsity pattern of the Hessian, for shifting the Hessian."""
         return self.pattern.holding(sparse.kron(self.norm.laplacian, np.eye(self.pattern.components)))
 
     @cached_property
@@ -190,7 +197,7 @@ class Model:
         return self.matrix_of(self.penalty) if self.penalty else self.pattern.zeros()
 
     def matrix_of(self, term: SiteTerm) -> SymmetricMatrix:
-        """The Hessian of one term at u = 0."""
+        """Return the Hessian of one term at u = 0."""
         into = Assembly(self._zeros(), self.pattern.zeros())
         term.add(self._zeros(), self.path.start, into)
         assert into.hessian is not None
@@ -200,6 +207,7 @@ class Model:
         return np.zeros((len(self.geometry.free), self.geometry.lattice.components))
 
     def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State:
+        """Return the energy and its gradient at (u, t), and on request the Hessian and the gradient's rate in t."""
         require_time()
         into = Assembly(
             self._zeros(),
@@ -208,10 +216,10 @@ class Model:
             self._zeros() if rate else None,
         )
         load, nodal = self.path(t), u.reshape(len(self.geometry.free), -1)
-        with np.errstate(all="ignore"):  # a wild trial step may overflow; the solvers test for that
+        with np.errstate(all="ignore"):  # a very large trial step may overflow; the solvers test for that
             for term in (*self._assembled, *self._linear):
                 term.add(nodal, load, into)
-            if self.penalty is not None:  # quadratic, so its Hessian is assembled once
+            if self.penalty is not None:  # the penalty is quadratic, so its Hessian is assembled only once
                 constant = Assembly(into.gradient)
                 self.penalty.add(nodal, load, constant)
                 into.energy += constant.energy
@@ -221,26 +229,26 @@ class Model:
         return State(into.energy, into.roundoff, into.gradient.ravel(), into.hessian or NO_MATRIX, rates)
 
     def energy_of(self, u: Array, t: float, state: State) -> float:
-        """Of a state that has been evaluated."""
+        """Return the energy at (u, t), where `state` is the result of `evaluate` there."""
         return state.energy
 
     def fall(self, start: Array, end: Array, t: float) -> float:
-        """Of the energy, between two states near each other."""
+        """Return E(start) - E(end), for two states that are close to each other."""
         return self.evaluate(start, t).energy - self.evaluate(end, t).energy
 
     @property
     def energy_rounding(self) -> float:
-        """The error that the rounding of the potential's own energies leaves in a difference of two energies."""
+        """The error in a difference of two energies that comes from rounding in the potential's own energies."""
         return 0.0
 
     @property
     def ghost_force_tolerance(self) -> float:
-        """The largest ghost force that a consistent coupling may have, which here is that of rounding."""
+        """The largest ghost force that a consistent coupling may have, which here is the rounding error."""
         lattice = self.geometry.lattice
         return self.modulus * (1e-10 * lattice.volume / lattice.spacing + 1e-14 * float(self.norm.areas.max()))
 
     def unrelaxed_energy(self) -> float:
-        """At u = 0, less that of the perfect crystal."""
+        """Return the energy at u = 0 minus the energy of the perfect crystal."""
         changed = [term for _, term in self.site_terms if term not in self.perfect_terms]
         after, before = (
             sum(float(np.sum(term.weights * term.at_rest(self.path.start).energy)) for term in terms)
@@ -250,12 +258,12 @@ class Model:
 
     @cached_property
     def precondition(self) -> Callable[[Array], Array]:
-        """Roughly the inverse of the Hessian."""
+        """A function that applies an approximate inverse of the Hessian."""
         return lambda x: self.norm.solve(x) / self.modulus
 
     @cached_property
     def modulus(self) -> float:
-        """A typical stiffness, which turns forces into strains."""
+        """A typical elastic stiffness, which converts stresses into strains."""
         bonds = self.geometry.bonds.by_site[0]
         blocks = np.einsum("rarb->rab", evaluate_perfect_site(self.potential, bonds, self.path.start.F).dense()[0])
         size = np.abs(blocks).max(axis=(1, 2)) @ np.sum(bonds.vectors**2, axis=1)
@@ -263,7 +271,7 @@ class Model:
 
     @cached_property
     def force_jump(self) -> float:
-        """By how much the force between two atoms of the host jumps where they cross the cutoff."""
+        """The jump in the force between two host atoms when their distance crosses the cutoff."""
         cutoff, bonds = abilities_of(self.potential).cutoff, self.geometry.bonds.by_site[0]
         if cutoff is None or self.geometry.lattice.anti_plane:
             return 0.0
@@ -275,19 +283,19 @@ class Model:
 
     @cached_property
     def noise(self) -> float:
-        """The strain that such jumps cause, below which Newton's method need not contract."""
-        stress = _PAIRS_AT_ONCE * self.force_jump * self.geometry.bonds.reach / self.geometry.lattice.volume
+        """The strain that jumps of the force at the cutoff cause. Below it, Newton's method need not converge."""
+        stress = _SIMULTANEOUS_CROSSINGS * self.force_jump * self.geometry.bonds.reach / self.geometry.lattice.volume
         return stress / self.modulus
 
     def load_speed(self, t: float) -> float:
-        """The strain per unit of t that the load applies directly."""
+        """Return the strain per unit of t that the load applies directly."""
         rate = self.path.rate(t)
         speed = float(np.abs(rate.F).max())
         return speed + float(np.abs(rate.amplitudes) @ self._steepest_shapes) if rate.amplitudes.any() else speed
 
     @cached_property
     def _steepest_shapes(self) -> Array:
-        """The largest strain of each of the far field's shapes, in the cells that are whole."""
+        """The largest strain of each shape of the far field, over the cells that have no vacant corner."""
         whole = self.regions[self.geometry.mesh.cells].min(axis=1) >= 0
         return np.abs(self.elements.far_field_gradients(self.path)[:, whole]).max(axis=(1, 2, 3))
 
@@ -296,24 +304,30 @@ class Model:
         return bool(self.geometry.altered.any()) or not self.path.is_homogeneous
 
     def displacement(self, u: Array, t: float) -> Array:
-        """(nodes, m) y - F x: the unknowns and the far field."""
+        """Return the total displacement y - F x, of shape (nodes, m), which is the sum of u and the far field."""
         geometry, load = self.geometry, self.path(t)
         return geometry.nodal(u) + load.shifted(self.path.shapes(geometry.points)) + load.on(geometry.sublattice)
 
     def ghost_force(self, t: float = 0.0) -> float:
-        """The largest nodal force without defects or dead load, at y = F x."""
+        """Return the largest nodal force at y = F x, without defects or dead load."""
         into = Assembly(self._zeros())
-        terms: list[Term] = [*(part.term for part in self._ghosts.parts), *[self._ghosts] * self.scheme.corrected]
+        terms: list[Term] = [
+            *(part.term for part in self._ghost_forces.parts),
+            *[self._ghost_forces] * self.scheme.corrected,
+        ]
         for term in terms:
             term.add(self._zeros(), self.path(t), into)
         return float(np.linalg.norm(into.gradient, axis=1).max())
 
     def site_energies(self, u: Array, t: float) -> Array:
-        """V of every node's site with its actual bonds; NaN where no site energy is computed."""
+        """Return the site energy V of every node, with its actual bonds. It is NaN where none is computed."""
         return self.site_values(u, t)[0]
 
     def site_values(self, u: Array, t: float) -> tuple[Array, Array]:
-        """The site energies, and the virial stresses (nodes, m, space) per atomic volume of the far field."""
+        """Return the site energies, and the virial stresses in an array of shape (nodes, m, space).
+
+        The stresses are per atomic volume of the crystal as the far field deforms it.
+        """
         lattice, load, nodal = self.geometry.lattice, self.path(t), u.reshape(len(self.geometry.free), -1)
         energies = np.full(len(self.geometry.positions), np.nan)
         stresses = np.full((len(energies), *load.F.shape), np.nan)
@@ -333,7 +347,7 @@ class Model:
 
     @cached_property
     def regions(self) -> Array:
-        """For each node, its index in REGIONS; -1 for a vacancy."""
+        """The index in REGIONS of each node's region, or -1 for a vacancy."""
         regions = np.full(len(self.geometry.positions), 2, np.int8)
         for block, _ in self.site_terms:
             regions[block.nodes] = 0

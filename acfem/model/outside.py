@@ -1,9 +1,10 @@
-"""A model of an outside potential. It blends forces (B-QCF), so it needs no site energies and has no ghost forces:
+"""The model for an outside potential, which blends forces (B-QCF):
 
-    gradient = (1 - beta) of a cluster of atoms + beta of the elements.
+    gradient = (1 - beta) (gradient of a cluster of atoms) + beta (gradient of the elements).
 
-The cluster is the core and a buffer of the potential's range. The rest of `Model` describes a crystal of springs on the
-same nodes, whose Hessian is the preconditioner. There is no Hessian of the potential itself, and no energy of a state.
+It therefore needs no site energies and has no ghost forces. The cluster consists of the core and a buffer as thick as
+the range of the potential. The parts that are inherited from `Model` describe a crystal of springs on the same nodes,
+whose Hessian is the preconditioner. The model has no Hessian of the potential itself, and no energy function.
 """
 
 from collections.abc import Callable
@@ -32,23 +33,32 @@ from acfem.potentials import ABSENT, Derivatives, Stencils
 from acfem.potentials.outside import Computed, OutsidePotential
 from acfem.potentials.outside_crystal import NEGLIGIBLE_FORCE, outside_crystal
 
-_SOFTEST = 0.03  # of the stiffest spring, across any bond, so that no atom of the preconditioner is loose
-_PRECISION = 1e-8  # the residual strain of an equilibrium; each further digit costs two or three calls
-_ABOVE_NOISE = 10  # times that of the perfect crystal's forces, which a defect's exceed
-_PROBE = 1e-5  # angstrom, of a difference of forces in double precision
-_BEYOND_BLEND = 1.0  # lattice constants, so that all cells of its nodes are taken in
-_TESTED, _POOR_FIT = 16, 0.02  # elements there, and their relative error in stress that moves a load by 0.5%
-_SAME_MISFIT = 0.02  # share of the load over which that error is taken not to change
-_TYPICAL, _ELASTIC = 40, 0.15  # elements whose strains the fit takes in, and a strain beyond which a bond has slipped
-_REDRAWN = 0.2  # share of the load after which others are drawn; over a short step, a new fit would act as a jolt
-_CHEAP = 2e10  # flops of a factorisation of the springs; beyond it, the scalar norm stands in for them
-_MISSING = 5  # atoms just beyond the range, whose forces on one atom may add up
-_VACUUM = 3  # ranges between the cluster and its images, which leaves room for it to swell
+# Every spring has at least this fraction of the largest stiffness, so that no atom of the preconditioner is loose.
+_MIN_STIFFNESS = 0.03
+_STRAIN_TOLERANCE = 1e-8  # the residual strain of an equilibrium; each further digit costs two or three calls
+_NOISE_FACTOR = 10  # the noise in the forces is measured in the perfect crystal, and is larger near a defect
+_DIFFERENCE_STEP = 1e-5  # in angstrom, for a finite difference of forces in double precision
+_BLEND_MARGIN = 1.0  # in lattice constants, so that all cells at the nodes of the blending region are included
+# The number of elements in the blending region on which the fit is tested, and the relative error in their stress that
+# changes a critical load by 0.5%.
+_TESTED_ELEMENTS, _FIT_TOLERANCE = 16, 0.02
+_MISFIT_UPDATE_STEP = 0.02  # the error of the fit is taken as constant while the load changes by this fraction
+# The number of elements whose strains are included in the fit, and the strain above which a bond has slipped.
+_SAMPLED_ELEMENTS, _MAX_ELASTIC_STRAIN = 40, 0.15
+# Other elements are sampled after the load has changed by this fraction. Over a short step, a new fit would act as a
+# sudden change of load.
+_RESAMPLING_STEP = 0.2
+_MAX_FACTORISATION_FLOPS = 2e10  # if factorising the springs costs more, the scalar gradient norm replaces them
+_ATOMS_BEYOND_RANGE = 5  # the number of atoms just beyond the range whose forces on one atom may add up
+_VACUUM_WIDTH = 3  # the gap between the cluster and its images, in ranges of the potential; it lets the cluster expand
 
 
 @dataclass(frozen=True, eq=False)
 class _Springs:
-    """V = sum du . K du / 2, with the stiffnesses along and across a bond interpolated in its length."""
+    """The site energy V = sum du . K du / 2 of harmonic springs.
+
+    The stiffnesses along and across a bond are interpolated as functions of its length.
+    """
 
     lengths: Array
     along: Array
@@ -68,19 +78,21 @@ class _Springs:
 
 
 @lru_cache(maxsize=4)
-def _springs(potential: OutsidePotential, lattice: Lattice) -> _Springs:
-    """With the force constants of the nearest shells."""
+def _build_springs(potential: OutsidePotential, lattice: Lattice) -> _Springs:
+    """Return springs that have the force constants of the nearest shells of neighbours."""
     bonds, constants = outside_crystal(potential, lattice).force_constants(lattice.identity, 0 * lattice.basis)
     lengths = np.linalg.norm(bonds.vectors[: len(lattice.bonds(potential.reach(lattice)))], axis=1)
     first = np.unique(np.round(lengths, 6), return_index=True)[1]
     along = (
         np.einsum("ra,rab,rb->r", bonds.vectors[first], constants[first], bonds.vectors[first]) / lengths[first] ** 2
     )
-    across, least = (np.trace(constants[first], axis1=1, axis2=2) - along) / 2, _SOFTEST * np.abs(along).max()
+    across, least = (np.trace(constants[first], axis1=1, axis2=2) - along) / 2, _MIN_STIFFNESS * np.abs(along).max()
     return _Springs(lengths[first], np.maximum(along, least), np.maximum(across, least))
 
 
 class OutsideModel(Model):
+    """A model whose atomistic forces come from LAMMPS or ASE, and whose elements have a fitted stress."""
+
     has_hessian = False
     potential: OutsidePotential
 
@@ -93,7 +105,7 @@ class OutsideModel(Model):
         path: FarField,
         *_: Any,
     ) -> None:
-        super().__init__(geometry, scheme, _springs(potential, geometry.lattice), coupling, path)
+        super().__init__(geometry, scheme, _build_springs(potential, geometry.lattice), coupling, path)
         crystal, mesh = outside_crystal(potential, geometry.lattice), geometry.mesh
         self.potential, self._range = potential, crystal.range
         beta = np.zeros(len(geometry.mesh.nodes)) if scheme.blend is None else scheme.blend
@@ -101,16 +113,16 @@ class OutsideModel(Model):
         self._beta[geometry.numbering[geometry.ghosts[~geometry.clamped[geometry.ghosts]]]] = 1
         self._atoms = geometry.free[self._beta[:, 0] < 1]
         self._fitted_at: float | None = None
-        self._is_rough: bool | None = None
-        self._drawn, self._drawn_at = np.empty(0, int), 0.0
+        self._fit_is_poor: bool | None = None
+        self._sampled, self._sampled_at = np.empty(0, int), 0.0
         self._misfit_at, self._misfit = np.inf, self._zeros()
         self._continuum: list[SiteTerm] = []
         if (cells := beta[mesh.around(mesh.cells)].max(axis=1) > 0).any():
-            whole = element_term(self.elements, _springs(potential, geometry.lattice), path, cells * 1.0)
+            whole = element_term(self.elements, _build_springs(potential, geometry.lattice), path, cells * 1.0)
             self._continuum.append(replace(whole, potential=self._density, cost=None))
             corners = mesh.around(mesh.cells[self.elements.points(np.flatnonzero(cells)).cells])
-            self._shares = beta[corners].mean(axis=1)
-            self._at_blend = np.flatnonzero(geometry.depth[corners].mean(axis=1) < geometry.core + _BEYOND_BLEND)
+            self._cell_beta = beta[corners].mean(axis=1)
+            self._at_blend = np.flatnonzero(geometry.depth[corners].mean(axis=1) < geometry.core + _BLEND_MARGIN)
         if geometry.mesh.faces:
             self._continuum.append(face_terms(geometry, potential, path, beta)[1].term)
 
@@ -123,12 +135,12 @@ class OutsideModel(Model):
     def method(self) -> str:
         return "bqcf" if self.coupling.has_interface else self.coupling.name
 
-    def _blend_forces(self, beta: Array) -> None:
-        """It has no false forces to subtract."""
+    def _add_faces_and_spurious_forces(self, beta: Array) -> None:
+        """Do nothing, because a blend of forces has no spurious forces to subtract."""
 
     @cached_property
     def _sites(self) -> Array:
-        """The nodes within range of an atom, and the vacant ones."""
+        """The nodes that lie within the potential's range of a free atom, and all vacant nodes."""
         geometry, dim = self.geometry, self.geometry.lattice.dim
         slip = geometry.cut.edge_slip if geometry.cut else 0
         x, nodes = geometry.positions[:, :dim], np.arange(len(geometry.positions))
@@ -139,88 +151,103 @@ class OutsideModel(Model):
 
     @cached_property
     def cluster(self) -> Array:
-        """The nodes that the potential sees."""
+        """The nodes whose atoms are passed to the potential."""
         return self._sites[self.geometry.species[self._sites] != ABSENT]
 
     @cached_property
     def _shapes(self) -> Array:
         return self.path.shapes(self.geometry.points[self.cluster])
 
-    def _computed(self, u: Array, t: float) -> Computed:
+    def _compute_cluster(self, u: Array, t: float) -> Computed:
+        """Return the potential's energy and forces for the cluster at the state (u, t)."""
         geometry, load = self.geometry, self.path(t)
         y = load.deformed(geometry.positions[self.cluster], self._shapes) + geometry.nodal(u)[self.cluster]
         y += load.on(geometry.sublattice[self.cluster])
         return self.potential.compute(geometry.species[self.cluster], y, self._cell(load.F))
 
     def _cell(self, F: Array) -> Array:
+        """Return the periodic cell for the cluster. It has vacuum on all sides, except along periodic columns."""
         lattice, x = self.geometry.lattice, self.geometry.positions[self._sites]
-        cell = np.diag(np.abs(self._widest @ np.diag(np.ptp(x, axis=0))).sum(axis=1) + _VACUUM * self._range.distance)
+        cell = np.diag(
+            np.abs(self._deformation_bound @ np.diag(np.ptp(x, axis=0))).sum(axis=1)
+            + _VACUUM_WIDTH * self._range.distance
+        )
         if lattice.dim == 2:
             cell[2] = F @ lattice.vectors[2]
         return cell
 
     @cached_property
-    def _widest(self) -> Array:
-        """A bound of F, which is the same along the path so that LAMMPS keeps its lists."""
+    def _deformation_bound(self) -> Array:
+        """A bound on the entries of F. It is constant along the path, so that LAMMPS keeps its neighbour lists."""
         return np.abs(self.path.start.F) + 0.25 * (np.arange(3) < self.geometry.lattice.dim)
 
-    def _on_free(self, found: Computed) -> Array:
-        """(free nodes, 3) the cluster's gradient."""
+    def _cluster_gradient(self, found: Computed) -> Array:
+        """Return the gradient of the cluster's energy on the free nodes, in an array of shape (free nodes, 3)."""
         gradient = np.zeros(self.geometry.positions.shape)
         gradient[self.cluster] = -found.forces
         return gradient[self.geometry.free]
 
-    def _typical(self, u: Array, t: float) -> Array:
-        """The deformations of a few elements, drawn by their energy. Between near loads they are the same ones."""
+    def _sample_elements(self, u: Array, t: float) -> Array:
+        """Return the deformations of a few elements, which are sampled in proportion to their elastic energy.
+
+        The same elements are used for loads that are close to each other.
+        """
         term, load = self._continuum[0], self.path(t)
         g = term.stencils(load, u.reshape(-1, 3)).g
-        if not len(self._drawn) or abs(t - self._drawn_at) > _REDRAWN * t:
+        if not len(self._sampled) or abs(t - self._sampled_at) > _RESAMPLING_STEP * t:
             strains = np.linalg.norm(g[:, :3] - load.F.T, axis=(1, 2))
-            sums = np.cumsum(term.weights * self._shares * strains**2 * (strains < _ELASTIC))
-            marks = sums[-1] * (np.arange(_TYPICAL * bool(sums[-1])) + 0.5) / _TYPICAL
-            self._drawn, self._drawn_at = np.searchsorted(sums, marks), t
-        return g[self._drawn]
+            sums = np.cumsum(term.weights * self._cell_beta * strains**2 * (strains < _MAX_ELASTIC_STRAIN))
+            marks = sums[-1] * (np.arange(_SAMPLED_ELEMENTS * bool(sums[-1])) + 0.5) / _SAMPLED_ELEMENTS
+            self._sampled, self._sampled_at = np.searchsorted(sums, marks), t
+        return g[self._sampled]
 
     def _fit(self, u: Array, t: float) -> None:
-        """A blend of forces lets through any difference in stress between atoms and elements. So where the fit is
-        poor in a line defect's field, the elements at the blend get their exact stress of u = 0 instead.
+        """Fit the stress of the elements at the load t, unless it is already fitted there.
+
+        In a blend of forces, any difference in stress between atoms and elements acts as an error. So where the fit is
+        poor in the field of a line defect, the elements in the blending region are corrected to their exact stress at u
+        = 0.
         """
         if not self._continuum or t == self._fitted_at:
             return
         load = self.path(t)
         shifts = np.empty((0, 3)) if load.inner is None else load.inner[1:] - load.inner[0]
-        self._fitted_at = None  # a fit that is interrupted holds for no load
-        self._density.fit(np.vstack([load.F.T, shifts]), self._typical(u, t))
-        if self.geometry.cut is not None and abs(t - self._misfit_at) > _SAME_MISFIT * t:
+        self._fitted_at = None  # an interrupted fit is valid for no load
+        self._density.fit(np.vstack([load.F.T, shifts]), self._sample_elements(u, t))
+        if self.geometry.cut is not None and abs(t - self._misfit_at) > _MISFIT_UPDATE_STEP * t:
             self._misfit, self._misfit_at = self._measure_misfit(t), t
         self._fitted_at = t
 
     def _measure_misfit(self, t: float) -> Array:
-        """Return the nodal forces that the fit lacks in the elements at the blend; zero where the fit is good."""
+        """Return the nodal forces that the fit misses in the blending region, or zeros if the fit is good."""
         term, forces = self._continuum[0], self._zeros()
         stencils = term.stencils(self.path(t))
         fitted, misfit = self._density.evaluate(stencils, False).gradient, np.zeros(stencils.g.shape)
-        if self._is_rough is None:
-            some = self._at_blend[:: -(-len(self._at_blend) // _TESTED)]
+        if self._fit_is_poor is None:
+            some = self._at_blend[:: -(-len(self._at_blend) // _TESTED_ELEMENTS)]
             exact = self._density.exact(stencils.g[some])
             spread = np.linalg.norm(exact - exact.mean(axis=0))
-            self._is_rough = bool(np.linalg.norm(exact - fitted[some]) > _POOR_FIT * spread)
-        if self._is_rough:
+            self._fit_is_poor = bool(np.linalg.norm(exact - fitted[some]) > _FIT_TOLERANCE * spread)
+        if self._fit_is_poor:
             misfit[self._at_blend] = self._density.exact(stencils.g[self._at_blend]) - fitted[self._at_blend]
             term.gather(misfit, forces)
         return forces
 
     def _gradient(self, u: Array, t: float, found: Computed) -> Array:
+        """Return the blended gradient, given the potential's result `found` for the cluster."""
         nodal, load, into = u.reshape(-1, 3), self.path(t), Assembly(self._misfit.copy())
         for term in self._continuum:
             term.add(nodal, load, into)
-        into.gradient = self._beta * into.gradient + (1 - self._beta) * self._on_free(found)
+        into.gradient = self._beta * into.gradient + (1 - self._beta) * self._cluster_gradient(found)
         if self.penalty is not None:
             self.penalty.add(nodal, load, into)
         return into.gradient.ravel()
 
     def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State:
-        """Its energy is 0. Along a descent, the solver sums the work."""
+        """Return the gradient, and on request its rate in t.
+
+        The energy is reported as 0. Along a descent, the solver sums the work of the forces instead.
+        """
         assert not hessian
         gradient, rates = self.gradient_near(u, t, t), np.empty(0)
         if rate:
@@ -229,25 +256,29 @@ class OutsideModel(Model):
         return State(0.0, 0.0, gradient, NO_MATRIX, rates)
 
     def gradient_near(self, u: Array, t: float, centre: float) -> Array:
-        """At load t, with the continuum that is fitted at the load `centre`."""
+        """Return the gradient at the load t, with the stress of the elements fitted at the load `centre`."""
         self._fit(u, centre)
-        return self._gradient(u, t, self._computed(u, t))
+        return self._gradient(u, t, self._compute_cluster(u, t))
 
     def energy_of(self, u: Array, t: float, state: State) -> float:
-        """The cluster's own, and by Simpson's rule the work of the remaining forces, which are nearly linear."""
+        """Return the energy relative to u = 0: that of the cluster, plus the work of the remaining forces.
+
+        Those forces are nearly linear in u, so Simpson's rule gives their work.
+        """
         self._fit(u, t)
-        found = [self._computed(share * u, t) for share in (0, 0.5, 1)]
+        found = [self._compute_cluster(fraction * u, t) for fraction in (0, 0.5, 1)]
         work = [
-            (self._gradient(s * u, t, c) - self._on_free(c).ravel()) @ u
+            (self._gradient(s * u, t, c) - self._cluster_gradient(c).ravel()) @ u
             for s, c in zip((0, 0.5, 1), found, strict=True)
         ]
         return found[2].energy - found[0].energy + float(np.dot([1, 4, 1], work)) / 6
 
     def fall(self, start: Array, end: Array, t: float) -> float:
+        """Return E(start) - E(end) as the work of the forces, by the trapezoidal rule."""
         return float((self.evaluate(start, t).gradient + self.evaluate(end, t).gradient) @ (start - end)) / 2
 
-    def _perfect(self, t: float) -> tuple[Array, Computed]:
-        """The cluster's lattice sites, filled with the host at y = F x."""
+    def _compute_perfect_cluster(self, t: float) -> tuple[Array, Computed]:
+        """Return the lattice sites of the cluster, and the potential's result for host atoms on them at y = F x."""
         geometry, load = self.geometry, self.path(t)
         sites = self._sites[self._sites < len(geometry.mesh.nodes)]
         y = geometry.positions[sites] @ load.F.T + load.on(geometry.sublattice[sites])
@@ -255,7 +286,7 @@ class OutsideModel(Model):
 
     def unrelaxed_energy(self) -> float:
         t = self.path.first_load
-        return self._computed(np.zeros(self.size), t).energy - self._perfect(t)[1].energy
+        return self._compute_cluster(np.zeros(self.size), t).energy - self._compute_perfect_cluster(t)[1].energy
 
     @property
     def energy_rounding(self) -> float:
@@ -263,17 +294,17 @@ class OutsideModel(Model):
 
     @property
     def ghost_force_tolerance(self) -> float:
-        return _MISSING * NEGLIGIBLE_FORCE
+        return _ATOMS_BEYOND_RANGE * NEGLIGIBLE_FORCE
 
     def ghost_force(self, t: float = 0.0) -> float:
-        """What the cluster's surface leaves on the atoms."""
-        (sites, perfect), forces = self._perfect(t), np.zeros(self.geometry.positions.shape)
+        """Return the largest force that the free surface of the cluster causes on the atoms of the model."""
+        (sites, perfect), forces = self._compute_perfect_cluster(t), np.zeros(self.geometry.positions.shape)
         forces[sites] = perfect.forces
         return float(np.linalg.norm((1 - self._beta) * forces[self.geometry.free], axis=1).max())
 
     def site_values(self, u: Array, t: float) -> tuple[Array, Array]:
-        """Energies are 0 if the program has none, and there are no stresses."""
-        energies, own = np.zeros(len(self.geometry.positions)), self._computed(u, t).site_energies
+        """Return the site energies, which are 0 if the program gives none, and stresses that are all NaN."""
+        energies, own = np.zeros(len(self.geometry.positions)), self._compute_cluster(u, t).site_energies
         energies[self.cluster] = 0 if own is None else own
         is_atom = np.isin(np.arange(len(energies)), self._atoms)
         return np.where(is_atom, energies, np.nan), np.full((len(energies), 3, 3), np.nan)
@@ -281,14 +312,15 @@ class OutsideModel(Model):
     @cached_property
     def springs(self) -> SymmetricMatrix:
         """The matrix of the preconditioner."""
-        if self.factoriser.flops > _CHEAP:
+        if self.factoriser.flops > _MAX_FACTORISATION_FLOPS:
             return self.pattern.zeros().plus(self.modulus, self.norm_matrix)
         hessian = super().evaluate(np.zeros(self.size), self.path.first_load, hessian=True).hessian
-        return hessian.plus(_SOFTEST * self.modulus, self.norm_matrix)  # for an atom that the defects leave no bond
+        # The added norm holds an atom that the defects have left without a bond.
+        return hessian.plus(_MIN_STIFFNESS * self.modulus, self.norm_matrix)
 
     @cached_property
     def precondition(self) -> Callable[[Array], Array]:
-        factor = None if self.factoriser.flops > _CHEAP else self.factoriser.cholesky(self.springs)
+        factor = None if self.factoriser.flops > _MAX_FACTORISATION_FLOPS else self.factoriser.cholesky(self.springs)
         return (lambda x: self.norm.solve(x) / self.modulus) if factor is None else factor.solve
 
     @cached_property
@@ -298,13 +330,14 @@ class OutsideModel(Model):
     @cached_property
     def noise(self) -> float:
         lattice = self.geometry.lattice
-        return _ABOVE_NOISE * self._range.noise * lattice.spacing / lattice.volume / self.modulus
+        return _NOISE_FACTOR * self._range.noise * lattice.spacing / lattice.volume / self.modulus
 
     @property
     def precision(self) -> float:
-        return max(_PRECISION, self.noise)
+        """The residual strain below which a state counts as an equilibrium."""
+        return max(_STRAIN_TOLERANCE, self.noise)
 
     @property
     def probe(self) -> float:
-        """The largest displacement in a difference of forces."""
-        return max(_PROBE, self._range.noise**0.5)
+        """The largest displacement that is used in a finite difference of forces, in angstrom."""
+        return max(_DIFFERENCE_STEP, self._range.noise**0.5)

@@ -1,4 +1,4 @@
-"""A crystal, its defects, a domain and a load, and the model that they make."""
+"""The problem, which states a crystal, its defects, a domain and a load, and builds the model from them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -32,7 +32,36 @@ from acfem.potentials import ABSENT, Potential, abilities_of, bonds_at, crystal_
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Everything that a study needs. With no `coupling`, the best method for the problem is taken."""
+    """The input of a study: a crystal, its potential, its defects, the domain, the coupling and the load.
+
+    A problem is immutable. Use `dataclasses.replace` to make a variant of it.
+
+    Parameters
+    ----------
+    lattice : Lattice
+        The perfect crystal. If it has no spacing, a metal takes its relaxed lattice constant and a model potential
+        takes 1. A crack tip or a dislocation turns the lattice into its own axes.
+    potential : Potential
+        The interatomic potential. Metals use eV and angstrom, and model potentials have no units.
+    domain : Domain
+        The shape and size of the model, its atomistic core and its mesh. The default, `Domain()`, leaves the sizes
+        to a study that is given a tolerance.
+    coupling : Coupling or None
+        The method that joins atoms to elements. The default, None, takes the best method for the problem; see
+        `chosen`.
+    load : Load
+        The applied strain or stress as a function of the load parameter t. The default is no load.
+    defects : sequence of defects
+        The defects in the crystal, such as `Vacancies`, `Void`, `Crack` or `Dislocation`. The default is none.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> domain = acfem.Domain(radius=12, core=4)
+    >>> problem = acfem.Problem(acfem.fcc(), acfem.metal("Cu"), domain, defects=[acfem.Void(0)])
+    >>> round(problem.lattice.spacing, 3), problem.chosen.name
+    (3.615, 'bgfc')
+    """
 
     lattice: Lattice
     potential: Potential
@@ -46,7 +75,8 @@ class Problem:
         for defect in self.defects:
             if (axes := as_defect(defect).axes(lattice)) is not None:
                 lattice = orient_columns(lattice, axes)
-        if lattice.has_basis and lattice.dim == 2:  # a line defect, or else the first slit, lies between rows of sites
+        # A line defect, or else the first slit, must lie between two rows of sites.
+        if lattice.has_basis and lattice.dim == 2:
             defects = sorted(map(as_defect, self.defects), key=lambda defect: defect.branch_cut(lattice) is None)
             if planes := [plane for defect in defects if (plane := defect.parting(lattice)) is not None]:
                 lattice = assign_atoms_to_rows(lattice, Planes.of(lattice).above(planes[0]))
@@ -58,18 +88,19 @@ class Problem:
 
     @property
     def line_defect(self) -> CrackTip | Dislocation | None:
-        """The crack tip or the dislocation, of which there is one at most."""
+        """The crack tip or the dislocation, or None. A problem has at most one."""
         return cast(CrackTip | Dislocation | None, find_line_defect(self.lattice, self.defects))
 
     @cached_property
     def primitive(self) -> "Problem":
         """The same problem in the primitive cell of its crystal, in which every study solves it.
 
-        It is this problem itself unless the crystal comes from a centred cell or a supercell. A defect of the user's
-        own class, or a mesh that was made for that larger cell, cannot be translated, and keeps the cell as it is.
+        It is the problem itself unless the crystal comes from a centred cell or a supercell. A defect of the user's own
+        class, or a mesh that was made for the larger cell, cannot be converted. In that case the cell stays as it is.
         """
         problem, lattice = self, primitive_cell(self.lattice)
-        # The first pass settles to which sites the atoms beside a slit belong, and the second names them accordingly.
+        # The first pass decides to which sites the atoms beside a slit belong. The second converts the defects
+        # accordingly.
         for _ in range(2 * (lattice is not self.lattice)):
             if (found := translate(CellChange(self.lattice, lattice), self.domain, self.defects)) is None:
                 return self
@@ -78,14 +109,14 @@ class Problem:
         return problem
 
     def without_defects(self) -> "Problem":
-        """With atoms in the same places."""
+        """Return the problem without its defects, but with the atomistic region in the same place."""
         seeds = self.domain.region(self.lattice, self.defects).seeds.tolist() if self.defects else self.domain.seeds
         domain, load = replace(self.domain, seeds=seeds, centre="origin"), self.load
         return replace(self, domain=domain, defects=(), load=load if load.intensity is None else Load())
 
     @cached_property
     def path(self) -> FarField:
-        """The applied load together with the defects' own far fields."""
+        """The far field as a function of t: the applied load together with the far fields of the defects."""
         lattice, potential, load = self.lattice, self.potential, self.load
         own = [field for d in self.defects if (field := as_defect(d).far_field(lattice, potential, load)) is not None]
         applied = with_shifts(load.path(lattice, potential), lattice, potential)
@@ -102,29 +133,38 @@ class Problem:
 
     @property
     def chosen(self) -> Coupling:
-        """The coupling as given, or the default."""
+        """The coupling that was given, or else the default.
+
+        The default is "atomistic" for an infinite domain or a finite one without a core. Otherwise it is "reflection"
+        on the chain, "bgfc" in a finite domain, and "grac" at a flat interface. The last two have the automatic
+        penalty.
+        """
         if self.coupling is not None:
             return self.coupling
         if self.domain.shape == "infinite" or (self.domain.shape == "finite" and self.domain.core is None):
             return Coupling("atomistic")
         if self.lattice.dim == 1:
-            return Coupling("reflection")  # which needs no penalty
+            return Coupling("reflection")  # this method needs no penalty
         return Coupling("bgfc" if self.domain.shape == "finite" else "grac", "auto")
 
     def bonds(self, F: Array | None = None) -> Bonds:
-        """The bonds of the perfect crystal at F, by default the base load."""
+        """Return the bonds of the perfect crystal at the deformation gradient F, by default that of the first load."""
         skin = 0.01 * (abilities_of(self.potential).cutoff or 0)
         return bonds_at(self.potential, self.lattice, self.path.start.F if F is None else F, skin)
 
     def sized(self, radius: float | None, core: float | None) -> "Problem":
+        """Return the problem with another `radius` and `core` of its domain."""
         return replace(self, domain=replace(self.domain, radius=radius, core=core))
 
     def model(self, growth: Growth | None = None) -> Model:
-        """The finite model. A "auto" in the coupling counts as 0 here; the studies resolve it."""
+        """Build the finite model, with the additional bonds of `growth` if it is given.
+
+        An "auto" in the coupling counts as 0 here. The studies replace it by a number first.
+        """
         if self.primitive is not self:
             return self.primitive.model(growth)
         coupling, path = self.chosen, self.path
-        coupling = replace(coupling, kappa=_number(coupling.kappa), mismatch=_number(coupling.mismatch))
+        coupling = replace(coupling, kappa=_zero_if_auto(coupling.kappa), mismatch=_zero_if_auto(coupling.mismatch))
         if coupling.mismatch and not (self.lattice.anti_plane and self.domain.shape == "strip"):
             raise InputError("coupling.mismatch: it applies only at a flat interface with lattice.components = 1.")
         bonds = self.lattice.bonds(growth.reach) if growth and growth.reach else self.bonds()
@@ -149,6 +189,7 @@ class Problem:
         return OutsideModel if abilities_of(self.potential).is_outside else Model
 
     def _geometry(self, bonds: Bonds) -> Geometry:
+        """Build the geometry without its defects, or raise an InputError if the settings do not fit together."""
         domain, lattice, coupling = self.domain, self.lattice, self.chosen
         if domain.shape in ("infinite", "half-space"):
             raise InputError(
@@ -158,12 +199,12 @@ class Problem:
         coupled = coupling.has_interface or (coupling.name == "cauchy-born" and domain.core is not None)
         if coupled and domain.centre == "tips" and (obstacle := self.against_tips()):
             raise InputError(f"domain.centre: 'tips' {obstacle}. Use 'defects'.")
-        if self.line_defect is not None and (obstacle := self._against_line(coupled)):
+        if self.line_defect is not None and (obstacle := self._line_defect_obstacle(coupled)):
             raise InputError(obstacle)
         if lattice.has_basis and coupling.has_interface and not isinstance(coupling.function, Blended):
             raise InputError(f"coupling.method: '{coupling.name}' applies only to a Bravais lattice. Use 'bgfc'.")
         if lattice.has_basis and domain.assembly != "compiled":
-            raise InputError("domain.assembly: the plain forms are for a Bravais lattice. Remove the key.")
+            raise InputError("domain.assembly: the scikit-fem forms need a Bravais lattice. Remove the key.")
         require_room(lattice, bonds, domain, self.defects, coupled)
         if domain.shape == "strip":
             if domain.radius is None or domain.radius < 3:
@@ -191,23 +232,26 @@ class Problem:
 
     @property
     def is_bgfc(self) -> bool:
-        """Whether that is the method of a coupled model of this problem, in two or three dimensions."""
+        """Whether a coupled model of this problem in two or three dimensions uses BGFC."""
         method = (self.coupling or Coupling("bgfc")).function
         return isinstance(method, Blended) and method.corrected
 
     def against_tips(self) -> str:
-        """Why the faces of the slits need atoms; empty if elements can have them."""
+        """Return the reason why `domain.centre = "tips"` cannot be used, or an empty string if it can.
+
+        With that setting, the faces of a slit bound the elements, and only its tips have atoms.
+        """
         slits = [slit for defect in self.defects if (slit := as_defect(defect).slit(self.lattice)) is not None]
         if len(self.defects) != 1 or not slits or self.lattice.anti_plane:
             return "is for one slit alone, in the plane or with columns"
         if not self.is_bgfc:
             return "needs the method 'bgfc'"
         if slits[0].gap < least_gap(self.lattice, self.bonds().reach):
-            return "needs faces that do not feel each other, and so more layers"
+            return "needs faces that do not interact, and so a slit with more layers"
         return ""
 
-    def _against_line(self, coupled: bool) -> str:
-        """Why this model cannot hold a crack tip or a dislocation; empty if it can."""
+    def _line_defect_obstacle(self, coupled: bool) -> str:
+        """Return the reason why the model cannot contain a crack tip or a dislocation, or an empty string if it can."""
         if coupled and not self.is_bgfc:
             return "coupling.method: a crack tip or a dislocation needs 'bgfc' or 'atomistic'. Remove the key."
         if coupled and self.domain.mesh != "graded":
@@ -215,13 +259,14 @@ class Problem:
         return ""
 
     def _check_defects(self) -> None:
+        """Raise an InputError if the coupling, the domain or the potential does not allow the defects."""
         if self.defects and self.chosen.name == "cauchy-born":
             raise InputError("coupling.method: 'cauchy-born' has no atoms, so it holds no defects. Use 'bgfc'.")
         if self.defects and self.domain.shape == "strip":
-            raise InputError("defects: a strip holds none. Use domain.shape = 'finite'.")
+            raise InputError("defects: a strip cannot contain defects. Use domain.shape = 'finite'.")
         for defect in self.defects:
             as_defect(defect).require(abilities_of(self.potential))
 
 
-def _number(value: float | str) -> float:
+def _zero_if_auto(value: float | str) -> float:
     return 0.0 if isinstance(value, str) else value

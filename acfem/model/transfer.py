@@ -1,4 +1,4 @@
-"""From one model of a problem to another."""
+"""The transfer of displacements between two models of the same problem."""
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +8,7 @@ from acfem.model.model import Model
 
 
 class Transfer:
-    """Carries unknowns from one model of a problem to another, by interpolation."""
+    """A linear map that interpolates the unknowns of one model of a problem to another model."""
 
     def __init__(self, source: Model, target: Model) -> None:
         old, new = source.geometry, target.geometry
@@ -20,7 +20,7 @@ class Transfer:
         self._size = target.size
 
     def __call__(self, x: Array) -> Array:
-        """Takes a vector (n,) or vectors (n, k)."""
+        """Interpolate a vector of shape (n,), or several vectors of shape (n, k)."""
         if not x.size:
             return np.empty((self._size, 0))
         return (self._matrix @ x.reshape(self._matrix.shape[1], -1)).reshape(self._size, *x.shape[1:])
