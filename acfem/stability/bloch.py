@@ -1,9 +1,12 @@
 """The stability constants of the infinite lattice and of its Cauchy-Born limit.
 
-For a wave u = a exp(i k.x), both the Hessian and the gradient norm reduce to one site: gamma is the least
-eigenvalue of the dynamical matrix over the norm's symbol, minimised over k. As k -> 0 along n, that tends to
-the least eigenvalue of the acoustic tensor of W. With a basis, a has a vector for each sublattice, the norm's symbol
-is a matrix, and the limit has the shifts beside the amplitude.
+For a wave u = a exp(i k.x), both the Hessian and the gradient norm reduce to small matrices on one site, which are
+called their symbols. The symbol of the Hessian is the dynamical matrix. The stability constant gamma is its smallest
+eigenvalue relative to the symbol of the norm, minimised over k. As k -> 0 along a direction n, this tends to the
+smallest eigenvalue of the acoustic tensor of W.
+
+In a crystal with a basis, the amplitude a has one vector for each sublattice, and the symbol of the norm is a matrix.
+The unknowns of the long-wave limit are then the amplitude and the sublattice shifts.
 """
 
 from dataclasses import dataclass
@@ -22,13 +25,14 @@ from acfem.potentials import Derivatives, Potential, bonds_at, crystal_at, evalu
 from acfem.potentials.perfect import perfect_crystal
 from acfem.stability.search import refine_minimum
 
-_LONGEST = (
-    1e-6  # the squared wave number, times that of a lattice constant, below which rounding swamps a basis's waves
-)
+# In a crystal with a basis, rounding errors dominate a wave whose (wavenumber * lattice constant)^2 is below this.
+_MIN_WAVENUMBER_SQUARED = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Wave:
+    """A plane wave in the perfect crystal, with its stability constant `gamma`."""
+
     gamma: float
     wave_vector: Array  # in the first Brillouin zone; zero for a long wave
     direction: Array  # of unit length
@@ -36,13 +40,17 @@ class Wave:
 
     @property
     def is_long(self) -> bool:
+        """Whether the wave is the limit of infinite wavelength."""
         return not self.wave_vector.any()
 
 
 @lru_cache(maxsize=8)
-def _unit_cells(lattice: Lattice) -> tuple[Array, Array, Array]:
-    """For the cells that belong to one site: the sites that they touch (L, dim), the map from the atoms there to the
-    strains at their points (L, P, columns, S), and the points' volumes.
+def _strain_map_of_site(lattice: Lattice) -> tuple[Array, Array, Array]:
+    """Return the map from displacements to strains in the cells that belong to one site.
+
+    The result holds the positions of the L sites that those cells touch, with shape (L, dim); the map from the S atoms
+    of each such site to the strains at the P quadrature points, with shape (L, P, columns, S); and the volumes of the
+    points.
     """
     box = periodic_box(lattice, lattice.nearest, [LEAST_PERIOD] * lattice.dim)
     elements, middle = Elements.of(box), np.full(lattice.dim, LEAST_PERIOD // 2)
@@ -54,7 +62,29 @@ def _unit_cells(lattice: Lattice) -> tuple[Array, Array, Array]:
 
 
 class BlochAnalysis:
-    """The perfect crystal at the deformation F, by default undeformed."""
+    """The stability of the infinite perfect crystal against plane waves, at a homogeneous deformation.
+
+    The attribute `atomistic` is the least stable wave of any wavelength, and `cauchy_born` is the least stable long
+    wave. Each has a `wave_vector`, a `direction`, a `polarisation` and a stability constant `gamma`, which is positive
+    if the wave is stable. For a metal, energies are in eV, and `gamma`, stresses and moduli are in eV per cubic
+    angstrom (per square angstrom for a sheet).
+
+    Parameters
+    ----------
+    lattice : Lattice
+        The crystal.
+    potential : Potential
+        The interatomic potential.
+    F : array, float or None
+        The deformation gradient. A number means that multiple of the identity. The default is the undeformed crystal.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> analysis = acfem.BlochAnalysis(acfem.chain(), acfem.Quadratic([-0.99, 0.1, 0.15, -0.2]))
+    >>> round(analysis.atomistic.gamma, 4), round(analysis.cauchy_born.gamma, 4)
+    (0.02, 0.38)
+    """
 
     def __init__(self, lattice: Lattice, potential: Potential, F: Array | float | None = None) -> None:
         lattice = settle_spacing(lattice, potential)
@@ -77,40 +107,50 @@ class BlochAnalysis:
 
     @cached_property
     def elasticity(self) -> Array:
-        """A[i, a, j, b], the second derivative of W per volume by F[a, i] and F[b, j], with the shifts at rest."""
+        """The tensor A[i, a, j, b] of second derivatives of W per volume with respect to F[a, i] and F[b, j].
+
+        The sublattice shifts are relaxed.
+        """
         return self._crystal.moduli
 
     @cached_property
-    def _constants(self) -> tuple[Bonds, Array] | None:
-        """The force constants from differences, if the potential has no exact ones."""
+    def _force_constants(self) -> tuple[Bonds, Array] | None:
+        """The force constants from finite differences, or None if the potential has exact second derivatives."""
         return perfect_crystal(self.lattice, self._potential).force_constants(self.F, self._crystal.inner)
 
     @cached_property
-    def _springs(self) -> list[tuple[Bonds, Derivatives]]:
-        """The bonds of a site of each sublattice, with its second derivatives."""
-        if self._constants is None:
+    def _site_hessians(self) -> list[tuple[Bonds, Derivatives]]:
+        """The bonds and the second derivatives of one site of each sublattice."""
+        if self._force_constants is None:
             inner = self._crystal.inner
             return [
                 (own, evaluate_perfect_site(self._potential, own, self.F, True, inner)) for own in self.bonds.by_site
             ]
-        bonds, constants = self._constants
+        bonds, constants = self._force_constants
         even = ((constants + constants.transpose(0, 2, 1))[None, row[row >= 0]] / 2 for row in bonds.table)
         return [
             (own, Derivatives(np.zeros(1), K[..., 0], diagonal=K)) for own, K in zip(bonds.by_site, even, strict=True)
         ]
 
     def dynamical_matrix(self, k: Array) -> Array:
-        """(points, S m, S m) the Hessian's symbol at wave vectors (points, dim)."""
+        """Return the symbol of the Hessian at the wave vectors k, of shape (points, dim). It has no masses.
+
+        The result has the shape (points, S m, S m), for S sublattices and m components of the displacement.
+        """
         size, m = len(self.lattice.basis), self.lattice.components
         symbol = np.zeros((len(k), size, m, size, m), complex)
-        for own, (bonds, site) in enumerate(self._springs):
-            _add_site(symbol, own, bonds, site, _less_one(k @ (bonds.offsets @ self.lattice.cell).T))
-        if self._constants is not None:
-            symbol += self._beyond_springs(k, *self._constants)
+        for own, (bonds, site) in enumerate(self._site_hessians):
+            _add_site(symbol, own, bonds, site, _phase_minus_one(k @ (bonds.offsets @ self.lattice.cell).T))
+        if self._force_constants is not None:
+            symbol += self._force_constant_correction(k, *self._force_constants)
         return symbol.reshape(len(k), size * m, size * m)
 
-    def _beyond_springs(self, k: Array, bonds: Bonds, constants: Array) -> Array:
-        """The skew part of force constants. And elements make up what the constants lack of the long waves."""
+    def _force_constant_correction(self, k: Array, bonds: Bonds, constants: Array) -> Array:
+        """Return the part of the dynamical matrix that symmetric springs with these force constants leave out.
+
+        It has two terms. One is the antisymmetric part of the force constants. The other uses the elements to supply
+        the stiffness of long waves that the force constants lack.
+        """
         lattice, dim, size = self.lattice, self.lattice.dim, len(self.lattice.basis)
         skew, phases = constants - constants.transpose(0, 2, 1), np.exp(1j * k @ (bonds.offsets @ lattice.cell).T)
         spread = np.einsum("rs,rab,rt->rsatb", np.eye(size)[bonds.joins[:, 0]], skew, np.eye(size)[bonds.joins[:, 1]])
@@ -121,16 +161,26 @@ class BlochAnalysis:
         return np.einsum("kisjt,iajb->ksatb", products, lacking, optimize=True) - np.tensordot(phases, spread, 1)
 
     def _strains(self, k: Array) -> tuple[Array, Array]:
-        """(points, P, columns, S) of a wave on each sublattice, in the cells of one site; and their volumes."""
-        sites, rows, volumes = _unit_cells(self.lattice)
-        return np.tensordot(_less_one(k @ sites.T), rows, 1) + rows.sum(axis=0) * self.lattice.has_basis, volumes
+        """Return the strains of a wave on each sublattice in the cells of one site, and the quadrature volumes.
 
-    def _in_norm(self, k: Array) -> tuple[Array, Array, Array]:
-        """The symbol in a basis of unit norm, that basis (points, S, S), and where that norm does not vanish."""
+        The strains have the shape (points, P, columns, S).
+        """
+        sites, rows, volumes = _strain_map_of_site(self.lattice)
+        return np.tensordot(_phase_minus_one(k @ sites.T), rows, 1) + rows.sum(axis=0) * self.lattice.has_basis, volumes
+
+    def _normalised_symbol(self, k: Array) -> tuple[Array, Array, Array]:
+        """Return the dynamical matrix in a basis that is orthonormal in the gradient norm.
+
+        The second result is that basis, of shape (points, S m, S m). The third marks the k at which the norm does not
+        vanish.
+        """
         (strains, volumes), size = self._strains(k), len(self.lattice.basis)
         weighted = (strains * np.sqrt(volumes)[:, None, None]).reshape(len(k), -1, size)
         norms, basis = np.linalg.eigh(weighted.conj().transpose(0, 2, 1) @ weighted)
-        usable = norms[:, :1] > (_LONGEST if size > 1 else 1e-9) * self.lattice.volume / self.lattice.spacing**2
+        usable = (
+            norms[:, :1]
+            > (_MIN_WAVENUMBER_SQUARED if size > 1 else 1e-9) * self.lattice.volume / self.lattice.spacing**2
+        )
         basis = basis / np.sqrt(np.where(usable, norms, 1))[:, None]
         whole = (basis[:, :, None, :, None] * np.eye(self.lattice.components)[:, None]).reshape(
             len(k), size * self.lattice.components, -1
@@ -138,12 +188,15 @@ class BlochAnalysis:
         return whole.conj().transpose(0, 2, 1) @ self.dynamical_matrix(k) @ whole, whole, usable
 
     def branches(self, k: Array) -> Array:
-        """(points, S m) the eigenvalues in the gradient norm; infinite where k is a reciprocal lattice vector."""
-        symbol, _, usable = self._in_norm(k)
+        """Return the eigenvalues relative to the gradient norm at the wave vectors k, with shape (points, S m).
+
+        They are infinite where k is a reciprocal lattice vector.
+        """
+        symbol, _, usable = self._normalised_symbol(k)
         return np.where(usable, np.linalg.eigvalsh(symbol), np.inf)
 
-    def _acoustic(self, directions: Array) -> Array:
-        """(points, S m, S m) the limit of long waves, for the amplitude and the shifts."""
+    def _acoustic_tensor(self, directions: Array) -> Array:
+        """Return the long-wave limit of the symbol, for the amplitude and the shifts, of shape (points, S m, S m)."""
         lattice, size = self.lattice, len(self.lattice.basis)
         spread = np.tile(np.eye(lattice.space + size - 1, size, 1 - lattice.space), (len(directions), 1, 1))
         spread[:, : lattice.space] = 0
@@ -162,19 +215,19 @@ class BlochAnalysis:
         grid = grid[grid.max(axis=1) == 1]  # half the faces of a cube
 
         def least(directions: Array) -> Array:
-            return np.linalg.eigvalsh(self._acoustic(directions))[:, 0]
+            return np.linalg.eigvalsh(self._acoustic_tensor(directions))[:, 0]
 
         gamma, best = refine_minimum(least, grid[np.argsort(least(grid))[:4]], 0.9 / side, rounds)
         return Wave(
             gamma if self._crystal.is_settled else -abs(gamma),
             np.zeros(dim),
             best / np.linalg.norm(best),
-            np.linalg.eigh(self._acoustic(best[None]))[1][0, :, 0],
+            np.linalg.eigh(self._acoustic_tensor(best[None]))[1][0, :, 0],
         )
 
     @cached_property
     def atomistic(self) -> Wave:
-        """The least stable wave of any length."""
+        """The least stable wave of any wavelength."""
         dim, long = self.lattice.dim, self.cauchy_born
         side, rounds = DIMENSIONS[dim].wave_search
 
@@ -184,8 +237,8 @@ class BlochAnalysis:
         grid = np.indices((side,) * dim).reshape(dim, -1).T / side
         values = least(grid).reshape((side,) * dim)
         lowest = np.all([values <= np.roll(values, step, axis) for axis in range(dim) for step in (1, -1)], axis=0)
-        valleys = np.flatnonzero(lowest.ravel() & (grid[:, 0] <= 0.5))
-        starts = grid[valleys[np.argsort(values.ravel()[valleys])[:4]]]
+        minima = np.flatnonzero(lowest.ravel() & (grid[:, 0] <= 0.5))
+        starts = grid[minima[np.argsort(values.ravel()[minima])[:4]]]
         beside_long = long.direction @ np.linalg.inv(self.reciprocal)
         starts = np.vstack([starts, beside_long / np.abs(beside_long).max() / side / 2])
         gamma, best = refine_minimum(least, starts, 1 / side, rounds)
@@ -193,7 +246,7 @@ class BlochAnalysis:
             return long
         images = (best - np.rint(best) + np.indices((3,) * dim).reshape(dim, -1).T - 1) @ self.reciprocal
         k = images[np.linalg.norm(images, axis=1).argmin()]
-        symbol, basis, _ = self._in_norm(k[None])
+        symbol, basis, _ = self._normalised_symbol(k[None])
         polarisation = basis[0] @ np.linalg.eigh(symbol[0])[1][:, 0]
         polarisation /= np.linalg.norm(polarisation)
         return Wave(
@@ -204,7 +257,12 @@ class BlochAnalysis:
         )
 
     def dispersion(self, points: int = 60) -> dict[str, Array]:
-        """The branches from k = 0 to the edge of the zone, along the critical wave and the main directions."""
+        """Return a table of the branches from k = 0 to the edge of the Brillouin zone.
+
+        It has `points` rows for the direction of the least stable wave, and as many for each main direction. The
+        columns are `line`, which names the direction, the wavenumber `k`, and `gamma_1`, `gamma_2`, ... for the
+        branches.
+        """
         dim = self.lattice.dim
         lines = {"critical": self.atomistic.direction} if dim > 1 else {}
         for steps in ([1, 0, 0], [0, 1, 0]) if dim == 2 else ([1, 0, 0], [1, 1, 0], [1, 1, 1])[:dim]:
@@ -220,11 +278,14 @@ class BlochAnalysis:
         return table | {f"gamma_{b + 1}": values for b, values in enumerate(self.branches(k).T)}
 
 
-def _add_site(symbol: Array, own: int, bonds: Bonds, site: Derivatives, less_one: Array) -> None:
-    """Of a site on the sublattice `own`. A bond changes by exp(i k . offset) a_end - a_own."""
+def _add_site(symbol: Array, own: int, bonds: Bonds, site: Derivatives, phase_minus_one: Array) -> None:
+    """Add the contribution of one site of the sublattice `own` to `symbol`.
+
+    Under the wave, a bond changes by exp(i k . offset) a_end - a_own.
+    """
     points, size, m = symbol.shape[:3]
     ends = np.eye(size)[bonds.joins[:, 1]].T
-    d = less_one[:, None] * ends + (ends - np.eye(size)[own, :, None])  # (points, S, R)
+    d = phase_minus_one[:, None] * ends + (ends - np.eye(size)[own, :, None])  # (points, S, R)
     if site.diagonal is not None:
         blocks = site.diagonal[0].reshape(-1, m * m)
         alike = ((d.real**2 + d.imag**2).reshape(points * size, -1) @ blocks).reshape(points, size, m, m)
@@ -242,7 +303,7 @@ def _add_site(symbol: Array, own: int, bonds: Bonds, site: Derivatives, less_one
         symbol += np.einsum("ksarb,ktr->ksatb", np.tensordot(d.conj(), site.hessian[0], 1), d)
 
 
-def _less_one(phase: Array) -> Array:
-    """exp(i phase) - 1 without cancellation."""
+def _phase_minus_one(phase: Array) -> Array:
+    """Return exp(i phase) - 1, computed without cancellation."""
     half = np.sin(phase / 2)
     return -2 * half * half + 1j * np.sin(phase)

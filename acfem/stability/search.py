@@ -1,4 +1,4 @@
-"""Searches for the least value of a function, and for a zero."""
+"""Searches for the minimum of a function, and for a zero of a function."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,10 @@ from acfem.dimensions import DIMENSIONS
 def refine_minimum(
     function: Callable[[Array], Array], starts: Array, widths: Array | float, rounds: int
 ) -> tuple[float, Array]:
-    """The least value near any of `starts` (k, d), and where. Each round searches a grid, and then shrinks it."""
+    """Return the smallest value of `function` near any of `starts`, and the point at which it occurs.
+
+    `starts` has the shape (k, d). Each round searches a grid around the best points so far, and then shrinks the grid.
+    """
     count, dim = starts.shape
     side = DIMENSIONS[dim].zoom_side
     grid = np.indices((side,) * dim).reshape(dim, -1).T * (2 / (side - 1)) - 1
@@ -24,7 +27,7 @@ def refine_minimum(
 
 
 def find_root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    """A zero between two points where the function has opposite signs."""
-    from scipy.optimize import brentq  # slow to import, and most runs need none
+    """Return a zero of `function` between two points at which it has opposite signs."""
+    from scipy.optimize import brentq  # it is slow to import, and most runs do not need it
 
     return float(brentq(function, low, high, xtol=tolerance))

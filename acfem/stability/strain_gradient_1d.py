@@ -1,6 +1,10 @@
-"""The chain's Hessian as strains and strain gradients, and the penalty that makes a coupling stable.
+"""The Hessian of the chain in terms of strains and strain gradients, and the penalty that makes a coupling stable.
 
-With e(x) = u(x + 1) - u(x):    <Hu, u> = sum_x c_0(x) e(x)^2 + sum_x sum_j c_j(x) (e(x) - e(x - j))^2.
+With the strain e(x) = u(x + 1) - u(x), the Hessian is
+
+    <Hu, u> = sum_x c_0(x) e(x)^2 + sum_x sum_j c_j(x) (e(x) - e(x - j))^2.
+
+"The paper" is that of Ortner, Shapeev and Zhang (arXiv 1308.3894).
 """
 
 from dataclasses import dataclass, replace
@@ -17,23 +21,52 @@ from acfem.stability.strips import Strip
 
 @dataclass(frozen=True, eq=False)
 class ChainCoefficients:
+    """The coefficients c_j(x) of the chain's Hessian, at the sites `x` around the interface."""
+
     x: Array
     c: Array  # (x, 2 r_cut): c[:, j] is c_j. Without ghost forces, c_0 is W'' everywhere.
 
 
 @dataclass(frozen=True)
 class PenaltyBounds:
-    """Values of kappa, for the energy kappa <Su, u>, with which the coupling is as stable as the lattice.
+    """Three values of kappa, for the energy kappa <Su, u>, that make a coupling as stable as the lattice.
 
-    The paper adds kappa S to the Hessian, so its values are twice these.
+    The paper adds kappa S to the Hessian and not to the energy, so its values are twice as large.
     """
 
-    least: float  # the least for which the Hessian is at least that of reflection
+    least: float  # the smallest for which the Hessian is at least that of the reflection method
     sufficient: float  # the paper's kappa_0, from the coefficients c_j
     bound: float  # the paper's upper bound on kappa_0, from the site Hessians
 
 
 def chain_coefficients(strip: Strip) -> ChainCoefficients:
+    """Return the Hessian of a coupled chain as coefficients of strains and strain gradients.
+
+    With the strain e(x) = u(x + 1) - u(x), the form is
+
+        <Hu, u> = sum_x c_0(x) e(x)^2 + sum_x sum_j c_j(x) (e(x) - e(x - j))^2.
+
+    If the coupling has no ghost forces, c_0 is the Cauchy-Born modulus W'' everywhere.
+
+    Parameters
+    ----------
+    strip : Strip
+        An interface in the chain.
+
+    Returns
+    -------
+    ChainCoefficients
+        `x` holds the sites around the interface. `c` has one row for each site, and its column j holds c_j, for j
+        from 0 to 2 r_cut - 1. The coefficients are in units of energy per length squared.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> strip = acfem.Strip(acfem.chain(), acfem.Quadratic([-0.99, 0.1, 0.15, -0.2]), acfem.Coupling("qnl"))
+    >>> found = acfem.chain_coefficients(strip)
+    >>> set(found.c[:, 0].round(6).tolist())  # W'' at every site
+    {0.38}
+    """
     if strip.lattice.dim != 1:
         raise InputError("lattice.kind: these coefficients describe the chain. Use bond_coefficients in 2D.")
     hessian, band = strip.hessian.toarray(), strip.band
@@ -46,7 +79,31 @@ def chain_coefficients(strip: Strip) -> ChainCoefficients:
 
 
 def penalty_bounds(strip: Strip) -> PenaltyBounds:
-    """At the strip's F. For a range of strains, take the largest values."""
+    """Return the strengths of the penalty that make a coupled chain as stable as the lattice.
+
+    The values hold at the strip's F. For a range of strains, take the largest values over that range. They are for the
+    energy kappa <Su, u>, so they are half the values of Ortner, Shapeev and Zhang (arXiv 1308.3894).
+
+    Parameters
+    ----------
+    strip : Strip
+        An interface in the chain, with a coupling that has no ghost forces. The coupling's own kappa is ignored.
+
+    Returns
+    -------
+    PenaltyBounds
+        Three values of kappa, in units of energy per length squared. `least` is the smallest for which the Hessian is
+        at least that of the reflection method. `sufficient` is the paper's kappa_0, from the coefficients c_j.
+        `bound` is the paper's upper bound on kappa_0, from the site Hessians.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> strip = acfem.Strip(acfem.chain(), acfem.Quadratic([-0.9, -0.3, 0.1, 0]), acfem.Coupling("qnl"))
+    >>> bounds = acfem.penalty_bounds(strip)
+    >>> round(bounds.least, 3), round(bounds.sufficient, 3), round(bounds.bound, 3)
+    (0.28, 0.55, 13.2)
+    """
     plain = replace(strip, coupling=replace(strip.coupling, kappa=0.0))
     mirror = replace(strip, coupling=Coupling("reflection"))
     own, reference = chain_coefficients(plain), chain_coefficients(mirror)
@@ -56,7 +113,7 @@ def penalty_bounds(strip: Strip) -> PenaltyBounds:
             f"coupling.method: '{strip.coupling.name}' has ghost forces, so no penalty makes it as stable as the "
             "lattice. Use 'qnl' or 'reflection'."
         )
-    # Both in terms of the second differences s(x) = e(x) - e(x - 1).
+    # Both arrays refer to the second differences s(x) = e(x) - e(x - 1).
     form, demand = np.zeros((len(own.x),) * 2), np.zeros(len(own.x))
     for cell, j in np.argwhere(np.abs(excess) > 1e-13 * np.abs(own.c).max()):
         covered = slice(max(cell - j + 1, 0), cell + 1)
@@ -71,7 +128,10 @@ def penalty_bounds(strip: Strip) -> PenaltyBounds:
 
 
 def _site_hessians(strip: Strip) -> Array:
-    """(sites -band to 0, R, R) second derivatives of the effective site energies by the true bonds."""
+    """Return the second derivatives of the effective site energies with respect to the true bonds.
+
+    The array has the shape (sites, R, R), and covers the sites from -band to 0.
+    """
     model, geometry, F = strip.model, strip.geometry, strip.deformation
     count, offsets = len(geometry.bonds), geometry.bonds.offsets
     hessians = np.zeros((strip.band + 1, count, count))
