@@ -27,7 +27,7 @@ EXPERIMENTS: dict[str, tuple[str, Callable[[], tuple[Figure, Table]]]] = {
 
 
 def write_figures(names: Sequence[str], folder: Path, force: bool, monitor: Monitor) -> None:
-    """NAME.png, NAME.pdf and NAME.csv for each experiment."""
+    """Run the named experiments, and write NAME.png, NAME.pdf and NAME.csv for each into `folder`."""
     for name in names:
         if name.lower() not in EXPERIMENTS:
             raise unknown_name_error("figure", name, EXPERIMENTS)

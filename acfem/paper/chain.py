@@ -1,4 +1,4 @@
-"""The experiments on the chain."""
+"""The paper's experiments on the chain."""
 
 import math
 
@@ -24,7 +24,7 @@ ALPHA = 1.5
 
 
 def unstable_mode() -> tuple[Figure, Table]:
-    """The printed coefficients, which turn out to be stable, and ones that are not."""
+    """Plot the lowest QNL mode for the paper's coefficients, which are in fact stable, and for unstable ones."""
     figure, axes = panels(2, 2, height=3.1)
     examples = {"printed": (-0.99, 0.1, 0.15, -0.2), "corrected": (-0.9, -0.3, 0.1, 0)}
     table: Table = {}
@@ -40,7 +40,7 @@ def unstable_mode() -> tuple[Figure, Table]:
         assert result.fields is not None
         x, u = result.fields.positions[:, 0], result.fields.mode[:, 0]
         odd = max((mode[:, 0] - mode[::-1, 0] for mode in result.fields.modes[0, :2]), key=np.linalg.norm)
-        u = odd if result.gamma < 0 else u  # the two interfaces give a degenerate pair
+        u = odd if result.gamma < 0 else u  # the two interfaces give a degenerate pair of modes
         table |= {"x": x, name: u / np.abs(u).max()}
         left.plot(x, table[name], linewidth=0.7)
         right.semilogy(x[np.abs(x) < 500], np.abs(table[name][np.abs(x) < 500]), linewidth=0.7)
@@ -55,7 +55,11 @@ def unstable_mode() -> tuple[Figure, Table]:
 
 
 def exact_critical_strain(beta: float) -> float:
-    """F* of the infinite chain: one side reaches W'' = 0 at F_c, and the other carries the total load less."""
+    """Return the critical strain F* of the infinite chain under a dead load of size `beta`.
+
+    On one side of the load, the chain reaches W'' = 0 at F_c. On the other side, its stress is lower by the total load.
+    F* is the mean of the two strains.
+    """
 
     def state(F: float) -> BlochAnalysis:
         return BlochAnalysis(chain(), EAM, F)
@@ -70,7 +74,7 @@ def exact_critical_strain(beta: float) -> float:
 
 
 def critical_strain(coupling: Coupling, radius: int, beta: float) -> tuple[float, int]:
-    """With the paper's scalings of core and mesh. Also returns the number of unknowns."""
+    """Return the critical strain and the number of unknowns, with the paper's scalings of the core and the mesh."""
     domain = Domain(radius=radius, core=math.ceil(radius ** ((ALPHA - 0.5) / (ALPHA + 0.5))))
     load = Load(direction=1, stop=0.3, force=DeadLoad(ALPHA, beta))
     result = critical_load(Problem(chain(), EAM, domain, coupling, load), modes=0, verdict=False)
@@ -78,6 +82,7 @@ def critical_strain(coupling: Coupling, radius: int, beta: float) -> tuple[float
 
 
 def convergence() -> tuple[Figure, Table]:
+    """Plot the error of the critical strain against the number of unknowns, for four methods and two loads."""
     methods = {
         "atomistic": Coupling("atomistic"),
         "QNL": Coupling("qnl"),

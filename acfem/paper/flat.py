@@ -1,4 +1,4 @@
-"""The experiments on the flat interface."""
+"""The paper's experiments on the flat interface."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,6 +14,7 @@ from acfem.studies.regions import stability_regions
 
 
 def regions() -> tuple[Figure, Table]:
+    """Plot the stability regions of four coupling methods."""
     schemes = {
         "QCE": Coupling("qce"),
         "GRAC-2/3": Coupling("grac"),
@@ -25,6 +26,7 @@ def regions() -> tuple[Figure, Table]:
 
 
 def kappa_law() -> tuple[Figure, Table]:
+    """Plot the stability constant and the critical wavenumber against kappa, for GRAC-2/3 and for K_0 + kappa S."""
     kappas = 0.05 * 2.0 ** np.arange(8)
     grac = [
         FlatInterface(Strip(triangular(components=1), Quadratic([1, -1, 0, 0]), Coupling("grac", kappa))).mode

@@ -1,4 +1,7 @@
-"""The experiments on the hexagon under uniform expansion."""
+"""The paper's experiments on the hexagon under uniform expansion.
+
+The "gap" is the critical stretch of the atomistic model minus that of GRAC-2/3.
+"""
 
 import math
 from dataclasses import replace
@@ -22,6 +25,7 @@ ATOMISTIC = Coupling("atomistic")
 
 
 def hexagon(c: float, d: float, coupling: Coupling, radius: int = 18) -> Problem:
+    """Return the paper's hexagon, with the coefficients C = `c` and D = `d` in its potential."""
     potential = MorseEAM(a=3, b=3, c=c, d=d, rho0=6 * math.exp(-0.95 * 3))
     return Problem(
         triangular(),
@@ -32,12 +36,13 @@ def hexagon(c: float, d: float, coupling: Coupling, radius: int = 18) -> Problem
     )
 
 
-def _stretch(problem: Problem) -> float:
-    """NaN if the model stays stable."""
+def _critical_stretch(problem: Problem) -> float:
+    """Return the stretch at which the model becomes unstable, or NaN if it stays stable."""
     return 1 + (critical_load(problem, modes=0, verdict=False).critical_load or math.nan)
 
 
 def experiment(d: float, kappa: float) -> tuple[Figure, Table]:
+    """Plot the stability constant against the stretch, and the critical modes, of the atomistic model and GRAC-2/3."""
     figure, (curves, *maps) = panels(3, width=4.1, height=3.8)
     problems = {"atomistic": hexagon(1, d, ATOMISTIC), "GRAC-2/3": hexagon(1, d, Coupling("grac", kappa))}
     results = {name: critical_load(problem, verdict=False) for name, problem in problems.items()}
@@ -70,9 +75,10 @@ def experiment(d: float, kappa: float) -> tuple[Figure, Table]:
 
 
 def gap_map() -> tuple[Figure, Table]:
+    """Plot the gap as a function of the coefficients C and D."""
     values = np.linspace(-1, 1, 9)
     rows = [
-        (c, d, _stretch(hexagon(c, d, ATOMISTIC)), _stretch(hexagon(c, d, Coupling("grac"))))
+        (c, d, _critical_stretch(hexagon(c, d, ATOMISTIC)), _critical_stretch(hexagon(c, d, Coupling("grac"))))
         for d in values
         for c in values
     ]
@@ -96,12 +102,13 @@ def gap_map() -> tuple[Figure, Table]:
     ax.set(
         xlabel="$C$",
         ylabel="$D$",
-        title="critical stretch: atomistic less GRAC-2/3\n(stable: no instability up to a stretch of 2)",
+        title="critical stretch: atomistic minus GRAC-2/3\n(stable: no instability up to a stretch of 2)",
     )
     return figure, table
 
 
 def domain_size() -> tuple[Figure, Table]:
+    """Plot the critical stretch against the size of the hexagon, with the limits for infinite size."""
     methods = {
         "atomistic": ATOMISTIC,
         "GRAC-2/3": Coupling("grac"),
@@ -113,11 +120,11 @@ def domain_size() -> tuple[Figure, Table]:
     rows: list[tuple[float, str, float, float]] = []
     for ax, d in zip(axes, (-0.5, 0.0), strict=True):
         for (name, coupling), marker in zip(methods.items(), MARKERS, strict=False):
-            stretches = [_stretch(hexagon(1, d, coupling, radius)) for radius in radii]
+            stretches = [_critical_stretch(hexagon(1, d, coupling, radius)) for radius in radii]
             rows += [(d, name, *row) for row in zip(radii, stretches, strict=True)]
             ax.plot(radii, stretches, marker=marker, fillstyle="none", label=name)
         for shape, coupling, style in (("infinite", ATOMISTIC, "--"), ("half-space", Coupling("grac"), ":")):
-            limit = _stretch(replace(hexagon(1, d, coupling), domain=Domain(shape=shape)))
+            limit = _critical_stretch(replace(hexagon(1, d, coupling), domain=Domain(shape=shape)))
             name = "infinite lattice" if shape == "infinite" else "flat GRAC-2/3 interface"
             rows.append((d, name, math.inf, limit))
             ax.axhline(limit, color="black", linestyle=style, linewidth=0.9, label=name)
