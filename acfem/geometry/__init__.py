@@ -1,4 +1,4 @@
-"""Regions, defects and meshes."""
+"""The atomistic regions, the defects and the meshes of a model."""
 
 from acfem.geometry.defects.crack import Crack
 from acfem.geometry.defects.crack_tip import CrackTip

@@ -1,4 +1,4 @@
-"""Forces given edges into a Delaunay triangulation, by filling the cavity on each side of them anew."""
+"""Constrained Delaunay triangulation: an edge is inserted by triangulating again the cavity on each side of it."""
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -9,7 +9,10 @@ from acfem.arrays import Array
 
 
 def insert_edges(sites: Array, x: Array, cells: Array, row: Array) -> Array:
-    """With an edge between successive nodes of a straight `row`. `sites` are whole numbers, and `x` their places."""
+    """Return the cells, changed so that an edge joins each pair of successive nodes of the straight `row`.
+
+    `sites` holds the integer lattice coordinates of the nodes, and `x` their Cartesian positions.
+    """
     side = np.sign(_cross(sites[row[-1]] - sites[row[0]], sites - sites[row[0]]))
     across = np.ptp(side[cells], axis=1) == 2
     cells, near = cells[~across], cells[across]
@@ -21,18 +24,23 @@ def insert_edges(sites: Array, x: Array, cells: Array, row: Array) -> Array:
         if hit.any():
             met = edges[hit][np.argsort(at_a[hit] / (at_a - at_b)[hit])].ravel()
             chains = ([node for node, _ in groupby(met[side[met] == sign])] for sign in (1, -1))
-            near = np.vstack([near[~hit.any(axis=1)], *(cell for chain in chains for cell in _fill(x, a, b, chain))])
+            near = np.vstack(
+                [near[~hit.any(axis=1)], *(cell for chain in chains for cell in _triangulate_cavity(x, a, b, chain))]
+            )
     return np.vstack([cells, near])
 
 
-def _fill(x: Array, a: int, b: int, chain: list[int]) -> Iterator[list[int]]:
-    """The Delaunay cells between the edge from a to b and a chain of nodes: each sees its edge at the widest angle."""
+def _triangulate_cavity(x: Array, a: int, b: int, chain: list[int]) -> Iterator[list[int]]:
+    """Yield the Delaunay cells between the edge from a to b and a chain of nodes.
+
+    The third corner of each cell is the node from which the edge is seen at the widest angle.
+    """
     if chain:
         to_a, to_b = x[a] - x[chain], x[b] - x[chain]
         k = int(np.arctan2(np.abs(_cross(to_a, to_b)), np.sum(to_a * to_b, axis=1)).argmax())
         yield [a, b, chain[k]]
-        yield from _fill(x, a, chain[k], chain[:k])
-        yield from _fill(x, chain[k], b, chain[k + 1 :])
+        yield from _triangulate_cavity(x, a, chain[k], chain[:k])
+        yield from _triangulate_cavity(x, chain[k], b, chain[k + 1 :])
 
 
 def _cross(u: Array, v: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The description of a domain, and the geometry it stands for."""
+"""The user's description of a domain, and the construction of its geometry."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -18,32 +18,80 @@ from acfem.lattice import Bonds, Lattice
 
 SHAPES = ("finite", "infinite", "half-space", "strip")
 CENTRES = ("origin", "defects", "tips")
-# With these sizes, the quadratic elements' error stays below that of the blend.
-_QUADRATIC = Grading(1.25, coarseness=2.5, least_layers=2, whole_layers=False)
-_CROWDED = 2.2  # sites in a square of one bond, from which on every other one is as fine as a close-packed plane
-_COARSENESS_IN_HOPS = 1.5  # a core of some hops is small, and a coarser mesh would not yet change with it
+# With these mesh sizes, the error of the quadratic elements stays below the error of the blending.
+_QUADRATIC_GRADING = Grading(1.25, coarseness=2.5, min_layers=2, whole_layers=False)
+# With this many sites or more in a square of one bond length, a mesh on every second site is as fine as a
+# close-packed plane.
+_DENSE_SITE_COUNT = 2.2
+# Where distances count hops, a core is small. A mesh coarser than this would not change as such a core grows.
+_COARSENESS_IN_HOPS = 1.5
 ASSEMBLIES = ("compiled", "scikit-fem")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Domain:
-    """Where the crystal ends, where atoms are kept, and how the rest is meshed.
+    """The size of the model, the size of its atomistic region, and the mesh of the rest.
 
-    Distances count hops on the chain and the triangular lattice, and lattice constants otherwise.
+    The atomistic region is called the core. Distances count hops (steps to a nearest neighbour) on the chain and the
+    triangular lattice. On all other lattices, they are in lattice constants. A study that is given a `tolerance`
+    chooses the radius and the core itself.
+
+    Parameters
+    ----------
+    radius : float, optional
+        Sites at this distance from the origin, or further, are clamped to the far field. In a strip, it is the number
+        of rows on each side of the interface. There is no default.
+    core : float, optional
+        Sites within this distance of the centre are atomistic or interface sites. By default there is no core, and a
+        finite model is fully atomistic.
+    mesh : str or ContinuumMesh, default "graded"
+        The "graded" mesh becomes coarser with the distance from the core. The "lattice" mesh has a node on every site.
+        A `ContinuumMesh` is your own mesh, whose boundary replaces `radius`.
+    centre : str, default "origin"
+        The core surrounds the "origin", or the "defects" as the union of their neighbourhoods. "tips" is like
+        "defects", but keeps atoms only at the ends of a slit and not along its faces. The core always surrounds a crack
+        tip or a dislocation.
+    seeds : sequence of sequences of int, default ()
+        Further sites that the core surrounds, in lattice coordinates.
+    grading : float, optional
+        The mesh size grows like (distance / core)^grading. The default is 1.5, or 1.25 for quadratic elements, or 2
+        (alpha + 1) / 3 under a `DeadLoad`.
+    shape : str, default "finite"
+        "finite" is a clamped domain, "infinite" is the perfect lattice, "half-space" has one flat interface, and
+        "strip" is periodic along a flat interface.
+    width : int, default 24
+        The number of sites along a strip.
+    assembly : str, default "compiled"
+        The code that assembles the finite elements. "scikit-fem" gives the same linear elements more slowly.
+    order : int, default 1
+        The order of the coarse elements: 1 for linear, or 2 for quadratic.
+    fineness : float, default 1.0
+        The graded mesh is built as if the core were this many times as large.
+    automatic : bool, default False
+        Users do not set this field. acfem sets it to True in a domain whose size it has chosen itself, so that its
+        messages do not advise changing a radius or a core that the user never gave.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> domain = acfem.Domain(radius=20, core=4)
+    >>> problem = acfem.Problem(acfem.triangular(), acfem.Morse(a=4.0), domain)
+    >>> int(problem.model().geometry.in_core.sum())  # a hexagon of atoms
+    61
     """
 
-    radius: float | None = None  # sites this far from the origin, or further, are clamped
-    core: float | None = None  # sites this near the centre are atomistic or interface sites
-    mesh: str | ContinuumMesh = "graded"  # or "lattice"
-    centre: str = "origin"  # or "defects", for the union of their neighbourhoods; "tips" leaves out slits' faces
-    seeds: Sequence[Sequence[int]] = ()  # more sites for the core to surround
-    grading: float | None = None  # the mesh size grows like (distance / core)^grading
+    radius: float | None = None
+    core: float | None = None
+    mesh: str | ContinuumMesh = "graded"
+    centre: str = "origin"
+    seeds: Sequence[Sequence[int]] = ()
+    grading: float | None = None
     shape: str = "finite"
-    width: int = 24  # sites along a strip
-    assembly: str = "compiled"  # or "scikit-fem", whose forms give the same elements more slowly
-    order: int = 1  # 2 makes the coarse elements quadratic
-    fineness: float = 1.0  # the graded mesh is that of a core this many times as large
-    automatic: bool = field(default=False, repr=False, compare=False)  # acfem sets it in a domain of its own choice
+    width: int = 24
+    assembly: str = "compiled"
+    order: int = 1
+    fineness: float = 1.0
+    automatic: bool = field(default=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.shape not in SHAPES:
@@ -57,52 +105,58 @@ class Domain:
         if not 1 <= self.fineness <= 1000:
             raise InputError(f"domain.fineness: {self.fineness:g} is out of range. Use 1 to 1000.")
         if self.order == 2 and self.assembly != "compiled":
-            raise InputError("domain.assembly: the plain forms are for order 1. Remove the key, or domain.order.")
+            raise InputError(
+                "domain.assembly: 'scikit-fem' supports only order 1. Remove the key, or remove domain.order."
+            )
         if self.centre == "tips" and self.mesh != "graded":
             raise InputError("domain.centre: 'tips' needs the graded mesh. Remove domain.mesh, or use 'defects'.")
         if isinstance(self.mesh, str) and self.mesh not in ("graded", "lattice"):
-            raise unknown_name_error("domain.mesh", self.mesh, ["graded", "lattice", "what read_mesh gives for a file"])
+            raise unknown_name_error(
+                "domain.mesh", self.mesh, ["graded", "lattice", "a mesh that read_mesh has read from a file"]
+            )
         if self.radius is not None and not self.radius >= 1:
             raise InputError(f"domain.radius: {self.radius:g} leaves no atom free. Use 1 or more.")
         if self.core is not None and not self.core >= 1:
-            raise InputError(f"domain.core: {self.core:g} holds no interface. Use 1 or more.")
+            raise InputError(f"domain.core: {self.core:g} is too small to contain an interface. Use 1 or more.")
         if self.grading is not None and not 0.5 <= self.grading <= 10:
             raise InputError(f"domain.grading: {self.grading:g} is out of range. Use 0.5 to 10; 1.5 is usual.")
 
     @property
     def meshed_core(self) -> float:
-        """The core that the graded mesh is made for."""
+        """The size of the core for which the graded mesh is built: `core` times `fineness`."""
         return round((self.core or 0) * self.fineness, 9)
 
     def region(self, lattice: Lattice, defects: Sequence[Defect]) -> Region:
-        follows = (self.centre != "origin" and defects) or cut_of(lattice, defects)
-        seeds = self.atomistic_sites(lattice, defects) if follows else np.zeros((1, lattice.dim), np.int64)
+        """Return the region that the core surrounds: the origin or the sites of the defects, and the `seeds`."""
+        follows_defects = (self.centre != "origin" and defects) or cut_of(lattice, defects)
+        seeds = self.atomistic_sites(lattice, defects) if follows_defects else np.zeros((1, lattice.dim), np.int64)
         if len(self.seeds):
             seeds = unique_sites(np.vstack([seeds, read_coordinates("domain.seeds", self.seeds, [lattice.dim], True)]))
         return Region(lattice, seeds)
 
     def slits(self, lattice: Lattice, defects: Sequence[Defect]) -> list[Slit | None]:
-        """For each defect, the slit whose faces bound the elements, if it is one."""
+        """Return, for each defect, its slit if the faces of that slit bound the elements, and otherwise None."""
         return [
             defect.slit(lattice) if self.centre == "tips" or defect.branch_cut(lattice) is not None else None
             for defect in map(as_defect, defects)
         ]
 
     def atomistic_sites(self, lattice: Lattice, defects: Sequence[Defect]) -> Array:
-        """The defects' sites that need atoms around them."""
-        both = zip(defects, self.slits(lattice, defects), strict=True)
-        parts = (defect.where(lattice) if slit is None else slit.tips for defect, slit in both)
+        """Return the sites of the defects that need atoms around them, in lattice coordinates."""
+        pairs = zip(defects, self.slits(lattice, defects), strict=True)
+        parts = (defect.where(lattice) if slit is None else slit.tips for defect, slit in pairs)
         return unique_sites(np.vstack([np.empty((0, lattice.dim), np.int64), *parts]))
 
     def mesh_sizes(self, region: Region) -> Grading:
+        """Return the rule by which the elements of the graded mesh grow around the region."""
         if self.order == 1:
             return Grading(self.grading or 1.5)
         extent = float(region.lattice.distance(region.seeds - region.seeds.mean(axis=0)).max())
-        sizes = _QUADRATIC._replace(exponent=self.grading or _QUADRATIC.exponent, extent=2 * extent)
-        crowding = region.lattice.bravais.shell_radius(1) ** region.lattice.dim / abs(
+        sizes = _QUADRATIC_GRADING._replace(exponent=self.grading or _QUADRATIC_GRADING.exponent, extent=2 * extent)
+        site_density = region.lattice.bravais.shell_radius(1) ** region.lattice.dim / abs(
             np.linalg.det(region.lattice.cell)
         )
-        sizes = sizes._replace(skipped=max(int(np.log2(crowding / _CROWDED) // region.lattice.dim) + 1, 0))
+        sizes = sizes._replace(skipped=max(int(np.log2(site_density / _DENSE_SITE_COUNT) // region.lattice.dim) + 1, 0))
         return sizes._replace(coarseness=_COARSENESS_IN_HOPS) if region.lattice.counts_hops else sizes
 
 
@@ -114,11 +168,12 @@ def advise_more_atoms(domain: Domain) -> str:
 
 
 def defect_sites(lattice: Lattice, defects: Sequence[Defect]) -> Array:
+    """Return all sites of the defects, with the sites along a finite slit, in lattice coordinates."""
     return Domain().atomistic_sites(lattice, defects)
 
 
 def halo(lattice: Lattice, bonds: Bonds) -> float:
-    """How far beyond a site its bonds and its second differences reach."""
+    """Return how far the bonds and the second differences of a site reach beyond that site."""
     return max(lattice.span(bonds), 2 * float(lattice.distance(lattice.neighbours).max())) + lattice.extent
 
 
@@ -130,9 +185,10 @@ def finite_geometry(
     coupled: bool,
     margin: float = 0.0,
 ) -> Geometry:
-    """The perfect geometry that has room for `defects`; fully atomistic unless `coupled`.
+    """Return the geometry of the perfect crystal, with the nodes that `defects` will need.
 
-    `margin` resolves more sites beyond the stencils, for atoms that may come within a cutoff.
+    The geometry is fully atomistic unless `coupled` is true. `margin` adds a layer of fully resolved sites beyond the
+    reach of the stencils, for atoms that may move to within the cutoff.
     """
     region, core, reach = domain.region(lattice, defects), np.inf, halo(lattice, bonds) + margin
     imported = domain.mesh if coupled and isinstance(domain.mesh, ContinuumMesh) else None
@@ -140,7 +196,7 @@ def finite_geometry(
         raise InputError("domain.order: the chain has only linear elements. Remove the key.")
     radius = np.inf if imported is not None else domain.radius
     if radius is None:
-        raise InputError("domain.radius: missing. Give it, or give study.tolerance to have it chosen.")
+        raise InputError("domain.radius: missing. Give it, or give study.tolerance so that acfem chooses it.")
     sites = defect_sites(lattice, defects)
     _require_within(sites, lattice.distance(sites) < radius, "domain.radius", lattice.distance(sites) + 1)
     if coupled:
@@ -175,13 +231,17 @@ def finite_geometry(
 
 
 def clamp_single_atoms(geometry: Geometry, radius: float) -> Geometry:
-    """With each atom held or free by its own distance. Elements need whole sites to be so, but atoms alone do not."""
+    """Return the geometry with each atom clamped or free according to its own distance from the origin.
+
+    Finite elements need all atoms of a site to be clamped together, but a fully atomistic model does not.
+    """
     mesh, lattice = geometry.mesh, geometry.lattice
-    held = lattice.distance(mesh.nodes + mesh.offsets(lattice.fractions)) >= radius
-    return replace(geometry, mesh=replace(mesh, clamped=held))
+    clamped_atoms = lattice.distance(mesh.nodes + mesh.offsets(lattice.fractions)) >= radius
+    return replace(geometry, mesh=replace(mesh, clamped=clamped_atoms))
 
 
 def _require_within(sites: Array, inside: Array, key: str, needed: Array) -> None:
+    """Raise `InputError` unless all sites are `inside`. The message asks for `key` to exceed all of `needed`."""
     if not inside.all():
         raise InputError(
             f"defects: site {sites[~inside][0].tolist()} lies outside the {key.split('.')[1]}. "

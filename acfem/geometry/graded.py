@@ -1,4 +1,4 @@
-"""Meshes whose size grows like (distance / core)^grading. The full lattice is never built."""
+"""Graded meshes, whose element size grows like (distance / core)^grading. The full lattice is never built."""
 
 import math
 from collections.abc import Sequence
@@ -16,27 +16,32 @@ from acfem.loading import Cut
 
 
 class Grading(NamedTuple):
-    """The mesh size is `coarseness` bonds at the depth `core`. It grows in proportion to the depth as far as the
-    defects extend, since their field does not decay before that, and with the `exponent` beyond.
+    """The rule by which the element size grows with the depth, which is the distance from the seeds of the core.
+
+    The size is `coarseness` bond lengths at the depth `core`. Up to the `extent` of the defects, the size grows in
+    proportion to the depth, because their field does not yet decay there. Further out, it grows with the `exponent`.
     """
 
     exponent: float
     coarseness: float = 1.0
     extent: float = 0.0
-    least_layers: float = 4  # of elements between the seeds and the end of a level
-    whole_layers: bool = True  # of elements in each level
-    skipped: int = 0  # halvings before the first coarse level, where columns lie much closer than atoms do
+    min_layers: float = 4  # the least number of layers of elements between the seeds and the end of a level
+    whole_layers: bool = True  # whether each level ends after a whole number of layers of elements
+    # Where columns lie much closer together than atoms do, the first coarse level skips this many doublings of size.
+    skipped: int = 0
 
     def end_of(self, level: int, bond: float, start: float, core: float) -> float:
-        """Level l has elements of 2^l bonds. It ends at the depth where the wanted size is
-        2^(l + 1/2), and at least one layer beyond its start.
+        """Return the depth at which a level of the mesh ends.
+
+        Level l has elements of 2^l bond lengths. It ends at the depth where the required size is 2^(l + 1/2), and at
+        least one layer of elements beyond its `start`.
         """
         size = bond * 2**level
-        wanted = max(self._depth_of(2**level * 2**0.5, max(core, 1)), start + size, self.least_layers * size)
+        wanted = max(self._depth_of_size(2**level * 2**0.5, max(core, 1)), start + size, self.min_layers * size)
         return size * math.ceil(wanted / size - 1e-9) if self.whole_layers else wanted
 
-    def _depth_of(self, size: float, core: float) -> float:
-        """Where the mesh size, in bonds, is reached."""
+    def _depth_of_size(self, size: float, core: float) -> float:
+        """Return the depth at which the elements reach `size`, which is given in bond lengths."""
         proportional, extent = core * size / self.coarseness, max(self.extent, core)
         power = extent * (size / self.coarseness * (core / extent)) ** (1 / self.exponent)
         return proportional if core < proportional < extent else power
@@ -51,7 +56,10 @@ def graded_mesh(
     slits: Sequence[Slit] = (),
     cut: Cut | None = None,
 ) -> Mesh:
-    """Every node is a lattice site, and every site within `core + halo` of the region's seeds is a node."""
+    """Return a graded mesh whose nodes are all lattice sites.
+
+    Every site within `core + halo` of the seeds of the region is a node.
+    """
     lattice = region.lattice
     if lattice.dim == 1:
         sites = _chain_sites(region, math.ceil(radius), core, halo, grading.exponent)
@@ -70,11 +78,11 @@ def graded_mesh(
             region, depth = Region(lattice, np.zeros((1, lattice.dim), int)), radius - size / 2
         sites = region.sites(depth, stride)
         for slit in slits if stride > 1 else ():
-            sites = slit.level(sites, stride, depth + outermost, partial(region.is_within, depth))
+            sites = slit.fit_level(sites, stride, depth + outermost, partial(region.is_within, depth))
         levels.append(sites)
-    inner, boundary = unique_sites(np.vstack(levels)), _boundary(lattice, radius, size)
+    inner, boundary = unique_sites(np.vstack(levels)), _boundary_sites(lattice, radius, size)
     for slit in slits:
-        boundary = slit.boundary(boundary, radius, size)
+        boundary = slit.fit_boundary(boundary, radius, size)
     if slits:
         return slit_mesh(inner, boundary, slits)
     sites, clamped = np.vstack([inner, boundary]), np.repeat([False, True], [len(inner), len(boundary)])
@@ -84,7 +92,7 @@ def graded_mesh(
 
 
 def _chain_sites(region: Region, radius: int, core: float, halo: float, grading: float) -> Array:
-    """The mesh of the paper: every site up to K + 2, then steps of floor((x / K)^grading)."""
+    """Return the nodes of the paper's mesh: every site up to K + 2, and then steps of floor((x / K)^grading)."""
     start = int(np.abs(region.seeds).max() + core)
     right = list(range(min(radius, start + math.ceil(halo)) + 1))
     while right[-1] < radius:
@@ -93,8 +101,8 @@ def _chain_sites(region: Region, radius: int, core: float, halo: float, grading:
     return np.array([-x for x in right[:0:-1]] + right)[:, None]
 
 
-def _boundary(lattice: Lattice, radius: float, size: float) -> Array:
-    """Sites about `size` apart on the boundary, symmetric under inversion."""
+def _boundary_sites(lattice: Lattice, radius: float, size: float) -> Array:
+    """Return sites on the boundary that are about `size` apart and symmetric under inversion."""
     if lattice.counts_hops:
         corners = math.ceil(radius) * lattice.neighbours[:4]
         along = np.linspace(0, 1, max(1, round(radius / size)) + 1)[:-1, None, None]

@@ -1,4 +1,4 @@
-"""Joining a user's continuum mesh to the atomistic region."""
+"""A user's own continuum mesh, and how it is joined to the atomistic region."""
 
 import itertools
 from dataclasses import dataclass
@@ -15,19 +15,39 @@ from acfem.geometry.mesh import Mesh, lattice_cells, signed_volumes
 from acfem.geometry.sites import Region, SiteIndex, site_keys
 from acfem.lattice import Lattice
 
-_SNAP = 1e-5  # a node this near a lattice site, in lattice coordinates, is on it
+_SITE_TOLERANCE = 1e-5  # a node within this distance of a site, in lattice coordinates, counts as lying on it
 
 
 @dataclass(frozen=True, eq=False)
 class ContinuumMesh:
-    """Simplices in the undeformed crystal. Nodes on the outer boundary are clamped.
+    """A user's own mesh of simplices (segments, triangles or tetrahedra) in the undeformed crystal.
 
-    Either it has a hole, whose rim runs along the lattice's own cells and which acfem fills with them, or it
-    resolves the lattice around the core itself.
+    Pass it as `Domain(mesh=...)`. The nodes on its outer boundary are clamped. The mesh may have a hole around the
+    core, whose rim runs along the cells of the lattice's own triangulation; acfem then fills the hole with those cells.
+    Otherwise, the mesh must itself resolve the lattice around the core. `read_mesh` reads a mesh from a file.
+
+    Parameters
+    ----------
+    points : array of shape (n, dim), or with more columns
+        The Cartesian positions of the nodes, in the same unit as the lattice spacing (angstrom for a real material).
+        Columns beyond the dimension of the lattice must be constant.
+    cells : array of int, of shape (T, dim + 1)
+        The corners of each simplex, as row numbers of `points` that count from 0.
+    name : str, default "domain.mesh"
+        The name of the mesh in error messages.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> x = [-40, -20, -10, *range(-6, 7), 10, 20, 40]
+    >>> mesh = acfem.ContinuumMesh([[k] for k in x], [[k, k + 1] for k in range(len(x) - 1)])
+    >>> problem = acfem.Problem(acfem.chain(), acfem.Morse(a=4.0), acfem.Domain(core=3, mesh=mesh))
+    >>> len(problem.model().geometry.free)  # the two outer nodes are clamped
+    17
     """
 
-    points: Array  # (n, dim or more), in the units of the lattice spacing
-    cells: Array  # (T, dim + 1)
+    points: Array
+    cells: Array
     name: str = "domain.mesh"
 
 
@@ -35,11 +55,11 @@ def count_sites(mesh: ContinuumMesh, lattice: Lattice) -> int:
     """Return how many of the mesh's points lie on sites of the lattice."""
     points = np.asarray(mesh.points, float)[:, : lattice.dim]
     nodes = np.pad(points, ((0, 0), (0, lattice.dim - points.shape[1]))) @ np.linalg.inv(lattice.cell)
-    return int(np.all(np.abs(nodes - np.rint(nodes)) < _SNAP, axis=1).sum())
+    return int(np.all(np.abs(nodes - np.rint(nodes)) < _SITE_TOLERANCE, axis=1).sum())
 
 
 def join_mesh(region: Region, core: float, halo: float, given: ContinuumMesh) -> Mesh:
-    """The user's cells and the lattice's cells as one checked mesh."""
+    """Return one mesh of the user's cells and the lattice's own cells. Raise `InputError` if they do not fit."""
     lattice = region.lattice
     nodes, cells = _in_lattice_coordinates(lattice, given)
 
@@ -49,47 +69,52 @@ def join_mesh(region: Region, core: float, halo: float, given: ContinuumMesh) ->
 
     volumes = signed_volumes(nodes, cells)
     size = np.abs(nodes[cells] - nodes[cells[:, :1]]).max(axis=(1, 2))
-    wrong = (np.abs(volumes) <= 1e-10 * size**lattice.dim) | _folded(nodes, cells)
+    wrong = (np.abs(volumes) <= 1e-10 * size**lattice.dim) | _is_folded(nodes, cells)
     if wrong.any():
         k = int(np.flatnonzero(wrong)[0])
-        raise refuse(nodes[cells[k]].mean(axis=0), f"element {k + 1} is inverted or flat. Mesh that place again.")
-    if (place := _overlap(nodes, cells)) is not None:
+        raise refuse(
+            nodes[cells[k]].mean(axis=0), f"element {k + 1} is inverted or flat. Remesh that part of the domain."
+        )
+    if (place := _find_overlap(nodes, cells)) is not None:
         raise refuse(place, "elements overlap. Mesh each part of the domain once.")
 
-    rim, outer = _rims(nodes, cells)
+    rim, outer = _split_boundary(nodes, cells)
     if len(rim):
-        nodes, cells = _fill(region, nodes, cells, rim)
-        rim, outer = _rims(nodes, cells)
+        nodes, cells = _fill_hole(region, nodes, cells, rim)
+        rim, outer = _split_boundary(nodes, cells)
     if len(rim):
         raise refuse(
             nodes[rim[0]].mean(axis=0),
-            "the mesh does not fit the lattice. The rim of its hole must pass through every lattice site on "
-            "its way, around the core; there must be no other hole or seam.",
+            "the mesh does not fit the lattice. The rim of its hole must pass through every lattice site along "
+            "it and must enclose the core. There must be no other hole or seam.",
         )
     mesh = Mesh(nodes, cells, np.isin(np.arange(len(nodes)), outer))
     needed = region.sites(core + halo)
     found = mesh.find(needed)
-    own = np.sort(found[lattice_cells(lattice, needed)], axis=1)
-    own = own[region.depth(nodes)[own].min(axis=1) <= core]
+    perfect_cells = np.sort(found[lattice_cells(lattice, needed)], axis=1)
+    perfect_cells = perfect_cells[region.depth(nodes)[perfect_cells].min(axis=1) <= core]
     fix = f"Keep the mesh's hole outside distance {core + halo:g}, or shrink domain.core."
     if np.any(found < 0):
         raise refuse(needed[found < 0][0], f"a lattice site that the interface needs is not a node. {fix}")
-    if (lacking := ~np.isin(_row_keys(own), _row_keys(np.sort(cells, axis=1)))).any():
-        raise refuse(nodes[own[lacking][0]].mean(axis=0), f"the elements are not the lattice's own. {fix}")
+    if (missing := ~np.isin(_row_keys(perfect_cells), _row_keys(np.sort(cells, axis=1)))).any():
+        raise refuse(
+            nodes[perfect_cells[missing][0]].mean(axis=0), f"the elements are not the lattice's own cells. {fix}"
+        )
     return mesh
 
 
 def _in_lattice_coordinates(lattice: Lattice, given: ContinuumMesh) -> tuple[Array, Array]:
+    """Check the mesh, and return the lattice coordinates of the nodes in use and the cells without duplicates."""
     dim, points, cells = lattice.dim, np.asarray(given.points, float), np.asarray(given.cells)
     if cells.ndim != 2 or cells.shape[1] != dim + 1 or not len(cells) or points.shape[1] < dim:
         raise InputError(f"{given.name}: this lattice needs {DIMENSIONS[dim].simplices}.")
     if cells.min() < 0 or cells.max() >= len(points) or not np.all(np.abs(points) < 1e6 * lattice.spacing):
         raise InputError(f"{given.name}: a node is missing, not finite, or over a million spacings away.")
     used, cells = np.unique(cells, return_inverse=True)
-    if np.ptp(points[used, dim:], axis=0).max(initial=0) > _SNAP * lattice.spacing:
+    if np.ptp(points[used, dim:], axis=0).max(initial=0) > _SITE_TOLERANCE * lattice.spacing:
         raise InputError(f"{given.name}: the nodes do not lie in {'the xy plane' if dim == 2 else 'the x axis'}.")
     nodes = points[used, :dim] @ np.linalg.inv(lattice.cell)
-    on_site = np.all(np.abs(nodes - np.rint(nodes)) < _SNAP, axis=1)
+    on_site = np.all(np.abs(nodes - np.rint(nodes)) < _SITE_TOLERANCE, axis=1)
     nodes[on_site] = np.rint(nodes[on_site])
     if not on_site.any():
         raise InputError(
@@ -97,30 +122,31 @@ def _in_lattice_coordinates(lattice: Lattice, given: ContinuumMesh) -> tuple[Arr
             f"the undeformed crystal, which has one at the origin and a spacing of {lattice.spacing:.9g}."
         )
     cells = cells.reshape(-1, dim + 1)
-    # A file lists a cell once for each of its groups.
-    once = np.unique(_row_keys(np.sort(cells, axis=1)), return_index=True)[1]
-    return nodes, cells[np.sort(once)]
+    # A mesh file lists a cell once for each physical group that the cell belongs to.
+    first_rows = np.unique(_row_keys(np.sort(cells, axis=1)), return_index=True)[1]
+    return nodes, cells[np.sort(first_rows)]
 
 
 def _row_keys(rows: Array) -> Array:
+    """Return one key for each row of integers, so that whole rows can be sorted and compared."""
     return np.ascontiguousarray(rows, np.int64).view(f"V{8 * rows.shape[1]}").ravel()
 
 
 def _faces(cells: Array) -> Array:
-    """(T, dim + 1, dim) sorted nodes of each face."""
+    """Return the sorted nodes of each face of each cell, as an array of shape (T, dim + 1, dim)."""
     corners = cells.shape[1]
     return np.sort(cells, axis=1)[:, list(itertools.combinations(range(corners), corners - 1))]
 
 
-def _folded(nodes: Array, cells: Array) -> Array:
-    """Which cells lie on the same side of a face as their neighbour does, however their nodes are ordered."""
+def _is_folded(nodes: Array, cells: Array) -> Array:
+    """Return whether each cell lies on the same side of a face as its neighbour, for any order of its nodes."""
     sides = np.sign(signed_volumes(nodes, np.sort(cells, axis=1)))[:, None] * (-1) ** np.arange(cells.shape[1])
     face = np.unique(_row_keys(_faces(cells).reshape(-1, nodes.shape[1])), return_inverse=True)[1]
     return np.abs(np.bincount(face, sides.ravel()))[face].reshape(cells.shape).max(axis=1) > 1
 
 
-def _rims(nodes: Array, cells: Array) -> tuple[Array, Array]:
-    """The boundary faces apart from the outer boundary, and the nodes of that."""
+def _split_boundary(nodes: Array, cells: Array) -> tuple[Array, Array]:
+    """Return the boundary faces that are not on the outer boundary, and the nodes of the outer boundary."""
     faces = _faces(cells).reshape(-1, nodes.shape[1])
     _, first, counts = np.unique(_row_keys(faces), return_index=True, return_counts=True)
     faces = faces[first[counts == 1]]
@@ -135,8 +161,8 @@ def _rims(nodes: Array, cells: Array) -> tuple[Array, Array]:
     return faces[~outer], np.unique(faces[outer])
 
 
-def _overlap(nodes: Array, cells: Array) -> Array | None:
-    """A point inside two cells. Tried are each cell's centre and points near its corners."""
+def _find_overlap(nodes: Array, cells: Array) -> Array | None:
+    """Return a point that lies inside two cells, or None. Only centres and points near corners are tested."""
     corners = nodes[cells]
     centres = corners.mean(axis=1)
     probes = np.vstack([centres, (0.97 * corners + 0.03 * centres[:, None]).reshape(-1, nodes.shape[1])])
@@ -150,25 +176,30 @@ def _overlap(nodes: Array, cells: Array) -> Array | None:
     return probes[probe[inside][0]] if inside.any() else None
 
 
-def _fill(region: Region, nodes: Array, cells: Array, rim: Array) -> tuple[Array, Array]:
-    """Add the lattice's cells that can be reached from the seeds without crossing the rim."""
+def _fill_hole(region: Region, nodes: Array, cells: Array, rim: Array) -> tuple[Array, Array]:
+    """Return the nodes and cells, with the lattice's cells that the seeds reach without crossing the rim.
+
+    The mesh is returned unchanged if the hole cannot be filled.
+    """
     lattice, corners = region.lattice, nodes[rim]
     depth = region.depth(corners.reshape(-1, lattice.dim)).max() + 3
     if np.any(corners != np.rint(corners)) or depth**lattice.dim > 2e6:
         return nodes, cells
     sites = region.sites(depth)
-    own = lattice_cells(lattice, sites)
-    keys, face = np.unique(_row_keys(_faces(own).reshape(-1, lattice.dim)), return_inverse=True)
+    perfect_cells = lattice_cells(lattice, sites)
+    keys, face = np.unique(_row_keys(_faces(perfect_cells).reshape(-1, lattice.dim)), return_inverse=True)
     is_open = ~np.isin(keys, _row_keys(np.sort(SiteIndex(sites)(corners), axis=1)))[face]
     touching = sparse.csr_array(
-        (np.ones(is_open.sum()), (np.flatnonzero(is_open) // own.shape[1], face[is_open])),
-        (len(own), len(keys)),
+        (np.ones(is_open.sum()), (np.flatnonzero(is_open) // perfect_cells.shape[1], face[is_open])),
+        (len(perfect_cells), len(keys)),
     )
     part = connected_components(touching @ touching.T, directed=False)[1]
-    own = own[np.isin(part, part[np.isin(site_keys(sites), site_keys(region.seeds))[own].any(axis=1)])]
-    if region.depth(sites[np.unique(own)]).max() > depth - 2.5:  # the filling leaked through the rim
+    perfect_cells = perfect_cells[
+        np.isin(part, part[np.isin(site_keys(sites), site_keys(region.seeds))[perfect_cells].any(axis=1)])
+    ]
+    if region.depth(sites[np.unique(perfect_cells)]).max() > depth - 2.5:  # the filling leaked through the rim
         return nodes, cells
     number = SiteIndex(nodes)(sites)
-    new = np.intersect1d(np.flatnonzero(number < 0), own)
+    new = np.intersect1d(np.flatnonzero(number < 0), perfect_cells)
     number[new] = len(nodes) + np.arange(len(new))
-    return np.vstack([nodes, sites[new]]), np.vstack([cells, number[own]])
+    return np.vstack([nodes, sites[new]]), np.vstack([cells, number[perfect_cells]])

@@ -1,4 +1,4 @@
-"""Everything a coupling needs to know about space: nodes, regions and defects."""
+"""Everything that a coupling needs to know about space: the nodes, the regions and the defects."""
 
 import itertools
 from collections.abc import Sequence
@@ -23,19 +23,21 @@ from acfem.potentials import ABSENT
 
 @dataclass(frozen=True, eq=False)
 class ExtraBonds:
-    """Directed bonds that the lattice's shells do not hold, sorted by their first node."""
+    """Directed bonds that are not in the neighbour shells of the lattice, sorted by their first node."""
 
     start: Array = field(default_factory=lambda: np.empty(0, int))
     end: Array = field(default_factory=lambda: np.empty(0, int))
-    vectors: Array = field(default_factory=lambda: np.empty((0, 0)))  # (k, space) in the reference state
+    vectors: Array = field(default_factory=lambda: np.empty((0, 0)))  # bond vectors in the reference state, (k, space)
 
     def __len__(self) -> int:
         return len(self.start)
 
     def select(self, which: Array) -> "ExtraBonds":
+        """Return the bonds that a mask or an array of indices selects."""
         return ExtraBonds(self.start[which], self.end[which], self.vectors[which])
 
     def union(self, other: "ExtraBonds") -> "ExtraBonds":
+        """Return the bonds of both sets, without duplicates."""
         if not len(other):
             return self
         both = ExtraBonds(
@@ -49,85 +51,143 @@ class ExtraBonds:
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """Arrays have one row per node: the mesh's nodes, vacant ones included, and then the interstitials."""
+    """The nodes of a model, with their positions, their atoms and their distances from the core.
+
+    acfem builds the geometry and passes it to the coupling function, which returns a `Scheme`. Each array has one row
+    for each of the n nodes. The nodes of the mesh come first, including the vacant ones, and the interstitials follow.
+    Lengths are in the unit of the lattice spacing (angstrom for a real material) unless another unit is stated.
+
+    Parameters
+    ----------
+    lattice : Lattice
+        The perfect crystal.
+    bonds : Bonds
+        The bonds of a site in the perfect crystal.
+    mesh : Mesh
+        The mesh of the whole domain, including the atomistic region.
+    depth : array of shape (n,)
+        The distance of each node from the seeds of the core, in hops on the chain and the triangular lattice, and
+        otherwise in lattice constants. In a strip, it is the number of the row.
+    straight : array of shape (n,)
+        The Euclidean distance from the seeds, in lattice constants. Unlike a count of hops, it is smooth.
+    core : float
+        Sites with depth <= core are atomistic or interface sites.
+    positions : array of shape (n, space)
+        The undeformed Cartesian positions.
+    species : array of int, of shape (n,)
+        The index of the element on each node. A vacancy has the negative value `acfem.potentials.ABSENT`.
+    size : array of shape (n,)
+        The relative size of a misfit atom (see `Impurity`), and 1 for all other atoms.
+    strength : array of shape (n,)
+        The factor on the site energy of a misfit atom, and 1 for all other atoms.
+    extra : ExtraBonds, optional
+        The bonds that are not in the neighbour shells of the lattice. By default there are none.
+    screws : tuple of Screw, default ()
+        The anti-plane screw dislocations, for use in a user's coupling. A model takes all far fields from its load path
+        instead.
+    clearance : float, default -1.0
+        The largest value of `straight` on a site that a defect will occupy, in lattice constants. It is negative if
+        there is no such site.
+    cut : Cut, optional
+        The branch cut of a crack tip or a dislocation. By default there is none.
+    ghosts : array of int, optional
+        The vacant nodes on the face of a slit that the elements still need. By default there are none.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> problem = acfem.Problem(acfem.chain(), acfem.Morse(a=4.0), acfem.Domain(radius=20, core=3))
+    >>> geometry = problem.model().geometry
+    >>> isinstance(geometry, acfem.Geometry)
+    True
+    >>> geometry.positions[geometry.in_core, 0].tolist()
+    [-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0]
+    """
 
     lattice: Lattice
     bonds: Bonds
     mesh: Mesh
-    depth: Array  # the lattice's distance from the core's seeds; in a strip, the row
-    straight: Array  # the same as a straight distance in lattice constants, which is smooth
-    core: float  # sites with depth <= core are atomistic or interface sites
-    positions: Array  # (n, space) undeformed
-    species: Array  # the index of the element; ABSENT for a vacancy
-    size: Array  # of misfit atoms; otherwise 1
+    depth: Array
+    straight: Array
+    core: float
+    positions: Array
+    species: Array
+    size: Array
     strength: Array
     extra: ExtraBonds = field(default_factory=ExtraBonds)
-    screws: tuple[Screw, ...] = ()  # for users' couplings; a model takes every far field from its path
-    clearance: float = -1.0  # the largest `straight` of a site that a defect will occupy; negative if none
-    cut: Cut | None = None  # of a crack tip or a dislocation
-    ghosts: Array = field(default_factory=lambda: np.empty(0, int))  # vacant nodes that elements need, on a face
+    screws: tuple[Screw, ...] = ()
+    clearance: float = -1.0
+    cut: Cut | None = None
+    ghosts: Array = field(default_factory=lambda: np.empty(0, int))
 
     @classmethod
     def perfect(
         cls, lattice: Lattice, bonds: Bonds, mesh: Mesh, depth: Array, straight: Array, core: float
     ) -> "Geometry":
+        """Return the geometry of the perfect crystal on the given mesh."""
         ones, host = np.ones(len(mesh.nodes)), lattice.kinds[mesh.sublattice]
         positions = lattice.positions(mesh.nodes) + mesh.offsets(lattice.basis)
         return cls(lattice, bonds, mesh, depth, straight, core, positions, host, ones, ones)
 
     @cached_property
     def sublattice(self) -> Array:
-        """An interstitial counts as of the first."""
+        """The sublattice of each node. An interstitial counts as part of the first sublattice."""
         return np.pad(self.mesh.sublattice, (0, len(self.positions) - len(self.mesh.nodes)))
 
     @property
     def host(self) -> Array:
-        """The species in the perfect crystal."""
+        """The species that each node has in the perfect crystal."""
         return self.lattice.kinds[self.sublattice]
 
     @cached_property
     def points(self) -> Array:
-        """The nodes as a far field takes them."""
+        """The nodes as points of a far field: the position, followed by the sublattice if there is a basis."""
         x = self.positions[:, : self.lattice.dim]
         return np.column_stack([x, self.sublattice]) if self.lattice.has_basis else x
 
     @cached_property
     def is_void(self) -> Array:
-        """The vacant nodes that are no ghosts."""
+        """Whether each node is vacant and is not one of the `ghosts`."""
         void = self.species == ABSENT
         void[self.ghosts] = False
         return void
 
     @cached_property
     def in_core(self) -> Array:
+        """Whether each node is an atomistic or interface site."""
         return self.depth <= self.core
 
     @cached_property
     def clamped(self) -> Array:
+        """Whether each node is clamped to the far field."""
         return np.pad(self.mesh.clamped, (0, len(self.positions) - len(self.mesh.nodes)))
 
     @cached_property
     def free(self) -> Array:
-        """The nodes that carry unknowns."""
+        """The indices of the nodes that carry unknowns."""
         return np.flatnonzero(~self.clamped & ~self.is_void)
 
     @cached_property
     def numbering(self) -> Array:
-        """The place of each node among the free ones, or -1. One more -1 at the end serves "no node"."""
+        """The index of each node among the free nodes, or -1. An extra -1 at the end stands for "no node"."""
         numbering = np.full(len(self.positions) + 1, -1)
         numbering[self.free] = np.arange(len(self.free))
         return numbering
 
     @cached_property
     def altered(self) -> Array:
-        """The nodes that are not plain host atoms on lattice sites."""
+        """Whether each node differs from an ordinary host atom on a lattice site."""
         altered = (self.species != self.host) | (self.size != 1) | (self.strength != 1)
         altered[len(self.mesh.nodes) :] = True
         return altered
 
     @cached_property
     def cuts(self) -> Array:
-        """(free nodes, k) coordinates whose level sets cut few bonds: dense lattice planes, and the depth."""
+        """Coordinates whose level sets cut few bonds, as an array of shape (free nodes, k).
+
+        They are the distances along the normals of dense lattice planes, and the depth. The sparse factorisation uses
+        them to order the unknowns.
+        """
         dim, dual = self.lattice.dim, self.lattice.dual
         normals = dual.neighbours[site_keys(dual.neighbours) > 0][: dim + 1] @ dual.cell
         planes = self.positions[self.free, :dim] @ normals.T / self.lattice.spacing**2
@@ -135,60 +195,73 @@ class Geometry:
 
     @property
     def has_defects(self) -> bool:
+        """Whether there is an altered node, a dislocation or a crack tip."""
         return bool(self.altered.any() or self.screws or self.cut)
 
     @property
     def is_flat(self) -> bool:
-        """Whether this is a strip, periodic along a flat interface."""
+        """Whether this geometry is a strip, which is periodic along a flat interface."""
         return self.lattice.dim == 2 and any(self.mesh.periods) and bool(np.isfinite(self.core))
 
     def sites(self, nodes: Array) -> Array:
-        """Integer lattice coordinates of nodes that lie on lattice sites."""
+        """Return the integer lattice coordinates of nodes that lie on lattice sites."""
         return np.rint(self.mesh.nodes[nodes]).astype(np.int64)
 
     def neighbours(self, nodes: Array, offsets: Array) -> Array:
-        """(nodes, offsets) the node of the same sublattice at each offset, or -1."""
+        """Return the node of the same sublattice at each offset from each node, or -1, with shape (nodes, offsets)."""
         own = self.sublattice[nodes, None]
         return self.bond_ends(self.sites(nodes)[:, None], offsets, own, own)
 
     def own_bonds(self, nodes: Array, bonds: Bonds) -> Array:
-        """(nodes or 1, R) the indices of those that start on each node, filled up with -1."""
+        """Return the indices of the bonds that start on each node, padded with -1.
+
+        The shape is (nodes, R) for R bonds of a site. Without a basis it is (1, R), because all nodes are alike.
+        """
         return bonds.table[self.sublattice[nodes]] if self.lattice.has_basis else bonds.table
 
     def ends(self, nodes: Array, bonds: Bonds | None = None) -> Array:
-        """(nodes, R) on which they end, or -1. By default they are the geometry's."""
+        """Return the node on which each bond of each node ends, or -1, as an array of shape (nodes, R).
+
+        By default, `bonds` are the bonds of the geometry.
+        """
         bonds = self.bonds if bonds is None else bonds
         own = self.own_bonds(nodes, bonds)
         found = self.bond_ends(self.sites(nodes)[:, None], bonds.offsets[own], bonds.joins[own, 0], bonds.joins[own, 1])
         return np.where(own < 0, -1, found)
 
     def bond_ends(self, sites: Array, offsets: Array, start: Array | int = 0, end: Array | int = 0) -> Array:
-        """The node, or -1, on which a bond between these sublattices ends. Across a cut, it may have slipped."""
+        """Return the node on which a bond from sublattice `start` to sublattice `end` ends, or -1.
+
+        A bond that crosses the cut of a dislocation ends on the atom that has slipped to that place.
+        """
         ends, fractions = sites + offsets, self.lattice.fractions
         if self.cut is not None and self.cut.has_slipped:
             ends = ends + self.cut.site_slips(self.lattice.cell, sites + fractions[start], ends + fractions[end])
         return self.mesh.atom(ends, end)
 
-    def _named(self, bonds: ExtraBonds) -> ExtraBonds:
-        """With the vectors that they look like, from those between their ends' sites."""
+    def _subtract_slips(self, bonds: ExtraBonds) -> ExtraBonds:
+        """Return the bonds with the slip across the cut subtracted from the vectors between their end sites."""
         if self.cut is None or self.cut.burgers is None or not len(bonds):
             return bonds
         slips = self.cut.slips(self.positions[bonds.start], self.positions[bonds.end])
         return replace(bonds, vectors=bonds.vectors - slips)
 
     def leaves_core(self, nodes: Array, offsets: Array) -> Array:
-        """(nodes, offsets) whether the bond ends on a continuum site."""
+        """Return whether the bond along each offset ends on a continuum site, with shape (nodes, offsets)."""
         ends = self.neighbours(nodes, offsets)
         return np.where(ends >= 0, ~self.in_core[ends], not self.is_flat)
 
     def nodal(self, u: Array) -> Array:
-        """(n, components) values on all nodes from a vector of unknowns."""
+        """Return the values on all nodes, with shape (n, components), from a vector of unknowns."""
         values = np.zeros((len(self.positions), self.lattice.components))
         values[self.free] = u.reshape(len(self.free), -1)
         return values
 
     def differences(self, rows: Array, starts: Array, ends: Array, coefficients: Array, count: int) -> sparse.csr_array:
-        """The map whose row `rows[k]` takes `coefficients[k] * (u[ends[k]] - u[starts[k]])` from the free nodes."""
+        """Return a sparse matrix with `count` rows that takes finite differences of values u on the free nodes.
+
+        Each k adds `coefficients[k] * (u[ends[k]] - u[starts[k]])` to row `rows[k]`.
+        """
         columns = self.numbering[np.column_stack([starts, ends])].astype(np.int32)
         values = coefficients[:, None] * np.array([-1.0, 1.0])
         keep = (columns >= 0) & (starts != ends)[:, None]
@@ -198,20 +271,20 @@ class Geometry:
         return matrix
 
     def on_free(self, values: Array) -> Array:
-        """Values on the mesh's nodes, for the free nodes. An interstitial gets 0."""
+        """Return the values on the free nodes, given values on the nodes of the mesh. An interstitial gets 0."""
         return np.pad(values, (0, len(self.positions) - len(values)))[self.free]
 
     def far_field(self, start: Array, end: Array) -> Array:
-        """The change of the dislocations' far field between lattice coordinates."""
+        """Return the change of the far field of the `screws` between two points in lattice coordinates."""
         return np.sum([screw.difference(self.lattice, start, end) for screw in self.screws], axis=0)
 
     def pairs(self, nodes: Array, F: Array, u: Array, within: float) -> tuple[ExtraBonds, Array]:
-        """All bonds from `nodes` to atoms nearer than `within` at y = F x + u, and their deformed lengths."""
+        """Return all bonds from `nodes` to atoms nearer than `within` at y = F x + u, and their deformed lengths."""
         lattice = self.lattice
         counts = np.array([*(self.mesh.periods or [0] * lattice.dim), *[1] * (lattice.space - lattice.dim)])
         periods = (counts[:, None] * lattice.vectors)[counts > 0]
         atoms = np.setdiff1d(np.flatnonzero(self.species != ABSENT), np.flatnonzero(self.mesh.is_middle), True)
-        # Each atom is folded into one deformed period, out of which a column's height or its motion may have led.
+        # Each atom is wrapped into the deformed periodic cell. Its height in a column or its motion may put it outside.
         dual = np.linalg.pinv(periods @ F.T)
         x = self.positions - np.floor((self.positions @ F.T + u) @ dual + 1e-9) @ periods
         y, layers = x @ F.T + u, np.ceil(within * np.linalg.norm(dual, axis=0) + 1e-6).astype(int)
@@ -224,10 +297,12 @@ class Geometry:
         image, end = np.divmod(near[found["j"]], len(atoms))
         start, end = nodes[found["i"]], atoms[end]
         other = (start != end) | images[image].any(axis=1)
-        return self._named(ExtraBonds(start, end, x[end] + images[image] - x[start])).select(other), found["v"][other]
+        return self._subtract_slips(ExtraBonds(start, end, x[end] + images[image] - x[start])).select(other), found[
+            "v"
+        ][other]
 
     def with_defects(self, defects: Sequence[Defect], elements: Sequence[str] = ()) -> "Geometry":
-        """This perfect geometry with the defects put in."""
+        """Return a copy of this perfect geometry that contains the defects."""
         atoms = Occupancy(self.mesh, elements, self.species.copy(), self.size.copy(), self.strength.copy())
         for defect in defects:
             as_defect(defect).put_into(atoms, self.lattice)
@@ -248,9 +323,10 @@ class Geometry:
         return result._with_cut(cut_of(self.lattice, defects))
 
     def _with_cut(self, cut: Cut | None) -> "Geometry":
-        return self if cut is None else replace(self, cut=cut, extra=replace(self, cut=cut)._named(self.extra))
+        return self if cut is None else replace(self, cut=cut, extra=replace(self, cut=cut)._subtract_slips(self.extra))
 
     def _bond_interstitials(self) -> "Geometry":
+        """Return the geometry with extra bonds, in both directions, between each interstitial and its neighbours."""
         nodes = np.arange(len(self.mesh.nodes), len(self.positions))
         out, lengths = self.pairs(nodes, self.lattice.identity, 0 * self.positions, 1.2 * self.bonds.reach)
         if lengths.min(initial=np.inf) < 0.2 * self.lattice.shell_radius(1):

@@ -1,4 +1,4 @@
-"""The atoms of a mesh while defects are put in."""
+"""The atoms on the nodes of a mesh, while defects are being inserted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,6 +13,8 @@ from acfem.potentials import ABSENT
 
 
 class AddedAtom(NamedTuple):
+    """An interstitial atom, which has no node in the mesh."""
+
     position: Array
     species: int
     beside: int  # the nearest node
@@ -20,7 +22,7 @@ class AddedAtom(NamedTuple):
 
 @dataclass(eq=False)
 class Occupancy:
-    """Arrays have one row per node, as in `Geometry`."""
+    """The atoms that the defects change. It implements `Atoms`, with one row for each node, as in `Geometry`."""
 
     mesh: Mesh
     elements: Sequence[str]
@@ -36,20 +38,21 @@ class Occupancy:
 
     def remove(self, atoms: Array) -> None:
         nodes = self.mesh.atom(atoms[:, :-1], atoms[:, -1])
-        # Along a face that bounds elements, not every site has nodes for its atoms.
+        # Where the face of a slit bounds the elements, some sites have no nodes for their atoms.
         self.species[nodes[(nodes >= 0) & ~self.mesh.is_middle[nodes]]] = ABSENT
 
     def substitute(self, atoms: Array, element: str | None, size: float, strength: float) -> None:
         nodes = self.mesh.atom(atoms[:, :-1], atoms[:, -1])
         self.size[nodes], self.strength[nodes] = size, strength
         if element is not None or self.mesh.basis is None:
-            self.species[nodes] = _species(element, self.elements)
+            self.species[nodes] = _species_index(element, self.elements)
 
     def insert(self, position: Array, beside: Array, element: str | None) -> None:
-        self.added.append(AddedAtom(position, _species(element, self.elements), self.mesh.find(beside)[0]))
+        self.added.append(AddedAtom(position, _species_index(element, self.elements), self.mesh.find(beside)[0]))
 
 
-def _species(element: str | None, elements: Sequence[str]) -> int:
+def _species_index(element: str | None, elements: Sequence[str]) -> int:
+    """Return the index of the element among the potential's elements, or 0 if no element is named."""
     if element is None:
         return 0
     if not elements:

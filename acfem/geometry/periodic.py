@@ -9,11 +9,11 @@ from acfem.geometry.layout import Geometry
 from acfem.geometry.mesh import Mesh, add_basis_nodes, lattice_cells
 from acfem.lattice import Bonds, Lattice
 
-LEAST_PERIOD = 5  # cells must be shorter than half a period to be unwrapped
+LEAST_PERIOD = 5  # in sites; a cell must be shorter than half a period, or it cannot be unwrapped
 
 
 def periodic_box(lattice: Lattice, bonds: Bonds, counts: Sequence[int]) -> Geometry:
-    """`counts` primitive cells in each direction, fully atomistic, with the first site held."""
+    """Return a fully atomistic periodic cell of `counts` primitive cells, with the first site clamped."""
     sites = np.indices(counts).reshape(lattice.dim, -1).T
     held = np.arange(len(sites)) == 0
     mesh = Mesh(sites, lattice_cells(lattice, sites, tuple(counts)), held, tuple(counts))
@@ -22,9 +22,10 @@ def periodic_box(lattice: Lattice, bonds: Bonds, counts: Sequence[int]) -> Geome
 
 
 def strip(lattice: Lattice, bonds: Bonds, rows: int, width: int = LEAST_PERIOD) -> Geometry:
-    """Atoms in the rows up to 0, continuum above; clamped from rows -`rows` and `rows` outwards.
+    """Return a strip with atoms in the rows up to 0, and continuum in the rows above.
 
-    In 2D the strip is periodic along the first lattice vector, with `width` sites in a row.
+    The strip is clamped from the rows -`rows` and `rows` outwards. In 2D it is periodic along the first lattice vector,
+    with `width` sites in a row.
     """
     if lattice.dim == 3 or lattice.has_basis:
         raise InputError("domain.shape: a flat interface needs a Bravais lattice in 1D or 2D. Use 'finite'.")

@@ -1,4 +1,4 @@
-"""Sets of lattice sites: look-up, and the distance from one."""
+"""Sets of lattice sites: how to look up a site, and how to measure the distance from a set."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,27 +11,28 @@ from acfem.lattice import Lattice
 
 
 def site_keys(sites: Array) -> Array:
-    """One integer per site, in lexicographic order."""
+    """Return one integer for each site. Sorting these keys puts the sites in lexicographic order."""
     dim = sites.shape[-1]
     return np.asarray(sites, np.int64) @ (1 << (63 // dim) * np.arange(dim - 1, -1, -1))
 
 
 def unique_sites(sites: Array) -> Array:
+    """Return the sites in lexicographic order, without duplicates."""
     return sites[np.unique(site_keys(sites), return_index=True)[1]]
 
 
 class SiteIndex:
-    """Finds the node on a lattice site. `periods` holds the period of each lattice coordinate, or 0."""
+    """An index that finds the node on a lattice site. `periods` holds the period of each coordinate, or 0."""
 
     def __init__(self, nodes: Array, periods: tuple[int, ...] = ()) -> None:
         self._periods = periods
-        whole = np.flatnonzero(np.all(nodes == np.rint(nodes), axis=1))
-        keys = site_keys(nodes[whole])
+        on_sites = np.flatnonzero(np.all(nodes == np.rint(nodes), axis=1))
+        keys = site_keys(nodes[on_sites])
         order = np.argsort(keys)
-        self._keys, self._nodes = keys[order], whole[order]
+        self._keys, self._nodes = keys[order], on_sites[order]
 
     def __call__(self, sites: Array) -> Array:
-        """Node numbers for sites (..., dim), and -1 where there is no node."""
+        """Return the node numbers for sites of shape (..., dim), with -1 where there is no node."""
         if any(self._periods):
             periods = np.array(self._periods)
             sites = np.where(periods > 0, sites % np.maximum(periods, 1), sites)
@@ -44,17 +45,20 @@ class SiteIndex:
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """The neighbourhoods of some seed sites: a hexagon for one, an elongated one for a row, and so on."""
+    """The neighbourhoods of a set of seed sites.
+
+    On the triangular lattice, for example, one seed gives a hexagon, and a row of seeds gives an elongated hexagon.
+    """
 
     lattice: Lattice
-    seeds: Array  # (k, dim)
+    seeds: Array  # lattice coordinates, of shape (k, dim)
 
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.lattice.gauge(self.seeds)[0])
 
     def depth(self, sites: Array) -> Array:
-        """The lattice's distance to the nearest seed."""
+        """Return the distance from each site to the nearest seed, as `Lattice.distance` measures it."""
         if len(self.seeds) == 1:
             return self.lattice.distance(sites - self.seeds)
         coordinates, p = self.lattice.gauge(sites)
@@ -64,15 +68,15 @@ class Region:
         return self.depth(sites) <= depth
 
     def straight(self, sites: Array) -> Array:
-        """The straight distance to the nearest seed, in lattice constants."""
+        """Return the Euclidean distance from each site to the nearest seed, in lattice constants."""
         unit = self.lattice.cell / self.lattice.spacing
         return KDTree(self.seeds @ unit).query(sites @ unit)[0]
 
     def sites(self, depth: float, stride: int = 1) -> Array:
-        """The sites within `depth` whose coordinates are multiples of `stride`."""
+        """Return the sites within `depth` of the seeds whose coordinates are multiples of `stride`."""
         block = stride * max(1, int(depth / stride))
-        hubs = unique_sites(np.rint(self.seeds / block).astype(np.int64) * block)
-        spread = Region(self.lattice, hubs).straight(self.seeds).max()
+        block_centres = unique_sites(np.rint(self.seeds / block).astype(np.int64) * block)
+        spread = Region(self.lattice, block_centres).straight(self.seeds).max()
         ball = stride * self.lattice.ball((depth + spread) / stride)
-        near = unique_sites((hubs[:, None] + ball).reshape(-1, self.lattice.dim))
+        near = unique_sites((block_centres[:, None] + ball).reshape(-1, self.lattice.dim))
         return near[self.depth(near) <= depth]

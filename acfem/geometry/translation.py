@@ -1,4 +1,4 @@
-"""Translates a domain and its defects from a user's cell to the primitive cell."""
+"""The translation of a domain and its defects from a user's cell to the primitive cell."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,9 +12,9 @@ from acfem.lattice.reduction import CellChange
 
 
 def translate(change: CellChange, domain: Domain, defects: Sequence[Defect]) -> tuple[Domain, list[Defect]] | None:
-    """Return both in the coordinates of the new cell.
+    """Return the domain and the defects in the coordinates of the new cell.
 
-    The answer is None for a defect of the user's own class, and for a mesh that lacks the new cell's further sites.
+    Return None if a defect is of the user's own class, or if the mesh lacks the additional sites of the new cell.
     """
     has_more_sites = not np.isclose(*(abs(np.linalg.det(lattice.cell)) for lattice in change))
     mesh = domain.mesh

@@ -7,12 +7,12 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.loading.anisotropy import Stroh
-from acfem.loading.far_field import OwnField
+from acfem.loading.far_field import DefectField
 
 
 @dataclass(frozen=True, eq=False)
-class CrackField(OwnField):
-    """w = t sqrt(2 / pi) Re[A <sqrt z> B^-1] K, for faces along the negative x axis."""
+class CrackField(DefectField):
+    """The field w = t sqrt(2 / pi) Re[A <sqrt z> B^-1] K of a crack whose faces lie along the negative x axis."""
 
     stroh: Stroh
     centre: Array
@@ -30,11 +30,14 @@ class CrackField(OwnField):
         return self.stroh.displacement(np.sqrt(self.stroh.z(x - self.centre)), self._weights)[None]
 
     def traction(self, ray: Array) -> Array:
-        """At t = 1 and the end of a unit vector from the tip, what the side anticlockwise of it pulls with."""
+        """Return the traction at t = 1 on a plane through the tip, at the end of the unit vector `ray` in that plane.
+
+        It is the force per area that the material on the anticlockwise side of the ray exerts on the other side.
+        """
         return np.real(self.stroh.B @ (np.sqrt(self.stroh.z(ray)) * self._weights)) / 2
 
     def load_releasing(self, energy: float) -> float:
-        """The t at which the tip frees this energy for each area that it advances."""
+        """Return the load t at which the energy release rate, per area of crack advance, equals `energy`."""
         return math.sqrt(2 * energy / (self.intensity @ self.stroh.compliance @ self.intensity))
 
     @property

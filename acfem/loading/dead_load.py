@@ -11,7 +11,7 @@ from acfem.lattice import Lattice
 
 
 class Nodes(Protocol):
-    """What a dead load needs of a geometry."""
+    """The part of a geometry that a dead load needs."""
 
     @property
     def lattice(self) -> Lattice: ...
@@ -23,7 +23,26 @@ class Nodes(Protocol):
 
 @dataclass(frozen=True)
 class DeadLoad:
-    """The force beta (1 + x^2)^(-(alpha + 1) / 2) on every site x of the chain."""
+    """An external force beta (1 + x^2)^(-(alpha + 1) / 2) on every site x of the chain.
+
+    Here x is the integer number of the site. Pass the dead load as `Load(force=...)`. It does not change with the load
+    parameter t.
+
+    Parameters
+    ----------
+    alpha : float
+        The exponent of the decay, above 0.5 and up to 10. Far from the origin, the force falls like |x|^-(alpha + 1).
+    beta : float
+        The force on the site at the origin, in the potential's unit of energy per length.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> force = acfem.DeadLoad(alpha=1.0, beta=0.1)
+    >>> geometry = acfem.Problem(acfem.chain(), acfem.Morse(a=4.0), acfem.Domain(radius=3)).model().geometry
+    >>> force.nodal(geometry).ravel().round(3).tolist()
+    [0.02, 0.05, 0.1, 0.05, 0.02]
+    """
 
     alpha: float
     beta: float
@@ -33,7 +52,11 @@ class DeadLoad:
             raise InputError(f"load.force.alpha: {self.alpha:g} is out of range. Use more than 0.5, up to 10.")
 
     def nodal(self, geometry: Nodes) -> Array:
-        """(free nodes, 1) the forces summed over every site, also inside coarse elements."""
+        """Return the forces on the free nodes, with shape (free nodes, 1).
+
+        Every site contributes. The force on a site inside a coarse element is divided between the two nodes of that
+        element.
+        """
         if geometry.lattice.dim != 1:
             raise InputError("load.force: the dead load is defined on the chain only. Remove it.")
         x = np.rint(geometry.positions[:, 0] / geometry.lattice.spacing)

@@ -1,4 +1,4 @@
-"""The far field of a straight dislocation, whole or dissociated."""
+"""The far field of a straight dislocation, perfect or dissociated."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,16 +8,18 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.loading.anisotropy import Stroh
 from acfem.loading.cut import Cut
-from acfem.loading.far_field import OwnField
+from acfem.loading.far_field import DefectField
 
-_ITERATIONS = 3  # for where an atom has moved to; with fewer, the field is lopsided and pushes the core along
+# These iterations find the displaced position of an atom. With fewer, the field is asymmetric and pushes the core.
+_POSITION_ITERATIONS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class DislocationField(OwnField):
-    """The sum of w = Re[A <log z> q] over the partials, with the q that gives each its jump and no net force.
+class DislocationField(DefectField):
+    """The sum of w = Re[A <log z> q] over the partials, where q gives each partial its jump and no net force.
 
-    An atom takes it where the edge parts have moved it to. Otherwise its strain would jump across the cut.
+    The field is evaluated at the position to which the edge components have moved an atom. Otherwise, the strain would
+    jump across the cut.
     """
 
     stroh: Stroh
@@ -30,11 +32,12 @@ class DislocationField(OwnField):
 
     def shapes(self, x: Array) -> Array:
         moved = np.array(x, float)
-        for _ in range(_ITERATIONS * any(burgers[0] for _, burgers in self.partials)):
+        for _ in range(_POSITION_ITERATIONS * any(burgers[0] for _, burgers in self.partials)):
             turns = (b[0] * np.arctan2(x[..., 1] - y, moved[..., 0] - at) for (at, y), b in self.partials)
             moved[..., 0] = x[..., 0] + sum(turns) / (2 * np.pi)
         fields = (
-            self.stroh.displacement(_log(self.stroh.z(moved - centre)), self._weights(b)) for centre, b in self.partials
+            self.stroh.displacement(_complex_log(self.stroh.z(moved - centre)), self._weights(b))
+            for centre, b in self.partials
         )
         return np.sum(list(fields), axis=0)[None]
 
@@ -43,16 +46,20 @@ class DislocationField(OwnField):
         return slips + super().differences(start, end + slips[..., :2])
 
     def _weights(self, burgers: Array) -> Array:
+        """Return the vector q for which the displacement jumps by `burgers` and the net force is zero."""
         both = 2j * np.pi * np.vstack([self.stroh.A, self.stroh.B])
         parts = np.linalg.solve(np.hstack([both.real, -both.imag]), np.append(burgers, 0 * burgers))
         return parts[: len(burgers)] + 1j * parts[len(burgers) :]
 
 
 def energy_factor(stroh: Stroh, one: Array, other: Array) -> float:
-    """For equal Burgers vectors, the energy per length within the radius r is this times log r, and a constant."""
+    """Return the prelogarithmic energy factor of two Burgers vectors.
+
+    If the two vectors are equal, the energy per length within the radius r is this factor times log r, plus a constant.
+    """
     return float(one @ np.linalg.solve(stroh.compliance, other)) / (4 * np.pi)
 
 
-def _log(z: Array) -> Array:
-    """Several times faster than numpy's complex logarithm."""
+def _complex_log(z: Array) -> Array:
+    """Return the complex logarithm. This formula is several times faster than `np.log` of a complex array."""
     return np.log(z.real**2 + z.imag**2) / 2 + 1j * np.arctan2(z.imag, z.real)

@@ -1,4 +1,4 @@
-"""Slip systems, their stacking-fault curves, and the load at which Rice's theory has a crack tip emit."""
+"""Slip systems, their stacking-fault curves, and Rice's load for dislocation emission from a crack tip."""
 
 import math
 from typing import NamedTuple
@@ -14,86 +14,110 @@ from acfem.loading.crack import CrackField
 from acfem.loading.slab import Slab, slab_at
 from acfem.potentials import Potential, abilities_of
 
-_SAMPLES = 12  # along a Burgers vector, between which the first maximum is then found
-_PLACE = 1e-3  # of a sample's width, to which an extremum is placed; its energy then has six digits
-_ROUNDING = 1e-6  # of a length or a traction, relatively
-_ALIKE = 1e-3  # lattice constants, between the steps to hollows
+_CURVE_SAMPLES = 12  # intervals along a Burgers vector; the first maximum is then located between the samples
+# An extremum is located to this fraction of the distance between samples. Its energy then has six correct digits.
+_EXTREMUM_TOLERANCE = 1e-3
+_RELATIVE_TOLERANCE = 1e-6  # it allows for rounding errors in a length or a traction
+_STEP_TOLERANCE = 1e-3  # in lattice constants; steps to hollow sites that differ by less count as equal
 
 
 class Emission(NamedTuple):
+    """The load t at which a crack tip emits a dislocation, and the unstable stacking-fault energy of that slip."""
+
     load: float
     unstable_energy: float
 
 
 def slip_planes(lattice: Lattice) -> Array:
-    """(k, space) their unit normals, in both senses, the densest first. An unknown structure has none."""
+    """Return the unit normals of the slip planes, in both senses and the densest first, with shape (k, space).
+
+    A crystal of unknown structure has no slip planes.
+    """
     if lattice.axes is None:
         normals = lattice.bonds(lattice.spacing).vectors @ np.array([[0, 1], [-1, 0]])
     else:
         indices, dual = 2 - np.indices((5, 5, 5)).reshape(3, -1).T, np.linalg.inv(conventional_cell(lattice)).T
         sizes = np.linalg.norm(indices @ dual, axis=1)
         found = [np.isclose(sizes, np.linalg.norm(family @ dual)) for family in lattice.prototype.slip_planes]
-        normals = np.vstack([indices[:0], *(indices[alike] for alike in found)]) @ dual
+        normals = np.vstack([indices[:0], *(indices[in_family] for in_family in found)]) @ dual
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
 def shockley_partials(lattice: Lattice, normal: Array, level: float) -> Array:
-    """(3, 3) if the atoms above a cut rest in hollows between three below, the steps to the next; else none."""
+    """Return the three Shockley partials of the cut at the height `level`, with shape (3, 3).
+
+    They exist if each atom above the cut lies in a hollow between three atoms below, and they are the steps to the
+    neighbouring hollows. For any other cut, the array is empty.
+    """
     first, spacing = lattice.nearest, plane_spacing(lattice, normal)
     below = (lattice.basis[first.joins[:, 0]] @ normal - level) % spacing - spacing
     across = first.vectors[below + first.vectors @ normal > 0]
     steps = across - np.outer(across @ normal, normal)
     steps = steps[np.sort(np.unique(np.round(steps / lattice.spacing, 3) + 0.0, axis=0, return_index=True)[1])]
-    is_triangle = len(steps) == 3 and np.ptp(np.linalg.norm(steps, axis=1)) < _ALIKE * lattice.spacing
-    return steps if is_triangle and np.linalg.norm(steps.sum(axis=0)) < _ALIKE * lattice.spacing else steps[:0]
+    is_triangle = len(steps) == 3 and np.ptp(np.linalg.norm(steps, axis=1)) < _STEP_TOLERANCE * lattice.spacing
+    return steps if is_triangle and np.linalg.norm(steps.sum(axis=0)) < _STEP_TOLERANCE * lattice.spacing else steps[:0]
 
 
 def slips_on(slab: Slab) -> Array:
-    """(k, space) the first steps of the side above its cut: Shockley partials, or else the shortest lattice vectors."""
+    """Return the first slip vectors of the crystal above the cut of the slab, with shape (k, space).
+
+    They are the Shockley partials if those exist, and otherwise the shortest lattice vectors in the plane.
+    """
     lattice, normal, reach = slab.lattice.bravais, slab.normal, slab.lattice.spacing
     if len(partials := shockley_partials(slab.lattice, normal, slab.level)):
         return partials
-    while not (inside := np.abs((vectors := lattice.bonds(reach).vectors) @ normal) < _ROUNDING * reach).any():
+    while not (
+        inside := np.abs((vectors := lattice.bonds(reach).vectors) @ normal) < _RELATIVE_TOLERANCE * reach
+    ).any():
         reach *= 2
     lengths = np.linalg.norm(vectors[inside], axis=1)
-    return vectors[inside][lengths < lengths.min() * (1 + _ROUNDING)]
+    return vectors[inside][lengths < lengths.min() * (1 + _RELATIVE_TOLERANCE)]
 
 
-def find_extrema(slab: Slab, slip: Array, shares: Array, energies: Array, count: int) -> list[float]:
-    """The energies of up to `count` turning points of a sampled curve: a maximum, then a minimum, and so on."""
+def find_extrema(slab: Slab, slip: Array, fractions: Array, energies: Array, count: int) -> list[float]:
+    """Return the energies of up to `count` extrema of a sampled fault curve: a maximum, a minimum, and so on.
+
+    The curve has the `energies` at the given `fractions` of the slip vector.
+    """
     from scipy.optimize import minimize_scalar
 
-    def signed(share: float, sign: float) -> float:
-        return sign * slab.fault_energy(share * slip)
+    def signed_energy(fraction: float, sign: float) -> float:
+        return sign * slab.fault_energy(fraction * slip)
 
     found = []
     for k in np.flatnonzero(np.diff(energies)[:-1] * np.diff(energies)[1:] < 0)[:count] + 1:
-        sign, options = np.sign(energies[k + 1] - energies[k]), {"xatol": _PLACE * shares[1]}
-        found.append(float(sign * minimize_scalar(signed, None, shares[[k - 1, k + 1]], (sign,), options=options).fun))
+        sign, options = np.sign(energies[k + 1] - energies[k]), {"xatol": _EXTREMUM_TOLERANCE * fractions[1]}
+        found.append(
+            float(sign * minimize_scalar(signed_energy, None, fractions[[k - 1, k + 1]], (sign,), options=options).fun)
+        )
     return found
 
 
 def unstable_energy(slab: Slab, slip: Array) -> float:
-    """The first maximum; the end of the curve if it has none."""
-    shares = np.linspace(0, 1, _SAMPLES + 1)
-    energies = np.array([slab.fault_energy(share * slip) for share in shares])
-    return next(iter(find_extrema(slab, slip, shares, energies, 1)), float(energies[-1]))
+    """Return the unstable stacking-fault energy: the first maximum of the curve, or its last value if it has none."""
+    fractions = np.linspace(0, 1, _CURVE_SAMPLES + 1)
+    energies = np.array([slab.fault_energy(fraction * slip) for fraction in fractions])
+    return next(iter(find_extrema(slab, slip, fractions, energies, 1)), float(energies[-1]))
 
 
 def easiest_emission(lattice: Lattice, potential: Potential, field: CrackField) -> Emission | None:
-    """Among the slip planes that hold the front, in the anisotropic form of Sun and Beltz (JMPS 42, 1905)."""
+    """Return the emission with the lowest load among the slip planes that contain the crack front, or None.
+
+    It uses Rice's criterion in the anisotropic form of Sun and Beltz (JMPS 42, 1905).
+    """
     if not abilities_of(potential).bonds_follow_atoms:
         return None
-    stiffness, found, known = np.linalg.inv(field.stroh.compliance), [], dict[tuple[str, str], float]()
+    stiffness, found, energy_of_family = np.linalg.inv(field.stroh.compliance), [], dict[tuple[str, str], float]()
     for normal in slip_planes(lattice):
         ray = np.array([normal[1], -normal[0]])
-        if np.linalg.norm(ray) < 1 - SLACK or ray[0] < SLACK - 1:  # the plane cuts the front, or is the crack's own
+        if np.linalg.norm(ray) < 1 - SLACK or ray[0] < SLACK - 1:  # the plane crosses the front, or is the crack plane
             continue
         slab, traction = slab_at(lattice, potential, normal), math.sqrt(2 * math.pi) * field.traction(ray)
         for slip in slips_on(slab):
-            if slip @ traction > _ROUNDING * np.linalg.norm(slip) * np.linalg.norm(field.intensity):
-                family = f"{slab.spacing:.6g}", f"{slab.fault_energy(slip / 3):.4g}"  # which tells the sense too
-                energy = known[family] = known.get(family) or unstable_energy(slab, slip)
+            if slip @ traction > _RELATIVE_TOLERANCE * np.linalg.norm(slip) * np.linalg.norm(field.intensity):
+                # The fault energy at a third of the slip also distinguishes the two senses of slip.
+                family = f"{slab.spacing:.6g}", f"{slab.fault_energy(slip / 3):.4g}"
+                energy = energy_of_family[family] = energy_of_family.get(family) or unstable_energy(slab, slip)
                 load = math.sqrt(2 * max(energy, 0) * (slip @ stiffness @ slip)) / (slip @ traction)
                 found.append(Emission(float(load), energy))
     return min(found, default=None)

@@ -22,26 +22,79 @@ Matrix = float | Sequence[float] | Sequence[Sequence[float]] | Array
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Load:
-    """F(t) = base + t direction, or the Cauchy stress t `stress`, or the intensities t `intensity` on a crack tip.
+    """The applied load, as a function of the load parameter t.
 
-    t runs from `start` to `stop`. For a matrix, a number means that multiple of the identity. For a metal in three
-    dimensions, stresses are in GPa and intensities in MPa m^0.5.
+    A study increases t from `start` to `stop`, and reports its critical loads as values of t. The meaning of t depends
+    on the kind of load:
+
+    - Strain (`direction`): the deformation gradient is F(t) = base + t * direction, and t has no unit. If `direction`
+      has a single entry 1 and the default `base` is used, t is that component of the engineering strain.
+    - Stress (`stress`): the Cauchy stress far from the defects is t * stress. If the non-zero entries of `stress` are
+      1, t is that stress in GPa. Otherwise, t is a factor without unit on the stress that you give in GPa.
+    - Crack tip (`intensity`): the stress intensity factors (K_I, K_II, K_III) are t * intensity. By default, t is K_I
+      in MPa m^0.5. Otherwise, t is a factor without unit on the intensities that you give in MPa m^0.5.
+    - `Dislocation`, if `stop` is given without `base`, `direction` or `stress`: t is the resolved shear stress on the
+      glide plane along the Burgers vector, in GPa.
+    - Dead load (`force`): the force does not depend on t. It acts in full at every t.
+
+    These units hold for a real material in three dimensions, with or without columns. For a real material on the
+    triangular lattice, stresses are in eV/angstrom^2 and intensities in eV/angstrom^1.5; on the chain, stresses are in
+    eV/angstrom. Model potentials have no units.
+
+    Matrices are given in the axes x, y and z of the oriented lattice. A single number means that multiple of the
+    identity matrix. In an anti-plane model, each matrix is one row of two numbers.
+
+    Parameters
+    ----------
+    base : float or matrix, optional
+        The deformation gradient F at t = 0, without unit. The default is the undeformed crystal.
+    direction : float or matrix, optional
+        The derivative of F with respect to t, without unit. By default, F does not change.
+    stop : float, optional
+        The last value of t, which must be positive. `direction` or `stress` sets the sign of the load. There is no
+        default.
+    force : DeadLoad, optional
+        An external force on every site of the chain. By default there is none.
+    stress : float or matrix, optional
+        The symmetric Cauchy stress at t = 1, in GPa. It replaces `base` and `direction`. By default, no stress is
+        prescribed, except for a `Dislocation` as described above.
+    intensity : float or sequence of float, optional
+        The stress intensity factors (K_I, K_II, K_III) of a `CrackTip` at t = 1, in MPa m^0.5. They replace `base`,
+        `direction` and `stress`. Missing entries are 0. The default is (1, 0, 0), which is mode I.
+    start : float, optional
+        The first value of t, and the load of a study that follows no path. The default is 0, or Griffith's value for a
+        sharp crack tip.
+
+    Examples
+    --------
+    Stretch a sheet along y by up to 20%, and look at F where the strain t is 5%:
+
+    >>> import acfem
+    >>> stretch = acfem.Load(direction=[[0, 0], [0, 1]], stop=0.2)
+    >>> stretch.path(acfem.triangular())(0.05).F.tolist()
+    [[1.0, 0.0], [0.0, 1.05]]
+
+    Apply a hydrostatic tension of t GPa to copper, and find the stretch at 1 GPa:
+
+    >>> tension = acfem.Load(stress=1, stop=1.0)
+    >>> round(float(tension.path(acfem.fcc(), acfem.metal("Cu"))(1.0).F[0, 0]), 3)
+    1.002
     """
 
-    base: Matrix | None = None  # default: the undeformed crystal
+    base: Matrix | None = None
     direction: Matrix | None = None
     stop: float | None = None
     force: DeadLoad | None = None
     stress: Matrix | None = None
-    intensity: float | Sequence[float] | None = None  # (K_I, K_II, K_III); default: mode I
-    start: float | None = None  # default: 0, and Griffith's value for a sharp tip
+    intensity: float | Sequence[float] | None = None
+    start: float | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.force, Mapping):  # as a scenario writes it
+        if isinstance(self.force, Mapping):  # a scenario gives the force as a table
             object.__setattr__(self, "force", DeadLoad(**self.force))
 
     def path(self, lattice: Lattice, potential: Potential | None = None) -> FarField:
-        """The far field that this load applies. That of a stress depends on the potential."""
+        """Return the far field that this load applies, as a function of t. A stress load needs the potential."""
         if self.stop is not None and not 0 < self.stop <= 1e6:
             raise InputError(
                 f"load.stop: {self.stop:g} is out of range. Give a positive number; direction or stress sets the sign."
@@ -49,16 +102,16 @@ class Load:
         if self.start is not None and not 0 <= self.start < (self.stop or 1e6):
             raise InputError(f"load.start: {self.start:g} is out of range. Give 0 or more, below load.stop.")
         if self.stress is None:
-            return self._of_strain(lattice)
+            return self._build_strain_path(lattice)
         if potential is None:
             raise InputError("load.stress: the path of a stress needs the potential. Give it as the second argument.")
-        known = self._stress_paths.get(lattice)
-        if known is None or known[0] is not potential:
-            known = self._stress_paths[lattice] = potential, self._of_stress(lattice, potential)
-        return known[1]
+        cached = self._stress_paths.get(lattice)
+        if cached is None or cached[0] is not potential:
+            cached = self._stress_paths[lattice] = potential, self._build_stress_path(lattice, potential)
+        return cached[1]
 
     def intensities(self, lattice: Lattice, potential: Potential) -> Array:
-        """For a crack tip: (K_II, K_I, K_III) at t = 1, in the potential's own units."""
+        """Return the intensities (K_II, K_I, K_III) on a crack tip at t = 1, in the potential's own units."""
         for key in ("base", "direction", "stress"):
             if getattr(self, key) is not None:
                 raise InputError(f"load.{key}: a crack tip is loaded by load.intensity alone. Remove the key.")
@@ -73,36 +126,38 @@ class Load:
         return modes[[1, 0, 2][: lattice.components]] / units_of(lattice, potential).per_intensity
 
     def pattern(self, lattice: Lattice) -> Array:
-        """The components that the load drives, scaled so that the largest is 1 in size; zero without a path."""
+        """Return `stress` or `direction`, scaled so that its largest entry has magnitude 1; zeros without either."""
         key, given = ("load.direction", self.direction) if self.stress is None else ("load.stress", self.stress)
-        matrix = _matrix(key, 0 if given is None else given, lattice)
+        matrix = _read_matrix(key, 0 if given is None else given, lattice)
         return matrix / (np.abs(matrix).max() or 1)
 
     @cached_property
     def _stress_paths(self) -> dict[Lattice, tuple[Potential, StressPath]]:
-        """Every model of a study shares the path, which takes some work to find."""
+        """The cache of stress paths. A path is expensive to find, so all models of a study share it."""
         return {}
 
-    def _of_stress(self, lattice: Lattice, potential: Potential) -> StressPath:
+    def _build_stress_path(self, lattice: Lattice, potential: Potential) -> StressPath:
         assert self.stress is not None
         for key, given in (("direction", self.direction), ("base", self.base)):
             if given is not None:
                 raise InputError(
-                    f"load.{key}: load.stress sets F by itself, from no stress at t = 0. Remove one of them."
+                    f"load.{key}: load.stress sets F by itself, starting from zero stress at t = 0. Remove one of them."
                 )
-        stress = _matrix("load.stress", self.stress, lattice)
+        stress = _read_matrix("load.stress", self.stress, lattice)
         if not stress.any():
             raise InputError("load.stress: every entry is zero. Give the stress at t = 1.")
         if not lattice.anti_plane and not np.allclose(stress, stress.T):
             raise InputError("load.stress: a stress is symmetric. For a shear, give both of its entries, as xy and yx.")
         return StressPath(primitive_cell(settle_spacing(lattice, potential)), potential, stress, self.stop or 1.0)
 
-    def _of_strain(self, lattice: Lattice) -> HomogeneousStrain:
-        base = lattice.identity if self.base is None else _matrix("load.base", self.base, lattice)
-        direction = 0 * base if self.direction is None else _matrix("load.direction", self.direction, lattice)
+    def _build_strain_path(self, lattice: Lattice) -> HomogeneousStrain:
+        base = lattice.identity if self.base is None else _read_matrix("load.base", self.base, lattice)
+        direction = 0 * base if self.direction is None else _read_matrix("load.direction", self.direction, lattice)
         if not lattice.anti_plane:
             if np.linalg.det(base) <= 0 or np.linalg.svd(base, compute_uv=False)[-1] < 0.05:
-                raise InputError("load.base: this F flattens or inverts the crystal. The undeformed one has base = 1.")
+                raise InputError(
+                    "load.base: this F flattens or inverts the crystal. The undeformed crystal has base = 1."
+                )
             rates = np.linalg.eigvals(np.linalg.solve(base, direction))
             shrinking = -rates.real[(np.abs(rates.imag) < 1e-7) & (rates.real < 0)]
             if shrinking.max(initial=0) * (self.stop or 0) >= 1:
@@ -110,7 +165,8 @@ class Load:
         return HomogeneousStrain(Loading(base, 1.0), Loading(direction, 0.0))
 
 
-def _matrix(key: str, given: Matrix, lattice: Lattice) -> Array:
+def _read_matrix(key: str, given: Matrix, lattice: Lattice) -> Array:
+    """Return a user's number or matrix in the shape of F. Raise `InputError`, naming `key`, if it is invalid."""
     shape = lattice.identity.shape
     try:
         matrix = np.array(given, dtype=float)

@@ -1,4 +1,8 @@
-"""The crystal as a stack of layers, each with a rigid plane of every sublattice, for faces and faults."""
+"""The crystal as a stack of layers, for the energies of surfaces and stacking faults.
+
+Each layer has one rigid atomic plane for every sublattice. In the shapes of arrays, S counts the sublattices and m the
+components of the displacement.
+"""
 
 import math
 from functools import cached_property
@@ -15,144 +19,168 @@ from acfem.potentials import ABSENT, Derivatives, Potential, Stencils, abilities
 from acfem.potentials.outside import Computed, OutsidePotential
 from acfem.potentials.outside_crystal import outside_crystal
 
-_DEPTH = 6  # planes relax to this many times the potential's reach; below, the displacements have died out
-_SKIN = 0.15  # of the cutoff, for the planes' inward relaxation
-_HALF_STACK = 2  # ranges of an outside potential, from a face to the middle of its stack
-_OUTSIDE_DIGITS = 1e-10  # of its energy; each further one costs calls
-_STRAIN = 0.005  # of the differences for a face's stiffness: wide enough to pass over a table's roughness
+# The planes relax down to this multiple of the range of the potential. Below that, the displacements are negligible.
+_RELAXED_DEPTH = 6
+_SKIN_FRACTION = 0.15  # the neighbour list exceeds the cutoff by this fraction, because the planes relax inwards
+_HALF_STACK_RANGES = 2  # the distance from a face to the middle of the stack, in ranges of an outside potential
+_OUTSIDE_TOLERANCE = 1e-10  # the tolerance on the energy of an outside potential; each further digit costs more calls
+# The finite differences for the surface stiffness use this strain. It is large enough to average over a rough table.
+_STRAIN_STEP = 0.005
 
 
-class _Relaxed(NamedTuple):
-    energy: float  # per area, beyond that of the bulk; likewise
-    force: Array  # (m,) across a line along z
-    moves: Array  # (2, layers, S, m) below the cut and above it, from there on
+class _Relaxation(NamedTuple):
+    """The result of relaxing the atomic planes near a surface or a stacking fault."""
+
+    energy: float  # the energy per area, in excess of that of the bulk
+    force: Array  # the force per length across a line along z, in excess of that of the bulk, of shape (m,)
+    displacements: Array  # of shape (2, layers, S, m): below and above the cut, with the layers counted from the cut
 
 
 class Slab:
-    """Layers with a unit `normal`, cut above the atomic plane number `plane`.
+    """A stack of layers with a unit `normal`, which is cut above the atomic plane with the number `plane`.
 
-    The two faces of a cut may differ. Their energy and their stress are then the mean of both.
+    The two faces of a cut may differ. The surface energy and the surface stress are then the means over both faces.
     """
 
     def __init__(self, lattice: Lattice, potential: Potential, normal: Array, plane: int) -> None:
         self.lattice, self.potential, self.normal, planes = lattice, potential, normal, Planes.of(lattice, normal)
         self.spacing, self.level = planes.spacing, planes.above(plane)
-        self.area = lattice.volume * len(lattice.basis) / self.spacing  # of one site in its plane
+        self.area = lattice.volume * len(lattice.basis) / self.spacing  # the area of one site in its plane
         self._layers = count_layers(lattice.basis @ normal, self.level, self.spacing)
 
     @property
     def rounding(self) -> float:
-        """The error, per area, that the rounding of the potential's energies leaves in a surface or a fault."""
+        """The error in a surface or fault energy, per area, that comes from rounding in the potential's energies."""
         return 0.0
 
     def surface_energy(self) -> float:
-        """Per area, of the relaxed face."""
-        return self._face.energy
+        """Return the energy per area of the relaxed surface."""
+        return self._relaxed_face.energy
 
     def surface_stress(self) -> Array:
-        """(m,) the rise of that energy, per undeformed area, with the derivative of the displacement along x."""
-        return self._face.force
+        """Return the surface stress, with shape (m,).
+
+        It is the derivative of the surface energy per undeformed area with respect to the displacement gradient along
+        x.
+        """
+        return self._relaxed_face.force
 
     @property
     def relaxation(self) -> Array:
-        """(2, layers, S, m) below the cut and above it, from the faces inwards. The last layer does not move."""
-        return self._face.moves
+        """The displacements of the planes below and above the cut, with shape (2, layers, S, m).
+
+        The layers are counted from the faces inwards. The last layer does not move.
+        """
+        return self._relaxed_face.displacements
 
     @cached_property
-    def _free(self) -> tuple[Array, Array]:
-        """For a stretch along x: the derivative along y that leaves no traction, and the bulk's stiffness with it."""
+    def _traction_free_response(self) -> tuple[Array, Array]:
+        """The response of the bulk to a displacement gradient along x, with no traction on the planes normal to y.
+
+        The first matrix gives the displacement gradient along y, and the second is the resulting stiffness of the bulk.
+        """
         moduli = elasticity(self.lattice, self.potential)
         free = -np.linalg.solve(moduli[1, :, 1], moduli[1, :, 0])
         return free, moduli[0, :, 0] + moduli[0, :, 1] @ free
 
     def surface_stiffness(self, layers: float) -> Array:
-        """(m, m) the rise of that stress, with the stiffness of so many layers of the bulk."""
-        return self._excess_stiffness + layers * self.spacing * self._free[1]
+        """Return the (m, m) derivative of the surface stress, plus the stiffness of `layers` layers of the bulk."""
+        return self._excess_stiffness + layers * self.spacing * self._traction_free_response[1]
 
     @cached_property
     def _excess_stiffness(self) -> Array:
-        free, unit = self._free[0], self.lattice.identity
+        """The derivative of the surface stress with respect to the displacement gradient along x."""
+        free, unit = self._traction_free_response[0], self.lattice.identity
         stiffness = np.zeros(free.shape)
-        for axis in range(0, len(unit), 2):  # along y, the face merely turns
-            change = _STRAIN * (np.outer(unit[axis], unit[0]) + np.outer(free[:, axis], unit[1]))
+        for axis in range(0, len(unit), 2):  # a displacement along y only rotates the face
+            change = _STRAIN_STEP * (np.outer(unit[axis], unit[0]) + np.outer(free[:, axis], unit[1]))
             ahead, behind = (self._relax(unit + sign * change).force for sign in (1, -1))
-            stiffness[:, axis] += (ahead - behind) / (2 * _STRAIN)
+            stiffness[:, axis] += (ahead - behind) / (2 * _STRAIN_STEP)
         return (stiffness + stiffness.T) / 2
 
     def fault_energy(self, slip: Array) -> float:
-        """Per area, when the upper half has slipped by this vector. The planes relax along their normal."""
+        """Return the energy per area when the upper half has slipped by `slip`. Planes relax along their normal."""
         return self._relax(self.lattice.identity, slip).energy
 
     @cached_property
-    def _face(self) -> _Relaxed:
+    def _relaxed_face(self) -> _Relaxation:
         return self._relax(self.lattice.identity)
 
-    def _relax(self, F: Array, slip: Array | None = None) -> _Relaxed:
-        """The two half-spaces, parted; or, with a `slip`, meeting in a fault."""
-        below = self._half_space(F, 1, slip)
+    def _relax(self, F: Array, slip: Array | None = None) -> _Relaxation:
+        """Relax the two half-spaces at F. They are separated, or they meet in a stacking fault if `slip` is given."""
+        below = self._relax_half_space(F, 1, slip)
         if slip is not None:
             return below
-        above = self._half_space(F, -1) if self.lattice.has_basis else below._replace(moves=-below.moves)
-        return _Relaxed(
-            (below.energy + above.energy) / 2, (below.force + above.force) / 2, np.array([below.moves, above.moves])
+        above = (
+            self._relax_half_space(F, -1)
+            if self.lattice.has_basis
+            else below._replace(displacements=-below.displacements)
+        )
+        return _Relaxation(
+            (below.energy + above.energy) / 2,
+            (below.force + above.force) / 2,
+            np.array([below.displacements, above.displacements]),
         )
 
-    def _half_space(self, F: Array, up: int, slip: Array | None = None) -> _Relaxed:
-        """Under a face, or a fault, if `up` times the normal points upwards. Its last layers are held."""
+    def _relax_half_space(self, F: Array, up: int, slip: Array | None = None) -> _Relaxation:
+        """Relax the planes below a surface, or around a stacking fault, while the deepest layers are clamped.
+
+        The upward direction is `up` times the normal.
+        """
         from scipy.optimize import minimize
 
         lattice, size = self.lattice, len(self.lattice.basis)
-        margin = _SKIN * (abilities_of(self.potential).cutoff or 0)
+        margin = _SKIN_FRACTION * (abilities_of(self.potential).cutoff or 0)
         bonds = bonds_at(self.potential, lattice, F, margin + (0 if slip is None else np.linalg.norm(slip)))
         bulk, (start, end) = crystal_at(lattice, self.potential, F, False), bonds.joins.T
         cells = np.rint((bonds.vectors + lattice.basis[start] - lattice.basis[end]) @ self.normal / self.spacing)
         steps = up * (cells.astype(int) + self._layers[end] - self._layers[start])
         reach = max(steps.max(), 1)
-        count, own = (_DEPTH + 1) * reach, np.tile(bonds.table, ((_DEPTH + 1) * reach, 1))
+        count, own = (_RELAXED_DEPTH + 1) * reach, np.tile(bonds.table, ((_RELAXED_DEPTH + 1) * reach, 1))
         atoms = np.arange(count * size)[:, None]
         ends = (atoms // size - steps[own]) * size + end[own]
-        rest, kinds = (bonds.vectors @ F.T + bulk.inner[end] - bulk.inner[start])[own], bonds.kinds[end[own]]
+        unrelaxed, kinds = (bonds.vectors @ F.T + bulk.inner[end] - bulk.inner[start])[own], bonds.kinds[end[own]]
         neighbours = np.where((own < 0) | ((ends < 0) & (slip is None)), ABSENT, kinds).astype(np.int8)
         reference, species, directions = bonds.vectors[own], np.tile(bonds.kinds, count), np.eye(len(F))
         if slip is not None:  # the top layers move as one, so that the fault may open
-            rest += ((ends // size < count // 2) * 1 - (atoms // size < count // 2))[..., None] * slip
+            unrelaxed += ((ends // size < count // 2) * 1 - (atoms // size < count // 2))[..., None] * slip
             atoms, ends, directions = np.maximum(atoms, reach * size), np.maximum(ends, reach * size), self.normal[None]
-        held = 2 * reach * size
+        clamped_count = 2 * reach * size
 
-        def sites(free: Array) -> tuple[Derivatives, Array]:
-            u = np.pad(free.reshape(-1, len(directions)) @ directions, ((0, held), (0, 0)))
+        def evaluate_sites(free: Array) -> tuple[Derivatives, Array]:
+            u = np.pad(free.reshape(-1, len(directions)) @ directions, ((0, clamped_count), (0, 0)))
             return self.potential.evaluate(
-                Stencils(rest + u[ends] - u[atoms], reference, neighbours, species), False
+                Stencils(unrelaxed + u[ends] - u[atoms], reference, neighbours, species), False
             ), u
 
         def energy(free: Array) -> tuple[float, Array]:
-            found, gradient = sites(free)[0], np.zeros(((count + reach) * size, len(F)))
+            found, gradient = evaluate_sites(free)[0], np.zeros(((count + reach) * size, len(F)))
             np.add.at(gradient, ends, found.gradient)
             np.subtract.at(gradient, atoms[:, 0], found.gradient.sum(axis=1))
-            return float(np.sum(found.energy - bulk.energy)), (gradient[:-held] @ directions.T).ravel()
+            return float(np.sum(found.energy - bulk.energy)), (gradient[:-clamped_count] @ directions.T).ravel()
 
-        unmoved = np.zeros(_DEPTH * reach * size * len(directions))
+        unmoved = np.zeros(_RELAXED_DEPTH * reach * size * len(directions))
         found = minimize(energy, unmoved, jac=True, method="L-BFGS-B", tol=1e-12)
-        final, moves = sites(found.x)
+        final, displacements = evaluate_sites(found.x)
         force = np.tensordot(reference[..., 0], final.gradient, 2) - len(atoms) * lattice.volume * bulk.stress[:, 0]
-        return _Relaxed(float(found.fun) / self.area, force / self.area, moves.reshape(-1, size, len(F)))
+        return _Relaxation(float(found.fun) / self.area, force / self.area, displacements.reshape(-1, size, len(F)))
 
 
 class _OutsideSlab(Slab):
-    """A stack with two faces, in a cell of one site for each layer."""
+    """A slab for an outside potential: a finite stack with two faces, in a periodic cell with one site per layer."""
 
     potential: OutsidePotential
 
     @cached_property
     def _stack(self) -> tuple[Array, Array]:
-        """The atoms (layers, S, 3) from the top down, and the cell."""
+        """The positions of the atoms from the top down, with shape (layers, S, 3), and the periodic cell."""
         lattice = self.lattice.bravais
         vectors = lattice.bonds(2 * (self.area / lattice.shell_radius(1) + lattice.spacing) + self.spacing).vectors
         rows = np.rint(vectors @ self.normal / self.spacing)
         first, within = vectors[rows == 0][0], vectors[rows == 0]
         second = within[np.isclose(np.linalg.norm(np.cross(first, within), axis=1), self.area)][0]
         distance = outside_crystal(self.potential, self.lattice).range.distance
-        count = 2 * math.ceil(_HALF_STACK * distance / self.spacing)
+        count = 2 * math.ceil(_HALF_STACK_RANGES * distance / self.spacing)
         cell = np.array([first, second, (count * self.spacing + 2 * distance) * self.normal])
         return (np.arange(count)[:, None] + self._layers)[..., None] * vectors[rows == -1][0] + self.lattice.basis, cell
 
@@ -161,45 +189,49 @@ class _OutsideSlab(Slab):
         return outside_crystal(self.potential, self.lattice).verify().rounding * (self._stack[0].size // 3) / self.area
 
     def fault_energy(self, slip: Array) -> float:
-        return super().fault_energy(slip) - self._unfaulted
+        return super().fault_energy(slip) - self._unfaulted_energy
 
     @cached_property
-    def _unfaulted(self) -> float:
+    def _unfaulted_energy(self) -> float:
+        """The excess energy per area of the stack without a fault, which comes from its two surfaces."""
         return super().fault_energy(0 * self.normal)
 
-    def _relax(self, F: Array, slip: Array | None = None) -> _Relaxed:
+    def _relax(self, F: Array, slip: Array | None = None) -> _Relaxation:
         from scipy.optimize import minimize
 
         (x, cell), faces = self._stack, 2 if slip is None else 1
         directions, count, half = np.eye(3) if slip is None else self.normal[None], x.size // 3, len(x) // 2
         bulk, species = crystal_at(self.lattice, self.potential, F, False), np.tile(self.lattice.kinds, len(x))
-        rest = x @ F.T + bulk.inner
-        rest[:half] += 0 if slip is None else slip
+        unrelaxed = x @ F.T + bulk.inner
+        unrelaxed[:half] += 0 if slip is None else slip
 
-        def computed(free: Array, stress: bool = False) -> Computed:
-            y = rest.reshape(-1, 3) + free.reshape(count, -1) @ directions
+        def compute_stack(free: Array, stress: bool = False) -> Computed:
+            y = unrelaxed.reshape(-1, 3) + free.reshape(count, -1) @ directions
             return self.potential.compute(species, y, cell @ F.T, stress)
 
         def energy(free: Array) -> tuple[float, Array]:
-            found = computed(free)
+            found = compute_stack(free)
             return found.energy - count * bulk.energy, -(found.forces @ directions.T).ravel()
 
-        found = minimize(energy, np.zeros(count * len(directions)), jac=True, method="L-BFGS-B", tol=_OUTSIDE_DIGITS)
-        moves, virial = (found.x.reshape(count, -1) @ directions).reshape(x.shape), computed(found.x, True).virial
+        found = minimize(energy, np.zeros(count * len(directions)), jac=True, method="L-BFGS-B", tol=_OUTSIDE_TOLERANCE)
+        displacements, virial = (
+            (found.x.reshape(count, -1) @ directions).reshape(x.shape),
+            compute_stack(found.x, True).virial,
+        )
         assert virial is not None
         force = (virial - count * self.lattice.volume * bulk.stress @ F.T) @ np.linalg.inv(F)[0]
-        sides = np.array([side[: half + 1] - side[half] for side in (moves, moves[::-1])])
-        return _Relaxed(found.fun / faces / self.area, force / faces / self.area, sides)
+        sides = np.array([side[: half + 1] - side[half] for side in (displacements, displacements[::-1])])
+        return _Relaxation(found.fun / faces / self.area, force / faces / self.area, sides)
 
 
 def slab_at(lattice: Lattice, potential: Potential, normal: Array, plane: int | None = None) -> Slab:
-    """By default it is cut at the widest gap."""
+    """Return the slab with the given normal, cut above `plane`. By default, it is cut at the widest gap."""
     kind = _OutsideSlab if isinstance(potential, OutsidePotential) else Slab
     return kind(lattice, potential, normal, Planes.of(lattice, normal).below(None) if plane is None else plane)
 
 
 def slab_of(lattice: Lattice, potential: Potential, plane: int = 0) -> Slab:
-    """Cut above this plane normal to y. Every model of a study shares it."""
+    """Return the slab that is cut above the given atomic plane normal to y. All models of a study share it."""
     return _slab_along_y(lattice, potential, plane % len(Planes.of(lattice).heights))
 
 

@@ -1,1 +1,1 @@
-"""Defects, one to a file."""
+"""The kinds of defect, each in its own file."""

@@ -1,4 +1,4 @@
-"""The tip of a crack without end."""
+"""The tip of a semi-infinite crack."""
 
 import math
 from collections.abc import Sequence
@@ -21,16 +21,40 @@ from acfem.loading.crack import CrackField
 from acfem.loading.stress import cauchy_stress
 from acfem.potentials import Potential
 
-_MOST_LAYERS = 199  # a blunter notch is a job for the continuum alone
-_STRESS_FREE = 1e-5  # strain; the faces would release more, as an intensity that grows with the domain
+_MAX_LAYERS = 199  # a blunter notch should be treated by continuum mechanics alone
+# The faces would release a larger residual strain, which would add a stress intensity that grows with the domain.
+_MAX_RESIDUAL_STRAIN = 1e-5
 
 
 @dataclass(frozen=True)
 class CrackTip(Defect):
-    """A crack along the negative x axis: sharp, or with some atomic `layers` removed.
+    """The tip of a semi-infinite crack that lies along the negative x axis.
 
-    The Miller indices of its `plane` and its `front` may stand in for the lattice's orientation. With a basis, `cut`
-    chooses the gap between planes at which its lower face lies.
+    The crack plane is normal to y, and the front runs along z. The far field is the anisotropic elastic field of the
+    stress intensity factors that `Load.intensity` gives. The lattice must have columns, or be the triangular lattice
+    with two components, unless `plane` and `front` are given.
+
+    Parameters
+    ----------
+    layers : int, default 0
+        The number of atomic planes that are removed, up to 199. With 0 the crack is sharp; otherwise it is a notch.
+    plane : sequence of int, optional
+        The Miller indices of the crack plane. Together with `front`, they replace the orientation of the lattice. By
+        default, the lattice keeps its own orientation.
+    front : sequence of int, optional
+        The Miller indices of the direction of the crack front. Give both `plane` and `front`, or neither.
+    cut : str or int, optional
+        In a crystal with a basis, the gap between atomic planes at which the lower face lies: "shuffle" for the widest
+        gap, "glide" for the narrowest, or the number of the atomic plane below the gap. By default, a sharp crack lies
+        in the widest gap, and a notch is centred on y = 0.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> tip = acfem.CrackTip(plane=[1, 1, 1], front=[1, -1, 0])
+    >>> problem = acfem.Problem(acfem.fcc(), acfem.metal("Cu"), defects=[tip])
+    >>> tip.describe(problem.lattice, "angstrom")
+    'a sharp crack on (111)[1-10]'
     """
 
     layers: int = 0
@@ -39,12 +63,12 @@ class CrackTip(Defect):
     cut: Gap = None
 
     def __post_init__(self) -> None:
-        if not 0 <= self.layers <= _MOST_LAYERS:
+        if not 0 <= self.layers <= _MAX_LAYERS:
             raise InputError(
-                f"defects.layers: {self.layers} does not suit a crack tip. Use 0 (sharp) to {_MOST_LAYERS}."
+                f"defects.layers: {self.layers} does not suit a crack tip. Use 0 (sharp) to {_MAX_LAYERS}."
             )
         if (self.plane is None) != (self.front is None):
-            raise InputError("defects.plane: a crack tip takes it together with 'front'. Give both, or neither.")
+            raise InputError("defects.plane: a crack tip needs 'plane' together with 'front'. Give both, or neither.")
 
     def axes(self, lattice: Lattice) -> Array | None:
         return None if self.plane is None or self.front is None else axes_of(lattice, self.plane, self.front, "front")
@@ -53,13 +77,15 @@ class CrackTip(Defect):
         return self.slit(lattice).planes[0]
 
     def where(self, lattice: Lattice) -> Array:
+        """Return the sites at the tip, as lattice coordinates of shape (k, dim)."""
         return self.slit(lattice).tips
 
     def slit(self, lattice: Lattice) -> Slit:
+        """Return the semi-infinite slit behind the tip."""
         if lattice.dim != 2 or lattice.anti_plane:
             raise InputError(
                 "defects: a crack tip needs lattice.columns = true, or the triangular lattice with two components. "
-                "Its keys 'plane' and 'front' serve too."
+                "You can also give its keys 'plane' and 'front', which set up the columns."
             )
         slit = Slit(lattice, Planes.of(lattice).faces(self.layers, self.cut), (-math.inf, 0.0), np.empty(0))
         rows, (low, high) = Rows.of(lattice), slit.faces
@@ -67,28 +93,34 @@ class CrackTip(Defect):
         return replace(slit, tips=np.array([rows.sites(row, -rows.pitch, 0)[-1] for row in at_tip]))
 
     def branch_cut(self, lattice: Lattice) -> Cut:
-        """Midway between the faces, but below the centre of the sites that hold the upper one."""
+        """Return the cut midway between the faces, but below the centre of the sites that contain the upper face."""
         slit = self.slit(lattice)
         upper = slit.faces[1] * slit.rows.spacing + lattice.basis[:, 1].mean()
         highest = (upper + Planes.of(lattice).above(slit.planes[0])) / 2
         return Cut(np.array([0, min(sum(slit.heights) / 2, highest)]), is_sharp=not self.layers)
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
+        """Remove the atoms between the faces of the crack."""
         present = atoms.atoms
         atoms.remove(present[self.slit(lattice).lacks(present)])
 
     def complete_load(self, load: Load, lattice: Lattice) -> Load:
+        """Return the load unchanged, since a load without an intensity already means mode I."""
         return load  # the intensity is mode I by default
 
     def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> CrackField:
+        """Return the elastic field of the tip. For a sharp tip, its first load is Griffith's value."""
         centre, moduli = self.branch_cut(lattice).centre, elasticity(lattice, potential)
-        if np.abs(cauchy_stress(lattice, potential, lattice.identity)).max() > _STRESS_FREE * np.abs(moduli).max():
+        if (
+            np.abs(cauchy_stress(lattice, potential, lattice.identity)).max()
+            > _MAX_RESIDUAL_STRAIN * np.abs(moduli).max()
+        ):
             raise InputError('lattice.spacing: a crack tip needs a crystal without stress. Set it to "relaxed".')
         field = CrackField(Stroh(moduli), centre, load.intensities(lattice, potential))
         if self.layers:
             return field
         if (energy := self.slab(lattice, potential).surface_energy()) <= 0:
-            raise InputError("potential: it gives this plane no positive surface energy, so it cannot hold a crack.")
+            raise InputError("potential: the surface energy of this plane is not positive, so it cannot hold a crack.")
         return replace(field, first_load=field.load_releasing(2 * energy))
 
     def translate(self, change: CellChange) -> list["CrackTip"]:

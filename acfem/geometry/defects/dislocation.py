@@ -28,21 +28,50 @@ from acfem.loading.dislocation import DislocationField
 from acfem.loading.faults import shockley_partials
 from acfem.potentials import Abilities, Potential, abilities_of
 
-_ROUNDED = 1e-2  # lattice constants by which a typed vector may miss the lattice's
-_LONGEST = 2.0  # lattice constants; a longer Burgers vector splits into whole dislocations
-_OFF_PLANE = 0.1  # of the planes' spacing, the least distance of the line from one; on it the field is singular
-_FURTHEST = 20.0  # lattice constants from the origin; the crystal repeats long before
-_WIDEST = 300.0  # lattice constants between partials
-_ASIDE = 1e-4  # lattice constants along x, so that no site lies right above the end of the cut
+_BURGERS_TOLERANCE = 1e-2  # in lattice constants; a vector typed with few digits may miss a lattice vector by this much
+_MAX_BURGERS_LENGTH = 2.0  # in lattice constants; a longer Burgers vector splits into perfect dislocations
+# The line stays this fraction of the plane spacing away from an atomic plane, because its field is singular.
+_MIN_PLANE_DISTANCE = 0.1
+_MAX_POSITION = 20.0  # in lattice constants from the origin; the crystal repeats within a much shorter distance
+_MAX_SEPARATION = 300.0  # the largest distance between partial dislocations, in lattice constants
+_CUT_OFFSET = 1e-4  # in lattice constants along x, so that no site lies exactly above the end of the cut
 
 
 @dataclass(frozen=True)
 class Dislocation(Defect):
-    """A line along z that glides on the plane normal to y. `burgers` is in Miller indices, as [0.5, 0.5, 0.5].
+    """A straight dislocation whose line runs along z, and whose glide plane is normal to y.
 
-    The Miller indices of its `line` and its glide `plane` may stand in for the lattice's orientation. `position`, as
-    x and y, and the `separation` of its partials are in lattice constants. They are found if they are not given.
-    With a basis, `cut` chooses the gap between planes in which it lies.
+    The far field is that of anisotropic elasticity. The potential must be that of a real material, and the lattice must
+    have columns unless `line` is given. For the anti-plane model on the triangular lattice, see `Screw`.
+
+    Parameters
+    ----------
+    burgers : sequence of float
+        The Burgers vector, in Miller indices times the lattice constant, such as [0.5, 0.5, 0.5]. It is the slip of the
+        crystal above the glide plane relative to the crystal below, on the side of negative x.
+    position : sequence of float, optional
+        The x and y of the line, in lattice constants. By default, a study finds the position of lowest energy.
+    separation : float, optional
+        The distance between the two partial dislocations, in lattice constants. By default, a study finds it.
+    line : sequence of int, optional
+        The Miller indices of the line direction. They replace the orientation of the lattice. By default, the lattice
+        keeps its own orientation.
+    plane : sequence of int, optional
+        The Miller indices of the glide plane, which may be given only together with `line`. The default is the densest
+        plane that contains both the line and the Burgers vector.
+    cut : str or int, optional
+        In a crystal with a basis, the gap between atomic planes in which the dislocation lies: "shuffle" for the widest
+        gap, "glide" for the narrowest, or the number of the atomic plane below the gap. The default is the widest gap.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> edge = acfem.Dislocation([0.5, -0.5, 0], line=[1, 1, -2])
+    >>> problem = acfem.Problem(acfem.fcc(), acfem.metal("Cu"), defects=[edge])
+    >>> edge.describe(problem.lattice, "angstrom")
+    'a 1/2[1-10] edge dislocation on (111)'
+    >>> edge.can_dissociate(problem.lattice)
+    True
     """
 
     burgers: Sequence[float]
@@ -55,14 +84,14 @@ class Dislocation(Defect):
     def axes(self, lattice: Lattice) -> Array | None:
         if self.line is None:
             if self.plane is not None:
-                raise InputError("defects.line: missing. A dislocation takes 'plane' together with it.")
+                raise InputError("defects.line: missing. A dislocation that has 'plane' needs 'line' too.")
             return None
         return axes_of(lattice, self._densest_plane(lattice) if self.plane is None else self.plane, self.line, "line")
 
     def _densest_plane(self, lattice: Lattice) -> list[int]:
-        """Of those that hold both the line and the Burgers vector."""
+        """Return the Miller indices of the densest plane that contains both the line and the Burgers vector."""
         assert self.line is not None
-        burgers = whole_indices(in_frame(lattice, self._on_lattice(lattice)))
+        burgers = whole_indices(in_frame(lattice, self._nearest_lattice_vector(lattice)))
         line = read_miller_indices(lattice, "defects.line", self.line)
         if (normal := np.cross(line, burgers)).any():
             return max(whole_indices(normal), whole_indices(-normal))
@@ -70,29 +99,34 @@ class Dislocation(Defect):
         spacings = [Planes.of(lattice, normal).widths.max() for normal in normal_of(lattice, normals)]
         return normals[np.round(spacings, 9).argmax()].tolist()
 
-    def _on_lattice(self, lattice: Lattice) -> Array:
+    def _nearest_lattice_vector(self, lattice: Lattice) -> Array:
+        """Return the lattice vector that `burgers` stands for. Raise `InputError` if none is near enough."""
         if lattice.axes is None:
             raise InputError(
                 "defects: a dislocation needs a crystal in 3D. The triangular lattice has the kind 'screw'."
             )
         given = from_frame(lattice, read_components(lattice, "defects.burgers", self.burgers))
-        vectors = primitive_cell(lattice).bravais.bonds(_LONGEST * lattice.spacing).vectors
-        misses = np.linalg.norm(vectors - given, axis=1) / lattice.spacing
-        nearest = vectors[np.round(misses, 9).argmin()]
-        if misses.min() > _ROUNDED:
+        vectors = primitive_cell(lattice).bravais.bonds(_MAX_BURGERS_LENGTH * lattice.spacing).vectors
+        distances = np.linalg.norm(vectors - given, axis=1) / lattice.spacing
+        nearest = vectors[np.round(distances, 9).argmin()]
+        if distances.min() > _BURGERS_TOLERANCE:
             raise InputError(
-                f"defects.burgers: {list(self.burgers)} is no short lattice vector of the {lattice.name} crystal. The "
-                f"nearest is {vector_in_indices(lattice, nearest, 6)}. A dislocation finds its partials itself."
+                f"defects.burgers: {list(self.burgers)} is not a short lattice vector of the {lattice.name} crystal. "
+                f"The nearest is {vector_in_indices(lattice, nearest, 6)}. acfem finds the partial dislocations "
+                "itself."
             )
         return nearest
 
     def vector(self, lattice: Lattice) -> Array:
-        """The Burgers vector along x, y and z: the slip of the upper half, where x is below the line's."""
-        burgers = self._on_lattice(lattice)
+        """Return the components of the Burgers vector along x, y and z, in the unit of the lattice spacing.
+
+        The vector is the slip of the upper half of the crystal, where x is less than the x of the line.
+        """
+        burgers = self._nearest_lattice_vector(lattice)
         assert lattice.axes is not None
         if lattice.dim != 2:
             raise InputError("defects: a dislocation needs lattice.columns = true, or its key 'line'.")
-        if abs(burgers[1]) > _ROUNDED * lattice.spacing:
+        if abs(burgers[1]) > _BURGERS_TOLERANCE * lattice.spacing:
             indices = np.array(whole_indices(in_frame(lattice, burgers)))
             normal = np.cross(lattice.axes[2], indices)
             plane = whole_indices(normal) if normal.any() else nearest_normal_to(indices, lattice.axes[1]).tolist()
@@ -101,7 +135,7 @@ class Dislocation(Defect):
                 f"{display_plane(lattice, lattice.axes[1])}. The nearest plane that holds both it and the line is "
                 f"{display_plane(lattice, plane)}."
             )
-        return burgers * (np.abs(burgers) > _ROUNDED * lattice.spacing)
+        return burgers * (np.abs(burgers) > _BURGERS_TOLERANCE * lattice.spacing)
 
     def shorter_vector(self, lattice: Lattice) -> list[float] | None:
         """Return the indices of the lattice vector of which the Burgers vector is a multiple, if there is one."""
@@ -112,12 +146,16 @@ class Dislocation(Defect):
     def branch_cut(self, lattice: Lattice) -> Cut:
         burgers, planes = self.vector(lattice), Planes.of(lattice)
         if self.position is None:
-            return Cut(np.array([_ASIDE * lattice.spacing, planes.above(planes.below(self.cut))]), burgers)
-        if len(self.position) != 2 or not np.abs(self.position).max() <= _FURTHEST:
-            raise InputError(f"defects.position: give x and y in lattice constants, up to {_FURTHEST:g}, or remove it.")
-        centre = lattice.spacing * (np.array(self.position) + np.array([_ASIDE, 0]))
+            return Cut(np.array([_CUT_OFFSET * lattice.spacing, planes.above(planes.below(self.cut))]), burgers)
+        if len(self.position) != 2 or not np.abs(self.position).max() <= _MAX_POSITION:
+            raise InputError(
+                f"defects.position: give x and y in lattice constants, up to {_MAX_POSITION:g}, or remove it."
+            )
+        centre = lattice.spacing * (np.array(self.position) + np.array([_CUT_OFFSET, 0]))
         plane = int(planes.number(centre[1]))
-        if abs(centre[1] - planes.height(plane)) < 2 * _OFF_PLANE * (planes.above(plane) - planes.height(plane)):
+        if abs(centre[1] - planes.height(plane)) < 2 * _MIN_PLANE_DISTANCE * (
+            planes.above(plane) - planes.height(plane)
+        ):
             raise InputError(
                 f"defects.position: y = {self.position[1]:g} lies on an atomic plane. Midway between two is "
                 f"{planes.above(plane) / lattice.spacing:.4g}."
@@ -128,7 +166,7 @@ class Dislocation(Defect):
         planes, y = Planes.of(lattice), self.branch_cut(lattice).centre[1]
         below = (plane := int(planes.number(y))) - int(y < planes.height(plane))
         if self.cut is not None and (below - planes.below(self.cut)) % len(planes.heights):
-            raise InputError("defects.position: its y lies in another gap than defects.cut names. Remove one of them.")
+            raise InputError("defects.position: its y is not in the gap that defects.cut names. Remove one of them.")
         return below
 
     def complete_load(self, load: Load, lattice: Lattice) -> Load:
@@ -140,24 +178,30 @@ class Dislocation(Defect):
         return replace(load, stress=shear + shear.T)
 
     def can_dissociate(self, lattice: Lattice) -> bool:
-        """Whether it is the shortest lattice vector of a close-packed plane, or in an alloy of twice that length."""
+        """Return whether the dislocation can split into two partial dislocations.
+
+        It can if the Burgers vector is the shortest lattice vector of a close-packed plane. In an ordered alloy with
+        superdislocations, the vector has twice that length.
+        """
         steps = shockley_partials(lattice, np.eye(3)[1], self.branch_cut(lattice).centre[1])
         lengths = np.linalg.norm(self.vector(lattice)) / np.linalg.norm(steps, axis=1) / 3**0.5
         return len(steps) > 0 and bool(np.isclose(lengths[0], 1 + lattice.prototype.has_superdislocations))
 
     def _half_width(self, lattice: Lattice) -> float:
+        """Return half the separation of the partial dislocations, in the unit of the lattice spacing."""
         if self.separation and not self.can_dissociate(lattice):
             raise InputError(
                 "defects.separation: only a shortest vector on a close-packed plane has partials. Remove the key."
             )
-        if not 0 <= (self.separation or 0) <= _WIDEST:
-            raise InputError(f"defects.separation: give 0 to {_WIDEST:g} lattice constants, or remove the key.")
+        if not 0 <= (self.separation or 0) <= _MAX_SEPARATION:
+            raise InputError(f"defects.separation: give 0 to {_MAX_SEPARATION:g} lattice constants, or remove the key.")
         return (self.separation or 0) * lattice.spacing / 2
 
     def partials(self, lattice: Lattice, potential: Potential) -> tuple[Array, Array]:
-        """The one at the lower x, and the other, whose slip is that of the fault between them.
+        """Return the Burgers vectors of the two partial dislocations, starting with the one at the lower x.
 
-        That is the intrinsic stacking fault; in L12 it is the antiphase boundary.
+        The second vector is also the slip of the fault between the partials. That fault is the intrinsic stacking
+        fault, or the antiphase boundary in L12.
         """
         burgers = self.vector(lattice)
         across = np.cross([0, 1, 0], burgers) / 12**0.5 * (not lattice.prototype.has_superdislocations)
@@ -165,12 +209,13 @@ class Dislocation(Defect):
         return burgers - fault, fault
 
     def where(self, lattice: Lattice) -> Array:
+        """Return the sites just below and just above the line, or along its partials and the fault between them."""
         (x, y), rows = self.branch_cut(lattice).centre, Rows.of(lattice)
         half, below = self._half_width(lattice) + rows.pitch / 2, int(y // rows.spacing)
         return np.vstack([rows.sites(row, x - half, x + half) for row in (below, below + 1)])
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
-        """It changes no atom."""
+        """Do nothing, because a dislocation neither removes nor adds an atom."""
 
     def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> DislocationField:
         cut, half = self.branch_cut(lattice), np.array([self._half_width(lattice), 0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Atoms, Defect, describe_sublattice, read_coordinates, sublattice_of
+from acfem.geometry.defects.protocol import Atoms, Defect, describe_sublattice, read_coordinates, read_sublattice
 from acfem.lattice import Lattice
 from acfem.lattice.reduction import CellChange
 from acfem.potentials import Abilities
@@ -15,16 +15,41 @@ from acfem.potentials import Abilities
 
 @dataclass(frozen=True)
 class Impurity(Defect):
-    """A substituted atom: another `element` of the potential, as in an antisite, or a misfit in a model potential.
+    """A substitutional atom on a lattice site.
 
-    A misfit's bonds have their natural length scaled by (1 + size) / 2, and its site energy by `strength`.
+    In a real material, the atom is another `element` of the potential, as for a solute or an antisite defect. In a
+    model potential, it is a misfit atom with its own `size` and `strength`.
+
+    Parameters
+    ----------
+    site : sequence of int
+        The site, in lattice coordinates.
+    element : str, optional
+        The chemical symbol of the new atom, which the potential must describe. By default no element is named.
+    size : float, default 1.0
+        The size of a misfit atom relative to a host atom, from 0.2 to 5. The natural length of its bonds is scaled by
+        (1 + size) / 2.
+    strength : float, default 1.0
+        The factor on the site energy of a misfit atom, above 0 and up to 100.
+    sublattice : int or str, optional
+        In a crystal with a basis, the sublattice of the atom that is replaced, given by its number or its element. The
+        default is sublattice 0.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> misfit = acfem.Impurity([0], size=1.1)
+    >>> problem = acfem.Problem(acfem.chain(), acfem.Morse(a=4.0), acfem.Domain(radius=5), defects=[misfit])
+    >>> geometry = problem.model().geometry
+    >>> geometry.size[geometry.altered].tolist()
+    [1.1]
     """
 
     site: Sequence[int]
     element: str | None = None
     size: float = 1.0
     strength: float = 1.0
-    sublattice: int | str | None = None  # its number, or its own element
+    sublattice: int | str | None = None
 
     def where(self, lattice: Lattice) -> Array:
         if not (0.2 <= self.size <= 5 and 0 < self.strength <= 100):
@@ -32,21 +57,23 @@ class Impurity(Defect):
         return read_coordinates("defects.site", [self.site], [lattice.dim], True)
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
-        own = sublattice_of(lattice, self.sublattice)
-        if len(set(lattice.species)) > 1 and (self.element or "").lower() == lattice.species[own].lower():
+        """Replace the host atom on the site."""
+        index = read_sublattice(lattice, self.sublattice)
+        if len(set(lattice.species)) > 1 and (self.element or "").lower() == lattice.species[index].lower():
             raise InputError(
-                f"defects.sublattice: this one holds {self.element} already. Name the one that it replaces."
+                f"defects.sublattice: this sublattice holds {self.element} already. Name the sublattice of the atom "
+                "that is replaced."
             )
-        atoms.substitute(np.column_stack([self.where(lattice), [own]]), self.element, self.size, self.strength)
+        atoms.substitute(np.column_stack([self.where(lattice), [index]]), self.element, self.size, self.strength)
 
     def require(self, abilities: Abilities) -> None:
         if (self.size != 1 and abilities.bonds_follow_atoms) or (
             self.strength != 1 and not abilities.has_site_energies
         ):
-            raise InputError("defects: a misfit suits model potentials. In a real material, name an 'element'.")
+            raise InputError("defects: a misfit suits model potentials only. In a real material, name an 'element'.")
 
     def translate(self, change: CellChange) -> list["Impurity"]:
-        atom = np.column_stack([self.where(change.old), [sublattice_of(change.old, self.sublattice)]])
+        atom = np.column_stack([self.where(change.old), [read_sublattice(change.old, self.sublattice)]])
         *site, sublattice = change.atoms(atom)[0].tolist()
         return [replace(self, site=site, sublattice=sublattice)]
 

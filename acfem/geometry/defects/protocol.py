@@ -1,6 +1,7 @@
-"""What a defect is. Sites are given in lattice coordinates, lengths in lattice constants.
+"""The interface of a defect, and the functions that several kinds of defect use.
 
-An atom is given as its site, followed by its sublattice.
+Sites are given in lattice coordinates, and lengths in lattice constants. An atom is given as the coordinates of its
+site, followed by the number of its sublattice.
 """
 
 from abc import ABC, abstractmethod
@@ -19,63 +20,74 @@ from acfem.lattice.lattice import SLACK
 from acfem.lattice.planes import Gap
 from acfem.lattice.reduction import CellChange
 from acfem.loading import Cut, Load
-from acfem.loading.far_field import OwnField
+from acfem.loading.far_field import DefectField
 from acfem.loading.slab import Slab, slab_of
 from acfem.potentials import Abilities, Potential
 
-MOST_SITES = 2_000_000
+MAX_SITES = 2_000_000
 
 
 class Atoms(Protocol):
-    """The crystal that a defect is put into."""
+    """The crystal into which a defect is inserted."""
 
     @property
-    def atoms(self) -> Array: ...
-    def remove(self, atoms: Array) -> None: ...
-    def substitute(self, atoms: Array, element: str | None, size: float, strength: float) -> None: ...
-    def insert(self, position: Array, beside: Array, element: str | None) -> None: ...
+    def atoms(self) -> Array:
+        """All atoms that have a node, as an array of shape (k, dim + 1)."""
+
+    def remove(self, atoms: Array) -> None:
+        """Make the nodes of the given atoms vacant."""
+
+    def substitute(self, atoms: Array, element: str | None, size: float, strength: float) -> None:
+        """Give the atoms another element, or the size and strength of a misfit."""
+
+    def insert(self, position: Array, beside: Array, element: str | None) -> None:
+        """Add an atom at a Cartesian position, next to the site `beside`."""
 
 
 class Defect(ABC):
-    """A defect that says no more than `where` it is removes those atoms."""
+    """The base class of all defects. A subclass that defines only `where` removes the atoms on those sites."""
 
     @abstractmethod
     def where(self, lattice: Lattice) -> Array:
-        """(k, dim) the lattice sites that the defect removes, changes or lies beside."""
+        """Return the sites that the defect removes, changes or lies beside, as an array of shape (k, dim)."""
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
+        """Insert the defect into the crystal `atoms`. By default, this removes the atoms that `removed` returns."""
         atoms.remove(self.removed(lattice))
 
     def removed(self, lattice: Lattice) -> Array:
-        """(k, dim + 1) the atoms."""
+        """Return the atoms on the sites of the defect, which a hole removes, with shape (k, dim + 1)."""
         return lattice.atoms(self.where(lattice))
 
     def parting(self, lattice: Lattice) -> int | None:
-        """The atomic plane normal to y, if any, above which the crystal parts or slips."""
+        """Return the number of the atomic plane, normal to y, above which the crystal separates or slips, or None."""
         return None
 
     def slab(self, lattice: Lattice, potential: Potential) -> Slab:
-        """Return the stack of planes that is cut where this defect parts the crystal."""
+        """Return the stack of atomic planes that is cut where this defect separates the crystal."""
         return slab_of(lattice, potential, self.parting(lattice) or 0)
 
     def complete_load(self, load: Load, lattice: Lattice) -> Load:
-        """Return the load with this defect's defaults filled in. It is asked only of a line defect."""
+        """Return the load with the defaults of this defect filled in. It is called only for a line defect."""
         return refuse_intensity(load)
 
     def slit(self, lattice: Lattice) -> Slit | None:
-        """The defect as a slit, if it is one whose faces can bound elements."""
+        """Return the defect as a slit whose faces can bound the elements, or None if it is not such a slit."""
         return None
 
     def branch_cut(self, lattice: Lattice) -> Cut | None:
-        """Of a line defect, whose field jumps across a half-plane."""
+        """Return the half-plane across which the field of a crack tip or a `Dislocation` jumps, or else None."""
         return None
 
     def axes(self, lattice: Lattice) -> Array | None:
-        """The Miller directions of x, y and z, if the defect is described by its own."""
+        """Return the Miller directions of x, y and z if the defect sets the orientation, or else None."""
         return None
 
-    def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> OwnField | None:
-        """The part of its displacement that does not decay, and is therefore part of the reference state."""
+    def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> DefectField | None:
+        """Return the part of the defect's displacement that does not decay, or None if there is no such part.
+
+        Because it does not decay, this field is part of the reference state.
+        """
         return None
 
     def translate(self, change: CellChange) -> Sequence["Defect"] | None:
@@ -83,19 +95,20 @@ class Defect(ABC):
         return None
 
     def describe(self, lattice: Lattice, unit: str) -> str:
-        """For a sentence, such as "a void of radius 10.8 angstrom"."""
+        """Return a phrase for use in a sentence, such as "a void of radius 10.8 angstrom"."""
         return "a defect"
 
     def require(self, abilities: Abilities) -> None:
-        """Raises `InputError` if the potential cannot hold this defect."""
+        """Raise `InputError` if a potential with these abilities cannot model the defect."""
         return
 
 
 class Hole(Defect):
-    """One that says which atoms it removes."""
+    """A defect that is defined by the atoms that it removes."""
 
     @abstractmethod
-    def removed(self, lattice: Lattice) -> Array: ...
+    def removed(self, lattice: Lattice) -> Array:
+        """Return the atoms that the defect removes, as sites followed by sublattices, with shape (k, dim + 1)."""
 
     def where(self, lattice: Lattice) -> Array:
         sites = self.removed(lattice)[:, :-1]
@@ -103,7 +116,9 @@ class Hole(Defect):
 
 
 @dataclass(frozen=True)
-class _Removal(Defect):
+class _UserDefect(Defect):
+    """A wrapper for a user's own object, which removes the atoms on the sites that its method `where` returns."""
+
     given: Any
 
     def where(self, lattice: Lattice) -> Array:
@@ -111,31 +126,39 @@ class _Removal(Defect):
 
 
 def as_defect(given: Any) -> Defect:
-    """A user's own object needs only the method `where`."""
-    return given if isinstance(given, Defect) else _Removal(given)
+    """Return the object as a `Defect`. A user's own object needs only the method `where`."""
+    return given if isinstance(given, Defect) else _UserDefect(given)
 
 
 def find_line_defect(lattice: Lattice, defects: Sequence[Defect]) -> Defect | None:
-    """Return the crack tip or the dislocation among the defects, of which there may be one."""
+    """Return the crack tip or the dislocation among the defects, or None. Raise `InputError` if there are several."""
     lines = [defect for defect in defects if as_defect(defect).branch_cut(lattice) is not None]
     if len(lines) > 1:
-        raise InputError("defects: a crystal takes one crack tip or one dislocation, with any others. Remove the rest.")
+        raise InputError(
+            "defects: a crystal can have only one crack tip or one dislocation, besides defects of other kinds. "
+            "Remove the rest."
+        )
     return next(iter(lines), None)
 
 
 def cut_of(lattice: Lattice, defects: Sequence[Defect]) -> Cut | None:
+    """Return the branch cut of the crack tip or the dislocation among the defects, or None."""
     line = find_line_defect(lattice, defects)
     return None if line is None else line.branch_cut(lattice)
 
 
 def refuse_intensity(load: Load) -> Load:
-    """Return the load, unless it has a stress intensity, which only a crack tip can take."""
+    """Return the load. Raise `InputError` if it has a stress intensity, which applies only to a crack tip."""
     if load.intensity is not None:
-        raise InputError("load.intensity: it loads a defect of the kind 'crack-tip'. Add one, or remove the key.")
+        raise InputError("load.intensity: it loads only a defect of the kind 'crack-tip'. Add one, or remove the key.")
     return load
 
 
 def read_coordinates(key: str, given: object, lengths: Sequence[int], whole: bool) -> Array:
+    """Return a user's list of points as a 2D array. Raise `InputError`, naming `key`, if the list is invalid.
+
+    The number of coordinates of a point must be one of `lengths`. If `whole` is true, the coordinates must be integers.
+    """
     try:
         points = np.array(given, dtype=float)
     except ValueError:
@@ -147,44 +170,49 @@ def read_coordinates(key: str, given: object, lengths: Sequence[int], whole: boo
     return points.astype(np.int64) if whole else points
 
 
-def ball_of(lattice: Lattice, radius: float) -> Array:
-    """The atoms within `radius` of the origin, if they are not too many."""
-    if not 0 <= 2 * radius <= (most := MOST_SITES ** (1 / lattice.dim)):
-        raise InputError(f"defects: a width of {2 * radius:g} lattice constants is out of range. Use 0 to {most:.0f}.")
+def atoms_within(lattice: Lattice, radius: float) -> Array:
+    """Return the atoms within `radius` of the origin. Raise `InputError` if there would be too many."""
+    if not 0 <= 2 * radius <= (max_width := MAX_SITES ** (1 / lattice.dim)):
+        raise InputError(
+            f"defects: a width of {2 * radius:g} lattice constants is out of range. Use 0 to {max_width:.0f}."
+        )
     atoms = lattice.atoms(lattice.ball(radius + 2 * lattice.extent))
     distances = np.linalg.norm(lattice.places(atoms)[:, : lattice.dim], axis=1)
     return atoms[distances <= (radius + SLACK * (1 + radius)) * lattice.spacing]
 
 
-def centre_of(lattice: Lattice, centre: Sequence[int] | None) -> Array:
-    """To add to atoms."""
+def centre_offset(lattice: Lattice, centre: Sequence[int] | None) -> Array:
+    """Return the offset that moves atoms from the origin to the site `centre`, and keeps their sublattices."""
     given = [0] * lattice.dim if centre is None else centre
     return np.append(read_coordinates("defects.centre", [given], [lattice.dim], True)[0], 0)
 
 
 def translate_centre(change: CellChange, centre: Sequence[int] | None) -> list[int]:
     """Return the central site of a defect in the coordinates of another cell."""
-    return change.sites(centre_of(change.old, centre)[:-1]).tolist()
+    return change.sites(centre_offset(change.old, centre)[:-1]).tolist()
 
 
-def sublattice_of(lattice: Lattice, given: int | str | None) -> int:
-    """By its number, or as the first that holds an element. By default it is that of the origin."""
+def read_sublattice(lattice: Lattice, given: int | str | None) -> int:
+    """Return the number of a sublattice that is given by its number or by an element.
+
+    An element means the first sublattice that contains it. The default is the sublattice of the atom at the origin.
+    """
     names, count = [name.lower() for name in lattice.species], len(lattice.basis)
     if isinstance(given, str) and given.lower() in names:
         return names.index(given.lower())
     if given is None or (not isinstance(given, str) and 0 <= given < count):
         return given or 0
     if not lattice.has_basis:
-        raise InputError(f"defects.sublattice: the {lattice.name} lattice has only one. Remove the key.")
+        raise InputError(f"defects.sublattice: the {lattice.name} lattice has only one sublattice. Remove the key.")
     elements = f", or one of {', '.join(dict.fromkeys(lattice.species))}" * bool(names)
-    raise InputError(f"defects.sublattice: this crystal has no {given!r}. Give 0 to {count - 1}{elements}.")
+    raise InputError(f"defects.sublattice: this crystal has no sublattice {given!r}. Give 0 to {count - 1}{elements}.")
 
 
 def describe_sublattice(lattice: Lattice, given: int | str | None) -> str:
-    """For a sentence about an alloy."""
-    return f" on a site of {lattice.species[sublattice_of(lattice, given)]}" if len(set(lattice.species)) > 1 else ""
+    """Return a phrase such as " on a site of Ni" for an alloy, and an empty string for a pure element."""
+    return f" on a site of {lattice.species[read_sublattice(lattice, given)]}" if len(set(lattice.species)) > 1 else ""
 
 
 def describe_cut(cut: Gap) -> str:
-    """For a sentence."""
+    """Return a phrase such as " (glide cut)", or an empty string if no cut is given."""
     return "" if cut is None else f" ({cut} cut)" if isinstance(cut, str) else f" (cut {cut})"

@@ -16,7 +16,26 @@ from acfem.potentials import Abilities, Potential
 
 @dataclass(frozen=True)
 class Screw(Defect):
-    """An anti-plane screw dislocation. Its far field burgers * angle / 2 pi is part of the reference state."""
+    """An anti-plane screw dislocation in the triangular lattice with one displacement component.
+
+    Its far field, burgers * angle / (2 pi), is part of the reference state. It needs the potential `AntiPlaneEAM`. For
+    a screw dislocation in a real crystal, see `Dislocation`.
+
+    Parameters
+    ----------
+    burgers : float, default 1.0
+        The Burgers vector, in the unit of the displacement. It must be a multiple of the period of the potential.
+    position : sequence of float, default (1/3, 1/3)
+        The position of the line in fractional lattice coordinates, which must not lie on a row of atoms. The default is
+        the centre of a triangle of atoms.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> lattice = acfem.triangular(components=1)
+    >>> acfem.Screw().field(lattice, [[0, 0], [1, 0], [0, 1]]).round(3).tolist()  # the triangle around the line
+    [-0.417, -0.083, 0.25]
+    """
 
     burgers: float = 1.0
     position: Sequence[float] = (1 / 3, 1 / 3)
@@ -30,11 +49,11 @@ class Screw(Defect):
         return np.rint([[i, j]]).astype(np.int64)
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
-        """It changes no atom."""
+        """Do nothing, because a dislocation neither removes nor adds an atom."""
 
     def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> ScrewField:
-        self.where(lattice)  # which checks the lattice and the position
-        return self._elastic(lattice)
+        self.where(lattice)  # this call checks the lattice and the position
+        return self._elastic_field(lattice)
 
     def require(self, abilities: Abilities) -> None:
         period = abilities.period
@@ -44,14 +63,14 @@ class Screw(Defect):
             )
 
     def field(self, lattice: Lattice, sites: Array) -> Array:
-        """The far-field displacement, with its jump along the negative x axis."""
-        return self._elastic(lattice).shapes(sites @ lattice.cell)[0, ..., 0]
+        """Return the far-field displacement at the sites. It jumps across the half-line from the core towards -x."""
+        return self._elastic_field(lattice).shapes(sites @ lattice.cell)[0, ..., 0]
 
     def difference(self, lattice: Lattice, start: Array, end: Array) -> Array:
-        """The elastic change of the far field from `start` to `end`, which has no jump."""
-        return self._elastic(lattice).differences(start @ lattice.cell, end @ lattice.cell)[0, ..., 0]
+        """Return the elastic change of the far field from the sites `start` to the sites `end`, without the jump."""
+        return self._elastic_field(lattice).differences(start @ lattice.cell, end @ lattice.cell)[0, ..., 0]
 
-    def _elastic(self, lattice: Lattice) -> ScrewField:
+    def _elastic_field(self, lattice: Lattice) -> ScrewField:
         return ScrewField(self.burgers, np.array(self.position) @ lattice.cell)
 
     def describe(self, lattice: Lattice, unit: str) -> str:
