@@ -1,1 +1,1 @@
-"""Files: EAM tables, meshes, atoms, VTU and the results folder."""
+"""Readers and writers of files: EAM tables, LAMMPS input, meshes, atoms, VTU and the results folder."""

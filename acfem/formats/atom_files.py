@@ -1,4 +1,7 @@
-"""Reads a file of atoms through ASE. The format is told from the content, and no type is taken for an element."""
+"""Reads a file of atoms with ASE.
+
+The format is detected from the content. The number of an atom type is never mistaken for an atomic number.
+"""
 
 import re
 import tempfile
@@ -11,7 +14,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError, require_extra
-from acfem.formats.cif import FULL_OCCUPANCY, partial_occupancy, read_cif
+from acfem.formats.cif import OCCUPANCY_TOLERANCE, partial_occupancy_error, read_cif
 from acfem.formats.text import comma_hint, normalise_numbers, read_bytes, read_text
 from acfem.potentials.elements import SYMBOLS
 
@@ -19,7 +22,7 @@ Types = Sequence[str] | Mapping[int, str] | Mapping[str, str]
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _VECTOR = rf"[ \t]*{_NUMBER}(?:[ \t]+{_NUMBER}){{2}}.*\n"
 _VASP_HEAD = rf"\A.*\n[ \t]*{_NUMBER}.*\n(?:{_VECTOR}){{3}}"
-_SIGNS = {  # the first that a file's text shows gives its format
+_FORMAT_PATTERNS = {  # the first pattern that is found in a file gives its format
     "cif": r"(?ims)^\s*data_.*^\s*_atom_site",
     "lammps-dump-text": r"(?m)^ITEM: ATOMS",
     "lammps-data": r"(?ms)^\s*\d+\s+atoms\b.*^\s*Atoms\b",
@@ -27,17 +30,22 @@ _SIGNS = {  # the first that a file's text shows gives its format
     "vasp": _VASP_HEAD + r"(?:.*\n){1,3}\s*[CcDdKk]",
     "extxyz": r"\A\s*\d+[ \t]*\n",
 }
-_TRAJECTORY = (b"- of Ulm", b"AFFormat")
-_SAME_MASS = 2e-3  # relatively; it tells cobalt from nickel, and hydrogen from a stand-in mass of 1
+_TRAJECTORY_SIGNATURES = (b"- of Ulm", b"AFFormat")
+# This relative tolerance distinguishes cobalt from nickel, and hydrogen from a placeholder mass of 1.
+_MASS_TOLERANCE = 2e-3
 
 
 def read_labelled_atoms(
     source: Any, host: str | None, types: Types | None, key: str = "defects.types"
 ) -> tuple[str, Any, Array]:
-    """The source's name for messages, its `ase.Atoms`, and the element of each."""
+    """Return the name of the source for messages, its `ase.Atoms` object, and the element of each atom.
+
+    If the source only numbers its atom types, `types` gives their elements. Without `types`, a single type is taken to
+    be `host`, and several types are identified by their masses. `key` is the scenario key that messages name.
+    """
     if isinstance(source, str | Path):
-        name, (atoms, numbered) = str(source), _read(Path(source))
-    else:  # ASE keeps the types of a file that had no elements, and makes atomic numbers of them
+        name, (atoms, numbered) = str(source), _read_last_frame(Path(source))
+    else:  # if ASE has read a file without elements, it keeps the types and also uses them as atomic numbers
         name, atoms = key.partition(".")[0], source
         numbered = "type" in atoms.arrays and np.array_equal(atoms.numbers, atoms.arrays["type"])
     _require_full_occupancy(name, atoms)
@@ -51,12 +59,12 @@ def read_labelled_atoms(
             raise InputError(f"{name}: it names its elements itself. Remove {key}.")
         items = types.items() if isinstance(types, Mapping) else enumerate(types, 1)
         names = {str(kind): label for kind, label in items}
-        if lacking := [kind for kind in used if str(kind) not in names]:
-            raise InputError(f"{name}: {key} has no element for its atom type {lacking[0]}. Add one.")
+        if missing := [kind for kind in used if str(kind) not in names]:
+            raise InputError(f"{name}: {key} has no element for its atom type {missing[0]}. Add one.")
         return name, atoms, np.array([names[str(kind)] for kind in kinds.tolist()])
     if len(used) <= 1:
         return name, atoms, np.full(len(atoms), host or "X")
-    if (by_mass := _by_mass(atoms)) is not None:
+    if (by_mass := _identify_by_mass(atoms)) is not None:
         return name, atoms, by_mass
     example = ", ".join(f'"{label}"' for label in [host or "Cu", *["..."] * (min(max(used), 4) - 1)])
     raise InputError(
@@ -66,34 +74,38 @@ def read_labelled_atoms(
 
 
 def _require_full_occupancy(name: str, atoms: Any) -> None:
-    """ASE keeps a CIF file's occupancies in `info`, and those of a PDB file in an array. PDB writes 0 for "unknown"."""
+    """Raise an InputError if a site is only partly occupied.
+
+    ASE keeps the occupancies of a CIF file in `info`, and those of a PDB file in an array. In a PDB file, an occupancy
+    of 0 means "unknown".
+    """
     sites = atoms.info.get("occupancy")
-    shares = [item for site in sites.values() for item in site.items()] if isinstance(sites, dict) else []
-    shares += [item for item in zip(atoms.symbols, atoms.arrays.get("occupancy", []), strict=False) if item[1]]
-    for element, occupancy in shares:
-        if isinstance(occupancy, int | float) and abs(occupancy - 1) > FULL_OCCUPANCY:
-            raise partial_occupancy(name, f"of {element}", occupancy)
+    occupancies = [item for site in sites.values() for item in site.items()] if isinstance(sites, dict) else []
+    occupancies += [item for item in zip(atoms.symbols, atoms.arrays.get("occupancy", []), strict=False) if item[1]]
+    for element, occupancy in occupancies:
+        if isinstance(occupancy, int | float) and abs(occupancy - 1) > OCCUPANCY_TOLERANCE:
+            raise partial_occupancy_error(name, f"of {element}", occupancy)
 
 
-def _by_mass(atoms: Any) -> Array | None:
-    """The elements, if the file has masses and each is an element's."""
+def _identify_by_mass(atoms: Any) -> Array | None:
+    """Return the element of each atom, or None unless the file has masses that all match elements."""
     if not atoms.has("masses"):
         return None
     known = require_extra("ase.data", "atoms").atomic_masses[1 : len(SYMBOLS)]
     masses, which = np.unique(atoms.get_masses(), return_inverse=True)
     misfit = np.abs(masses[:, None] / known - 1)
-    return np.array(SYMBOLS[1:])[misfit.argmin(axis=1)][which] if misfit.min(axis=1).max() < _SAME_MASS else None
+    return np.array(SYMBOLS[1:])[misfit.argmin(axis=1)][which] if misfit.min(axis=1).max() < _MASS_TOLERANCE else None
 
 
-def _read(path: Path) -> tuple[Any, bool]:
-    """The last frame, and whether its atoms are numbered by type in place of being named."""
+def _read_last_frame(path: Path) -> tuple[Any, bool]:
+    """Return the last frame of the file, and whether its atoms have type numbers instead of element names."""
     read, data, kind, numbered = require_extra("ase.io", "atoms").read, read_bytes(path), "traj", False
     if not data.strip():
         raise InputError(f"{path}: the file is empty. Write the atoms again.")
-    if not data.startswith(_TRAJECTORY):
+    if not data.startswith(_TRAJECTORY_SIGNATURES):
         text = normalise_numbers(read_text(path)).rstrip() + "\n"
-        kind = next((name for name, sign in _SIGNS.items() if re.search(sign, text[:200_000])), "")
-        text, numbered = _with_stand_ins(kind, text)
+        kind = next((name for name, pattern in _FORMAT_PATTERNS.items() if re.search(pattern, text[:200_000])), "")
+        text, numbered = _insert_placeholders(kind, text)
         data = text.encode()
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         (copy := Path(folder, path.name.removesuffix(".gz").lower())).write_bytes(data)
@@ -111,8 +123,11 @@ def _read(path: Path) -> tuple[Any, bool]:
             ) from None
 
 
-def _with_stand_ins(kind: str, text: str) -> tuple[str, bool]:
-    """Where a file numbers its atoms and ASE wants names, type k gets the element of atomic number k."""
+def _insert_placeholders(kind: str, text: str) -> tuple[str, bool]:
+    """Return the text in a form that ASE can read, and whether its atoms have type numbers instead of names.
+
+    Where ASE needs names, type k gets the element with the atomic number k as a placeholder.
+    """
     if kind == "lammps-data":
         return text, not re.search(r"(?m)^\s*Atom Type Labels", text)
     if kind == "lammps-dump-text":

@@ -1,4 +1,4 @@
-"""A result's atoms, through ASE, as extended XYZ and LAMMPS data."""
+"""Converts the atoms of a result to ASE, and writes them as extended XYZ and LAMMPS data files."""
 
 import re
 from collections import Counter
@@ -15,9 +15,34 @@ from acfem.results.result import Result
 
 
 def to_atoms(result: Result, frame: int = -1) -> Any:
-    """The atomistic and interface sites as `ase.Atoms`, at their deformed positions.
+    """Return the atoms of a result as an `ase.Atoms` object, at their deformed positions.
 
-    Per-atom arrays: displacement, site_energy, atomic_stress, slip, region, critical_mode and mode_1, mode_2, ...
+    The object holds the sites of the atomistic core and of the interface. This function needs the extra ``atoms``.
+
+    Parameters
+    ----------
+    result : Result
+        The result of a study whose model has atoms.
+    frame : int, optional
+        The index of the stored state in ``result.fields.loads``. The default, -1, is the last state.
+
+    Returns
+    -------
+    ase.Atoms
+        The atoms, in a box with a margin of 10 length units on each side. A column-periodic crystal is periodic
+        along z. The per-atom arrays are ``displacement``, ``site_energy``, ``atomic_stress``, ``slip``, ``region``,
+        and, if modes were computed, ``critical_mode`` and ``mode_1``, ``mode_2``, ... For a metal, lengths are in
+        angstrom, energies in eV and stresses in GPa. ``info`` holds the ``load`` t and the ``origin`` of the model.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> problem = acfem.Problem(
+    ...     acfem.triangular(), acfem.Morse(a=4), acfem.Domain(radius=8, core=4), defects=[acfem.Vacancies([[0, 0]])]
+    ... )
+    >>> atoms = acfem.to_atoms(acfem.relax(problem))
+    >>> atoms.arrays["displacement"].shape == (len(atoms), 3)
+    True
     """
     ase = require_extra("ase", "atoms")
     if (fields := result.fields) is None or not fields.atoms.any():
@@ -34,7 +59,7 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
     if labels != atoms.get_chemical_symbols():  # a table may name its elements Cu1 and Cu2
         atoms.new_array("label", np.array(labels))
     arrays = {"displacement": moved, "region": fields.regions.astype(int)} | atom_arrays(fields, frame)
-    if "stress" in arrays:  # under a name that ASE does not take for the whole cell's
+    if "stress" in arrays:  # ASE would take the name "stress" for the stress of the whole cell
         arrays["atomic_stress"] = arrays.pop("stress")
     arrays |= {f"mode_{k + 1}": to_3d_vectors(fields, mode) for k, mode in enumerate(fields.modes[frame])}
     if fields.mode.size:
@@ -46,14 +71,14 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
 
 
 def write_atoms(result: Result, folder: Path) -> None:
-    """atoms.extxyz with every frame, and atoms.data for LAMMPS with the last."""
+    """Write every frame to atoms.extxyz, and the last frame to atoms.data for LAMMPS."""
     write = require_extra("ase.io", "atoms").write
     frames = [to_atoms(result, k) for k in range(len(result.fields.loads) if result.fields else 1)]
     write(folder / "atoms.extxyz", frames, format="extxyz")
     last = frames[-1]
     labels = last.arrays.get("label", np.array(last.get_chemical_symbols())).tolist()
     kinds = [label for label, _ in Counter(labels).most_common()]
-    # ASE gives each element one type, so stand-ins keep labels of one element apart.
+    # ASE gives each element one type, so placeholder elements keep different labels of one element apart.
     numbers = last.numbers if "label" not in last.arrays else [1 + kinds.index(label) for label in labels]
     last.set_masses()
     last.numbers = numbers

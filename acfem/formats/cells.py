@@ -1,4 +1,4 @@
-"""A crystal from one periodic cell of atoms."""
+"""Builds a crystal from one periodic cell of atoms."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -14,11 +14,10 @@ from acfem.lattice.identification import identify
 from acfem.lattice.reduction import primitive_cell
 from acfem.lattice.structure import Structure
 
-_MOST_ATOMS = (
-    24  # in the primitive cell; each brings three unknowns to every element, whose cost grows with their square
-)
-_MOST_GIVEN = 1000  # atoms in a cell that is still to be reduced; the search for its symmetry then takes seconds
-_BONDS = (0.6, 7.0)  # angstrom, beyond the bonds of any crystal
+# Each atom of the primitive cell adds three unknowns per node, and the cost of an element grows with their square.
+_MAX_PRIMITIVE_ATOMS = 24
+_MAX_GIVEN_ATOMS = 1000  # in the cell before it is reduced; at this size, the search for its symmetry takes seconds
+_BOND_LENGTH_RANGE = (0.6, 7.0)  # angstrom; the bond lengths of all real crystals lie well within this range
 
 
 def read_crystal(
@@ -28,38 +27,68 @@ def read_crystal(
     columns: bool = False,
     species: Types | None = None,
 ) -> Lattice:
-    """The crystal that repeats an `ase.Atoms` object, or the cell in a file. Its first atom goes to the origin.
+    """Return the crystal that repeats one periodic cell of atoms.
 
-    Miller indices refer to that cell, and `spacing` is the length of its first vector. `species` names the elements of
-    numbered atoms, from type 1 on. The other arguments are those of `fcc`.
+    The first atom is moved to the origin, and Miller indices refer to the given cell. The cell may have up to 1000
+    atoms, and its primitive cell up to 24. This function needs the extra ``atoms``.
+
+    Parameters
+    ----------
+    source : ase.Atoms, str or Path
+        The cell, or a file that holds it, such as a CIF, POSCAR, extended XYZ or LAMMPS data file. Lengths are in
+        angstrom.
+    spacing : float or "relaxed", optional
+        The length of the first cell vector, in angstrom. By default a potential with physical units relaxes the
+        crystal to zero stress, starting from the given cell.
+    orientation : sequence of three Miller directions, optional
+        The crystal directions of the axes x, y and z. By default the axes are those of the source.
+    columns : bool, optional
+        If true, the crystal is periodic along z with its shortest period, and fields vary only in x and y. The
+        default is False.
+    species : sequence of str, or mapping of int to str, optional
+        The element of each atom type, starting with type 1, for a source that only numbers its atoms. By default the
+        elements are taken from the source.
+
+    Returns
+    -------
+    Lattice
+        The infinite crystal, with its basis and its elements.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> from ase.build import bulk
+    >>> lattice = acfem.read_crystal(bulk("Cu", a=3.6, cubic=True), spacing=3.6)
+    >>> round(float(lattice.shell_radius(1)), 3)  # the nearest-neighbour distance
+    2.546
     """
     if not isinstance(source, str | Path) and not hasattr(source, "get_chemical_symbols"):
         raise InputError(f"lattice.file: {source!r} is neither a file's name nor an `ase.Atoms`.")
     name, atoms, symbols = read_labelled_atoms(source, None, species, "lattice.species")
     cell = np.array(atoms.cell)
-    if not np.isfinite(cell.sum() + atoms.positions.sum()) or not abs(np.linalg.det(cell)) > _BONDS[0] ** 3:
+    if not np.isfinite(cell.sum() + atoms.positions.sum()) or not abs(np.linalg.det(cell)) > _BOND_LENGTH_RANGE[0] ** 3:
         raise InputError(
             f"{name}: it has no cell, or numbers that are not finite. Give a crystal that is periodic in 3D."
         )
-    if not 1 <= len(atoms) <= _MOST_GIVEN:
-        raise InputError(f"{name}: it has {len(atoms)} atoms. Give a primitive cell, of 1 to {_MOST_ATOMS}.")
+    if not 1 <= len(atoms) <= _MAX_GIVEN_ATOMS:
+        raise InputError(f"{name}: it has {len(atoms)} atoms. Give a primitive cell, of 1 to {_MAX_PRIMITIVE_ATOMS}.")
     if np.linalg.det(cell) < 0:
         raise InputError(f"{name}: its cell is left-handed. Swap two of the vectors.")
     size, basis = float(np.linalg.norm(cell[0])), (atoms.positions - atoms.positions[0]) @ np.linalg.inv(cell)
     structure = Structure(cell / size, np.eye(3), basis, () if set(symbols) == {"X"} else tuple(symbols.tolist()))
-    apart = (basis[:, None] - basis + 0.5) % 1 - 0.5
-    if np.sum(np.linalg.norm(apart @ cell, axis=2) < _BONDS[0]) > len(basis):
+    separations = (basis[:, None] - basis + 0.5) % 1 - 0.5
+    if np.sum(np.linalg.norm(separations @ cell, axis=2) < _BOND_LENGTH_RANGE[0]) > len(basis):
         raise InputError(f"{name}: two of its atoms coincide, perhaps across the cell. Remove one.")
     structure = identify(structure, size)
     primitive = primitive_cell(build_crystal("cell", structure, size, None, False))
-    if len(primitive.basis) > _MOST_ATOMS:
+    if len(primitive.basis) > _MAX_PRIMITIVE_ATOMS:
         raise InputError(
-            f"{name}: its primitive cell has {len(primitive.basis)} atoms, and acfem takes up to {_MOST_ATOMS}. Give "
-            "the perfect crystal, and list any defects under [[defects]]."
+            f"{name}: its primitive cell has {len(primitive.basis)} atoms, and acfem takes up to "
+            f"{_MAX_PRIMITIVE_ATOMS}. Give the perfect crystal, and list any defects under [[defects]]."
         )
-    if not _BONDS[0] < (bond := primitive.shell_radius(1)) < _BONDS[1]:
+    if not _BOND_LENGTH_RANGE[0] < (bond := primitive.shell_radius(1)) < _BOND_LENGTH_RANGE[1]:
         raise InputError(f"{name}: its nearest atoms are {bond:.3g} apart. Give lengths in angstrom.")
-    if spacing is DEFAULT or isinstance(spacing, str):  # the search starts from the file's size
+    if spacing is DEFAULT or isinstance(spacing, str):  # the search for the relaxed spacing starts from the given cell
         lattice = build_crystal("cell", structure, spacing, orientation, columns)
         return replace(lattice.scaled(size), sizing=lattice.sizing)
     return build_crystal("cell", structure, spacing, orientation, columns)

@@ -1,4 +1,4 @@
-"""Writing files so that a reader sees the old one or the new one, never a part."""
+"""Writes files so that a reader sees either the old file or the new one, and never an incomplete file."""
 
 import csv
 import os
@@ -13,12 +13,12 @@ from filelock import FileLock, Timeout
 from acfem.errors import InputError
 from acfem.results.tables import Table
 
-_LOCK = ".acfem.lock"
+_LOCK_FILE = ".acfem.lock"
 
 
 @contextmanager
 def reporting_write_errors(place: Path) -> Iterator[None]:
-    """Turns the system's refusal to write into a message."""
+    """Turn an operating-system error in the `with` block into an InputError that names `place`."""
     try:
         yield
     except OSError as error:
@@ -27,7 +27,7 @@ def reporting_write_errors(place: Path) -> Iterator[None]:
 
 @contextmanager
 def write_atomically(path: Path) -> Iterator[Path]:
-    """A temporary path with the same ending, which replaces `path` once it is written."""
+    """Yield a temporary path with the same extension, which replaces `path` at the end of the `with` block."""
     with reporting_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         temporary = path.with_name(f".{os.getpid()}.{path.name}")
@@ -42,9 +42,9 @@ def write_atomically(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def lock_folder(folder: Path) -> Iterator[None]:
-    """Creates the folder and keeps other runs out of it. The system frees the lock of a run that is killed."""
+    """Create the folder and keep other runs out of it. The operating system frees the lock if the run is killed."""
     lock, missing = (
-        FileLock(folder / _LOCK, timeout=0),
+        FileLock(folder / _LOCK_FILE, timeout=0),
         list(takewhile(lambda path: not path.exists(), (folder, *folder.parents))),
     )
     if not (existing := missing[-1].parent if missing else folder).is_dir():
@@ -62,15 +62,16 @@ def lock_folder(folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        with suppress(OSError):  # Windows keeps a file that is open
-            (folder / _LOCK).unlink()
+        with suppress(OSError):  # Windows cannot delete a file that is open
+            (folder / _LOCK_FILE).unlink()
         lock.release()
         for path in missing:
-            with suppress(OSError):  # it holds results now
+            with suppress(OSError):  # a folder that holds results is not empty, and so it stays
                 path.rmdir()
 
 
 def require_absent(paths: list[Path], force: bool) -> None:
+    """Raise an InputError if one of the paths exists. With `force`, only an existing folder is an error."""
     for path in paths:
         if path.is_dir() and not path.is_symlink():
             raise InputError(f"{path}: a folder is in the way of this file. Move it, or choose another place.")
@@ -79,15 +80,19 @@ def require_absent(paths: list[Path], force: bool) -> None:
 
 
 def write_csv(table: Table, path: Path) -> None:
+    """Write a table with its column names in the first row. NaN becomes an empty cell."""
     with path.open("w", newline="", encoding="utf-8") as file:
         rows = zip(*(column.tolist() for column in table.values()), strict=True)
         csv.writer(file, lineterminator="\n").writerows(
-            [_cell(value) for value in row] for row in (tuple(table), *rows)
+            [_format_cell(value) for value in row] for row in (tuple(table), *rows)
         )
 
 
-def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula; a leading apostrophe keeps it text."""
+def _format_cell(value: Any) -> Any:
+    """Return a value as it is written to a CSV file.
+
+    A spreadsheet would execute text that starts like a formula, so such text gets a leading apostrophe.
+    """
     if isinstance(value, str):
         return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
     return "" if value != value else value

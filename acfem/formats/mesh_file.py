@@ -1,4 +1,4 @@
-"""Continuum meshes as gmsh (2.2 and 4.1) or VTU files."""
+"""Reads and writes continuum meshes as gmsh (2.2 and 4.1) or VTU files."""
 
 import contextlib
 import io
@@ -11,7 +11,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError
-from acfem.formats.gmsh import is_known, read_gmsh, wrong_elements
+from acfem.formats.gmsh import is_supported_version, read_gmsh, unsupported_elements_error
 from acfem.formats.text import comma_hint, decode, normalise_numbers, read_bytes
 from acfem.geometry import ContinuumMesh
 from acfem.geometry.mesh import signed_volumes
@@ -24,7 +24,32 @@ _SECTIONS = {
 
 
 def read_mesh(path: str | Path) -> ContinuumMesh:
-    """The cells of the highest dimension in the file. The format is told from the content."""
+    """Read a finite-element mesh from a gmsh or VTU file.
+
+    The format is detected from the content. Only the cells of the highest dimension are read, and they must be
+    first-order simplices, such as triangles or tetrahedra.
+
+    Parameters
+    ----------
+    path : str or Path
+        A gmsh file (format 2.2 or 4.1, text or binary) or a VTU file. Its coordinates are those of the undeformed
+        crystal, in the same unit as the lattice spacing: angstrom for a metal.
+
+    Returns
+    -------
+    ContinuumMesh
+        The points and the cells, for use as ``Domain(mesh=...)``.
+
+    Examples
+    --------
+    >>> import acfem, meshio, pathlib, tempfile
+    >>> square = meshio.Mesh([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], {"triangle": [[0, 1, 2], [0, 2, 3]]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     square.write(path := pathlib.Path(folder, "square.vtu"))
+    ...     mesh = acfem.read_mesh(path)
+    >>> mesh.cells.tolist()
+    [[0, 1, 2], [0, 2, 3]]
+    """
     path = Path(path)
     data = read_bytes(path)
     text = decode(data)
@@ -33,10 +58,12 @@ def read_mesh(path: str | Path) -> ContinuumMesh:
     if not is_vtu and "$meshformat" not in head:
         raise InputError(f"{path}: this is neither a gmsh nor a VTU file. Save the mesh in one of those formats.")
     if text is not None:
-        data = (_plain_vtu(text) if is_vtu else _plain_gmsh(path, text)).encode()
+        data = (_normalise_vtu(text) if is_vtu else _normalise_gmsh(path, text)).encode()
     try:
         points, cells = (
-            read_gmsh(data, str(path)) if not is_vtu and is_known(data) else _through_meshio(path, data, is_vtu)
+            read_gmsh(data, str(path))
+            if not is_vtu and is_supported_version(data)
+            else _read_with_meshio(path, data, is_vtu)
         )
     except InputError:
         raise
@@ -48,7 +75,8 @@ def read_mesh(path: str | Path) -> ContinuumMesh:
     return ContinuumMesh(np.asarray(points, float), cells.astype(np.int64), str(path))
 
 
-def _through_meshio(path: Path, data: bytes, is_vtu: bool) -> tuple[Array, Array]:
+def _read_with_meshio(path: Path, data: bytes, is_vtu: bool) -> tuple[Array, Array]:
+    """Return the points and the cells of a VTU file, or of a gmsh version that our own reader does not support."""
     import meshio
 
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
@@ -57,11 +85,12 @@ def _through_meshio(path: Path, data: bytes, is_vtu: bool) -> tuple[Array, Array
     blocks = [block for block in mesh.cells if block.dim == max(other.dim for other in mesh.cells)]
     others = {block.type for block in blocks} - {row.meshio_cell for row in DIMENSIONS.values()}
     if others or not blocks:
-        raise wrong_elements(str(path), ", ".join(sorted(others)) or "no")
+        raise unsupported_elements_error(str(path), ", ".join(sorted(others)) or "no")
     return mesh.points, np.vstack([block.data for block in blocks])
 
 
-def _plain_gmsh(path: Path, text: str) -> str:
+def _normalise_gmsh(path: Path, text: str) -> str:
+    """Return a gmsh text without comments and blank lines, and with standard numbers and section names."""
     lines, section = [], ""
     for number, line in enumerate(normalise_numbers(text).split("\n"), 1):
         line = " ".join(re.split("#|//", line)[0].split())
@@ -77,25 +106,26 @@ def _plain_gmsh(path: Path, text: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _plain_vtu(text: str) -> str:
-    body = re.sub(r"<\?xml.*?\?>", "", text).strip()  # its declared encoding no longer holds
+def _normalise_vtu(text: str) -> str:
+    """Return a VTU text with standard numbers and without its XML declaration."""
+    body = re.sub(r"<\?xml.*?\?>", "", text).strip()  # the declared encoding is wrong once we save it as UTF-8
     return re.sub(r'(format="ascii"[^>]*>)([^<]*)', lambda found: found[1] + normalise_numbers(found[2]), body)
 
 
 def pad_to_3d(vectors: Array) -> Array:
-    """With three components, as mesh and atom files want them."""
+    """Return the vectors padded with zeros to three components, as mesh and atom files require."""
     return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
 
 
 def orient_cells(points: Array, cells: Array) -> Array:
-    """The cells, each with positive volume."""
+    """Return the cells with their nodes ordered so that each has a positive volume."""
     cells, flip = cells.copy(), signed_volumes(points[:, : cells.shape[1] - 1], cells) < 0
     cells[flip, :2] = cells[flip, 1::-1]
     return cells
 
 
 def write_mesh(path: Path, points: Array, cells: Array) -> None:
-    """As gmsh 2.2 text or as VTU, by the file's ending."""
+    """Write a mesh as VTU if the path ends in .vtu, and otherwise as gmsh 2.2 text."""
     import meshio
 
     used, renumbered = np.unique(orient_cells(points, cells), return_inverse=True)

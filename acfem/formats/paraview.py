@@ -1,4 +1,7 @@
-"""VTU files with a PVD index. Points are undeformed; "Warp By Vector" on `displacement` deforms them."""
+"""Writes VTU files with a PVD index for ParaView.
+
+The points are undeformed. The filter "Warp By Vector" on the field `displacement` deforms them.
+"""
 
 from pathlib import Path
 from xml.etree import ElementTree
@@ -13,7 +16,7 @@ from acfem.results.fields import Fields
 
 
 def write_series(fields: Fields, folder: Path) -> None:
-    """series.pvd, which lists paraview/mesh_*.vtu and paraview/atoms_*.vtu for each frame."""
+    """Write paraview/mesh_*.vtu and paraview/atoms_*.vtu for each frame, and series.pvd, which lists them."""
     import meshio
 
     (folder / "paraview").mkdir()
@@ -32,7 +35,7 @@ def write_series(fields: Fields, folder: Path) -> None:
         nodal = {name: to_3d_vectors(fields, values) for name, values in vectors.items()} | {
             "region": fields.regions.astype(np.int32)
         }
-        per_cell = {"strain": [_tensors(fields.strain(k))], "continuum": [fields.continuum.astype(float)]}
+        per_cell = {"strain": [_flatten_tensors(fields.strain(k))], "continuum": [fields.continuum.astype(float)]}
         per_cell |= {"error": [fields.errors]} if fields.errors.size else {}
         parts = {"mesh": meshio.Mesh(points, [block], nodal, per_cell)}
         if len(atoms):
@@ -55,22 +58,25 @@ def write_series(fields: Fields, folder: Path) -> None:
 
 
 def atom_arrays(fields: Fields, frame: int) -> dict[str, Array]:
-    """The site energy, the slip (n, 3) and the stress (n, 9) of every node."""
+    """Return the site energy, the slip and the stress of the n nodes, with the shapes (n,), (n, 3) and (n, 9)."""
     arrays = {"site_energy": fields.site_energies[frame]}
     if fields.stresses.size:
         stress = fields.stresses[frame].astype(float)
-        arrays["stress"] = _tensors(stress if stress.shape[1] == stress.shape[2] else 2 * stress)
+        arrays["stress"] = _flatten_tensors(stress if stress.shape[1] == stress.shape[2] else 2 * stress)
         arrays["slip"] = to_3d_vectors(fields, fields.slip(frame))
     return arrays
 
 
 def to_3d_vectors(fields: Fields, values: Array) -> Array:
-    """(n, 3) vectors from a displacement field; an anti-plane one points along z."""
+    """Return a displacement field as vectors of the shape (n, 3). An anti-plane displacement points along z."""
     return pad_to_3d(values)[:, ::-1].copy() if values.shape[1] < fields.positions.shape[1] else pad_to_3d(values)
 
 
-def _tensors(strain: Array) -> Array:
-    """(T, 9): meshio silently corrupts (T, 3, 3). An anti-plane row is shared out over its two places."""
+def _flatten_tensors(strain: Array) -> Array:
+    """Return T tensors as an array of the shape (T, 9), because meshio silently corrupts the shape (T, 3, 3).
+
+    An anti-plane shear is divided equally between the two symmetric entries of the tensor.
+    """
     full = np.zeros((len(strain), 3, 3))
     if strain.shape[1] == strain.shape[2]:
         full[:, : strain.shape[1], : strain.shape[1]] = strain

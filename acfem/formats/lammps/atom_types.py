@@ -127,7 +127,10 @@ def _read_funcfl_elements(
 
 
 def _read_funcfl_element(file: Path) -> str:
-    """LAMMPS ignores the atomic number in the header, so it is often wrong. We trust it only if the mass agrees."""
+    """Return the element that the header of a funcfl file names, or "" if it cannot be trusted.
+
+    LAMMPS ignores the atomic number in the header, so it is often wrong. We trust it only if the mass agrees.
+    """
     header = [*read_text(file).split("\n", 2), ""][1].split()[:2]
     if len(header) < 2 or not all(map(NUMBER.fullmatch, header)):
         return ""

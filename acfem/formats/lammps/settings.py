@@ -109,13 +109,13 @@ def _read_comm_modify(words: list[str]) -> list[str]:
 
 
 def _read_atom_modify(words: list[str]) -> list[str]:
-    """The driver always numbers the atoms and keeps a map of them."""
+    """Check and skip `atom_modify`. The driver always numbers the atoms and keeps a map of them."""
     list(_read_keywords(words, 1, _ATOM_MODIFY))
     return []
 
 
 def _read_newton(words: list[str]) -> list[str]:
-    """Only the first flag matters, since the second one is for bonds."""
+    """Check a `newton` command. Only the first flag matters, since the second one is for bonds."""
     if len(words) not in (2, 3) or not all(word in _TRUE + _FALSE for word in words[1:]):
         raise _refusal(words, "Write `newton on` or `newton off`.")
     return ["newton", "on" if words[1] in _TRUE else "off"]
