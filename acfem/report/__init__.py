@@ -1,1 +1,1 @@
-"""Pictures of a result, and the page that holds them."""
+"""The figures of a result, and the HTML report that holds them."""

@@ -1,4 +1,4 @@
-"""The plane in which the mesh and the atoms are drawn. A 3D crystal is shown as a slice across z."""
+"""The plane in which the mesh and the atoms are drawn. A 3D crystal is shown as a slice normal to z."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +15,11 @@ Window = tuple[Array, float]  # the centre and the half-width of a view
 
 
 class Canvas:
-    """The plane that is drawn: the whole mesh in 2D, and a slice through `height` in 3D."""
+    """The plane that is drawn: the whole mesh in 2D, and the slice z = `height` in 3D.
+
+    The crystal is deformed as in `frame`, or undeformed if that is None. `unit` is the typical distance between atoms
+    in the picture.
+    """
 
     def __init__(
         self, fields: Fields, height: float = 0.0, frame: int | None = None, labels: Sequence[str] = ("", "")
@@ -23,16 +27,15 @@ class Canvas:
         self.fields, self.labels, x = fields, labels, fields.positions[:, : fields.dim]
         self.unit = float(np.linalg.norm(x[fields.cells[:, 0]] - x[fields.cells[:, 1]], axis=1).min())
         size = fields.sublattices.max(initial=0) + 1
-        if (
-            fields.line.size or size > 1
-        ) and fields.period.any():  # columns may lie far closer along one axis than along the other
+        # Atomic columns can be much closer along one axis than along the other, so use the area per column.
+        if (fields.line.size or size > 1) and fields.period.any():
             self.unit = max(
                 self.unit, float(np.sqrt(2 * np.median(fields.volumes[fields.atoms[fields.cells].all(axis=1)])))
             )
         self.unit /= size ** (1 / fields.dim)
         self.nodes, self.cells = np.ones(len(x), bool), np.arange(len(fields.cells))
         moved = x.copy()
-        if frame is not None and fields.displacements.shape[2] > 1:  # an anti-plane displacement does not show
+        if frame is not None and fields.displacements.shape[2] > 1:  # an anti-plane displacement is not visible
             moved[:, :2] += fields.displacement(frame)[:, :2]
             if fields.period.any():  # a column is drawn where it meets the plane z = 0
                 moved -= np.outer(fields.positions[:, 2], fields.deformations[frame][:2, 2])
@@ -40,37 +43,43 @@ class Canvas:
         self.polygons = self.xy[fields.cells]
         if fields.dim == 3:
             self.nodes = np.abs(x[:, 2] - height - 0.01 * self.unit) < 0.5 * self.unit
-            self.cells, self.polygons = _sections(moved[fields.cells], height + 0.01 * self.unit)
+            self.cells, self.polygons = _slice_tetrahedra(moved[fields.cells], height + 0.01 * self.unit)
 
     @property
     def defect(self) -> Array:
-        """Points of the defects: vacant sites, foreign atoms and atoms outside the mesh."""
+        """The positions of the defects: vacant sites, foreign atoms and atoms outside the mesh.
+
+        For a crack tip or a dislocation, it is only the node nearest to the line.
+        """
         fields = self.fields
-        if fields.line.size:  # a crack's faces have no end
+        if fields.line.size:  # the faces of a semi-infinite crack would not fit into any window
             return self.xy[[np.linalg.norm(fields.positions[:, :2] - fields.line, axis=1).argmin()]]
         foreign, first = fields.foreign, fields.sublattices == 0 if fields.sublattices.size else True
         foreign[np.setdiff1d(np.flatnonzero(fields.region("core") & first), fields.cells)] = True
         return self.xy[(fields.regions < 0) | foreign]
 
     def within(self, points: Array, window: Window) -> Array:
+        """Return which points lie in the window, with a margin of 5%."""
         return np.abs(points - window[0]).max(axis=-1) <= 1.05 * window[1]
 
     def around(self, points: Array, least: float = 5) -> Window:
+        """Return a square window around the points, with a half-width of at least `least` atomic spacings."""
         low, high = points.min(axis=0), points.max(axis=0)
         return (low + high) / 2, max(float((high - low).max()) / 2 + 2 * self.unit, least * self.unit)
 
     def frame(self, ax: Any, window: Window, title: str) -> None:
+        """Set the limits, the title and the labels of the axes."""
         (x, y), half = window
         ax.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal", title=title)
         ax.locator_params(nbins=6)
         ax.set(xlabel=self.labels[0], ylabel=self.labels[1])
 
     def visible(self, window: Window) -> Array:
-        """Which polygons reach into the window."""
+        """Return which polygons reach into the window."""
         low, high = self.polygons.min(axis=1), self.polygons.max(axis=1)
         return np.all((high >= window[0] - window[1]) & (low <= window[0] + window[1]), axis=1)
 
-    def fill(self, ax: Any, values: Array, window: Window, **style: Any) -> Any:
+    def fill_cells(self, ax: Any, values: Array, window: Window, **style: Any) -> Any:
         """Colour each cell. Quadrilaterals of a slice are drawn as two triangles."""
         shown = self.visible(window)
         polygons, values = self.polygons[shown], values[self.cells[shown]]
@@ -79,8 +88,8 @@ class Canvas:
         x, y = polygons.reshape(-1, 2).T
         return ax.tripcolor(x, y, np.arange(len(x)).reshape(-1, 3), facecolors=values, rasterized=True, **style)
 
-    def edges(self, ax: Any, window: Window) -> None:
-        """The elements that carry energy."""
+    def draw_edges(self, ax: Any, window: Window) -> None:
+        """Draw the edges of the elements that have continuum energy."""
         polygons = self.polygons[self.visible(window) & (self.fields.continuum[self.cells] > 0)]
         polygons = polygons[np.ptp(polygons, axis=1).max(axis=1) > window[1] / 300]
         loops = np.concatenate([polygons, polygons[:, :1], np.full((len(polygons), 1, 2), np.nan)], axis=1)
@@ -91,6 +100,7 @@ class Canvas:
     def discs(
         self, ax: Any, which: Array, window: Window, size: float = 0.7, xy: Array | None = None, **style: Any
     ) -> Any:
+        """Draw a disc at each node in the mask `which`. `size` is the diameter in atomic spacings."""
         xy = self.xy if xy is None else xy
         chosen = which & self.nodes & self.within(self.xy, window)
         if "array" in style:
@@ -103,8 +113,8 @@ class Canvas:
         )
 
 
-def _sections(corners: Array, height: float) -> tuple[Array, Array]:
-    """The tetrahedra that the plane z = height cuts, and their sections as quadrilaterals."""
+def _slice_tetrahedra(corners: Array, height: float) -> tuple[Array, Array]:
+    """Return the tetrahedra that the plane z = `height` cuts, and their cross-sections as quadrilaterals."""
     below = np.sum(corners[:, :, 2] < height, axis=1)
     cut = np.flatnonzero((below > 0) & (below < 4))
     ordered = np.take_along_axis(corners[cut], np.argsort(corners[cut, :, 2], axis=1)[..., None], axis=1)
@@ -115,8 +125,11 @@ def _sections(corners: Array, height: float) -> tuple[Array, Array]:
     return cut, (low + (high - low) * (height - low[..., 2:]) / (high - low)[..., 2:])[..., :2]
 
 
-def canvas_of(result: Result, height: float = 0.0, frame: int | None = None) -> Canvas:
-    """With the result's units and directions on its axes; undeformed, or as the crystal is in a `frame`."""
+def make_canvas(result: Result, height: float = 0.0, frame: int | None = None) -> Canvas:
+    """Return a canvas whose axes are labelled with the units and the crystal directions of the result.
+
+    The crystal is deformed as in `frame`, or undeformed if that is None.
+    """
     assert result.fields is not None
     unit, directions = unit_symbol(result, "length"), result.values.get("axes", ["", ""])
     labels = [

@@ -1,27 +1,39 @@
-"""Figures of a result's tables."""
+"""The figures that show the tables of a result."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from acfem.report.style import MARKERS, add_unit, escape_label, load_label, pair, panels, tidy_log_axes, unit_symbol
+from acfem.report.style import (
+    MARKERS,
+    add_unit,
+    escape_label,
+    load_label,
+    panels,
+    tidy_log_axes,
+    two_panels,
+    unit_symbol,
+)
 from acfem.results.result import ANSWERS, Result
 from acfem.results.tables import Table
 
 
-def _groups(table: Table, column: str) -> dict[str, Table]:
+def _group_rows(table: Table, column: str) -> dict[str, Table]:
+    """Split a table into one table for each value in a column."""
     labels = dict.fromkeys(table[column].tolist())
     return {label: {name: values[table[column] == label] for name, values in table.items()} for label in labels}
 
 
-def _columns(table: Table, prefix: str) -> Table:
+def _select_columns(table: Table, prefix: str) -> Table:
+    """Return the columns whose names start with `prefix`."""
     return {name: values for name, values in table.items() if name.startswith(prefix)}
 
 
-def stability(result: Result) -> Figure:
+def plot_stability(result: Result) -> Figure:
+    """Plot the lowest eigenvalues against the load, with a logarithmic close-up before the critical load."""
     table, critical = result.tables["path"], result.values.get("critical_load")
-    t, tracked = table["t"], _columns(table, "gamma_") or {"gamma": table["gamma"]}
+    t, tracked = table["t"], _select_columns(table, "gamma_") or {"gamma": table["gamma"]}
     close_up = critical is not None and result.study != "trace" and np.sum((t < critical) & (t > 0.9 * critical)) > 2
     figure, axes = panels(1 + close_up)
     for (name, values), marker in zip(tracked.items(), MARKERS * 7, strict=False):
@@ -45,7 +57,8 @@ def stability(result: Result) -> Figure:
     return figure
 
 
-def branch(result: Result) -> Figure:
+def plot_branch(result: Result) -> Figure:
+    """Plot the load against the amplitude along the branch of equilibria, with its folds and bifurcations."""
     table, events = result.tables["path"], result.critical_points
     t, amplitude, stable = table["t"], table["amplitude"], table["unstable_modes"] == 0
     figure, axes = panels(2 if len(events) > 1 else 1, height=4.2)
@@ -64,7 +77,8 @@ def branch(result: Result) -> Figure:
     return figure
 
 
-def stress_strain(result: Result) -> Figure:
+def plot_stress_strain(result: Result) -> Figure:
+    """Plot the stress-strain curve of the far field, and mark the instabilities on it."""
     figure, (ax,) = panels(height=4.2)
     curve, values = result.tables["stress_strain"], result.values
     ax.plot(curve["strain"], curve["cauchy_stress"], label="far field")
@@ -88,8 +102,9 @@ def stress_strain(result: Result) -> Figure:
     return figure
 
 
-def refinement(result: Result) -> Figure:
-    figure, (left, right) = pair(left=1.15, bottom=0.6)
+def plot_refinement(result: Result) -> Figure:
+    """Plot the answer and its estimated relative error against the number of unknowns."""
+    figure, (left, right) = two_panels(left=1.15, bottom=0.6)
     table = result.tables["refinement"]
     left.errorbar(table["dofs"], table["answer"], np.nan_to_num(table["error_estimate"]), marker="o", capsize=3)
     left.set(xscale="log", xlabel="unknowns", ylabel=ANSWERS.get(result.study, "answer").replace("_", " "))
@@ -102,11 +117,12 @@ def refinement(result: Result) -> Figure:
     return figure
 
 
-def dispersion(result: Result) -> Figure:
-    lines = _groups(result.tables["dispersion"], "line")
+def plot_dispersion(result: Result) -> Figure:
+    """Plot the stability constants of plane waves against the wavenumber, with one panel for each direction."""
+    lines = _group_rows(result.tables["dispersion"], "line")
     figure, axes = panels(len(lines), width=2.9, height=3.4)
     for ax, (name, line) in zip(axes, lines.items(), strict=True):
-        for values in _columns(line, "gamma_").values():
+        for values in _select_columns(line, "gamma_").values():
             ax.plot(line["k"], np.round(values, 9))
         ax.axhline(0, color="black", linewidth=0.7)
         ax.set(xlabel="$|k|$", title="along the least stable wave" if name == "critical" else f"along {name}")
@@ -117,13 +133,15 @@ def dispersion(result: Result) -> Figure:
     return figure
 
 
-def _across_interface(ax: Any, label: str) -> None:
+def _label_interface_axes(ax: Any, label: str) -> None:
+    """Mark the interface at row 0, and label the axes."""
     ax.axvline(0, color="grey", linewidth=0.7, linestyle=":")
     ax.set(xlabel="row (atoms up to 0, elements beyond)", ylabel=label)
     ax.legend(frameon=False)
 
 
-def interface_mode(result: Result) -> Figure:
+def plot_interface_mode(result: Result) -> Figure:
+    """Plot the least stable mode of a flat interface, row by row."""
     figure, (ax,) = panels()
     table = result.tables["interface_mode"]
     for name, values in table.items():
@@ -134,27 +152,29 @@ def interface_mode(result: Result) -> Figure:
                 ".-" if len(values) < 100 else "-",
                 label=name.replace("_", " part of $u_") + "$",
             )
-    _across_interface(ax, "amplitude")
+    _label_interface_axes(ax, "amplitude")
     ax.set_title(rf"$\gamma$ = {result.gamma:.6g}" if "gamma" in result.values else "")
     return figure
 
 
-def coefficients(result: Result) -> Figure:
+def plot_coefficients(result: Result) -> Figure:
+    """Plot the strain-gradient coefficients across the interface."""
     figure, (ax,) = panels()
     table = result.tables["coefficients"]
-    for (name, values), marker in zip(_columns(table, "c_").items(), MARKERS * 7, strict=False):
+    for (name, values), marker in zip(_select_columns(table, "c_").items(), MARKERS * 7, strict=False):
         ax.plot(table["row"], np.round(values, 12), marker=marker, fillstyle="none", label=f"$c_{{{name[2:]}}}$")
-    _across_interface(ax, "coefficient")
+    _label_interface_axes(ax, "coefficient")
     return figure
 
 
-def convergence(result: Result) -> Figure:
+def plot_convergence(result: Result) -> Figure:
+    """Plot the errors of each method against the number of unknowns and against the computing time."""
     table = result.tables["convergence"]
     names = {"h1_error": "$H^1$ error", "energy_error": "energy error", "load_error": "critical-load error"}
     names = {name: label for name, label in names.items() if np.any(table[name] > 0)}
     figure, axes = panels(max(len(names), 1), 2, width=4.4, height=3.5)
     for (name, label), top, bottom in zip(names.items(), *axes.reshape(2, -1), strict=False):
-        for (method, rows), marker in zip(_groups(table, "method").items(), MARKERS * 7, strict=False):
+        for (method, rows), marker in zip(_group_rows(table, "method").items(), MARKERS * 7, strict=False):
             slope = result.slopes[method].get(name)
             top.loglog(
                 rows["dofs"],
@@ -170,8 +190,9 @@ def convergence(result: Result) -> Figure:
     return figure
 
 
-def regions(result: Result) -> Figure:
-    schemes = _groups(result.tables["regions"], "scheme")
+def plot_regions(result: Result) -> Figure:
+    """Plot the stability region of each coupling scheme."""
+    schemes = _group_rows(result.tables["regions"], "scheme")
     columns = min(len(schemes), 2)
     figure, axes = panels(columns, -(-len(schemes) // columns), height=2.8)
     for ax in axes[len(schemes) :]:
@@ -190,14 +211,15 @@ def regions(result: Result) -> Figure:
     return figure
 
 
-def sweep(result: Result) -> Figure:
+def plot_sweep(result: Result) -> Figure:
+    """Plot the answer of a sweep against one varied key, with one curve for each combination of the other keys."""
     figure, (ax,) = panels(height=4.4)
     table, keys, answer = result.tables["sweep"], result.varied, str(result.answer)
     along = max(keys, key=lambda key: (table[key].dtype.kind != "U", len(set(table[key].tolist()))))
     others = [] if result.values.get("paired") else [key for key in keys if key != along]
     labels = [", ".join(f"{key} = {table[key][row]}" for key in others) for row in range(len(table[along]))]
     for (label, rows), marker in zip(
-        _groups(table | {"label": np.array(labels)}, "label").items(), MARKERS * 7, strict=False
+        _group_rows(table | {"label": np.array(labels)}, "label").items(), MARKERS * 7, strict=False
     ):
         x = [escape_label(value) for value in rows[along]] if rows[along].dtype.kind == "U" else rows[along]
         errors = np.nan_to_num(rows["error_estimate"]) if "error_estimate" in rows else None

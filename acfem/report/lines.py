@@ -1,57 +1,63 @@
-"""Figures of dislocations, trapped cracks and faults."""
+"""The figures of dislocations, lattice trapping of cracks, and stacking faults."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from acfem.lattice.miller import vector_text
-from acfem.report.canvas import canvas_of
-from acfem.report.damage import has_aftermath
+from acfem.report.canvas import make_canvas
+from acfem.report.damage import has_descent
 from acfem.report.style import OUTLINE, add_unit, load_unit, panels, unit_symbol
 from acfem.results.result import Result
 
-_FAINT = 0.04  # of the longest arrow; shorter ones are left out
-_CORE = 0.3  # of the longest arrow; the view takes in those above it
-_MARGIN = 1.15  # of the view, about those
-_FULL = 0.85  # of its bond, the length of the longest arrow
+_MIN_ARROW_FRACTION = 0.04  # arrows shorter than this fraction of the longest one are left out
+_CORE_ARROW_FRACTION = 0.3  # the view includes all arrows longer than this fraction of the longest one
+_VIEW_FACTOR = 1.15  # the view is enlarged by this factor, to leave a margin around those arrows
+_LONGEST_ARROW = 0.85  # the longest arrow is drawn with this fraction of the length of its bond
 
 
-def differential_displacement(result: Result) -> Figure:
-    """Vitek's map: an arrow for two neighbours' relative displacement along b, less whole Burgers vectors."""
+def plot_differential_displacement(result: Result) -> Figure:
+    """Plot Vitek's differential displacement map of a dislocation core.
+
+    Each arrow shows the relative displacement of two neighbours along the Burgers vector b, modulo b.
+    """
     fields = result.fields
     assert fields is not None
-    frames = [0, -1] if has_aftermath(result) or result.study != "relax" else [0]
+    frames = [0, -1] if has_descent(result) or result.study != "relax" else [0]
     bonds, length = fields.bonds, np.linalg.norm(fields.burgers)
     heights = np.round(fields.positions[:, 2] / fields.period[2], 6) % 1
-    canvases, shares = [canvas_of(result, frame=frame) for frame in frames], []
+    canvases, differences = [make_canvas(result, frame=frame) for frame in frames], []
     for frame in frames:
         moved = np.linalg.solve(fields.deformations[frame], fields.relative(frame).T).T @ fields.burgers / length**2
-        shares.append((moved[bonds[:, 1]] - moved[bonds[:, 0]] + 0.5) % 1 - 0.5)
-    longest = np.abs(shares).max()
+        differences.append((moved[bonds[:, 1]] - moved[bonds[:, 0]] + 0.5) % 1 - 0.5)
+    longest = np.abs(differences).max()
     strong = [
-        canvas.xy[bonds[np.abs(share) > _CORE * longest].ravel()]
-        for canvas, share in zip(canvases, shares, strict=True)
+        canvas.xy[bonds[np.abs(difference) > _CORE_ARROW_FRACTION * longest].ravel()]
+        for canvas, difference in zip(canvases, differences, strict=True)
     ]
     window = canvases[0].around(np.vstack(strong), 4)
-    window = window[0], _MARGIN * window[1]
+    window = window[0], _VIEW_FACTOR * window[1]
     height = min(window[1], max(np.ptp(np.vstack(strong)[:, 1]) / 2 + 3 * canvases[0].unit, window[1] / 3))
     wide = height < 0.6 * window[1]
     figure, axes = (
         panels(1, len(frames), 10, 10 * height / window[1] + 0.9) if wide else panels(len(frames), 1, 5.4, 5.2)
     )
-    for ax, frame, canvas, share in zip(axes, frames, canvases, shares, strict=True):
+    for ax, frame, canvas, difference in zip(axes, frames, canvases, differences, strict=True):
         canvas.discs(ax, fields.atoms, window, 0.3, array=heights, cmap="Greys", clim=(0, 1), **OUTLINE)
-        ends, shown = canvas.xy[bonds], np.abs(share) > _FAINT * longest
-        arrows = (ends[:, 1] - ends[:, 0]) * (_FULL * share / longest)[:, None]
+        ends, shown = canvas.xy[bonds], np.abs(difference) > _MIN_ARROW_FRACTION * longest
+        arrows = (ends[:, 1] - ends[:, 0]) * (_LONGEST_ARROW * difference / longest)[:, None]
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "xy", "width": 0.035 * canvas.unit}
         ax.quiver(*ends.mean(axis=1)[shown].T, *arrows[shown].T, pivot="mid", color="firebrick", minlength=0, **style)
         load = f"$t$ = {fields.loads[frame]:.5g} {load_unit(result)}".rstrip()
         canvas.frame(ax, window, load)
         ax.set_ylim(window[0][1] - height, window[0][1] + height)
-    figure.supxlabel(f"The longest arrow is {longest:.2f} $b$. Shades give the columns' heights.", fontsize=10)
+    figure.supxlabel(
+        f"The longest arrow is {longest:.2f} $b$. Shades of grey show the heights of the columns.", fontsize=10
+    )
     return figure
 
 
-def disregistry(result: Result) -> Figure:
+def plot_disregistry(result: Result) -> Figure:
+    """Plot the disregistry across the slip plane, and the density of the Burgers vector."""
     table, unit = result.tables["disregistry"], unit_symbol(result, "length")
     figure, (left, right) = panels(2)
     for name, label in (("along", "along $b$"), ("across", "across $b$, in the plane")):
@@ -63,7 +69,8 @@ def disregistry(result: Result) -> Figure:
     return figure
 
 
-def trapping(result: Result) -> Figure:
+def plot_trapping(result: Result) -> Figure:
+    """Plot the stress intensity factor against the position of the crack tip, with the trapping range."""
     table, figure, (ax,) = result.tables["trapping"], *panels(height=4.4, width=6.5)
     x, intensity = table["position"], table["stress_intensity"]
     ax.plot(x, intensity, "--", color="grey", linewidth=1, label="unstable")
@@ -74,14 +81,15 @@ def trapping(result: Result) -> Figure:
             *limits, color="#fdae61", alpha=0.25, linewidth=0, label=f"trapped: {limits[0]:.4g} to {limits[1]:.4g}"
         )
     ax.set(
-        xlabel=add_unit("the tip's position", unit_symbol(result, "length")),
+        xlabel=add_unit("position of the tip", unit_symbol(result, "length")),
         ylabel=add_unit("$K$", unit_symbol(result, "intensity")),
     )
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
-def fault(result: Result) -> Figure:
+def plot_fault(result: Result) -> Figure:
+    """Plot the generalised stacking-fault energy against the slip."""
     table, figure, (ax,) = result.tables["fault"], *panels(height=4.2)
     ax.plot(table["slip"], table["energy"], ".-")
     for name, style in (("unstable", "--"), ("stable", ":")):
@@ -90,6 +98,6 @@ def fault(result: Result) -> Figure:
             ax.legend(frameon=False)
     along = vector_text(np.array(result.slip))
     ax.set(
-        xlabel=f"slip, as a share of {along}", ylabel=add_unit("fault energy", unit_symbol(result, "surface_energy"))
+        xlabel=f"slip, as a fraction of {along}", ylabel=add_unit("fault energy", unit_symbol(result, "surface_energy"))
     )
     return figure

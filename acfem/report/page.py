@@ -1,4 +1,4 @@
-"""One self-contained HTML page for a result. All text passes through `escape`."""
+"""Builds one self-contained HTML page for a result. All text passes through `escape`."""
 
 import base64
 import io
@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from acfem.report.pictures import CAPTIONS, available, plot
+from acfem.report.pictures import CAPTIONS, list_pictures, plot
 from acfem.results.result import ANSWERS, Result
 from acfem.results.tables import Table, show
 
@@ -27,19 +27,21 @@ _STYLE = """
 .acfem .coupling-artefact { border-color: #b3261e; background: #fdeceb }
 .acfem footer { margin-top: 2rem; color: #566172; font-size: .85rem }
 """
-_TABLES = {"refinement": "Models solved", "convergence": "Errors", "checks": "Checks", "sweep": "Points"}
+_TABLE_TITLES = {"refinement": "Models solved", "convergence": "Errors", "checks": "Checks", "sweep": "Points"}
 
 
-def pictures_of(result: Result, names: Iterable[str] | None = None) -> dict[str, bytes]:
+def render_pictures(result: Result, names: Iterable[str] | None = None) -> dict[str, bytes]:
+    """Return the PNG data of the named figures. By default all figures of the result are drawn."""
     pictures = {}
-    for name in available(result) if names is None else names:
+    for name in list_pictures(result) if names is None else names:
         plot(result, name).savefig(buffer := io.BytesIO(), format="png", dpi=110, pil_kwargs={"compress_level": 3})
         pictures[name] = buffer.getvalue()
     return pictures
 
 
-def page(result: Result, pictures: dict[str, bytes], versions: dict[str, str]) -> str:
-    body = _body(result, pictures)
+def render_page(result: Result, pictures: dict[str, bytes], versions: dict[str, str]) -> str:
+    """Return the whole report as HTML, with the pictures, the scenario and the versions of the software."""
+    body = _render_body(result, pictures)
     if result.scenario is not None:
         body += (
             "<h2>Scenario</h2><p>Save this as a file, "
@@ -56,16 +58,20 @@ def page(result: Result, pictures: dict[str, bytes], versions: dict[str, str]) -
 
 
 def fragment(result: Result) -> str:
-    """For a notebook: the same page, with the first two pictures."""
+    """Return a shorter report for a notebook, with only the first two pictures."""
     return (
-        f'<style>{_STYLE}</style><div class="acfem">{_body(result, pictures_of(result, available(result)[:2]))}</div>'
+        f'<style>{_STYLE}</style><div class="acfem">'
+        f"{_render_body(result, render_pictures(result, list_pictures(result)[:2]))}</div>"
     )
 
 
-def _body(result: Result, pictures: dict[str, bytes]) -> str:
-    """The answer, its doubts and the pictures first; the solver's details last."""
-    values, parts = result.values, [f"<h1>acfem: {escape(result.study.replace('-', ' '))}</h1>", *_answer(result)]
-    figures = [_figure(name, picture) for name, picture in pictures.items()]
+def _render_body(result: Result, pictures: dict[str, bytes]) -> str:
+    """Return the body of the report. The answer and its warnings come first, and the solver's details come last."""
+    values, parts = (
+        result.values,
+        [f"<h1>acfem: {escape(result.study.replace('-', ' '))}</h1>", *_render_answer(result)],
+    )
+    figures = [_render_figure(name, picture) for name, picture in pictures.items()]
     parts += figures[:1]
     if "verdict" in values:
         verdict = escape(values["verdict"])
@@ -73,23 +79,26 @@ def _body(result: Result, pictures: dict[str, bytes]) -> str:
     parts += [f'<p class="note"><b>Warning:</b> {escape(text)}</p>' for text in result.warnings]
     answers, details = result.answers_and_details()
     parts.append(
-        "<h2>Values</h2>" + _pairs([pair for pair in answers if pair[0] not in ("verdict", "reason", "stopped")])
+        "<h2>Values</h2>" + _render_pairs([pair for pair in answers if pair[0] not in ("verdict", "reason", "stopped")])
     )
     if points := values.get("critical_points"):
-        parts.append("<h2>Critical points</h2>" + _grid(list(points[0]), [point.values() for point in points]))
+        parts.append("<h2>Critical points</h2>" + _render_rows(list(points[0]), [point.values() for point in points]))
     if "events" in result.tables:
-        parts.append(f"<h2>Events</h2>{_table(result.tables['events'])}")
+        parts.append(f"<h2>Events</h2>{_render_table(result.tables['events'])}")
     parts += figures[1:]
     parts += [
-        f"<h2>{title}</h2>{_table(result.tables[name])}" for name, title in _TABLES.items() if name in result.tables
+        f"<h2>{title}</h2>{_render_table(result.tables[name])}"
+        for name, title in _TABLE_TITLES.items()
+        if name in result.tables
     ]
     for name, value in values.items():
         if isinstance(value, dict) and name not in ("references", "error_parts") and any(value.values()):
-            parts.append(f"<h2>{escape(name.replace('_', ' ').capitalize())}</h2>{_pairs(_flat(value))}")
-    return "\n".join(parts + [f"<h2>Solver details</h2>{_pairs(details)}"] * bool(details))
+            parts.append(f"<h2>{escape(name.replace('_', ' ').capitalize())}</h2>{_render_pairs(_flatten(value))}")
+    return "\n".join(parts + [f"<h2>Solver details</h2>{_render_pairs(details)}"] * bool(details))
 
 
-def _answer(result: Result) -> list[str]:
+def _render_answer(result: Result) -> list[str]:
+    """Return the paragraph that states the answer, and a note if the run stopped or the error was not estimated."""
     values, key = result.values, ANSWERS.get(result.study, "")
     if "headline" in values:
         text = values["headline"].replace("+-", "±")
@@ -111,20 +120,23 @@ def _answer(result: Result) -> list[str]:
     return parts
 
 
-def _figure(name: str, picture: bytes) -> str:
+def _render_figure(name: str, picture: bytes) -> str:
+    """Return the heading and the embedded image of one picture."""
     source, caption = base64.b64encode(picture).decode(), escape(CAPTIONS[name])
     return f'<h2>{caption}</h2><img alt="{caption}" src="data:image/png;base64,{source}">'
 
 
-def _flat(values: dict[str, Any], prefix: str = "") -> list[tuple[str, str]]:
+def _flatten(values: dict[str, Any], prefix: str = "") -> list[tuple[str, str]]:
+    """Return nested values as a flat list of labels and texts."""
     pairs = []
     for key, value in values.items():
         label = prefix + key.replace("_", " ")
-        pairs += _flat(value, f"{label}: ") if isinstance(value, dict) else [(label, show(value, 4))]
+        pairs += _flatten(value, f"{label}: ") if isinstance(value, dict) else [(label, show(value, 4))]
     return pairs
 
 
-def _pairs(pairs: Sequence[tuple[str, str]]) -> str:
+def _render_pairs(pairs: Sequence[tuple[str, str]]) -> str:
+    """Return an HTML table with one row for each label and its text."""
     return (
         "<table>"
         + "".join(f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in pairs)
@@ -132,11 +144,12 @@ def _pairs(pairs: Sequence[tuple[str, str]]) -> str:
     )
 
 
-def _table(table: Table) -> str:
-    return _grid(list(table), zip(*(column.tolist() for column in table.values()), strict=True))
+def _render_table(table: Table) -> str:
+    return _render_rows(list(table), zip(*(column.tolist() for column in table.values()), strict=True))
 
 
-def _grid(names: list[str], rows: Iterable[Iterable[Any]]) -> str:
+def _render_rows(names: list[str], rows: Iterable[Iterable[Any]]) -> str:
+    """Return an HTML table with the column names in its first row."""
     head = "".join(f"<th>{escape(name.replace('_', ' '))}</th>" for name in names)
     body = "".join("<tr>" + "".join(f"<td>{escape(show(value, 7))}</td>" for value in row) + "</tr>" for row in rows)
     return f"<table><tr>{head}</tr>{body}</table>"

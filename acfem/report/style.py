@@ -1,4 +1,4 @@
-"""What all figures share."""
+"""The colours, layouts and axis labels that all figures use."""
 
 from typing import Any
 
@@ -15,15 +15,18 @@ REGION_COLOURS = {"core": "#2166ac", "interface": "#e08214", "continuum": "#9aa3
 
 
 def panels(columns: int = 1, rows: int = 1, width: float = 4.6, height: float = 3.9) -> tuple[Figure, Any]:
-    """A figure and its axes, as a flat array."""
+    """Return a figure, and its axes as a flat array. `width` and `height` are the size of one panel in inches."""
     figure = Figure(figsize=(max(columns * width, 6.0), rows * height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False).ravel()
 
 
-def pair(
+def two_panels(
     width: float = 4.6, height: float = 3.9, left: float = 0.6, bottom: float = 0.35, right: float = 0.3
 ) -> tuple[Figure, Any]:
-    """Two axes with fixed margins, in inches. Every run draws some, and an automatic layout doubles their cost."""
+    """Return a figure with two axes side by side, and with fixed margins. All sizes are in inches.
+
+    Every run draws some of these figures, and an automatic layout would double the time that they take.
+    """
     figure = Figure(figsize=(2 * width, height))
     margins = {
         "left": left / 2 / width,
@@ -35,12 +38,12 @@ def pair(
 
 
 def escape_label(text: object) -> str:
-    """Users' text, kept from being read as mathematics."""
+    """Return a user's text with its dollar signs escaped, so that matplotlib does not read it as a formula."""
     return str(text).replace("$", r"\$")
 
 
 def tidy_log_axes(figure: Figure) -> None:
-    """A short logarithmic x axis gets plain labels at 1, 2 and 5, in place of ones that overlap."""
+    """Label each short logarithmic x axis with plain numbers at 1, 2 and 5, because the default labels overlap."""
     for ax in figure.axes:
         if ax.get_xscale() == "log" and max(ax.get_xlim()) < 200 * min(ax.get_xlim()):
             ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -49,7 +52,7 @@ def tidy_log_axes(figure: Figure) -> None:
 
 
 def unit_symbol(result: Result, quantity: str) -> str:
-    """The unit of "length", "energy" or "stress", for an axis; empty for a model potential."""
+    """Return the unit of a quantity such as "length", "energy" or "stress". It is empty for a model potential."""
     return (
         result.values.get("units", {})
         .get(quantity, "")
@@ -68,12 +71,13 @@ def load_label(result: Result) -> str:
 
 
 def _answer_load(result: Result) -> float:
+    """Return the load t that is the answer of the study, or else the last load of the result."""
     t = result.values.get(ANSWERS[result.study]) if result.study != "relax" else None
     return t if t is not None else result.fields.loads[-1] if result.fields else np.nan
 
 
 def load_unit(result: Result) -> str:
-    """A load t is a stress or an intensity where the two are equal."""
+    """Return the unit of the load t if t equals a stress or a stress intensity factor, and otherwise ""."""
     for key, quantity in (("stress_intensity", "intensity"), ("resolved_shear_stress", "stress")):
         if key in result.values and np.isclose(result.values[key], _answer_load(result)):
             return unit_symbol(result, quantity)

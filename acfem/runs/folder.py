@@ -1,4 +1,4 @@
-"""An output folder: whose results it holds, and the checkpoints of a run in progress."""
+"""The output folder of a run: which scenario it belongs to, and the checkpoints of the run in progress."""
 
 import hashlib
 import json
@@ -22,9 +22,9 @@ from acfem.runs.output import write_views
 from acfem.scenario.build import Files
 
 CHECKPOINT_FORMAT = 1
-_EFFORT = ("tolerance", "seconds", "gigabytes")
-_KEPT = ".kept.npz"  # the ending of a checkpoint that outlives its run
-_BEST = "best-so-far.json"
+_EFFORT_KEYS = ("tolerance", "seconds", "gigabytes")
+_KEPT_SUFFIX = ".kept.npz"  # the suffix of a checkpoint that remains after its run has finished
+_BEST_ANSWER_FILE = "best-so-far.json"
 
 
 def _digest(data: bytes) -> str:
@@ -32,22 +32,24 @@ def _digest(data: bytes) -> str:
 
 
 def fingerprint(scenario: dict[str, Any], files: Files) -> str:
-    """Identifies what is computed: the scenario apart from its [output], and the content of its files."""
+    """Return a hash of what is computed: the scenario without its [output], and the content of its input files."""
     contents = {name: _digest(read_bytes(path)) for name, path in files.items()}
     return _digest(json.dumps([scenario | {"output": None}, contents], sort_keys=True).encode())
 
 
-def _with_effort(scenario: dict[str, Any], effort: dict[str, Any]) -> dict[str, Any]:
-    """With other values for the keys that say only how hard to work."""
-    study = {key: value for key, value in scenario["study"].items() if key not in _EFFORT}
-    return scenario | {"study": study | {key: effort[key] for key in _EFFORT if key in effort}}
+def _replace_effort(scenario: dict[str, Any], effort: dict[str, Any]) -> dict[str, Any]:
+    """Return the scenario with its tolerance and its limits on time and memory replaced by those in `effort`."""
+    study = {key: value for key, value in scenario["study"].items() if key not in _EFFORT_KEYS}
+    return scenario | {"study": study | {key: effort[key] for key in _EFFORT_KEYS if key in effort}}
 
 
 class Folder(Monitor):
-    """Claims a `locked` folder for one scenario, and keeps that scenario's checkpoints in it.
+    """An output folder that is reserved for one scenario, and keeps the checkpoints of that scenario.
 
-    A scenario stays the same when its budget or its tolerance changes, so that it goes on from what is there.
-    `earlier_files` are those of the `files` that earlier releases counted in the fingerprint.
+    The caller must hold the lock of the folder. A scenario counts as the same when only its budget or its tolerance
+    changes, so that the run continues from what is stored. Progress is passed on to `listener`, and `interval` is the
+    minimum time between checkpoints in seconds. `earlier_files` are those of the `files` that earlier releases counted
+    in the fingerprint.
     """
 
     def __init__(
@@ -62,12 +64,12 @@ class Folder(Monitor):
         earlier_files: Files | None = None,
     ) -> None:
         self.path, self._listener, self._interval = path, listener, interval
-        self._checkpoints, self._last = path / "checkpoints", time.monotonic()
+        self._checkpoints, self._last_written = path / "checkpoints", time.monotonic()
         earlier = read_header(path)
-        self.identity, *released = self._identities(scenario, files, earlier)
+        self.identity, *released = self._list_fingerprints(scenario, files, earlier)
         if earlier_files is not None and earlier_files != files:
-            released += self._identities(scenario, earlier_files, earlier)
-        present = {file.name.split("-")[0] for file in self._own_files()} | (
+            released += self._list_fingerprints(scenario, earlier_files, earlier)
+        present = {file.name.split("-")[0] for file in self._list_checkpoints()} | (
             {earlier["fingerprint"]} if earlier else set()
         )
         self._aliases = [self.identity, *(name for name in released if name in present)]
@@ -81,18 +83,23 @@ class Folder(Monitor):
         require_free(path, self._aliases, force)
 
     @staticmethod
-    def _identities(scenario: dict[str, Any], files: Files, earlier: dict[str, Any] | None) -> list[str]:
-        """This scenario's, and then those of release 1.0, which counted the budget and the tolerance in."""
-        study, stored = scenario["study"], ((earlier or {}).get("scenario") or {}).get("study", {})
-        if "sweep" in scenario:  # its finished points hold for one tolerance only
-            return [fingerprint(s, files) for s in (scenario, _with_effort(scenario, {"seconds": 600.0} | study))]
-        efforts = [{"tolerance": "any"} if "tolerance" in study else {}, study, {"seconds": 600.0} | study, stored]
-        return [fingerprint(_with_effort(scenario, effort), files) for effort in efforts]
+    def _list_fingerprints(scenario: dict[str, Any], files: Files, earlier: dict[str, Any] | None) -> list[str]:
+        """Return the fingerprint of the scenario, followed by those that release 1.0 may have given to it.
 
-    def _own_files(self) -> list[Path]:
+        Release 1.0 included the budget and the tolerance in the fingerprint.
+        """
+        study, stored = scenario["study"], ((earlier or {}).get("scenario") or {}).get("study", {})
+        if "sweep" in scenario:  # the finished points of a sweep are valid for one tolerance only
+            return [fingerprint(s, files) for s in (scenario, _replace_effort(scenario, {"seconds": 600.0} | study))]
+        efforts = [{"tolerance": "any"} if "tolerance" in study else {}, study, {"seconds": 600.0} | study, stored]
+        return [fingerprint(_replace_effort(scenario, effort), files) for effort in efforts]
+
+    def _list_checkpoints(self) -> list[Path]:
+        """Return the checkpoint files of all scenarios in the folder."""
         return list(self._checkpoints.glob(f"{'[0-9a-f]' * 16}-{'[0-9a-f]' * 16}.*"))
 
-    def checkpoint(self, key: str, suffix: str = ".npz") -> Path:
+    def checkpoint_path(self, key: str, suffix: str = ".npz") -> Path:
+        """Return the path to which the checkpoint with this key is written."""
         return self._checkpoints / f"{self.identity}-{_digest(key.encode())}{suffix}"
 
     def progress(self, text: str) -> None:
@@ -100,47 +107,56 @@ class Folder(Monitor):
 
     def best_so_far(self, values: dict[str, float | None]) -> None:
         with suppress(InputError):
-            write_json({"format": CHECKPOINT_FORMAT} | values, self.path / "checkpoints" / _BEST)
+            write_json({"format": CHECKPOINT_FORMAT} | values, self.path / "checkpoints" / _BEST_ANSWER_FILE)
         self._listener.best_so_far(values)
 
     def store(self, key: str, state: Callable[[], Arrays]) -> None:
-        if (began := time.monotonic()) - self._last >= self._interval:
+        """Write a checkpoint, unless the last one was written too recently."""
+        if (began := time.monotonic()) - self._last_written >= self._interval:
             self._write(key, state)
-            self._last = time.monotonic()
-            self._interval = max(self._interval, 20 * (self._last - began))  # spend at most 5% on checkpoints
+            self._last_written = time.monotonic()
+            self._interval = max(
+                self._interval, 20 * (self._last_written - began)
+            )  # checkpoints take at most 5% of the time
 
     def keep(self, key: str, state: Callable[[], Arrays]) -> None:
-        self._write(key, state, _KEPT)
+        """Write a checkpoint that remains after the run has finished."""
+        self._write(key, state, _KEPT_SUFFIX)
 
     def _write(self, key: str, state: Callable[[], Arrays], suffix: str = ".npz") -> None:
         arrays: dict[str, Any] = state()
         with (
             suppress(InputError),
-            write_atomically(self.checkpoint(key, suffix)) as temporary,
+            write_atomically(self.checkpoint_path(key, suffix)) as temporary,
         ):  # a full disk need not end the run
             np.savez(temporary, format=CHECKPOINT_FORMAT, **arrays)
 
-    def stored(self, key: str, *suffixes: str) -> Path:
-        """The file of a checkpoint, under whichever of this scenario's identities it exists."""
+    def find_checkpoint(self, key: str, *suffixes: str) -> Path:
+        """Return the path of a stored checkpoint, under whichever fingerprint of this scenario it exists."""
         names = [f"{alias}-{_digest(key.encode())}{suffix}" for alias in self._aliases for suffix in suffixes]
         return self._checkpoints / next((name for name in names if (self._checkpoints / name).exists()), names[0])
 
     def recall(self, key: str) -> Arrays | None:
-        file = self.stored(key, _KEPT, ".npz")
+        """Return the arrays of a checkpoint, or None if it is missing or damaged."""
+        file = self.find_checkpoint(key, _KEPT_SUFFIX, ".npz")
         try:
             with np.load(file) as data:
                 arrays = dict(data)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-            return None  # none, or damaged: compute that part again
+            return None  # that part of the study is then computed again
         if arrays.pop("format", None) != CHECKPOINT_FORMAT:
             raise InputError(f"{file}: a newer acfem wrote this checkpoint. Upgrade acfem, or delete the file.")
         return arrays
 
     def finish(self, result: Result, output: dict[str, bool], keep_checkpoints: bool = False) -> None:
+        """Write the result, and delete the checkpoints that a later run cannot use.
+
+        If the writing fails, the error that is raised carries the result.
+        """
         self.progress("writing the results")
         try:
             store(result, self.path, partial(write_views, result, output), self._force, self._aliases)
-        except Exception as cause:  # whatever it is, the answer must reach the user
+        except Exception as cause:  # the answer must reach the user, whatever has failed
             error = (
                 cause
                 if isinstance(cause, AcfemError)
@@ -153,10 +169,10 @@ class Folder(Monitor):
             raise error from None
         keep_checkpoints |= result.values.get("tolerance_met") is False
         with reporting_write_errors(self.path):
-            for file in (*self._own_files(), *self._checkpoints.glob(f".*.{self.identity}-*")):
-                wanted = keep_checkpoints or file.name.endswith(_KEPT)
+            for file in (*self._list_checkpoints(), *self._checkpoints.glob(f".*.{self.identity}-*")):
+                wanted = keep_checkpoints or file.name.endswith(_KEPT_SUFFIX)
                 if not (wanted and file.name.split("-")[0] in self._aliases):
                     file.unlink()
-            (self._checkpoints / _BEST).unlink(missing_ok=True)
+            (self._checkpoints / _BEST_ANSWER_FILE).unlink(missing_ok=True)
         with suppress(OSError):
             self._checkpoints.rmdir()

@@ -9,7 +9,7 @@ from acfem.errors import InputError
 from acfem.formats.files import require_absent, write_atomically
 from acfem.formats.mesh_file import write_mesh
 from acfem.paths.solution import Solution
-from acfem.report.page import pictures_of
+from acfem.report.page import render_pictures
 from acfem.results.describe import fields_of
 from acfem.results.result import Result
 from acfem.runs.run import naming_file, read_problem
@@ -17,7 +17,10 @@ from acfem.solvers import PathPoint
 
 
 def export_mesh(scenario: Path, out: Path, force: bool, allow_styles: Collection[str] = ()) -> Result:
-    """The file holds the whole mesh, without defects, and serves as domain.mesh."""
+    """Write the whole mesh of a scenario, without its defects, to a file that can be used as domain.mesh.
+
+    A picture of the mesh is written beside it. The result holds the numbers of nodes, cells and unknowns.
+    """
     if out.suffix.lower() not in (".msh", ".vtu"):
         raise InputError(f"{out}: the name must end in .msh or .vtu.")
     require_absent([out, out.with_suffix(".png")], force)
@@ -37,5 +40,5 @@ def export_mesh(scenario: Path, out: Path, force: bool, allow_styles: Collection
     with write_atomically(out) as temporary:
         write_mesh(temporary, model.geometry.positions, mesh.cells)
     with write_atomically(out.with_suffix(".png")) as temporary:
-        temporary.write_bytes(pictures_of(result, ["mesh"])["mesh"])
+        temporary.write_bytes(render_pictures(result, ["mesh"])["mesh"])
     return result

@@ -1,4 +1,4 @@
-"""From a scenario file to a folder of results."""
+"""Runs a scenario file, and writes its results to a folder."""
 
 import time
 from collections.abc import Callable, Collection, Iterator
@@ -29,7 +29,7 @@ from acfem.trust.budget import Budget
 
 @contextmanager
 def naming_file(path: Path | str) -> Iterator[None]:
-    """Puts the scenario's name before every message."""
+    """Put the path of the scenario before the message of any error that is raised in the `with` block."""
     try:
         yield
     except AcfemError as error:
@@ -40,6 +40,7 @@ def naming_file(path: Path | str) -> Iterator[None]:
 
 
 def read_problem(path: Path, allow_styles: Collection[str] = ()) -> Problem:
+    """Return the problem that a scenario file describes."""
     scenario = read_scenario(path)
     with naming_file(path):
         return build_problem(scenario, input_files(scenario, path.parent, allow_styles), allow_styles)
@@ -62,9 +63,9 @@ def run(
     out : str or Path, optional
         The folder for results and checkpoints. An interrupted run resumes from it. Without it, nothing is written.
     force : bool, optional
-        Replace the results of a different scenario in `out`.
+        Replace the results of a different scenario in `out`. The default is False.
     monitor : Monitor, optional
-        The object that is told of the progress. By default nothing is reported.
+        The object that receives progress reports. By default nothing is reported.
     allow_styles : collection of str, optional
         LAMMPS pair styles that you trust, in addition to those in acfem's list.
 
@@ -112,20 +113,21 @@ def run(
 
 
 def run_study(scenario: Scenario, problem: Problem, monitor: Monitor) -> Result:
+    """Run the study of a scenario. The result also holds the time taken, and the scenario with its resolved values."""
     kind, keys, began = scenario["study"]["kind"], options(scenario["study"]), time.perf_counter()
     if limits := {key: keys.pop(key) for key in ("seconds", "gigabytes") if key in keys}:
         keys["budget"] = Budget(**limits)
-    of_crystal: dict[str, Callable[..., Result]] = {"bulk": bulk, "stacking-fault": stacking_fault}
-    if kind in of_crystal:
+    perfect_crystal_studies: dict[str, Callable[..., Result]] = {"bulk": bulk, "stacking-fault": stacking_fault}
+    if kind in perfect_crystal_studies:
         if problem.defects:
             raise InputError(
-                f"defects: a '{kind}' study is of the perfect crystal. Remove them, or use study.kind = 'relax'."
+                f"defects: a '{kind}' study needs a perfect crystal. Remove the defects, or use study.kind = 'relax'."
             )
-        result = of_crystal[kind](problem.lattice, problem.potential, **keys)
+        result = perfect_crystal_studies[kind](problem.lattice, problem.potential, **keys)
     elif kind == "stability":
         if (
             keys.pop("tolerance", None) is not None and problem.domain.shape == "finite"
-        ):  # the infinite crystal is exact
+        ):  # the analysis of the infinite crystal is exact, so it meets any tolerance
             if problem.domain.radius is not None:
                 raise InputError(
                     "study.tolerance: it chooses the domain itself. Remove [domain], or remove the tolerance."

@@ -1,4 +1,4 @@
-"""One scenario over lists or a grid of values, gathered into one table."""
+"""Runs one scenario for lists or a grid of values, and collects the answers in one table."""
 
 import copy
 import itertools
@@ -20,11 +20,11 @@ from acfem.results.result import ANSWERS, Result
 from acfem.results.tables import Table
 from acfem.runs.folder import CHECKPOINT_FORMAT, Folder
 from acfem.runs.run import naming_file
-from acfem.runs.workers import Job, Outcome, on_cluster, on_processes
+from acfem.runs.workers import Job, Outcome, run_on_cluster, run_on_processes
 from acfem.scenario.build import input_files, select_earlier_inputs
 from acfem.scenario.reading import Scenario, read_scenario, validate_scenario
 
-MOST_POINTS = 100_000
+MAX_POINTS = 100_000
 
 
 def sweep(
@@ -53,15 +53,16 @@ def sweep(
     out : str or Path
         The output folder. Finished points are kept there, so the same call resumes an interrupted sweep.
     paired : bool, optional
-        Step through the lists side by side. By default every combination of the values is run.
+        Take the first values of all lists together, then the second values, and so on. By default every combination
+        of the values is run.
     workers : int, optional
         The number of local processes. By default there is one for each core.
     scheduler : str, optional
-        The address of a Dask scheduler, whose workers then run the points.
+        The address of a Dask scheduler, whose workers then run the points. By default they run locally.
     force : bool, optional
-        Replace the results of a different scenario in `out`.
+        Replace the results of a different scenario in `out`. The default is False.
     monitor : Monitor, optional
-        The object that is told of the progress. By default nothing is reported.
+        The object that receives progress reports. By default nothing is reported.
     allow_styles : collection of str, optional
         LAMMPS pair styles that you trust, in addition to those in acfem's list. The workers receive them too.
 
@@ -89,8 +90,8 @@ def sweep(
     path, vary = Path(scenario), {key.lower(): to_json_types(list(values)) for key, values in vary.items()}
     base = read_scenario(path)
     with naming_file(path):
-        points = _points(vary, paired)
-        scenarios = [validate_scenario(_changed(base, point)) for point in points]
+        points = _list_points(vary, paired)
+        scenarios = [validate_scenario(_apply_point(base, point)) for point in points]
         named = [input_files(tables, path.parent, allow_styles) for tables in scenarios]
         files = {name: file for some in named for name, file in some.items()}
         earlier_files = {
@@ -105,25 +106,34 @@ def sweep(
                 Job(tables, {name: contents[name] for name in some}, allow_styles)
                 for tables, some in zip(scenarios, named, strict=True)
             ]
-            result = _gathered(base, points, _outcomes(jobs, folder, workers, scheduler), paired)
+            result = _collect_result(base, points, _run_jobs(jobs, folder, workers, scheduler), paired)
             folder.finish(result, base["output"], keep_checkpoints=bool(result.failed))
     return result
 
 
-def _outcomes(jobs: list[Job], folder: Folder, workers: int | None, scheduler: str | None) -> list[Outcome]:
-    done = {k: found for k in range(len(jobs)) if (found := _recall(folder.stored(str(k), ".json"))) is not None}
+def _run_jobs(jobs: list[Job], folder: Folder, workers: int | None, scheduler: str | None) -> list[Outcome]:
+    """Return the outcome of every job. Stored outcomes are reused, and each new one is stored at once."""
+    done = {
+        k: found
+        for k in range(len(jobs))
+        if (found := _read_outcome(folder.find_checkpoint(str(k), ".json"))) is not None
+    }
     left = {k: job for k, job in enumerate(jobs) if k not in done}
     folder.progress(f"{len(done)} of {len(jobs)} points done")
-    for k, outcome in on_cluster(left, scheduler, folder) if scheduler else on_processes(left, workers):
+    for k, outcome in run_on_cluster(left, scheduler, folder) if scheduler else run_on_processes(left, workers):
         done[k] = outcome
-        write_json({"format": CHECKPOINT_FORMAT} | outcome, folder.checkpoint(str(k), ".json"))
+        write_json({"format": CHECKPOINT_FORMAT} | outcome, folder.checkpoint_path(str(k), ".json"))
         folder.progress(f"{len(done)} of {len(jobs)} points done")
     return [done[k] for k in range(len(jobs))]
 
 
-def _gathered(base: Scenario, points: list[dict[str, Any]], ordered: list[Outcome], paired: bool) -> Result:
-    table = _table(
-        [point | outcome.get("values", {}) | _remarks(outcome) for point, outcome in zip(points, ordered, strict=True)]
+def _collect_result(base: Scenario, points: list[dict[str, Any]], ordered: list[Outcome], paired: bool) -> Result:
+    """Return the result of a sweep, with a warning for each point that failed or did not meet its tolerance."""
+    table = _build_table(
+        [
+            point | outcome.get("values", {}) | _message_columns(outcome)
+            for point, outcome in zip(points, ordered, strict=True)
+        ]
     )
     failures = tuple(
         f"{point} failed: {outcome['error']}"
@@ -149,19 +159,21 @@ def _gathered(base: Scenario, points: list[dict[str, Any]], ordered: list[Outcom
     return Result("sweep", values, {"sweep": table}, None, failures + missed, base)
 
 
-def _points(vary: Mapping[str, Sequence[Any]], paired: bool) -> list[dict[str, Any]]:
+def _list_points(vary: Mapping[str, Sequence[Any]], paired: bool) -> list[dict[str, Any]]:
+    """Return the values of the varied keys at each point of the sweep."""
     lengths = [len(values) for values in vary.values()]
     if not lengths or not min(lengths):
         raise InputError("--vary: give at least one key with values, as in --vary coupling.kappa=0,0.1,1.")
     if paired and len(set(lengths)) > 1:
         raise InputError(f"--paired: the lists must be equally long, but have {lengths} values.")
-    if (count := lengths[0] if paired else math.prod(lengths)) > MOST_POINTS:
-        raise InputError(f"--vary: {count} points are above the limit of {MOST_POINTS}. Use fewer values.")
+    if (count := lengths[0] if paired else math.prod(lengths)) > MAX_POINTS:
+        raise InputError(f"--vary: {count} points are above the limit of {MAX_POINTS}. Use fewer values.")
     rows = zip(*vary.values(), strict=True) if paired else itertools.product(*vary.values())
     return [dict(zip(vary, row, strict=True)) for row in rows]
 
 
-def _changed(base: Scenario, point: dict[str, Any]) -> Scenario:
+def _apply_point(base: Scenario, point: dict[str, Any]) -> Scenario:
+    """Return a copy of the scenario with the values of one point."""
     scenario = copy.deepcopy(base)
     for key, value in point.items():
         *parents, last = key.split(".")
@@ -178,8 +190,8 @@ def _changed(base: Scenario, point: dict[str, Any]) -> Scenario:
     return scenario
 
 
-def _recall(path: Path) -> Outcome | None:
-    """A point that finished earlier. Failed ones are tried again."""
+def _read_outcome(path: Path) -> Outcome | None:
+    """Return the stored outcome of a point. Return None if it is missing or failed, so that the point is run again."""
     try:
         outcome = json.loads(read_bytes(path))
     except (AcfemError, ValueError):
@@ -191,11 +203,13 @@ def _recall(path: Path) -> Outcome | None:
     )
 
 
-def _remarks(outcome: Outcome) -> dict[str, str]:
+def _message_columns(outcome: Outcome) -> dict[str, str]:
+    """Return the entries of a point in the columns `warnings` and `error`."""
     return {"warnings": " ".join(outcome.get("warnings", [])), "error": outcome.get("error", "")}
 
 
-def _table(rows: list[dict[str, Any]]) -> Table:
+def _build_table(rows: list[dict[str, Any]]) -> Table:
+    """Return the rows as a table, without the headline, the events and nested results. The messages come last."""
     table = {}
     for name in sorted(
         dict.fromkeys(name for row in rows for name in row), key=lambda name: name in ("warnings", "error")

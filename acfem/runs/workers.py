@@ -24,33 +24,34 @@ from acfem.scenario.build import build_problem
 from acfem.scenario.reading import Scenario
 from acfem.version import __version__
 
-_LOOK = 1.0  # seconds between looks at a cluster's workers
-_MOST_WAIT = 300.0  # seconds without any; workers that a batch job starts come within that
+_POLL_INTERVAL = 1.0  # seconds between checks of whether the cluster has workers
+_MOST_WAIT = 300.0  # seconds to wait without any worker; workers that a batch job starts arrive within this time
 Outcome = dict[str, Any]  # "values" and "warnings", or "error"
 
 
 @dataclass(frozen=True)
 class Job:
-    """Carries its input files with it, so that workers need no shared file system."""
+    """One point of a sweep. It carries its input files, so that the workers need no shared file system."""
 
     scenario: Scenario
-    files: dict[str, tuple[str, bytes]]  # by the scenario's name for it: the file's own name, and its content
+    files: dict[str, tuple[str, bytes]]  # maps a name in the scenario to the file's base name and its content
     allow_styles: tuple[str, ...] = ()  # the LAMMPS pair styles that the user has allowed
 
 
 def solve(job: Job) -> Outcome:
+    """Run one point in a worker, and return its values and warnings, or the message of its error."""
     os.environ.setdefault("ACFEM_THREADS", "1")  # the other cores have workers of their own
     with tempfile.TemporaryDirectory() as folder:
         try:
             problem = build_problem(job.scenario, _unpack_files(job, Path(folder)), job.allow_styles)
             result = run_study(job.scenario, problem, SILENT)
-        except Exception as error:  # whatever it is, it must not cost the other points
+        except Exception as error:  # no error in one point may stop the other points
             return {"error": str(error) if isinstance(error, AcfemError) else f"{type(error).__name__}: {error}"}
     return {"values": to_json_types(result.values), "warnings": list(result.warnings)}
 
 
 def _unpack_files(job: Job, folder: Path) -> dict[str, Path]:
-    """Write the input files inside `folder`. Files that the scenario has in one folder are in one folder again."""
+    """Write the input files inside `folder`. Files that were in the same folder stay together."""
     files = {}
     for name, (base, content) in job.files.items():
         parent = PurePath(name).parent
@@ -62,19 +63,23 @@ def _unpack_files(job: Job, folder: Path) -> dict[str, Path]:
 
 
 def _start_worker() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+    """Make the worker ignore Ctrl-C, which the parent process handles, and exit when the parent exits."""
 
-    def follow_parent() -> None:
+    def exit_with_parent() -> None:
         if (parent := multiprocessing.parent_process()) is not None:
             parent.join()
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow_parent, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def on_processes(jobs: dict[int, Job], workers: int | None) -> Iterator[tuple[int, Outcome]]:
-    """One pool per worker, so that a process that dies costs only its own point. Studies run on one thread each."""
+def run_on_processes(jobs: dict[int, Job], workers: int | None) -> Iterator[tuple[int, Outcome]]:
+    """Run the jobs in local processes, and yield the index and the outcome of each job as it finishes.
+
+    Each worker has a pool of its own, so that a process that dies loses only its own point. Each study runs on one
+    thread.
+    """
     if workers is not None and workers < 1:
         raise InputError(f"--workers: {workers} is too few. Use 1 or more.")
     waiting, others = list(jobs)[::-1], set(multiprocessing.active_children())
@@ -105,8 +110,11 @@ def on_processes(jobs: dict[int, Job], workers: int | None) -> Iterator[tuple[in
             process.kill()
 
 
-def on_cluster(jobs: dict[int, Job], scheduler: str, monitor: Monitor) -> Iterator[tuple[int, Outcome]]:
-    """The scheduler gives the points of a lost worker to the others."""
+def run_on_cluster(jobs: dict[int, Job], scheduler: str, monitor: Monitor) -> Iterator[tuple[int, Outcome]]:
+    """Run the jobs on a Dask cluster, and yield the index and the outcome of each job as it finishes.
+
+    The scheduler gives the points of a lost worker to the other workers.
+    """
     distributed = require_extra("distributed", "cluster")
     try:
         client = distributed.Client(scheduler, timeout=10, set_as_default=False)
@@ -116,31 +124,35 @@ def on_cluster(jobs: dict[int, Job], scheduler: str, monitor: Monitor) -> Iterat
         ) from None
     version = __version__
 
-    def checked(job: Job) -> Outcome:
-        """A local function travels with its code, so a worker of any version runs this one."""
-        theirs = sys.modules["acfem"].__version__
-        return solve(job) if theirs == version else {"version": theirs}
+    def solve_if_same_version(job: Job) -> Outcome:
+        """Solve the job if the worker has our version of acfem, and otherwise return the worker's version.
+
+        Dask sends a local function together with its code, so a worker of any version can run this one.
+        """
+        worker_version = sys.modules["acfem"].__version__
+        return solve(job) if worker_version == version else {"version": worker_version}
 
     with client, client.as_current():
-        futures = {client.submit(checked, job, pure=False): k for k, job in jobs.items()}
-        staffed = time.monotonic()
+        futures = {client.submit(solve_if_same_version, job, pure=False): k for k, job in jobs.items()}
+        worker_last_seen = time.monotonic()
         while futures:
             with suppress(TimeoutError):
-                distributed.wait(list(futures), _LOOK, "FIRST_COMPLETED")
+                distributed.wait(list(futures), _POLL_INTERVAL, "FIRST_COMPLETED")
             if client.nthreads():
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > _MOST_WAIT:
+                worker_last_seen = time.monotonic()
+            elif time.monotonic() - worker_last_seen > _MOST_WAIT:
                 raise InputError(
                     f"--scheduler: '{scheduler}' has had no worker for {_MOST_WAIT:g} s. Start some with "
-                    f"`dask worker {scheduler}`; the same command then goes on."
+                    f"`dask worker {scheduler}`; the same command then resumes the sweep."
                 )
             else:
                 monitor.progress(f"waiting for a worker to join {scheduler}")
             for future in [future for future in futures if future.done()]:
-                yield futures.pop(future), _outcome(future)
+                yield futures.pop(future), _fetch_outcome(future)
 
 
-def _outcome(future: Any) -> Outcome:
+def _fetch_outcome(future: Any) -> Outcome:
+    """Return the outcome of a finished Dask task. Raise an InputError if its worker has another version of acfem."""
     try:
         outcome: Outcome = future.result()
     except Exception as error:
@@ -148,6 +160,6 @@ def _outcome(future: Any) -> Outcome:
     if "version" in outcome:
         raise InputError(
             f"--scheduler: a worker has acfem {outcome['version']}, and this is {__version__}. Install the same "
-            "version on every machine; the same command then goes on."
+            "version on every machine; the same command then resumes the sweep."
         )
     return outcome
