@@ -1,4 +1,4 @@
-"""The command line: argument parsing and display only. Heavy imports wait until a command runs."""
+"""The command line, which only parses arguments and displays results. Slow imports wait until a command runs."""
 
 import gc
 import os
@@ -8,9 +8,11 @@ from acfem.errors import AcfemError
 
 
 def main() -> None:
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # studies use one; do not even start more
+    """Run the command line. An error of acfem is printed as a message, and sets the exit code."""
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # studies use one thread, so do not start more
         os.environ.setdefault(name, "1")
-    gc.set_threshold(200_000)  # the libraries make a million lasting objects, which the default keeps rescanning
+    # The libraries create a million long-lived objects, which the garbage collector would otherwise scan repeatedly.
+    gc.set_threshold(200_000)
     from acfem.cli.commands import app
 
     try:
@@ -23,4 +25,4 @@ def main() -> None:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)
     finally:
-        gc.freeze()  # nor need they be scanned on the way out
+        gc.freeze()  # this saves one more scan of all objects when Python exits

@@ -1,4 +1,4 @@
-"""The commands."""
+"""The commands of the program `acfem`. Their docstrings are the texts of `--help`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +10,7 @@ from acfem.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 Scenario = Annotated[Path, typer.Argument(help="A scenario file.", show_default=False)]
 Out = Annotated[Path | None, typer.Option(help="The output folder.  [default: results/NAME]", show_default=False)]
-Force = Annotated[bool, typer.Option("--force", help="Replace what is there from something else.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace existing files, or the results of another scenario.")]
 AllowStyle = Annotated[
     list[str] | None,
     typer.Option(
@@ -36,7 +36,7 @@ def root(
 ) -> None:
     """Find the load at which a crystal with a defect loses stability.
 
-    Start with `acfem examples`. Exit codes: 0 an answer, 2 bad input, 3 a numerical failure.
+    Start with `acfem examples`. The exit code is 0 for an answer, 2 for invalid input, and 3 for a numerical failure.
     """
 
 
@@ -54,7 +54,7 @@ def run(scenario: Scenario, out: Out = None, force: Force = False, allow_style: 
 
 @app.command()
 def check(scenario: Scenario, allow_style: AllowStyle = None) -> None:
-    """Check derivatives, patch tests and stability before a long run. Exits 3 if a check fails."""
+    """Check derivatives, patch tests and stability before a long run. The exit code is 3 if a check fails."""
     from acfem.cli.display import Progress, summarise
     from acfem.runs.run import naming_file, read_problem
     from acfem.studies.check import check as check_problem
@@ -75,16 +75,16 @@ def sweep(
     ],
     out: Out = None,
     paired: Annotated[
-        bool, typer.Option("--paired", help="Step through the lists side by side, not as a grid.")
+        bool, typer.Option("--paired", help="Pair the lists entry by entry, instead of forming a grid.")
     ] = False,
     workers: Annotated[
-        int | None, typer.Option(help="Local processes.  [default: one per core]", show_default=False)
+        int | None, typer.Option(help="The number of local processes.  [default: one per core]", show_default=False)
     ] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")] = None,
     force: Force = False,
     allow_style: AllowStyle = None,
 ) -> None:
-    """Run a scenario over lists or a grid of values. Exits 3 if a point fails."""
+    """Run a scenario over lists or a grid of values. The exit code is 3 if a point fails."""
     from acfem.cli.display import Progress, summarise
     from acfem.cli.values import parse_vary
     from acfem.runs.sweep import sweep as run_sweep
@@ -127,7 +127,7 @@ def examples(
     out: Annotated[Path, typer.Option(help="The folder to copy it to.")] = Path(),
     force: Force = False,
 ) -> None:
-    """List the example scenarios, or copy one out to edit."""
+    """List the example scenarios, or copy one so that you can edit it."""
     from acfem.runs import examples as shipped
 
     if name is None:
@@ -142,7 +142,7 @@ def examples(
 @app.command()
 def reproduce(
     names: Annotated[
-        list[str] | None, typer.Argument(help="Figures by name.  [default: all]", show_default=False)
+        list[str] | None, typer.Argument(help="The names of the figures.  [default: all]", show_default=False)
     ] = None,
     out: Annotated[Path, typer.Option(help="The output folder.")] = Path("results/paper"),
     list_only: Annotated[bool, typer.Option("--list", help="List the names.")] = False,

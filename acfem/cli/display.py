@@ -1,4 +1,4 @@
-"""Progress on standard error, and summaries on standard output."""
+"""Shows progress on standard error, and summaries on standard output."""
 
 import sys
 import time
@@ -15,11 +15,14 @@ from acfem.results.headline import with_error
 from acfem.results.result import Result
 from acfem.results.tables import show
 
-_COLOURS = {"physical": "bold green", "coupling-artefact": "bold red", "undecided": "bold yellow"}
+_VERDICT_COLOURS = {"physical": "bold green", "coupling-artefact": "bold red", "undecided": "bold yellow"}
 
 
 class Progress(Monitor):
-    """A live line in a terminal; otherwise a plain line every few seconds."""
+    """A monitor that updates one status line in a terminal, and otherwise prints a line every few seconds.
+
+    After Ctrl-C in its `with` block, it prints the best answer so far and exits with the code 130.
+    """
 
     def __init__(self, resumable: bool = False) -> None:
         self._console, self._resumable, self._last = Console(stderr=True), resumable, time.monotonic()
@@ -39,7 +42,7 @@ class Progress(Monitor):
         while error is not None and not isinstance(error, KeyboardInterrupt):
             error = error.__cause__ or error.__context__
         if error is not None:
-            print("Interrupted." + self._best + " The same command resumes." * self._resumable, file=sys.stderr)
+            print("Interrupted." + self._best + " The same command resumes the run." * self._resumable, file=sys.stderr)
             sys.exit(130)
 
     def best_so_far(self, values: dict[str, float | None]) -> None:
@@ -55,13 +58,14 @@ class Progress(Monitor):
 
 
 def summarise(result: Result, folder: Path | None = None) -> None:
+    """Print the headline, the values, the main tables and the warnings of a result, and the folder that holds it."""
     console = Console(highlight=False, markup=False, emoji=False)
     if "headline" in result.values:
         console.print(Text(result.headline, "bold"), soft_wrap=True, end="\n\n")
     answers, details = result.answers_and_details()
     values = Table.grid(padding=(0, 2))
     for label, text in answers + [("", "")] * bool(details) + details:
-        values.add_row(Text(label, "dim"), Text(text, _COLOURS.get(text, "")))
+        values.add_row(Text(label, "dim"), Text(text, _VERDICT_COLOURS.get(text, "")))
     console.print(values)
     shown = {
         "events": ["load", "kind", "energy_released", "jump", "extent"],

@@ -1,4 +1,4 @@
-"""The values of --vary."""
+"""Parses the values of the option --vary."""
 
 import tomllib
 from typing import Any
@@ -8,6 +8,7 @@ from acfem.formats.text import normalise_numbers
 
 
 def parse_vary(arguments: list[str]) -> dict[str, list[Any]]:
+    """Return the list of values for each key, from arguments such as KEY=A,B,C or KEY=FIRST:LAST:COUNT."""
     vary = {}
     for argument in arguments:
         key, equals, text = (part.strip() for part in argument.partition("="))
@@ -15,16 +16,17 @@ def parse_vary(arguments: list[str]) -> dict[str, list[Any]]:
             raise InputError(
                 f"--vary: cannot use '{argument}'. Give each key once, as KEY=A,B,C or KEY=FIRST:LAST:COUNT."
             )
-        vary[key] = _values(text)
+        vary[key] = _parse_values(text)
     return vary
 
 
-def _values(text: str) -> list[Any]:
-    if "[" in text and isinstance(whole := _value(f"[{text}]"), list):
+def _parse_values(text: str) -> list[Any]:
+    """Return the values of a list A,B,C or of an evenly spaced range FIRST:LAST:COUNT."""
+    if "[" in text and isinstance(whole := _parse_value(f"[{text}]"), list):
         return whole
     if text.count(":") != 2:
-        return [_value(part.strip()) for part in text.split(",")]
-    first, last, count = (_value(part) for part in text.split(":"))
+        return [_parse_value(part.strip()) for part in text.split(",")]
+    first, last, count = (_parse_value(part) for part in text.split(":"))
     if not (
         isinstance(first, int | float)
         and isinstance(last, int | float)
@@ -35,8 +37,8 @@ def _values(text: str) -> list[Any]:
     return [float(f"{first + (last - first) * k / (count - 1):.14g}") for k in range(count)]
 
 
-def _value(text: str) -> Any:
-    """A TOML value, or else the bare word."""
+def _parse_value(text: str) -> Any:
+    """Return the text as a TOML value or a number. If it is neither, return the text itself."""
     try:
         return tomllib.loads(f"value = {normalise_numbers(text)}")["value"]
     except ValueError:

@@ -1,1 +1,1 @@
-"""From a TOML file to a problem."""
+"""Reads a TOML scenario, and builds the problem that it describes."""

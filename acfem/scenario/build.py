@@ -1,4 +1,4 @@
-"""From the tables of a scenario to the objects of the Python API."""
+"""Builds the objects of the Python API from the tables of a scenario."""
 
 import inspect
 from collections.abc import Collection
@@ -24,7 +24,7 @@ Files = dict[str, Path]
 
 
 def input_files(scenario: Scenario, folder: Path, allow_styles: Collection[str] = ()) -> Files:
-    """The files that a scenario in `folder` names, by the names it uses."""
+    """Return the paths of the input files of a scenario in `folder`, by the names that the scenario uses."""
     files = {
         table["file"]: folder / table["file"]
         for table in [scenario["lattice"], *scenario["defects"]]
@@ -54,7 +54,8 @@ def select_earlier_inputs(scenario: Scenario, files: Files, allow_styles: Collec
 
 
 def build_problem(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> Problem:
-    lattice = _lattice(scenario["lattice"], files)
+    """Return the problem that a validated scenario describes. `files` holds the paths of its input files."""
+    lattice = _build_lattice(scenario["lattice"], files)
     potential = _potential(scenario["potential"], files, lattice, allow_styles)
     lattice = settle_spacing(lattice, potential)
     load = Load(**scenario["load"])
@@ -69,7 +70,7 @@ def build_problem(scenario: Scenario, files: Files, allow_styles: Collection[str
         k: DEFECTS[keys["kind"]](**options(keys)) for k, keys in enumerate(scenario["defects"]) if "file" not in keys
     }
     problem = Problem(lattice, potential, domain, None, load, list(listed.values()))
-    if len(listed) < len(scenario["defects"]):  # the listed defects have settled how the atoms are numbered
+    if len(listed) < len(scenario["defects"]):  # read files last: the listed defects can change the lattice's axes
         from acfem.formats.pieces import read_defects
 
         host, defects = next(iter(abilities_of(potential).elements), None), list[Defect]()
@@ -80,48 +81,51 @@ def build_problem(scenario: Scenario, files: Files, allow_styles: Collection[str
                 else read_defects(files[keys["file"]], problem.lattice, F, host, keys.get("types"))
             )
         problem = replace(problem, defects=defects)
-    return replace(problem, coupling=_coupling(scenario["coupling"], problem, "tolerance" in scenario["study"]))
+    return replace(problem, coupling=_build_coupling(scenario["coupling"], problem, "tolerance" in scenario["study"]))
 
 
 def options(table: dict[str, Any]) -> dict[str, Any]:
-    """A table's keys apart from its `kind`."""
+    """Return the keys and values of a table without its `kind`."""
     return {key: value for key, value in table.items() if key != "kind"}
 
 
 def _potential(keys: dict[str, Any], files: Files, lattice: Lattice, allow_styles: Collection[str]) -> Potential:
+    """Build the potential of the table [potential]. The element defaults to the first species of the lattice."""
     if keys["kind"] not in ("eam", "lammps"):
         return POTENTIALS[keys["kind"]](**options(keys))
     element = keys.get("element", next(iter(lattice.species), None))
     if keys["kind"] == "eam" and "file" in keys:
         tables = read_tables(files[keys["file"]])
         if "element" not in keys and element is not None and element not in tables.elements:
-            return tables  # of which the lattice will say what they lack
+            return tables  # a later check against the lattice reports the missing element
         return tables.with_host(element)
     if element is None:
         other = ", or give potential.file" * (keys["kind"] == "eam")
-        raise InputError(f'potential.element: missing. Name the crystal\'s, such as "Cu"{other}.')
+        raise InputError(f'potential.element: missing. Name the element of the crystal, such as "Cu"{other}.')
     if keys["kind"] == "eam":
         return metal(element)
     return build_potential(read_script(keys["commands"], allow_styles), element, keys.get("types"), files, allow_styles)
 
 
-def _lattice(keys: dict[str, Any], files: Files) -> Lattice:
-    """Its keys are the arguments of its function."""
+def _build_lattice(keys: dict[str, Any], files: Files) -> Lattice:
+    """Build the lattice of the table [lattice], whose keys are the arguments of the function for its kind."""
     kind, given = keys["kind"], {key: value for key, value in options(keys).items() if value is not False}
     if kind not in LATTICES:
         raise unknown_name_error("lattice.kind", kind, LATTICES)
-    taken = {
+    parameters = {
         "file" if name == "source" else name: p for name, p in inspect.signature(LATTICES[kind]).parameters.items()
     }
-    if extra := sorted(set(given) - set(taken) - {"components"}):
+    if extra := sorted(set(given) - set(parameters) - {"components"}):
         raise InputError(f"lattice.{extra[0]}: the kind '{kind}' does not take it. Remove it.")
-    if lacking := [
-        name for name, parameter in taken.items() if parameter.default is parameter.empty and name not in given
+    if missing := [
+        name for name, parameter in parameters.items() if parameter.default is parameter.empty and name not in given
     ]:
-        example = '["Ni", "Al"]' if lacking[0] == "species" else '"POSCAR"'
-        raise InputError(f"lattice.{lacking[0]}: missing. The kind '{kind}' needs it, such as {example}.")
+        example = '["Ni", "Al"]' if missing[0] == "species" else '"POSCAR"'
+        raise InputError(f"lattice.{missing[0]}: missing. The kind '{kind}' needs it, such as {example}.")
     arguments = {
-        taken[key].name: files[value] if key == "file" else value for key, value in given.items() if key in taken
+        parameters[key].name: files[value] if key == "file" else value
+        for key, value in given.items()
+        if key in parameters
     }
     lattice: Lattice = LATTICES[kind](**arguments)
     if keys.get("components", lattice.components) != lattice.components:
@@ -129,8 +133,13 @@ def _lattice(keys: dict[str, Any], files: Files) -> Lattice:
     return lattice
 
 
-def _coupling(keys: dict[str, Any], problem: Problem, grown: bool) -> Coupling | None:
+def _build_coupling(keys: dict[str, Any], problem: Problem, has_tolerance: bool) -> Coupling | None:
+    """Build the coupling of the table [coupling], or return None if the table has only default values.
+
+    If the table names no method, the default method of the problem is used. `has_tolerance` says that a tolerance will
+    choose the size of the domain.
+    """
     if keys == {"penalty": "full", "mismatch": 0}:
         return None
-    default = (problem.sized(None, 1) if grown else problem).chosen
+    default = (problem.sized(None, 1) if has_tolerance else problem).chosen
     return Coupling(**keys if "method" in keys else {"method": default.name, "kappa": default.kappa} | keys)

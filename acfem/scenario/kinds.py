@@ -1,4 +1,4 @@
-"""The lattices, potentials and defects that a scenario can name. The arguments of each are its keys."""
+"""The lattices, potentials and defects that a scenario can name. The arguments of each one are its scenario keys."""
 
 from typing import Any
 

@@ -15,7 +15,7 @@ from acfem.scenario.schema import FORMAT, SECTIONS, ForceKeys
 
 Scenario = dict[str, Any]
 _STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)""")
-_EXPECTED = {
+_TYPE_DESCRIPTIONS = {
     "int": "a whole number",
     "float": "a number",
     "string": "text in quotes",
@@ -26,6 +26,7 @@ _EXPECTED = {
 
 
 def read_scenario(path: Path) -> Scenario:
+    """Return the validated tables of a scenario file, with the defaults filled in."""
     text = read_text(path, 16 * 2**20)
     parts = _STRING_OR_COMMENT.split(text)
     text = "".join(part if k % 2 else normalise_numbers(part) for k, part in enumerate(parts))
@@ -40,6 +41,7 @@ def read_scenario(path: Path) -> Scenario:
 
 
 def _syntax_error(path: Path, text: str, message: str) -> InputError:
+    """Return the error for invalid TOML, with the line and a hint about the likely mistake."""
     found = re.search(r" \(at line (\d+), column \d+\)", message)
     if found is None:
         return InputError(f"{path}: not valid TOML: {message[:200]}. Is a bracket or a quote left open?")
@@ -57,13 +59,13 @@ def _syntax_error(path: Path, text: str, message: str) -> InputError:
 
 
 def validate_scenario(tables: Scenario) -> Scenario:
-    """The scenario with names in lower case and defaults filled in."""
+    """Check the keys and their types, and return the scenario with lower-case names and with its defaults."""
     tables = _lower_keys(tables, "")
     if (version := tables.pop("format", FORMAT)) != FORMAT:
         raise InputError(f"format: this acfem reads scenario format {FORMAT}, not {version!r}. Upgrade acfem.")
     for name in tables:
         if name not in SECTIONS:
-            raise _unknown_key("", name, SECTIONS)
+            raise _unknown_key_error("", name, SECTIONS)
     for name in ("lattice", "potential", "study"):
         if name not in tables:
             raise InputError(f"{name}: the table [{name}] is missing. `acfem examples` has scenarios to start from.")
@@ -73,12 +75,15 @@ def validate_scenario(tables: Scenario) -> Scenario:
     scenario: Scenario = {"format": FORMAT}
     for name in SECTIONS:
         scenario[name] = (
-            [_table(name, defect) for defect in defects] if name == "defects" else _table(name, tables.get(name, {}))
+            [_validate_table(name, defect) for defect in defects]
+            if name == "defects"
+            else _validate_table(name, tables.get(name, {}))
         )
     return scenario
 
 
 def _lower_keys(value: Any, where: str) -> Any:
+    """Return the value with all keys of its tables in lower case. `where` is its dotted key, for messages."""
     if where.count(".") > 8:
         raise InputError(f"{where[:40]}: nested too deeply. No key takes more than a list of matrices.")
     if isinstance(value, list):
@@ -92,7 +97,8 @@ def _lower_keys(value: Any, where: str) -> Any:
     return lowered
 
 
-def _table(name: str, given: Any) -> dict[str, Any]:
+def _validate_table(name: str, given: Any) -> dict[str, Any]:
+    """Check one table against the schema of its kind, and return it with the defaults filled in."""
     if not isinstance(given, dict):
         raise InputError(f"{name}: must be a table. Write [{name}] on a line of its own, with its keys below.")
     keys = SECTIONS[name]
@@ -100,7 +106,7 @@ def _table(name: str, given: Any) -> dict[str, Any]:
         if not isinstance(kind := given.get("kind"), str):
             typo = difflib.get_close_matches("kind", given, n=1)
             if typo and typo != ["kind"]:
-                raise _unknown_key(name, typo[0], ["kind"])
+                raise _unknown_key_error(name, typo[0], ["kind"])
             raise InputError(f"{name}.kind: missing, or not text. Choose from: {', '.join(keys)}.")
         if kind.strip().lower() not in keys:
             raise unknown_name_error(f"{name}.kind", kind, keys)
@@ -108,21 +114,22 @@ def _table(name: str, given: Any) -> dict[str, Any]:
     try:
         return dict(keys.model_validate(given).model_dump(exclude_none=True))
     except ValidationError as error:
-        raise _explain(name, keys, error.errors()) from None
+        raise _validation_error(name, keys, error.errors()) from None
 
 
-def _explain(name: str, keys: Any, errors: list[Any]) -> InputError:
+def _validation_error(name: str, keys: Any, errors: list[Any]) -> InputError:
+    """Return one InputError for pydantic's list of errors. An unknown key is reported before any other mistake."""
     first = next((error for error in errors if error["type"] == "extra_forbidden"), errors[0])
     nested = first["loc"][0] == "force" and len(first["loc"]) > 1 and name == "load"
     table, key = ("load.force", first["loc"][1]) if nested else (name, first["loc"][0])
     if first["type"] == "extra_forbidden":
-        return _unknown_key(table, key, (ForceKeys if nested else keys).model_fields)
+        return _unknown_key_error(table, key, (ForceKeys if nested else keys).model_fields)
     if first["type"] == "missing":
         return InputError(f"{table}.{key}: missing. Add it.")
     same = [error for error in errors if error["loc"][: 1 + nested] == first["loc"][: 1 + nested]]
     depth = max(sum(isinstance(step, int) for step in error["loc"]) for error in same)
     same = [error for error in same if sum(isinstance(step, int) for step in error["loc"]) == depth]
-    wanted = dict.fromkeys(_wanted(error) for error in same)
+    wanted = dict.fromkeys(_describe_expected(error) for error in same)
     if "a number" in wanted:
         wanted.pop("a whole number", None)
     found = same[0]["input"]
@@ -132,22 +139,26 @@ def _explain(name: str, keys: Any, errors: list[Any]) -> InputError:
     return InputError(f"{table}.{key}: expected {' or '.join(wanted)}, found {repr(found)[:60]}.{hint}")
 
 
-def _wanted(error: Any) -> str:
+def _describe_expected(error: Any) -> str:
+    """Return a plain description of the value that pydantic expected."""
     if error["type"] == "literal_error":
         return str(error["ctx"]["expected"])
     if error["type"] == "model_type":
         return "a table in { }"
-    return _EXPECTED.get(error["type"].removesuffix("_type"), error["msg"].replace("Input should be ", ""))
+    return _TYPE_DESCRIPTIONS.get(error["type"].removesuffix("_type"), error["msg"].replace("Input should be ", ""))
 
 
-def _unknown_key(table: str, key: str, known: Iterable[str]) -> InputError:
+def _unknown_key_error(table: str, key: str, known: Iterable[str]) -> InputError:
+    """Return the error for an unknown key. It suggests a similar key, or another table that has this key."""
     known = list(known)
     near = difflib.get_close_matches(key, known, n=1)
-    homes = [
+    other_tables = [
         name
         for name, keys in SECTIONS.items()
         if name != table
         and any(key in kind.model_fields for kind in (keys.values() if isinstance(keys, dict) else [keys]))
     ]
-    hint = f" Did you mean '{near[0]}'?" if near else f" Does it belong under [{homes[0]}]?" if homes else ""
+    hint = (
+        f" Did you mean '{near[0]}'?" if near else f" Does it belong under [{other_tables[0]}]?" if other_tables else ""
+    )
     return InputError(f"{table}{'.' * bool(table)}{key}: unknown key.{hint} Known here: {', '.join(known)}.")

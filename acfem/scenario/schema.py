@@ -1,6 +1,7 @@
-"""The keys of a scenario and their types. What the values mean is checked where they are used.
+"""The keys of a scenario and their types. The meaning of the values is checked where they are used.
 
-A key that is added must default to None, which leaves it out. Otherwise stored runs' scenarios would look changed.
+A new key must have the default None, which leaves it out of the validated scenario. Otherwise the scenarios of stored
+runs would appear to have changed.
 """
 
 from collections.abc import Sequence
@@ -18,28 +19,31 @@ from acfem.scenario.kinds import DEFECTS, POTENTIALS
 FORMAT = 1
 
 
-def _lower(value: Any) -> Any:
+def _normalise_name(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _whole(value: Any) -> Any:
+def _convert_whole_number(value: Any) -> Any:
+    """Return a float such as 3.0 as an int, and any other value unchanged."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-Name = Annotated[str, BeforeValidator(_lower)]
+Name = Annotated[str, BeforeValidator(_normalise_name)]
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
-Integer = Annotated[int, BeforeValidator(_whole), Field(ge=-(10**12), le=10**12)]
-Auto = Annotated[Literal["auto"], BeforeValidator(_lower)]
+Integer = Annotated[int, BeforeValidator(_convert_whole_number), Field(ge=-(10**12), le=10**12)]
+Auto = Annotated[Literal["auto"], BeforeValidator(_normalise_name)]
 Matrix = Number | list[Number] | list[list[Number]]
 
 
 class Section(BaseModel):
+    """A table of a scenario. Unknown keys, wrong types and numbers that are not finite are refused."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
 
 
 class LatticeKeys(Section):
     kind: Name
-    spacing: Number | Annotated[Literal["relaxed"], BeforeValidator(_lower)] | None = None
+    spacing: Number | Annotated[Literal["relaxed"], BeforeValidator(_normalise_name)] | None = None
     components: Integer | None = None
     orientation: list[list[Integer]] | None = None
     columns: bool = False
@@ -49,6 +53,8 @@ class LatticeKeys(Section):
 
 
 class Kind(Section):
+    """A table whose key `kind` decides which other keys it has."""
+
     kind: Name
 
 
@@ -159,17 +165,17 @@ class StackingFaultKeys(Kind):
 
 
 class OutputKeys(Section):
-    pictures: bool = True  # and the report
+    pictures: bool = True  # this also switches the HTML report on or off
     paraview: bool = True
     atoms: bool = False
 
 
-def _keys_of(kind: Any) -> type[Kind]:
-    """The keys of a potential or a defect are the fields of its dataclass."""
+def _build_schema(kind: Any) -> type[Kind]:
+    """Return the schema of a potential or a defect. Its keys are the fields of the dataclass."""
     hints = get_type_hints(kind)
     keys: dict[str, Any] = {
         f.name: (
-            _in_toml(hints[f.name]),
+            _toml_type(hints[f.name]),
             ... if f.default is MISSING else list(f.default) if isinstance(f.default, tuple) else f.default,
         )
         for f in fields(kind)
@@ -177,12 +183,12 @@ def _keys_of(kind: Any) -> type[Kind]:
     return create_model(f"{kind.__name__}Keys", __base__=Kind, **keys)
 
 
-def _in_toml(hint: Any) -> Any:
-    """How a value of this type is written in a scenario."""
+def _toml_type(hint: Any) -> Any:
+    """Return the type that a value with this type hint has in a scenario."""
     if get_origin(hint) is Sequence:
-        return GenericAlias(list, _in_toml(get_args(hint)[0]))
+        return GenericAlias(list, _toml_type(get_args(hint)[0]))
     if get_origin(hint) in (Union, UnionType):
-        return reduce(or_, (_in_toml(option) for option in get_args(hint) if option != Array))
+        return reduce(or_, (_toml_type(option) for option in get_args(hint) if option != Array))
     return {float: Number, int: Integer}.get(hint, hint)
 
 
@@ -199,9 +205,10 @@ STUDIES = {
 # A table is described by one class, or by one for each value of its key `kind`.
 SECTIONS: dict[str, Any] = {
     "lattice": LatticeKeys,
-    "potential": {name: _keys_of(kind) for name, kind in POTENTIALS.items()} | {"eam": EAMKeys, "lammps": LammpsKeys},
+    "potential": {name: _build_schema(kind) for name, kind in POTENTIALS.items()}
+    | {"eam": EAMKeys, "lammps": LammpsKeys},
     "domain": DomainKeys,
-    "defects": {name: _keys_of(kind) for name, kind in DEFECTS.items()} | {"atoms": AtomsKeys},
+    "defects": {name: _build_schema(kind) for name, kind in DEFECTS.items()} | {"atoms": AtomsKeys},
     "coupling": CouplingKeys,
     "load": LoadKeys,
     "study": STUDIES,
