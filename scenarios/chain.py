@@ -1,4 +1,4 @@
-"""The paper's chain under a dead load, with the reflection coupling on a graded mesh."""
+"""The atomic chain of Ortner, Shapeev and Zhang under a dead load, with the reflection coupling on a graded mesh."""
 
 import acfem
 

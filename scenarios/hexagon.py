@@ -1,4 +1,4 @@
-"""The paper's hexagon: the GRAC-2/3 interface fails before the crystal does."""
+"""The hexagon of Ortner, Shapeev and Zhang: the GRAC-2/3 interface loses stability before the crystal does."""
 
 import acfem
 
