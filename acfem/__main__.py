@@ -1,4 +1,4 @@
-"""`python -m acfem`."""
+"""The entry point of `python -m acfem`."""
 
 from acfem.cli import main
 

@@ -1,17 +1,17 @@
-"""Remembers costly results for the duration of one study."""
+"""A cache that keeps expensive results for the duration of one study."""
 
 from collections.abc import Callable, Hashable
 from functools import lru_cache, wraps
 from typing import Any, TypeVar, cast
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_SIZE = 32  # results of one function; a study needs a few planes, and the crystal at some tens of loads
+_CACHE_SIZE = 32  # results per function; a study needs a few planes, and the crystal at some tens of loads
 _CACHES: list[Any] = []
 
 
 def remembered(function: _Function) -> _Function:
-    """Cache the function by its positional arguments. It is computed anew if one of them cannot be hashed."""
-    _CACHES.append(cache := lru_cache(maxsize=_SIZE)(function))
+    """Cache a function by its positional arguments. A call with an unhashable argument bypasses the cache."""
+    _CACHES.append(cache := lru_cache(maxsize=_CACHE_SIZE)(function))
 
     @wraps(function)
     def look_up(*arguments: Any) -> Any:

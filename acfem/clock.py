@@ -1,4 +1,4 @@
-"""The deadline of the study that is running. Assembly and factorisation look at it, so every solver keeps to it."""
+"""The deadline of the running study. Assembly and factorisation check it, so every solver respects it."""
 
 import math
 import time
@@ -11,21 +11,22 @@ from acfem.arrays import compile_seconds
 
 
 class OutOfTime(Exception):
-    """The deadline has passed. It is no `SolverError`, so that no solver takes it for a failed step."""
+    """The deadline has passed. This is not a `SolverError`, so that no solver mistakes it for a failed step."""
 
-    partial: Any = None  # as in `SolverError`
+    partial: Any = None  # the partial solution, as in `SolverError`
 
 
 _DEADLINE: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
 def now() -> float:
-    """Seconds on a clock that stands still while kernels compile, which happens once after an installation."""
+    """Return the time in seconds, without the time spent compiling kernels, which happens once per installation."""
     return time.perf_counter() - compile_seconds()
 
 
 @contextmanager
 def deadline(moment: float) -> Iterator[None]:
+    """Set the deadline inside a `with` block. `moment` is a time on the clock of `now`."""
     token = _DEADLINE.set(moment)
     try:
         yield
@@ -34,6 +35,6 @@ def deadline(moment: float) -> Iterator[None]:
 
 
 def require_time(seconds: float = 0.0) -> None:
-    """Raises `OutOfTime` unless this much is left."""
+    """Raise `OutOfTime` if fewer than `seconds` are left before the deadline."""
     if _DEADLINE.get() < math.inf and now() + seconds > _DEADLINE.get():
         raise OutOfTime

@@ -1,4 +1,4 @@
-"""All that differs between one, two and three dimensions."""
+"""The names and numerical constants that differ between one, two and three dimensions."""
 
 import math
 from collections.abc import Mapping
@@ -7,34 +7,41 @@ from typing import NamedTuple
 
 
 class Schedule(NamedTuple):
-    """The sequence of models that meets a tolerance."""
+    """The rules for the sequence of growing models that is solved until a tolerance is met."""
 
-    first_core: tuple[float, float, float, float]  # (a, b, least, c): a * reach + b, at least `least`, + c * size
-    core_growth: float  # from one model to the next, so that the error falls at least threefold or so
-    cost_power: float  # the time grows like the core to this power
-    order: float  # the error of a consistent coupling falls like the core to this power
-    radius_rule: tuple[float, float]  # (a, p): the radius is a * core^p times that of the atoms
+    # (a, b, least, c): the first core radius is max(a * reach + b, least) + c * size, where `reach` is the length of
+    # the longest bond and `size` is the radius of the defects.
+    first_core: tuple[float, float, float, float]
+    core_growth: float  # the ratio of successive core radii, chosen so that the error falls about threefold or more
+    cost_power: float  # the run time grows like the core radius to this power
+    order: float  # the error of a consistent coupling falls like the core radius to this power
+    radius_rule: tuple[float, float]  # (a, p): the domain's radius is a * core^p times that of the atomistic region
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dimension:
-    # The simplex, by its names
-    simplices: str  # in messages
+    """The constants for one number of dimensions."""
+
+    # The names of the simplex element.
+    simplices: str  # the word used in messages
     meshio_cell: str
     skfem_mesh: str
     skfem_quadratic: str
 
     # The size of a model
-    ball: float  # the volume within unit distance
-    most_radius: float  # beyond it, site keys overflow or the triangulation loses its digits
-    fill: float  # of a factor, per node and level of dissection; in 3D only an affordable factor is ever made
+    ball: float  # the volume of a ball of radius 1
+    most_radius: float  # the largest domain radius; beyond it, site keys overflow or the triangulation loses precision
+    # The fill-in of a Cholesky factor, per node and per level of nested dissection. It is 0 in 3D, where a matrix is
+    # factorised only if that is affordable.
+    fill: float
 
-    schedules: Mapping[int, Schedule]  # by the order of the elements
+    schedules: Mapping[int, Schedule]  # one for each polynomial order of the elements
 
-    # Searches of the Brillouin zone: the side of the first grid, and the rounds that refine it to rounding
+    # Each search of the Brillouin zone has two numbers: the points along one side of its first grid, and the rounds of
+    # refinement that reach machine precision.
     direction_search: tuple[int, int]
-    wave_search: tuple[int, int]  # multiples of 12 meet the symmetric points of the zone
-    zoom_side: int  # of the grid in each round
+    wave_search: tuple[int, int]  # a multiple of 12 puts grid points on the high-symmetry points of the zone
+    zoom_side: int  # the points along one side of the grid in each round of refinement
 
 
 DIMENSIONS = {

@@ -1,4 +1,4 @@
-"""The two ways acfem declines to answer."""
+"""The errors that acfem raises for an invalid request and for a calculation that fails."""
 
 import difflib
 import importlib
@@ -12,27 +12,71 @@ OUT_OF_MEMORY = (
 
 
 class AcfemError(Exception):
-    """An error whose message is complete without a traceback."""
+    """The base class of acfem's errors, whose messages are complete without a traceback.
+
+    Attributes
+    ----------
+    exit_code : int
+        The status with which the command line exits after this error.
+    result : Result or None
+        What was computed before the error: the load path so far, or an answer that could not be written to disk.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> try:
+    ...     acfem.metal("Xx")
+    ... except acfem.AcfemError as error:
+    ...     print(type(error).__name__, error.result)
+    InputError None
+    """
 
     exit_code = 1
-    result: Any = None  # a `Result`: the path so far, or an answer that could not be written
+    result: Any = None
 
 
 class InputError(AcfemError, ValueError):
-    """The request is wrong. The message names the key or the line, and the fix."""
+    """The request is invalid, and the message names the key or the line and says how to fix it.
+
+    It is an `AcfemError` and a `ValueError`. The command line exits with status 2.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> try:
+    ...     acfem.triangular(components=3)
+    ... except acfem.InputError as error:
+    ...     print(error)
+    lattice.components: 3 does not suit the triangular lattice. Use 1 or 2.
+    """
 
     exit_code = 2
 
 
 class SolverError(AcfemError, RuntimeError):
-    """The request is well formed, but no trustworthy answer was found."""
+    """The request is valid, but no trustworthy answer was found.
+
+    It is an `AcfemError` and a `RuntimeError`. The command line exits with status 3. If the error occurs on a load
+    path, the attribute `result` holds the path so far.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> def relax_or_none(problem):
+    ...     try:
+    ...         return acfem.relax(problem)
+    ...     except acfem.SolverError as error:
+    ...         print("No answer:", error)
+    >>> acfem.SolverError.exit_code
+    3
+    """
 
     exit_code = 3
-    partial: Any = None  # the solution as far as it got, on its way up to the study
+    partial: Any = None  # the solver's partial solution, from which the study builds `result`
 
 
 def unknown_name_error(what: str, given: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among the known ones, with the nearest as a suggestion."""
+    """Return the error for an unknown name. It suggests the most similar of the known names."""
     names = list(known)
     near = difflib.get_close_matches(given.lower(), names, n=1)
     hint = f"Did you mean '{near[0]}'? " if near else ""
@@ -40,7 +84,7 @@ def unknown_name_error(what: str, given: str, known: Iterable[str]) -> InputErro
 
 
 def require_extra(module: str, extra: str) -> Any:
-    """Import a module that comes with an optional extra."""
+    """Import a module of an optional extra. Raise an `InputError` that says how to install it if it is missing."""
     try:
         return importlib.import_module(module)
     except ImportError:

@@ -1,12 +1,15 @@
-"""How a result shows itself in a notebook. The package's root puts the report here, so results need not know it."""
+"""The function that displays a result in a notebook.
+
+`acfem/__init__.py` replaces `html` with the full report, so that the results need not import the report package.
+"""
 
 from collections.abc import Callable
 from html import escape
 from typing import Any
 
 
-def _as_text(result: Any) -> str:
+def _render_as_text(result: Any) -> str:
     return f"<pre>{escape(repr(result))}</pre>"
 
 
-html: Callable[[Any], str] = _as_text
+html: Callable[[Any], str] = _render_as_text
