@@ -1,4 +1,4 @@
-"""Lattices, their bases and their neighbour shells."""
+"""Crystal lattices, with their basis atoms and their neighbour shells."""
 
 from acfem.lattice.bonds import Bonds
 from acfem.lattice.crystals import b2, bcc, chain, diamond, fcc, hcp, l12, triangular

@@ -1,4 +1,4 @@
-"""The bonds of the atoms of one cell."""
+"""The bonds that start at the atoms of one lattice cell."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,11 +10,14 @@ from acfem.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Bonds:
-    """Sorted by length. Those of a Bravais lattice are then anticlockwise from the x axis."""
+    """The R bonds of the S atoms of one cell, sorted by length.
 
-    offsets: Array  # (R, dim) integer lattice coordinates of the far ends' cells
-    vectors: Array  # (R, space) reference bond vectors
-    joins: Array  # (R, 2) the sublattices of the start and of the end
+    In a Bravais lattice, bonds of equal length are sorted anticlockwise from the x axis.
+    """
+
+    offsets: Array  # (R, dim) the integer lattice coordinates of the cell in which each bond ends
+    vectors: Array  # (R, space) the undeformed bond vectors
+    joins: Array  # (R, 2) the sublattices on which each bond starts and ends
     kinds: Array = field(default_factory=lambda: np.zeros(1, np.int8))  # (S,) the element of each sublattice
 
     def __len__(self) -> int:
@@ -22,7 +25,7 @@ class Bonds:
 
     @property
     def forward(self) -> Array:
-        """(R,) True for one bond of each opposite pair."""
+        """A mask of shape (R,) that is True for one bond of each pair of opposite bonds."""
         return self.vectors @ np.sqrt([1.0, 2e-3, 3e-6][: self.vectors.shape[1]]) > 0
 
     @property
@@ -32,28 +35,32 @@ class Bonds:
 
     @property
     def are_plain(self) -> bool:
-        """Whether they are those of a Bravais lattice of the host."""
+        """Whether these are the bonds of a Bravais lattice of the host element."""
         return len(self.kinds) == 1 and not self.kinds[0]
 
     def select(self, which: Array) -> "Bonds":
+        """Return the bonds that a mask or an array of indices selects."""
         return replace(self, offsets=self.offsets[which], vectors=self.vectors[which], joins=self.joins[which])
 
     @cached_property
     def by_site(self) -> list["Bonds"]:
-        """Those that start on each sublattice."""
+        """The bonds grouped by the sublattice on which they start."""
         return [self.select(row[row >= 0]) for row in self.table]
 
     @cached_property
     def table(self) -> Array:
-        """(S, most bonds of a site) their indices for each sublattice, filled up with -1."""
+        """The indices of the bonds that start on each sublattice, in S rows that are padded with -1."""
         rows = [np.flatnonzero(self.joins[:, 0] == site) for site in range(len(self.kinds))]
         table = np.full((len(rows), max(map(len, rows))), -1)
-        for places, row in zip(table, rows, strict=True):
-            places[: len(row)] = row
+        for padded, row in zip(table, rows, strict=True):
+            padded[: len(row)] = row
         return table
 
     @cached_property
     def arms(self) -> Array:
-        """(R, space + S - 1) what a bond takes of each column of F, and of each sublattice's shift from the first."""
+        """The coefficients that give each deformed bond vector, with shape (R, space + S - 1).
+
+        They multiply the columns of F, and then the shift of each further sublattice relative to the first.
+        """
         shifts = np.eye(len(self.kinds))[:, 1:]
         return np.hstack([self.vectors, shifts[self.joins[:, 1]] - shifts[self.joins[:, 0]]])

@@ -1,4 +1,4 @@
-"""Finds the symmetry of a user's cell with spglib: its primitive cell, and whether it is a known structure."""
+"""Symmetry analysis of a user's cell with spglib, which finds its primitive cell and recognises known structures."""
 
 import itertools
 import warnings
@@ -15,11 +15,12 @@ from acfem.lattice.structure import Reduction, Structure
 
 _POSITION_TOLERANCE = 0.01  # angstrom; more than the rounding in a file or the residual error of a DFT relaxation
 _STRAIN_TOLERANCE = 1e-3  # a cell that is strained further from a known structure is taken to be strained on purpose
-_GRID = 12  # the atoms of every known structure differ by multiples of 1/12 of its conventional cell
-_ROUNDING = 1e-12  # a smaller component of a cell's vector is zero
+# In every known structure, atoms are separated by multiples of 1/12 of the conventional cell.
+_POSITION_DENOMINATOR = 12
+_ZERO_TOLERANCE = 1e-12  # a smaller component of a cell vector is rounding error, and is set to zero
 
-# Each known structure by its space group and the Wyckoff letters of its primitive cell, for either choice of origin.
-_KNOWN: dict[tuple[int, str], Callable[[], Lattice]] = {
+# The keys are the space group and the Wyckoff letters of the primitive cell, for either choice of origin.
+_KNOWN_STRUCTURES: dict[tuple[int, str], Callable[[], Lattice]] = {
     **dict.fromkeys([(225, "a"), (225, "b")], fcc),
     (229, "a"): bcc,
     **dict.fromkeys([(194, "cc"), (194, "dd")], hcp),
@@ -39,7 +40,11 @@ def identify(given: Structure, size: float) -> Structure:
     _, first, owners = np.unique(symmetry.mapping_to_primitive, return_index=True, return_inverse=True)
     sublattices = np.argsort(np.argsort(first))[owners]  # numbered in the order in which the user lists them
     letters = "".join(sorted(symmetry.wyckoffs[atom] for atom in first))
-    named = _KNOWN[symmetry.number, letters]().structure if (symmetry.number, letters) in _KNOWN else None
+    named = (
+        _KNOWN_STRUCTURES[symmetry.number, letters]().structure
+        if (symmetry.number, letters) in _KNOWN_STRUCTURES
+        else None
+    )
     if named is not None and (ideal := _idealise(given, named, symmetry.transformation_matrix)) is not None:
         given, primitive = ideal, named.primitive @ ideal.conventional
     else:
@@ -62,8 +67,8 @@ def _find_symmetry(given: Structure, size: float) -> Any:
 
 
 def _idealise(given: Structure, named: Structure, transformation: Array) -> Structure | None:
-    """Return the given cell with the exact symmetry of the named structure, or None if it is too far from that."""
-    # The user's vectors are lattice vectors, so they are multiples of half the conventional ones.
+    """Return the given cell with the exact symmetry of the named structure, or None if the two differ too much."""
+    # The user's cell vectors are lattice vectors, so they are multiples of half the conventional cell vectors.
     conventional = _nearest_setting(np.linalg.inv(np.rint(2 * transformation.T) / 2), named.frame)
     actual, ideal = conventional @ given.frame, named.frame.copy()
     lengths = np.linalg.norm(actual, axis=1)
@@ -75,15 +80,19 @@ def _idealise(given: Structure, named: Structure, transformation: Array) -> Stru
     if np.ptp(stretches) > _STRAIN_TOLERANCE * stretches[0]:
         return None
     frame = np.linalg.solve(conventional, ideal @ left @ right)
-    frame = np.where(np.abs(frame) < _ROUNDING, 0, frame)
-    basis = np.rint(_GRID * given.basis @ np.linalg.inv(conventional)) / _GRID @ conventional
+    frame = np.where(np.abs(frame) < _ZERO_TOLERANCE, 0, frame)
+    basis = (
+        np.rint(_POSITION_DENOMINATOR * given.basis @ np.linalg.inv(conventional))
+        / _POSITION_DENOMINATOR
+        @ conventional
+    )
     return replace(
         given, frame=frame / np.linalg.norm(frame[0]), basis=basis, prototype=named.prototype, conventional=conventional
     )
 
 
 def _nearest_setting(conventional: Array, shape: Array) -> Array:
-    """Among the equivalent choices of a conventional cell with this shape, return the one nearest to the user's."""
+    """Return the conventional cell of this shape that is nearest to the user's, among all equivalent choices."""
     metric, changes = shape @ shape.T, np.array(list(itertools.product((-1, 0, 1), repeat=9))).reshape(-1, 3, 3)
     keeps_shape = np.isclose(changes @ metric @ changes.transpose(0, 2, 1), metric).all(axis=(1, 2))
     settings = changes[keeps_shape] @ conventional

@@ -1,4 +1,4 @@
-"""From a structure to a lattice with the axes that a user asks for."""
+"""The construction of a lattice from a crystal structure, with the axes that the user asks for."""
 
 import math
 from dataclasses import replace
@@ -14,11 +14,11 @@ from acfem.lattice.structure import Structure
 
 
 def build_lattice(kind: str, structure: Structure, axes: Array, columns: bool) -> Lattice:
-    """With a spacing of 1. Each atom belongs to the site that is nearest to it."""
+    """Return the lattice of a structure with these axes and a spacing of 1. Each atom belongs to its nearest site."""
     frame = structure.frame @ rotation(structure, axes, columns).T
     vectors = (_basis_ending_along(structure.primitive, axes[2]) if columns else structure.primitive) @ frame
     vectors[np.abs(vectors) < 1e-14] = 0
-    vectors, dim = _reduced_in_plane(vectors) if columns else vectors, 3 - columns
+    vectors, dim = _reduce_in_plane(vectors) if columns else vectors, 3 - columns
     basis, steps = structure.basis @ frame, np.indices((5,) * dim).reshape(dim, -1).T - 2
     fractions = basis[:, :dim] @ np.linalg.inv(vectors[:dim, :dim])
     steps = steps[np.argsort(np.abs(steps).sum(axis=1), kind="stable")] + np.trunc(np.round(fractions, 6))[:, None]
@@ -29,19 +29,19 @@ def build_lattice(kind: str, structure: Structure, axes: Array, columns: bool) -
 
 
 def rebuild_lattice(lattice: Lattice, axes: Array, columns: bool) -> Lattice:
-    """From its structure, with the same spacing and elements."""
+    """Build the lattice again from its structure with these axes. It keeps its spacing and its elements."""
     assert lattice.structure is not None
-    found = build_lattice(lattice.kind, lattice.structure, axes, columns).scaled(lattice.spacing)
-    return replace(found, sizing=lattice.sizing, kinds=lattice.kinds)
+    rebuilt = build_lattice(lattice.kind, lattice.structure, axes, columns).scaled(lattice.spacing)
+    return replace(rebuilt, sizing=lattice.sizing, kinds=lattice.kinds)
 
 
 def remove_orientation(lattice: Lattice) -> Lattice:
-    """In the structure's own axes, and without columns."""
+    """Return the same crystal in the structure's own axes, and without columns."""
     return lattice if lattice.structure is None else rebuild_lattice(lattice, np.eye(3, dtype=int), False)
 
 
 def orient_columns(lattice: Lattice, axes: Array) -> Lattice:
-    """The same crystal in columns, with the axes that a defect names."""
+    """Return the same crystal as a column-periodic lattice, with the axes that a defect defines."""
     assert lattice.axes is not None
     if np.array_equal(lattice.axes[1:], axes[1:]) and lattice.dim == 2:
         return lattice
@@ -51,7 +51,10 @@ def orient_columns(lattice: Lattice, axes: Array) -> Lattice:
 
 
 def assign_atoms_to_rows(lattice: Lattice, level: float) -> Lattice:
-    """The same columns, with their atoms so assigned to sites that the plane y = `level` runs between two rows."""
+    """Assign the atoms to sites such that the plane y = `level` runs between two rows of sites.
+
+    The atoms of the column-periodic crystal stay where they are. Only the site to which each belongs changes.
+    """
     rows = Rows.of(lattice)
     rises = count_layers(lattice.basis[:, 1], level % rows.spacing, rows.spacing)
     basis = lattice.basis - np.outer(rises, lattice.positions(rows.rise))
@@ -60,7 +63,7 @@ def assign_atoms_to_rows(lattice: Lattice, level: float) -> Lattice:
 
 
 def _basis_ending_along(unit: Array, direction: Array) -> Array:
-    """A primitive basis whose last vector is the shortest lattice vector along `direction`."""
+    """Return primitive vectors of which the last is the shortest lattice vector along `direction`."""
     period = np.rint(np.linalg.solve(unit.T, direction)).astype(int)
     period //= math.gcd(*period)
     basis = unit.copy()
@@ -73,8 +76,11 @@ def _basis_ending_along(unit: Array, direction: Array) -> Array:
     return np.vstack([np.delete(basis, last, axis=0), period[last] * basis[last]])
 
 
-def _reduced_in_plane(vectors: Array) -> Array:
-    """The shortest in-plane basis, turned towards +x and +y, with heights inside one period."""
+def _reduce_in_plane(vectors: Array) -> Array:
+    """Return equivalent primitive vectors whose first two are as short as possible in the x-y plane.
+
+    These two point towards +x and +y, and their z components lie within one period.
+    """
     a, b, period = vectors
     while True:
         if a[:2] @ a[:2] > b[:2] @ b[:2] + 1e-12:

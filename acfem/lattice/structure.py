@@ -1,4 +1,4 @@
-"""A crystal structure before it is oriented and sized, and the crystallography of the known structures."""
+"""A crystal structure before it is oriented and scaled, and the crystallography of the known structures."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -12,14 +12,17 @@ from acfem.arrays import Array
 class Prototype:
     """The crystallography that all crystals of one structure type share. Indices refer to its conventional cell."""
 
-    name: str = ""  # as in "bcc Fe"; it is empty if the structure is not a known one
-    shape: Literal["fixed", "hexagonal", "free"] = "fixed"  # what relaxes beside the size: nothing, c / a, or all
-    slip_planes: tuple[tuple[int, int, int], ...] = ()  # the families, the densest first
+    name: str = ""  # the name in messages such as "bcc Fe"; it is empty if the structure is not a known one
+    # What relaxes in addition to the size of the cell: nothing, the ratio c / a, or the whole shape.
+    shape: Literal["fixed", "hexagonal", "free"] = "fixed"
+    slip_planes: tuple[tuple[int, int, int], ...] = ()  # the families of slip planes, the most densely packed first
     has_superdislocations: bool = False  # whether a dislocation splits into halves around an antiphase boundary
-    # The Burgers vectors that an emitted dislocation may have:
-    slips_by_lattice_vectors: bool = False  # whether lengths count in the shortest lattice vector, and not in a bond
-    longest_slip: float = 1.2  # of a perfect dislocation, in that length
-    partials: Literal["shockley", "twinning"] = "shockley"  # a third of 1/2<112>, or of the shortest vector 1/2<111>
+    # The remaining fields describe the Burgers vectors that an emitted dislocation may have.
+    # Whether their unit of length is the shortest lattice vector instead of the nearest-neighbour distance.
+    slips_by_lattice_vectors: bool = False
+    longest_slip: float = 1.2  # the longest Burgers vector of a perfect dislocation, in that unit
+    # A Shockley partial is a third of 1/2<112>, and a twinning partial is a third of the shortest vector 1/2<111>.
+    partials: Literal["shockley", "twinning"] = "shockley"
 
     @property
     def is_hexagonal(self) -> bool:
@@ -50,15 +53,15 @@ class Reduction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """A crystal in three dimensions, before it is oriented and sized."""
+    """A crystal in three dimensions, before it is oriented and scaled."""
 
     frame: Array  # (3, 3) the cell that Miller indices refer to, in lattice constants
     primitive: Array  # (3, 3) the vectors by which the basis repeats, in terms of the frame
-    basis: Array  # (S, 3) the atoms, in terms of the frame
+    basis: Array  # (S, 3) the positions of the atoms, in terms of the frame
     species: tuple[str, ...] = ()  # the element of each sublattice; if empty, all atoms are of the potential's host
     prototype: Prototype = UNKNOWN
     conventional: Array = field(default_factory=lambda: np.eye(3))  # the prototype's cell, in terms of the frame
-    reduction: Reduction | None = None  # if `primitive` is a user's cell that holds several primitive cells
+    reduction: Reduction | None = None  # set if `primitive` is a user's cell that contains several primitive cells
 
     @property
     def is_identified(self) -> bool:

@@ -1,4 +1,4 @@
-"""A potential for screw dislocations."""
+"""An anti-plane model potential for screw dislocations."""
 
 from dataclasses import dataclass
 
@@ -11,9 +11,25 @@ from acfem.potentials.protocol import Abilities, Derivatives, Stencils
 
 @dataclass(frozen=True, kw_only=True)
 class AntiPlaneEAM:
-    """V = s + c s^2 / 2 with s = sum sin^2(pi g / period), over first neighbours.
+    """A periodic model potential for screw dislocations in the anti-plane triangular lattice.
 
-    Sliding a column of atoms by one `period` leaves the crystal unchanged, so it can hold a dislocation.
+    The site energy is ``V = s + c s^2 / 2`` with ``s = sum sin^2(pi g / period)``. The sum runs over the first
+    neighbours, and g is the out-of-plane component of a bond. Sliding a column of atoms by one `period` leaves the
+    energy unchanged, so the crystal can contain a dislocation. The potential has no units.
+
+    Parameters
+    ----------
+    c : float, optional
+        The strength of the many-body term. The default is 1.
+    period : float, optional
+        The period of the crystal along the columns, which is the length of the Burgers vector. The default is 1.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> potential = acfem.AntiPlaneEAM(c=0.5, period=2.0)
+    >>> potential.abilities.period, potential.reach(acfem.triangular(components=1))
+    (2.0, 1.0)
     """
 
     c: float = 1.0
@@ -21,9 +37,11 @@ class AntiPlaneEAM:
 
     @property
     def abilities(self) -> Abilities:
+        """The `Abilities` of the potential, which declare its period."""
         return Abilities(period=self.period)
 
     def reach(self, lattice: Lattice) -> float:
+        """Return the nearest-neighbour distance. Raise an `InputError` unless the lattice is anti-plane."""
         if not lattice.anti_plane:
             raise InputError("potential.kind: this potential is anti-plane. Use triangular with components = 1.")
         if not self.period > 0:
@@ -31,6 +49,7 @@ class AntiPlaneEAM:
         return lattice.shell_radius(1)
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
+        """Return the site energies and their gradients, and also their second derivatives if `second` is True."""
         k, present = np.pi / self.period, stencils.present[:, :, None]
         phase = k * stencils.g
         s = np.sum(present * np.sin(phase) ** 2, axis=(1, 2))

@@ -1,4 +1,4 @@
-"""Any calculator of ASE as a potential."""
+"""The adapter that turns an ASE calculator into an outside potential."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,21 +10,49 @@ from acfem.errors import InputError, SolverError, require_extra
 from acfem.potentials.elements import atomic_number
 from acfem.potentials.outside import Computed, OutsidePotential
 
-_SINGLE = 1e-5  # the relative error of a sum of energies in single precision, and its error in eV per atom
+_SINGLE_PRECISION_ERROR = 1e-5  # the error of a sum of energies in single precision, both relative and in eV per atom
 
 
 def from_ase(calculator: Any, element: str, others: Sequence[str] = ()) -> OutsidePotential:
-    """The potential of an ASE calculator, for a crystal of `element`. `others` may be impurities in it."""
+    """Return a potential that is computed by an ASE calculator.
+
+    The calculator must give the energy, the forces and the stress of a periodic cell, in eV and angstrom, and its
+    interactions must have a finite range. If it gives a free energy, acfem uses that, since the forces are its
+    derivatives.
+
+    Parameters
+    ----------
+    calculator : ase.calculators.calculator.Calculator
+        The calculator, such as ``EMT()``.
+    element : str
+        The chemical symbol of the host element.
+    others : sequence of str, optional
+        The symbols of further elements, for impurities or an alloy. By default there are none.
+
+    Returns
+    -------
+    Potential
+        An outside potential, in eV and angstrom. It has no Hessian, so studies with it cannot certify stability.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> from ase.calculators.emt import EMT
+    >>> acfem.from_ase(EMT(), "Cu", others=["Ni"]).abilities.elements
+    ('Cu', 'Ni')
+    """
     elements = [element, *others]
     for name in elements:
         if not atomic_number(name):
-            raise InputError(f"potential.element: '{name}' is no chemical symbol. Give one such as \"Cu\".")
+            raise InputError(f"potential.element: '{name}' is not a chemical symbol. Give one such as \"Cu\".")
     if not hasattr(calculator, "get_forces"):
-        raise InputError(f"potential: {calculator!r} is no calculator of ASE. Give one such as EMT().")
-    return OutsidePotential(_Ase(calculator, elements), elements)
+        raise InputError(f"potential: found {calculator!r}, and no calculator. Give an ASE calculator, such as EMT().")
+    return OutsidePotential(_AseAdapter(calculator, elements), elements)
 
 
-class _Ase:
+class _AseAdapter:
+    """A `Calculator` that passes each periodic cell to an ASE calculator."""
+
     def __init__(self, calculator: Any, elements: Sequence[str]) -> None:
         self.name, self._calculator = f"the calculator {type(calculator).__name__}", calculator
         self._numbers = [atomic_number(element) for element in elements]
@@ -41,14 +69,14 @@ class _Ase:
         except errors.PropertyNotImplementedError as error:
             raise InputError(
                 f"potential: {self.name} must give the energy, the forces and the stress ({error}). The continuum "
-                "comes from the stress. Switch it on, or take another calculator."
+                "comes from the stress. Enable the stress, or use another calculator."
             ) from None
-        except Exception as error:  # it is the user's own code, which may raise anything
+        except Exception as error:  # the calculator is the user's own code, which may raise anything
             raise SolverError(f"potential: {self.name} failed on {len(atoms)} atom(s): {error!r}.") from error
         return Computed(energy, np.asarray(forces, float), virial, self._site_energies(len(atoms), energy))
 
     def _energy(self, atoms: Any, not_implemented: type[Exception]) -> float:
-        """Return the free energy if the calculator has one, since the forces are its derivatives."""
+        """Return the free energy if the calculator has one, since the forces are its derivatives; else the energy."""
         energy = atoms.get_potential_energy()
         if self._results.get("free_energy") is not None:
             energy = self._results["free_energy"]
@@ -60,9 +88,17 @@ class _Ase:
         return float(np.asarray(energy, float).item())
 
     def _site_energies(self, count: int, energy: float) -> Array | None:
-        """Return the energy of each atom. Under the same name, a committee gives the total energy of each model."""
+        """Return the energy of each atom, or None if the calculator gives none.
+
+        Their sum is checked, because a committee of models stores the total energy of each model under the same key.
+        """
         given = np.asarray(self._results.get("energies", []), float).ravel()
-        return given if len(given) == count and np.isclose(given.sum(), energy, _SINGLE, _SINGLE * count) else None
+        return (
+            given
+            if len(given) == count
+            and np.isclose(given.sum(), energy, _SINGLE_PRECISION_ERROR, _SINGLE_PRECISION_ERROR * count)
+            else None
+        )
 
     @property
     def _results(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Potentials of bond lengths alone: V = sum phi(r) + F(sum rho(r))."""
+"""Central potentials, which depend only on the bond lengths: V = sum phi(r) + F(sum rho(r))."""
 
 from abc import ABC, abstractmethod
 
@@ -7,38 +7,43 @@ import numpy as np
 from acfem.arrays import Array, Width, compiled, width
 from acfem.potentials.protocol import Derivatives, Stencils
 
-Jet = tuple[Array, Array, Array]  # a function's value, first and second derivative
+FunctionValues = tuple[Array, Array, Array]  # the values of a function and of its first and second derivatives
 
 
 class CentralPotential(ABC):
-    """Turns radial functions into derivatives by the bond vectors."""
+    """A base class that turns radial functions into derivatives with respect to the bond vectors."""
 
     @property
     def is_central(self) -> bool:
-        """False in a subclass that adds a term of another kind."""
+        """Whether the energy depends only on bond lengths. It is False if a subclass adds another kind of term."""
         return type(self).evaluate is CentralPotential.evaluate
 
     @abstractmethod
-    def radial(self, r: Array, stencils: Stencils) -> tuple[Jet, Jet | None]:
-        """At lengths (n, R): the site's share phi of the pair energy, and the density rho (None for pairs).
+    def radial(self, r: Array, stencils: Stencils) -> tuple[FunctionValues, FunctionValues | None]:
+        """Return the pair energy phi and the density rho, each with two derivatives, at lengths of shape (n, R).
 
-        Values at absent bonds are ignored.
+        phi is the part of a pair's energy that belongs to the site. The density is None for a pair potential. Values
+        for absent bonds are ignored.
         """
 
-    def embed(self, density: Array, species: Array) -> Jet:
-        """F at densities (n,). Only called when `radial` gives a density."""
+    def embed(self, density: Array, species: Array) -> FunctionValues:
+        """Return the embedding energy F and its two derivatives at densities of shape (n,).
+
+        It is called only if `radial` returns a density.
+        """
         raise NotImplementedError
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
+        """Return the site energies and their gradients, and also their second derivatives if `second` is True."""
         g = np.ascontiguousarray(stencils.g)
         n, count, m = g.shape
         present = stencils.present
         r = bond_lengths(stencils)
         pair, density = self.radial(r, stencils)
-        energy = _total(pair[0], present)
+        energy = _sum_present_bonds(pair[0], present)
         slope = curvature = np.zeros(n)
         if density is not None:
-            embedding, slope, curvature = self.embed(_total(density[0], present), stencils.species)
+            embedding, slope, curvature = self.embed(_sum_present_bonds(density[0], present), stencils.species)
             energy += embedding
         gradient = np.empty(g.shape)
         diagonal, q = np.empty((n * second, count, m, m)), np.empty((n * second, count, m))
@@ -49,7 +54,7 @@ class CentralPotential(ABC):
 
 
 def bond_lengths(stencils: Stencils) -> Array:
-    """(n, R) deformed lengths; a harmless 1 for an absent bond."""
+    """Return the deformed bond lengths, with shape (n, R). An absent bond gets the harmless length 1."""
     r = _lengths(np.ascontiguousarray(stencils.g), stencils.present, width(stencils.g.shape[2]))
     return np.sqrt(r * r + np.sum(stencils.reference**2, axis=2)) if stencils.anti_plane else r
 
@@ -67,7 +72,7 @@ def _lengths(g: Array, present: Array, components: Width) -> Array:
     return r
 
 
-def _total(values: Array, present: Array) -> Array:
+def _sum_present_bonds(values: Array, present: Array) -> Array:
     return (values if present.all() else values * present) @ np.ones(values.shape[1])
 
 
@@ -86,6 +91,10 @@ def _chain_rule(
     q: Array,
     components: Width,
 ) -> None:
+    """Fill `gradient`, `diagonal` and `q` of `Derivatives` from the derivatives of the radial functions.
+
+    phi1, phi2, rho1 and rho2 are first and second derivatives with respect to r, and `slope` is F'.
+    """
     m = len(components)
     for s in range(g.shape[0]):
         row = s if len(present) > 1 else 0

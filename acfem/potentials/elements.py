@@ -1,4 +1,4 @@
-"""The chemical elements."""
+"""The symbols and the nearest-neighbour distances of the chemical elements."""
 
 import re
 
@@ -23,6 +23,9 @@ BOND_LENGTHS = {
 
 
 def atomic_number(label: str) -> int:
-    """Of a symbol, or of a label that starts with one, such as Cu1 or Fe_up; 0 for any other."""
+    """Return the atomic number for a symbol, or for a label that starts with one, such as Cu1 or Fe_up.
+
+    Any other label gives 0.
+    """
     letters = re.split("[^A-Za-z]", label)[0].capitalize()
     return next((SYMBOLS.index(name) for name in (letters, letters[:2]) if name in SYMBOLS), 0)

@@ -1,4 +1,4 @@
-"""One LAMMPS in this process, as a calculator."""
+"""A calculator that runs one instance of LAMMPS inside this process."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,18 +17,20 @@ from acfem.potentials.lammps_setup import (
 )
 from acfem.potentials.outside import Computed
 
-_OUTPUTS = (
+_OUTPUT_COMMANDS = (
     "compute own all pe/atom",
     "compute sum all reduce sum c_own",
     "compute virial all pressure NULL virial",
     "thermo_style custom step pe c_sum c_virial[1]",
 )
-_NEAR = 1.0  # angstrom; LAMMPS loses an atom that moves by more than a period between two calls
-_BARS = 1.6021765e6  # per eV per cubic angstrom, as LAMMPS has it
+# After a move larger than this, in angstrom, the atoms are created again, because LAMMPS loses an atom that moves by
+# more than a period between two calls.
+_MAX_INCREMENT = 1.0
+_PRESSURE_TO_BAR = 1.6021765e6  # bar per eV per cubic angstrom, with the value that LAMMPS uses
 
 
 class Lammps:
-    """Computes with the potential of `definition`. Species k has the atom type `type_of[k]`.
+    """A calculator for the potential in `definition`. Species k has the LAMMPS atom type `type_of[k]`.
 
     LAMMPS starts at the first call, with the command-line `switches`. After an error, the next call starts it again.
     """
@@ -42,43 +44,51 @@ class Lammps:
         self._lmp: Any = None
         self._has_computed = self._copies_atoms = False
         self._thread_count: int | None = None  # None if LAMMPS uses no OpenMP threads
-        self._last: tuple[bytes, Array] | None = None  # the species and the cell that it holds, and the positions
+        # The last call's species and cell as one key, and its positions.
+        self._last_call: tuple[bytes, Array] | None = None
 
     @property
     def _commands(self) -> Sequence[str]:
         return self._definition.commands
 
     def compute(self, species: Array, positions: Array, cell: Array, stress: bool) -> Computed:
-        box, rotation = _upright(cell)
+        box, rotation = _to_lammps_box(cell)
         x, key = positions @ rotation, species.tobytes() + cell.tobytes()
-        last, self._last = self._last, None
+        last, self._last_call = self._last_call, None
         try:
             lmp = self._lmp or self._start()
-            if last is not None and last[0] == key and np.abs(x - last[1]).max() < _NEAR and not self._copies_atoms:
-                # By increments, so that atoms which it has wrapped stay so
-                lmp.numpy.extract_atom("x")[: len(x)] += (x - last[1])[self._ids(len(x))]
+            if (
+                last is not None
+                and last[0] == key
+                and np.abs(x - last[1]).max() < _MAX_INCREMENT
+                and not self._copies_atoms
+            ):
+                # Add increments, so that atoms which LAMMPS has wrapped into the box stay inside it.
+                lmp.numpy.extract_atom("x")[: len(x)] += (x - last[1])[self._atom_indices(len(x))]
                 # Without an integrator, this is one force call that keeps the neighbour lists.
                 self._compute_forces("run 1 pre no post no")
             else:
-                self._fill(species, x, box)
+                self._create_atoms(species, x, box)
         except LammpsError as error:
-            raise self._explain(error, len(x)) from None
+            raise self._close_and_explain(error, len(x)) from None
         self._has_computed = True
-        self._last, back = (key, x), np.argsort(self._ids(len(x)))
-        energy, forces = lmp.get_thermo("pe"), lmp.numpy.extract_atom("f")[: len(x)][back] @ rotation.T
-        own = lmp.numpy.extract_compute("own", 1, 1)[: len(x)][back]
+        self._last_call, order = (key, x), np.argsort(self._atom_indices(len(x)))
+        energy, forces = lmp.get_thermo("pe"), lmp.numpy.extract_atom("f")[: len(x)][order] @ rotation.T
+        site_energies = lmp.numpy.extract_compute("own", 1, 1)[: len(x)][order]
         pressure = np.array(lmp.numpy.extract_compute("virial", 0, 1))[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
-        virial = -rotation @ pressure @ rotation.T * np.prod(np.diag(box)) / _BARS if stress else None
-        return Computed(energy, forces, virial, own if np.isclose(own.sum(), energy) else None)
+        virial = -rotation @ pressure @ rotation.T * np.prod(np.diag(box)) / _PRESSURE_TO_BAR if stress else None
+        return Computed(energy, forces, virial, site_energies if np.isclose(site_energies.sum(), energy) else None)
 
-    def _ids(self, count: int) -> Array:
+    def _atom_indices(self, count: int) -> Array:
+        """Return our index of each atom, in the order in which LAMMPS stores the atoms."""
         return self._lmp.numpy.extract_atom("id")[:count] - 1
 
     def _start(self) -> Any:
+        """Open LAMMPS, define the potential and the outputs, and return the instance."""
         lmp = open_lammps(self._switches)
         define_potential(lmp, self._definition)
         self._lmp = lmp
-        run_commands(lmp, *_OUTPUTS)
+        run_commands(lmp, *_OUTPUT_COMMANDS)
         # These accelerators keep their own copy of the atoms, which a change of the array `x` may not reach.
         uses_kokkos = lmp.has_package("KOKKOS") and lmp.extract_setting("kokkos_active") != 0  # old builds give -1
         self._copies_atoms = uses_kokkos or any(lmp.has_id("fix", name) for name in ("package_gpu", "package_intel"))
@@ -86,7 +96,8 @@ class Lammps:
         self._thread_count = lmp.extract_setting("nthreads") if has_threads else None
         return lmp
 
-    def _fill(self, species: Array, x: Array, box: Array) -> None:
+    def _create_atoms(self, species: Array, x: Array, box: Array) -> None:
+        """Replace the box and all atoms in LAMMPS, and compute the forces."""
         (a, _, _), (xy, b, _), (xz, yz, c) = box.tolist()
         sides = f"x final 0 {a!r} y final 0 {b!r} z final 0 {c!r} xy final {xy!r} xz final {xz!r} yz final {yz!r}"
         run_commands(self._lmp, "delete_atoms group all", f"change_box all {sides} units box")
@@ -100,7 +111,7 @@ class Lammps:
         with use_openmp_threads(self._lmp.lib, self._thread_count):
             run_commands(self._lmp, command)
 
-    def _explain(self, error: LammpsError, atom_count: int) -> AcfemError:
+    def _close_and_explain(self, error: LammpsError, atom_count: int) -> AcfemError:
         """Close LAMMPS, and return an InputError if the definition is at fault, or else a SolverError."""
         self._lmp.close()
         self._lmp = None
@@ -117,7 +128,7 @@ class Lammps:
         )
 
     def _fails_without_atoms(self) -> bool:
-        """Return whether LAMMPS also stops if it only initialises the potential, as it does if coefficients lack."""
+        """Return whether LAMMPS fails when it only initialises the potential, as with missing coefficients."""
         lmp = open_lammps(self._switches)
         define_potential(lmp, self._definition)
         try:
@@ -129,8 +140,11 @@ class Lammps:
         return False
 
 
-def _upright(cell: Array) -> tuple[Array, Array]:
-    """The same periods as LAMMPS needs them, lower triangular with small tilts; and the map into that frame."""
+def _to_lammps_box(cell: Array) -> tuple[Array, Array]:
+    """Return an equivalent periodic cell in the form that LAMMPS requires, and the rotation into its axes.
+
+    That form is a lower triangular matrix with small tilt factors.
+    """
     rotation, upper = np.linalg.qr(cell.T * np.sign(np.linalg.det(cell)))
     signs = np.sign(np.diag(upper))
     box = upper.T * signs

@@ -1,4 +1,4 @@
-"""Loads the LAMMPS library, and opens an instance that works alone, even in a process that `srun` has started."""
+"""The loading of the LAMMPS library. Each instance runs as a single process, even if `srun` started this one."""
 
 import ctypes
 import os
@@ -13,7 +13,7 @@ from typing import Any
 
 from acfem.errors import InputError, require_extra
 
-_QUIET = ("-log", "none", "-screen", "none", "-nocite")
+_QUIET_SWITCHES = ("-log", "none", "-screen", "none", "-nocite")
 # Through these variables an MPI library learns that a launcher has started it as one rank of a parallel job.
 _LAUNCHER_VARIABLE = re.compile(
     r"PMI_|PMIX_|PALS_|SLURM_|MPI_LOCAL|OMPI_(COMM_WORLD_|UNIVERSE_SIZE|APP_CTX_|MCA_(ess|orte|pmix))"
@@ -32,8 +32,8 @@ def open_lammps(switches: str | Sequence[str] | None) -> Any:
     try:
         if is_wheel:
             _load_mpich_wheel()
-        instance = _open_instance(module, [*_QUIET, *extra])
-    except (OSError, AttributeError) as error:  # the latter means that the module and the library do not match
+        instance = _open_instance(module, [*_QUIET_SWITCHES, *extra])
+    except (OSError, AttributeError) as error:  # an AttributeError means that the module and the library do not match
         advice = (
             "Run: pip install lammps mpich"
             if is_wheel
@@ -95,7 +95,7 @@ def _is_wheel(module: Any) -> bool:
 
 
 def _load_mpich_wheel() -> None:
-    """The wheel of LAMMPS finds the library of the mpich wheel only if that has been loaded globally."""
+    """Load the library of the mpich wheel globally, since the LAMMPS wheel cannot find it otherwise."""
     libraries = sorted(Path(sys.prefix, "lib").glob("libmpi.*12*"))
     if not libraries:  # after `pip install --user`, the library is in another prefix
         with suppress(metadata.PackageNotFoundError):
@@ -106,7 +106,7 @@ def _load_mpich_wheel() -> None:
 
 @contextmanager
 def _hide_launcher() -> Iterator[None]:
-    """Let MPI start as a single process.
+    """Hide the launcher's environment variables, so that MPI starts as a single process.
 
     Otherwise MPI_Init waits until all processes of the job call it, and a worker without a task never does.
     """

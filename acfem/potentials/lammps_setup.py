@@ -1,4 +1,4 @@
-"""Defines a potential in a new instance of LAMMPS, and explains the errors that LAMMPS finds in the definition."""
+"""The definition of a potential in a new instance of LAMMPS, and explanations of the errors that LAMMPS reports."""
 
 import re
 from collections.abc import Sequence
@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from acfem.errors import InputError
 from acfem.machine import threads
 
-_SKIN = 0.4  # angstrom; atoms move little between the force calls of a solver, so a thin skin is the fastest
-_LEAST_NEIGHBOURS = 10_000  # per atom; the default of 2000 is too few for a long cutoff in a compressed crystal
-_PAGE_FACTOR = 10  # LAMMPS requires a page of the neighbour list to hold this many atoms' neighbours
+_NEIGHBOUR_SKIN = 0.4  # angstrom; atoms move little between a solver's force calls, so a thin skin is fastest
+# Neighbours per atom; LAMMPS's default of 2000 is too small for a long cutoff in a compressed crystal.
+_MIN_NEIGHBOUR_CAPACITY = 10_000
+_PAGE_FACTOR = 10  # LAMMPS requires a page of the neighbour list to hold the neighbours of this many atoms
 
 
 class StyleLine(NamedTuple):
@@ -27,11 +28,11 @@ class Definition:
     commands: Sequence[str]
     type_count: int
     style_lines: Sequence[StyleLine]
-    resources: object = None  # whatever must exist for as long as the commands can be run, such as temporary links
+    resources: object = None  # objects that must stay alive as long as the commands may run, such as temporary links
 
 
 class LammpsError(Exception):
-    """LAMMPS has stopped in a command. The driver turns this into an InputError or a SolverError."""
+    """A LAMMPS command has failed. The driver turns this into an `InputError` or a `SolverError`."""
 
     def __init__(self, command: str, reason: str) -> None:
         super().__init__(reason)
@@ -39,10 +40,11 @@ class LammpsError(Exception):
 
 
 def run_commands(instance: Any, *commands: str) -> None:
+    """Run the commands in order, and raise a `LammpsError` if one fails."""
     for command in commands:
         try:
             instance.command(command)
-        except Exception as error:  # LAMMPS raises no narrower kind
+        except Exception as error:  # LAMMPS raises no more specific class
             raise LammpsError(command, describe_error(error)) from None
 
 
@@ -66,6 +68,7 @@ def define_potential(instance: Any, definition: Definition) -> None:
 
 
 def explain_definition_error(error: LammpsError, definition: Definition) -> InputError:
+    """Return an `InputError` with LAMMPS's reason for rejecting the definition, and advice on how to fix it."""
     where = f"in `{' '.join(error.command.split())}`" if error.command in definition.commands else "with this potential"
     if "package" in error.reason and "not enabled" in error.reason:
         advice = "Put the Python module of a build with that package on PYTHONPATH."
@@ -83,8 +86,10 @@ def explain_definition_error(error: LammpsError, definition: Definition) -> Inpu
 
 
 def _require_same_substyles(instance: Any, line: StyleLine) -> None:
-    """LAMMPS takes every word of a hybrid line that names a style of its build for a sub-style, even one that we
-    took for an argument. So the build's own list must give the same sub-styles as the check of the lines did.
+    """Raise an error unless this build of LAMMPS finds the same sub-styles in a hybrid line as acfem's check did.
+
+    LAMMPS treats every word that names a style of its build as a sub-style, even a word that acfem took for an
+    argument.
     """
     if len(line.styles) == 1:
         return
@@ -105,7 +110,7 @@ def _require_same_substyles(instance: Any, line: StyleLine) -> None:
 
 def _arrange_commands(instance: Any, definition: Definition) -> list[str]:
     """Return all commands in the order that LAMMPS requires: some settings must precede the box."""
-    before_box, after_box, thread_count, neighbours = [], [], None, _LEAST_NEIGHBOURS
+    before_box, after_box, thread_count, neighbours = [], [], None, _MIN_NEIGHBOUR_CAPACITY
     for command in definition.commands:
         name, last_word = command.split()[0], command.split()[-1]
         if name == "package":
@@ -128,6 +133,6 @@ def _arrange_commands(instance: Any, definition: Definition) -> list[str]:
         f"create_box {definition.type_count} box",
         "mass * 1",
         *after_box,
-        f"neighbor {_SKIN} bin",
+        f"neighbor {_NEIGHBOUR_SKIN} bin",
         f"neigh_modify every 1 delay 0 check yes one {neighbours} page {_PAGE_FACTOR * neighbours}",
     ]

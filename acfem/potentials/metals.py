@@ -1,9 +1,9 @@
 """Built-in potentials for real metals, which need no file.
 
-The analytic form and the parameters are those of X. W. Zhou, R. A. Johnson and H. N. G. Wadley, Phys. Rev. B
-69, 144113 (2004), with the values as distributed in the EAM database of LAMMPS. Two changes make them twice
-differentiable: the radial functions, already tiny there, taper to zero before the cutoff, and the three
-branches of the embedding energy are blended where they meet.
+The analytic form and the parameters are those of X. W. Zhou, R. A. Johnson and H. N. G. Wadley, Phys. Rev. B 69, 144113
+(2004), with the values as distributed in the EAM database of LAMMPS. Two changes make them twice differentiable. The
+radial functions are tapered to zero just before the cutoff, where they are already tiny, and the three branches of the
+embedding energy are blended where they meet.
 """
 
 from dataclasses import dataclass
@@ -16,13 +16,16 @@ from acfem.arrays import Array, smoothstep
 from acfem.errors import InputError
 from acfem.potentials.eam import EmbeddedAtom
 
-_POINTS = 2001
-_TAPER = 0.13  # in r_e, the width over which the radial functions fall to zero; no shell of neighbours lies within it
-_BLEND = 0.1  # in rho_e, the width over which one branch of the embedding energy passes into the next
+_TABLE_POINTS = 2001
+# The radial functions fall to zero over this width, in units of r_e. No neighbour shell lies within it.
+_TAPER_WIDTH = 0.13
+_BLEND_WIDTH = 0.1  # in units of rho_e; one branch of the embedding energy passes into the next over this width
 
 
 @dataclass(frozen=True)
 class _Parameters:
+    """The parameters of one metal, in the notation of Zhou, Johnson and Wadley."""
+
     mass: float
     r_e: float
     f_e: float
@@ -33,7 +36,7 @@ class _Parameters:
     low: tuple[float, ...]  # F_n0 to F_n3
     middle: tuple[float, ...]  # F_0 to F_3
     high: tuple[float, float]  # F_e, eta
-    cutoff: float  # in r_e; ours, placed between two shells
+    cutoff: float  # in units of r_e; acfem's own choice, between two neighbour shells
 
 
 # fmt: off
@@ -60,7 +63,28 @@ _METALS = {
 
 @cache
 def metal(element: str) -> EmbeddedAtom:
-    """The built-in potential for Cu, Ni, Fe or W."""
+    """Return the built-in embedded-atom potential of copper, nickel, iron or tungsten.
+
+    The potentials are those of Zhou, Johnson and Wadley, Phys. Rev. B 69, 144113 (2004), smoothed so that they are
+    twice differentiable. They need no file.
+
+    Parameters
+    ----------
+    element : str
+        The chemical symbol: "Cu", "Ni", "Fe" or "W".
+
+    Returns
+    -------
+    Potential
+        The tabulated potential, in eV and angstrom.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> copper = acfem.metal("Cu")
+    >>> copper.elements, round(copper.cutoff, 2)
+    (('Cu',), 5.5)
+    """
     name = element.capitalize()
     if name not in _METALS:
         raise InputError(
@@ -68,10 +92,10 @@ def metal(element: str) -> EmbeddedAtom:
             f"{', '.join(_METALS)}."
         )
     p = _METALS[name]
-    x, rho = np.linspace(0, p.cutoff, _POINTS), np.linspace(0, 6 * p.rho_e, 3 * _POINTS)
+    x, rho = np.linspace(0, p.cutoff, _TABLE_POINTS), np.linspace(0, 6 * p.rho_e, 3 * _TABLE_POINTS)
 
     def decay(amplitude: float, rate: float, shift: float) -> Array:
-        taper = 1 - smoothstep((x - (p.cutoff - _TAPER)) / _TAPER)
+        taper = 1 - smoothstep((x - (p.cutoff - _TAPER_WIDTH)) / _TAPER_WIDTH)
         return amplitude * np.exp(-rate * (x - 1)) / (1 + (x - shift) ** 20) * taper
 
     power = np.maximum(rho / p.rho_s, 1e-9) ** p.high[1]
@@ -80,7 +104,7 @@ def metal(element: str) -> EmbeddedAtom:
         (polyval(rho / p.rho_e - 1, p.middle), 0.85),
         (p.high[0] * (1 - np.log(power)) * power, 1.15),
     ):
-        embedding += smoothstep((rho / p.rho_e - join) / _BLEND + 0.5) * (branch - embedding)
+        embedding += smoothstep((rho / p.rho_e - join) / _BLEND_WIDTH + 0.5) * (branch - embedding)
     r_phi = x * p.r_e * (decay(*p.repulsion) - decay(*p.attraction))
     density = decay(p.f_e, *p.attraction[1:])
     cutoff, title = p.cutoff * p.r_e, f"built-in {name}"

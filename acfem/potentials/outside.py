@@ -1,4 +1,4 @@
-"""A potential that another program computes: it gives the energy, forces and stress of a periodic cell, and no more."""
+"""Outside potentials, for which another program gives only the energy, forces and stress of a periodic cell."""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -15,72 +15,92 @@ from acfem.potentials.consistency import Consistency
 from acfem.potentials.elements import BOND_LENGTHS, SYMBOLS, atomic_number
 from acfem.potentials.protocol import Abilities, Derivatives, Stencils
 
-_FINER = 4  # leaves a sixteenth of the error of a central difference, and still suits single precision
-_HOLDING = 1.2  # times the first neighbours' distance, which takes in the second shell of bcc
+# Steps smaller by this factor cut the error of a central difference to a sixteenth, and are still large enough for
+# single precision.
+_REFINEMENT_FACTOR = 4
+_STRUCTURAL_BOND_RATIO = 1.2  # times the nearest-neighbour distance; this includes the second shell of bcc
 
 
 class Computed(NamedTuple):
+    """The result of one force call."""
+
     energy: float
     forces: Array  # (n, 3)
-    virial: Array | None  # (3, 3) the stress times the volume, positive in tension; None unless asked for
-    site_energies: Array | None  # None if the program has none
+    virial: Array | None  # (3, 3) the stress times the volume, positive in tension; None unless requested
+    site_energies: Array | None  # (n,) the energy of each atom, or None if the program gives none
 
 
 class Calculator(Protocol):
-    """The adapter. Units are eV and angstrom."""
+    """The interface of an adapter to another program. The units are eV and angstrom."""
 
-    name: str  # for messages
+    name: str  # the name of the program in messages
 
     def compute(self, species: Array, positions: Array, cell: Array, stress: bool) -> Computed:
-        """For atoms with these indices of elements, in a cell whose rows all are periods."""
+        """Compute the energy and the forces, and the virial if `stress` is True.
+
+        `species` holds the index of each atom's element. The cell is periodic along all three of its rows.
+        """
 
 
 @dataclass
 class Calls:
+    """The counts of the force calls so far."""
+
     count: int = 0
-    atoms: int = 0  # summed over the calls
-    large: int = 0  # those without the stress, which only primitive cells are asked for
-    listener: Callable[[], None] | None = None  # is told of each
+    atoms: int = 0  # the number of atoms, summed over the calls
+    large: int = 0  # the calls without the stress; these are the large ones, since stress calls are of small cells
+    listener: Callable[[], None] | None = None  # a function that is called before each force call
 
 
 class OutsidePotential:
+    """A potential that LAMMPS or an ASE calculator computes. The first of its elements is the host."""
+
     def __init__(self, calculator: Calculator, elements: Sequence[str]) -> None:
         self.calculator, self.elements, self.calls = calculator, tuple(elements), Calls()
         known = BOND_LENGTHS.get(SYMBOLS[atomic_number(elements[0])])
         self.abilities = Abilities(elements=self.elements, bond_lengths=[known] if known else [], is_outside=True)
         self.consistency: Consistency | None = None  # known once a crystal has been verified
-        self.fineness = 1.0  # divides the steps of finite differences, and the force that counts as out of range
+        self.fineness = 1.0  # this divides the finite-difference steps and the force threshold that defines the range
 
     def finer(self) -> "OutsidePotential":
         """Return the same potential with finer differences and a longer range, to estimate the error of both."""
         other = copy.copy(self)
-        other.fineness = _FINER * self.fineness
+        other.fineness = _REFINEMENT_FACTOR * self.fineness
         return other
 
     def compute(self, species: Array, positions: Array, cell: Array, stress: bool = False) -> Computed:
+        """Make one force call and count it. Raise a `SolverError` if its input or its result is not finite."""
         require_time()
         if not np.isfinite(positions.sum() + cell.sum()):
-            raise SolverError("the atoms have left all bounds. Check the potential with the study 'bulk'.")
+            raise SolverError(
+                "the positions of the atoms are no longer finite. Check the potential with the study 'bulk'."
+            )
         self.calls.count += 1
         self.calls.atoms += len(positions)
         self.calls.large += not stress
         if self.calls.listener is not None:
             self.calls.listener()
-        found = self.calculator.compute(species, positions, cell, stress)
-        if not np.isfinite(found.energy + found.forces.sum() + (0 if found.virial is None else found.virial.sum())):
+        computed = self.calculator.compute(species, positions, cell, stress)
+        if not np.isfinite(
+            computed.energy + computed.forces.sum() + (0 if computed.virial is None else computed.virial.sum())
+        ):
             raise SolverError(
                 f"potential: {self.calculator.name} gave NaN or infinity for {len(positions)} atom(s). Check that it "
                 f"describes {', '.join(self.elements)} in this lattice, in eV and angstrom."
             )
-        return found
+        return computed
 
     def reach(self, lattice: Lattice) -> float:
-        """Of the bonds that hold the lattice together. The program finds the true neighbours itself."""
+        """Return the length of the longest bond that is needed to hold the lattice together.
+
+        This is not the range of the potential, since the other program finds the interacting neighbours itself.
+        """
         if lattice.space != 3:
             raise InputError("lattice.kind: a potential from LAMMPS or ASE needs a crystal in 3D, such as fcc.")
-        return lattice.bonds(_HOLDING * lattice.nearest.reach).reach
+        return lattice.bonds(_STRUCTURAL_BOND_RATIO * lattice.nearest.reach).reach
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
+        """Raise an `InputError`, since a site's energy is not available as a function of its bond vectors."""
         raise InputError(
             "potential: this needs site energies, which LAMMPS and ASE do not give. `acfem.check` tests such a "
             "potential on a problem, and an EAM table can be read with kind = 'eam'."

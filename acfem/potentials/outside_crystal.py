@@ -1,4 +1,4 @@
-"""What periodic cells tell of the perfect crystal of an outside potential: its energy, range and force constants."""
+"""The energy, range and force constants of an outside potential's perfect crystal, from calls on periodic cells."""
 
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -13,41 +13,57 @@ from acfem.potentials.consistency import Consistency, compare_stress_with_energy
 from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.protocol import Derivatives
 
-NEGLIGIBLE_FORCE = 2e-4  # eV/angstrom; where a vacancy causes less force, it is out of range
-_STRAIN = 1e-3  # of the differences for the moduli, which then have four digits, in single precision too
-_SQUEEZED, _RATTLE = 0.96, 0.1  # the crystal in which the range is tested; the second in angstrom
-_RANGES = (3, 4, 5.5, 7.5)  # bond lengths, tried in turn
-_SHIFT = 2e-3  # angstrom, of one atom for the force constants
+NEGLIGIBLE_FORCE = 2e-4  # eV/angstrom; an atom is out of range of a vacancy that changes its force by less
+_STRAIN_STEP = 1e-3  # this finite-difference step gives the moduli to four digits, also in single precision
+# The range is measured in a crystal that is scaled by the first number, and whose atoms are displaced at random by up
+# to the second, in angstrom.
+_TEST_COMPRESSION, _TEST_DISPLACEMENT = 0.96, 0.1
+_TRIAL_RANGES = (3, 4, 5.5, 7.5)  # in nearest-neighbour distances; they are tried in this order
+_DISPLACEMENT_STEP = 2e-3  # angstrom; one atom is moved by this much to measure the force constants
 _VOIGT = np.array([(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)])
-# Strains with E = sum e_k STRAINS[k], so that the derivative by e_k is the stress S[_VOIGT[k]]
+# A basis of strains. For the Green strain E = sum e_k STRAINS[k], the derivative of the energy with respect to e_k is
+# the stress component S[_VOIGT[k]].
 STRAINS = np.array([(np.outer(*np.eye(3)[pair]) + np.outer(*np.eye(3)[pair[::-1]])) / 2 for pair in _VOIGT])
 DUAL = STRAINS / np.sum(STRAINS**2, axis=(1, 2), keepdims=True)  # e_k = DUAL[k] : E
 
 
-class Reach(NamedTuple):
-    distance: float  # within which a missing atom changes the forces
-    noise: float  # of the forces
+class InteractionRange(NamedTuple):
+    """The measured range of an outside potential, and the precision of its forces."""
+
+    distance: float  # the distance within which a vacancy changes the forces
+    noise: float  # the numerical noise of the forces, in eV/angstrom
 
 
 class _Supercell(NamedTuple):
+    """A periodic block of the perfect crystal."""
+
     species: Array
     sublattice: Array
-    positions: Array  # the first S are those of the site at the origin
+    positions: Array  # the first S rows are the atoms of the site at the origin
     cell: Array
 
     def at(self, F: Array, inner: Array) -> tuple[Array, Array, Array]:
+        """Return the species, positions and cell after deforming by F and moving the sublattices by `inner`."""
         return self.species, self.positions @ F.T + inner[self.sublattice], self.cell @ F.T
 
 
 class OutsideCrystal:
-    """A change from some columns of `CauchyBorn` is a Green strain (6,) and the shifts before it, in one vector."""
+    """The perfect crystal of an outside potential. It has the methods of `SiteCrystal`, and acts as its own density.
+
+    A state is given by the columns of `CauchyBorn`. A `change` of that state is one vector: six components of a Green
+    strain, and then the changes of the shifts, which are applied before that strain.
+    """
 
     def __init__(self, potential: OutsidePotential, lattice: Lattice) -> None:
-        potential.reach(lattice)  # which refuses a lattice that does not suit
-        self.potential, self.lattice, self._expansion = potential, lattice, lru_cache(maxsize=32)(self._expand)
+        potential.reach(lattice)  # this raises an InputError if the lattice does not suit the potential
+        self.potential, self.lattice, self._cached_expansion = (
+            potential,
+            lattice,
+            lru_cache(maxsize=32)(self._compute_expansion),
+        )
 
     def verify(self) -> Consistency:
-        """The stress is compared with the energy only once, in the first crystal that is asked."""
+        """Return how well the stress agrees with the energy. Only the first crystal of a potential is tested."""
         lattice, potential = self.lattice, self.potential
 
         def evaluate(deformation: Array) -> tuple[float, Array]:
@@ -61,128 +77,155 @@ class OutsideCrystal:
 
     @property
     def noise(self) -> float:
+        """The numerical noise of the forces, in eV/angstrom."""
         return self.range.noise
 
     def density(self, F: Array) -> "OutsideCrystal":
+        """Return the Cauchy-Born energy, which is this object itself for every F."""
         return self
 
     def site_energies(self, inner: Array) -> Array:
+        """Return the energy of an atom of each sublattice without load, or NaN if the program gives none."""
         found = self.potential.compute(self.lattice.kinds, self.lattice.basis + inner, self.lattice.vectors)
         return np.full(len(inner), np.nan) if found.site_energies is None else found.site_energies
 
     def finer_potential(self) -> OutsidePotential:
+        """Return the potential with finer differences and a longer range."""
         return self.potential.finer()
 
     def strained(self, columns: Array, change: Array) -> tuple[float, Array]:
-        """The energy per atom, and its derivatives by the change."""
+        """Return the energy per atom after a `change` of the columns, and its gradient with respect to the change."""
         lattice, D = self.lattice, np.linalg.cholesky(np.eye(3) + 2 * np.tensordot(change[:6], STRAINS, 1))
         x = lattice.basis @ columns[:3] + np.vstack([np.zeros(3), columns[3:] + change[6:].reshape(-1, 3)])
-        found, back = (
+        computed, inverse = (
             self.potential.compute(lattice.kinds, x @ D, lattice.vectors @ columns[:3] @ D, True),
             np.linalg.inv(D),
         )
-        assert found.virial is not None
-        forces = found.forces - found.forces.mean(axis=0)
-        return found.energy / len(x), np.append(
-            (back.T @ found.virial @ back)[tuple(_VOIGT.T)], -forces[1:] @ D.T
+        assert computed.virial is not None
+        forces = computed.forces - computed.forces.mean(axis=0)
+        return computed.energy / len(x), np.append(
+            (inverse.T @ computed.virial @ inverse)[tuple(_VOIGT.T)], -forces[1:] @ D.T
         ) / len(x)
 
     def expansion(self, columns: Array, second: bool) -> tuple[float, Array, Array]:
-        """The same without a change, and the second derivatives if asked for."""
-        return self._expansion(np.round(columns, 14).tobytes(), second)
+        """Return the energy per atom at these columns, and its derivatives with respect to a change.
 
-    def _expand(self, key: bytes, second: bool) -> tuple[float, Array, Array]:
+        The second derivatives are an empty array unless `second` is True.
+        """
+        return self._cached_expansion(np.round(columns, 14).tobytes(), second)
+
+    def _compute_expansion(self, key: bytes, second: bool) -> tuple[float, Array, Array]:
         columns = np.frombuffer(key).reshape(-1, 3)
         if not second:
             return *self.strained(columns, np.zeros(columns.size - 3)), np.empty(0)
-        step = _STRAIN / self.potential.fineness
+        step = _STRAIN_STEP / self.potential.fineness
         steps = step * np.eye(columns.size - 3)
         moduli = np.array([self.strained(columns, e)[1] - self.strained(columns, -e)[1] for e in steps]) / (2 * step)
-        return *self._expansion(key, False)[:2], (moduli + moduli.T) / 2
+        return *self._cached_expansion(key, False)[:2], (moduli + moduli.T) / 2
 
     def of_columns(self, columns: Array, second: bool) -> Derivatives:
-        """As `CauchyBorn` has it. The Hessian is exact where the shifts are at rest."""
-        energy, gradient, hessian = map(np.array, zip(*(self._at(one, second) for one in columns), strict=True))
+        """Return the energy per atom and its derivatives, as `CauchyBorn.of_columns` does.
+
+        The Hessian is exact only where the shifts are in equilibrium.
+        """
+        energy, gradient, hessian = map(
+            np.array, zip(*(self._evaluate_columns(one, second) for one in columns), strict=True)
+        )
         return Derivatives(energy, gradient, hessian if second else None)
 
-    def _at(self, columns: Array, second: bool) -> tuple[float, Array, Array]:
-        (energy, stress, moduli), back = self.expansion(columns, second), np.linalg.inv(columns[:3]).T
-        of_strains = np.pad(np.einsum("kaj,ij->kia", DUAL, back), ((0, 0), (0, len(columns) - 3), (0, 0)))
-        of_shifts = np.kron(np.hstack([-columns[3:] @ back.T, np.eye(len(columns) - 3)]), np.eye(3))
+    def _evaluate_columns(self, columns: Array, second: bool) -> tuple[float, Array, Array]:
+        """Return the energy of one state, with its derivatives converted from a change to the columns."""
+        (energy, stress, moduli), inverse = self.expansion(columns, second), np.linalg.inv(columns[:3]).T
+        of_strains = np.pad(np.einsum("kaj,ij->kia", DUAL, inverse), ((0, 0), (0, len(columns) - 3), (0, 0)))
+        of_shifts = np.kron(np.hstack([-columns[3:] @ inverse.T, np.eye(len(columns) - 3)]), np.eye(3))
         slopes = np.vstack([of_strains.reshape(6, -1), of_shifts])
         if second:
-            turning = np.pad(back @ np.tensordot(stress[:6], DUAL, 1) @ back.T, (0, len(columns) - 3))
-            moduli = (slopes.T @ moduli @ slopes + np.kron(turning, np.eye(3))).reshape(columns.shape * 2)
+            geometric_stiffness = np.pad(inverse @ np.tensordot(stress[:6], DUAL, 1) @ inverse.T, (0, len(columns) - 3))
+            moduli = (slopes.T @ moduli @ slopes + np.kron(geometric_stiffness, np.eye(3))).reshape(columns.shape * 2)
         return energy, (stress @ slopes).reshape(columns.shape), moduli
 
     @cached_property
-    def _primitive(self) -> Array:
-        """The shortest three lattice vectors that span space."""
+    def _shortest_vectors(self) -> Array:
+        """The three shortest lattice vectors that are linearly independent."""
         lattice = self.lattice.bravais
         vectors = lattice.bonds(float(np.linalg.norm(lattice.vectors, axis=1).max())).vectors
-        found = vectors[:1]
-        while len(found) < 3:
-            beside = vectors - vectors @ np.linalg.pinv(found) @ found
-            found = np.vstack([found, vectors[np.argmax(np.linalg.norm(beside, axis=1) > 1e-6)]])
-        return found
+        chosen = vectors[:1]
+        while len(chosen) < 3:
+            perpendicular = vectors - vectors @ np.linalg.pinv(chosen) @ chosen
+            chosen = np.vstack([chosen, vectors[np.argmax(np.linalg.norm(perpendicular, axis=1) > 1e-6)]])
+        return chosen
 
-    def _supercell(self, clear: float) -> _Supercell:
-        """In which no two atoms within `clear` of a third are images of each other."""
-        counts = np.ceil(2 * clear / np.linalg.norm(self._primitive, axis=1) - 1e-6).astype(int)
-        sites, basis = np.indices(counts).reshape(3, -1).T @ self._primitive, self.lattice.basis
+    def _supercell(self, radius: float) -> _Supercell:
+        """Return a supercell so large that no two atoms within `radius` of any atom are periodic images."""
+        counts = np.ceil(2 * radius / np.linalg.norm(self._shortest_vectors, axis=1) - 1e-6).astype(int)
+        sites, basis = np.indices(counts).reshape(3, -1).T @ self._shortest_vectors, self.lattice.basis
         sublattice = np.tile(np.arange(len(basis)), len(sites))
         x = (sites[:, None] + basis).reshape(-1, 3)
-        return _Supercell(self.lattice.kinds[sublattice], sublattice, x, counts[:, None] * self._primitive)
+        return _Supercell(self.lattice.kinds[sublattice], sublattice, x, counts[:, None] * self._shortest_vectors)
 
     def small(self, F: Array) -> tuple[Array, Array, Array]:
-        """The species, the positions and the cell of a few sites. It lies off the axes, so that rounding shows."""
+        """Return the species, the positions and the cell of a small supercell that is deformed by F.
+
+        The atoms are translated away from the coordinate axes, so that rounding errors become visible in the forces.
+        """
         species, x, cell = self._supercell(1.5 * self.lattice.shell_radius(1)).at(F, 0 * self.lattice.basis)
         return species, x + np.sqrt([2, 3, 5]), cell
 
     @cached_property
-    def range(self) -> Reach:
+    def range(self) -> InteractionRange:
+        """The range of the potential, measured by removing one atom from ever larger supercells."""
         lattice, compute = self.lattice, self.potential.compute
-        for clear in lattice.shell_radius(1) * np.array(_RANGES):
-            piece, felt = self._supercell(clear), self.potential.reach(lattice)
-            # Shells just beyond a cutoff come into it near a defect, and symmetry must not cancel any force.
-            species, x, cell = piece.at(_SQUEEZED * np.eye(3), 0 * lattice.basis)
-            x += _RATTLE * np.random.default_rng(0).uniform(-1, 1, x.shape)
-            whole, images = compute(species, x, cell).forces, (np.indices((5,) * 3).reshape(3, -1).T - 2) @ piece.cell
-            for gone in np.unique(lattice.kinds, return_index=True)[1]:
-                rest = np.arange(len(x)) != gone
-                forces = np.abs(whole[rest] - compute(species[rest], x[rest], cell).forces).max(axis=1)
-                distances = KDTree(piece.positions[gone] + images).query(piece.positions[rest])[0]
-                felt = distances[forces > NEGLIGIBLE_FORCE / self.potential.fineness].max(initial=felt)
-            if felt < clear * (1 - 1e-6):
-                return Reach(float(felt) * (1 + 1e-6), self._noise())
+        for trial_range in lattice.shell_radius(1) * np.array(_TRIAL_RANGES):
+            supercell, affected_range = self._supercell(trial_range), self.potential.reach(lattice)
+            # The crystal is compressed, because shells just beyond a cutoff move inside it near a defect. Its atoms are
+            # displaced at random, so that no force cancels by symmetry.
+            species, x, cell = supercell.at(_TEST_COMPRESSION * np.eye(3), 0 * lattice.basis)
+            x += _TEST_DISPLACEMENT * np.random.default_rng(0).uniform(-1, 1, x.shape)
+            full_forces, images = (
+                compute(species, x, cell).forces,
+                (np.indices((5,) * 3).reshape(3, -1).T - 2) @ supercell.cell,
+            )
+            for removed in np.unique(lattice.kinds, return_index=True)[1]:
+                kept = np.arange(len(x)) != removed
+                changes = np.abs(full_forces[kept] - compute(species[kept], x[kept], cell).forces).max(axis=1)
+                distances = KDTree(supercell.positions[removed] + images).query(supercell.positions[kept])[0]
+                affected_range = distances[changes > NEGLIGIBLE_FORCE / self.potential.fineness].max(
+                    initial=affected_range
+                )
+            if affected_range < trial_range * (1 - 1e-6):
+                return InteractionRange(float(affected_range) * (1 + 1e-6), self._measure_force_noise())
         raise InputError(
-            f"potential: with {self.potential.calculator.name}, a vacancy is felt beyond {clear:.0f} angstrom. A "
-            "coupling needs a finite range, so long-range electrostatics cannot be used."
+            f"potential: with {self.potential.calculator.name}, a vacancy changes forces beyond {trial_range:.0f} "
+            "angstrom. A coupling needs a finite range, so long-range electrostatics cannot be used."
         )
 
-    def _noise(self) -> float:
-        """By how much the forces on atoms that are alike differ."""
+    def _measure_force_noise(self) -> float:
+        """Return the largest deviation from their mean of the forces on atoms that are equivalent by translation."""
         forces = self.potential.compute(*self.small(np.eye(3))).forces.reshape(-1, len(self.lattice.basis), 3)
         return float(np.abs(forces - forces.mean(axis=0)).max())
 
     def force_constants(self, F: Array, inner: Array) -> tuple[Bonds, Array]:
-        """All bonds in range, and (R, 3, 3) half the force on the end of each for a displacement of its start."""
-        lattice, piece = self.lattice, self._supercell(self.range.distance * (1 + 1e-4))
-        bonds, (species, x, cell) = lattice.bonds(self.range.distance), piece.at(F, inner)
+        """Return all bonds within the range, and their force constants of shape (R, 3, 3).
+
+        Each matrix is half the force on the atom at the end of the bond, per unit displacement of the atom at its
+        start.
+        """
+        lattice, supercell = self.lattice, self._supercell(self.range.distance * (1 + 1e-4))
+        bonds, (species, x, cell) = lattice.bonds(self.range.distance), supercell.at(F, inner)
         starts, ends = bonds.joins.T
-        steps = (bonds.vectors + lattice.basis[starts] - lattice.basis[ends]) @ np.linalg.inv(self._primitive)
-        counts = np.rint(np.diag(piece.cell @ np.linalg.inv(self._primitive))).astype(int)
+        steps = (bonds.vectors + lattice.basis[starts] - lattice.basis[ends]) @ np.linalg.inv(self._shortest_vectors)
+        counts = np.rint(np.diag(supercell.cell @ np.linalg.inv(self._shortest_vectors))).astype(int)
         atoms = np.ravel_multi_index(np.rint(steps).astype(int).T, counts, "wrap") * len(inner) + ends
-        shift = _SHIFT / self.potential.fineness
+        shift = _DISPLACEMENT_STEP / self.potential.fineness
         moves = shift * np.eye(3 * len(inner), x.size).reshape(-1, *x.shape)
         forces = np.array([[self.potential.compute(species, x + s * m, cell).forces for m in moves] for s in (1, -1)])
-        found = ((forces[0] - forces[1]) / (4 * shift)).reshape(len(inner), 3, -1, 3)[starts, :, atoms]
-        # They are made to obey the symmetries of a Hessian exactly, since long waves magnify any departure.
+        constants = ((forces[0] - forces[1]) / (4 * shift)).reshape(len(inner), 3, -1, 3)[starts, :, atoms]
+        # Impose the symmetries of a Hessian exactly, since long waves magnify any deviation from them.
         keys = np.column_stack([bonds.joins, bonds.vectors])
         opposite = KDTree(keys).query(np.column_stack([ends, starts, -bonds.vectors]))[1]
-        found = (found + found[opposite].transpose(0, 2, 1)) / 2
-        skew = (found - found.transpose(0, 2, 1)) / 2
-        return bonds, found - np.tensordot(bonds.arms, np.tensordot(np.linalg.pinv(bonds.arms), skew, 1), 1)
+        constants = (constants + constants[opposite].transpose(0, 2, 1)) / 2
+        skew = (constants - constants.transpose(0, 2, 1)) / 2
+        return bonds, constants - np.tensordot(bonds.arms, np.tensordot(np.linalg.pinv(bonds.arms), skew, 1), 1)
 
 
 outside_crystal = lru_cache(maxsize=8)(OutsideCrystal)

@@ -1,4 +1,4 @@
-"""Pair potentials over a fixed number of neighbour shells, with their minimum of -1 at r = 1."""
+"""Pair potentials that act over a fixed number of neighbour shells. Each has a minimum of -1 at r = 1."""
 
 from dataclasses import dataclass
 
@@ -7,32 +7,54 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Lattice
-from acfem.potentials.central import CentralPotential, Jet
+from acfem.potentials.central import CentralPotential, FunctionValues
 from acfem.potentials.protocol import Stencils
 
-MOST_SHELLS = 20
+MAX_SHELLS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
 class ShellPotential(CentralPotential):
-    """A central potential whose bonds are those of the first `shells` shells of the reference lattice."""
+    """A central potential whose bonds are those of the first `shells` shells of the undeformed lattice."""
 
     shells: int = 1
     pair_weight: float = 1.0
 
     def reach(self, lattice: Lattice) -> float:
-        if not 1 <= self.shells <= MOST_SHELLS:
-            raise InputError(f"potential.shells: {self.shells} is out of range. Use 1 to {MOST_SHELLS}.")
+        """Return the radius of the last interacting shell. Raise an `InputError` if `shells` is out of range."""
+        if not 1 <= self.shells <= MAX_SHELLS:
+            raise InputError(f"potential.shells: {self.shells} is out of range. Use 1 to {MAX_SHELLS}.")
         return lattice.shell_radius(self.shells)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Morse(ShellPotential):
-    """V = pair_weight * sum (exp(-2a(r-1)) - 2 exp(-a(r-1)))."""
+    """The Morse pair potential, over a fixed number of neighbour shells.
+
+    The site energy is ``V = pair_weight * sum (exp(-2a(r-1)) - 2 exp(-a(r-1)))``, summed over the site's bonds of
+    length r. Each term of the sum has a minimum of -1 at r = 1. The potential has no units.
+
+    Parameters
+    ----------
+    shells : int, optional
+        The number of neighbour shells of the undeformed lattice that interact, from 1 to 20. The default is 1.
+    pair_weight : float, optional
+        The factor of the pair term. The default is 1. Both atoms of a pair count its energy, so 0.5 counts each pair
+        once.
+    a : float
+        The stiffness parameter. A larger value gives a narrower energy well.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> round(acfem.stress_free(acfem.triangular(), acfem.Morse(a=4.0, shells=2)).spacing, 3)
+    0.978
+    """
 
     a: float
 
-    def radial(self, r: Array, stencils: Stencils) -> tuple[Jet, Jet | None]:
+    def radial(self, r: Array, stencils: Stencils) -> tuple[FunctionValues, FunctionValues | None]:
+        """Return the pair energy with its first two derivatives at the lengths `r`, and None for the density."""
         single = np.exp(self.a * (1 - r))
         double = single * single
         w, a = self.pair_weight, self.a
@@ -45,9 +67,28 @@ class Morse(ShellPotential):
 
 @dataclass(frozen=True, kw_only=True)
 class LennardJones(ShellPotential):
-    """V = pair_weight * sum (r^-12 - 2 r^-6)."""
+    """The Lennard-Jones pair potential, over a fixed number of neighbour shells.
 
-    def radial(self, r: Array, stencils: Stencils) -> tuple[Jet, Jet | None]:
+    The site energy is ``V = pair_weight * sum (r^-12 - 2 r^-6)``, summed over the site's bonds of length r. Each term
+    of the sum has a minimum of -1 at r = 1. The potential has no units.
+
+    Parameters
+    ----------
+    shells : int, optional
+        The number of neighbour shells of the undeformed lattice that interact, from 1 to 20. The default is 1.
+    pair_weight : float, optional
+        The factor of the pair term. The default is 1. Both atoms of a pair count its energy, so 0.5 counts each pair
+        once.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> round(acfem.stress_free(acfem.chain(), acfem.LennardJones(shells=2)).spacing, 4)
+    0.9975
+    """
+
+    def radial(self, r: Array, stencils: Stencils) -> tuple[FunctionValues, FunctionValues | None]:
+        """Return the pair energy with its first two derivatives at the lengths `r`, and None for the density."""
         square = 1 / (r * r)
         six = square * square * square
         scaled = self.pair_weight * six

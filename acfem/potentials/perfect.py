@@ -1,4 +1,4 @@
-"""The questions that acfem asks of a potential's perfect crystal, whether or not the potential has site energies."""
+"""One interface to the perfect crystal of a potential, whether or not the potential has site energies."""
 
 from dataclasses import dataclass
 
@@ -10,25 +10,27 @@ from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.outside_crystal import OutsideCrystal, outside_crystal
 from acfem.potentials.protocol import Potential, bonds_at, host_energies
 
-MOST_SHIFT = 0.35  # of a sublattice, in bond lengths; beyond it, the atoms have left this crystal for another
+# The largest shift of a sublattice, in nearest-neighbour distances. With a larger shift, the atoms form a different
+# crystal structure.
+MAX_SHIFT = 0.35
 
 
 @dataclass(frozen=True)
 class SiteCrystal:
-    """The perfect crystal of a potential with site energies. `OutsideCrystal` answers the same questions by calls."""
+    """The perfect crystal of a potential with site energies. `OutsideCrystal` has the same methods."""
 
     potential: Potential
     lattice: Lattice
-    noise = 0.0  # of the forces
+    noise = 0.0  # the numerical noise of the forces
 
     def verify(self) -> Consistency:
-        """Return how well the stress agrees with the energy. If they disagree, an `InputError` is raised."""
+        """Return how well the stress agrees with the energy. With site energies, they agree exactly."""
         return Consistency(0.0, 0.0)
 
     def density(self, F: Array) -> CauchyBorn:
         """Return the Cauchy-Born energy for states near F."""
-        room = MOST_SHIFT * self.lattice.shell_radius(1) if self.lattice.has_basis else 0.0
-        return CauchyBorn(self.potential, bonds_at(self.potential, self.lattice, F, room))
+        skin = MAX_SHIFT * self.lattice.shell_radius(1) if self.lattice.has_basis else 0.0
+        return CauchyBorn(self.potential, bonds_at(self.potential, self.lattice, F, skin))
 
     def site_energies(self, inner: Array) -> Array:
         """Return the energy of an atom of each sublattice without load, or NaN if the potential gives none."""
@@ -36,7 +38,7 @@ class SiteCrystal:
         return host_energies(self.potential, bonds_at(self.potential, self.lattice, F), F, inner)
 
     def force_constants(self, F: Array, inner: Array) -> tuple[Bonds, Array] | None:
-        """Return the force constants from differences, or None if the site energies give exact second derivatives."""
+        """Return None, since site energies give exact second derivatives and no finite differences are needed."""
         return None
 
     def finer_potential(self) -> Potential:
@@ -45,7 +47,7 @@ class SiteCrystal:
 
 
 def perfect_crystal(lattice: Lattice, potential: Potential) -> SiteCrystal | OutsideCrystal:
-    """Return the object that answers these questions for this potential."""
+    """Return the perfect crystal of this potential, as a `SiteCrystal` or an `OutsideCrystal`."""
     if isinstance(potential, OutsidePotential):
         return outside_crystal(potential, lattice)
     return SiteCrystal(potential, lattice)

@@ -1,4 +1,4 @@
-"""Potentials given by their site Hessian."""
+"""Quadratic potentials, which are defined by the Hessian of their site energy."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,16 +15,30 @@ from acfem.potentials.protocol import Derivatives, Stencils
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """V = e . H e / 2, where e is the change of the bond vectors from the undeformed crystal.
+    """A harmonic potential that is defined by the Hessian H of its site energy.
 
-    `coefficients` is either four numbers (alpha, beta, gamma, delta on the chain; alpha_0 to alpha_3 on the
-    scalar triangular lattice) or H itself, square over whole shells of bonds and their components.
+    The site energy is ``V = e . H e / 2``, where e is the change of the bond vectors from the undeformed crystal. The
+    potential has no units.
+
+    Parameters
+    ----------
+    coefficients : array_like
+        Either four numbers or the matrix H. On the chain, the four numbers are alpha, beta, gamma and delta. On the
+        anti-plane triangular lattice, they are alpha_0 to alpha_3, where alpha_k couples first-neighbour bonds that are
+        60 k degrees apart. The matrix must be symmetric, with one row for each component of each bond, and must cover
+        whole neighbour shells.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> acfem.Quadratic([-0.99, 0.1, 0.15, -0.2]).reach(acfem.chain())  # first and second neighbours
+    2.0
     """
 
     coefficients: Sequence[float] | Sequence[Sequence[float]] | Array
 
     @cached_property
-    def _given(self) -> Array:
+    def _checked_coefficients(self) -> Array:
         try:
             given = np.array(self.coefficients, dtype=float)
         except ValueError:
@@ -35,7 +49,8 @@ class Quadratic:
         return given
 
     def reach(self, lattice: Lattice) -> float:
-        if self._given.ndim == 1:
+        """Return the radius of the last shell that the coefficients cover. Raise an `InputError` if there is none."""
+        if self._checked_coefficients.ndim == 1:
             if lattice.components > 1:
                 raise InputError(
                     "potential.coefficients: four coefficients describe the chain or the scalar triangular "
@@ -43,26 +58,30 @@ class Quadratic:
                 )
             return lattice.shell_radius(2 if lattice.dim == 1 else 1)
         shell = 1
-        while (size := len(lattice.bonds(lattice.shell_radius(shell))) * lattice.components) < len(self._given):
+        while (size := len(lattice.bonds(lattice.shell_radius(shell))) * lattice.components) < len(
+            self._checked_coefficients
+        ):
             shell += 1
-        if size != len(self._given):
+        if size != len(self._checked_coefficients):
             raise InputError(
-                f"potential.coefficients: {len(self._given)} rows do not cover whole shells of bonds. "
+                f"potential.coefficients: {len(self._checked_coefficients)} rows do not cover whole shells of bonds. "
                 f"Give {size} rows for {shell} shell(s)."
             )
         return lattice.shell_radius(shell)
 
-    def _matrix(self, space: int) -> Array:
-        if self._given.ndim == 2:
-            return self._given
+    def _site_hessian(self, space: int) -> Array:
+        """Return the matrix H for a lattice in `space` dimensions."""
+        if self._checked_coefficients.ndim == 2:
+            return self._checked_coefficients
         if space == 2:
-            return circulant(self._given[[0, 1, 2, 3, 2, 1]])
-        a, b, c, d = self._given  # bonds +1, -1, +2, -2
+            return circulant(self._checked_coefficients[[0, 1, 2, 3, 2, 1]])
+        a, b, c, d = self._checked_coefficients  # the bonds of the chain are in the order +1, -1, +2, -2
         return np.array([[1, a, d, -d], [a, 1, -d, d], [d, -d, b, c], [-d, d, c, b]])
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
+        """Return the site energies and their gradients, and also their second derivatives if `second` is True."""
         n, count, m = stencils.g.shape
-        matrix = self._matrix(stencils.reference.shape[2])
+        matrix = self._site_hessian(stencils.reference.shape[2])
         if len(matrix) != count * m:
             raise InputError("defects: a quadratic potential has no bonds to an atom off the lattice.")
         keep = np.repeat(stencils.present, m, axis=1)
@@ -76,7 +95,7 @@ class Quadratic:
 
 
 class SumOfSquares:
-    """V = sum |g|^2: the site energy behind penalties and the gradient norm."""
+    """The site energy V = sum |g|^2, from which the penalties and the gradient norm are assembled."""
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
         g = stencils.g

@@ -1,21 +1,27 @@
-"""The units in which loads are given and results reported."""
+"""The units in which loads are given and results are reported."""
 
 from dataclasses import dataclass
 
 from acfem.lattice import Lattice
 from acfem.potentials.protocol import Potential, abilities_of
 
-GPA = 160.2176634  # per eV per cubic angstrom
+GPA = 160.2176634  # one eV per cubic angstrom, in GPa
 
 
 def stress_unit(lattice: Lattice, potential: Potential) -> float:
-    """From energy per volume to the unit of a result: GPa for a real material in three dimensions."""
+    """Return the factor from energy per volume to the reported unit of stress.
+
+    That unit is GPa for a real material in three dimensions. Otherwise the factor is 1.
+    """
     return GPA if abilities_of(potential).elements and lattice.space == 3 else 1.0
 
 
 @dataclass(frozen=True)
 class Units:
-    """Names, which are empty for a model potential, and factors from the potential's own units."""
+    """The names of the reported units, and the factors that convert to them from the potential's own units.
+
+    The names are empty for a model potential. `intensity` refers to the stress intensity factor.
+    """
 
     length: str = ""
     energy: str = ""
@@ -28,6 +34,7 @@ class Units:
 
 
 def units_of(lattice: Lattice, potential: Potential) -> Units:
+    """Return the units in which results for this lattice and potential are reported."""
     if not abilities_of(potential).elements:
         return Units()
     if lattice.space < 3:
