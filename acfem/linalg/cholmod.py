@@ -1,4 +1,4 @@
-"""Cholesky factors by CHOLMOD, through cvxopt."""
+"""Sparse Cholesky factorisation with CHOLMOD, called through cvxopt."""
 
 import weakref
 from collections.abc import Callable
@@ -13,12 +13,14 @@ from acfem.linalg.symmetric import Pattern
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    solve: Callable[[Array], Array]  # takes (n,) or (n, k)
-    negatives: int | None = 0  # the number of negative eigenvalues; None if pivoting hid it
+    """A factorised matrix, with which linear systems are solved."""
+
+    solve: Callable[[Array], Array]  # takes right-hand sides of shape (n,) or (n, k)
+    negatives: int | None = 0  # the number of negative eigenvalues, or None if pivoting made it unknown
 
 
 class Cholmod:
-    """For matrices on the `kept` entries of a pattern, eliminated in the given order."""
+    """A factoriser for matrices on the `kept` entries of a pattern. Unknowns are eliminated in the given order."""
 
     def __init__(self, pattern: Pattern, order: Array, kept: Array | slice) -> None:
         from cvxopt import matrix, spmatrix
@@ -27,19 +29,20 @@ class Cholmod:
         columns = np.repeat(np.arange(pattern.size), np.diff(starts))
         self._lower = spmatrix(1.0, matrix(rows[kept].astype(np.int64)), matrix(columns[kept]), (pattern.size,) * 2)
         self._order, self._kept = matrix(order), kept
-        self._idle: list[Any] = []  # factors whose storage and analysis are free for reuse
+        self._reusable: list[Any] = []  # factors no longer in use, whose storage and symbolic analysis can be reused
 
     def factor(self, values: Array) -> Factor | None:
-        """None if the matrix is not positive definite."""
+        """Return the Cholesky factor of the matrix with these values, or None if it is not positive definite."""
         from cvxopt import cholmod, matrix
 
-        cholmod.options.update(supernodal=2, nmethods=1)  # supernodal is LL^T, which fails when indefinite
+        # The supernodal method computes L L^T, and so fails for an indefinite matrix.
+        cholmod.options.update(supernodal=2, nmethods=1)
         self._lower.V = matrix(values[self._kept])
-        handle = self._idle.pop() if self._idle else cholmod.symbolic(self._lower, self._order)
+        handle = self._reusable.pop() if self._reusable else cholmod.symbolic(self._lower, self._order)
         try:
             cholmod.numeric(self._lower, handle)
         except ArithmeticError:
-            self._idle.append(handle)
+            self._reusable.append(handle)
             return None
 
         def solve(b: Array) -> Array:
@@ -47,5 +50,5 @@ class Cholmod:
             cholmod.solve(handle, x)
             return np.asarray(x).reshape(b.shape)
 
-        weakref.finalize(solve, self._idle.append, handle)
+        weakref.finalize(solve, self._reusable.append, handle)
         return Factor(solve)

@@ -1,7 +1,7 @@
-"""The lowest eigenpairs of a symmetric pencil (A, B), B positive definite.
+"""The lowest eigenpairs of the generalised problem A x = lambda B x, for symmetric A and positive definite B.
 
-A block method is used because single-vector Lanczos drops one mode of a degenerate pair, and because it
-restarts from the modes of the last load step.
+A block method is used for two reasons. The single-vector Lanczos method misses one mode of a degenerate pair, and a
+block method can start from the modes of the last load step.
 """
 
 from collections.abc import Callable
@@ -16,14 +16,16 @@ from acfem.linalg.factor import Factoriser
 from acfem.linalg.symmetric import SymmetricMatrix
 
 Operator = Callable[[Array], Array]
-_BASIS = 40  # vectors kept before a restart
+_MAX_BASIS_SIZE = 40  # the number of vectors that are collected before the iteration restarts
 
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    values: Array  # (k,) ascending; each is an upper bound of its eigenvalue
-    vectors: Array  # (n, k) B-orthonormal
-    errors: Array  # (k,) squared residuals in the preconditioner's norm
+    """Approximations of the k lowest eigenpairs."""
+
+    values: Array  # (k,) in ascending order; each is an upper bound of the exact eigenvalue
+    vectors: Array  # (n, k) the eigenvectors, which are orthonormal with respect to B
+    errors: Array  # (k,) the squared residuals in the norm of the preconditioner
 
 
 def davidson(
@@ -35,15 +37,18 @@ def davidson(
     done: Callable[[Modes], Array],
     limit: int,
 ) -> Modes:
-    """Improve the span of `start` until `done` holds for each of the lowest `count` pairs, or `limit` times."""
+    """Return the lowest `count` eigenpairs by the block Davidson method, starting from the columns of `start`.
+
+    The iteration stops when `done` is True for every pair, or after `limit` steps.
+    """
     size = len(start)
     count = min(count, size)
-    room = _BASIS + start.shape[1] + 3 * count
-    basis, a_basis, b_basis = np.empty((3, room, size))  # one vector per row
-    projected = np.empty((room, room))
+    capacity = _MAX_BASIS_SIZE + start.shape[1] + 3 * count
+    basis, a_basis, b_basis = np.empty((3, capacity, size))  # one vector per row
+    projected = np.empty((capacity, capacity))
     used, new = 0, start.T
     for _ in range(limit + 1):
-        new, b_new = _orthonormal(new, b, basis[:used], b_basis[:used])
+        new, b_new = _orthonormalise(new, b, basis[:used], b_basis[:used])
         if used and not len(new):
             break
         fresh = slice(used, used + len(new))
@@ -58,21 +63,24 @@ def davidson(
         new = new[~done(modes)]
         if not len(new):
             break
-        if used + len(new) > room:
-            keep = _BASIS // 4 + count
+        if used + len(new) > capacity:
+            keep = _MAX_BASIS_SIZE // 4 + count
             for rows in (basis, a_basis, b_basis):
                 rows[:keep] = weights[:, :keep].T @ rows[:used]
             projected[:keep, :keep], used = np.diag(values[:keep]), keep
     return modes
 
 
-def _orthonormal(new: Array, b: Operator, basis: Array, b_basis: Array) -> tuple[Array, Array]:
-    """The part of the rows `new` that `basis` lacks, B-orthonormal, and its image under B."""
+def _orthonormalise(new: Array, b: Operator, basis: Array, b_basis: Array) -> tuple[Array, Array]:
+    """Make the rows of `new` B-orthonormal to `basis` and to each other. Return them and their products with B.
+
+    Rows that are linearly dependent are dropped.
+    """
     lengths = np.linalg.norm(new, axis=1)
     for _ in range(2):
         new = new - (new @ b_basis.T) @ basis
-    left = np.linalg.norm(new, axis=1)
-    new = (new / np.maximum(left, 1e-300)[:, None])[left > 1e-11 * lengths]
+    remaining = np.linalg.norm(new, axis=1)
+    new = (new / np.maximum(remaining, 1e-300)[:, None])[remaining > 1e-11 * lengths]
     if not len(new):
         return new, new
     image = b(new.T).T
@@ -85,7 +93,7 @@ def _orthonormal(new: Array, b: Operator, basis: Array, b_basis: Array) -> tuple
 
 
 def shift_below(a: SymmetricMatrix, b: SymmetricMatrix, factoriser: Factoriser) -> tuple[float, Factor]:
-    """A shift certified to lie below every eigenvalue, and the factor of A - shift B."""
+    """Return a shift that is proved to lie below every eigenvalue, and the Cholesky factor of A - shift * B."""
     scale = float(np.abs(a.diagonal() / b.diagonal()).max()) or 1.0
     for shift in (0.0, *(-scale * 8.0 ** np.arange(-2, 12))):
         if (factor := factoriser.cholesky(a.plus(-shift, b))) is not None:
@@ -96,16 +104,18 @@ def shift_below(a: SymmetricMatrix, b: SymmetricMatrix, factoriser: Factoriser) 
 def lowest_modes(
     a: SymmetricMatrix, b: SymmetricMatrix, factoriser: Factoriser, count: int = 1, tolerance: float = 1e-10
 ) -> Modes:
-    """The lowest `count` pairs. Factorisations certify the first value to `tolerance` times the stiffness.
+    """Return the lowest `count` eigenpairs, with the lowest eigenvalue bracketed by Cholesky factorisations.
 
-    The shift climbs towards the lowest eigenvalue, which separates the clusters that the gradient norm has.
+    The accuracy of that eigenvalue is `tolerance` times the typical stiffness, which is the median ratio of the
+    diagonals of A and B. The shift rises towards the lowest eigenvalue. This separates the eigenvalues, which lie in
+    clusters when B is the gradient norm.
     """
     margin = tolerance * (float(np.median(np.abs(a.diagonal() / b.diagonal()))) or 1.0)
     lower, factor = shift_below(a, b, factoriser)
     vectors = factor.solve(np.random.default_rng(0).normal(size=(a.pattern.size, count + 1)))
     upper, fraction = np.inf, 0.03
     for _ in range(100):
-        closed = upper - lower <= 2 * margin
+        is_bracketed = upper - lower <= 2 * margin
         modes = davidson(
             a.__matmul__,
             b.__matmul__,
@@ -113,9 +123,9 @@ def lowest_modes(
             vectors,
             count,
             lambda m: m.errors < margin * 1e-3,
-            60 if closed else 8,
+            60 if is_bracketed else 8,
         )
-        if closed:
+        if is_bracketed:
             return modes
         vectors, upper = modes.vectors, min(upper, modes.values[0])
         if upper - lower <= 2 * margin:

@@ -1,6 +1,6 @@
-"""Sparse factorisation, which also certifies definiteness.
+"""Sparse factorisation, which also proves whether a matrix is positive definite.
 
-CHOLMOD serves when `cvxopt` is installed, and SuperLU otherwise or when ACFEM_SOLVER=superlu.
+CHOLMOD is used if `cvxopt` is installed. SuperLU is used otherwise, or if ACFEM_SOLVER=superlu.
 """
 
 import importlib.util
@@ -21,12 +21,13 @@ from acfem.linalg.ordering import nested_dissection
 from acfem.linalg.symmetric import Pattern, SymmetricMatrix
 from acfem.machine import threads
 
-_FLOPS_PER_SECOND = 5e10  # of a fast core, so that a factorisation is refused only if it cannot finish in time
-_ROUNDING = 1e-12  # of a typical diagonal entry; what is left of entries that a symmetry cancels
+# The speed of a fast core, so that a factorisation is refused only if it cannot finish in time.
+_FLOPS_PER_SECOND = 5e10
+_ZERO_TOLERANCE = 1e-12  # relative to a typical diagonal entry; entries that vanish by symmetry are this small
 
 
 def factorisation_library() -> str:
-    """The name of the factorisation in use. Its library is loaded."""
+    """Load the library that factorises matrices, and return its name."""
     installed = importlib.util.find_spec("cvxopt") is not None
     name = os.environ.get("ACFEM_SOLVER", "cholmod" if installed else "superlu").lower()
     if name not in ("cholmod", "superlu"):
@@ -36,41 +37,47 @@ def factorisation_library() -> str:
     return name
 
 
-def _threads(flops: float) -> AbstractContextManager[Any]:
-    """Only a heavy factorisation gains from more threads, and only if CHOLMOD's BLAS has them."""
+def _limit_threads(flops: float) -> AbstractContextManager[Any]:
+    """Return a context that gives a large factorisation all allowed threads.
+
+    A small factorisation gains nothing from threads, and a large one gains only if CHOLMOD's BLAS is multithreaded.
+    """
     return threadpool_limits(threads()) if flops >= 1e10 else nullcontext()
 
 
 class Factoriser:
-    """Factorises matrices of one pattern. The order and the symbolic analysis are reused."""
+    """A factoriser for matrices of one sparsity pattern. It reuses the ordering and the symbolic analysis."""
 
     def __init__(self, pattern: Pattern, points: Array) -> None:
         self.pattern = pattern
         self.order, self.flops = nested_dissection(pattern, points)
         self.backend = factorisation_library()
-        self.count = 0  # numerical factorisations so far
+        self.count = 0  # the number of numerical factorisations so far
 
     @property
     def affordable(self) -> bool:
-        """Whether a factorisation takes some seconds at most. If not, it serves only where the answer needs it."""
+        """Whether a factorisation takes at most a few seconds. If not, it is used only where the answer needs it."""
         return self.flops < (1e11 if self.backend == "cholmod" else 1.5e10)
 
     def cholesky(self, matrix: SymmetricMatrix) -> Factor | None:
-        """The factor, or None if the matrix is not positive definite."""
+        """Return the Cholesky factor, or None if the matrix is not positive definite."""
         if not np.isfinite(matrix.values.sum()):
             return None
         require_time(self.flops / _FLOPS_PER_SECOND)
         if self.backend == "cholmod":
             self.count += 1
-            with _threads(self.flops):
-                return (self._parted if self._has_mirror(matrix) else self._whole).factor(matrix.values)
+            with _limit_threads(self.flops):
+                return (self._decoupled_cholmod if self._has_mirror(matrix) else self._full_cholmod).factor(
+                    matrix.values
+                )
         factor = self.indefinite(matrix)
         return factor if factor is not None and factor.negatives == 0 else None
 
     def held(self, matrix: SymmetricMatrix, unknowns: Array) -> Factor | None:
-        """The factor with its inertia, if springs on a few unknowns make the matrix definite; otherwise None.
+        """Factorise a matrix that becomes positive definite when stiff springs hold the given few unknowns.
 
-        Woodbury's identity takes the springs out again. That is several times faster than `indefinite`.
+        Return the factor with its number of negative eigenvalues, or None if the springs do not suffice. The Woodbury
+        identity removes the springs again. This is several times faster than `indefinite`.
         """
         springs, forces = self.pattern.zeros(), np.zeros((self.pattern.size, len(unknowns)))
         stiffness = float(np.abs(matrix.diagonal()).max())
@@ -83,40 +90,45 @@ class Factoriser:
         return Factor(lambda b: (x := factor.solve(b)) + release @ x[unknowns], int(np.sum(values < 0)))
 
     def indefinite(self, matrix: SymmetricMatrix) -> Factor | None:
-        """The factor of any symmetric matrix, with its inertia; None if it is singular."""
+        """Return the factor of any symmetric matrix with its number of negative eigenvalues, or None if singular."""
         self.count += 1
-        order, back = self.order, np.argsort(self.order)
+        order, inverse_order = self.order, np.argsort(self.order)
         permuted = matrix.to_scipy()[order][:, order].tocsc()
         try:
             lu = splu(permuted, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        except RuntimeError as error:  # which SuperLU raises for a lack of memory too
+        except RuntimeError as error:  # SuperLU also raises this when it runs out of memory
             if "singular" in str(error):
                 return None
             raise MemoryError(str(error)) from None
-        # The diagonal of U gives the inertia only if no row was exchanged, which needs a zero pivot.
+        # The signs on the diagonal of U are those of the eigenvalues only if no rows were exchanged. Rows are exchanged
+        # only at a zero pivot.
         negatives = int(np.sum(lu.U.diagonal() < 0)) if np.array_equal(lu.perm_r, lu.perm_c) else None
-        return Factor(lambda b: lu.solve(b[order])[back], negatives)
+        return Factor(lambda b: lu.solve(b[order])[inverse_order], negatives)
 
     def _has_mirror(self, matrix: SymmetricMatrix) -> bool:
-        """Whether motion along z is free of that in the plane, as in a state with a mirror plane normal to its columns.
+        """Return whether motion along z is decoupled from motion in the x-y plane.
 
-        The matrix then falls into two, which together take a third of the work.
+        That is so in a state with a mirror plane normal to the columns. The matrix then splits into two blocks, whose
+        factorisations together take a third of the work.
         """
         if self.pattern.components < 3:
             return False
-        return bool(np.abs(matrix.values[self._across]).max() <= _ROUNDING * np.median(np.abs(matrix.diagonal())))
+        return bool(
+            np.abs(matrix.values[self._couples_z_to_plane]).max()
+            <= _ZERO_TOLERANCE * np.median(np.abs(matrix.diagonal()))
+        )
 
     @cached_property
-    def _across(self) -> Array:
-        """For each stored value, whether it joins a z component to another."""
+    def _couples_z_to_plane(self) -> Array:
+        """A mask of the stored values that couple a z component to an x or y component."""
         starts, columns = self.pattern.scalar
         return np.repeat(np.arange(self.pattern.size) % 3 == 2, np.diff(starts)) != (columns % 3 == 2)
 
     @cached_property
-    def _whole(self) -> Cholmod:
+    def _full_cholmod(self) -> Cholmod:
         return Cholmod(self.pattern, self.order, slice(None))
 
     @cached_property
-    def _parted(self) -> Cholmod:
+    def _decoupled_cholmod(self) -> Cholmod:
         order = self.order[np.argsort(self.order % 3 == 2, kind="stable")]
-        return Cholmod(self.pattern, order, np.flatnonzero(~self._across))
+        return Cholmod(self.pattern, order, np.flatnonzero(~self._couples_z_to_plane))

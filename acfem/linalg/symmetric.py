@@ -11,20 +11,20 @@ from acfem.arrays import Array, Width, compiled, width
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """The upper triangle of a node graph, with an m by m block on every edge and node.
+    """A sparsity pattern: the upper triangle of a graph of nodes, with an m by m block for every edge and node.
 
-    Values are stored row by row of the scalar matrix. Entry (a, b) of the k-th block of node i, which has
-    `count` blocks, is at `m * m * starts[i] + (a * count + k) * m + b`. Read by columns, that is the lower
-    triangle as CHOLMOD takes it, so nothing is reordered between assembly and factorisation.
+    Values are stored row by row of the scalar matrix. If node i has `count` blocks, entry (a, b) of its k-th block is
+    at `m * m * starts[i] + (a * count + k) * m + b`. Read by columns, this is the lower triangle in the format of
+    CHOLMOD, so nothing is reordered between assembly and factorisation.
     """
 
-    starts: Array  # (nodes + 1,)
-    columns: Array  # sorted in each row, so the diagonal comes first
-    components: int
+    starts: Array  # (nodes + 1,) the index in `columns` at which the row of each node starts
+    columns: Array  # the nodes in each row, sorted so that the diagonal comes first
+    components: int  # m, the number of unknowns per node
 
     @classmethod
     def of_cliques(cls, cliques: sparse.csr_array, components: int) -> "Pattern":
-        """Join every two nodes that share a row of `cliques`."""
+        """Return the pattern that connects every two nodes that appear in the same row of `cliques`."""
         cliques.sort_indices()
         by_node = cliques.tocsc()
         rows = (cliques.indptr, cliques.indices, by_node.indptr, by_node.indices)
@@ -36,26 +36,26 @@ class Pattern:
 
     @cached_property
     def scalar(self) -> tuple[Array, Array]:
-        """Row starts and column indices of the stored values."""
+        """The row starts and the column indices of the stored values, in the scalar matrix."""
         m = self.components
         counts = np.repeat(np.diff(self.starts) * m, m)
         return np.concatenate([[0], np.cumsum(counts)]), _scalar_columns(self.starts, self.columns, m)
 
     @cached_property
     def diagonal(self) -> Array:
-        """The places of the diagonal entries among the stored values."""
+        """The indices of the diagonal entries among the stored values."""
         m, steps = self.components, self.components * np.diff(self.starts) + 1
         return (m * m * self.starts[:-1, None] + steps[:, None] * np.arange(m)).ravel()
 
     def holding(self, matrix: sparse.sparray) -> "SymmetricMatrix":
-        """A symmetric sparse matrix whose entries lie within this pattern, stored on it."""
+        """Convert a symmetric scipy matrix, whose entries must lie within this pattern, to a `SymmetricMatrix`."""
         entries, m, nodes = sparse.coo_array(matrix), self.components, len(self.starts) - 1
         upper = (entries.row // m <= entries.col // m) & (entries.data != 0)
         (i, a), (j, b) = (np.divmod(index[upper].astype(np.int64), m) for index in (entries.row, entries.col))
         counts = np.diff(self.starts)
         k = np.searchsorted(np.repeat(np.arange(nodes), counts) * nodes + self.columns, i * nodes + j) - self.starts[i]
-        places = m * m * self.starts[i] + (a * counts[i] + k) * m + b
-        return SymmetricMatrix(self, np.bincount(places, entries.data[upper], len(self.columns) * m * m))
+        indices = m * m * self.starts[i] + (a * counts[i] + k) * m + b
+        return SymmetricMatrix(self, np.bincount(indices, entries.data[upper], len(self.columns) * m * m))
 
     def zeros(self) -> "SymmetricMatrix":
         return SymmetricMatrix(self, np.zeros(len(self.columns) * self.components**2))
@@ -63,15 +63,17 @@ class Pattern:
 
 @dataclass(frozen=True, eq=False)
 class SymmetricMatrix:
+    """A sparse symmetric matrix, stored as the values on a `Pattern`."""
+
     pattern: Pattern
     values: Array
 
     def plus(self, factor: float, other: "SymmetricMatrix") -> "SymmetricMatrix":
-        """self + factor * other, on the same pattern."""
+        """Return self + factor * other. Both matrices must have the same pattern."""
         return SymmetricMatrix(self.pattern, self.values + factor * other.values)
 
     def __matmul__(self, x: Array) -> Array:
-        """The product with a vector (n,) or with vectors (n, k)."""
+        """Return the product with a vector of shape (n,), or with k vectors of shape (n, k)."""
         if x.ndim == 2:
             return np.array([self @ column for column in x.T]).T
         p = self.pattern
@@ -81,7 +83,7 @@ class SymmetricMatrix:
         return self.values[self.pattern.diagonal]
 
     def to_scipy(self) -> sparse.csr_array:
-        """Both triangles."""
+        """Return the full matrix, with both triangles, as a scipy array."""
         starts, columns = self.pattern.scalar
         stored = sparse.csr_array((self.values, columns, starts), shape=(self.pattern.size,) * 2)
         return (sparse.triu(stored, format="csr") + sparse.triu(stored, 1, format="csr").T).tocsr()
@@ -89,6 +91,7 @@ class SymmetricMatrix:
 
 @compiled
 def _upper_graph(starts: Array, nodes: Array, node_starts: Array, cliques: Array) -> tuple[Array, Array]:
+    """Return the `starts` and `columns` of a `Pattern`, from the nodes of each clique and the cliques of each node."""
     count = len(node_starts) - 1
     rows = np.zeros(count + 1, np.int64)
     columns = np.empty(32 * count + 1, np.int32)
@@ -108,7 +111,7 @@ def _upper_graph(starts: Array, nodes: Array, node_starts: Array, cliques: Array
                     end += 1
                 k -= 1
         rows[i + 1] = end
-    # Two counting passes sort every row at once.
+    # Two passes of a counting sort put the columns of all rows in order.
     column_starts = np.zeros(count + 1, np.int64)
     for k in range(end):
         column_starts[columns[k] + 1] += 1
@@ -128,6 +131,7 @@ def _upper_graph(starts: Array, nodes: Array, node_starts: Array, cliques: Array
 
 @compiled
 def _scalar_columns(starts: Array, columns: Array, m: int) -> Array:
+    """Return the column of each stored value in the scalar matrix."""
     out = np.empty(len(columns) * m * m, np.int32)
     at = 0
     for i in range(len(starts) - 1):
@@ -141,7 +145,8 @@ def _scalar_columns(starts: Array, columns: Array, m: int) -> Array:
 
 @compiled
 def _product(starts: Array, columns: Array, values: Array, x: Array, components: Width) -> Array:
-    m = np.uint64(len(components))  # unsigned indices spare the test for negative ones
+    """Return the product of a symmetric matrix with `x`, from the blocks of its upper triangle."""
+    m = np.uint64(len(components))  # with unsigned indices, numba omits its check for negative indices
     y = np.zeros(len(x))
     for i in range(np.uint64(len(starts) - 1)):
         first, end = np.uint64(starts[i]), np.uint64(starts[i + 1])
