@@ -1,4 +1,4 @@
-"""A solution as plain arrays, and back."""
+"""Converts a solution to plain arrays for a checkpoint, and back."""
 
 import json
 from collections.abc import Sequence
@@ -11,10 +11,12 @@ from acfem.coupling import Coupling
 from acfem.geometry import ExtraBonds
 from acfem.model import Growth, Problem
 from acfem.paths.monitor import Arrays, Monitor
-from acfem.paths.solution import Event, Solution
+from acfem.paths.options import Stepping
+from acfem.paths.solution import Solution
 from acfem.solvers import Critical, PathPoint
+from acfem.states import Event, History
 
-# The names under which format 1 keeps the fields of each record, in their order. They outlive renamings in the code.
+# The names under which format 1 keeps the fields of each record, in their order. They stay when the code changes.
 _STORED: dict[str, tuple[Any, tuple[str, ...]]] = {
     "point": (PathPoint, ("t", "u", "energy", "gammas", "modes", "horizon", "softness", "unstable")),
     "critical": (Critical, ("t", "bracket", "kind", "u", "mode", "grazed")),
@@ -23,13 +25,21 @@ _STORED: dict[str, tuple[Any, tuple[str, ...]]] = {
 }
 
 
+def checkpoint_key(problem: Problem, stepping: Stepping) -> str:
+    """Return the name under which the path of this model is stored. Released checkpoints depend on its form."""
+    coupling, domain = problem.chosen, problem.domain
+    key = repr((coupling.name, coupling.kappa, domain.radius, domain.core, domain.seeds, stepping))
+    return key if (domain.order, domain.fineness) == (1, 1) else f"{key} {domain.order, domain.fineness, domain.centre}"
+
+
 def pack(solution: Solution) -> Arrays:
-    growth, domain, coupling = solution.growth, solution.problem.domain, solution.problem.coupling
+    history = solution.history
+    growth, domain, coupling = history.growth, solution.problem.domain, solution.problem.coupling
     records: dict[str, Sequence[Any]] = {
-        "point": solution.points,
-        "critical": solution.critical,
+        "point": history.points,
+        "critical": history.critical,
         "extra": [growth.extra] if growth else [],
-        "event": solution.events,
+        "event": history.events,
     }
     arrays = {
         f"{name}.{k}.{stored}": np.asarray(getattr(record, field.name))
@@ -37,7 +47,7 @@ def pack(solution: Solution) -> Arrays:
         for k, record in enumerate(group)
         for field, stored in zip(fields(record), _STORED[name][1], strict=True)
     }
-    # All that a study changes in a problem
+    # These are all the things that a study can change in a problem.
     variant = {
         "domain": {
             "radius": domain.radius,
@@ -53,10 +63,11 @@ def pack(solution: Solution) -> Arrays:
         "certified": solution.certified,
         "primitive": True,
         "factorisations": solution.factorisations,
+        "seed": history.seed,
     }
-    arrays |= {"reach": np.array(growth.reach if growth else 0.0), "notes": np.array(solution.notes, dtype=str)}
+    arrays |= {"reach": np.array(growth.reach if growth else 0.0), "notes": np.array(history.notes, dtype=str)}
     arrays |= {"variant": np.array(json.dumps(variant))}
-    return arrays if solution.after is None else arrays | nested("after", pack(solution.after))
+    return arrays if solution.after is None else arrays | nested("after", pack(Solution.of(solution.after)))
 
 
 def is_current(problem: Problem, arrays: Arrays) -> bool:
@@ -67,13 +78,13 @@ def is_current(problem: Problem, arrays: Arrays) -> bool:
     return "primitive" in variant or not is_changed
 
 
-def recall(problem: Problem, monitor: Monitor, key: str) -> Solution | None:
-    """Return the solution that was stored under `key`, if there is one to go on from."""
+def recall(problem: Problem, monitor: Monitor, key: str) -> History | None:
+    """Return the history that was stored under `key`, if there is one to go on from."""
     if (stored := monitor.recall(key)) is None or not is_current(problem, stored):
         return None
-    solution = unpack(problem, stored)
-    monitor.progress(f"resuming from t = {solution.points[-1].t:.8g}")
-    return solution
+    history = unpack(problem, stored).history
+    monitor.progress(f"resuming from t = {history.last.t:.8g}")
+    return history
 
 
 def unpack(problem: Problem, arrays: Arrays) -> Solution:
@@ -94,24 +105,21 @@ def unpack(problem: Problem, arrays: Arrays) -> Solution:
         elif variant["kappa"] is not None:
             problem = replace(problem, coupling=replace(problem.chosen, kappa=variant["kappa"]))
     growth = next((Growth(extra, float(arrays["reach"])) for extra in records("extra")), None)
+    points, critical, events = records("point"), records("critical"), tuple(records("event"))
+    notes, seed = tuple(arrays["notes"].tolist()), variant.get("seed", 0)
     return Solution(
-        problem,
-        problem.model(growth),
-        records("point"),
-        growth,
-        records("critical"),
-        tuple(arrays["notes"].tolist()),
+        History(problem, problem.model(growth), growth, points, critical, events, notes, seed),
+        unpack(problem, after).history.state if (after := part("after", arrays)) else None,
         variant.get("certified", True),
         variant.get("factorisations", 0),
-        tuple(records("event")),
-        unpack(problem, after) if (after := part("after", arrays)) else None,
     )
 
 
 def nested(name: str, arrays: Arrays) -> Arrays:
+    """Return the arrays with keys that begin with this name."""
     return {f"{name}/{key}": value for key, value in arrays.items()}
 
 
 def part(name: str, arrays: Arrays) -> Arrays:
-    """What was `nested` under this name."""
+    """Return the arrays that were `nested` under this name."""
     return {key.removeprefix(f"{name}/"): value for key, value in arrays.items() if key.startswith(f"{name}/")}

@@ -51,7 +51,7 @@ def describe_start(problem: Problem) -> str:
     return f"at {key}" if key else "at the first load" if problem.path.first_load else "without load"
 
 
-def unstable_crystal(problem: Problem, gamma: float) -> UnstableStart:
+def unstable_crystal_error(problem: Problem, gamma: float) -> UnstableStart:
     """For one that has this stability constant at the first load."""
     lattice, found = problem.lattice, f"lattice stability constant {gamma:.4g}"
     if np.allclose(problem.path.start.F, lattice.identity):
@@ -68,7 +68,7 @@ def unstable_crystal(problem: Problem, gamma: float) -> UnstableStart:
 
 def require_stable_crystal(problem: Problem) -> None:
     if (gamma := bloch(problem, problem.path.start.F).atomistic.gamma) <= 0:
-        raise unstable_crystal(problem, gamma)
+        raise unstable_crystal_error(problem, gamma)
 
 
 def flat(problem: Problem, F: Array, coupling: Coupling | None = None) -> FlatInterface:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry import Dislocation
 from acfem.lattice import Lattice
-from acfem.paths.damage import SLIPPED, Gauge
+from acfem.lines import line_of
 from acfem.paths.homogeneous import bloch
 from acfem.paths.solution import Solution
+from acfem.states.damage import SLIPPED, DamageMeasure
 
 _FRONT = 4.0  # lattice constants about the furthest damaged bond that are looked at; one dislocation's trail
 _OFF_SURFACE = 1.0  # lattice constants; nearer to the defect, the surface's own rearrangements mix in
@@ -39,23 +39,23 @@ class Mechanism:
 
 def mechanism_of(solution: Solution) -> Mechanism:
     found = _of_damage(solution)
-    glides = isinstance(solution.problem.line_defect, Dislocation) and found.name in ("emission", "other")
+    glides = line_of(solution.problem).can_glide and found.name in ("emission", "other")
     return Mechanism("glide", found.plane) if glides else found
 
 
 def _of_damage(solution: Solution) -> Mechanism:
     after, problem = solution.after, solution.problem
     assert after is not None
-    lattice, (state,) = problem.lattice, after.points
+    lattice, state = problem.lattice, after.point
     if problem.load.force is None and (
         not problem.defects or bloch(problem, problem.path(_LATTICE_MARGIN * state.t).F).atomistic.gamma <= 0
     ):
         return Mechanism("lattice")
     if lattice.dim == 1:
         return Mechanism("cleavage")
-    gauge, length = Gauge(after.problem, after.model), lattice.shell_radius(1)
-    if np.sum((damage := gauge(state.u)).distances >= damage.extent / 2) < _LEAST_BONDS:
-        damage = gauge(state.u, SLIPPED / 2)  # a wide core, in which few bonds have slipped all the way
+    measure, length = DamageMeasure(after.problem, after.model), lattice.shell_radius(1)
+    if np.sum((damage := measure(state.u)).distances >= damage.extent / 2) < _LEAST_BONDS:
+        damage = measure(state.u, SLIPPED / 2)  # a wide core, in which few bonds have slipped all the way
     if len(damage.places) < _LEAST_BONDS:
         return Mechanism("other")
     near_front = (

@@ -12,7 +12,6 @@ from acfem.geometry.mesh import signed_volumes
 from acfem.lattice import Lattice
 from acfem.lattice.miller import plane_of, vector_in_indices
 from acfem.model import Model
-from acfem.paths.damage import first_neighbours
 from acfem.paths.mechanism import Mechanism
 from acfem.paths.solution import Solution
 from acfem.potentials import ABSENT, abilities_of
@@ -21,6 +20,7 @@ from acfem.results.fields import Fields
 from acfem.results.omissions import Omissions
 from acfem.results.tables import Table, table_of
 from acfem.results.values import EventValues
+from acfem.states.damage import first_neighbours
 from acfem.trust.accuracy import Ladder, Rung
 from acfem.trust.parts import PARTS, on_cells
 
@@ -62,14 +62,14 @@ def census(model: Model) -> dict[str, str]:
 
 
 def path_table(solution: Solution) -> Table:
-    points, norm = solution.points, solution.model.norm
+    points, norm = solution.history.points, solution.model.norm
     table = {
         "t": [p.t for p in points],
         "energy": [p.energy for p in points],
         "amplitude": [norm(p.u) for p in points],
     }
     table |= {"unstable_modes": [p.unstable for p in points]}
-    if not solution.model.has_hessian:  # a blend of forces has no energy
+    if not solution.history.backend.has_energy:
         del table["energy"]
     if count := min(len(p.gammas) for p in points):
         table |= {"gamma": [p.gammas.min() for p in points]}
@@ -89,9 +89,9 @@ def optional_fields(solution: Solution, omissions: Omissions) -> Fields | None:
 def fields_of(solution: Solution, with_site_values: bool = True) -> Fields:
     model, geometry = solution.model, solution.model.geometry
     lattice, mesh, regions = geometry.lattice, geometry.mesh, model.regions
-    last = len(solution.points) - 1  # it and the one before show a descent
+    last = len(solution.history.points) - 1  # it and the one before show a descent
     chosen = np.union1d(np.linspace(0, last, _MOST_FRAMES - 1).round().astype(int), [max(last - 1, 0)])
-    frames = [solution.points[k] for k in chosen]
+    frames = [solution.history.points[k] for k in chosen]
     wrapped = np.any(mesh.edges != mesh.nodes[mesh.cells] - mesh.nodes[mesh.cells[:, :1]], axis=(1, 2))
     if mesh.slips is not None:  # a cell across a dislocation's cut is only sheared, unless that flattens it
         wrapped &= signed_volumes(mesh.nodes, mesh.cells) == 0
@@ -189,7 +189,7 @@ def event_values(solution: Solution) -> list[EventValues]:
             "jump": float(event.jump * length),
             "extent": float(event.extent),
         }
-        for event in solution.events
+        for event in solution.history.events
     ]
 
 
@@ -215,6 +215,7 @@ def with_aftermath(solution: Solution) -> Solution:
     """With the state after the descent as the last point, in the model that holds it."""
     if (after := solution.after) is None:
         return solution
-    path = solution.carried(after.problem, after.model, after.growth)
-    last = replace(path.points[-1], t=after.points[0].t, u=after.points[0].u, energy=after.points[0].energy)
-    return replace(path, points=[*path.points, last])
+    path = solution.history.carry_to(after)
+    last = replace(path.last, t=after.point.t, u=after.point.u, energy=after.point.energy)
+    has_same_mesh = after.model.geometry.mesh is solution.model.geometry.mesh
+    return Solution(replace(path, points=[*path.points, last]), errors=solution.errors if has_same_mesh else None)

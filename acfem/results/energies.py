@@ -33,7 +33,7 @@ def defect_energies(solution: Solution, references: Mapping[int, float]) -> tupl
     elements = abilities_of(model.potential).elements or ["host"]
     surplus = np.bincount(geometry.species[geometry.species != ABSENT], minlength=len(elements))
     surplus -= np.bincount(geometry.host[: len(geometry.mesh.nodes)], minlength=len(elements))
-    change = float(solution.points[0].energy) + model.unrelaxed_energy()
+    change = float(solution.history.points[0].energy) + model.unrelaxed_energy()
     # Whole formula units of an alloy have a reservoir in the crystal itself.
     shares = np.bincount(own, minlength=len(elements)) / len(own)
     is_own = (shares == 1) | np.allclose(surplus, surplus.sum() * shares)

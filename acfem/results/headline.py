@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from acfem.geometry import CrackTip
 from acfem.geometry.defects.protocol import as_defect
 from acfem.lattice.miller import axis_names, indices_text, vector_text
+from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.potentials import abilities_of
 from acfem.potentials.units import Units, units_of
@@ -53,8 +53,7 @@ def presentation(study: str, problem: Problem, values: Mapping[str, Any]) -> dic
         sentence = _trapping(problem, values, units)
     else:
         sentence = _load(study, problem, values, units)
-    if isinstance(problem.line_defect, CrackTip) and "griffith" in values:
-        sentence += _theories(values)
+    sentence += line_of(problem).phrase_theories(values)
     found: dict[str, Any] = {"headline": sentence[0].upper() + sentence[1:]}
     found["units"] = {name: unit for name, unit in asdict(units).items() if isinstance(unit, str)}
     return found | ({"axes": names} if (names := axis_names(problem.lattice)) else {})
@@ -119,11 +118,6 @@ def _trapping(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     return f"{_subject(problem, units)} is trapped between {span}{_domain(values)}."
 
 
-def _theories(values: Mapping[str, Any]) -> str:
-    rice = f", and Rice's {values['rice']:.4g}" if "rice" in values else ""
-    return f" Griffith's value is {values['griffith']:.4g}{rice}."
-
-
 def _load(study: str, problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     failing, subject = study == "failure", _subject(problem, units)
     t = values.get("stable_up_to", values.get("failure_load" if failing else "critical_load"))
@@ -154,18 +148,12 @@ def _load(study: str, problem: Problem, values: Mapping[str, Any], units: Units)
 
 def _measure(problem: Problem) -> str:
     """The value that stands for the load."""
-    if problem.line_defect is not None:
-        return "stress_intensity" if isinstance(problem.line_defect, CrackTip) else "resolved_shear_stress"
-    return "strain" if problem.load.stress is None else "cauchy_stress"
+    return line_of(problem).load_key or ("strain" if problem.load.stress is None else "cauchy_stress")
 
 
 def _level(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
-    if problem.line_defect is not None:
-        key = _measure(problem)
-        amount = with_error(values[key], values.get(f"{key}_error"))
-        if key == "stress_intensity":
-            return f"K = {amount} {units.intensity}".rstrip()
-        return f"a resolved shear stress of {amount} {units.stress}"
+    if key := (line := line_of(problem)).load_key:
+        return line.phrase_load(with_error(values[key], values.get(f"{key}_error")), units)
     stress = f"{with_error(values['cauchy_stress'], values.get('cauchy_stress_error'))} {units.stress}".rstrip()
     if problem.load.stress is not None:
         return stress if units.stress else f"a stress of {stress}"

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry import Crack, CrackTip
+from acfem.geometry import Crack
+from acfem.lines import line_of
 from acfem.loading.anisotropy import Stroh
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
 from acfem.potentials.units import stress_unit, units_of
-from acfem.results.lines import resolved_shear, tip_values
 from acfem.results.tables import Table, table_of
 from acfem.stability import BlochAnalysis
 
@@ -40,18 +40,14 @@ def state_values(problem: Problem, t: float) -> dict[str, Any]:
 
 def load_values(problem: Problem, t: float, error: float | None = None) -> dict[str, Any]:
     """At the load t of an answer, which has this error estimate."""
-    if isinstance(line := problem.line_defect, CrackTip):
-        return tip_values(problem, line, t, error)
+    if not (line := line_of(problem)).has_remote_stress:
+        return line.load_values(t, error)
     stress, strain = _along_load(problem, t)
     values: dict[str, Any] = {"cauchy_stress": stress, "strain": strain}
     if error is not None:
         below = _along_load(problem, max(t - error, 0))
         values |= {"cauchy_stress_error": abs(stress - below[0]), "strain_error": abs(strain - below[1])}
-    if line is not None:
-        values["resolved_shear_stress"] = shear = resolved_shear(problem, t)
-        if error is not None:
-            values["resolved_shear_stress_error"] = abs(shear - resolved_shear(problem, max(t - error, 0)))
-    return values | state_values(problem, t) | _slit_values(problem, t)
+    return values | line.load_values(t, error) | state_values(problem, t) | _slit_values(problem, t)
 
 
 def stress_strain(problem: Problem, first: float, last: float) -> Table:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry import Crack, CrackTip
+from acfem.geometry import Crack
 from acfem.lattice import Lattice
 from acfem.lattice.planes import Planes
+from acfem.lines import line_of
 from acfem.loading.slab import slab_of
 from acfem.model import Problem
 from acfem.paths.solution import Solution
@@ -30,15 +31,15 @@ _FELT = 1e-5  # strain; a jump of the forces that causes less is lost in the dig
 
 def warnings_of(solution: Solution, stiffness_matters: bool = True) -> tuple[str, ...]:
     """`stiffness_matters` unless the answer depends on energies and forces alone."""
-    model, last = solution.model, solution.points[-1]
+    model, last = solution.model, solution.history.last
     batches = _batches(solution, last)
     own = review(model.potential, model.geometry.lattice, model.path(last.t).F, batches, stiffness_matters)
     return (
-        *solution.notes,
+        *solution.history.notes,
         *own,
         *_force_jumps(solution),
         *_close_faces(solution.problem),
-        *_overlap(solution.problem),
+        *line_of(solution.problem).warnings(),
     )
 
 
@@ -129,7 +130,7 @@ def _force_jumps(solution: Solution) -> list[str]:
     strain = model.force_jump * length / (model.modulus * lattice.volume)
     if not solution.critical or strain < _FELT:
         return []
-    first, last = solution.points[0], solution.points[-1]
+    first, last = solution.history.points[0], solution.history.last
     crossed = sum(
         int(np.sum(a.present & ((bond_lengths(a) < cutoff) != (bond_lengths(b) < cutoff))))
         for a, b in zip(_batches(solution, first), _batches(solution, last), strict=True)
@@ -164,13 +165,3 @@ def _close_faces(problem: Problem) -> list[str]:
         f"the crack's faces are {gap:.3g}{unit} apart, within the potential's range of {reach:.3g}{unit}, so "
         f"they still pull on each other. layers = {enough} would part them."
     ]
-
-
-def _overlap(problem: Problem) -> list[str]:
-    """In an anisotropic crystal, a shear can close a crack."""
-    if not isinstance(tip := problem.line_defect, CrackTip):
-        return []
-    field = tip.far_field(problem.lattice, problem.potential, problem.load)
-    opening = field.stroh.compliance @ field.intensity
-    text = "in this mixture of modes the faces pass through each other far from the tip, where real ones would touch."
-    return [text] * bool(opening[1] < -_FELT * np.linalg.norm(opening))

@@ -13,7 +13,7 @@ from acfem.report.page import render_pictures
 from acfem.results.describe import fields_of
 from acfem.results.result import Result
 from acfem.runs.run import naming_file, read_problem
-from acfem.solvers import PathPoint
+from acfem.states import State
 
 
 def export_mesh(scenario: Path, out: Path, force: bool, allow_styles: Collection[str] = ()) -> Result:
@@ -31,7 +31,7 @@ def export_mesh(scenario: Path, out: Path, force: bool, allow_styles: Collection
             raise InputError("domain.shape: only a 'finite' domain has a mesh to write.")
         model = problem.model()
     mesh = model.geometry.mesh
-    fields = fields_of(Solution(problem, model, [PathPoint(model.path.first_load, np.zeros(model.size), 0.0)]))
+    fields = fields_of(Solution.of(State.unrelaxed(problem, model)))
     result = Result(
         "mesh",
         {"nodes": len(np.unique(mesh.cells)), "cells": len(mesh.cells), "dofs": model.size},

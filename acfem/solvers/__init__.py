@@ -1,20 +1,8 @@
-"""Newton's method and continuation. They see derivatives and a norm, and nothing of lattices."""
+"""Minimisation and continuation. The solvers see derivatives and a norm, and know nothing of lattices."""
 
 from acfem.solvers.arclength import trace
+from acfem.solvers.backends import Backend, backend_of
 from acfem.solvers.continuation import follow
-from acfem.solvers.newton import correct, minimise
-from acfem.solvers.path import Critical, Path, PathPoint, UnstableStart
-from acfem.solvers.system import Equilibrium, System
+from acfem.solvers.path import Critical, Path, PathPoint, PathRequest, UnstableStart
 
-__all__ = [
-    "Critical",
-    "Equilibrium",
-    "Path",
-    "PathPoint",
-    "System",
-    "UnstableStart",
-    "correct",
-    "follow",
-    "minimise",
-    "trace",
-]
+__all__ = ["Backend", "Critical", "Path", "PathPoint", "PathRequest", "UnstableStart", "backend_of", "follow", "trace"]

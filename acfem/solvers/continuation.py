@@ -1,126 +1,91 @@
 """Load continuation up to the first loss of stability.
 
-Each round forecasts the critical load, steps to a little short of it, and certifies the new equilibrium by one
-Cholesky factorisation. A refused step is halved. The path ends when a step within the resolution is refused.
+Each round predicts the critical load, steps to a little short of it, and examines the stability of the new
+equilibrium. A rejected step is halved. The path ends when a step within the resolution is rejected.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from acfem.errors import SolverError
-from acfem.solvers.critical import end_of_path, has_softened, imperfect_bifurcation, is_dip
-from acfem.solvers.forecast import Forecast, forecast
-from acfem.solvers.path import Path, PathPoint
-from acfem.solvers.probing import advance_probed, first_probed
-from acfem.solvers.stations import MOST_STRAIN, Refusal, advance, first_station
-from acfem.solvers.system import EXACT, System, forces_only
+from acfem.solvers.backends import Backend
+from acfem.solvers.critical import classify_end, is_dip, locate_imperfect_bifurcation
+from acfem.solvers.forecast import Forecast, make_forecast
+from acfem.solvers.options import ContinuationOptions
+from acfem.solvers.path import Path, PathPoint, PathRequest
+from acfem.solvers.stations import Rejection
 
-SYMMETRIC = 1e-8  # the imperfection of a model that is as symmetric as its crystal, up to rounding
-_MOST_ATTEMPTS = 2000  # a smooth path takes some tens
-_TESTED = 0.2  # a step over this share of the buckling step shows whether the forecast is true
-_FALSE_ALARMS = 3  # in a row; a smooth path has one or two where another mode takes over
-# Steps near the end, in units of the resolution. Together they put the critical load inside the last one.
-_LEAST_STEP = 0.3  # also the least safety margin
-_CLOSE = 0.7  # a forecast within this distance is stepped over
-_CROSSING = 0.999  # the step over it, which rounding must not carry beyond the resolution
-_CLOSER = 1 / 16  # on forces alone, a step that fails for no visible reason is cut to this; a bond may soften abruptly
-_AT_STOP = 1e-3  # a step that ends this near to the end of the path goes all the way
+_AT_STOP = 1e-3  # in resolutions; a step that ends this near to the last load goes all the way
 
 
 @dataclass
 class _StepControl:
-    """The length of the next load step."""
+    """Chooses the length of the next load step."""
 
-    stop: float
-    steps: int
+    options: ContinuationOptions
+    request: PathRequest
     resolution: float  # at the present load
-    limit: float = np.inf  # set by the last steps
-    refused: bool = False  # whether the last one was
-    false_alarms: int = 0  # forecasts in a row that did not come nearer
-    stride: float = 0.0  # the step to take in spite of such forecasts
+    limit: float = np.inf  # on the step, set by the previous steps
+    was_rejected: bool = False  # whether the previous step was
+    false_alarms: int = 0  # predictions in a row whose critical load did not come nearer
+    stride: float = 0.0  # the step to take in spite of such predictions
 
-    def step(self, speed: float, ahead: Forecast) -> float:
-        unit = self.resolution
-        aim = ahead.distance - max(ahead.safety_margin, _LEAST_STEP * unit) if ahead.distance > _CLOSE * unit else 0
-        step = min(
-            max(aim, self.stride), self.stop / self.steps, self.limit, MOST_STRAIN / speed if speed > 0 else np.inf
-        )
-        return max(step, unit * (_CROSSING if step <= 0 or self.refused else _LEAST_STEP))
-
-    def target(self, t: float, step: float) -> float:
-        return self.stop if t + step > self.stop - _AT_STOP * self.resolution else t + step
+    def choose_step(self, speed: float, forecast: Forecast) -> float:
+        options, unit = self.options, self.resolution
+        aim = forecast.distance - max(forecast.safety_margin, options.min_step * unit)
+        aim = aim if forecast.distance > options.near_end * unit else 0
+        longest = options.max_strain / speed if speed > 0 else np.inf
+        step = min(max(aim, self.stride), self.request.stop / self.request.steps, self.limit, longest)
+        return max(step, unit * (options.crossing_step if step <= 0 or self.was_rejected else options.min_step))
 
     def shorten(self, step: float) -> None:
-        """Halve a refused step, and quarter one that follows another refusal."""
-        self.limit, self.refused = step / (4 if self.refused else 2), True
+        """Halve a rejected step, or quarter it if it follows another rejection."""
+        self.limit, self.was_rejected = step / (4 if self.was_rejected else 2), True
         self.stride = min(self.stride, self.limit)
 
     def lengthen(self, step: float, before: PathPoint, after: PathPoint) -> None:
-        """Double the limit after two good steps in a row, and the stride while the forecasts cry wolf.
-
-        The Hessian of a rough table wobbles, so that an instability always seems a short step away.
-        """
-        tested = step > _TESTED * before.buckling_step
-        if tested and (step > before.buckling_step or after.buckling_step > before.buckling_step - step / 2):
-            self.false_alarms += 1
-        else:
-            self.false_alarms = 0
-        self.stride = 2 * step if self.false_alarms >= _FALSE_ALARMS else 0.0
-        self.limit, self.refused = max(self.limit, step) * (1 if self.refused else 2), False
+        """Double the limit after two good steps in a row, and the stride while predicted instabilities do not occur."""
+        is_test = step > self.options.testing_step * before.buckling_step
+        has_receded = step > before.buckling_step or after.buckling_step > before.buckling_step - step / 2
+        self.false_alarms = self.false_alarms + 1 if is_test and has_receded else 0
+        self.stride = 2 * step if self.false_alarms >= self.options.max_false_alarms else 0.0
+        self.limit, self.was_rejected = max(self.limit, step) * (1 if self.was_rejected else 2), False
 
 
-def follow(
-    system: System,
-    history: Sequence[PathPoint],
-    stop: float,
-    resolution: float = 1e-8,
-    modes: int = 3,
-    steps: int = 8,
-    on_point: Callable[[Sequence[PathPoint]], None] = lambda points: None,
-    imperfection: float = SYMMETRIC,
-    balance: float = EXACT,
-    share: float = 0.0,
-) -> Path:
-    """Continue from the last point of `history`, a stable equilibrium, in at least `steps` steps up to `stop`.
+def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest) -> Iterator[Path]:
+    """Continue from the last of the `earlier` points, and yield the path each time that it has grown.
 
-    The critical load is bracketed to `resolution`, or to this `share` of itself if that is wider, and `modes`
-    eigenpairs are tracked. `on_point` gets the path so far whenever it has grown. For `imperfection`, see the module
-    `critical`. The equilibria have the residual strain `balance`.
+    The last path has the critical point, if there is one before `request.stop`. Nothing is yielded if the start is
+    unstable.
     """
-    dear, control = forces_only(system), _StepControl(stop, steps, resolution)
-    here = first_station(system, history[-1], modes) if dear is None else first_probed(dear, history[-1])
-    points = [*history[:-1], here.point]
-    on_point(points)
-    closer = 1.0
-    for _ in range(_MOST_ATTEMPTS):
-        if here.point.t >= stop:
-            return Path(points, [])
-        resolution = max(resolution, share * here.point.t)
-        ahead, control.resolution = forecast(points), closer * resolution
-        step = control.step(here.speed(system), ahead)
-        target = control.target(here.point.t, step)
-        there = (
-            advance(system, here, target, ahead, modes, balance)
-            if dear is None
-            else advance_probed(dear, here, target, ahead)
-        )
-        if isinstance(there, Refusal):
-            if target - here.point.t <= control.resolution:
-                abrupt = dear is not None and there is Refusal.NO_EQUILIBRIUM and not has_softened(points)
-                if not abrupt or closer < 1:
-                    end = end_of_path(system, here, points, target, there, control.resolution, imperfection)
-                    return Path(points, [end])
-                closer = _CLOSER
+    options, here = backend.options.continuation, backend.first_station(earlier[-1], request)
+    if isinstance(here, Rejection):
+        return
+    control, points = _StepControl(options, request, request.resolution), [*earlier[:-1], here.point]
+    yield Path(points, [])
+    for _ in range(options.max_attempts):
+        if (t := here.point.t) >= request.stop:
+            return
+        control.resolution = max(control.resolution, request.relative_resolution * t)
+        forecast = make_forecast(points, options)
+        step = control.choose_step(here.speed(backend.system), forecast)
+        target = request.stop if t + step > request.stop - _AT_STOP * control.resolution else t + step
+        there = backend.advance(here, target, forecast, request)
+        if isinstance(there, Rejection):
+            if target - t <= control.resolution:
+                end = classify_end(backend, here, points, target, there, control.resolution, request.imperfection)
+                yield Path(points, [end])
+                return
             control.shorten(step)
-        elif is_dip(points, there.point, imperfection):
-            return Path(points, [imperfect_bifurcation(system, here, points)])
+        elif is_dip(points, there.point, request.imperfection):
+            yield Path(points, [locate_imperfect_bifurcation(backend.system, here, points)])
+            return
         else:
             control.lengthen(step, here.point, there.point)
-            here, closer = there, 1.0 if there.point.t - here.point.t > resolution else closer
-            points.append(here.point)
-            on_point(points)
+            here, points = there, [*points, there.point]
+            yield Path(points, [])
     raise SolverError(
         f"continuation stalled at t = {here.point.t:.8g}. The potential may be too rough: run `acfem check`."
     )

@@ -1,93 +1,80 @@
-"""A long way downhill on forces alone: L-BFGS, preconditioned by the gradient norm.
+"""Preconditioned L-BFGS, which goes a long way downhill on forces alone.
 
-After an instability the Hessian changes with every step, so assembling it would be wasted.
+After an instability the Hessian changes with every step, so the time to assemble it would be wasted.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.assembly import State
 from acfem.errors import SolverError
-from acfem.solvers.system import Equilibrium, ForcesOnly, System, residual
-
-_MEMORY = 20  # pairs of steps and changes of the gradient; more cost time and gain little
-_MOST_STRAIN = 0.06  # in one step: under a quarter of the width of a bond's well, so that no barrier is jumped
-_ROUGHLY = 1e-6  # the residual strain at which Newton's method takes over
-_WITHIN_NOISE = 1e-3  # or this share of the noise, where a table's forces jump
-_PER_TOLERANCE = 1e-4  # residual strain for the root of a tolerance: a hundredth of a weak defect's own strain
-_STUCK = 1e-4  # a residual strain that jumps of the forces at a cutoff may leave
-_MOST_STEPS = 3000  # a relaxation takes some tens
-_SUFFICIENT = 1e-4  # share of the predicted decrease that a step must achieve
-_MOST_HALVINGS = 12  # after them the energy is at its rounding, and Newton's method takes over
+from acfem.solvers.newton import OnIndefinite
+from acfem.solvers.options import QuasiNewtonOptions
+from acfem.solvers.system import ForceSystem, Iterate, System, residual
 
 
-def roughly_downhill(system: System, u: Array, t: float) -> Iterator[Equilibrium]:
-    """The states on the way to near an equilibrium."""
-    return _steps(system, u, t, system.evaluate(u, t), max(_ROUGHLY, _WITHIN_NOISE * system.noise), None)
-
-
-def on_forces(
-    system: ForcesOnly, u: Array, t: float, tolerance: float = 0.0, on_indefinite: Callable[[], None] | None = None
-) -> Iterator[Equilibrium]:
-    """The states all the way, from the first. Their energies are the work done since it.
-
-    With a `tolerance`, the energy has about that relative error.
-    """
-    found = Equilibrium(u, system.evaluate(u, t))
-    yield found
-    balance = max(system.precision, _PER_TOLERANCE * tolerance**0.5)
-    for steps, found in enumerate(_steps(system, u, t, found.state, balance, on_indefinite)):  # noqa: B020
+def minimise_on_forces(
+    system: ForceSystem, options: QuasiNewtonOptions, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite
+) -> Iterator[Iterate]:
+    """Yield the iterates all the way to an equilibrium. Their energies are the work done since the first."""
+    found = start = Iterate(u, system.evaluate(u, t))
+    yield start
+    balance = max(system.precision, options.per_tolerance * tolerance**0.5)
+    for found in islice(
+        quasi_newton_steps(system, options, start, t, balance, False, on_indefinite), options.max_steps
+    ):
         yield found
-        if steps > _MOST_STEPS:
-            break
-    if (left := residual(system, found.state)) > max(_STUCK, balance):
+    if (left := residual(system, found.evaluation)) > max(options.stuck, balance):
         raise SolverError(
             f"no equilibrium was found on forces alone (residual strain {left:.1e}). The potential may not be smooth."
         )
 
 
-def _steps(
-    system: System, u: Array, t: float, state: State, balance: float, on_indefinite: Callable[[], None] | None
-) -> Iterator[Equilibrium]:
-    memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
-    concave = 0.0  # the strain of the last step, if the energy curved downwards along it
-    while residual(system, state) > balance or concave:
-        step = -_inverse_hessian(system, memory, state.gradient)
+def quasi_newton_steps(
+    system: System,
+    options: QuasiNewtonOptions,
+    start: Iterate,
+    t: float,
+    balance: float,
+    has_energy: bool,
+    on_indefinite: OnIndefinite = None,
+) -> Iterator[Iterate]:
+    """Yield each iterate after `start`, until the residual strain is `balance` or no step lowers the energy."""
+    memory: deque[tuple[Array, Array, float]] = deque(maxlen=options.memory)
+    u, here = start
+    concave_step = 0.0  # the strain of the last step, if the energy curved downwards along it
+    while residual(system, here) > balance or concave_step:
+        step = -_apply_inverse_hessian(system, memory, here.gradient)
         size = system.norm.strain(step)
-        step *= min(max(size, 2 * concave), _MOST_STRAIN) / size
-        for _ in range(_MOST_HALVINGS):
-            trial = system.evaluate(u + step, t)
-            if not system.has_hessian:
-                trial = replace(trial, energy=state.energy + float((state.gradient + trial.gradient) @ step) / 2)
-            if _is_lower(system, state, trial, step):
+        step *= min(max(size, 2 * concave_step), options.max_strain) / size
+        for _ in range(options.max_halvings):
+            trial, slope = system.evaluate(u + step, t), float(here.gradient @ step)
+            if not has_energy:
+                trial = replace(trial, energy=here.energy + float((here.gradient + trial.gradient) @ step) / 2)
+            rise = trial.energy - here.energy - here.roundoff
+            if system.norm.strain(step) < system.noise:  # the energy of a table may jump, so the slopes decide
+                rise = (slope + float(trial.gradient @ step)) / 2
+            if np.isfinite(residual(system, trial)) and rise <= options.sufficient_decrease * slope:
                 break
             step /= 2
         else:
             return
-        change = trial.gradient - state.gradient
+        change = trial.gradient - here.gradient
         if (curvature := float(step @ change)) > 0:
             memory.append((step, change, curvature))
-        concave = 0.0 if curvature > 0 else system.norm.strain(step)
-        if concave and on_indefinite:
+        concave_step = 0.0 if curvature > 0 else system.norm.strain(step)
+        if concave_step and on_indefinite:
             on_indefinite()
-        u, state = u + step, trial
-        yield Equilibrium(u, state)
+        u, here = u + step, trial
+        yield Iterate(u, here)
 
 
-def _is_lower(system: System, state: State, trial: State, step: Array) -> bool:
-    slope = float(state.gradient @ step)
-    change = trial.energy - state.energy - state.roundoff
-    if system.norm.strain(step) < system.noise:  # a table's energy may jump too; its slopes still tell
-        change = (slope + float(trial.gradient @ step)) / 2
-    return bool(np.isfinite(residual(system, trial)) and change <= _SUFFICIENT * slope)
-
-
-def _inverse_hessian(system: System, memory: Sequence[tuple[Array, Array, float]], x: Array) -> Array:
-    """The two-loop recursion."""
+def _apply_inverse_hessian(system: System, memory: Sequence[tuple[Array, Array, float]], x: Array) -> Array:
+    """Apply the approximate inverse to x by the two-loop recursion."""
     weights = []
     for step, change, curvature in reversed(memory):
         weights.append(step @ x / curvature)

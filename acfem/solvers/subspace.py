@@ -1,97 +1,94 @@
-"""The Jacobian of a system without a Hessian, known on a subspace that grows by one force call at a time."""
+"""The Jacobian of a system without a Hessian. It is known on a subspace, which grows by one force call at a time."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.solvers.system import Equilibrium, ForcesOnly
+from acfem.solvers.options import ProbingOptions
+from acfem.solvers.system import ForceSystem, Iterate
 
-# Eigenvalues are relative to the springs, so the perfect crystal's lie around 1.
-_EXPLORED = 6  # steps from a random vector, which magnify a mode without stiffness some hundredfold over those
-_ACCURACY, _SOFT = 0.02, 0.02  # a squared residual is within the first times the eigenvalue, or times the second
-_SOLVED = 0.05  # the relative residual of a tangent
-_MOST_STEPS = 25  # of each refinement, which takes a few
-_KEPT = 2  # modes that one state hands to the next
-_DEPENDENT = 1e-4  # share of a vector that must be new, or its difference would be mostly rounding
+_INDEPENDENT = 1e-4  # the fraction of a vector that must be new; otherwise its finite difference is mostly rounding
 
 
-class Modes(NamedTuple):
-    values: Array  # ascending
-    vectors: Array  # (n, k), of unit norm in the springs
+class RitzPairs(NamedTuple):
+    values: Array  # ascending, relative to the springs of the preconditioner
+    vectors: Array  # (n, k), with unit norm in those springs
 
 
 class Subspace:
-    def __init__(self, system: ForcesOnly, found: Equilibrium, t: float) -> None:
-        self.system, self._found, self._t = system, found, t
-        self._basis, self._images, self._springs = np.empty((3, 0, system.size))  # rows: v, J v and P v
+    """The Jacobian J at one equilibrium, on a basis that is orthonormal in the matrix P of the springs."""
+
+    def __init__(self, system: ForceSystem, options: ProbingOptions, found: Iterate, t: float) -> None:
+        self._system, self._options, self._found, self._t = system, options, found, t
+        self._basis, self._images, self._springs = np.empty((3, 0, system.size))  # the rows are v, J v and P v
 
     def add(self, v: Array) -> bool:
-        """Whether it was new."""
-        length = np.linalg.norm(v)
+        """Extend the basis by v, and return whether it was new."""
+        system, (u, evaluation), length = self._system, self._found, np.linalg.norm(v)
         for _ in range(2):
             v = v - (self._springs @ v) @ self._basis
-        if not np.linalg.norm(v) > _DEPENDENT * length:
+        if not np.linalg.norm(v) > _INDEPENDENT * length:
             return False
-        pulled = self.system.springs @ v
-        scale, step = (v @ pulled) ** -0.5, self.system.probe / np.abs(v).max()
-        image = (self.system.evaluate(self._found.u + step * v, self._t).gradient - self._found.state.gradient) / step
+        pulled = system.springs @ v
+        scale, step = (v @ pulled) ** -0.5, system.probe / np.abs(v).max()
+        image = (system.evaluate(u + step * v, self._t).gradient - evaluation.gradient) / step
         parts = zip((self._basis, self._images, self._springs), (v, image, pulled), strict=True)
         self._basis, self._images, self._springs = (np.vstack([rows, scale * new]) for rows, new in parts)
         return True
 
-    def _ritz(self) -> tuple[Array, Array]:
-        """The Jacobian is nearly symmetric, so what its eigenvalues have of an imaginary part is slight."""
+    def _lowest_in_basis(self) -> tuple[Array, Array]:
+        """Return the lowest Ritz values and their weights. J is nearly symmetric, so imaginary parts are small."""
         values, weights = np.linalg.eig(self._basis @ self._images.T)
-        order = np.argsort(values.real)[:_KEPT]
+        order = np.argsort(values.real)[: self._options.modes]
         weights = (weights.real + weights.imag)[:, order]
         return values.real[order], weights / np.linalg.norm(weights, axis=0)
 
-    def lowest_modes(self, guesses: Array, seed: int) -> Modes:
-        """From the guesses (n, k), and from random forces, which bring in modes of another symmetry.
+    def find_lowest_modes(self, guesses: Array, seed: int) -> RitzPairs:
+        """Search from the guesses (n, k), and from random forces, which bring in modes of another symmetry.
 
-        Half of their weight lies where the state is unlike the springs', since a defect's modes move few atoms.
+        A defect's modes move few atoms, so half of the weight of those forces lies where the state is distorted.
         """
-        system = self.system
+        system = self._system
         for guess in guesses.T:
             self.add(guess)
         stiffness = system.springs.diagonal()
-        unusual = (system.springs @ self._found.u) ** 2 / stiffness
-        weights = 1 + unusual / (unusual.mean() or 1)
+        distortion = (system.springs @ self._found.u) ** 2 / stiffness
+        weights = 1 + distortion / (distortion.mean() or 1)
         forces = np.random.default_rng(seed).normal(size=system.size) * np.sqrt(weights * stiffness)
-        for _ in range(_EXPLORED):
+        for _ in range(self._options.random_steps):
             self.add(system.precondition(forces))
             forces = self._images[-1]
-        return self.known_modes()
+        return self.refine_modes()
 
-    def known_modes(self) -> Modes:
-        """The lowest in the subspace, after as many calls as it takes to refine them."""
-        system = self.system
-        for _ in range(_MOST_STEPS):
-            values, weights = self._ritz()
+    def refine_modes(self) -> RitzPairs:
+        """Extend the subspace until its lowest modes are accurate, and return them."""
+        options = self._options
+        for _ in range(options.max_refinements):
+            values, weights = self._lowest_in_basis()
             residuals = weights.T @ self._images - values[:, None] * (weights.T @ self._springs)
-            steps = np.array([system.precondition(residual) for residual in residuals])
+            steps = np.array([self._system.precondition(residual) for residual in residuals])
             errors = np.abs(np.sum(residuals * steps, axis=1))
-            # A higher mode matters only while it may yet turn out to be the lowest.
-            wanted = (errors > _ACCURACY * np.maximum(np.abs(values), _SOFT)) & (values - errors**0.5 <= values[0])
+            wanted = errors > options.mode_accuracy * np.maximum(np.abs(values), options.soft_eigenvalue)
+            wanted &= values - errors**0.5 <= values[0]  # a higher mode matters only if it may still become the lowest
             if not wanted.any() or not self.add(steps[wanted.argmax()]):
                 break
-        values, weights = self._ritz()
-        return Modes(values, self._basis.T @ weights)
+        values, weights = self._lowest_in_basis()
+        return RitzPairs(values, self._basis.T @ weights)
 
     def solve(self, b: Array) -> Array:
-        """Roughly, without a call: by the Jacobian within the subspace, and by the springs beyond it."""
+        """Solve J x = b roughly, without a force call: with J inside the subspace, and with the springs outside."""
         weights = np.linalg.solve(self._basis @ self._images.T, self._basis @ b)
-        return weights @ self._basis + self.system.precondition(b - weights @ self._images)
+        return weights @ self._basis + self._system.precondition(b - weights @ self._images)
 
-    def refined(self, b: Array, guess: Array | None) -> Array:
-        """The same after as many calls as it takes."""
-        size = b @ self.system.precondition(b)
+    def solve_accurately(self, b: Array, guess: Array | None) -> Array:
+        """Solve J x = b iteratively."""
+        size = b @ self._system.precondition(b)
         if guess is not None:
             self.add(guess)
-        for _ in range(_MOST_STEPS):
+        for _ in range(self._options.max_refinements):
             left = b - np.linalg.solve(self._basis @ self._images.T, self._basis @ b) @ self._images
-            step = self.system.precondition(left)
-            if left @ step <= _SOLVED**2 * size or not self.add(step):
+            step = self._system.precondition(left)
+            if left @ step <= self._options.tangent_accuracy**2 * size or not self.add(step):
                 break
         return self.solve(b)

@@ -1,30 +1,31 @@
-"""What the solvers need of a model."""
+"""What the solvers need to know of a model."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Protocol, cast
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.assembly import State
+from acfem.assembly import State as Evaluation
 from acfem.continuum import GradientNorm
 from acfem.errors import OUT_OF_MEMORY, SolverError
 from acfem.linalg import Factoriser, SymmetricMatrix
+from acfem.solvers.options import EXACT
 
-EXACT = 1e-12  # the residual strain of an equilibrium
 
+class Iterate(NamedTuple):
+    """A vector of unknowns, with the energy and the derivatives there."""
 
-@dataclass(frozen=True, eq=False)
-class Equilibrium:
     u: Array
-    state: State
+    evaluation: Evaluation
 
 
 class System(Protocol):
+    """An energy E(u; t), or a field of forces, over `size` unknowns. `Model` documents the members."""
+
     size: int
-    has_hessian: bool  # if not, it is `ForcesOnly` too
+    has_hessian: bool  # a system without a Hessian is a `ForceSystem`
 
     @property
     def precondition(self) -> Callable[[Array], Array]: ...
@@ -39,44 +40,40 @@ class System(Protocol):
     @property
     def noise(self) -> float: ...
     def load_speed(self, t: float) -> float: ...
-    def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State: ...
+    def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> Evaluation: ...
 
 
-class ForcesOnly(System, Protocol):
-    """It gives neither a Hessian nor an energy, and each evaluation is dear."""
+class ForceSystem(System, Protocol):
+    """A system that gives only forces."""
 
     @property
     def springs(self) -> SymmetricMatrix: ...  # the matrix that `precondition` inverts
     @property
     def precision(self) -> float: ...  # the residual strain of an equilibrium
     @property
-    def probe(self) -> float: ...  # the largest displacement in a difference of forces
+    def probe(self) -> float: ...  # the largest displacement in a finite difference of forces
     def gradient_near(self, u: Array, t: float, centre: float) -> Array: ...
 
 
-def forces_only(system: System) -> ForcesOnly | None:
-    return None if system.has_hessian else cast(ForcesOnly, system)
+def residual(system: System, evaluation: Evaluation) -> float:
+    """Return the strain that would balance the largest unbalanced force, or infinity if a number is not finite."""
+    value = float(np.abs(evaluation.gradient / system.norm.areas).max() / system.modulus)
+    return value if np.isfinite(value + evaluation.energy) else np.inf
 
 
-def residual(system: System, state: State) -> float:
-    """The largest unbalanced force, as the strain that would balance it; infinite if it is not finite."""
-    value = float(np.abs(state.gradient / system.norm.areas).max() / system.modulus)
-    return value if np.isfinite(value + state.energy) else np.inf
-
-
-def balanced(system: System, state: State, u: Array, tolerance: float = EXACT) -> bool:
-    """Whether this is an equilibrium, up to `tolerance` and the rounding of large displacements."""
-    return residual(system, state) <= tolerance + 2e-15 * system.norm.steepest * np.abs(u).max()
+def is_balanced(system: System, evaluation: Evaluation, u: Array, tolerance: float = EXACT) -> bool:
+    """Return whether u is an equilibrium, up to `tolerance` and the rounding of large displacements."""
+    return residual(system, evaluation) <= tolerance + 2e-15 * system.norm.steepest * np.abs(u).max()
 
 
 @contextmanager
 def reporting_breakdown() -> Iterator[None]:
-    """Turns the errors that a library raises for meaningless numbers, or for lack of memory, into a message."""
+    """Turn a library's error about meaningless numbers, or about lack of memory, into a `SolverError`."""
     try:
         yield
     except MemoryError:
         raise SolverError(OUT_OF_MEMORY) from None
     except (np.linalg.LinAlgError, OverflowError) as error:
         raise SolverError(
-            f"the numbers broke down ({error}). Check the potential's parameters, lattice.spacing and the load."
+            f"the numbers broke down ({error}). Check the potential's parameters, the lattice spacing and the load."
         ) from error

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from acfem.clock import OutOfTime, deadline
 from acfem.errors import SolverError
+from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
@@ -23,12 +24,12 @@ from acfem.results.describe import (
     with_errors,
 )
 from acfem.results.headline import presentation
-from acfem.results.lines import core_values
 from acfem.results.loads import load_values, stress_strain
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.results.tables import Table
 from acfem.results.warnings import plane_rounding, warnings_of
+from acfem.states import History
 from acfem.trust.accuracy import LEAST_MODELS, refine
 from acfem.trust.budget import Allowance, Budget
 from acfem.trust.stabilise import Solve, stabilised
@@ -88,16 +89,16 @@ def budgeted(study: str, budget: Budget | None = None, tolerance: float | None =
                 "in the same folder, a path goes on from where it stopped."
             )
         )
-        if cause.partial is not None and cause.partial.points:
+        if cause.partial is not None:
             error.result = _stopped_result(study, cause.partial, str(error))
         raise error from None
 
 
-def _stopped_result(study: str, partial: Solution, cause: str) -> Result:
+def _stopped_result(study: str, partial: History, cause: str) -> Result:
     """Return the path of a run that has no answer, with its first instability if it came that far."""
-    values: dict[str, Any] = {"stopped": cause, "stable_up_to": float(partial.points[-1].t)}
+    values: dict[str, Any] = {"stopped": cause, "stable_up_to": float(partial.last.t)}
     loads = [*(event.load for event in partial.events), *(critical.t for critical in partial.critical)]
-    return path_result(study, partial, values | ({"critical_load": float(loads[0])} if loads else {}))
+    return path_result(study, Solution(partial), values | ({"critical_load": float(loads[0])} if loads else {}))
 
 
 def path_result(
@@ -109,14 +110,18 @@ def path_result(
     omissions: Omissions | None = None,
 ) -> Result:
     """Add the load in physical terms, the path, the fields and the headline to a study's own values."""
-    problem, loads, omissions = solution.problem, [point.t for point in solution.points], omissions or Omissions()
+    problem, loads, omissions = (
+        solution.problem,
+        [point.t for point in solution.history.points],
+        omissions or Omissions(),
+    )
     t = solution.critical_load if solution.critical and "stopped" not in values else loads[-1]
     assert t is not None
     values, curves = dict(values), {"path": path_table(solution)}
     with omissions.optional("the load in physical terms"):
         values |= load_values(problem, t, values.get("error_estimate"))
     with omissions.optional("the description of the core"):
-        core, disregistry = core_values(solution)
+        core, disregistry, _ = line_of(problem).describe_core(solution.history.first_state)
         values, curves = values | core, curves | disregistry
     with omissions.optional("the stress-strain curve"):
         if problem.path.velocity.F.any():
@@ -124,7 +129,7 @@ def path_result(
     tables = curves | (tables or {})
     if study == "failure":
         values["events"] = event_values(solution)
-        tables |= {"events": event_table(values["events"])} if solution.events else {}
+        tables |= {"events": event_table(values["events"])} if solution.history.events else {}
     values |= model_values(solution, omissions)
     with omissions.optional("the checks of the potential"):
         warnings += warnings_of(solution, stiffness_matters=study != "failure") + plane_rounding(problem, values)

@@ -15,12 +15,12 @@ from acfem.paths.homogeneous import bloch, flat
 from acfem.potentials import check_derivatives, evaluate_perfect_site
 from acfem.potentials.checks import DerivativeCheck, check_outside, difference_error
 from acfem.potentials.outside import OutsidePotential
-from acfem.potentials.outside_crystal import NEGLIGIBLE_FORCE
 from acfem.potentials.protocol import host_energies
 from acfem.results.describe import census
 from acfem.results.result import Result
 from acfem.results.tables import table_of
 from acfem.results.warnings import review
+from acfem.solvers import backend_of
 from acfem.stability import Strip
 from acfem.studies.guard import study
 from acfem.trust.sizes import first_model
@@ -28,7 +28,6 @@ from acfem.trust.stabilise import with_flat_kappa
 
 _Row = tuple[str, float, bool, str]  # the check, its value, whether it passed, and its meaning
 _DIFFERENCES = "relative error against finite differences"
-_MISSING = 5  # atoms just beyond an outside potential's range, whose forces on one atom may add up
 _OUTSIDE_ERROR = 2e-3  # single precision leaves a few times less
 
 
@@ -87,7 +86,7 @@ def check(problem: Problem) -> Result:
     analysis, values = bloch(problem, F), dict[str, Any]()
     if shape != "infinite":
         model = Strip(lattice, problem.potential, problem.chosen, F).model if shape == "half-space" else problem.model()
-        rows += _derivatives("model", model_derivatives(model)) if model.has_hessian else []
+        rows += _derivatives("model", model_derivatives(model)) if backend_of(model).has_energy else []
         values = census(model) | {"method": model.method, "dofs": model.size}
         if not model.holds_perfect_crystal:  # which patch tests need
             model = problem.without_defects().model()
@@ -117,19 +116,14 @@ def _derivatives(name: str, found: DerivativeCheck) -> list[_Row]:
 
 def _patch_tests(model: Model, F: Array) -> list[_Row]:
     """The last is the ghost force at F. A blend of forces has no energy to test."""
-    lattice, G = model.geometry.lattice, F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
-    force = model.modulus * lattice.volume / lattice.spacing
+    G = F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
     ghosts = [model.ghost_force(), model.along(_fixed(model, G)).ghost_force()]
-    allowed = (
-        1e-10 * force + 1e-14 * model.modulus * model.norm.areas.max()
-        if model.has_hessian
-        else _MISSING * NEGLIGIBLE_FORCE
-    )
+    allowed = model.ghost_force_tolerance
     rows = [
         ("force patch test", ghosts[1], ghosts[1] < allowed, "largest ghost force at a random F"),
         ("ghost force", ghosts[0], ghosts[0] < allowed, "largest ghost force at load.base"),
     ]
-    if not model.has_hessian:
+    if not backend_of(model).has_energy:
         return rows
     energy = energy_patch_error(model, G)
     return [("energy patch test", energy, energy < 1e-9, "excess energy at a random F, in site energies"), *rows]

@@ -13,10 +13,10 @@ from acfem.coupling import Coupling
 from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError, SolverError
 from acfem.model import Problem, Transfer
-from acfem.paths.cores import placed
-from acfem.paths.equilibrium import equilibrium
-from acfem.paths.following import Stepping, followed
+from acfem.paths.equilibrium import find_equilibrium, place_line_defect
+from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT, Monitor
+from acfem.paths.options import Stepping
 from acfem.paths.solution import Solution
 from acfem.results.describe import model_values
 from acfem.results.omissions import Omissions
@@ -52,7 +52,7 @@ def convergence(
         raise InputError("defects: a perfect crystal has no error to converge. Add a defect or load.force.")
     if reference is not None and reference <= max(cores):
         raise InputError("study.reference: this core must be larger than all of study.cores.")
-    problem = placed(problem, monitor)
+    problem = place_line_defect(problem, monitor)
     couplings = [Coupling(method) if isinstance(method, str) else method for method in methods]
 
     def solve(coupling: Coupling | None, core: float) -> tuple[Solution, float]:
@@ -64,9 +64,11 @@ def convergence(
         )
         sized, began = replace(problem, coupling=coupling).sized(radius, core), time.perf_counter()
         if problem.load.stop is None:
-            return stabilised(sized, lambda resolved, _: equilibrium(resolved, monitor))[0], time.perf_counter() - began
+            return stabilised(sized, lambda resolved, _: Solution.of(find_equilibrium(resolved, monitor)))[
+                0
+            ], time.perf_counter() - began
         solution = stabilised(
-            sized, lambda resolved, _: followed(resolved, monitor, Stepping(modes=0)), problem.load.stop
+            sized, lambda resolved, _: follow_path(resolved, monitor, Stepping(modes=0)), problem.load.stop
         )[0]
         return solution, time.perf_counter() - began
 
@@ -84,7 +86,7 @@ def convergence(
 
 def _errors(solution: Solution, exact: Solution) -> tuple[float, float, float]:
     """Return the relative errors in the order of `ERRORS`."""
-    start, target, norm = solution.points[0], exact.points[0], exact.model.norm
+    start, target, norm = solution.history.points[0], exact.history.points[0], exact.model.norm
     h1 = np.divide(norm(Transfer(solution.model, exact.model)(start.u) - target.u), norm(target.u))
     load = abs(solution.critical[0].t / exact.critical[0].t - 1) if solution.critical and exact.critical else np.nan
     return h1, abs(np.divide(start.energy, target.energy) - 1), load
@@ -93,7 +95,7 @@ def _errors(solution: Solution, exact: Solution) -> tuple[float, float, float]:
 def _gather(exact: Solution, rows: Sequence[tuple[Any, ...]], more: dict[str, Any]) -> Result:
     """Return the result of the reference model and of the models that were compared with it."""
     omissions, warnings = Omissions(), tuple[str, ...]()
-    values = {"relaxation_energy": float(exact.points[0].energy), "critical_load": exact.critical_load, **more}
+    values = {"relaxation_energy": float(exact.history.points[0].energy), "critical_load": exact.critical_load, **more}
     values |= model_values(exact, omissions)
     with omissions.optional("the checks of the potential"):
         warnings = warnings_of(exact)

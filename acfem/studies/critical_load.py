@@ -5,12 +5,13 @@ from typing import Any
 
 from acfem.clock import OutOfTime
 from acfem.errors import SolverError
-from acfem.geometry import Dislocation
+from acfem.lines import line_of
 from acfem.model import Problem, Transfer
-from acfem.paths.cores import placed
-from acfem.paths.descent import SPREAD, descend
-from acfem.paths.following import FINEST_RESOLUTION, WIDEST_RESOLUTION, Stepping, followed, load_stop
+from acfem.paths.descent import descend
+from acfem.paths.equilibrium import place_line_defect
+from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT, Monitor
+from acfem.paths.options import FINEST_RESOLUTION, WIDEST_RESOLUTION, FailureOptions, Stepping, load_stop
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
 from acfem.potentials.units import units_of
@@ -31,8 +32,6 @@ _FIRST_SHIFT = 5e-3  # for the second model
 _LEAST_SHIFT = 10 * _BRACKET_SHARE  # for later ones, the last change and this share of the tolerance
 _EARLY = 0.05  # share of load.stop that stands in for the load in the first model
 _VERDICT_COST = 1.0  # in solves of the last model: one more penalty, the phonons and the descent
-_PAST = 1.001  # times the critical load, where the descent takes place
-_PAST_PEIERLS = 1.02  # for a dislocation, whose next valleys the coupling may deepen by a per cent
 _HIDDEN_WAVE = "the real lattice is unstable at the continuum's strains before load.stop; the elements hide that."
 _IMPERFECT = (
     "the eigenvalue dips almost to zero and recovers: a bifurcation that the model's slight asymmetry has rounded off."
@@ -65,23 +64,23 @@ def critical_load(
         return unbounded_answer("critical-load", homogeneous, resolution, verdict, tolerance, budget)
 
     loads: list[float] = []  # of the models so far
-    dear = abilities_of(problem.potential).is_outside
+    relative = _DEAR_BRACKET_SHARE * (tolerance or 0) * abilities_of(problem.potential).is_expensive
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
         if tolerance is None:
-            return followed(sized, monitor, stepping, warm)
-        t = _EARLY * stop if warm is None else warm.points[-1].t
+            return follow_path(sized, monitor, stepping, warm.history if warm else None)
+        t = _EARLY * stop if warm is None else warm.history.last.t
         width = min(max(resolution, _BRACKET_SHARE * tolerance * t), WIDEST_BRACKET * tolerance * t)
         width = min(max(width, FINEST_RESOLUTION), WIDEST_RESOLUTION)
-        coarse = replace(stepping, resolution=width, exact=False, share=dear * _DEAR_BRACKET_SHARE * tolerance)
+        coarse = replace(stepping, resolution=width, exact=False, relative_resolution=relative)
         if warm is None:
-            return followed(sized, monitor, coarse)
+            return follow_path(sized, monitor, coarse)
         shift = abs(loads[-1] / t - 1) + _LEAST_SHIFT * tolerance if loads and t else _FIRST_SHIFT
         loads.append(t)
-        return followed(sized, monitor, coarse, warm, shift if warm.problem.domain != sized.domain else None)
+        return follow_path(sized, monitor, coarse, warm.history, shift if warm.problem.domain != sized.domain else None)
 
     with budgeted("critical-load", budget, tolerance) as allowance:
-        problem = placed(problem, monitor)
+        problem = place_line_defect(problem, monitor)
         found = answered(
             problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
         )
@@ -108,10 +107,10 @@ def critical_load(
 def _descended(solution: Solution, monitor: Monitor, report: bool) -> tuple[Solution, dict[str, Any], tuple[str, ...]]:
     """Whether the instability is harmless; and to `report`, the descent, whose end becomes the last frame."""
     critical = solution.critical[0]
-    past = _PAST_PEIERLS if isinstance(solution.problem.line_defect, Dislocation) else _PAST
+    load = max(line_of(solution.problem).overshoot * critical.t, critical.bracket[1])
     monitor.progress("descending along the critical mode")
     try:
-        event, state, has_spread = descend(solution, critical, SPREAD, max(past * critical.t, critical.bracket[1]))
+        event, state, has_spread = descend(solution.history, FailureOptions(), load)
     except (SolverError, OutOfTime) as error:
         cause = str(error) or "the budget ended first. Raise study.seconds."
         unknown = {"harmless": None} | ({"descent": None} if report else {})
@@ -128,7 +127,7 @@ def _descended(solution: Solution, monitor: Monitor, report: bool) -> tuple[Solu
         return solution, values, notes
     if has_spread and solution.problem.lattice.dim > 1:
         notes = ("damage spreads without end, so the descent shows only its beginning.",)
-    end = state.points[0]
+    end = state.point
     change = state.model.norm.strain(end.u - Transfer(solution.model, state.model)(critical.u))
     values["descent"] = {"load": end.t, "energy_released": event.energy, "largest_change_of_strain": change}
     return replace(solution, after=state), values, notes

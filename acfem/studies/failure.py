@@ -5,21 +5,18 @@ from typing import Any
 
 from acfem.clock import OutOfTime
 from acfem.errors import InputError, SolverError
-from acfem.geometry import Dislocation
 from acfem.geometry.domain import advise_more_atoms
+from acfem.lines import line_of
 from acfem.model import Problem
-from acfem.paths.cores import placed
-from acfem.paths.descent import SPREAD
-from acfem.paths.failing import failed, last_instability
-from acfem.paths.following import WIDEST_RESOLUTION, Stepping, followed, load_stop
+from acfem.paths.equilibrium import place_line_defect
+from acfem.paths.failing import find_last_instability, run_to_failure
+from acfem.paths.following import follow_path
 from acfem.paths.homogeneous import ideal_strength
-from acfem.paths.marching import rearrangements
 from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import SILENT, Monitor
+from acfem.paths.options import SPREAD, WIDEST_RESOLUTION, FailureOptions, Stepping, load_stop
 from acfem.paths.solution import Solution
-from acfem.paths.watch import has_glided
 from acfem.results.describe import mechanism_values
-from acfem.results.lines import resolved_shear
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.studies.answering import answered, budgeted, path_result
@@ -67,32 +64,36 @@ def failure(
         return unbounded_answer("failure", homogeneous, _IDEAL * stop, verdict, tolerance, budget)
     if resolution is None:
         resolution = _RESOLUTION if tolerance is None else _BRACKET_SHARE * tolerance
-    stepping, omissions = Stepping(resolution, modes or 0, steps), Omissions()
+    stepping, options, omissions = Stepping(resolution, modes or 0, steps), FailureOptions(spread), Omissions()
     if tolerance is not None:
         stepping = replace(stepping, resolution=min(resolution, WIDEST_BRACKET * tolerance))
     with budgeted("failure", budget, tolerance) as allowance:
-        problem = placed(problem, monitor)
+        problem = place_line_defect(problem, monitor)
         if tolerance is not None and problem.defects and problem.load.force is None:
             ideal = ideal_strength(problem, stop)
             stepping = replace(stepping, stop=ideal and _BEFORE_IDEAL * ideal)
 
         small = pilot(problem) if tolerance is None else None
-        guide = None if small is None else failed(small, monitor, stepping, None, spread)
+        guide = None if small is None else run_to_failure(small, monitor, stepping, options)
 
         def solve(sized: Problem, warm: Solution | None) -> Solution:
-            return failed(sized, monitor, stepping, warm or guide, spread)
+            earlier = warm or guide
+            return run_to_failure(sized, monitor, stepping, options, earlier.history if earlier else None)
 
         def again(other: Problem, solution: Solution) -> Solution:
             """For the verdict. A stiffened interface would hold damage back, so there only the instability counts."""
             stiffened = other.domain == solution.problem.domain and other.chosen.kappa
             probing = replace(stepping, modes=0, steps=4, stop=BEYOND * solution.critical[0].t)
-            return (last_instability if stiffened else failed)(other, monitor, probing, solution, spread)
+            return (find_last_instability if stiffened else run_to_failure)(
+                other, monitor, probing, options, solution.history
+            )
 
         found = answered(
             problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
         )
         solution = _with_first_event(found.solution, found.smaller, stepping, monitor)
-        first = float(solution.events[0].load) if solution.events and solution.events[0].kind != "gradual" else None
+        events = solution.history.events
+        first = float(events[0].load) if events and events[0].kind != "gradual" else None
         if not solution.critical and (stepping.stop or lattice_fails_first(problem, solution, tolerance, omissions)):
             result = ideal_answer("failure", problem, _IDEAL * stop, verdict, tolerance)
             return replace(result, values=result.values | ({} if first is None else {"critical_load": first}))
@@ -103,42 +104,44 @@ def failure(
             values |= judge(solution, monitor, found.smaller or guide, again)._asdict() if verdict else {}
             values["bracket"] = [float(t) for t in solution.critical[0].bracket]
     values |= {"critical_load": first, "factorisations": solution.factorisations}
-    if first is not None and isinstance(problem.line_defect, Dislocation):
+    if first is not None:
         with omissions.optional("the stress of the first jump"):
-            values["first_resolved_shear_stress"] = resolved_shear(problem, first)
+            values |= line_of(problem).first_jump_values(first)
     return path_result(
-        "failure", solution, values, found.tables, found.warnings + _remarks(solution, spread), omissions
+        "failure", solution, values, found.tables, found.warnings + _remarks(solution, options), omissions
     )
 
 
 def _with_first_event(solution: Solution, smaller: Solution | None, stepping: Stepping, monitor: Monitor) -> Solution:
     """The first event was taken over from the smallest model. Find its load again in `smaller`, the last but one."""
-    if smaller is None or not solution.events[len(solution.critical) :]:
+    if smaller is None or not solution.history.events[len(solution.critical) :]:
         return solution
-    first, *rest = solution.events
-    before = replace(smaller, points=[p for p in smaller.points if p.t <= first.bracket[0]], events=())
+    first, *rest = solution.history.events
+    before = smaller.history.rewind(first.bracket[0])
     resolution = min(_FIRST_BRACKET * stepping.resolution * first.load, WIDEST_RESOLUTION)
-    narrow = replace(stepping, resolution=resolution, modes=0, stop=solution.points[-1].t)
+    narrow = replace(stepping, resolution=resolution, modes=0, stop=solution.history.last.t)
     try:
-        own = followed(smaller.problem, monitor, narrow, before).critical
+        own = follow_path(smaller.problem, monitor, narrow, before).critical
     except (SolverError, OutOfTime):
-        return replace(solution, notes=(*solution.notes, "critical_load is that of the smallest model."))
+        return solution.add_note("critical_load is that of the smallest model.")
     if not own:
         return solution
     first = replace(first, load=own[0].t, bracket=own[0].bracket)
-    return replace(solution, events=(first, *(e for e in rest if e.load > first.load or e is solution.events[-1])))
+    return solution.amend(events=(first, *(e for e in rest if e.load > first.load or e is solution.history.events[-1])))
 
 
-def _remarks(solution: Solution, spread: float) -> tuple[str, ...]:
-    notes = []
-    if solution.after is not None and has_glided(solution.after):  # its events were the same barrier again
+def _remarks(solution: Solution, options: FailureOptions) -> tuple[str, ...]:
+    notes, events = [], solution.history.events
+    if solution.after is not None and line_of(solution.problem).has_glided(
+        solution.after
+    ):  # its events were the same barrier again
         return ()
-    if solution.critical and solution.problem.lattice.dim > 1 and (extent := solution.events[-1].extent) < spread:
+    if solution.critical and solution.problem.lattice.dim > 1 and (extent := events[-1].extent) < options.spread:
         notes.append(
             f"the damage met the end of the atoms {extent:.1f} lattice constants from the defect, short of "
             f"study.spread, and was counted as failure. {advise_more_atoms(solution.problem.domain)}"
         )
-    if solution.critical and (count := rearrangements(solution)):
+    if solution.critical and (count := sum(event.jump > options.marching.large_jump for event in events[:-1])):
         notes.append(
             f"the atoms rearrange {count} time{'s' * (count > 1)} before the failure, in a course that is partly a "
             "matter of chance. Another can shift the load by several per cent, which no error estimate includes."

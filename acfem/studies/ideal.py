@@ -9,8 +9,8 @@ import numpy as np
 from acfem.clock import require_time
 from acfem.errors import SolverError
 from acfem.model import Problem
-from acfem.paths.following import load_stop
 from acfem.paths.homogeneous import bloch, first_zero, flat, ideal_strength, require_stable_crystal, strain_speed
+from acfem.paths.options import load_stop
 from acfem.paths.solution import Solution
 from acfem.potentials.perfect import perfect_crystal
 from acfem.potentials.units import GPA, stress_unit
@@ -56,7 +56,7 @@ def lattice_fails_first(problem: Problem, solution: Solution, tolerance: float |
         if not solution.critical and problem.path.limit <= load_stop(problem):  # it cannot carry the stress
             return True
         infinite = tolerance is not None and bool(problem.defects) and problem.load.force is None
-        return infinite and ideal_strength(problem, solution.points[-1].t) is not None
+        return infinite and ideal_strength(problem, solution.history.last.t) is not None
     return False
 
 

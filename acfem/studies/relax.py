@@ -5,23 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 from acfem.errors import InputError
-from acfem.geometry import CrackTip, Dislocation
+from acfem.lines import line_of
 from acfem.model import Problem
-from acfem.paths.cores import placed
-from acfem.paths.equilibrium import equilibrium, require_hessian, settle, with_modes
-from acfem.paths.following import Stepping
+from acfem.paths.equilibrium import add_modes, find_equilibrium, place_line_defect, require_hessian
 from acfem.paths.homogeneous import require_stable_crystal
 from acfem.paths.monitor import SILENT, Monitor
+from acfem.paths.options import Stepping
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
 from acfem.results.describe import model_values, optional_fields
 from acfem.results.energies import defect_energies, reference_energies
 from acfem.results.headline import presentation
-from acfem.results.lines import core_energies, core_values
 from acfem.results.loads import load_values, state_values
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.results.warnings import plane_rounding, warn_of_rounding, warnings_of
+from acfem.states import relax_state
 from acfem.studies.answering import answered, budgeted
 from acfem.studies.guard import study
 from acfem.trust.budget import Budget
@@ -51,42 +50,45 @@ def relax(
     `core_radius` is the length at which a dislocation's `core_energy` is stated; by default its Burgers vector's.
     """
     charges, omissions = reference_energies(problem, references or {}), Omissions()
-    if core_radius is not None and not (core_radius > 0 and isinstance(problem.line_defect, Dislocation)):
+    if core_radius is not None and not (core_radius > 0 and line_of(problem).has_core_energy):
         raise InputError("study.core_radius: it is a positive length, for a dislocation. Change or remove it.")
     if problem.domain.centre == "tips" and tolerance is None:
         raise InputError("domain.centre: with 'tips' the energy would lack that of the slit's faces. Use 'defects'.")
     if tolerance is not None:
         _require_finite_energy(problem)
 
-    is_outside = abilities_of(problem.potential).is_outside
+    has_hessian = abilities_of(problem.potential).has_site_energies
     if modes:
         require_hessian(problem, "study.modes: an eigenvalue of a finite model")
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
-        if warm is None and (sized.lattice.dim, sized.domain.order) == (3, 2) and tolerance and not is_outside:
-            warm = equilibrium(scout(sized), monitor, None, True, _ENERGY_SHARE * tolerance)
+        start = warm.history.state if warm else None
+        if start is None and (sized.lattice.dim, sized.domain.order) == (3, 2) and tolerance and has_hessian:
+            start = find_equilibrium(scout(sized), monitor, None, True, _ENERGY_SHARE * tolerance)
         # The first model is small. Its certificate keeps the larger ones, which start from it, off a saddle.
-        certify = tolerance is None or warm is None or problem.coupling is not None
-        found = equilibrium(sized, monitor, warm, certify, _ENERGY_SHARE * (tolerance or 0))
+        certify = tolerance is None or start is None or problem.coupling is not None
+        found = Solution.of(find_equilibrium(sized, monitor, start, certify, _ENERGY_SHARE * (tolerance or 0)))
         return found if tolerance is None else corrected(found)
 
     with budgeted("relax", budget, tolerance) as allowance:
-        problem = placed(problem, monitor)
+        problem = place_line_defect(problem, monitor)
         solution, _, extra, tables, notes = answered(
-            problem, tolerance, allowance, solve, lambda s: s.points[0].energy, monitor
+            problem, tolerance, allowance, solve, lambda s: s.history.points[0].energy, monitor
         )
         if modes is None:
-            modes = int(tolerance is None and not is_outside and solution.model.factoriser.flops < _CHEAP_MODES)
+            modes = int(tolerance is None and has_hessian and solution.model.factoriser.flops < _CHEAP_MODES)
         count = Stepping(modes=modes).modes
         with omissions.optional("the examination of the last model's stability", within_budget=True):
             if tolerance is not None:
-                settled = corrected(settle(solution, tolerance=_FINAL_SHARE * tolerance))
+                settled = corrected(
+                    Solution.of(relax_state(solution.history.state, tolerance=_FINAL_SHARE * tolerance))
+                )
                 same_mesh = settled.model.geometry.mesh is solution.model.geometry.mesh
                 solution = replace(settled, errors=solution.errors if same_mesh else None)
             if count:
                 monitor.progress("eigenvalues")
-                solution = with_modes(solution, count)
-    point = solution.points[0]
+                solution = solution.amend(points=[add_modes(solution.history.state, count).point])
+    state, point, line = solution.history.state, solution.history.last, line_of(solution.problem)
     values: dict[str, Any] = {"relaxation_energy": float(point.energy), **extra}
     notes += _account_for_rounding(solution, values)
     with omissions.optional("the formation energy"):
@@ -94,11 +96,11 @@ def relax(
             energies, remarks = defect_energies(solution, charges)
             values, notes = values | energies, notes + remarks
     with omissions.optional("the description of the core"):
-        core, curves = core_values(solution)
+        core, curves, _ = line.describe_core(state)
         values, tables = values | core, tables | curves
-        values |= core_energies(solution, core_radius, values.get("error_estimate"))
+        values |= line.core_energy_values(state, core_radius, values.get("error_estimate"))
     with omissions.optional("the load in physical terms"):
-        if isinstance(problem.line_defect, CrackTip):
+        if not line.has_remote_stress:
             values |= load_values(problem, point.t)
         elif problem.load.base is not None or problem.load.start:
             values |= state_values(problem, point.t)
@@ -132,6 +134,5 @@ def _require_finite_energy(problem: Problem) -> None:
             "study.tolerance: under a net dead load the relaxation energy of the infinite chain is infinite. "
             "Give domain.radius instead."
         )
-    if isinstance(problem.line_defect, CrackTip):
-        raise InputError("study.tolerance: the relaxation energy of a crack tip grows with the domain. Give [domain].")
+    line_of(problem).require_finite_energy()
     require_stable_crystal(problem)

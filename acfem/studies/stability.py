@@ -1,19 +1,16 @@
 """The stability constant of the homogeneous state."""
 
-import numpy as np
-
 from acfem.model import Problem
-from acfem.paths.cores import placed
-from acfem.paths.equilibrium import require_hessian, with_modes
-from acfem.paths.following import Stepping
+from acfem.paths.equilibrium import add_modes, place_line_defect, require_hessian
 from acfem.paths.homogeneous import bloch
 from acfem.paths.monitor import SILENT, Monitor
+from acfem.paths.options import Stepping
 from acfem.paths.solution import Solution
 from acfem.results.describe import fields_of, model_values
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.results.warnings import warnings_of
-from acfem.solvers import PathPoint
+from acfem.states import State
 from acfem.studies.guard import study
 from acfem.studies.unbounded import unbounded_stability
 from acfem.trust.stabilise import stabilised, with_flat_kappa
@@ -22,7 +19,7 @@ from acfem.trust.stabilise import stabilised, with_flat_kappa
 @study
 def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = SILENT) -> Result:
     """The stability constant `gamma` of y = F x at the base load: the least <Hu, u> / integral of |grad u|^2."""
-    problem = with_flat_kappa(placed(problem, monitor))
+    problem = with_flat_kappa(place_line_defect(problem, monitor))
     if problem.domain.shape in ("infinite", "half-space"):
         return unbounded_stability(problem)
     require_hessian(problem, "study.kind: 'stability' on a finite domain")
@@ -30,13 +27,10 @@ def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = S
     def at_rest(resolved: Problem, warm: Solution | None) -> Solution:
         model = resolved.model()
         monitor.progress(f"eigenvalues of {model.size:,} unknowns")
-        return with_modes(
-            Solution(resolved, model, [PathPoint(model.path.first_load, np.zeros(model.size), 0.0)]),
-            max(Stepping(modes=modes).modes, 1),
-        )
+        return Solution.of(add_modes(State.unrelaxed(resolved, model), max(Stepping(modes=modes).modes, 1)))
 
     solution = stabilised(problem, at_rest)[0]
-    gammas = solution.points[0].gammas
+    gammas = solution.history.points[0].gammas
     values = {
         "gamma": float(gammas[0]),
         "gammas": gammas.tolist(),

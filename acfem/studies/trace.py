@@ -3,13 +3,12 @@
 from typing import Any
 
 from acfem.errors import InputError
+from acfem.lines import line_of
 from acfem.model import Problem
-from acfem.paths.cores import placed
-from acfem.paths.equilibrium import require_hessian
-from acfem.paths.following import Stepping, followed
-from acfem.paths.lines import is_sharp
+from acfem.paths.equilibrium import place_line_defect, require_hessian
+from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT, Monitor
-from acfem.results.lines import trapping
+from acfem.paths.options import Stepping
 from acfem.results.result import Result
 from acfem.solvers import Critical
 from acfem.studies.answering import budgeted, path_result
@@ -34,10 +33,10 @@ def trace(
     require_hessian(problem, "study.kind: 'trace'")
     stepping = Stepping(resolution, modes, steps, arclength=True)
     with budgeted("trace"):
-        problem = placed(problem, monitor)
+        problem = place_line_defect(problem, monitor)
         if problem.line_defect is not None and (problem.domain.radius, problem.domain.core) == (None, None):
             problem = next_model(first_model(problem, for_a_load=True))
-        solution = stabilised(problem, lambda resolved, _: followed(resolved, monitor, stepping))[0]
+        solution = stabilised(problem, lambda resolved, _: follow_path(resolved, monitor, stepping))[0]
 
     def described(critical: Critical) -> dict[str, Any]:
         return {"t": float(critical.t), "kind": critical.kind, "amplitude": solution.model.norm(critical.u)}
@@ -49,7 +48,5 @@ def trace(
         "bifurcations": kinds.count("bifurcation"),
     }
     values |= {"critical_points": [described(critical) for critical in solution.critical]}
-    if not is_sharp(solution.model):
-        return path_result("trace", solution, values)
-    limits, curve, notes = trapping(solution)
-    return path_result("trace", solution, values | limits, {"trapping": curve}, notes)
+    limits, tables, warnings = line_of(solution.problem).describe_trace(solution.history)
+    return path_result("trace", solution, values | limits, tables, warnings)

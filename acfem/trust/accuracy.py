@@ -12,6 +12,7 @@ from acfem.arrays import Array
 from acfem.clock import OutOfTime, now
 from acfem.dimensions import DIMENSIONS
 from acfem.errors import AcfemError, InputError, SolverError
+from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.model.limits import estimate_size
 from acfem.paths.checkpoints import is_current, nested, pack, part, unpack
@@ -21,7 +22,7 @@ from acfem.solvers import UnstableStart
 from acfem.solvers.system import reporting_breakdown
 from acfem.trust.budget import Allowance
 from acfem.trust.parts import PARTS, Split, split
-from acfem.trust.sizes import first_model, next_model, order, schedule, unseen_error, widened
+from acfem.trust.sizes import first_model, next_model, order, schedule, widened
 
 LEAST_MODELS = 3  # two changes of the answer show a rate, one does not
 WIDEST_BRACKET = 0.3  # share of the tolerance that a bracket may use up, even if study.resolution allows more
@@ -67,7 +68,7 @@ class Ladder:
 
     def add(self, sized: Problem, solution: Solution, answer: float | None, seconds: float) -> None:
         core, value, error = sized.domain.core or 1, math.nan if answer is None else answer, math.nan
-        unseen = np.nan_to_num(unseen_error(sized) * abs(value)) * (np.array(PARTS) == "boundary")
+        unseen = np.nan_to_num(line_of(sized).clamp_error * abs(value)) * (np.array(PARTS) == "boundary")
         self.held = np.maximum(self.to_hold, unseen)
         if self.rungs:
             expected_ratio = _expected_ratio(self.solutions[-1].problem, sized, self.for_a_load)
@@ -203,7 +204,7 @@ def _after(ladder: Ladder, sized: Problem, afterwards: float) -> Problem:
     if sized.domain.order == 1 or ladder.met:
         return next_model(wider)
     # A verdict compares two interfaces, and events need room. An energy needs no factorisation, so its atoms are cheap.
-    may_hold_core = ladder.for_a_load and not afterwards and not solution.events
+    may_hold_core = ladder.for_a_load and not afterwards and not solution.history.events
     ladder.hold(["boundary", "blend"] if may_hold_core else ["boundary"])
     return next_model(wider, [name for name, error in zip(PARTS, ladder.to_hold, strict=True) if error])
 
@@ -224,7 +225,7 @@ def _affordable(sized: Problem, ladder: Ladder, allowance: Allowance, afterwards
     memory = estimate_size(sized.lattice, sized.bonds(), sized.domain, sized.defects, sized.chosen.has_interface)[1]
     # The first model may have walked a long path that the later ones take over, so only the last one counts.
     seconds = ladder.rungs[-1].seconds * row.core_growth**row.cost_power * (1 + afterwards)
-    if unseen := unseen_error(sized):
+    if unseen := line_of(sized).clamp_error:
         return allowance.covers(seconds, memory) and (unseen < ladder.tolerance or len(ladder.rungs) < LEAST_MODELS)
     return allowance.covers(seconds, memory) and sized.domain.radius != DIMENSIONS[sized.lattice.dim].most_radius
 

@@ -27,14 +27,14 @@ _END = 1.5  # times that distance, at which it has faded; a wider one changes un
 
 def blend_correction(solution: Solution) -> float:
     """To add to the last point's energy. It is 0 unless the model is BGFC, with site energies and no far field."""
-    problem, model, point = solution.problem, solution.model, solution.points[-1]
+    problem, model, point = solution.problem, solution.model, solution.history.last
     geometry, lattice, beta, elements = model.geometry, problem.lattice, model.scheme.blend, model.element_term
     if (
         beta is None
         or elements is None
         or not model.scheme.corrected
         or not model.path.is_homogeneous
-        or not model.has_hessian
+        or not solution.history.backend.has_site_energies
     ):
         return 0.0
     region, start = problem.domain.region(lattice, problem.defects), geometry.straight[~geometry.in_core].min() + _START
@@ -76,5 +76,5 @@ def _energy(model: Model, terms: Sequence[SiteTerm], perfect: Sequence[SiteTerm]
 
 def corrected(solution: Solution) -> Solution:
     """A relaxed state with the corrected energy."""
-    point, correction = solution.points[0], blend_correction(solution)
-    return replace(solution, points=[replace(point, energy=point.energy + correction)], correction=correction)
+    point, correction = solution.history.points[0], blend_correction(solution)
+    return replace(solution.amend(points=[replace(point, energy=point.energy + correction)]), correction=correction)

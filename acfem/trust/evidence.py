@@ -46,7 +46,7 @@ def atomistic_quotient(solution: Solution) -> float | None:
     problem, model, critical = solution.problem, solution.model, solution.critical[0]
     geometry, lattice, t = model.geometry, problem.lattice, critical.bracket[0]
     # After events the window would lack their bonds, and an outside potential is too dear for it.
-    if problem.domain.shape != "finite" or solution.events[1:] or not model.has_hessian:
+    if problem.domain.shape != "finite" or solution.history.events[1:] or solution.history.backend.is_expensive:
         return None
     distance = lattice.distance(geometry.positions[geometry.free, : lattice.dim] @ np.linalg.inv(lattice.cell))
     whole = radius = problem.domain.radius or float(distance.max())
@@ -66,7 +66,7 @@ def atomistic_quotient(solution: Solution) -> float | None:
     ):
         return None
     window = replace(problem, coupling=Coupling("atomistic"), domain=Domain(radius=radius))
-    atoms = window.model(solution.growth and Growth(reach=solution.growth.reach))
+    atoms = window.model(solution.history.growth and Growth(reach=solution.history.growth.reach))
     faded, carry = critical.mode * np.repeat(fade, lattice.components), Transfer(model, atoms)
     coupled = curvature(model, critical.u, t, faded) - curvature(model, critical.u, t, critical.mode)
     return curvature(atoms, carry(critical.u), t, carry(faded)) - coupled
@@ -89,7 +89,7 @@ def continuum_strains(model: Model, gradients: Array) -> Array:
 
 def phonon_constant(solution: Solution, t: float) -> float:
     """The least stability constant of the real lattice at the strains that the elements have at load t."""
-    model, points = solution.model, solution.points
+    model, points = solution.model, solution.history.points
     loads = np.array([p.t for p in points])
     k = int(np.clip(np.searchsorted(loads, t), 1, max(len(points) - 1, 1)))
     share = (t - loads[k - 1]) / (loads[k] - loads[k - 1]) if len(points) > 1 and t < loads[-1] else 1.0

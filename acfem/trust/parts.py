@@ -30,9 +30,13 @@ def split(smaller: Solution, larger: Solution, change: float, for_a_load: bool) 
         return None
     carry = Transfer(old, new)
     if not for_a_load:
-        u = carry(smaller.points[0].u)
-        forces, added, factor = new.evaluate(u, larger.points[0].t).gradient, larger.points[0].u - u, 0.5
-    elif smaller.events[1:] or any(found.critical[0].kind != "fold" for found in (smaller, larger)):
+        u = carry(smaller.history.points[0].u)
+        forces, added, factor = (
+            new.evaluate(u, larger.history.points[0].t).gradient,
+            larger.history.points[0].u - u,
+            0.5,
+        )
+    elif smaller.history.events[1:] or any(found.critical[0].kind != "fold" for found in (smaller, larger)):
         return None
     else:
         fold, mode, coarse = smaller.critical[0], larger.critical[0].mode, carry(smaller.critical[0].mode)
@@ -60,7 +64,7 @@ def on_cells(solution: Solution, found: Split, errors: Array) -> Array:
     terms = np.zeros(len(geometry.positions) + 1)  # the last stands for "no node"
     terms[geometry.free] = found.on_nodes
     nodes = mesh.cells if mesh.middles is None else np.hstack([mesh.cells, mesh.middles])
-    strains = np.linalg.norm(model.elements.gradient(geometry.nodal(solution.points[-1].u)), axis=(1, 2))
+    strains = np.linalg.norm(model.elements.gradient(geometry.nodal(solution.history.last.u)), axis=(1, 2))
     energies, blended = model.elements.volumes * strains**2, beta[mesh.cells].mean(axis=1)
     weights = (
         (terms / np.maximum(np.bincount(nodes.ravel() % len(terms), minlength=len(terms)), 1))[nodes].sum(axis=1),

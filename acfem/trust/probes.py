@@ -9,9 +9,10 @@ import numpy as np
 from acfem.coupling import Coupling
 from acfem.errors import AcfemError
 from acfem.model import Model, Problem
-from acfem.paths.following import Stepping, followed
+from acfem.paths.following import follow_path
 from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import Monitor
+from acfem.paths.options import Stepping
 from acfem.paths.solution import Solution
 from acfem.trust.evidence import overlap
 from acfem.trust.stabilise import kappa_unit, with_kappa
@@ -77,7 +78,7 @@ def probe(solution: Solution, other: Problem | Solution, monitor: Monitor, again
         except AcfemError:
             return None
     alike = bool(solution.after and other.after and mechanism_of(solution).is_like(mechanism_of(other)))
-    return Probe((other.critical_load or other.points[-1].t) / t - 1, overlap(solution, other), alike)
+    return Probe((other.critical_load or other.history.last.t) / t - 1, overlap(solution, other), alike)
 
 
 def following(monitor: Monitor) -> Again:
@@ -86,7 +87,7 @@ def following(monitor: Monitor) -> Again:
     def again(other: Problem, solution: Solution) -> Solution:
         t = solution.critical[0].t
         stepping = Stepping(max(_RESOLUTION * t, 1e-12), modes=0, steps=4, stop=BEYOND * t)
-        stepping = stepping if solution.model.has_hessian else replace(stepping, share=_DEAR_RESOLUTION)
-        return followed(other, monitor, stepping, solution, _SHIFT)
+        stepping = replace(stepping, relative_resolution=_DEAR_RESOLUTION * solution.history.backend.is_expensive)
+        return follow_path(other, monitor, stepping, solution.history, _SHIFT)
 
     return again

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from acfem.dimensions import DIMENSIONS, Schedule
-from acfem.geometry import CrackTip, Screw
+from acfem.geometry import Screw
 from acfem.geometry.domain import defect_sites
 from acfem.geometry.mesh import cell_reach
+from acfem.lines import line_of
 from acfem.model import Problem
-from acfem.paths.cores import least_core
 from acfem.paths.solution import Solution
 
 _LARGE_DEFECT = 10  # lattice constants; the first core grows with a defect's size up to this
@@ -20,8 +20,6 @@ _SCOUT_RADIUS = 4  # times that of the atoms, so that the clamp hardly stiffens 
 _LONG_SLIT = 60  # lattice constants; along a shorter one, atoms cost little
 _LENGTH_FOR_TIPS = 1.5e-3  # over the squared tolerance, since the error of the faces falls only like 1 / core
 _PILOTED = 2  # times the least core, from which on a path costs more than its end does with a pilot
-_LINE_ORDER = 2.5  # a line defect's u decays slowly, and so does the blend's error in it
-_CLAMP = 0.5  # over the root of the radius, the relative error of a tip's K: a few times that of copper or iron
 # A field needs more atoms around its peak if it is localised:
 _PEAK = 0.25  # share of the largest strain energy density that counts as the peak
 _IN_CORE = 0.6  # share of the field's norm that lies in the core
@@ -41,7 +39,7 @@ def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = Fal
     reach = lattice.span(problem.bonds())
     size = float(lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
     per_reach, more, least, per_size = schedule(problem).first_core
-    least = least if problem.line_defect is None else least_core(problem.line_defect)
+    least = line_of(problem).min_core or least
     least = max(least, cell_reach(lattice) + _LEAST_BLEND) if lattice.dim > 1 else least
     return _with_core(problem, max(per_reach * reach + more, least) + per_size * min(size, _LARGE_DEFECT))
 
@@ -65,10 +63,10 @@ def scout(problem: Problem) -> Problem:
 
 def pilot(problem: Problem) -> Problem | None:
     """For a line defect in a large core, the same domain with a small one, which passes the harmless events faster."""
-    domain, line = problem.domain, problem.line_defect
-    if line is None or not problem.is_bgfc or (domain.core or 0) < _PILOTED * least_core(line):
+    domain, core = problem.domain, line_of(problem).min_core
+    if core is None or not problem.is_bgfc or (domain.core or 0) < _PILOTED * core:
         return None
-    return replace(problem, domain=replace(domain, core=least_core(line), order=2, fineness=1.0, assembly="compiled"))
+    return replace(problem, domain=replace(domain, core=core, order=2, fineness=1.0, assembly="compiled"))
 
 
 def schedule(problem: Problem) -> Schedule:
@@ -93,17 +91,11 @@ def order(problem: Problem, for_a_load: bool) -> float:
         return problem.load.force.alpha
     if problem.domain.centre == "tips":  # the elements have a face's stress and stiffness, but not its depth
         return 1.0
-    if problem.line_defect is not None:
-        return _LINE_ORDER if problem.is_bgfc else 0.5 if isinstance(problem.line_defect, CrackTip) else 1.0
+    if (of_line := line_of(problem).convergence_order) is not None:
+        return of_line
     inconsistent = problem.coupling is not None and problem.coupling.name in ("atomistic", "bqce")
     gain = problem.lattice.dim == 2 and problem.domain.order == 2 and not for_a_load  # from the corrected energy
     return 2.0 if inconsistent else schedule(problem).order + gain
-
-
-def unseen_error(problem: Problem) -> float:
-    """The relative error of a boundary that stays where it is from one model to the next."""
-    is_fixed = isinstance(problem.line_defect, CrackTip) and problem.is_bgfc
-    return _CLAMP / math.sqrt(problem.domain.radius or 1) if is_fixed else 0.0
 
 
 def _with_core(problem: Problem, core: float) -> Problem:
@@ -114,7 +106,7 @@ def _with_core(problem: Problem, core: float) -> Problem:
     factor, power = schedule(problem).radius_rule
     if problem.coupling is not None and not problem.coupling.has_interface:
         radius = extent + 2 * core
-    elif isinstance(problem.line_defect, CrackTip):  # the clamp's error falls slowly, and a level costs little
+    elif line_of(problem).needs_largest_radius:  # each further level of the mesh costs little
         radius = row.most_radius
     elif force is not None:  # the paper's balance of the two errors
         radius = extent + core ** (1 + 1 / max(force.alpha - 0.5, 0.5))
@@ -134,7 +126,7 @@ def widened(problem: Problem, solution: Solution) -> Problem:
         return problem
     free, hot = geometry.free, np.zeros(len(geometry.free), bool)
     volumes = abs(model.norm.rows).T.sign() @ model.norm.weights
-    for field in (solution.points[-1].u, *(critical.mode for critical in solution.critical)):
+    for field in (solution.history.last.u, *(critical.mode for critical in solution.critical)):
         shares = model.norm.shares(field)
         density = shares / volumes
         strong = density > _PEAK * density.max()

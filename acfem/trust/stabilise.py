@@ -83,16 +83,20 @@ def stabilised(problem: Problem, solve: Solve, stop: float | None = None) -> tup
     except UnstableInterface:
         plain = None
     best = plain or _stable_start(problem, solve)
-    if stop is not None and best.model.has_hessian:  # otherwise each trial is dear, and is left to the verdict
+    if (
+        stop is not None and not best.history.backend.is_expensive
+    ):  # otherwise each trial is dear, and is left to the verdict
         try:
             best = _raise_kappa(problem, solve, best, stop)
         except OutOfTime:
             note = "the budget ended before the penalty was chosen, so the load may be too low. Raise study.seconds."
-            best = replace(best, notes=(*best.notes, note))
+            best = best.add_note(note)
     if plain is None or (stop is not None and not (plain.critical and best.critical)):
         return best, {"kappa_shift": None}
     shift = (
-        best.points[-1].energy - plain.points[-1].energy if stop is None else best.critical[0].t - plain.critical[0].t
+        best.history.last.energy - plain.history.last.energy
+        if stop is None
+        else best.critical[0].t - plain.critical[0].t
     )
     return best, {"kappa_shift": float(shift)}
 

@@ -1,4 +1,4 @@
-"""Slipped and broken bonds, and how far they lie from the defect."""
+"""Finds the bonds that have slipped or broken, and measures how far they lie from the defect."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,14 @@ from acfem.geometry.domain import defect_sites
 from acfem.model import Model, Problem
 from acfem.potentials import ABSENT
 
-SLIPPED = 0.28  # of a first-neighbour bond's length: half the slip of a Shockley partial, and past any elastic strain
+SLIPPED = 0.28  # of a first-neighbour bond's length; half the slip of a Shockley partial, and beyond any elastic strain
 
 
 @dataclass(frozen=True, eq=False)
 class Damage:
     """The first-neighbour bonds that differ by more than a threshold from what the far field gives.
 
-    An element that is strained so far counts as one bond at its centre.
+    An element with so large a strain counts as one bond at its centre.
     """
 
     places: Array  # (k, dim) undeformed midpoints
@@ -30,7 +30,7 @@ class Damage:
         return float(self.distances.max(initial=0))
 
 
-class Gauge:
+class DamageMeasure:
     """Measures the damage of one model's states."""
 
     def __init__(self, problem: Problem, model: Model) -> None:
@@ -50,12 +50,12 @@ class Gauge:
         return Damage(places, vectors, changes, self.distances(places))
 
     def changes(self, u: Array) -> Array:
-        """(bonds, m) of all first-neighbour bonds."""
+        """Return the changes (bonds, m) of all first-neighbour bond vectors."""
         nodal = self.model.geometry.nodal(u)
         return nodal[self.ends] - nodal[self.starts]
 
     def largest_change(self, u: Array) -> tuple[float, Array]:
-        """Of a bond, as a share of its length; and where that is."""
+        """Return the largest change of a bond, as a fraction of its length, and the position of that bond."""
         sizes = np.linalg.norm(self.changes(u), axis=1) / self.length
         places, _, changes = self._in_elements(u, float(sizes.max(initial=0)))
         sizes = np.append(sizes, np.linalg.norm(changes, axis=1) / self.length)
@@ -67,7 +67,7 @@ class Gauge:
         return self._tree.query(places)[0] / self.model.geometry.lattice.spacing
 
     def outwards(self, places: Array) -> Array:
-        """Unit vectors away from the defect."""
+        """Return unit vectors that point away from the defect."""
         away = places - (self.defect[self._tree.query(places)[1]] if self._tree else 0)
         return away / np.maximum(np.linalg.norm(away, axis=1, keepdims=True), SLIPPED * self.length)
 
@@ -86,7 +86,7 @@ class Gauge:
 
 
 def first_neighbours(model: Model) -> tuple[Array, Array, Array]:
-    """The two nodes and the undeformed vector of each first-neighbour bond that starts or ends on an atom."""
+    """Return the two nodes and the undeformed vector of each first-neighbour bond that starts or ends on an atom."""
     geometry, lattice = model.geometry, model.geometry.lattice
     bonds, is_atom = lattice.nearest, np.zeros(len(geometry.positions) + 1, bool)
     for block, _ in model.site_terms:

@@ -1,0 +1,117 @@
+"""A straight dislocation, which is loaded by a homogeneous shear."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from acfem.errors import AcfemError, InputError
+from acfem.geometry import Dislocation, Domain
+from acfem.geometry.domain import defect_sites
+from acfem.lattice.miller import vector_in_indices
+from acfem.lattice.planes import Rows
+from acfem.lines.core_energy import core_energy, prelogarithmic_factor
+from acfem.lines.cores import CoreSearch, min_core_of
+from acfem.lines.disregistry import disregistry, partial_positions
+from acfem.lines.line import BLENDED_ORDER, Description, Line, Progress, Relax
+from acfem.loading.stress import cauchy_stress
+from acfem.model import Problem
+from acfem.potentials.units import Units, stress_unit
+from acfem.states import State
+
+_FIRST_CLAMP = 5.0  # lattice constants from the line; so close a clamp holds a core more firmly than its valleys do
+_GLIDE_PERIODS = 2  # of the glide plane; the dislocation may have been placed up to one period from its valley
+
+
+@dataclass(frozen=True)
+class DislocationLine(Line):
+    dislocation: Dislocation
+
+    overshoot = 1.02  # the coupling may deepen the next Peierls valleys by a per cent
+    load_key = "resolved_shear_stress"
+    has_core_energy = can_glide = True
+
+    @property
+    def min_core(self) -> float:
+        return min_core_of(self.dislocation)
+
+    @property
+    def convergence_order(self) -> float:
+        return BLENDED_ORDER if self.problem.is_bgfc else 1.0
+
+    def place(self, relax: Relax, progress: Progress) -> Problem:
+        """Find the position and the separation of the partials, where the user gave none."""
+        problem, given = self.problem, self.dislocation
+        search = CoreSearch(Problem(problem.lattice, problem.potential, defects=[given]), given, relax, progress)
+        if given.separation is None and given.can_dissociate(problem.lattice):
+            found = search.find_partials()
+        else:
+            found = search.find_lowest_core() if given.position is None else given
+        return replace(problem, defects=[found if defect is given else defect for defect in problem.defects])
+
+    def first_clamp(self) -> Problem:
+        """A core that forms in a large domain is thrown some valleys along, or into another structure."""
+        problem = self.problem
+        radius = float(problem.lattice.distance(defect_sites(problem.lattice, problem.defects)).max()) + _FIRST_CLAMP
+        domain = Domain(radius=min(radius, problem.domain.radius or radius), automatic=True)
+        return replace(problem, domain=domain, coupling=None)
+
+    def explain_unstable_start(self, finding: str) -> AcfemError | None:
+        if (shorter := self.dislocation.shorter_vector(self.problem.lattice)) is None:
+            return None
+        return InputError(
+            f"defects.burgers: {list(self.dislocation.burgers)} is a multiple of the lattice vector {shorter}, so the "
+            "dislocation splits into several. Give that vector."
+        )
+
+    def has_glided(self, state: State) -> bool:
+        """Whole periods tell this only with an edge component. A screw's core can change, and meet a higher barrier."""
+        line, lattice = self.dislocation, self.problem.lattice
+        if len(self.problem.defects) > 1 or not (line.vector(lattice)[0] or line.separation):
+            return False
+        moves = np.array(partial_positions(state.model, state.point)) - line.branch_cut(lattice).centre[0]
+        moves = moves - np.array([-0.5, 0.5]) * line.separation * lattice.spacing if line.separation else moves.mean()
+        return bool(max(np.min(moves), -np.max(moves)) > _GLIDE_PERIODS * Rows.of(lattice).pitch)
+
+    def resolved_shear(self, t: float) -> float:
+        """Return the shear stress on the glide plane, along the Burgers vector."""
+        lattice, potential = self.problem.lattice, self.problem.potential
+        stress = stress_unit(lattice, potential) * cauchy_stress(lattice, potential, self.problem.path(t).F)
+        burgers = self.dislocation.vector(lattice)
+        return float(burgers @ stress[:, 1] / np.linalg.norm(burgers))
+
+    def load_values(self, t: float, error: float | None) -> dict[str, Any]:
+        values = {"resolved_shear_stress": (shear := self.resolved_shear(t))}
+        if error is not None:
+            values["resolved_shear_stress_error"] = abs(shear - self.resolved_shear(max(t - error, 0)))
+        return values
+
+    def first_jump_values(self, t: float) -> dict[str, Any]:
+        return {"first_resolved_shear_stress": self.resolved_shear(t)}
+
+    def describe_core(self, state: State) -> Description:
+        line, lattice, burgers = self.dislocation, self.problem.lattice, self.dislocation.vector(self.problem.lattice)
+        (x, jump), (left, right) = disregistry(state.model, state.point), partial_positions(state.model, state.point)
+        along = burgers / np.linalg.norm(burgers)
+        values: dict[str, Any] = {
+            "burgers": vector_in_indices(lattice, burgers),
+            "core_position": [(left + right) / 2, float(line.branch_cut(lattice).centre[1])],
+        }
+        values |= {"partial_separation": right - left} if line.separation else {}
+        table = {"x": x, "along": jump @ along, "across": jump @ np.cross([0, 1, 0], along)}
+        return Description(values, {"disregistry": table})
+
+    def core_energy_values(self, state: State, radius: float | None, error: float | None) -> dict[str, Any]:
+        """The dislocation must be alone, without load. The default radius is the length of the Burgers vector."""
+        problem, lattice, line = self.problem, self.problem.lattice, self.dislocation
+        if len(problem.defects) > 1 or not np.allclose(problem.path.start.F, lattice.identity):
+            return {}
+        radius, factor = radius or float(np.linalg.norm(line.vector(lattice))), prelogarithmic_factor(problem, line)
+        energy, window_error = core_energy(state, line, radius)
+        if not np.isfinite(energy):
+            return {"energy_factor": factor}
+        values = {"core_energy": energy, "core_radius": radius, "energy_factor": factor}
+        return values | ({} if error is None else {"core_energy_error": error / lattice.period + window_error})
+
+    def phrase_load(self, amount: str, units: Units) -> str:
+        return f"a resolved shear stress of {amount} {units.stress}"

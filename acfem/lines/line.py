@@ -1,0 +1,117 @@
+"""The questions that a study asks about a line defect."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from acfem.arrays import Array
+from acfem.errors import AcfemError
+from acfem.model import Problem
+from acfem.potentials.units import Units
+from acfem.states import History, State
+
+MIN_CORE = 5.5  # lattice constants; in a smaller atomistic region, the faces of a sharp crack have not yet parted
+BLENDED_ORDER = 2.5  # of convergence with BGFC; a line defect's field decays slowly, and so does the blend's error
+
+Relax = Callable[[Problem, float], State]  # finds the equilibrium at the first load, to a relative error of its energy
+Progress = Callable[[str], None]
+
+
+class Description(NamedTuple):
+    """The parts of a result that describe a line defect."""
+
+    values: dict[str, Any]
+    tables: dict[str, dict[str, Array]]
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Line:
+    """The answers for a problem without a line defect. Each kind of line defect overrides those that differ."""
+
+    problem: Problem
+
+    overshoot: ClassVar[float] = 1.001  # times the critical load; a descent there shows whether it is harmless
+    load_key: ClassVar[str | None] = None  # the value that states the load, unless that is a stress or a strain
+    has_remote_stress: ClassVar[bool] = True  # whether the load is a homogeneous deformation far from the defect
+    has_core_energy: ClassVar[bool] = False
+    can_glide: ClassVar[bool] = False
+
+    # The choice of the model
+
+    @property
+    def min_core(self) -> float | None:
+        """The smallest useful atomistic region, in lattice constants, if the defect sets one."""
+        return None
+
+    @property
+    def convergence_order(self) -> float | None:
+        """The power of the core size with which the error falls, if the defect sets it."""
+        return None
+
+    @property
+    def needs_largest_radius(self) -> bool:
+        """Whether the boundary's error falls so slowly that every model should be as large as possible."""
+        return False
+
+    @property
+    def clamp_error(self) -> float:
+        """The relative error of a boundary that does not move from one model to the next."""
+        return 0.0
+
+    def require_finite_energy(self) -> None:
+        """Raise an `InputError` if the relaxation energy has no limit in the infinite crystal."""
+
+    # The first state and the path
+
+    def place(self, relax: Relax, progress: Progress) -> Problem:
+        """Return the problem with those details of the defect that the user has left open."""
+        return self.problem
+
+    def first_clamp(self) -> Problem | None:
+        """Return a smaller problem in which the core should form first, if it needs one."""
+        return None
+
+    def explain_unstable_start(self, finding: str) -> AcfemError | None:
+        """Return the error for a defect that does not hold at the first load, if its kind tells the cause."""
+        return None
+
+    def has_glided(self, state: State) -> bool:
+        """Return whether the defect has crossed every barrier that can hold it."""
+        return False
+
+    def has_left_trap(self, history: History) -> bool:
+        """Return whether an arclength continuation has shown a whole period of lattice trapping."""
+        return False
+
+    # The result
+
+    def load_values(self, t: float, error: float | None) -> dict[str, Any]:
+        """Return the load t in the terms that are usual for the defect. `error` is the error estimate of t."""
+        return {}
+
+    def first_jump_values(self, t: float) -> dict[str, Any]:
+        """Return the values that state the load t of the first instability before a failure."""
+        return {}
+
+    def describe_core(self, state: State) -> Description:
+        return Description({}, {})
+
+    def core_energy_values(self, state: State, radius: float | None, error: float | None) -> dict[str, Any]:
+        """Return the core energy at `radius`. `error` is the error estimate of the state's energy."""
+        return {}
+
+    def describe_trace(self, history: History) -> Description:
+        """Return what an arclength continuation has shown."""
+        return Description({}, {})
+
+    def warnings(self) -> tuple[str, ...]:
+        return ()
+
+    def phrase_load(self, amount: str, units: Units) -> str:
+        """Return the words for an amount of `load_key` in a headline."""
+        return amount
+
+    def phrase_theories(self, values: Mapping[str, Any]) -> str:
+        """Return the sentence that compares the answer with continuum theories, with a leading space."""
+        return ""

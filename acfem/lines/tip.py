@@ -1,0 +1,127 @@
+"""The tip of a semi-infinite crack, which is loaded by a stress intensity."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from acfem.errors import AcfemError, InputError
+from acfem.geometry import CrackTip
+from acfem.geometry.domain import advise_more_atoms
+from acfem.lattice.planes import Rows
+from acfem.lines.disregistry import tip_position
+from acfem.lines.line import BLENDED_ORDER, MIN_CORE, Description, Line
+from acfem.loading.faults import easiest_emission
+from acfem.potentials.units import Units, units_of
+from acfem.solvers import PathPoint, UnstableStart
+from acfem.states import History
+
+_CLAMP_ERROR = 0.5  # over the square root of the radius; the relative error of K is a few times less in copper or iron
+_TRACED_PERIODS = 2.2  # of the lattice; a tip that has moved so far has met every limit twice
+_ONE_PERIOD = 0.95  # of the lattice, from the first fold; the folds beyond it repeat the earlier ones
+_CLOSING = 1e-5  # of the faces' relative displacement; a smaller overlap is rounding
+_NO_TRAPPING = (
+    "the branch has not turned twice, so there is no trapping_range. Raise study.steps or load.stop. If the "
+    'tip blunts or emits instead, study.kind = "failure" says so.'
+)
+_SHORT_TRACE = (
+    "the tip has not moved through two periods of the lattice, so its limits may not repeat. Raise study.steps."
+)
+_OVERLAP = "in this mixture of modes the faces pass through each other far from the tip, where real ones would touch."
+
+
+@dataclass(frozen=True)
+class TipLine(Line):
+    tip: CrackTip
+
+    load_key = "stress_intensity"
+    has_remote_stress = False
+
+    @property
+    def min_core(self) -> float:
+        return MIN_CORE
+
+    @property
+    def convergence_order(self) -> float:
+        return BLENDED_ORDER if self.problem.is_bgfc else 0.5
+
+    @property
+    def needs_largest_radius(self) -> bool:
+        return True
+
+    @property
+    def clamp_error(self) -> float:
+        return _CLAMP_ERROR / math.sqrt(self.problem.domain.radius or 1) if self.problem.is_bgfc else 0.0
+
+    def require_finite_energy(self) -> None:
+        raise InputError("study.tolerance: the relaxation energy of a crack tip grows with the domain. Give [domain].")
+
+    def explain_unstable_start(self, finding: str) -> AcfemError:
+        problem, t, start = self.problem, self.problem.path.first_load, self.problem.load.start
+        field = self.tip.far_field(problem.lattice, problem.potential, problem.load)
+        emission = easiest_emission(problem.lattice, problem.potential, field)
+        blunt = "Set layers = 3 in [[defects]]: such a notch cannot heal, and so is loaded from K = 0."
+        if self.tip.layers:
+            advice = "Reduce load.start." if start else advise_more_atoms(problem.domain)
+        elif emission is not None and emission.load < t:
+            advice = f"By Rice's theory it is ductile, and emits from t = {emission.load:.4g} on. {blunt}"
+            advice += " Remove load.start too." * (start is not None)
+        else:
+            other = "To try another first load, add start to [load]" if start is None else "Change load.start"
+            advice = f"A sharp tip heals below Griffith's value, and may fail right above it. {blunt} {other}."
+        return UnstableStart(f"the tip does not hold at the first load, t = {t:.4g}: {finding}. {advice}")
+
+    def has_left_trap(self, history: History) -> bool:
+        if self.tip.layers:
+            return False
+        moved = tip_position(history.model, history.last) - tip_position(history.model, history.points[0])
+        return abs(moved) > _TRACED_PERIODS * Rows.of(self.problem.lattice).pitch
+
+    def load_values(self, t: float, error: float | None) -> dict[str, Any]:
+        """Each stress intensity is the length of the vector (K_I, K_II, K_III), in the mixture of the load."""
+        lattice, potential = self.problem.lattice, self.problem.potential
+        field, units = self.tip.far_field(lattice, potential, self.problem.load), units_of(lattice, potential)
+        size = units.per_intensity * float(np.linalg.norm(field.intensity))
+        energy = self.tip.slab(lattice, potential).surface_energy()
+        values = {"stress_intensity": size * t} | ({} if error is None else {"stress_intensity_error": size * error})
+        values["griffith"] = size * field.load_releasing(2 * max(energy, 0))
+        values["surface_energy"] = units.per_surface_energy * energy
+        if emission := easiest_emission(lattice, potential, field):
+            values["rice"] = size * emission.load
+            values["unstable_fault_energy"] = units.per_surface_energy * emission.unstable_energy
+        return values
+
+    def describe_trace(self, history: History) -> Description:
+        """Return the trapping range of a sharp tip, and K against its position."""
+        if self.tip.layers:
+            return Description({}, {})
+        model, points, intensity = history.model, history.points, self.problem.load.intensity
+        size = float(np.linalg.norm(np.atleast_1d(1.0 if intensity is None else intensity)))
+        curve = {
+            "position": np.array([tip_position(model, point) for point in points]),
+            "stress_intensity": size * np.array([point.t for point in points]),
+            "unstable_modes": np.array([point.unstable for point in points]),
+        }
+        folds = [(c.t, tip_position(model, PathPoint(c.t, c.u))) for c in history.critical if c.kind == "fold"]
+        # Further on, the tip has left the middle of its atomistic region, which costs accuracy.
+        period = _ONE_PERIOD * Rows.of(self.problem.lattice).pitch
+        limits = [size * float(t) for t, x in folds if abs(x - folds[0][1]) < period]
+        if len(limits) < 2:
+            return Description({}, {"trapping": curve}, (_NO_TRAPPING,))
+        warnings = () if self.has_left_trap(history) else (_SHORT_TRACE,)
+        return Description({"trapping_range": [min(limits), max(limits)]}, {"trapping": curve}, warnings)
+
+    def warnings(self) -> tuple[str, ...]:
+        """In an anisotropic crystal, a shear can close a crack."""
+        field = self.tip.far_field(self.problem.lattice, self.problem.potential, self.problem.load)
+        opening = field.stroh.compliance @ field.intensity
+        return (_OVERLAP,) if opening[1] < -_CLOSING * np.linalg.norm(opening) else ()
+
+    def phrase_load(self, amount: str, units: Units) -> str:
+        return f"K = {amount} {units.intensity}".rstrip()
+
+    def phrase_theories(self, values: Mapping[str, Any]) -> str:
+        rice = f", and Rice's {values['rice']:.4g}" if "rice" in values else ""
+        return f" Griffith's value is {values['griffith']:.4g}{rice}." if "griffith" in values else ""

@@ -1,0 +1,113 @@
+"""The options with which a load path is followed. Those of a single solve are in `acfem.solvers.options`."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from acfem.errors import InputError
+from acfem.model import Model, Problem
+from acfem.solvers import PathRequest
+from acfem.solvers.options import EXACT
+
+FINEST_RESOLUTION, WIDEST_RESOLUTION = 1e-12, 0.1  # of a bracket; rounding limits the first
+SPREAD = 5.0  # lattice constants from the defect; nothing that comes this far is a mere rearrangement of its surface
+_BEFORE_LIMIT = 0.999  # of the largest stress that the crystal carries; at that stress, F changes infinitely fast
+_FINE = 1e-8  # the strain across a bracket up to which equilibria must be exact; a wider bracket needs less
+_ROUGHEST = 1e-8  # the largest residual strain of an equilibrium
+_COUPLED_IMPERFECTION = 2e-3  # the asymmetry of a coupled mesh leaves dips of an eigenvalue below this fraction
+_SEEDED_IMPERFECTION = 4e-3  # an atomistic region that has followed the damage is asymmetric too
+
+
+def load_stop(problem: Problem) -> float:
+    """Return load.stop, which every study that follows a path needs."""
+    if problem.load.stop is None or not (problem.path.velocity.F.any() or problem.path.velocity.amplitudes.any()):
+        key = "stop" if problem.load.stop is None else "direction"
+        raise InputError(
+            f"load.{key}: missing or zero. This study follows load.direction or load.stress for t from 0 to stop."
+        )
+    return problem.load.stop
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """What a study asks of a path. Its `repr` is part of the key of a checkpoint, so a new field needs `repr=False`."""
+
+    resolution: float = 1e-8  # the width of the bracket on a critical load
+    modes: int = 3  # the number of eigenpairs to track
+    steps: int = 8  # the smallest number of load steps; with `arclength`, the largest number of points
+    arclength: bool = False
+    stop: float | None = None  # replaces load.stop
+    exact: bool = field(default=True, repr=False)  # equilibria; the course of a descent depends on their last digits
+    relative_resolution: float = field(default=0.0, repr=False)  # such a fraction of the load is narrow enough too
+
+    def __post_init__(self) -> None:
+        if not FINEST_RESOLUTION <= self.resolution <= WIDEST_RESOLUTION:
+            raise InputError(f"study.resolution: {self.resolution:g} is out of range. Use 1e-12 to 0.1.")
+        if not 0 <= self.modes <= 50:
+            raise InputError(f"study.modes: {self.modes} is out of range. Use 0 to 50.")
+        if not 1 <= self.steps <= (10_000 if self.arclength else 1000):
+            raise InputError(f"study.steps: {self.steps} is out of range. Use 1 to 1000.")
+
+    def last_load(self, problem: Problem) -> float:
+        """Return the load up to which a finite model is followed."""
+        return min(self.stop or load_stop(problem), _BEFORE_LIMIT * problem.path.limit)
+
+    def request(self, problem: Problem, model: Model) -> PathRequest:
+        """Return what the solvers are asked to do in this model."""
+        # The Newton step after each factorisation squares the residual, so a wide bracket allows a loose one.
+        loose = EXACT * (self.resolution * model.load_speed(model.path.first_load) / _FINE) ** 2
+        balance = EXACT if self.exact else float(np.clip(loose, EXACT, _ROUGHEST))
+        # Only an exactly symmetric model keeps its bifurcations sharp. Coarse meshes and fitted interfaces need not be.
+        imperfection = PathRequest.imperfection
+        if problem.lattice.dim > 1 and model.has_defects and model.coupling.has_interface:
+            imperfection = _SEEDED_IMPERFECTION if len(problem.domain.seeds) else _COUPLED_IMPERFECTION
+        stop = self.last_load(problem)
+        return PathRequest(
+            stop, self.resolution, self.modes, self.steps, self.relative_resolution, balance, imperfection
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DescentOptions:
+    """The options of the descent from an instability."""
+
+    push: float = 0.005  # the strain along the critical mode; it leaves a saddle, and is far too small for a barrier
+    shake: float = 3e-3  # of a bond's length, on every atom; with less, a descent stays symmetric or rests on a saddle
+    look_every: int = 3  # steps between two measurements of the damage, in which it moves by less than a site
+    max_steps: int = 3000  # a dislocation takes some tens for each lattice constant
+    max_rounds: int = 20  # of descending, completing the bond lists and leaving a saddle; most take one or two
+    wide_skin: float = 0.3  # of the cutoff, for the bond lists of atoms that are moving
+    recheck: float = 0.1  # the strain after which the lists are checked; a pair missed meanwhile is at the cutoff
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarchingOptions:
+    """The options of the plain load steps between large events. A jump is a fraction of a bond's length."""
+
+    stride: float = 0.02  # as a fraction of the load; events that are closer merge into one
+    min_strides: float = 0.05  # nearer to a load that is known to bring a large event, the continuation is faster
+    max_strides: int = 4  # in one step, where nothing happens
+    quiet_jump: float = 0.003  # below this, the prediction was good enough to double the step
+    slight_jump: float = 0.03  # below this, a step counts as no event
+    large_jump: float = 0.1  # above this, the outcome depends on the exact load, which the continuation must find
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackingOptions:
+    """The options with which the atomistic region follows the damage. Distances are in lattice constants."""
+
+    overrun: float = 1.0  # a descent goes this far beyond the spread, so that the slip behind the front is complete
+    reach: float = 4.0  # atoms follow this far beyond the spread, since slip runs ahead of the slipped bonds
+    lead: float = 2.0  # new atoms are centred this far ahead of the damage
+    partial_slip: float = 0.5  # of a full slip; this much needs atoms too, as in a wide dislocation core
+    surface: float = 1.0  # this near to the defect, such a strain may be merely elastic
+    clearance: float = 3.0  # bond lengths between slip and the nearest element; it is the width of a dislocation's core
+    penalty_clearance: float = 6.0  # the same if the interface has a penalty, which repels a dislocation from afar
+
+
+@dataclass(frozen=True)
+class FailureOptions:
+    spread: float = SPREAD  # the distance from the defect at which damage counts as failure
+    descent: DescentOptions = field(default_factory=DescentOptions)
+    marching: MarchingOptions = field(default_factory=MarchingOptions)
+    tracking: TrackingOptions = field(default_factory=TrackingOptions)

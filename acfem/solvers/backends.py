@@ -1,0 +1,170 @@
+"""The two ways to solve a system: directly, with its Hessian, or on forces alone.
+
+A backend minimises, takes one load step, and finds the lowest modes. Everything above it is the same for both.
+"""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import ClassVar, cast
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.linalg import lowest_modes
+from acfem.solvers import probing, stations
+from acfem.solvers.forecast import Forecast
+from acfem.solvers.newton import OnIndefinite, newton_steps
+from acfem.solvers.options import SolverOptions
+from acfem.solvers.path import PathPoint, PathRequest, UnstableStart
+from acfem.solvers.quasi_newton import minimise_on_forces, quasi_newton_steps
+from acfem.solvers.stations import Rejection, Station
+from acfem.solvers.subspace import Subspace
+from acfem.solvers.system import ForceSystem, Iterate, System
+
+_PUSH = 0.05  # the strain by which a state leaves a saddle; the slope there is clear to the minimiser
+_NO_STIFFNESS = 1e-6  # times the modulus; an eigenvalue is computed to this accuracy, so a smaller one counts as zero
+
+
+@dataclass(frozen=True)
+class Backend(ABC):
+    """The solvers for one system."""
+
+    system: System
+    options: SolverOptions = field(default_factory=SolverOptions)
+
+    has_energy: ClassVar[bool]  # whether a state has an energy; otherwise only the work along a way is known
+    has_site_energies: ClassVar[bool]  # whether another model can be made cheaply from the same site energies
+    is_expensive: ClassVar[bool]  # whether force calls dominate the cost
+    predicts_exactly: ClassVar[bool]  # whether the buckling step sees every mode, and not just the softest
+
+    @abstractmethod
+    def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
+        """Yield the iterates of `minimise`, from the first to the last."""
+
+    def minimise(self, u: Array, t: float = 0.0, tolerance: float = 0.0, on_indefinite: OnIndefinite = None) -> Iterate:
+        """Descend to an equilibrium. With a `tolerance`, its energy has about that relative error.
+
+        A symmetric start can end on a saddle, so the caller tests stability. `on_indefinite` is called whenever
+        negative curvature is met, and may raise an error to end the descent.
+        """
+        return deque(self.minimising_steps(u, t, tolerance, on_indefinite), maxlen=1)[0]
+
+    def descend(self, u: Array, t: float) -> Iterator[Iterate]:
+        """Yield the iterates on a long way down to an equilibrium, as after an instability."""
+        return self.minimising_steps(u, t, 0.0, None)
+
+    def descend_roughly(self, u: Array, t: float) -> Iterator[Iterate]:
+        """Yield the iterates on the way to near an equilibrium, without using a Hessian."""
+        system, options = self.system, self.options.quasi_newton
+        balance = max(options.handover, options.handover_in_noise * system.noise)
+        return quasi_newton_steps(system, options, Iterate(u, system.evaluate(u, t)), t, balance, self.has_energy)
+
+    @abstractmethod
+    def first_station(self, point: PathPoint, request: PathRequest) -> Station | Rejection:
+        """Examine the equilibrium from which a path starts."""
+
+    @abstractmethod
+    def advance(self, here: Station, t: float, forecast: Forecast, request: PathRequest) -> Station | Rejection:
+        """Predict, correct and examine the equilibrium at the load t."""
+
+    @property
+    @abstractmethod
+    def can_certify(self) -> bool:
+        """Whether the Hessian can be factorised, which proves a state stable or unstable."""
+
+    @property
+    def can_test_stability(self) -> bool:
+        """Whether `leave_saddle` is affordable."""
+        return True
+
+    @abstractmethod
+    def unstable_mode(self, u: Array, t: float) -> Array | None:
+        """Return a mode of negative stiffness at an equilibrium, or None if it is stable."""
+
+    def leave_saddle(self, u: Array, t: float) -> Array | None:
+        """Return a configuration a little way down from an equilibrium, or None if it is stable."""
+        mode = self.unstable_mode(u, t)
+        return None if mode is None else u + _PUSH * mode / self.system.norm.strain(mode)
+
+
+class DirectBackend(Backend):
+    """Newton's method. A Cholesky factorisation certifies each stable state."""
+
+    has_energy = has_site_energies = predicts_exactly = True
+    is_expensive = False
+
+    def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
+        return newton_steps(self.system, self.options.newton, u, t, tolerance, on_indefinite)
+
+    def descend(self, u: Array, t: float) -> Iterator[Iterate]:
+        """L-BFGS covers the distance, and Newton's method finishes. It hands back if it finds much distance left."""
+        while True:
+            for found in self.descend_roughly(u, t):
+                yield found
+                u = found.u
+            for found in super().descend(u, t):
+                yield found
+                if self.system.norm.strain(found.u - u) > self.options.quasi_newton.max_strain:
+                    break
+            else:
+                return
+            u = found.u
+
+    def first_station(self, point: PathPoint, request: PathRequest) -> Station | Rejection:
+        found = Iterate(point.u, self.system.evaluate(point.u, point.t, hessian=True, rate=True))
+        no_mode = np.empty((self.system.size, 0))
+        return stations.examine(self.system, self.options, found, point.t, point.modes, no_mode, request.modes)
+
+    def advance(self, here: Station, t: float, forecast: Forecast, request: PathRequest) -> Station | Rejection:
+        return stations.advance(self.system, self.options, here, t, forecast, request)
+
+    @property
+    def can_certify(self) -> bool:
+        return self.system.factoriser.affordable
+
+    @property
+    def can_test_stability(self) -> bool:
+        return self.can_certify
+
+    def unstable_mode(self, u: Array, t: float) -> Array | None:
+        system = self.system
+        if system.factoriser.cholesky(hessian := system.evaluate(u, t, hessian=True).hessian) is not None:
+            return None
+        lowest = lowest_modes(hessian, system.norm_matrix, system.factoriser, tolerance=_NO_STIFFNESS)
+        if lowest.values[0] > -_NO_STIFFNESS * system.modulus:
+            raise UnstableStart("the equilibrium has a mode without stiffness. Is an atom cut off by the defects?")
+        return lowest.vectors[:, 0]
+
+
+class ForceBackend(Backend):
+    """L-BFGS and Anderson acceleration. An iteration on differences of forces tests stability, but proves nothing."""
+
+    system: ForceSystem
+    has_energy = has_site_energies = predicts_exactly = False
+    is_expensive = True
+
+    def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
+        return minimise_on_forces(self.system, self.options.quasi_newton, u, t, tolerance, on_indefinite)
+
+    def first_station(self, point: PathPoint, request: PathRequest) -> Station | Rejection:
+        found, guesses = Iterate(point.u, self.system.evaluate(point.u, point.t)), point.modes.reshape(len(point.u), -1)
+        return probing.examine(self.system, self.options.probing, found, point.t, guesses, None)
+
+    def advance(self, here: Station, t: float, forecast: Forecast, request: PathRequest) -> Station | Rejection:
+        return probing.advance(self.system, self.options, here, t, forecast)
+
+    @property
+    def can_certify(self) -> bool:
+        return False
+
+    def unstable_mode(self, u: Array, t: float) -> Array | None:
+        space = Subspace(self.system, self.options.probing, Iterate(u, self.system.evaluate(u, t)), t)
+        values, vectors = space.find_lowest_modes(np.empty((len(u), 0)), 0)
+        return None if values[0] > 0 else vectors[:, 0]
+
+
+def backend_of(system: System) -> Backend:
+    """Return the backend that suits the system, with the default options."""
+    return DirectBackend(system) if system.has_hessian else ForceBackend(cast(ForceSystem, system))

@@ -1,0 +1,96 @@
+"""The numbers that steer the solvers. Each backend holds one `SolverOptions`.
+
+Steps and residuals are measured as strains: a step by its largest displacement gradient, and a residual by the strain
+that would balance the largest unbalanced force.
+"""
+
+from dataclasses import dataclass, field
+
+EXACT = 1e-12  # the residual strain of an exact equilibrium, which is a little above rounding
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewtonOptions:
+    """The options of Newton's method, as a minimiser and as the corrector of a load step."""
+
+    max_strain: float = 0.1  # in one step, so that the search stays in the nearest basin
+    min_strain: float = 1e-13  # a smaller step ends the search, as where the crystal has become very stiff
+    contraction: float = 0.9  # a step that is longer than this fraction of the previous one has stalled
+    max_stalls: int = 5  # within the noise; by then a pair is stuck at the cutoff, where no force balances exactly
+    max_steps: int = 500  # of a minimisation, which usually takes under 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuasiNewtonOptions:
+    """The options of preconditioned L-BFGS, which covers long distances without a Hessian."""
+
+    memory: int = 20  # pairs of steps and gradient changes; more cost time and gain little
+    max_strain: float = 0.06  # in one step; this is under a quarter of a bond's well, so that no barrier is jumped
+    sufficient_decrease: float = 1e-4  # the fraction of the predicted decrease that a step must achieve
+    max_halvings: int = 12  # of a step; after that, the energy changes only by rounding
+    handover: float = 1e-6  # the residual at which Newton's method takes over
+    handover_in_noise: float = 1e-3  # or this fraction of the noise, if the forces of a table jump
+    # These apply where there is no Newton's method to finish:
+    per_tolerance: float = 1e-4  # times the square root of an energy's tolerance; 1% of a weak defect's own strain
+    stuck: float = 1e-4  # the largest residual that jumps of the forces at a cutoff can explain
+    max_steps: int = 3000  # a relaxation usually takes some tens
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContinuationOptions:
+    """The options that set the length of a load step, and how far its corrector may move."""
+
+    max_strain: float = 0.08  # predicted for one step; over more, a bond's stiffness changes too much to extrapolate
+    max_attempts: int = 2000  # of steps; a smooth path takes some tens
+    # A step aims short of the predicted critical load, by a fraction of the distance that follows the last error.
+    first_margin: float = 0.5  # with only one point, the predicted distance may be twice that of a fold
+    min_margin: float = 0.003  # the accuracy of a buckling step
+    max_margin: float = 0.3  # a larger one would waste steps, since a rejected step is simply halved
+    # Near the end, steps count in resolutions. Together these put the critical load inside the last step.
+    min_step: float = 0.3  # this is also the smallest safety margin
+    near_end: float = 0.7  # a predicted critical load within this distance is stepped over
+    crossing_step: float = 0.999  # the length of that step, which rounding must not make longer than the resolution
+    # In a rough table, an instability always seems a short step away. Steps then double in spite of the prediction.
+    testing_step: float = 0.2  # a step longer than this fraction of the buckling step tests the prediction
+    max_false_alarms: int = 3  # in a row; a smooth path has one or two where another mode takes over
+    # A correction that is much larger than its prediction has jumped over a fold. The trust radius is the sum of:
+    trust_per_predicted: float = 1.5  # this multiple of the predicted strain
+    trust_per_applied: float = 0.1  # this multiple of the applied one, for a crystal that only now starts to relax
+    trust_for_rounding: float = 1e-5  # and this strain, so that the shortest steps have room for rounding
+
+
+@dataclass(frozen=True, kw_only=True)
+class BucklingOptions:
+    """The options of the linearised buckling analysis with a Hessian."""
+
+    probe_strain: float = 2e-5  # of the finite difference for the Hessian's rate; above rounding, below its curvature
+    accuracy: float = 3e-3  # of the buckling step, relatively; no prediction is trusted further than this
+    max_iterations: int = 20  # this is ample for a start from the previous mode
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProbingOptions:
+    """The options of a load step on forces alone. Eigenvalues are relative to the preconditioner, so about 1."""
+
+    residual_per_strain: float = 3e-3  # times the applied strain of a step; beyond a fold, a larger residual remains
+    max_residual: float = 1e-5  # after a long step
+    max_corrections: int = 30  # the corrector usually takes five to ten
+    patience: int = 5  # corrections without a new lowest residual, after which no equilibrium is near
+    min_trust_radius: float = 0.02  # a soft mode magnifies the previous residual to a part of this, in any step
+    probe_strain: float = 1e-3  # of the finite difference for a mode's softening; far above a stiffness's error
+    # The subspace iteration for the lowest modes:
+    modes: int = 2  # that one state hands to the next
+    random_steps: int = 6  # from a random vector; they magnify a mode without stiffness some hundred times
+    mode_accuracy: float = 0.02  # a mode's squared residual must be below this fraction of its eigenvalue,
+    soft_eigenvalue: float = 0.02  # or of this value if the eigenvalue is smaller
+    tangent_accuracy: float = 0.05  # the relative residual of a tangent, which only predicts the next state
+    max_refinements: int = 25  # of modes or of a tangent, which usually take a few
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverOptions:
+    newton: NewtonOptions = field(default_factory=NewtonOptions)
+    quasi_newton: QuasiNewtonOptions = field(default_factory=QuasiNewtonOptions)
+    continuation: ContinuationOptions = field(default_factory=ContinuationOptions)
+    buckling: BucklingOptions = field(default_factory=BucklingOptions)
+    probing: ProbingOptions = field(default_factory=ProbingOptions)
