@@ -30,7 +30,7 @@ class Dimension:
 
     # The size of a model
     ball: float  # the volume of a ball of radius 1
-    most_radius: float  # the largest domain radius; beyond it, site keys overflow or the triangulation loses precision
+    max_radius: float  # the largest domain radius; beyond it, site keys overflow or the triangulation loses precision
     # The fill-in of a Cholesky factor, per node and per level of nested dissection. It is 0 in 3D, where a matrix is
     # factorised only if that is affordable.
     fill: float
@@ -51,7 +51,7 @@ DIMENSIONS = {
         skfem_mesh="MeshLine1",
         skfem_quadratic="ElementLineP2",
         ball=2,
-        most_radius=1e8,
+        max_radius=1e8,
         fill=1,
         schedules={1: Schedule((4, 4, 0, 0.5), 2.5, 2, 2, (4, 1))},
         direction_search=(1, 1),
@@ -64,7 +64,7 @@ DIMENSIONS = {
         skfem_mesh="MeshTri1",
         skfem_quadratic="ElementTriP2",
         ball=math.pi,
-        most_radius=1e6,
+        max_radius=1e6,
         fill=8,
         schedules={
             1: Schedule((2, 2, 0, 0.5), 1.45, 2.7, 3, (4, 1)),
@@ -80,7 +80,7 @@ DIMENSIONS = {
         skfem_mesh="MeshTet1",
         skfem_quadratic="ElementTetP2",
         ball=4.19,
-        most_radius=1e4,
+        max_radius=1e4,
         fill=0,
         schedules={
             1: Schedule((1.6, 0, 2.2, 0.5), 1.3, 4.5, 4, (3, 2 / 3)),

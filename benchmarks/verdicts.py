@@ -16,8 +16,9 @@ import numpy as np
 from common import random_defect
 
 import acfem
-from acfem.paths.following import Stepping, followed
+from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT
+from acfem.paths.options import Stepping
 from acfem.studies.guard import study
 from acfem.trust.evidence import overlap
 from acfem.trust.rules import ARTEFACT, PHYSICAL, UNDECIDED
@@ -81,8 +82,8 @@ def one_verdict(seed: int) -> tuple[str, str, str] | None:
     rng = np.random.default_rng(seed)
     problem = _chain(rng) if seed % 3 == 0 else _plane(rng, with_defect=seed % 3 == 1)
     try:
-        coupled = followed(problem, SILENT, Stepping(1e-7, modes=0))
-        exact = followed(replace(problem, coupling=acfem.Coupling("atomistic")), SILENT, Stepping(1e-7, modes=0))
+        coupled = follow_path(problem, SILENT, Stepping(1e-7, modes=0))
+        exact = follow_path(replace(problem, coupling=acfem.Coupling("atomistic")), SILENT, Stepping(1e-7, modes=0))
     except acfem.SolverError as error:
         print(f"{seed}: left out: {error}", file=sys.stderr)
         return None

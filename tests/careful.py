@@ -96,8 +96,11 @@ class Crystal:
         )
         vectors = bonds.vectors[kind]
         first = np.linalg.norm(vectors, axis=1) < 1.1 * self.length
-        middles = (self.x[start, : lattice.dim] + vectors[:, : lattice.dim] / 2)[first]
-        self.bonds, self.distances = graph[first], KDTree(defect @ lattice.cell).query(middles)[0] / lattice.spacing
+        midside_nodes = (self.x[start, : lattice.dim] + vectors[:, : lattice.dim] / 2)[first]
+        self.bonds, self.distances = (
+            graph[first],
+            KDTree(defect @ lattice.cell).query(midside_nodes)[0] / lattice.spacing,
+        )
 
     @contextmanager
     def session(self) -> Iterator["Crystal"]:

@@ -36,7 +36,7 @@ class Assembly:
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class Evaluation:
     """The energy relative to u = 0 at the same load, with the derivatives that were requested."""
 
     energy: float
@@ -83,7 +83,7 @@ class SiteTerm:
             kernels.stretch(*self._csr_arrays, part.start, np.ascontiguousarray(u), rest, g, width(len(load.F)))
         return Stencils(g, reference, _select_rows(self.neighbours, part), _select_rows(self.species, part))
 
-    def at_rest(self, load: Loading) -> Derivatives:
+    def unrelaxed(self, load: Loading) -> Derivatives:
         """Return the site energies and their gradients at u = 0. The result for the latest load is cached."""
         if (key := load.key) not in self._unrelaxed:
             self._unrelaxed.clear()
@@ -105,7 +105,7 @@ class SiteTerm:
         return None if self.shifts is None else self.shifts[:, part]
 
     def add(self, u: Array, load: Loading, into: Assembly) -> None:
-        rest = self.at_rest(load)
+        rest = self.unrelaxed(load)
         step = max(_BONDS_PER_BATCH // (self.cost or self.reference.shape[1]), 1)
         for first in range(0, len(self.weights), step):
             part = slice(first, first + step)

@@ -60,7 +60,7 @@ class HalfListTerm(SiteTerm):
         factors = np.column_stack([weights, weights])
         factors[self.nodes, 1] *= slope
         _add_pair_gradients(*shared, factors, forces)
-        into.energy += float(self.weights @ (pair + embedding - self.at_rest(load).energy))
+        into.energy += float(self.weights @ (pair + embedding - self.unrelaxed(load).energy))
         into.roundoff += 1e-15 * float(self.weights @ np.abs(pair + embedding))
         into.gradient += forces[free]
         return None

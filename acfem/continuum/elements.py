@@ -202,7 +202,7 @@ class Elements:
         """
         mesh, lattice, coordinates = self.geometry.mesh, self.geometry.lattice, target.nodes
         node = np.where(np.all(coordinates == np.rint(coordinates), axis=1), mesh.find(coordinates), -1)
-        node[mesh.is_middle[node] & lattice.has_basis] = -1  # a midside node has no shifts
+        node[mesh.is_midside[node] & lattice.has_basis] = -1  # a midside node has no shifts
         between = np.flatnonzero((node < 0) & (lattice.distance(coordinates) <= lattice.distance(mesh.nodes).max()))
         cells, hats = self._locate(coordinates[between])
         between, cells, hats = between[cells >= 0], cells[cells >= 0], hats[cells >= 0]
@@ -220,10 +220,10 @@ class Elements:
             return sum(parts[1:], parts[0]) / len(parts)
 
         linear = mesh.cells[cells], hats
-        smooth = mean(*(linear if mesh.middles is None else shape_functions(mesh, cells, hats)[:2]))
+        smooth = mean(*(linear if mesh.midside_nodes is None else shape_functions(mesh, cells, hats)[:2]))
         if not lattice.has_basis:
             return smooth
-        return smooth + sparse.diags_array(1.0 * ~target.is_middle) @ (
+        return smooth + sparse.diags_array(1.0 * ~target.is_midside) @ (
             matrix(*linear, target.sublattice) - mean(*linear)
         )
 

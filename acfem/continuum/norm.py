@@ -31,7 +31,7 @@ def _bonds_outside_whole_cells(geometry: Geometry, whole: Array) -> Array:
     The bonds are pairs of nodes, in an array of shape (k, 2).
     """
     mesh, lattice = geometry.mesh, geometry.lattice
-    covered = mesh.is_middle.copy()
+    covered = mesh.is_midside.copy()
     covered[mesh.around(mesh.cells)] = True
     covered[mesh.around(mesh.cells[~whole])] = False
     atoms = np.flatnonzero(~covered & ~mesh.clamped)
@@ -64,7 +64,7 @@ class GradientNorm:
         edges = np.unique(edges[np.all(geometry.species[edges] != ABSENT, axis=1)], axis=0)
         # An atom with no neighbour left in the mesh is tied to its own reference position.
         loose = np.setdiff1d(geometry.free, np.concatenate([mesh.around(cells[whole]).ravel(), edges.ravel()]))
-        loose = np.setdiff1d(loose, np.flatnonzero(geometry.mesh.is_middle))
+        loose = np.setdiff1d(loose, np.flatnonzero(geometry.mesh.is_midside))
         edges = np.vstack([edges, np.column_stack([loose, np.full(len(loose), -1)])])
         columns = geometry.numbering[edges]
         row, end = np.nonzero(columns >= 0)
@@ -97,7 +97,7 @@ class GradientNorm:
         """Return the largest absolute entry of grad u."""
         return float(np.abs(self.rows @ u.reshape(self.rows.shape[1], -1)).max())
 
-    def shares(self, u: Array) -> Array:
+    def nodal_contributions(self, u: Array) -> Array:
         """Return the contribution of each free node to |u|^2."""
         squares = self.weights * np.sum((self.rows @ u.reshape(self.rows.shape[1], -1)) ** 2, axis=1)
         touching = abs(self.rows)

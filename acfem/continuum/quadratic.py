@@ -43,12 +43,16 @@ def shape_functions(mesh: Mesh, cells: Array, hats: Array) -> tuple[Array, Array
     shape (P, L), and a missing midside node is -1. The derivatives have the shape (P, L, dim), and are taken with
     respect to the barycentric coordinates of all corners except the first.
     """
-    assert mesh.middles is not None
+    assert mesh.midside_nodes is not None
     corners = hats.shape[1]
     element, order, halves = _quadratic_element(corners - 1)
     found = (element.lbasis(hats[:, 1:].T, k) for k in order)
     functions = np.array([np.vstack([value, slope]) for value, slope in found]).transpose(2, 1, 0)
-    straight = (mesh.middles[cells] < 0)[:, None]
+    straight = (mesh.midside_nodes[cells] < 0)[:, None]
     functions[..., :corners] += (functions[..., corners:] * straight) @ halves
     functions[..., corners:] *= ~straight
-    return np.hstack([mesh.cells[cells], mesh.middles[cells]]), functions[:, 0], functions[:, 1:].transpose(0, 2, 1)
+    return (
+        np.hstack([mesh.cells[cells], mesh.midside_nodes[cells]]),
+        functions[:, 0],
+        functions[:, 1:].transpose(0, 2, 1),
+    )

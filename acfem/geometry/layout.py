@@ -283,7 +283,7 @@ class Geometry:
         lattice = self.lattice
         counts = np.array([*(self.mesh.periods or [0] * lattice.dim), *[1] * (lattice.space - lattice.dim)])
         periods = (counts[:, None] * lattice.vectors)[counts > 0]
-        atoms = np.setdiff1d(np.flatnonzero(self.species != ABSENT), np.flatnonzero(self.mesh.is_middle), True)
+        atoms = np.setdiff1d(np.flatnonzero(self.species != ABSENT), np.flatnonzero(self.mesh.is_midside), True)
         # Each atom is wrapped into the deformed periodic cell. Its height in a column or its motion may put it outside.
         dual = np.linalg.pinv(periods @ F.T)
         x = self.positions - np.floor((self.positions @ F.T + u) @ dual + 1e-9) @ periods

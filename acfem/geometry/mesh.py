@@ -31,7 +31,7 @@ class Mesh:
     cells: Array  # the corner nodes of each cell, of shape (T, dim + 1)
     clamped: Array  # whether each node is clamped
     periods: tuple[int, ...] = ()  # the period of each lattice coordinate, or 0 if it is not periodic
-    middles: Array | None = None  # the midside node on each of the `cell_edges`, or -1, of shape (T, edges)
+    midside_nodes: Array | None = None  # the midside node on each of the `cell_edges`, or -1, of shape (T, edges)
     faces: Sequence[Array] = ()  # rows of nodes along the faces of slits, where those faces bound the elements
     # If cells join sites across the cut of a dislocation, this function gives the slip between two sites.
     slips: Callable[[Array, Array], Array] | None = None
@@ -55,7 +55,7 @@ class Mesh:
 
         A midside node has the mean of the offsets.
         """
-        return np.where(self.is_middle[:, None], basis.mean(axis=0), basis[self.sublattice])
+        return np.where(self.is_midside[:, None], basis.mean(axis=0), basis[self.sublattice])
 
     def around(self, cells: Array) -> Array:
         """Return the nodes of all atoms on the corners of k cells, as an array of shape (k, (dim + 1) S)."""
@@ -69,12 +69,12 @@ class Mesh:
     @cached_property
     def is_quadratic(self) -> Array:
         """Whether each cell has a midside node."""
-        return np.zeros(len(self.cells), bool) if self.middles is None else self.middles.max(axis=1) >= 0
+        return np.zeros(len(self.cells), bool) if self.midside_nodes is None else self.midside_nodes.max(axis=1) >= 0
 
     @cached_property
-    def is_middle(self) -> Array:
+    def is_midside(self) -> Array:
         """Whether each node is a midside node, which represents no atom."""
-        return np.isin(np.arange(len(self.nodes)), () if self.middles is None else self.middles)
+        return np.isin(np.arange(len(self.nodes)), () if self.midside_nodes is None else self.midside_nodes)
 
     @cached_property
     def find(self) -> SiteIndex:
@@ -123,7 +123,7 @@ def add_midside_nodes(mesh: Mesh, may_lie_at: Callable[[Array], Array]) -> Mesh:
 
     nodes, clamped = np.vstack([mesh.nodes, places[wanted]]), np.pad(mesh.clamped, (0, wanted.sum()))
     faces = [refine_row(row) for row in mesh.faces]
-    return replace(mesh, nodes=nodes, clamped=clamped, middles=numbers[edge], faces=faces)
+    return replace(mesh, nodes=nodes, clamped=clamped, midside_nodes=numbers[edge], faces=faces)
 
 
 def add_basis_nodes(mesh: Mesh, lattice: Lattice) -> Mesh:
@@ -133,7 +133,7 @@ def add_basis_nodes(mesh: Mesh, lattice: Lattice) -> Mesh:
     """
     if not lattice.has_basis:
         return mesh
-    count, extra_atoms, sites = len(mesh.nodes), len(lattice.basis) - 1, np.flatnonzero(~mesh.is_middle)
+    count, extra_atoms, sites = len(mesh.nodes), len(lattice.basis) - 1, np.flatnonzero(~mesh.is_midside)
     members = np.repeat(np.arange(count)[:, None], extra_atoms + 1, axis=1)
     members[sites, 1:] = count + np.arange(len(sites) * extra_atoms).reshape(-1, extra_atoms)
     owner = np.append(np.arange(count), np.repeat(sites, extra_atoms))

@@ -34,12 +34,12 @@ class Occupancy:
     @property
     def atoms(self) -> Array:
         mesh = self.mesh
-        return np.column_stack([np.rint(mesh.nodes).astype(np.int64), mesh.sublattice])[~mesh.is_middle]
+        return np.column_stack([np.rint(mesh.nodes).astype(np.int64), mesh.sublattice])[~mesh.is_midside]
 
     def remove(self, atoms: Array) -> None:
         nodes = self.mesh.atom(atoms[:, :-1], atoms[:, -1])
         # Where the face of a slit bounds the elements, some sites have no nodes for their atoms.
-        self.species[nodes[(nodes >= 0) & ~self.mesh.is_middle[nodes]]] = ABSENT
+        self.species[nodes[(nodes >= 0) & ~self.mesh.is_midside[nodes]]] = ABSENT
 
     def substitute(self, atoms: Array, element: str | None, size: float, strength: float) -> None:
         nodes = self.mesh.atom(atoms[:, :-1], atoms[:, -1])

@@ -19,7 +19,6 @@ class Cut:
 
     centre: Array  # the x and y at which the cut ends
     burgers: Array | None = None  # the Burgers vector, of shape (space,)
-    is_sharp: bool = False  # whether the cut is a crack from which no atom was removed, and which can therefore heal
 
     def crossings(self, start: Array, end: Array) -> Array:
         """Return 1 for a bond that crosses the cut downwards, -1 for one that crosses it upwards, and otherwise 0.

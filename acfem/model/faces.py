@@ -94,7 +94,7 @@ def ghost_ties(geometry: Geometry, beta: Array, modulus: float) -> SiteTerm:
 
 def _face_atoms(geometry: Geometry, face: Array) -> Array:
     """Return the nodes of the atoms of a face, in an array of shape (sites, atoms per site)."""
-    return geometry.mesh.members[face[~geometry.mesh.is_middle[face]]]
+    return geometry.mesh.members[face[~geometry.mesh.is_midside[face]]]
 
 
 def faces_touch(geometry: Geometry, F: Array, u: Array) -> bool:

@@ -74,7 +74,7 @@ def _estimate_sites_near(region: Region, depth: float, within: Callable[[float],
 
 def require_room(lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[Defect], coupled: bool) -> None:
     """Raise an InputError if the model would exceed the limit on its radius, its nodes or its memory."""
-    most = DIMENSIONS[lattice.dim].most_radius
+    most = DIMENSIONS[lattice.dim].max_radius
     for key, value in (("radius", domain.radius), ("core", domain.core)):
         if (value or 0) > most:
             raise InputError(f"domain.{key}: {value:g} is above the limit of {most:g} in {lattice.dim}D. Reduce it.")

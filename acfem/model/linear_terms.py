@@ -67,7 +67,7 @@ class GhostForces:
     def gradient(self, load: Loading) -> Array:
         """Return g at `load`, in an array of shape (free nodes, m)."""
         if self._gradient is None or self._gradient[0] != load.key:
-            self._gradient = load.key, self._sum(load, lambda term: term.at_rest(load).gradient)
+            self._gradient = load.key, self._sum(load, lambda term: term.unrelaxed(load).gradient)
         return self._gradient[1]
 
     def rate(self, load: Loading, velocity: Loading) -> Array:

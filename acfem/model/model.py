@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from acfem.arrays import Array
-from acfem.assembly import Assembly, SiteTerm, State, Term
+from acfem.assembly import Assembly, Evaluation, SiteTerm, Term
 from acfem.atomistic import SiteBlock, site_term
 from acfem.clock import require_time
 from acfem.continuum import CauchyBornForms, Elements, GradientNorm, element_term
@@ -149,7 +149,7 @@ class Model:
             return scaled_penalty(self.geometry, self.scheme.interface, kappa, self.potential, self.path.start.F)
         return full_penalty(self.geometry, self.scheme.interface, kappa)
 
-    def along(self, path: FarField) -> "Model":
+    def with_path(self, path: FarField) -> "Model":
         """Return a copy of the model on another load path. Its terms keep the far-field shapes of this model."""
         other = copy.copy(self)
         other.path = path
@@ -206,7 +206,7 @@ class Model:
     def _zeros(self) -> Array:
         return np.zeros((len(self.geometry.free), self.geometry.lattice.components))
 
-    def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State:
+    def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> Evaluation:
         """Return the energy and its gradient at (u, t), and on request the Hessian and the gradient's rate in t."""
         require_time()
         into = Assembly(
@@ -226,13 +226,13 @@ class Model:
                 if into.hessian is not None:
                     into.hessian = into.hessian.plus(1.0, self._penalty_matrix)
         rates = np.empty(0) if into.rate is None else into.rate.ravel()
-        return State(into.energy, into.roundoff, into.gradient.ravel(), into.hessian or NO_MATRIX, rates)
+        return Evaluation(into.energy, into.roundoff, into.gradient.ravel(), into.hessian or NO_MATRIX, rates)
 
-    def energy_of(self, u: Array, t: float, state: State) -> float:
+    def energy_of(self, u: Array, t: float, state: Evaluation) -> float:
         """Return the energy at (u, t), where `state` is the result of `evaluate` there."""
         return state.energy
 
-    def fall(self, start: Array, end: Array, t: float) -> float:
+    def energy_decrease(self, start: Array, end: Array, t: float) -> float:
         """Return E(start) - E(end), for two states that are close to each other."""
         return self.evaluate(start, t).energy - self.evaluate(end, t).energy
 
@@ -251,7 +251,7 @@ class Model:
         """Return the energy at u = 0 minus the energy of the perfect crystal."""
         changed = [term for _, term in self.site_terms if term not in self.perfect_terms]
         after, before = (
-            sum(float(np.sum(term.weights * term.at_rest(self.path.start).energy)) for term in terms)
+            sum(float(np.sum(term.weights * term.unrelaxed(self.path.start).energy)) for term in terms)
             for terms in (changed, self._replaced)
         )
         return after - before

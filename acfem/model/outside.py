@@ -16,7 +16,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from acfem.arrays import Array
-from acfem.assembly import Assembly, SiteTerm, State
+from acfem.assembly import Assembly, Evaluation, SiteTerm
 from acfem.continuum import element_term
 from acfem.continuum.fitted import FittedDensity
 from acfem.coupling.methods import Coupling
@@ -147,7 +147,7 @@ class OutsideModel(Model):
         distances = KDTree(x[self._atoms]).query(x)[0]
         behind = 0 if geometry.cut is None else x[:, 0] < geometry.cut.centre[0]
         near = (distances <= self._range.distance + slip * behind) | (geometry.species == ABSENT)
-        return np.setdiff1d(nodes[near], np.flatnonzero(geometry.mesh.is_middle))
+        return np.setdiff1d(nodes[near], np.flatnonzero(geometry.mesh.is_midside))
 
     @cached_property
     def cluster(self) -> Array:
@@ -243,7 +243,7 @@ class OutsideModel(Model):
             self.penalty.add(nodal, load, into)
         return into.gradient.ravel()
 
-    def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> State:
+    def evaluate(self, u: Array, t: float = 0.0, hessian: bool = False, rate: bool = False) -> Evaluation:
         """Return the gradient, and on request its rate in t.
 
         The energy is reported as 0. Along a descent, the solver sums the work of the forces instead.
@@ -253,14 +253,14 @@ class OutsideModel(Model):
         if rate:
             step = self.probe / self.geometry.lattice.spacing / max(self.load_speed(t), 1e-300)
             rates = (self.gradient_near(u, t + step, t) - gradient) / step
-        return State(0.0, 0.0, gradient, NO_MATRIX, rates)
+        return Evaluation(0.0, 0.0, gradient, NO_MATRIX, rates)
 
     def gradient_near(self, u: Array, t: float, centre: float) -> Array:
         """Return the gradient at the load t, with the stress of the elements fitted at the load `centre`."""
         self._fit(u, centre)
         return self._gradient(u, t, self._compute_cluster(u, t))
 
-    def energy_of(self, u: Array, t: float, state: State) -> float:
+    def energy_of(self, u: Array, t: float, state: Evaluation) -> float:
         """Return the energy relative to u = 0: that of the cluster, plus the work of the remaining forces.
 
         Those forces are nearly linear in u, so Simpson's rule gives their work.
@@ -273,7 +273,7 @@ class OutsideModel(Model):
         ]
         return found[2].energy - found[0].energy + float(np.dot([1, 4, 1], work)) / 6
 
-    def fall(self, start: Array, end: Array, t: float) -> float:
+    def energy_decrease(self, start: Array, end: Array, t: float) -> float:
         """Return E(start) - E(end) as the work of the forces, by the trapezoidal rule."""
         return float((self.evaluate(start, t).gradient + self.evaluate(end, t).gradient) @ (start - end)) / 2
 

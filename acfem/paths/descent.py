@@ -32,7 +32,7 @@ def descend(history: History, options: FailureOptions, load: float | None = None
     push = options.descent.push * critical.mode / model.norm.strain(critical.mode)
     shake = _shake(model, options.descent, np.random.default_rng(history.seed))
     state = before.displace(before.point.u + push + shake)
-    released = model.fall(before.point.u, state.point.u, t)
+    released = model.energy_decrease(before.point.u, state.point.u, t)
     lean = model  # the last model without the wide skin, which would slow down every later Hessian
     for _ in range(options.descent.max_rounds):
         rested, fall, has_spread = _slide(state, options, lambda backend, u, t: backend.descend(u, t))
@@ -44,7 +44,7 @@ def descend(history: History, options: FailureOptions, load: float | None = None
         if state is rested:
             if (beside := state.backend.leave_saddle(state.point.u, t)) is None:
                 break
-            state, released = state.displace(beside), released + lean.fall(state.point.u, beside, t)
+            state, released = state.displace(beside), released + lean.energy_decrease(state.point.u, beside, t)
     else:
         raise _restless_error(t)
     event = Event(critical.t, critical.bracket, critical.kind, released, *measure_jump(before, state))
@@ -70,7 +70,9 @@ def step_load(
     before = State(history.problem, model, history.growth, PathPoint(t, guess))
     shaken = guess + _shake(model, options.descent, rng)
     state, fall, has_spread = _slide(before.displace(shaken), options, descend_within_limit)
-    event = Event((last + t) / 2, (last, t), "snap", fall + model.fall(guess, shaken, t), *measure_jump(before, state))
+    event = Event(
+        (last + t) / 2, (last, t), "snap", fall + model.energy_decrease(guess, shaken, t), *measure_jump(before, state)
+    )
     return Landing(event, state if has_spread or event.jump > max_jump else state.complete_bonds(), has_spread)
 
 

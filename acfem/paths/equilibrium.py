@@ -87,7 +87,7 @@ def _find_tear(state: State) -> str | None:
 def _ramp_dead_load(problem: Problem, model: Model) -> Array:
     """Switch the dead load on gradually. Under all of it at once, Newton's method can meet an indefinite Hessian."""
     F = model.path.start.F
-    backend = backend_of(model.along(HomogeneousStrain(Loading(F, 0.0), Loading(0 * F, 1.0))))
+    backend = backend_of(model.with_path(HomogeneousStrain(Loading(F, 0.0), Loading(0 * F, 1.0))))
     paths = list(follow(backend, [PathPoint(0.0, backend.minimise(np.zeros(model.size)).u)], _RAMP))
     if not paths:
         _require_stable_without_defects(problem)

@@ -21,8 +21,8 @@ from acfem.results.omissions import Omissions
 from acfem.results.tables import Table, table_of
 from acfem.results.values import EventValues
 from acfem.states.damage import first_neighbours
-from acfem.trust.accuracy import Ladder, Rung
-from acfem.trust.parts import PARTS, on_cells
+from acfem.trust.accuracy import Refinement, RefinementStep
+from acfem.trust.parts import PARTS, distribute_on_cells
 
 _MOST_FRAMES = 30  # enough for an animation, and small on disk
 
@@ -36,10 +36,10 @@ def model_values(solution: Solution, omissions: Omissions) -> dict[str, Any]:
     if model.holds_perfect_crystal:
         with omissions.optional("the ghost force"):
             values["ghost_force"] = model.ghost_force()
-    return census(model) | values
+    return count_defects(model) | values
 
 
-def census(model: Model) -> dict[str, str]:
+def count_defects(model: Model) -> dict[str, str]:
     """The value `defects`: what they do to the atoms, as in "1 vacancy, 2 Cu interstitials"."""
     geometry, names = model.geometry, [f"{name} " for name in abilities_of(model.potential).elements] or [""]
     notched = geometry.cut is not None and geometry.cut.burgers is None  # whose vacancies have no number
@@ -150,23 +150,27 @@ def _far_shapes(model: Model) -> tuple[Array, Array]:
     return shapes, model.elements.far_field_gradients(model.path)[:, :, :dim]
 
 
-def ladder_values(ladder: Ladder) -> dict[str, Any]:
+def refinement_values(ladder: Refinement) -> dict[str, Any]:
     values = {"error_estimate": ladder.error, "tolerance": ladder.tolerance, "tolerance_met": ladder.met}
     errors = ladder.errors_by_part
     return values | ({} if errors is None else {"error_parts": dict(zip(PARTS, errors.tolist(), strict=True))})
 
 
-def with_errors(ladder: Ladder) -> Solution:
+def with_errors(ladder: Refinement) -> Solution:
     """The last solution, with the estimate shared out among its cells if it can be split."""
     solution, found, errors = ladder.solutions[-1], ladder.split, ladder.errors_by_part
-    return solution if found is None or errors is None else replace(solution, errors=on_cells(solution, found, errors))
+    return (
+        solution
+        if found is None or errors is None
+        else replace(solution, errors=distribute_on_cells(solution, found, errors))
+    )
 
 
-def ladder_table(ladder: Ladder) -> Table:
-    return table_of(Rung._fields, ladder.rungs)
+def refinement_table(ladder: Refinement) -> Table:
+    return table_of(RefinementStep._fields, ladder.rungs)
 
 
-def ladder_warnings(ladder: Ladder) -> tuple[str, ...]:
+def refinement_warnings(ladder: Refinement) -> tuple[str, ...]:
     if ladder.met:
         return ()
     estimate = "one model gives no error estimate" if ladder.error is None else "error_estimate is that of this answer"
@@ -211,7 +215,7 @@ def mechanism_values(mechanism: Mechanism, lattice: Lattice) -> dict[str, Any]:
     return values
 
 
-def with_aftermath(solution: Solution) -> Solution:
+def append_state_after_descent(solution: Solution) -> Solution:
     """With the state after the descent as the last point, in the model that holds it."""
     if (after := solution.after) is None:
         return solution

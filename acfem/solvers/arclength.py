@@ -40,7 +40,9 @@ class _Curve:
         """Return the equilibrium on the plane through `guess` that is normal to `heading`, or None."""
         system, x, normal = self.system, guess, self.metric(heading)
         factoriser, m = system.factoriser, system.factoriser.pattern.components
-        moving = (m * np.argsort(system.norm.shares(heading[:-1]))[-_HELD_NODES:, None] + np.arange(m)).ravel()
+        moving = (
+            m * np.argsort(system.norm.nodal_contributions(heading[:-1]))[-_HELD_NODES:, None] + np.arange(m)
+        ).ravel()
         for iteration in range(_MOST_ITERATIONS):
             evaluation = system.evaluate(x[:-1], x[-1], hessian=True, rate=True)
             if not np.isfinite(evaluation.energy):

@@ -31,7 +31,7 @@ def advance(
     there = examine(system, probing, found, t, np.column_stack([here.point.modes, found.u - guess]), here.tangent)
     if isinstance(there, Rejection) or np.isfinite(there.point.buckling_step):
         return there
-    # A rough potential may stiffen just ahead of a point. The last step then decides: at a fold, gamma^2 is linear in t.
+    # A rough potential may stiffen just ahead of a point. Then the last step decides: at a fold, gamma^2 is linear.
     fall = (here.point.buckling_gamma / there.point.buckling_gamma) ** 2 - 1
     return replace(there, point=replace(there.point, buckling_step=2 * load_step / fall)) if fall > 0 else there
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.assembly import State as Evaluation
+from acfem.assembly import Evaluation
 from acfem.continuum import GradientNorm
 from acfem.errors import OUT_OF_MEMORY, SolverError
 from acfem.linalg import Factoriser, SymmetricMatrix

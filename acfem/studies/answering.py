@@ -12,15 +12,15 @@ from acfem.model import Problem
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.results.describe import (
+    append_state_after_descent,
     event_table,
     event_values,
-    ladder_table,
-    ladder_values,
-    ladder_warnings,
     model_values,
     optional_fields,
     path_table,
-    with_aftermath,
+    refinement_table,
+    refinement_values,
+    refinement_warnings,
     with_errors,
 )
 from acfem.results.headline import presentation
@@ -30,9 +30,9 @@ from acfem.results.result import Result
 from acfem.results.tables import Table
 from acfem.results.warnings import plane_rounding, warnings_of
 from acfem.states import History
-from acfem.trust.accuracy import LEAST_MODELS, refine
+from acfem.trust.accuracy import MIN_MODELS, refine
 from acfem.trust.budget import Allowance, Budget
-from acfem.trust.stabilise import Solve, stabilised
+from acfem.trust.stabilise import Solve, solve_with_penalty
 
 
 class Answer(NamedTuple):
@@ -43,7 +43,7 @@ class Answer(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def answered(
+def find_answer(
     problem: Problem,
     tolerance: float | None,
     allowance: Allowance,
@@ -57,24 +57,24 @@ def answered(
     begun = count(1)
 
     def resolved(sized: Problem, warm: Solution | None) -> Solution:
-        monitor.solving(max(LEAST_MODELS - next(begun), 0) + afterwards)
-        return stabilised(sized, lambda penalised, last: solve(penalised, last or warm), stop)[0]
+        monitor.solving(max(MIN_MODELS - next(begun), 0) + afterwards)
+        return solve_with_penalty(sized, lambda penalised, last: solve(penalised, last or warm), stop)[0]
 
     if tolerance is None:
         monitor.solving(afterwards)
-        solution, values = stabilised(problem, solve, stop)
+        solution, values = solve_with_penalty(problem, solve, stop)
         found = Answer(solution, None, values, {}, ())
     else:
         ladder = refine(problem, tolerance, allowance, resolved, answer, monitor, afterwards, stop is not None)
-        smaller, tables = next(iter(ladder.solutions[:-1]), None), {"refinement": ladder_table(ladder)}
-        found = Answer(with_errors(ladder), smaller, ladder_values(ladder), tables, ladder_warnings(ladder))
+        smaller, tables = next(iter(ladder.solutions[:-1]), None), {"refinement": refinement_table(ladder)}
+        found = Answer(with_errors(ladder), smaller, refinement_values(ladder), tables, refinement_warnings(ladder))
     if afterwards:
         monitor.solving(afterwards - 1)
     return found
 
 
 @contextmanager
-def budgeted(study: str, budget: Budget | None = None, tolerance: float | None = None) -> Iterator[Allowance]:
+def keep_to_budget(study: str, budget: Budget | None = None, tolerance: float | None = None) -> Iterator[Allowance]:
     """Keeps the deadline. An error that ends the study gets the path so far as its `result`."""
     allowance = Allowance.of(budget, tolerance)
     try:
@@ -133,5 +133,5 @@ def path_result(
     values |= model_values(solution, omissions)
     with omissions.optional("the checks of the potential"):
         warnings += warnings_of(solution, stiffness_matters=study != "failure") + plane_rounding(problem, values)
-    fields = optional_fields(with_aftermath(solution), omissions)
+    fields = optional_fields(append_state_after_descent(solution), omissions)
     return Result(study, presentation(study, problem, values) | values, tables, fields, warnings + omissions.warnings)

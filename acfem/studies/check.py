@@ -16,7 +16,7 @@ from acfem.potentials import check_derivatives, evaluate_perfect_site
 from acfem.potentials.checks import DerivativeCheck, check_outside, difference_error
 from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.protocol import host_energies
-from acfem.results.describe import census
+from acfem.results.describe import count_defects
 from acfem.results.result import Result
 from acfem.results.tables import table_of
 from acfem.results.warnings import review
@@ -59,7 +59,7 @@ def energy_patch_error(model: Model, F: Array) -> float:
     for term in model.perfect_terms:  # an element's first column, like a site's first bond, starts on its sublattice
         sublattice = 0 if term.joins is None else term.joins[:, 0] // len(own)
         expected = own.mean() if term is model.element_term else own[sublattice]
-        excess += float(np.sum(term.weights * (replace(term, shifts=None).at_rest(load).energy - expected)))
+        excess += float(np.sum(term.weights * (replace(term, shifts=None).unrelaxed(load).energy - expected)))
     if model.coupling.has_interface:  # the weights must also add up to those of a sharp cut
         core = geometry.in_core[: len(geometry.mesh.nodes)]
         surplus = (model.scheme.cells - corner_share(geometry, ~core)) @ model.elements.volumes - core.sum()
@@ -87,7 +87,7 @@ def check(problem: Problem) -> Result:
     if shape != "infinite":
         model = Strip(lattice, problem.potential, problem.chosen, F).model if shape == "half-space" else problem.model()
         rows += _derivatives("model", model_derivatives(model)) if backend_of(model).has_energy else []
-        values = census(model) | {"method": model.method, "dofs": model.size}
+        values = count_defects(model) | {"method": model.method, "dofs": model.size}
         if not model.holds_perfect_crystal:  # which patch tests need
             model = problem.without_defects().model()
         rows += _patch_tests(model, F)
@@ -117,7 +117,7 @@ def _derivatives(name: str, found: DerivativeCheck) -> list[_Row]:
 def _patch_tests(model: Model, F: Array) -> list[_Row]:
     """The last is the ghost force at F. A blend of forces has no energy to test."""
     G = F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
-    ghosts = [model.ghost_force(), model.along(_fixed(model, G)).ghost_force()]
+    ghosts = [model.ghost_force(), model.with_path(_fixed(model, G)).ghost_force()]
     allowed = model.ghost_force_tolerance
     rows = [
         ("force patch test", ghosts[1], ghosts[1] < allowed, "largest ghost force at a random F"),

@@ -24,7 +24,7 @@ from acfem.results.result import Result
 from acfem.results.tables import table_of
 from acfem.results.warnings import warnings_of
 from acfem.studies.guard import study
-from acfem.trust.stabilise import stabilised
+from acfem.trust.stabilise import solve_with_penalty
 
 ERRORS = ("h1_error", "energy_error", "load_error")
 
@@ -60,14 +60,14 @@ def convergence(
         radius = (
             2 * core
             if atomistic
-            else problem.domain.radius or min(math.ceil(2 * core**2), DIMENSIONS[problem.lattice.dim].most_radius)
+            else problem.domain.radius or min(math.ceil(2 * core**2), DIMENSIONS[problem.lattice.dim].max_radius)
         )
         sized, began = replace(problem, coupling=coupling).sized(radius, core), time.perf_counter()
         if problem.load.stop is None:
-            return stabilised(sized, lambda resolved, _: Solution.of(find_equilibrium(resolved, monitor)))[
+            return solve_with_penalty(sized, lambda resolved, _: Solution.of(find_equilibrium(resolved, monitor)))[
                 0
             ], time.perf_counter() - began
-        solution = stabilised(
+        solution = solve_with_penalty(
             sized, lambda resolved, _: follow_path(resolved, monitor, Stepping(modes=0)), problem.load.stop
         )[0]
         return solution, time.perf_counter() - began

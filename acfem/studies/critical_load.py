@@ -17,7 +17,7 @@ from acfem.potentials import abilities_of
 from acfem.potentials.units import units_of
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
-from acfem.studies.answering import answered, budgeted, path_result
+from acfem.studies.answering import find_answer, keep_to_budget, path_result
 from acfem.studies.guard import study
 from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
 from acfem.trust.accuracy import WIDEST_BRACKET
@@ -79,9 +79,9 @@ def critical_load(
         loads.append(t)
         return follow_path(sized, monitor, coarse, warm.history, shift if warm.problem.domain != sized.domain else None)
 
-    with budgeted("critical-load", budget, tolerance) as allowance:
+    with keep_to_budget("critical-load", budget, tolerance) as allowance:
         problem = place_line_defect(problem, monitor)
-        found = answered(
+        found = find_answer(
             problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
         )
         solution, notes, omissions = found.solution, found.warnings, Omissions()

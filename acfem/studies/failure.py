@@ -19,13 +19,13 @@ from acfem.paths.solution import Solution
 from acfem.results.describe import mechanism_values
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
-from acfem.studies.answering import answered, budgeted, path_result
+from acfem.studies.answering import find_answer, keep_to_budget, path_result
 from acfem.studies.guard import study
 from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
 from acfem.trust.accuracy import WIDEST_BRACKET
 from acfem.trust.budget import Budget
 from acfem.trust.probes import BEYOND
-from acfem.trust.sizes import pilot
+from acfem.trust.sizes import small_core_model
 from acfem.trust.verdict import judge
 
 _RESOLUTION = 1e-4  # of the load, relatively, on a given domain
@@ -67,13 +67,13 @@ def failure(
     stepping, options, omissions = Stepping(resolution, modes or 0, steps), FailureOptions(spread), Omissions()
     if tolerance is not None:
         stepping = replace(stepping, resolution=min(resolution, WIDEST_BRACKET * tolerance))
-    with budgeted("failure", budget, tolerance) as allowance:
+    with keep_to_budget("failure", budget, tolerance) as allowance:
         problem = place_line_defect(problem, monitor)
         if tolerance is not None and problem.defects and problem.load.force is None:
             ideal = ideal_strength(problem, stop)
             stepping = replace(stepping, stop=ideal and _BEFORE_IDEAL * ideal)
 
-        small = pilot(problem) if tolerance is None else None
+        small = small_core_model(problem) if tolerance is None else None
         guide = None if small is None else run_to_failure(small, monitor, stepping, options)
 
         def solve(sized: Problem, warm: Solution | None) -> Solution:
@@ -88,7 +88,7 @@ def failure(
                 other, monitor, probing, options, solution.history
             )
 
-        found = answered(
+        found = find_answer(
             problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
         )
         solution = _with_first_event(found.solution, found.smaller, stepping, monitor)

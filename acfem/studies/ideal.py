@@ -20,9 +20,9 @@ from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.results.tables import Table, table_of
 from acfem.stability import BlochAnalysis
-from acfem.studies.answering import budgeted
+from acfem.studies.answering import keep_to_budget
 from acfem.studies.unbounded import require_perfect, unbounded_stability
-from acfem.trust.accuracy import WIDEST_BRACKET, require_open
+from acfem.trust.accuracy import WIDEST_BRACKET, require_automatic_domain
 from acfem.trust.budget import Budget
 from acfem.trust.stabilise import with_flat_kappa
 from acfem.trust.verdict import judge_unbounded
@@ -39,7 +39,7 @@ def as_unbounded(problem: Problem, tolerance: float | None) -> Problem | None:
     """Return the problem as one without a boundary, if its answer needs no finite model."""
     if tolerance is None:
         return problem if problem.domain.shape in ("infinite", "half-space") else None
-    require_open(problem, tolerance)
+    require_automatic_domain(problem, tolerance)
     is_perfect = not problem.defects and problem.load.force is None and problem.coupling is None
     return _perfect(problem) if is_perfect else None
 
@@ -72,7 +72,7 @@ def unbounded_answer(
     """Return the result of `critical-load` or of `failure`, which are the same study in a perfect crystal."""
     stop, omissions, stable = load_stop(problem), Omissions(), list[tuple[float, float]]()
     try:
-        with budgeted(study, budget, tolerance):
+        with keep_to_budget(study, budget, tolerance):
             problem = with_flat_kappa(problem, stop)
             t, resolution, table = _search(problem, stop, resolution, tolerance, stable)
             judged = judge_unbounded(problem, t)._asdict() if verdict and t is not None else {}

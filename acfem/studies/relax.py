@@ -21,11 +21,11 @@ from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.results.warnings import plane_rounding, warn_of_rounding, warnings_of
 from acfem.states import relax_state
-from acfem.studies.answering import answered, budgeted
+from acfem.studies.answering import find_answer, keep_to_budget
 from acfem.studies.guard import study
 from acfem.trust.budget import Budget
-from acfem.trust.correction import corrected
-from acfem.trust.sizes import scout
+from acfem.trust.correction import correct_energy
+from acfem.trust.sizes import small_linear_model
 
 _ENERGY_SHARE, _FINAL_SHARE = 0.1, 1e-3  # of the tolerance, that a model's relaxation and the last one's may leave
 _CHEAP_MODES = 5e9  # flops of a factorisation below which the lowest mode is computed unasked
@@ -64,15 +64,15 @@ def relax(
     def solve(sized: Problem, warm: Solution | None) -> Solution:
         start = warm.history.state if warm else None
         if start is None and (sized.lattice.dim, sized.domain.order) == (3, 2) and tolerance and has_hessian:
-            start = find_equilibrium(scout(sized), monitor, None, True, _ENERGY_SHARE * tolerance)
+            start = find_equilibrium(small_linear_model(sized), monitor, None, True, _ENERGY_SHARE * tolerance)
         # The first model is small. Its certificate keeps the larger ones, which start from it, off a saddle.
         certify = tolerance is None or start is None or problem.coupling is not None
-        found = Solution.of(find_equilibrium(sized, monitor, start, certify, _ENERGY_SHARE * (tolerance or 0)))
-        return found if tolerance is None else corrected(found)
+        found = find_equilibrium(sized, monitor, start, certify, _ENERGY_SHARE * (tolerance or 0))
+        return Solution.of(found) if tolerance is None else correct_energy(found)
 
-    with budgeted("relax", budget, tolerance) as allowance:
+    with keep_to_budget("relax", budget, tolerance) as allowance:
         problem = place_line_defect(problem, monitor)
-        solution, _, extra, tables, notes = answered(
+        solution, _, extra, tables, notes = find_answer(
             problem, tolerance, allowance, solve, lambda s: s.history.points[0].energy, monitor
         )
         if modes is None:
@@ -80,9 +80,7 @@ def relax(
         count = Stepping(modes=modes).modes
         with omissions.optional("the examination of the last model's stability", within_budget=True):
             if tolerance is not None:
-                settled = corrected(
-                    Solution.of(relax_state(solution.history.state, tolerance=_FINAL_SHARE * tolerance))
-                )
+                settled = correct_energy(relax_state(solution.history.state, tolerance=_FINAL_SHARE * tolerance))
                 same_mesh = settled.model.geometry.mesh is solution.model.geometry.mesh
                 solution = replace(settled, errors=solution.errors if same_mesh else None)
             if count:

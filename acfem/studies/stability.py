@@ -13,7 +13,7 @@ from acfem.results.warnings import warnings_of
 from acfem.states import State
 from acfem.studies.guard import study
 from acfem.studies.unbounded import unbounded_stability
-from acfem.trust.stabilise import stabilised, with_flat_kappa
+from acfem.trust.stabilise import solve_with_penalty, with_flat_kappa
 
 
 @study
@@ -29,7 +29,7 @@ def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = S
         monitor.progress(f"eigenvalues of {model.size:,} unknowns")
         return Solution.of(add_modes(State.unrelaxed(resolved, model), max(Stepping(modes=modes).modes, 1)))
 
-    solution = stabilised(problem, at_rest)[0]
+    solution = solve_with_penalty(problem, at_rest)[0]
     gammas = solution.history.points[0].gammas
     values = {
         "gamma": float(gammas[0]),

@@ -11,10 +11,10 @@ from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.options import Stepping
 from acfem.results.result import Result
 from acfem.solvers import Critical
-from acfem.studies.answering import budgeted, path_result
+from acfem.studies.answering import keep_to_budget, path_result
 from acfem.studies.guard import study
 from acfem.trust.sizes import first_model, next_model
-from acfem.trust.stabilise import stabilised
+from acfem.trust.stabilise import solve_with_penalty
 
 
 @study
@@ -32,11 +32,11 @@ def trace(
         )
     require_hessian(problem, "study.kind: 'trace'")
     stepping = Stepping(resolution, modes, steps, arclength=True)
-    with budgeted("trace"):
+    with keep_to_budget("trace"):
         problem = place_line_defect(problem, monitor)
         if problem.line_defect is not None and (problem.domain.radius, problem.domain.core) == (None, None):
             problem = next_model(first_model(problem, for_a_load=True))
-        solution = stabilised(problem, lambda resolved, _: follow_path(resolved, monitor, stepping))[0]
+        solution = solve_with_penalty(problem, lambda resolved, _: follow_path(resolved, monitor, stepping))[0]
 
     def described(critical: Critical) -> dict[str, Any]:
         return {"t": float(critical.t), "kind": critical.kind, "amplitude": solution.model.norm(critical.u)}

@@ -21,10 +21,10 @@ from acfem.paths.solution import Solution
 from acfem.solvers import UnstableStart
 from acfem.solvers.system import reporting_breakdown
 from acfem.trust.budget import Allowance
-from acfem.trust.parts import PARTS, Split, split
-from acfem.trust.sizes import first_model, next_model, order, schedule, widened
+from acfem.trust.parts import PARTS, ErrorSplit, split_change
+from acfem.trust.sizes import convergence_order, enlarge_core_at_peaks, first_model, next_model, schedule
 
-LEAST_MODELS = 3  # two changes of the answer show a rate, one does not
+MIN_MODELS = 3  # two changes of the answer show a rate, one does not
 WIDEST_BRACKET = 0.3  # share of the tolerance that a bracket may use up, even if study.resolution allows more
 _KEY = "ladder"
 _ALWAYS_TRIED = 2  # models, whatever they are expected to cost, so that the answer has an estimate
@@ -41,7 +41,7 @@ _HELD_RATIO = 2.5  # by which such a part is assumed to fall at most, since no l
 _LUCK = 1.5  # a change that is smaller than the expected ratio to this power predicts is small by luck
 
 
-class Rung(NamedTuple):
+class RefinementStep(NamedTuple):
     """One model of the ladder."""
 
     core: float
@@ -53,16 +53,16 @@ class Rung(NamedTuple):
 
 
 @dataclass(eq=False)
-class Ladder:
+class Refinement:
     """The models solved so far."""
 
     tolerance: float
     for_a_load: bool = False  # or for an energy
-    rungs: list[Rung] = field(default_factory=list)
+    rungs: list[RefinementStep] = field(default_factory=list)
     solutions: list[Solution] = field(default_factory=list)  # the last two
     held: Array = field(default_factory=lambda: np.zeros(len(PARTS)))  # the errors of parts that are not refined
     to_hold: Array = field(default_factory=lambda: np.zeros(len(PARTS)))  # the same for the next model
-    split: Split | None = None  # of the last change
+    split: ErrorSplit | None = None  # of the last change
     met: bool = False
     obstacle: str = ""  # the error that stopped the next model, if it was not the budget
 
@@ -75,7 +75,7 @@ class Ladder:
             error = error_estimate([*(rung.answer for rung in self.rungs), value], expected_ratio) + self.held.sum()
             error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
             error += _CORRECTION_ERROR * abs(solution.correction)
-        self.rungs.append(Rung(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
+        self.rungs.append(RefinementStep(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
         self.solutions = [*self.solutions[-1:], solution]
         self._split_last_change()
 
@@ -84,7 +84,9 @@ class Ladder:
             smaller, larger = self.solutions
             self.split = None
             with suppress(SolverError, OutOfTime):  # the answer and its estimate hold without the split
-                self.split = split(smaller, larger, self.rungs[-1].answer - self.rungs[-2].answer, self.for_a_load)
+                self.split = split_change(
+                    smaller, larger, self.rungs[-1].answer - self.rungs[-2].answer, self.for_a_load
+                )
 
     @property
     def errors_by_part(self) -> Array | None:
@@ -114,12 +116,12 @@ class Ladder:
     @property
     def has_no_answer(self) -> bool:
         """Whether two models in a row agree that there is none."""
-        return len(self.rungs) >= LEAST_MODELS and all(math.isnan(rung.answer) for rung in self.rungs[-2:])
+        return len(self.rungs) >= MIN_MODELS and all(math.isnan(rung.answer) for rung in self.rungs[-2:])
 
     @property
     def is_accurate(self) -> bool:
         last = self.rungs[-1]
-        return len(self.rungs) >= LEAST_MODELS and bool(last.error_estimate <= self.tolerance * abs(last.answer))
+        return len(self.rungs) >= MIN_MODELS and bool(last.error_estimate <= self.tolerance * abs(last.answer))
 
     def pack(self) -> Arrays:
         arrays = {"rungs": np.array(self.rungs), "held": self.held}
@@ -128,14 +130,18 @@ class Ladder:
         return arrays
 
     def restore(self, problem: Problem, arrays: Arrays) -> None:
-        self.rungs = [Rung(core, radius, int(dofs), *rest) for core, radius, dofs, *rest in arrays["rungs"].tolist()]
+        self.rungs = [
+            RefinementStep(core, radius, int(dofs), *rest) for core, radius, dofs, *rest in arrays["rungs"].tolist()
+        ]
         self.held = arrays.get("held", self.held)
         self.solutions = [unpack(problem, part(str(k), arrays)) for k in range(min(len(self.rungs), 2))]
         self._split_last_change()
 
 
 def _expected_ratio(smaller: Problem, larger: Problem, for_a_load: bool) -> float:
-    return float(((larger.domain.meshed_core or 1) / (smaller.domain.meshed_core or 1)) ** order(larger, for_a_load))
+    return float(
+        ((larger.domain.meshed_core or 1) / (smaller.domain.meshed_core or 1)) ** convergence_order(larger, for_a_load)
+    )
 
 
 def error_estimate(answers: Sequence[float], ratio: float) -> float:
@@ -160,13 +166,13 @@ def refine(
     monitor: Monitor,
     afterwards: float = 0.0,
     for_a_load: bool = False,
-) -> Ladder:
+) -> Refinement:
     """Solve on growing models, each started from the last, until the tolerance is met or no further one can be had.
 
     The work that follows, such as a verdict, is expected to take `afterwards` times as long as the last model.
     """
-    require_open(problem, tolerance)
-    ladder, sized = Ladder(tolerance, for_a_load), first_model(problem, tolerance, for_a_load)
+    require_automatic_domain(problem, tolerance)
+    ladder, sized = Refinement(tolerance, for_a_load), first_model(problem, tolerance, for_a_load)
     if (stored := monitor.recall(_KEY)) is not None and is_current(problem, part("0", stored)):
         ladder.restore(problem, stored)
         monitor.progress(f"resuming after {len(ladder.rungs)} models")
@@ -194,12 +200,12 @@ def refine(
     return ladder
 
 
-def _after(ladder: Ladder, sized: Problem, afterwards: float) -> Problem:
+def _after(ladder: Refinement, sized: Problem, afterwards: float) -> Problem:
     """Judges the last model, and returns the next."""
     solution, last = ladder.solutions[-1], ladder.rungs[-1]
     fineness = solution.problem.domain.fineness
     sized = replace(sized, domain=replace(sized.domain, radius=last.radius, core=last.core, fineness=fineness))
-    wider = widened(sized, solution)
+    wider = enlarge_core_at_peaks(sized, solution)
     ladder.met = ladder.has_no_answer or (ladder.is_accurate and wider is sized)
     if sized.domain.order == 1 or ladder.met:
         return next_model(wider)
@@ -209,7 +215,7 @@ def _after(ladder: Ladder, sized: Problem, afterwards: float) -> Problem:
     return next_model(wider, [name for name, error in zip(PARTS, ladder.to_hold, strict=True) if error])
 
 
-def _report(ladder: Ladder, monitor: Monitor) -> None:
+def _report(ladder: Refinement, monitor: Monitor) -> None:
     last = ladder.rungs[-1]
     found = None if math.isnan(last.answer) else last.answer
     text = "nothing found" if found is None else f"answer {found:.8g}"
@@ -220,17 +226,17 @@ def _report(ladder: Ladder, monitor: Monitor) -> None:
     monitor.keep(_KEY, ladder.pack)
 
 
-def _affordable(sized: Problem, ladder: Ladder, allowance: Allowance, afterwards: float) -> bool:
+def _affordable(sized: Problem, ladder: Refinement, allowance: Allowance, afterwards: float) -> bool:
     row = schedule(sized)
     memory = estimate_size(sized.lattice, sized.bonds(), sized.domain, sized.defects, sized.chosen.has_interface)[1]
     # The first model may have walked a long path that the later ones take over, so only the last one counts.
     seconds = ladder.rungs[-1].seconds * row.core_growth**row.cost_power * (1 + afterwards)
     if unseen := line_of(sized).clamp_error:
-        return allowance.covers(seconds, memory) and (unseen < ladder.tolerance or len(ladder.rungs) < LEAST_MODELS)
-    return allowance.covers(seconds, memory) and sized.domain.radius != DIMENSIONS[sized.lattice.dim].most_radius
+        return allowance.covers(seconds, memory) and (unseen < ladder.tolerance or len(ladder.rungs) < MIN_MODELS)
+    return allowance.covers(seconds, memory) and sized.domain.radius != DIMENSIONS[sized.lattice.dim].max_radius
 
 
-def require_open(problem: Problem, tolerance: float) -> None:
+def require_automatic_domain(problem: Problem, tolerance: float) -> None:
     domain = problem.domain
     if not 1e-9 <= tolerance < 1:
         raise InputError(

@@ -20,21 +20,22 @@ from acfem.model import Model, Transfer
 from acfem.model.linear_terms import GhostForces
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
+from acfem.states import State
 
 _START = 1.0  # lattice constants beyond the blend at which the window begins to fade, so that it holds all of it
 _END = 1.5  # times that distance, at which it has faded; a wider one changes under a tenth of the correction
 
 
-def blend_correction(solution: Solution) -> float:
+def blend_correction(state: State) -> float:
     """To add to the last point's energy. It is 0 unless the model is BGFC, with site energies and no far field."""
-    problem, model, point = solution.problem, solution.model, solution.history.last
+    problem, model, point = state.problem, state.model, state.point
     geometry, lattice, beta, elements = model.geometry, problem.lattice, model.scheme.blend, model.element_term
     if (
         beta is None
         or elements is None
         or not model.scheme.corrected
         or not model.path.is_homogeneous
-        or not solution.history.backend.has_site_energies
+        or not state.backend.has_site_energies
     ):
         return 0.0
     region, start = problem.domain.region(lattice, problem.defects), geometry.straight[~geometry.in_core].min() + _START
@@ -74,7 +75,8 @@ def _energy(model: Model, terms: Sequence[SiteTerm], perfect: Sequence[SiteTerm]
     return into.energy
 
 
-def corrected(solution: Solution) -> Solution:
-    """A relaxed state with the corrected energy."""
-    point, correction = solution.history.points[0], blend_correction(solution)
-    return replace(solution.amend(points=[replace(point, energy=point.energy + correction)]), correction=correction)
+def correct_energy(state: State) -> Solution:
+    """Return the solution of a relaxed state, with the correction added to its energy."""
+    correction = blend_correction(state)
+    corrected = replace(state, point=replace(state.point, energy=state.point.energy + correction))
+    return replace(Solution.of(corrected), correction=correction)

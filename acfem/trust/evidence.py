@@ -27,7 +27,7 @@ def mode_shares(model: Model, mode: Array) -> dict[str, float]:
     cells = geometry.mesh.around(geometry.mesh.cells)
     zones[cells[geometry.clamped[cells].any(axis=1)]] = 3
     zones[np.union1d(near[near >= 0], model.scheme.interface)] = 1
-    shares = np.bincount(zones[geometry.free], model.norm.shares(mode), 4)
+    shares = np.bincount(zones[geometry.free], model.norm.nodal_contributions(mode), 4)
     return dict(zip(("core", "interface", "continuum", "boundary"), (shares / shares.sum()).tolist(), strict=True))
 
 
@@ -56,7 +56,7 @@ def atomistic_quotient(solution: Solution) -> float | None:
         radius = float(np.floor(0.9 * radius))
     edge = radius - 2 * halo(lattice, geometry.bonds)
     fade = np.ones(len(distance)) if radius == whole else np.clip((edge - distance) / (0.3 * abs(edge) + 1e-9), 0, 1)
-    if model.norm.shares(critical.mode)[fade == 1].sum() < 0.5 or np.any(
+    if model.norm.nodal_contributions(critical.mode)[fade == 1].sum() < 0.5 or np.any(
         fade[(geometry.species != geometry.host)[geometry.free]] < 1
     ):
         return None

@@ -18,12 +18,12 @@ _NEAR_BOUNDARY = 0.5  # share of the smaller radius from which on forces come fr
 _SAME_MODE = 0.9  # the least cosine between the two critical modes
 
 
-class Split(NamedTuple):
+class ErrorSplit(NamedTuple):
     changes: Array  # (3,) of the answer, in the order of PARTS
     on_nodes: Array  # (free nodes,) of the larger model: the size of each one's term of the mesh's part
 
 
-def split(smaller: Solution, larger: Solution, change: float, for_a_load: bool) -> Split | None:
+def split_change(smaller: Solution, larger: Solution, change: float, for_a_load: bool) -> ErrorSplit | None:
     """None where the theory does not hold: on a bifurcation, after events, or without a blend."""
     old, new, lattice = smaller.model, larger.model, larger.problem.lattice
     if old.scheme.blend is None or new.scheme.blend is None or lattice.dim == 1 or not np.isfinite(change):
@@ -53,17 +53,17 @@ def split(smaller: Solution, larger: Solution, change: float, for_a_load: bool) 
     )
     in_mesh = coarse_before & ~outer
     mesh, boundary = terms[in_mesh].sum(), terms[outer].sum()
-    return Split(np.array([mesh, change - mesh - boundary, boundary]), np.abs(terms) * in_mesh)
+    return ErrorSplit(np.array([mesh, change - mesh - boundary, boundary]), np.abs(terms) * in_mesh)
 
 
-def on_cells(solution: Solution, found: Split, errors: Array) -> Array:
+def distribute_on_cells(solution: Solution, found: ErrorSplit, errors: Array) -> Array:
     """(cells,) the errors of the three parts, each shared out among the cells where it arises."""
     model, geometry = solution.model, solution.model.geometry
     mesh, beta = geometry.mesh, model.scheme.blend
     assert beta is not None
     terms = np.zeros(len(geometry.positions) + 1)  # the last stands for "no node"
     terms[geometry.free] = found.on_nodes
-    nodes = mesh.cells if mesh.middles is None else np.hstack([mesh.cells, mesh.middles])
+    nodes = mesh.cells if mesh.midside_nodes is None else np.hstack([mesh.cells, mesh.midside_nodes])
     strains = np.linalg.norm(model.elements.gradient(geometry.nodal(solution.history.last.u)), axis=(1, 2))
     energies, blended = model.elements.volumes * strains**2, beta[mesh.cells].mean(axis=1)
     weights = (

@@ -26,7 +26,7 @@ _LARGER = (1.4, 3)  # a factor and an addition, which move the interface by more
 _LARGER_IN_3D = 1.25  # which already doubles the atoms
 
 
-Again = Callable[[Problem, Solution], Solution]  # solves a problem, starting from a solution of a like one
+SolveAgain = Callable[[Problem, Solution], Solution]  # solves a problem, starting from a solution of a like one
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def with_moved_interface(problem: Problem) -> Problem:
     return replace(problem, coupling=None, domain=replace(domain, core=core))
 
 
-def probe(solution: Solution, other: Problem | Solution, monitor: Monitor, again: Again) -> Probe | None:
+def probe(solution: Solution, other: Problem | Solution, monitor: Monitor, again: SolveAgain) -> Probe | None:
     """None if the other problem cannot be solved."""
     t = solution.critical[0].t
     if isinstance(other, Problem):
@@ -81,7 +81,7 @@ def probe(solution: Solution, other: Problem | Solution, monitor: Monitor, again
     return Probe((other.critical_load or other.history.last.t) / t - 1, overlap(solution, other), alike)
 
 
-def following(monitor: Monitor) -> Again:
+def make_path_solver(monitor: Monitor) -> SolveAgain:
     """For a probe of the first critical load."""
 
     def again(other: Problem, solution: Solution) -> Solution:

@@ -54,14 +54,14 @@ def _tips_suffice(problem: Problem, tolerance: float) -> bool:
     return bool(opens and length / problem.lattice.spacing >= max(_LONG_SLIT, _LENGTH_FOR_TIPS / tolerance**2))
 
 
-def scout(problem: Problem) -> Problem:
+def small_linear_model(problem: Problem) -> Problem:
     """The same core in a small domain of linear elements, which even in 3D is cheap to factorise."""
     lattice, domain = problem.lattice, problem.domain
     atoms = float(lattice.distance(domain.region(lattice, problem.defects).seeds).max()) + (domain.core or 0)
     return replace(problem, domain=replace(domain, order=1, radius=math.ceil(_SCOUT_RADIUS * atoms)))
 
 
-def pilot(problem: Problem) -> Problem | None:
+def small_core_model(problem: Problem) -> Problem | None:
     """For a line defect in a large core, the same domain with a small one, which passes the harmless events faster."""
     domain, core = problem.domain, line_of(problem).min_core
     if core is None or not problem.is_bgfc or (domain.core or 0) < _PILOTED * core:
@@ -85,7 +85,7 @@ def next_model(problem: Problem, held: Collection[str] = ()) -> Problem:
     return replace(problem, domain=domain)
 
 
-def order(problem: Problem, for_a_load: bool) -> float:
+def convergence_order(problem: Problem, for_a_load: bool) -> float:
     """The power of the core size with which the error should fall."""
     if problem.load.force is not None:
         return problem.load.force.alpha
@@ -107,19 +107,19 @@ def _with_core(problem: Problem, core: float) -> Problem:
     if problem.coupling is not None and not problem.coupling.has_interface:
         radius = extent + 2 * core
     elif line_of(problem).needs_largest_radius:  # each further level of the mesh costs little
-        radius = row.most_radius
+        radius = row.max_radius
     elif force is not None:  # the paper's balance of the two errors
         radius = extent + core ** (1 + 1 / max(force.alpha - 0.5, 0.5))
     elif lattice.dim == 1:  # a defect's field does not spread along a chain, however long the defect
         radius = extent + factor * core ** (1 + power)
     else:
         radius = (core + extent) * (factor * core**power)
-    radius = min(math.ceil(radius), row.most_radius)
+    radius = min(math.ceil(radius), row.max_radius)
     domain = replace(problem.domain, shape="finite", radius=radius, core=core, fineness=1.0, automatic=True)
     return replace(problem, domain=domain)
 
 
-def widened(problem: Problem, solution: Solution) -> Problem:
+def enlarge_core_at_peaks(problem: Problem, solution: Solution) -> Problem:
     """With more seeds for the core wherever broken bonds or a localised mode come near the interface."""
     model, geometry = solution.model, solution.model.geometry
     if geometry.lattice.dim == 1 or not model.coupling.has_interface:
@@ -127,7 +127,7 @@ def widened(problem: Problem, solution: Solution) -> Problem:
     free, hot = geometry.free, np.zeros(len(geometry.free), bool)
     volumes = abs(model.norm.rows).T.sign() @ model.norm.weights
     for field in (solution.history.last.u, *(critical.mode for critical in solution.critical)):
-        shares = model.norm.shares(field)
+        shares = model.norm.nodal_contributions(field)
         density = shares / volumes
         strong = density > _PEAK * density.max()
         if (

@@ -69,7 +69,7 @@ def with_flat_kappa(problem: Problem, stop: float | None = None) -> Problem:
     return with_kappa(problem, unbounded_kappa(problem, stop) if problem.chosen.has_interface else 0.0)
 
 
-def stabilised(problem: Problem, solve: Solve, stop: float | None = None) -> tuple[Solution, dict[str, Any]]:
+def solve_with_penalty(problem: Problem, solve: Solve, stop: float | None = None) -> tuple[Solution, dict[str, Any]]:
     """Solve with the penalty as given, or chosen. Also returns what to report of the choice."""
     if problem.chosen.mismatch == "auto":
         if problem.domain.shape != "strip":
@@ -119,7 +119,7 @@ def _share_on_atoms(model: Model, mode: Array) -> float:
     """Clear of a sharp interface. A small blended core has no such site, so there each counts with its weight."""
     if (beta := model.scheme.blend) is None:
         return mode_shares(model, mode)["core"]
-    return float(np.average(1 - model.geometry.on_free(beta), weights=model.norm.shares(mode)))
+    return float(np.average(1 - model.geometry.on_free(beta), weights=model.norm.nodal_contributions(mode)))
 
 
 def _raise_kappa(problem: Problem, solve: Solve, best: Solution, stop: float) -> Solution:

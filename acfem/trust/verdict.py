@@ -15,7 +15,7 @@ from acfem.paths.solution import Solution
 from acfem.solvers.system import reporting_breakdown
 from acfem.stability import Wave
 from acfem.trust.evidence import atomistic_quotient, mode_shares, phonon_constant
-from acfem.trust.probes import BEYOND, Again, following, probe, with_moved_interface, with_stiffer_interface
+from acfem.trust.probes import BEYOND, SolveAgain, make_path_solver, probe, with_moved_interface, with_stiffer_interface
 from acfem.trust.rules import APART, ARTEFACT, NEAR, PHYSICAL, SAME, UNDECIDED, Findings, decide
 
 _BACK = 0.01  # share of the load over which the fall of a stability constant is measured
@@ -27,11 +27,13 @@ class Verdict(NamedTuple):
     evidence: dict[str, Any]
 
 
-def judge(solution: Solution, monitor: Monitor, smaller: Solution | None = None, again: Again | None = None) -> Verdict:
+def judge(
+    solution: Solution, monitor: Monitor, smaller: Solution | None = None, again: SolveAgain | None = None
+) -> Verdict:
     """The verdict on the solution's critical load. `smaller` is the same with a smaller core, if one is at hand."""
     try:
         with reporting_breakdown():
-            return _judge(solution, monitor, smaller, again or following(monitor))
+            return _judge(solution, monitor, smaller, again or make_path_solver(monitor))
     except (OutOfTime, SolverError) as error:
         return _interrupted(error)
 
@@ -42,7 +44,7 @@ def _interrupted(error: OutOfTime | SolverError) -> Verdict:
     return Verdict(UNDECIDED, f"The verdict could not be reached: {error}", {})
 
 
-def _judge(solution: Solution, monitor: Monitor, smaller: Solution | None, again: Again) -> Verdict:
+def _judge(solution: Solution, monitor: Monitor, smaller: Solution | None, again: SolveAgain) -> Verdict:
     problem, model, critical = solution.problem, solution.model, solution.critical[0]
     shares = mode_shares(model, critical.mode)
     evidence: dict[str, Any] = {"mode_shares": shares, "lattice_gamma": _far_wave(solution, 1).gamma}

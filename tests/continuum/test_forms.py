@@ -71,4 +71,4 @@ def test_the_gradient_norm_integrates_the_squared_strain(name):
     lattice, potential = CRYSTALS[name]
     model = Problem(lattice, potential, Domain(radius=14, core=4), defects=[acfem.Void(0)]).model()
     u = np.random.default_rng(0).normal(size=model.size)
-    assert model.norm(u) ** 2 == pytest.approx(model.norm.shares(u).sum()) == u @ (model.norm_matrix @ u)
+    assert model.norm(u) ** 2 == pytest.approx(model.norm.nodal_contributions(u).sum()) == u @ (model.norm_matrix @ u)

@@ -9,14 +9,15 @@ from scipy.optimize import brentq, minimize_scalar
 import acfem
 from acfem import Coupling, Domain, Load, Problem
 from acfem.paper.hexagon import hexagon
-from acfem.solvers import PathPoint, follow, minimise
+from acfem.solvers import PathPoint, PathRequest, backend_of, follow
 
 
 def test_tracked_eigenvalues_are_the_lowest():
     model = crack("atomistic", 8).model()
-    points = follow(
-        model, [PathPoint(0.0, minimise(model, np.zeros(model.size)).u, 0.0)], 0.15, modes=4, steps=60
-    ).points
+    backend = backend_of(model)
+    *_, (points, _) = follow(
+        backend, [PathPoint(0.0, backend.minimise(np.zeros(model.size)).u)], PathRequest(0.15, modes=4, steps=60)
+    )
     late = [point for point in points if point.t > 0.06]
     for point in late:
         found, exact = np.sort(point.gammas), dense_eigenvalues(model, point.u, point.t)[:4]
@@ -27,7 +28,9 @@ def test_tracked_eigenvalues_are_the_lowest():
 def test_modes_are_tracked_through_crossings_and_degenerate_pairs():
     """Every mode of a tiny hexagon, so that none enters or leaves the set."""
     model = replace(hexagon(1, -0.5, Coupling("atomistic")), domain=Domain(radius=2)).model()
-    points = follow(model, [PathPoint(0.0, np.zeros(model.size), 0.0)], 0.3, modes=model.size, steps=100).points
+    *_, (points, _) = follow(
+        backend_of(model), [PathPoint(0.0, np.zeros(model.size))], PathRequest(0.3, modes=model.size, steps=100)
+    )
     assert np.abs(np.diff(np.sort(points[0].gammas))).min() < 1e-10
     assert np.any(
         (np.subtract.outer(*[points[0].gammas] * 2) > 0.1) & (np.subtract.outer(*[points[-1].gammas] * 2) < -0.1)

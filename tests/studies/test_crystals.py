@@ -18,7 +18,7 @@ from acfem import Coupling, Domain, Load, Problem
 from acfem.coupling.uncoupled import atomistic
 from acfem.geometry import periodic_box
 from acfem.model import Model
-from acfem.paths.equilibrium import equilibrium
+from acfem.paths.equilibrium import find_equilibrium
 from acfem.potentials.units import GPA
 
 MAGNESIUM, ALLOY = "Mg_mm.eam.fs", "NiAlH_jea.eam.alloy"
@@ -200,10 +200,10 @@ def test_a_slit_with_atoms_only_at_its_tips_opens_as_one_with_atoms_along_its_fa
         problem = Problem(
             acfem.hcp(orientation=BASAL, columns=True), acfem.metal("Cu"), domain, None, load, [acfem.Crack(50, layers)]
         )
-        found = equilibrium(problem, acfem.Monitor(), certify=False)
+        found = find_equilibrium(problem, acfem.Monitor(), certify=False)
         places = [[0, y] for y in problem.defects[0].slit(problem.lattice).heights]
         faces = scipy.spatial.KDTree(found.model.geometry.positions[:, :2]).query(places)[1]
-        return np.ptp(found.model.displacement(found.points[0].u, 0.006)[faces, 1])
+        return np.ptp(found.model.displacement(found.point.u, 0.006)[faces, 1])
 
     assert opening("tips") == pytest.approx(opening("defects"), rel=0.02)
 

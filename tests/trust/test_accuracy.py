@@ -4,9 +4,10 @@ from models import CHAIN_EAM, TOY_EAM, chain, crack, vacancy
 
 import acfem
 from acfem import Coupling, Domain, Load, Problem
-from acfem.paths.following import Stepping, followed
+from acfem.paths.following import follow_path
+from acfem.paths.options import Stepping
 from acfem.trust.accuracy import error_estimate
-from acfem.trust.sizes import widened
+from acfem.trust.sizes import enlarge_core_at_peaks
 
 
 @pytest.mark.parametrize(
@@ -53,7 +54,7 @@ def test_the_core_grows_where_the_mode_is():
     problem = Problem(
         acfem.triangular(), TOY_EAM, Domain(radius=200, core=7), Coupling("grac"), crack().load, [acfem.Crack(8)]
     )
-    wider = widened(problem, followed(problem, acfem.Monitor(), Stepping(1e-5, 0)))
+    wider = enlarge_core_at_peaks(problem, follow_path(problem, acfem.Monitor(), Stepping(1e-5, 0)))
     assert {np.sign(site[0]) for site in wider.domain.seeds} == {-1, 1} and min(
         abs(site[0]) for site in wider.domain.seeds
     ) >= 3

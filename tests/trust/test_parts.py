@@ -6,20 +6,24 @@ from models import tungsten_crack, vacancy
 
 import acfem
 from acfem import Domain
-from acfem.paths.equilibrium import equilibrium
-from acfem.paths.following import Stepping, followed
+from acfem.paths.equilibrium import find_equilibrium
+from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT
-from acfem.trust.parts import PARTS, split
+from acfem.paths.options import Stepping
+from acfem.paths.solution import Solution
+from acfem.trust.parts import PARTS, split_change
 
 SMALL = Domain(radius=60, core=5, centre="defects", order=2)
 
 
 def solved(domain, for_a_load, warm=None):
     if for_a_load:
-        found = followed(replace(tungsten_crack(), domain=domain), SILENT, Stepping(1e-8, modes=0), warm)
+        found = follow_path(
+            replace(tungsten_crack(), domain=domain), SILENT, Stepping(1e-8, modes=0), warm and warm.history
+        )
         return found, found.critical_load
-    found = equilibrium(replace(vacancy(), domain=domain), SILENT)
-    return found, found.points[0].energy
+    found = find_equilibrium(replace(vacancy(), domain=domain), SILENT)
+    return Solution.of(found), found.point.energy
 
 
 @pytest.mark.parametrize(
@@ -34,13 +38,13 @@ def solved(domain, for_a_load, warm=None):
 def test_a_change_of_one_part_alone_is_mostly_put_down_to_it(for_a_load, part, domain):
     small, before = solved(SMALL, for_a_load)
     large, after = solved(domain, for_a_load, small)
-    changes = split(small, large, after - before, for_a_load).changes
+    changes = split_change(small, large, after - before, for_a_load).changes
     assert np.abs(changes[PARTS.index(part)]) > 0.6 * np.abs(changes).sum()
 
 
 def test_a_larger_core_on_the_same_mesh_is_put_down_to_the_blend():
     (small, before), (large, after) = (solved(replace(SMALL, core=c, fineness=10 / c), False) for c in (5, 10))
-    assert split(small, large, after - before, False).changes[1] == pytest.approx(after - before, rel=0.2)
+    assert split_change(small, large, after - before, False).changes[1] == pytest.approx(after - before, rel=0.2)
 
 
 def test_a_minor_part_stops_growing_and_stays_in_the_estimate(tmp_path):

@@ -97,7 +97,7 @@ class CrackTip(Defect):
         slit = self.slit(lattice)
         upper = slit.faces[1] * slit.rows.spacing + lattice.basis[:, 1].mean()
         highest = (upper + Planes.of(lattice).above(slit.planes[0])) / 2
-        return Cut(np.array([0, min(sum(slit.heights) / 2, highest)]), is_sharp=not self.layers)
+        return Cut(np.array([0, min(sum(slit.heights) / 2, highest)]))
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
         """Remove the atoms between the faces of the crack."""
