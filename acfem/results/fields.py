@@ -10,7 +10,7 @@ from acfem.arrays import Array
 from acfem.geometry.mesh import signed_volumes
 from acfem.loading import Loading
 from acfem.model import REGIONS
-from acfem.paths.damage import SLIPPED
+from acfem.states.damage import SLIPPED
 
 
 @dataclass(frozen=True, eq=False)
