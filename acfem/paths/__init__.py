@@ -1,1 +1,1 @@
-"""From a problem to its solution: the equilibrium, following the load, and checkpoints."""
+"""Takes a problem to its solution: the first equilibrium, the load path, and the events up to a failure."""

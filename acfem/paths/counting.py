@@ -1,4 +1,4 @@
-"""Progress for an outside potential, whose force calls are the cost."""
+"""Reports progress for an outside potential, whose force calls dominate the cost."""
 
 import math
 from collections.abc import Callable
@@ -8,14 +8,14 @@ from acfem.paths.monitor import Arrays, Monitor
 from acfem.potentials.outside import Calls
 
 _REFRESH = 1.0  # seconds between lines while the study itself has nothing new to say
-_SAMPLE = 0.2  # share of its typical calls that the first model needs before they tell its pace
-_OVERDUE = 0.25  # share of its time so far that a model is given once it is later than expected
+_SAMPLE = 0.2  # the fraction of its typical calls that the first model must make before its speed is known
+_OVERDUE = 0.25  # a model that is later than expected is assumed to need this fraction of its time again
 
 
 class Counting(Monitor):
-    """Adds the calls and the time left to each line. A larger model starts from the last, and so takes about as long.
+    """Adds the number of force calls and the remaining time to each line of progress.
 
-    The first is expected to need `typical` calls of its cluster.
+    The first model is expected to need `typical` calls. Each larger one starts from the last, and takes about as long.
     """
 
     def __init__(self, listener: Monitor, calls: Calls, typical: int) -> None:
@@ -31,10 +31,10 @@ class Counting(Monitor):
         if not self._starts:
             return None
         (first, _), (began, count) = self._starts[0], self._starts[-1]
-        spent, share = now() - began, (self._calls.large - count) / self._typical
-        if len(self._starts) == 1 and share < _SAMPLE:
+        spent, fraction = now() - began, (self._calls.large - count) / self._typical
+        if len(self._starts) == 1 and fraction < _SAMPLE:
             return None
-        each = (began - first) / (len(self._starts) - 1) if len(self._starts) > 1 else spent / min(share, 1)
+        each = (began - first) / (len(self._starts) - 1) if len(self._starts) > 1 else spent / min(fraction, 1)
         return max(each - spent, _OVERDUE * spent) + self._ahead * each
 
     def progress(self, text: str) -> None:

@@ -1,4 +1,4 @@
-"""The homogeneous state y = F x along a path: in the infinite lattice, or at a flat interface."""
+"""Examines the homogeneous state y = F x along a path, in the infinite lattice or at a flat interface."""
 
 import math
 from collections.abc import Callable
@@ -20,10 +20,11 @@ from acfem.stability import (
 )
 from acfem.stability.search import find_root
 
-_FIRST_STRAIN, _GROWTH = 0.02, 0.1  # a step is this strain and this share of the load, so as not to miss a window
+_FIRST_STRAIN, _GROWTH = 0.02, 0.1  # a step is this strain plus this fraction of the load; a longer one may miss a dip
 
 
 def strain_speed(problem: Problem) -> float:
+    """Return the strain per unit of the load t."""
     return 1.0 if problem.load.stress is None else float(np.abs(problem.path.velocity.F).max())
 
 
@@ -52,7 +53,7 @@ def describe_start(problem: Problem) -> str:
 
 
 def unstable_crystal_error(problem: Problem, gamma: float) -> UnstableStart:
-    """For one that has this stability constant at the first load."""
+    """Return the error for a perfect crystal that has this stability constant at the first load."""
     lattice, found = problem.lattice, f"lattice stability constant {gamma:.4g}"
     if np.allclose(problem.path.start.F, lattice.identity):
         return UnstableStart(
@@ -72,6 +73,7 @@ def require_stable_crystal(problem: Problem) -> None:
 
 
 def flat(problem: Problem, F: Array, coupling: Coupling | None = None) -> FlatInterface:
+    """Return the analysis of one flat interface at F, by default for the problem's own coupling."""
     return FlatInterface(Strip(problem.lattice, problem.potential, coupling or problem.chosen, F))
 
 
@@ -83,7 +85,7 @@ def first_zero(
     limit: float = math.inf,
     speed: float = 1.0,
 ) -> tuple[float | None, dict[str, Array]]:
-    """The least t in [0, stop] at which gamma(t) is not positive, with the values met on the way.
+    """Return the smallest t in [0, stop] at which gamma(t) is not positive, and the values met on the way.
 
     A path that ends at its `limit` is unstable there. `speed` is the strain per unit of t.
     """
@@ -107,9 +109,9 @@ def first_zero(
 
 
 def ideal_strength(problem: Problem, stop: float, resolution: float = 1e-6) -> float | None:
-    """The load at which the infinite perfect lattice loses stability."""
+    """Return the load at which the infinite perfect lattice loses stability, or None if it holds up to `stop`."""
     path = problem.path
-    if not path.velocity.F.any():  # as about a crack tip
+    if not path.velocity.F.any():  # around a crack tip, F does not change
         return None
     return first_zero(
         lambda t: bloch(problem, path(t).F).atomistic.gamma, stop, resolution, 6, path.limit, strain_speed(problem)

@@ -14,9 +14,9 @@ from acfem.solvers.modes import track_modes
 from acfem.solvers.path import Critical, Path, PathPoint, PathRequest
 from acfem.solvers.system import Evaluation, System, is_balanced
 
-_MOST_ITERATIONS = 10  # of Newton's method, which takes three or four on a smooth potential
+_MAX_ITERATIONS = 10  # of Newton's method, which takes three or four on a smooth potential
 _HELD_NODES = 10  # the nodes that the branch strains most; holding them fixed removes a defect's own unstable mode
-_LEAST_COSINE = 0.97  # between successive tangents; a sharper turn may have led to another branch
+_MIN_COSINE = 0.97  # between successive tangents; a sharper turn may have led to another branch
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class _Curve:
         moving = (
             m * np.argsort(system.norm.nodal_contributions(heading[:-1]))[-_HELD_NODES:, None] + np.arange(m)
         ).ravel()
-        for iteration in range(_MOST_ITERATIONS):
+        for iteration in range(_MAX_ITERATIONS):
             evaluation = system.evaluate(x[:-1], x[-1], hessian=True, rate=True)
             if not np.isfinite(evaluation.energy):
                 return None
@@ -52,7 +52,7 @@ class _Curve:
             if factor is None or factor.negatives is None:
                 return None
             along = np.append(-factor.solve(evaluation.rate), 1)
-            last = iteration == _MOST_ITERATIONS - 1  # a pair may be stuck at the cutoff
+            last = iteration == _MAX_ITERATIONS - 1  # a pair may be stuck at the cutoff
             if is_balanced(system, evaluation, x[:-1], 1e-11 + last * system.noise):
                 along *= np.sign(normal @ along) / np.sqrt(along @ self.metric(along))
                 return _Station(x, along, evaluation, factor)
@@ -65,7 +65,7 @@ class _Curve:
     def advance(self, here: _Station, length: float) -> _Station | None:
         """Return the station after a step of this arclength, or None if the step is too long."""
         there = self.station(here.x + length * here.tangent, here.tangent, self.max_strain / 2)
-        return there if there is not None and there.tangent @ self.metric(here.tangent) > _LEAST_COSINE else None
+        return there if there is not None and there.tangent @ self.metric(here.tangent) > _MIN_COSINE else None
 
     def locate(self, here: _Station, there: _Station, tolerance: float) -> tuple[_Station, Critical]:
         """Bisect for the first change of inertia, and return the station just past it with the critical point."""
@@ -75,7 +75,7 @@ class _Curve:
             if halvings > 3 and gap * max(abs(before.tangent[-1]), abs(there.tangent[-1])) <= tolerance:
                 break
             middle = self.station((before.x + there.x) / 2, here.tangent, self.max_strain)
-            if middle is None or middle.tangent @ normal < 2 * _LEAST_COSINE - 1:
+            if middle is None or middle.tangent @ normal < 2 * _MIN_COSINE - 1:
                 break  # on a side branch, which a slight asymmetry has joined to this one
             before, there = (middle, there) if middle.factor.negatives == here.factor.negatives else (before, middle)
         mode = np.random.default_rng(0).normal(size=self.system.size)

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from models import chain, crack, dense_eigenvalues
 from scipy.optimize import brentq, minimize_scalar
+from weak_chains import FOLD, morse_tension, one_weak_bond, series_load, weak_link
 
 import acfem
-from acfem import Coupling, Domain, Load, Problem
+from acfem import Coupling, Domain, Load
 from acfem.paper.hexagon import hexagon
 from acfem.solvers import PathPoint, PathRequest, backend_of, follow
 
@@ -40,40 +41,12 @@ def test_modes_are_tracked_through_crossings_and_degenerate_pairs():
         assert np.array_equal(overlap.argmax(axis=1), np.arange(model.size))
 
 
-def morse_tension(r):
-    return 12 * (np.exp(-3 * (r - 1)) - np.exp(-6 * (r - 1)))  # of a bond shared by two sites
-
-
-def weak_link():
-    """Eight Morse bonds in series. The two at the impurity have 3/4 of the strength."""
-    defects = [acfem.Impurity([0], strength=0.5)]
-    return Problem(acfem.chain(), acfem.Morse(a=3), Domain(radius=4), load=Load(direction=1, stop=0.5), defects=defects)
-
-
 def test_a_bifurcation_has_its_closed_form(backend):
     peak = 1 + np.log(2) / 3  # where the two weak bonds start to differ
     others = brentq(lambda r: morse_tension(r) - 0.75 * morse_tension(peak), 1, peak)
     result = acfem.critical_load(weak_link())
     assert result.bracket[0] <= (2 * peak + 6 * others) / 8 - 1 <= result.bracket[1] < result.bracket[0] + 1.0001e-8
     assert result.instability == "bifurcation"
-
-
-def one_weak_bond():
-    """Of twenty bonds in series, one has half the strength, and its two neighbours 3/4."""
-    return replace(
-        weak_link(),
-        domain=Domain(radius=10),
-        defects=[acfem.Impurity([0], strength=0.5), acfem.Impurity([1], strength=0.5)],
-    )
-
-
-def series_load(weakest):
-    tension, peak = 0.5 * morse_tension(weakest), 1 + np.log(2) / 3
-    beside, rest = (brentq(lambda r, s=s: s * morse_tension(r) - tension, 1, peak) for s in (0.75, 1))
-    return (weakest + 2 * beside + 17 * rest) / 20 - 1
-
-
-FOLD = minimize_scalar(lambda r: -series_load(r), bounds=(1.2, 1.7), options={"xatol": 1e-10})
 
 
 @pytest.mark.parametrize("steps", [1, 8])
