@@ -1,4 +1,4 @@
-"""From a solution to the parts of a result."""
+"""The values, tables and fields of a result, computed from a solution."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -24,11 +24,11 @@ from acfem.states.damage import first_neighbours
 from acfem.trust.accuracy import Refinement, RefinementStep
 from acfem.trust.parts import PARTS, distribute_on_cells
 
-_MOST_FRAMES = 30  # enough for an animation, and small on disk
+_MAX_FRAMES = 30  # This many frames are enough for an animation, and take little space on disk.
 
 
 def model_values(solution: Solution, omissions: Omissions) -> dict[str, Any]:
-    """What every finite study reports."""
+    """Return the values that describe the model, which every study of a finite model reports."""
     model, domain = solution.model, solution.problem.domain
     values = {"method": model.method, "dofs": model.size, "radius": domain.radius}
     if model.coupling.has_interface:
@@ -40,10 +40,10 @@ def model_values(solution: Solution, omissions: Omissions) -> dict[str, Any]:
 
 
 def count_defects(model: Model) -> dict[str, str]:
-    """The value `defects`: what they do to the atoms, as in "1 vacancy, 2 Cu interstitials"."""
+    """Return the value `defects`, which counts the changed atoms, as in "1 vacancy, 2 Cu interstitials"."""
     geometry, names = model.geometry, [f"{name} " for name in abilities_of(model.potential).elements] or [""]
-    notched = geometry.cut is not None and geometry.cut.burgers is None  # whose vacancies have no number
-    counted = geometry.altered & ~(notched & (geometry.species == ABSENT))
+    has_notch = geometry.cut is not None and geometry.cut.burgers is None  # The vacancies of a notch are not counted.
+    counted = geometry.altered & ~(has_notch & (geometry.species == ABSENT))
     own, counts = set(geometry.lattice.kinds.tolist()), Counter[tuple[str, str]]()
     for node, species, host in zip(
         np.flatnonzero(counted), geometry.species[counted], geometry.host[counted], strict=True
@@ -62,6 +62,7 @@ def count_defects(model: Model) -> dict[str, str]:
 
 
 def path_table(solution: Solution) -> Table:
+    """Return the table of the load, energy, amplitude and stability at each point of the path."""
     points, norm = solution.history.points, solution.model.norm
     table = {
         "t": [p.t for p in points],
@@ -78,7 +79,7 @@ def path_table(solution: Solution) -> Table:
 
 
 def optional_fields(solution: Solution, omissions: Omissions) -> Fields | None:
-    """Return the fields, with as much of them as the potential still gives."""
+    """Return the fields, leaving out any that cannot be computed because the potential has failed."""
     with omissions.optional("the site energies and stresses"):
         return fields_of(solution)
     with omissions.optional("the fields"):
@@ -87,13 +88,17 @@ def optional_fields(solution: Solution, omissions: Omissions) -> Fields | None:
 
 
 def fields_of(solution: Solution, with_site_values: bool = True) -> Fields:
+    """Return the mesh and its fields at evenly spaced points of the path.
+
+    Without `with_site_values`, the potential is not called: the site energies are 0 and the stresses are NaN.
+    """
     model, geometry = solution.model, solution.model.geometry
     lattice, mesh, regions = geometry.lattice, geometry.mesh, model.regions
-    last = len(solution.history.points) - 1  # it and the one before show a descent
-    chosen = np.union1d(np.linspace(0, last, _MOST_FRAMES - 1).round().astype(int), [max(last - 1, 0)])
+    last = len(solution.history.points) - 1  # The last two points are always kept, because they show a descent.
+    chosen = np.union1d(np.linspace(0, last, _MAX_FRAMES - 1).round().astype(int), [max(last - 1, 0)])
     frames = [solution.history.points[k] for k in chosen]
     wrapped = np.any(mesh.edges != mesh.nodes[mesh.cells] - mesh.nodes[mesh.cells[:, :1]], axis=(1, 2))
-    if mesh.slips is not None:  # a cell across a dislocation's cut is only sheared, unless that flattens it
+    if mesh.slips is not None:  # A cell across a dislocation's cut is only sheared, so it is shown unless it is flat.
         wrapped &= signed_volumes(mesh.nodes, mesh.cells) == 0
     shown = ~wrapped & (regions[mesh.around(mesh.cells)].min(axis=1) >= 0)
     energies = np.tile(np.where(np.isin(regions, (0, 1)), 0, np.nan), (len(frames), 1))
@@ -107,7 +112,7 @@ def fields_of(solution: Solution, with_site_values: bool = True) -> Fields:
         len(frames), count, len(regions), m
     )
     lowest = modes[-1, np.argmin(frames[-1].gammas[:count])] if count else np.empty((0, m))
-    shapes, gradients = _far_shapes(model)
+    shapes, gradients = _far_field_shapes(model)
     last_load = model.path(frames[-1].t)
     far_field, far_strain = (
         last_load.shifted(part) if len(shapes) else part[:, :0].sum(axis=0) for part in (shapes, gradients[:, shown])
@@ -141,8 +146,11 @@ def fields_of(solution: Solution, with_site_values: bool = True) -> Fields:
     )
 
 
-def _far_shapes(model: Model) -> tuple[Array, Array]:
-    """The w_k on the nodes (s, n, m), and their elastic gradients on the cells (s, T, dim, m)."""
+def _far_field_shapes(model: Model) -> tuple[Array, Array]:
+    """Return the shape functions w_k of the far field on the nodes, and their elastic gradients on the cells.
+
+    The arrays have the shapes (s, n, m) and (s, T, dim, m), in the notation of `Fields`.
+    """
     geometry, dim = model.geometry, model.geometry.lattice.dim
     shapes = model.path.shapes(geometry.points)
     if model.path.is_homogeneous:
@@ -150,15 +158,16 @@ def _far_shapes(model: Model) -> tuple[Array, Array]:
     return shapes, model.elements.far_field_gradients(model.path)[:, :, :dim]
 
 
-def refinement_values(ladder: Refinement) -> dict[str, Any]:
-    values = {"error_estimate": ladder.error, "tolerance": ladder.tolerance, "tolerance_met": ladder.met}
-    errors = ladder.errors_by_part
+def refinement_values(refinement: Refinement) -> dict[str, Any]:
+    """Return the error estimate, its parts, the tolerance, and whether the tolerance was met."""
+    values = {"error_estimate": refinement.error, "tolerance": refinement.tolerance, "tolerance_met": refinement.met}
+    errors = refinement.errors_by_part
     return values | ({} if errors is None else {"error_parts": dict(zip(PARTS, errors.tolist(), strict=True))})
 
 
-def with_errors(ladder: Refinement) -> Solution:
-    """The last solution, with the estimate shared out among its cells if it can be split."""
-    solution, found, errors = ladder.solutions[-1], ladder.split, ladder.errors_by_part
+def with_errors(refinement: Refinement) -> Solution:
+    """Return the last solution, with the error estimate distributed over its cells if the estimate can be split."""
+    solution, found, errors = refinement.solutions[-1], refinement.split, refinement.errors_by_part
     return (
         solution
         if found is None or errors is None
@@ -166,23 +175,28 @@ def with_errors(ladder: Refinement) -> Solution:
     )
 
 
-def refinement_table(ladder: Refinement) -> Table:
-    return table_of(RefinementStep._fields, ladder.rungs)
+def refinement_table(refinement: Refinement) -> Table:
+    """Return a table with one row for each model that was solved."""
+    return table_of(RefinementStep._fields, refinement.steps)
 
 
-def refinement_warnings(ladder: Refinement) -> tuple[str, ...]:
-    if ladder.met:
+def refinement_warnings(refinement: Refinement) -> tuple[str, ...]:
+    """Return a warning that gives the cause if the tolerance was not met."""
+    if refinement.met:
         return ()
-    estimate = "one model gives no error estimate" if ladder.error is None else "error_estimate is that of this answer"
-    if ladder.obstacle:
-        return (f"the tolerance was not met, and {estimate}. The next larger model failed: {ladder.obstacle}",)
+    estimate = (
+        "one model gives no error estimate" if refinement.error is None else "error_estimate is that of this answer"
+    )
+    if refinement.error_message:
+        return (f"the tolerance was not met, and {estimate}. The next larger model failed: {refinement.error_message}",)
     return (
         f"the budget, or the limit on size, ended before the tolerance was met; {estimate}. "
-        "Raise study.seconds or study.gigabytes, and run it again in the same folder to go on.",
+        "Raise study.seconds or study.gigabytes, and run it again in the same folder to continue.",
     )
 
 
 def event_values(solution: Solution) -> list[EventValues]:
+    """Return the values that describe each event on the path."""
     length = solution.problem.lattice.shell_radius(1)
     return [
         {
@@ -198,13 +212,17 @@ def event_values(solution: Solution) -> list[EventValues]:
 
 
 def event_table(events: Sequence[EventValues]) -> Table:
+    """Return a table with one row for each event. There must be at least one event."""
     axes = "xyz"[: len(events[0]["position"])]
     rows = [(e["load"], e["kind"], e["energy_released"], *e["position"], e["jump"], e["extent"]) for e in events]
     return table_of(("load", "kind", "energy_released", *axes, "jump", "extent"), rows)
 
 
 def mechanism_values(mechanism: Mechanism, lattice: Lattice) -> dict[str, Any]:
-    """Miller indices in a crystal that has them; otherwise components along x and y."""
+    """Return the name, plane and Burgers vector of a mechanism.
+
+    The vectors are in Miller indices if the crystal has them, and otherwise in components along x and y.
+    """
     values: dict[str, Any] = {"mechanism": mechanism.name}
     if mechanism.plane is not None:
         plane = np.round(mechanism.plane, 6) if lattice.axes is None else np.array(plane_of(lattice, mechanism.plane))
@@ -216,7 +234,7 @@ def mechanism_values(mechanism: Mechanism, lattice: Lattice) -> dict[str, Any]:
 
 
 def append_state_after_descent(solution: Solution) -> Solution:
-    """With the state after the descent as the last point, in the model that holds it."""
+    """Return the solution in the model of the descent, with the state after the descent as its last point."""
     if (after := solution.after) is None:
         return solution
     path = solution.history.carry_to(after)

@@ -1,1 +1,1 @@
-"""How far an answer holds: the error estimate, the automatic penalty and the verdict."""
+"""The reliability of an answer: its error estimate, the automatic penalty and the verdict."""

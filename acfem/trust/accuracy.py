@@ -1,4 +1,4 @@
-"""Accuracy on request: grow the model until its answer is that of the infinite crystal, to a tolerance."""
+"""The refinement of a model until its answer agrees with that of the infinite crystal, within a tolerance."""
 
 import math
 from collections.abc import Callable, Collection, Sequence
@@ -24,137 +24,153 @@ from acfem.trust.budget import Allowance
 from acfem.trust.parts import PARTS, ErrorSplit, split_change
 from acfem.trust.sizes import convergence_order, enlarge_core_at_peaks, first_model, next_model, schedule
 
-MIN_MODELS = 3  # two changes of the answer show a rate, one does not
-WIDEST_BRACKET = 0.3  # share of the tolerance that a bracket may use up, even if study.resolution allows more
-_KEY = "ladder"
-_ALWAYS_TRIED = 2  # models, whatever they are expected to cost, so that the answer has an estimate
-_MOST_MODELS = 30  # the limit on the radius ends the sequence long before
-_SMALL_CORES = 3  # models whose unstable start may be the fault of their small core
-_SAFETY = 2  # on the sum of the changes to come; with it, the estimates of the validation hold
-_SLOWEST_RATIO = 1.4  # of successive changes; a slower one is noise, and would give no finite sum
-_CORRECTION_ERROR = 0.02  # share of an energy's correction that is uncertain, however well the models agree
-# A part of the error is held, and no longer refined, if it is below both of these shares:
-_HELD_SHARE = 0.2  # of the tolerance, so that two such parts leave most of it for the third
-_MINOR = 0.5  # of the largest part
-_SPLIT_ERROR = 0.6  # share of the mesh's part that may be the blend's, since the meshes are not nested
-_HELD_RATIO = 2.5  # by which such a part is assumed to fall at most, since no later change will show it
-_LUCK = 1.5  # a change that is smaller than the expected ratio to this power predicts is small by luck
+MIN_MODELS = 3  # It takes two changes of the answer to show a rate of convergence.
+# The bracket of a load may use this fraction of the tolerance, even if study.resolution allows more.
+WIDEST_BRACKET = 0.3
+_CHECKPOINT_KEY = "ladder"  # This name is part of the checkpoint format.
+_MODELS_ALWAYS_TRIED = 2  # These are tried whatever their expected cost, so that the answer has an error estimate.
+_MAX_MODELS = 30  # The limit on the radius ends the sequence long before this number.
+_MAX_UNSTABLE_STARTS = 3  # In this many first models, an unstable start may be caused by the small core.
+_SAFETY_FACTOR = 2  # With this factor on the sum of the remaining changes, the estimates of the validation hold.
+_SLOWEST_RATIO = 1.4  # A smaller ratio of successive changes is noise, and would not give a finite sum.
+_CORRECTION_ERROR = 0.02  # This fraction of an energy's correction is uncertain, however well the models agree.
+# A part of the error is frozen if it is below both of the next two fractions.
+_FROZEN_FRACTION = 0.2  # This fraction of the tolerance lets two frozen parts leave most of it for the third.
+_MINOR_FRACTION = 0.5  # This is a fraction of the largest part.
+_SPLIT_ERROR = 0.6  # This fraction of the mesh's part may belong to the blend, since the meshes are not nested.
+_MAX_FROZEN_RATIO = 2.5  # A frozen part is assumed to converge with at most this ratio, since no later change shows it.
+_CHANCE_EXPONENT = 1.5  # A change that falls by more than the expected ratio to this power is small by chance.
 
 
 class RefinementStep(NamedTuple):
-    """One model of the ladder."""
+    """The size, answer and cost of one model in the sequence."""
 
     core: float
     radius: float
     dofs: int
-    answer: float  # NaN if it has none, as a crystal that stays stable has no critical load
+    answer: float  # NaN if there is no answer, as for the critical load of a crystal that stays stable
     error_estimate: float
     seconds: float
 
 
 @dataclass(eq=False)
 class Refinement:
-    """The models solved so far."""
+    """The sequence of growing models that have been solved so far.
+
+    The error has three parts, from the mesh, the blend and the boundary. A part is "frozen" when later models do not
+    refine it. The error of a frozen part stays in the estimate.
+    """
 
     tolerance: float
-    for_a_load: bool = False  # or for an energy
-    rungs: list[RefinementStep] = field(default_factory=list)
-    solutions: list[Solution] = field(default_factory=list)  # the last two
-    held: Array = field(default_factory=lambda: np.zeros(len(PARTS)))  # the errors of parts that are not refined
-    to_hold: Array = field(default_factory=lambda: np.zeros(len(PARTS)))  # the same for the next model
-    split: ErrorSplit | None = None  # of the last change
-    met: bool = False
-    obstacle: str = ""  # the error that stopped the next model, if it was not the budget
+    for_a_load: bool = False  # whether the answer is a load rather than an energy
+    steps: list[RefinementStep] = field(default_factory=list)
+    solutions: list[Solution] = field(default_factory=list)  # the solutions of the last two models
+    frozen: Array = field(default_factory=lambda: np.zeros(len(PARTS)))  # the errors of the frozen parts
+    # the errors of the parts that the next model leaves frozen
+    to_freeze: Array = field(default_factory=lambda: np.zeros(len(PARTS)))
+    split: ErrorSplit | None = None  # the parts of the last change of the answer
+    met: bool = False  # whether the tolerance is met, or the models agree that there is no answer
+    error_message: str = ""  # the error that stopped the next model, unless the model was judged too expensive to start
 
     def add(self, sized: Problem, solution: Solution, answer: float | None, seconds: float) -> None:
+        """Record a solved model, and estimate the error of its answer."""
         core, value, error = sized.domain.core or 1, math.nan if answer is None else answer, math.nan
-        unseen = np.nan_to_num(line_of(sized).clamp_error * abs(value)) * (np.array(PARTS) == "boundary")
-        self.held = np.maximum(self.to_hold, unseen)
-        if self.rungs:
+        clamp_error = np.nan_to_num(line_of(sized).clamp_error * abs(value)) * (np.array(PARTS) == "boundary")
+        self.frozen = np.maximum(self.to_freeze, clamp_error)
+        if self.steps:
             expected_ratio = _expected_ratio(self.solutions[-1].problem, sized, self.for_a_load)
-            error = error_estimate([*(rung.answer for rung in self.rungs), value], expected_ratio) + self.held.sum()
+            error = error_estimate([*(step.answer for step in self.steps), value], expected_ratio) + self.frozen.sum()
             error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
             error += _CORRECTION_ERROR * abs(solution.correction)
-        self.rungs.append(RefinementStep(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
+        self.steps.append(RefinementStep(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
         self.solutions = [*self.solutions[-1:], solution]
         self._split_last_change()
 
     def _split_last_change(self) -> None:
+        """Split the change of the answer between the last two models into its three parts, if that is possible."""
         if len(self.solutions) > 1:
             smaller, larger = self.solutions
             self.split = None
-            with suppress(SolverError, OutOfTime):  # the answer and its estimate hold without the split
+            with suppress(SolverError, OutOfTime):  # The answer and its error estimate are valid without the split.
                 self.split = split_change(
-                    smaller, larger, self.rungs[-1].answer - self.rungs[-2].answer, self.for_a_load
+                    smaller, larger, self.steps[-1].answer - self.steps[-2].answer, self.for_a_load
                 )
 
     @property
     def errors_by_part(self) -> Array | None:
-        """They add up to the estimate. The parts that were refined share it as they did the last change."""
+        """The errors of the three parts, which add up to the estimate, or None if there is no split.
+
+        A frozen part keeps its error. The other parts divide the rest in proportion to their last changes.
+        """
         if self.split is None or self.error is None:
             return None
-        sizes = np.abs(self.split.changes) * (self.held == 0)
-        return self.held + (self.error - self.held.sum()) * sizes / (sizes.sum() or 1)
+        sizes = np.abs(self.split.changes) * (self.frozen == 0)
+        return self.frozen + (self.error - self.frozen.sum()) * sizes / (sizes.sum() or 1)
 
-    def hold(self, parts: Collection[str]) -> None:
-        """Stop refining those of `parts` that are minor and small enough. Their errors stay in the estimate."""
-        enough = _HELD_SHARE * self.tolerance * abs(self.rungs[-1].answer)
-        held = np.where(self.held < enough, self.held, 0)  # a resumed study may have a tighter tolerance
+    def freeze(self, parts: Collection[str]) -> None:
+        """Stop refining each of `parts` whose error is small compared with the tolerance and with the largest part."""
+        threshold = _FROZEN_FRACTION * self.tolerance * abs(self.steps[-1].answer)
+        frozen = np.where(self.frozen < threshold, self.frozen, 0)  # A resumed study may have a tighter tolerance.
         if self.split is not None:
             changes = np.abs(self.split.changes)
             ratio = _expected_ratio(self.solutions[0].problem, self.solutions[1].problem, self.for_a_load)
-            blur = _SPLIT_ERROR * changes[PARTS.index("mesh")] * (np.array(PARTS) == "blend")
-            errors = _SAFETY * np.maximum(changes, blur) / (min(ratio, _HELD_RATIO) - 1)
-            small = (errors < enough) & (changes < _MINOR * changes.max()) & (self.held == 0)
-            held = np.where(small, errors, held)
-        self.to_hold = held * np.isin(PARTS, list(parts))
+            misassigned = _SPLIT_ERROR * changes[PARTS.index("mesh")] * (np.array(PARTS) == "blend")
+            errors = _SAFETY_FACTOR * np.maximum(changes, misassigned) / (min(ratio, _MAX_FROZEN_RATIO) - 1)
+            small = (errors < threshold) & (changes < _MINOR_FRACTION * changes.max()) & (self.frozen == 0)
+            frozen = np.where(small, errors, frozen)
+        self.to_freeze = frozen * np.isin(PARTS, list(parts))
 
     @property
     def error(self) -> float | None:
-        return None if math.isnan(error := self.rungs[-1].error_estimate) else error
+        """The error estimate of the last answer, or None if there is no estimate."""
+        return None if math.isnan(error := self.steps[-1].error_estimate) else error
 
     @property
     def has_no_answer(self) -> bool:
-        """Whether two models in a row agree that there is none."""
-        return len(self.rungs) >= MIN_MODELS and all(math.isnan(rung.answer) for rung in self.rungs[-2:])
+        """Whether enough models have been solved, and the last two agree that there is no answer."""
+        return len(self.steps) >= MIN_MODELS and all(math.isnan(step.answer) for step in self.steps[-2:])
 
     @property
     def is_accurate(self) -> bool:
-        last = self.rungs[-1]
-        return len(self.rungs) >= MIN_MODELS and bool(last.error_estimate <= self.tolerance * abs(last.answer))
+        """Whether enough models have been solved, and the error estimate is within the tolerance."""
+        last = self.steps[-1]
+        return len(self.steps) >= MIN_MODELS and bool(last.error_estimate <= self.tolerance * abs(last.answer))
 
     def pack(self) -> Arrays:
-        arrays = {"rungs": np.array(self.rungs), "held": self.held}
+        """Return the arrays that a checkpoint stores. Their keys are part of the checkpoint format."""
+        arrays = {"rungs": np.array(self.steps), "held": self.frozen}
         for k, solution in enumerate(self.solutions):
             arrays |= nested(str(k), pack(solution))
         return arrays
 
     def restore(self, problem: Problem, arrays: Arrays) -> None:
-        self.rungs = [
+        """Load the steps and the last two solutions from the arrays of a checkpoint."""
+        self.steps = [
             RefinementStep(core, radius, int(dofs), *rest) for core, radius, dofs, *rest in arrays["rungs"].tolist()
         ]
-        self.held = arrays.get("held", self.held)
-        self.solutions = [unpack(problem, part(str(k), arrays)) for k in range(min(len(self.rungs), 2))]
+        self.frozen = arrays.get("held", self.frozen)
+        self.solutions = [unpack(problem, part(str(k), arrays)) for k in range(min(len(self.steps), 2))]
         self._split_last_change()
 
 
 def _expected_ratio(smaller: Problem, larger: Problem, for_a_load: bool) -> float:
+    """Return the factor by which theory expects the error to fall from the smaller model to the larger one."""
     return float(
         ((larger.domain.meshed_core or 1) / (smaller.domain.meshed_core or 1)) ** convergence_order(larger, for_a_load)
     )
 
 
 def error_estimate(answers: Sequence[float], ratio: float) -> float:
-    """The error of the last answer, if errors fall by about `ratio` each time.
+    """Return the error of the last answer, assuming that the error falls by about `ratio` with each model.
 
-    The remaining changes are summed as a geometric series. The ratio is the observed one where that is slower,
-    and a change that is small by luck is replaced by what the one before it predicts.
+    The remaining changes are summed as a geometric series. The observed ratio is used if it is smaller than `ratio`. If
+    the last change is small by chance, it is replaced by a prediction from the change before it.
     """
     changes = np.abs(np.diff(answers[-3:]))
     if len(changes) == 1:
-        return float(_SAFETY * changes[0])
+        return float(_SAFETY_FACTOR * changes[0])
     observed = np.clip(changes[0] / changes[1] if changes[1] else np.inf, min(_SLOWEST_RATIO, ratio), ratio)
-    return float(_SAFETY * max(changes[1], changes[0] / ratio**_LUCK) / (observed - 1))
+    return float(_SAFETY_FACTOR * max(changes[1], changes[0] / ratio**_CHANCE_EXPONENT) / (observed - 1))
 
 
 def refine(
@@ -167,76 +183,87 @@ def refine(
     afterwards: float = 0.0,
     for_a_load: bool = False,
 ) -> Refinement:
-    """Solve on growing models, each started from the last, until the tolerance is met or no further one can be had.
+    """Solve on growing models until the tolerance is met or no larger model can be solved.
 
-    The work that follows, such as a verdict, is expected to take `afterwards` times as long as the last model.
+    Each model starts from the solution of the previous one. The work that follows the refinement, such as a verdict, is
+    expected to take `afterwards` times as long as the last model.
     """
     require_automatic_domain(problem, tolerance)
-    ladder, sized = Refinement(tolerance, for_a_load), first_model(problem, tolerance, for_a_load)
-    if (stored := monitor.recall(_KEY)) is not None and is_current(problem, part("0", stored)):
-        ladder.restore(problem, stored)
-        monitor.progress(f"resuming after {len(ladder.rungs)} models")
-        sized = _after(ladder, sized, afterwards)
-    for attempt in range(_MOST_MODELS):
-        if ladder.met:
+    refinement, sized = Refinement(tolerance, for_a_load), first_model(problem, tolerance, for_a_load)
+    if (stored := monitor.recall(_CHECKPOINT_KEY)) is not None and is_current(problem, part("0", stored)):
+        refinement.restore(problem, stored)
+        monitor.progress(f"resuming after {len(refinement.steps)} models")
+        sized = _assess_and_choose_next(refinement, sized, afterwards)
+    for attempt in range(_MAX_MODELS):
+        if refinement.met:
             break
         began = now()
         try:
-            if len(ladder.rungs) >= _ALWAYS_TRIED and not _affordable(sized, ladder, allowance, afterwards):
+            if len(refinement.steps) >= _MODELS_ALWAYS_TRIED and not _is_affordable(
+                sized, refinement, allowance, afterwards
+            ):
                 break
             with reporting_breakdown():
-                solution = solve(sized, ladder.solutions[-1] if ladder.solutions else None)
+                solution = solve(sized, refinement.solutions[-1] if refinement.solutions else None)
         except (AcfemError, OutOfTime) as error:
-            if isinstance(error, UnstableStart) and attempt < _SMALL_CORES:
+            if isinstance(error, UnstableStart) and attempt < _MAX_UNSTABLE_STARTS:
                 sized = next_model(sized)
                 continue
-            if not ladder.rungs or isinstance(error, UnstableStart):
+            if not refinement.steps or isinstance(error, UnstableStart):
                 raise
-            ladder.obstacle = str(error)
+            refinement.error_message = str(error)
             break
-        ladder.add(sized, solution, answer(solution), now() - began)
-        _report(ladder, monitor)
-        sized = _after(ladder, sized, afterwards)
-    return ladder
+        refinement.add(sized, solution, answer(solution), now() - began)
+        _report_progress(refinement, monitor)
+        sized = _assess_and_choose_next(refinement, sized, afterwards)
+    return refinement
 
 
-def _after(ladder: Refinement, sized: Problem, afterwards: float) -> Problem:
-    """Judges the last model, and returns the next."""
-    solution, last = ladder.solutions[-1], ladder.rungs[-1]
+def _assess_and_choose_next(refinement: Refinement, sized: Problem, afterwards: float) -> Problem:
+    """Record whether the last model meets the tolerance, and return the problem for the next model."""
+    solution, last = refinement.solutions[-1], refinement.steps[-1]
     fineness = solution.problem.domain.fineness
     sized = replace(sized, domain=replace(sized.domain, radius=last.radius, core=last.core, fineness=fineness))
-    wider = enlarge_core_at_peaks(sized, solution)
-    ladder.met = ladder.has_no_answer or (ladder.is_accurate and wider is sized)
-    if sized.domain.order == 1 or ladder.met:
-        return next_model(wider)
-    # A verdict compares two interfaces, and events need room. An energy needs no factorisation, so its atoms are cheap.
-    may_hold_core = ladder.for_a_load and not afterwards and not solution.history.events
-    ladder.hold(["boundary", "blend"] if may_hold_core else ["boundary"])
-    return next_model(wider, [name for name, error in zip(PARTS, ladder.to_hold, strict=True) if error])
+    enlarged = enlarge_core_at_peaks(sized, solution)
+    refinement.met = refinement.has_no_answer or (refinement.is_accurate and enlarged is sized)
+    if sized.domain.order == 1 or refinement.met:
+        return next_model(enlarged)
+    # The core must keep growing for a verdict, which compares two interfaces, and for events, which need room. It also
+    # grows for an energy, which needs no factorisation, so that more atoms cost little.
+    may_freeze_core = refinement.for_a_load and not afterwards and not solution.history.events
+    refinement.freeze(["boundary", "blend"] if may_freeze_core else ["boundary"])
+    return next_model(enlarged, [name for name, error in zip(PARTS, refinement.to_freeze, strict=True) if error])
 
 
-def _report(ladder: Refinement, monitor: Monitor) -> None:
-    last = ladder.rungs[-1]
+def _report_progress(refinement: Refinement, monitor: Monitor) -> None:
+    """Report the latest answer to the monitor, and give the monitor a checkpoint."""
+    last = refinement.steps[-1]
     found = None if math.isnan(last.answer) else last.answer
     text = "nothing found" if found is None else f"answer {found:.8g}"
     monitor.progress(
-        f"core {last.core:g}: {text}" + ("" if ladder.error is None else f", estimated error {ladder.error:.1e}")
+        f"core {last.core:g}: {text}"
+        + ("" if refinement.error is None else f", estimated error {refinement.error:.1e}")
     )
-    monitor.best_so_far({"answer": found, "error_estimate": ladder.error, "core": last.core, "radius": last.radius})
-    monitor.keep(_KEY, ladder.pack)
+    monitor.best_so_far({"answer": found, "error_estimate": refinement.error, "core": last.core, "radius": last.radius})
+    monitor.keep(_CHECKPOINT_KEY, refinement.pack)
 
 
-def _affordable(sized: Problem, ladder: Refinement, allowance: Allowance, afterwards: float) -> bool:
-    row = schedule(sized)
+def _is_affordable(sized: Problem, refinement: Refinement, allowance: Allowance, afterwards: float) -> bool:
+    """Return whether the next model fits the budget and the limit on the radius."""
+    growth = schedule(sized)
     memory = estimate_size(sized.lattice, sized.bonds(), sized.domain, sized.defects, sized.chosen.has_interface)[1]
-    # The first model may have walked a long path that the later ones take over, so only the last one counts.
-    seconds = ladder.rungs[-1].seconds * row.core_growth**row.cost_power * (1 + afterwards)
-    if unseen := line_of(sized).clamp_error:
-        return allowance.covers(seconds, memory) and (unseen < ladder.tolerance or len(ladder.rungs) < MIN_MODELS)
+    # The time is predicted from the last model only. The first model may have followed a long path, which the later
+    # ones do not repeat.
+    seconds = refinement.steps[-1].seconds * growth.core_growth**growth.cost_power * (1 + afterwards)
+    if clamp_error := line_of(sized).clamp_error:
+        return allowance.covers(seconds, memory) and (
+            clamp_error < refinement.tolerance or len(refinement.steps) < MIN_MODELS
+        )
     return allowance.covers(seconds, memory) and sized.domain.radius != DIMENSIONS[sized.lattice.dim].max_radius
 
 
 def require_automatic_domain(problem: Problem, tolerance: float) -> None:
+    """Raise InputError unless the tolerance is valid, the domain is left open, and the method converges."""
     domain = problem.domain
     if not 1e-9 <= tolerance < 1:
         raise InputError(

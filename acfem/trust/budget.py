@@ -6,34 +6,56 @@ from dataclasses import dataclass
 from acfem.clock import now
 from acfem.machine import machine_memory
 
-_LEAST_SECONDS = 5.0  # before a study is stopped, so that even the smallest budget gives a small problem an answer
-_MEMORY_SHARE = 0.5  # of the machine's, by default
+_MIN_SECONDS = 5.0  # No study is stopped sooner, so that a small problem has an answer even with the smallest budget.
+_MEMORY_FRACTION = 0.5  # By default, a study may use this fraction of the machine's memory.
 
 
 @dataclass(frozen=True)
 class Budget:
-    """The seconds cover the whole study, its verdict included. When they are spent, it gives its best answer so far."""
+    """The limits on the time and the memory that a study may use.
+
+    When the time is spent, the study returns its best answer so far, with a warning. If it has no answer yet, it raises
+    `SolverError`. A study that is given no budget has the default budget if it has a tolerance, and otherwise has no
+    time limit.
+
+    Parameters
+    ----------
+    seconds : float
+        The wall-clock time for the whole study, including its verdict, in seconds. The default is 600. A study is
+        never interrupted in its first 5 seconds.
+    gigabytes : float or None
+        The memory in gigabytes. After its first two models, a study with a tolerance starts no model that is
+        expected to need more. The default, None, means half of the machine's memory.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> acfem.Budget(seconds=60)
+    Budget(seconds=60, gigabytes=None)
+    """
 
     seconds: float = 600.0
-    gigabytes: float | None = None  # default: half the machine's memory
+    gigabytes: float | None = None
 
 
 @dataclass(frozen=True)
 class Allowance:
-    """A budget that has begun to run."""
+    """A budget, together with the time at which the study began to spend it."""
 
     budget: Budget
     started: float
 
     @classmethod
     def of(cls, budget: Budget | None, tolerance: float | None) -> "Allowance":
-        """A given domain has no limit by default."""
+        """Start the clock. Without a budget, a study has a time limit only if it has a tolerance."""
         return cls(budget or (Budget(math.inf) if tolerance is None else Budget()), now())
 
     @property
     def end(self) -> float:
-        return self.started + max(self.budget.seconds, _LEAST_SECONDS)
+        """The time on the clock at which the study is interrupted."""
+        return self.started + max(self.budget.seconds, _MIN_SECONDS)
 
     def covers(self, seconds: float, memory: float) -> bool:
-        allowed = self.budget.gigabytes * 1e9 if self.budget.gigabytes else _MEMORY_SHARE * machine_memory()
+        """Return whether work that takes `seconds` and needs `memory` bytes fits in the remaining budget."""
+        allowed = self.budget.gigabytes * 1e9 if self.budget.gigabytes else _MEMORY_FRACTION * machine_memory()
         return memory <= allowed and now() - self.started + seconds <= self.budget.seconds

@@ -1,7 +1,8 @@
-"""Removes most of the error that the blend and the Cauchy-Born rule leave in an energy.
+"""A correction that removes most of the error which the blend and the Cauchy-Born rule cause in an energy.
 
-To first order, that error is the difference between the atoms' energy and the elements' at the same displacement. It
-is summed over a window beyond the core, which costs one evaluation and no solve.
+To first order, the error is the difference between the energy of the atoms and that of the elements at the same
+displacement. This difference is summed over a window that extends beyond the core, which costs one evaluation of the
+energy and no relaxation.
 """
 
 from collections.abc import Sequence
@@ -22,12 +23,17 @@ from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
 from acfem.states import State
 
-_START = 1.0  # lattice constants beyond the blend at which the window begins to fade, so that it holds all of it
-_END = 1.5  # times that distance, at which it has faded; a wider one changes under a tenth of the correction
+_FADE_START = 1.0  # The window begins to fade this many lattice constants beyond the blend, so it covers the blend.
+# The window ends at this multiple of the distance at which it begins to fade. A wider window changes the correction by
+# less than a tenth.
+_FADE_END = 1.5
 
 
 def blend_correction(state: State) -> float:
-    """To add to the last point's energy. It is 0 unless the model is BGFC, with site energies and no far field."""
+    """Return the correction to add to the energy of the state.
+
+    The correction is 0 unless the method is BGFC, the potential has site energies, and the far field is homogeneous.
+    """
     problem, model, point = state.problem, state.model, state.point
     geometry, lattice, beta, elements = model.geometry, problem.lattice, model.scheme.blend, model.element_term
     if (
@@ -38,16 +44,19 @@ def blend_correction(state: State) -> float:
         or not state.backend.has_site_energies
     ):
         return 0.0
-    region, start = problem.domain.region(lattice, problem.defects), geometry.straight[~geometry.in_core].min() + _START
+    region, start = (
+        problem.domain.region(lattice, problem.defects),
+        geometry.straight[~geometry.in_core].min() + _FADE_START,
+    )
 
-    def share(distance: Array) -> Array:
-        return 1 - smoothstep((distance / start - 1) / (_END - 1))
+    def window_weight(distance: Array) -> Array:
+        return 1 - smoothstep((distance / start - 1) / (_FADE_END - 1))
 
-    hops_per_length = 2 / 3**0.5 if lattice.counts_hops else 1.0  # at most
-    sites = region.sites(hops_per_length * _END * start + halo(lattice, geometry.bonds))
+    hops_per_length = 2 / 3**0.5 if lattice.counts_hops else 1.0  # This is an upper bound.
+    sites = region.sites(hops_per_length * _FADE_END * start + halo(lattice, geometry.bonds))
     mesh = add_basis_nodes(Mesh(sites, geometry.mesh.cells[:0], np.zeros(len(sites), bool)), lattice)
     distance = region.straight(from_centre(mesh, lattice))
-    weights = share(distance) * np.append(beta, 1)[geometry.mesh.atom(mesh.nodes, mesh.sublattice)]
+    weights = window_weight(distance) * np.append(beta, 1)[geometry.mesh.atom(mesh.nodes, mesh.sublattice)]
     inside = np.flatnonzero(weights)
     atoms = Geometry.perfect(lattice, geometry.bonds, mesh, distance, distance, np.inf)
     window = Model(
@@ -60,13 +69,17 @@ def blend_correction(state: State) -> float:
     on_lattice = [term for block, term in window.site_terms if block.nodes[0] < len(mesh.nodes)]
     points = model.elements.points(np.flatnonzero(model.scheme.cells))
     places = np.einsum("pc,pci->pi", points.hats, geometry.mesh.nodes[geometry.mesh.cells[points.cells]])
-    faded = replace(elements, weights=elements.weights * share(region.straight(places)))
-    gained = _energy(window, on_lattice, window.perfect_terms, Transfer(model, window)(point.u), point.t)
-    return gained - _energy(model, [faded], [faded], point.u, point.t)
+    faded = replace(elements, weights=elements.weights * window_weight(region.straight(places)))
+    atomistic_energy = _corrected_energy(
+        window, on_lattice, window.perfect_terms, Transfer(model, window)(point.u), point.t
+    )
+    return atomistic_energy - _corrected_energy(model, [faded], [faded], point.u, point.t)
 
 
-def _energy(model: Model, terms: Sequence[SiteTerm], perfect: Sequence[SiteTerm], u: Array, t: float) -> float:
-    """Of `terms`, less the part that is linear in the `perfect` crystal."""
+def _corrected_energy(
+    model: Model, terms: Sequence[SiteTerm], perfect: Sequence[SiteTerm], u: Array, t: float
+) -> float:
+    """Return the energy of `terms`, minus the linear term that the ghost forces of the `perfect` terms give."""
     nodal = u.reshape(len(model.geometry.free), -1)
     into = Assembly(np.zeros(nodal.shape))
     for term in terms:

@@ -1,4 +1,4 @@
-"""The measurements behind a verdict."""
+"""The measurements on which a verdict is based."""
 
 from dataclasses import replace
 
@@ -13,13 +13,13 @@ from acfem.model.limits import estimate_size
 from acfem.paths.homogeneous import bloch
 from acfem.paths.solution import Solution
 
-_BULK = 30  # cells; a smaller strained patch says little about a wave
+_MIN_PATCH_CELLS = 30  # A strained patch of fewer lattice cells says little about the stability of a wave.
 
 
-def mode_shares(model: Model, mode: Array) -> dict[str, float]:
-    """The shares of the mode's squared gradient norm in the core, interface, continuum and boundary.
+def mode_fractions(model: Model, mode: Array) -> dict[str, float]:
+    """Return the fractions of the mode's squared gradient norm in the core, interface, continuum and boundary.
 
-    A site counts as interface if it has a bond to an interface site, and as boundary next to a clamped one.
+    A site counts as interface if it has a bond to an interface site, and as boundary if it is next to a clamped site.
     """
     geometry = model.geometry
     zones = model.regions.copy()
@@ -27,53 +27,59 @@ def mode_shares(model: Model, mode: Array) -> dict[str, float]:
     cells = geometry.mesh.around(geometry.mesh.cells)
     zones[cells[geometry.clamped[cells].any(axis=1)]] = 3
     zones[np.union1d(near[near >= 0], model.scheme.interface)] = 1
-    shares = np.bincount(zones[geometry.free], model.norm.nodal_contributions(mode), 4)
-    return dict(zip(("core", "interface", "continuum", "boundary"), (shares / shares.sum()).tolist(), strict=True))
+    fractions = np.bincount(zones[geometry.free], model.norm.nodal_contributions(mode), 4)
+    return dict(
+        zip(("core", "interface", "continuum", "boundary"), (fractions / fractions.sum()).tolist(), strict=True)
+    )
 
 
 def curvature(model: Model, u: Array, t: float, v: Array) -> float:
-    """<Hv, v> from two gradients, which needs no sparsity pattern."""
+    """Return <Hv, v> by a central difference of two gradients, which needs no sparsity pattern for the Hessian H."""
     step = 1e-5 * model.geometry.lattice.spacing / np.abs(v).max()
     return float(v @ (model.evaluate(u + step * v, t).gradient - model.evaluate(u - step * v, t).gradient)) / (2 * step)
 
 
 def atomistic_quotient(solution: Solution) -> float | None:
-    """The critical mode's Rayleigh quotient under the fully atomistic Hessian; None if it lies too far out.
+    """Return the Rayleigh quotient of the critical mode with the fully atomistic Hessian.
 
-    The lattice is built in a window that is affordable. The mode is faded out towards the window's edge, and the
-    energy that the fading costs in the coupled model is subtracted.
+    The lattice is built in a window that is small enough to be affordable. The mode is faded out towards the edge of
+    the window, and the energy that this fading costs in the coupled model is subtracted. The result is None if most of
+    the mode, or a defect, lies too far out, or if no window can be built.
     """
     problem, model, critical = solution.problem, solution.model, solution.critical[0]
     geometry, lattice, t = model.geometry, problem.lattice, critical.bracket[0]
-    # After events the window would lack their bonds, and an outside potential is too dear for it.
+    # The window would lack the bonds that earlier events have formed, and an outside potential is too expensive to
+    # evaluate on it.
     if problem.domain.shape != "finite" or solution.history.events[1:] or solution.history.backend.is_expensive:
         return None
     distance = lattice.distance(geometry.positions[geometry.free, : lattice.dim] @ np.linalg.inv(lattice.cell))
-    whole = radius = problem.domain.radius or float(distance.max())
+    full_radius = radius = problem.domain.radius or float(distance.max())
     while estimate_size(lattice, geometry.bonds, Domain(radius=radius), (), False)[0] > max(
         3 * len(geometry.free), 3e5 / geometry.bonds.table.shape[1]
     ):
         radius = float(np.floor(0.9 * radius))
     edge = radius - 2 * halo(lattice, geometry.bonds)
-    fade = np.ones(len(distance)) if radius == whole else np.clip((edge - distance) / (0.3 * abs(edge) + 1e-9), 0, 1)
+    fade = (
+        np.ones(len(distance)) if radius == full_radius else np.clip((edge - distance) / (0.3 * abs(edge) + 1e-9), 0, 1)
+    )
     if model.norm.nodal_contributions(critical.mode)[fade == 1].sum() < 0.5 or np.any(
         fade[(geometry.species != geometry.host)[geometry.free]] < 1
     ):
         return None
     if (
-        radius < whole
+        radius < full_radius
         and lattice.distance(geometry.mesh.nodes[geometry.altered[: len(geometry.mesh.nodes)]]).max(initial=0) >= edge
     ):
         return None
     window = replace(problem, coupling=Coupling("atomistic"), domain=Domain(radius=radius))
     atoms = window.model(solution.history.growth and Growth(reach=solution.history.growth.reach))
-    faded, carry = critical.mode * np.repeat(fade, lattice.components), Transfer(model, atoms)
+    faded, transfer = critical.mode * np.repeat(fade, lattice.components), Transfer(model, atoms)
     coupled = curvature(model, critical.u, t, faded) - curvature(model, critical.u, t, critical.mode)
-    return curvature(atoms, carry(critical.u), t, carry(faded)) - coupled
+    return curvature(atoms, transfer(critical.u), t, transfer(faded)) - coupled
 
 
 def continuum_strains(model: Model, gradients: Array) -> Array:
-    """The indices of the few cells whose strains bound those of the continuum's bulk."""
+    """Return the indices of a few cells whose strains bound the strains in most of the continuum."""
     cells = np.flatnonzero(model.scheme.cells > 0.5)
     if not len(cells):
         return cells
@@ -83,17 +89,19 @@ def continuum_strains(model: Model, gradients: Array) -> Array:
     if np.abs(gradients).max() > 1e-7:
         for axis in np.linalg.svd(gradients, full_matrices=False)[2][:3]:
             for order in (np.argsort(gradients @ axis), np.argsort(-gradients @ axis)):
-                chosen.append(cells[order[min(int(np.searchsorted(np.cumsum(volumes[order]), _BULK)), len(cells) - 1)]])
+                chosen.append(
+                    cells[order[min(int(np.searchsorted(np.cumsum(volumes[order]), _MIN_PATCH_CELLS)), len(cells) - 1)]]
+                )
     return np.unique(chosen)
 
 
 def phonon_constant(solution: Solution, t: float) -> float:
-    """The least stability constant of the real lattice at the strains that the elements have at load t."""
+    """Return the lowest stability constant of the infinite lattice over the strains of the elements at load t."""
     model, points = solution.model, solution.history.points
     loads = np.array([p.t for p in points])
     k = int(np.clip(np.searchsorted(loads, t), 1, max(len(points) - 1, 1)))
-    share = (t - loads[k - 1]) / (loads[k] - loads[k - 1]) if len(points) > 1 and t < loads[-1] else 1.0
-    u = points[-1].u if share == 1 else (1 - share) * points[k - 1].u + share * points[k].u
+    fraction = (t - loads[k - 1]) / (loads[k] - loads[k - 1]) if len(points) > 1 and t < loads[-1] else 1.0
+    u = points[-1].u if fraction == 1 else (1 - fraction) * points[k - 1].u + fraction * points[k].u
     F, dim = model.path(t).F, model.geometry.lattice.dim
     gradients = model.elements.gradient(model.geometry.nodal(u))
     if not model.holds_perfect_crystal:
@@ -105,8 +113,8 @@ def phonon_constant(solution: Solution, t: float) -> float:
 
 
 def overlap(one: Solution, other: Solution) -> float | None:
-    """The cosine between two critical modes in the gradient norm."""
+    """Return the cosine between two critical modes in the gradient norm, or None if a solution has no such mode."""
     if not (one.critical and other.critical):
         return None
-    norm, carried = other.model.norm, Transfer(one.model, other.model)(one.critical[0].mode)
-    return abs(float(other.critical[0].mode @ (norm @ carried))) / max(norm(carried), 1e-300)
+    norm, transferred = other.model.norm, Transfer(one.model, other.model)(one.critical[0].mode)
+    return abs(float(other.critical[0].mode @ (norm @ transferred))) / max(norm(transferred), 1e-300)

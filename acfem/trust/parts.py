@@ -1,7 +1,8 @@
-"""Splits the change of the answer from one model to the next into those of the mesh, the blend and the boundary.
+"""The split of the change in the answer between two models into parts from the mesh, the blend and the boundary.
 
-The larger model is the richer space of a dual-weighted residual: its forces at the smaller model's solution, weighted
-by what it adds to the dual field. For an energy the dual field is the displacement, and for a fold the critical mode.
+The split is a dual-weighted residual, in which the larger model serves as the enriched space. The residual consists of
+the forces of the larger model at the solution of the smaller one. The weight is the difference between the dual fields
+of the two models. The dual field is the displacement for an energy, and the critical mode for a fold.
 """
 
 from typing import NamedTuple
@@ -14,23 +15,31 @@ from acfem.model import Transfer
 from acfem.paths.solution import Solution
 
 PARTS = ("mesh", "blend", "boundary")
-_NEAR_BOUNDARY = 0.5  # share of the smaller radius from which on forces come from its clamp; cells there are that large
-_SAME_MODE = 0.9  # the least cosine between the two critical modes
+# Beyond this fraction of the smaller model's radius, forces are attributed to its clamped boundary, because the cells
+# there are about that large.
+_NEAR_BOUNDARY = 0.5
+_MIN_MODE_OVERLAP = 0.9  # Two critical modes count as the same mode if their cosine is at least this large.
 
 
 class ErrorSplit(NamedTuple):
-    changes: Array  # (3,) of the answer, in the order of PARTS
-    on_nodes: Array  # (free nodes,) of the larger model: the size of each one's term of the mesh's part
+    """The parts of a change in the answer, and the distribution of the mesh's part over the nodes."""
+
+    changes: Array  # the three changes of the answer, in the order of PARTS
+    on_nodes: Array  # the size of the contribution to the mesh's part from each free node of the larger model
 
 
 def split_change(smaller: Solution, larger: Solution, change: float, for_a_load: bool) -> ErrorSplit | None:
-    """None where the theory does not hold: on a bifurcation, after events, or without a blend."""
+    """Split the `change` of the answer from the smaller model to the larger one into its three parts.
+
+    Return None where the theory does not apply: at a bifurcation, after earlier events, if the critical mode has
+    changed, without a blend, or on the chain.
+    """
     old, new, lattice = smaller.model, larger.model, larger.problem.lattice
     if old.scheme.blend is None or new.scheme.blend is None or lattice.dim == 1 or not np.isfinite(change):
         return None
-    carry = Transfer(old, new)
+    transfer = Transfer(old, new)
     if not for_a_load:
-        u = carry(smaller.history.points[0].u)
+        u = transfer(smaller.history.points[0].u)
         forces, added, factor = (
             new.evaluate(u, larger.history.points[0].t).gradient,
             larger.history.points[0].u - u,
@@ -39,29 +48,29 @@ def split_change(smaller: Solution, larger: Solution, change: float, for_a_load:
     elif smaller.history.events[1:] or any(found.critical[0].kind != "fold" for found in (smaller, larger)):
         return None
     else:
-        fold, mode, coarse = smaller.critical[0], larger.critical[0].mode, carry(smaller.critical[0].mode)
-        if abs(cosine := float(mode @ (new.norm @ coarse))) < _SAME_MODE:
+        fold, mode, coarse = smaller.critical[0], larger.critical[0].mode, transfer(smaller.critical[0].mode)
+        if abs(cosine := float(mode @ (new.norm @ coarse))) < _MIN_MODE_OVERLAP:
             return None
-        state = new.evaluate(carry(fold.u), fold.bracket[0], rate=True)
+        state = new.evaluate(transfer(fold.u), fold.bracket[0], rate=True)
         forces, added, factor = state.gradient, mode - coarse / cosine, -1 / float(mode @ state.rate)
     terms = factor * (forces * added).reshape(len(new.geometry.free), -1).sum(axis=1)
-    places = new.geometry.positions[new.geometry.free, : lattice.dim] @ np.linalg.inv(lattice.cell)
+    coordinates = new.geometry.positions[new.geometry.free, : lattice.dim] @ np.linalg.inv(lattice.cell)
     radius = smaller.problem.domain.radius or np.inf
-    outer = (lattice.distance(places) > _NEAR_BOUNDARY * radius) & (radius != larger.problem.domain.radius)
-    coarse_before = new.geometry.depth[new.geometry.free] > smaller.problem.domain.meshed_core + halo(
+    outer = (lattice.distance(coordinates) > _NEAR_BOUNDARY * radius) & (radius != larger.problem.domain.radius)
+    was_coarse = new.geometry.depth[new.geometry.free] > smaller.problem.domain.meshed_core + halo(
         lattice, old.geometry.bonds
     )
-    in_mesh = coarse_before & ~outer
+    in_mesh = was_coarse & ~outer
     mesh, boundary = terms[in_mesh].sum(), terms[outer].sum()
     return ErrorSplit(np.array([mesh, change - mesh - boundary, boundary]), np.abs(terms) * in_mesh)
 
 
 def distribute_on_cells(solution: Solution, found: ErrorSplit, errors: Array) -> Array:
-    """(cells,) the errors of the three parts, each shared out among the cells where it arises."""
+    """Return the error of each cell, by distributing the three `errors` over the cells where they arise."""
     model, geometry = solution.model, solution.model.geometry
     mesh, beta = geometry.mesh, model.scheme.blend
     assert beta is not None
-    terms = np.zeros(len(geometry.positions) + 1)  # the last stands for "no node"
+    terms = np.zeros(len(geometry.positions) + 1)  # The last entry stands for a missing node.
     terms[geometry.free] = found.on_nodes
     nodes = mesh.cells if mesh.midside_nodes is None else np.hstack([mesh.cells, mesh.midside_nodes])
     strains = np.linalg.norm(model.elements.gradient(geometry.nodal(solution.history.last.u)), axis=(1, 2))

@@ -1,4 +1,4 @@
-"""The same problem solved again with another interface."""
+"""The probes of a verdict. A probe solves the same problem again with a different interface."""
 
 import math
 from collections.abc import Callable
@@ -17,38 +17,48 @@ from acfem.paths.solution import Solution
 from acfem.trust.evidence import overlap
 from acfem.trust.stabilise import kappa_unit, with_kappa
 
-BEYOND = 1.1  # a probe looks this far past the load; every rule has decided by then
-_RESOLUTION = 1e-5  # of a probe's load, relatively: a hundredth of the finest rule
-_DEAR_RESOLUTION = 2e-4  # the same for an outside potential
-_SHIFT = 5e-3  # a probe starts this share short of a fold; where it is unstable there, it steps back
-_STIFFER = 4  # times the penalty, on top of one as stiff as the bonds
-_LARGER = (1.4, 3)  # a factor and an addition, which move the interface by more than its own thickness
-_LARGER_IN_3D = 1.25  # which already doubles the atoms
+BEYOND = 1.1  # A probe follows the path up to this multiple of the critical load, by which every rule has decided.
+_RESOLUTION = 1e-5  # The relative resolution of a probe's load is a hundredth of the finest threshold of the rules.
+_EXPENSIVE_RESOLUTION = 2e-4  # This coarser resolution is used with an outside potential.
+# A probe starts this fraction of the load below a fold, and steps back if it is unstable there.
+_START_BELOW_FOLD = 5e-3
+_PENALTY_FACTOR = 4  # A probe multiplies the penalty by this factor, and adds a penalty as stiff as the bonds.
+_CORE_GROWTH = (1.4, 3)  # This factor and this increment move the interface by more than its own thickness.
+_CORE_GROWTH_IN_3D = 1.25  # This factor already doubles the number of atoms.
 
 
-SolveAgain = Callable[[Problem, Solution], Solution]  # solves a problem, starting from a solution of a like one
+# A function of this type solves a problem, starting from the solution of a similar problem.
+SolveAgain = Callable[[Problem, Solution], Solution]
 
 
 @dataclass(frozen=True)
 class Probe:
-    shift: float  # of the critical load, relatively; a lower bound if `overlap` is None
-    overlap: float | None  # between the two critical modes
-    same_mechanism: bool = False  # of two failures
+    """The difference between the solution with a changed interface and the original solution."""
+
+    shift: float  # the relative change of the critical load, which is only a lower bound if `overlap` is None
+    overlap: float | None  # the cosine between the two critical modes
+    same_mechanism: bool = False  # whether both solutions are failures by the same mechanism
 
 
 def with_stiffer_interface(solution: Solution) -> Problem:
+    """Return the problem of the solution with a much stronger penalty on the interface."""
     problem, model = solution.problem, solution.model
-    return with_kappa(problem, _STIFFER * float(model.coupling.kappa) + kappa_unit(problem) * _thinness(model))
+    return with_kappa(
+        problem, _PENALTY_FACTOR * float(model.coupling.kappa) + kappa_unit(problem) * _inverse_squared_thickness(model)
+    )
 
 
-def _thinness(model: Model) -> float:
-    """One over the squared number of layers in the interface: a blend is thick, and needs less penalty on each."""
+def _inverse_squared_thickness(model: Model) -> float:
+    """Return 1 / n^2 for an interface of n layers, since a thick blend needs less penalty on each layer."""
     depths = model.geometry.depth[model.scheme.interface]
     return 1 / (1 + float(np.ptp(depths))) ** 2 if len(depths) else 1.0
 
 
 def with_moved_interface(problem: Problem) -> Problem:
-    """A larger core, with the method that is least likely to fail by itself."""
+    """Return the problem with a larger core and the default method, which is least likely to cause an instability.
+
+    The returned problem is fully atomistic if the domain has no room for a larger core.
+    """
     domain = problem.domain
     if domain.core is None or domain.shape != "finite":
         return replace(problem, coupling=Coupling("atomistic"))
@@ -56,9 +66,9 @@ def with_moved_interface(problem: Problem) -> Problem:
         domain.region(problem.lattice, problem.defects).seeds
     ).max()
     core = (
-        math.ceil(_LARGER[0] * domain.core) + _LARGER[1]
+        math.ceil(_CORE_GROWTH[0] * domain.core) + _CORE_GROWTH[1]
         if problem.lattice.dim < 3
-        else round(_LARGER_IN_3D * domain.core, 2)
+        else round(_CORE_GROWTH_IN_3D * domain.core, 2)
     )
     if core >= room - 1:
         return replace(problem, coupling=Coupling("atomistic"))
@@ -69,7 +79,7 @@ def with_moved_interface(problem: Problem) -> Problem:
 
 
 def probe(solution: Solution, other: Problem | Solution, monitor: Monitor, again: SolveAgain) -> Probe | None:
-    """None if the other problem cannot be solved."""
+    """Compare the solution with `other`, which is solved first if it is a problem. Return None if that fails."""
     t = solution.critical[0].t
     if isinstance(other, Problem):
         monitor.progress("verdict: another interface")
@@ -77,17 +87,17 @@ def probe(solution: Solution, other: Problem | Solution, monitor: Monitor, again
             other = again(other, solution)
         except AcfemError:
             return None
-    alike = bool(solution.after and other.after and mechanism_of(solution).is_like(mechanism_of(other)))
-    return Probe((other.critical_load or other.history.last.t) / t - 1, overlap(solution, other), alike)
+    same_mechanism = bool(solution.after and other.after and mechanism_of(solution).is_like(mechanism_of(other)))
+    return Probe((other.critical_load or other.history.last.t) / t - 1, overlap(solution, other), same_mechanism)
 
 
 def make_path_solver(monitor: Monitor) -> SolveAgain:
-    """For a probe of the first critical load."""
+    """Return the function with which a probe finds the first critical load of its problem."""
 
     def again(other: Problem, solution: Solution) -> Solution:
         t = solution.critical[0].t
         stepping = Stepping(max(_RESOLUTION * t, 1e-12), modes=0, steps=4, stop=BEYOND * t)
-        stepping = replace(stepping, relative_resolution=_DEAR_RESOLUTION * solution.history.backend.is_expensive)
-        return follow_path(other, monitor, stepping, solution.history, _SHIFT)
+        stepping = replace(stepping, relative_resolution=_EXPENSIVE_RESOLUTION * solution.history.backend.is_expensive)
+        return follow_path(other, monitor, stepping, solution.history, _START_BELOW_FOLD)
 
     return again

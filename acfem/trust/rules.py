@@ -1,4 +1,4 @@
-"""The verdict's rules, as one table. The first that holds decides. docs/verdict.md mirrors it, row by row."""
+"""The table of rules for the verdict. The first rule that applies decides. docs/verdict.md has the same rows."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -9,76 +9,88 @@ from acfem.trust.probes import Probe
 
 PHYSICAL, ARTEFACT, UNDECIDED = "physical", "coupling-artefact", "undecided"
 
-# Relative differences of loads
-SAME = 1e-3  # they agree: the finest tolerance that users commonly ask for
-APART = 2e-3  # they differ, with room above SAME for the brackets of both
-DELAYED = 5e-3  # a clamped boundary delays a short wave by less than this
-WELL_PAST = 0.01  # past the lattice's limit, further than a boundary alone explains
-NEAR = 0.03  # a defect's own mode may move this much with the size of the core
-FAR = 3 * NEAR  # no mode moves this much
-# Cosines between two modes
-SAME_MODE, OTHER_MODE = 0.9, 0.7  # below the second, they share less than half their energy
-MOSTLY = 0.5  # of a mode's strain
+# These thresholds are relative differences between two loads.
+SAME = 1e-3  # The loads agree within the finest tolerance that users commonly ask for.
+APART = 2e-3  # The loads differ. The margin above SAME allows for the brackets of both loads.
+DELAYED = 5e-3  # A clamped boundary delays the instability of a short wave by less than this.
+WELL_PAST = 0.01  # The load is further above the lattice's limit than a boundary alone can explain.
+NEAR = 0.03  # The load of a defect's own mode may change this much with the size of the core.
+FAR = 3 * NEAR  # The load of no mode changes this much with the size of the core.
+# These thresholds are cosines between two modes.
+SAME_MODE, OTHER_MODE = 0.9, 0.7  # Below the second, the modes have less than half their energy in common.
+MOSTLY = 0.5  # A mode lies mostly in a region that holds more than this fraction of its strain.
 
 
 @dataclass(frozen=True)
 class Findings:
-    """What the rules look at. A load margin is how much further, relatively, the real lattice could be loaded."""
+    """The measurements that the rules examine.
+
+    A load margin is the fraction by which the load could rise before the infinite lattice becomes unstable.
+    """
 
     case: str  # "atomistic", "perfect", or "defect", which includes a dead load
-    shares: Mapping[str, float]  # of the mode, by region
-    phonons_fail_early: bool = False  # by NEAR or more
-    load_margin: float = math.inf  # of the far field in a perfect crystal; otherwise of the elements' strains
-    lattice_holds: bool = False  # at the far field's strain, APART beyond the load
-    short_wave: bool = False  # whether the lattice's own limit is one
+    mode_fractions: Mapping[str, float]  # the fraction of the mode in each region
+    phonons_fail_early: bool = False  # whether phonons become unstable at least NEAR below the load
+    load_margin: float = math.inf  # at the far-field strain for a perfect crystal, otherwise at the elements' strains
+    lattice_is_stable: bool = False  # whether the lattice is stable at the far-field strain, APART above the load
+    short_wave: bool = False  # whether the first instability of the lattice is a short wave
     moved: Probe | None = None
     stiffened: Probe | None = None
-    moved_is_larger: bool = True  # a smaller core can confirm a load, but not overrule it
+    moved_is_larger: bool = True  # A model with a smaller core can confirm a load, but cannot reject it.
 
     @property
-    def hidden_wave(self) -> bool:
-        """The lattice fails by a wave that the elements, where the mode lies, cannot carry."""
-        return self.short_wave and self.shares["continuum"] + self.shares["boundary"] > MOSTLY
+    def has_hidden_wave(self) -> bool:
+        """Whether the lattice fails by a short wave, and the mode lies in the elements, which cannot represent one."""
+        return self.short_wave and self.mode_fractions["continuum"] + self.mode_fractions["boundary"] > MOSTLY
 
     @property
     def place(self) -> str:
+        """The region that holds the largest fraction of the mode, as a phrase."""
         places = {"interface": "at the interface", "boundary": "at the boundary", "core": "in the core"}
-        return places.get(max(self.shares, key=self.shares.__getitem__), "in the continuum")
+        return places.get(max(self.mode_fractions, key=self.mode_fractions.__getitem__), "in the continuum")
 
     @property
     def earlier(self) -> float:
+        """The fraction of the load by which the lattice becomes unstable earlier than the model."""
         return -self.load_margin
 
     @property
     def gain(self) -> float:
-        """Of the load with the moved interface. NaN, for which no comparison holds, if there is none."""
+        """The relative rise of the load with the moved interface, or NaN without that probe, so comparisons fail."""
         return self.moved.shift if self.moved else math.nan
 
     @property
     def loss(self) -> float:
+        """The relative fall of the load with the moved interface."""
         return -self.gain
 
     @property
     def shift(self) -> float:
-        """The larger of the two probes' shifts."""
+        """The larger relative change of the load in the two probes, or NaN if a probe is missing."""
         return max(abs(self.moved.shift), abs(self.stiffened.shift)) if self.moved and self.stiffened else math.nan
 
     @property
     def overlap(self) -> float:
-        """Two failures by one mechanism count as one mode, on whichever of the equivalent planes each began."""
+        """The cosine between the critical modes with the original and the moved interface.
+
+        Two failures by the same mechanism count as the same mode, even if they began on different equivalent planes.
+        """
         return 0 if self.moved is None else 1 if self.moved.same_mechanism else self.moved.overlap or 0
 
     @property
     def mode_is_gone(self) -> bool:
+        """Whether a model with a larger core becomes unstable by a different mode, or not at all."""
         return self.moved_is_larger and self.overlap < OTHER_MODE
 
 
 class Rule(NamedTuple):
-    case: str  # or "any"
-    finding: str  # as the manual has it
-    holds: Callable[[Findings], bool]
+    """One row of the table: a condition on the findings, and the verdict that follows from it."""
+
+    case: str  # a case of `Findings`, or "any"
+    finding: str  # the condition in the words of the manual
+    applies: Callable[[Findings], bool]
     verdict: str
-    reason: str  # for the user; `f` is the findings
+    reason: str  # the text for the user, as a format string in which `f` is the findings
 
 
 # fmt: off
@@ -86,26 +98,28 @@ RULES = (
     Rule("atomistic", "The model is fully atomistic",
          lambda f: True,
          PHYSICAL, "The model is fully atomistic, so no coupling can have made this mode."),
-    Rule("any", f"The phonons at the elements' strains fail {NEAR:.0%} earlier; with a defect, the far field's too",
+    Rule("any", f"At the elements' strains, phonons become unstable at least {NEAR:.0%} below the load. "
+                "With a defect, they also do so at the far-field strain",
          lambda f: f.phonons_fail_early,
          ARTEFACT, "The load is too high: at the continuum's strains the real lattice fails at least 3% earlier."),
 
-    Rule("perfect", f"The lattice is stable {APART:.1%} beyond the load, and so is the clamped atomistic crystal",
-         lambda f: f.lattice_holds,
+    Rule("perfect", f"The lattice is still stable {APART:.1%} above the load, so the clamped atomistic crystal is too",
+         lambda f: f.lattice_is_stable,
          ARTEFACT, "The perfect lattice is still stable beyond this load; the mode lies mostly {f.place}."),
-    Rule("perfect", f"The mode lies in the elements, and a short wave failed over {DELAYED:.1%} earlier",
-         lambda f: f.hidden_wave and f.earlier > DELAYED,
-         ARTEFACT, "The lattice fails {f.earlier:.2%} earlier by a short wave, which the elements cannot carry."),
-    Rule("perfect", f"The same, over {APART:.1%} earlier",
-         lambda f: f.hidden_wave and f.earlier > APART,
-         UNDECIDED, "The lattice fails {f.earlier:.2%} earlier by a short wave, which the elements cannot carry."),
-    Rule("perfect", f"The lattice's limit is over {SAME:.1%} higher",
+    Rule("perfect", f"The mode lies in the elements, and a short wave is unstable over {DELAYED:.1%} below the load",
+         lambda f: f.has_hidden_wave and f.earlier > DELAYED,
+         ARTEFACT, "The lattice fails {f.earlier:.2%} earlier by a short wave, which the elements cannot represent."),
+    Rule("perfect", f"The mode lies in the elements, and a short wave is unstable over {APART:.1%} below the load",
+         lambda f: f.has_hidden_wave and f.earlier > APART,
+         UNDECIDED, "The lattice fails {f.earlier:.2%} earlier by a short wave, which the elements cannot represent."),
+    Rule("perfect", f"The lattice's limit of stability is over {SAME:.1%} above the load",
          lambda f: f.load_margin > SAME,
          UNDECIDED, "The load is only 0.1 to 0.2% below the lattice's limit, too close to tell the two apart."),
-    Rule("perfect", f"`moved` carries over {SAME:.1%} more",
+    Rule("perfect", f"The load of `moved` is over {SAME:.1%} higher",
          lambda f: f.gain > SAME,
          UNDECIDED, "The lattice is at its limit, yet with a larger core the crystal carries {f.gain:.2%} more."),
-    Rule("perfect", f"The lattice failed over {WELL_PAST:.0%} earlier, and `moved` does not agree to {APART:.1%}",
+    Rule("perfect", f"The lattice's limit is over {WELL_PAST:.0%} below the load, "
+                    f"and `moved` does not confirm the load within {APART:.1%}",
          lambda f: f.earlier > WELL_PAST and not abs(f.gain) <= APART,
          UNDECIDED, "The infinite lattice fails 1 to 3% earlier; the boundary or the elements may delay it."),
     Rule("perfect", "Otherwise",
@@ -115,24 +129,24 @@ RULES = (
     Rule("defect", "`moved` or `stiffened` could not be solved",
          lambda f: math.isnan(f.shift),
          UNDECIDED, "The problem could not be solved again with another interface, so nothing confirms the load."),
-    Rule("defect", f"`moved` has another mode (overlap below {OTHER_MODE}) and carries over {APART:.1%} more, "
-                   "with stable phonons",
+    Rule("defect", f"`moved` has a different mode (overlap below {OTHER_MODE}), its load is over {APART:.1%} higher, "
+                   "and the phonons are stable",
          lambda f: f.mode_is_gone and f.gain > APART and f.load_margin > SAME,
-         ARTEFACT, "With a larger, safer core the mode is gone, and the crystal carries at least {f.gain:.2%} more."),
-    Rule("defect", f"`moved` has another mode and carries over {FAR:.0%} less",
+         ARTEFACT, "With a larger core the mode is gone, and the crystal carries at least {f.gain:.2%} more load."),
+    Rule("defect", f"`moved` has a different mode, and its load is over {FAR:.0%} lower",
          lambda f: f.mode_is_gone and f.loss > FAR,
          ARTEFACT, "With a larger core the crystal fails {f.loss:.1%} earlier, by another mode."),
-    Rule("defect", f"The phonons at the elements' strains failed over {SAME:.1%} earlier",
+    Rule("defect", f"At the elements' strains, phonons become unstable over {SAME:.1%} below the load",
          lambda f: f.earlier > SAME,
          UNDECIDED, "At the continuum's strains the real lattice is already unstable, which the elements may hide."),
-    Rule("defect", f"Both shifts are within {SAME:.1%}",
+    Rule("defect", f"`moved` and `stiffened` both shift the load by at most {SAME:.1%}",
          lambda f: f.shift <= SAME,
-         PHYSICAL, "The load moves by a share of only {f.shift:.0e} when the interface is moved or stiffened."),
+         PHYSICAL, "The load changes by a fraction of only {f.shift:.0e} when the interface is moved or stiffened."),
     Rule("defect", f"Most of the mode is in the core, `moved` has the same mode (overlap above {SAME_MODE}), "
                    f"and both shifts are within {NEAR:.0%}",
-         lambda f: f.shares["core"] > MOSTLY and f.overlap > SAME_MODE and f.shift <= NEAR,
+         lambda f: f.mode_fractions["core"] > MOSTLY and f.overlap > SAME_MODE and f.shift <= NEAR,
          PHYSICAL, "The mode lies in the atomistic core and stays when the interface moves; "
-                   "the load holds to {f.shift:.2%}."),
+                   "the load changes by at most {f.shift:.2%}."),
     Rule("defect", "Otherwise",
          lambda f: True,
          UNDECIDED, "The load moves by {f.shift:.2%} with the interface: too much to confirm it, "
@@ -142,6 +156,6 @@ RULES = (
 
 
 def decide(findings: Findings) -> tuple[str, str]:
-    """The verdict and its reason."""
-    rule = next(rule for rule in RULES if rule.case in ("any", findings.case) and rule.holds(findings))
+    """Return the verdict and its reason, from the first rule that applies."""
+    rule = next(rule for rule in RULES if rule.case in ("any", findings.case) and rule.applies(findings))
     return rule.verdict, rule.reason.format(f=findings)

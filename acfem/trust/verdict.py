@@ -1,4 +1,7 @@
-"""Is a critical load the crystal's, or the coupling's? The findings are gathered here, and `rules` decides."""
+"""The verdict on whether a critical load belongs to the crystal or is an artefact of the coupling.
+
+This module gathers the findings, and the module `rules` decides.
+"""
 
 import math
 from dataclasses import replace
@@ -14,14 +17,16 @@ from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.solvers.system import reporting_breakdown
 from acfem.stability import Wave
-from acfem.trust.evidence import atomistic_quotient, mode_shares, phonon_constant
+from acfem.trust.evidence import atomistic_quotient, mode_fractions, phonon_constant
 from acfem.trust.probes import BEYOND, SolveAgain, make_path_solver, probe, with_moved_interface, with_stiffer_interface
 from acfem.trust.rules import APART, ARTEFACT, NEAR, PHYSICAL, SAME, UNDECIDED, Findings, decide
 
-_BACK = 0.01  # share of the load over which the fall of a stability constant is measured
+_BACKWARD_STEP = 0.01  # The slope of a stability constant is measured over this fraction of the load.
 
 
 class Verdict(NamedTuple):
+    """A verdict, with its reason as a sentence and the measurements that support it."""
+
     verdict: str
     reason: str
     evidence: dict[str, Any]
@@ -30,32 +35,39 @@ class Verdict(NamedTuple):
 def judge(
     solution: Solution, monitor: Monitor, smaller: Solution | None = None, again: SolveAgain | None = None
 ) -> Verdict:
-    """The verdict on the solution's critical load. `smaller` is the same with a smaller core, if one is at hand."""
+    """Return the verdict on the critical load of the solution.
+
+    `smaller` is a solution of the same problem with a smaller core, if one is available. `again` solves the probes.
+    """
     try:
         with reporting_breakdown():
             return _judge(solution, monitor, smaller, again or make_path_solver(monitor))
     except (OutOfTime, SolverError) as error:
-        return _interrupted(error)
+        return _interrupted_verdict(error)
 
 
-def _interrupted(error: OutOfTime | SolverError) -> Verdict:
+def _interrupted_verdict(error: OutOfTime | SolverError) -> Verdict:
+    """Return the undecided verdict for a judgement that the budget or a solver error has ended."""
     if isinstance(error, OutOfTime):
         return Verdict(UNDECIDED, "The budget ended before the verdict was reached. Raise study.seconds.", {})
     return Verdict(UNDECIDED, f"The verdict could not be reached: {error}", {})
 
 
 def _judge(solution: Solution, monitor: Monitor, smaller: Solution | None, again: SolveAgain) -> Verdict:
+    """Gather the findings, and apply the rules to them."""
     problem, model, critical = solution.problem, solution.model, solution.critical[0]
-    shares = mode_shares(model, critical.mode)
-    evidence: dict[str, Any] = {"mode_shares": shares, "lattice_gamma": _far_wave(solution, 1).gamma}
+    fractions = mode_fractions(model, critical.mode)
+    evidence: dict[str, Any] = {"mode_shares": fractions, "lattice_gamma": _far_field_wave(solution, 1).gamma}
     if model.element_term is None and not model.coupling.has_interface:
-        return Verdict(*decide(Findings("atomistic", shares)), evidence)
+        return Verdict(*decide(Findings("atomistic", fractions)), evidence)
 
     monitor.progress("verdict: phonons and the atomistic Hessian")
-    now, before, long_before = (phonon_constant(solution, share * critical.t) for share in (1, 1 - _BACK, 1 - NEAR))
-    evidence |= {"phonon_gamma": now, "atomistic_quotient": atomistic_quotient(solution)}
-    # Beside a defect the unstable patch may be too small for the wave, so there the probes must decide.
-    early = long_before < 0 and (not problem.defects or _far_wave(solution, 1 - NEAR).gamma < 0)
+    at_load, before, long_before = (
+        phonon_constant(solution, fraction * critical.t) for fraction in (1, 1 - _BACKWARD_STEP, 1 - NEAR)
+    )
+    evidence |= {"phonon_gamma": at_load, "atomistic_quotient": atomistic_quotient(solution)}
+    # Near a defect, the unstable patch may be too small to hold the wave, so the probes must decide.
+    early = long_before < 0 and (not problem.defects or _far_field_wave(solution, 1 - NEAR).gamma < 0)
 
     moved = stiffened = None
     if model.coupling.has_interface:
@@ -66,43 +78,52 @@ def _judge(solution: Solution, monitor: Monitor, smaller: Solution | None, again
 
     findings = Findings(
         "defect",
-        shares,
+        fractions,
         early,
-        _load_margin(now, before),
+        _load_margin(at_load, before),
         moved=moved,
         stiffened=stiffened,
         moved_is_larger=not smaller,
     )
     if not problem.defects and problem.load.force is None:
-        findings = _of_perfect_crystal(solution, findings)
+        findings = _adapt_to_perfect_crystal(solution, findings)
     return Verdict(*decide(findings), evidence)
 
 
-def _of_perfect_crystal(solution: Solution, findings: Findings) -> Findings:
-    """Its true strain is F, and any other comes from ghost forces. So the far field's lattice is the measure."""
-    margin = _load_margin(_far_wave(solution, 1).gamma, _far_wave(solution, 1 - _BACK).gamma)
-    holds = _far_wave(solution, 1 + APART).gamma > 0
-    short = not holds and not _far_wave(solution, 1 + float(np.clip(margin, -NEAR, NEAR))).is_long
-    return replace(findings, case="perfect", load_margin=margin, lattice_holds=holds, short_wave=short)
+def _adapt_to_perfect_crystal(solution: Solution, findings: Findings) -> Findings:
+    """Return the findings for a perfect crystal, which is judged by the lattice at the far-field strain.
+
+    The true deformation gradient of a perfect crystal is F everywhere. Any deviation comes from ghost forces.
+    """
+    margin = _load_margin(_far_field_wave(solution, 1).gamma, _far_field_wave(solution, 1 - _BACKWARD_STEP).gamma)
+    is_stable = _far_field_wave(solution, 1 + APART).gamma > 0
+    short = not is_stable and not _far_field_wave(solution, 1 + float(np.clip(margin, -NEAR, NEAR))).is_long
+    return replace(findings, case="perfect", load_margin=margin, lattice_is_stable=is_stable, short_wave=short)
 
 
-def _far_wave(solution: Solution, share: float) -> Wave:
-    """The least stable wave of the perfect lattice, at this share of the critical load."""
-    return bloch(solution.problem, solution.model.path(share * solution.critical[0].t).F).atomistic
+def _far_field_wave(solution: Solution, fraction: float) -> Wave:
+    """Return the least stable wave of the perfect lattice at this fraction of the critical load."""
+    return bloch(solution.problem, solution.model.path(fraction * solution.critical[0].t).F).atomistic
 
 
-def _load_margin(now: float, before: float) -> float:
-    """How much further, relatively, the load could go, from a stability constant at it and `_BACK` before it."""
-    return _BACK * now / (before - now) if before > now else math.copysign(math.inf, now)
+def _load_margin(at_load: float, before: float) -> float:
+    """Return the fraction by which the load could rise before a stability constant reaches zero.
+
+    The constant is extrapolated linearly from its values at the load and `_BACKWARD_STEP` below the load.
+    """
+    return _BACKWARD_STEP * at_load / (before - at_load) if before > at_load else math.copysign(math.inf, at_load)
 
 
 def judge_unbounded(problem: Problem, t: float) -> Verdict:
-    """For the infinite lattice, Cauchy-Born or a flat interface, the lattice's own limit is the exact answer."""
+    """Return the verdict on the critical load t of the infinite lattice, the Cauchy-Born model or a flat interface.
+
+    For these models, the exact answer is the lattice's own limit of stability.
+    """
     try:
         ideal = ideal_strength(problem, BEYOND * t, 1e-7)
         evidence = {"ideal_strength": ideal, "lattice_gamma": bloch(problem, problem.path(t).F).atomistic.gamma}
     except (OutOfTime, SolverError) as error:
-        return _interrupted(error)
+        return _interrupted_verdict(error)
     if ideal is not None and abs(t - ideal) <= SAME * t:
         return Verdict(PHYSICAL, "The infinite lattice itself loses stability at this load.", evidence)
     if ideal is not None and ideal < t:
