@@ -13,7 +13,7 @@ from acfem.potentials import ABSENT, abilities_of, crystal_at
 
 
 def reference_energies(problem: Problem, given: Mapping[str, float]) -> dict[int, float]:
-    """By the index of each element that the user names."""
+    """Check the reference energies that the user gives, and return them by the index of their element."""
     elements = abilities_of(problem.potential).elements
     names = [name.lower() for name in elements]
     if given and not elements:
@@ -27,23 +27,25 @@ def reference_energies(problem: Problem, given: Mapping[str, float]) -> dict[int
 
 
 def defect_energies(solution: Solution, references: Mapping[int, float]) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """The values, and a warning for each foreign element that has no reference."""
+    """Return the energies of the defects, and a warning for each element that needs a reference energy and has none."""
     model, geometry = solution.model, solution.model.geometry
     host, own = crystal_at(geometry.lattice, model.potential, model.path.start.F, False).energy, geometry.lattice.kinds
     elements = abilities_of(model.potential).elements or ["host"]
     surplus = np.bincount(geometry.species[geometry.species != ABSENT], minlength=len(elements))
     surplus -= np.bincount(geometry.host[: len(geometry.mesh.nodes)], minlength=len(elements))
     change = float(solution.history.points[0].energy) + model.unrelaxed_energy()
-    # Whole formula units of an alloy have a reservoir in the crystal itself.
-    shares = np.bincount(own, minlength=len(elements)) / len(own)
-    is_own = (shares == 1) | np.allclose(surplus, surplus.sum() * shares)
+    # If whole formula units of an alloy are added or removed, the crystal itself is their reservoir.
+    composition = np.bincount(own, minlength=len(elements)) / len(own)
+    has_reservoir = (composition == 1) | np.allclose(surplus, surplus.sum() * composition)
     formation, used, notes = change, {}, []
     for k in np.flatnonzero(surplus).tolist():
         energy = references.get(k, host)
-        origin = "as given" if k in references else "as in the perfect crystal" if is_own[k] else "as a host atom"
+        origin = (
+            "as given" if k in references else "as in the perfect crystal" if has_reservoir[k] else "as a host atom"
+        )
         formation -= int(surplus[k]) * energy
         used[elements[k]] = f"{energy:.6g} per atom, {origin}"
-        if not is_own[k] and k not in references:
+        if not has_reservoir[k] and k not in references:
             notes.append(
                 f"formation_energy charges {elements[k]} as an average atom of the crystal, which means little. Use "
                 "energy_change, or give the energy of an atom in its reservoir: "

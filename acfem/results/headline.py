@@ -1,4 +1,4 @@
-"""The answer in one sentence, and the names that pictures need."""
+"""The headline, which states the answer in one sentence, and the names of units and axes for pictures."""
 
 import math
 from collections import Counter
@@ -17,21 +17,25 @@ from acfem.potentials.units import Units, units_of
 from acfem.results.tables import show
 from acfem.trust.rules import ARTEFACT, UNDECIDED
 
-_MECHANISMS = {
-    "lattice": "because the perfect crystal itself gives way",
+_MECHANISM_PHRASES = {
+    "lattice": "because the perfect crystal itself becomes unstable",
     "other": "by damage that follows no single plane",
 }
-_EARLIER = 0.98  # share of the stress of free glide; a jump above it is over the same barrier
+# A first jump above this fraction of the stress for free glide crosses the same barrier, so the headline omits it.
+_FIRST_JUMP_FRACTION = 0.98
 _MODULI = ("c11", "c12", "c13", "c33", "c44")
-_FAULTS = {
-    "surface_energy": "a surface",
-    "unstable_fault_energy": "an unstable fault",
-    "stable_fault_energy": "a stable one",
+_FAULT_PHRASES = {
+    "surface_energy": "a surface energy",
+    "unstable_fault_energy": "an unstable stacking fault energy",
+    "stable_fault_energy": "a stable stacking fault energy",
 }
 
 
 def with_error(value: float, error: float | None, digits: int = 4) -> str:
-    """To the first digit of the error, or to its second if the first is 1. The error is rounded up."""
+    """Return the text "value +- error", or the value with `digits` significant digits if there is no error.
+
+    Both numbers end at the first digit of the error, or at its second digit if the first is 1. The error is rounded up.
+    """
     if not error or not math.isfinite(error):
         return f"{value:.{digits}g}"
     places = -math.floor(math.log10(error))
@@ -41,25 +45,26 @@ def with_error(value: float, error: float | None, digits: int = 4) -> str:
 
 
 def presentation(study: str, problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
-    """The values `headline`, `units` and, where they have Miller indices, `axes`."""
+    """Return the values `headline` and `units`, and also `axes` if the axes have Miller indices."""
     units = units_of(problem.lattice, problem.potential)
     if study == "relax":
-        sentence = (_core if "core_energy" in values else _energy)(problem, values, units)
+        sentence = (_core_headline if "core_energy" in values else _energy_headline)(problem, values, units)
     elif study == "bulk":
-        sentence = _bulk(problem, values, units)
+        sentence = _bulk_headline(problem, values, units)
     elif study == "stacking-fault":
-        sentence = _fault(problem, values, units)
+        sentence = _fault_headline(problem, values, units)
     elif "trapping_range" in values:
-        sentence = _trapping(problem, values, units)
+        sentence = _trapping_headline(problem, values, units)
     else:
-        sentence = _load(study, problem, values, units)
+        sentence = _load_headline(study, problem, values, units)
     sentence += line_of(problem).phrase_theories(values)
     found: dict[str, Any] = {"headline": sentence[0].upper() + sentence[1:]}
     found["units"] = {name: unit for name, unit in asdict(units).items() if isinstance(unit, str)}
     return found | ({"axes": names} if (names := axis_names(problem.lattice)) else {})
 
 
-def _subject(problem: Problem, units: Units) -> str:
+def _describe_crystal(problem: Problem, units: Units) -> str:
+    """Return the subject of the headline, which names the defects and the material."""
     elements, defects = abilities_of(problem.potential).elements, problem.defects
     material = elements[0] if elements else "the chain" if problem.lattice.dim == 1 else "the model crystal"
     if counts := Counter(problem.lattice.species):
@@ -74,17 +79,19 @@ def _subject(problem: Problem, units: Units) -> str:
     return f"{' with '.join(as_defect(d).describe(problem.lattice, units.length) for d in defects)} in {material}"
 
 
-def _bulk(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+def _bulk_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     size = f"a lattice constant of {values['lattice_constant']:.5g} {units.length}".rstrip()
     if "lattice_constant_c" in values:
         size += f" (c = {values['lattice_constant_c']:.5g})"
     energy = f"an energy of {values['energy_per_atom']:.5g} {units.energy}".rstrip()
     moduli = ", ".join(f"{key.upper()} = {values[key]:.4g}" for key in _MODULI if key in values)
-    sentence = f"{_subject(problem, units)} has {size}, {energy} per atom, and {moduli} {units.stress}".rstrip()
+    sentence = (
+        f"{_describe_crystal(problem, units)} has {size}, {energy} per atom, and {moduli} {units.stress}".rstrip()
+    )
     return f"{sentence}{'; but it is unstable' * (values.get('gamma', 1) <= 0)}."
 
 
-def _energy(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+def _energy_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     unit = f" {units.energy}".rstrip() + " per period" * (problem.lattice.space > problem.lattice.dim)
     charged_as_host = any("as a host atom" in text for text in values.get("references", {}).values())
     if "formation_energy" not in values:
@@ -94,64 +101,72 @@ def _energy(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     else:
         key, phrase = "formation_energy", "has a formation energy of"
     amount = with_error(values[key], values.get("error_estimate"), 6)
-    return f"{_subject(problem, units)} {phrase} {amount}{unit}{_domain(values)}."
+    return f"{_describe_crystal(problem, units)} {phrase} {amount}{unit}{_describe_boundary(values)}."
 
 
-def _core(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+def _core_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     amount = f"{with_error(values['core_energy'], values.get('core_energy_error'))} {units.line_energy}"
-    sentence = f"{_subject(problem, units)} has a core energy of {amount} at a radius of {values['core_radius']:.4g} "
+    sentence = (
+        f"{_describe_crystal(problem, units)} has a core energy of {amount} at a radius of {values['core_radius']:.4g} "
+    )
     apart = values.get("partial_separation")
     partials = "" if apart is None else f", with its partials {apart:.3g} {units.length} apart"
-    return f"{sentence}{units.length}{partials}{_domain(values)}."
+    return f"{sentence}{units.length}{partials}{_describe_boundary(values)}."
 
 
-def _fault(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
-    parts = [f"{values[key]:.4g} as {name}" for key, name in _FAULTS.items() if key in values]
+def _fault_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    parts = [
+        f"{name} of {values[key]:.4g} {units.surface_energy}".rstrip()
+        for key, name in _FAULT_PHRASES.items()
+        if key in values
+    ]
     if not parts:
-        return f"no energy of {_plane(values)} in {_subject(problem, units)} was found."
-    return f"{_plane(values)} in {_subject(problem, units)} costs, in {units.surface_energy}, {', '.join(parts)}."
+        return f"no energy of {_describe_plane(values)} in {_describe_crystal(problem, units)} was found."
+    return f"{_describe_plane(values)} in {_describe_crystal(problem, units)} has {', '.join(parts)}."
 
 
-def _trapping(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+def _trapping_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     low, high = values["trapping_range"]
     span = f"K = {low:.4g} and {high:.4g} {units.intensity}".rstrip()
-    return f"{_subject(problem, units)} is trapped between {span}{_domain(values)}."
+    return f"{_describe_crystal(problem, units)} is trapped between {span}{_describe_boundary(values)}."
 
 
-def _load(study: str, problem: Problem, values: Mapping[str, Any], units: Units) -> str:
-    failing, subject = study == "failure", _subject(problem, units)
+def _load_headline(study: str, problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    """Return the headline of a study that looks for a critical load or a failure load."""
+    failing, subject = study == "failure", _describe_crystal(problem, units)
     t = values.get("stable_up_to", values.get("failure_load" if failing else "critical_load"))
-    if _measure(problem) in values:
-        level = _level(problem, values, units)
-    else:  # the potential has failed, so the load is not known in physical terms
+    if _load_key(problem) in values:
+        level = _describe_load(problem, values, units)
+    else:  # The potential has failed, so the load is not known in physical terms.
         level = "load.stop" if t is None else f"t = {with_error(t, values.get('error_estimate'), 6)}"
     if "stopped" in values:
         return f"{subject} holds at least up to {level}, where the run stopped without an answer."
     if t is None:
-        return f"{subject} {'does not fail' if failing else 'stays stable'} up to {level}{_domain(values)}."
-    if _measure(problem) in values and not math.isclose(t, values[_measure(problem)], rel_tol=1e-6):
+        return f"{subject} {'does not fail' if failing else 'stays stable'} up to {level}{_describe_boundary(values)}."
+    if _load_key(problem) in values and not math.isclose(t, values[_load_key(problem)], rel_tol=1e-6):
         level += f" (t = {with_error(t, values.get('error_estimate'), 6)})"
     glides = values.get("mechanism") == "glide"
     verb = "glides freely" if glides else "fails" if failing else "first loses stability"
-    sentence = f"{subject} {verb} at {level}{_domain(values)}"
+    sentence = f"{subject} {verb} at {level}{_describe_boundary(values)}"
     if glides:
         first = values.get("first_resolved_shear_stress", math.inf)
-        if abs(first) < _EARLIER * abs(values.get("resolved_shear_stress", 0)):
+        if abs(first) < _FIRST_JUMP_FRACTION * abs(values.get("resolved_shear_stress", 0)):
             sentence += f", after a first jump at {first:.4g} {units.stress}"
     elif "mechanism" in values:
-        sentence += f", {_how(values)}"
+        sentence += f", {_describe_mechanism(values)}"
     elif values.get("harmless"):
         sentence += ", by a harmless snap"
     doubts = {ARTEFACT: "; but this load is an artefact of the coupling", UNDECIDED: "; the verdict is undecided"}
     return f"{sentence}{doubts.get(values.get('verdict', ''), '')}."
 
 
-def _measure(problem: Problem) -> str:
-    """The value that stands for the load."""
+def _load_key(problem: Problem) -> str:
+    """Return the key of the value that expresses the load in physical terms."""
     return line_of(problem).load_key or ("strain" if problem.load.stress is None else "cauchy_stress")
 
 
-def _level(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+def _describe_load(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    """Return a phrase that gives the load in physical terms, with its error and unit."""
     if key := (line := line_of(problem)).load_key:
         return line.phrase_load(with_error(values[key], values.get(f"{key}_error")), units)
     stress = f"{with_error(values['cauchy_stress'], values.get('cauchy_stress_error'))} {units.stress}".rstrip()
@@ -160,22 +175,25 @@ def _level(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     return f"a strain of {with_error(values['strain'], values.get('strain_error'))} and a stress of {stress}"
 
 
-def _domain(values: Mapping[str, Any]) -> str:
+def _describe_boundary(values: Mapping[str, Any]) -> str:
+    """Return a phrase that gives the radius of the clamped boundary, or "" if the answer is for an infinite crystal."""
     finite = values.get("radius") and "tolerance" not in values
     return f" when clamped at radius {values['radius']:g}" if finite else ""
 
 
-def _plane(values: Mapping[str, Any]) -> str:
+def _describe_plane(values: Mapping[str, Any]) -> str:
+    """Return the Miller indices of the plane, or in 2D a phrase that gives its normal."""
     plane = values["plane"]
     return indices_text(plane, "()") if len(plane) > 2 else f"the plane normal to {show(plane, 3)}"
 
 
-def _how(values: Mapping[str, Any]) -> str:
-    if (name := values["mechanism"]) in _MECHANISMS:
-        return _MECHANISMS[name]
+def _describe_mechanism(values: Mapping[str, Any]) -> str:
+    """Return a phrase that says how the crystal fails."""
+    if (name := values["mechanism"]) in _MECHANISM_PHRASES:
+        return _MECHANISM_PHRASES[name]
     if "plane" not in values:
         return "by the breaking of a bond"
-    indexed, plane = len(values["plane"]) > 2, _plane(values)
+    indexed, plane = len(values["plane"]) > 2, _describe_plane(values)
     if name == "cleavage":
         return f"by cleavage on {plane}"
     burgers = f"{vector_text(np.array(values['burgers']))} " if indexed and "burgers" in values else ""

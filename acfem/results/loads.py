@@ -1,4 +1,4 @@
-"""A load t in the terms of a materials scientist: stress, strain and stress intensity."""
+"""The conversion of the load parameter t to stress, strain and stress intensity factor."""
 
 import math
 from typing import Any
@@ -15,49 +15,52 @@ from acfem.potentials.units import stress_unit, units_of
 from acfem.results.tables import Table, table_of
 from acfem.stability import BlochAnalysis
 
-_SAMPLES = 41  # of a stress-strain curve
+_CURVE_POINTS = 41  # A stress-strain curve has this many points.
 
 
-def _tensors(problem: Problem, t: float) -> tuple[Array, Array]:
-    """The far field's Cauchy stress and F - 1."""
+def _stress_and_strain_tensors(problem: Problem, t: float) -> tuple[Array, Array]:
+    """Return the Cauchy stress of the far field, and its strain F - I."""
     lattice, potential, F = problem.lattice, problem.potential, problem.path(t).F
     return stress_unit(lattice, potential) * cauchy_stress(lattice, potential, F), F - lattice.identity
 
 
-def _along_load(problem: Problem, t: float) -> tuple[float, float]:
-    """The stress and the strain in the components that the load drives: their mean, if there are several."""
+def _stress_and_strain_along_load(problem: Problem, t: float) -> tuple[float, float]:
+    """Return the stress and the strain in the component that the load drives, averaged if it drives several."""
     pattern = problem.load.pattern(problem.lattice)
-    stress, strain = (float(np.sum(tensor * pattern) / np.sum(pattern**2)) for tensor in _tensors(problem, t))
+    stress, strain = (
+        float(np.sum(tensor * pattern) / np.sum(pattern**2)) for tensor in _stress_and_strain_tensors(problem, t)
+    )
     if problem.load.stress is not None and not problem.lattice.anti_plane and not np.diag(pattern).any():
-        strain *= 2  # the engineering shear strain, as a simple shear has it
+        strain *= 2  # This gives the engineering shear strain, as for a simple shear.
     return stress, strain
 
 
 def state_values(problem: Problem, t: float) -> dict[str, Any]:
-    stress, strain = (np.round(tensor, 12) + 0.0 for tensor in _tensors(problem, t))
+    """Return the values `stress_tensor` and `strain_tensor` of the far field at load t."""
+    stress, strain = (np.round(tensor, 12) + 0.0 for tensor in _stress_and_strain_tensors(problem, t))
     return {"stress_tensor": stress.tolist(), "strain_tensor": strain.tolist()}
 
 
 def load_values(problem: Problem, t: float, error: float | None = None) -> dict[str, Any]:
-    """At the load t of an answer, which has this error estimate."""
+    """Return the values that express the load t in physical terms, with their errors if t has the estimate `error`."""
     if not (line := line_of(problem)).has_remote_stress:
         return line.load_values(t, error)
-    stress, strain = _along_load(problem, t)
+    stress, strain = _stress_and_strain_along_load(problem, t)
     values: dict[str, Any] = {"cauchy_stress": stress, "strain": strain}
     if error is not None:
-        below = _along_load(problem, max(t - error, 0))
+        below = _stress_and_strain_along_load(problem, max(t - error, 0))
         values |= {"cauchy_stress_error": abs(stress - below[0]), "strain_error": abs(strain - below[1])}
     return values | line.load_values(t, error) | state_values(problem, t) | _slit_values(problem, t)
 
 
 def stress_strain(problem: Problem, first: float, last: float) -> Table:
-    """The far field's curve. One defect does not change it, in a crystal without end."""
-    rows = [(t, *_along_load(problem, t)) for t in np.linspace(first, last, _SAMPLES)]
+    """Return the stress-strain curve of the far field, which a single defect in an infinite crystal does not change."""
+    rows = [(t, *_stress_and_strain_along_load(problem, t)) for t in np.linspace(first, last, _CURVE_POINTS)]
     return table_of(("t", "cauchy_stress", "strain"), rows)
 
 
 def _slit_values(problem: Problem, t: float) -> dict[str, Any]:
-    """The mode I intensity of a lone slit or disc, and Griffith's value for its plane."""
+    """Return the mode I stress intensity factor of a single slit or disc crack, and Griffith's value for its plane."""
     lattice, potential = problem.lattice, problem.potential
     if len(problem.defects) != 1 or not isinstance(slit := problem.defects[0], Crack) or lattice.anti_plane:
         return {}

@@ -1,4 +1,4 @@
-"""What every study returns."""
+"""The result that every study returns."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ from acfem.results.fields import Fields
 from acfem.results.tables import Table, show
 from acfem.results.values import Values
 
-ANSWERS = {
+ANSWERS = {  # the key of the main answer of each study
     "critical-load": "critical_load",
     "failure": "failure_load",
     "trace": "critical_load",
@@ -18,8 +18,8 @@ ANSWERS = {
     "stacking-fault": "unstable_fault_energy",
 }
 
-_APART = ("headline", "critical_points", "events")  # shown on their own
-_DETAILS = (
+_SHOWN_SEPARATELY = ("headline", "critical_points", "events")
+_SOLVER_DETAILS = (
     "method",
     "dofs",
     "radius",
@@ -33,9 +33,9 @@ _DETAILS = (
     "bracket",
     "seconds",
 )
-_SHEARS = ("resolved_shear_stress", "resolved_shear_stress_error", "first_resolved_shear_stress")
-_QUANTITIES = {  # which of a result's `units` a value has
-    **dict.fromkeys(("cauchy_stress", "cauchy_stress_error", "stress_tensor", *_SHEARS), "stress"),
+_SHEAR_STRESSES = ("resolved_shear_stress", "resolved_shear_stress_error", "first_resolved_shear_stress")
+_UNIT_KINDS = {  # For each value, this gives the key of its unit in a result's `units`.
+    **dict.fromkeys(("cauchy_stress", "cauchy_stress_error", "stress_tensor", *_SHEAR_STRESSES), "stress"),
     **dict.fromkeys(("pressure", "c11", "c12", "c13", "c33", "c44", "elastic_constants"), "stress"),
     **dict.fromkeys(("lattice_constant", "lattice_constant_c", "cell"), "length"),
     **dict.fromkeys(("relaxation_energy", "formation_energy", "energy_change", "energy_per_atom"), "energy"),
@@ -44,23 +44,59 @@ _QUANTITIES = {  # which of a result's `units` a value has
     **dict.fromkeys(("core_energy", "core_energy_error", "energy_factor"), "line_energy"),
     **dict.fromkeys(("core_position", "core_radius", "partial_separation"), "length"),
 }
-# Values that follow from the answer, which has all its digits
-_SHORT = {"strain", "strain_tensor", "burgers", "slip", *(key for key, kind in _QUANTITIES.items() if kind != "energy")}
-_SHORT -= {"lattice_constant", "lattice_constant_c", "cell"}
+# These values are derived from the answer, and are shown with few digits. The answer is shown with all its digits.
+_FEW_DIGITS = {
+    "strain",
+    "strain_tensor",
+    "burgers",
+    "slip",
+    *(key for key, kind in _UNIT_KINDS.items() if kind != "energy"),
+}
+_FEW_DIGITS -= {"lattice_constant", "lattice_constant_c", "cell"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Values):
-    """The answer of a study. The keys of `values` are those of result.json, and read as attributes too."""
+    """The answer of a study, with its values, tables, fields and warnings.
+
+    Each key of `values` is also an attribute, as in `result.critical_load`. A value that the study does not give raises
+    `AttributeError`. Printing a result shows its headline and its values with their units.
+
+    Parameters
+    ----------
+    study : str
+        The kind of study, such as "relax" or "critical-load".
+    values : dict
+        The named values, with the same keys as in result.json. docs/results.md lists them. `values["units"]`, if
+        present, names their units.
+    tables : dict
+        The tables by name. Each table is a dictionary that maps the name of a column to an array. The default is no
+        tables.
+    fields : Fields or None
+        The mesh and the fields on it. The default, None, is for a study without a finite model.
+    warnings : tuple of str
+        The warnings about anything that may affect the answer. The default is no warnings.
+    scenario : dict or None
+        The scenario with every default filled in, if the study came from a file. The default is None.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> result = acfem.bulk(acfem.fcc(), acfem.metal("Cu"))
+    >>> isinstance(result, acfem.Result), result.study
+    (True, 'bulk')
+    >>> round(result.lattice_constant, 3), result.units["length"]
+    (3.615, 'angstrom')
+    """
 
     study: str
     values: dict[str, Any]
     tables: dict[str, Table] = field(default_factory=dict)
     fields: Fields | None = None
     warnings: tuple[str, ...] = ()
-    scenario: dict[str, Any] | None = None  # with every default filled in, if the study came from a file
+    scenario: dict[str, Any] | None = None
 
-    if not TYPE_CHECKING:  # a type checker sees only the names that `Values` declares
+    if not TYPE_CHECKING:  # A type checker sees only the names that `Values` declares.
 
         def __getattr__(self, name: str) -> Any:
             values = self.__dict__.get("values", {})
@@ -72,23 +108,24 @@ class Result(Values):
         return [*super().__dir__(), *self.values]
 
     def summary(self) -> list[tuple[str, str]]:
-        """The single values, as labels and text."""
+        """Return the values as pairs of a label and a text, without those that are shown separately, such as events."""
         return [pair for part in self.answers_and_details() for pair in part]
 
     def answers_and_details(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
-        """The same in two parts: what concerns the crystal, and what concerns the solver."""
+        """Return the pairs of `summary` in two lists: the values about the crystal, and those about the solver."""
         units, parts = self.values.get("units", {}), (list[tuple[str, str]](), list[tuple[str, str]]())
         for key, value in self.values.items():
             if key == "references":
                 parts[0].extend((f"reference for {element}", text) for element, text in value.items())
             elif key == "error_parts":
                 parts[1].append(("error parts", ", ".join(f"{name} {show(x, 2)}" for name, x in value.items())))
-            elif not isinstance(value, dict) and key not in _APART:
+            elif not isinstance(value, dict) and key not in _SHOWN_SEPARATELY:
                 text = show(
-                    value, 2 if key.endswith(("error_estimate", "_error", "ghost_force")) else 4 if key in _SHORT else 9
+                    value,
+                    2 if key.endswith(("error_estimate", "_error", "ghost_force")) else 4 if key in _FEW_DIGITS else 9,
                 )
-                unit = units.get(_QUANTITIES.get(key), "") if value is not None else ""
-                parts[key in _DETAILS].append((key.replace("_", " "), f"{text} {unit}".rstrip()))
+                unit = units.get(_UNIT_KINDS.get(key), "") if value is not None else ""
+                parts[key in _SOLVER_DETAILS].append((key.replace("_", " "), f"{text} {unit}".rstrip()))
         return parts
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""Tables of named columns, and values as text."""
+"""Tables of named columns, and the formatting of values as text."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,10 +11,12 @@ Table = dict[str, Array]
 
 
 def table_of(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
+    """Return a table with the given column names and rows."""
     return {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
 
 
 def show(value: Any, digits: int = 9) -> str:
+    """Return a value as text. A float has `digits` significant digits, or 3 if it is below 1e-7 in size."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(show(item, digits) for item in value)}]"
     if isinstance(value, float):

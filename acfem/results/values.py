@@ -1,35 +1,45 @@
-"""Every value that a study reports, with its type. docs/results.md says which study gives which."""
+"""The name and type of every value that a study reports. docs/results.md says which study gives which value."""
 
 from typing import Literal, TypedDict
 
 
 class CriticalPoint(TypedDict):
+    """A fold or a bifurcation on a traced path."""
+
     t: float
     kind: Literal["fold", "bifurcation"]
     amplitude: float
 
 
 class Descent(TypedDict):
+    """The outcome of the energy minimisation that starts from a critical point."""
+
     load: float
     energy_released: float
     largest_change_of_strain: float
 
 
 class EventValues(TypedDict):
+    """One event on the path to failure."""
+
     load: float
     kind: str  # "fold", "bifurcation", "snap" or "gradual"
     energy_released: float
-    position: list[float]  # undeformed, of the bond that changed most
-    jump: float  # that change, as a length
-    extent: float  # of the damage, in lattice constants from the defect
+    position: list[float]  # the undeformed position of the bond that changed most
+    jump: float  # the change of that bond, as a length
+    extent: float  # the distance that the damage reaches from the defect, in lattice constants
 
 
 class ProbeEvidence(TypedDict):
+    """The change of the critical load and mode when the problem is solved with a different interface."""
+
     load_shift: float
     mode_overlap: float | None
 
 
 class Evidence(TypedDict, total=False):
+    """The measurements that support a verdict. docs/verdict.md explains each key."""
+
     mode_shares: dict[str, float]
     lattice_gamma: float
     phonon_gamma: float
@@ -40,13 +50,13 @@ class Evidence(TypedDict, total=False):
 
 
 class Values:
-    """The attributes of a `Result`. One that its study does not give raises `AttributeError`."""
+    """The attributes of a `Result`. Reading an attribute that the study does not give raises `AttributeError`."""
 
-    # For a reader
+    # Descriptions for the reader
     headline: str
     units: dict[str, str]
     axes: list[str]  # the Miller directions of x, y and z
-    defects: str  # as found in the model, such as "1 vacancy"
+    defects: str  # the defects that the model contains, such as "1 vacancy"
     stopped: str  # why a run has no answer, and what to do
     stable_up_to: float
 
@@ -56,16 +66,16 @@ class Values:
     radius: float | None
     core: float | None
     kappa: float
-    kappa_shift: float | None  # of the answer, from that without the automatic penalty
+    kappa_shift: float | None  # the change of the answer that the automatic penalty causes
     ghost_force: float
     seconds: float
-    force_calls: int  # of an outside potential
-    atoms_computed: int  # summed over those calls
-    stability_test: str  # what stands in for a certificate with such a potential
+    force_calls: int  # the number of calls to an outside potential
+    atoms_computed: int  # the number of atoms, summed over those calls
+    stability_test: str  # the test that replaces the certificate of stability with an outside potential
 
-    # With a tolerance
-    error_estimate: float | None  # absolute, against the infinite crystal
-    error_parts: dict[str, float]  # of "mesh", "blend" and "boundary"; they add up to the estimate
+    # Studies with a tolerance
+    error_estimate: float | None  # the absolute error with respect to the infinite crystal
+    error_parts: dict[str, float]  # the errors of "mesh", "blend" and "boundary", which add up to the estimate
     tolerance: float
     tolerance_met: bool
 
@@ -78,8 +88,8 @@ class Values:
     reason: str
     evidence: Evidence
     descent: Descent | None
-    critical_stress: float  # of the ideal strength, for a model potential
-    critical_stress_gpa: float  # and for a metal
+    critical_stress: float  # the stress at the ideal strength, for a model potential
+    critical_stress_gpa: float  # the stress at the ideal strength, for a metal
     critical_points: list[CriticalPoint]
     folds: int
     bifurcations: int
@@ -107,7 +117,7 @@ class Values:
     # A crack tip, and stacking_fault
     stress_intensity_error: float
     rice: float
-    trapping_range: list[float]  # the K below which it heals, and that above which it runs
+    trapping_range: list[float]  # the K below which the crack heals, and the K above which it advances
     unstable_fault_energy: float
     stable_fault_energy: float
     slip: list[float]  # in lattice constants
@@ -118,7 +128,7 @@ class Values:
     first_resolved_shear_stress: float
     core_position: list[float]
     partial_separation: float
-    core_energy: float  # per length
+    core_energy: float  # per unit length of the line
     core_energy_error: float
     core_radius: float
     energy_factor: float
@@ -127,7 +137,7 @@ class Values:
     relaxation_energy: float
     formation_energy: float
     energy_change: float
-    references: dict[str, str]  # the energy charged for each element, and its origin
+    references: dict[str, str]  # the reference energy of each element, and where it comes from
     certified_stable: bool
 
     # stability_constant
@@ -151,10 +161,10 @@ class Values:
     c11: float
     c12: float
     c44: float
-    lattice_constant_c: float  # these three in hcp
+    lattice_constant_c: float  # This value and the next two are for hcp crystals.
     c13: float
     c33: float
-    cell: list[list[float]]  # these three in a user's own cell
+    cell: list[list[float]]  # This value and the next two are for a unit cell that the user gives.
     basis: list[list[float]]
     elastic_constants: list[list[float]]
 

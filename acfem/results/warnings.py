@@ -1,4 +1,4 @@
-"""What the user should know of the potential and the problem, where it can affect the answer."""
+"""The warnings about properties of the potential and the problem that can affect the answer."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -24,21 +24,26 @@ from acfem.potentials.spacing import find_wells
 from acfem.potentials.units import units_of
 from acfem.solvers import PathPoint
 
-_ROUGH = 0.02  # of a bond's stiffness; a smaller wobble moves an instability by less than the usual tolerance
-_RESOLVED = 5e-3  # share of an energy up to which its rounding is not worth a warning
-_FELT = 1e-5  # strain; a jump of the forces that causes less is lost in the digits of a load
+# If the stiffness fluctuates by less than this fraction of a bond's stiffness, an instability moves by less than the
+# usual tolerance.
+_MAX_ROUGHNESS = 0.02
+_MAX_ROUNDING = 5e-3  # A rounding error below this fraction of an energy is not worth a warning.
+_MIN_JUMP_STRAIN = 1e-5  # A jump of the forces that causes a smaller strain does not show in the digits of a load.
 
 
 def warnings_of(solution: Solution, stiffness_matters: bool = True) -> tuple[str, ...]:
-    """`stiffness_matters` unless the answer depends on energies and forces alone."""
+    """Return all the warnings for a solution.
+
+    Set `stiffness_matters` to False if the answer depends only on energies and forces.
+    """
     model, last = solution.model, solution.history.last
-    batches = _batches(solution, last)
+    batches = _stencil_batches(solution, last)
     own = review(model.potential, model.geometry.lattice, model.path(last.t).F, batches, stiffness_matters)
     return (
         *solution.history.notes,
         *own,
-        *_force_jumps(solution),
-        *_close_faces(solution.problem),
+        *_warn_of_force_jumps(solution),
+        *_warn_of_close_faces(solution.problem),
         *line_of(solution.problem).warnings(),
     )
 
@@ -46,25 +51,27 @@ def warnings_of(solution: Solution, stiffness_matters: bool = True) -> tuple[str
 def review(
     potential: Potential, lattice: Lattice, F: Array, batches: Sequence[Stencils] = (), stiffness_matters: bool = True
 ) -> tuple[str, ...]:
-    """On the perfect crystal at F, and on `batches`."""
+    """Return the warnings about the potential, for the perfect crystal at F and for the stencils in `batches`."""
     abilities, general = (
         abilities_of(potential),
-        (*_other_phase(potential, lattice), *_stress_mismatch(potential, lattice)),
+        (*_warn_of_other_phase(potential, lattice), *_warn_of_stress_mismatch(potential, lattice)),
     )
     if abilities.review is None and abilities.roughness is None:
         return general
     bonds = bonds_at(potential, lattice, F)
     batches = [*(perfect_site(own, F) for own in bonds.by_site), *batches]
-    notes = [*(abilities.review(batches) if abilities.review else []), *_deeper_well(potential, lattice)]
-    if stiffness_matters and abilities.roughness and (wobble := abilities.roughness(batches)) > _ROUGH:
+    notes = [*(abilities.review(batches) if abilities.review else []), *_warn_of_deeper_well(potential, lattice)]
+    if stiffness_matters and abilities.roughness and (roughness := abilities.roughness(batches)) > _MAX_ROUGHNESS:
         notes.append(
-            f"the table's second derivative is rough: the stiffness wobbles by {wobble:.0%} of a bond's. That can move "
-            "or fake a loss of stability, but hardly affects energies, or the load that the study 'failure' finds."
+            f"the table's second derivative is rough: the stiffness fluctuates by {roughness:.0%} of a bond's "
+            "stiffness. That can shift a loss of stability or cause a spurious one, but it hardly affects energies, "
+            "or the load that the study 'failure' finds."
         )
     return (*notes, *general)
 
 
-def _other_phase(potential: Potential, lattice: Lattice) -> list[str]:
+def _warn_of_other_phase(potential: Potential, lattice: Lattice) -> list[str]:
+    """Return a warning if another crystal structure has a lower energy with this potential."""
     if (phase := find_preferred_phase(lattice, potential)) is None:
         return []
     return [
@@ -74,18 +81,21 @@ def _other_phase(potential: Potential, lattice: Lattice) -> list[str]:
     ]
 
 
-def _stress_mismatch(potential: Potential, lattice: Lattice) -> list[str]:
+def _warn_of_stress_mismatch(potential: Potential, lattice: Lattice) -> list[str]:
+    """Return a warning if the potential's stress is not the derivative of its energy."""
     if (mismatch := perfect_crystal(lattice, potential).verify().mismatch) <= NOTICEABLE_MISMATCH:
         return []
     return [
         f"the potential's stress differs from the derivative of its energy by {mismatch:.1%}. The elastic constants "
-        "and the elements come from the stress, and share that error."
+        "and the elements come from the stress, and have the same error."
     ]
 
 
-def warn_of_rounding(name: str, value: float, rounding: float, unit: str, share: float = _RESOLVED) -> tuple[str, ...]:
-    """Return a warning if the rounding of the potential's energies is more than a `share` of the value."""
-    if not rounding > share * abs(value):
+def warn_of_rounding(
+    name: str, value: float, rounding: float, unit: str, fraction: float = _MAX_ROUNDING
+) -> tuple[str, ...]:
+    """Return a warning if the rounding error of the potential's energies exceeds a `fraction` of the value."""
+    if not rounding > fraction * abs(value):
         return ()
     return (
         f"the potential rounds its energies, as in single precision, so that {name} is uncertain by about "
@@ -99,12 +109,13 @@ def plane_rounding(problem: Problem, values: Mapping[str, Any]) -> tuple[str, ..
     names = [name for name in ("surface_energy", "unstable_fault_energy") if name in values]
     if not names or not perfect_crystal(lattice, potential).verify().rounding:
         return ()
-    least, units = min(names, key=lambda name: values[name]), units_of(lattice, potential)
+    smallest, units = min(names, key=lambda name: values[name]), units_of(lattice, potential)
     rounding = units.per_surface_energy * slab_of(lattice, potential).rounding
-    return warn_of_rounding(least, values[least], rounding, units.surface_energy)
+    return warn_of_rounding(smallest, values[smallest], rounding, units.surface_energy)
 
 
-def _deeper_well(potential: Potential, lattice: Lattice) -> list[str]:
+def _warn_of_deeper_well(potential: Potential, lattice: Lattice) -> list[str]:
+    """Return a warning if the crystal has a deeper energy minimum at a different lattice spacing."""
     if not abilities_of(potential).elements or lattice.anti_plane or len(found := find_wells(lattice, potential)) < 2:
         return []
     length = lattice.shell_radius(1)
@@ -117,23 +128,24 @@ def _deeper_well(potential: Potential, lattice: Lattice) -> list[str]:
     return [text] * (deepest is not own)
 
 
-def _batches(solution: Solution, point: PathPoint) -> list[Stencils]:
+def _stencil_batches(solution: Solution, point: PathPoint) -> list[Stencils]:
+    """Return the deformed stencils, at this point of the path, of the sites that use the model's own potential."""
     model = solution.model
     load, u = model.path(point.t), point.u.reshape(len(model.geometry.free), -1)
     return [term.stencils(load, u) for block, term in model.site_terms if block.potential is None]
 
 
-def _force_jumps(solution: Solution) -> list[str]:
-    """If pairs crossed a cutoff at which the forces jump, on the way to a critical load."""
+def _warn_of_force_jumps(solution: Solution) -> list[str]:
+    """Return a warning if, on the way to a critical load, pairs of atoms crossed a cutoff at which the forces jump."""
     model, lattice = solution.model, solution.problem.lattice
     length, cutoff = lattice.shell_radius(1), abilities_of(model.potential).cutoff
     strain = model.force_jump * length / (model.modulus * lattice.volume)
-    if not solution.critical or strain < _FELT:
+    if not solution.critical or strain < _MIN_JUMP_STRAIN:
         return []
     first, last = solution.history.points[0], solution.history.last
     crossed = sum(
         int(np.sum(a.present & ((bond_lengths(a) < cutoff) != (bond_lengths(b) < cutoff))))
-        for a, b in zip(_batches(solution, first), _batches(solution, last), strict=True)
+        for a, b in zip(_stencil_batches(solution, first), _stencil_batches(solution, last), strict=True)
     )
     loaded = model.norm.strain(last.u - first.u) + np.abs(model.path(last.t).F - model.path(first.t).F).max()
     unit = " eV/angstrom" if abilities_of(model.potential).elements else ""
@@ -144,8 +156,8 @@ def _force_jumps(solution: Solution) -> list[str]:
     return [text] * bool(crossed)
 
 
-def _close_faces(problem: Problem) -> list[str]:
-    """If the two faces of a slit still feel each other."""
+def _warn_of_close_faces(problem: Problem) -> list[str]:
+    """Return a warning if the two faces of a slit are close enough to interact."""
     cracks, lattice = [defect for defect in problem.defects if isinstance(defect, Crack)], problem.lattice
     if not cracks:
         return []
@@ -163,5 +175,5 @@ def _close_faces(problem: Problem) -> list[str]:
     unit = f" {units_of(lattice, problem.potential).length}".rstrip()
     return [
         f"the crack's faces are {gap:.3g}{unit} apart, within the potential's range of {reach:.3g}{unit}, so "
-        f"they still pull on each other. layers = {enough} would part them."
+        f"they still pull on each other. layers = {enough} would separate them."
     ]
