@@ -1,1 +1,1 @@
-"""One file for each question that a user asks."""
+"""The studies. Each public function answers one question that a user asks, and has a file of its own."""

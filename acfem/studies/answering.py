@@ -1,4 +1,4 @@
-"""What the studies of a finite model share: the budget, the choice of the model, and the report of a stopped run."""
+"""The parts that the studies of a finite model have in common: the budget, the choice of model, and the result."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -36,8 +36,10 @@ from acfem.trust.stabilise import Solve, solve_with_penalty
 
 
 class Answer(NamedTuple):
+    """The solution of the final model, with what the choice of that model adds to the result."""
+
     solution: Solution
-    smaller: Solution | None  # the model before it, with a tolerance
+    smaller: Solution | None  # the solution of the previous model, if a tolerance was given
     values: dict[str, Any]
     tables: dict[str, Table]
     warnings: tuple[str, ...]
@@ -53,11 +55,15 @@ def find_answer(
     stop: float | None = None,
     afterwards: float = 0.0,
 ) -> Answer:
-    """On the problem's own domain, or with a tolerance on growing ones; either way with the penalty resolved."""
-    begun = count(1)
+    """Solve the problem on its own domain or, with a tolerance, on a sequence of growing models.
 
-    def resolved(sized: Problem, warm: Solution | None) -> Solution:
-        monitor.solving(max(MIN_MODELS - next(begun), 0) + afterwards)
+    In both cases, an automatic penalty is replaced by a number. `answer` extracts the quantity to which the tolerance
+    applies. `afterwards` is the work that will follow, counted in solves of the last model.
+    """
+    model_numbers = count(1)
+
+    def solve_model(sized: Problem, warm: Solution | None) -> Solution:
+        monitor.solving(max(MIN_MODELS - next(model_numbers), 0) + afterwards)
         return solve_with_penalty(sized, lambda penalised, last: solve(penalised, last or warm), stop)[0]
 
     if tolerance is None:
@@ -65,9 +71,11 @@ def find_answer(
         solution, values = solve_with_penalty(problem, solve, stop)
         found = Answer(solution, None, values, {}, ())
     else:
-        ladder = refine(problem, tolerance, allowance, resolved, answer, monitor, afterwards, stop is not None)
-        smaller, tables = next(iter(ladder.solutions[:-1]), None), {"refinement": refinement_table(ladder)}
-        found = Answer(with_errors(ladder), smaller, refinement_values(ladder), tables, refinement_warnings(ladder))
+        sequence = refine(problem, tolerance, allowance, solve_model, answer, monitor, afterwards, stop is not None)
+        smaller, tables = next(iter(sequence.solutions[:-1]), None), {"refinement": refinement_table(sequence)}
+        found = Answer(
+            with_errors(sequence), smaller, refinement_values(sequence), tables, refinement_warnings(sequence)
+        )
     if afterwards:
         monitor.solving(afterwards - 1)
     return found
@@ -75,7 +83,7 @@ def find_answer(
 
 @contextmanager
 def keep_to_budget(study: str, budget: Budget | None = None, tolerance: float | None = None) -> Iterator[Allowance]:
-    """Keeps the deadline. An error that ends the study gets the path so far as its `result`."""
+    """Run a block under the deadline of the budget. If an error ends it, attach the path so far as its `result`."""
     allowance = Allowance.of(budget, tolerance)
     try:
         with deadline(allowance.end):
@@ -86,7 +94,7 @@ def keep_to_budget(study: str, budget: Budget | None = None, tolerance: float | 
             if isinstance(cause, SolverError)
             else SolverError(
                 f"the budget of {allowance.budget.seconds:g} s ended before the first answer. Raise study.seconds; "
-                "in the same folder, a path goes on from where it stopped."
+                "if you run again in the same folder, a load path continues from where it stopped."
             )
         )
         if cause.partial is not None:
@@ -95,7 +103,7 @@ def keep_to_budget(study: str, budget: Budget | None = None, tolerance: float | 
 
 
 def _stopped_result(study: str, partial: History, cause: str) -> Result:
-    """Return the path of a run that has no answer, with its first instability if it came that far."""
+    """Return the result of a run that stopped without an answer: its path, and its first instability if it had one."""
     values: dict[str, Any] = {"stopped": cause, "stable_up_to": float(partial.last.t)}
     loads = [*(event.load for event in partial.events), *(critical.t for critical in partial.critical)]
     return path_result(study, Solution(partial), values | ({"critical_load": float(loads[0])} if loads else {}))
@@ -109,7 +117,7 @@ def path_result(
     warnings: tuple[str, ...] = (),
     omissions: Omissions | None = None,
 ) -> Result:
-    """Add the load in physical terms, the path, the fields and the headline to a study's own values."""
+    """Return a study's own values together with the load in physical terms, the path, the fields and the headline."""
     problem, loads, omissions = (
         solution.problem,
         [point.t for point in solution.history.points],

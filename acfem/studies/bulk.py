@@ -1,4 +1,4 @@
-"""Properties of the perfect crystal."""
+"""The properties of the perfect crystal."""
 
 from typing import Any
 
@@ -24,9 +24,39 @@ from acfem.studies.guard import study
 
 @study
 def bulk(lattice: Lattice, potential: Potential) -> Result:
-    """Energy per atom, pressure and elastic constants at the lattice's spacing, in the crystal's own axes.
+    """Compute the lattice constant, the energy per atom and the elastic constants of the perfect crystal.
 
-    Moduli are in GPa for a metal in three dimensions, and otherwise in energy per volume.
+    The values are those at the spacing of the lattice, in the crystal's own axes. Any orientation of the lattice is
+    ignored. The units below hold for a real material in three dimensions. Otherwise, the pressure and the elastic
+    constants are energies per volume in the units of the potential.
+
+    Parameters
+    ----------
+    lattice : Lattice
+        The crystal structure, which must not be anti-plane. If you give no spacing for a real material, the
+        stress-free spacing is used.
+    potential : Potential
+        The interatomic potential.
+
+    Returns
+    -------
+    Result
+        The main values are:
+
+        - `lattice_constant` (angstrom), `energy_per_atom` (eV) and `pressure` (GPa).
+        - `c11`, `c12` and `c44`: the elastic constants, in GPa. A hexagonal crystal also has `c13`, `c33` and
+          `lattice_constant_c`.
+        - `cell`, `basis` and `elastic_constants` (the Voigt matrix), for a crystal from `read_crystal`.
+        - `gamma`: the stability constant of the lattice, in eV/angstrom^3. It is positive if all phonons are stable.
+
+        The table `dispersion` holds the stiffness of the lattice waves.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> copper = acfem.bulk(acfem.fcc(), acfem.metal("Cu"))
+    >>> round(copper.lattice_constant, 3), round(copper.energy_per_atom, 2), round(copper.c11)
+    (3.615, -3.54, 170)
     """
     if lattice.anti_plane:
         raise InputError("study.kind: 'bulk' needs in-plane displacements. Remove lattice.components.")
@@ -56,7 +86,7 @@ def bulk(lattice: Lattice, potential: Potential) -> Result:
 
 
 def _named_constants(lattice: Lattice, moduli: Array) -> dict[str, float]:
-    """Return C11 and its like. A known structure has them in its standard axes, however the user's cell is turned."""
+    """Return C11, C12 and so on. For a known structure they refer to its standard axes, however its cell is rotated."""
     if lattice.prototype.name:
         a, _, c = conventional_cell(lattice)
         axes = np.array([a, np.cross(c, a), c])

@@ -27,17 +27,17 @@ from acfem.trust.sizes import first_model
 from acfem.trust.stabilise import with_flat_kappa
 
 _Row = tuple[str, float, bool, str]  # the check, its value, whether it passed, and its meaning
-_DIFFERENCES = "relative error against finite differences"
-_OUTSIDE_ERROR = 2e-3  # single precision leaves a few times less
+_DERIVATIVE_MEANING = "relative error against finite differences"
+_OUTSIDE_TOLERANCE = 2e-3  # on an outside potential's derivatives; the error of single precision is a few times less
 
 
 def model_derivatives(model: Model, seed: int = 0) -> DerivativeCheck:
-    """The assembled gradient, Hessian and load rate against finite differences, at a random state."""
+    """Compare the assembled gradient, Hessian and load rate with finite differences, at a random state."""
     spacing = model.geometry.lattice.spacing
     u, v = np.random.default_rng(seed).normal(size=(2, model.size)) * 0.01 * spacing
     t = model.path.first_load
     state = model.evaluate(u, t, hessian=True, rate=True)
-    v *= np.sign(v * state.gradient)  # so that the slope is large
+    v *= np.sign(v * state.gradient)  # this makes the slope along v large
     return DerivativeCheck(
         difference_error(lambda h: model.evaluate(u + h * v, t).energy, state.gradient @ v, 100),
         difference_error(
@@ -46,21 +46,26 @@ def model_derivatives(model: Model, seed: int = 0) -> DerivativeCheck:
     )
 
 
-def _fixed(model: Model, F: Array) -> FarField:
+def _fixed_strain(model: Model, F: Array) -> FarField:
+    """Return the constant homogeneous deformation F, with the shifts of the sublattices that belong to it."""
     return with_shifts(HomogeneousStrain.fixed(F), model.geometry.lattice, model.potential)
 
 
 def energy_patch_error(model: Model, F: Array) -> float:
-    """The energy of the perfect crystal at y = F x less that of its atoms in the lattice, in units of V(F)."""
-    geometry, load = model.geometry, _fixed(model, F).start
+    """Return the error of the model's energy for the perfect crystal at y = F x, in units of the site energy V(F).
+
+    The error is the difference from the energy that the same atoms have in the infinite lattice.
+    """
+    geometry, load = model.geometry, _fixed_strain(model, F).start
     site = evaluate_perfect_site(model.potential, geometry.bonds.by_site[0], F, False)
     own = host_energies(model.potential, geometry.bonds, F, load.inner)
     excess = 0.0
-    for term in model.perfect_terms:  # an element's first column, like a site's first bond, starts on its sublattice
+    for term in model.perfect_terms:
+        # The first column of an element, like the first bond of a site, starts on its own sublattice.
         sublattice = 0 if term.joins is None else term.joins[:, 0] // len(own)
         expected = own.mean() if term is model.element_term else own[sublattice]
         excess += float(np.sum(term.weights * (replace(term, shifts=None).unrelaxed(load).energy - expected)))
-    if model.coupling.has_interface:  # the weights must also add up to those of a sharp cut
+    if model.coupling.has_interface:  # the weights must also add up to those of a sharp interface
         core = geometry.in_core[: len(geometry.mesh.nodes)]
         surplus = (model.scheme.cells - corner_share(geometry, ~core)) @ model.elements.volumes - core.sum()
         excess += site.energy[0] * (
@@ -73,24 +78,54 @@ def energy_patch_error(model: Model, F: Array) -> float:
 
 @study
 def check(problem: Problem) -> Result:
-    """Derivatives, patch tests, ghost forces and homogeneous stability. `passed` says whether all hold."""
+    """Test the potential, the coupling and the stability of the starting state, before a long run.
+
+    The derivatives of the potential and of the assembled model are compared with finite differences. Patch tests show
+    whether the model gives a uniformly strained crystal the right energy and no spurious (ghost) forces. The lattice,
+    the Cauchy-Born continuum and, in 1D and 2D, a sharp flat interface must be stable at `load.base`.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to test. If its domain has no radius, the test uses the first model of a study with a tolerance.
+
+    Returns
+    -------
+    Result
+        The main values are:
+
+        - `passed`: whether all checks have passed.
+        - `ghost_force`: the largest spurious force at `load.base`, in eV/angstrom for a real material.
+        - `method` and `dofs`: the coupling method and the number of unknowns.
+
+        An infinite domain has only `passed`. The table `checks` has one row for each check, with the columns `check`,
+        `value`, `passed` and `meaning`.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> crystal, morse = acfem.triangular(), acfem.Morse(a=4.0, shells=2)
+    >>> problem = acfem.Problem(crystal, morse, acfem.Domain(radius=6), defects=[acfem.Vacancies([[0, 0]])])
+    >>> acfem.check(problem).passed
+    True
+    """
     lattice, F, shape = problem.lattice, problem.path.start.F, problem.domain.shape
     if shape == "finite" and problem.domain.radius is None and isinstance(problem.domain.mesh, str):
         problem = first_model(problem)
     problem = with_flat_kappa(problem)
     if isinstance(problem.potential, OutsidePotential):
         errors = zip(("forces", "stress"), check_outside(problem.potential, lattice, F), strict=True)
-        rows = [(f"potential {name}", error, error < _OUTSIDE_ERROR, _DIFFERENCES) for name, error in errors]
+        rows = [(f"potential {name}", error, error < _OUTSIDE_TOLERANCE, _DERIVATIVE_MEANING) for name, error in errors]
     else:
-        rows = _derivatives("potential", check_derivatives(problem.potential, lattice, F))
+        rows = _derivative_rows("potential", check_derivatives(problem.potential, lattice, F))
     analysis, values = bloch(problem, F), dict[str, Any]()
     if shape != "infinite":
         model = Strip(lattice, problem.potential, problem.chosen, F).model if shape == "half-space" else problem.model()
-        rows += _derivatives("model", model_derivatives(model)) if backend_of(model).has_energy else []
+        rows += _derivative_rows("model", model_derivatives(model)) if backend_of(model).has_energy else []
         values = count_defects(model) | {"method": model.method, "dofs": model.size}
-        if not model.holds_perfect_crystal:  # which patch tests need
+        if not model.holds_perfect_crystal:  # the patch tests need a perfect crystal
             model = problem.without_defects().model()
-        rows += _patch_tests(model, F)
+        rows += _patch_test_rows(model, F)
         values["ghost_force"] = rows[-1][1]
     constants = {"lattice": analysis.atomistic.gamma, "Cauchy-Born": analysis.cauchy_born.gamma}
     if problem.chosen.has_interface and lattice.dim < 3 and not isinstance(problem.chosen.function, Blended):
@@ -107,17 +142,17 @@ def check(problem: Problem) -> Result:
     )
 
 
-def _derivatives(name: str, found: DerivativeCheck) -> list[_Row]:
+def _derivative_rows(name: str, found: DerivativeCheck) -> list[_Row]:
     return [
-        (f"{name} gradient", found.gradient, found.gradient_passed, _DIFFERENCES),
-        (f"{name} Hessian", found.hessian, found.hessian_passed, _DIFFERENCES),
+        (f"{name} gradient", found.gradient, found.gradient_passed, _DERIVATIVE_MEANING),
+        (f"{name} Hessian", found.hessian, found.hessian_passed, _DERIVATIVE_MEANING),
     ]
 
 
-def _patch_tests(model: Model, F: Array) -> list[_Row]:
-    """The last is the ghost force at F. A blend of forces has no energy to test."""
+def _patch_test_rows(model: Model, F: Array) -> list[_Row]:
+    """Return the rows of the patch tests, with the ghost force at F last. Blended forces have no energy to test."""
     G = F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
-    ghosts = [model.ghost_force(), model.with_path(_fixed(model, G)).ghost_force()]
+    ghosts = [model.ghost_force(), model.with_path(_fixed_strain(model, G)).ghost_force()]
     allowed = model.ghost_force_tolerance
     rows = [
         ("force patch test", ghosts[1], ghosts[1] < allowed, "largest ghost force at a random F"),

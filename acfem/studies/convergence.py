@@ -1,4 +1,4 @@
-"""Methods compared over a ladder of sizes."""
+"""The comparison of coupling methods over a sequence of model sizes."""
 
 import itertools
 import math
@@ -38,15 +38,64 @@ def convergence(
     reference: float | None = None,
     monitor: Monitor = SILENT,
 ) -> Result:
-    """Relative errors against unknowns and time, with fitted slopes.
+    """Measure how the errors of coupling methods fall as the model grows.
 
-    A coupled model of core K has radius 2 K^2, unless the problem fixes one; the atomistic model has radius 2 K.
-    The errors are against the default method with the core `reference`, by default 2.5 times the largest. H1 and
-    energy errors are at t = 0. Critical loads are compared too if the problem has load.stop.
+    Each method is solved with each core radius K. A coupled model has the domain radius 2 K^2, unless the problem fixes
+    the radius. The atomistic model has the radius 2 K. The errors are relative to a reference solution, which uses the
+    default method with a larger core. The H1 error and the energy error are measured at the first load, which is t = 0
+    by default. If the load has a `stop`, the critical loads are compared too.
+
+    The meaning and the unit of the load parameter t follow from `problem.load`:
+
+    - Strain (`direction`): the deformation gradient is F = base + t * direction, and t has no unit. If `direction` has
+      a single entry 1 and `base` is the default, t is that component of the engineering strain.
+    - Stress (`stress`): the Cauchy stress far from the defects is t * stress. If the non-zero entries of `stress` are
+      1, t is that stress in GPa.
+    - Crack tip: the stress intensity factors are t * intensity. By default, t is K_I in MPa m^0.5.
+    - Dislocation, with no `base`, `direction` or `stress`: t is the resolved shear stress on the glide plane, in GPa.
+
+    These units, and those below, hold for a real material in three dimensions. `Load` gives the other cases. Model
+    potentials have no units.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve, which needs a defect or a dead load. Its coupling and its core radius are replaced.
+    methods : sequence of str or Coupling
+        The coupling methods to compare, such as "atomistic", "bqce" or "bgfc".
+    cores : sequence of float
+        Two or more core radii K of at least 1, in the unit of `Domain.core`.
+    reference : float, optional
+        The core radius of the reference solution, which must exceed all of `cores`. The default is 2.5 times the
+        largest.
+    monitor : Monitor, optional
+        The object that receives progress reports and checkpoints. By default, the study is silent.
+
+    Returns
+    -------
+    Result
+        The main values are:
+
+        - `slopes`: for each method and each error, the fitted slope against the number of unknowns on logarithmic axes.
+        - `relaxation_energy` (eV) and `critical_load` (a value of t, or None): the answers of the reference solution.
+
+        The table `convergence` has the columns `method`, `core`, `dofs` and `seconds`, and the relative errors
+        `h1_error`, `energy_error` and `load_error`.
+
+    Examples
+    --------
+    For a vacancy in 2D, the H1 error of the atomistic model falls like the number of unknowns to the power -1/2:
+
+    >>> import acfem
+    >>> crystal, morse = acfem.triangular(), acfem.Morse(a=4.0, shells=2)
+    >>> problem = acfem.Problem(crystal, morse, defects=[acfem.Vacancies([[0, 0]])])
+    >>> result = acfem.convergence(problem, ["atomistic"], [2, 4], reference=6)
+    >>> round(result.slopes["atomistic"]["h1_error"], 1)
+    -0.5
     """
     if len(set(cores)) < 2 or not methods or min(cores) < 1:
         raise InputError(
-            "study.cores: a convergence study needs two or more sizes from 1 up, and at least one of study.methods."
+            "study.cores: a convergence study needs two or more sizes of at least 1, and a method in study.methods."
         )
     if not problem.defects and problem.load.force is None:
         raise InputError("defects: a perfect crystal has no error to converge. Add a defect or load.force.")
@@ -77,14 +126,14 @@ def convergence(
     try:
         for coupling, core in itertools.product(couplings, sorted(cores)):
             solution, seconds = solve(coupling, core)
-            rows.append((coupling.label, core, solution.model.size, seconds, *_errors(solution, exact)))
+            rows.append((coupling.label, core, solution.model.size, seconds, *_relative_errors(solution, exact)))
     except SolverError as error:
-        error.result = _gather(exact, rows, {"stopped": str(error)})
+        error.result = _build_result(exact, rows, {"stopped": str(error)})
         raise
-    return _gather(exact, rows, {})
+    return _build_result(exact, rows, {})
 
 
-def _errors(solution: Solution, exact: Solution) -> tuple[float, float, float]:
+def _relative_errors(solution: Solution, exact: Solution) -> tuple[float, float, float]:
     """Return the relative errors in the order of `ERRORS`."""
     start, target, norm = solution.history.points[0], exact.history.points[0], exact.model.norm
     h1 = np.divide(norm(Transfer(solution.model, exact.model)(start.u) - target.u), norm(target.u))
@@ -92,10 +141,14 @@ def _errors(solution: Solution, exact: Solution) -> tuple[float, float, float]:
     return h1, abs(np.divide(start.energy, target.energy) - 1), load
 
 
-def _gather(exact: Solution, rows: Sequence[tuple[Any, ...]], more: dict[str, Any]) -> Result:
+def _build_result(exact: Solution, rows: Sequence[tuple[Any, ...]], extra_values: dict[str, Any]) -> Result:
     """Return the result of the reference model and of the models that were compared with it."""
     omissions, warnings = Omissions(), tuple[str, ...]()
-    values = {"relaxation_energy": float(exact.history.points[0].energy), "critical_load": exact.critical_load, **more}
+    values = {
+        "relaxation_energy": float(exact.history.points[0].energy),
+        "critical_load": exact.critical_load,
+        **extra_values,
+    }
     values |= model_values(exact, omissions)
     with omissions.optional("the checks of the potential"):
         warnings = warnings_of(exact)

@@ -25,16 +25,24 @@ from acfem.trust.budget import Budget
 from acfem.trust.evidence import phonon_constant
 from acfem.trust.verdict import judge
 
-_BRACKET_SHARE = 0.03  # of the tolerance that the bracket on a load may use up
-_DEAR_BRACKET_SHARE = 0.1  # the same for an outside potential, where each halving costs some tens of calls
-# A model's critical load is expected within this share of the last one's:
-_FIRST_SHIFT = 5e-3  # for the second model
-_LEAST_SHIFT = 10 * _BRACKET_SHARE  # for later ones, the last change and this share of the tolerance
-_EARLY = 0.05  # share of load.stop that stands in for the load in the first model
-_VERDICT_COST = 1.0  # in solves of the last model: one more penalty, the phonons and the descent
-_HIDDEN_WAVE = "the real lattice is unstable at the continuum's strains before load.stop; the elements hide that."
-_IMPERFECT = (
-    "the eigenvalue dips almost to zero and recovers: a bifurcation that the model's slight asymmetry has rounded off."
+_BRACKET_FRACTION = 0.03  # the fraction of the tolerance that the bracket on a load may use up
+_EXPENSIVE_BRACKET_FRACTION = (
+    0.1  # that fraction for an expensive potential, where each halving costs some tens of calls
+)
+# The critical load is expected to change from one model to the next by at most a small fraction.
+_FIRST_SHIFT = 5e-3  # this is the fraction for the second model
+_SHIFT_MARGIN = (
+    10 * _BRACKET_FRACTION
+)  # for later models, it is the previous change plus this multiple of the tolerance
+_FIRST_LOAD_GUESS = 0.05  # the fraction of load.stop that stands in for the unknown critical load of the first model
+_VERDICT_COST = 1.0  # in solves of the last model; the verdict needs one more penalty, the phonons and the descent
+_HIDDEN_WAVE_WARNING = (
+    "the real lattice becomes unstable before load.stop at the strains in the continuum region, but the elements "
+    "hide that instability."
+)
+_IMPERFECT_WARNING = (
+    "the eigenvalue dips almost to zero and recovers. This is a bifurcation that the slight asymmetry of the model has "
+    "rounded off."
 )
 
 
@@ -51,31 +59,100 @@ def critical_load(
     descend: bool = False,
     monitor: Monitor = SILENT,
 ) -> Result:
-    """The least t at which the followed equilibrium stops being stable, bracketed to `resolution`.
+    """Find the lowest load t at which the equilibrium loses its stability.
 
-    With `tolerance`, the domain is chosen so that the load has that relative error for the infinite crystal.
-    `modes` eigenvalues are tracked (default 3, or 1 with a tolerance) over at least `steps` steps to load.stop.
-    `verdict` judges whether the instability is physical, and whether it is harmless. `descend` reports the next
-    stable state.
+    The study raises t from `load.start` towards `load.stop`, and follows the stable equilibrium. This first instability
+    can be a harmless rearrangement of a few atoms. Use `failure` for the load at which damage spreads. For a perfect
+    crystal on an infinite domain, the answer is the ideal strength.
+
+    The meaning and the unit of the load parameter t follow from `problem.load`:
+
+    - Strain (`direction`): the deformation gradient is F = base + t * direction, and t has no unit. If `direction` has
+      a single entry 1 and `base` is the default, t is that component of the engineering strain.
+    - Stress (`stress`): the Cauchy stress far from the defects is t * stress. If the non-zero entries of `stress` are
+      1, t is that stress in GPa.
+    - Crack tip: the stress intensity factors are t * intensity. By default, t is K_I in MPa m^0.5.
+    - Dislocation, with no `base`, `direction` or `stress`: t is the resolved shear stress on the glide plane, in GPa.
+
+    These units, and those below, hold for a real material in three dimensions. `Load` gives the other cases. Model
+    potentials have no units.
+
+    Parameters
+    ----------
+    problem : Problem
+        The crystal, its potential, its defects and its load. The load needs a `stop`, which is the last value of t.
+    tolerance : float, optional
+        The relative error that the critical load may have against the infinite crystal. acfem then chooses the domain
+        and refines the model. By default, the study solves the problem once, on `problem.domain`.
+    budget : Budget, optional
+        The limits on time and memory. With a tolerance, the default is 600 seconds and half the machine's memory.
+        Without one, there is no limit by default.
+    resolution : float, optional
+        The width of the interval that brackets the critical load, in the unit of t, from 1e-12 to 0.1. The default is
+        1e-8. With a tolerance, the width is adapted to the tolerance.
+    modes : int, optional
+        The number of lowest eigenvalues to track along the path, from 0 to 50. The default is 3, or 1 with a tolerance.
+    steps : int, optional
+        The smallest number of load steps up to `load.stop`, from 1 to 1000. The default is 8.
+    verdict : bool, optional
+        Whether to judge if the instability is physical or an artefact of the coupling, and, for a defect, if it is
+        harmless. The default is True.
+    descend : bool, optional
+        Whether to relax from the instability to the next stable state, and report that state. The default is False.
+    monitor : Monitor, optional
+        The object that receives progress reports and checkpoints. By default, the study is silent.
+
+    Returns
+    -------
+    Result
+        The main values are:
+
+        - `critical_load`: the value of t at the instability, or None if the equilibrium is stable up to `load.stop`.
+        - `bracket`: two values of t that enclose the critical load.
+        - `cauchy_stress` (GPa) and `strain`: the critical load in physical terms. A crack tip has `stress_intensity`
+          (MPa m^0.5) in their place, and a dislocation has `resolved_shear_stress` (GPa).
+        - `instability`: "fold" or "bifurcation".
+        - `verdict` and `reason`: "physical", "coupling-artefact" or "undecided", and why.
+        - `harmless`: whether the crystal survives the instability.
+        - `error_estimate` (in the unit of t) and `tolerance_met`, if a tolerance was given.
+        - `descent`, with `descend`: the load t, the energy released (eV) and the largest change of strain.
+
+        The table `path` holds the energy and the eigenvalues at each t, and `fields` holds the displacements and modes.
+
+    Examples
+    --------
+    A small sheet with a vacancy is stretched along y, so t is the strain:
+
+    >>> import acfem
+    >>> problem = acfem.Problem(
+    ...     acfem.triangular(),
+    ...     acfem.Morse(a=4.0, shells=2),
+    ...     acfem.Domain(radius=6),
+    ...     defects=[acfem.Vacancies([[0, 0]])],
+    ...     load=acfem.Load(direction=[[0, 0], [0, 1]], stop=0.3),
+    ... )
+    >>> result = acfem.critical_load(problem)
+    >>> round(result.critical_load, 4), result.instability, result.verdict
+    (0.0999, 'bifurcation', 'physical')
     """
     stop = load_stop(problem)
     stepping = Stepping(resolution, (3 if tolerance is None else 1) if modes is None else modes, steps)
     if (homogeneous := as_unbounded(problem, tolerance)) is not None:
         return unbounded_answer("critical-load", homogeneous, resolution, verdict, tolerance, budget)
 
-    loads: list[float] = []  # of the models so far
-    relative = _DEAR_BRACKET_SHARE * (tolerance or 0) * abilities_of(problem.potential).is_expensive
+    loads: list[float] = []  # the critical loads of the models so far
+    relative = _EXPENSIVE_BRACKET_FRACTION * (tolerance or 0) * abilities_of(problem.potential).is_expensive
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
         if tolerance is None:
             return follow_path(sized, monitor, stepping, warm.history if warm else None)
-        t = _EARLY * stop if warm is None else warm.history.last.t
-        width = min(max(resolution, _BRACKET_SHARE * tolerance * t), WIDEST_BRACKET * tolerance * t)
+        t = _FIRST_LOAD_GUESS * stop if warm is None else warm.history.last.t
+        width = min(max(resolution, _BRACKET_FRACTION * tolerance * t), WIDEST_BRACKET * tolerance * t)
         width = min(max(width, FINEST_RESOLUTION), WIDEST_RESOLUTION)
         coarse = replace(stepping, resolution=width, exact=False, relative_resolution=relative)
         if warm is None:
             return follow_path(sized, monitor, coarse)
-        shift = abs(loads[-1] / t - 1) + _LEAST_SHIFT * tolerance if loads and t else _FIRST_SHIFT
+        shift = abs(loads[-1] / t - 1) + _SHIFT_MARGIN * tolerance if loads and t else _FIRST_SHIFT
         loads.append(t)
         return follow_path(sized, monitor, coarse, warm.history, shift if warm.problem.domain != sized.domain else None)
 
@@ -91,21 +168,26 @@ def critical_load(
         if solution.critical:
             first = solution.critical[0]
             values |= {"bracket": [float(t) for t in first.bracket], "instability": first.kind}
-            notes += (_IMPERFECT,) * first.imperfect
+            notes += (_IMPERFECT_WARNING,) * first.imperfect
             if verdict:
                 values |= judge(solution, monitor, found.smaller)._asdict()
             if descend or (verdict and problem.defects):
-                solution, more, warnings = _descended(solution, monitor, descend)
-                values, notes = values | more, notes + warnings
+                solution, descent_values, warnings = _examine_descent(solution, monitor, descend)
+                values, notes = values | descent_values, notes + warnings
         elif verdict and solution.model.element_term is not None:
             with omissions.optional("the check of the phonons in the elements", within_budget=True):
-                notes += (_HIDDEN_WAVE,) * (phonon_constant(solution, stop) < 0)
+                notes += (_HIDDEN_WAVE_WARNING,) * (phonon_constant(solution, stop) < 0)
     values["factorisations"] = solution.factorisations
     return path_result("critical-load", solution, values, found.tables, notes, omissions)
 
 
-def _descended(solution: Solution, monitor: Monitor, report: bool) -> tuple[Solution, dict[str, Any], tuple[str, ...]]:
-    """Whether the instability is harmless; and to `report`, the descent, whose end becomes the last frame."""
+def _examine_descent(
+    solution: Solution, monitor: Monitor, report: bool
+) -> tuple[Solution, dict[str, Any], tuple[str, ...]]:
+    """Descend from the instability to find out whether it is harmless. Return the solution, values and warnings.
+
+    With `report`, the values also describe the descent, and its final state becomes the last frame of the solution.
+    """
     critical = solution.critical[0]
     load = max(line_of(solution.problem).overshoot * critical.t, critical.bracket[1])
     monitor.progress("descending along the critical mode")
@@ -120,13 +202,13 @@ def _descended(solution: Solution, monitor: Monitor, report: bool) -> tuple[Solu
     if not has_spread:
         energy = f"{max(event.energy, 0):.2g} {units_of(solution.problem.lattice, solution.problem.potential).energy}"
         notes = (
-            f"this instability is a harmless snap: it frees {energy.rstrip()}, and the crystal carries on. "
+            f"this instability is a harmless snap: it releases {energy.rstrip()}, and the crystal survives. "
             'For the load at which it fails, set study.kind = "failure".',
         )
     if not report:
         return solution, values, notes
     if has_spread and solution.problem.lattice.dim > 1:
-        notes = ("damage spreads without end, so the descent shows only its beginning.",)
+        notes = ("the damage spreads without limit, so the descent shows only its beginning.",)
     end = state.point
     change = state.model.norm.strain(end.u - Transfer(solution.model, state.model)(critical.u))
     values["descent"] = {"load": end.t, "energy_released": event.energy, "largest_change_of_strain": change}

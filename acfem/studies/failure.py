@@ -1,4 +1,4 @@
-"""The load at which damage spreads, and how it does."""
+"""The load at which damage spreads from a defect, and the mechanism by which it spreads."""
 
 from dataclasses import replace
 from typing import Any
@@ -28,13 +28,13 @@ from acfem.trust.probes import BEYOND
 from acfem.trust.sizes import small_core_model
 from acfem.trust.verdict import judge
 
-_RESOLUTION = 1e-4  # of the load, relatively, on a given domain
-_BRACKET_SHARE = 0.05  # of the tolerance that the bracket on a load may use up
-_FIRST_BRACKET = 4  # times that, for the first critical load, which is not the answer
-_VERDICT_COST = 1.0  # in solves of the last model
-_IDEAL = 1e-7  # resolution of the ideal strength, as a share of the path
-_BEFORE_IDEAL = 0.999  # of the ideal strength; the path ends here, since at it every atom gives way at once
-_MOST_SPREAD = 100  # lattice constants; atoms must follow the damage this far
+_DEFAULT_RESOLUTION = 1e-4  # the default width of a bracket on a given domain, as a fraction of the load
+_BRACKET_FRACTION = 0.05  # the fraction of the tolerance that the bracket on a load may use up
+_FIRST_BRACKET_FACTOR = 4  # the bracket on the first critical load is this many times wider, since it is not the answer
+_VERDICT_COST = 1.0  # the cost of the verdict, in solves of the last model
+_IDEAL_RESOLUTION = 1e-7  # the width of the bracket on the ideal strength, as a fraction of load.stop
+_BEFORE_IDEAL = 0.999  # the path ends at this fraction of the ideal strength, at which every atom gives way at once
+_MAX_SPREAD = 100  # in lattice constants; the atomistic region must be able to follow the damage this far
 
 
 @study
@@ -50,20 +50,93 @@ def failure(
     verdict: bool = True,
     monitor: Monitor = SILENT,
 ) -> Result:
-    """The least t at which a slipped or broken bond lies `spread` lattice constants from the defect.
+    """Find the lowest load t at which damage spreads from a defect, and the mechanism of that failure.
 
-    The load is followed through every harmless instability before that. The first and the last are bracketed to
-    `resolution` times the load. The other arguments are those of `critical_load`; no modes are tracked by default.
+    The study raises t from `load.start` towards `load.stop`, and continues through every harmless instability. The
+    crystal has failed when a slipped or broken bond lies `spread` lattice constants from the defect. A chain fails with
+    its first broken bond, and a perfect crystal at its ideal strength.
+
+    The meaning and the unit of the load parameter t follow from `problem.load`:
+
+    - Strain (`direction`): the deformation gradient is F = base + t * direction, and t has no unit. If `direction` has
+      a single entry 1 and `base` is the default, t is that component of the engineering strain.
+    - Stress (`stress`): the Cauchy stress far from the defects is t * stress. If the non-zero entries of `stress` are
+      1, t is that stress in GPa.
+    - Crack tip: the stress intensity factors are t * intensity. By default, t is K_I in MPa m^0.5.
+    - Dislocation, with no `base`, `direction` or `stress`: t is the resolved shear stress on the glide plane, in GPa.
+
+    These units, and those below, hold for a real material in three dimensions. `Load` gives the other cases. Model
+    potentials have no units.
+
+    Parameters
+    ----------
+    problem : Problem
+        The crystal, its potential, its defects and its load. The load needs a `stop`, which is the last value of t.
+    tolerance : float, optional
+        The relative error that the failure load may have against the infinite crystal. acfem then chooses the domain
+        and refines the model. By default, the study solves the problem once, on `problem.domain`.
+    budget : Budget, optional
+        The limits on time and memory. With a tolerance, the default is 600 seconds and half the machine's memory.
+        Without one, there is no limit by default.
+    spread : float, optional
+        The distance from the defect at which damage counts as failure, in lattice constants, up to 100. The default is
+        5.
+    resolution : float, optional
+        The width of the intervals that bracket the first and the last instability, as a fraction of the load. The
+        default is 1e-4, or 5% of the tolerance.
+    modes : int, optional
+        The number of lowest eigenvalues to track along the path, from 0 to 50. By default, none is tracked.
+    steps : int, optional
+        The smallest number of load steps up to `load.stop`, from 1 to 1000. The default is 8.
+    verdict : bool, optional
+        Whether to judge if the failure is physical or an artefact of the coupling. The default is True.
+    monitor : Monitor, optional
+        The object that receives progress reports and checkpoints. By default, the study is silent.
+
+    Returns
+    -------
+    Result
+        The main values are:
+
+        - `failure_load`: the value of t at failure, or None if damage does not spread up to `load.stop`.
+        - `bracket`: two values of t that enclose the failure load.
+        - `cauchy_stress` (GPa) and `strain`: the failure load in physical terms. A crack tip has `stress_intensity`
+          (MPa m^0.5) in their place, and a dislocation has `resolved_shear_stress` (GPa).
+        - `mechanism`: "emission" (of a dislocation or a twin), "cleavage", "glide", "lattice" (the perfect crystal
+          fails first) or "other". Where they apply, `plane` is the plane of the damage, and `burgers` is the slip in
+          lattice constants.
+        - `critical_load`: the value of t at the first instability, which may be harmless.
+        - `events`: every instability, with its `load` (a value of t), its `kind` and its `energy_released` (eV).
+        - `verdict` and `reason`: "physical", "coupling-artefact" or "undecided", and why.
+        - `error_estimate` (in the unit of t) and `tolerance_met`, if a tolerance was given.
+
+        The table `path` holds the energy at each t, and `fields` holds the displacements before and after the failure.
+
+    Examples
+    --------
+    A small sheet with a vacancy is stretched along y, so t is the strain:
+
+    >>> import acfem
+    >>> problem = acfem.Problem(
+    ...     acfem.triangular(),
+    ...     acfem.Morse(a=4.0, shells=2),
+    ...     acfem.Domain(radius=6),
+    ...     defects=[acfem.Vacancies([[0, 0]])],
+    ...     load=acfem.Load(direction=[[0, 0], [0, 1]], stop=0.3),
+    ... )
+    >>> result = acfem.failure(problem, spread=2)
+    >>> round(result.failure_load, 3), result.mechanism
+    (0.1, 'emission')
     """
     stop = load_stop(problem)
-    if not 0 < spread <= _MOST_SPREAD:
+    if not 0 < spread <= _MAX_SPREAD:
         raise InputError(
-            f"study.spread: {spread:g} is out of range. Give up to {_MOST_SPREAD} lattice constants; 5 is usual."
+            f"study.spread: {spread:g} is out of range. Give up to {_MAX_SPREAD} lattice constants; 5 is usual."
         )
     if (homogeneous := as_unbounded(problem, tolerance)) is not None:
-        return unbounded_answer("failure", homogeneous, _IDEAL * stop, verdict, tolerance, budget)
+        return unbounded_answer("failure", homogeneous, _IDEAL_RESOLUTION * stop, verdict, tolerance, budget)
     if resolution is None:
-        resolution = _RESOLUTION if tolerance is None else _BRACKET_SHARE * tolerance
+        resolution = _DEFAULT_RESOLUTION if tolerance is None else _BRACKET_FRACTION * tolerance
     stepping, options, omissions = Stepping(resolution, modes or 0, steps), FailureOptions(spread), Omissions()
     if tolerance is not None:
         stepping = replace(stepping, resolution=min(resolution, WIDEST_BRACKET * tolerance))
@@ -74,14 +147,17 @@ def failure(
             stepping = replace(stepping, stop=ideal and _BEFORE_IDEAL * ideal)
 
         small = small_core_model(problem) if tolerance is None else None
-        guide = None if small is None else run_to_failure(small, monitor, stepping, options)
+        small_solution = None if small is None else run_to_failure(small, monitor, stepping, options)
 
         def solve(sized: Problem, warm: Solution | None) -> Solution:
-            earlier = warm or guide
+            earlier = warm or small_solution
             return run_to_failure(sized, monitor, stepping, options, earlier.history if earlier else None)
 
-        def again(other: Problem, solution: Solution) -> Solution:
-            """For the verdict. A stiffened interface would hold damage back, so there only the instability counts."""
+        def solve_again(other: Problem, solution: Solution) -> Solution:
+            """Repeat the study in another model, for the verdict.
+
+            An interface with a penalty would hold the damage back, so in such a model only the instability is sought.
+            """
             stiffened = other.domain == solution.problem.domain and other.chosen.kappa
             probing = replace(stepping, modes=0, steps=4, stop=BEYOND * solution.critical[0].t)
             return (find_last_instability if stiffened else run_to_failure)(
@@ -91,34 +167,39 @@ def failure(
         found = find_answer(
             problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
         )
-        solution = _with_first_event(found.solution, found.smaller, stepping, monitor)
+        solution = _refine_first_event(found.solution, found.smaller, stepping, monitor)
         events = solution.history.events
         first = float(events[0].load) if events and events[0].kind != "gradual" else None
         if not solution.critical and (stepping.stop or lattice_fails_first(problem, solution, tolerance, omissions)):
-            result = ideal_answer("failure", problem, _IDEAL * stop, verdict, tolerance)
+            result = ideal_answer("failure", problem, _IDEAL_RESOLUTION * stop, verdict, tolerance)
             return replace(result, values=result.values | ({} if first is None else {"critical_load": first}))
         values: dict[str, Any] = {"failure_load": solution.critical_load, **found.values}
         if solution.critical:
             with omissions.optional("the mechanism"):
                 values |= mechanism_values(mechanism_of(solution), problem.lattice)
-            values |= judge(solution, monitor, found.smaller or guide, again)._asdict() if verdict else {}
+            values |= (
+                judge(solution, monitor, found.smaller or small_solution, solve_again)._asdict() if verdict else {}
+            )
             values["bracket"] = [float(t) for t in solution.critical[0].bracket]
     values |= {"critical_load": first, "factorisations": solution.factorisations}
     if first is not None:
         with omissions.optional("the stress of the first jump"):
             values |= line_of(problem).first_jump_values(first)
     return path_result(
-        "failure", solution, values, found.tables, found.warnings + _remarks(solution, options), omissions
+        "failure", solution, values, found.tables, found.warnings + _failure_warnings(solution, options), omissions
     )
 
 
-def _with_first_event(solution: Solution, smaller: Solution | None, stepping: Stepping, monitor: Monitor) -> Solution:
-    """The first event was taken over from the smallest model. Find its load again in `smaller`, the last but one."""
+def _refine_first_event(solution: Solution, smaller: Solution | None, stepping: Stepping, monitor: Monitor) -> Solution:
+    """Find the load of the first event again in `smaller`, which is the last model but one.
+
+    Until then, the solution has the first event of the smallest model, which each larger model has reused.
+    """
     if smaller is None or not solution.history.events[len(solution.critical) :]:
         return solution
     first, *rest = solution.history.events
     before = smaller.history.rewind(first.bracket[0])
-    resolution = min(_FIRST_BRACKET * stepping.resolution * first.load, WIDEST_RESOLUTION)
+    resolution = min(_FIRST_BRACKET_FACTOR * stepping.resolution * first.load, WIDEST_RESOLUTION)
     narrow = replace(stepping, resolution=resolution, modes=0, stop=solution.history.last.t)
     try:
         own = follow_path(smaller.problem, monitor, narrow, before).critical
@@ -130,20 +211,21 @@ def _with_first_event(solution: Solution, smaller: Solution | None, stepping: St
     return solution.amend(events=(first, *(e for e in rest if e.load > first.load or e is solution.history.events[-1])))
 
 
-def _remarks(solution: Solution, options: FailureOptions) -> tuple[str, ...]:
+def _failure_warnings(solution: Solution, options: FailureOptions) -> tuple[str, ...]:
+    """Return warnings if the damage stopped short of the spread, or if large events came before the failure."""
     notes, events = [], solution.history.events
-    if solution.after is not None and line_of(solution.problem).has_glided(
-        solution.after
-    ):  # its events were the same barrier again
-        return ()
+    if solution.after is not None and line_of(solution.problem).has_glided(solution.after):
+        return ()  # the events of a gliding dislocation only repeat the same barrier
     if solution.critical and solution.problem.lattice.dim > 1 and (extent := events[-1].extent) < options.spread:
         notes.append(
-            f"the damage met the end of the atoms {extent:.1f} lattice constants from the defect, short of "
-            f"study.spread, and was counted as failure. {advise_more_atoms(solution.problem.domain)}"
+            f"the damage reached the edge of the atomistic region {extent:.1f} lattice constants from the defect, "
+            "which is less than study.spread. This was counted as failure. "
+            f"{advise_more_atoms(solution.problem.domain)}"
         )
     if solution.critical and (count := sum(event.jump > options.marching.large_jump for event in events[:-1])):
         notes.append(
-            f"the atoms rearrange {count} time{'s' * (count > 1)} before the failure, in a course that is partly a "
-            "matter of chance. Another can shift the load by several per cent, which no error estimate includes."
+            f"the atoms rearrange {count} time{'s' * (count > 1)} before the failure, in a sequence that is partly a "
+            "matter of chance. Another sequence can shift the load by several per cent, which no error estimate "
+            "includes."
         )
     return tuple(notes)

@@ -1,4 +1,4 @@
-"""What every study runs under."""
+"""The decorator that sets up the conditions under which every study runs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -17,8 +17,9 @@ from acfem.results.result import Result
 from acfem.solvers.system import reporting_breakdown
 
 _Arguments = ParamSpec("_Arguments")
-_TYPICAL_CALLS = {"relax": 50, "failure": 1000}  # of a study's first model, whatever its size
-_PATH_CALLS = 400  # the same for any other study
+# The typical number of force calls for the first model of a study, which does not depend on the size of the model.
+_TYPICAL_CALLS = {"relax": 50, "failure": 1000}
+_DEFAULT_TYPICAL_CALLS = 400  # for every other study
 _STABILITY_TEST = (
     "Not certified. At each state examined, an iteration on differences of forces, started from the last modes and "
     "from random forces, found no mode without stiffness. It can miss one."
@@ -26,32 +27,42 @@ _STABILITY_TEST = (
 
 
 def study(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result]:
-    """Runs on one BLAS thread: the dense blocks are small, and more threads only wait for each other."""
+    """Decorate a study so that it starts with empty caches, in the primitive cell, and on one BLAS thread.
+
+    The dense blocks are small, so further threads would only wait for each other.
+    """
 
     @wraps(function)
-    def limited(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Result:
+    def run_study(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Result:
         forget_all()
-        factorisation_library()  # only libraries that are loaded can be limited
+        factorisation_library()  # load it first, since the thread limit applies only to loaded libraries
         with threadpool_limits(1), np.errstate(all="ignore"), reporting_breakdown():
             given = (getattr(argument, "potential", argument) for argument in (*args, *kwargs.values()))
             call: Any = function
-            arguments, keywords = list(map(_reduce, args)), {key: _reduce(value) for key, value in kwargs.items()}
+            arguments, keywords = (
+                list(map(_to_primitive, args)),
+                {key: _to_primitive(value) for key, value in kwargs.items()},
+            )
             calls = next((potential.calls for potential in given if isinstance(potential, OutsidePotential)), None)
-            return call(*arguments, **keywords) if calls is None else _counted(calls, call, arguments, keywords)
+            return (
+                call(*arguments, **keywords) if calls is None else _run_counting_calls(calls, call, arguments, keywords)
+            )
 
-    return limited
+    return run_study
 
 
-def _reduce(argument: Any) -> Any:
+def _to_primitive(argument: Any) -> Any:
     """Return a problem in the primitive cell of its crystal, and any other argument as it is."""
     return argument.primitive if isinstance(argument, Problem) else argument
 
 
-def _counted(calls: Calls, function: Callable[..., Result], args: Sequence[Any], kwargs: dict[str, Any]) -> Result:
-    """With the calls of an outside potential in the progress and in the result."""
+def _run_counting_calls(
+    calls: Calls, function: Callable[..., Result], args: Sequence[Any], kwargs: dict[str, Any]
+) -> Result:
+    """Run a study, and report the calls of its outside potential in the progress messages and in the result."""
     before = replace(calls)
     if "monitor" in kwargs:
-        counting = Counting(kwargs["monitor"], calls, _TYPICAL_CALLS.get(function.__name__, _PATH_CALLS))
+        counting = Counting(kwargs["monitor"], calls, _TYPICAL_CALLS.get(function.__name__, _DEFAULT_TYPICAL_CALLS))
         kwargs, calls.listener = kwargs | {"monitor": counting}, counting.on_call
     try:
         result = function(*args, **kwargs)

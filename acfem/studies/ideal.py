@@ -27,24 +27,25 @@ from acfem.trust.budget import Budget
 from acfem.trust.stabilise import with_flat_kappa
 from acfem.trust.verdict import judge_unbounded
 
-_BEFORE = 0.99  # share of the critical load from which the fall of the stability constant is measured
-_SAFETY = 2  # factor on the change of the load with finer differences
-_COARSE_DIFFERENCES = (
+_SLOPE_START = 0.99  # the slope of the stability constant is measured from this fraction of the critical load
+_SAFETY_FACTOR = 2  # multiplies the change of the load that finer finite differences cause
+_DIFFERENCES_WARNING = (
     "the tolerance was not met. The stiffness of this potential comes from differences of forces within a finite "
-    "range, and error_estimate is what that leaves."
+    "range, and error_estimate is the error that this causes."
 )
 
 
 def as_unbounded(problem: Problem, tolerance: float | None) -> Problem | None:
-    """Return the problem as one without a boundary, if its answer needs no finite model."""
+    """Return the equivalent problem without a boundary, or None if the answer needs a finite model."""
     if tolerance is None:
         return problem if problem.domain.shape in ("infinite", "half-space") else None
     require_automatic_domain(problem, tolerance)
     is_perfect = not problem.defects and problem.load.force is None and problem.coupling is None
-    return _perfect(problem) if is_perfect else None
+    return _infinite_perfect_crystal(problem) if is_perfect else None
 
 
-def _perfect(problem: Problem) -> Problem:
+def _infinite_perfect_crystal(problem: Problem) -> Problem:
+    """Return the problem on an infinite domain, without its defects, its dead load and its coupling."""
     load = problem.load if problem.load.force is None else replace(problem.load, force=None)
     perfect = replace(problem, load=load).without_defects()
     return replace(perfect, coupling=None, domain=replace(problem.domain, shape="infinite"))
@@ -53,7 +54,7 @@ def _perfect(problem: Problem) -> Problem:
 def lattice_fails_first(problem: Problem, solution: Solution, tolerance: float | None, omissions: Omissions) -> bool:
     """Return whether the crystal far from the defect gives way before the end of this solution's path."""
     with omissions.optional("the check that the perfect crystal does not fail first", within_budget=True):
-        if not solution.critical and problem.path.limit <= load_stop(problem):  # it cannot carry the stress
+        if not solution.critical and problem.path.limit <= load_stop(problem):  # the crystal cannot carry the stress
             return True
         infinite = tolerance is not None and bool(problem.defects) and problem.load.force is None
         return infinite and ideal_strength(problem, solution.history.last.t) is not None
@@ -61,8 +62,10 @@ def lattice_fails_first(problem: Problem, solution: Solution, tolerance: float |
 
 
 def ideal_answer(study: str, problem: Problem, resolution: float, verdict: bool, tolerance: float | None) -> Result:
-    """Return the answer for a defect that holds until the perfect crystal fails. The budget no longer applies."""
-    result = unbounded_answer(study, _perfect(problem), resolution, verdict, tolerance, Budget(math.inf))
+    """Return the result for a defect that holds until the perfect crystal fails. No budget limits this step."""
+    result = unbounded_answer(
+        study, _infinite_perfect_crystal(problem), resolution, verdict, tolerance, Budget(math.inf)
+    )
     return replace(result, warnings=("the perfect crystal far from the defect fails first.", *result.warnings))
 
 
@@ -74,7 +77,7 @@ def unbounded_answer(
     try:
         with keep_to_budget(study, budget, tolerance):
             problem = with_flat_kappa(problem, stop)
-            t, resolution, table = _search(problem, stop, resolution, tolerance, stable)
+            t, resolution, table = _find_critical_load(problem, stop, resolution, tolerance, stable)
             judged = judge_unbounded(problem, t)._asdict() if verdict and t is not None else {}
     except SolverError as error:
         if stable:
@@ -102,7 +105,7 @@ def unbounded_answer(
             error_estimate = resolution + (_error_of_differences(problem, t) if t else 0)
         is_met = error_estimate is not None and (t is None or error_estimate <= tolerance * t)
         values |= {"error_estimate": error_estimate, "tolerance": tolerance, "tolerance_met": is_met}
-        warnings += (_COARSE_DIFFERENCES,) * (not is_met and error_estimate is not None)
+        warnings += (_DIFFERENCES_WARNING,) * (not is_met and error_estimate is not None)
     values |= judged
     with omissions.optional("the load in physical terms"):
         values |= load_values(problem, t or stop)
@@ -110,7 +113,7 @@ def unbounded_answer(
     return Result(study, presentation(study, problem, values) | values, tables, None, warnings + omissions.warnings)
 
 
-def _search(
+def _find_critical_load(
     problem: Problem, stop: float, resolution: float, tolerance: float | None, stable: list[tuple[float, float]]
 ) -> tuple[float | None, float, Table]:
     """Return the critical load, the width of its bracket, and the path. Each stable load is appended to `stable`."""
@@ -129,7 +132,7 @@ def _search(
         stable.extend([(t, value)] * (value > 0))
         return value
 
-    while True:  # a bracket that is too wide for the tolerance is narrowed, which the first answer tells how far
+    while True:  # the first answer shows how narrow the bracket must be for the tolerance
         critical, table = first_zero(gamma, stop, resolution, limit=path.limit, speed=strain_speed(problem))
         if tolerance is None or critical is None or resolution <= WIDEST_BRACKET * tolerance * critical:
             return critical, resolution, table
@@ -148,6 +151,6 @@ def _error_of_differences(problem: Problem, t: float) -> float:
     """Estimate how far the critical load t would move if the potential's second derivatives were exact."""
     if (potential := perfect_crystal(problem.lattice, problem.potential).finer_potential()) is problem.potential:
         return 0.0
-    before, now = (bloch(problem, problem.path(share * t).F).atomistic.gamma for share in (_BEFORE, 1))
+    before, now = (bloch(problem, problem.path(fraction * t).F).atomistic.gamma for fraction in (_SLOPE_START, 1))
     finer = BlochAnalysis(problem.lattice, potential, problem.path(t).F).atomistic.gamma
-    return _SAFETY * abs(finer - now) * (1 - _BEFORE) * t / abs(before - now)
+    return _SAFETY_FACTOR * abs(finer - now) * (1 - _SLOPE_START) * t / abs(before - now)

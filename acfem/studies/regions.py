@@ -19,9 +19,33 @@ def stability_regions(
     resolution: int = 36,
     monitor: Monitor = SILENT,
 ) -> Result:
-    """Where, among the hexagonal site Hessians with a stable lattice, each flat interface is stable too.
+    """Map the potentials for which the flat interface of each coupling scheme is stable.
 
-    `stable_share` is the share of the paper's triangle that a scheme keeps.
+    The model is the anti-plane triangular lattice with a quadratic nearest-neighbour potential of hexagonal symmetry.
+    The site Hessians for which this lattice is stable form a triangle in two parameters x and y (Ortner, Shapeev and
+    Zhang, arXiv 1308.3894). The interface is tested on a grid of points in that triangle. No value has a unit.
+
+    Parameters
+    ----------
+    schemes : sequence of Coupling or str, or mapping of str to Coupling
+        The coupling schemes to compare. The keys of a mapping are used as their labels.
+    resolution : int, optional
+        The number of grid points along each side of the triangle, from 3 to 400. The default is 36.
+    monitor : Monitor, optional
+        The object that receives progress reports and checkpoints. By default, the study is silent.
+
+    Returns
+    -------
+    Result
+        The value `stable_share` gives, for each label, the fraction of the grid points at which the interface is
+        stable. The table `regions` has the columns `scheme`, `x`, `y` and `margin`. The margin is positive where the
+        interface is stable. `plot` draws the maps.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> acfem.stability_regions(["qce"], resolution=4).stable_share
+    {'qce': 0.5}
     """
     if not isinstance(schemes, Mapping):
         couplings = [Coupling(scheme) if isinstance(scheme, str) else scheme for scheme in schemes]
@@ -34,5 +58,5 @@ def stability_regions(
         maps[label] = stability_region(coupling, resolution)
     table = {"scheme": np.concatenate([[label] * len(found["x"]) for label, found in maps.items()])}
     table |= {name: np.concatenate([found[name] for found in maps.values()]) for name in ("x", "y", "margin")}
-    shares = {label: float(np.mean(found["margin"] > 0)) for label, found in maps.items()}
-    return Result("stability-regions", {"stable_share": shares}, {"regions": table})
+    fractions = {label: float(np.mean(found["margin"] > 0)) for label, found in maps.items()}
+    return Result("stability-regions", {"stable_share": fractions}, {"regions": table})

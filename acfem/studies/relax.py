@@ -27,8 +27,9 @@ from acfem.trust.budget import Budget
 from acfem.trust.correction import correct_energy
 from acfem.trust.sizes import small_linear_model
 
-_ENERGY_SHARE, _FINAL_SHARE = 0.1, 1e-3  # of the tolerance, that a model's relaxation and the last one's may leave
-_CHEAP_MODES = 5e9  # flops of a factorisation below which the lowest mode is computed unasked
+# The error that the relaxation of each model, and of the last model, may leave, as a fraction of the tolerance.
+_RELAXATION_FRACTION, _FINAL_FRACTION = 0.1, 1e-3
+_CHEAP_FLOPS = 5e9  # if a factorisation takes fewer flops than this, the lowest mode is computed by default
 
 
 @study
@@ -42,18 +43,77 @@ def relax(
     core_radius: float | None = None,
     monitor: Monitor = SILENT,
 ) -> Result:
-    """The stable equilibrium at the base load, with its `relaxation_energy`.
+    """Relax the crystal to a stable equilibrium at a fixed load, and compute the energy of its defects.
 
-    With `tolerance`, the domain is chosen so that the energy has that relative error for the infinite crystal.
-    `modes` lowest eigenpairs are computed; by default one, where that is cheap and no tolerance is given.
-    `references` gives the energy of an atom of each element in its reservoir, for the formation energy.
-    `core_radius` is the length at which a dislocation's `core_energy` is stated; by default its Burgers vector's.
+    The load parameter t is fixed at `load.start`. By default this is 0, so that the deformation gradient is
+    `load.base`, but a sharp crack tip starts at Griffith's value.
+
+    The meaning and the unit of the load parameter t follow from `problem.load`:
+
+    - Strain (`direction`): the deformation gradient is F = base + t * direction, and t has no unit. If `direction` has
+      a single entry 1 and `base` is the default, t is that component of the engineering strain.
+    - Stress (`stress`): the Cauchy stress far from the defects is t * stress. If the non-zero entries of `stress` are
+      1, t is that stress in GPa.
+    - Crack tip: the stress intensity factors are t * intensity. By default, t is K_I in MPa m^0.5.
+    - Dislocation, with no `base`, `direction` or `stress`: t is the resolved shear stress on the glide plane, in GPa.
+
+    These units, and those below, hold for a real material in three dimensions. `Load` gives the other cases. Model
+    potentials have no units.
+
+    Parameters
+    ----------
+    problem : Problem
+        The crystal, its potential, its defects and its load.
+    tolerance : float, optional
+        The relative error that the relaxation energy may have against the infinite crystal. acfem then chooses the
+        domain and refines the model. By default, the study solves the problem once, on `problem.domain`.
+    budget : Budget, optional
+        The limits on time and memory. With a tolerance, the default is 600 seconds and half the machine's memory.
+        Without one, there is no limit by default.
+    modes : int, optional
+        The number of lowest eigenpairs of the Hessian to compute, from 0 to 50. The default is 1 if that is cheap and
+        no tolerance is given, and 0 otherwise.
+    references : mapping of str to float, optional
+        The energy of one atom of each element in its reservoir, in eV, for the formation energy. By default, an atom
+        has the energy of an average atom of the perfect crystal.
+    core_radius : float, optional
+        The radius for which the core energy of a dislocation is stated, in angstrom. The default is the length of the
+        Burgers vector.
+    monitor : Monitor, optional
+        The object that receives progress reports and checkpoints. By default, the study is silent.
+
+    Returns
+    -------
+    Result
+        The energies of a column-periodic crystal are per period. The main values are:
+
+        - `relaxation_energy`: the energy of the equilibrium minus that of the unrelaxed state with the same defects, in
+          eV.
+        - `formation_energy` and `energy_change`: the energy of the defects with and without the reservoirs, in eV.
+          Crack tips and dislocations have neither.
+        - `core_energy` (eV/angstrom), `core_position` and `partial_separation` (angstrom), for a dislocation.
+        - `gamma`: the stability constant in eV/angstrom^3, if a mode was computed.
+        - `certified_stable`: whether a factorisation has shown that the equilibrium is stable.
+        - `error_estimate` (eV) and `tolerance_met`, if a tolerance was given.
+
+        `fields` holds the displacements and the modes.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> crystal, morse = acfem.triangular(), acfem.Morse(a=4.0, shells=2)
+    >>> problem = acfem.Problem(crystal, morse, acfem.Domain(radius=6), defects=[acfem.Vacancies([[0, 0]])])
+    >>> result = acfem.relax(problem)
+    >>> round(result.relaxation_energy, 4), round(result.formation_energy, 2), result.certified_stable
+    (-0.0184, 6.61, True)
     """
-    charges, omissions = reference_energies(problem, references or {}), Omissions()
+    reservoirs, omissions = reference_energies(problem, references or {}), Omissions()
     if core_radius is not None and not (core_radius > 0 and line_of(problem).has_core_energy):
-        raise InputError("study.core_radius: it is a positive length, for a dislocation. Change or remove it.")
+        raise InputError("study.core_radius: this key needs a dislocation and a positive length. Change or remove it.")
     if problem.domain.centre == "tips" and tolerance is None:
-        raise InputError("domain.centre: with 'tips' the energy would lack that of the slit's faces. Use 'defects'.")
+        raise InputError(
+            "domain.centre: with 'tips', the energy would lack the part from the slit's faces. Use 'defects'."
+        )
     if tolerance is not None:
         _require_finite_energy(problem)
 
@@ -64,10 +124,10 @@ def relax(
     def solve(sized: Problem, warm: Solution | None) -> Solution:
         start = warm.history.state if warm else None
         if start is None and (sized.lattice.dim, sized.domain.order) == (3, 2) and tolerance and has_hessian:
-            start = find_equilibrium(small_linear_model(sized), monitor, None, True, _ENERGY_SHARE * tolerance)
-        # The first model is small. Its certificate keeps the larger ones, which start from it, off a saddle.
+            start = find_equilibrium(small_linear_model(sized), monitor, None, True, _RELAXATION_FRACTION * tolerance)
+        # The first model is small, so it is proved stable. The larger ones start from it, and so avoid saddle points.
         certify = tolerance is None or start is None or problem.coupling is not None
-        found = find_equilibrium(sized, monitor, start, certify, _ENERGY_SHARE * (tolerance or 0))
+        found = find_equilibrium(sized, monitor, start, certify, _RELAXATION_FRACTION * (tolerance or 0))
         return Solution.of(found) if tolerance is None else correct_energy(found)
 
     with keep_to_budget("relax", budget, tolerance) as allowance:
@@ -76,13 +136,13 @@ def relax(
             problem, tolerance, allowance, solve, lambda s: s.history.points[0].energy, monitor
         )
         if modes is None:
-            modes = int(tolerance is None and has_hessian and solution.model.factoriser.flops < _CHEAP_MODES)
+            modes = int(tolerance is None and has_hessian and solution.model.factoriser.flops < _CHEAP_FLOPS)
         count = Stepping(modes=modes).modes
         with omissions.optional("the examination of the last model's stability", within_budget=True):
             if tolerance is not None:
-                settled = correct_energy(relax_state(solution.history.state, tolerance=_FINAL_SHARE * tolerance))
-                same_mesh = settled.model.geometry.mesh is solution.model.geometry.mesh
-                solution = replace(settled, errors=solution.errors if same_mesh else None)
+                relaxed = correct_energy(relax_state(solution.history.state, tolerance=_FINAL_FRACTION * tolerance))
+                same_mesh = relaxed.model.geometry.mesh is solution.model.geometry.mesh
+                solution = replace(relaxed, errors=solution.errors if same_mesh else None)
             if count:
                 monitor.progress("eigenvalues")
                 solution = solution.amend(points=[add_modes(solution.history.state, count).point])
@@ -91,7 +151,7 @@ def relax(
     notes += _account_for_rounding(solution, values)
     with omissions.optional("the formation energy"):
         if problem.defects and problem.path.is_homogeneous:  # a far field's own energy grows without bound
-            energies, remarks = defect_energies(solution, charges)
+            energies, remarks = defect_energies(solution, reservoirs)
             values, notes = values | energies, notes + remarks
     with omissions.optional("the description of the core"):
         core, curves, _ = line.describe_core(state)
@@ -127,6 +187,7 @@ def _account_for_rounding(solution: Solution, values: dict[str, Any]) -> tuple[s
 
 
 def _require_finite_energy(problem: Problem) -> None:
+    """Raise an error unless the infinite crystal is stable and has a finite relaxation energy."""
     if problem.load.force is not None and problem.load.force.beta:
         raise InputError(
             "study.tolerance: under a net dead load the relaxation energy of the infinite chain is infinite. "

@@ -1,4 +1,4 @@
-"""The energies of a plane: as a surface, and slipped."""
+"""The surface energy and the generalised stacking-fault energies of a lattice plane."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -23,9 +23,11 @@ from acfem.results.result import Result
 from acfem.results.warnings import review, warn_of_rounding
 from acfem.studies.guard import study
 
-_ROUNDED = 2e-3  # lattice constants by which a typed slip may leave its plane
-_LONGEST = 2.0  # lattice constants of slip; every site has bonds as far as the slip goes
-_PERFECT = 1e-5  # share of the unstable energy, below which a minimum is the perfect crystal again
+_PLANE_TOLERANCE = (
+    2e-3  # in lattice constants; a slip vector that was typed with few digits may leave its plane by this much
+)
+_MAX_SLIP = 2.0  # in lattice constants; the slip is limited because every site needs bonds as far as it goes
+_NEGLIGIBLE_FAULT = 1e-5  # a minimum below this fraction of the unstable fault energy is the perfect crystal again
 
 
 @study
@@ -38,10 +40,49 @@ def stacking_fault(
     steps: int = 40,
     cut: Gap = None,
 ) -> Result:
-    """The surface energy of a plane, and its energy while one side slips in `steps` steps, relaxed along the normal.
+    """Compute the generalised stacking-fault curve and the surface energy of a lattice plane.
 
-    `plane` and `slip` are in Miller indices, the second times the lattice constant. By default they are the densest
-    plane, and its shortest lattice vector or Shockley partial. With a basis, `cut` chooses the gap between planes.
+    One half of the crystal slips over the other in equal steps. At each step, the atomic planes relax along their
+    normal, and each plane moves rigidly.
+
+    Parameters
+    ----------
+    lattice : Lattice
+        The crystal structure, in two or three dimensions.
+    potential : Potential
+        The interatomic potential. Its bonds must follow the atoms, as those of a metal or an outside potential do.
+    plane : sequence of int, optional
+        The Miller indices of the plane. The default is the densest plane of a known structure.
+    slip : sequence of float, optional
+        The slip vector in Miller indices times the lattice constant, such as [0.5, -0.5, 0]. It must lie in the plane,
+        and be at most 2 lattice constants long. The default is the shortest lattice vector or Shockley partial in the
+        plane.
+    steps : int, optional
+        The number of steps along the slip vector, from 4 to 1000. The default is 40.
+    cut : str or int, optional
+        The gap between atomic planes in which a crystal with a basis slips: "shuffle" (the widest, and the default),
+        "glide" (the narrowest), or the number of the plane below the gap.
+
+    Returns
+    -------
+    Result
+        The energies are in J/m^2 for a real material in three dimensions. The main values are:
+
+        - `unstable_fault_energy`: the first maximum of the curve, if it has one.
+        - `stable_fault_energy`: the next minimum, unless that is the perfect crystal.
+        - `surface_energy`: the energy of one relaxed free surface.
+        - `plane` and `slip`: the plane and the slip vector that were used.
+
+        The table `fault` holds the curve, with the columns `slip` (the fraction of the slip vector) and `energy`.
+
+    Examples
+    --------
+    In a two-dimensional sheet of copper, the energies are in eV/angstrom. Use `acfem.fcc()` for the real crystal.
+
+    >>> import acfem
+    >>> result = acfem.stacking_fault(acfem.triangular(), acfem.metal("Cu"), steps=4)
+    >>> round(result.unstable_fault_energy, 3), round(result.surface_energy, 3)
+    (0.085, 0.227)
     """
     given = Problem(lattice, potential)
     problem, omissions = given.primitive, Omissions()
@@ -50,45 +91,47 @@ def stacking_fault(
         raise InputError("study.kind: 'stacking-fault' needs bonds that follow the atoms, as 'eam' and 'lammps' have.")
     if not 4 <= steps <= 1000:
         raise InputError(f"study.steps: {steps} is out of range. Use 4 to 1000.")
-    normal = _normal(lattice, plane)
+    normal = _plane_normal(lattice, plane)
     cut = CellChange(given.lattice, lattice).cut(cut, normal, "study.cut")
     slab = slab_at(lattice, potential, normal, Planes.of(lattice, normal).below(cut, "study.cut"))
-    vector, shares = _slip(slab, slip), np.arange(steps + 2) / steps  # one more shows a minimum at the end
+    # One step beyond the end of the slip shows whether the end is a minimum.
+    vector, fractions = _slip_vector(slab, slip), np.arange(steps + 2) / steps
     units, energies, notes = units_of(lattice, potential), list[float](), tuple[str, ...]()
     values: dict[str, Any] = {
         "plane": (np.round(normal, 6) + 0.0).tolist() if lattice.axes is None else plane_of(lattice, normal),
         "slip": vector_in_indices(lattice, vector, 6),
     }
 
-    def gather() -> Result:
+    def build_result() -> Result:
         known = np.array(energies[: steps + 1])
-        tables = {"fault": {"slip": shares[: len(known)], "energy": units.per_surface_energy * known}}
+        tables = {"fault": {"slip": fractions[: len(known)], "energy": units.per_surface_energy * known}}
         shown = presentation("stacking-fault", problem, values) | values | {"dofs": 0}
         return Result("stacking-fault", shown, tables, None, notes + omissions.warnings)
 
     try:
-        energies.extend(slab.fault_energy(share * vector) for share in shares)
-        turns = find_extrema(slab, vector, shares, np.array(energies), 2)
+        energies.extend(slab.fault_energy(fraction * vector) for fraction in fractions)
+        extrema = find_extrema(slab, vector, fractions, np.array(energies), 2)
     except SolverError as error:
         values["stopped"] = str(error)
-        error.result = gather() if energies else None
+        error.result = build_result() if energies else None
         raise
     found = {}
     with omissions.optional("the surface energy"):
         found["surface_energy"] = slab.surface_energy()
-    for key, energy in zip(("unstable_fault_energy", "stable_fault_energy"), turns, strict=False):
-        if abs(energy) > _PERFECT * abs(turns[0]):
+    for key, energy in zip(("unstable_fault_energy", "stable_fault_energy"), extrema, strict=False):
+        if abs(energy) > _NEGLIGIBLE_FAULT * abs(extrema[0]):
             found[key] = energy
     values |= {key: units.per_surface_energy * energy for key, energy in found.items()}
-    least = units.per_surface_energy * min([*map(abs, found.values()), np.abs(energies).max()])
-    notes = warn_of_rounding("each energy", least, units.per_surface_energy * slab.rounding, units.surface_energy)
-    notes += ("the curve has no maximum. Give a longer study.slip.",) * (not turns and not notes)
+    smallest = units.per_surface_energy * min([*map(abs, found.values()), np.abs(energies).max()])
+    notes = warn_of_rounding("each energy", smallest, units.per_surface_energy * slab.rounding, units.surface_energy)
+    notes += ("the curve has no maximum. Give a longer study.slip.",) * (not extrema and not notes)
     with omissions.optional("the checks of the potential"):
         notes += review(potential, lattice, lattice.identity)
-    return gather()
+    return build_result()
 
 
-def _normal(lattice: Lattice, plane: Sequence[int] | None) -> Array:
+def _plane_normal(lattice: Lattice, plane: Sequence[int] | None) -> Array:
+    """Return the unit normal of the plane with these Miller indices, or of the default slip plane."""
     if plane is not None:
         return normal_of(lattice, read_miller_indices(lattice, "study.plane", plane, True))
     if not len(known := slip_planes(lattice)):
@@ -96,15 +139,16 @@ def _normal(lattice: Lattice, plane: Sequence[int] | None) -> Array:
     return known[0]
 
 
-def _slip(slab: Slab, given: Sequence[float] | None) -> Array:
+def _slip_vector(slab: Slab, given: Sequence[float] | None) -> Array:
+    """Return the given slip as a Cartesian vector that lies exactly in the plane, or the default slip."""
     lattice, normal, steps = slab.lattice, slab.normal, slips_on(slab)
     if given is None:
-        return steps[0] * min(1, _LONGEST * lattice.spacing / np.linalg.norm(steps[0]))
+        return steps[0] * min(1, _MAX_SLIP * lattice.spacing / np.linalg.norm(steps[0]))
     components = np.array(given, float) if lattice.axes is None else read_components(lattice, "study.slip", given)
-    if len(components) != lattice.space or not 0 < np.linalg.norm(components) <= _LONGEST:
-        raise InputError(f"study.slip: give {lattice.space} components, up to {_LONGEST:g} lattice constants in all.")
+    if len(components) != lattice.space or not 0 < np.linalg.norm(components) <= _MAX_SLIP:
+        raise InputError(f"study.slip: give {lattice.space} components, up to {_MAX_SLIP:g} lattice constants in all.")
     vector = from_frame(lattice, components)
-    if abs(vector @ normal) > _ROUNDED * lattice.spacing:
+    if abs(vector @ normal) > _PLANE_TOLERANCE * lattice.spacing:
         nearest = vector_in_indices(lattice, steps[(steps @ vector).argmax()], 6)
         raise InputError(f"study.slip: {list(given)} does not lie in the plane. The nearest step in it is {nearest}.")
     return vector - (vector @ normal) * normal

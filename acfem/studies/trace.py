@@ -1,4 +1,4 @@
-"""The branch of equilibria, stable or not."""
+"""The branch of equilibria, including its unstable parts."""
 
 from typing import Any
 
@@ -21,10 +21,69 @@ from acfem.trust.stabilise import solve_with_penalty
 def trace(
     problem: Problem, *, steps: int = 100, resolution: float = 1e-8, modes: int = 1, monitor: Monitor = SILENT
 ) -> Result:
-    """The branch of equilibria through its folds, stable or not, for `steps` points or until |t| = load.stop.
+    """Follow the branch of equilibria through its folds, including its unstable parts.
 
-    A sharp tip is followed for two periods of the lattice, which give its `trapping_range`. A tip or a dislocation
-    needs no domain.
+    The study uses pseudo-arclength continuation, so the load parameter t can fall as well as rise. It ends after
+    `steps` points, or where |t| reaches `load.stop`. At a bifurcation, it stays on its branch. A sharp crack tip is
+    followed for two periods of the lattice, which gives the range of lattice trapping.
+
+    The meaning and the unit of the load parameter t follow from `problem.load`:
+
+    - Strain (`direction`): the deformation gradient is F = base + t * direction, and t has no unit. If `direction` has
+      a single entry 1 and `base` is the default, t is that component of the engineering strain.
+    - Stress (`stress`): the Cauchy stress far from the defects is t * stress. If the non-zero entries of `stress` are
+      1, t is that stress in GPa.
+    - Crack tip: the stress intensity factors are t * intensity. By default, t is K_I in MPa m^0.5.
+    - Dislocation, with no `base`, `direction` or `stress`: t is the resolved shear stress on the glide plane, in GPa.
+
+    These units, and those below, hold for a real material in three dimensions. `Load` gives the other cases. Model
+    potentials have no units.
+
+    Parameters
+    ----------
+    problem : Problem
+        The crystal, its potential, its defects and its load, which needs a `stop`. A crack tip or a dislocation needs
+        no domain. An outside potential and the penalty `kappa="auto"` are refused.
+    steps : int, optional
+        The largest number of points on the branch. The default is 100.
+    resolution : float, optional
+        The accuracy of each critical load, in the unit of t, from 1e-12 to 0.1. The default is 1e-8.
+    modes : int, optional
+        The number of lowest eigenvalues to track along the branch, from 0 to 50. The default is 1.
+    monitor : Monitor, optional
+        The object that receives progress reports and checkpoints. By default, the study is silent.
+
+    Returns
+    -------
+    Result
+        The main values are:
+
+        - `critical_load`: the value of t at the first critical point, or None if there is none.
+        - `cauchy_stress` (GPa) and `strain`: that load in physical terms. A crack tip has `stress_intensity` (MPa
+          m^0.5) in their place, and a dislocation has `resolved_shear_stress` (GPa).
+        - `critical_points`: the `t`, the `kind` and the `amplitude` (the gradient norm of the displacement) of each
+          critical point.
+        - `folds` and `bifurcations`: the number of critical points of each kind.
+        - `trapping_range`, for a sharp crack tip: the lowest and the highest stress intensity factor at which the tip
+          is trapped, in MPa m^0.5.
+
+        The table `path` holds t, the energy (eV), the amplitude and the number of unstable modes at each point.
+
+    Examples
+    --------
+    A small sheet with a vacancy is stretched along y, so t is the strain:
+
+    >>> import acfem
+    >>> problem = acfem.Problem(
+    ...     acfem.triangular(),
+    ...     acfem.Morse(a=4.0, shells=2),
+    ...     acfem.Domain(radius=6),
+    ...     defects=[acfem.Vacancies([[0, 0]])],
+    ...     load=acfem.Load(direction=[[0, 0], [0, 1]], stop=0.3),
+    ... )
+    >>> first = acfem.trace(problem, steps=8).critical_points[0]
+    >>> round(first["t"], 4), first["kind"]
+    (0.0999, 'bifurcation')
     """
     if problem.coupling is not None and problem.coupling.kappa == "auto":
         raise InputError(
@@ -38,7 +97,7 @@ def trace(
             problem = next_model(first_model(problem, for_a_load=True))
         solution = solve_with_penalty(problem, lambda resolved, _: follow_path(resolved, monitor, stepping))[0]
 
-    def described(critical: Critical) -> dict[str, Any]:
+    def describe(critical: Critical) -> dict[str, Any]:
         return {"t": float(critical.t), "kind": critical.kind, "amplitude": solution.model.norm(critical.u)}
 
     kinds = [critical.kind for critical in solution.critical]
@@ -47,6 +106,6 @@ def trace(
         "folds": kinds.count("fold"),
         "bifurcations": kinds.count("bifurcation"),
     }
-    values |= {"critical_points": [described(critical) for critical in solution.critical]}
+    values |= {"critical_points": [describe(critical) for critical in solution.critical]}
     limits, tables, warnings = line_of(solution.problem).describe_trace(solution.history)
     return path_result("trace", solution, values | limits, tables, warnings)

@@ -13,6 +13,7 @@ from acfem.stability import bond_coefficients, chain_coefficients, penalty_bound
 
 
 def require_perfect(problem: Problem) -> None:
+    """Raise an error if an unbounded domain has defects or a dead load, or the infinite lattice has an interface."""
     shape = problem.domain.shape
     if problem.defects or problem.load.force is not None:
         raise InputError(
@@ -27,7 +28,7 @@ def require_perfect(problem: Problem) -> None:
 
 
 def unbounded_stability(problem: Problem, t: float = 0.0) -> Result:
-    """The constant of the infinite lattice or of one flat interface, with the analysis behind it."""
+    """Return the stability constant of the infinite lattice or of one flat interface at t, with its analysis."""
     require_perfect(problem)
     F, coupling = problem.path(t).F, problem.chosen
     analysis = bloch(problem, F)
