@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from acfem.paths.monitor import Monitor
-from acfem.results.headline import with_error
+from acfem.results.headline import format_with_error
 from acfem.results.result import Result
 from acfem.results.tables import show
 
@@ -47,7 +47,7 @@ class Progress(Monitor):
 
     def best_so_far(self, values: dict[str, float | None]) -> None:
         if (answer := values["answer"]) is not None:
-            self._best = f" The best answer so far is {with_error(answer, values['error_estimate'])}."
+            self._best = f" The best answer so far is {format_with_error(answer, values['error_estimate'])}."
 
     def progress(self, text: str) -> None:
         if self._console.is_terminal:

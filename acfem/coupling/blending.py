@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acfem.atomistic import SiteBlock
-from acfem.coupling.scheme import Scheme, corner_share, require
+from acfem.coupling.scheme import Scheme, corner_fraction, require
 from acfem.errors import InputError
 from acfem.geometry import Geometry
 from acfem.geometry.mesh import cell_reach
@@ -51,4 +51,4 @@ class Blended:
         beta[beta > 1 - 1e-12] = 1
         sites = np.flatnonzero(beta < 1)
         band = sites[beta[sites] > 0]
-        return Scheme([SiteBlock(sites, 1 - beta[sites])], corner_share(geometry, beta), band, self.corrected, beta)
+        return Scheme([SiteBlock(sites, 1 - beta[sites])], corner_fraction(geometry, beta), band, self.corrected, beta)

@@ -17,7 +17,7 @@ from acfem.continuum import Elements
 from acfem.coupling.flat import grac_matrices
 from acfem.coupling.scheme import (
     Scheme,
-    corner_share,
+    corner_fraction,
     first_neighbours_on_triangular,
     interface_sites,
     require,
@@ -50,7 +50,7 @@ def _solve_patch_tests(geometry: Geometry, nodes: Array) -> Reconstruction:
     count, lengths = len(offsets), np.linalg.norm(offsets @ lattice.cell, axis=1)  # offsets[::-1] == -offsets
     core, elements = np.flatnonzero(geometry.in_core), Elements.of(geometry)
     points = elements.points(np.arange(len(geometry.mesh.cells)))
-    volumes = corner_share(geometry, ~geometry.in_core)[points.cells] * points.volumes
+    volumes = corner_fraction(geometry, ~geometry.in_core)[points.cells] * points.volumes
     unit_stress_forces = elements.gradient_map(points).T @ np.kron(volumes[:, None], np.eye(lattice.space))
 
     def bond_map(sites: Array, steps: Array) -> sparse.csc_array:

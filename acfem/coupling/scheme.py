@@ -61,7 +61,7 @@ def interface_sites(geometry: Geometry) -> Array:
     return near[geometry.leaves_core(near, geometry.bonds.offsets).any(axis=1)]
 
 
-def corner_share(geometry: Geometry, continuum: Array) -> Array:
+def corner_fraction(geometry: Geometry, continuum: Array) -> Array:
     """Return the fraction of each cell that has Cauchy-Born energy, as the mean of `continuum` over its corners.
 
     Each node thus gives the fraction `continuum` of its volume to the cells around it.
@@ -76,7 +76,7 @@ def sharp(geometry: Geometry, interface: Array, *blocks: tuple[Array | float, Re
     """
     plain = np.setdiff1d(np.flatnonzero(geometry.in_core), interface)
     sites = [SiteBlock(plain), *(SiteBlock(interface, *block) for block in blocks)]
-    return Scheme(sites, corner_share(geometry, ~geometry.in_core), interface)
+    return Scheme(sites, corner_fraction(geometry, ~geometry.in_core), interface)
 
 
 def require(holds: bool, method: str, setting: str, instead: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.atomistic import SiteBlock, site_term
 from acfem.continuum import Elements, element_term
-from acfem.coupling.scheme import corner_share
+from acfem.coupling.scheme import corner_fraction
 from acfem.loading import FarField
 from acfem.model.linear_terms import Forces
 from acfem.potentials import ABSENT, Potential
@@ -35,5 +35,5 @@ def spurious_forces(elements: Elements, potential: Potential, path: FarField, be
         if len(nodes)
     ]
     in_band = np.ptp(beta[geometry.mesh.around(geometry.mesh.cells)], axis=1) > 0
-    cell_beta = corner_share(geometry, beta)[elements.points(np.flatnonzero(in_band)).cells]
+    cell_beta = corner_fraction(geometry, beta)[elements.points(np.flatnonzero(in_band)).cells]
     return [*parts, Forces(element_term(elements, potential, path, in_band * 1.0), cell_beta, -on_free)]

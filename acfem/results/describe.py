@@ -165,7 +165,7 @@ def refinement_values(refinement: Refinement) -> dict[str, Any]:
     return values | ({} if errors is None else {"error_parts": dict(zip(PARTS, errors.tolist(), strict=True))})
 
 
-def with_errors(refinement: Refinement) -> Solution:
+def solution_with_cell_errors(refinement: Refinement) -> Solution:
     """Return the last solution, with the error estimate distributed over its cells if the estimate can be split."""
     solution, found, errors = refinement.solutions[-1], refinement.split, refinement.errors_by_part
     return (

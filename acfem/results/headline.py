@@ -31,7 +31,7 @@ _FAULT_PHRASES = {
 }
 
 
-def with_error(value: float, error: float | None, digits: int = 4) -> str:
+def format_with_error(value: float, error: float | None, digits: int = 4) -> str:
     """Return the text "value +- error", or the value with `digits` significant digits if there is no error.
 
     Both numbers end at the first digit of the error, or at its second digit if the first is 1. The error is rounded up.
@@ -44,7 +44,7 @@ def with_error(value: float, error: float | None, digits: int = 4) -> str:
     return f"{round(value, places) + 0.0:.{max(places, 0)}f} +- {shown:.{max(places, 0)}f}"
 
 
-def presentation(study: str, problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
+def headline_values(study: str, problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
     """Return the values `headline` and `units`, and also `axes` if the axes have Miller indices."""
     units = units_of(problem.lattice, problem.potential)
     if study == "relax":
@@ -100,12 +100,12 @@ def _energy_headline(problem: Problem, values: Mapping[str, Any], units: Units) 
         key, phrase = "energy_change", "changes the crystal's energy by"
     else:
         key, phrase = "formation_energy", "has a formation energy of"
-    amount = with_error(values[key], values.get("error_estimate"), 6)
+    amount = format_with_error(values[key], values.get("error_estimate"), 6)
     return f"{_describe_crystal(problem, units)} {phrase} {amount}{unit}{_describe_boundary(values)}."
 
 
 def _core_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
-    amount = f"{with_error(values['core_energy'], values.get('core_energy_error'))} {units.line_energy}"
+    amount = f"{format_with_error(values['core_energy'], values.get('core_energy_error'))} {units.line_energy}"
     sentence = (
         f"{_describe_crystal(problem, units)} has a core energy of {amount} at a radius of {values['core_radius']:.4g} "
     )
@@ -138,13 +138,13 @@ def _load_headline(study: str, problem: Problem, values: Mapping[str, Any], unit
     if _load_key(problem) in values:
         level = _describe_load(problem, values, units)
     else:  # The potential has failed, so the load is not known in physical terms.
-        level = "load.stop" if t is None else f"t = {with_error(t, values.get('error_estimate'), 6)}"
+        level = "load.stop" if t is None else f"t = {format_with_error(t, values.get('error_estimate'), 6)}"
     if "stopped" in values:
         return f"{subject} holds at least up to {level}, where the run stopped without an answer."
     if t is None:
         return f"{subject} {'does not fail' if failing else 'stays stable'} up to {level}{_describe_boundary(values)}."
     if _load_key(problem) in values and not math.isclose(t, values[_load_key(problem)], rel_tol=1e-6):
-        level += f" (t = {with_error(t, values.get('error_estimate'), 6)})"
+        level += f" (t = {format_with_error(t, values.get('error_estimate'), 6)})"
     glides = values.get("mechanism") == "glide"
     verb = "glides freely" if glides else "fails" if failing else "first loses stability"
     sentence = f"{subject} {verb} at {level}{_describe_boundary(values)}"
@@ -168,11 +168,11 @@ def _load_key(problem: Problem) -> str:
 def _describe_load(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     """Return a phrase that gives the load in physical terms, with its error and unit."""
     if key := (line := line_of(problem)).load_key:
-        return line.phrase_load(with_error(values[key], values.get(f"{key}_error")), units)
-    stress = f"{with_error(values['cauchy_stress'], values.get('cauchy_stress_error'))} {units.stress}".rstrip()
+        return line.phrase_load(format_with_error(values[key], values.get(f"{key}_error")), units)
+    stress = f"{format_with_error(values['cauchy_stress'], values.get('cauchy_stress_error'))} {units.stress}".rstrip()
     if problem.load.stress is not None:
         return stress if units.stress else f"a stress of {stress}"
-    return f"a strain of {with_error(values['strain'], values.get('strain_error'))} and a stress of {stress}"
+    return f"a strain of {format_with_error(values['strain'], values.get('strain_error'))} and a stress of {stress}"
 
 
 def _describe_boundary(values: Mapping[str, Any]) -> str:

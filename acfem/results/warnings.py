@@ -38,7 +38,7 @@ def warnings_of(solution: Solution, stiffness_matters: bool = True) -> tuple[str
     """
     model, last = solution.model, solution.history.last
     batches = _stencil_batches(solution, last)
-    own = review(model.potential, model.geometry.lattice, model.path(last.t).F, batches, stiffness_matters)
+    own = review_potential(model.potential, model.geometry.lattice, model.path(last.t).F, batches, stiffness_matters)
     return (
         *solution.history.notes,
         *own,
@@ -48,7 +48,7 @@ def warnings_of(solution: Solution, stiffness_matters: bool = True) -> tuple[str
     )
 
 
-def review(
+def review_potential(
     potential: Potential, lattice: Lattice, F: Array, batches: Sequence[Stencils] = (), stiffness_matters: bool = True
 ) -> tuple[str, ...]:
     """Return the warnings about the potential, for the perfect crystal at F and for the stencils in `batches`."""
@@ -103,7 +103,7 @@ def warn_of_rounding(
     )
 
 
-def plane_rounding(problem: Problem, values: Mapping[str, Any]) -> tuple[str, ...]:
+def warn_of_plane_rounding(problem: Problem, values: Mapping[str, Any]) -> tuple[str, ...]:
     """Return a warning if the potential's rounding affects the plane energies behind Griffith's and Rice's values."""
     lattice, potential = problem.lattice, problem.potential
     names = [name for name in ("surface_energy", "unstable_fault_energy") if name in values]

@@ -21,14 +21,14 @@ from acfem.results.describe import (
     refinement_table,
     refinement_values,
     refinement_warnings,
-    with_errors,
+    solution_with_cell_errors,
 )
-from acfem.results.headline import presentation
+from acfem.results.headline import headline_values
 from acfem.results.loads import load_values, stress_strain
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.results.tables import Table
-from acfem.results.warnings import plane_rounding, warnings_of
+from acfem.results.warnings import warn_of_plane_rounding, warnings_of
 from acfem.states import History
 from acfem.trust.accuracy import MIN_MODELS, refine
 from acfem.trust.budget import Allowance, Budget
@@ -74,7 +74,11 @@ def find_answer(
         sequence = refine(problem, tolerance, allowance, solve_model, answer, monitor, afterwards, stop is not None)
         smaller, tables = next(iter(sequence.solutions[:-1]), None), {"refinement": refinement_table(sequence)}
         found = Answer(
-            with_errors(sequence), smaller, refinement_values(sequence), tables, refinement_warnings(sequence)
+            solution_with_cell_errors(sequence),
+            smaller,
+            refinement_values(sequence),
+            tables,
+            refinement_warnings(sequence),
         )
     if afterwards:
         monitor.solving(afterwards - 1)
@@ -140,6 +144,10 @@ def path_result(
         tables |= {"events": event_table(values["events"])} if solution.history.events else {}
     values |= model_values(solution, omissions)
     with omissions.optional("the checks of the potential"):
-        warnings += warnings_of(solution, stiffness_matters=study != "failure") + plane_rounding(problem, values)
+        warnings += warnings_of(solution, stiffness_matters=study != "failure") + warn_of_plane_rounding(
+            problem, values
+        )
     fields = optional_fields(append_state_after_descent(solution), omissions)
-    return Result(study, presentation(study, problem, values) | values, tables, fields, warnings + omissions.warnings)
+    return Result(
+        study, headline_values(study, problem, values) | values, tables, fields, warnings + omissions.warnings
+    )

@@ -14,10 +14,10 @@ from acfem.model import Problem
 from acfem.potentials import Potential, settle_spacing
 from acfem.potentials.outside_crystal import STRAINS
 from acfem.potentials.units import stress_unit
-from acfem.results.headline import presentation
+from acfem.results.headline import headline_values
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
-from acfem.results.warnings import review
+from acfem.results.warnings import review_potential
 from acfem.stability import BlochAnalysis
 from acfem.studies.guard import study
 
@@ -80,8 +80,8 @@ def bulk(lattice: Lattice, potential: Potential) -> Result:
         values["gamma"], tables["dispersion"] = analysis.atomistic.gamma, analysis.dispersion()
         warnings += ("this crystal structure is unstable for this potential.",) * (values["gamma"] <= 0)
     with omissions.optional("the checks of the potential"):
-        warnings += review(potential, lattice, analysis.F)
-    values = presentation("bulk", Problem(lattice, potential), values) | values | {"dofs": 0}
+        warnings += review_potential(potential, lattice, analysis.F)
+    values = headline_values("bulk", Problem(lattice, potential), values) | values | {"dofs": 0}
     return Result("bulk", values, tables, warnings=warnings + omissions.warnings)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.coupling import Blended
-from acfem.coupling.scheme import corner_share
+from acfem.coupling.scheme import corner_fraction
 from acfem.loading import FarField, HomogeneousStrain
 from acfem.loading.sublattices import with_shifts
 from acfem.model import Model, Problem
@@ -19,7 +19,7 @@ from acfem.potentials.protocol import host_energies
 from acfem.results.describe import count_defects
 from acfem.results.result import Result
 from acfem.results.tables import table_of
-from acfem.results.warnings import review
+from acfem.results.warnings import review_potential
 from acfem.solvers import backend_of
 from acfem.stability import Strip
 from acfem.studies.guard import study
@@ -67,7 +67,7 @@ def energy_patch_error(model: Model, F: Array) -> float:
         excess += float(np.sum(term.weights * (replace(term, shifts=None).unrelaxed(load).energy - expected)))
     if model.coupling.has_interface:  # the weights must also add up to those of a sharp interface
         core = geometry.in_core[: len(geometry.mesh.nodes)]
-        surplus = (model.scheme.cells - corner_share(geometry, ~core)) @ model.elements.volumes - core.sum()
+        surplus = (model.scheme.cells - corner_fraction(geometry, ~core)) @ model.elements.volumes - core.sum()
         excess += site.energy[0] * (
             surplus + sum(np.sum(np.ones(len(block.nodes)) * block.weights) for block in model.scheme.sites)
         )
@@ -138,7 +138,7 @@ def check(problem: Problem) -> Result:
         "check",
         {"passed": bool(table["passed"].all())} | values,
         {"checks": table},
-        warnings=review(problem.potential, lattice, F),
+        warnings=review_potential(problem.potential, lattice, F),
     )
 
 

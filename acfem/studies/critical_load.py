@@ -20,7 +20,7 @@ from acfem.results.result import Result
 from acfem.studies.answering import find_answer, keep_to_budget, path_result
 from acfem.studies.guard import study
 from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
-from acfem.trust.accuracy import WIDEST_BRACKET
+from acfem.trust.accuracy import MAX_BRACKET_FRACTION
 from acfem.trust.budget import Budget
 from acfem.trust.evidence import phonon_constant
 from acfem.trust.verdict import judge
@@ -147,7 +147,7 @@ def critical_load(
         if tolerance is None:
             return follow_path(sized, monitor, stepping, warm.history if warm else None)
         t = _FIRST_LOAD_GUESS * stop if warm is None else warm.history.last.t
-        width = min(max(resolution, _BRACKET_FRACTION * tolerance * t), WIDEST_BRACKET * tolerance * t)
+        width = min(max(resolution, _BRACKET_FRACTION * tolerance * t), MAX_BRACKET_FRACTION * tolerance * t)
         width = min(max(width, FINEST_RESOLUTION), WIDEST_RESOLUTION)
         coarse = replace(stepping, resolution=width, exact=False, relative_resolution=relative)
         if warm is None:

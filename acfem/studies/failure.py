@@ -22,9 +22,9 @@ from acfem.results.result import Result
 from acfem.studies.answering import find_answer, keep_to_budget, path_result
 from acfem.studies.guard import study
 from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
-from acfem.trust.accuracy import WIDEST_BRACKET
+from acfem.trust.accuracy import MAX_BRACKET_FRACTION
 from acfem.trust.budget import Budget
-from acfem.trust.probes import BEYOND
+from acfem.trust.probes import PROBE_LOAD_FACTOR
 from acfem.trust.sizes import small_core_model
 from acfem.trust.verdict import judge
 
@@ -139,7 +139,7 @@ def failure(
         resolution = _DEFAULT_RESOLUTION if tolerance is None else _BRACKET_FRACTION * tolerance
     stepping, options, omissions = Stepping(resolution, modes or 0, steps), FailureOptions(spread), Omissions()
     if tolerance is not None:
-        stepping = replace(stepping, resolution=min(resolution, WIDEST_BRACKET * tolerance))
+        stepping = replace(stepping, resolution=min(resolution, MAX_BRACKET_FRACTION * tolerance))
     with keep_to_budget("failure", budget, tolerance) as allowance:
         problem = place_line_defect(problem, monitor)
         if tolerance is not None and problem.defects and problem.load.force is None:
@@ -159,7 +159,7 @@ def failure(
             An interface with a penalty would hold the damage back, so in such a model only the instability is sought.
             """
             stiffened = other.domain == solution.problem.domain and other.chosen.kappa
-            probing = replace(stepping, modes=0, steps=4, stop=BEYOND * solution.critical[0].t)
+            probing = replace(stepping, modes=0, steps=4, stop=PROBE_LOAD_FACTOR * solution.critical[0].t)
             return (find_last_instability if stiffened else run_to_failure)(
                 other, monitor, probing, options, solution.history
             )

@@ -14,7 +14,7 @@ from acfem.paths.options import load_stop
 from acfem.paths.solution import Solution
 from acfem.potentials.perfect import perfect_crystal
 from acfem.potentials.units import GPA, stress_unit
-from acfem.results.headline import presentation
+from acfem.results.headline import headline_values
 from acfem.results.loads import load_values, stress_strain
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
@@ -22,7 +22,7 @@ from acfem.results.tables import Table, table_of
 from acfem.stability import BlochAnalysis
 from acfem.studies.answering import keep_to_budget
 from acfem.studies.unbounded import require_perfect, unbounded_stability
-from acfem.trust.accuracy import WIDEST_BRACKET, require_automatic_domain
+from acfem.trust.accuracy import MAX_BRACKET_FRACTION, require_automatic_domain
 from acfem.trust.budget import Budget
 from acfem.trust.stabilise import with_flat_kappa
 from acfem.trust.verdict import judge_unbounded
@@ -83,7 +83,7 @@ def unbounded_answer(
         if stable:
             stopped = {"stopped": str(error), "stable_up_to": max(stable)[0]}
             path = {"path": table_of(("t", "gamma"), sorted(stable))}
-            error.result = Result(study, presentation(study, problem, stopped) | stopped, path)
+            error.result = Result(study, headline_values(study, problem, stopped) | stopped, path)
         raise
     values: dict[str, Any] = {"critical_load": t}
     if t is not None:
@@ -110,7 +110,7 @@ def unbounded_answer(
     with omissions.optional("the load in physical terms"):
         values |= load_values(problem, t or stop)
         tables["stress_strain"] = stress_strain(problem, 0.0, t or stop)
-    return Result(study, presentation(study, problem, values) | values, tables, None, warnings + omissions.warnings)
+    return Result(study, headline_values(study, problem, values) | values, tables, None, warnings + omissions.warnings)
 
 
 def _find_critical_load(
@@ -134,9 +134,9 @@ def _find_critical_load(
 
     while True:  # the first answer shows how narrow the bracket must be for the tolerance
         critical, table = first_zero(gamma, stop, resolution, limit=path.limit, speed=strain_speed(problem))
-        if tolerance is None or critical is None or resolution <= WIDEST_BRACKET * tolerance * critical:
+        if tolerance is None or critical is None or resolution <= MAX_BRACKET_FRACTION * tolerance * critical:
             return critical, resolution, table
-        resolution = WIDEST_BRACKET * tolerance * (critical or resolution) / 2
+        resolution = MAX_BRACKET_FRACTION * tolerance * (critical or resolution) / 2
 
 
 def _nominal_stresses(problem: Problem, loads: list[float]) -> tuple[str, Any]:

@@ -15,11 +15,11 @@ from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
 from acfem.results.describe import model_values, optional_fields
 from acfem.results.energies import defect_energies, reference_energies
-from acfem.results.headline import presentation
+from acfem.results.headline import headline_values
 from acfem.results.loads import load_values, state_values
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
-from acfem.results.warnings import plane_rounding, warn_of_rounding, warnings_of
+from acfem.results.warnings import warn_of_plane_rounding, warn_of_rounding, warnings_of
 from acfem.states import relax_state
 from acfem.studies.answering import find_answer, keep_to_budget
 from acfem.studies.guard import study
@@ -169,9 +169,11 @@ def relax(
         notes += ("no factorisation has certified this large model as stable; set study.modes = 1 for that.",)
     values |= model_values(solution, omissions)
     with omissions.optional("the checks of the potential"):
-        notes += warnings_of(solution, stiffness_matters=False) + plane_rounding(problem, values)
+        notes += warnings_of(solution, stiffness_matters=False) + warn_of_plane_rounding(problem, values)
     fields = optional_fields(solution, omissions)
-    return Result("relax", presentation("relax", problem, values) | values, tables, fields, notes + omissions.warnings)
+    return Result(
+        "relax", headline_values("relax", problem, values) | values, tables, fields, notes + omissions.warnings
+    )
 
 
 def _account_for_rounding(solution: Solution, values: dict[str, Any]) -> tuple[str, ...]:

@@ -17,10 +17,10 @@ from acfem.loading.slab import Slab, slab_at
 from acfem.model import Problem
 from acfem.potentials import Potential, abilities_of
 from acfem.potentials.units import units_of
-from acfem.results.headline import presentation
+from acfem.results.headline import headline_values
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
-from acfem.results.warnings import review, warn_of_rounding
+from acfem.results.warnings import review_potential, warn_of_rounding
 from acfem.studies.guard import study
 
 _PLANE_TOLERANCE = (
@@ -105,7 +105,7 @@ def stacking_fault(
     def build_result() -> Result:
         known = np.array(energies[: steps + 1])
         tables = {"fault": {"slip": fractions[: len(known)], "energy": units.per_surface_energy * known}}
-        shown = presentation("stacking-fault", problem, values) | values | {"dofs": 0}
+        shown = headline_values("stacking-fault", problem, values) | values | {"dofs": 0}
         return Result("stacking-fault", shown, tables, None, notes + omissions.warnings)
 
     try:
@@ -126,7 +126,7 @@ def stacking_fault(
     notes = warn_of_rounding("each energy", smallest, units.per_surface_energy * slab.rounding, units.surface_energy)
     notes += ("the curve has no maximum. Give a longer study.slip.",) * (not extrema and not notes)
     with omissions.optional("the checks of the potential"):
-        notes += review(potential, lattice, lattice.identity)
+        notes += review_potential(potential, lattice, lattice.identity)
     return build_result()
 
 

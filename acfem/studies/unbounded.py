@@ -8,7 +8,7 @@ from acfem.errors import InputError
 from acfem.model import Problem
 from acfem.paths.homogeneous import bloch, flat
 from acfem.results.result import Result
-from acfem.results.warnings import review
+from acfem.results.warnings import review_potential
 from acfem.stability import bond_coefficients, chain_coefficients, penalty_bounds
 
 
@@ -73,4 +73,4 @@ def unbounded_stability(problem: Problem, t: float = 0.0) -> Result:
                     "kappa_0": bounds.sufficient,
                     "kappa_0_bound": bounds.bound,
                 }
-    return Result("stability", values, tables, warnings=review(problem.potential, problem.lattice, F))
+    return Result("stability", values, tables, warnings=review_potential(problem.potential, problem.lattice, F))

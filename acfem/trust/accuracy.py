@@ -26,7 +26,7 @@ from acfem.trust.sizes import convergence_order, enlarge_core_at_peaks, first_mo
 
 MIN_MODELS = 3  # It takes two changes of the answer to show a rate of convergence.
 # The bracket of a load may use this fraction of the tolerance, even if study.resolution allows more.
-WIDEST_BRACKET = 0.3
+MAX_BRACKET_FRACTION = 0.3
 _CHECKPOINT_KEY = "ladder"  # This name is part of the checkpoint format.
 _MODELS_ALWAYS_TRIED = 2  # These are tried whatever their expected cost, so that the answer has an error estimate.
 _MAX_MODELS = 30  # The limit on the radius ends the sequence long before this number.

@@ -17,7 +17,9 @@ from acfem.paths.solution import Solution
 from acfem.trust.evidence import overlap
 from acfem.trust.stabilise import kappa_unit, with_kappa
 
-BEYOND = 1.1  # A probe follows the path up to this multiple of the critical load, by which every rule has decided.
+PROBE_LOAD_FACTOR = (
+    1.1  # A probe follows the path up to this multiple of the critical load, by which every rule has decided.
+)
 _RESOLUTION = 1e-5  # The relative resolution of a probe's load is a hundredth of the finest threshold of the rules.
 _EXPENSIVE_RESOLUTION = 2e-4  # This coarser resolution is used with an outside potential.
 # A probe starts this fraction of the load below a fold, and steps back if it is unstable there.
@@ -96,7 +98,7 @@ def make_path_solver(monitor: Monitor) -> SolveAgain:
 
     def again(other: Problem, solution: Solution) -> Solution:
         t = solution.critical[0].t
-        stepping = Stepping(max(_RESOLUTION * t, 1e-12), modes=0, steps=4, stop=BEYOND * t)
+        stepping = Stepping(max(_RESOLUTION * t, 1e-12), modes=0, steps=4, stop=PROBE_LOAD_FACTOR * t)
         stepping = replace(stepping, relative_resolution=_EXPENSIVE_RESOLUTION * solution.history.backend.is_expensive)
         return follow_path(other, monitor, stepping, solution.history, _START_BELOW_FOLD)
 

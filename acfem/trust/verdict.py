@@ -18,7 +18,14 @@ from acfem.paths.solution import Solution
 from acfem.solvers.system import reporting_breakdown
 from acfem.stability import Wave
 from acfem.trust.evidence import atomistic_quotient, mode_fractions, phonon_constant
-from acfem.trust.probes import BEYOND, SolveAgain, make_path_solver, probe, with_moved_interface, with_stiffer_interface
+from acfem.trust.probes import (
+    PROBE_LOAD_FACTOR,
+    SolveAgain,
+    make_path_solver,
+    probe,
+    with_moved_interface,
+    with_stiffer_interface,
+)
 from acfem.trust.rules import APART, ARTEFACT, NEAR, PHYSICAL, SAME, UNDECIDED, Findings, decide
 
 _BACKWARD_STEP = 0.01  # The slope of a stability constant is measured over this fraction of the load.
@@ -120,7 +127,7 @@ def judge_unbounded(problem: Problem, t: float) -> Verdict:
     For these models, the exact answer is the lattice's own limit of stability.
     """
     try:
-        ideal = ideal_strength(problem, BEYOND * t, 1e-7)
+        ideal = ideal_strength(problem, PROBE_LOAD_FACTOR * t, 1e-7)
         evidence = {"ideal_strength": ideal, "lattice_gamma": bloch(problem, problem.path(t).F).atomistic.gamma}
     except (OutOfTime, SolverError) as error:
         return _interrupted_verdict(error)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from acfem.lattice.miller import indices_text, vector_text
-from acfem.results.headline import with_error
+from acfem.results.headline import format_with_error
 
 
 @pytest.mark.parametrize(
@@ -15,7 +15,7 @@ from acfem.results.headline import with_error
     ],
 )
 def test_digits_follow_the_error_bar(value, error, text):
-    assert with_error(value, error) == text
+    assert format_with_error(value, error) == text
 
 
 def test_miller_indices_as_text():
