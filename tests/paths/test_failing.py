@@ -7,12 +7,15 @@ import pytest
 from scipy.optimize import brentq
 from weak_chains import FOLD, morse_tension, one_weak_bond, series_load
 
+import acfem
 from acfem.paths.checkpoints import pack, unpack
 from acfem.paths.descent import descend
+from acfem.paths.equilibrium import find_equilibrium
 from acfem.paths.failing import continue_to_failure, run_to_failure
 from acfem.paths.monitor import SILENT
 from acfem.paths.options import FailureOptions, Stepping
 from acfem.paths.recorder import Recorder
+from acfem.states.damage import DamageMeasure
 
 STEPPING, OPTIONS = Stepping(1e-7, modes=0), FailureOptions()
 
@@ -68,3 +71,15 @@ def test_a_checkpoint_keeps_the_seed_the_events_and_the_state_after_them(broken)
     assert restored.history.seed == 5 and restored.critical_load == broken.critical_load
     assert restored.history.events[0].energy == broken.history.events[0].energy
     assert np.array_equal(restored.after.point.u, broken.after.point.u)
+
+
+def test_damage_that_spreads_without_a_jump_is_bracketed():
+    load = acfem.Load(direction=[[0, 0], [0, 1]], stop=0.4)
+    problem = acfem.Problem(
+        acfem.triangular(), acfem.Morse(a=2, shells=1), acfem.Domain(radius=8), load=load, defects=[acfem.Crack(6)]
+    )
+    (event,) = run_to_failure(problem, SILENT, Stepping(1e-4, modes=0), FailureOptions(spread=0.9)).history.events
+    assert event.kind == "gradual" and np.ptp(event.bracket) <= 1e-4 * event.bracket[1]
+    states = [find_equilibrium(replace(problem, load=replace(load, start=t)), SILENT) for t in event.bracket]
+    below, above = (DamageMeasure(problem, state.model)(state.point.u).extent for state in states)
+    assert below < 0.9 <= above

@@ -72,6 +72,7 @@ def test_the_energies_of_a_committee_are_not_taken_for_site_energies():
     assert found.formation_energy == exact.formation_energy and not np.nanmax(np.abs(found.fields.site_energies))
 
 
+@pytest.mark.slow
 def test_single_precision_gets_a_warning_only_where_an_offset_makes_it_too_coarse():
     exact, fine, coarse = (
         acfem.stacking_fault(acfem.fcc(), potential, steps=4)

@@ -167,14 +167,14 @@ def test_a_model_that_does_not_fit_in_memory_leaves_the_answer_of_the_last(monke
 
 
 def test_an_error_of_lammps_in_mid_solve_is_a_numerical_failure_that_leaves_the_path(tmp_path):
-    r = np.linspace(2.35, 3.9, 500)
+    r = np.linspace(2.2, 3.9, 500)
     bond = np.exp(-1.9 * (r - 2.55))
-    energy, force, taper = 0.35 * bond * (bond - 2), 1.33 * bond * (bond - 1), 1 - ((r - 2.35) / 1.55) ** 8
+    energy, force, taper = 0.35 * bond * (bond - 2), 1.33 * bond * (bond - 1), 1 - ((r - 2.2) / 1.7) ** 8
     columns = zip(r, energy * taper, force * taper - energy * np.gradient(taper, r), strict=True)
     rows = [f"{k} {distance} {e} {f}" for k, (distance, e, f) in enumerate(columns, 1)]
     (table := tmp_path / "short.table").write_text("\n".join(["CU", "N 500", "", *rows]) + "\n")
     potential = acfem.from_lammps(["pair_style table spline 500", f"pair_coeff * * {table} CU"], "Cu")
-    problem = replace(copper(VOID, load=Load(direction=-TENSION, stop=0.2), radius=12), potential=potential)
+    problem = replace(copper(VOID, load=Load(direction=-np.eye(3), stop=0.2), radius=12), potential=potential)
     with pytest.raises(acfem.SolverError, match="inner cutoff") as caught:
         acfem.critical_load(problem)
-    assert caught.value.exit_code == 3 and len(caught.value.result.tables["path"]["t"])
+    assert caught.value.exit_code == 3 and len(caught.value.result.tables["path"]["t"]) > 1
