@@ -11,7 +11,7 @@ import numpy as np
 
 from acfem.errors import SolverError
 from acfem.solvers.backends import Backend
-from acfem.solvers.critical import classify_end, is_dip, locate_imperfect_bifurcation
+from acfem.solvers.critical import classify_end, has_softened, is_dip, locate_imperfect_bifurcation
 from acfem.solvers.forecast import Forecast, make_forecast
 from acfem.solvers.options import ContinuationOptions
 from acfem.solvers.path import Path, PathPoint, PathRequest
@@ -64,17 +64,22 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
     if isinstance(here, Rejection):
         return
     control, points = _StepControl(options, request, request.resolution), [*earlier[:-1], here.point]
+    resolution, zoom = request.resolution, 1.0
     yield Path(points, [])
     for _ in range(options.max_attempts):
         if (t := here.point.t) >= request.stop:
             return
-        control.resolution = max(control.resolution, request.relative_resolution * t)
+        resolution = max(resolution, request.relative_resolution * t)
+        control.resolution = zoom * resolution
         forecast = make_forecast(points, options)
         step = control.choose_step(here.speed(backend.system), forecast)
         target = request.stop if t + step > request.stop - _AT_STOP * control.resolution else t + step
         there = backend.advance(here, target, forecast, request)
         if isinstance(there, Rejection):
-            if target - t <= control.resolution:
+            is_abrupt = there is Rejection.NO_EQUILIBRIUM and not (backend.predicts_exactly or has_softened(points))
+            if target - t <= control.resolution and is_abrupt and zoom == 1:
+                zoom = options.closer_look
+            elif target - t <= control.resolution:
                 end = classify_end(backend, here, points, target, there, control.resolution, request.imperfection)
                 yield Path(points, [end])
                 return
@@ -84,7 +89,7 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
             return
         else:
             control.lengthen(step, here.point, there.point)
-            here, points = there, [*points, there.point]
+            here, points, zoom = there, [*points, there.point], 1.0 if target - t > resolution else zoom
             yield Path(points, [])
     raise SolverError(
         f"continuation stalled at t = {here.point.t:.8g}. The potential may be too rough: run `acfem check`."

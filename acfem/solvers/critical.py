@@ -28,6 +28,11 @@ _SOFTENED = 0.5  # a mode below this fraction of its largest stiffness explains 
 _FAR_RESOLUTIONS, _FAR_FRACTION = 1000, 1e-5  # a prediction that is further off than both has not foreseen the end
 
 
+def has_softened(points: Sequence[PathPoint]) -> bool:
+    """Return whether the buckling mode has lost enough stiffness to explain the end of the path."""
+    return points[-1].buckling_gamma <= _SOFTENED * max(point.buckling_gamma for point in points)
+
+
 def is_dip(points: Sequence[PathPoint], after: PathPoint, imperfection: float) -> bool:
     """Return whether the last point is the bottom of a deep and sharp dip. A real crystal's near miss is round."""
     here, first = points[-1], points[0].buckling_gamma
@@ -62,9 +67,8 @@ def classify_end(
     """Return the critical point between `here` and the load `rejected`, which is within `resolution` of it."""
     system, t, is_lost = backend.system, here.point.t, reason is Rejection.NO_EQUILIBRIUM
     mode, distance = here.softest_mode(system), make_forecast(points, backend.options.continuation).distance
-    has_softened = points[-1].buckling_gamma <= _SOFTENED * max(p.buckling_gamma for p in points)
     is_foreseen = distance <= max(_FAR_RESOLUTIONS * resolution, _FAR_FRACTION * t)
-    is_foreseen |= has_softened and not backend.predicts_exactly
+    is_foreseen |= has_softened(points) and not backend.predicts_exactly
     if is_lost and not is_foreseen and system.noise < _SMOOTH:  # a jump of the forces can tip over a fold early
         raise SolverError(
             f"Newton's method fails beyond t = {t:.8g} although no mode is close to instability. The potential "
