@@ -5,8 +5,8 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.lattice.planes import Planes
 from acfem.model import Model
-from acfem.states.damage import SLIPPED
 from acfem.solvers import PathPoint
+from acfem.states.damage import SLIPPED
 
 _PARTIALS = (0.75, 0.25)  # the fractions of the Burgers vector that have slipped at the centre of each partial
 

@@ -17,13 +17,9 @@ _OFF_SURFACE = 1.0  # lattice constants; nearer to the defect, the surface's own
 _LONGEST_NORMAL = 2.7  # normals up to this many times the shortest are tried: in bcc, that takes in {123}
 _MIN_BONDS = 4  # fewer bonds define no plane
 _TIE = 0.05  # bond lengths by which a denser plane may fit worse, and still be taken
-_SLIP_QUANTILE = (
-    0.6  # of the jumps, from which the slip is measured; smaller ones lie in the dislocation's core
-)
+_SLIP_QUANTILE = 0.6  # of the jumps, from which the slip is measured; smaller ones lie in the dislocation's core
 _PARTIAL = 3  # partial dislocations and twins carry a third of a lattice vector
-_MAX_MISMATCH = (
-    0.6  # of a Burgers vector; the slip may differ from it by this much, as within a dislocation's core
-)
+_MAX_MISMATCH = 0.6  # of a Burgers vector; the slip may differ from it by this much, as within a dislocation's core
 _MAX_SCATTER = 0.5  # bond lengths; damage that scatters further about its best plane has none
 _LATTICE_MARGIN = 1.005  # if the perfect lattice fails within this factor of the load, it is the cause
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from acfem.errors import InputError
 from acfem.formats.lammps.arguments import Role, find_inputs, split_key
+from acfem.formats.lammps.atom_types import name_atom_types
 from acfem.formats.lammps.files import find_files, locate_input, make_exists
 from acfem.formats.lammps.links import PlainPaths
 from acfem.formats.lammps.pairs import Clause
 from acfem.formats.lammps.restrictions import require_harmless_settings_file
 from acfem.formats.lammps.script import Script, read_script
 from acfem.formats.lammps.styles import is_allowed_by_user
-from acfem.formats.lammps.atom_types import name_atom_types
 from acfem.formats.lammps.words import join_words
 from acfem.potentials.lammps_driver import Lammps
 from acfem.potentials.lammps_setup import Definition, StyleLine
