@@ -113,7 +113,9 @@ def test_a_turned_primitive_cell_has_the_elastic_constants_of_the_cube():
     assert own.elastic_constants[0][0] > 1.2 * own.c11 and "fcc Cu has a lattice constant of 2.556" in own.headline
 
 
-@pytest.mark.parametrize(("orthorhombic", "shown"), [(False, [1, 0, -1, 0]), (True, [1, 1, 0])])
+@pytest.mark.parametrize(
+    ("orthorhombic", "shown"), [pytest.param(False, [1, 0, -1, 0], marks=pytest.mark.slow), (True, [1, 1, 0])]
+)
 def test_four_indices_name_a_plane_of_any_cell_of_hcp(orthorhombic, shown):
     magnesium, cell = acfem.read_eam("Mg_mm.eam.fs"), acfem.read_crystal(bulk("Mg", orthorhombic=orthorhombic))
     named, own = (acfem.stacking_fault(one, magnesium, plane=[1, 0, -1, 0], steps=4) for one in (acfem.hcp(), cell))

@@ -48,7 +48,9 @@ def test_the_faces_are_edges_of_the_mesh_and_no_cell_lies_between(crystal, file,
     assert not np.any(between & (centres[:, 0] > x[upper[1], 0]) & (centres[:, 0] < x[upper[-2], 0]))
 
 
-@pytest.mark.parametrize(("potential", "within"), [(acfem.Morse(a=4), 5e-4), (TOY_EAM, 5e-3)])  # with surface stress
+@pytest.mark.parametrize(
+    ("potential", "within"), [(acfem.Morse(a=4), 5e-4), pytest.param(TOY_EAM, 5e-3, marks=pytest.mark.slow)]
+)  # the second has a surface stress
 def test_tips_alone_give_the_critical_load_of_atoms_along_the_faces(potential, within):
     problems = (replace(toy(core=12, centre=centre), potential=potential) for centre in ("tips", "defects"))
     tips, faces = (

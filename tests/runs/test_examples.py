@@ -31,7 +31,17 @@ PINNED = {
 }
 
 
-SLOW = ("copper-notch", "copper-partials", "trapped-tip", "copper-void", "tungsten-crack", "vacancy-convergence")
+SLOW = (
+    "lattice-trapping",
+    "crack",
+    "iron-void",
+    "copper-notch",
+    "copper-partials",
+    "trapped-tip",
+    "copper-void",
+    "tungsten-crack",
+    "vacancy-convergence",
+)
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in examples()])

@@ -41,7 +41,7 @@ def rows(folder):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)])
 def test_an_interrupted_run_resumes_to_the_same_answer(how, tmp_path):
     (scenario := tmp_path / "crack.toml").write_text(CRACK)
     out, expected = tmp_path / "out", acfem.run(scenario)
