@@ -11,6 +11,8 @@ import acfem
 from acfem import Coupling, Domain, Load
 from acfem.paper.hexagon import hexagon
 from acfem.solvers import PathPoint, PathRequest, backend_of, follow
+from acfem.solvers.backends import DirectBackend
+from acfem.solvers.stations import Rejection
 
 
 def test_tracked_eigenvalues_are_the_lowest():
@@ -75,3 +77,23 @@ def test_arclength_passes_a_bifurcation_once():
 def test_no_critical_load_is_none():
     result = acfem.critical_load(replace(chain("reflection"), load=Load(direction=1, stop=0.1)))
     assert result.critical_load is None and result.tables["path"]["t"][-1] == 0.1
+
+
+@pytest.mark.parametrize(("longest", "passes"), [(2.5e-5, True), (1e-6, False)])
+def test_a_step_that_fails_without_a_soft_mode_is_shortened_below_the_resolution(longest, passes):
+    class Abrupt(DirectBackend):
+        """Like a corrector on forces alone, it loses the equilibrium in any longer step across one load."""
+
+        predicts_exactly = False
+
+        def advance(self, here, t, forecast, request):
+            is_lost = here.point.t < 0.01 <= t and t - here.point.t > longest
+            return Rejection.NO_EQUILIBRIUM if is_lost else super().advance(here, t, forecast, request)
+
+    backend = Abrupt(one_weak_bond().model())
+    paths = follow(backend, [PathPoint(0.0, np.zeros(backend.system.size))], PathRequest(0.5, resolution=1e-4))
+    if passes:
+        assert list(paths)[-1].critical[0].t == pytest.approx(-FOLD.fun, abs=1e-4)
+    else:
+        with pytest.raises(acfem.SolverError, match="no mode is close to instability"):
+            list(paths)
