@@ -62,6 +62,7 @@ def test_energies_and_forces_agree_with_lammps(file, elements, crystal, force_er
         )
 
 
+@pytest.mark.slow
 def test_an_alloy_hessian_agrees_with_matscipy():
     from matscipy.calculators.eam import EAM
 

@@ -84,6 +84,7 @@ def test_a_wrong_sweep_is_refused_before_it_starts(vary, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_without_repeating_points(tmp_path):
     (scenario := tmp_path / "hexagon.toml").write_text(HEXAGON)
     out = tmp_path / "out"
@@ -98,6 +99,7 @@ def test_a_killed_sweep_resumes_without_repeating_points(tmp_path):
     assert [float(found[k]["critical_load"]) for k in (0, -1)] == pytest.approx([0.14952525, 0.16091804], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path):
     from distributed import Client
 

@@ -35,6 +35,7 @@ def basal_tip(layers=0, **domain):
     return Problem(acfem.hcp(), acfem.read_eam(MAGNESIUM), Domain(**domain), load=Load(stop=0.6), defects=[tip])
 
 
+@pytest.mark.slow
 def test_fcc_as_a_cube_of_four_atoms_gives_the_answers_of_fcc():
     cube, copper = bulk("Cu", cubic=True), acfem.metal("Cu")
     lattices = (

@@ -23,6 +23,7 @@ def test_the_screw_in_iron_jumps_at_the_stress_of_lammps():
     assert result.resolved_shear_stress == pytest.approx(result.critical_load)
 
 
+@pytest.mark.slow
 def test_the_edge_in_iron_moves_at_the_stress_of_lammps():
     """Fully atomistic LAMMPS gives 0.0852 GPa at this radius."""
     problem = iron(EDGE, Load(stop=1), radius=45, core=7.5, order=2)
@@ -39,6 +40,7 @@ def relaxed_by_lammps(problem, file):
     return crystal.x[: crystal.free], (crystal.rest(0.0) - crystal.x)[: crystal.free] + u, after - before
 
 
+@pytest.mark.slow
 def test_the_partials_of_an_edge_in_copper_part_as_in_lammps():
     """Both start well inside the separation that they come to."""
     problem = line_problem(COPPER, acfem.fcc, replace(WIDE, position=[0, 0.2887], separation=6), radius=28, core=9)

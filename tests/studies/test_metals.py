@@ -64,6 +64,7 @@ def test_lammps_confirms_the_critical_load_of_a_small_crack():
 
 
 @pytest.mark.parametrize("method", ["bgfc", pytest.param("grac", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_the_coupled_crack_converges_to_the_atomistic_one(method):
     """In a domain wide enough that the elements' error along the clamped boundary does not set a floor."""
     problem = replace(tungsten_crack(), potential=acfem.metal("W"), domain=Domain(centre="defects", mesh="lattice"))

@@ -24,6 +24,7 @@ def test_the_trapping_range_holds_griffith_s_value():
     assert acfem.plot(result).axes[0].get_ylabel() == "$K$"
 
 
+@pytest.mark.slow
 def test_a_long_slit_tends_to_the_tip():
     """The error falls like the root of the length, as the stress along the slit does."""
     tip = acfem.critical_load(replace(BRITTLE, defects=[CrackTip(1)]), tolerance=2e-3, modes=0, verdict=False)
