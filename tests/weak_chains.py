@@ -20,7 +20,7 @@ def weak_link():
 
 
 def one_weak_bond():
-    """Of twenty bonds in series, one has half the strength, and its two neighbours 3/4."""
+    """Return a chain of twenty bonds. One bond has half the usual strength, and its two neighbours have 3/4 of it."""
     return replace(
         weak_link(),
         domain=Domain(radius=10),

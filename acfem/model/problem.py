@@ -93,7 +93,7 @@ class Problem:
 
     @cached_property
     def primitive(self) -> "Problem":
-        """The same problem in the primitive cell of its crystal, in which every study solves it.
+        """The equivalent problem in the primitive unit cell of the crystal. Every study solves this problem.
 
         It is the problem itself unless the crystal comes from a centred cell or a supercell. A defect of the user's own
         class, or a mesh that was made for the larger cell, cannot be converted. In that case the cell stays as it is.

@@ -26,7 +26,7 @@ def broken():
 
 
 def series_energy(weakest):
-    """Of the twenty bonds in equilibrium, when the weakest has this length."""
+    """Return the energy of the twenty bonds in equilibrium, given the length of the weakest bond."""
     tension, peak = 0.5 * morse_tension(weakest), 1 + np.log(2) / 3
     beside, rest = (brentq(lambda r, s=s: s * morse_tension(r) - tension, 1, peak) for s in (0.75, 1))
     r = np.array([weakest, beside, rest])
