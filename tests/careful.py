@@ -96,10 +96,10 @@ class Crystal:
         )
         vectors = bonds.vectors[kind]
         first = np.linalg.norm(vectors, axis=1) < 1.1 * self.length
-        midside_nodes = (self.x[start, : lattice.dim] + vectors[:, : lattice.dim] / 2)[first]
+        midpoints = (self.x[start, : lattice.dim] + vectors[:, : lattice.dim] / 2)[first]
         self.bonds, self.distances = (
             graph[first],
-            KDTree(defect @ lattice.cell).query(midside_nodes)[0] / lattice.spacing,
+            KDTree(defect @ lattice.cell).query(midpoints)[0] / lattice.spacing,
         )
 
     @contextmanager

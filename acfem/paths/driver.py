@@ -35,9 +35,9 @@ Observer = Callable[[History], Decision | None]
 def drive(start: History, stepping: Stepping, recorder: Recorder, observers: Sequence[Observer] = ()) -> History:
     """Follow the load from the last point of `start` to a critical point, the last load or an observer's decision."""
     history, is_certified = start, False
+    recorder.begin(start)
     for _ in range(_MAX_RESTARTS):
         recorder.start_counting(history.model)
-        recorder.latest = recorder.latest or history
         with reporting_breakdown():
             decision = _follow_in_one_model(history, stepping, recorder, observers)
         if decision is not None and decision.is_final:
@@ -58,15 +58,15 @@ def _follow_in_one_model(
     start: History, stepping: Stepping, recorder: Recorder, observers: Sequence[Observer]
 ) -> Decision | None:
     """Return the first decision, or None if the last point of `start` is unstable."""
-    model, history, line = start.model, start, line_of(start.problem)
+    model, history = start.model, start
     # The prediction of the next instability must not look back across a jump.
     earlier = [point for point in start.points[:-1] if point.t < start.branch_start]
-    solver = trace if stepping.arclength else follow
+    solver, line_observer = (trace, _stop_beyond_trap) if stepping.arclength else (follow, _refuse_free_glide)
     for path in solver(start.backend, start.points[len(earlier) :], stepping.request(start.problem, model)):
         before, last = history, path.points[-1]
         history = replace(start, points=[*earlier, *path.points], critical=[*start.critical, *path.critical])
-        if last is before.last:  # the path has gained its critical point, and ends
-            recorder.latest = history
+        if not path.has_new_point:
+            recorder.remember(history)
             break
         if (growth := missing_bonds(model, last.u, last.t)) is not None:
             return Decision(_add_bonds(replace(before, points=history.points[:-1]), growth, recorder), False)
@@ -74,10 +74,8 @@ def _follow_in_one_model(
             if (decision := observer(history)) is not None:
                 return decision
         recorder.record(history, f"t = {last.t:.8f}, gamma = {last.gammas.min(initial=last.buckling_gamma):.3g}")
-        if stepping.arclength and line.has_left_trap(history):
-            break
-        if not stepping.arclength and not history.events and line.has_glided(history.state):
-            raise _free_glide_error(history)
+        if (decision := line_observer(history)) is not None:
+            return decision
     return None if history is start else Decision(history, True)
 
 
@@ -89,10 +87,20 @@ def _add_bonds(history: History, growth: Growth, recorder: Recorder) -> History:
     return relax_last_point(grown.complete_bonds(), recorder.monitor) if growth.reach else grown
 
 
-def _free_glide_error(history: History) -> SolverError:
-    """A larger core pushes back less, and may find a valley. An `UnstableStart` asks the refinement to try one."""
+def _stop_beyond_trap(history: History) -> Decision | None:
+    """End an arclength continuation when it has shown a whole period of lattice trapping."""
+    return Decision(history, is_final=True) if line_of(history.problem).has_left_trap(history) else None
+
+
+def _refuse_free_glide(history: History) -> Decision | None:
+    """Raise an error if a dislocation has moved far without any instability.
+
+    A larger core pushes back less, and may find a valley. An `UnstableStart` asks the refinement to try one.
+    """
+    if history.events or not line_of(history.problem).has_glided(history.state):
+        return None
     path, t = history.problem.path, history.last.t
-    return (UnstableStart if np.abs(path(t).F - path.start.F).max() > _NEGLIGIBLE_STRAIN else SolverError)(
+    raise (UnstableStart if np.abs(path(t).F - path.start.F).max() > _NEGLIGIBLE_STRAIN else SolverError)(
         f"the dislocation glides without a jump, so its Peierls stress is below t = {t:.2g}. There it had crossed two "
         "periods of its plane, against the model's own push. Only a larger domain could resolve a stress so small."
     )

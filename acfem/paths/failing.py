@@ -54,7 +54,7 @@ def continue_to_failure(
 ) -> Solution:
     """Go on from the last point of any history, such as a branch of an earlier one."""
     stop, rng, ceiling = stepping.last_load(history.problem), np.random.default_rng(history.seed), math.inf
-    recorder.latest = history
+    recorder.remember(history)
     for passed in range(_MAX_EVENTS):
         if passed or (history.events and not is_near_failure):
             history, ceiling = march(history, ceiling, stop, options, rng, recorder)
@@ -69,7 +69,7 @@ def continue_to_failure(
         if has_spread:
             history = replace(history, events=(*history.events, event))
             return Solution(history, state, factorisations=recorder.factorisations)
-        history = recorder.latest = history.append(state, event)
+        recorder.remember(history := history.append(state, event))
         ceiling = math.inf if event.jump > options.marching.large_jump else ceiling
     raise SolverError(
         f"{_MAX_EVENTS} events have passed without failure. The potential is too rough: run `acfem check`."
@@ -81,7 +81,8 @@ def find_last_instability(
 ) -> Solution:
     """Find the instability at which `warm` failed again in the model of `problem`, without descending from it."""
     narrow = replace(stepping, resolution=min(stepping.resolution * warm.last.t, WIDEST_RESOLUTION))
-    return Solution(drive(_reuse(warm, problem, monitor, options), narrow, Recorder(monitor)))
+    with Recorder(monitor) as recorder:
+        return Solution(drive(_reuse(warm, problem, monitor, options), narrow, recorder))
 
 
 def _reuse(warm: History, problem: Problem, monitor: Monitor, options: FailureOptions) -> History:

@@ -24,8 +24,9 @@ def follow_path(
     critical load from that model to this one, if a bound is known.
     """
     key = checkpoint_key(problem, stepping)
-    if (start := recall(problem, monitor, key)) is None and warm is not None:
-        start = warm_start(reusable_part(warm, expected_shift), problem, monitor)
+    start = recall(problem, monitor, key)
+    if start is None and warm is not None and (earlier := reusable_part(warm, expected_shift)).points:
+        start = warm_start(earlier, problem, monitor)
     with Recorder(monitor, key) as recorder:
         history = drive(start or start_afresh(problem, monitor), stepping, recorder)
     return Solution(history, factorisations=recorder.factorisations)

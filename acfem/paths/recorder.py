@@ -19,7 +19,7 @@ class Recorder:
     def __init__(self, monitor: Monitor, key: str | None = None) -> None:
         """Checkpoints are offered under `key`, if there is one."""
         self.monitor, self._key = monitor, key
-        self.latest: History | None = None
+        self._latest: History | None = None
         self.factorisations = 0
         self._counts: dict[Factoriser, int] = {}
 
@@ -28,11 +28,19 @@ class Recorder:
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
         if isinstance(error, SolverError | OutOfTime):
-            error.partial = error.partial or self.latest
+            error.partial = error.partial or self._latest
+
+    def begin(self, history: History) -> None:
+        """Remember the start of a path, unless a history is known already."""
+        self._latest = self._latest or history
+
+    def remember(self, history: History) -> None:
+        """Remember the history for the report of an error."""
+        self._latest = history
 
     def record(self, history: History, detail: str) -> None:
         """Report a history that has gained a point."""
-        self.latest = history
+        self.remember(history)
         self.monitor.progress(f"{history.model.size:,} unknowns, {detail}")
         if self._key is not None:
             self.monitor.store(self._key, lambda: pack(Solution(history)))

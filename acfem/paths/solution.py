@@ -43,5 +43,9 @@ class Solution:
         """Return the solution with these fields of its history replaced."""
         return replace(self, history=replace(self.history, **changes))
 
+    def with_errors_of(self, other: "Solution") -> "Solution":
+        """Return the solution with the cell errors of `other`, if the two have the same mesh."""
+        return replace(self, errors=other.errors) if self.model.geometry.mesh is other.model.geometry.mesh else self
+
     def add_note(self, note: str) -> "Solution":
         return self.amend(notes=(*self.history.notes, note))

@@ -25,8 +25,6 @@ def start_afresh(problem: Problem, monitor: Monitor, seed: int = 0, certify: boo
 
 def warm_start(earlier: History, problem: Problem, monitor: Monitor) -> History:
     """Move a history into the model of `problem`, up to its last point that has an equilibrium nearby there."""
-    if not earlier.points:
-        return start_afresh(problem, monitor, earlier.seed)
     return relax_last_point(replace(earlier, critical=[]).move_to(problem), monitor)
 
 

@@ -106,10 +106,10 @@ def _add_legend(figure: Figure, host: str, others: list[str]) -> None:
 def _plot_chain(fields: Fields) -> Figure:
     """Plot the stretch of the bonds of a chain in the last two frames."""
     figure, axes = panels(2)
-    midside_nodes = fields.positions[fields.cells, 0].mean(axis=1)
-    order = np.argsort(midside_nodes)
+    centres = fields.positions[fields.cells, 0].mean(axis=1)
+    order = np.argsort(centres)
     for ax, frame, title in zip(axes, (-2, -1), ("before", "after"), strict=True):
         stretch = fields.deformations[frame].item() + fields.gradient(fields.displacements[frame])[order, 0, 0]
-        ax.plot(midside_nodes[order], stretch, ".-", drawstyle="steps-mid")
+        ax.plot(centres[order], stretch, ".-", drawstyle="steps-mid")
         ax.set(xlabel="$x$", ylabel="stretch of the bonds", title=f"{title}: $t$ = {fields.loads[frame]:.5g}")
     return figure

@@ -102,11 +102,9 @@ def _plot_chain_field(fields: Fields, values: Array, name: str) -> Figure:
     """Plot a displacement field and its strain along a chain."""
     figure, axes = panels(2)
     x, order = fields.positions[:, 0], np.argsort(fields.positions[:, 0])
-    midside_nodes = x[fields.cells].mean(axis=1)
+    centres = x[fields.cells].mean(axis=1)
     axes[0].plot(x[order], values[order, 0])
-    axes[1].plot(
-        np.sort(midside_nodes), fields.gradient(values)[np.argsort(midside_nodes), 0, 0], drawstyle="steps-mid"
-    )
+    axes[1].plot(np.sort(centres), fields.gradient(values)[np.argsort(centres), 0, 0], drawstyle="steps-mid")
     for ax, label in zip(axes, (name, f"strain of the {name}"), strict=True):
         _format_chain_axis(ax, fields)
         ax.set_ylabel(label)

@@ -239,5 +239,4 @@ def append_state_after_descent(solution: Solution) -> Solution:
         return solution
     path = solution.history.carry_to(after)
     last = replace(path.last, t=after.point.t, u=after.point.u, energy=after.point.energy)
-    has_same_mesh = after.model.geometry.mesh is solution.model.geometry.mesh
-    return Solution(replace(path, points=[*path.points, last]), errors=solution.errors if has_same_mesh else None)
+    return Solution(replace(path, points=[*path.points, last])).with_errors_of(solution)

@@ -81,11 +81,11 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
                 zoom = options.closer_look
             elif target - t <= control.resolution:
                 end = classify_end(backend, here, points, target, there, control.resolution, request.imperfection)
-                yield Path(points, [end])
+                yield Path(points, [end], has_new_point=False)
                 return
             control.shorten(step)
         elif is_dip(points, there.point, request.imperfection):
-            yield Path(points, [locate_imperfect_bifurcation(backend.system, here, points)])
+            yield Path(points, [locate_imperfect_bifurcation(backend.system, here, points)], has_new_point=False)
             return
         else:
             control.lengthen(step, here.point, there.point)

@@ -56,3 +56,4 @@ class Critical:
 class Path(NamedTuple):
     points: list[PathPoint]
     critical: list[Critical]  # in the order in which they were met
+    has_new_point: bool = True  # otherwise the path has only gained the critical point at which it ends

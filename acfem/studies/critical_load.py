@@ -26,14 +26,10 @@ from acfem.trust.evidence import phonon_constant
 from acfem.trust.verdict import judge
 
 _BRACKET_FRACTION = 0.03  # the fraction of the tolerance that the bracket on a load may use up
-_EXPENSIVE_BRACKET_FRACTION = (
-    0.1  # that fraction for an expensive potential, where each halving costs some tens of calls
-)
+_EXPENSIVE_BRACKET_FRACTION = 0.1  # the same for an expensive potential, where each halving costs tens of calls
 # The critical load is expected to change from one model to the next by at most a small fraction.
 _FIRST_SHIFT = 5e-3  # this is the fraction for the second model
-_SHIFT_MARGIN = (
-    10 * _BRACKET_FRACTION
-)  # for later models, it is the previous change plus this multiple of the tolerance
+_SHIFT_MARGIN = 10 * _BRACKET_FRACTION  # later models add this multiple of the tolerance to the previous change
 _FIRST_LOAD_GUESS = 0.05  # the fraction of load.stop that stands in for the unknown critical load of the first model
 _VERDICT_COST = 1.0  # in solves of the last model; the verdict needs one more penalty, the phonons and the descent
 _HIDDEN_WAVE_WARNING = (

@@ -1,7 +1,6 @@
 """The stable equilibrium at the base load, and its energy."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from acfem.errors import InputError
@@ -141,8 +140,7 @@ def relax(
         with omissions.optional("the examination of the last model's stability", within_budget=True):
             if tolerance is not None:
                 relaxed = correct_energy(relax_state(solution.history.state, tolerance=_FINAL_FRACTION * tolerance))
-                same_mesh = relaxed.model.geometry.mesh is solution.model.geometry.mesh
-                solution = replace(relaxed, errors=solution.errors if same_mesh else None)
+                solution = relaxed.with_errors_of(solution)
             if count:
                 monitor.progress("eigenvalues")
                 solution = solution.amend(points=[add_modes(solution.history.state, count).point])

@@ -23,9 +23,7 @@ from acfem.results.result import Result
 from acfem.results.warnings import review_potential, warn_of_rounding
 from acfem.studies.guard import study
 
-_PLANE_TOLERANCE = (
-    2e-3  # in lattice constants; a slip vector that was typed with few digits may leave its plane by this much
-)
+_PLANE_TOLERANCE = 2e-3  # in lattice constants; a slip that was typed with few digits leaves its plane by this much
 _MAX_SLIP = 2.0  # in lattice constants; the slip is limited because every site needs bonds as far as it goes
 _NEGLIGIBLE_FAULT = 1e-5  # a minimum below this fraction of the unstable fault energy is the perfect crystal again
 

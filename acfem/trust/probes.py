@@ -17,9 +17,7 @@ from acfem.paths.solution import Solution
 from acfem.trust.evidence import overlap
 from acfem.trust.stabilise import kappa_unit, with_kappa
 
-PROBE_LOAD_FACTOR = (
-    1.1  # A probe follows the path up to this multiple of the critical load, by which every rule has decided.
-)
+PROBE_LOAD_FACTOR = 1.1  # A probe ends at this multiple of the critical load, by which every rule has decided.
 _RESOLUTION = 1e-5  # The relative resolution of a probe's load is a hundredth of the finest threshold of the rules.
 _EXPENSIVE_RESOLUTION = 2e-4  # This coarser resolution is used with an outside potential.
 # A probe starts this fraction of the load below a fold, and steps back if it is unstable there.

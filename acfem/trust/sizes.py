@@ -55,10 +55,12 @@ def _tips_suffice(problem: Problem, tolerance: float) -> bool:
     """Return whether the load opens a slit so long that large cores at its tips need fewer atoms than its faces."""
     if problem.line_defect or problem.against_tips():
         return False
-    length = np.ptp(defect_sites(problem.lattice, problem.defects) @ problem.lattice.cell[:, 0])
+    length = (
+        np.ptp(defect_sites(problem.lattice, problem.defects) @ problem.lattice.cell[:, 0]) / problem.lattice.spacing
+    )
     strain = problem.path.velocity.F
     opens = min(strain[1, 1], np.trace(strain)) > 0 and problem.load.base is None
-    return bool(opens and length / problem.lattice.spacing >= max(_MIN_SLIT_LENGTH, _LENGTH_FOR_TIPS / tolerance**2))
+    return bool(opens and length >= _MIN_SLIT_LENGTH and length * tolerance**2 >= _LENGTH_FOR_TIPS)
 
 
 def small_linear_model(problem: Problem) -> Problem:

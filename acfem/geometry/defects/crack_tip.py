@@ -106,7 +106,7 @@ class CrackTip(Defect):
 
     def complete_load(self, load: Load, lattice: Lattice) -> Load:
         """Return the load unchanged, since a load without an intensity already means mode I."""
-        return load  # the intensity is mode I by default
+        return load
 
     def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> CrackField:
         """Return the elastic field of the tip. For a sharp tip, its first load is Griffith's value."""
