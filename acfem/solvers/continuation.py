@@ -1,21 +1,22 @@
 """Load continuation up to the first loss of stability.
 
 Each round predicts the critical load, steps to a little short of it, and examines the stability of the new
-equilibrium. A rejected step is halved. The path ends when a step within the resolution is rejected.
+equilibrium. A rejected step is halved. The path ends when a step within the resolution is rejected, unless no
+instability is near and a minimisation can take that step.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from acfem.errors import SolverError
 from acfem.solvers.backends import Backend
-from acfem.solvers.critical import classify_end, has_softened, is_dip, locate_imperfect_bifurcation
+from acfem.solvers.critical import classify_end, has_softened, is_dip, is_foreseen, locate_imperfect_bifurcation
 from acfem.solvers.forecast import Forecast, make_forecast
 from acfem.solvers.options import ContinuationOptions
 from acfem.solvers.path import Path, PathPoint, PathRequest
-from acfem.solvers.stations import Rejection
+from acfem.solvers.stations import Rejection, Station
 
 _AT_STOP = 1e-3  # in resolutions; a step that ends this near to the last load goes all the way
 
@@ -74,12 +75,17 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
         forecast = make_forecast(points, options)
         step = control.choose_step(here.speed(backend.system), forecast)
         target = request.stop if t + step > request.stop - _AT_STOP * control.resolution else t + step
-        there = backend.advance(here, target, forecast, request)
-        if isinstance(there, Rejection):
-            is_abrupt = there is Rejection.NO_EQUILIBRIUM and not (backend.predicts_exactly or has_softened(points))
-            if target - t <= control.resolution and is_abrupt and zoom == 1:
+        there, is_shortest = backend.advance(here, target, forecast, request), target - t <= control.resolution
+        if there is Rejection.NO_EQUILIBRIUM and is_shortest:
+            if zoom == 1 and not (backend.predicts_exactly or has_softened(points)):
                 zoom = options.closer_look
-            elif target - t <= control.resolution:
+                control.shorten(step)
+                continue
+            if not is_foreseen(backend, points, control.resolution):
+                there = _cross_kink(backend, here, min(t + resolution, request.stop), request)
+                step, target = resolution, target if isinstance(there, Rejection) else there.point.t
+        if isinstance(there, Rejection):
+            if is_shortest:
                 end = classify_end(backend, here, points, target, there, control.resolution, request.imperfection)
                 yield Path(points, [end], has_new_point=False)
                 return
@@ -94,3 +100,11 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
     raise SolverError(
         f"continuation stalled at t = {here.point.t:.8g}. The potential may be too rough: run `acfem check`."
     )
+
+
+def _cross_kink(backend: Backend, here: Station, t: float, request: PathRequest) -> Station | Rejection:
+    """Step to the load t by minimisation, which needs no smooth forces. Reject the step if the atoms jump."""
+    for found in backend.descend(here.point.u, t):
+        if backend.system.norm.strain(found.u - here.point.u) > backend.options.continuation.max_strain_at_kink:
+            return Rejection.NO_EQUILIBRIUM
+    return backend.first_station(replace(here.point, t=t, u=found.u), request)

@@ -9,7 +9,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from acfem.errors import SolverError
 from acfem.solvers.backends import Backend
 from acfem.solvers.forecast import make_forecast
 from acfem.solvers.path import Critical, PathPoint
@@ -23,6 +22,7 @@ _NEAR_DIP = 0.98  # the fraction of the load from which on that fall is linear
 _DIP_CENTRE, _DIP_BRACKET = 0.75, (-1, 2)  # in widths beyond the lowest point, since steps reach it from below
 _CLEAR_OF_BRACKET = 5  # in resolutions; nearer to the critical load, the bracket blurs the approach
 _FOLD_RATIO = 1.4  # of the buckling step to the distance; it is 1 for a bifurcation and 2 for a fold
+_ALONG_MODE = 0.1  # if the cosine between the path and the mode is larger, the path has chosen the mode's sense
 _SMOOTH = 1e-7  # a noise below this strain is the rounding of a smooth table
 _SOFTENED = 0.5  # a mode below this fraction of its largest stiffness explains the end of a path
 _FAR_RESOLUTIONS, _FAR_FRACTION = 1000, 1e-5  # a prediction that is further off than both has not foreseen the end
@@ -31,6 +31,16 @@ _FAR_RESOLUTIONS, _FAR_FRACTION = 1000, 1e-5  # a prediction that is further off
 def has_softened(points: Sequence[PathPoint]) -> bool:
     """Return whether the buckling mode has lost enough stiffness to explain the end of the path."""
     return points[-1].buckling_gamma <= _SOFTENED * max(point.buckling_gamma for point in points)
+
+
+def is_foreseen(backend: Backend, points: Sequence[PathPoint], resolution: float) -> bool:
+    """Return whether an instability can explain why there is no equilibrium within `resolution` of the last point."""
+    distance = make_forecast(points, backend.options.continuation).distance
+    return (
+        distance <= max(_FAR_RESOLUTIONS * resolution, _FAR_FRACTION * points[-1].t)
+        or (has_softened(points) and not backend.predicts_exactly)
+        or backend.system.noise >= _SMOOTH  # a jump of the forces can tip over a fold early
+    )
 
 
 def is_dip(points: Sequence[PathPoint], after: PathPoint, imperfection: float) -> bool:
@@ -67,18 +77,13 @@ def classify_end(
     """Return the critical point between `here` and the load `rejected`, which is within `resolution` of it."""
     system, t, is_lost = backend.system, here.point.t, reason is Rejection.NO_EQUILIBRIUM
     mode, distance = here.softest_mode(system), make_forecast(points, backend.options.continuation).distance
-    is_foreseen = distance <= max(_FAR_RESOLUTIONS * resolution, _FAR_FRACTION * t)
-    is_foreseen |= has_softened(points) and not backend.predicts_exactly
-    if is_lost and not is_foreseen and system.noise < _SMOOTH:  # a jump of the forces can tip over a fold early
-        raise SolverError(
-            f"Newton's method fails beyond t = {t:.8g} although no mode is close to instability. The potential "
-            "may not be smooth there: run `acfem check`."
-        )
     load = min(t + distance, rejected)
     # The approach tells the kind, at a distance where neither the bracket nor an imperfection blurs it.
     floor = imperfection * points[0].buckling_gamma
     clear = [p for p in points if load - p.t > _CLEAR_OF_BRACKET * resolution and p.buckling_gamma > floor]
     seen = clear[-1] if clear else points[0]
     is_fold = is_lost and seen.buckling_step > _FOLD_RATIO * (load - seen.t)
-    mode *= np.copysign(1, mode @ (system.norm @ here.tangent) if is_fold else mode[np.argmax(np.abs(mode))])
+    motion = mode @ (system.norm @ here.tangent)
+    has_sense = is_fold or abs(motion) > _ALONG_MODE * system.norm(here.tangent)
+    mode *= np.copysign(1, motion if has_sense else mode[np.argmax(np.abs(mode))])
     return Critical(load, (t, rejected), "fold" if is_fold else "bifurcation", here.point.u, mode)

@@ -52,6 +52,8 @@ class ContinuationOptions:
     crossing_step: float = 0.999  # the length of that step, which rounding must not make longer than the resolution
     # On forces alone, a bond may soften abruptly. A step that fails for no visible reason is tried again,
     closer_look: float = 1 / 16  # down to this fraction of the resolution
+    # Where the forces have a kink, the corrector fails without any instability. A minimisation then takes the step.
+    max_strain_at_kink: float = 0.02  # if it moves further, the kink has ended the branch, as a fold does
     # In a rough table, an instability always seems a short step away. Steps then double in spite of the prediction.
     testing_step: float = 0.2  # a step longer than this fraction of the buckling step tests the prediction
     max_false_alarms: int = 3  # in a row; a smooth path has one or two where another mode takes over

@@ -52,6 +52,10 @@ class Critical:
     mode: Array  # has unit norm; at a fold, it points in the direction in which the crystal is moving
     imperfect: bool = False  # whether the eigenvalue only came close to zero
 
+    def is_wider_than(self, fraction: float) -> bool:
+        """Return whether the bracket is wider than this fraction of the load."""
+        return self.bracket[1] - self.bracket[0] > fraction * self.t
+
 
 class Path(NamedTuple):
     points: list[PathPoint]

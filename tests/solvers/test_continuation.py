@@ -18,7 +18,7 @@ from acfem.solvers.stations import Rejection
 def test_tracked_eigenvalues_are_the_lowest():
     model = crack("atomistic", 8).model()
     backend = backend_of(model)
-    *_, (points, _) = follow(
+    *_, (points, *_) = follow(
         backend, [PathPoint(0.0, backend.minimise(np.zeros(model.size)).u)], PathRequest(0.15, modes=4, steps=60)
     )
     late = [point for point in points if point.t > 0.06]
@@ -31,7 +31,7 @@ def test_tracked_eigenvalues_are_the_lowest():
 def test_modes_are_tracked_through_crossings_and_degenerate_pairs():
     """Every mode of a tiny hexagon, so that none enters or leaves the set."""
     model = replace(hexagon(1, -0.5, Coupling("atomistic")), domain=Domain(radius=2)).model()
-    *_, (points, _) = follow(
+    *_, (points, *_) = follow(
         backend_of(model), [PathPoint(0.0, np.zeros(model.size))], PathRequest(0.3, modes=model.size, steps=100)
     )
     assert np.abs(np.diff(np.sort(points[0].gammas))).min() < 1e-10
@@ -79,21 +79,19 @@ def test_no_critical_load_is_none():
     assert result.critical_load is None and result.tables["path"]["t"][-1] == 0.1
 
 
-@pytest.mark.parametrize(("longest", "passes"), [(2.5e-5, True), (1e-6, False)])
-def test_a_step_that_fails_without_a_soft_mode_is_shortened_below_the_resolution(longest, passes):
-    class Abrupt(DirectBackend):
-        """Like a corrector on forces alone, it loses the equilibrium in any longer step across one load."""
+@pytest.mark.parametrize(("longest", "predicts"), [(2.5e-7, False), (1e-8, False), (0, True)])
+def test_a_kink_of_the_forces_does_not_end_the_path(longest, predicts):
+    """A shorter step crosses the first kink, and only a minimisation crosses the others."""
 
-        predicts_exactly = False
+    class Abrupt(DirectBackend):
+        """Its corrector loses the equilibrium in any longer step across one load."""
+
+        predicts_exactly = predicts
 
         def advance(self, here, t, forecast, request):
             is_lost = here.point.t < 0.01 <= t and t - here.point.t > longest
             return Rejection.NO_EQUILIBRIUM if is_lost else super().advance(here, t, forecast, request)
 
     backend = Abrupt(one_weak_bond().model())
-    paths = follow(backend, [PathPoint(0.0, np.zeros(backend.system.size))], PathRequest(0.5, resolution=1e-4))
-    if passes:
-        assert list(paths)[-1].critical[0].t == pytest.approx(-FOLD.fun, abs=1e-4)
-    else:
-        with pytest.raises(acfem.SolverError, match="no mode is close to instability"):
-            list(paths)
+    paths = follow(backend, [PathPoint(0.0, np.zeros(backend.system.size))], PathRequest(0.5, resolution=1e-6))
+    assert list(paths)[-1].critical[0].t == pytest.approx(-FOLD.fun, abs=1e-6)
