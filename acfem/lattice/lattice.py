@@ -16,6 +16,7 @@ _SHELL_SEARCH_RANGE = 2  # shell k is searched for within this factor times k of
 # First neighbours lie within this factor of an atom's shortest bond. It includes all twelve neighbours in hcp zinc, and
 # excludes the second shell of bcc.
 _FIRST_NEIGHBOUR_RATIO = 1.12
+_COORDINATION_RATIO = 1.2  # times the nearest-neighbour distance; this includes the second shell of bcc
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,6 +235,11 @@ class Lattice:
         """The bonds to first neighbours."""
         bonds = self.bonds(float(np.linalg.norm(self.vectors, axis=1).min()))
         return self.bonds(_FIRST_NEIGHBOUR_RATIO * max(float(np.linalg.norm(own.vectors[0])) for own in bonds.by_site))
+
+    @cached_property
+    def coordination(self) -> Bonds:
+        """The bonds that hold the crystal together: those to first neighbours, and in bcc also to second neighbours."""
+        return self.bonds(_COORDINATION_RATIO * self.nearest.reach)
 
     def span(self, bonds: Bonds) -> float:
         """Return the largest `distance` between the two ends of any of these bonds."""

@@ -1,6 +1,6 @@
 """A crystal structure before it is oriented and scaled, and the crystallography of the known structures."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ class Prototype:
     # What relaxes in addition to the size of the cell: nothing, the ratio c / a, or the whole shape.
     shape: Literal["fixed", "hexagonal", "free"] = "fixed"
     slip_planes: tuple[tuple[int, int, int], ...] = ()  # the families of slip planes, the most densely packed first
+    twin_planes: tuple[tuple[int, int, int], ...] = ()  # the families of the planes of deformation twins
+    packing: str = "other"  # the structure that the atoms form if their elements are ignored
     has_superdislocations: bool = False  # whether a dislocation splits into halves around an antiphase boundary
     # The remaining fields describe the Burgers vectors that an emitted dislocation may have.
     # Whether their unit of length is the shortest lattice vector instead of the nearest-neighbour distance.
@@ -29,12 +31,21 @@ class Prototype:
         return self.shape == "hexagonal"
 
 
-FCC = Prototype(name="fcc", slip_planes=((1, 1, 1),))
-BCC = Prototype(name="bcc", slip_planes=((0, 1, 1), (1, 1, 2)), partials="twinning")
-HCP = Prototype(name="hcp", shape="hexagonal", slip_planes=((0, 0, 1), (1, 0, 0), (1, 0, 1)), longest_slip=1.7)
+FCC = Prototype(name="fcc", slip_planes=((1, 1, 1),), twin_planes=((1, 1, 1),), packing="fcc")
+BCC = Prototype(
+    name="bcc", slip_planes=((0, 1, 1), (1, 1, 2)), twin_planes=((1, 1, 2),), packing="bcc", partials="twinning"
+)
+HCP = Prototype(
+    name="hcp",
+    shape="hexagonal",
+    slip_planes=((0, 0, 1), (1, 0, 0), (1, 0, 1)),
+    twin_planes=((1, 0, 2), (1, 0, 1), (1, 1, 1), (1, 1, 2)),
+    packing="hcp",
+    longest_slip=1.7,
+)
 DIAMOND = Prototype(name="diamond", slip_planes=((1, 1, 1),), slips_by_lattice_vectors=True)
-B2 = Prototype(name="B2", slip_planes=((0, 1, 1),), partials="twinning")
-L12 = Prototype(name="L12", slip_planes=((1, 1, 1),), has_superdislocations=True)
+B2 = replace(BCC, name="B2", slip_planes=((0, 1, 1),))
+L12 = replace(FCC, name="L12", has_superdislocations=True)
 UNKNOWN = Prototype(shape="free")
 MODEL_LATTICE = Prototype()  # the chain and the triangular lattice
 

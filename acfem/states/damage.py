@@ -6,7 +6,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from acfem.arrays import Array
-from acfem.geometry.domain import defect_sites
 from acfem.model import Model, Problem
 from acfem.potentials import ABSENT
 
@@ -15,7 +14,7 @@ SLIPPED = 0.28  # of a first-neighbour bond's length; half the slip of a Shockle
 
 @dataclass(frozen=True, eq=False)
 class Damage:
-    """The first-neighbour bonds that differ by more than a threshold from what the far field gives.
+    """The bonds between neighbours that differ by more than a threshold from what the far field gives.
 
     An element with so large a strain counts as one bond at its centre.
     """
@@ -35,22 +34,23 @@ class DamageMeasure:
 
     def __init__(self, problem: Problem, model: Model) -> None:
         self.model, geometry, lattice = model, model.geometry, problem.lattice
-        self.length, self.defect = lattice.shell_radius(1), defect_sites(lattice, problem.defects) @ lattice.cell
-        self.starts, self.ends, self.vectors = first_neighbours(model)
+        self.length = lattice.shell_radius(1)
+        self.defect = np.vstack([np.empty((0, lattice.dim)), *(defect.outline(lattice) for defect in problem.defects)])
+        self.starts, self.ends, self.vectors = neighbour_bonds(model)
         self._cells = geometry.mesh.cells[model.elements.points(np.flatnonzero(model.scheme.cells)).cells]
-        self._places = geometry.positions[self.starts, : lattice.dim] + self.vectors[:, : lattice.dim] / 2
-        self._directions = lattice.nearest.vectors
+        self.places = geometry.positions[self.starts, : lattice.dim] + self.vectors[:, : lattice.dim] / 2
+        self._directions = lattice.coordination.vectors
         self._tree = KDTree(self.defect) if len(self.defect) else None
 
     def __call__(self, u: Array, threshold: float = SLIPPED) -> Damage:
         changes = self.changes(u)
         bonds = np.flatnonzero(np.einsum("ka,ka->k", changes, changes) > (threshold * self.length) ** 2)
-        found = [(self._places[bonds], self.vectors[bonds], changes[bonds]), self._in_elements(u, threshold)]
+        found = [(self.places[bonds], self.vectors[bonds], changes[bonds]), self._in_elements(u, threshold)]
         places, vectors, changes = (np.concatenate(parts) for parts in zip(*found, strict=True))
         return Damage(places, vectors, changes, self.distances(places))
 
     def changes(self, u: Array) -> Array:
-        """Return the changes (bonds, m) of all first-neighbour bond vectors."""
+        """Return the changes (bonds, m) of all bond vectors."""
         nodal = self.model.geometry.nodal(u)
         return nodal[self.ends] - nodal[self.starts]
 
@@ -59,7 +59,7 @@ class DamageMeasure:
         sizes = np.linalg.norm(self.changes(u), axis=1) / self.length
         places, _, changes = self._in_elements(u, float(sizes.max(initial=0)))
         sizes = np.append(sizes, np.linalg.norm(changes, axis=1) / self.length)
-        return float(sizes.max()), np.vstack([self._places, places])[sizes.argmax()]
+        return float(sizes.max()), np.vstack([self.places, places])[sizes.argmax()]
 
     def distances(self, places: Array) -> Array:
         if self._tree is None:
@@ -85,17 +85,21 @@ class DamageMeasure:
         return centres, self._directions[worst[over]], changes[over]
 
 
-def first_neighbours(model: Model) -> tuple[Array, Array, Array]:
-    """Return the two nodes and the undeformed vector of each first-neighbour bond that starts or ends on an atom."""
+def neighbour_bonds(model: Model, across_crack: bool = False) -> tuple[Array, Array, Array]:
+    """Return the two nodes and the undeformed vector of each bond between neighbours that starts or ends on an atom.
+
+    In bcc, second neighbours count too. The bonds across a semi-infinite crack count as broken from the start,
+    and are included only on request.
+    """
     geometry, lattice = model.geometry, model.geometry.lattice
-    bonds, is_atom = lattice.nearest, np.zeros(len(geometry.positions) + 1, bool)
+    bonds, is_atom = lattice.coordination, np.zeros(len(geometry.positions) + 1, bool)
     for block, _ in model.site_terms:
         is_atom[block.nodes[block.nodes < len(geometry.mesh.nodes)]] = True
     atoms = np.flatnonzero(is_atom)
     ends = geometry.ends(atoms, bonds)
     own = np.broadcast_to(geometry.own_bonds(atoms, bonds), ends.shape)
     present = (ends >= 0) & (geometry.species[ends] != ABSENT) & (ends != atoms[:, None])
-    if (cut := geometry.cut) is not None and cut.burgers is None:  # those across a crack are broken already
+    if (cut := geometry.cut) is not None and cut.burgers is None and not across_crack:
         x = geometry.positions[atoms, None, :2]
         present &= cut.crossings(x, x + bonds.vectors[own, :2]) * cut.crossings(x + bonds.vectors[own, :2], x) == 0
     site, bond = np.nonzero(present & (bonds.forward[own] | ~is_atom[ends]))

@@ -20,6 +20,7 @@ class Event:
     place: Array  # (dim,) the undeformed position of the bond that changed most
     jump: float  # that change, as a fraction of the bond's length
     extent: float  # of the damage afterwards, in lattice constants from the defect
+    repeats: bool = False  # whether a crack has advanced into a translate of itself, and so will advance for ever
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,10 @@ class History(InModel):
     def branch_start(self) -> float:
         """The load at which the last descent ended. The points from there on lie on one smooth branch."""
         return self.events[-1].bracket[1] if self.events else -float("inf")
+
+    def state_after(self, event: Event) -> State:
+        """Return the state in which one of the events has ended."""
+        return replace(self.state, point=next((p for p in self.points if p.t >= event.bracket[1]), self.last))
 
     def append(self, state: State, event: Event | None = None) -> "History":
         """Return the history with one more state, and with the event that led to it, in the model of that state."""

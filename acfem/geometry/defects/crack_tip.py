@@ -80,6 +80,10 @@ class CrackTip(Defect):
         """Return the sites at the tip, as lattice coordinates of shape (k, dim)."""
         return self.slit(lattice).tips
 
+    def outline(self, lattice: Lattice) -> Array:
+        """Return the sites at the root of a notch, or the centre of a sharp tip's field."""
+        return super().outline(lattice) if self.layers else self.branch_cut(lattice).centre[None]
+
     def slit(self, lattice: Lattice) -> Slit:
         """Return the semi-infinite slit behind the tip."""
         if lattice.dim != 2 or lattice.anti_plane:

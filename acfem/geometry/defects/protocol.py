@@ -51,6 +51,10 @@ class Defect(ABC):
     def where(self, lattice: Lattice) -> Array:
         """Return the sites that the defect removes, changes or lies beside, as an array of shape (k, dim)."""
 
+    def outline(self, lattice: Lattice) -> Array:
+        """Return the Cartesian positions from which the spread of damage is measured, with shape (k, dim)."""
+        return self.where(lattice) @ lattice.cell
+
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
         """Insert the defect into the crystal `atoms`. By default, this removes the atoms that `removed` returns."""
         atoms.remove(self.removed(lattice))

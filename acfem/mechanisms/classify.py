@@ -1,0 +1,104 @@
+"""Names the mechanism by which damage has spread, from what the atoms at its front show."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.lattice.common_neighbours import STRUCTURES
+from acfem.mechanisms.deformed import DeformedCrystal
+from acfem.mechanisms.planes import MAX_SCATTER, best_plane, dense_planes
+from acfem.mechanisms.slip import find_dislocation
+from acfem.mechanisms.twins import find_twin
+from acfem.states import State
+
+_FRONT = 4.0  # lattice constants around the furthest damaged bond; a dislocation's core is complete within them
+_COHESIVE_ZONE = 2.0  # lattice constants; the faces of a crack have parted this far behind its furthest damaged bond
+_MIN_BONDS = 4  # fewer bonds define no plane
+_MIN_ZONE = 4  # atoms of another structure; fewer may be part of a core or of a crack's tip
+_BREAKING = 0.1  # of its length; a bond that breaks in an event grows by more, and an elastic load step adds less
+
+
+@dataclass(frozen=True, eq=False)
+class Mechanism:
+    name: str  # "emission", "cleavage", "transformation", "glide", "lattice" or "other"
+    plane: Array | None = None  # its unit normal
+    burgers: Array | None = None  # the slip of the side that the normal points to
+    is_partial: bool = False
+    is_twin: bool = False
+    structure: str | None = None  # of a transformed zone; a planar fault has none
+
+    def is_like(self, other: "Mechanism") -> bool:
+        """Return whether the two are the same up to the crystal's symmetry, since equivalent planes compete."""
+        mine, theirs = (0 if m.burgers is None else np.linalg.norm(m.burgers) for m in (self, other))
+        return self.name == other.name != "other" and math.isclose(mine, theirs, rel_tol=1e-6)
+
+
+def classify_damage(state: State) -> Mechanism:
+    """Return the mechanism by which the damage of a crystal in two or three dimensions has reached its front."""
+    crystal = DeformedCrystal(state)
+    if not crystal.is_damaged.any():
+        return Mechanism("other")
+    near = crystal.is_near_front(_FRONT)
+    plane = _plane_of(crystal, near & crystal.is_damaged)
+    if crystal.lattice.anti_plane:  # such a crystal can only slip
+        return Mechanism("other") if plane is None else Mechanism("emission", plane)
+    if emission := _find_emission(crystal, near):
+        return emission
+    opened = near & crystal.is_open & crystal.is_joined
+    if (opened & crystal.is_near_front(_COHESIVE_ZONE)).any():
+        return Mechanism("cleavage", _plane_of_crack(crystal))
+    if structure := _find_zone(crystal, near):
+        return Mechanism("transformation", structure=structure)
+    if plane is None or not crystal.is_joined[crystal.front]:
+        return Mechanism("other")
+    jump = np.abs(crystal.changes[near & crystal.is_damaged] @ plane).sum()
+    is_opening = jump > np.linalg.norm(crystal.changes[near & crystal.is_damaged], axis=1).sum() / math.sqrt(2)
+    if is_opening:  # a wide cohesive zone
+        return Mechanism("cleavage", plane) if opened.any() else Mechanism("other")
+    return Mechanism("transformation", plane)
+
+
+def classify_onset(before: State, after: State) -> str | None:
+    """Return "emission" if an event has left a dislocation, "cleavage" if it has advanced a crack, and else None.
+
+    Both states must be in the same model.
+    """
+    crystal = DeformedCrystal(after)
+    if crystal.lattice.anti_plane:
+        return "emission" if crystal.is_joined.sum() >= _MIN_BONDS else None
+    if _find_emission(crystal, crystal.is_damaged):
+        return "emission"
+    (old_lengths, was_open), (lengths, is_open) = DeformedCrystal(before).openings(), crystal.openings()
+    return "cleavage" if np.any(is_open & ~was_open & (lengths - old_lengths > _BREAKING * crystal.length)) else None
+
+
+def _find_emission(crystal: DeformedCrystal, bonds: Array) -> Mechanism | None:
+    if twin := find_twin(crystal, bonds):
+        return Mechanism("emission", *twin, is_twin=True)
+    slip = find_dislocation(crystal, bonds)
+    return slip and Mechanism("emission", *slip)
+
+
+def _plane_of(crystal: DeformedCrystal, bonds: Array) -> Array | None:
+    """Return the lattice plane that the given bonds cross, or None if no single plane fits them."""
+    if bonds.sum() < _MIN_BONDS:
+        return None
+    lattice = crystal.lattice
+    normal, scatter = best_plane(lattice, crystal.places[bonds], crystal.vectors[bonds], dense_planes(lattice))
+    return normal if scatter <= MAX_SCATTER else None
+
+
+def _plane_of_crack(crystal: DeformedCrystal) -> Array | None:
+    """A crack is more open behind its front, so all of the new surface defines its plane."""
+    return _plane_of(crystal, crystal.is_open & crystal.is_joined & crystal.is_near_front(2 * _FRONT))
+
+
+def _find_zone(crystal: DeformedCrystal, bonds: Array) -> str | None:
+    """Return the most common other structure among the atoms of the given bonds, if there is a zone of such atoms."""
+    if not len(atoms := crystal.strained_atoms(bonds)):
+        return None
+    counts = np.bincount(crystal.structures(atoms), minlength=len(STRUCTURES))
+    counts[[0, crystal.host_structure]] = 0
+    return STRUCTURES[counts.argmax()] if counts.sum() >= _MIN_ZONE else None
