@@ -26,6 +26,9 @@ _HALF_STACK_RANGES = 2  # the distance from a face to the middle of the stack, i
 _OUTSIDE_TOLERANCE = 1e-10  # the tolerance on the energy of an outside potential; each further digit costs more calls
 # The finite differences for the surface stiffness use this strain. It is large enough to average over a rough table.
 _STRAIN_STEP = 0.005
+# A surface may lack the stiffness of a layer of the bulk that is this many bond lengths thick. With a more negative
+# stiffness, the shortest waves of a mesh would be unstable, although those of the atoms are not.
+_MAX_SOFTENING = 0.1
 
 
 class _Relaxation(NamedTuple):
@@ -84,8 +87,14 @@ class Slab:
         return free, moduli[0, :, 0] + moduli[0, :, 1] @ free
 
     def surface_stiffness(self, layers: float) -> Array:
-        """Return the (m, m) derivative of the surface stress, plus the stiffness of `layers` layers of the bulk."""
-        return self._excess_stiffness + layers * self.spacing * self._traction_free_response[1]
+        """Return the derivative of the surface stress, plus the stiffness of `layers` layers of the bulk.
+
+        The matrix has the components along x and z. A negative stiffness is limited, so that elements can carry it.
+        """
+        bulk = self._traction_free_response[1][::2, ::2]
+        least = -_MAX_SOFTENING * self.lattice.shell_radius(1) * bulk
+        values, vectors = np.linalg.eigh(self._excess_stiffness[::2, ::2] - least)
+        return least + (vectors * np.maximum(values, 0)) @ vectors.T + layers * self.spacing * bulk
 
     @cached_property
     def _excess_stiffness(self) -> Array:

@@ -74,7 +74,7 @@ def face_terms(geometry: Geometry, potential: Potential, path: FarField, beta: A
     lower, upper = (_face_atoms(geometry, row) for row in mesh.faces[:2])
     beyond = np.mean([np.mean(geometry.species[atoms[0]] != ABSENT) - 0.5 for atoms in (lower, upper)])
     slab = slab_of(lattice, potential, int(Planes.of(lattice).number(geometry.positions[lower, 1].max())))
-    surface = _SurfaceEnergy(slab.surface_stress()[::2], slab.surface_stiffness(beyond)[::2, ::2])
+    surface = _SurfaceEnergy(slab.surface_stress()[::2], slab.surface_stiffness(beyond))
     host = np.zeros((1, 1), np.int8)
     whole = SiteTerm(surface, lattice.period * lengths, slopes, np.eye(lattice.space)[None, :1], host, host[0], shifts)
     return replace(whole, weights=shares * whole.weights), Forces(whole, shares, -geometry.on_free(beta))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from careful import Crystal
 from models import COPPER, IRON, iron, line_problem
+from peers import POTENTIALS
 
 import acfem
 from acfem import CrackTip, Domain, Load, Problem
@@ -65,6 +66,16 @@ def test_a_sharp_crack_in_iron_opens_as_in_lammps(intensity):
 
     ours = opening(fields.positions, fields.positions + fields.displacement())
     assert ours == pytest.approx(opening(crystal.x, theirs), abs=0.02) and ours[1] > 4
+
+
+def test_a_surface_of_negative_stiffness_leaves_the_faces_stable():
+    """In this vanadium, the (110) surface lacks the stiffness of almost a whole layer of the bulk."""
+    tip, vanadium = CrackTip(0, [1, 1, 0], [0, 0, 1]), acfem.read_eam(POTENTIALS / "VFe_mm.eam.fs", "V")
+    problem = Problem(acfem.bcc(), vanadium, Domain(radius=14, core=6, order=2), defects=[tip])
+    coupled, atoms = (acfem.relax(p, modes=0) for p in (problem, replace(problem, domain=Domain(radius=14))))
+    assert np.abs(coupled.fields.displacements).max() == pytest.approx(
+        np.abs(atoms.fields.displacements).max(), rel=0.1
+    )
 
 
 def test_a_tip_that_cannot_start_says_why():
