@@ -68,7 +68,7 @@ class Crystal:
         lattice, self.problem, self.file = problem.lattice, problem, file
         outer = radius + 2.1 * (cutoff or problem.potential.range) / lattice.spacing
         atoms = lattice.atoms(lattice.ball(outer + 2 * lattice.extent))
-        defect = np.vstack([d.where(lattice) for d in problem.defects])
+        defect = np.vstack([d.outline(lattice) for d in problem.defects])
         line, self.field = problem.line_defect, None
         if line is None:
             vacant = SiteIndex(np.vstack([d.removed(lattice) for d in problem.defects]))(atoms) >= 0
@@ -94,13 +94,8 @@ class Crystal:
         self._factor = splu(
             (graph.T @ graph).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
         )
-        vectors = bonds.vectors[kind]
-        first = np.linalg.norm(vectors, axis=1) < 1.1 * self.length
-        midpoints = (self.x[start, : lattice.dim] + vectors[:, : lattice.dim] / 2)[first]
-        self.bonds, self.distances = (
-            graph[first],
-            KDTree(defect @ lattice.cell).query(midpoints)[0] / lattice.spacing,
-        )
+        midpoints = self.x[start, : lattice.dim] + bonds.vectors[kind, : lattice.dim] / 2
+        self.bonds, self.distances = graph, KDTree(defect).query(midpoints)[0] / lattice.spacing
 
     @contextmanager
     def session(self) -> Iterator["Crystal"]:
@@ -178,15 +173,17 @@ class Crystal:
         enough: float = 1e-5,
         certain: Callable[[Array, Array], bool] | None = None,
         shake: float = 1e-2,
+        seed: int = 0,
+        u: Array | None = None,
     ) -> float | None:
-        """Load steps from `start`, then bisection, for the least load at which `ends(prediction, u)` holds.
+        """Load steps from `start` and the displacements `u`, then bisection, up to where `ends(prediction, u)` holds.
 
         A relaxation is broken off once `certain`, by default the same test, holds. Each starts with a `shake`, in
         angstrom, or a symmetric crystal would stay on its saddle.
         """
-        noise = np.random.default_rng(0)
+        noise = np.random.default_rng(seed)
         t, slope, bisecting = start, None, False
-        u = self.relax(t, np.zeros((self.free, 3)), enough)[0]
+        u = self.relax(t, np.zeros((self.free, 3)) if u is None else u, enough)[0]
         while not bisecting or step > resolution * t:
             if t >= self.problem.load.stop:
                 return None
@@ -211,9 +208,24 @@ class Crystal:
         start = np.zeros((self.free, 3))
         return self.relax(0.0, start, enough)[1] - self.relax(0.0, start, np.inf)[1]
 
-    def failure_load(self, step: float, resolution: float, spread: float = 5.0, start: float = 0.0) -> float | None:
+    def displacements_of(self, fields: acfem.Fields, frame: int) -> Array:
+        """Those of the nearest node of the same sublattice in a frame of acfem's result."""
+        nodes, sublattices = np.flatnonzero(fields.regions >= 0), fields.sublattices if fields.sublattices.size else 0
+        keys = np.column_stack([fields.positions[:, :2], sublattices + 0 * fields.regions])[nodes]
+        nearest = KDTree(keys).query(np.column_stack([self.x[:, :2], self.sublattice])[: self.free])[1]
+        return fields.displacements[frame, nodes[nearest]]
+
+    def failure_load(
+        self,
+        step: float,
+        resolution: float,
+        spread: float = 5.0,
+        start: float = 0.0,
+        seed: int = 0,
+        u: Array | None = None,
+    ) -> float | None:
         ends, certain = (lambda _, u, far=far: self.has_spread(u, far) for far in (spread, spread + 2))
-        return self.first_load(ends, step, resolution, start, certain=certain)
+        return self.first_load(ends, step, resolution, start, certain=certain, seed=seed, u=u)
 
 
 def periodic_relaxation(problem: acfem.Problem, file: str, cells: int, enough: float) -> tuple[float, float]:

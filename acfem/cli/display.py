@@ -11,9 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from acfem.paths.monitor import Monitor
-from acfem.results.headline import format_with_error
 from acfem.results.result import Result
-from acfem.results.tables import show
+from acfem.results.tables import format_with_error, show
 
 _VERDICT_COLOURS = {"physical": "bold green", "coupling-artefact": "bold red", "undecided": "bold yellow"}
 

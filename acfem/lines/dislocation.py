@@ -12,7 +12,7 @@ from acfem.lattice.miller import vector_in_indices
 from acfem.lattice.planes import Rows
 from acfem.lines.core_energy import core_energy, prelogarithmic_factor
 from acfem.lines.cores import CoreSearch, min_core_of
-from acfem.lines.disregistry import disregistry, partial_positions
+from acfem.lines.disregistry import density_peaks, disregistry, partial_positions
 from acfem.lines.line import BLENDED_ORDER, Description, Line, Progress, Relax
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
@@ -97,7 +97,9 @@ class DislocationLine(Line):
             "burgers": vector_in_indices(lattice, burgers),
             "core_position": [(left + right) / 2, float(line.branch_cut(lattice).centre[1])],
         }
-        values |= {"partial_separation": right - left} if line.separation else {}
+        if line.separation:
+            left, right = density_peaks(x, jump @ along)
+            values |= {"partial_separation": max(right - left, 0.0), "partial_positions": [left, right]}
         table = {"x": x, "along": jump @ along, "across": jump @ np.cross([0, 1, 0], along)}
         return Description(values, {"disregistry": table})
 

@@ -37,11 +37,31 @@ def tip_position(model: Model, point: PathPoint) -> float:
 
 
 def partial_positions(model: Model, point: PathPoint) -> tuple[float, float]:
-    """Return the x of the two partials, or of the two halves of a compact core."""
+    """Return the x of the two halves of a dislocation. They move smoothly, and exist even if the core is compact."""
     cut, (x, jump) = model.geometry.cut, disregistry(model, point)
     assert cut is not None and cut.burgers is not None
     left, right = (_last_above(x, jump @ cut.burgers / (cut.burgers @ cut.burgers), share) for share in _PARTIALS)
     return left, right
+
+
+def burgers_density(x: Array, slip: Array) -> Array:
+    """Return the density of the Burgers vector at the positions x, from the disregistry along that vector."""
+    return -np.gradient(slip, x)
+
+
+def density_peaks(x: Array, slip: Array) -> tuple[float, float]:
+    """Return the x at which the density of the Burgers vector is highest, in each half of a dislocation."""
+    density, middle = burgers_density(x, slip), int(np.argmax(slip < (slip[0] + slip[-1]) / 2))
+    left, right = int(density[: middle + 1].argmax()), middle + int(density[middle:].argmax())
+    return _vertex(x, density, left), _vertex(x, density, right)
+
+
+def _vertex(x: Array, values: Array, k: int) -> float:
+    """Return the x of the maximum near x[k], from a parabola through that point and its two neighbours."""
+    near = slice(max(k - 1, 0), k + 2)
+    if len(x[near]) < 3 or (parabola := np.polyfit(x[near] - x[k], values[near], 2))[0] >= 0:
+        return float(x[k])
+    return float(np.clip(x[k] - parabola[1] / (2 * parabola[0]), x[k - 1], x[k + 1]))
 
 
 def _last_above(x: Array, values: Array, level: float) -> float:

@@ -59,6 +59,11 @@ class Line:
         """The relative error of a boundary that does not move from one model to the next."""
         return 0.0
 
+    @property
+    def max_load(self) -> float | None:
+        """A load t by which the defect has certainly failed, if the ideal strength of the crystal gives none."""
+        return None
+
     def require_finite_energy(self) -> None:
         """Raise an `InputError` if the relaxation energy has no limit in the infinite crystal."""
 
@@ -79,6 +84,13 @@ class Line:
     def has_glided(self, state: State) -> bool:
         """Return whether the defect has crossed every barrier that can hold it."""
         return False
+
+    def repetition_test(self, history: History) -> Callable[[State], bool]:
+        """Return a test for the states of the descent from the critical point of this history.
+
+        It tells whether the defect has become a translate of itself, and so will move on for ever.
+        """
+        return lambda state: False
 
     def has_left_trap(self, history: History) -> bool:
         """Return whether an arclength continuation has shown a whole period of lattice trapping."""

@@ -1,7 +1,7 @@
 """The tip of a semi-infinite crack, which is loaded by a stress intensity."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +11,19 @@ from acfem.errors import AcfemError, InputError
 from acfem.geometry import CrackTip
 from acfem.geometry.domain import advise_more_atoms
 from acfem.lattice.planes import Rows
+from acfem.lines.advance import AdvanceTest
 from acfem.lines.disregistry import tip_position
 from acfem.lines.line import BLENDED_ORDER, MIN_CORE, Description, Line
+from acfem.loading.anisotropy import elasticity
 from acfem.loading.faults import easiest_emission
 from acfem.potentials.units import Units, units_of
 from acfem.solvers import PathPoint, UnstableStart
-from acfem.states import History
+from acfem.states import History, State
 
 _CLAMP_ERROR = 0.5  # over the square root of the radius; the relative error of K is a few times less in copper or iron
+_FAILED_STRAIN, _FAILED_DISTANCE = 0.3, 5.0  # no crystal carries this strain so many lattice constants from a tip
+# A clamp pushes an advancing tip back. At this radius, it raises the failure load of iron by less than 0.1%.
+_UNBOUNDED_RADIUS = 1e4
 _TRACED_PERIODS = 2.2  # of the lattice; a tip that has moved so far has met every limit twice
 _ONE_PERIOD = 0.95  # of the lattice, from the first fold; the folds beyond it repeat the earlier ones
 _CLOSING = 1e-5  # of the faces' relative displacement; a smaller overlap is rounding
@@ -55,6 +60,14 @@ class TipLine(Line):
     def clamp_error(self) -> float:
         return _CLAMP_ERROR / math.sqrt(self.problem.domain.radius or 1) if self.problem.is_bgfc else 0.0
 
+    @property
+    def max_load(self) -> float:
+        """The load at which the elastic field has a strain beyond any ideal strength, well away from the tip."""
+        lattice, potential = self.problem.lattice, self.problem.potential
+        distance = self.tip.slit(lattice).gap + _FAILED_DISTANCE * lattice.spacing
+        energy = 2 * math.pi * distance * _FAILED_STRAIN**2 * float(np.abs(elasticity(lattice, potential)).max())
+        return self.tip.far_field(lattice, potential, self.problem.load).load_releasing(energy)
+
     def require_finite_energy(self) -> None:
         raise InputError("study.tolerance: the relaxation energy of a crack tip grows with the domain. Give [domain].")
 
@@ -72,6 +85,11 @@ class TipLine(Line):
             other = "To try another first load, add start to [load]" if start is None else "Change load.start"
             advice = f"A sharp tip heals below Griffith's value, and may fail right above it. {blunt} {other}."
         return UnstableStart(f"the tip does not hold at the first load, t = {t:.4g}: {finding}. {advice}")
+
+    def repetition_test(self, history: History) -> Callable[[State], bool]:
+        is_unbounded = (self.problem.domain.radius or 0) >= _UNBOUNDED_RADIUS
+        is_alone = len(self.problem.defects) == 1 and not self.tip.layers
+        return AdvanceTest(history) if is_unbounded and is_alone else super().repetition_test(history)
 
     def has_left_trap(self, history: History) -> bool:
         if self.tip.layers:

@@ -1,6 +1,7 @@
 """Slip systems, their stacking-fault curves, and Rice's load for dislocation emission from a crack tip."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,13 +34,18 @@ def slip_planes(lattice: Lattice) -> Array:
 
     A crystal of unknown structure has no slip planes.
     """
-    if lattice.axes is None:
-        normals = lattice.bonds(lattice.spacing).vectors @ np.array([[0, 1], [-1, 0]])
-    else:
-        indices, dual = 2 - np.indices((5, 5, 5)).reshape(3, -1).T, np.linalg.inv(conventional_cell(lattice)).T
-        sizes = np.linalg.norm(indices @ dual, axis=1)
-        found = [np.isclose(sizes, np.linalg.norm(family @ dual)) for family in lattice.prototype.slip_planes]
-        normals = np.vstack([indices[:0], *(indices[in_family] for in_family in found)]) @ dual
+    if lattice.axes is not None:
+        return planes_of_families(lattice, lattice.prototype.slip_planes)
+    normals = lattice.bonds(lattice.spacing).vectors @ np.array([[0, 1], [-1, 0]])
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+
+def planes_of_families(lattice: Lattice, families: Sequence[tuple[int, int, int]]) -> Array:
+    """Return the unit normals, in both senses, of all planes of these families of the conventional cell."""
+    indices, dual = 2 - np.indices((5, 5, 5)).reshape(3, -1).T, np.linalg.inv(conventional_cell(lattice)).T
+    sizes = np.linalg.norm(indices @ dual, axis=1)
+    found = [np.isclose(sizes, np.linalg.norm(family @ dual)) for family in families]
+    normals = np.vstack([indices[:0], *(indices[in_family] for in_family in found)]) @ dual
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 

@@ -18,6 +18,7 @@ from acfem.potentials import Potential, settle_spacing
 from acfem.potentials.units import units_of
 
 Matrix = float | Sequence[float] | Sequence[Sequence[float]] | Array
+MAX_STOP = 1e6  # no load in any usual unit is this large
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,8 +34,8 @@ class Load:
       1, t is that stress in GPa. Otherwise, t is a factor without unit on the stress that you give in GPa.
     - Crack tip (`intensity`): the stress intensity factors (K_I, K_II, K_III) are t * intensity. By default, t is K_I
       in MPa m^0.5. Otherwise, t is a factor without unit on the intensities that you give in MPa m^0.5.
-    - `Dislocation`, if `stop` is given without `base`, `direction` or `stress`: t is the resolved shear stress on the
-      glide plane along the Burgers vector, in GPa.
+    - `Dislocation`, without `base`, `direction` or `stress`: t is the resolved shear stress on the glide plane along
+      the Burgers vector, in GPa.
     - Dead load (`force`): the force does not depend on t. It acts in full at every t.
 
     These units hold for a real material in three dimensions, with or without columns. For a real material on the
@@ -51,8 +52,8 @@ class Load:
     direction : float or matrix, optional
         The derivative of F with respect to t, without unit. By default, F does not change.
     stop : float, optional
-        The last value of t, which must be positive. `direction` or `stress` sets the sign of the load. There is no
-        default.
+        The last value of t, which must be positive. `direction` or `stress` sets the sign of the load. By default,
+        a study chooses a value at which the crystal has certainly failed, such as 1.25 times its ideal strength.
     force : DeadLoad, optional
         An external force on every site of the chain. By default there is none.
     stress : float or matrix, optional
@@ -95,11 +96,11 @@ class Load:
 
     def path(self, lattice: Lattice, potential: Potential | None = None) -> FarField:
         """Return the far field that this load applies, as a function of t. A stress load needs the potential."""
-        if self.stop is not None and not 0 < self.stop <= 1e6:
+        if self.stop is not None and not 0 < self.stop <= MAX_STOP:
             raise InputError(
                 f"load.stop: {self.stop:g} is out of range. Give a positive number; direction or stress sets the sign."
             )
-        if self.start is not None and not 0 <= self.start < (self.stop or 1e6):
+        if self.start is not None and not 0 <= self.start < (self.stop or MAX_STOP):
             raise InputError(f"load.start: {self.start:g} is out of range. Give 0 or more, below load.stop.")
         if self.stress is None:
             return self._build_strain_path(lattice)

@@ -12,7 +12,7 @@ from acfem.geometry import ExtraBonds
 from acfem.model import Growth, Problem
 from acfem.paths.monitor import Arrays, Monitor
 from acfem.paths.options import Stepping
-from acfem.paths.solution import Solution
+from acfem.paths.solution import Courses, Solution
 from acfem.solvers import Critical, PathPoint
 from acfem.states import Event, History
 
@@ -21,7 +21,7 @@ _STORED: dict[str, tuple[Any, tuple[str, ...]]] = {
     "point": (PathPoint, ("t", "u", "energy", "gammas", "modes", "horizon", "softness", "unstable")),
     "critical": (Critical, ("t", "bracket", "kind", "u", "mode", "grazed")),
     "extra": (ExtraBonds, ("start", "end", "vectors")),
-    "event": (Event, ("load", "bracket", "kind", "energy", "place", "jump", "extent")),
+    "event": (Event, ("load", "bracket", "kind", "energy", "place", "jump", "extent", "repeats")),
 }
 
 
@@ -64,6 +64,7 @@ def pack(solution: Solution) -> Arrays:
         "primitive": True,
         "factorisations": solution.factorisations,
         "seed": history.seed,
+        "courses": solution.courses,
     }
     arrays |= {"reach": np.array(growth.reach if growth else 0.0), "notes": np.array(history.notes, dtype=str)}
     arrays |= {"variant": np.array(json.dumps(variant))}
@@ -91,7 +92,7 @@ def unpack(problem: Problem, arrays: Arrays) -> Solution:
     def records(name: str) -> list[Any]:
         (kind, names), found = _STORED[name], list[Any]()
         while f"{name}.{len(found)}.{names[0]}" in arrays:
-            values = (arrays[f"{name}.{len(found)}.{field}"] for field in names)
+            values = (arrays[f"{name}.{len(found)}.{field}"] for field in names if f"{name}.0.{field}" in arrays)
             found.append(kind(*(value if value.ndim else value.item() for value in values)))
         return found
 
@@ -112,6 +113,7 @@ def unpack(problem: Problem, arrays: Arrays) -> Solution:
         unpack(problem, after).history.state if (after := part("after", arrays)) else None,
         variant.get("certified", True),
         variant.get("factorisations", 0),
+        courses=Courses(*variant.get("courses", (0.0, int(len(events) <= len(critical))))),
     )
 
 

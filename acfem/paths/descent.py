@@ -1,12 +1,15 @@
 """Descends from an instability to the next stable state, or until damage has spread."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import SolverError
+from acfem.lines import line_of
 from acfem.model import REGIONS, Model
 from acfem.paths.options import DescentOptions, FailureOptions
 from acfem.paths.tracking import DamageTracker
@@ -34,8 +37,9 @@ def descend(history: History, options: FailureOptions, load: float | None = None
     state = before.displace(before.point.u + push + shake)
     released = model.energy_decrease(before.point.u, state.point.u, t)
     lean = model  # the last model without the wide skin, which would slow down every later Hessian
+    repeats = lru_cache(1)(line_of(history.problem).repetition_test(history))
     for _ in range(options.descent.max_rounds):
-        rested, fall, has_spread = _slide(state, options, lambda backend, u, t: backend.descend(u, t))
+        rested, fall, has_spread = _slide(state, options, lambda backend, u, t: backend.descend(u, t), repeats)
         state, released = rested, released + fall
         if has_spread:
             break
@@ -48,7 +52,7 @@ def descend(history: History, options: FailureOptions, load: float | None = None
     else:
         raise _restless_error(t)
     event = Event(critical.t, critical.bracket, critical.kind, released, *measure_jump(before, state))
-    return Landing(event, state, has_spread)
+    return Landing(replace(event, repeats=has_spread and repeats(state)), state, has_spread)
 
 
 def step_load(
@@ -104,10 +108,12 @@ def _extrapolate_branch(history: History, t: float) -> Array:
     return critical.u + step * (critical.u - behind[-1].u) / (last - behind[-1].t) if behind and step else critical.u
 
 
-def _slide(state: State, options: FailureOptions, method: _Method) -> tuple[State, float, bool]:
+def _slide(
+    state: State, options: FailureOptions, method: _Method, repeats: Callable[[State], bool] = lambda state: False
+) -> tuple[State, float, bool]:
     """Go downhill, through as many models as it takes.
 
-    Return the last state, the fall of the energy, and whether the damage has spread.
+    Return the last state, the fall of the energy, and whether the damage has spread or `repeats` itself.
     """
     t, fall, steps, descent = state.point.t, 0.0, 0, options.descent
     stops_early = state.problem.lattice.dim > 1  # a chain is cheap to follow to the end
@@ -121,7 +127,7 @@ def _slide(state: State, options: FailureOptions, method: _Method) -> tuple[Stat
                 raise _restless_error(t)
             if steps % descent.look_every:
                 continue
-            if stops_early and tracker.has_spread(state, options.tracking.overrun):
+            if stops_early and (repeats(state) or tracker.has_spread(state, options.tracking.overrun)):
                 break
             if larger := tracker.enlarge_core(u):
                 successor = state.move_to(larger).complete_bonds(descent.wide_skin)
@@ -133,5 +139,5 @@ def _slide(state: State, options: FailureOptions, method: _Method) -> tuple[Stat
             if larger := tracker.enlarge_core(state.point.u):
                 successor = state.move_to(larger).complete_bonds(descent.wide_skin)
         if successor is state:
-            return state, fall, tracker.has_spread(state)
+            return state, fall, repeats(state) or tracker.has_spread(state)
         state = successor

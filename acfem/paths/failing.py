@@ -5,6 +5,7 @@ marches in plain steps without a Hessian. When a step meets a large event, the c
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.checkpoints import checkpoint_key, recall
-from acfem.paths.descent import descend, measure_jump
+from acfem.paths.descent import Landing, descend, measure_jump
 from acfem.paths.driver import Decision, drive
 from acfem.paths.equilibrium import unstable_start_error
 from acfem.paths.marching import march
@@ -27,6 +28,7 @@ from acfem.states import Event, History
 
 _REUSED_LOAD = 0.995  # of another model's failure load; if this model fails earlier, the driver steps back
 _SMALL_LOAD = 0.1  # the fraction of the last load that stands in for the load at the start
+_MAX_BRACKET = 4  # resolutions; a wider bracket shows that this fraction was far above the critical load
 _MAX_EVENTS = 1000  # a very rough table has some tens
 
 
@@ -38,11 +40,13 @@ def run_to_failure(
     `stepping.resolution` is relative to the load. `warm` is the same path in another model, whose events are reused
     up to a little before it fails.
     """
-    key = f"failure {checkpoint_key(problem, stepping)}"
+    key = f"failure {checkpoint_key(problem, stepping)}" + f" seed {options.seed}" * bool(options.seed)
     if (stored := recall(problem, monitor, key)) is not None:
         start = relax_last_point(stored, monitor)
     else:
-        start = start_afresh(problem, monitor) if warm is None else _reuse(warm, problem, monitor, options)
+        start = (
+            start_afresh(problem, monitor, options.seed) if warm is None else _reuse(warm, problem, monitor, options)
+        )
     if DamageTracker(start.state, options).has_spread(start.first_state):
         raise unstable_start_error(problem, "damage has spread already beyond study.spread")
     with Recorder(monitor, key) as recorder:
@@ -58,28 +62,66 @@ def continue_to_failure(
     for passed in range(_MAX_EVENTS):
         if passed or (history.events and not is_near_failure):
             history, ceiling = march(history, ceiling, stop, options, rng, recorder)
-        width = max(stepping.resolution * (history.last.t or _SMALL_LOAD * stop), FINEST_RESOLUTION)
-        history, has_spread = _find_next_instability(history, replace(stepping, stop=stop), width, options, recorder)
-        if has_spread:
-            return _bracket_gradual_failure(history, stepping, options, recorder)
-        if not history.critical:
-            return Solution(history, factorisations=recorder.factorisations)
-        recorder.monitor.progress(f"{history.model.size:,} unknowns, descending at t = {history.critical[0].t:.6g}")
-        event, state, has_spread = descend(history, options)
-        if has_spread:
-            history = replace(history, events=(*history.events, event))
-            return Solution(history, state, factorisations=recorder.factorisations)
-        recorder.remember(history := history.append(state, event))
-        ceiling = math.inf if event.jump > options.marching.large_jump else ceiling
+        (outcome,) = pass_next_instability(history, [history.seed], stepping, options, recorder)
+        if outcome.critical or outcome.history.last.t >= stop:
+            return replace(outcome, factorisations=recorder.factorisations)
+        history = outcome.history
+        ceiling = math.inf if options.is_large(history.events[-1]) else ceiling
     raise SolverError(
         f"{_MAX_EVENTS} events have passed without failure. The potential is too rough: run `acfem check`."
     )
+
+
+def pass_next_instability(
+    history: History,
+    seeds: Sequence[int],
+    stepping: Stepping,
+    options: FailureOptions,
+    recorder: Recorder,
+    failure_load: float = 0.0,
+) -> Iterator[Solution]:
+    """Find the next instability, and yield the path after a descent from it with each of the seeds.
+
+    A path has a critical point only if the damage has spread. Without an instability, it ends at the last load.
+    Given the `failure_load` of another course, a descent may overshoot the instability, by up to half the way there.
+    """
+    stop = stepping.last_load(history.problem)
+    width = max(stepping.resolution * (history.last.t or _SMALL_LOAD * stop), FINEST_RESOLUTION)
+    stepping = replace(stepping, stop=stop)
+    history, has_spread = _find_next_instability(history, stepping, width, options, recorder)
+    if history.critical and history.critical[0].is_wider_than(_MAX_BRACKET * stepping.resolution):  # a generous stop
+        width = max(stepping.resolution * history.critical[0].t, FINEST_RESOLUTION)
+        history, has_spread = _find_next_instability(replace(history, critical=[]), stepping, width, options, recorder)
+    if has_spread or not history.critical:
+        end = _bracket_gradual_failure(history, stepping, options, recorder) if has_spread else Solution(history)
+        yield from (end.amend(seed=seed) for seed in seeds)
+        return
+    for seed in seeds:
+        recorder.monitor.progress(f"{history.model.size:,} unknowns, descending at t = {history.critical[0].t:.6g}")
+        branch = replace(history, seed=seed)
+        event, state, has_spread = _descend_with_overshoot(branch, options, failure_load)
+        if has_spread:
+            yield Solution(replace(branch, events=(*branch.events, event)), state)
+        else:
+            recorder.remember(branch := branch.append(state, event))
+            yield Solution(branch)
+
+
+def _descend_with_overshoot(history: History, options: FailureOptions, failure_load: float) -> Landing:
+    """If damage spreads at the higher load, that load may be the cause, so the descent is repeated without it."""
+    t = history.critical[0].bracket[1]
+    load = min((1 + options.overshoot(history.seed)) * t, (t + failure_load) / 2)
+    if load > t and not (landing := descend(history, options, load)).has_spread:
+        return landing
+    return descend(history, options)
 
 
 def find_last_instability(
     problem: Problem, monitor: Monitor, stepping: Stepping, options: FailureOptions, warm: History
 ) -> Solution:
     """Find the instability at which `warm` failed again in the model of `problem`, without descending from it."""
+    if warm.events[-1].kind == "gradual":  # there was none, so only the damage can show the load
+        return run_to_failure(problem, monitor, stepping, options, warm)
     narrow = replace(stepping, resolution=min(stepping.resolution * warm.last.t, WIDEST_RESOLUTION))
     with Recorder(monitor) as recorder:
         return Solution(drive(_reuse(warm, problem, monitor, options), narrow, recorder))
@@ -87,7 +129,7 @@ def find_last_instability(
 
 def _reuse(warm: History, problem: Problem, monitor: Monitor, options: FailureOptions) -> History:
     earlier = warm.rewind(_REUSED_LOAD * warm.last.t)
-    return warm_start(earlier, make_room(problem, earlier.state, options), monitor)
+    return warm_start(replace(earlier, seed=options.seed), make_room(problem, earlier.state, options), monitor)
 
 
 class _DamageObserver:
@@ -134,4 +176,4 @@ def _bracket_gradual_failure(
     critical = Critical(sum(bracket) / 2, bracket, "gradual", safe.last.u, change / safe.model.norm(change))
     event = Event(critical.t, bracket, "gradual", 0.0, *measure_jump(safe.state, carried))
     history = replace(safe, critical=[critical], events=(*safe.events, event))
-    return Solution(history, after, factorisations=recorder.factorisations)
+    return Solution(history, after)

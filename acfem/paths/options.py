@@ -8,9 +8,13 @@ from acfem.errors import InputError
 from acfem.model import Model, Problem
 from acfem.solvers import PathRequest
 from acfem.solvers.options import EXACT
+from acfem.states import Event
 
 FINEST_RESOLUTION, WIDEST_RESOLUTION = 1e-12, 0.1  # of a bracket; rounding limits the first
 SPREAD = 5.0  # lattice constants from the defect; nothing that comes this far is a mere rearrangement of its surface
+COURSES = 3  # they include a course that has even odds in seven runs of eight
+_MAX_SPREAD = 100  # lattice constants; the atomistic region must be able to follow the damage this far
+_MAX_COURSES = 100  # each may cost as much as the first
 _BEFORE_LIMIT = 0.999  # of the largest stress that the crystal carries; at that stress, F changes infinitely fast
 _FINE = 1e-8  # the strain across a bracket up to which equilibria must be exact; a wider bracket needs less
 _ROUGHEST = 1e-8  # the largest residual strain of an equilibrium
@@ -19,12 +23,8 @@ _SEEDED_IMPERFECTION = 4e-3  # an atomistic region that has followed the damage 
 
 
 def load_stop(problem: Problem) -> float:
-    """Return load.stop, which every study that follows a path needs."""
-    if problem.load.stop is None or not (problem.path.velocity.F.any() or problem.path.velocity.amplitudes.any()):
-        key = "stop" if problem.load.stop is None else "direction"
-        raise InputError(
-            f"load.{key}: missing or zero. This study follows load.direction or load.stress for t from 0 to stop."
-        )
+    """Return load.stop, which `with_stop` has set if the user gave none."""
+    assert problem.load.stop is not None
     return problem.load.stop
 
 
@@ -105,9 +105,46 @@ class TrackingOptions:
     penalty_clearance: float = 6.0  # the same if the interface has a penalty, which repels a dislocation from afar
 
 
+@dataclass(frozen=True, kw_only=True)
+class ChanceOptions:
+    """The options with which several courses are compared. Two states differ by a fraction of a bond's length."""
+
+    same_landing: float = 0.02  # after one event, in one model; two local minima differ by several times as much
+    same_course: float = 0.14  # in two models, whose loads differ a little; this is half of a slip
+    same_load: float = 0.03  # the fraction by which the load of one course may differ between two models
+    max_rounds: int = 3  # of study.courses each, in search of a course that another model has found
+    # In turn, the courses meet each large event with a load that is too high by these fractions. A test with finite
+    # load steps does so, and so lets a second instability take part.
+    overshoots: tuple[float, ...] = (0.0, 0.01, 0.02)
+
+
 @dataclass(frozen=True)
 class FailureOptions:
     spread: float = SPREAD  # the distance from the defect at which damage counts as failure
+    seed: int = 0  # of the first course; the others have the following seeds
+    courses: int = COURSES
+    chance: ChanceOptions = field(default_factory=ChanceOptions)
     descent: DescentOptions = field(default_factory=DescentOptions)
     marching: MarchingOptions = field(default_factory=MarchingOptions)
     tracking: TrackingOptions = field(default_factory=TrackingOptions)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.spread <= _MAX_SPREAD:
+            raise InputError(
+                f"study.spread: {self.spread:g} is out of range. Give up to {_MAX_SPREAD} lattice constants; 5 is "
+                "usual."
+            )
+        if not 1 <= self.courses <= _MAX_COURSES:
+            raise InputError(
+                f"study.courses: {self.courses} is out of range. Use 1 to {_MAX_COURSES}; {COURSES} is usual."
+            )
+        if not 0 <= self.seed < 2**32:
+            raise InputError(f"study.seed: {self.seed} is out of range. Give a whole number from 0 to {2**32 - 1}.")
+
+    def overshoot(self, seed: int) -> float:
+        """Return the fraction by which the course with this seed exceeds the load of a large event."""
+        return self.chance.overshoots[(seed - self.seed) % len(self.chance.overshoots)]
+
+    def is_large(self, event: Event) -> bool:
+        """Return whether the event has changed the defect, so that what follows depends on how it ended."""
+        return event.jump > self.marching.large_jump

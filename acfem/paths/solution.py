@@ -1,12 +1,20 @@
 """The outcome of solving one model."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from acfem.arrays import Array
 from acfem.model import Model, Problem
 from acfem.solvers import Critical
 from acfem.states import History, State
+
+
+class Courses(NamedTuple):
+    """What is known about the other ways in which the events before a failure can go."""
+
+    scatter: float = 0.0  # the fraction by which the greatest failure load exceeds the least
+    tried: int = 1  # the number of courses; it is 0 for events from a checkpoint of release 1.1
+    is_confirmed: bool = False  # whether a model with another core has found the course of least load independently
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +25,7 @@ class Solution:
     factorisations: int = 0  # of the Hessian, in the continuation
     errors: Array | None = None  # (cells,) where the estimated error of the answer arises
     correction: float = 0.0  # for the blend; the energy of a relaxation's point includes it
+    courses: Courses = field(default_factory=Courses)  # of a failure
 
     @classmethod
     def of(cls, state: State) -> "Solution":

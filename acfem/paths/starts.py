@@ -78,6 +78,8 @@ def _points_before_fold(history: History, margin: float) -> list[PathPoint]:
     t = (1 - margin) * fold
     early = [point for point in history.points if fold - point.t > _DISTINCT * (fold - t)] or history.points[:1]
     before, after = early[-1], next((point for point in history.points if point.t >= t), history.last)
+    if before is after:  # the bracket is wider than the margin
+        return early
     roots = np.sqrt(fold - np.array([before.t, t, after.t]))  # near a fold, u is linear in this square root
     fraction = (roots[0] - roots[1]) / (roots[0] - roots[2])
     return [*early, replace(after, t=t, u=before.u + fraction * (after.u - before.u))]

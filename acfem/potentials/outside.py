@@ -18,7 +18,6 @@ from acfem.potentials.protocol import Abilities, Derivatives, Stencils
 # Steps smaller by this factor cut the error of a central difference to a sixteenth, and are still large enough for
 # single precision.
 _REFINEMENT_FACTOR = 4
-_STRUCTURAL_BOND_RATIO = 1.2  # times the nearest-neighbour distance; this includes the second shell of bcc
 
 
 class Computed(NamedTuple):
@@ -97,7 +96,7 @@ class OutsidePotential:
         """
         if lattice.space != 3:
             raise InputError("lattice.kind: a potential from LAMMPS or ASE needs a crystal in 3D, such as fcc.")
-        return lattice.bonds(_STRUCTURAL_BOND_RATIO * lattice.nearest.reach).reach
+        return lattice.coordination.reach
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
         """Raise an `InputError`, since a site's energy is not available as a function of its bond vectors."""

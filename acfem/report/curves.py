@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from acfem.report.style import (
     MARKERS,
+    LoadScale,
     add_unit,
     escape_label,
-    load_label,
     panels,
     tidy_log_axes,
     two_panels,
@@ -32,8 +32,9 @@ def _select_columns(table: Table, prefix: str) -> Table:
 
 def plot_stability(result: Result) -> Figure:
     """Plot the lowest eigenvalues against the load, with a logarithmic close-up before the critical load."""
-    table, critical = result.tables["path"], result.values.get("critical_load")
-    t, tracked = table["t"], _select_columns(table, "gamma_") or {"gamma": table["gamma"]}
+    table, load, scale = result.tables["path"], result.values.get("critical_load"), LoadScale.of(result)
+    critical: Any = None if load is None else scale.per_t * load
+    t, tracked = scale.per_t * table["t"], _select_columns(table, "gamma_") or {"gamma": table["gamma"]}
     close_up = critical is not None and result.study != "trace" and np.sum((t < critical) & (t > 0.9 * critical)) > 2
     figure, axes = panels(1 + close_up)
     for (name, values), marker in zip(tracked.items(), MARKERS * 7, strict=False):
@@ -49,7 +50,7 @@ def plot_stability(result: Result) -> Figure:
     axes[0].axhline(0, color="black", linewidth=0.7)
     if critical is not None:
         axes[0].axvline(critical, color="firebrick", linestyle="--", label=f"critical load {critical:.6g}")
-    axes[0].set(xlabel=load_label(result), ylabel=r"stability constant $\gamma$")
+    axes[0].set(xlabel=scale.label, ylabel=r"stability constant $\gamma$")
     axes[0].legend(frameon=False)
     if close_up:
         axes[1].set(xlabel="distance to the critical load", ylabel=r"$\gamma$")
@@ -59,19 +60,20 @@ def plot_stability(result: Result) -> Figure:
 
 def plot_branch(result: Result) -> Figure:
     """Plot the load against the amplitude along the branch of equilibria, with its folds and bifurcations."""
-    table, events = result.tables["path"], result.critical_points
-    t, amplitude, stable = table["t"], table["amplitude"], table["unstable_modes"] == 0
+    table, scale = result.tables["path"], LoadScale.of(result)
+    events = [(p["amplitude"], scale.per_t * p["t"], p["kind"]) for p in result.critical_points]
+    t, amplitude, stable = scale.per_t * table["t"], table["amplitude"], table["unstable_modes"] == 0
     figure, axes = panels(2 if len(events) > 1 else 1, height=4.2)
     for ax in axes:
         ax.plot(amplitude, t, "--", color="grey", linewidth=1, label="unstable")
         ax.plot(amplitude, np.where(stable, t, np.nan), ".-", linewidth=2, label="stable")
         for kind, marker, colour in (("fold", "o", "firebrick"), ("bifurcation", "x", "black")):
-            if points := [(p["amplitude"], p["t"]) for p in events if p["kind"] == kind]:
+            if points := [event[:2] for event in events if event[2] == kind]:
                 ax.plot(*np.transpose(points), marker, color=colour, fillstyle="none", markersize=5, label=kind)
-        ax.set(xlabel=r"amplitude $\|\nabla u\|_{L^2}$", ylabel=load_label(result))
+        ax.set(xlabel=r"amplitude $\|\nabla u\|_{L^2}$", ylabel=scale.label)
     axes[0].legend(frameon=False)
     if len(events) > 1:  # a close-up of the critical points
-        places = np.array([(p["amplitude"], p["t"]) for p in events])
+        places = np.array([event[:2] for event in events])
         for limit, low, high in zip((axes[1].set_xlim, axes[1].set_ylim), places.min(0), places.max(0), strict=True):
             limit(low - 0.1 * (high - low) - 1e-5, high + 0.1 * (high - low) + 1e-5)
     return figure
@@ -105,9 +107,11 @@ def plot_stress_strain(result: Result) -> Figure:
 def plot_refinement(result: Result) -> Figure:
     """Plot the answer and its estimated relative error against the number of unknowns."""
     figure, (left, right) = two_panels(left=1.15, bottom=0.6)
-    table = result.tables["refinement"]
-    left.errorbar(table["dofs"], table["answer"], np.nan_to_num(table["error_estimate"]), marker="o", capsize=3)
-    left.set(xscale="log", xlabel="unknowns", ylabel=ANSWERS.get(result.study, "answer").replace("_", " "))
+    table, scale = result.tables["refinement"], LoadScale.of(result)
+    answers, errors = (scale.per_t * table[name] for name in ("answer", "error_estimate"))
+    left.errorbar(table["dofs"], answers, np.nan_to_num(errors), marker="o", capsize=3)
+    name = ANSWERS.get(result.study, "answer").replace("_", " ")
+    left.set(xscale="log", xlabel="unknowns", ylabel=name.replace("load", scale.label))
     relative = np.abs(table["error_estimate"] / np.where(table["answer"] == 0, np.nan, table["answer"]))
     right.plot(table["dofs"], np.where(relative > 0, relative, np.nan), "o-", label="estimate")
     right.axhline(result.tolerance, color="firebrick", linestyle="--", label="tolerance")

@@ -1,6 +1,7 @@
 """The figure of the atoms before and after an instability, with the bonds that have slipped or broken."""
 
 import itertools
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from acfem.arrays import Array
 from acfem.report.canvas import Canvas, make_canvas
-from acfem.report.style import OUTLINE, add_unit, escape_label, load_unit, panels, unit_symbol
+from acfem.report.style import OUTLINE, LoadScale, add_unit, escape_label, panels, unit_symbol
 from acfem.results.fields import Fields
 from acfem.results.result import Result
 
@@ -20,6 +21,7 @@ _MAX_HALF_WIDTH = 45  # atomic spacings; if the view would have a larger half-wi
 # A damaged bond is drawn as broken if its elongation exceeds this fraction of the change of its vector.
 _OPENING_FRACTION = 0.7
 _SLIPPED_COLOUR, _BROKEN_COLOUR = "#d7191c", "#7b3294"
+_STRUCTURE_COLOURS = {"fcc": "#66e066", "hcp": "#ff9d8a", "bcc": "#b8a2ff"}  # the hues that OVITO uses
 _FOREIGN_ATOM_COLOURS = ("#fdae61", "#1a9641", "#e7298a", "#a6761d")
 
 
@@ -30,7 +32,10 @@ def has_descent(result: Result) -> bool:
 
 
 def plot_before_and_after(result: Result) -> Figure:
-    """Plot the atoms in the last two frames, coloured by their site energy, with the damaged bonds."""
+    """Plot the atoms in the last two frames, with the damaged bonds.
+
+    An atom is coloured by its site energy, or by its structure if that differs from the structure of the crystal.
+    """
     fields = result.fields
     assert fields is not None
     if fields.dim == 1:
@@ -52,22 +57,28 @@ def plot_before_and_after(result: Result) -> Figure:
     host = fields.symbols == fields.host
     scale = Normalize(0, max(float(np.quantile(excess[:, host & last.within(last.xy, window)], 0.99)), 1e-12))
     others = np.unique(fields.symbols[fields.atoms & ~host]).tolist()
+    first, zones = fields.structures(0), dict[str, str]()
+    own = Counter(first[np.isin(first, list(_STRUCTURE_COLOURS))].tolist() or [""]).most_common(1)[0][0]
     for ax, frame, title in zip(axes, (-2, -1), ("before", "after"), strict=True):
         canvas = make_canvas(result, height, frame)
         canvas.draw_edges(ax, window)
         shown = canvas.discs(ax, host, window, 0.8, array=excess[frame], cmap="Blues", norm=scale, **OUTLINE)
+        structures = fields.structures(frame)
+        for name in sorted(set(structures[canvas.nodes]) & set(_STRUCTURE_COLOURS) - {own}):
+            zones[f"{name} atom"] = colour = _STRUCTURE_COLOURS[name]
+            canvas.discs(ax, host & (structures == name), window, 0.8, facecolors=colour, zorder=1.5, **OUTLINE)
         for element, colour in zip(others, itertools.cycle(_FOREIGN_ATOM_COLOURS), strict=False):
             canvas.discs(ax, fields.symbols == element, window, 0.6, facecolors=colour, zorder=2, **OUTLINE)
         _mark_bonds(ax, canvas, frame)
         canvas.frame(
             ax,
             window,
-            f"{title}: $t$ = {fields.loads[frame]:.5g} {load_unit(result)}".rstrip() + ", slice" * (fields.dim == 3),
+            f"{title}: {LoadScale.of(result).describe(fields.loads[frame])}" + ", slice" * (fields.dim == 3),
         )
     figure.colorbar(
         shown, ax=axes, label=add_unit("site energy relative to the bulk", unit_symbol(result, "energy")), shrink=0.7
     )
-    _add_legend(figure, fields.host, others)
+    _add_legend(figure, fields.host, others, zones)
     return figure
 
 
@@ -89,13 +100,15 @@ def _mark_bonds(ax: Any, canvas: Canvas, frame: int) -> None:
     ax.add_collection(LineCollection(list(canvas.xy[bonds]), colors=colours, linewidths=1.6, zorder=3))
 
 
-def _add_legend(figure: Figure, host: str, others: list[str]) -> None:
+def _add_legend(figure: Figure, host: str, others: list[str], zones: dict[str, str]) -> None:
+    """`zones` has the label and the colour of each structure that differs from that of the crystal."""
     atom: dict[str, Any] = {"marker": "o", "linestyle": "", "markeredgecolor": OUTLINE["edgecolors"]}
     names = ["atom" if host == "X" else host, *others]
     colours = itertools.chain(["#c6dbef"], itertools.cycle(_FOREIGN_ATOM_COLOURS))
     handles = [
         Line2D([], [], color=c, label=escape_label(name), **atom) for name, c in zip(names, colours, strict=False)
     ]
+    handles += [Line2D([], [], color=c, label=name, **atom) for name, c in zones.items()]
     handles += [
         Line2D([], [], color=c, label=name)
         for name, c in (("slipped bond", _SLIPPED_COLOUR), ("broken bond", _BROKEN_COLOUR))

@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from acfem.lattice.miller import vector_text
+from acfem.lines.disregistry import burgers_density
 from acfem.report.canvas import make_canvas
 from acfem.report.damage import has_descent
-from acfem.report.style import OUTLINE, add_unit, load_unit, panels, unit_symbol
+from acfem.report.style import OUTLINE, LoadScale, add_unit, panels, unit_symbol
 from acfem.results.result import Result
 
 _MIN_ARROW_FRACTION = 0.04  # arrows shorter than this fraction of the longest one are left out
@@ -47,8 +48,7 @@ def plot_differential_displacement(result: Result) -> Figure:
         arrows = (ends[:, 1] - ends[:, 0]) * (_LONGEST_ARROW * difference / longest)[:, None]
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "xy", "width": 0.035 * canvas.unit}
         ax.quiver(*ends.mean(axis=1)[shown].T, *arrows[shown].T, pivot="mid", color="firebrick", minlength=0, **style)
-        load = f"$t$ = {fields.loads[frame]:.5g} {load_unit(result)}".rstrip()
-        canvas.frame(ax, window, load)
+        canvas.frame(ax, window, LoadScale.of(result).describe(fields.loads[frame]))
         ax.set_ylim(window[0][1] - height, window[0][1] + height)
     figure.supxlabel(
         f"The longest arrow is {longest:.2f} $b$. Shades of grey show the heights of the columns.", fontsize=10
@@ -62,7 +62,9 @@ def plot_disregistry(result: Result) -> Figure:
     figure, (left, right) = panels(2)
     for name, label in (("along", "along $b$"), ("across", "across $b$, in the plane")):
         left.plot(table["x"], table[name], ".-", label=label)
-    right.plot(table["x"], -np.gradient(table["along"], table["x"]), ".-")
+    right.plot(table["x"], burgers_density(table["x"], table["along"]), ".-")
+    for x in result.values.get("partial_positions", ()):
+        right.axvline(x, color="firebrick", linestyle="--", linewidth=1)
     left.set(xlabel=add_unit("$x$", unit), ylabel=add_unit("slip across the glide plane", unit))
     right.set(xlabel=add_unit("$x$", unit), ylabel="density of the Burgers vector")
     left.legend(frameon=False)

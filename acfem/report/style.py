@@ -1,6 +1,6 @@
 """The colours, layouts and axis labels that all figures use."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -66,8 +66,27 @@ def add_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def load_label(result: Result) -> str:
-    return add_unit("load $t$", load_unit(result))
+class LoadScale(NamedTuple):
+    """The quantity in which pictures give the load: K for a crack tip, and otherwise the load parameter t."""
+
+    symbol: str
+    per_t: float  # its value at t = 1
+    unit: str
+
+    @classmethod
+    def of(cls, result: Result) -> "LoadScale":
+        if "stress_intensity" in result.values and "cauchy_stress" not in result.values and _answer_load(result):
+            return cls("$K$", result.stress_intensity / _answer_load(result), unit_symbol(result, "intensity"))
+        return cls("$t$", 1.0, _unit_of_t(result))
+
+    @property
+    def label(self) -> str:
+        """The label of an axis."""
+        return add_unit(f"load {self.symbol}", self.unit)
+
+    def describe(self, t: float) -> str:
+        """Return a text such as "K = 1.093 MPa√m"."""
+        return f"{self.symbol} = {self.per_t * t:.5g} {self.unit}".rstrip()
 
 
 def _answer_load(result: Result) -> float:
@@ -76,11 +95,10 @@ def _answer_load(result: Result) -> float:
     return t if t is not None else result.fields.loads[-1] if result.fields else np.nan
 
 
-def load_unit(result: Result) -> str:
-    """Return the unit of the load t if t equals a stress or a stress intensity factor, and otherwise ""."""
-    for key, quantity in (("stress_intensity", "intensity"), ("resolved_shear_stress", "stress")):
-        if key in result.values and np.isclose(result.values[key], _answer_load(result)):
-            return unit_symbol(result, quantity)
+def _unit_of_t(result: Result) -> str:
+    """Return the unit of the load t if t equals a stress, and otherwise ""."""
+    if np.isclose(result.values.get("resolved_shear_stress", np.nan), _answer_load(result)):
+        return unit_symbol(result, "stress")
     curve = result.tables.get("stress_strain")
     is_stress = curve is not None and np.allclose(np.abs(curve["t"]), np.abs(curve["cauchy_stress"]), atol=1e-9)
     return unit_symbol(result, "stress") * is_stress

@@ -1,7 +1,6 @@
 """The values, tables and fields of a result, computed from a solution."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,18 +8,14 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.geometry.mesh import signed_volumes
-from acfem.lattice import Lattice
-from acfem.lattice.miller import plane_of, vector_in_indices
 from acfem.model import Model
-from acfem.paths.mechanism import Mechanism
 from acfem.paths.solution import Solution
 from acfem.potentials import ABSENT, abilities_of
 from acfem.potentials.units import stress_unit
 from acfem.results.fields import Fields
 from acfem.results.omissions import Omissions
 from acfem.results.tables import Table, table_of
-from acfem.results.values import EventValues
-from acfem.states.damage import first_neighbours
+from acfem.states.damage import neighbour_bonds
 from acfem.trust.accuracy import Refinement, RefinementStep
 from acfem.trust.parts import PARTS, distribute_on_cells
 
@@ -105,7 +100,7 @@ def fields_of(solution: Solution, with_site_values: bool = True) -> Fields:
     virials = np.full((*energies.shape, *lattice.identity.shape), np.nan)
     if with_site_values:
         energies, virials = map(np.array, zip(*(model.site_values(p.u, p.t) for p in frames), strict=True))
-    starts, ends, vectors = first_neighbours(model)
+    starts, ends, vectors = neighbour_bonds(model)
     names = np.array(abilities_of(model.potential).elements or ["X"])
     count, m = min(p.modes.shape[1] for p in frames), lattice.components
     modes = np.array([[geometry.nodal(v) for v in p.modes.T[:count]] for p in frames]).reshape(
@@ -161,8 +156,10 @@ def _far_field_shapes(model: Model) -> tuple[Array, Array]:
 def refinement_values(refinement: Refinement) -> dict[str, Any]:
     """Return the error estimate, its parts, the tolerance, and whether the tolerance was met."""
     values = {"error_estimate": refinement.error, "tolerance": refinement.tolerance, "tolerance_met": refinement.met}
-    errors = refinement.errors_by_part
-    return values | ({} if errors is None else {"error_parts": dict(zip(PARTS, errors.tolist(), strict=True))})
+    if (errors := refinement.errors_by_part) is None:
+        return values
+    parts = dict(zip(PARTS, errors.tolist(), strict=True))
+    return values | {"error_parts": parts | ({"courses": refinement.scatter} if refinement.scatter else {})}
 
 
 def solution_with_cell_errors(refinement: Refinement) -> Solution:
@@ -182,7 +179,7 @@ def refinement_table(refinement: Refinement) -> Table:
 
 def refinement_warnings(refinement: Refinement) -> tuple[str, ...]:
     """Return a warning that gives the cause if the tolerance was not met."""
-    if refinement.met:
+    if refinement.met or refinement.is_limited_by_chance:  # the study `failure` reports the range of its courses
         return ()
     estimate = (
         "one model gives no error estimate" if refinement.error is None else "error_estimate is that of this answer"
@@ -193,44 +190,6 @@ def refinement_warnings(refinement: Refinement) -> tuple[str, ...]:
         f"the budget, or the limit on size, ended before the tolerance was met; {estimate}. "
         "Raise study.seconds or study.gigabytes, and run it again in the same folder to continue.",
     )
-
-
-def event_values(solution: Solution) -> list[EventValues]:
-    """Return the values that describe each event on the path."""
-    length = solution.problem.lattice.shell_radius(1)
-    return [
-        {
-            "load": float(event.load),
-            "kind": event.kind,
-            "energy_released": float(event.energy),
-            "position": (np.round(event.place, 3) + 0.0).tolist(),
-            "jump": float(event.jump * length),
-            "extent": float(event.extent),
-        }
-        for event in solution.history.events
-    ]
-
-
-def event_table(events: Sequence[EventValues]) -> Table:
-    """Return a table with one row for each event. There must be at least one event."""
-    axes = "xyz"[: len(events[0]["position"])]
-    rows = [(e["load"], e["kind"], e["energy_released"], *e["position"], e["jump"], e["extent"]) for e in events]
-    return table_of(("load", "kind", "energy_released", *axes, "jump", "extent"), rows)
-
-
-def mechanism_values(mechanism: Mechanism, lattice: Lattice) -> dict[str, Any]:
-    """Return the name, plane and Burgers vector of a mechanism.
-
-    The vectors are in Miller indices if the crystal has them, and otherwise in components along x and y.
-    """
-    values: dict[str, Any] = {"mechanism": mechanism.name}
-    if mechanism.plane is not None:
-        plane = np.round(mechanism.plane, 6) if lattice.axes is None else np.array(plane_of(lattice, mechanism.plane))
-        sign = 1 if plane @ 2.0 ** -np.arange(len(plane)) > -1e-12 else -1
-        values["plane"] = (sign * plane + 0).tolist()
-        if mechanism.burgers is not None:
-            values |= {"burgers": vector_in_indices(lattice, sign * mechanism.burgers), "partial": mechanism.is_partial}
-    return values
 
 
 def append_state_after_descent(solution: Solution) -> Solution:

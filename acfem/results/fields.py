@@ -8,6 +8,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.geometry.mesh import signed_volumes
+from acfem.lattice.common_neighbours import STRUCTURES, find_structures, nearest_neighbours
 from acfem.loading import Loading
 from acfem.model import REGIONS
 from acfem.states.damage import SLIPPED
@@ -200,6 +201,22 @@ class Fields:
         changes, bonds = self._bond_changes(frame)[damaged], self.bonds[damaged]
         np.add.at(total, bonds.T, np.array([-changes, changes]))
         return total / np.maximum(np.bincount(bonds.ravel(), minlength=len(total)), 1)[:, None]
+
+    def structures(self, frame: int = -1) -> Array:
+        """Return the crystal structure around each node, from an adaptive common neighbour analysis.
+
+        It is "fcc", "hcp", "bcc" or "other", and "" for a node that is no atom. The array has the shape (n,).
+        """
+        found = np.where(self.atoms, STRUCTURES[0], "")
+        if self.positions.shape[1] == 3:
+            sites = np.flatnonzero(self.regions >= 0)
+            positions, period = (
+                (self.positions + self.displacement(frame))[sites],
+                self.deformations[frame] @ self.period,
+            )
+            neighbours = nearest_neighbours(positions, period, np.flatnonzero(self.atoms[sites]))
+            found[sites[self.atoms[sites]]] = np.array(STRUCTURES)[find_structures(neighbours)]
+        return found
 
     def _bond_changes(self, frame: int) -> Array:
         """Return the difference of u between the two ends of each bond."""

@@ -14,7 +14,7 @@ from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.potentials import abilities_of
 from acfem.potentials.units import Units, units_of
-from acfem.results.tables import show
+from acfem.results.tables import format_like, format_with_error, show
 from acfem.trust.rules import ARTEFACT, UNDECIDED
 
 _MECHANISM_PHRASES = {
@@ -23,25 +23,14 @@ _MECHANISM_PHRASES = {
 }
 # A first jump above this fraction of the stress for free glide crosses the same barrier, so the headline omits it.
 _FIRST_JUMP_FRACTION = 0.98
+_ONSET_PHRASES = {"cleavage": "a first advance", "emission": "a first dislocation"}
+_SAME_LOAD = 1e-3  # An onset within this fraction of the failure load has the same digits in a headline.
 _MODULI = ("c11", "c12", "c13", "c33", "c44")
 _FAULT_PHRASES = {
     "surface_energy": "a surface energy",
     "unstable_fault_energy": "an unstable stacking fault energy",
     "stable_fault_energy": "a stable stacking fault energy",
 }
-
-
-def format_with_error(value: float, error: float | None, digits: int = 4) -> str:
-    """Return the text "value +- error", or the value with `digits` significant digits if there is no error.
-
-    Both numbers end at the first digit of the error, or at its second digit if the first is 1. The error is rounded up.
-    """
-    if not error or not math.isfinite(error):
-        return f"{value:.{digits}g}"
-    places = -math.floor(math.log10(error))
-    places += error * 10**places < 2
-    shown = math.ceil(error * 10**places - 1e-9) / 10**places
-    return f"{round(value, places) + 0.0:.{max(places, 0)}f} +- {shown:.{max(places, 0)}f}"
 
 
 def headline_values(study: str, problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -153,7 +142,7 @@ def _load_headline(study: str, problem: Problem, values: Mapping[str, Any], unit
         if abs(first) < _FIRST_JUMP_FRACTION * abs(values.get("resolved_shear_stress", 0)):
             sentence += f", after a first jump at {first:.4g} {units.stress}"
     elif "mechanism" in values:
-        sentence += f", {_describe_mechanism(values)}"
+        sentence += f", {_describe_mechanism(values)}{_describe_onset(problem, values, units)}"
     elif values.get("harmless"):
         sentence += ", by a harmless snap"
     doubts = {ARTEFACT: "; but this load is an artefact of the coupling", UNDECIDED: "; the verdict is undecided"}
@@ -191,10 +180,33 @@ def _describe_mechanism(values: Mapping[str, Any]) -> str:
     """Return a phrase that says how the crystal fails."""
     if (name := values["mechanism"]) in _MECHANISM_PHRASES:
         return _MECHANISM_PHRASES[name]
+    if "structure" in values:
+        return f"by a transformation to {values['structure']}"
     if "plane" not in values:
-        return "by the breaking of a bond"
+        return "by cleavage on no single plane" if values.get("axes") else "by the breaking of a bond"
     indexed, plane = len(values["plane"]) > 2, _describe_plane(values)
     if name == "cleavage":
         return f"by cleavage on {plane}"
+    if name == "transformation":
+        return f"by a planar fault on {plane} that ends in no dislocation"
     burgers = f"{vector_text(np.array(values['burgers']))} " if indexed and "burgers" in values else ""
+    if values.get("twin"):
+        return f"by emitting a twin on {plane}" + f", with {burgers}partial dislocations" * bool(burgers)
     return f"by emitting a {burgers}{'partial ' * values.get('partial', False)}dislocation on {plane}"
+
+
+def _describe_onset(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    """Return a clause that gives the onset, or "" if the onset is the failure itself."""
+    t, onset = values["failure_load"], values.get("onset_load")
+    if onset is None or t - onset <= max(values.get("error_estimate") or 0, _SAME_LOAD * t):
+        if onset is None or values["onset"] == values["mechanism"]:
+            return ""
+        return f", after {_ONSET_PHRASES[values['onset']]} at the same load"
+    # The onset has no error estimate of its own, so it gets no more digits than the failure load.
+    line, amount = line_of(problem), format_like(onset, values.get("error_estimate"))
+    if not line.has_remote_stress and _load_key(problem) in values:
+        size = values[_load_key(problem)] / t
+        level = line.phrase_load(format_like(size * onset, values.get(f"{line.load_key}_error")), units)
+    else:
+        level = f"t = {amount}"
+    return f", after {_ONSET_PHRASES[values['onset']]} at {level}"

@@ -1,11 +1,12 @@
 """The result that every study returns."""
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from acfem import notebook
 from acfem.results.fields import Fields
-from acfem.results.tables import Table, show
+from acfem.results.tables import Table, format_error, format_like, show
 from acfem.results.values import Values
 
 ANSWERS = {  # the key of the main answer of each study
@@ -18,6 +19,11 @@ ANSWERS = {  # the key of the main answer of each study
     "stacking-fault": "unstable_fault_energy",
 }
 
+_SHARING_THE_ERROR = {  # For each kind of answer, these values are no more accurate than `error_estimate` says.
+    "critical_load": ("critical_load",),
+    "failure_load": ("failure_load", "failure_range", "onset_load", "critical_load"),
+    "relaxation_energy": ("relaxation_energy", "formation_energy", "energy_change"),
+}
 _SHOWN_SEPARATELY = ("headline", "critical_points", "events")
 _SOLVER_DETAILS = (
     "method",
@@ -42,9 +48,9 @@ _UNIT_KINDS = {  # For each value, this gives the key of its unit in a result's 
     **dict.fromkeys(("stress_intensity", "stress_intensity_error", "griffith", "rice", "trapping_range"), "intensity"),
     **dict.fromkeys(("surface_energy", "unstable_fault_energy", "stable_fault_energy"), "surface_energy"),
     **dict.fromkeys(("core_energy", "core_energy_error", "energy_factor"), "line_energy"),
-    **dict.fromkeys(("core_position", "core_radius", "partial_separation"), "length"),
+    **dict.fromkeys(("core_position", "core_radius", "partial_positions", "partial_separation"), "length"),
 }
-# These values are derived from the answer, and are shown with few digits. The answer is shown with all its digits.
+# These values are derived from the answer, and have few digits. An answer without an error has all its digits.
 _FEW_DIGITS = {
     "strain",
     "strain_tensor",
@@ -120,13 +126,22 @@ class Result(Values):
             elif key == "error_parts":
                 parts[1].append(("error parts", ", ".join(f"{name} {show(x, 2)}" for name, x in value.items())))
             elif not isinstance(value, dict) and key not in _SHOWN_SEPARATELY:
-                text = show(
-                    value,
-                    2 if key.endswith(("error_estimate", "_error", "ghost_force")) else 4 if key in _FEW_DIGITS else 9,
-                )
+                text = self._show_value(key)
                 unit = units.get(_UNIT_KINDS.get(key), "") if value is not None else ""
                 parts[key in _SOLVER_DETAILS].append((key.replace("_", " "), f"{text} {unit}".rstrip()))
         return parts
+
+    def _show_value(self, key: str) -> str:
+        """Return a value as text. One that has an error estimate is rounded to it, as in the headline."""
+        value, is_error = self.values[key], key.endswith(("error_estimate", "_error"))
+        error = value if is_error else self.values.get(f"{key}_error")
+        if key in _SHARING_THE_ERROR.get(ANSWERS.get(self.study, ""), ()):
+            error = self.values.get("error_estimate")
+        if value is None or not error or not math.isfinite(error):
+            return show(value, 2 if is_error or key == "ghost_force" else 4 if key in _FEW_DIGITS else 9)
+        if isinstance(value, list):
+            return f"[{', '.join(format_like(item, error) for item in value)}]"
+        return format_error(error) if is_error else format_like(value, error)
 
     def __repr__(self) -> str:
         lines = [f"{label:>24}  {text}" for label, text in self.summary()]

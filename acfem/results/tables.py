@@ -1,5 +1,6 @@
 """Tables of named columns, and the formatting of values as text."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,3 +23,31 @@ def show(value: Any, digits: int = 9) -> str:
     if isinstance(value, float):
         return "-" if np.isnan(value) else f"{value + 0.0:.{3 if abs(value) < 1e-7 else digits}g}"
     return {None: "none", True: "yes", False: "no"}[value] if value is None or isinstance(value, bool) else str(value)
+
+
+def format_with_error(value: float, error: float | None, digits: int = 4) -> str:
+    """Return the text "value +- error", or the value with `digits` significant digits if there is no error.
+
+    Both numbers end at the first digit of the error, or at its second digit if the first is 1. The error is rounded up.
+    """
+    text = format_like(value, error, digits)
+    return f"{text} +- {format_error(error)}" if error and math.isfinite(error) else text
+
+
+def format_like(value: float, error: float | None, digits: int = 4) -> str:
+    """Return the value alone, as `format_with_error` shows it."""
+    if not error or not math.isfinite(error):
+        return f"{value:.{digits}g}"
+    places = _decimal_places(error)
+    return f"{round(value, places) + 0.0:.{max(places, 0)}f}"
+
+
+def format_error(error: float) -> str:
+    """Return a positive error, rounded up to one digit, or to two if the first is 1."""
+    places = _decimal_places(error)
+    return f"{math.ceil(error * 10**places - 1e-9) / 10**places:.{max(places, 0)}f}"
+
+
+def _decimal_places(error: float) -> int:
+    places = -math.floor(math.log10(error))
+    return places + (error * 10**places < 2)

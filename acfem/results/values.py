@@ -75,7 +75,7 @@ class Values:
 
     # Studies with a tolerance
     error_estimate: float | None  # the absolute error with respect to the infinite crystal
-    error_parts: dict[str, float]  # the errors of "mesh", "blend" and "boundary", which add up to the estimate
+    error_parts: dict[str, float]  # the errors of "mesh", "blend", "boundary" and perhaps "courses", which add up to it
     tolerance: float
     tolerance_met: bool
 
@@ -97,10 +97,16 @@ class Values:
 
     # failure
     failure_load: float | None  # None if damage does not spread
-    mechanism: Literal["emission", "cleavage", "glide", "lattice", "other"]
+    mechanism: Literal["emission", "cleavage", "transformation", "glide", "lattice", "other"]
     plane: list[float]  # Miller indices; in 2D, the unit normal
     burgers: list[float]  # in lattice constants
     partial: bool
+    twin: bool  # present if what was emitted is a twin; `burgers` is then the slip of each of its layers
+    structure: Literal["fcc", "hcp", "bcc"]  # of a transformed zone; a planar fault has a `plane` in its place
+    onset_load: float | None  # of the first event that advances a crack or leaves a dislocation
+    onset: Literal["cleavage", "emission"] | None
+    failure_range: list[float]  # the least and the greatest failure load of the courses that were tried
+    courses: int  # their number; it is 1 if no large event comes before the failure
     events: list[EventValues]
 
     # The far field at the answer's load
@@ -127,6 +133,7 @@ class Values:
     resolved_shear_stress_error: float
     first_resolved_shear_stress: float
     core_position: list[float]
+    partial_positions: list[float]
     partial_separation: float
     core_energy: float  # per unit length of the line
     core_energy_error: float

@@ -140,6 +140,8 @@ class CriticalLoadKeys(AccuracyKeys):
 
 class FailureKeys(AccuracyKeys):
     spread: Number = 5.0
+    seed: Integer | None = None
+    courses: Integer | None = None
     resolution: Number | None = None
     steps: Integer = 8
     verdict: bool = True

@@ -13,8 +13,6 @@ from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.results.describe import (
     append_state_after_descent,
-    event_table,
-    event_values,
     model_values,
     optional_fields,
     path_table,
@@ -23,6 +21,7 @@ from acfem.results.describe import (
     refinement_warnings,
     solution_with_cell_errors,
 )
+from acfem.results.failures import event_table, event_values
 from acfem.results.headline import headline_values
 from acfem.results.loads import load_values, stress_strain
 from acfem.results.omissions import Omissions
@@ -31,6 +30,7 @@ from acfem.results.tables import Table
 from acfem.results.warnings import warn_of_plane_rounding, warnings_of
 from acfem.states import History
 from acfem.trust.accuracy import MIN_MODELS, refine
+from acfem.trust.agreement import require_agreement
 from acfem.trust.budget import Allowance, Budget
 from acfem.trust.stabilise import Solve, solve_with_penalty
 
@@ -72,6 +72,7 @@ def find_answer(
         found = Answer(solution, None, values, {}, ())
     else:
         sequence = refine(problem, tolerance, allowance, solve_model, answer, monitor, afterwards, stop is not None)
+        require_agreement(sequence)
         smaller, tables = next(iter(sequence.solutions[:-1]), None), {"refinement": refinement_table(sequence)}
         found = Answer(
             solution_with_cell_errors(sequence),

@@ -13,6 +13,7 @@ from acfem.coupling import Coupling
 from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError, SolverError
 from acfem.model import Problem, Transfer
+from acfem.paths.bounds import require_rising_load
 from acfem.paths.equilibrium import find_equilibrium, place_line_defect
 from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT, Monitor
@@ -102,6 +103,8 @@ def convergence(
     if reference is not None and reference <= max(cores):
         raise InputError("study.reference: this core must be larger than all of study.cores.")
     problem = place_line_defect(problem, monitor)
+    if problem.load.stop is not None:
+        require_rising_load(problem)
     couplings = [Coupling(method) if isinstance(method, str) else method for method in methods]
 
     def solve(coupling: Coupling | None, core: float) -> tuple[Solution, float]:

@@ -7,6 +7,7 @@ from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.lines import line_of
 from acfem.model import Problem, Transfer
+from acfem.paths.bounds import with_stop
 from acfem.paths.descent import descend
 from acfem.paths.equilibrium import place_line_defect
 from acfem.paths.following import follow_path
@@ -76,7 +77,7 @@ def critical_load(
     Parameters
     ----------
     problem : Problem
-        The crystal, its potential, its defects and its load. The load needs a `stop`, which is the last value of t.
+        The crystal, its potential, its defects and its load. Without a `stop`, acfem chooses the last value of t.
     tolerance : float, optional
         The relative error that the critical load may have against the infinite crystal. acfem then chooses the domain
         and refines the model. By default, the study solves the problem once, on `problem.domain`.
@@ -131,7 +132,7 @@ def critical_load(
     >>> round(result.critical_load, 4), result.instability, result.verdict
     (0.0999, 'bifurcation', 'physical')
     """
-    stop = load_stop(problem)
+    stop = load_stop(problem := with_stop(problem))
     stepping = Stepping(resolution, (3 if tolerance is None else 1) if modes is None else modes, steps)
     if (homogeneous := as_unbounded(problem, tolerance)) is not None:
         return unbounded_answer("critical-load", homogeneous, resolution, verdict, tolerance, budget)
@@ -139,15 +140,21 @@ def critical_load(
     loads: list[float] = []  # the critical loads of the models so far
     relative = _EXPENSIVE_BRACKET_FRACTION * (tolerance or 0) * abilities_of(problem.potential).is_expensive
 
+    def stepping_near(t: float, tolerance: float) -> Stepping:
+        """Return the stepping whose bracket suits the tolerance, if the critical load is about t."""
+        width = min(max(resolution, _BRACKET_FRACTION * tolerance * t), MAX_BRACKET_FRACTION * tolerance * t)
+        width = min(max(width, FINEST_RESOLUTION), WIDEST_RESOLUTION)
+        return replace(stepping, resolution=width, exact=False, relative_resolution=relative)
+
     def solve(sized: Problem, warm: Solution | None) -> Solution:
         if tolerance is None:
             return follow_path(sized, monitor, stepping, warm.history if warm else None)
-        t = _FIRST_LOAD_GUESS * stop if warm is None else warm.history.last.t
-        width = min(max(resolution, _BRACKET_FRACTION * tolerance * t), MAX_BRACKET_FRACTION * tolerance * t)
-        width = min(max(width, FINEST_RESOLUTION), WIDEST_RESOLUTION)
-        coarse = replace(stepping, resolution=width, exact=False, relative_resolution=relative)
         if warm is None:
-            return follow_path(sized, monitor, coarse)
+            first = follow_path(sized, monitor, stepping_near(_FIRST_LOAD_GUESS * stop, tolerance))
+            if first.critical and first.critical[0].is_wider_than(MAX_BRACKET_FRACTION * tolerance):  # a generous stop
+                return follow_path(sized, monitor, stepping_near(first.critical[0].t, tolerance), first.history)
+            return first
+        coarse = stepping_near(t := warm.history.last.t, tolerance)
         shift = abs(loads[-1] / t - 1) + _SHIFT_MARGIN * tolerance if loads and t else _FIRST_SHIFT
         loads.append(t)
         return follow_path(sized, monitor, coarse, warm.history, shift if warm.problem.domain != sized.domain else None)

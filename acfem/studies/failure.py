@@ -4,19 +4,19 @@ from dataclasses import replace
 from typing import Any
 
 from acfem.clock import OutOfTime
-from acfem.errors import InputError, SolverError
-from acfem.geometry.domain import advise_more_atoms
+from acfem.errors import SolverError
 from acfem.lines import line_of
 from acfem.model import Problem
+from acfem.paths.bounds import with_stop
+from acfem.paths.courses import find_least_failure, is_same_course
 from acfem.paths.equilibrium import place_line_defect
-from acfem.paths.failing import find_last_instability, run_to_failure
+from acfem.paths.failing import find_last_instability
 from acfem.paths.following import follow_path
 from acfem.paths.homogeneous import ideal_strength
-from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import SILENT, Monitor
-from acfem.paths.options import SPREAD, WIDEST_RESOLUTION, FailureOptions, Stepping, load_stop
+from acfem.paths.options import COURSES, SPREAD, WIDEST_RESOLUTION, FailureOptions, Stepping, load_stop
 from acfem.paths.solution import Solution
-from acfem.results.describe import mechanism_values
+from acfem.results.failures import failure_values, failure_warnings
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.studies.answering import find_answer, keep_to_budget, path_result
@@ -25,7 +25,7 @@ from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first,
 from acfem.trust.accuracy import MAX_BRACKET_FRACTION
 from acfem.trust.budget import Budget
 from acfem.trust.probes import PROBE_LOAD_FACTOR
-from acfem.trust.sizes import small_core_model
+from acfem.trust.sizes import small_core_models
 from acfem.trust.verdict import judge
 
 _DEFAULT_RESOLUTION = 1e-4  # the default width of a bracket on a given domain, as a fraction of the load
@@ -34,7 +34,6 @@ _FIRST_BRACKET_FACTOR = 4  # the bracket on the first critical load is this many
 _VERDICT_COST = 1.0  # the cost of the verdict, in solves of the last model
 _IDEAL_RESOLUTION = 1e-7  # the width of the bracket on the ideal strength, as a fraction of load.stop
 _BEFORE_IDEAL = 0.999  # the path ends at this fraction of the ideal strength, at which every atom gives way at once
-_MAX_SPREAD = 100  # in lattice constants; the atomistic region must be able to follow the damage this far
 
 
 @study
@@ -44,6 +43,8 @@ def failure(
     tolerance: float | None = None,
     budget: Budget | None = None,
     spread: float = SPREAD,
+    seed: int = 0,
+    courses: int = COURSES,
     resolution: float | None = None,
     modes: int | None = None,
     steps: int = 8,
@@ -53,8 +54,9 @@ def failure(
     """Find the lowest load t at which damage spreads from a defect, and the mechanism of that failure.
 
     The study raises t from `load.start` towards `load.stop`, and continues through every harmless instability. The
-    crystal has failed when a slipped or broken bond lies `spread` lattice constants from the defect. A chain fails with
-    its first broken bond, and a perfect crystal at its ideal strength.
+    crystal has failed when a slipped or broken bond lies `spread` lattice constants from the defect, or when a crack in
+    the infinite crystal has advanced into a translate of itself. A chain fails with its first broken bond, and a
+    perfect crystal at its ideal strength.
 
     The meaning and the unit of the load parameter t follow from `problem.load`:
 
@@ -71,7 +73,7 @@ def failure(
     Parameters
     ----------
     problem : Problem
-        The crystal, its potential, its defects and its load. The load needs a `stop`, which is the last value of t.
+        The crystal, its potential, its defects and its load. Without a `stop`, acfem chooses the last value of t.
     tolerance : float, optional
         The relative error that the failure load may have against the infinite crystal. acfem then chooses the domain
         and refines the model. By default, the study solves the problem once, on `problem.domain`.
@@ -81,6 +83,11 @@ def failure(
     spread : float, optional
         The distance from the defect at which damage counts as failure, in lattice constants, up to 100. The default is
         5.
+    seed : int, optional
+        The seed of the small random displacements with which each descent from an instability begins. The default is 0.
+    courses : int, optional
+        The number of courses to try, from 1 to 100, if large events come before the failure. They have the seeds from
+        `seed` upwards, and the one that fails at the least load is the answer. The default is 3.
     resolution : float, optional
         The width of the intervals that bracket the first and the last instability, as a fraction of the load. The
         default is 1e-4, or 5% of the tolerance.
@@ -102,9 +109,12 @@ def failure(
         - `bracket`: two values of t that enclose the failure load.
         - `cauchy_stress` (GPa) and `strain`: the failure load in physical terms. A crack tip has `stress_intensity`
           (MPa m^0.5) in their place, and a dislocation has `resolved_shear_stress` (GPa).
-        - `mechanism`: "emission" (of a dislocation or a twin), "cleavage", "glide", "lattice" (the perfect crystal
-          fails first) or "other". Where they apply, `plane` is the plane of the damage, and `burgers` is the slip in
-          lattice constants.
+        - `failure_range`: the least and the greatest failure load of the courses that were tried.
+        - `mechanism`: "emission" (of a dislocation or a twin), "cleavage", "transformation" (to another `structure`),
+          "glide", "lattice" (the perfect crystal fails first) or "other". Where they apply, `plane` is the plane of the
+          damage, and `burgers` is the slip in lattice constants.
+        - `onset_load` and `onset`: the value of t at the first event that advances a crack ("cleavage") or leaves a
+          dislocation ("emission"), and which of the two it was.
         - `critical_load`: the value of t at the first instability, which may be harmless.
         - `events`: every instability, with its `load` (a value of t), its `kind` and its `energy_released` (eV).
         - `verdict` and `reason`: "physical", "coupling-artefact" or "undecided", and why.
@@ -128,16 +138,13 @@ def failure(
     >>> round(result.failure_load, 3), result.mechanism
     (0.1, 'emission')
     """
-    stop = load_stop(problem)
-    if not 0 < spread <= _MAX_SPREAD:
-        raise InputError(
-            f"study.spread: {spread:g} is out of range. Give up to {_MAX_SPREAD} lattice constants; 5 is usual."
-        )
+    stop = load_stop(problem := with_stop(problem))
+    options = FailureOptions(spread, seed, courses)
     if (homogeneous := as_unbounded(problem, tolerance)) is not None:
         return unbounded_answer("failure", homogeneous, _IDEAL_RESOLUTION * stop, verdict, tolerance, budget)
     if resolution is None:
         resolution = _DEFAULT_RESOLUTION if tolerance is None else _BRACKET_FRACTION * tolerance
-    stepping, options, omissions = Stepping(resolution, modes or 0, steps), FailureOptions(spread), Omissions()
+    stepping, omissions = Stepping(resolution, modes or 0, steps), Omissions()
     if tolerance is not None:
         stepping = replace(stepping, resolution=min(resolution, MAX_BRACKET_FRACTION * tolerance))
     with keep_to_budget("failure", budget, tolerance) as allowance:
@@ -146,23 +153,22 @@ def failure(
             ideal = ideal_strength(problem, stop)
             stepping = replace(stepping, stop=ideal and _BEFORE_IDEAL * ideal)
 
-        small = small_core_model(problem) if tolerance is None else None
-        small_solution = None if small is None else run_to_failure(small, monitor, stepping, options)
+        small: Solution | None = None
+        for pilot in small_core_models(problem) if tolerance is None else ():
+            small = find_least_failure(pilot, monitor, stepping, options, small)
 
         def solve(sized: Problem, warm: Solution | None) -> Solution:
-            earlier = warm or small_solution
-            return run_to_failure(sized, monitor, stepping, options, earlier.history if earlier else None)
+            return find_least_failure(sized, monitor, stepping, options, warm or small)
 
         def solve_again(other: Problem, solution: Solution) -> Solution:
             """Repeat the study in another model, for the verdict.
 
             An interface with a penalty would hold the damage back, so in such a model only the instability is sought.
             """
-            stiffened = other.domain == solution.problem.domain and other.chosen.kappa
             probing = replace(stepping, modes=0, steps=4, stop=PROBE_LOAD_FACTOR * solution.critical[0].t)
-            return (find_last_instability if stiffened else run_to_failure)(
-                other, monitor, probing, options, solution.history
-            )
+            if other.domain == solution.problem.domain and other.chosen.kappa:
+                return find_last_instability(other, monitor, probing, options, solution.history)
+            return find_least_failure(other, monitor, probing, options, solution)
 
         found = find_answer(
             problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
@@ -175,19 +181,17 @@ def failure(
             return replace(result, values=result.values | ({} if first is None else {"critical_load": first}))
         values: dict[str, Any] = {"failure_load": solution.critical_load, **found.values}
         if solution.critical:
-            with omissions.optional("the mechanism"):
-                values |= mechanism_values(mechanism_of(solution), problem.lattice)
-            values |= (
-                judge(solution, monitor, found.smaller or small_solution, solve_again)._asdict() if verdict else {}
-            )
+            values |= failure_values(solution, omissions)
+            if verdict:
+                smaller = found.smaller or (small if small and is_same_course(small, solution, options) else None)
+                values |= judge(solution, monitor, smaller, solve_again)._asdict()
             values["bracket"] = [float(t) for t in solution.critical[0].bracket]
     values |= {"critical_load": first, "factorisations": solution.factorisations}
     if first is not None:
         with omissions.optional("the stress of the first jump"):
             values |= line_of(problem).first_jump_values(first)
-    return path_result(
-        "failure", solution, values, found.tables, found.warnings + _failure_warnings(solution, options), omissions
-    )
+    warnings = found.warnings + failure_warnings(solution, values, options.spread, tolerance)
+    return path_result("failure", solution, values, found.tables, warnings, omissions)
 
 
 def _refine_first_event(solution: Solution, smaller: Solution | None, stepping: Stepping, monitor: Monitor) -> Solution:
@@ -209,23 +213,3 @@ def _refine_first_event(solution: Solution, smaller: Solution | None, stepping: 
         return solution
     first = replace(first, load=own[0].t, bracket=own[0].bracket)
     return solution.amend(events=(first, *(e for e in rest if e.load > first.load or e is solution.history.events[-1])))
-
-
-def _failure_warnings(solution: Solution, options: FailureOptions) -> tuple[str, ...]:
-    """Return warnings if the damage stopped short of the spread, or if large events came before the failure."""
-    notes, events = [], solution.history.events
-    if solution.after is not None and line_of(solution.problem).has_glided(solution.after):
-        return ()  # the events of a gliding dislocation only repeat the same barrier
-    if solution.critical and solution.problem.lattice.dim > 1 and (extent := events[-1].extent) < options.spread:
-        notes.append(
-            f"the damage reached the edge of the atomistic region {extent:.1f} lattice constants from the defect, "
-            "which is less than study.spread. This was counted as failure. "
-            f"{advise_more_atoms(solution.problem.domain)}"
-        )
-    if solution.critical and (count := sum(event.jump > options.marching.large_jump for event in events[:-1])):
-        notes.append(
-            f"the atoms rearrange {count} time{'s' * (count > 1)} before the failure, in a sequence that is partly a "
-            "matter of chance. Another sequence can shift the load by several per cent, which no error estimate "
-            "includes."
-        )
-    return tuple(notes)

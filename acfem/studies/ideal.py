@@ -98,7 +98,12 @@ def unbounded_answer(
         values |= {key: value for key, value in at_end.values.items() if key != "gamma"}
         tables, warnings = tables | at_end.tables, at_end.warnings
     if study == "failure":
-        values = {"failure_load": t} | ({} if t is None else {"mechanism": "lattice"}) | values | {"events": []}
+        values = (
+            {"failure_load": t}
+            | ({} if t is None else {"mechanism": "lattice", "failure_range": [t, t]})
+            | values
+            | {"events": []}
+        )
     if tolerance:
         error_estimate = None
         with omissions.optional("the error estimate"):

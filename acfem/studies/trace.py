@@ -5,6 +5,7 @@ from typing import Any
 from acfem.errors import InputError
 from acfem.lines import line_of
 from acfem.model import Problem
+from acfem.paths.bounds import with_stop
 from acfem.paths.equilibrium import place_line_defect, require_hessian
 from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT, Monitor
@@ -42,7 +43,7 @@ def trace(
     Parameters
     ----------
     problem : Problem
-        The crystal, its potential, its defects and its load, which needs a `stop`. A crack tip or a dislocation needs
+        The crystal, its potential, its defects and its load. A crack tip or a dislocation needs
         no domain. An outside potential and the penalty `kappa="auto"` are refused.
     steps : int, optional
         The largest number of points on the branch. The default is 100.
@@ -92,7 +93,7 @@ def trace(
     require_hessian(problem, "study.kind: 'trace'")
     stepping = Stepping(resolution, modes, steps, arclength=True)
     with keep_to_budget("trace"):
-        problem = place_line_defect(problem, monitor)
+        problem = place_line_defect(with_stop(problem), monitor)
         if problem.line_defect is not None and (problem.domain.radius, problem.domain.core) == (None, None):
             problem = next_model(first_model(problem, for_a_load=True))
         solution = solve_with_penalty(problem, lambda resolved, _: follow_path(resolved, monitor, stepping))[0]

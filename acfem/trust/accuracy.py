@@ -20,6 +20,7 @@ from acfem.paths.monitor import Arrays, Monitor
 from acfem.paths.solution import Solution
 from acfem.solvers import UnstableStart
 from acfem.solvers.system import reporting_breakdown
+from acfem.states import History
 from acfem.trust.budget import Allowance
 from acfem.trust.parts import PARTS, ErrorSplit, split_change
 from acfem.trust.sizes import convergence_order, enlarge_core_at_peaks, first_model, next_model, schedule
@@ -39,6 +40,7 @@ _FROZEN_FRACTION = 0.2  # This fraction of the tolerance lets two frozen parts l
 _MINOR_FRACTION = 0.5  # This is a fraction of the largest part.
 _SPLIT_ERROR = 0.6  # This fraction of the mesh's part may belong to the blend, since the meshes are not nested.
 _MAX_FROZEN_RATIO = 2.5  # A frozen part is assumed to converge with at most this ratio, since no later change shows it.
+_MAX_SCATTER_FRACTION = 0.8  # If the courses use more of the tolerance, no affordable model fits into the rest.
 _CHANCE_EXPONENT = 1.5  # A change that falls by more than the expected ratio to this power is small by chance.
 
 
@@ -71,6 +73,7 @@ class Refinement:
     split: ErrorSplit | None = None  # the parts of the last change of the answer
     met: bool = False  # whether the tolerance is met, or the models agree that there is no answer
     error_message: str = ""  # the error that stopped the next model, unless the model was judged too expensive to start
+    unfinished: History | None = None  # the path of that model, as far as it got
 
     def add(self, sized: Problem, solution: Solution, answer: float | None, seconds: float) -> None:
         """Record a solved model, and estimate the error of its answer."""
@@ -81,7 +84,7 @@ class Refinement:
             expected_ratio = _expected_ratio(self.solutions[-1].problem, sized, self.for_a_load)
             error = error_estimate([*(step.answer for step in self.steps), value], expected_ratio) + self.frozen.sum()
             error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
-            error += _CORRECTION_ERROR * abs(solution.correction)
+            error += _CORRECTION_ERROR * abs(solution.correction) + solution.courses.scatter * abs(value)
         self.steps.append(RefinementStep(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
         self.solutions = [*self.solutions[-1:], solution]
         self._split_last_change()
@@ -98,14 +101,14 @@ class Refinement:
 
     @property
     def errors_by_part(self) -> Array | None:
-        """The errors of the three parts, which add up to the estimate, or None if there is no split.
+        """The errors of the three parts, which add up to the estimate together with the `scatter`, or None.
 
         A frozen part keeps its error. The other parts divide the rest in proportion to their last changes.
         """
         if self.split is None or self.error is None:
             return None
         sizes = np.abs(self.split.changes) * (self.frozen == 0)
-        return self.frozen + (self.error - self.frozen.sum()) * sizes / (sizes.sum() or 1)
+        return self.frozen + (self.error - self.scatter - self.frozen.sum()) * sizes / (sizes.sum() or 1)
 
     def freeze(self, parts: Collection[str]) -> None:
         """Stop refining each of `parts` whose error is small compared with the tolerance and with the largest part."""
@@ -126,6 +129,19 @@ class Refinement:
         return None if math.isnan(error := self.steps[-1].error_estimate) else error
 
     @property
+    def scatter(self) -> float:
+        """The range of the last model's failure loads over its courses. It is a part of the error estimate."""
+        return float(np.nan_to_num(self.solutions[-1].courses.scatter * self.steps[-1].answer))
+
+    @property
+    def is_limited_by_chance(self) -> bool:
+        """Whether the models agree within the tolerance, but their courses do not. No larger model would help."""
+        last = self.steps[-1]
+        allowed = self.tolerance * abs(last.answer)
+        has_converged = len(self.steps) >= MIN_MODELS and last.error_estimate - self.scatter <= allowed
+        return bool(has_converged and self.scatter > _MAX_SCATTER_FRACTION * allowed and not self.is_accurate)
+
+    @property
     def has_no_answer(self) -> bool:
         """Whether enough models have been solved, and the last two agree that there is no answer."""
         return len(self.steps) >= MIN_MODELS and all(math.isnan(step.answer) for step in self.steps[-2:])
@@ -134,7 +150,9 @@ class Refinement:
     def is_accurate(self) -> bool:
         """Whether enough models have been solved, and the error estimate is within the tolerance."""
         last = self.steps[-1]
-        return len(self.steps) >= MIN_MODELS and bool(last.error_estimate <= self.tolerance * abs(last.answer))
+        # Up to release 1.1, all models shared the events of the first, so their agreement shows nothing.
+        is_independent = len(self.steps) >= MIN_MODELS and self.solutions[-1].courses.tried > 0
+        return is_independent and bool(last.error_estimate <= self.tolerance * abs(last.answer))
 
     def pack(self) -> Arrays:
         """Return the arrays that a checkpoint stores. Their keys are part of the checkpoint format."""
@@ -195,7 +213,7 @@ def refine(
         monitor.progress(f"resuming after {len(refinement.steps)} models")
         sized = _assess_and_choose_next(refinement, sized, afterwards)
     for attempt in range(_MAX_MODELS):
-        if refinement.met:
+        if refinement.met or (refinement.steps and refinement.is_limited_by_chance):
             break
         began = now()
         try:
@@ -211,7 +229,7 @@ def refine(
                 continue
             if not refinement.steps or isinstance(error, UnstableStart):
                 raise
-            refinement.error_message = str(error)
+            refinement.error_message, refinement.unfinished = str(error), getattr(error, "partial", None)
             break
         refinement.add(sized, solution, answer(solution), now() - began)
         _report_progress(refinement, monitor)

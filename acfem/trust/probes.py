@@ -9,10 +9,11 @@ import numpy as np
 from acfem.coupling import Coupling
 from acfem.errors import AcfemError
 from acfem.model import Model, Problem
+from acfem.paths.courses import is_same_course
 from acfem.paths.following import follow_path
 from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import Monitor
-from acfem.paths.options import Stepping
+from acfem.paths.options import FailureOptions, Stepping
 from acfem.paths.solution import Solution
 from acfem.trust.evidence import overlap
 from acfem.trust.stabilise import kappa_unit, with_kappa
@@ -38,6 +39,9 @@ class Probe:
     shift: float  # the relative change of the critical load, which is only a lower bound if `overlap` is None
     overlap: float | None  # the cosine between the two critical modes
     same_mechanism: bool = False  # whether both solutions are failures by the same mechanism
+    # The fraction by which the failure load lies outside the range of the original courses, if the events before it
+    # have taken another course, and otherwise 0.
+    shift_of_course: float = 0.0
 
 
 def with_stiffer_interface(solution: Solution) -> Problem:
@@ -88,7 +92,11 @@ def probe(solution: Solution, other: Problem | Solution, monitor: Monitor, again
         except AcfemError:
             return None
     same_mechanism = bool(solution.after and other.after and mechanism_of(solution).is_like(mechanism_of(other)))
-    return Probe((other.critical_load or other.history.last.t) / t - 1, overlap(solution, other), same_mechanism)
+    shift = (other.critical_load or other.history.last.t) / t - 1
+    # Where the ranges of the two models' courses overlap, chance explains the difference.
+    beyond_chance = max(shift - solution.courses.scatter, 0) + min((1 + shift) * (1 + other.courses.scatter) - 1, 0)
+    is_same = solution.after is None or is_same_course(solution, other, FailureOptions())
+    return Probe(shift, overlap(solution, other), same_mechanism, 0.0 if is_same else beyond_chance)
 
 
 def make_path_solver(monitor: Monitor) -> SolveAgain:

@@ -14,6 +14,7 @@ SAME = 1e-3  # The loads agree within the finest tolerance that users commonly a
 APART = 2e-3  # The loads differ. The margin above SAME allows for the brackets of both loads.
 DELAYED = 5e-3  # A clamped boundary delays the instability of a short wave by less than this.
 WELL_PAST = 0.01  # The load is further above the lattice's limit than a boundary alone can explain.
+BENT = 0.02  # Courses that differ only in harmless details give loads within this fraction of each other.
 NEAR = 0.03  # The load of a defect's own mode may change this much with the size of the core.
 FAR = 3 * NEAR  # The load of no mode changes this much with the size of the core.
 # These thresholds are cosines between two modes.
@@ -63,6 +64,11 @@ class Findings:
     def loss(self) -> float:
         """The relative fall of the load with the moved interface."""
         return -self.gain
+
+    @property
+    def course_shift(self) -> float:
+        """The relative change of a failure load that comes from another course of events with the moved interface."""
+        return abs(self.moved.shift_of_course) if self.moved else 0.0
 
     @property
     def shift(self) -> float:
@@ -126,6 +132,15 @@ RULES = (
          lambda f: True,
          PHYSICAL, "The lattice itself reaches its limit of stability at this load."),
 
+    Rule("defect", f"In `moved`, the events before a failure take another course, whose load is over {BENT:.0%} "
+                   "outside `failure_range`",
+         lambda f: f.moved_is_larger and f.course_shift > BENT,
+         ARTEFACT, "The interface has shaped the events before the failure: with a larger core they take another "
+                   "course, and the load changes by {f.gain:+.1%}."),
+    Rule("defect", "The same with a smaller core in `moved`",
+         lambda f: f.course_shift > BENT,
+         UNDECIDED, "With a smaller core the events before the failure take another course, and the load changes by "
+                    "{f.gain:+.1%}, so no second model confirms this course."),
     Rule("defect", "`moved` or `stiffened` could not be solved",
          lambda f: math.isnan(f.shift),
          UNDECIDED, "The problem could not be solved again with another interface, so nothing confirms the load."),

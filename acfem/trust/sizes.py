@@ -73,15 +73,17 @@ def small_linear_model(problem: Problem) -> Problem:
     return replace(problem, domain=replace(domain, order=1, radius=math.ceil(_SMALL_DOMAIN_FACTOR * atoms)))
 
 
-def small_core_model(problem: Problem) -> Problem | None:
-    """Return the problem with a small core if it has a line defect in a large core, and otherwise None.
+def small_core_models(problem: Problem) -> list[Problem]:
+    """Return the problem with two small cores if it has a line defect in a large core, and otherwise nothing.
 
-    The small model passes the harmless events faster, and the large model then starts from its solution.
+    The small models pass the events faster. If they agree on the course, the large model takes it over.
     """
     domain, core = problem.domain, line_of(problem).min_core
     if core is None or not problem.is_bgfc or (domain.core or 0) < _LARGE_CORE_FACTOR * core:
-        return None
-    return replace(problem, domain=replace(domain, core=core, order=2, fineness=1.0, assembly="compiled"))
+        return []
+    small = replace(domain, order=2, fineness=1.0, assembly="compiled")
+    cores = (core, round(DIMENSIONS[problem.lattice.dim].schedules[2].core_growth * core, 2))
+    return [replace(problem, domain=replace(small, core=size)) for size in cores]
 
 
 def schedule(problem: Problem) -> Schedule:

@@ -46,7 +46,6 @@ def test_scenarios_as_people_save_them(saved, tmp_path):
         ("0.3\n", "0,3\n", "line 25.*comma"),
         ("0.3\n", '"0,3"\n', r"load\.stop.*comma"),
         ("0.3\n", "nan\n", r"load\.stop: expected a finite number"),
-        ("stop = 0.3", "", r"load\.stop: missing"),
         ("a = 3\n", "", r"potential\.a: missing"),
         ("a = 3\n", "a = true\n", r"potential\.a: expected a number"),
         ("core = 6", "core = 18", "does not fit"),

@@ -1,0 +1,83 @@
+"""Recognises that a crack has advanced into a translate of itself.
+
+In an infinite crystal, such a crack is as unstable as it was before, so it will advance for ever at the same load. The
+test moves the atomistic region and the far field along with the tip. It does so by moving the atoms back by whole
+periods, into the model in which the tip stood before. There the coupling treats both states alike.
+"""
+
+from collections import deque
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from acfem.lattice.planes import Rows
+from acfem.lines.disregistry import tip_position
+from acfem.solvers import PathPoint
+from acfem.states import History, State
+from acfem.states.damage import DamageMeasure
+
+_UNLOADING = 0.01  # the states are compared this fraction below the critical load, where both are stable
+_EARLY = 0.25  # periods; a tip that lacks no more than this of a whole period slides into the next valley
+_SAME = 0.03  # of a bond's length; two relaxed states whose bonds differ by less are the same
+_MAX_PERIODS = 2  # a crack whose tip or wake has changed after so many periods is followed until it has spread
+_MAX_LEAD = 1.5  # lattice constants by which the damage may outrun the tip; more is slip or a transformation
+
+
+class AdvanceTest:
+    """Examines the states of the descent from the critical point of a history."""
+
+    def __init__(self, history: History) -> None:
+        t, self._rows = history.last.t, Rows.of(history.problem.lattice)
+        # The first load is usually Griffith's value. Much below it, the crack would heal.
+        self._load = max((1 - _UNLOADING) * t, (history.points[0].t + t) / 2)
+        # A period may have several folds at nearly the same load, and the tip may have rested between them.
+        recent = [history.rewind(event.bracket[0]) for event in history.events if event.bracket[0] >= self._load]
+        self._earlier = [(found.state, tip_position(history.model, found.last)) for found in (history, *recent)]
+        self._tested: set[tuple[State, int]] = set()
+        self._unloaded = cache(self._relax)
+
+    def __call__(self, state: State) -> bool:
+        """Return whether the state is on its way into a translate of a state that has become unstable."""
+        position = tip_position(state.model, state.point)
+        for earlier, start in self._earlier:
+            periods = int((position - start) / self._rows.pitch + _EARLY)
+            if 1 <= periods <= _MAX_PERIODS and (earlier, periods) not in self._tested:
+                self._tested.add((earlier, periods))
+                if self._is_confined(state, earlier, periods) and self._is_translate(state, earlier, periods):
+                    return True
+        return False
+
+    def _is_confined(self, state: State, earlier: State, periods: int) -> bool:
+        """Return whether the damage has moved no further than the tip."""
+        now, before = (DamageMeasure(s.problem, s.model)(s.point.u).extent for s in (state, earlier))
+        return now <= before + periods * self._rows.pitch / state.problem.lattice.spacing + _MAX_LEAD
+
+    def _is_translate(self, state: State, earlier: State, periods: int) -> bool:
+        reference = self._unloaded(earlier)
+        moved = self._relax(self._move_back(state, periods, reference))
+        lead = tip_position(moved.model, moved.point) - tip_position(reference.model, reference.point)
+        if (more := round(lead / self._rows.pitch)) > 0:  # the tip had passed the next barrier already
+            moved = self._relax(self._move_back(moved, more, reference))
+        measure = DamageMeasure(reference.problem, reference.model)
+        return measure.largest_change(moved.point.u - reference.point.u)[0] < _SAME
+
+    def _move_back(self, state: State, periods: int, target: State) -> State:
+        """Return `target` with the atoms around its tip displaced like those that lie some periods ahead in `state`."""
+        geometry, blend, t = target.model.geometry, target.model.scheme.blend, target.point.t
+        nodes = np.flatnonzero(target.model.regions[: len(geometry.mesh.nodes)] <= 1)
+        ahead = state.model.geometry.mesh.atom(
+            geometry.sites(nodes) + periods * self._rows.step, geometry.sublattice[nodes]
+        )
+        nodes, ahead = nodes[ahead >= 0], ahead[ahead >= 0]
+        wanted = state.model.displacement(state.point.u, state.point.t)[ahead] * t / state.point.t
+        change = np.zeros((len(geometry.positions), geometry.lattice.components))
+        change[nodes] = wanted - target.model.displacement(target.point.u, t)[nodes]
+        weights = 1 if blend is None else 1 - geometry.on_free(blend)[:, None]
+        return target.displace(target.point.u + (weights * change[geometry.free]).ravel())
+
+    def _relax(self, state: State) -> State:
+        """Return the state after a relaxation at the load of the comparison."""
+        start = replace(state, point=PathPoint(self._load, state.point.u)).complete_bonds()
+        last = deque(start.backend.descend_roughly(start.point.u, self._load), maxlen=1)
+        return start.displace(last[0].u) if last else start

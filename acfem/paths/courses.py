@@ -1,0 +1,132 @@
+"""Measures how much a failure load depends on chance, and on the model in which the path was followed.
+
+A large event may end in several ways, and each leads to another *course* of further events. Several courses are tried,
+whose descents differ in their random displacements and a little in their loads. A larger model follows its own courses,
+until two models have found the same one independently. Only then do the later models take its events over.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.clock import OutOfTime
+from acfem.errors import SolverError
+from acfem.model import Problem
+from acfem.paths.descent import step_load
+from acfem.paths.failing import continue_to_failure, pass_next_instability, run_to_failure
+from acfem.paths.monitor import Monitor
+from acfem.paths.options import FailureOptions, Stepping
+from acfem.paths.recorder import Recorder
+from acfem.paths.solution import Courses, Solution
+from acfem.paths.starts import relax_last_point
+from acfem.states import Event, History, State
+from acfem.states.damage import DamageMeasure
+
+_COMPARED_BONDS = 200  # those that have changed most; they take in every slip trace and crack up to the usual spread
+
+
+def find_least_failure(
+    problem: Problem, monitor: Monitor, stepping: Stepping, options: FailureOptions, other: Solution | None = None
+) -> Solution:
+    """Return the course that fails at the least load. `other` is the solution of the same problem in another model."""
+    if other is not None and other.courses.is_confirmed:
+        found = run_to_failure(problem, monitor, stepping, options, other.history)
+        if len(large_events(found, options)) <= len(large_events(other, options)):
+            return replace(found, courses=other.courses)
+    else:
+        earlier = None if other is None else _before_large_events(other, options)
+        found = run_to_failure(problem, monitor, stepping, options, earlier)
+    if not large_events(found, options):
+        return found
+    # A course that the other model has found may be a rare one, so more courses are tried before it is rejected.
+    tried, rounds = [found], 1 if other is None else options.chance.max_rounds
+    try:
+        for seeds in _further_seeds(options, rounds):
+            for solution in _branch_off(found, seeds, monitor, stepping, options):
+                tried.append(solution)
+            if other is None or _load(_least(tried)) < (1 + options.chance.same_load) * _load(other):
+                break
+    except (SolverError, OutOfTime) as error:
+        cause = str(error) or "the budget ended. Raise study.seconds."
+        tried = [
+            s.add_note(f"not all of study.courses were tried, so a lower load is possible: {cause}") for s in tried
+        ]
+    least = _least(tried)
+    is_confirmed = other is not None and other.problem.domain.core != problem.domain.core
+    is_confirmed = is_confirmed and other is not None and is_same_course(least, other, options)
+    courses = Courses(max(map(_load, tried)) / _load(least) - 1, len(tried), is_confirmed)
+    return replace(least, courses=courses, factorisations=found.factorisations)
+
+
+def large_events(solution: Solution, options: FailureOptions) -> list[Event]:
+    """Return the events before the failure that have changed the defect."""
+    events = solution.history.events
+    return [event for event in events[: len(events) - len(solution.critical)] if options.is_large(event)]
+
+
+def is_same_course(one: Solution, other: Solution, options: FailureOptions) -> bool:
+    """Return whether two paths have left the defect in the same state just before their ends."""
+    if not (large_events(one, options) or large_events(other, options)):
+        return True
+    return _difference(one.history.state, other.history.state) < options.chance.same_course
+
+
+def _load(solution: Solution) -> float:
+    """Return the failure load, or the end of a path on which the crystal has not failed."""
+    return solution.critical_load or solution.history.last.t or math.ulp(0)
+
+
+def _least(solutions: Sequence[Solution]) -> Solution:
+    return min(solutions, key=_load)
+
+
+def _before_large_events(solution: Solution, options: FailureOptions) -> History:
+    events = large_events(solution, options)
+    return solution.history.rewind(events[0].bracket[0]) if events else solution.history
+
+
+def _further_seeds(options: FailureOptions, rounds: int) -> Iterator[range]:
+    """Yield the seeds of each round of courses. The first course of all has been followed already."""
+    count = options.courses
+    for k in range(rounds if count > 1 else 0):
+        yield range(options.seed + max(k * count, 1), options.seed + (k + 1) * count)
+
+
+def _branch_off(
+    first: Solution, seeds: Sequence[int], monitor: Monitor, stepping: Stepping, options: FailureOptions
+) -> Iterator[Solution]:
+    """Yield the course of each seed. It is that of `first` for as long as each large event ends as it did there."""
+    history, recorder, remaining = first.history, Recorder(monitor), list(seeds)
+    for number, event in enumerate(events := large_events(first, options), 1):
+        if not remaining:
+            return
+        monitor.progress(f"other courses, from large event {number} of {len(events)}")
+        before = relax_last_point(history.rewind(event.bracket[0]), monitor)
+        for outcome in pass_next_instability(before, remaining.copy(), stepping, options, recorder, _load(first)):
+            has_ended = bool(outcome.critical) or outcome.history.last.t >= stepping.last_load(history.problem)
+            if has_ended or not _lands_on(history, event, outcome.history.state, options):
+                remaining.remove(outcome.history.seed)
+                yield outcome if has_ended else continue_to_failure(outcome.history, stepping, options, recorder)
+    yield from [first] * len(remaining)
+
+
+def _lands_on(history: History, event: Event, state: State, options: FailureOptions) -> bool:
+    """Return whether a state is the one that the history has after the event, at the load of that state."""
+    t = max(state.point.t, history.state_after(event).point.t)
+    known = history.rewind(t)
+    own = step_load(known, known.last.u, t, options, np.random.default_rng(history.seed), math.inf).state
+    return _difference(state, own) < options.chance.same_landing
+
+
+def _difference(one: State, other: State) -> float:
+    """Return by how much the damage of two states differs, in bond lengths. Mirror images do not differ."""
+    return float(np.abs(_largest_changes(one) - _largest_changes(other)).max())
+
+
+def _largest_changes(state: State) -> Array:
+    measure = DamageMeasure(state.problem, state.model)
+    sizes = np.linalg.norm(measure.changes(state.point.u), axis=1) / measure.length
+    return np.sort(np.pad(sizes, (0, _COMPARED_BONDS)))[-_COMPARED_BONDS:]

@@ -1,0 +1,118 @@
+"""The course of events before a failure: where a descent lands, a tip that repeats itself, and chance."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from models import iron
+
+import acfem
+from acfem import CrackTip, Domain, Load, Problem
+from acfem.paths import courses, failing
+from acfem.paths.descent import descend
+from acfem.paths.following import follow_path
+from acfem.paths.monitor import SILENT
+from acfem.paths.options import FailureOptions, Stepping
+from acfem.solvers import backend_of
+from acfem.solvers.options import QuasiNewtonOptions, SolverOptions
+
+BRITTLE = Problem(acfem.triangular("relaxed"), acfem.Morse(a=12), defects=[CrackTip()])
+TEXTBOOK = CrackTip(0, [1, 1, 0], [1, -1, 0])
+
+
+def test_every_descent_from_the_fold_of_an_iron_crack_lands_where_the_forces_lead():
+    """Steepest descent shows where they lead. The tip has a blunt state too, which releases a third as much."""
+    problem = iron(TEXTBOOK, Load(start=1.1, stop=2), radius=14, core=6, order=2)
+    history = follow_path(problem, SILENT, Stepping(5e-4, modes=0)).history
+    critical, model, t = history.critical[0], history.model, history.critical[0].bracket[1]
+    plain = replace(backend_of(model), options=SolverOptions(quasi_newton=QuasiNewtonOptions(memory=0, handover=1e-4)))
+    *_, (u, _) = plain.descend_roughly(critical.u + 0.03 * critical.mode / model.norm.strain(critical.mode), t)
+    released = [descend(replace(history, seed=seed), FailureOptions()).event.energy for seed in range(8)]
+    assert released == pytest.approx([model.energy_decrease(critical.u, u, t)] * 8, rel=0.03) and released[0] > 0.4
+
+
+def test_a_tip_in_the_infinite_crystal_fails_at_the_top_of_its_trapping_range():
+    problem = replace(BRITTLE, domain=Domain(radius=1e6, core=7, order=2))
+    result, traced = acfem.failure(problem, verdict=False), acfem.trace(problem, resolution=1e-3, modes=0)
+    assert result.failure_load == pytest.approx(traced.trapping_range[1], rel=1e-3) == result.onset_load
+    assert result.mechanism == result.onset == "cleavage" and result.events[-1]["extent"] < 3 and not result.warnings
+    assert all("$K$ = " in ax.get_title() for ax in acfem.plot(result).axes[:2])
+
+
+def fail_in_iron(**keys):
+    problem = iron(TEXTBOOK, Load(start=1.1, stop=2), radius=14, core=5, order=2)
+    return acfem.failure(problem, spread=1, resolution=2e-3, verdict=False, **keys)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return fail_in_iron()
+
+
+def test_a_clamped_tip_advances_before_it_fails(result):
+    assert result.onset == "cleavage" and result.onset_load == result.events[0]["load"] < 0.98 * result.failure_load
+    assert f"after a first advance at K = {result.onset_load:.4g}" in result.headline
+    assert result.failure_range == pytest.approx([result.failure_load] * 2) and result.courses == 3
+    assert not result.warnings
+
+
+def test_a_tip_that_cleaves_without_an_instability_is_physical():
+    found = acfem.failure(replace(BRITTLE, domain=Domain(radius=20, core=6, order=2)), spread=2.5, resolution=1e-3)
+    assert [event["kind"] for event in found.events] == ["gradual"]
+    assert (found.mechanism, found.verdict) == ("cleavage", "physical")
+
+
+@pytest.fixture
+def clamped(monkeypatch):
+    """A cheap tip, whose slight instabilities count as large events."""
+    monkeypatch.setattr(FailureOptions, "is_large", lambda self, event: event.kind != "snap")
+    return replace(BRITTLE, domain=Domain(radius=150, core=6, order=2), load=Load(start=50, stop=70))
+
+
+def let_descents_fail_at_once(monkeypatch, is_chosen):
+    """Give the tip a second course, in which its first instability is the failure."""
+
+    def early(history, *given):
+        landing = descend(history, *given)
+        return landing._replace(has_spread=landing.has_spread or is_chosen(history))
+
+    monkeypatch.setattr(failing, "descend", early)
+
+
+def test_the_least_of_several_courses_is_the_answer(result, monkeypatch):
+    let_descents_fail_at_once(monkeypatch, lambda history: history.seed == 5)
+    several = fail_in_iron(seed=4, courses=2)
+    assert several.failure_range == pytest.approx([result.onset_load, result.failure_load], rel=2e-3)
+    assert several.failure_load == several.failure_range[0]
+    assert any(f"to {several.failure_range[1]:.4g}, which is" in text for text in several.warnings)
+
+
+def test_a_course_that_a_larger_core_does_not_take_is_an_artefact(clamped, monkeypatch):
+    let_descents_fail_at_once(monkeypatch, lambda history: history.problem.domain.core == 6)
+    result = acfem.failure(clamped, spread=2.5, resolution=1e-3)
+    assert result.verdict == "coupling-artefact" and "another course" in result.reason
+
+
+def test_a_larger_model_takes_a_course_over_only_after_two_models_have_found_it(clamped, monkeypatch):
+    starts, run = [], courses.run_to_failure
+    monkeypatch.setattr(courses, "run_to_failure", lambda *given: starts.append(given[-1]) or run(*given))
+    solution, options = None, FailureOptions(spread=2.5, courses=1)
+    for core in (5, 6, 7):
+        problem = replace(clamped, domain=replace(clamped.domain, core=core))
+        solution = courses.find_least_failure(problem, SILENT, Stepping(1e-3, modes=0), options, solution)
+    assert starts[0] is None and not starts[1].events and len(starts[2].events) > 1
+    assert np.isclose(solution.critical_load, starts[2].critical[0].t, rtol=0.01)
+
+
+@pytest.mark.parametrize(("key", "value"), [("courses", 0), ("seed", -1)])
+def test_bad_courses_are_refused(clamped, key, value):
+    with pytest.raises(acfem.InputError, match=rf"study\.{key}"):
+        acfem.failure(clamped, **{key: value})
+
+
+@pytest.mark.slow
+def test_the_toughness_of_iron():
+    """LAMMPS, clamped at radii 20, 40 and 80, gives 1.424, 1.245 and 1.164, which tend to 1.09."""
+    result = acfem.failure(iron(TEXTBOOK), tolerance=0.01)
+    assert result.failure_load == pytest.approx(1.093, abs=0.005) and result.tolerance_met
+    assert (result.mechanism, result.verdict, result.warnings) == ("cleavage", "physical", ())
