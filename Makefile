@@ -10,6 +10,7 @@ test: .venv/test-ready
 	$(BIN)/pytest -n 2 -q
 
 test-slow: .venv/test-ready
+	$(BIN)/python -m pip install -q -e ".[slow-test]"
 	$(BIN)/pytest -n 2 -q -m slow
 
 lint: .venv/test-ready
@@ -29,6 +30,7 @@ validate: .venv/test-ready
 	$(BIN)/python benchmarks/estimates.py
 	$(BIN)/python benchmarks/survey.py
 	$(BIN)/python benchmarks/tips.py
+	$(BIN)/python benchmarks/clearance.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

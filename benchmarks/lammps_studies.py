@@ -24,7 +24,7 @@ from peers import POTENTIALS
 import acfem
 from acfem.runs.run import read_problem
 
-COPPER, TUNGSTEN = "Cu_mishin1.eam.alloy", "W_zhou.eam.alloy"
+COPPER, IRON, TUNGSTEN = "Cu_mishin1.eam.alloy", "Fe_mm.eam.fs", "W_zhou.eam.alloy"
 SNAP = [
     "pair_style hybrid/overlay zbl 4 4.8 snap",
     "pair_coeff 1 1 zbl 73 73",
@@ -36,6 +36,7 @@ CURVES = ROOT / "results" / "bench"  # for figures.py
 _BELOW_LAST = 0.85  # share of the last domain's load at which the next starts; a larger domain fails earlier
 _STEPS_LEFT = 4  # from there to that load
 _NOTCH_RADII = (20, 30, 45, 68, 100, 150, 225)
+_CRACK_RADII = (20, 40, 80)
 _PATIENCE = 600  # seconds, after which the peer starts no further domain
 
 
@@ -195,6 +196,20 @@ def notch() -> Iterator[Row]:
     errors = ", ".join(f"{fit / limit - 1:+.1e}" for fit in fits)
     note = f", up to radius {radius}; its fits are off by {errors}"
     yield ratio("Notch in Cu, K to 3e-3", ours, seconds, 30, note)
+
+
+def iron_crack() -> Iterator[Row]:
+    """The peer fits the powers 1 and 3/2 of 1 / radius. Each of its domains starts a fifth below the last answer."""
+    tip = acfem.CrackTip(0, plane=[1, 1, 0], front=[1, -1, 0])
+    problem = acfem.Problem(acfem.bcc(), _table(IRON), load=acfem.Load(stop=5), defects=[tip])
+    ours, result = timed(lambda: acfem.failure(problem, tolerance=1e-2, verdict=False))
+    runs = list[Run]()
+    for radius in _CRACK_RADII:
+        start = 0.8 * runs[-1].answer if runs else problem.path.first_load
+        runs.append(_clamped(problem, IRON, radius, lambda c, t=start: c.failure_load(0.05, 2e-3, start=t)))
+    error = abs(extrapolated(_CRACK_RADII, [run.answer for run in runs]) / result.failure_load - 1)
+    agree("the crack in iron", error, 0, 2e-2)
+    yield _row("Sharp crack in Fe, K to 1e-2", ours, (sum(run.seconds for run in runs), error), 4)
 
 
 def sheet() -> Iterator[Row]:

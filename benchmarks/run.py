@@ -21,6 +21,7 @@ BENCHMARKS = {
     "snap-slit": lammps_studies.snap_slit,
     "sheared-void": lammps_studies.sheared_void,
     "notch": lammps_studies.notch,
+    "iron-crack": lammps_studies.iron_crack,
     "sheet": lammps_studies.sheet,
     "small-void": lammps_studies.small_void,
     "large-void": lammps_studies.large_void,

@@ -3,28 +3,26 @@
     python benchmarks/survey.py [--tuning] [SEED...]
 
 The reported problems have the seeds below, fixed before they were first run. Tune on --tuning, whose seeds start at 0.
-LAMMPS's loads are kept in results/survey, so a second run repeats only acfem's side.
 """
 
-import json
 import os
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
-from acfem.results.tables import show
-
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
 
+import common  # noqa: F401  (it puts the peers on the path)
 import numpy as np
-from common import ROOT
+from references import kept_load
 
 # isort: split
 from careful import Crystal
 from peers import POTENTIALS
 
 import acfem
+from acfem.results.tables import show
 
 SEEDS = range(70_000, 70_033)  # the last is the 3D void
 AGREES = 0.02
@@ -90,14 +88,14 @@ def case(seed: int) -> Case:
 
 def reference(seed: int, found: Case) -> float | None:
     """In steps of a strain of 0.1%, and then by bisection to 0.1% of the load."""
-    if not (file := ROOT / "results" / "survey" / f"{seed}.json").exists():
+
+    def run_lammps() -> float | None:
         problem = found.problem
         step = 1e-3 / np.abs(problem.path.velocity.F).max()
         with Crystal(problem, found.file, problem.domain.radius).session() as crystal:
-            load = crystal.failure_load(step, 1e-3, found.spread)
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(json.dumps(load))
-    return json.loads(file.read_text())
+            return crystal.failure_load(step, 1e-3, found.spread)
+
+    return kept_load(f"survey, seed {seed}", run_lammps)
 
 
 def outcome(seed: int) -> tuple[str, str]:
@@ -114,7 +112,7 @@ def outcome(seed: int) -> tuple[str, str]:
         return "ERROR", f"{row} {error} |"
     ours, verdict = result.failure_load, result.values.get("verdict", "")
     shift = 0.0 if ours is theirs is None else (ours or np.inf) / (theirs or np.inf) - 1
-    doubts = [verdict] * (verdict not in ("physical", "")) + ["order"] * any("chance" in w for w in result.warnings)
+    doubts = [verdict] * (verdict not in ("physical", "")) + ["chance"] * any("on chance" in w for w in result.warnings)
     name = "agrees" if abs(shift) <= AGREES else "warned" if doubts else "WRONG"
     times = f"LAMMPS {between - began:.0f} s, acfem {time.process_time() - between:.0f} s"
     print(
