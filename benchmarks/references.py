@@ -1,4 +1,4 @@
-"""Keeps the failure loads that LAMMPS has given, since they take hours. Delete a row of the file to compute it again."""
+"""Keeps the failure loads of LAMMPS, since they take hours. Delete a row of the file to compute it again."""
 
 import csv
 from collections.abc import Callable
