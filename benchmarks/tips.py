@@ -8,6 +8,7 @@ Exits 1 if more than one clamped tip in 30 disagrees, or if an error bar does no
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
 
@@ -21,6 +22,7 @@ import acfem
 DOMAIN = acfem.Domain(radius=20, core=7.5, order=2)
 AGREES = 0.02  # the fraction by which a load may lie outside the range of LAMMPS's seeds
 RADII = (20, 40, 80)
+LARGER_RADII = (80, 320, 5000)  # at which acfem follows the load beyond the reach of LAMMPS, to explain a miss
 TOLERANCE = 0.01
 
 
@@ -59,6 +61,11 @@ def examine_miss(tip: Tip, ours: acfem.Result) -> str:
     return "; ".join(f"{load:#.4g}" for load in loads)
 
 
+def clamped_load(tip: Tip, radius: float) -> float:
+    problem = tip.problem(replace(DOMAIN, radius=radius))
+    return acfem.failure(problem, resolution=RESOLUTION, verdict=False, courses=1).failure_load
+
+
 def infinite_row(tip: Tip) -> tuple[bool, str]:
     """Return whether acfem's error bar meets the limit of LAMMPS's loads, and the row of the table.
 
@@ -77,13 +84,14 @@ def infinite_row(tip: Tip) -> tuple[bool, str]:
         f"{limit:.4g} +- {uncertainty:.3f}",
         f"{ours.failure_load:.4g} +- {ours.error_estimate:.3f}{' (miss)' * (not holds)}",
         describe(ours),
+        "" if holds else "; ".join(f"{clamped_load(tip, radius):#.4g}" for radius in LARGER_RADII),
     )
     return holds, f"| {' | '.join(cells)} |"
 
 
 TABLES = {  # the function for a row, its tips, the header, and the misses that are allowed
     "clamped": (clamped_row, TIPS, ["LAMMPS", "acfem", "Mechanism", "Experiments"], len(TIPS) // 30),
-    "infinite": (infinite_row, LIMIT_TIPS, ["LAMMPS", "Its limit", "acfem", "Mechanism"], 0),
+    "infinite": (infinite_row, LIMIT_TIPS, ["LAMMPS", "Its limit", "acfem", "Mechanism", "Experiments"], 0),
 }
 
 

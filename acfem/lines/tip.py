@@ -84,6 +84,8 @@ class TipLine(Line):
         else:
             other = "To try another first load, add start to [load]" if start is None else "Change load.start"
             advice = f"A sharp tip heals below Griffith's value, and may fail right above it. {blunt} {other}."
+        if not (self.tip.layers or problem.domain.automatic) and problem.chosen.has_interface:
+            advice += " A larger domain.core may hold it too."
         return UnstableStart(f"the tip does not hold at the first load, t = {t:.4g}: {finding}. {advice}")
 
     def repetition_test(self, history: History) -> Callable[[State], bool]:

@@ -27,6 +27,10 @@ class UnstableInterface(UnstableStart):
     """The coupling is unstable although the lattice is stable. A penalty can mend that."""
 
 
+class TornStart(UnstableStart):
+    """At the first load, the defect has torn up to the edge of the atomistic region."""
+
+
 def find_equilibrium(
     problem: Problem, monitor: Monitor, warm: State | None = None, certify: bool = True, tolerance: float = 0.0
 ) -> State:
@@ -48,7 +52,8 @@ def find_equilibrium(
     else:  # the far field alone brings atoms together that the lattice keeps apart
         state = _add_bonds_of_far_field(relax_state(start.complete_bonds(), certify, tolerance))
     if (tear := _find_tear(state)) == "edge":
-        raise unstable_start_error(problem, "it tears from the defect to the edge of the atomistic region")
+        error = unstable_start_error(problem, "it tears from the defect to the edge of the atomistic region")
+        raise TornStart(str(error)) if isinstance(error, UnstableStart) else error
     torn = f"bonds broke or atoms rearranged while relaxing {describe_start(problem)}; look at the displacement."
     return replace(state, notes=(*state.notes, torn)) if tear == "core" else state
 

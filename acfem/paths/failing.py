@@ -15,14 +15,14 @@ from acfem.model import Problem
 from acfem.paths.checkpoints import checkpoint_key, recall
 from acfem.paths.descent import Landing, descend, measure_jump
 from acfem.paths.driver import Decision, drive
-from acfem.paths.equilibrium import unstable_start_error
+from acfem.paths.equilibrium import TornStart, unstable_start_error
 from acfem.paths.marching import march
 from acfem.paths.monitor import Monitor
 from acfem.paths.options import FINEST_RESOLUTION, WIDEST_RESOLUTION, FailureOptions, Stepping
 from acfem.paths.recorder import Recorder
 from acfem.paths.solution import Solution
 from acfem.paths.starts import relax_last_point, start_afresh, warm_start
-from acfem.paths.tracking import DamageTracker, make_room
+from acfem.paths.tracking import DamageTracker, can_grow, make_room, widen_core
 from acfem.solvers import Critical
 from acfem.states import Event, History
 
@@ -44,9 +44,7 @@ def run_to_failure(
     if (stored := recall(problem, monitor, key)) is not None:
         start = relax_last_point(stored, monitor)
     else:
-        start = (
-            start_afresh(problem, monitor, options.seed) if warm is None else _reuse(warm, problem, monitor, options)
-        )
+        start = _start(problem, monitor, options) if warm is None else _reuse(warm, problem, monitor, options)
     if DamageTracker(start.state, options).has_spread(start.first_state):
         raise unstable_start_error(problem, "damage has spread already beyond study.spread")
     with Recorder(monitor, key) as recorder:
@@ -125,6 +123,19 @@ def find_last_instability(
     narrow = replace(stepping, resolution=min(stepping.resolution * warm.last.t, WIDEST_RESOLUTION))
     with Recorder(monitor) as recorder:
         return Solution(drive(_reuse(warm, problem, monitor, options), narrow, recorder))
+
+
+def _start(problem: Problem, monitor: Monitor, options: FailureOptions) -> History:
+    """Return the equilibrium at the first load. If the defect tears there, a blend that lies too near may be the cause.
+
+    A domain that the user gave then gets more atoms. With a tolerance, the sequence of models sees to that.
+    """
+    try:
+        return start_afresh(problem, monitor, options.seed)
+    except TornStart:
+        if problem.domain.automatic or not can_grow(problem):
+            raise
+        return start_afresh(widen_core(problem, options), monitor, options.seed)
 
 
 def _reuse(warm: History, problem: Problem, monitor: Monitor, options: FailureOptions) -> History:

@@ -20,14 +20,13 @@ class DamageTracker:
     """Examines the states of one mesh."""
 
     def __init__(self, state: State, options: FailureOptions) -> None:
-        model, geometry, domain = state.model, state.model.geometry, state.problem.domain
+        model, geometry = state.model, state.model.geometry
         self.mesh, self._problem, self._measure = geometry.mesh, state.problem, DamageMeasure(state.problem, model)
         self._spread, self._options = options.spread, options.tracking
         x, element_nodes = geometry.positions[:, : geometry.lattice.dim], self.mesh.cells[model.scheme.cells > 0]
         self._elements = KDTree(x[np.union1d(self.mesh.around(element_nodes), model.scheme.interface)])
         self._boundary = KDTree(x[geometry.clamped])
-        can_remesh = domain.shape == "finite" and isinstance(domain.mesh, str)
-        self._can_grow = can_remesh and model.coupling.has_interface and geometry.lattice.dim > 1
+        self._can_grow = can_grow(state.problem)
 
     def has_spread(self, state: State, overrun: float = 0.0) -> bool:
         """Any broken bond severs a chain. Damage that meets the end of the atoms has gone as far as it can."""
@@ -52,12 +51,31 @@ class DamageTracker:
         places = damage.places[is_slip & is_near & (damage.distances < self._spread + options.reach)]
         ahead = places + options.lead * lattice.spacing * self._measure.outwards(places)
         sites = np.rint(np.vstack([places, ahead]) @ np.linalg.inv(lattice.cell)).astype(np.int64)
-        domain, known = problem.domain, {tuple(seed) for seed in problem.domain.seeds}
-        if not (seeds := [site for site in unique_sites(sites).tolist() if tuple(site) not in known]):
-            return None
-        if lattice.distance(np.array(seeds)).max() + (domain.core or 0) >= (domain.radius or math.inf):
-            return replace(problem, coupling=Coupling("atomistic"))  # the atoms would reach the boundary
-        return replace(problem, domain=replace(domain, seeds=[*domain.seeds, *seeds]))
+        return _add_seeds(problem, sites)
+
+
+def can_grow(problem: Problem) -> bool:
+    """Return whether the problem has an atomistic region that acfem can enlarge."""
+    domain = problem.domain
+    can_remesh = domain.shape == "finite" and isinstance(domain.mesh, str)
+    return can_remesh and problem.chosen.has_interface and problem.lattice.dim > 1
+
+
+def widen_core(problem: Problem, options: FailureOptions) -> Problem:
+    """Return the problem with a core that is wider on every side, by the clearance that slip needs."""
+    lattice, region = problem.lattice, problem.domain.region(problem.lattice, problem.defects)
+    sites = region.sites(options.tracking.clearance * lattice.shell_radius(1) / lattice.spacing)
+    return _add_seeds(problem, sites) or problem
+
+
+def _add_seeds(problem: Problem, sites: Array) -> Problem | None:
+    """Return the problem with a core around these sites too, or None if it has that already."""
+    domain, known = problem.domain, {tuple(seed) for seed in problem.domain.seeds}
+    if not (seeds := [site for site in unique_sites(sites).tolist() if tuple(site) not in known]):
+        return None
+    if problem.lattice.distance(np.array(seeds)).max() + (domain.core or 0) >= (domain.radius or math.inf):
+        return replace(problem, coupling=Coupling("atomistic"))  # the atoms would reach the boundary
+    return replace(problem, domain=replace(domain, seeds=[*domain.seeds, *seeds]))
 
 
 def make_room(problem: Problem, other: State, options: FailureOptions) -> Problem:

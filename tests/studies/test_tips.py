@@ -93,3 +93,14 @@ def test_a_path_of_strain_can_start_later():
         for t in (None, 0.01)
     )
     assert late.critical_load == pytest.approx(early.critical_load, abs=1e-7) and late.tables["path"]["t"][0] == 0.01
+
+
+@pytest.mark.slow
+def test_a_tip_that_tears_into_the_blend_at_its_first_load_gets_more_atoms():
+    """With a core of 10, or fully atomistically, this tip holds. LAMMPS finds no failure below K = 1.86."""
+    tungsten, tip = acfem.read_eam(POTENTIALS / "W_zhou.eam.alloy"), acfem.CrackTip(0, [1, 1, 1], [1, -1, 0])
+    problem = acfem.Problem(acfem.bcc(), tungsten, acfem.Domain(radius=80, core=7.5, order=2), defects=[tip])
+    with pytest.raises(acfem.SolverError, match=r"larger domain\.core"):
+        acfem.relax(problem, modes=0)
+    found = acfem.failure(problem, resolution=1e-3, verdict=False, courses=1)
+    assert found.failure_load == pytest.approx(1.86, rel=0.02)
