@@ -149,7 +149,15 @@ class Load:
             raise InputError("load.stress: every entry is zero. Give the stress at t = 1.")
         if not lattice.anti_plane and not np.allclose(stress, stress.T):
             raise InputError("load.stress: a stress is symmetric. For a shear, give both of its entries, as xy and yx.")
-        return StressPath(primitive_cell(settle_spacing(lattice, potential)), potential, stress, self.stop or 1.0)
+        start = self.start or 0.0
+        path = StressPath(
+            primitive_cell(settle_spacing(lattice, potential)), potential, stress, self.stop or max(start, 1)
+        )
+        if start and start >= path.limit:
+            raise InputError(
+                f"load.start: the perfect crystal carries this stress only up to t = {path.limit:.4g}. Reduce it."
+            )
+        return path
 
     def _build_strain_path(self, lattice: Lattice) -> HomogeneousStrain:
         base = lattice.identity if self.base is None else _read_matrix("load.base", self.base, lattice)

@@ -76,3 +76,13 @@ def test_a_trace_follows_a_stress():
 def test_a_bad_stress_is_refused(keys, message):
     with pytest.raises(acfem.InputError, match=message):
         acfem.Load(stop=1, **keys).path(*PLANE_MORSE)
+
+
+def test_a_path_without_a_stop_starts_at_the_stress_that_was_asked_for():
+    lattice, potential = copper()
+    F = acfem.Problem(lattice, potential, load=acfem.Load(stress=-1, start=5)).path.start.F
+    with lammps_with(COPPER, ["Cu"], lattice.spacing * cubic_cells(1) @ F, lattice.spacing * F, [True] * 3) as lmp:
+        lmp.commands_list(["thermo_style custom press", "run 0"])
+        assert lmp.get_thermo("press") == pytest.approx(5e4, rel=1e-5)
+    with pytest.raises(acfem.InputError, match=r"load\.start: .* only up to"):
+        acfem.Load(stress=1, start=100).path(lattice, potential)
