@@ -10,6 +10,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
 
@@ -98,28 +99,35 @@ def reference(seed: int, found: Case) -> float | None:
     return kept_load(f"survey, seed {seed}", run_lammps)
 
 
+def relative_shift(ours: float | None, theirs: float | None) -> float:
+    return 0.0 if ours is theirs is None else (ours or np.inf) / (theirs or np.inf) - 1
+
+
 def outcome(seed: int) -> tuple[str, str]:
     """Its name, and a row of the table."""
     found, began = case(seed), time.process_time()
     theirs, between = reference(seed, found), time.process_time()
     row = f"| {found.file} | {found.label} | {show(theirs, 4)} |"
-    try:  # in 3D the verdict would take many minutes
-        result = acfem.failure(
-            found.problem, spread=found.spread, resolution=1e-3, verdict=found.problem.lattice.dim < 3
-        )
+    solve = partial(acfem.failure, found.problem, spread=found.spread, resolution=1e-3)
+    try:
+        result = solve(verdict=False)
+        # The verdict doubles the time, so it is asked only about a load that disagrees. In 3D it would take too long.
+        if abs(relative_shift(result.failure_load, theirs)) > AGREES and found.problem.lattice.dim < 3:
+            result = solve(verdict=True)
     except acfem.AcfemError as error:
         print(f"{seed}: {error}", file=sys.stderr)
         return "ERROR", f"{row} {error} |"
     ours, verdict = result.failure_load, result.values.get("verdict", "")
-    shift = 0.0 if ours is theirs is None else (ours or np.inf) / (theirs or np.inf) - 1
+    shift = relative_shift(ours, theirs)
     doubts = [verdict] * (verdict not in ("physical", "")) + ["chance"] * any("on chance" in w for w in result.warnings)
     name = "agrees" if abs(shift) <= AGREES else "warned" if doubts else "WRONG"
+    span = f" to {relative_shift(result.failure_range[1], theirs):+.1%}" if "chance" in doubts else ""
     times = f"LAMMPS {between - began:.0f} s, acfem {time.process_time() - between:.0f} s"
     print(
         f"{seed}: {name} {shift:+.2%}; {times}; {result.headline}",
         file=sys.stderr,
     )
-    return name, f"{row} {shift:+.1%} | {result.values.get('mechanism', '')} | {', '.join(doubts)} |"
+    return name, f"{row} {shift:+.1%}{span} | {result.values.get('mechanism', '')} | {', '.join(doubts)} |"
 
 
 def main(arguments: list[str]) -> int:
