@@ -47,15 +47,14 @@ def classify_damage(state: State) -> Mechanism:
     if emission := _find_emission(crystal, near):
         return emission
     opened = near & crystal.is_open & crystal.is_joined
-    if (opened & crystal.is_near_front(_COHESIVE_ZONE)).any():
+    is_short_slip = _is_short_slip(crystal)
+    if (opened & crystal.is_near_front(_COHESIVE_ZONE)).any() and not is_short_slip:
         return Mechanism("cleavage", _plane_of_crack(crystal))
     if structure := _find_zone(crystal, near):
         return Mechanism("transformation", structure=structure)
-    if plane is None or not crystal.is_joined[crystal.front]:
+    if plane is None or is_short_slip or not crystal.is_joined[crystal.front]:
         return Mechanism("other")
-    jump = np.abs(crystal.changes[near & crystal.is_damaged] @ plane).sum()
-    is_opening = jump > np.linalg.norm(crystal.changes[near & crystal.is_damaged], axis=1).sum() / math.sqrt(2)
-    if is_opening:  # a wide cohesive zone
+    if _is_opening(crystal, near & crystal.is_damaged, plane):  # a wide cohesive zone
         return Mechanism("cleavage", plane) if opened.any() else Mechanism("other")
     return Mechanism("transformation", plane)
 
@@ -79,6 +78,21 @@ def _find_emission(crystal: DeformedCrystal, bonds: Array) -> Mechanism | None:
         return Mechanism("emission", *twin, is_twin=True)
     slip = find_dislocation(crystal, bonds)
     return slip and Mechanism("emission", *slip)
+
+
+def _is_opening(crystal: DeformedCrystal, bonds: Array, plane: Array) -> bool:
+    """Return whether the given bonds have changed more across the plane than along it."""
+    changes = crystal.changes[bonds]
+    return bool(np.abs(changes @ plane).sum() > np.linalg.norm(changes, axis=1).sum() / math.sqrt(2))
+
+
+def _is_short_slip(crystal: DeformedCrystal) -> bool:
+    """Return whether the front is slip that is too near the defect to show whether it ends in a dislocation."""
+    if crystal.distances[crystal.front] >= _FRONT:
+        return False
+    closed = crystal.is_near_front(_COHESIVE_ZONE) & crystal.is_damaged & ~crystal.is_open
+    plane = _plane_of(crystal, closed)
+    return plane is not None and not _is_opening(crystal, closed, plane)
 
 
 def _plane_of(crystal: DeformedCrystal, bonds: Array) -> Array | None:

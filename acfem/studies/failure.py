@@ -130,13 +130,13 @@ def failure(
     >>> problem = acfem.Problem(
     ...     acfem.triangular(),
     ...     acfem.Morse(a=4.0, shells=2),
-    ...     acfem.Domain(radius=6),
+    ...     acfem.Domain(radius=10),
     ...     defects=[acfem.Vacancies([[0, 0]])],
     ...     load=acfem.Load(direction=[[0, 0], [0, 1]], stop=0.3),
     ... )
-    >>> result = acfem.failure(problem, spread=2)
+    >>> result = acfem.failure(problem, spread=4)
     >>> round(result.failure_load, 3), result.mechanism
-    (0.1, 'emission')
+    (0.092, 'emission')
     """
     stop = load_stop(problem := with_stop(problem))
     options = FailureOptions(spread, seed, courses)

@@ -135,3 +135,11 @@ def test_the_common_neighbour_analysis_knows_shaken_and_strained_crystals(struct
     inner = np.flatnonzero(np.abs(atoms.get_scaled_positions()[:, :2] - 0.5).max(axis=1) < 0.2)
     found = find_structures(nearest_neighbours(positions, F @ atoms.cell[2], inner))
     assert {STRUCTURES[k] for k in found} == {structure if structure in STRUCTURES else "other"}
+
+
+@pytest.mark.parametrize("radius", [6, 8])
+def test_slip_that_is_too_short_for_a_circuit_is_called_neither_a_fault_nor_a_crack(radius):
+    load = acfem.Load(direction=[[0, 0], [0, 1]], stop=0.3)
+    domain, vacancy = acfem.Domain(radius=radius), acfem.Vacancies([[0, 0]])
+    problem = acfem.Problem(acfem.triangular(), acfem.Morse(a=4.0, shells=2), domain, defects=[vacancy], load=load)
+    assert acfem.failure(problem, spread=2, verdict=False).mechanism == "other"
