@@ -20,6 +20,7 @@ from .geometry import Crack as Crack
 from .geometry import CrackTip as CrackTip
 from .geometry import Dislocation as Dislocation
 from .geometry import Domain as Domain
+from .geometry import Dumbbell as Dumbbell
 from .geometry import Geometry as Geometry
 from .geometry import Impurity as Impurity
 from .geometry import Interstitial as Interstitial

@@ -16,6 +16,12 @@ class Schedule(NamedTuple):
     cost_power: float  # the run time grows like the core radius to this power
     order: float  # the error of a consistent coupling falls like the core radius to this power
     radius_rule: tuple[float, float]  # (a, p): the domain's radius is a * core^p times that of the atomistic region
+    correction_error: float = 0.02  # this fraction of an energy's correction is uncertain, however well models agree
+
+
+# For a periodic cell, the core is its whole radius. Without the elastic energy of the dipoles, the images interact
+# through the third moments of their forces, and so with the fifth power of their distance.
+CELL_SCHEDULE = Schedule((0.5, 0.7, 0, 1.5), 1.35, 3, 5, (1, 0), correction_error=0)
 
 
 @dataclass(frozen=True, kw_only=True)

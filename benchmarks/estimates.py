@@ -21,7 +21,8 @@ import numpy as np
 from common import ROOT, agree, random_defect
 
 # isort: split
-from careful import Crystal, extrapolated, periodic_relaxation
+from careful import Crystal, extrapolated
+from careful_cells import relax_cell
 from peers import POTENTIALS
 
 import acfem
@@ -120,12 +121,9 @@ def metal_load(rng: np.random.Generator) -> Case:
 def metal_3d(rng: np.random.Generator) -> Case:
     file, element, crystal = METALS[rng.integers(len(METALS))]
     potential, defects = acfem.read_eam(POTENTIALS / file, element), [acfem.Void(rng.uniform(0.3, 1.1))]
-    problem, cells = acfem.Problem(crystal(), potential, defects=defects), (14, 20)
-
-    def limit() -> float:
-        return extrapolated([n**3 for n in cells], [periodic_relaxation(problem, file, n, 1e-4)[1] for n in cells])
-
-    return Case(problem, "relaxation_energy", limit, 3)
+    # With a coupling, acfem takes a mesh. points.py examines the periodic cells.
+    problem = acfem.Problem(crystal(), potential, coupling=acfem.Coupling("bgfc", "auto"), defects=defects)
+    return Case(problem, "relaxation_energy", lambda: relax_cell(problem, file, 20, 1e-4).energy, 3)
 
 
 KINDS = [chain, plane_energy, plane_load, metal_energy, metal_3d, plane_energy, plane_load, metal_energy]

@@ -18,7 +18,8 @@ import numpy as np
 from common import ROOT, Row, agree, at_most, ratio, timed
 
 # isort: split
-from careful import Crystal, extrapolated, periodic_relaxation
+from careful import Crystal, extrapolated
+from careful_cells import relax_cell
 from peers import POTENTIALS
 
 import acfem
@@ -95,10 +96,14 @@ def _self_checked(work: str, ours: float, runs: Sequence[Run], limit: float, tol
     return ratio(work, ours, sum(run.seconds for run in runs[: last + 2]), wanted, note)
 
 
-def _curves(name: str, result: acfem.Result, runs: Sequence[Run], limit: float) -> None:
+def _pairs(runs: Sequence[Run], limit: float) -> list[tuple[float, float]]:
+    return [_combined(runs[max(k - 1, 0) : k + 1], limit) for k in range(len(runs))]
+
+
+def _curves(name: str, result: acfem.Result, peer: Sequence[Sequence[float]], limit: float) -> None:
     table = result.tables["refinement"]
     ours = np.column_stack([np.cumsum(table["seconds"]), np.abs(table["answer"] / limit - 1)]).tolist()
-    _keep(name, acfem=ours, peer=[_combined(runs[max(k - 1, 0) : k + 1], limit) for k in range(len(runs))])
+    _keep(name, acfem=ours, peer=peer)
 
 
 def _row(work: str, ours: float, peer: tuple[float, float], wanted: float) -> Row:
@@ -128,7 +133,7 @@ def short_slit() -> Iterator[Row]:
     runs = _loads(_slit(8), TUNGSTEN, (15, 22, 32, 48), "critical_load", 2e-4)
     agree("the short slit", result.critical_load, extrapolated(*zip(*(r[::2] for r in runs[2:]), strict=True)), 3e-5)
     peer = _combined(runs[:3], finest.critical_load)
-    _curves("short-slit", finest, runs, finest.critical_load)
+    _curves("short-slit", finest, _pairs(runs, finest.critical_load), finest.critical_load)
     _keep("length-8", acfem=ours, peer=peer[0])
     yield _row("W slit of length 8, critical load to 1e-3", ours, peer, 3)
 
@@ -218,23 +223,35 @@ def sheet() -> Iterator[Row]:
     limit, (ours, result) = finest.relaxation_energy, timed(lambda: acfem.relax(problem, tolerance=1e-4), 3)
     agree("the sheet", result.relaxation_energy, limit, 1e-4 * abs(limit))
     runs = [_clamped(problem, COPPER, r, lambda c: c.relaxation_energy(1e-4)) for r in (14, 20, 28, 40, 56, 80, 112)]
-    _curves("sheet", finest, runs, limit)
+    _curves("sheet", finest, _pairs(runs, limit), limit)
     yield _self_checked("Cu sheet, energy to 1e-4", ours, runs, limit, 1e-4, 5)
 
 
-def _void(work: str, radius: float, cells: Sequence[int], wanted: float) -> Row:
+def _void(work: str, radius: float, widths: Sequence[int], repeats: int) -> Row:
+    """The peer knows the two cheapest cells that agree within the tolerance, and of which the larger meets it."""
     problem = acfem.Problem(acfem.fcc(), _table(COPPER), defects=[acfem.Void(radius)])
-    ours, result = timed(lambda: acfem.relax(problem, tolerance=1e-3))
-    runs = [Run(count**3, *periodic_relaxation(problem, COPPER, count, 2e-3)) for count in cells]
-    limit = extrapolated([run.size for run in runs[-2:]], [run.answer for run in runs[-2:]])
+    ours, result = timed(lambda: acfem.relax(problem, tolerance=1e-3), repeats)
+    cells = [[relax_cell(problem, COPPER, width, 2e-3) for _ in range(repeats)] for width in widths]
+    runs = [Run(same[0].atoms, min(cell.seconds for cell in same), same[0].energy) for same in cells]
+    limit = runs[-1].answer
     agree(work, result.relaxation_energy, limit, 1e-3 * abs(limit))
-    _curves(f"void-{radius:g}", result, runs[:-1], limit)
-    return _self_checked(work, ours, runs, limit, 1e-3, wanted)
+    errors = [run.answer / limit - 1 for run in runs]
+    last = next(k for k in range(1, len(runs)) if np.abs([errors[k] - errors[k - 1], *errors[k:]]).max() <= 1e-3)
+    _curves(f"void-{radius:g}", result, [[run.seconds, abs(run.answer / limit - 1)] for run in runs[:-1]], limit)
+    note = f", in cells of {runs[last - 1].size} and {runs[last].size} atoms, whose error is {abs(errors[last]):.0e}"
+    return ratio(work, ours, runs[last - 1].seconds + runs[last].seconds, 1, note)
 
 
 def small_void() -> Iterator[Row]:
-    yield _void("3D void of 13 atoms in Cu, energy to 1e-3", 0.75, (6, 8, 10, 12, 16, 20), 0.5)
+    yield _void("3D void of 13 atoms in Cu, energy to 1e-3", 0.75, (6, 8, 10, 13, 16), 3)
 
 
 def large_void() -> Iterator[Row]:
-    yield _void("3D void of radius 4 in Cu, energy to 1e-3", 4, (16, 20, 24, 30, 36, 44), 1)
+    yield _void("3D void of radius 4 in Cu, energy to 1e-3", 4, (16, 20, 25, 32, 40), 1)
+
+
+def snap_vacancy() -> Iterator[Row]:
+    problem = acfem.Problem(acfem.bcc(), acfem.from_lammps(SNAP, "Ta"), defects=[acfem.Vacancies([[0, 0, 0]])])
+    result = acfem.relax(problem, tolerance=1e-2)
+    agree("the vacancy in SNAP", result.relaxation_energy, relax_cell(problem, SNAP, 10, 1e-4).energy, 3e-3)
+    yield at_most("A vacancy in SNAP, to 1e-2: atoms computed", result.atoms_computed, 25_000, "")

@@ -25,6 +25,7 @@ BENCHMARKS = {
     "sheet": lammps_studies.sheet,
     "small-void": lammps_studies.small_void,
     "large-void": lammps_studies.large_void,
+    "snap-vacancy": lammps_studies.snap_vacancy,
 }
 
 

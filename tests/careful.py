@@ -3,7 +3,6 @@
 It shares no solver with acfem. It takes from it only the lattice, the defect's sites and the far field.
 """
 
-import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -75,6 +74,8 @@ class Crystal:
         else:
             self.field = line.far_field(lattice, problem.potential, problem.load)
             vacant = line.slit(lattice).lacks(atoms) if isinstance(line, acfem.CrackTip) else np.zeros(len(atoms), bool)
+            for other in (d for d in problem.defects if d is not line):
+                vacant |= SiteIndex(other.removed(lattice))(atoms) >= 0
         distances = lattice.distance(atoms[:, :-1] + lattice.fractions[atoms[:, -1]])
         self.area = int(np.sum(distances < radius))  # a squared radius that follows the ragged edge
         kept = np.flatnonzero((distances <= outer) & ~vacant)
@@ -226,23 +227,6 @@ class Crystal:
     ) -> float | None:
         ends, certain = (lambda _, u, far=far: self.has_spread(u, far) for far in (spread, spread + 2))
         return self.first_load(ends, step, resolution, start, certain=certain, seed=seed, u=u)
-
-
-def periodic_relaxation(problem: acfem.Problem, file: str, cells: int, enough: float) -> tuple[float, float]:
-    """The seconds and the relaxation energy of vacant sites in a cube of cells, by LAMMPS's conjugate gradients.
-
-    In 3D they take some tens of steps, fewer than would repay a factorised preconditioner.
-    """
-    lattice = problem.lattice
-    basis = np.vstack([np.zeros(3), (1 - np.eye(3)) / 2 if lattice.kind == "fcc" else np.full(3, 0.5)])
-    x = lattice.spacing * ((np.indices((cells,) * 3).reshape(3, -1).T - cells // 2)[:, None] + basis).reshape(-1, 3)
-    vacant = np.vstack([defect.where(lattice) for defect in problem.defects]) @ lattice.cell
-    x, box = x[KDTree(vacant).query(x)[0] > 0.1], np.eye(3) * cells * lattice.spacing
-    with lammps_with(file, problem.potential.elements[:1], x, box, [True] * 3, suffix="/opt", skin=0.2) as lmp:
-        lmp.command("run 0")
-        before, began = lmp.get_thermo("pe"), time.perf_counter()
-        lmp.command(f"minimize 0 {enough} 2000 4000")
-        return time.perf_counter() - began, lmp.get_thermo("pe") - before
 
 
 def extrapolated(sizes: Sequence[float], answers: Sequence[float], powers: Sequence[float] = (1, 1.5, 2)) -> float:

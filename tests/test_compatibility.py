@@ -22,12 +22,12 @@ def test_released_names_and_signatures_hold(release):
     assert sorted(set(released) - set(now)) == []
     for name, old in released.items():
         if old is not None:
-            new = now[name]
+            required = [parameter[0] for parameter in old if parameter[2] is None]  # these may gain a default
+            new = [[key, kind, None if key in required else default] for key, kind, default in now[name]]
             in_order = [parameter for parameter in old if parameter[1] != "KEYWORD_ONLY"]
             assert new[: len(in_order)] == in_order and all(parameter in new for parameter in old), name
-            assert all(parameter in old or parameter[2] is not None for parameter in new), (
-                name
-            )  # additions are optional
+            additions = [parameter for parameter in new if parameter not in old]
+            assert all(parameter[2] is not None for parameter in additions), name
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ Atomistic sites, interface sites, Cauchy-Born elements and penalties differ only
 the sparse matrix L.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
@@ -59,7 +60,7 @@ class SiteTerm:
 
     potential: SiteEnergy
     weights: Array  # (n,)
-    stencil: sparse.csr_array  # L: (n * R, free nodes)
+    rows: sparse.csr_array | Callable[[], sparse.csr_array]  # L, or a function that builds it when it is needed
     reference: Array  # (n or 1, R, space) undeformed bonds; `Stencils` describes this field and the next two
     neighbours: Array
     species: Array
@@ -68,6 +69,11 @@ class SiteTerm:
     joins: Array | None = None  # (n or 1, R) the sublattices that each bond joins, as in `Loading.across`
     _unrelaxed: dict[bytes, Derivatives] = field(default_factory=dict, init=False, repr=False)
     _places: dict[Pattern, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def stencil(self) -> sparse.csr_array:
+        """The matrix L, of shape (n * R, free nodes)."""
+        return self.rows() if callable(self.rows) else self.rows
 
     def stencils(self, load: Loading, u: Array | None = None, part: slice = slice(0, None)) -> Stencils:
         """Return the deformed bonds of the sites in `part`.
@@ -89,6 +95,12 @@ class SiteTerm:
             self._unrelaxed.clear()
             self._unrelaxed[key] = self.potential.evaluate(self.stencils(load), False)
         return self._unrelaxed[key]
+
+    def site_values(self, u: Array, load: Loading) -> tuple[Array, Array]:
+        """Return the energy of each site, and its virial in an array of shape (n, m, space). Neither is weighted."""
+        stencils = self.stencils(load, u)
+        found, is_anti_plane = self.potential.evaluate(stencils, False), load.F.shape[0] < load.F.shape[1]
+        return found.energy, found.gradient.transpose(0, 2, 1) @ (stencils.reference if is_anti_plane else stencils.g)
 
     def gather(self, per_bond: Array, nodal: Array, part: slice = slice(0, None)) -> None:
         """Add L^T w x to `nodal`, for values x of shape (sites or 1, R, m) on the bonds of the sites in `part`."""

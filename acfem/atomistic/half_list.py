@@ -16,6 +16,8 @@ from acfem.loading import Loading
 from acfem.potentials import EmbeddedAtom
 from acfem.potentials.eam import evaluate_cubic
 
+_Pairs = tuple[Array, Array, Array, Array, Array, Array, Array, Width]  # the arguments that the kernels share
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HalfListTerm(SiteTerm):
@@ -49,21 +51,32 @@ class HalfListTerm(SiteTerm):
     def add(self, u: Array, load: Loading, into: Assembly) -> None:
         if into.hessian is not None or into.rate is not None:
             return super().add(u, load, into)
-        table, free, (sites, starts, ends, bonds, weights) = self.table, self.geometry.free, self._pairs
-        nodal, forces = np.zeros((2, len(weights), u.shape[1]))
-        nodal[free] = u
-        shared = (sites, starts, ends, bonds, nodal, self.reference[0] @ load.F.T, self._slopes, width(u.shape[1]))
-        pair, density = _sum_pair_energies_and_densities(
-            *shared, table.radial_splines[0, 0], table.r_step, table.cutoff
-        )[self.nodes].T
-        embedding, slope, _ = table.embed(np.ascontiguousarray(density), self.species)
+        shared, energies, slopes = self._evaluate(u, load)
+        weights, forces = self._pairs[-1], np.zeros((len(self._pairs[-1]), u.shape[1]))
         factors = np.column_stack([weights, weights])
-        factors[self.nodes, 1] *= slope
+        factors[self.nodes, 1] *= slopes
         _add_pair_gradients(*shared, factors, forces)
-        into.energy += float(self.weights @ (pair + embedding - self.unrelaxed(load).energy))
-        into.roundoff += 1e-15 * float(self.weights @ np.abs(pair + embedding))
-        into.gradient += forces[free]
+        into.energy += float(self.weights @ (energies - self.unrelaxed(load).energy))
+        into.roundoff += 1e-15 * float(self.weights @ np.abs(energies))
+        into.gradient += forces[self.geometry.free]
         return None
+
+    def site_values(self, u: Array, load: Loading) -> tuple[Array, Array]:
+        shared, energies, slopes = self._evaluate(u, load)
+        on_nodes = np.zeros(len(self._pairs[-1]))
+        on_nodes[self.nodes] = slopes
+        return energies, _sum_virials(*shared, on_nodes)[self.nodes]
+
+    def _evaluate(self, u: Array, load: Loading) -> tuple[_Pairs, Array, Array]:
+        """Return the arguments that the kernels share, the site energies, and the slopes of the embedding energy."""
+        table, (sites, starts, ends, bonds, weights) = self.table, self._pairs
+        nodal = np.zeros((len(weights), u.shape[1]))
+        nodal[self.geometry.free] = u
+        shared = (sites, starts, ends, bonds, nodal, self.reference[0] @ load.F.T, self._slopes, width(u.shape[1]))
+        sums = _sum_pair_energies_and_densities(*shared, table.radial_splines[0, 0], table.r_step, table.cutoff)
+        pair, density = sums[self.nodes].T
+        embedding, slopes, _ = table.embed(np.ascontiguousarray(density), self.species)
+        return shared, pair + embedding, slopes
 
 
 @compiled
@@ -136,3 +149,34 @@ def _add_pair_gradients(
                 force = tension * (rest[bonds[p], a] + (u[j, a] - u[i, a]))
                 gradient[j, a] += force
                 gradient[i, a] -= force
+
+
+@compiled
+def _sum_virials(
+    sites: Array,
+    starts: Array,
+    ends: Array,
+    bonds: Array,
+    u: Array,
+    rest: Array,
+    slopes: Array,
+    components: Width,
+    embedding_slopes: Array,
+) -> Array:
+    """Return the virial of every node, in an array of shape (nodes, m, m)."""
+    virials, g = np.zeros((len(u), len(components), len(components))), np.empty(len(components))
+    for s in range(len(sites)):
+        i = sites[s]
+        for p in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
+            j = ends[p]
+            own, other = (
+                slopes[p, 0] + embedding_slopes[i] * slopes[p, 1],
+                slopes[p, 0] + embedding_slopes[j] * slopes[p, 1],
+            )
+            for a in range(len(components)):
+                g[a] = rest[bonds[p], a] + (u[j, a] - u[i, a])
+            for a in range(len(components)):
+                for b in range(len(components)):
+                    virials[i, a, b] += own * g[a] * g[b]
+                    virials[j, a, b] += other * g[a] * g[b]
+    return virials

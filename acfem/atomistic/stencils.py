@@ -1,8 +1,10 @@
 """Blocks of sites, with ordinary or reconstructed bonds, and the energy terms that are built from them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from acfem.arrays import Array
 from acfem.assembly import SiteTerm
@@ -101,40 +103,58 @@ def site_term(
     """Return the energy term of a block in the perfect crystal, or in the defective crystal if `defects` is true."""
     if defects or not geometry.bonds.are_plain:
         return _term_with_own_bond_lists(geometry, block.potential or potential, far_field, block, defects)
-    nodes, bonds, given = block.nodes, geometry.bonds, block.reconstruction
-    n, count = len(nodes), len(bonds)
-    site, bond = np.divmod(np.arange(n * count), count)
-    offset, coefficient, reference = np.tile(bonds.offsets, (n, 1)), np.ones(n * count), bonds.vectors[None]
+    nodes, bonds, given, potential = block.nodes, geometry.bonds, block.reconstruction, block.potential or potential
+    weights, reference, host = (
+        np.ones(len(nodes)) * block.weights,
+        bonds.vectors[None],
+        np.zeros((1, len(bonds)), np.int8),
+    )
+    rows, shifts = partial(_difference_rows, geometry, block), None
     if given is not None:
-        plain = np.ones(n * count, bool)
-        plain[given.site * count + given.bond] = False
-        site, bond = np.append(site[plain], given.site), np.append(bond[plain], given.bond)
-        offset, coefficient = (
-            np.vstack([offset[plain], given.offset]),
-            np.append(coefficient[plain], given.coefficient),
-        )
         # Keep the error of a reconstruction that fails the energy patch test, so that the model fails it too.
-        spanned = np.zeros((n, count, geometry.lattice.dim))
-        np.add.at(spanned, (site, bond), coefficient[:, None] * offset)
+        terms, spanned = _bond_terms(geometry, block), np.zeros((len(nodes), len(bonds), geometry.lattice.dim))
+        np.add.at(spanned, (terms.site, terms.bond), terms.coefficient[:, None] * terms.offset)
         if np.abs(spanned - bonds.offsets).max() > 1e-11:
             reference = reference + geometry.lattice.positions(spanned - bonds.offsets)
-    rows, start = site * count + bond, geometry.sites(nodes)[site]
-    shifts = None
     if not far_field.is_homogeneous:
         cell = geometry.lattice.cell
         x = geometry.sites(nodes)[:, None] @ cell
         shifts = far_field.differences(x, x + bonds.offsets @ cell)
         if given is not None:
-            parts_of_bonds = coefficient[:, None] * far_field.differences(start @ cell, (start + offset) @ cell)
+            start = geometry.sites(nodes)[terms.site]
+            changes = far_field.differences(start @ cell, (start + terms.offset) @ cell)
             shifts[:] = 0
-            for total, part in zip(shifts, parts_of_bonds, strict=True):
-                np.add.at(total, (site, bond), part)
-    stencil = geometry.differences(rows, nodes[site], geometry.bond_ends(start, offset), coefficient, n * count)
-    host = np.zeros((1, count), np.int8)
-    potential, parts = block.potential or potential, (np.ones(n) * block.weights, stencil, reference, host, host[0, :1])
+            for total, part in zip(shifts, terms.coefficient[:, None] * changes, strict=True):
+                np.add.at(total, (terms.site, terms.bond), part)
+    parts = (weights, rows, reference, host, host[0, :1])
     if isinstance(potential, EmbeddedAtom) and given is None and shifts is None and not geometry.lattice.anti_plane:
         return HalfListTerm(potential, *parts, table=potential, geometry=geometry, nodes=nodes)
     return SiteTerm(potential, *parts, shifts)
+
+
+def _bond_terms(geometry: Geometry, block: SiteBlock) -> Reconstruction:
+    """Return the block's reconstruction, with an entry for each ordinary bond too."""
+    n, count, given = len(block.nodes), len(geometry.bonds), block.reconstruction
+    site, bond = np.divmod(np.arange(n * count), count)
+    offset, coefficient = np.tile(geometry.bonds.offsets, (n, 1)), np.ones(n * count)
+    if given is None:
+        return Reconstruction(site, bond, offset, coefficient)
+    plain = np.ones(n * count, bool)
+    plain[given.site * count + given.bond] = False
+    return Reconstruction(
+        np.append(site[plain], given.site),
+        np.append(bond[plain], given.bond),
+        np.vstack([offset[plain], given.offset]),
+        np.append(coefficient[plain], given.coefficient),
+    )
+
+
+def _difference_rows(geometry: Geometry, block: SiteBlock) -> sparse.csr_array:
+    """Return the matrix that maps displacements to the changes of the block's bonds in the perfect crystal."""
+    terms, nodes, count = _bond_terms(geometry, block), block.nodes, len(geometry.bonds)
+    ends = geometry.bond_ends(geometry.sites(nodes)[terms.site], terms.offset)
+    rows = terms.site * count + terms.bond
+    return geometry.differences(rows, nodes[terms.site], ends, terms.coefficient, len(nodes) * count)
 
 
 def _term_with_own_bond_lists(

@@ -38,28 +38,52 @@ class Points(NamedTuple):
     linear: int  # the number of points in linear cells, which come first
 
 
+def _linear_basis(corners: Array) -> Any:
+    """Return the basis on separate cells with these corners, of shape (T, dim + 1, dim).
+
+    Giving each cell its own corners unwraps the cells at a periodic boundary, and leaves no node unused.
+    """
+    dim = corners.shape[2]
+    points = np.ascontiguousarray(corners.reshape(-1, dim).T)
+    cells = np.ascontiguousarray(np.arange(points.shape[1]).reshape(-1, dim + 1).T)
+    mesh = getattr(skfem, DIMENSIONS[dim].skfem_mesh)(points, cells, validate=False)
+    centre = (np.full((dim, 1), 1 / (dim + 1)), np.array([1 / math.factorial(dim)]))
+    return skfem.CellBasis(mesh, mesh.elem(), quadrature=centre, disable_doflocs=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Elements:
     """The finite element basis on a mesh of T cells, and the linear maps that are built from it."""
 
     geometry: Geometry
-    basis: Any  # A basis of scikit-fem. Each cell has its own corners, which are numbered cell by cell.
-    gradients: Array  # (T, dim + 1, dim) the gradients of the hat functions
-    volumes: Array  # (T,) the volumes of the cells, in atomic volumes
     _projections: dict[FarField, Array] = field(default_factory=dict, repr=False)
 
-    @classmethod
-    def of(cls, geometry: Geometry) -> "Elements":
-        """Build the elements on the mesh of `geometry`."""
-        dim, cell = geometry.lattice.dim, geometry.lattice.cell
-        # Giving each cell its own corners unwraps the cells at a periodic boundary, and leaves no node unused.
-        points = np.ascontiguousarray((geometry.mesh.edges.reshape(-1, dim) @ cell).T)
-        cells = np.ascontiguousarray(np.arange(points.shape[1]).reshape(-1, dim + 1).T)
-        mesh = getattr(skfem, DIMENSIONS[dim].skfem_mesh)(points, cells, validate=False)
-        centre = (np.full((dim, 1), 1 / (dim + 1)), np.array([1 / math.factorial(dim)]))
-        basis = skfem.CellBasis(mesh, mesh.elem(), quadrature=centre, disable_doflocs=True)
-        gradients = np.array([function[0].grad[:, :, 0] for function in basis.basis]).transpose(2, 0, 1)
-        return cls(geometry, basis, gradients, basis.dx[:, 0] * geometry.lattice.period / geometry.lattice.volume)
+    @cached_property
+    def basis(self) -> Any:
+        """A basis of scikit-fem. Each cell has its own corners, which are numbered cell by cell."""
+        return _linear_basis(self.geometry.mesh.edges @ self.geometry.lattice.cell)
+
+    @cached_property
+    def _distinct(self) -> tuple[Any, int]:
+        """The basis on the first cells, and how often the mesh repeats them. A periodic mesh does so for each site."""
+        mesh = self.geometry.mesh
+        if not mesh.is_periodic:
+            return self.basis, 1
+        sites = math.prod(mesh.periods)
+        return _linear_basis(mesh.edges_of(mesh.cells[: len(mesh.cells) // sites]) @ self.geometry.lattice.cell), sites
+
+    @cached_property
+    def gradients(self) -> Array:
+        """The gradients of the hat functions, with shape (T, dim + 1, dim)."""
+        basis, repeats = self._distinct
+        found = np.array([function[0].grad[:, :, 0] for function in basis.basis]).transpose(2, 0, 1)
+        return np.tile(found, (repeats, 1, 1)) if repeats > 1 else found
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The volumes of the cells, in atomic volumes."""
+        (basis, repeats), lattice = self._distinct, self.geometry.lattice
+        return np.tile(basis.dx[:, 0] * lattice.period / lattice.volume, repeats)
 
     @property
     def columns(self) -> int:
@@ -198,12 +222,14 @@ class Elements:
     def interpolation(self, target: Mesh) -> sparse.csr_array:
         """Return the matrix that interpolates values from all nodes of this mesh to the nodes of `target`.
 
-        Nodes that lie outside this mesh get zero.
+        Nodes that lie outside this mesh get zero. So do those in the images of a periodic cell, which are not real.
         """
         mesh, lattice, coordinates = self.geometry.mesh, self.geometry.lattice, target.nodes
         node = np.where(np.all(coordinates == np.rint(coordinates), axis=1), mesh.find(coordinates), -1)
         node[mesh.is_midside[node] & lattice.has_basis] = -1  # a midside node has no shifts
         between = np.flatnonzero((node < 0) & (lattice.distance(coordinates) <= lattice.distance(mesh.nodes).max()))
+        if mesh.is_periodic:
+            node[np.any(mesh.nodes[node] != coordinates, axis=1)] = -1
         cells, hats = self._locate(coordinates[between])
         between, cells, hats = between[cells >= 0], cells[cells >= 0], hats[cells >= 0]
 
@@ -234,6 +260,8 @@ class Elements:
         todo = np.arange(len(coordinates))
         # Try the cells with the nearest centres first, and more cells for the points that remain.
         for candidates in (4 ** (len(cell) - 1), 32 * len(cell), 256):
+            if not len(todo):
+                break
             near = self._cell_centre_tree.query(
                 coordinates[todo] @ cell, [*range(1, min(candidates, len(mesh.cells)) + 1)]
             )[1]

@@ -63,8 +63,9 @@ class GradientNorm:
         edges = np.vstack([edges, np.column_stack([extra.start, extra.end])[nearest & (extra.start > extra.end)]])
         edges = np.unique(edges[np.all(geometry.species[edges] != ABSENT, axis=1)], axis=0)
         # An atom with no neighbour left in the mesh is tied to its own reference position.
-        loose = np.setdiff1d(geometry.free, np.concatenate([mesh.around(cells[whole]).ravel(), edges.ravel()]))
-        loose = np.setdiff1d(loose, np.flatnonzero(geometry.mesh.is_midside))
+        is_tied = np.pad(mesh.is_midside, (0, len(vacant) - len(mesh.nodes)))
+        is_tied[mesh.around(cells[whole])] = is_tied[edges] = True
+        loose = geometry.free[~is_tied[geometry.free]]
         edges = np.vstack([edges, np.column_stack([loose, np.full(len(loose), -1)])])
         columns = geometry.numbering[edges]
         row, end = np.nonzero(columns >= 0)
@@ -80,11 +81,22 @@ class GradientNorm:
         edge_volume = 1 / len(corners) / 2
         volumes = np.append(np.repeat(points.volumes, elements.columns), np.full(len(edges), edge_volume))
         self.weights: Array = volumes * lattice.volume
+        self._elements, self._whole, self._linear_points = elements, whole, points.linear
+
+    @cached_property
+    def laplacian(self) -> sparse.csr_array:
+        """The matrix B of the norm, for one component."""
+        elements, lattice = self._elements, self.geometry.lattice
         plain = not lattice.has_basis  # only then does scikit-fem assemble the linear cells
-        share = lattice.period * (whole & ~mesh.is_quadratic)[:, None] * plain
-        rest = slice(points.linear * lattice.space * plain, None)
+        share = lattice.period * (self._whole & ~self.geometry.mesh.is_quadratic)[:, None] * plain
+        rest = slice(self._linear_points * lattice.space * plain, None)
         others = self.rows[rest].T @ sparse.diags_array(self.weights[rest]) @ self.rows[rest]
-        self.laplacian = (elements.assemble(gradient_norm, elements.basis, share=share) + others).tocsr()
+        return (elements.assemble(gradient_norm, elements.basis, share=share) + others).tocsr()
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """The diagonal of B, which is much cheaper than the whole matrix."""
+        return self.rows.power(2).T @ self.weights
 
     def __matmul__(self, x: Array) -> Array:
         """Multiply the matrix B of the norm by a vector of shape (n,), or by several vectors of shape (n, k)."""

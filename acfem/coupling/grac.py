@@ -48,7 +48,7 @@ def _solve_patch_tests(geometry: Geometry, nodes: Array) -> Reconstruction:
     # Bonds with the same in-plane offset, as in a column-periodic crystal, share their coefficients.
     offsets, kind = np.unique(bonds.offsets, axis=0, return_inverse=True)
     count, lengths = len(offsets), np.linalg.norm(offsets @ lattice.cell, axis=1)  # offsets[::-1] == -offsets
-    core, elements = np.flatnonzero(geometry.in_core), Elements.of(geometry)
+    core, elements = np.flatnonzero(geometry.in_core), Elements(geometry)
     points = elements.points(np.arange(len(geometry.mesh.cells)))
     volumes = corner_fraction(geometry, ~geometry.in_core)[points.cells] * points.volumes
     unit_stress_forces = elements.gradient_map(points).T @ np.kron(volumes[:, None], np.eye(lattice.space))

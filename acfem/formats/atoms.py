@@ -30,7 +30,8 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
     -------
     ase.Atoms
         The atoms, in a box with a margin of 10 length units on each side. A column-periodic crystal is periodic
-        along z. The per-atom arrays are ``displacement``, ``site_energy``, ``atomic_stress``, ``slip``, ``region``,
+        along z, and a periodic cell keeps its own box.
+        The per-atom arrays are ``displacement``, ``site_energy``, ``atomic_stress``, ``slip``, ``region``,
         and, if modes were computed, ``critical_mode`` and ``mode_1``, ``mode_2``, ... For a metal, lengths are in
         angstrom, energies in eV and stresses in GPa. ``info`` holds the ``load`` t and the ``origin`` of the model.
 
@@ -54,7 +55,11 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
     corner = y.min(axis=0) - 10
     if periodic:
         cell[2], corner[2] = fields.deformations[frame] @ fields.period, 0
-    atoms = ase.Atoms([atomic_number(label) for label in labels], y - corner, cell=cell, pbc=[False, False, periodic])
+    pbc = [False, False, periodic]
+    if fields.cell.size:
+        cell, pbc = fields.cell @ fields.deformations[frame].T, [True] * 3
+        corner = y.mean(axis=0) - cell.sum(axis=0) / 2
+    atoms = ase.Atoms([atomic_number(label) for label in labels], y - corner, cell=cell, pbc=pbc)
     atoms.wrap()
     if labels != atoms.get_chemical_symbols():  # a table may name its elements Cu1 and Cu2
         atoms.new_array("label", np.array(labels))

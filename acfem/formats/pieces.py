@@ -66,7 +66,7 @@ def read_defects(
     >>> atoms = bulk("Cu", a=3.6, cubic=True).repeat(3)
     >>> del atoms[0]
     >>> acfem.read_defects(atoms, acfem.fcc(3.6))
-    [Vacancies(sites=[[0, 0, 0]], sublattice=None)]
+    [Vacancies(sites=[[0, 0, 0]], sublattice=None, at=None)]
     """
     if (primitive := primitive_cell(lattice)) is not lattice:
         found = read_defects(source, primitive, F, host, types)

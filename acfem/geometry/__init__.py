@@ -3,6 +3,7 @@
 from acfem.geometry.defects.crack import Crack
 from acfem.geometry.defects.crack_tip import CrackTip
 from acfem.geometry.defects.dislocation import Dislocation
+from acfem.geometry.defects.dumbbell import Dumbbell
 from acfem.geometry.defects.impurity import Impurity
 from acfem.geometry.defects.interstitial import Interstitial
 from acfem.geometry.defects.protocol import Defect
@@ -13,7 +14,7 @@ from acfem.geometry.domain import Domain, finite_geometry
 from acfem.geometry.imported import ContinuumMesh
 from acfem.geometry.layout import ExtraBonds, Geometry
 from acfem.geometry.mesh import Mesh
-from acfem.geometry.periodic import periodic_box, strip
+from acfem.geometry.periodic import periodic_box, periodic_cell, strip
 
 __all__ = [
     "ContinuumMesh",
@@ -22,6 +23,7 @@ __all__ = [
     "Defect",
     "Dislocation",
     "Domain",
+    "Dumbbell",
     "ExtraBonds",
     "Geometry",
     "Impurity",
@@ -32,5 +34,6 @@ __all__ = [
     "Void",
     "finite_geometry",
     "periodic_box",
+    "periodic_cell",
     "strip",
 ]

@@ -17,6 +17,7 @@ from acfem.geometry.slits import Slit, open_slit
 from acfem.lattice import Bonds, Lattice
 
 SHAPES = ("finite", "infinite", "half-space", "strip")
+CELL = "periodic"  # the shape of a periodic cell, which only acfem itself sets
 CENTRES = ("origin", "defects", "tips")
 # With these mesh sizes, the error of the quadratic elements stays below the error of the blending.
 _QUADRATIC_GRADING = Grading(1.25, coarseness=2.5, min_layers=2, whole_layers=False)
@@ -94,7 +95,12 @@ class Domain:
     automatic: bool = field(default=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if self.shape not in SHAPES:
+        if self.is_cell and not self.automatic:
+            raise InputError(
+                "domain.shape: acfem chooses a periodic cell itself, for the study 'relax' with a tolerance. Remove "
+                "[domain], and give study.tolerance."
+            )
+        if self.shape not in SHAPES and not self.is_cell:
             raise unknown_name_error("domain.shape", self.shape, SHAPES)
         if self.assembly not in ASSEMBLIES:
             raise unknown_name_error("domain.assembly", self.assembly, ASSEMBLIES)
@@ -120,6 +126,11 @@ class Domain:
             raise InputError(f"domain.core: {self.core:g} is too small to contain an interface. Use 1 or more.")
         if self.grading is not None and not 0.5 <= self.grading <= 10:
             raise InputError(f"domain.grading: {self.grading:g} is out of range. Use 0.5 to 10; 1.5 is usual.")
+
+    @property
+    def is_cell(self) -> bool:
+        """Whether this is a periodic cell, which acfem chooses for point defects. Its core is its whole radius."""
+        return self.shape == CELL
 
     @property
     def meshed_core(self) -> float:

@@ -36,6 +36,10 @@ class ExtraBonds:
         """Return the bonds that a mask or an array of indices selects."""
         return ExtraBonds(self.start[which], self.end[which], self.vectors[which])
 
+    def in_both_directions(self) -> "ExtraBonds":
+        """Return these bonds together with their opposites."""
+        return self.union(ExtraBonds(self.end, self.start, -self.vectors))
+
     def union(self, other: "ExtraBonds") -> "ExtraBonds":
         """Return the bonds of both sets, without duplicates."""
         if not len(other):
@@ -162,6 +166,18 @@ class Geometry:
         """Whether each node is clamped to the far field."""
         return np.pad(self.mesh.clamped, (0, len(self.positions) - len(self.mesh.nodes)))
 
+    @property
+    def boundary(self) -> Array:
+        """Whether each node belongs to a clamped boundary. A periodic cell has none, although it clamps one atom."""
+        return self.clamped & (not self.mesh.is_periodic)
+
+    @property
+    def periods(self) -> Array:
+        """The undeformed vectors by which the model repeats, as the rows of an array."""
+        lattice = self.lattice
+        counts = np.array([*(self.mesh.periods or [0] * lattice.dim), *[1] * (lattice.space - lattice.dim)])
+        return (counts[:, None] * lattice.vectors)[counts > 0]
+
     @cached_property
     def free(self) -> Array:
         """The indices of the nodes that carry unknowns."""
@@ -280,15 +296,18 @@ class Geometry:
 
     def pairs(self, nodes: Array, F: Array, u: Array, within: float) -> tuple[ExtraBonds, Array]:
         """Return all bonds from `nodes` to atoms nearer than `within` at y = F x + u, and their deformed lengths."""
-        lattice = self.lattice
-        counts = np.array([*(self.mesh.periods or [0] * lattice.dim), *[1] * (lattice.space - lattice.dim)])
-        periods = (counts[:, None] * lattice.vectors)[counts > 0]
+        lattice, periods = self.lattice, self.periods
         atoms = np.setdiff1d(np.flatnonzero(self.species != ABSENT), np.flatnonzero(self.mesh.is_midside), True)
         # Each atom is wrapped into the deformed periodic cell. Its height in a column or its motion may put it outside.
         dual = np.linalg.pinv(periods @ F.T)
-        x = self.positions - np.floor((self.positions @ F.T + u) @ dual + 1e-9) @ periods
-        y, layers = x @ F.T + u, np.ceil(within * np.linalg.norm(dual, axis=0) + 1e-6).astype(int)
-        images = np.array(list(itertools.product(*(range(-k, k + 1) for k in layers)))) @ periods
+        # A cell is centred on the nodes, which then need few images.
+        fractions = (self.positions @ F.T + u) @ dual + 1e-9
+        if self.mesh.is_periodic:
+            fractions += 0.5 - fractions[nodes].mean(axis=0)
+        x, fractions = self.positions - np.floor(fractions) @ periods, fractions[nodes] % 1
+        y, margin = x @ F.T + u, within * np.linalg.norm(dual, axis=0) + 1e-6
+        first, last = np.floor([fractions.min(axis=0, initial=1) - margin, fractions.max(axis=0, initial=0) + margin])
+        images = np.array(list(itertools.product(*map(np.arange, first, last + 1)))) @ periods
         copies = (y[atoms] + (images @ F.T)[:, None]).reshape(-1, lattice.space)
         low, high = y[nodes].min(axis=0, initial=np.inf), y[nodes].max(axis=0, initial=-np.inf)
         near = np.flatnonzero(np.all((copies > low - within) & (copies < high + within), axis=1))
@@ -297,9 +316,8 @@ class Geometry:
         image, end = np.divmod(near[found["j"]], len(atoms))
         start, end = nodes[found["i"]], atoms[end]
         other = (start != end) | images[image].any(axis=1)
-        return self._subtract_slips(ExtraBonds(start, end, x[end] + images[image] - x[start])).select(other), found[
-            "v"
-        ][other]
+        bonds = self._subtract_slips(ExtraBonds(start, end, x[end] + images[image] - x[start]))
+        return bonds.select(other), found["v"][other]
 
     def with_defects(self, defects: Sequence[Defect], elements: Sequence[str] = ()) -> "Geometry":
         """Return a copy of this perfect geometry that contains the defects."""
@@ -331,4 +349,4 @@ class Geometry:
         out, lengths = self.pairs(nodes, self.lattice.identity, 0 * self.positions, 1.2 * self.bonds.reach)
         if lengths.min(initial=np.inf) < 0.2 * self.lattice.shell_radius(1):
             raise InputError("defects: an interstitial lies on another atom. Move its position between sites.")
-        return replace(self, extra=self.extra.union(out).union(ExtraBonds(out.end, out.start, -out.vectors)))
+        return replace(self, extra=self.extra.union(out.in_both_directions()))

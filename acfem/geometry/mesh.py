@@ -66,6 +66,11 @@ class Mesh:
         found = self.find(sites)
         return found if self.basis is None else np.where(found < 0, -1, self.basis[found, sublattice])
 
+    @property
+    def is_periodic(self) -> bool:
+        """Whether the mesh is periodic in every direction. It then has the cells of each site in turn."""
+        return bool(self.periods) and all(self.periods)
+
     @cached_property
     def is_quadratic(self) -> Array:
         """Whether each cell has a midside node."""
@@ -84,7 +89,22 @@ class Mesh:
     @cached_property
     def edges(self) -> Array:
         """The vectors from the first corner of each cell to all its corners, with shape (T, dim + 1, dim)."""
-        return self.between(self.nodes[self.cells[:, :1]], self.nodes[self.cells])
+        return self.edges_of(self.cells)
+
+    def edges_of(self, cells: Array) -> Array:
+        """Return the `edges` of the cells with these corners."""
+        return self.between(self.nodes[cells[:, :1]], self.nodes[cells])
+
+    def find_wrapped_cells(self) -> Array:
+        """Return whether each cell joins nodes across a periodic boundary, or across the cut of a dislocation."""
+        if self.slips is not None:
+            return np.any(self.edges != self.nodes[self.cells] - self.nodes[self.cells[:, :1]], axis=(1, 2))
+        wrapped = np.zeros(len(self.cells), bool)
+        for coordinates, period in zip(self.nodes.T, self.periods, strict=False):
+            if period:
+                corners = coordinates[self.cells.T]
+                wrapped |= 2 * (corners.max(axis=0) - corners.min(axis=0)) > period
+        return wrapped
 
     def between(self, start: Array, end: Array) -> Array:
         """Return the vectors from points to nearby points, unwrapped where the mesh is periodic or has slipped."""

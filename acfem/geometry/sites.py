@@ -25,14 +25,21 @@ class SiteIndex:
     """An index that finds the node on a lattice site. `periods` holds the period of each coordinate, or 0."""
 
     def __init__(self, nodes: Array, periods: tuple[int, ...] = ()) -> None:
-        self._periods = periods
+        self._periods, self._table = periods, None
         on_sites = np.flatnonzero(np.all(nodes == np.rint(nodes), axis=1))
+        if periods and all(periods):  # there are only finitely many sites, and a table is faster than a search
+            self._table = np.full(periods, -1)
+            self._table[tuple((nodes[on_sites].astype(np.int64) % periods).T)] = on_sites
+            return
         keys = site_keys(nodes[on_sites])
         order = np.argsort(keys)
         self._keys, self._nodes = keys[order], on_sites[order]
 
     def __call__(self, sites: Array) -> Array:
         """Return the node numbers for sites of shape (..., dim), with -1 where there is no node."""
+        if self._table is not None:
+            indices = tuple(np.moveaxis(np.asarray(sites, np.int64), -1, 0))
+            return self._table.ravel()[np.ravel_multi_index(indices, self._periods, "wrap")]
         if any(self._periods):
             periods = np.array(self._periods)
             sites = np.where(periods > 0, sites % np.maximum(periods, 1), sites)

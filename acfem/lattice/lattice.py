@@ -1,7 +1,7 @@
 """A lattice with its basis, the distance between its sites, and its bonds."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -220,6 +220,9 @@ class Lattice:
 
     def bonds(self, reach: float) -> Bonds:
         """Return all bonds of one cell that are no longer than `reach`."""
+        return _bonds_of(self, float(reach))
+
+    def _find_bonds(self, reach: float) -> Bonds:
         count, separations = len(self.basis), self.basis - self.basis[:, None]
         steps = _sorted_sites_within(self.vectors, reach + np.linalg.norm(separations, axis=2).max())
         vectors = ((steps @ self.vectors)[:, None, None] + separations).reshape(-1, self.space)
@@ -270,6 +273,11 @@ class Lattice:
     @cached_property
     def _shell_radii(self) -> dict[int, float]:
         return {}
+
+
+@lru_cache(maxsize=64)  # a study asks for the same few sets of bonds many times
+def _bonds_of(lattice: Lattice, reach: float) -> Bonds:
+    return lattice._find_bonds(reach)
 
 
 def _sites_in_box(vectors: Array, radius: float) -> Array:

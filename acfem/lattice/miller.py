@@ -12,6 +12,8 @@ from acfem.lattice.structure import Structure
 
 # The limit for a ratio of indices; it exceeds that of every lattice vector or partial Burgers vector that acfem names.
 _LARGEST_DENOMINATOR = 60
+# A relaxed axis is named after the shortest direction within this angle, in radians, that has no larger index.
+_NAMING_ANGLE, _SIMPLE_INDEX = 0.05, 4
 _ALIGNMENT_TOLERANCE = 1e-6  # radians; indices describe an axis if they are parallel to it within this angle
 
 
@@ -77,6 +79,19 @@ def display_vector(lattice: Lattice, components: Array) -> Array:
 def display_direction(lattice: Lattice, indices: Array) -> list[int]:
     """Return the whole indices of a direction as they are shown to the user."""
     return whole_indices(display_vector(lattice, indices))
+
+
+def name_direction(lattice: Lattice, vector: Array) -> str:
+    """Return the simplest Miller direction near an axis, as text such as [110], or "" if the lattice has none."""
+    if lattice.axes is None:
+        return ""
+    indices = _SIMPLE_INDEX - np.indices((2 * _SIMPLE_INDEX + 1,) * 3).reshape(3, -1).T
+    indices = indices[: len(indices) // 2]  # one of each opposite pair
+    directions = from_frame(lattice, indices)
+    lengths = np.linalg.norm(directions, axis=1)
+    cosines = np.abs(directions @ vector) / lengths / np.linalg.norm(vector)
+    is_near = cosines >= min(math.cos(_NAMING_ANGLE), cosines.max() - 1e-9)
+    return indices_text(display_direction(lattice, indices[is_near][lengths[is_near].argmin()]), "[]")
 
 
 def vector_in_indices(lattice: Lattice, vector: Array, digits: int = 9) -> list[float]:

@@ -19,6 +19,7 @@ class Prototype:
     twin_planes: tuple[tuple[int, int, int], ...] = ()  # the families of the planes of deformation twins
     packing: str = "other"  # the structure that the atoms form if their elements are ignored
     has_superdislocations: bool = False  # whether a dislocation splits into halves around an antiphase boundary
+    interstices: tuple[tuple[str, tuple[float, float, float]], ...] = ()  # the name and the place of each kind of site
     # The remaining fields describe the Burgers vectors that an emitted dislocation may have.
     # Whether their unit of length is the shortest lattice vector instead of the nearest-neighbour distance.
     slips_by_lattice_vectors: bool = False
@@ -31,9 +32,20 @@ class Prototype:
         return self.shape == "hexagonal"
 
 
-FCC = Prototype(name="fcc", slip_planes=((1, 1, 1),), twin_planes=((1, 1, 1),), packing="fcc")
+FCC = Prototype(
+    name="fcc",
+    slip_planes=((1, 1, 1),),
+    twin_planes=((1, 1, 1),),
+    packing="fcc",
+    interstices=(("octahedral", (1 / 2, 1 / 2, 1 / 2)), ("tetrahedral", (1 / 4, 1 / 4, 1 / 4))),
+)
 BCC = Prototype(
-    name="bcc", slip_planes=((0, 1, 1), (1, 1, 2)), twin_planes=((1, 1, 2),), packing="bcc", partials="twinning"
+    name="bcc",
+    slip_planes=((0, 1, 1), (1, 1, 2)),
+    twin_planes=((1, 1, 2),),
+    packing="bcc",
+    partials="twinning",
+    interstices=(("octahedral", (1 / 2, 0, 0)), ("tetrahedral", (1 / 2, 1 / 4, 0))),
 )
 HCP = Prototype(
     name="hcp",
@@ -41,9 +53,15 @@ HCP = Prototype(
     slip_planes=((0, 0, 1), (1, 0, 0), (1, 0, 1)),
     twin_planes=((1, 0, 2), (1, 0, 1), (1, 1, 1), (1, 1, 2)),
     packing="hcp",
+    interstices=(("octahedral", (2 / 3, 1 / 3, 1 / 4)), ("tetrahedral", (0, 0, 3 / 8))),
     longest_slip=1.7,
 )
-DIAMOND = Prototype(name="diamond", slip_planes=((1, 1, 1),), slips_by_lattice_vectors=True)
+DIAMOND = Prototype(
+    name="diamond",
+    slip_planes=((1, 1, 1),),
+    interstices=(("tetrahedral", (1 / 2, 1 / 2, 1 / 2)), ("hexagonal", (5 / 8, 5 / 8, 5 / 8))),
+    slips_by_lattice_vectors=True,
+)
 B2 = replace(BCC, name="B2", slip_planes=((0, 1, 1),))
 L12 = replace(FCC, name="L12", has_superdislocations=True)
 UNKNOWN = Prototype(shape="free")

@@ -12,6 +12,8 @@ from acfem.model.model import SKIN, Model
 from acfem.potentials import ABSENT, abilities_of
 from acfem.potentials.crystal import columns_without_shifts
 
+_FEW_SUSPECTS = 0.25  # of the nodes; below this fraction, a first search from the suspects alone saves time
+
 
 @dataclass(frozen=True, eq=False)
 class Growth:
@@ -50,14 +52,25 @@ def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growt
         return Growth(reach=longer)
     if not model.site_terms:
         return None
+    displacement = model.displacement(u, t)
+
+    def search(nodes: Array, distance: float) -> tuple[ExtraBonds, Array, ExtraBonds]:
+        """Return the pairs within the distance, which of them are no lattice bonds, and those within the cutoff."""
+        pairs, lengths = geometry.pairs(nodes[geometry.species[nodes] != ABSENT], F, displacement, distance)
+        lattice_bond = np.linalg.norm(pairs.vectors, axis=1) <= reach
+        unlisted = ~(lattice_bond & (np.maximum(pairs.start, pairs.end) < len(geometry.mesh.nodes)))
+        return pairs, unlisted, pairs.select(unlisted & (lengths < cutoff))
+
+    def are_listed(pairs: ExtraBonds) -> bool:
+        return len(geometry.extra.union(pairs)) == len(geometry.extra)
+
+    suspects = _moved_far(model, F, displacement, cutoff)
+    are_few = len(suspects) < _FEW_SUSPECTS * len(displacement)
+    if not len(suspects) or (are_few and are_listed(search(suspects, cutoff)[2].in_both_directions())):
+        return None
     nodes = np.unique(np.concatenate([block.nodes for block, _ in model.site_terms]))
-    pairs, lengths = geometry.pairs(
-        nodes[geometry.species[nodes] != ABSENT], F, model.displacement(u, t), cutoff * (1 + skin)
-    )
-    lattice_bond = np.linalg.norm(pairs.vectors, axis=1) <= reach
-    unlisted = ~(lattice_bond & (np.maximum(pairs.start, pairs.end) < len(geometry.mesh.nodes)))
-    within = pairs.select(unlisted & (lengths < cutoff))
-    if len(geometry.extra.union(within)) == len(geometry.extra):
+    pairs, unlisted, within = search(nodes, cutoff * (1 + skin))
+    if are_listed(within):
         return None
     reconstructed = np.concatenate([[-1], *(b.nodes for b, _ in model.site_terms if b.reconstruction is not None)])
     if (at_interface := np.isin(within.start, reconstructed)).any():
@@ -67,18 +80,33 @@ def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growt
     return Growth(geometry.extra.union(pairs.select(unlisted & local & ~np.isin(pairs.start, reconstructed))))
 
 
+def _moved_far(model: Model, F: Array, displacement: Array, cutoff: float) -> Array:
+    """Return the atoms of which each pair within the cutoff has at least one, unless it is a bond of the lattice."""
+    geometry = model.geometry
+    gap = np.linalg.svd(F, compute_uv=False)[-1] * _shortest_unlisted(model) - cutoff
+    is_suspect = (np.linalg.norm(displacement, axis=1) >= gap / 2) | (geometry.cut is not None)
+    is_suspect[len(geometry.mesh.nodes) :] = True
+    is_suspect[: len(geometry.mesh.nodes)] &= ~geometry.mesh.is_midside
+    return np.flatnonzero(is_suspect & (geometry.species != ABSENT))
+
+
+def _shortest_unlisted(model: Model) -> float:
+    """Return the length of the shortest vector between two sites that is not a bond."""
+    lattice, reach = model.geometry.lattice, model.geometry.bonds.reach
+    lengths = np.linalg.norm(lattice.bonds(reach + lattice.bravais.shell_radius(1) + lattice.spacing).vectors, axis=1)
+    return float(lengths[lengths > reach * (1 + 1e-7)].min())
+
+
 def _reach_needed(model: Model, gradients: Array, cutoff: float) -> float:
     """Return the length of the longest lattice vector that one of the deformation `gradients` brings within `cutoff`.
 
     The result is never less than the present reach.
     """
     lattice, reach = model.geometry.lattice, model.geometry.bonds.reach
-    lengths = np.linalg.norm(lattice.bonds(reach + lattice.bravais.shell_radius(1) + lattice.spacing).vectors, axis=1)
-    unlisted = lengths[lengths > reach * (1 + 1e-7)].min()
     # The bound |G r| >= (smallest stretch of F - |G - F|) |r| rules out nearly all elements, without a singular value
     # decomposition of each.
     bound = np.linalg.svd(gradients[0], compute_uv=False)[-1] - np.linalg.norm(gradients - gradients[0], axis=(1, 2))
-    suspects = gradients[bound * unlisted < cutoff]
+    suspects = gradients[bound * _shortest_unlisted(model) < cutoff]
     if not len(suspects):
         return reach
     least = np.linalg.svd(suspects, compute_uv=False)[:, -1].min()

@@ -9,11 +9,14 @@ from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError
 from acfem.geometry import ContinuumMesh, Defect, Domain
 from acfem.geometry.domain import halo
+from acfem.geometry.periodic import cell_periods
 from acfem.geometry.sites import Region, unique_sites
 from acfem.lattice import Bonds, Lattice
 from acfem.machine import machine_memory
 
 MAX_NODES = 2e7
+# A periodic cell has no Hessian. These constants give the peak memory that was measured for voids in Cu and Mg.
+_CELL_BYTES_PER_ATOM, _CELL_BYTES_PER_PLAIN_BOND, _CELL_BYTES_PER_BOND = 4000, 160, 290
 
 
 def estimate_size(
@@ -28,6 +31,10 @@ def estimate_size(
     def within(distance: float) -> float:
         return unit_ball * (distance + 1) ** dim
 
+    if domain.is_cell:
+        atoms = float(math.prod(cell_periods(lattice, domain.radius or 0)) * len(lattice.basis))
+        per_bond = _CELL_BYTES_PER_PLAIN_BOND if bonds.are_plain else _CELL_BYTES_PER_BOND
+        return atoms, atoms * (_CELL_BYTES_PER_ATOM + per_bond * bonds.table.shape[1])
     radius, core, reach = domain.radius or 1, domain.core or 0, halo(lattice, bonds)
     nodes = atoms = 2 * radius * domain.width if domain.shape == "strip" and dim == 2 else within(radius + reach)
     if coupled and domain.shape == "finite":

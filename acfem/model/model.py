@@ -11,6 +11,7 @@ from scipy import sparse
 from acfem.arrays import Array
 from acfem.assembly import Assembly, Evaluation, SiteTerm, Term
 from acfem.atomistic import SiteBlock, site_term
+from acfem.caching import remembered
 from acfem.clock import require_time
 from acfem.continuum import CauchyBornForms, Elements, GradientNorm, element_term
 from acfem.coupling.flat import cancel_mismatch
@@ -24,11 +25,16 @@ from acfem.linalg import Factoriser, Pattern, SymmetricMatrix
 from acfem.loading import DeadLoad, FarField
 from acfem.model.faces import face_terms, ghost_ties
 from acfem.model.force_blend import spurious_forces
+from acfem.model.green import GreenFunction
+from acfem.model.harmonic import HarmonicCrystal, harmonic_crystal
 from acfem.model.linear_terms import ForceTerm, GhostForces
 from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, evaluate_perfect_site
 
 SKIN = 0.08  # neighbour lists grow by this fraction beyond the cutoff, so that they seldom need to grow again
 _SIMULTANEOUS_CROSSINGS = 4  # the number of bonds of one atom that may cross the cutoff together, by symmetry
+_STRAIN_TOLERANCE = 1e-11  # a minimiser on forces reaches this residual before rounding stops it
+_PRECISION_IN_NOISE = 1e-3  # pairs seldom sit at the cutoff, so the residual can usually fall far below the noise
+_DIFFERENCE_STEP = 1e-6  # in bond lengths; over so short a step, hardly any pair crosses a cutoff
 REGIONS = ("core", "interface", "continuum", "boundary")
 
 
@@ -161,11 +167,13 @@ class Model:
         parts = (self._given_scheme, self.potential, self.coupling, self.path, self.force, self.assembly)
         other = Model(geometry, *parts, self.elements)
         other.norm = self.norm
+        if self.has_green_function:
+            other.precondition = self.precondition
         return other
 
     @cached_property
     def elements(self) -> Elements:
-        return Elements.of(self.geometry)
+        return Elements(self.geometry)
 
     @cached_property
     def norm(self) -> GradientNorm:
@@ -259,15 +267,36 @@ class Model:
     @cached_property
     def precondition(self) -> Callable[[Array], Array]:
         """A function that applies an approximate inverse of the Hessian."""
+        if self.has_green_function:
+            return GreenFunction(self.geometry, self.harmonic)
         return lambda x: self.norm.solve(x) / self.modulus
+
+    @property
+    def has_green_function(self) -> bool:
+        """Whether `precondition` is the exact inverse of the perfect crystal's Hessian, as in a periodic cell."""
+        return self.geometry.mesh.is_periodic
+
+    @property
+    def harmonic(self) -> HarmonicCrystal:
+        """The perfect crystal at the first load."""
+        return harmonic_crystal(self.geometry.lattice, self.potential, self.path.start.F)
+
+    @property
+    def precision(self) -> float:
+        """The residual strain below which a solver that has only the forces counts a state as an equilibrium."""
+        return max(_STRAIN_TOLERANCE, _PRECISION_IN_NOISE * self.noise)
+
+    @property
+    def probe(self) -> float:
+        """The largest displacement that is used in a finite difference of forces."""
+        return _DIFFERENCE_STEP * self.geometry.lattice.shell_radius(1)
 
     @cached_property
     def modulus(self) -> float:
         """A typical elastic stiffness, which converts stresses into strains."""
-        bonds = self.geometry.bonds.by_site[0]
-        blocks = np.einsum("rarb->rab", evaluate_perfect_site(self.potential, bonds, self.path.start.F).dense()[0])
-        size = np.abs(blocks).max(axis=(1, 2)) @ np.sum(bonds.vectors**2, axis=1)
-        return float(size / self.geometry.lattice.volume / self.geometry.lattice.space) or 1.0
+        return _typical_modulus(
+            self.geometry.lattice, self.potential, self.geometry.bonds, np.asarray(self.path.start.F, float).tobytes()
+        )
 
     @cached_property
     def force_jump(self) -> float:
@@ -334,16 +363,16 @@ class Model:
         volume = lattice.volume * (1 if lattice.anti_plane else np.linalg.det(load.F))
         for block, term in self.site_terms:
             if block.potential is None:
-                stencils = term.stencils(load, nodal)
-                found, arms = (
-                    term.potential.evaluate(stencils, False),
-                    stencils.reference if lattice.anti_plane else stencils.g,
-                )
-                energies[block.nodes], stresses[block.nodes] = (
-                    found.energy,
-                    found.gradient.transpose(0, 2, 1) @ arms / volume,
-                )
+                energies[block.nodes], virials = term.site_values(nodal, load)
+                stresses[block.nodes] = virials / volume
         return energies, stresses
+
+    def virial(self, u: Array, t: float) -> Array:
+        """Return the stress of a periodic cell times its deformed volume."""
+        load, nodal = self.path(t), u.reshape(len(self.geometry.free), -1)
+        return np.sum(
+            [np.tensordot(term.weights, term.site_values(nodal, load)[1], 1) for term in self.energy_terms], 0
+        )
 
     @cached_property
     def regions(self) -> Array:
@@ -352,6 +381,14 @@ class Model:
         for block, _ in self.site_terms:
             regions[block.nodes] = 0
         regions[self.scheme.interface] = 1
-        regions[self.geometry.clamped] = 3
+        regions[self.geometry.boundary] = 3
         regions[self.geometry.is_void] = -1
         return regions
+
+
+@remembered
+def _typical_modulus(lattice: Lattice, potential: Potential, bonds: Bonds, F: bytes) -> float:
+    own, gradient = bonds.by_site[0], np.frombuffer(F).reshape(lattice.identity.shape)
+    blocks = np.einsum("rarb->rab", evaluate_perfect_site(potential, own, gradient).dense()[0])
+    size = np.abs(blocks).max(axis=(1, 2)) @ np.sum(own.vectors**2, axis=1)
+    return float(size / lattice.volume / lattice.space) or 1.0

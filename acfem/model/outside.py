@@ -112,6 +112,8 @@ class OutsideModel(Model):
         self._beta, self._density = geometry.on_free(beta)[:, None], FittedDensity(crystal)
         self._beta[geometry.numbering[geometry.ghosts[~geometry.clamped[geometry.ghosts]]]] = 1
         self._atoms = geometry.free[self._beta[:, 0] < 1]
+        self._computed: dict[bool, tuple[bytes, Computed]] = {}  # the last call with u = 0, and the last other one
+        self._perfect: tuple[bytes, tuple[Array, Computed]] | None = None
         self._fitted_at: float | None = None
         self._fit_is_poor: bool | None = None
         self._sampled, self._sampled_at = np.empty(0, int), 0.0
@@ -142,6 +144,8 @@ class OutsideModel(Model):
     def _sites(self) -> Array:
         """The nodes that lie within the potential's range of a free atom, and all vacant nodes."""
         geometry, dim = self.geometry, self.geometry.lattice.dim
+        if geometry.mesh.is_periodic:
+            return np.arange(len(geometry.positions))
         slip = geometry.cut.edge_slip if geometry.cut else 0
         x, nodes = geometry.positions[:, :dim], np.arange(len(geometry.positions))
         distances = KDTree(x[self._atoms]).query(x)[0]
@@ -158,15 +162,27 @@ class OutsideModel(Model):
     def _shapes(self) -> Array:
         return self.path.shapes(self.geometry.points[self.cluster])
 
-    def _compute_cluster(self, u: Array, t: float) -> Computed:
+    def _compute_cluster(self, u: Array, t: float, stress: bool = False) -> Computed:
         """Return the potential's energy and forces for the cluster at the state (u, t)."""
-        geometry, load = self.geometry, self.path(t)
+        geometry, load, is_moved = self.geometry, self.path(t), bool(u.any())
+        key, (last_key, last) = load.key + u.tobytes() * is_moved, self._computed.get(is_moved, (None, None))
+        if last is not None and key == last_key and (last.virial is not None or not stress):
+            return last
         y = load.deformed(geometry.positions[self.cluster], self._shapes) + geometry.nodal(u)[self.cluster]
         y += load.on(geometry.sublattice[self.cluster])
-        return self.potential.compute(geometry.species[self.cluster], y, self._cell(load.F))
+        found = self.potential.compute(geometry.species[self.cluster], y, self._cell(load.F), stress)
+        self._computed[is_moved] = key, found
+        return found
+
+    def virial(self, u: Array, t: float) -> Array:
+        virial = self._compute_cluster(u, t, stress=True).virial
+        assert virial is not None
+        return virial
 
     def _cell(self, F: Array) -> Array:
-        """Return the periodic cell for the cluster. It has vacuum on all sides, except along periodic columns."""
+        """Return the periodic cell for the cluster. It has vacuum on all sides on which the model does not repeat."""
+        if self.geometry.mesh.is_periodic:
+            return self.geometry.periods @ F.T
         lattice, x = self.geometry.lattice, self.geometry.positions[self._sites]
         cell = np.diag(
             np.abs(self._deformation_bound @ np.diag(np.ptp(x, axis=0))).sum(axis=1)
@@ -265,8 +281,10 @@ class OutsideModel(Model):
 
         Those forces are nearly linear in u, so Simpson's rule gives their work.
         """
+        if not self._continuum:
+            return self._compute_cluster(u, t).energy - self._compute_cluster(0 * u, t).energy
         self._fit(u, t)
-        found = [self._compute_cluster(fraction * u, t) for fraction in (0, 0.5, 1)]
+        found = [self._compute_cluster(fraction * u, t) for fraction in (1, 0.5, 0)][::-1]
         work = [
             (self._gradient(s * u, t, c) - self._cluster_gradient(c).ravel()) @ u
             for s, c in zip((0, 0.5, 1), found, strict=True)
@@ -279,6 +297,11 @@ class OutsideModel(Model):
 
     def _compute_perfect_cluster(self, t: float) -> tuple[Array, Computed]:
         """Return the lattice sites of the cluster, and the potential's result for host atoms on them at y = F x."""
+        if self._perfect is None or self._perfect[0] != self.path(t).key:
+            self._perfect = self.path(t).key, self._call_on_perfect_cluster(t)
+        return self._perfect[1]
+
+    def _call_on_perfect_cluster(self, t: float) -> tuple[Array, Computed]:
         geometry, load = self.geometry, self.path(t)
         sites = self._sites[self._sites < len(geometry.mesh.nodes)]
         y = geometry.positions[sites] @ load.F.T + load.on(geometry.sublattice[sites])
@@ -306,7 +329,7 @@ class OutsideModel(Model):
         """Return the site energies, which are 0 if the program gives none, and stresses that are all NaN."""
         energies, own = np.zeros(len(self.geometry.positions)), self._compute_cluster(u, t).site_energies
         energies[self.cluster] = 0 if own is None else own
-        is_atom = np.isin(np.arange(len(energies)), self._atoms)
+        is_atom = np.isin(np.arange(len(energies)), self.cluster if self.geometry.mesh.is_periodic else self._atoms)
         return np.where(is_atom, energies, np.nan), np.full((len(energies), 3, 3), np.nan)
 
     @cached_property
@@ -320,6 +343,8 @@ class OutsideModel(Model):
 
     @cached_property
     def precondition(self) -> Callable[[Array], Array]:
+        if self.has_green_function:
+            return super().precondition
         factor = None if self.factoriser.flops > _MAX_FACTORISATION_FLOPS else self.factoriser.cholesky(self.springs)
         return (lambda x: self.norm.solve(x) / self.modulus) if factor is None else factor.solve
 
@@ -334,10 +359,8 @@ class OutsideModel(Model):
 
     @property
     def precision(self) -> float:
-        """The residual strain below which a state counts as an equilibrium."""
         return max(_STRAIN_TOLERANCE, self.noise)
 
     @property
     def probe(self) -> float:
-        """The largest displacement that is used in a finite difference of forces, in angstrom."""
         return max(_DIFFERENCE_STEP, self._range.noise**0.5)

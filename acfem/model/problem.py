@@ -10,9 +10,9 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.coupling import Blended, Coupling
 from acfem.errors import InputError
-from acfem.geometry import CrackTip, Defect, Dislocation, Domain, Geometry, finite_geometry, strip
+from acfem.geometry import CrackTip, Defect, Dislocation, Domain, Geometry, finite_geometry, periodic_cell, strip
 from acfem.geometry.defects.protocol import as_defect, cut_of, find_line_defect, refuse_intensity
-from acfem.geometry.domain import clamp_single_atoms
+from acfem.geometry.domain import CELL, clamp_single_atoms, defect_sites
 from acfem.geometry.translation import translate
 from acfem.lattice import Bonds, Lattice
 from acfem.lattice.orienting import assign_atoms_to_rows, orient_columns
@@ -114,6 +114,12 @@ class Problem:
         domain, load = replace(self.domain, seeds=seeds, centre="origin"), self.load
         return replace(self, domain=domain, defects=(), load=load if load.intensity is None else Load())
 
+    def with_only(self, defects: Sequence[Defect]) -> "Problem":
+        """Return the problem with these of its defects, in the same domain. A crack tip's load goes with the tip."""
+        empty = self.without_defects()
+        load = empty.load if find_line_defect(self.lattice, defects) is None else self.load
+        return replace(self, domain=replace(empty.domain, centre=self.domain.centre), load=load, defects=defects)
+
     @cached_property
     def path(self) -> FarField:
         """The far field as a function of t: the applied load together with the far fields of the defects."""
@@ -141,7 +147,7 @@ class Problem:
         """
         if self.coupling is not None:
             return self.coupling
-        if self.domain.shape == "infinite" or (self.domain.shape == "finite" and self.domain.core is None):
+        if self.domain.shape in ("infinite", CELL) or (self.domain.shape == "finite" and self.domain.core is None):
             return Coupling("atomistic")
         if self.lattice.dim == 1:
             return Coupling("reflection")  # this method needs no penalty
@@ -169,7 +175,7 @@ class Problem:
             raise InputError("coupling.mismatch: it applies only at a flat interface with lattice.components = 1.")
         bonds = self.lattice.bonds(growth.reach) if growth and growth.reach else self.bonds()
         geometry = self._geometry(bonds)
-        if self.lattice.has_basis and coupling.name == "atomistic":
+        if self.lattice.has_basis and coupling.name == "atomistic" and not self.domain.is_cell:
             geometry = clamp_single_atoms(geometry, self.domain.radius or np.inf)
         scheme = coupling.function(geometry)
         self._check_defects()
@@ -206,6 +212,8 @@ class Problem:
         if lattice.has_basis and domain.assembly != "compiled":
             raise InputError("domain.assembly: the scikit-fem forms need a Bravais lattice. Remove the key.")
         require_room(lattice, bonds, domain, self.defects, coupled)
+        if domain.is_cell:
+            return periodic_cell(lattice, bonds, domain.radius or 0, defect_sites(lattice, self.defects))
         if domain.shape == "strip":
             if domain.radius is None or domain.radius < 3:
                 raise InputError(

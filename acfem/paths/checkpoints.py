@@ -101,7 +101,7 @@ def unpack(problem: Problem, arrays: Arrays) -> Solution:
         automatic = problem.domain.automatic or (problem.domain.radius, problem.domain.core) == (None, None)
         domain = replace(problem.domain, seeds=variant["seeds"], automatic=automatic, **variant["domain"])
         problem = replace(problem, domain=domain)
-        if variant["atomistic"]:
+        if variant["atomistic"] and not domain.is_cell:
             problem = replace(problem, coupling=Coupling("atomistic"))
         elif variant["kappa"] is not None:
             problem = replace(problem, coupling=replace(problem.chosen, kappa=variant["kappa"]))

@@ -17,6 +17,7 @@ from acfem.paths.monitor import Monitor
 from acfem.potentials import abilities_of
 from acfem.solvers import PathPoint, PathRequest, UnstableStart, backend_of, follow
 from acfem.states import State, relax_state
+from acfem.states.relaxation import SADDLE
 
 _ROUGH_TOLERANCE = 1e-3  # of the energy of a state that only serves as a start
 _TORN = 0.4  # a strain beyond which a bond has broken, for any ordinary potential
@@ -46,7 +47,8 @@ def find_equilibrium(
         u = Transfer(warm.model, model)(warm.point.u)
     else:
         u = np.zeros(model.size) if problem.load.force is None else _ramp_dead_load(problem, model)
-    start = State(problem, model, growth, PathPoint(model.path.first_load, u))
+    notes = (SADDLE,) * (warm is not None and SADDLE in warm.notes)
+    start = State(problem, model, growth, PathPoint(model.path.first_load, u), notes=notes)
     if model.geometry.cut is None:
         state = relax_state(start, certify, tolerance, cache(lambda: _require_stable_without_defects(problem)))
     else:  # the far field alone brings atoms together that the lattice keeps apart
@@ -107,6 +109,8 @@ def _ramp_dead_load(problem: Problem, model: Model) -> Array:
 
 def _require_stable_without_defects(problem: Problem) -> None:
     """Tell a defect that rearranges, which is fine, from a crystal or a coupling that is unstable without it."""
+    if not problem.chosen.has_interface and bloch(problem, problem.path.start.F).is_stable:
+        return
     perfect = problem.without_defects().model()
     gamma = bloch(problem, perfect.path.start.F).atomistic.gamma
     if backend_of(perfect).can_certify:

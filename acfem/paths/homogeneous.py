@@ -68,8 +68,8 @@ def unstable_crystal_error(problem: Problem, gamma: float) -> UnstableStart:
 
 
 def require_stable_crystal(problem: Problem) -> None:
-    if (gamma := bloch(problem, problem.path.start.F).atomistic.gamma) <= 0:
-        raise unstable_crystal_error(problem, gamma)
+    if not (analysis := bloch(problem, problem.path.start.F)).is_stable:
+        raise unstable_crystal_error(problem, analysis.atomistic.gamma)
 
 
 def flat(problem: Problem, F: Array, coupling: Coupling | None = None) -> FlatInterface:

@@ -24,7 +24,8 @@ class Solution:
     certified: bool = True  # whether the last point has passed a test of stability
     factorisations: int = 0  # of the Hessian, in the continuation
     errors: Array | None = None  # (cells,) where the estimated error of the answer arises
-    correction: float = 0.0  # for the blend; the energy of a relaxation's point includes it
+    correction: float = 0.0  # for the blend or the periodic images; the energy of a relaxation's point includes it
+    dipole: Array | None = None  # of the defects, if the correction has needed it
     courses: Courses = field(default_factory=Courses)  # of a failure
 
     @classmethod

@@ -56,11 +56,9 @@ class OutsideCrystal:
 
     def __init__(self, potential: OutsidePotential, lattice: Lattice) -> None:
         potential.reach(lattice)  # this raises an InputError if the lattice does not suit the potential
-        self.potential, self.lattice, self._cached_expansion = (
-            potential,
-            lattice,
-            lru_cache(maxsize=32)(self._compute_expansion),
-        )
+        self.potential, self.lattice = potential, lattice
+        self._cached_expansion = lru_cache(maxsize=32)(self._compute_expansion)
+        self._cached_force_constants = lru_cache(maxsize=4)(self._measure_force_constants)
 
     def verify(self) -> Consistency:
         """Return how well the stress agrees with the energy. Only the first crystal of a potential is tested."""
@@ -210,6 +208,10 @@ class OutsideCrystal:
         Each matrix is half the force on the atom at the end of the bond, per unit displacement of the atom at its
         start.
         """
+        return self._cached_force_constants((np.round(np.vstack([F, inner]), 12) + 0.0).tobytes())
+
+    def _measure_force_constants(self, key: bytes) -> tuple[Bonds, Array]:
+        F, inner = np.split(np.frombuffer(key).reshape(-1, 3), [3])
         lattice, supercell = self.lattice, self._supercell(self.range.distance * (1 + 1e-4))
         bonds, (species, x, cell) = lattice.bonds(self.range.distance), supercell.at(F, inner)
         starts, ends = bonds.joins.T

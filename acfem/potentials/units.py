@@ -31,6 +31,7 @@ class Units:
     per_intensity: float = 1.0
     per_surface_energy: float = 1.0
     line_energy: str = ""
+    volume: str = ""
 
 
 def units_of(lattice: Lattice, potential: Potential) -> Units:
@@ -39,4 +40,4 @@ def units_of(lattice: Lattice, potential: Potential) -> Units:
         return Units()
     if lattice.space < 3:
         return Units("angstrom", "eV", "eV/angstrom" + "^2" * (lattice.space == 2), "eV/angstrom^1.5", "eV/angstrom")
-    return Units("angstrom", "eV", "GPa", "MPa m^0.5", "J/m^2", GPA / 100, GPA / 10, "eV/angstrom")
+    return Units("angstrom", "eV", "GPa", "MPa m^0.5", "J/m^2", GPA / 100, GPA / 10, "eV/angstrom", "angstrom^3")

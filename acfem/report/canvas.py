@@ -1,15 +1,21 @@
 """The plane in which the mesh and the atoms are drawn. A 3D crystal is shown as a slice normal to z."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.patches import Circle
 
 from acfem.arrays import Array
-from acfem.report.style import REGION_COLOURS, unit_symbol
+from acfem.report.style import REGION_COLOURS, SOLUTE_COLOUR, escape_label, unit_symbol
 from acfem.results.fields import Fields
 from acfem.results.result import Result
+
+_RING_RADIUS = 0.5  # atomic spacings, so that the ring around a solute lies just outside its disc
+_LABEL_CORNERS = ((2, 2), (-2, 2), (-2, -2), (2, -2))  # in radii of the ring; in turn, since solutes may lie in a line
+_MAX_LABELS = 12  # of solutes in one view; more would hide the atoms
 
 Window = tuple[Array, float]  # the centre and the half-width of a view
 
@@ -68,11 +74,35 @@ class Canvas:
         return (low + high) / 2, max(float((high - low).max()) / 2 + 2 * self.unit, least * self.unit)
 
     def frame(self, ax: Any, window: Window, title: str) -> None:
-        """Set the limits, the title and the labels of the axes."""
+        """Mark the solutes, and set the limits, the title and the labels of the axes."""
         (x, y), half = window
+        self._mark_solutes(ax, window)
         ax.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal", title=title)
         ax.locator_params(nbins=6)
         ax.set(xlabel=self.labels[0], ylabel=self.labels[1])
+
+    def _mark_solutes(self, ax: Any, window: Window) -> None:
+        """Draw a ring around each foreign atom. The ring of an atom above or below a slice is dashed."""
+        solutes = np.union1d(np.flatnonzero(self.fields.foreign), self.fields.misfits)
+        solutes = solutes[self.within(self.xy[solutes], window)]
+        radius = max(_RING_RADIUS * self.unit, window[1] / 40)
+        for node, corner in zip(solutes, itertools.cycle(_LABEL_CORNERS), strict=False):
+            style = {"linestyle": "-" if self.nodes[node] else "--", "linewidth": 1.8, "zorder": 4}
+            ax.add_patch(Circle(tuple(self.xy[node]), radius, fill=False, edgecolor=SOLUTE_COLOUR, **style))
+            if len(solutes) <= _MAX_LABELS:
+                name = "misfit" if node in self.fields.misfits else escape_label(self.fields.symbols[node])
+                box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
+                ax.text(
+                    *self.xy[node] + radius * np.array(corner),
+                    name,
+                    ha="center",
+                    va="center",
+                    color=SOLUTE_COLOUR,
+                    weight="bold",
+                    bbox=box,
+                    zorder=4,
+                    clip_on=True,
+                )
 
     def visible(self, window: Window) -> Array:
         """Return which polygons reach into the window."""

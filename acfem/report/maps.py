@@ -10,7 +10,16 @@ from matplotlib.lines import Line2D
 from acfem.arrays import Array
 from acfem.report.canvas import make_canvas
 from acfem.report.damage import has_descent
-from acfem.report.style import COLOUR_BAR, OUTLINE, REGION_COLOURS, add_unit, panels, two_panels, unit_symbol
+from acfem.report.style import (
+    COLOUR_BAR,
+    OUTLINE,
+    REGION_COLOURS,
+    SOLUTE_COLOUR,
+    add_unit,
+    panels,
+    two_panels,
+    unit_symbol,
+)
 from acfem.results.fields import Fields
 from acfem.results.result import Result
 
@@ -42,7 +51,12 @@ def plot_mesh(result: Result) -> Figure:
     if 1.6 * half > whole[1]:  # the first panel already shows the core clearly, so zoom in on the defects
         centre, half = canvas.around(canvas.defect) if np.any(fields.regions < 0) else (centre, half / 3)
     suffix = ", slice z = 0" * (fields.dim == 3)
-    for ax, window, title in zip(axes, (whole, (centre, 1.6 * half)), ("domain", "close-up"), strict=True):
+    for ax, window, title in zip(
+        axes,
+        (whole, (centre, 1.6 * half)),
+        ("periodic cell" if fields.cell.size else "domain", "close-up"),
+        strict=True,
+    ):
         canvas.draw_edges(ax, window)
         for name in ("core", "interface", "boundary"):
             canvas.discs(ax, fields.region(name) & meshed, window, facecolors=REGION_COLOURS[name])
@@ -77,6 +91,8 @@ def _format_chain_axis(ax: Any, fields: Fields) -> None:
     x, interface = fields.positions[:, 0], fields.region("interface")
     for position in x[interface]:
         ax.axvline(position, color=REGION_COLOURS["interface"], linewidth=0.8, alpha=0.6, zorder=0)
+    for position in x[fields.misfits]:
+        ax.axvline(position, color=SOLUTE_COLOUR, linestyle="--", linewidth=0.8, zorder=0)
     if interface.any() and np.abs(x).max() > 30 * (edge := np.abs(x[interface]).max()):
         first = int(np.ceil(np.log10(edge)))
         powers = 10.0 ** np.arange(first, np.log10(np.abs(x).max()) + 0.01, 1 + (np.abs(x).max() > 10 ** (first + 2)))

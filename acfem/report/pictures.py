@@ -36,7 +36,7 @@ _PICTURES: dict[str, tuple[str, Callable[[Result], object], Callable[[Result], F
     "refinement": ("Approach to the infinite crystal", lambda r: "refinement" in r.tables, curves.plot_refinement),
     "error": (
         "Where the error arises",
-        lambda r: r.fields and r.fields.errors.any() and "error_parts" in r.values,
+        lambda r: r.fields and r.fields.errors.any() and r.fields.continuum.any() and "error_parts" in r.values,
         maps.plot_error,
     ),
     "interface_mode": (

@@ -11,6 +11,7 @@ from acfem.results.result import ANSWERS, Result
 MARKERS = "os^vDP<>"
 COLOUR_BAR: dict[str, Any] = {"shrink": 0.85, "fraction": 0.08, "pad": 0.03}
 OUTLINE: dict[str, Any] = {"edgecolors": "#39424e", "linewidths": 0.4}
+SOLUTE_COLOUR = "#c51b7d"
 REGION_COLOURS = {"core": "#2166ac", "interface": "#e08214", "continuum": "#9aa3ad", "boundary": "#222222"}
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.geometry.defects.protocol import as_defect
 from acfem.geometry.mesh import signed_volumes
-from acfem.model import Model
+from acfem.model import Model, Problem
 from acfem.paths.solution import Solution
 from acfem.potentials import ABSENT, abilities_of
 from acfem.potentials.units import stress_unit
@@ -26,20 +27,31 @@ def model_values(solution: Solution, omissions: Omissions) -> dict[str, Any]:
     """Return the values that describe the model, which every study of a finite model reports."""
     model, domain = solution.model, solution.problem.domain
     values = {"method": model.method, "dofs": model.size, "radius": domain.radius}
-    if model.coupling.has_interface:
+    if domain.is_cell:
+        values |= {"boundary": "periodic", "cell_atoms": len(model.geometry.mesh.nodes)}
+    elif domain.shape == "finite":
+        values["boundary"] = "clamped"
+    if model.coupling.has_interface or domain.is_cell:
         values |= {"core": domain.core, "kappa": float(model.coupling.kappa)}
     if model.holds_perfect_crystal:
         with omissions.optional("the ghost force"):
             values["ghost_force"] = model.ghost_force()
-    return count_defects(model) | values
+    return count_defects(solution.problem, model) | values
 
 
-def count_defects(model: Model) -> dict[str, str]:
+def count_defects(problem: Problem, model: Model) -> dict[str, str]:
     """Return the value `defects`, which counts the changed atoms, as in "1 vacancy, 2 Cu interstitials"."""
     geometry, names = model.geometry, [f"{name} " for name in abilities_of(model.potential).elements] or [""]
     has_notch = geometry.cut is not None and geometry.cut.burgers is None  # The vacancies of a notch are not counted.
     counted = geometry.altered & ~(has_notch & (geometry.species == ABSENT))
     own, counts = set(geometry.lattice.kinds.tolist()), Counter[tuple[str, str]]()
+    first_added = len(geometry.mesh.nodes)
+    for defect in map(as_defect, problem.defects):
+        if len(added := defect.added(problem.lattice)) == 2:  # two atoms that share a site count as one defect
+            atom = defect.removed(problem.lattice)
+            counted[[*geometry.mesh.atom(atom[:, :-1], atom[:, -1]), first_added, first_added + 1]] = False
+            counts["dumbbell", "dumbbells"] += 1
+        first_added += len(added)
     for node, species, host in zip(
         np.flatnonzero(counted), geometry.species[counted], geometry.host[counted], strict=True
     ):
@@ -92,7 +104,7 @@ def fields_of(solution: Solution, with_site_values: bool = True) -> Fields:
     last = len(solution.history.points) - 1  # The last two points are always kept, because they show a descent.
     chosen = np.union1d(np.linspace(0, last, _MAX_FRAMES - 1).round().astype(int), [max(last - 1, 0)])
     frames = [solution.history.points[k] for k in chosen]
-    wrapped = np.any(mesh.edges != mesh.nodes[mesh.cells] - mesh.nodes[mesh.cells[:, :1]], axis=(1, 2))
+    wrapped = mesh.find_wrapped_cells()
     if mesh.slips is not None:  # A cell across a dislocation's cut is only sheared, so it is shown unless it is flat.
         wrapped &= signed_volumes(mesh.nodes, mesh.cells) == 0
     shown = ~wrapped & (regions[mesh.around(mesh.cells)].min(axis=1) >= 0)
@@ -137,6 +149,8 @@ def fields_of(solution: Solution, with_site_values: bool = True) -> Fields:
         burgers=np.empty(0) if geometry.cut is None or geometry.cut.burgers is None else geometry.cut.burgers,
         sublattices=geometry.sublattice if lattice.has_basis else np.empty(0, int),
         inner=np.array([model.path(p.t).inner for p in frames] if lattice.has_basis else []),
+        cell=geometry.periods if mesh.is_periodic else np.empty((0, 3)),
+        misfits=np.flatnonzero((geometry.size != 1) | (geometry.strength != 1)),
         errors=np.empty(0) if solution.errors is None else solution.errors[shown],
     )
 

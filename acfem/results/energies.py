@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from acfem.arrays import Array
 from acfem.errors import InputError, unknown_name_error
+from acfem.geometry import Geometry
 from acfem.model import Problem
 from acfem.paths.solution import Solution
 from acfem.potentials import ABSENT, abilities_of, crystal_at
@@ -26,14 +28,25 @@ def reference_energies(problem: Problem, given: Mapping[str, float]) -> dict[int
     return {names.index(name.lower()): float(energy) for name, energy in given.items()}
 
 
-def defect_energies(solution: Solution, references: Mapping[int, float]) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """Return the energies of the defects, and a warning for each element that needs a reference energy and has none."""
+def energy_change(solution: Solution) -> float:
+    """Return the energy that the defects add. With a line defect, it lacks that of the far field, which is infinite."""
+    return float(solution.history.points[0].energy) + solution.model.unrelaxed_energy()
+
+
+def defect_energies(
+    solution: Solution, references: Mapping[int, float], background: Solution | None = None
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Return the energies of the defects, and a warning for each element that needs a reference energy and has none.
+
+    They count from the perfect crystal, or from the `background`, which is the same model with a line defect alone.
+    """
     model, geometry = solution.model, solution.model.geometry
     host, own = crystal_at(geometry.lattice, model.potential, model.path.start.F, False).energy, geometry.lattice.kinds
     elements = abilities_of(model.potential).elements or ["host"]
-    surplus = np.bincount(geometry.species[geometry.species != ABSENT], minlength=len(elements))
-    surplus -= np.bincount(geometry.host[: len(geometry.mesh.nodes)], minlength=len(elements))
-    change = float(solution.history.points[0].energy) + model.unrelaxed_energy()
+    surplus, change = _surplus(geometry, len(elements)), energy_change(solution)
+    if background is not None:
+        surplus -= _surplus(background.model.geometry, len(elements))
+        change -= energy_change(background)
     # If whole formula units of an alloy are added or removed, the crystal itself is their reservoir.
     composition = np.bincount(own, minlength=len(elements)) / len(own)
     has_reservoir = (composition == 1) | np.allclose(surplus, surplus.sum() * composition)
@@ -52,3 +65,9 @@ def defect_energies(solution: Solution, references: Mapping[int, float]) -> tupl
                 f"study.references = {{{elements[k]} = ...}}."
             )
     return {"formation_energy": formation, "energy_change": change, "references": used}, tuple(notes)
+
+
+def _surplus(geometry: Geometry, elements: int) -> Array:
+    """Return how many more atoms of each element the model has than the perfect crystal."""
+    own = np.bincount(geometry.species[geometry.species != ABSENT], minlength=elements)
+    return own - np.bincount(geometry.host[: len(geometry.mesh.nodes)], minlength=elements)

@@ -81,6 +81,10 @@ class Fields:
     inner : numpy.ndarray
         The inner displacements of the S sublattices, which add to u, with shape (k, S, m). It is empty unless the
         crystal has a basis.
+    cell : numpy.ndarray
+        The three undeformed vectors of a periodic cell, as rows. It is empty for any other domain.
+    misfits : numpy.ndarray
+        The nodes of the misfit atoms in a model crystal.
 
     Examples
     --------
@@ -119,6 +123,8 @@ class Fields:
     burgers: Array = field(default_factory=lambda: np.empty(0))
     sublattices: Array = field(default_factory=lambda: np.empty(0, int))
     inner: Array = field(default_factory=lambda: np.empty(0))
+    cell: Array = field(default_factory=lambda: np.empty((0, 3)))
+    misfits: Array = field(default_factory=lambda: np.empty(0, int))
 
     @property
     def dim(self) -> int:
@@ -214,6 +220,10 @@ class Fields:
                 (self.positions + self.displacement(frame))[sites],
                 self.deformations[frame] @ self.period,
             )
+            if self.cell.size:  # the images come after the cell itself
+                steps = np.indices((3, 3, 3)).reshape(3, -1).T
+                images = ((steps + 1) % 3 - 1) @ self.cell @ self.deformations[frame].T
+                positions = (images[:, None] + positions).reshape(-1, 3)
             neighbours = nearest_neighbours(positions, period, np.flatnonzero(self.atoms[sites]))
             found[sites[self.atoms[sites]]] = np.array(STRUCTURES)[find_structures(neighbours)]
         return found

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from acfem.geometry.defects.protocol import as_defect
+from acfem.geometry.defects.protocol import Defect, as_defect
 from acfem.lattice.miller import axis_names, indices_text, vector_text
 from acfem.lines import line_of
 from acfem.model import Problem
@@ -19,7 +19,7 @@ from acfem.trust.rules import ARTEFACT, UNDECIDED
 
 _MECHANISM_PHRASES = {
     "lattice": "because the perfect crystal itself becomes unstable",
-    "other": "by damage that follows no single plane",
+    "other": "by damage of no recognised kind",
 }
 # A first jump above this fraction of the stress for free glide crosses the same barrier, so the headline omits it.
 _FIRST_JUMP_FRACTION = 0.98
@@ -52,8 +52,11 @@ def headline_values(study: str, problem: Problem, values: Mapping[str, Any]) -> 
     return found | ({"axes": names} if (names := axis_names(problem.lattice)) else {})
 
 
-def _describe_crystal(problem: Problem, units: Units) -> str:
-    """Return the subject of the headline, which names the defects and the material."""
+def _describe_crystal(problem: Problem, units: Units, points_first: bool = False) -> str:
+    """Return the subject of the headline, which names the defects and the material.
+
+    With `points_first`, the subject is the point defects, and the other defects only lie beside them.
+    """
     elements, defects = abilities_of(problem.potential).elements, problem.defects
     material = elements[0] if elements else "the chain" if problem.lattice.dim == 1 else "the model crystal"
     if counts := Counter(problem.lattice.species):
@@ -63,9 +66,16 @@ def _describe_crystal(problem: Problem, units: Units) -> str:
         material = f"{name} {material}" if elements or counts else f"the {name} model crystal"
     if not defects:
         return f"perfect {material}" if elements else material
-    if len(defects) > 2:
-        return f"a group of {len(defects)} defects in {material}"
-    return f"{' with '.join(as_defect(d).describe(problem.lattice, units.length) for d in defects)} in {material}"
+    lattice, known = problem.lattice, [as_defect(defect) for defect in defects]
+    points = [defect for defect in known if defect.likeness(lattice) is not None]
+    others = [defect for defect in known if defect.likeness(lattice) is None]
+
+    def describe(group: list[Defect]) -> str:
+        if len(group) > 2:
+            return f"a group of {len(group)} defects{', each endless along z,' * (lattice.space > lattice.dim)}"
+        return " with ".join(defect.describe(lattice, units.length) for defect in group)
+
+    return f"{' beside '.join(map(describe, (points, others))) if points_first else describe(known)} in {material}"
 
 
 def _bulk_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
@@ -89,8 +99,15 @@ def _energy_headline(problem: Problem, values: Mapping[str, Any], units: Units) 
         key, phrase = "energy_change", "changes the crystal's energy by"
     else:
         key, phrase = "formation_energy", "has a formation energy of"
-    amount = format_with_error(values[key], values.get("error_estimate"), 6)
-    return f"{_describe_crystal(problem, units)} {phrase} {amount}{unit}{_describe_boundary(values)}."
+    amount = format_with_error(values[key], values.get("energy_change_error", values.get("error_estimate")), 6)
+    subject = _describe_crystal(problem, units, "energy_change" in values and not problem.path.is_homogeneous)
+    if "turns_into" in values:
+        subject += f" turns into {values['turns_into']}, and then"
+    sentence = f"{subject} {phrase} {amount}{unit}{_describe_boundary(values)}."
+    if "binding_energy" in values:
+        binding = format_with_error(values["binding_energy"], values.get("binding_energy_error"))
+        sentence += f" The binding energy is {binding}{unit}."
+    return sentence
 
 
 def _core_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:

@@ -27,6 +27,8 @@ _SHARING_THE_ERROR = {  # For each kind of answer, these values are no more accu
 _SHOWN_SEPARATELY = ("headline", "critical_points", "events")
 _SOLVER_DETAILS = (
     "method",
+    "boundary",
+    "cell_atoms",
     "dofs",
     "radius",
     "core",
@@ -45,6 +47,8 @@ _UNIT_KINDS = {  # For each value, this gives the key of its unit in a result's 
     **dict.fromkeys(("pressure", "c11", "c12", "c13", "c33", "c44", "elastic_constants"), "stress"),
     **dict.fromkeys(("lattice_constant", "lattice_constant_c", "cell"), "length"),
     **dict.fromkeys(("relaxation_energy", "formation_energy", "energy_change", "energy_per_atom"), "energy"),
+    **dict.fromkeys(("energy_change_error", "binding_energy", "binding_energy_error", "dipole"), "energy"),
+    **dict.fromkeys(("relaxation_volume", "relaxation_volume_error"), "volume"),
     **dict.fromkeys(("stress_intensity", "stress_intensity_error", "griffith", "rice", "trapping_range"), "intensity"),
     **dict.fromkeys(("surface_energy", "unstable_fault_energy", "stable_fault_energy"), "surface_energy"),
     **dict.fromkeys(("core_energy", "core_energy_error", "energy_factor"), "line_energy"),
@@ -56,6 +60,7 @@ _FEW_DIGITS = {
     "strain_tensor",
     "burgers",
     "slip",
+    "dipole",
     *(key for key, kind in _UNIT_KINDS.items() if kind != "energy"),
 }
 _FEW_DIGITS -= {"lattice_constant", "lattice_constant_c", "cell"}
@@ -136,7 +141,8 @@ class Result(Values):
         value, is_error = self.values[key], key.endswith(("error_estimate", "_error"))
         error = value if is_error else self.values.get(f"{key}_error")
         if key in _SHARING_THE_ERROR.get(ANSWERS.get(self.study, ""), ()):
-            error = self.values.get("error_estimate")
+            is_defect_energy = key in ("formation_energy", "energy_change") and "energy_change_error" in self.values
+            error = self.values.get("energy_change_error" if is_defect_energy else "error_estimate")
         if value is None or not error or not math.isfinite(error):
             return show(value, 2 if is_error or key == "ghost_force" else 4 if key in _FEW_DIGITS else 9)
         if isinstance(value, list):

@@ -65,13 +65,15 @@ class Values:
     dofs: int
     radius: float | None
     core: float | None
+    boundary: Literal["clamped", "periodic"]
+    cell_atoms: int  # the number of sites in a periodic cell
     kappa: float
     kappa_shift: float | None  # the change of the answer that the automatic penalty causes
     ghost_force: float
     seconds: float
     force_calls: int  # the number of calls to an outside potential
     atoms_computed: int  # the number of atoms, summed over those calls
-    stability_test: str  # the test that replaces the certificate of stability with an outside potential
+    stability_test: str  # the test that replaces the certificate of stability where there is none
 
     # Studies with a tolerance
     error_estimate: float | None  # the absolute error with respect to the infinite crystal
@@ -145,6 +147,13 @@ class Values:
     formation_energy: float
     energy_change: float
     references: dict[str, str]  # the reference energy of each element, and where it comes from
+    energy_change_error: float  # beside a line defect; otherwise `error_estimate` is that error
+    binding_energy: float  # positive if the defects attract each other
+    binding_energy_error: float
+    dipole: list[list[float]]  # positive for a defect that swells the crystal
+    relaxation_volume: float
+    relaxation_volume_error: float
+    turns_into: str  # what the point defects have become, if they have changed their kind
     certified_stable: bool
 
     # stability_constant

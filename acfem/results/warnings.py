@@ -132,7 +132,11 @@ def _stencil_batches(solution: Solution, point: PathPoint) -> list[Stencils]:
     """Return the deformed stencils, at this point of the path, of the sites that use the model's own potential."""
     model = solution.model
     load, u = model.path(point.t), point.u.reshape(len(model.geometry.free), -1)
-    return [term.stencils(load, u) for block, term in model.site_terms if block.potential is None]
+    # In a periodic cell, the many other sites lie between these and the perfect crystal.
+    ordinary = model.perfect_terms if solution.problem.domain.is_cell else []
+    return [
+        term.stencils(load, u) for block, term in model.site_terms if block.potential is None and term not in ordinary
+    ]
 
 
 def _warn_of_force_jumps(solution: Solution) -> list[str]:

@@ -31,5 +31,6 @@ DEFECTS: dict[str, Any] = {
     "dislocation": geometry.Dislocation,
     "impurity": geometry.Impurity,
     "interstitial": geometry.Interstitial,
+    "dumbbell": geometry.Dumbbell,
     "screw": geometry.Screw,
 }

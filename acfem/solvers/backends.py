@@ -1,6 +1,6 @@
-"""The two ways to solve a system: directly, with its Hessian, or on forces alone.
+"""The ways to solve a system: directly, with its Hessian, or on forces alone.
 
-A backend minimises, takes one load step, and finds the lowest modes. Everything above it is the same for both.
+A backend minimises, takes one load step, and finds the lowest modes. Everything above it is the same for all.
 """
 
 from abc import ABC, abstractmethod
@@ -74,14 +74,14 @@ class Backend(ABC):
     def can_certify(self) -> bool:
         """Whether the Hessian can be factorised, which proves a state stable or unstable."""
 
-    @property
-    def can_test_stability(self) -> bool:
-        """Whether `leave_saddle` is affordable."""
-        return True
-
-    @abstractmethod
     def unstable_mode(self, u: Array, t: float) -> Array | None:
-        """Return a mode of negative stiffness at an equilibrium, or None if it is stable."""
+        """Return a mode of negative stiffness at an equilibrium, or None if it is stable.
+
+        This iteration on differences of forces is a test, but no proof.
+        """
+        space = Subspace(self.system, self.options.probing, Iterate(u, self.system.evaluate(u, t)), t)
+        values, vectors = space.find_lowest_modes(0)
+        return None if values[0] > 0 else vectors[:, 0]
 
     def leave_saddle(self, u: Array, t: float) -> Array | None:
         """Return a configuration a little way down from an equilibrium, or None if it is stable."""
@@ -124,11 +124,9 @@ class DirectBackend(Backend):
     def can_certify(self) -> bool:
         return self.system.factoriser.affordable
 
-    @property
-    def can_test_stability(self) -> bool:
-        return self.can_certify
-
     def unstable_mode(self, u: Array, t: float) -> Array | None:
+        if not self.can_certify:
+            return super().unstable_mode(u, t)
         system = self.system
         if system.factoriser.cholesky(hessian := system.evaluate(u, t, hessian=True).hessian) is not None:
             return None
@@ -136,6 +134,17 @@ class DirectBackend(Backend):
         if lowest.values[0] > -_NO_STIFFNESS * system.modulus:
             raise UnstableStart("the equilibrium has a mode without stiffness. Is an atom cut off by the defects?")
         return lowest.vectors[:, 0]
+
+
+class GreenBackend(DirectBackend):
+    """L-BFGS with the lattice Green's function. All its steps together cost less than one Hessian."""
+
+    def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
+        return minimise_on_forces(self.system, self.options.quasi_newton, u, t, tolerance, True, on_indefinite)
+
+    @property
+    def can_certify(self) -> bool:
+        return False
 
 
 class ForceBackend(Backend):
@@ -146,7 +155,7 @@ class ForceBackend(Backend):
     is_expensive = True
 
     def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
-        return minimise_on_forces(self.system, self.options.quasi_newton, u, t, tolerance, on_indefinite)
+        return minimise_on_forces(self.system, self.options.quasi_newton, u, t, tolerance, False, on_indefinite)
 
     def first_station(self, point: PathPoint, request: PathRequest) -> Station | Rejection:
         found, guesses = Iterate(point.u, self.system.evaluate(point.u, point.t)), point.modes.reshape(len(point.u), -1)
@@ -159,12 +168,9 @@ class ForceBackend(Backend):
     def can_certify(self) -> bool:
         return False
 
-    def unstable_mode(self, u: Array, t: float) -> Array | None:
-        space = Subspace(self.system, self.options.probing, Iterate(u, self.system.evaluate(u, t)), t)
-        values, vectors = space.find_lowest_modes(np.empty((len(u), 0)), 0)
-        return None if values[0] > 0 else vectors[:, 0]
-
 
 def backend_of(system: System) -> Backend:
     """Return the backend that suits the system, with the default options."""
-    return DirectBackend(system) if system.has_hessian else ForceBackend(cast(ForceSystem, system))
+    if not system.has_hessian:
+        return ForceBackend(cast(ForceSystem, system))
+    return GreenBackend(system) if system.has_green_function else DirectBackend(system)

@@ -68,10 +68,15 @@ def examine(
 ) -> Station | Rejection:
     """Test an equilibrium, and find its tangent, its softest modes and its buckling step from guesses of them."""
     space, gradient = Subspace(system, options, found, t), found.evaluation.gradient
-    if space.find_lowest_modes(guesses, abs(hash(t))).values[0] <= 0:
+    for guess in guesses.T:
+        space.add(guess, system.springs @ guess)
+    if space.find_lowest_modes(abs(hash(t))).values[0] <= 0:
         return Rejection.UNSTABLE
     step = system.probe / max(system.load_speed(t), 1e-300)
-    tangent = space.solve_accurately(-((system.gradient_near(found.u, t + step, t) - gradient) / step), tangent)
+    rate = (system.gradient_near(found.u, t + step, t) - gradient) / step
+    if tangent is not None:
+        space.add(tangent, system.springs @ tangent)
+    tangent = space.solve_accurately(-rate)
     values, vectors = space.refine_modes()  # the tangent holds much of a fold's mode, however few atoms that moves
     if values[0] <= 0:
         return Rejection.UNSTABLE

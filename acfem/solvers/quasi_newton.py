@@ -14,21 +14,27 @@ from acfem.arrays import Array
 from acfem.errors import SolverError
 from acfem.solvers.newton import OnIndefinite
 from acfem.solvers.options import QuasiNewtonOptions
-from acfem.solvers.system import ForceSystem, Iterate, System, residual
+from acfem.solvers.system import Iterate, System, residual
 
 
 def minimise_on_forces(
-    system: ForceSystem, options: QuasiNewtonOptions, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite
+    system: System,
+    options: QuasiNewtonOptions,
+    u: Array,
+    t: float,
+    tolerance: float,
+    has_energy: bool,
+    on_indefinite: OnIndefinite,
 ) -> Iterator[Iterate]:
-    """Yield the iterates all the way to an equilibrium. Their energies are the work done since the first."""
+    """Yield the iterates all the way to an equilibrium. Without an energy, they have the work done since the first."""
     found = start = Iterate(u, system.evaluate(u, t))
     yield start
     balance = max(system.precision, options.per_tolerance * tolerance**0.5)
     for found in islice(
-        quasi_newton_steps(system, options, start, t, balance, False, on_indefinite), options.max_steps
+        quasi_newton_steps(system, options, start, t, balance, has_energy, on_indefinite), options.max_steps
     ):
         yield found
-    if (left := residual(system, found.evaluation)) > max(options.stuck, balance):
+    if (left := residual(system, found.evaluation)) > max(options.stuck, balance, system.noise):
         raise SolverError(
             f"no equilibrium was found on forces alone (residual strain {left:.1e}). The potential may not be smooth."
         )

@@ -1,4 +1,4 @@
-"""The Jacobian of a system without a Hessian. It is known on a subspace, which grows by one force call at a time."""
+"""The Jacobian of the forces without a Hessian. It is known on a subspace, which grows by one force call at a time."""
 
 from typing import NamedTuple
 
@@ -6,31 +6,31 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.solvers.options import ProbingOptions
-from acfem.solvers.system import ForceSystem, Iterate
+from acfem.solvers.system import Iterate, System
 
 _INDEPENDENT = 1e-4  # the fraction of a vector that must be new; otherwise its finite difference is mostly rounding
 
 
 class RitzPairs(NamedTuple):
-    values: Array  # ascending, relative to the springs of the preconditioner
-    vectors: Array  # (n, k), with unit norm in those springs
+    values: Array  # ascending, relative to the preconditioner
+    vectors: Array  # (n, k), with unit norm in its matrix P
 
 
 class Subspace:
-    """The Jacobian J at one equilibrium, on a basis that is orthonormal in the matrix P of the springs."""
+    """The Jacobian J at one equilibrium, on a basis that is orthonormal in the matrix P of the preconditioner."""
 
-    def __init__(self, system: ForceSystem, options: ProbingOptions, found: Iterate, t: float) -> None:
+    def __init__(self, system: System, options: ProbingOptions, found: Iterate, t: float) -> None:
         self._system, self._options, self._found, self._t = system, options, found, t
         self._basis, self._images, self._springs = np.empty((3, 0, system.size))  # the rows are v, J v and P v
 
-    def add(self, v: Array) -> bool:
-        """Extend the basis by v, and return whether it was new."""
+    def add(self, v: Array, pulled: Array) -> bool:
+        """Extend the basis by v, given `pulled` = P v, and return whether it was new."""
         system, (u, evaluation), length = self._system, self._found, np.linalg.norm(v)
         for _ in range(2):
-            v = v - (self._springs @ v) @ self._basis
+            overlaps = self._springs @ v
+            v, pulled = v - overlaps @ self._basis, pulled - overlaps @ self._springs
         if not np.linalg.norm(v) > _INDEPENDENT * length:
             return False
-        pulled = system.springs @ v
         scale, step = (v @ pulled) ** -0.5, system.probe / np.abs(v).max()
         image = (system.evaluate(u + step * v, self._t).gradient - evaluation.gradient) / step
         parts = zip((self._basis, self._images, self._springs), (v, image, pulled), strict=True)
@@ -44,20 +44,17 @@ class Subspace:
         weights = (weights.real + weights.imag)[:, order]
         return values.real[order], weights / np.linalg.norm(weights, axis=0)
 
-    def find_lowest_modes(self, guesses: Array, seed: int) -> RitzPairs:
-        """Search from the guesses (n, k), and from random forces, which bring in modes of another symmetry.
+    def find_lowest_modes(self, seed: int) -> RitzPairs:
+        """Search from the present basis, and from random forces, which bring in modes of another symmetry.
 
         A defect's modes move few atoms, so half of the weight of those forces lies where the state is distorted.
         """
         system = self._system
-        for guess in guesses.T:
-            self.add(guess)
-        stiffness = system.springs.diagonal()
-        distortion = (system.springs @ self._found.u) ** 2 / stiffness
-        weights = 1 + distortion / (distortion.mean() or 1)
-        forces = np.random.default_rng(seed).normal(size=system.size) * np.sqrt(weights * stiffness)
+        distortion = system.norm.nodal_contributions(self._found.u)
+        weights = np.sqrt((1 + distortion / (distortion.mean() or 1)) * system.norm.diagonal)
+        forces = np.random.default_rng(seed).normal(size=system.size) * np.repeat(weights, system.size // len(weights))
         for _ in range(self._options.random_steps):
-            self.add(system.precondition(forces))
+            self.add(system.precondition(forces), forces)
             forces = self._images[-1]
         return self.refine_modes()
 
@@ -71,7 +68,7 @@ class Subspace:
             errors = np.abs(np.sum(residuals * steps, axis=1))
             wanted = errors > options.mode_accuracy * np.maximum(np.abs(values), options.soft_eigenvalue)
             wanted &= values - errors**0.5 <= values[0]  # a higher mode matters only if it may still become the lowest
-            if not wanted.any() or not self.add(steps[wanted.argmax()]):
+            if not wanted.any() or not self.add(steps[wanted.argmax()], residuals[wanted.argmax()]):
                 break
         values, weights = self._lowest_in_basis()
         return RitzPairs(values, self._basis.T @ weights)
@@ -81,14 +78,12 @@ class Subspace:
         weights = np.linalg.solve(self._basis @ self._images.T, self._basis @ b)
         return weights @ self._basis + self._system.precondition(b - weights @ self._images)
 
-    def solve_accurately(self, b: Array, guess: Array | None) -> Array:
+    def solve_accurately(self, b: Array) -> Array:
         """Solve J x = b iteratively."""
         size = b @ self._system.precondition(b)
-        if guess is not None:
-            self.add(guess)
         for _ in range(self._options.max_refinements):
             left = b - np.linalg.solve(self._basis @ self._images.T, self._basis @ b) @ self._images
             step = self._system.precondition(left)
-            if left @ step <= self._options.tangent_accuracy**2 * size or not self.add(step):
+            if left @ step <= self._options.tangent_accuracy**2 * size or not self.add(step, left):
                 break
         return self.solve(b)

@@ -7,7 +7,10 @@ from acfem.solvers.newton import OnIndefinite
 from acfem.states.state import State
 
 _MAX_ROUNDS = 40  # of minimising, completing the bond lists and leaving a saddle; most states take one or two
-_SADDLE = "the symmetric equilibrium is a saddle; the answer is for the minimum beside it."
+# A saddle lies above the minimum beside it by at least this fraction of an atom's volume times the modulus, which is
+# about 0.002 meV in a metal.
+_MIN_GAIN = 1e-7
+SADDLE = "the symmetric equilibrium is a saddle; the answer is for the minimum beside it."
 
 
 def relax_state(
@@ -17,17 +20,20 @@ def relax_state(
 
     `tolerance` and `on_indefinite` are those of `Backend.minimise`.
     """
-    t = state.point.t
+    t, saddle = state.point.t, None
     for _ in range(_MAX_ROUNDS):
-        backend = state.backend
+        backend, model = state.backend, state.model
         u, evaluation = backend.minimise(state.point.u, t, tolerance, on_indefinite)
-        relaxed = state.displace(u, state.model.energy_of(u, t, evaluation))
+        relaxed = state.displace(u, model.energy_of(u, t, evaluation))
         if (state := relaxed.complete_bonds()) is not relaxed:
             continue
-        is_tested = certify and backend.can_test_stability
-        if not is_tested or (beside := backend.leave_saddle(u, t)) is None:
-            return replace(relaxed, certified=is_tested)
+        if saddle is not None and not backend.can_certify:  # a kink of the forces can mislead the iterative test
+            gain = _MIN_GAIN * model.modulus * model.geometry.lattice.volume + model.energy_rounding
+            if saddle.model is model and relaxed.point.energy > saddle.point.energy - gain:
+                return replace(saddle, certified=True)
+        if not certify or (beside := backend.leave_saddle(u, t)) is None:
+            return replace(relaxed, certified=certify)
         if on_indefinite:
             on_indefinite()
-        state = replace(relaxed.displace(beside), notes=(_SADDLE,))
+        state, saddle = replace(relaxed.displace(beside), notes=(SADDLE,)), relaxed
     raise SolverError("the relaxation did not settle: the atoms keep moving. Check the potential with `acfem check`.")

@@ -122,7 +122,7 @@ def check(problem: Problem) -> Result:
     if shape != "infinite":
         model = Strip(lattice, problem.potential, problem.chosen, F).model if shape == "half-space" else problem.model()
         rows += _derivative_rows("model", model_derivatives(model)) if backend_of(model).has_energy else []
-        values = count_defects(model) | {"method": model.method, "dofs": model.size}
+        values = count_defects(problem, model) | {"method": model.method, "dofs": model.size}
         if not model.holds_perfect_crystal:  # the patch tests need a perfect crystal
             model = problem.without_defects().model()
         rows += _patch_test_rows(model, F)

@@ -1,6 +1,7 @@
 """The stable equilibrium at the base load, and its energy."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from acfem.errors import InputError
@@ -17,17 +18,23 @@ from acfem.results.energies import defect_energies, reference_energies
 from acfem.results.headline import headline_values
 from acfem.results.loads import load_values, state_values
 from acfem.results.omissions import Omissions
+from acfem.results.point_defects import change_values, dipole_values
 from acfem.results.result import Result
 from acfem.results.warnings import warn_of_plane_rounding, warn_of_rounding, warnings_of
 from acfem.states import relax_state
+from acfem.states.relaxation import SADDLE
 from acfem.studies.answering import find_answer, keep_to_budget
 from acfem.studies.guard import study
+from acfem.studies.separate_defects import compare_with_separate_defects
 from acfem.trust.budget import Budget
 from acfem.trust.correction import correct_energy
-from acfem.trust.sizes import small_linear_model
 
 # The error that the relaxation of each model, and of the last model, may leave, as a fraction of the tolerance.
 _RELAXATION_FRACTION, _FINAL_FRACTION = 0.1, 1e-3
+_STABILITY_TEST = (
+    "Not certified. An iteration on differences of forces, started from random forces, found no mode without "
+    "stiffness. It can miss one. With study.modes = 1, a factorisation decides."
+)
 _CHEAP_FLOPS = 5e9  # if a factorisation takes fewer flops than this, the lowest mode is computed by default
 
 
@@ -65,7 +72,8 @@ def relax(
         The crystal, its potential, its defects and its load.
     tolerance : float, optional
         The relative error that the relaxation energy may have against the infinite crystal. acfem then chooses the
-        domain and refines the model. By default, the study solves the problem once, on `problem.domain`.
+        domain, which may be a periodic cell, and refines the model. By default, the study solves the problem once, on
+        `problem.domain`.
     budget : Budget, optional
         The limits on time and memory. With a tolerance, the default is 600 seconds and half the machine's memory.
         Without one, there is no limit by default.
@@ -89,7 +97,10 @@ def relax(
         - `relaxation_energy`: the energy of the equilibrium minus that of the unrelaxed state with the same defects, in
           eV.
         - `formation_energy` and `energy_change`: the energy of the defects with and without the reservoirs, in eV.
-          Crack tips and dislocations have neither.
+          Beside a crack tip or a dislocation, they are those of the other defects.
+        - `binding_energy`: for several defects, the sum of their separate energies minus their joint energy, in eV.
+        - `dipole` (eV) and `relaxation_volume` (angstrom^3), for defects in three dimensions.
+        - `turns_into`: what the point defects have become, if the relaxation has changed their kind.
         - `core_energy` (eV/angstrom), `core_position` and `partial_separation` (angstrom), for a dislocation.
         - `gamma`: the stability constant in eV/angstrom^3, if a mode was computed.
         - `certified_stable`: whether a factorisation has shown that the equilibrium is stable.
@@ -122,35 +133,41 @@ def relax(
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
         start = warm.history.state if warm else None
-        if start is None and (sized.lattice.dim, sized.domain.order) == (3, 2) and tolerance and has_hessian:
-            start = find_equilibrium(small_linear_model(sized), monitor, None, True, _RELAXATION_FRACTION * tolerance)
-        # The first model is small, so it is proved stable. The larger ones start from it, and so avoid saddle points.
-        certify = tolerance is None or start is None or problem.coupling is not None
+        # A larger mesh starts from the minimum in the first one, so only that and the last are tested. A cell may be
+        # so small that its images hold a defect on a saddle.
+        certify = tolerance is None or start is None or problem.coupling is not None or sized.domain.is_cell
         found = find_equilibrium(sized, monitor, start, certify, _RELAXATION_FRACTION * (tolerance or 0))
         return Solution.of(found) if tolerance is None else correct_energy(found)
 
     with keep_to_budget("relax", budget, tolerance) as allowance:
         problem = place_line_defect(problem, monitor)
-        solution, _, extra, tables, notes = find_answer(
+        solution, smaller, extra, tables, notes = find_answer(
             problem, tolerance, allowance, solve, lambda s: s.history.points[0].energy, monitor
         )
         if modes is None:
             modes = int(tolerance is None and has_hessian and solution.model.factoriser.flops < _CHEAP_FLOPS)
         count = Stepping(modes=modes).modes
         with omissions.optional("the examination of the last model's stability", within_budget=True):
-            if tolerance is not None:
-                relaxed = correct_energy(relax_state(solution.history.state, tolerance=_FINAL_FRACTION * tolerance))
-                solution = relaxed.with_errors_of(solution)
+            if tolerance is not None and not solution.problem.domain.is_cell:
+                solution = _finish(solution, tolerance, extra)
             if count:
                 monitor.progress("eigenvalues")
                 solution = solution.amend(points=[add_modes(solution.history.state, count).point])
-    state, point, line = solution.history.state, solution.history.last, line_of(solution.problem)
-    values: dict[str, Any] = {"relaxation_energy": float(point.energy), **extra}
-    notes += _account_for_rounding(solution, values)
-    with omissions.optional("the formation energy"):
-        if problem.defects and problem.path.is_homogeneous:  # a far field's own energy grows without bound
-            energies, remarks = defect_energies(solution, reservoirs)
+        values: dict[str, Any] = {"relaxation_energy": float(solution.history.last.energy), **extra}
+        with omissions.optional("the formation energy"):
+            if problem.defects and problem.path.is_homogeneous:  # a far field's own energy grows without bound
+                energies, remarks = defect_energies(solution, reservoirs)
+                values, notes = values | energies, notes + remarks
+        with omissions.optional("the comparison with the separate defects", within_budget=True):
+            energies, remarks = compare_with_separate_defects(
+                solution, smaller, reservoirs, lambda one: solve(one, None)
+            )
             values, notes = values | energies, notes + remarks
+    state, point, line = solution.history.state, solution.history.last, line_of(solution.problem)
+    notes += _account_for_rounding(solution, values)
+    with omissions.optional("the description of the point defects"):
+        values |= change_values(solution)
+        values |= dipole_values(solution, smaller)
     with omissions.optional("the description of the core"):
         core, curves, _ = line.describe_core(state)
         values, tables = values | core, tables | curves
@@ -162,9 +179,9 @@ def relax(
             values |= state_values(problem, point.t)
     if len(point.gammas):
         values["gamma"] = float(point.gammas[0])
-    values["certified_stable"] = solution.certified or values.get("gamma", 0) > 0
-    if not values["certified_stable"] and not omissions.warnings:
-        notes += ("no factorisation has certified this large model as stable; set study.modes = 1 for that.",)
+    values["certified_stable"] = values.get("gamma", 0) > 0 or (solution.certified and state.backend.can_certify)
+    if solution.certified and not values["certified_stable"]:
+        values["stability_test"] = _STABILITY_TEST
     values |= model_values(solution, omissions)
     with omissions.optional("the checks of the potential"):
         notes += warnings_of(solution, stiffness_matters=False) + warn_of_plane_rounding(problem, values)
@@ -172,6 +189,20 @@ def relax(
     return Result(
         "relax", headline_values("relax", problem, values) | values, tables, fields, notes + omissions.warnings
     )
+
+
+def _finish(solution: Solution, tolerance: float, values: dict[str, Any]) -> Solution:
+    """Relax the last mesh of a sequence more accurately, and test its stability.
+
+    If it leaves a saddle that the smaller meshes share, they say nothing about the error. `values` then loses theirs.
+    """
+    state = relax_state(solution.history.state, not solution.certified, _FINAL_FRACTION * tolerance)
+    finished = replace(correct_energy(state), certified=True).with_errors_of(solution)
+    if SADDLE in state.notes and SADDLE not in solution.history.notes:
+        values |= {"error_estimate": None, "tolerance_met": False}
+        values.pop("error_parts", None)
+        return finished.add_note("only the last model has left that saddle, so there is no error estimate.")
+    return finished
 
 
 def _account_for_rounding(solution: Solution, values: dict[str, Any]) -> tuple[str, ...]:

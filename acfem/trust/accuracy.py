@@ -34,7 +34,6 @@ _MAX_MODELS = 30  # The limit on the radius ends the sequence long before this n
 _MAX_UNSTABLE_STARTS = 3  # In this many first models, an unstable start may be caused by the small core.
 _SAFETY_FACTOR = 2  # With this factor on the sum of the remaining changes, the estimates of the validation hold.
 _SLOWEST_RATIO = 1.4  # A smaller ratio of successive changes is noise, and would not give a finite sum.
-_CORRECTION_ERROR = 0.02  # This fraction of an energy's correction is uncertain, however well the models agree.
 # A part of the error is frozen if it is below both of the next two fractions.
 _FROZEN_FRACTION = 0.2  # This fraction of the tolerance lets two frozen parts leave most of it for the third.
 _MINOR_FRACTION = 0.5  # This is a fraction of the largest part.
@@ -84,7 +83,7 @@ class Refinement:
             expected_ratio = _expected_ratio(self.solutions[-1].problem, sized, self.for_a_load)
             error = error_estimate([*(step.answer for step in self.steps), value], expected_ratio) + self.frozen.sum()
             error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
-            error += _CORRECTION_ERROR * abs(solution.correction) + solution.courses.scatter * abs(value)
+            error += schedule(sized).correction_error * abs(solution.correction) + solution.courses.scatter * abs(value)
         self.steps.append(RefinementStep(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
         self.solutions = [*self.solutions[-1:], solution]
         self._split_last_change()
@@ -211,6 +210,8 @@ def refine(
     if (stored := monitor.recall(_CHECKPOINT_KEY)) is not None and is_current(problem, part("0", stored)):
         refinement.restore(problem, stored)
         monitor.progress(f"resuming after {len(refinement.steps)} models")
+        last = refinement.solutions[-1].problem.domain  # a sequence of meshes goes on as such, and so does one of cells
+        sized = replace(sized, domain=replace(sized.domain, shape=last.shape, order=last.order))
         sized = _assess_and_choose_next(refinement, sized, afterwards)
     for attempt in range(_MAX_MODELS):
         if refinement.met or (refinement.steps and refinement.is_limited_by_chance):
@@ -259,7 +260,7 @@ def _report_progress(refinement: Refinement, monitor: Monitor) -> None:
     found = None if math.isnan(last.answer) else last.answer
     text = "nothing found" if found is None else f"answer {found:.8g}"
     monitor.progress(
-        f"core {last.core:g}: {text}"
+        f"{'radius' if refinement.solutions[-1].problem.domain.is_cell else 'core'} {last.core:g}: {text}"
         + ("" if refinement.error is None else f", estimated error {refinement.error:.1e}")
     )
     monitor.best_so_far({"answer": found, "error_estimate": refinement.error, "core": last.core, "radius": last.radius})

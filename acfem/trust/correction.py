@@ -1,8 +1,8 @@
-"""A correction that removes most of the error which the blend and the Cauchy-Born rule cause in an energy.
+"""The corrections that remove most of the error of a relaxation energy, in a blended model and in a periodic cell.
 
-To first order, the error is the difference between the energy of the atoms and that of the elements at the same
-displacement. This difference is summed over a window that extends beyond the core, which costs one evaluation of the
-energy and no relaxation.
+To first order, the error of the blend is the difference between the energy of the atoms and that of the elements at the
+same displacement. This difference is summed over a window that extends beyond the core, which costs one evaluation of
+the energy and no relaxation. The error of a cell is the elastic energy between the defects and their images.
 """
 
 from collections.abc import Sequence
@@ -18,10 +18,12 @@ from acfem.geometry import Geometry, Mesh
 from acfem.geometry.domain import halo
 from acfem.geometry.mesh import add_basis_nodes, from_centre
 from acfem.model import Model, Transfer
+from acfem.model.dipole import elastic_dipole
 from acfem.model.linear_terms import GhostForces
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
 from acfem.states import State
+from acfem.trust.images import image_energy
 
 _FADE_START = 1.0  # The window begins to fade this many lattice constants beyond the blend, so it covers the blend.
 # The window ends at this multiple of the distance at which it begins to fade. A wider window changes the correction by
@@ -90,6 +92,11 @@ def _corrected_energy(
 
 def correct_energy(state: State) -> Solution:
     """Return the solution of a relaxed state, with the correction added to its energy."""
-    correction = blend_correction(state)
-    corrected = replace(state, point=replace(state.point, energy=state.point.energy + correction))
-    return replace(Solution.of(corrected), correction=correction)
+    model, point, dipole = state.model, state.point, None
+    if state.problem.domain.is_cell:
+        dipole = elastic_dipole(model, point.u, point.t)
+        correction = -image_energy(dipole, model.harmonic.elasticity, model.geometry.periods)
+    else:
+        correction = blend_correction(state)
+    corrected = replace(state, point=replace(point, energy=point.energy + correction))
+    return replace(Solution.of(corrected), correction=correction, dipole=dipole)

@@ -35,6 +35,8 @@ def split_change(smaller: Solution, larger: Solution, change: float, for_a_load:
     changed, without a blend, or on the chain.
     """
     old, new, lattice = smaller.model, larger.model, larger.problem.lattice
+    if larger.problem.domain.is_cell:
+        return ErrorSplit(change * (np.array(PARTS) == "boundary"), np.zeros(len(new.geometry.free)))
     if old.scheme.blend is None or new.scheme.blend is None or lattice.dim == 1 or not np.isfinite(change):
         return None
     transfer = Transfer(old, new)
@@ -69,7 +71,10 @@ def distribute_on_cells(solution: Solution, found: ErrorSplit, errors: Array) ->
     """Return the error of each cell, by distributing the three `errors` over the cells where they arise."""
     model, geometry = solution.model, solution.model.geometry
     mesh, beta = geometry.mesh, model.scheme.blend
-    assert beta is not None
+    if beta is None:  # the error of a periodic cell arises all around its edge
+        depths = geometry.depth[mesh.cells] / (solution.problem.domain.radius or np.inf)
+        is_outer = (depths.min(axis=1) > _NEAR_BOUNDARY) & (depths.max(axis=1) < 1)
+        return errors.sum() * is_outer / (is_outer.sum() or 1)
     terms = np.zeros(len(geometry.positions) + 1)  # The last entry stands for a missing node.
     terms[geometry.free] = found.on_nodes
     nodes = mesh.cells if mesh.midside_nodes is None else np.hstack([mesh.cells, mesh.midside_nodes])

@@ -6,17 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from acfem.dimensions import DIMENSIONS, Schedule
-from acfem.geometry import Screw
-from acfem.geometry.domain import defect_sites
+from acfem.dimensions import CELL_SCHEDULE, DIMENSIONS, Schedule
+from acfem.geometry import Domain, Screw
+from acfem.geometry.domain import CELL, defect_sites
 from acfem.geometry.mesh import cell_reach
+from acfem.geometry.periodic import fit_cell_radius
 from acfem.lines import line_of
+from acfem.machine import machine_memory
 from acfem.model import Problem
+from acfem.model.limits import estimate_size
 from acfem.paths.solution import Solution
+from acfem.potentials import abilities_of
 
 _MAX_DEFECT_SIZE = 10  # The first core grows with the size of the defect, up to a size of this many lattice constants.
 _MIN_BLEND_WIDTH = 0.8  # The core extends at least this many lattice constants beyond the cells that touch a defect.
-_SMALL_DOMAIN_FACTOR = 4  # At this multiple of the atomistic region's radius, the boundary hardly stiffens the defect.
+# For voids in copper, the relative error estimate of a periodic cell is about
+# _CELL_ERROR * ((size + _BOND_SIZE) / radius)^5, with the size of the void in lattice constants.
+_CELL_ERROR, _BOND_SIZE = 0.5, 0.5
+# One node of a mesh takes as long as this many atoms of a cell. With a Hessian it needs far more work than an atom,
+# and with an outside potential it needs more force calls.
+_ATOMS_PER_NODE, _ATOMS_PER_OUTSIDE_NODE = 30, 3
 _MIN_SLIT_LENGTH = 60  # Along a slit of fewer lattice constants, atoms cost little.
 # A slit with atoms only at its tips must also be longer than this constant divided by the squared tolerance, because
 # the error of its faces falls only like 1 / core.
@@ -31,7 +40,42 @@ _MAX_PEAK_SITES = 0.05  # The peak covers less than this fraction of the core's 
 
 
 def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = False) -> Problem:
-    """Return the problem with the domain of the first model.
+    """Return the problem with the domain of the first model: a periodic cell where that is cheaper, or else a mesh."""
+    mesh = _first_mesh(problem, tolerance, for_a_load)
+    domain = replace(problem.domain, seeds=tuple(problem.domain.seeds))
+    is_open = domain == Domain() and problem.coupling is None and problem.load.force is None
+    if for_a_load or not (tolerance and is_open and problem.lattice.dim == 3 and problem.defects):
+        return mesh
+    per_reach, offset, _, per_size = CELL_SCHEDULE.first_core
+    cell = replace(problem, domain=Domain(shape=CELL, centre="defects", automatic=True))
+    cell = _with_core(
+        cell, per_reach * problem.lattice.span(problem.bonds()) + offset + per_size * _defect_size(problem)
+    )
+    return cell if _cell_is_cheaper(cell, mesh, tolerance) else mesh
+
+
+def _cell_is_cheaper(cell: Problem, mesh: Problem, tolerance: float) -> bool:
+    """Compare the last models of the two sequences. The error of a cell falls fast, but its atoms fill a volume."""
+    lattice, growth = cell.lattice, CELL_SCHEDULE.core_growth
+    needed = (_defect_size(cell) + _BOND_SIZE) * (_CELL_ERROR / tolerance) ** (1 / CELL_SCHEDULE.order)
+    cell = _with_core(cell, max(needed, growth**2 * (cell.domain.radius or 0)))
+    mesh, bonds = next_model(next_model(mesh)), cell.bonds()
+    atoms, memory = estimate_size(lattice, bonds, cell.domain, cell.defects, False)
+    nodes = estimate_size(lattice, bonds, mesh.domain, mesh.defects, True)[0]
+    has_hessian = abilities_of(cell.potential).has_site_energies
+    return (
+        memory < machine_memory() / 2 and atoms < (_ATOMS_PER_NODE if has_hessian else _ATOMS_PER_OUTSIDE_NODE) * nodes
+    )
+
+
+def _defect_size(problem: Problem) -> float:
+    """Return the distance of the farthest site of the defects from their centre, in lattice constants."""
+    sites = defect_sites(problem.lattice, problem.defects)
+    return float(problem.lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
+
+
+def _first_mesh(problem: Problem, tolerance: float, for_a_load: bool) -> Problem:
+    """Return the problem with the first domain of a sequence of meshes.
 
     The core has room for the bonds of the defect's neighbours, and is larger in proportion to the size of the defect.
     """
@@ -42,9 +86,7 @@ def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = Fal
     quadratic = quadratic and not any(isinstance(defect, Screw) for defect in problem.defects)
     centre = "tips" if quadratic and for_a_load and _tips_suffice(problem, tolerance) else "defects"
     problem = replace(problem, domain=replace(domain, centre=centre, order=2 if quadratic else 1))
-    sites = defect_sites(lattice, problem.defects)
-    reach = lattice.span(problem.bonds())
-    size = float(lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
+    reach, size = lattice.span(problem.bonds()), _defect_size(problem)
     per_reach, offset, minimum, per_size = schedule(problem).first_core
     minimum = line_of(problem).min_core or minimum
     minimum = max(minimum, cell_reach(lattice) + _MIN_BLEND_WIDTH) if lattice.dim > 1 else minimum
@@ -63,16 +105,6 @@ def _tips_suffice(problem: Problem, tolerance: float) -> bool:
     return bool(opens and length >= _MIN_SLIT_LENGTH and length * tolerance**2 >= _LENGTH_FOR_TIPS)
 
 
-def small_linear_model(problem: Problem) -> Problem:
-    """Return the problem with the same core in a small domain of linear elements, which is cheap to factorise.
-
-    Such a model is cheap even in 3D, and its solution is a starting point for the larger models.
-    """
-    lattice, domain = problem.lattice, problem.domain
-    atoms = float(lattice.distance(domain.region(lattice, problem.defects).seeds).max()) + (domain.core or 0)
-    return replace(problem, domain=replace(domain, order=1, radius=math.ceil(_SMALL_DOMAIN_FACTOR * atoms)))
-
-
 def small_core_models(problem: Problem) -> list[Problem]:
     """Return the problem with two small cores if it has a line defect in a large core, and otherwise nothing.
 
@@ -87,7 +119,9 @@ def small_core_models(problem: Problem) -> list[Problem]:
 
 
 def schedule(problem: Problem) -> Schedule:
-    """Return the rules of growth for the problem's dimension and order of elements."""
+    """Return the rules of growth for a periodic cell, or for the problem's dimension and order of elements."""
+    if problem.domain.is_cell:
+        return CELL_SCHEDULE
     return DIMENSIONS[problem.lattice.dim].schedules[problem.domain.order]
 
 
@@ -109,6 +143,8 @@ def next_model(problem: Problem, frozen: Collection[str] = ()) -> Problem:
 
 def convergence_order(problem: Problem, for_a_load: bool) -> float:
     """Return the power of the core size with which the error is expected to fall."""
+    if problem.domain.is_cell:
+        return CELL_SCHEDULE.order
     if problem.load.force is not None:
         return problem.load.force.alpha
     if problem.domain.centre == "tips":  # The elements have the stress and stiffness of a face, but not its depth.
@@ -127,6 +163,9 @@ def _with_core(problem: Problem, core: float) -> Problem:
     The radius grows faster than the core, so that the error of the boundary falls faster than that of the coupling.
     """
     lattice, force, dimension = problem.lattice, problem.load.force, DIMENSIONS[problem.lattice.dim]
+    if problem.domain.is_cell:
+        radius = fit_cell_radius(lattice, core)
+        return replace(problem, domain=replace(problem.domain, radius=radius, core=radius))
     core = float(math.ceil(core)) if lattice.counts_hops else round(core, 2)
     extent = float(lattice.distance(problem.domain.region(lattice, problem.defects).seeds).max())
     factor, power = schedule(problem).radius_rule

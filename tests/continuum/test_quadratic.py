@@ -24,7 +24,7 @@ def test_norm_and_interpolation_are_those_of_scikit_fem(lattice, plain, element)
     nodes = 16 * plain.p.T
     mesh = add_midside_nodes(Mesh(nodes, plain.t.T, np.zeros(len(nodes), bool)), lambda x: np.ones(len(x), bool))
     depth = np.zeros(len(mesh.nodes))
-    elements = Elements.of(Geometry.perfect(lattice, lattice.bonds(1), mesh, depth, depth, 0))
+    elements = Elements(Geometry.perfect(lattice, lattice.bonds(1), mesh, depth, depth, 0))
     basis = skfem.Basis(type(plain)((nodes @ lattice.cell).T.copy(), plain.t), element())
 
     def field(x):

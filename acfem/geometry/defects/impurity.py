@@ -1,13 +1,13 @@
 """A foreign atom on a lattice site."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Atoms, Defect, describe_sublattice, read_coordinates, read_sublattice
+from acfem.geometry.defects.protocol import Atoms, Defect, as_row, describe_sublattice, read_site
 from acfem.lattice import Lattice
 from acfem.lattice.reduction import CellChange
 from acfem.potentials import Abilities
@@ -22,8 +22,8 @@ class Impurity(Defect):
 
     Parameters
     ----------
-    site : sequence of int
-        The site, in lattice coordinates.
+    site : sequence of int, optional
+        The site, in lattice coordinates. The default is the origin.
     element : str, optional
         The chemical symbol of the new atom, which the potential must describe. By default no element is named.
     size : float, default 1.0
@@ -34,6 +34,9 @@ class Impurity(Defect):
     sublattice : int or str, optional
         In a crystal with a basis, the sublattice of the atom that is replaced, given by its number or its element. The
         default is sublattice 0.
+    at : sequence of float, optional
+        The place in Miller indices times the lattice constant, such as [0.5, 0.5, 0]. It replaces `site` and
+        `sublattice`.
 
     Examples
     --------
@@ -45,20 +48,24 @@ class Impurity(Defect):
     [1.1]
     """
 
-    site: Sequence[int]
+    site: Sequence[int] | None = None
     element: str | None = None
     size: float = 1.0
     strength: float = 1.0
     sublattice: int | str | None = None
+    at: Sequence[float] | None = None
+
+    def _atom(self, lattice: Lattice) -> Array:
+        return read_site(lattice, "site", self.site, self.sublattice, self.at)
 
     def where(self, lattice: Lattice) -> Array:
         if not (0.2 <= self.size <= 5 and 0 < self.strength <= 100):
             raise InputError("defects: an impurity needs a size from 0.2 to 5, and a strength above 0, up to 100.")
-        return read_coordinates("defects.site", [self.site], [lattice.dim], True)
+        return self._atom(lattice)[None, :-1]
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
         """Replace the host atom on the site."""
-        index = read_sublattice(lattice, self.sublattice)
+        index = self._atom(lattice)[-1]
         if len(set(lattice.species)) > 1 and (self.element or "").lower() == lattice.species[index].lower():
             raise InputError(
                 f"defects.sublattice: this sublattice holds {self.element} already. Name the sublattice of the atom "
@@ -72,10 +79,13 @@ class Impurity(Defect):
         ):
             raise InputError("defects: a misfit suits model potentials only. In a real material, name an 'element'.")
 
+    def likeness(self, lattice: Lattice) -> Hashable:
+        return "impurity", self.element, self.size, self.strength, int(self._atom(lattice)[-1])
+
     def translate(self, change: CellChange) -> list["Impurity"]:
-        atom = np.column_stack([self.where(change.old), [read_sublattice(change.old, self.sublattice)]])
-        *site, sublattice = change.atoms(atom)[0].tolist()
-        return [replace(self, site=site, sublattice=sublattice)]
+        *site, sublattice = change.atoms(self._atom(change.old)[None])[0].tolist()
+        return [replace(self, site=site, sublattice=sublattice, at=None)]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
-        return f"a substitutional {self.element or 'misfit'} atom{describe_sublattice(lattice, self.sublattice)}"
+        name = f"substitutional {self.element or 'misfit'} atom"
+        return as_row(lattice, f"a {name}", f"{name}s") + describe_sublattice(lattice, int(self._atom(lattice)[-1]))

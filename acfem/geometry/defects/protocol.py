@@ -5,7 +5,7 @@ site, followed by the number of its sublattice.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -17,6 +17,7 @@ from acfem.geometry.sites import unique_sites
 from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
 from acfem.lattice.lattice import SLACK
+from acfem.lattice.places import read_atom
 from acfem.lattice.planes import Gap
 from acfem.lattice.reduction import CellChange
 from acfem.loading import Cut, Load
@@ -93,6 +94,18 @@ class Defect(ABC):
         Because it does not decay, this field is part of the reference state.
         """
         return None
+
+    def parts(self, lattice: Lattice) -> Sequence["Defect"]:
+        """Return the single defects of which this one consists, and against which its binding energy is counted."""
+        return [self]
+
+    def likeness(self, lattice: Lattice) -> Hashable:
+        """Return a key that point defects share if they differ only by a translation. Any other defect gives None."""
+        return None
+
+    def added(self, lattice: Lattice) -> Array:
+        """Return the Cartesian positions of the atoms that the defect puts between the sites, with shape (k, space)."""
+        return np.empty((0, lattice.space))
 
     def translate(self, change: CellChange) -> Sequence["Defect"] | None:
         """Return the same defect in the coordinates of another cell, or None if it cannot be translated."""
@@ -174,15 +187,48 @@ def read_coordinates(key: str, given: object, lengths: Sequence[int], whole: boo
     return points.astype(np.int64) if whole else points
 
 
-def atoms_within(lattice: Lattice, radius: float) -> Array:
-    """Return the atoms within `radius` of the origin. Raise `InputError` if there would be too many."""
+def atoms_within(lattice: Lattice, radius: float, sublattice: int = 0) -> Array:
+    """Return the atoms within `radius` of an atom of the site at the origin, or raise `InputError` for too many."""
     if not 0 <= 2 * radius <= (max_width := MAX_SITES ** (1 / lattice.dim)):
         raise InputError(
             f"defects: a width of {2 * radius:g} lattice constants is out of range. Use 0 to {max_width:.0f}."
         )
     atoms = lattice.atoms(lattice.ball(radius + 2 * lattice.extent))
-    distances = np.linalg.norm(lattice.places(atoms)[:, : lattice.dim], axis=1)
+    distances = np.linalg.norm((lattice.places(atoms) - lattice.basis[sublattice])[:, : lattice.dim], axis=1)
     return atoms[distances <= (radius + SLACK * (1 + radius)) * lattice.spacing]
+
+
+def read_site(
+    lattice: Lattice, key: str, site: Sequence[int] | None, sublattice: int | str | None, at: Sequence[float] | None
+) -> Array:
+    """Return the atom that is given by `at`, or else by its site under `key` and its sublattice.
+
+    The atom is its site followed by its sublattice. Without either, the site is the origin.
+    """
+    if at is None:
+        given = [0] * lattice.dim if site is None else site
+        return np.append(
+            read_coordinates(f"defects.{key}", [given], [lattice.dim], True), read_sublattice(lattice, sublattice)
+        )
+    refuse_beside_at(**{key: site}, sublattice=sublattice)
+    return read_atom(lattice, "defects.at", at)
+
+
+def refuse_beside_at(**keys: object) -> None:
+    """Raise `InputError` if one of these keys is given, since the key `at` has taken their place."""
+    for key, value in keys.items():
+        if value is not None:
+            raise InputError(f"defects.{key}: defects.at gives the place already. Remove one of the two.")
+
+
+def with_article(name: str) -> str:
+    """Return a name that begins with an ordinary word, with "a" or "an" before it."""
+    return f"{'an' if name[0] in 'aeiou' else 'a'} {name}"
+
+
+def as_row(lattice: Lattice, single: str, several: str) -> str:
+    """Return the words for one point defect. In a column-periodic crystal, it repeats along z as a row of `several`."""
+    return f"an endless row of {several}" if lattice.space > lattice.dim else single
 
 
 def centre_offset(lattice: Lattice, centre: Sequence[int] | None) -> Array:

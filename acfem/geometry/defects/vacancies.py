@@ -1,13 +1,22 @@
 """Single missing atoms."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry.defects.protocol import Hole, describe_sublattice, read_coordinates, read_sublattice
+from acfem.errors import InputError
+from acfem.geometry.defects.protocol import (
+    Hole,
+    as_row,
+    describe_sublattice,
+    read_coordinates,
+    read_sublattice,
+    refuse_beside_at,
+)
 from acfem.lattice import Lattice
+from acfem.lattice.places import read_atom
 from acfem.lattice.reduction import CellChange
 
 
@@ -17,11 +26,14 @@ class Vacancies(Hole):
 
     Parameters
     ----------
-    sites : sequence of sequences of int
+    sites : sequence of sequences of int, optional
         The vacant sites, in lattice coordinates. On the chain, a sequence of plain numbers is accepted too.
     sublattice : int or str, optional
         In a crystal with a basis, the sublattice of the removed atoms, given by its number or its element. The default
         is sublattice 0.
+    at : sequence of sequences of float, optional
+        The places of the vacancies in Miller indices times the lattice constant, such as [[0, 0, 0], [0.5, 0.5, 0]].
+        It replaces `sites` and `sublattice`.
 
     Examples
     --------
@@ -32,21 +44,37 @@ class Vacancies(Hole):
     2
     """
 
-    sites: Sequence[Sequence[int]] | Sequence[int]
+    sites: Sequence[Sequence[int]] | Sequence[int] | None = None
     sublattice: int | str | None = None
+    at: Sequence[Sequence[float]] | None = None
 
     def removed(self, lattice: Lattice) -> Array:
+        if self.at is not None:
+            refuse_beside_at(sites=self.sites, sublattice=self.sublattice)
+            if not len(self.at) or any(np.isscalar(place) for place in self.at):
+                raise InputError("defects.at: vacancies need a list of places, such as [[0, 0, 0]].")
+            return np.array([read_atom(lattice, "defects.at", place) for place in self.at])
+        if self.sites is None:
+            raise InputError("defects.at: missing. Give the places of the vacancies, such as [[0, 0, 0]].")
         sites = [[site] if np.isscalar(site) else site for site in self.sites]
         found = read_coordinates("defects.sites", sites, [lattice.dim], True)
         return np.column_stack([found, np.full(len(found), read_sublattice(lattice, self.sublattice))])
+
+    def parts(self, lattice: Lattice) -> list["Vacancies"]:
+        return [
+            Vacancies([site], sublattice) for *site, sublattice in np.unique(self.removed(lattice), axis=0).tolist()
+        ]
+
+    def likeness(self, lattice: Lattice) -> Hashable:
+        atoms = self.removed(lattice)
+        return "vacancies", (atoms - np.append(atoms[0, :-1], 0)).tobytes()
 
     def translate(self, change: CellChange) -> list["Vacancies"]:
         atoms = change.atoms(self.removed(change.old))
         return [Vacancies(atoms[atoms[:, -1] == k, :-1].tolist(), k) for k in np.unique(atoms[:, -1]).tolist()]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
-        return (
-            f"a vacancy{describe_sublattice(lattice, self.sublattice)}"
-            if len(self.sites) == 1
-            else f"a group of {len(self.sites)} vacancies"
-        )
+        atoms = np.unique(self.removed(lattice), axis=0)
+        if len(atoms) > 1:
+            return f"a group of {len(atoms)} {'endless rows of ' * (lattice.space > lattice.dim)}vacancies"
+        return as_row(lattice, "a vacancy", "vacancies") + describe_sublattice(lattice, int(atoms[0, -1]))

@@ -1,10 +1,12 @@
 """A round hole."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from acfem.arrays import Array
-from acfem.geometry.defects.protocol import Hole, atoms_within, centre_offset, translate_centre
+from acfem.geometry.defects.protocol import Hole, atoms_within, read_site, translate_centre
 from acfem.lattice import Lattice
 from acfem.lattice.reduction import CellChange
 
@@ -21,6 +23,8 @@ class Void(Hole):
         The radius, in lattice constants.
     centre : sequence of int, optional
         The central site, in lattice coordinates. The default is the origin.
+    at : sequence of float, optional
+        The central atom in Miller indices times the lattice constant, such as [0.5, 0.5, 0]. It replaces `centre`.
 
     Examples
     --------
@@ -31,12 +35,17 @@ class Void(Hole):
 
     radius: float
     centre: Sequence[int] | None = None
+    at: Sequence[float] | None = None
 
     def removed(self, lattice: Lattice) -> Array:
-        return atoms_within(lattice, self.radius) + centre_offset(lattice, self.centre)
+        *site, sublattice = read_site(lattice, "centre", self.centre, None, self.at).tolist()
+        return atoms_within(lattice, self.radius, sublattice) + np.append(site, 0)
+
+    def likeness(self, lattice: Lattice) -> Hashable:
+        return "void", self.radius, int(read_site(lattice, "centre", self.centre, None, self.at)[-1])
 
     def translate(self, change: CellChange) -> list["Void"]:
-        return [replace(self, centre=translate_centre(change, self.centre))]
+        return [self if self.at is not None else replace(self, centre=translate_centre(change, self.centre))]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         return f"a void of radius {self.radius * lattice.spacing:.3g} {unit}".rstrip()
