@@ -70,7 +70,7 @@ def test_a_mixed_dumbbell_has_its_solute_on_the_side_of_its_direction():
     ("defect", "message"),
     [
         (Vacancies(at=[[0.4, 0.1, 0]]), r"defects\.at: .*no atom at \[0.4, 0.1, 0\]. The nearest one is at \["),
-        (Vacancies(at=[0, 0, 0]), "a list of places"),
+        (Vacancies(at=[]), "a list of places"),
         (Vacancies(), r"defects\.at: missing"),
         (Vacancies([[0, 0, 0]], at=[[0, 0, 0]]), r"defects\.sites: .*Remove one"),
         (Impurity(at=[0, 0], element="Cu"), "three Miller indices"),
@@ -83,3 +83,10 @@ def test_a_mixed_dumbbell_has_its_solute_on_the_side_of_its_direction():
 def test_a_bad_place_is_refused(defect, message):
     with pytest.raises(acfem.InputError, match=message):
         acfem.relax(acfem.Problem(acfem.fcc(), acfem.metal("Cu"), defects=[defect]), tolerance=0.1)
+
+
+def test_one_vacancy_needs_no_outer_list():
+    lattice = acfem.fcc()
+    assert Vacancies(at=[0.5, 0.5, 0]).removed(lattice).tolist() == [
+        [*np.rint([0.5, 0.5, 0] @ np.linalg.inv(lattice.cell)), 0]
+    ]

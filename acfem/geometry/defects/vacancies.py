@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Vacancies(Hole):
         is sublattice 0.
     at : sequence of sequences of float, optional
         The places of the vacancies in Miller indices times the lattice constant, such as [[0, 0, 0], [0.5, 0.5, 0]].
-        It replaces `sites` and `sublattice`.
+        One place needs no outer list. It replaces `sites` and `sublattice`.
 
     Examples
     --------
@@ -46,14 +47,15 @@ class Vacancies(Hole):
 
     sites: Sequence[Sequence[int]] | Sequence[int] | None = None
     sublattice: int | str | None = None
-    at: Sequence[Sequence[float]] | None = None
+    at: Sequence[Sequence[float]] | Sequence[float] | None = None
 
     def removed(self, lattice: Lattice) -> Array:
         if self.at is not None:
             refuse_beside_at(sites=self.sites, sublattice=self.sublattice)
-            if not len(self.at) or any(np.isscalar(place) for place in self.at):
+            if not len(self.at):
                 raise InputError("defects.at: vacancies need a list of places, such as [[0, 0, 0]].")
-            return np.array([read_atom(lattice, "defects.at", place) for place in self.at])
+            places: Sequence[Any] = [self.at] if np.isscalar(self.at[0]) else self.at
+            return np.array([read_atom(lattice, "defects.at", place) for place in places])
         if self.sites is None:
             raise InputError("defects.at: missing. Give the places of the vacancies, such as [[0, 0, 0]].")
         sites = [[site] if np.isscalar(site) else site for site in self.sites]
