@@ -23,7 +23,7 @@ from peers import POTENTIALS
 import acfem
 from acfem.lattice.miller import in_frame
 
-SEEDS = range(110_000, 110_036)
+SEEDS = range(120_000, 120_036)
 ATOMS_RATIO = 8  # of the reference to acfem's last cell, which makes its error 32 times smaller
 ALLOY = "NiAlH_jea.eam.alloy"
 HOSTS = [  # the name, the table or LAMMPS's commands, the element, the crystal, and the solutes

@@ -35,6 +35,7 @@ _STABILITY_TEST = (
     "Not certified. An iteration on differences of forces, started from random forces, found no mode without "
     "stiffness. It can miss one. With study.modes = 1, a factorisation decides."
 )
+_NO_RELAXATION = 1e-18  # of the modulus times an atom's volume; this is the energy of a strain of 1e-9
 _CHEAP_FLOPS = 5e9  # if a factorisation takes fewer flops than this, the lowest mode is computed by default
 
 
@@ -141,9 +142,7 @@ def relax(
 
     with keep_to_budget("relax", budget, tolerance) as allowance:
         problem = place_line_defect(problem, monitor)
-        solution, smaller, extra, tables, notes = find_answer(
-            problem, tolerance, allowance, solve, lambda s: s.history.points[0].energy, monitor
-        )
+        solution, smaller, extra, tables, notes = find_answer(problem, tolerance, allowance, solve, _energy_of, monitor)
         if modes is None:
             modes = int(tolerance is None and has_hessian and solution.model.factoriser.flops < _CHEAP_FLOPS)
         count = Stepping(modes=modes).modes
@@ -191,6 +190,12 @@ def relax(
     )
 
 
+def _energy_of(solution: Solution) -> float:
+    """Return the relaxation energy, or 0 if it is mere rounding, which could meet no relative tolerance."""
+    energy, scale = solution.history.points[0].energy, solution.model.modulus * solution.problem.lattice.volume
+    return energy if abs(energy) > _NO_RELAXATION * scale else 0.0
+
+
 def _finish(solution: Solution, tolerance: float, values: dict[str, Any]) -> Solution:
     """Relax the last mesh of a sequence more accurately, and test its stability.
 
@@ -207,7 +212,9 @@ def _finish(solution: Solution, tolerance: float, values: dict[str, Any]) -> Sol
 
 def _account_for_rounding(solution: Solution, values: dict[str, Any]) -> tuple[str, ...]:
     """Keep the error estimate in `values` above the rounding of the potential's energies, and warn if that matters."""
-    energy, rounding = values["relaxation_energy"], solution.model.energy_rounding
+    if not (rounding := solution.model.energy_rounding):
+        return ()
+    energy = _energy_of(solution) or values.get("formation_energy", 0.0)
     if "tolerance" not in values:
         return warn_of_rounding("each energy", energy, rounding, "eV")
     if values["error_estimate"] is not None and rounding > values["error_estimate"]:

@@ -201,3 +201,11 @@ def test_a_mesh_is_kept_where_it_is_cheaper_or_asked_for(void):
         assert first_model(replace(problem, **changes), 1e-3).domain.shape == "finite"
     with pytest.raises(acfem.InputError, match="chooses a periodic cell itself"):
         Domain(shape="periodic", radius=3)
+
+
+def test_a_defect_that_does_not_relax_meets_its_tolerance_in_the_first_cells():
+    """The neighbours of a vacancy in Stillinger-Weber silicon feel no force, and it costs two bonds of 2.1683 eV."""
+    silicon = acfem.from_lammps(["pair_style sw", f"pair_coeff * * {POTENTIALS}/Si.sw Si"], "Si")
+    result = acfem.relax(Problem(acfem.diamond(), silicon, defects=[VACANCY]), tolerance=1e-3)
+    assert result.tolerance_met and result.cell_atoms < 2000 and not result.warnings
+    assert result.formation_energy == pytest.approx(2 * 2.1683, abs=1e-6)
