@@ -53,13 +53,17 @@ class Backend(ABC):
 
     def descend(self, u: Array, t: float) -> Iterator[Iterate]:
         """Yield the iterates on a long way down to an equilibrium, as after an instability."""
-        return self.minimising_steps(u, t, 0.0, None)
+        for found in self.descend_roughly(u, t):
+            yield found
+            u = found.u
+        yield from self.minimising_steps(u, t, 0.0, None)
 
     def descend_roughly(self, u: Array, t: float) -> Iterator[Iterate]:
         """Yield the iterates on the way to near an equilibrium, without using a Hessian."""
         system, options = self.system, self.options.quasi_newton
         balance = max(options.handover, options.handover_in_noise * system.noise)
-        return quasi_newton_steps(system, options, Iterate(u, system.evaluate(u, t)), t, balance, self.has_energy)
+        start = Iterate(u, system.evaluate(u, t))
+        return quasi_newton_steps(system, options, start, t, balance, self.has_energy, is_isotropic=True)
 
     @abstractmethod
     def first_station(self, point: PathPoint, request: PathRequest) -> Station | Rejection:
@@ -104,7 +108,7 @@ class DirectBackend(Backend):
             for found in self.descend_roughly(u, t):
                 yield found
                 u = found.u
-            for found in super().descend(u, t):
+            for found in self.minimising_steps(u, t, 0.0, None):
                 yield found
                 if self.system.norm.strain(found.u - u) > self.options.quasi_newton.max_strain:
                     break

@@ -4,7 +4,7 @@ After an instability the Hessian changes with every step, so the time to assembl
 """
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -48,13 +48,19 @@ def quasi_newton_steps(
     balance: float,
     has_energy: bool,
     on_indefinite: OnIndefinite = None,
+    is_isotropic: bool = False,
 ) -> Iterator[Iterate]:
-    """Yield each iterate after `start`, until the residual strain is `balance` or no step lowers the energy."""
+    """Yield each iterate after `start`, until the residual strain is `balance` or no step lowers the energy.
+
+    The system's own preconditioner converges fastest. But one that knows the bonds resists their stretching more than
+    their rotation, and so steers a crack from cleavage into shear. With `is_isotropic`, no direction is preferred.
+    """
+    precondition = (lambda x: system.norm.solve(x) / system.modulus) if is_isotropic else system.precondition
     memory: deque[tuple[Array, Array, float]] = deque(maxlen=options.memory)
     u, here = start
     concave_step = 0.0  # the strain of the last step, if the energy curved downwards along it
     while residual(system, here) > balance or concave_step:
-        step = -_apply_inverse_hessian(system, memory, here.gradient)
+        step = -_apply_inverse_hessian(precondition, memory, here.gradient)
         size = system.norm.strain(step)
         step *= min(max(size, 2 * concave_step), options.max_strain) / size
         for _ in range(options.max_halvings):
@@ -83,13 +89,15 @@ def quasi_newton_steps(
         yield Iterate(u, here)
 
 
-def _apply_inverse_hessian(system: System, memory: Sequence[tuple[Array, Array, float]], x: Array) -> Array:
+def _apply_inverse_hessian(
+    precondition: Callable[[Array], Array], memory: Sequence[tuple[Array, Array, float]], x: Array
+) -> Array:
     """Apply the approximate inverse to x by the two-loop recursion."""
     weights = []
     for step, change, curvature in reversed(memory):
         weights.append(step @ x / curvature)
         x = x - weights[-1] * change
-    x = system.precondition(x)
+    x = precondition(x)
     for (step, change, curvature), weight in zip(memory, reversed(weights), strict=True):
         x += (weight - change @ x / curvature) * step
     return x

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from models import iron
+from models import IRON, iron
+from peers import POTENTIALS
 
 import acfem
 from acfem import CrackTip, Domain, Load, Problem
@@ -29,6 +30,15 @@ def test_every_descent_from_the_fold_of_an_iron_crack_lands_where_the_forces_lea
     *_, (u, _) = plain.descend_roughly(critical.u + 0.03 * critical.mode / model.norm.strain(critical.mode), t)
     released = [descend(replace(history, seed=seed), FailureOptions()).event.energy for seed in range(8)]
     assert released == pytest.approx([model.energy_decrease(critical.u, u, t)] * 8, rel=0.03) and released[0] > 0.4
+
+
+def test_an_iron_crack_cleaves_through_lammps_too():
+    """A preconditioner of springs would steer these descents into the blunt state."""
+    lines = ["pair_style eam/fs", f"pair_coeff * * {POTENTIALS / IRON} Fe"]
+    domain, load = Domain(radius=1e4, core=5.6, order=2), Load(start=1.04, stop=2)
+    problem = Problem(acfem.bcc(), acfem.from_lammps(lines, "Fe"), domain, None, load, [TEXTBOOK])
+    history = follow_path(problem, SILENT, Stepping(1e-3, modes=0)).history
+    assert all(descend(replace(history, seed=seed), FailureOptions()).event.repeats for seed in range(2))
 
 
 def test_a_tip_in_the_infinite_crystal_fails_at_the_top_of_its_trapping_range():
