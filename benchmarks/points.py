@@ -25,6 +25,7 @@ from acfem.lattice.miller import in_frame
 
 SEEDS = range(120_000, 120_036)
 ATOMS_RATIO = 8  # of the reference to acfem's last cell, which makes its error 32 times smaller
+NO_DIPOLE = 1e-3  # eV; a smaller one is that of a defect that does not relax, and is only rounding
 ALLOY = "NiAlH_jea.eam.alloy"
 HOSTS = [  # the name, the table or LAMMPS's commands, the element, the crystal, and the solutes
     ("fcc Cu", "Cu_mishin1.eam.alloy", "Cu", acfem.fcc, []),
@@ -69,7 +70,7 @@ def outcome(seed: int) -> tuple[float, float]:
     width = int(np.ceil((ATOMS_RATIO * result.cell_atoms * lattice.volume) ** (1 / 3) / lattice.spacing))
     reference = relax_cell(problem, file, width, 1e-4, result.fields)
     error, dipole = result.relaxation_energy - reference.energy, np.array(result.dipole)
-    misfit = np.abs(dipole - reference.dipole).max() / np.abs(reference.dipole).max()
+    misfit = np.abs(dipole - reference.dipole).max() / max(np.abs(reference.dipole).max(), NO_DIPOLE)
     print(
         f"{seed} {name}: {result.cell_atoms} atoms against {reference.atoms}; error {error:+.1e}, estimate "
         f"{result.error_estimate:.1e}, met {result.tolerance_met}; dipole {misfit:.1%}. {result.headline}",
