@@ -7,6 +7,7 @@ import pytest
 from careful import Crystal
 from models import COPPER, IRON, iron, line_problem
 from peers import energy_and_forces, lammps_with
+from scipy.interpolate import CubicSpline
 
 import acfem
 from acfem import Dislocation, Load
@@ -46,9 +47,9 @@ def test_the_partials_of_an_edge_in_copper_part_as_in_lammps():
     problem = line_problem(COPPER, acfem.fcc, replace(WIDE, position=[0, 0.2887], separation=6), radius=28, core=9)
     result, (x, moved, energy) = acfem.relax(problem, modes=0), relaxed_by_lammps(problem, COPPER)
     places, rows = np.linspace(-60, 60, 1201), (np.flatnonzero(np.abs(x[:, 1] - y) < 0.5) for y in (2.087, 0))
-    upper, lower = (np.interp(places, *np.array(sorted(zip(x[r, 0], moved[r, 0], strict=True))).T) for r in rows)
-    slip = np.abs(upper - lower) / (problem.lattice.spacing / np.sqrt(2))
-    theirs = places[slip > 0.25].max() - places[slip > 0.75].max()
+    upper, lower = (CubicSpline(*np.array(sorted(zip(x[r, 0], moved[r, 0], strict=True))).T)(places, 1) for r in rows)
+    left, right = np.array_split(np.abs(upper - lower), 2)  # the density of the Burgers vector
+    theirs = places[len(left) + right.argmax()] - places[left.argmax()]
     assert result.partial_separation == pytest.approx(theirs, abs=0.3) and theirs > 7.5 * problem.lattice.spacing
     assert result.relaxation_energy == pytest.approx(energy, rel=2e-3)
     assert [acfem.plot(result, name).axes for name in ("differential_displacement", "disregistry")]
