@@ -11,6 +11,8 @@ from scipy.interpolate import CubicSpline
 
 import acfem
 from acfem import Dislocation, Load
+from acfem.paths.equilibrium import place_line_defect
+from acfem.paths.monitor import SILENT
 
 SCREW = Dislocation([0.5] * 3, line=[1, 1, 1], plane=[1, 0, -1])
 EDGE = Dislocation([0.5] * 3, [0.112, 0.3536], line=[1, -2, 1], plane=[-1, 0, 1])
@@ -113,11 +115,28 @@ def test_a_wrong_fault_is_refused(keys, message):
 
 
 @pytest.mark.slow
-def test_free_glide_comes_after_the_first_jump_for_a_screw_and_with_it_for_an_edge():
+def test_in_iron_free_glide_comes_with_the_first_jump():
     screw, edge = (acfem.failure(iron(line, Load(stop=6)), tolerance=0.02) for line in (SCREW, EDGE))
     assert screw.mechanism == edge.mechanism == "glide" and screw.verdict == edge.verdict == "physical"
-    assert screw.first_resolved_shear_stress == pytest.approx(1.296, abs=5e-3) and 2.9 < screw.failure_load < 3.2
+    assert screw.first_resolved_shear_stress == pytest.approx(1.296, abs=5e-3)
+    assert screw.failure_load == pytest.approx(screw.critical_load, rel=0.02)
     assert edge.failure_load == pytest.approx(edge.critical_load, rel=0.02)
+
+
+@pytest.mark.slow
+def test_the_first_jump_of_a_screw_in_iron_ends_where_fire_ends_in_lammps():
+    """It ends in the next valley. A descent that stopped at a split core would release less."""
+    shear = Load(direction=[[0, 0, 0], [0, 0, 0], [0, 1, 0]], stop=0.08)  # it leaves the period of the box as it is
+    problem = place_line_defect(iron(SCREW, shear, radius=25), SILENT)
+    event, crystal = acfem.failure(problem, verdict=False, courses=1).events[0], Crystal(problem, IRON, 25)
+    with crystal.session():
+        u = np.zeros((crystal.free, 3))
+        for fraction in (0, 0.5, 0.9, 0.995):
+            u = crystal.relax(fraction * event["load"], u, 1e-6)[0]
+        before = crystal.relax(1.002 * event["load"], u, np.inf)[1]
+        crystal.lmp.commands_list([f"group ring id > {crystal.free}", "fix hold ring setforce 0 0 0"])
+        crystal.lmp.commands_list(["min_style fire", "min_modify dmax 0.02", "minimize 0 1e-6 4000 8000"])
+        assert event["energy_released"] == pytest.approx(before - crystal.lmp.get_thermo("pe"), rel=0.02)
 
 
 @pytest.mark.slow
