@@ -5,9 +5,9 @@ test moves the atomistic region and the far field along with the tip. It does so
 periods, into the model in which the tip stood before. There the coupling treats both states alike.
 """
 
-from collections import deque
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _UNLOADING = 0.01  # the states are compared this fraction below the critical lo
 _EARLY = 0.25  # periods; a tip that lacks no more than this of a whole period slides into the next valley
 _SAME = 0.03  # of a bond's length; two relaxed states whose bonds differ by less are the same
 _MAX_PERIODS = 2  # a crack whose tip or wake has changed after so many periods is followed until it has spread
+_MAX_STEPS = 300  # of one relaxation; a translate comes to rest in under half as many
 _MAX_LEAD = 1.5  # lattice constants by which the damage may outrun the tip; more is slip or a transformation
 
 
@@ -77,7 +78,11 @@ class AdvanceTest:
         return target.displace(target.point.u + (weights * change[geometry.free]).ravel())
 
     def _relax(self, state: State) -> State:
-        """Return the state after a relaxation at the load of the comparison."""
-        start = replace(state, point=PathPoint(self._load, state.point.u)).complete_bonds()
-        last = deque(start.backend.descend_roughly(start.point.u, self._load), maxlen=1)
-        return start.displace(last[0].u) if last else start
+        """Return the state after a relaxation at the load of the comparison, which ends early if the tip runs away."""
+        start = found = replace(state, point=PathPoint(self._load, state.point.u)).complete_bonds()
+        furthest = tip_position(start.model, start.point) + (_MAX_PERIODS + 1) * self._rows.pitch
+        for iterate in islice(start.backend.descend_roughly(start.point.u, self._load), _MAX_STEPS):
+            found = start.displace(iterate.u)
+            if tip_position(found.model, found.point) > furthest:
+                break
+        return found
