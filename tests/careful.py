@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import cached_property, partial
 
 import numpy as np
+from ase import Atoms
 from peers import lammps_with
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -141,22 +142,29 @@ class Crystal:
     def relax(
         self, t: float, u: Array, enough: float, give_up: Callable[[Array], bool] = lambda u: False
     ) -> tuple[Array, float]:
-        F, rest = self._F(t), self.rest(t)
+        rest = self.rest(t)
+        self._stretch_period(self._F(t))
+
+        def forces(u: Array) -> tuple[float, Array]:
+            self.calls += 1
+            energy, f = self._compute(rest + np.pad(u, ((0, len(rest) - self.free), (0, 0))))
+            return energy, f[: self.free] * self.moving
+
+        return minimise(forces, self._factor.solve, self.largest_move, u, enough, give_up)
+
+    def _stretch_period(self, F: Array) -> None:
         if self.columns and (period := F[2, 2] * self.problem.lattice.vectors[2, 2]) != self._period:
             assert np.abs(F[:2, 2]).max() < 1e-9, "the box cannot tilt"
             self.lmp.command(f"change_box all z final {-period / 2!s} {period / 2!s} remap units box")
             self._y, self._period = self._y * [1, 1, period / self._period], period
             self.lmp.command("run 0 post no")
 
-        def forces(u: Array) -> tuple[float, Array]:
-            self.calls += 1
-            self._move(rest + np.pad(u, ((0, len(rest) - self.free), (0, 0))))
-            self.lmp.command("run 1 pre no post no")
-            f = np.empty(rest.shape)
-            f[self.lmp.numpy.extract_atom("id")[: len(f)] - 1] = self.lmp.numpy.extract_atom("f")[: len(f)]
-            return self.lmp.get_thermo("pe"), f[: self.free] * self.moving
-
-        return minimise(forces, self._factor.solve, self.largest_move, u, enough, give_up)
+    def _compute(self, y: Array) -> tuple[float, Array]:
+        self._move(y)
+        self.lmp.command("run 1 pre no post no")
+        f = np.empty(y.shape)
+        f[self.lmp.numpy.extract_atom("id")[: len(f)] - 1] = self.lmp.numpy.extract_atom("f")[: len(f)]
+        return self.lmp.get_thermo("pe"), f
 
     def largest_move(self, u: Array) -> float:
         return float(np.abs(self.bonds @ u).max())
@@ -227,6 +235,23 @@ class Crystal:
     ) -> float | None:
         ends, certain = (lambda _, u, far=far: self.has_spread(u, far) for far in (spread, spread + 2))
         return self.first_load(ends, step, resolution, start, certain=certain, seed=seed, u=u)
+
+
+class Cylinder(Crystal):
+    """The same with the forces of an ASE calculator, for one element. The clamped `ring` is in angstrom."""
+
+    def __init__(self, problem: acfem.Problem, calculator: object, radius: float, ring: float) -> None:
+        super().__init__(problem, [], radius, ring / 2.1)
+        self._atoms = Atoms(problem.potential.elements[:1] * len(self.x), self.x, pbc=True, calculator=calculator)
+
+    def _stretch_period(self, F: Array) -> None:
+        width = 2 * np.abs(self.x).max() + 30
+        self._atoms.cell = [[width, 0, 0], [0, width, 0], F @ self.problem.lattice.vectors[2]]
+
+    def _compute(self, y: Array) -> tuple[float, Array]:
+        self._atoms.positions = y
+        self._atoms.wrap()
+        return self._atoms.get_potential_energy(), self._atoms.get_forces().astype(float)
 
 
 def extrapolated(sizes: Sequence[float], answers: Sequence[float], powers: Sequence[float] = (1, 1.5, 2)) -> float:

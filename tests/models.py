@@ -166,12 +166,12 @@ def code_blocks(page):
 
 
 def run_page(page, commands):
-    """Python blocks run in order, and state their results as assertions. A TOML block that names its file is saved."""
+    """Python blocks run in order, and state their results as assertions. A block that names its file is saved."""
     names = {"__name__": "tutorial"}
     for language, code in code_blocks(page):
         if language == "python":
             exec(code, names)
-        elif language == "toml" and (file := re.match(r"# (\S+\.toml)\n", code)):
+        elif language in ("toml", "py") and (file := re.match(r"# (\S+\.(?:toml|py))\n", code)):
             Path(file[1]).write_text(code)
         elif language == "sh" and commands:
             for line in code.splitlines():

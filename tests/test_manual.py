@@ -1,5 +1,7 @@
 import re
+import shutil
 
+import foundation
 import pytest
 from models import RELEASE, ROOT, code_blocks, run_page
 
@@ -10,7 +12,13 @@ from acfem.trust.rules import RULES
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-SLOW = ("brittle-or-ductile.md", "crack-in-tungsten.md", "own-pair-style.md", "peierls-stress.md")
+SLOW = (
+    "brittle-or-ductile.md",
+    "crack-in-tungsten.md",
+    "foundation-model.md",
+    "own-pair-style.md",
+    "peierls-stress.md",
+)
 
 
 @pytest.mark.parametrize(
@@ -20,6 +28,9 @@ def test_the_manual_runs(page, tmp_path, monkeypatch):
     if code_blocks(page) in [code_blocks(old) for old in RELEASE.parent.glob("release-*/*.md")]:
         pytest.skip("the compatibility tests run the same code")
     monkeypatch.chdir(tmp_path)
+    if page.name == "foundation-model.md":  # in place of its commands that install
+        foundation.nep89()
+        shutil.copy(foundation.NEP89, tmp_path)
     run_page(page, commands=page.parent.name == "tutorials")
 
 

@@ -20,6 +20,14 @@ AllowStyle = Annotated[
         show_default=False,
     ),
 ]
+Calculator = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODULE:FUNCTION",
+        help="A function that returns an ASE calculator, in place of the scenario's potential. MODULE may be a file.",
+        show_default=False,
+    ),
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -41,25 +49,33 @@ def root(
 
 
 @app.command()
-def run(scenario: Scenario, out: Out = None, force: Force = False, allow_style: AllowStyle = None) -> None:
+def run(
+    scenario: Scenario,
+    out: Out = None,
+    force: Force = False,
+    allow_style: AllowStyle = None,
+    calculator: Calculator = None,
+) -> None:
     """Run a scenario. After an interruption, the same command resumes it."""
     from acfem.cli.display import Progress, summarise
     from acfem.runs.run import run as run_scenario
 
     out = out or Path("results", scenario.stem)
     with Progress(resumable=True) as progress:
-        result = run_scenario(scenario, out, force=force, monitor=progress, allow_styles=allow_style or ())
+        result = run_scenario(
+            scenario, out, force=force, monitor=progress, allow_styles=allow_style or (), calculator=calculator
+        )
     summarise(result, out)
 
 
 @app.command()
-def check(scenario: Scenario, allow_style: AllowStyle = None) -> None:
+def check(scenario: Scenario, allow_style: AllowStyle = None, calculator: Calculator = None) -> None:
     """Check derivatives, patch tests and stability before a long run. The exit code is 3 if a check fails."""
     from acfem.cli.display import Progress, summarise
     from acfem.runs.run import naming_file, read_problem
     from acfem.studies.check import check as check_problem
 
-    problem = read_problem(scenario, allow_style or ())
+    problem = read_problem(scenario, allow_style or (), calculator)
     with Progress(), naming_file(scenario):
         result = check_problem(problem)
     summarise(result)
@@ -83,6 +99,7 @@ def sweep(
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")] = None,
     force: Force = False,
     allow_style: AllowStyle = None,
+    calculator: Calculator = None,
 ) -> None:
     """Run a scenario over lists or a grid of values. The exit code is 3 if a point fails."""
     from acfem.cli.display import Progress, summarise
@@ -101,6 +118,7 @@ def sweep(
             force=force,
             monitor=progress,
             allow_styles=allow_style or (),
+            calculator=calculator,
         )
     summarise(result, out)
     raise typer.Exit(3 if result.failed else 0)
@@ -112,12 +130,13 @@ def mesh(
     out: Annotated[Path, typer.Option(help="A .msh or .vtu file.")] = Path("mesh.msh"),
     force: Force = False,
     allow_style: AllowStyle = None,
+    calculator: Calculator = None,
 ) -> None:
     """Write the scenario's mesh, and a picture of it."""
     from acfem.cli.display import summarise
     from acfem.runs.meshing import export_mesh
 
-    summarise(export_mesh(scenario, out, force, allow_style or ()))
+    summarise(export_mesh(scenario, out, force, allow_style or (), calculator))
     print(f"Wrote {out} and {out.with_suffix('.png')}")
 
 

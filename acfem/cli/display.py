@@ -48,6 +48,9 @@ class Progress(Monitor):
         if (answer := values["answer"]) is not None:
             self._best = f" The best answer so far is {format_with_error(answer, values['error_estimate'])}."
 
+    def announce(self, text: str) -> None:
+        self._console.print(Text(text), soft_wrap=True)
+
     def progress(self, text: str) -> None:
         if self._console.is_terminal:
             self._status.update(Text(text))

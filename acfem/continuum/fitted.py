@@ -116,17 +116,21 @@ class FittedDensity:
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:
         assert not second
-        e, shifts, D = self._strains_from_centre(stencils.g)
+        return Derivatives(np.zeros(len(stencils.g)), self.gradient(stencils.g))
+
+    def gradient(self, columns: Array) -> Array:
+        """Return the fitted derivative of the energy with respect to the columns."""
+        e, shifts, D = self._strains_from_centre(columns)
         place = (self._centre_strains + e @ self._slopes.T - _STRAIN_GRID[0]) / (_STRAIN_GRID[1] - _STRAIN_GRID[0])
         below, bonds = np.clip(place.astype(int), 0, len(_STRAIN_GRID) - 2), np.arange(len(self._centre_strains))
         low, high = self._curves[bonds, below], self._curves[bonds, below + 1]
         stress = self._stress + e @ self._moduli + (e[:, _STRAIN_PAIRS[:, 0]] * e[:, _STRAIN_PAIRS[:, 1]]) @ self._cubic
         stress += (low + (place - below) * (high - low)) @ self._slopes
         forces = (shifts - e @ self._response.T) @ self._stiffness
-        return Derivatives(np.zeros(len(e)), self._gradient(stress - forces @ self._response, forces, shifts, D))
+        return self._gradient(stress - forces @ self._response, forces, shifts, D)
 
     def exact(self, columns: Array) -> Array:
-        """Return the exact gradient that `evaluate` approximates, calling the potential once per distinct state."""
+        """Return the exact gradient that `gradient` approximates, calling the potential once per distinct state."""
         e, shifts, D = self._strains_from_centre(columns)
         distinct, which = np.unique(np.round(np.hstack([e, shifts]), 13), axis=0, return_inverse=True)
         found = np.array([self._crystal.strained(self._centre, row)[1] for row in distinct])[which]

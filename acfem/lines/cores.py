@@ -14,6 +14,7 @@ from acfem.lines.line import MIN_CORE, Progress, Relax
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import energy_factor
 from acfem.model import Problem, Transfer
+from acfem.potentials import abilities_of
 from acfem.states import State, relax_state
 
 _MIN_CORE_OF_PARTIALS = 8.0  # lattice constants; in less, the coupling's error pushes them out of their shallow valleys
@@ -22,6 +23,7 @@ _STARTS = 4  # within one period of the glide plane, which has at most two valle
 _SAME_CORE = 2e-4  # the fraction of the prelogarithmic factor by which the energies of one core differ between starts
 _SAME_CORE_OFF_CENTRE = 3e-3  # the same if they share one model; two kinds of core differ by ten times as much
 _ENERGY_TOLERANCE = 1e-6  # of the relaxation energy, which is well below those differences
+_ROUGH_TOLERANCE = 1e-2  # the same for cores that share one model
 _AT_REST = 0.5  # lattice constants by which the separation may still change in the last model
 _MAX_ROUNDS = 8  # of moving the partials, which usually take one or two
 _MAX_SEPARATION = 150  # lattice constants; a model for a wider stacking fault would be too large
@@ -50,7 +52,9 @@ class CoreSearch:
         else:  # the centres of the two triangles of columns, and of the side between them
             starts = [(part * (rows.pitch + x), part * rows.spacing) for part in (1 / 3, 2 / 3, 1 / 2)]
         lines = [replace(self.given, position=np.round(np.array(at) / lattice.spacing, 6).tolist()) for at in starts]
-        states = [self._relax(line) for line in lines]
+        # A saddle at one of the three centres of a screw leads to the others, so an expensive search need not leave it.
+        certify = has_edge or lattice.has_basis or not self._is_expensive
+        states = [self._relax(line, certify) for line in lines]
         if states[0].backend.has_site_energies:
             energies = [core_energy(state, line, lattice.spacing)[0] for state, line in zip(states, lines, strict=True)]
             same = _SAME_CORE
@@ -85,11 +89,16 @@ class CoreSearch:
                 return found
         raise SolverError("the partials do not come to rest. Give defects.separation, in lattice constants.")
 
-    def _relax(self, line: Dislocation) -> State:
+    @property
+    def _is_expensive(self) -> bool:
+        return abilities_of(self.alone.potential).is_expensive
+
+    def _relax(self, line: Dislocation, certify: bool = True) -> State:
         core = min_core_of(line)
         radius = np.abs(line.position or 0).max() + _RADIUS * (2 * core + (line.separation or 0))
         domain = Domain(radius=float(radius), core=core, order=2, automatic=True)
-        return self.relax(replace(self.alone, domain=domain, defects=[line]), _ENERGY_TOLERANCE)
+        tolerance = _ENERGY_TOLERANCE if certify else _ROUGH_TOLERANCE
+        return self.relax(replace(self.alone, domain=domain, defects=[line]), tolerance, certify)
 
     def _energy_in(self, common: State, other: State) -> float:
         """Return the energy per length of another core, in the model and the far field of the `common` one."""
@@ -102,7 +111,7 @@ class CoreSearch:
             change -= np.outer(jumps, cut.burgers)
             self.progress("comparing the cores")
             start = common.displace(Transfer(other.model, model)(other.point.u) + change.ravel())
-            other = relax_state(start, False, _ENERGY_TOLERANCE)
+            other = relax_state(start, False, _ROUGH_TOLERANCE)
         return other.point.energy / common.problem.lattice.period
 
 

@@ -1,5 +1,6 @@
 """A straight dislocation, which is loaded by a homogeneous shear."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,13 +14,15 @@ from acfem.lattice.planes import Rows
 from acfem.lines.core_energy import core_energy, prelogarithmic_factor
 from acfem.lines.cores import CoreSearch, min_core_of
 from acfem.lines.disregistry import density_peaks, disregistry, partial_positions
+from acfem.lines.glide import GlideTest
 from acfem.lines.line import BLENDED_ORDER, Description, Line, Progress, Relax
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
 from acfem.potentials.units import Units, stress_unit
-from acfem.states import State
+from acfem.states import History, State
 
 _FIRST_CLAMP = 5.0  # lattice constants from the line; so close a clamp holds a core more firmly than its valleys do
+_UNBOUNDED_RADIUS = 200  # a clamp this far away pushes a screw in the next valley back by about 1 MPa
 _GLIDE_PERIODS = 2  # of the glide plane; the dislocation may have been placed up to one period from its valley
 
 
@@ -72,6 +75,13 @@ class DislocationLine(Line):
         moves = np.array(partial_positions(state.model, state.point)) - line.branch_cut(lattice).centre[0]
         moves = moves - np.array([-0.5, 0.5]) * line.separation * lattice.spacing if line.separation else moves.mean()
         return bool(max(np.min(moves), -np.max(moves)) > _GLIDE_PERIODS * Rows.of(lattice).pitch)
+
+    def glide_test(self, history: History) -> Callable[[State], bool]:
+        """An edge component or a stacking fault changes the neighbours, so only a perfect screw can be compared."""
+        problem, burgers = self.problem, self.dislocation.vector(self.problem.lattice)
+        is_screw = not (burgers[0] or self.dislocation.separation)
+        is_free = len(problem.defects) == 1 and (problem.domain.radius or 0) >= _UNBOUNDED_RADIUS
+        return GlideTest(history, burgers) if is_screw and is_free else super().glide_test(history)
 
     def resolved_shear(self, t: float) -> float:
         """Return the shear stress on the glide plane, along the Burgers vector."""

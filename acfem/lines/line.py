@@ -13,7 +13,8 @@ from acfem.states import History, State
 MIN_CORE = 5.5  # lattice constants; in a smaller atomistic region, the faces of a sharp crack have not yet parted
 BLENDED_ORDER = 2.5  # of convergence with BGFC; a line defect's field decays slowly, and so does the blend's error
 
-Relax = Callable[[Problem, float], State]  # finds the equilibrium at the first load, to a relative error of its energy
+# It finds the equilibrium at the first load, to a relative error of its energy, and leaves a saddle if that is asked.
+Relax = Callable[[Problem, float, bool], State]
 Progress = Callable[[str], None]
 
 
@@ -90,6 +91,10 @@ class Line:
 
         It tells whether the defect has become a translate of itself, and so will move on for ever.
         """
+        return lambda state: False
+
+    def glide_test(self, history: History) -> Callable[[State], bool]:
+        """Return a test like `repetition_test`, for whether the defect has glided into a translate of itself."""
         return lambda state: False
 
     def has_left_trap(self, history: History) -> bool:

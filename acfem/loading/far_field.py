@@ -111,9 +111,11 @@ class FarField(ABC):
         """
         return None
 
-    @property
-    def limit(self) -> float:
-        """The load at which the path must end. A stress path ends at the largest stress that the crystal carries."""
+    def limit_below(self, t: float) -> float:
+        """Return the load at which the path must end, or infinity if it reaches t.
+
+        A stress path ends at the largest stress that the crystal carries.
+        """
         return math.inf
 
     @cached_property
@@ -167,9 +169,8 @@ class Superposition(FarField):
     def rate(self, t: float) -> Loading:
         return _add_loads([part.rate(t) for part in self.parts])
 
-    @property
-    def limit(self) -> float:
-        return min(part.limit for part in self.parts)
+    def limit_below(self, t: float) -> float:
+        return min(part.limit_below(t) for part in self.parts)
 
     def shapes(self, x: Array) -> Array:
         return np.concatenate([part.shapes(x) for part in self.parts])

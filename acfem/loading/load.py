@@ -153,9 +153,9 @@ class Load:
         path = StressPath(
             primitive_cell(settle_spacing(lattice, potential)), potential, stress, self.stop or max(start, 1)
         )
-        if start and start >= path.limit:
+        if start and start >= (limit := path.limit_below(start)):
             raise InputError(
-                f"load.start: the perfect crystal carries this stress only up to t = {path.limit:.4g}. Reduce it."
+                f"load.start: the perfect crystal carries this stress only up to t = {limit:.4g}. Reduce it."
             )
         return path
 

@@ -1,7 +1,7 @@
 """The far field of an applied stress: the symmetric F at which the perfect crystal has the Cauchy stress t S."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +19,9 @@ _KNOT_STRAIN = 0.01
 _LIMIT_RESOLUTION = 1e-9  # the relative accuracy of the largest stress that the crystal carries
 _STRAIN_TOLERANCE = 1e-13  # Newton's method has converged when its step, as a strain, is this small
 _MAX_ITERATIONS = 30  # near the largest stress, the first steps of Newton's method only halve the error
-# The next two values apply to an expensive potential, whose stiffness costs a dozen calls.
+# The next three values apply to an expensive potential, whose stiffness costs a dozen calls.
 _COARSE_RESOLUTION = 2e-4  # the relative accuracy of the largest stress; a path ends five times as far below it
+_COARSE_TOLERANCE = 1e-9  # far below the strain of a finite difference in the load
 _STIFFNESS_REUSE_STRAIN = 1e-4  # the stiffness is reused until F has changed by this much
 _MAX_STRAIN = 1.0  # no crystal is elastic up to this strain; it ends the path of a potential that never softens
 
@@ -56,19 +57,23 @@ class _State(NamedTuple):
     t: float
     F: Array
     rate: Array
+    stiffness: Array  # the derivative of the stress with respect to the strain, near F
 
 
 class StressPath(FarField):
     """The path F(t) on which the perfect crystal has the Cauchy stress t times `stress`.
 
-    The crystal can carry no stress beyond the `limit` of the path. For a larger t, F keeps its value at the limit.
+    The crystal can carry no stress beyond the limit of the path. For a larger t, F keeps its value at the limit.
     """
 
     def __init__(self, lattice: Lattice, potential: Potential, stress: Array, stop: float) -> None:
-        self._lattice, self._potential, self._stop = lattice, potential, stop
+        self._lattice, self._potential = lattice, potential
+        self._max_load = 2 * stop  # the verdict looks beyond the end of the path
         self._is_expensive = abilities_of(potential).is_expensive
         self._limit_resolution = _COARSE_RESOLUTION if self._is_expensive else _LIMIT_RESOLUTION
-        self._strain_tolerance = _STRAIN_TOLERANCE + perfect_crystal(lattice, potential).noise
+        self._strain_tolerance = (_COARSE_TOLERANCE if self._is_expensive else _STRAIN_TOLERANCE) + perfect_crystal(
+            lattice, potential
+        ).noise
         self._stress = stress / stress_unit(lattice, potential)
         units = np.eye(stress.size).reshape(-1, *stress.shape)
         if not lattice.anti_plane:
@@ -82,6 +87,7 @@ class StressPath(FarField):
                 'Set lattice.spacing = "relaxed", and check that the potential suits this lattice.'
             )
         self._unloaded = unloaded
+        self._knots, self._steps = {1: [unloaded], -1: [unloaded]}, {1: math.inf, -1: math.inf}  # for each sign of t
         self._state = lru_cache(maxsize=LOAD_CACHE_SIZE)(self._find_state)
 
     def __call__(self, t: float) -> Loading:
@@ -90,63 +96,57 @@ class StressPath(FarField):
     def rate(self, t: float) -> Loading:
         return Loading(self._state(t).rate, 0.0)
 
-    @property
-    def limit(self) -> float:
-        return math.inf if self._forward_knots[-1].t >= self._max_load else self._forward_knots[-1].t
+    def limit_below(self, t: float) -> float:
+        last = self._knots_up_to(t)[-1].t
+        return last if last < min(t, self._max_load) else math.inf
 
-    @property
-    def _max_load(self) -> float:
-        return 2 * self._stop  # the verdict looks beyond the end of the path
-
-    @cached_property
-    def _forward_knots(self) -> list[_State]:
-        return self._find_knots(1)
-
-    @cached_property
-    def _backward_knots(self) -> list[_State]:
-        return self._find_knots(-1)
-
-    def _find_knots(self, sign: int) -> list[_State]:
-        """Return states along the path for the given sign of t, as far as the crystal is stable under its stress."""
-        knots, step = [self._unloaded], math.inf
-        while abs((last := knots[-1]).t) < self._max_load and np.abs(last.F - knots[0].F).max() < _MAX_STRAIN:
+    def _knots_up_to(self, t: float) -> list[_State]:
+        """Return states along the path up to beyond the load t, or as far as the crystal is stable under its stress."""
+        sign = -1 if t < 0 else 1
+        knots, step = self._knots[sign], self._steps[sign]
+        while abs((last := knots[-1]).t) <= abs(t) and abs(last.t) < self._max_load:
             step = min(step, _KNOT_STRAIN / np.abs(last.rate).max(), self._max_load)
-            if step < self._limit_resolution * abs(last.t):
+            if step < self._limit_resolution * abs(last.t) or np.abs(last.F - knots[0].F).max() >= _MAX_STRAIN:
                 break
             if (found := self._solve(last.t + sign * step, last.F + sign * step * last.rate)) is None:
                 step /= 2
             else:
                 knots.append(found)
                 step *= 1.2  # so that one difficult point in a rough table does not slow the rest of the path
+            self._steps[sign] = step
         return knots
 
     def _find_state(self, t: float) -> _State:
         """Return the state at the load t, solved from the nearest knots."""
         if not t:
             return self._unloaded
-        knots = self._forward_knots if t > 0 else self._backward_knots
+        knots = self._knots_up_to(t)
         if abs(t) >= abs(knots[-1].t):
             return knots[-1]
         after = next(k for k, knot in enumerate(knots) if abs(knot.t) > abs(t))
         low, high = knots[after - 1], knots[after]
-        between = low.F + (t - low.t) / (high.t - low.t) * (high.F - low.F)
+        s, step, chord = (t - low.t) / (high.t - low.t), high.t - low.t, high.F - low.F
+        between = low._replace(t=t, F=low.F + s * chord)
+        if self._is_expensive:  # from a cubic guess, the interpolated stiffness serves for all of two or three steps
+            bend = s * (1 - s) * ((1 - s) * (step * low.rate - chord) - s * (step * high.rate - chord))
+            if found := self._solve(t, between.F + bend, (1 - s) * low.stiffness + s * high.stiffness):
+                return found
         # Where the force of a tabulated potential jumps, no F may exist for a short range of stresses.
-        return self._solve(t, low.F + (t - low.t) * low.rate) or self._solve(t, between) or _State(t, between, low.rate)
+        return self._solve(t, low.F + (t - low.t) * low.rate) or self._solve(t, between.F) or between
 
-    def _solve(self, t: float, guess: Array) -> _State | None:
+    def _solve(self, t: float, guess: Array, given: Array | None = None) -> _State | None:
         """Solve for the state at the load t by Newton's method, starting from F = `guess`.
 
-        Return None if there is no state near the guess whose stiffness under this stress is positive.
+        A `given` stiffness serves for every step. Return None if there is no state near the guess whose stiffness
+        under this stress is positive.
         """
         F, units = guess, self._strain_basis.reshape(len(self._strain_basis), -1)
-        stiffness_F: Array | None = None  # the F at which the stiffness was computed
+        stiffness, stiffness_F = given, guess
         for _ in range(_MAX_ITERATIONS):
-            if stiffness_F is None or not self._is_expensive or np.abs(F - stiffness_F).max() > _STIFFNESS_REUSE_STRAIN:
-                (stress, rates), stiffness_F = (
-                    _stress_and_derivatives(self._lattice, self._potential, F, self._strain_basis),
-                    F,
-                )
-                stiffness = units @ rates.reshape(len(units), -1).T
+            has_moved = not self._is_expensive or np.abs(F - stiffness_F).max() > _STIFFNESS_REUSE_STRAIN
+            if stiffness is None or (has_moved and given is None):
+                stress, rates = _stress_and_derivatives(self._lattice, self._potential, F, self._strain_basis)
+                stiffness, stiffness_F = units @ rates.reshape(len(units), -1).T, F
             else:
                 stress = cauchy_stress(self._lattice, self._potential, F)
             if not np.isfinite(stiffness).all() or np.linalg.eigvals(stiffness).real.min() <= 0:
@@ -155,7 +155,7 @@ class StressPath(FarField):
             step, rate = (np.linalg.solve(stiffness, wanted).T @ units).reshape(2, *F.shape)
             F = F + step
             if np.abs(step).max() < self._strain_tolerance * np.linalg.cond(stiffness):
-                return _State(t, F, rate)
+                return _State(t, F, rate, stiffness)
             if t and np.abs(F - guess).max() > _KNOT_STRAIN:
                 return None
         return None

@@ -35,9 +35,8 @@ class _ShiftedPath(FarField):
         """Return a load with the same F as t. It is 0 if F is constant, so that the crystal is solved only once."""
         return t if self._applied.velocity.F.any() else 0.0
 
-    @property
-    def limit(self) -> float:
-        return self._applied.limit
+    def limit_below(self, t: float) -> float:
+        return self._applied.limit_below(t)
 
 
 def with_shifts(applied: FarField, lattice: Lattice, potential: Potential) -> FarField:

@@ -8,7 +8,7 @@ whose Hessian is the preconditioner. The model has no Hessian of the potential i
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -18,7 +18,6 @@ from scipy.spatial import KDTree
 from acfem.arrays import Array
 from acfem.assembly import Assembly, Evaluation, SiteTerm
 from acfem.continuum import element_term
-from acfem.continuum.fitted import FittedDensity
 from acfem.coupling.methods import Coupling
 from acfem.coupling.scheme import Scheme
 from acfem.geometry import Geometry
@@ -27,6 +26,7 @@ from acfem.lattice import Bonds, Lattice
 from acfem.linalg import SymmetricMatrix
 from acfem.loading import FarField
 from acfem.loading.anisotropy import elasticity
+from acfem.model.element_stress import ElementStress
 from acfem.model.faces import face_terms
 from acfem.model.model import NO_MATRIX, Model
 from acfem.potentials import ABSENT, Derivatives, Stencils
@@ -39,15 +39,6 @@ _STRAIN_TOLERANCE = 1e-8  # the residual strain of an equilibrium; each further 
 _NOISE_FACTOR = 10  # the noise in the forces is measured in the perfect crystal, and is larger near a defect
 _DIFFERENCE_STEP = 1e-5  # in angstrom, for a finite difference of forces in double precision
 _BLEND_MARGIN = 1.0  # in lattice constants, so that all cells at the nodes of the blending region are included
-# The number of elements in the blending region on which the fit is tested, and the relative error in their stress that
-# changes a critical load by 0.5%.
-_TESTED_ELEMENTS, _FIT_TOLERANCE = 16, 0.02
-_MISFIT_UPDATE_STEP = 0.02  # the error of the fit is taken as constant while the load changes by this fraction
-# The number of elements whose strains are included in the fit, and the strain above which a bond has slipped.
-_SAMPLED_ELEMENTS, _MAX_ELASTIC_STRAIN = 40, 0.15
-# Other elements are sampled after the load has changed by this fraction. Over a short step, a new fit would act as a
-# sudden change of load.
-_RESAMPLING_STEP = 0.2
 _MAX_FACTORISATION_FLOPS = 2e10  # if factorising the springs costs more, the scalar gradient norm replaces them
 _ATOMS_BEYOND_RANGE = 5  # the number of atoms just beyond the range whose forces on one atom may add up
 _VACUUM_WIDTH = 3  # the gap between the cluster and its images, in ranges of the potential; it lets the cluster expand
@@ -109,22 +100,20 @@ class OutsideModel(Model):
         crystal, mesh = outside_crystal(potential, geometry.lattice), geometry.mesh
         self.potential, self._range = potential, crystal.range
         beta = np.zeros(len(geometry.mesh.nodes)) if scheme.blend is None else scheme.blend
-        self._beta, self._density = geometry.on_free(beta)[:, None], FittedDensity(crystal)
+        self._beta = geometry.on_free(beta)[:, None]
         self._beta[geometry.numbering[geometry.ghosts[~geometry.clamped[geometry.ghosts]]]] = 1
         self._atoms = geometry.free[self._beta[:, 0] < 1]
         self._computed: dict[bool, tuple[bytes, Computed]] = {}  # the last call with u = 0, and the last other one
         self._perfect: tuple[bytes, tuple[Array, Computed]] | None = None
-        self._fitted_at: float | None = None
-        self._fit_is_poor: bool | None = None
-        self._sampled, self._sampled_at = np.empty(0, int), 0.0
-        self._misfit_at, self._misfit = np.inf, self._zeros()
+        self._stress: ElementStress | None = None
         self._continuum: list[SiteTerm] = []
         if (cells := beta[mesh.around(mesh.cells)].max(axis=1) > 0).any():
             whole = element_term(self.elements, _build_springs(potential, geometry.lattice), path, cells * 1.0)
-            self._continuum.append(replace(whole, potential=self._density, cost=None))
             corners = mesh.around(mesh.cells[self.elements.points(np.flatnonzero(cells)).cells])
-            self._cell_beta = beta[corners].mean(axis=1)
-            self._at_blend = np.flatnonzero(geometry.depth[corners].mean(axis=1) < geometry.core + _BLEND_MARGIN)
+            at_blend = geometry.depth[corners].mean(axis=1) < geometry.core + _BLEND_MARGIN
+            corrected = np.flatnonzero(at_blend & (geometry.cut is not None))
+            self._stress = ElementStress(crystal, path, whole, beta[corners].mean(axis=1), corrected, len(self._beta))
+            self._continuum.append(self._stress.term)
         if geometry.mesh.faces:
             self._continuum.append(face_terms(geometry, potential, path, beta)[1].term)
 
@@ -203,55 +192,14 @@ class OutsideModel(Model):
         gradient[self.cluster] = -found.forces
         return gradient[self.geometry.free]
 
-    def _sample_elements(self, u: Array, t: float) -> Array:
-        """Return the deformations of a few elements, which are sampled in proportion to their elastic energy.
-
-        The same elements are used for loads that are close to each other.
-        """
-        term, load = self._continuum[0], self.path(t)
-        g = term.stencils(load, u.reshape(-1, 3)).g
-        if not len(self._sampled) or abs(t - self._sampled_at) > _RESAMPLING_STEP * t:
-            strains = np.linalg.norm(g[:, :3] - load.F.T, axis=(1, 2))
-            sums = np.cumsum(term.weights * self._cell_beta * strains**2 * (strains < _MAX_ELASTIC_STRAIN))
-            marks = sums[-1] * (np.arange(_SAMPLED_ELEMENTS * bool(sums[-1])) + 0.5) / _SAMPLED_ELEMENTS
-            self._sampled, self._sampled_at = np.searchsorted(sums, marks), t
-        return g[self._sampled]
-
     def _fit(self, u: Array, t: float) -> None:
-        """Fit the stress of the elements at the load t, unless it is already fitted there.
-
-        In a blend of forces, any difference in stress between atoms and elements acts as an error. So where the fit is
-        poor in the field of a line defect, the elements in the blending region are corrected to their exact stress at u
-        = 0.
-        """
-        if not self._continuum or t == self._fitted_at:
-            return
-        load = self.path(t)
-        shifts = np.empty((0, 3)) if load.inner is None else load.inner[1:] - load.inner[0]
-        self._fitted_at = None  # an interrupted fit is valid for no load
-        self._density.fit(np.vstack([load.F.T, shifts]), self._sample_elements(u, t))
-        if self.geometry.cut is not None and abs(t - self._misfit_at) > _MISFIT_UPDATE_STEP * t:
-            self._misfit, self._misfit_at = self._measure_misfit(t), t
-        self._fitted_at = t
-
-    def _measure_misfit(self, t: float) -> Array:
-        """Return the nodal forces that the fit misses in the blending region, or zeros if the fit is good."""
-        term, forces = self._continuum[0], self._zeros()
-        stencils = term.stencils(self.path(t))
-        fitted, misfit = self._density.evaluate(stencils, False).gradient, np.zeros(stencils.g.shape)
-        if self._fit_is_poor is None:
-            some = self._at_blend[:: -(-len(self._at_blend) // _TESTED_ELEMENTS)]
-            exact = self._density.exact(stencils.g[some])
-            spread = np.linalg.norm(exact - exact.mean(axis=0))
-            self._fit_is_poor = bool(np.linalg.norm(exact - fitted[some]) > _FIT_TOLERANCE * spread)
-        if self._fit_is_poor:
-            misfit[self._at_blend] = self._density.exact(stencils.g[self._at_blend]) - fitted[self._at_blend]
-            term.gather(misfit, forces)
-        return forces
+        if self._stress is not None:
+            self._stress.update(u, t)
 
     def _gradient(self, u: Array, t: float, found: Computed) -> Array:
         """Return the blended gradient, given the potential's result `found` for the cluster."""
-        nodal, load, into = u.reshape(-1, 3), self.path(t), Assembly(self._misfit.copy())
+        nodal, load = u.reshape(-1, 3), self.path(t)
+        into = Assembly(self._zeros() if self._stress is None else self._stress.correction.copy())
         for term in self._continuum:
             term.add(nodal, load, into)
         into.gradient = self._beta * into.gradient + (1 - self._beta) * self._cluster_gradient(found)

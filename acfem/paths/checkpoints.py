@@ -45,7 +45,7 @@ def pack(solution: Solution) -> Arrays:
         f"{name}.{k}.{stored}": np.asarray(getattr(record, field.name))
         for name, group in records.items()
         for k, record in enumerate(group)
-        for field, stored in zip(fields(record), _STORED[name][1], strict=True)
+        for field, stored in zip(fields(record), _STORED[name][1], strict=False)  # a later field is only a hint
     }
     # These are all the things that a study can change in a problem.
     variant = {

@@ -11,21 +11,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from acfem.arrays import Array
 from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.model import Problem
+from acfem.paths.comparison import difference, is_same_instability
 from acfem.paths.descent import step_load
 from acfem.paths.failing import continue_to_failure, pass_next_instability, run_to_failure
+from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import Monitor
 from acfem.paths.options import FailureOptions, Stepping
 from acfem.paths.recorder import Recorder
 from acfem.paths.solution import Courses, Solution
 from acfem.paths.starts import relax_last_point
 from acfem.states import Event, History, State
-from acfem.states.damage import DamageMeasure
-
-_COMPARED_BONDS = 200  # those that have changed most; they take in every slip trace and crack up to the usual spread
 
 
 def find_least_failure(
@@ -33,14 +31,16 @@ def find_least_failure(
 ) -> Solution:
     """Return the course that fails at the least load. `other` is the solution of the same problem in another model."""
     if other is not None and other.courses.is_confirmed:
-        found = run_to_failure(problem, monitor, stepping, options, other.history)
+        found = run_to_failure(
+            problem, monitor, stepping, options, other.history, other if other.courses.has_known_end else None
+        )
         if len(large_events(found, options)) <= len(large_events(other, options)):
-            return replace(found, courses=other.courses)
+            return replace(found, courses=other.courses._replace(has_known_end=_ends_alike(found, other)))
     else:
         earlier = None if other is None else _before_large_events(other, options)
         found = run_to_failure(problem, monitor, stepping, options, earlier)
     if not large_events(found, options):
-        return found
+        return replace(found, courses=_compare_courses(found, other, options))
     # A course that the other model has found may be a rare one, so more courses are tried before it is rejected.
     tried, rounds = [found], 1 if other is None else options.chance.max_rounds
     try:
@@ -55,10 +55,22 @@ def find_least_failure(
             s.add_note(f"not all of study.courses were tried, so a lower load is possible: {cause}") for s in tried
         ]
     least = _least(tried)
-    is_confirmed = other is not None and other.problem.domain.core != problem.domain.core
-    is_confirmed = is_confirmed and other is not None and is_same_course(least, other, options)
-    courses = Courses(max(map(_load, tried)) / _load(least) - 1, len(tried), is_confirmed)
+    courses = _compare_courses(least, other, options, max(map(_load, tried)) / _load(least) - 1, len(tried))
     return replace(least, courses=courses, factorisations=found.factorisations)
+
+
+def _compare_courses(
+    found: Solution, other: Solution | None, options: FailureOptions, scatter: float = 0.0, tried: int = 1
+) -> Courses:
+    """Return what is known of a course that a model has found by itself, given that of another model."""
+    if other is None or other.problem.domain.core == found.problem.domain.core:
+        return Courses(scatter, tried)
+    is_confirmed = bool(found.critical and other.critical) and is_same_course(found, other, options)
+    return Courses(scatter, tried, is_confirmed, is_confirmed and _ends_alike(found, other))
+
+
+def _ends_alike(found: Solution, other: Solution) -> bool:
+    return is_same_instability(other, found) and mechanism_of(found).is_like(mechanism_of(other))
 
 
 def large_events(solution: Solution, options: FailureOptions) -> list[Event]:
@@ -71,7 +83,7 @@ def is_same_course(one: Solution, other: Solution, options: FailureOptions) -> b
     """Return whether two paths have left the defect in the same state just before their ends."""
     if not (large_events(one, options) or large_events(other, options)):
         return True
-    return _difference(one.history.state, other.history.state) < options.chance.same_course
+    return difference(one.history.state, other.history.state) < options.chance.same_course
 
 
 def _load(solution: Solution) -> float:
@@ -118,15 +130,4 @@ def _lands_on(history: History, event: Event, state: State, options: FailureOpti
     t = max(state.point.t, history.state_after(event).point.t)
     known = history.rewind(t)
     own = step_load(known, known.last.u, t, options, np.random.default_rng(history.seed), math.inf).state
-    return _difference(state, own) < options.chance.same_landing
-
-
-def _difference(one: State, other: State) -> float:
-    """Return by how much the damage of two states differs, in bond lengths. Mirror images do not differ."""
-    return float(np.abs(_largest_changes(one) - _largest_changes(other)).max())
-
-
-def _largest_changes(state: State) -> Array:
-    measure = DamageMeasure(state.problem, state.model)
-    sizes = np.linalg.norm(measure.changes(state.point.u), axis=1) / measure.length
-    return np.sort(np.pad(sizes, (0, _COMPARED_BONDS)))[-_COMPARED_BONDS:]
+    return difference(state, own) < options.chance.same_landing

@@ -27,8 +27,13 @@ class Landing(NamedTuple):
     has_spread: bool
 
 
-def descend(history: History, options: FailureOptions, load: float | None = None) -> Landing:
-    """Push along the critical mode, and go downhill. The load is by default the upper end of the bracket."""
+def descend(
+    history: History, options: FailureOptions, load: float | None = None, may_stop_gliding: bool = False
+) -> Landing:
+    """Push along the critical mode, and go downhill. The load is by default the upper end of the bracket.
+
+    With `may_stop_gliding`, a dislocation is not followed beyond its next valley, so the end shows no glide plane.
+    """
     model, critical = history.model, history.critical[0]
     t = critical.bracket[1] if load is None else load
     before = State(history.problem, model, history.growth, PathPoint(t, _extrapolate_branch(history, t)))
@@ -37,7 +42,10 @@ def descend(history: History, options: FailureOptions, load: float | None = None
     state = before.displace(before.point.u + push + shake)
     released = model.energy_decrease(before.point.u, state.point.u, t)
     lean = model  # the last model without the wide skin, which would slow down every later Hessian
-    repeats = lru_cache(1)(line_of(history.problem).repetition_test(history))
+    line = line_of(history.problem)
+    repeats = lru_cache(1)(
+        line.glide_test(history) if may_stop_gliding and line.can_glide else line.repetition_test(history)
+    )
     for _ in range(options.descent.max_rounds):
         rested, fall, has_spread = _slide(state, options, lambda backend, u, t: backend.descend(u, t), repeats)
         state, released = rested, released + fall

@@ -36,6 +36,8 @@ def drive(start: History, stepping: Stepping, recorder: Recorder, observers: Seq
     """Follow the load from the last point of `start` to a critical point, the last load or an observer's decision."""
     history, is_certified = start, False
     recorder.begin(start)
+    if start.critical and not stepping.arclength:  # it has been carried over from another model
+        return start
     for _ in range(_MAX_RESTARTS):
         recorder.start_counting(history.model)
         with reporting_breakdown():

@@ -33,9 +33,12 @@ class TornStart(UnstableStart):
 
 
 def find_equilibrium(
-    problem: Problem, monitor: Monitor, warm: State | None = None, certify: bool = True, tolerance: float = 0.0
+    problem: Problem, monitor: Monitor, warm: State | None = None, certify: bool = True, tolerance: float | None = 0.0
 ) -> State:
-    """Return the minimum nearest to the far field at the first load. `warm` is the same state in another model."""
+    """Return the minimum nearest to the far field at the first load. `warm` is the same state in another model.
+
+    With the `tolerance` None, the minimum is as accurate as the start of a path needs to be.
+    """
     growth = None if warm is None or warm.growth is None else Growth(reach=warm.growth.reach)
     model = problem.model(growth)
     monitor.progress(f"relaxing {model.size:,} unknowns")
@@ -49,6 +52,7 @@ def find_equilibrium(
         u = np.zeros(model.size) if problem.load.force is None else _ramp_dead_load(problem, model)
     notes = (SADDLE,) * (warm is not None and SADDLE in warm.notes)
     start = State(problem, model, growth, PathPoint(model.path.first_load, u), notes=notes)
+    tolerance = start.backend.path_tolerance if tolerance is None else tolerance
     if model.geometry.cut is None:
         state = relax_state(start, certify, tolerance, cache(lambda: _require_stable_without_defects(problem)))
     else:  # the far field alone brings atoms together that the lattice keeps apart
@@ -142,5 +146,5 @@ def add_modes(state: State, count: int) -> State:
 def place_line_defect(problem: Problem, monitor: Monitor) -> Problem:
     """Return the problem with those details of its line defect that the user has left open."""
     return line_of(problem).place(
-        lambda trial, tolerance: find_equilibrium(trial, monitor, tolerance=tolerance), monitor.progress
+        lambda trial, tolerance, certify: find_equilibrium(trial, monitor, None, certify, tolerance), monitor.progress
     )

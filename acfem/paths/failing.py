@@ -13,6 +13,7 @@ import numpy as np
 from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.checkpoints import checkpoint_key, recall
+from acfem.paths.comparison import is_same_instability
 from acfem.paths.descent import Landing, descend, measure_jump
 from acfem.paths.driver import Decision, drive
 from acfem.paths.equilibrium import TornStart, unstable_start_error
@@ -21,7 +22,7 @@ from acfem.paths.monitor import Monitor
 from acfem.paths.options import FINEST_RESOLUTION, WIDEST_RESOLUTION, FailureOptions, Stepping
 from acfem.paths.recorder import Recorder
 from acfem.paths.solution import Solution
-from acfem.paths.starts import relax_last_point, start_afresh, warm_start
+from acfem.paths.starts import relax_last_point, rewind_to, start_afresh, start_at_fold, warm_start
 from acfem.paths.tracking import DamageTracker, can_grow, make_room, widen_core
 from acfem.solvers import Critical
 from acfem.states import Event, History
@@ -33,21 +34,31 @@ _MAX_EVENTS = 1000  # a very rough table has some tens
 
 
 def run_to_failure(
-    problem: Problem, monitor: Monitor, stepping: Stepping, options: FailureOptions, warm: History | None = None
+    problem: Problem,
+    monitor: Monitor,
+    stepping: Stepping,
+    options: FailureOptions,
+    warm: History | None = None,
+    known: Solution | None = None,
 ) -> Solution:
     """Return the path up to the instability from which damage spreads, with every event on the way.
 
     `stepping.resolution` is relative to the load. `warm` is the same path in another model, whose events are reused
-    up to a little before it fails.
+    up to a little before it fails. If the next instability is that of the failure `known`, its descent is reused too.
     """
     key = f"failure {checkpoint_key(problem, stepping)}" + f" seed {options.seed}" * bool(options.seed)
     if (stored := recall(problem, monitor, key)) is not None:
         start = relax_last_point(stored, monitor)
     else:
-        start = _start(problem, monitor, options) if warm is None else _reuse(warm, problem, monitor, options)
+        start = _start(problem, monitor, options) if warm is None else _reuse(warm, problem, monitor, stepping, options)
     if DamageTracker(start.state, options).has_spread(start.first_state):
         raise unstable_start_error(problem, "damage has spread already beyond study.spread")
     with Recorder(monitor, key) as recorder:
+        if known is not None and known.history.events[-1].kind != "gradual":
+            found = Solution(_find_instability(start, stepping, options, recorder)[0])
+            if is_same_instability(known, found):
+                return replace(_end_like(found.history, known), factorisations=recorder.factorisations)
+            start = found.history if found.critical else start
         return continue_to_failure(start, stepping, options, recorder, is_near_failure=warm is not None)
 
 
@@ -58,7 +69,7 @@ def continue_to_failure(
     stop, rng, ceiling = stepping.last_load(history.problem), np.random.default_rng(history.seed), math.inf
     recorder.remember(history)
     for passed in range(_MAX_EVENTS):
-        if passed or (history.events and not is_near_failure):
+        if (passed or (history.events and not is_near_failure)) and options.should_march(history.events):
             history, ceiling = march(history, ceiling, stop, options, rng, recorder)
         (outcome,) = pass_next_instability(history, [history.seed], stepping, options, recorder)
         if outcome.critical or outcome.history.last.t >= stop:
@@ -83,13 +94,8 @@ def pass_next_instability(
     A path has a critical point only if the damage has spread. Without an instability, it ends at the last load.
     Given the `failure_load` of another course, a descent may overshoot the instability, by up to half the way there.
     """
-    stop = stepping.last_load(history.problem)
-    width = max(stepping.resolution * (history.last.t or _SMALL_LOAD * stop), FINEST_RESOLUTION)
-    stepping = replace(stepping, stop=stop)
-    history, has_spread = _find_next_instability(history, stepping, width, options, recorder)
-    if history.critical and history.critical[0].is_wider_than(_MAX_BRACKET * stepping.resolution):  # a generous stop
-        width = max(stepping.resolution * history.critical[0].t, FINEST_RESOLUTION)
-        history, has_spread = _find_next_instability(replace(history, critical=[]), stepping, width, options, recorder)
+    stepping = replace(stepping, stop=stepping.last_load(history.problem))
+    history, has_spread = _find_instability(history, stepping, options, recorder)
     if has_spread or not history.critical:
         end = _bracket_gradual_failure(history, stepping, options, recorder) if has_spread else Solution(history)
         yield from (end.amend(seed=seed) for seed in seeds)
@@ -103,6 +109,28 @@ def pass_next_instability(
         else:
             recorder.remember(branch := branch.append(state, event))
             yield Solution(branch)
+
+
+def _find_instability(
+    history: History, stepping: Stepping, options: FailureOptions, recorder: Recorder
+) -> tuple[History, bool]:
+    """Return what `_find_next_instability` does, with a bracket whose width is relative to its load."""
+    scale = history.last.t or _SMALL_LOAD * stepping.last_load(history.problem)
+    width = max(stepping.resolution * scale, FINEST_RESOLUTION)
+    history, has_spread = _find_next_instability(history, stepping, width, options, recorder)
+    if history.critical and history.critical[0].is_wider_than(_MAX_BRACKET * stepping.resolution):  # a generous stop
+        width = max(stepping.resolution * history.critical[0].t, FINEST_RESOLUTION)
+        return _find_next_instability(replace(history, critical=[]), stepping, width, options, recorder)
+    return history, has_spread
+
+
+def _end_like(history: History, known: Solution) -> Solution:
+    """Return the failure at the critical point of the history, with the descent of another model."""
+    critical, after = history.critical[0], known.after
+    assert after is not None
+    event = replace(known.history.events[-1], load=critical.t, bracket=critical.bracket, kind=critical.kind)
+    after = replace(after, point=replace(after.point, t=critical.bracket[1]))
+    return Solution(replace(history, events=(*history.events, event)), after)
 
 
 def _descend_with_overshoot(history: History, options: FailureOptions, failure_load: float) -> Landing:
@@ -122,7 +150,7 @@ def find_last_instability(
         return run_to_failure(problem, monitor, stepping, options, warm)
     narrow = replace(stepping, resolution=min(stepping.resolution * warm.last.t, WIDEST_RESOLUTION))
     with Recorder(monitor) as recorder:
-        return Solution(drive(_reuse(warm, problem, monitor, options), narrow, recorder))
+        return Solution(drive(_reuse(warm, problem, monitor, stepping, options), narrow, recorder))
 
 
 def _start(problem: Problem, monitor: Monitor, options: FailureOptions) -> History:
@@ -138,9 +166,18 @@ def _start(problem: Problem, monitor: Monitor, options: FailureOptions) -> Histo
         return start_afresh(widen_core(problem, options), monitor, options.seed)
 
 
-def _reuse(warm: History, problem: Problem, monitor: Monitor, options: FailureOptions) -> History:
-    earlier = warm.rewind(_REUSED_LOAD * warm.last.t)
-    return warm_start(replace(earlier, seed=options.seed), make_room(problem, earlier.state, options), monitor)
+def _reuse(warm: History, problem: Problem, monitor: Monitor, stepping: Stepping, options: FailureOptions) -> History:
+    warm, width = replace(warm, seed=options.seed), stepping.resolution * warm.last.t
+    if warm.last.to_fold is not None:
+        roomy = make_room(problem, warm.state, options)
+        if (found := start_at_fold(warm, roomy, width, stepping.last_load(problem))) is not None:
+            return found
+    earlier = (
+        rewind_to(warm, _REUSED_LOAD * warm.last.t)
+        if warm.backend.is_expensive
+        else warm.rewind(_REUSED_LOAD * warm.last.t)
+    )
+    return warm_start(earlier, make_room(problem, earlier.state, options), monitor)
 
 
 class _DamageObserver:
@@ -167,7 +204,9 @@ def _find_next_instability(
 ) -> tuple[History, bool]:
     """Return the path with a bracket of this width, and whether damage has spread at its last point instead."""
     damage = _DamageObserver(options, recorder.monitor)
-    history = drive(start, replace(stepping, resolution=min(width, WIDEST_RESOLUTION)), recorder, [damage])
+    relative = stepping.resolution * start.backend.is_expensive
+    narrow = replace(stepping, resolution=min(width, WIDEST_RESOLUTION), relative_resolution=relative)
+    history = drive(start, narrow, recorder, [damage])
     return history, damage.has_spread
 
 

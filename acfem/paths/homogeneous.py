@@ -113,6 +113,5 @@ def ideal_strength(problem: Problem, stop: float, resolution: float = 1e-6) -> f
     path = problem.path
     if not path.velocity.F.any():  # around a crack tip, F does not change
         return None
-    return first_zero(
-        lambda t: bloch(problem, path(t).F).atomistic.gamma, stop, resolution, 6, path.limit, strain_speed(problem)
-    )[0]
+    limit, speed = path.limit_below(stop), strain_speed(problem)
+    return first_zero(lambda t: bloch(problem, path(t).F).atomistic.gamma, stop, resolution, 6, limit, speed)[0]

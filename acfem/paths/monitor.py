@@ -28,6 +28,13 @@ class Monitor:
     def progress(self, text: str) -> None:
         """Receive one line that says what the study is doing now."""
 
+    def announce(self, text: str) -> None:
+        """Receive a message that should stay visible, such as the expected cost. By default it counts as progress."""
+        self.progress(text)
+
+    def expect(self, seconds: float) -> None:
+        """Learn that the study expects to take about this many more seconds."""
+
     def solving(self, ahead: float) -> None:
         """Learn that the solve of one model begins, and that about `ahead` more such solves will follow."""
 

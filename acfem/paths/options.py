@@ -1,11 +1,13 @@
 """The options with which a load path is followed. Those of a single solve are in `acfem.solvers.options`."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from acfem.errors import InputError
 from acfem.model import Model, Problem
+from acfem.potentials import abilities_of
 from acfem.solvers import PathRequest
 from acfem.solvers.options import EXACT
 from acfem.states import Event
@@ -16,6 +18,8 @@ COURSES = 3  # they include a course that has even odds in seven runs of eight
 _MAX_SPREAD = 100  # lattice constants; the atomistic region must be able to follow the damage this far
 _MAX_COURSES = 100  # each may cost as much as the first
 _BEFORE_LIMIT = 0.999  # of the largest stress that the crystal carries; at that stress, F changes infinitely fast
+_FAR_PUSH = 0.03  # along the critical mode; it skips some twenty calls of creeping, and is still short of any barrier
+_EVENTS_BEFORE_MARCHING = 3  # a plain load step costs more calls than a long step of the continuation
 _FINE = 1e-8  # the strain across a bracket up to which equilibria must be exact; a wider bracket needs less
 _ROUGHEST = 1e-8  # the largest residual strain of an equilibrium
 _COUPLED_IMPERFECTION = 2e-3  # the asymmetry of a coupled mesh leaves dips of an eigenvalue below this fraction
@@ -50,7 +54,8 @@ class Stepping:
 
     def last_load(self, problem: Problem) -> float:
         """Return the load up to which a finite model is followed."""
-        return min(self.stop or load_stop(problem), _BEFORE_LIMIT * problem.path.limit)
+        stop = self.stop or load_stop(problem)
+        return min(stop, _BEFORE_LIMIT * problem.path.limit_below(stop / _BEFORE_LIMIT))
 
     def request(self, problem: Problem, model: Model) -> PathRequest:
         """Return what the solvers are asked to do in this model."""
@@ -84,6 +89,7 @@ class DescentOptions:
 class MarchingOptions:
     """The options of the plain load steps between large events. A jump is a fraction of a bond's length."""
 
+    small_events: int = 0  # marching begins after this many in a row
     stride: float = 0.02  # as a fraction of the load; events that are closer merge into one
     min_strides: float = 0.05  # nearer to a load that is known to bring a large event, the continuation is faster
     max_strides: int = 4  # in one step, where nothing happens
@@ -141,9 +147,22 @@ class FailureOptions:
         if not 0 <= self.seed < 2**32:
             raise InputError(f"study.seed: {self.seed} is out of range. Give a whole number from 0 to {2**32 - 1}.")
 
+    def suited_to(self, problem: Problem, clearance: float) -> "FailureOptions":
+        """Return the options with this clearance, and with fewer force calls if the potential is expensive."""
+        options = replace(self, tracking=replace(self.tracking, clearance=clearance))
+        if not abilities_of(problem.potential).is_expensive:
+            return options
+        marching = replace(self.marching, small_events=_EVENTS_BEFORE_MARCHING)
+        return replace(options, descent=replace(self.descent, push=_FAR_PUSH), marching=marching)
+
     def overshoot(self, seed: int) -> float:
         """Return the fraction by which the course with this seed exceeds the load of a large event."""
         return self.chance.overshoots[(seed - self.seed) % len(self.chance.overshoots)]
+
+    def should_march(self, events: Sequence[Event]) -> bool:
+        """Return whether so many small events have come in a row that plain load steps should pass the next ones."""
+        count = self.marching.small_events
+        return len(events) >= count and not any(map(self.is_large, events[len(events) - count :]))
 
     def is_large(self, event: Event) -> bool:
         """Return whether the event has changed the defect, so that what follows depends on how it ended."""

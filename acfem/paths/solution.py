@@ -15,6 +15,7 @@ class Courses(NamedTuple):
     scatter: float = 0.0  # the fraction by which the greatest failure load exceeds the least
     tried: int = 1  # the number of courses; it is 0 for events from a checkpoint of release 1.1
     is_confirmed: bool = False  # whether a model with another core has found the course of least load independently
+    has_known_end: bool = False  # whether two such models have descended from its last instability, and failed alike
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from acfem.model import Problem
 from acfem.paths.equilibrium import find_equilibrium
 from acfem.paths.monitor import Monitor
 from acfem.solvers import Backend, PathPoint, UnstableStart
+from acfem.solvers.folds import FoldGuess
 from acfem.states import History
 
 _REUSED_LOAD = 0.98  # the fraction of another model's critical load up to which its path serves; models differ by less
@@ -20,12 +21,27 @@ _NEARBY = 0.1  # a transferred point that relaxes by a larger strain has left it
 
 def start_afresh(problem: Problem, monitor: Monitor, seed: int = 0, certify: bool = False) -> History:
     """Return the equilibrium at the first load. It needs no certificate, since the continuation tests it anyway."""
-    return History.starting_at(find_equilibrium(problem, monitor, certify=certify), seed)
+    return History.starting_at(find_equilibrium(problem, monitor, certify=certify, tolerance=None), seed)
 
 
 def warm_start(earlier: History, problem: Problem, monitor: Monitor) -> History:
     """Move a history into the model of `problem`, up to its last point that has an equilibrium nearby there."""
     return relax_last_point(replace(earlier, critical=[]).move_to(problem), monitor)
+
+
+def start_at_fold(other: History, problem: Problem, resolution: float, stop: float) -> History | None:
+    """Find the fold before which a history ends again in the model of `problem`, without following the path to it.
+
+    Return None if the history does not end at a located fold, or if the model has none nearby before `stop`.
+    """
+    if other.last.to_fold is None:
+        return None
+    moved = other.rewind(other.last.t).move_to(problem)
+    end = moved.backend.locate_fold(FoldGuess.carried_over(moved.last), moved.last, resolution)
+    if end is None or not moved.branch_start < end[0].t <= stop - resolution:
+        return None
+    earlier = [point for point in moved.points[:-1] if point.t < end[0].t]
+    return replace(moved, points=[*earlier, end[0]], critical=[end[1]]) if earlier else None
 
 
 def relax_last_point(history: History, monitor: Monitor) -> History:
@@ -45,11 +61,11 @@ def _find_nearby_equilibrium(backend: Backend, guess: PathPoint) -> PathPoint | 
         raise UnstableStart
 
     try:
-        u, evaluation = backend.minimise(guess.u, guess.t, on_indefinite=give_up)
+        u, evaluation = backend.minimise(guess.u, guess.t, backend.path_tolerance, give_up)
     except SolverError:
         return None
     is_near = np.isfinite(evaluation.energy) and backend.system.norm.strain(u - guess.u) < _NEARBY
-    return replace(guess, u=u, energy=evaluation.energy) if is_near else None
+    return replace(guess, u=u, energy=evaluation.energy, to_fold=None) if is_near else None
 
 
 def reusable_part(other: History, expected_shift: float | None) -> History:
@@ -80,6 +96,19 @@ def _points_before_fold(history: History, margin: float) -> list[PathPoint]:
     before, after = early[-1], next((point for point in history.points if point.t >= t), history.last)
     if before is after:  # the bracket is wider than the margin
         return early
+    return [*early, _interpolate_before_fold(before, after, t, fold)]
+
+
+def rewind_to(history: History, t: float) -> History:
+    """Return a history that ends at an instability as it was at the load t, with a new point there if that is clear."""
+    earlier, end = history.rewind(t), history.last
+    if len(earlier.events) < len(history.events) - len(history.critical) or not earlier.last.t < t < end.t:
+        return earlier
+    after = next(point for point in history.points if point.t > t)
+    return replace(earlier, points=[*earlier.points, _interpolate_before_fold(earlier.last, after, t, end.t)])
+
+
+def _interpolate_before_fold(before: PathPoint, after: PathPoint, t: float, fold: float) -> PathPoint:
     roots = np.sqrt(fold - np.array([before.t, t, after.t]))  # near a fold, u is linear in this square root
     fraction = (roots[0] - roots[1]) / (roots[0] - roots[2])
-    return [*early, replace(after, t=t, u=before.u + fraction * (after.u - before.u))]
+    return replace(after, t=t, u=before.u + fraction * (after.u - before.u), to_fold=None)

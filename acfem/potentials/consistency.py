@@ -40,6 +40,7 @@ class _Slopes(NamedTuple):
     of_energy: float
     scatter: float  # the standard deviation of the energies from a smooth curve
     mismatch: float  # the relative difference of the two slopes, beyond what the scatter explains
+    doubt: float  # the same, but with the uncertainty added
 
 
 def compare_stress_with_energy(name: str, lattice: Lattice, evaluate: CellEvaluator) -> Consistency:
@@ -80,7 +81,10 @@ def _compare_slopes(evaluate: CellEvaluator, virial: Array, direction: Array) ->
         scatter = float(np.linalg.norm(changes - fit(_SAMPLE_POINTS)) / np.sqrt(len(_SAMPLE_POINTS) - 4))
         slope, uncertainty = float(fit.coef[1]) / step, _STANDARD_DEVIATIONS * scatter / step
         size = max(abs(slope), abs(of_stress), np.finfo(float).tiny)
-        attempts.append(_Slopes(of_stress, slope, scatter, max(abs(slope - of_stress) - uncertainty, 0) / size))
-        if abs(slope - of_stress) + uncertainty < NOTICEABLE_MISMATCH * size:
+        difference = abs(slope - of_stress)
+        mismatch, doubt = max(difference - uncertainty, 0) / size, (difference + uncertainty) / size
+        attempts.append(_Slopes(of_stress, slope, scatter, mismatch, doubt))
+        if doubt < NOTICEABLE_MISMATCH:
             break
-    return attempts[-1]._replace(scatter=attempts[0].scatter)
+    # Rounding spoils the smallest steps, and a rough potential the largest. A wrong stress is wrong at every step.
+    return min(attempts, key=lambda attempt: attempt.doubt)._replace(scatter=attempts[0].scatter)

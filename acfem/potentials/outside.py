@@ -1,6 +1,7 @@
 """Outside potentials, for which another program gives only the energy, forces and stress of a periodic cell."""
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -8,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.clock import require_time
+from acfem.clock import now, require_time
 from acfem.errors import InputError, SolverError
 from acfem.lattice import Lattice
 from acfem.potentials.consistency import Consistency
@@ -47,7 +48,9 @@ class Calls:
 
     count: int = 0
     atoms: int = 0  # the number of atoms, summed over the calls
-    large: int = 0  # the calls without the stress; these are the large ones, since stress calls are of small cells
+    # The shortest times so far, which leave out a slow first call. A small cell costs the one, and a cluster the other.
+    seconds_per_call: float = math.inf
+    seconds_per_atom: float = math.inf
     listener: Callable[[], None] | None = None  # a function that is called before each force call
 
 
@@ -76,10 +79,12 @@ class OutsidePotential:
             )
         self.calls.count += 1
         self.calls.atoms += len(positions)
-        self.calls.large += not stress
         if self.calls.listener is not None:
             self.calls.listener()
+        began = now()
         computed = self.calculator.compute(species, positions, cell, stress)
+        self.calls.seconds_per_call = min(self.calls.seconds_per_call, seconds := now() - began)
+        self.calls.seconds_per_atom = min(self.calls.seconds_per_atom, seconds / len(positions))
         if not np.isfinite(
             computed.energy + computed.forces.sum() + (0 if computed.virial is None else computed.virial.sum())
         ):

@@ -20,6 +20,7 @@ _STRAIN_STEP = 1e-3  # this finite-difference step gives the moduli to four digi
 _TEST_COMPRESSION, _TEST_DISPLACEMENT = 0.96, 0.1
 _TRIAL_RANGES = (3, 4, 5.5, 7.5)  # in nearest-neighbour distances; they are tried in this order
 _DISPLACEMENT_STEP = 2e-3  # angstrom; one atom is moved by this much to measure the force constants
+_REMEMBERED_CELLS = 1024  # so that the next fit at the same far field finds its random samples again
 _VOIGT = np.array([(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)])
 # A basis of strains. For the Green strain E = sum e_k STRAINS[k], the derivative of the energy with respect to e_k is
 # the stress component S[_VOIGT[k]].
@@ -58,6 +59,7 @@ class OutsideCrystal:
         potential.reach(lattice)  # this raises an InputError if the lattice does not suit the potential
         self.potential, self.lattice = potential, lattice
         self._cached_expansion = lru_cache(maxsize=32)(self._compute_expansion)
+        self._cached_strained = lru_cache(maxsize=_REMEMBERED_CELLS)(self._compute_strained)
         self._cached_force_constants = lru_cache(maxsize=4)(self._measure_force_constants)
 
     def verify(self) -> Consistency:
@@ -93,6 +95,10 @@ class OutsideCrystal:
 
     def strained(self, columns: Array, change: Array) -> tuple[float, Array]:
         """Return the energy per atom after a `change` of the columns, and its gradient with respect to the change."""
+        return self._cached_strained(columns.tobytes(), change.tobytes())
+
+    def _compute_strained(self, *keys: bytes) -> tuple[float, Array]:
+        columns, change = np.frombuffer(keys[0]).reshape(-1, 3), np.frombuffer(keys[1])
         lattice, D = self.lattice, np.linalg.cholesky(np.eye(3) + 2 * np.tensordot(change[:6], STRAINS, 1))
         x = lattice.basis @ columns[:3] + np.vstack([np.zeros(3), columns[3:] + change[6:].reshape(-1, 3)])
         computed, inverse = (
@@ -220,8 +226,12 @@ class OutsideCrystal:
         atoms = np.ravel_multi_index(np.rint(steps).astype(int).T, counts, "wrap") * len(inner) + ends
         shift = _DISPLACEMENT_STEP / self.potential.fineness
         moves = shift * np.eye(3 * len(inner), x.size).reshape(-1, *x.shape)
-        forces = np.array([[self.potential.compute(species, x + s * m, cell).forces for m in moves] for s in (1, -1)])
-        constants = ((forces[0] - forces[1]) / (4 * shift)).reshape(len(inner), 3, -1, 3)[starts, :, atoms]
+        # Without a basis, each atom is a centre of inversion. The opposite bond then gives the opposite displacement.
+        signs = (1, -1) if lattice.has_basis else (1,)
+        forces = np.mean(
+            [[s * self.potential.compute(species, x + s * m, cell).forces for m in moves] for s in signs], 0
+        )
+        constants = (forces / (2 * shift)).reshape(len(inner), 3, -1, 3)[starts, :, atoms]
         # Impose the symmetries of a Hessian exactly, since long waves magnify any deviation from them.
         keys = np.column_stack([bonds.joins, bonds.vectors])
         opposite = KDTree(keys).query(np.column_stack([ends, starts, -bonds.vectors]))[1]

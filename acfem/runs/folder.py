@@ -105,6 +105,12 @@ class Folder(Monitor):
     def progress(self, text: str) -> None:
         self._listener.progress(text)
 
+    def announce(self, text: str) -> None:
+        self._listener.announce(text)
+
+    def expect(self, seconds: float) -> None:
+        self._listener.expect(seconds)
+
     def best_so_far(self, values: dict[str, float | None]) -> None:
         with suppress(InputError):
             write_json({"format": CHECKPOINT_FORMAT} | values, self.path / "checkpoints" / _BEST_ANSWER_FILE)

@@ -16,7 +16,9 @@ from acfem.runs.run import naming_file, read_problem
 from acfem.states import State
 
 
-def export_mesh(scenario: Path, out: Path, force: bool, allow_styles: Collection[str] = ()) -> Result:
+def export_mesh(
+    scenario: Path, out: Path, force: bool, allow_styles: Collection[str] = (), calculator: str | None = None
+) -> Result:
     """Write the whole mesh of a scenario, without its defects, to a file that can be used as domain.mesh.
 
     A picture of the mesh is written beside it. The result holds the numbers of nodes, cells and unknowns.
@@ -24,7 +26,7 @@ def export_mesh(scenario: Path, out: Path, force: bool, allow_styles: Collection
     if out.suffix.lower() not in (".msh", ".vtu"):
         raise InputError(f"{out}: the name must end in .msh or .vtu.")
     require_absent([out, out.with_suffix(".png")], force)
-    problem = read_problem(scenario, allow_styles)
+    problem = read_problem(scenario, allow_styles, calculator)
     with naming_file(scenario):
         problem = problem.primitive
         if problem.domain.shape != "finite":

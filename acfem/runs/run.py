@@ -39,9 +39,9 @@ def naming_file(path: Path | str) -> Iterator[None]:
         raise SolverError(f"{path}: {OUT_OF_MEMORY}") from None
 
 
-def read_problem(path: Path, allow_styles: Collection[str] = ()) -> Problem:
+def read_problem(path: Path, allow_styles: Collection[str] = (), calculator: str | None = None) -> Problem:
     """Return the problem that a scenario file describes."""
-    scenario = read_scenario(path)
+    scenario = read_scenario(path, calculator)
     with naming_file(path):
         return build_problem(scenario, input_files(scenario, path.parent, allow_styles), allow_styles)
 
@@ -53,6 +53,7 @@ def run(
     force: bool = False,
     monitor: Monitor = SILENT,
     allow_styles: Collection[str] = (),
+    calculator: str | None = None,
 ) -> Result:
     """Run a scenario file, as `acfem run` does.
 
@@ -68,6 +69,9 @@ def run(
         The object that receives progress reports. By default nothing is reported.
     allow_styles : collection of str, optional
         LAMMPS pair styles that you trust, in addition to those in acfem's list.
+    calculator : str, optional
+        The name ``"module:function"`` of a function that returns an ASE calculator. That calculator replaces the
+        scenario's potential, whose `element` stays. The module may be the path of a Python file.
 
     Returns
     -------
@@ -89,7 +93,7 @@ def run(
     3.61
     """
     path, allow_styles = Path(scenario), list_styles(allow_styles)
-    tables = read_scenario(path)
+    tables = read_scenario(path, calculator)
     with naming_file(path):
         files = input_files(tables, path.parent, allow_styles)
         problem = build_problem(tables, files, allow_styles)

@@ -38,6 +38,7 @@ def sweep(
     force: bool = False,
     monitor: Monitor = SILENT,
     allow_styles: Collection[str] = (),
+    calculator: str | None = None,
 ) -> Result:
     """Run a scenario file for several values of its keys, as `acfem sweep` does.
 
@@ -65,6 +66,9 @@ def sweep(
         The object that receives progress reports. By default nothing is reported.
     allow_styles : collection of str, optional
         LAMMPS pair styles that you trust, in addition to those in acfem's list. The workers receive them too.
+    calculator : str, optional
+        The name ``"module:function"`` of a function that returns an ASE calculator. That calculator replaces the
+        scenario's potential, whose `element` stays. The module may be the path of a Python file.
 
     Returns
     -------
@@ -88,7 +92,7 @@ def sweep(
     """
     allow_styles = list_styles(allow_styles)
     path, vary = Path(scenario), {key.lower(): to_json_types(list(values)) for key, values in vary.items()}
-    base = read_scenario(path)
+    base = read_scenario(path, calculator)
     with naming_file(path):
         points = _list_points(vary, paired)
         scenarios = [validate_scenario(_apply_point(base, point)) for point in points]

@@ -17,6 +17,8 @@ from acfem.lattice import Lattice
 from acfem.loading import Load
 from acfem.model import Problem
 from acfem.potentials import Potential, abilities_of, metal, settle_spacing
+from acfem.potentials.ase_calculator import from_ase
+from acfem.scenario.calculator import calculator_files, load_calculator
 from acfem.scenario.kinds import DEFECTS, LATTICES, POTENTIALS
 from acfem.scenario.reading import Scenario
 
@@ -38,7 +40,7 @@ def input_files(scenario: Scenario, folder: Path, allow_styles: Collection[str] 
         files[name] = find_file(name, folder)
     if (commands := scenario["potential"].get("commands")) is not None:
         files |= find_files(read_script(commands, allow_styles).clauses, folder)
-    return files
+    return files | calculator_files(scenario["potential"].get("calculator"))
 
 
 def select_earlier_inputs(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> Files:
@@ -91,7 +93,7 @@ def options(table: dict[str, Any]) -> dict[str, Any]:
 
 def _potential(keys: dict[str, Any], files: Files, lattice: Lattice, allow_styles: Collection[str]) -> Potential:
     """Build the potential of the table [potential]. The element defaults to the first species of the lattice."""
-    if keys["kind"] not in ("eam", "lammps"):
+    if keys["kind"] not in ("eam", "lammps", "ase"):
         return POTENTIALS[keys["kind"]](**options(keys))
     element = keys.get("element", next(iter(lattice.species), None))
     if keys["kind"] == "eam" and "file" in keys:
@@ -104,6 +106,9 @@ def _potential(keys: dict[str, Any], files: Files, lattice: Lattice, allow_style
         raise InputError(f'potential.element: missing. Name the element of the crystal, such as "Cu"{other}.')
     if keys["kind"] == "eam":
         return metal(element)
+    if keys["kind"] == "ase":
+        others = keys.get("others", [name for name in dict.fromkeys(lattice.species) if name != element])
+        return from_ase(load_calculator(keys.get("calculator"), files), element, others)
     return build_potential(read_script(keys["commands"], allow_styles), element, keys.get("types"), files, allow_styles)
 
 

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from acfem.errors import InputError, unknown_name_error
 from acfem.formats.text import comma_hint, normalise_numbers, read_text
+from acfem.scenario.calculator import use_calculator
 from acfem.scenario.schema import FORMAT, SECTIONS, ForceKeys
 
 Scenario = dict[str, Any]
@@ -25,8 +26,8 @@ _TYPE_DESCRIPTIONS = {
 }
 
 
-def read_scenario(path: Path) -> Scenario:
-    """Return the validated tables of a scenario file, with the defaults filled in."""
+def read_scenario(path: Path, calculator: str | None = None) -> Scenario:
+    """Return the validated tables of a scenario file, with their defaults. A calculator replaces the potential."""
     text = read_text(path, 16 * 2**20)
     parts = _STRING_OR_COMMENT.split(text)
     text = "".join(part if k % 2 else normalise_numbers(part) for k, part in enumerate(parts))
@@ -35,7 +36,7 @@ def read_scenario(path: Path) -> Scenario:
     except (ValueError, RecursionError) as error:
         raise _syntax_error(path, text, str(error)) from None
     try:
-        return validate_scenario(tables)
+        return validate_scenario(use_calculator(_lower_keys(tables, ""), calculator))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -69,6 +69,12 @@ class LammpsKeys(Kind):
     types: list[str] | None = None
 
 
+class AseKeys(Kind):
+    element: str | None = None
+    others: list[str] | None = None
+    calculator: str | None = None  # only the command line can set this
+
+
 class DomainKeys(Section):
     shape: Name = "finite"
     radius: Integer | Number | None = None
@@ -208,7 +214,7 @@ STUDIES = {
 SECTIONS: dict[str, Any] = {
     "lattice": LatticeKeys,
     "potential": {name: _build_schema(kind) for name, kind in POTENTIALS.items()}
-    | {"eam": EAMKeys, "lammps": LammpsKeys},
+    | {"eam": EAMKeys, "lammps": LammpsKeys, "ase": AseKeys},
     "domain": DomainKeys,
     "defects": {name: _build_schema(kind) for name, kind in DEFECTS.items()} | {"atoms": AtomsKeys},
     "coupling": CouplingKeys,

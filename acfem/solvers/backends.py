@@ -6,7 +6,7 @@ A backend minimises, takes one load step, and finds the lowest modes. Everything
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, cast
 
 import numpy as np
@@ -14,10 +14,11 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.linalg import lowest_modes
 from acfem.solvers import probing, stations
+from acfem.solvers.folds import FoldGuess
 from acfem.solvers.forecast import Forecast
 from acfem.solvers.newton import OnIndefinite, newton_steps
-from acfem.solvers.options import SolverOptions
-from acfem.solvers.path import PathPoint, PathRequest, UnstableStart
+from acfem.solvers.options import FEW_CALLS, SolverOptions
+from acfem.solvers.path import Critical, PathPoint, PathRequest, UnstableStart
 from acfem.solvers.quasi_newton import minimise_on_forces, quasi_newton_steps
 from acfem.solvers.stations import Rejection, Station
 from acfem.solvers.subspace import Subspace
@@ -38,6 +39,7 @@ class Backend(ABC):
     has_site_energies: ClassVar[bool]  # whether another model can be made cheaply from the same site energies
     is_expensive: ClassVar[bool]  # whether force calls dominate the cost
     predicts_exactly: ClassVar[bool]  # whether the buckling step sees every mode, and not just the softest
+    path_tolerance: ClassVar[float] = 0.0  # of the energy of a state that only starts a path or ends a descent
 
     @abstractmethod
     def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
@@ -52,16 +54,28 @@ class Backend(ABC):
         return deque(self.minimising_steps(u, t, tolerance, on_indefinite), maxlen=1)[0]
 
     def descend(self, u: Array, t: float) -> Iterator[Iterate]:
-        """Yield the iterates on a long way down to an equilibrium, as after an instability."""
-        for found in self.descend_roughly(u, t):
-            yield found
-            u = found.u
-        yield from self.minimising_steps(u, t, 0.0, None)
+        """Yield the iterates on a long way down to an equilibrium, as after an instability.
 
-    def descend_roughly(self, u: Array, t: float) -> Iterator[Iterate]:
-        """Yield the iterates on the way to near an equilibrium, without using a Hessian."""
+        Isotropic L-BFGS covers the distance, and the backend's own method finishes. That hands back if it finds much
+        distance left. Without an energy, the iterates have the work done since the first.
+        """
+        options, work = self.options.quasi_newton, 0.0
+        while True:
+            for found in _add_work(self.descend_roughly(u, t, options.early_handover), work):
+                yield found
+                u, work = found.u, found.evaluation.energy * (not self.has_energy)
+            for found in _add_work(self.minimising_steps(u, t, self.path_tolerance, None), work):
+                yield found
+                if self.system.norm.strain(found.u - u) > options.max_strain:
+                    break
+            else:
+                return
+            u, work = found.u, found.evaluation.energy * (not self.has_energy)
+
+    def descend_roughly(self, u: Array, t: float, balance: float = 0.0) -> Iterator[Iterate]:
+        """Yield the iterates on the way to near an equilibrium, or to this residual strain, without a Hessian."""
         system, options = self.system, self.options.quasi_newton
-        balance = max(options.handover, options.handover_in_noise * system.noise)
+        balance = max(balance, options.handover, options.handover_in_noise * system.noise)
         start = Iterate(u, system.evaluate(u, t))
         return quasi_newton_steps(system, options, start, t, balance, self.has_energy, is_isotropic=True)
 
@@ -72,6 +86,13 @@ class Backend(ABC):
     @abstractmethod
     def advance(self, here: Station, t: float, forecast: Forecast, request: PathRequest) -> Station | Rejection:
         """Predict, correct and examine the equilibrium at the load t."""
+
+    def locate_fold(self, guess: FoldGuess, like: PathPoint, resolution: float) -> tuple[PathPoint, Critical] | None:
+        """Go straight to a predicted fold, and return it with the last stable point. Return None to take load steps.
+
+        `like` is an earlier point, whose modes start the test of stability.
+        """
+        return None
 
     @property
     @abstractmethod
@@ -101,20 +122,6 @@ class DirectBackend(Backend):
 
     def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
         return newton_steps(self.system, self.options.newton, u, t, tolerance, on_indefinite)
-
-    def descend(self, u: Array, t: float) -> Iterator[Iterate]:
-        """L-BFGS covers the distance, and Newton's method finishes. It hands back if it finds much distance left."""
-        while True:
-            for found in self.descend_roughly(u, t):
-                yield found
-                u = found.u
-            for found in self.minimising_steps(u, t, 0.0, None):
-                yield found
-                if self.system.norm.strain(found.u - u) > self.options.quasi_newton.max_strain:
-                    break
-            else:
-                return
-            u = found.u
 
     def first_station(self, point: PathPoint, request: PathRequest) -> Station | Rejection:
         found = Iterate(point.u, self.system.evaluate(point.u, point.t, hessian=True, rate=True))
@@ -157,6 +164,7 @@ class ForceBackend(Backend):
     system: ForceSystem
     has_energy = has_site_energies = predicts_exactly = False
     is_expensive = True
+    path_tolerance = 1e-2  # the residual is then that of a long load step
 
     def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
         return minimise_on_forces(self.system, self.options.quasi_newton, u, t, tolerance, False, on_indefinite)
@@ -168,13 +176,20 @@ class ForceBackend(Backend):
     def advance(self, here: Station, t: float, forecast: Forecast, request: PathRequest) -> Station | Rejection:
         return probing.advance(self.system, self.options, here, t, forecast)
 
+    def locate_fold(self, guess: FoldGuess, like: PathPoint, resolution: float) -> tuple[PathPoint, Critical] | None:
+        return probing.locate_fold(self.system, self.options, guess, like, resolution)
+
     @property
     def can_certify(self) -> bool:
         return False
 
 
+def _add_work(iterates: Iterator[Iterate], work: float) -> Iterator[Iterate]:
+    return (Iterate(u, replace(evaluation, energy=evaluation.energy + work)) for u, evaluation in iterates)
+
+
 def backend_of(system: System) -> Backend:
     """Return the backend that suits the system, with the default options."""
     if not system.has_hessian:
-        return ForceBackend(cast(ForceSystem, system))
+        return ForceBackend(cast(ForceSystem, system), FEW_CALLS)
     return GreenBackend(system) if system.has_green_function else DirectBackend(system)

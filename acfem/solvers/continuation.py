@@ -13,9 +13,10 @@ import numpy as np
 from acfem.errors import SolverError
 from acfem.solvers.backends import Backend
 from acfem.solvers.critical import classify_end, has_softened, is_dip, is_foreseen, locate_imperfect_bifurcation
+from acfem.solvers.folds import FoldGuess
 from acfem.solvers.forecast import Forecast, make_forecast
 from acfem.solvers.options import ContinuationOptions
-from acfem.solvers.path import Path, PathPoint, PathRequest
+from acfem.solvers.path import Critical, Path, PathPoint, PathRequest
 from acfem.solvers.stations import Rejection, Station
 
 _AT_STOP = 1e-3  # in resolutions; a step that ends this near to the last load goes all the way
@@ -65,7 +66,7 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
     if isinstance(here, Rejection):
         return
     control, points = _StepControl(options, request, request.resolution), [*earlier[:-1], here.point]
-    resolution, zoom = request.resolution, 1.0
+    resolution, zoom, search_within = request.resolution, 1.0, np.inf
     yield Path(points, [])
     for _ in range(options.max_attempts):
         if (t := here.point.t) >= request.stop:
@@ -73,6 +74,15 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
         resolution = max(resolution, request.relative_resolution * t)
         control.resolution = zoom * resolution
         forecast = make_forecast(points, options)
+        distance = min(forecast.distance, here.point.buckling_step / 2)
+        width = max(resolution, request.relative_resolution * (t + distance))
+        furthest = min(search_within, request.stop - t, backend.options.fold.max_resolutions * width)
+        if resolution < distance < furthest and (guess := _guess_fold(backend, here, distance)):
+            if (found := backend.locate_fold(guess, here.point, width)) and found[1].bracket[1] <= request.stop:
+                yield Path([*points, found[0]], [])
+                yield Path([*points, found[0]], [found[1]], has_new_point=False)
+                return
+            search_within = backend.options.fold.retry * distance
         step = control.choose_step(here.speed(backend.system), forecast)
         target = request.stop if t + step > request.stop - _AT_STOP * control.resolution else t + step
         there, is_shortest = backend.advance(here, target, forecast, request), target - t <= control.resolution
@@ -87,7 +97,7 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
         if isinstance(there, Rejection):
             if is_shortest:
                 end = classify_end(backend, here, points, target, there, control.resolution, request.imperfection)
-                yield Path(points, [end], has_new_point=False)
+                yield Path([*points[:-1], _point_before(backend, here, end)], [end], has_new_point=False)
                 return
             control.shorten(step)
         elif is_dip(points, there.point, request.imperfection):
@@ -100,6 +110,24 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
     raise SolverError(
         f"continuation stalled at t = {here.point.t:.8g}. The potential may be too rough: run `acfem check`."
     )
+
+
+def _guess_fold(backend: Backend, here: Station, distance: float) -> FoldGuess | None:
+    """Return the guess for a fold at this distance, if the backend can use one and the path moves along its mode."""
+    norm, options, t = backend.system.norm, backend.options.fold, here.point.t
+    if backend.predicts_exactly or not 0 < distance < options.max_distance * t:
+        return None
+    mode = here.buckling_mode[:, 0]
+    if abs(motion := mode @ (norm @ here.tangent)) < options.min_cosine * norm(here.tangent):
+        return None
+    # Along the mode, u moves like a square root, and so twice as far as its tangent says.
+    return FoldGuess(t, here.point.u, t + distance, distance * (here.tangent + motion * mode), mode, True)
+
+
+def _point_before(backend: Backend, here: Station, end: Critical) -> PathPoint:
+    """Return the last point of a path, with what another model needs to go straight to its end."""
+    guess = _guess_fold(backend, here, distance := end.t - here.point.t)
+    return here.point if guess is None else replace(here.point, to_fold=guess.to_fold, buckling_step=2 * distance)
 
 
 def _cross_kink(backend: Backend, here: Station, t: float, request: PathRequest) -> Station | Rejection:

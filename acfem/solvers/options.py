@@ -30,6 +30,8 @@ class QuasiNewtonOptions:
     max_halvings: int = 12  # of a step; after that, the energy changes only by rounding
     handover: float = 1e-6  # the residual at which Newton's method takes over
     handover_in_noise: float = 1e-3  # or this fraction of the noise, if the forces of a table jump
+    early_handover: float = 0.0  # a larger residual at which the backend's own minimiser takes over from a descent
+    max_scaling: float = 1.0  # of the isotropic preconditioner, which is too stiff for shear, by the last step
     # These apply where there is no Newton's method to finish:
     per_tolerance: float = 1e-4  # times the square root of an energy's tolerance; 1% of a weak defect's own strain
     stuck: float = 1e-4  # the largest residual that jumps of the forces at a cutoff can explain
@@ -92,9 +94,35 @@ class ProbingOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FoldOptions:
+    """The options of the search for a fold at prescribed displacements. Loads count in resolutions."""
+
+    max_distance: float = 0.2  # as a fraction of the load; a load step would be about as long
+    max_resolutions: float = 5000  # of that distance; a finer resolution would need more samples than are allowed
+    retry: float = 0.25  # after a failure, the search waits until the distance has fallen to this fraction
+    min_cosine: float = 0.3  # between the path and the mode; at a bifurcation, the path does not move along the mode
+    max_strain: float = 0.03  # between two samples; like a load step's trust radius, it is too short to skip a fold
+    max_samples: int = 12  # three suffice if the guess is good
+    drop: float = 0.45  # the samples aim this far below the maximum, on both sides of it
+    max_drop: float = 0.85  # the last stable point may lie this far below it
+    accuracy: float = 0.15  # of a sample's load, so that the maximum is found to about a fifth of the resolution
+    slack: float = 0.3  # far below the maximum, this fraction of the remaining rise replaces the resolution
+    # The corrector:
+    mode_error: float = 0.1  # the fraction of the other unbalanced forces that acts on the load
+    trust_radius: float = 0.03  # a larger correction means that the mode does not describe the branch
+    max_corrections: int = 15  # most samples take two to five
+    memory: int = 30  # changes that it keeps, from all samples
+
+
+@dataclass(frozen=True, kw_only=True)
 class SolverOptions:
     newton: NewtonOptions = field(default_factory=NewtonOptions)
     quasi_newton: QuasiNewtonOptions = field(default_factory=QuasiNewtonOptions)
     continuation: ContinuationOptions = field(default_factory=ContinuationOptions)
     buckling: BucklingOptions = field(default_factory=BucklingOptions)
     probing: ProbingOptions = field(default_factory=ProbingOptions)
+    fold: FoldOptions = field(default_factory=FoldOptions)
+
+
+# On forces alone, springs finish a descent in a third of the calls that the isotropic preconditioner would take.
+FEW_CALLS = SolverOptions(quasi_newton=QuasiNewtonOptions(early_handover=5e-4, max_scaling=4.0))

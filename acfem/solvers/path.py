@@ -39,6 +39,7 @@ class PathPoint:
     buckling_step: float = np.inf  # the load step at which the linearly extrapolated Hessian becomes singular
     buckling_gamma: float = np.inf  # the Rayleigh quotient of the mode that sets the buckling step
     unstable: int = 0  # the number of negative eigenvalues
+    to_fold: Array | None = None  # the change of u up to a fold that has been located right ahead
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,10 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.linalg import Factor
+from acfem.solvers.folds import FoldGuess, Preconditioner, find_fold
 from acfem.solvers.forecast import Forecast
 from acfem.solvers.options import ProbingOptions, SolverOptions
-from acfem.solvers.path import PathPoint
+from acfem.solvers.path import Critical, PathPoint
 from acfem.solvers.stations import Rejection, Station
 from acfem.solvers.subspace import Subspace
 from acfem.solvers.system import ForceSystem, Iterate, residual
@@ -90,3 +91,26 @@ def examine(
     fall = values[0] - mode @ (after - before) / step
     buckling_step = float(ahead * values[0] / fall) if fall > 0 else np.inf
     return replace(here, point=replace(point, buckling_step=buckling_step, buckling_gamma=float(point.gammas[0])))
+
+
+def locate_fold(
+    system: ForceSystem, options: SolverOptions, guess: FoldGuess, like: PathPoint, resolution: float
+) -> tuple[PathPoint, Critical] | None:
+    """Find a fold near the guess, and test the equilibrium before it. Return None if either fails."""
+    springs = Preconditioner(system.springs.__matmul__, system.precondition)
+    if (fold := find_fold(system, options.fold, guess, springs, resolution)) is None:
+        return None
+    t, u = fold.stable.t, fold.stable.u
+    probing = options.probing
+    if not guess.is_exact:  # the modes come from another model, which has searched for others already
+        probing = replace(probing, random_steps=probing.random_steps // 2)
+    space = Subspace(system, probing, Iterate(u, system.evaluate(u, t)), t)
+    for vector in (fold.to_fold, *like.modes.T[1:]):
+        space.add(vector, system.springs @ vector)
+    values, vectors = space.find_lowest_modes(abs(hash(t)))
+    if values[0] <= 0:
+        return None
+    sizes = np.array([system.norm(v) for v in vectors.T])
+    point = PathPoint(t, u, np.nan, values / sizes**2, vectors / sizes, 2 * (fold.load - t), values[0] / sizes[0] ** 2)
+    mode = fold.to_fold / system.norm(fold.to_fold)
+    return replace(point, to_fold=fold.to_fold), Critical(fold.load, (t, t + resolution), "fold", u, mode)

@@ -60,7 +60,7 @@ def quasi_newton_steps(
     u, here = start
     concave_step = 0.0  # the strain of the last step, if the energy curved downwards along it
     while residual(system, here) > balance or concave_step:
-        step = -_apply_inverse_hessian(precondition, memory, here.gradient)
+        step = -_apply_inverse_hessian(precondition, memory, here.gradient, options.max_scaling if is_isotropic else 1)
         size = system.norm.strain(step)
         step *= min(max(size, 2 * concave_step), options.max_strain) / size
         for _ in range(options.max_halvings):
@@ -90,7 +90,7 @@ def quasi_newton_steps(
 
 
 def _apply_inverse_hessian(
-    precondition: Callable[[Array], Array], memory: Sequence[tuple[Array, Array, float]], x: Array
+    precondition: Callable[[Array], Array], memory: Sequence[tuple[Array, Array, float]], x: Array, max_scaling: float
 ) -> Array:
     """Apply the approximate inverse to x by the two-loop recursion."""
     weights = []
@@ -98,6 +98,9 @@ def _apply_inverse_hessian(
         weights.append(step @ x / curvature)
         x = x - weights[-1] * change
     x = precondition(x)
+    if memory and max_scaling > 1:
+        _, change, curvature = memory[-1]
+        x *= np.clip(curvature / (change @ precondition(change)), 1, max_scaling)
     for (step, change, curvature), weight in zip(memory, reversed(weights), strict=True):
         x += (weight - change @ x / curvature) * step
     return x

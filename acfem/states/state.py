@@ -93,4 +93,5 @@ class State(InModel):
 
 
 def interpolate_point(point: PathPoint, transfer: Transfer) -> PathPoint:
-    return replace(point, u=transfer(point.u), modes=transfer(point.modes))
+    to_fold = None if point.to_fold is None else transfer(point.to_fold)
+    return replace(point, u=transfer(point.u), modes=transfer(point.modes), to_fold=to_fold)

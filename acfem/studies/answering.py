@@ -9,6 +9,7 @@ from acfem.clock import OutOfTime, deadline
 from acfem.errors import SolverError
 from acfem.lines import line_of
 from acfem.model import Problem
+from acfem.paths.comparison import is_same_instability
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.results.describe import (
@@ -43,6 +44,13 @@ class Answer(NamedTuple):
     values: dict[str, Any]
     tables: dict[str, Table]
     warnings: tuple[str, ...]
+    smallest: Solution | None = None  # the solution of the first model, if a tolerance was given
+
+    @property
+    def representative(self) -> Solution:
+        """The solution of the smallest model that has the same instability, and so can answer questions about it."""
+        candidates = (other for other in (self.smallest, self.smaller) if other is not None)
+        return next((other for other in candidates if is_same_instability(other, self.solution)), self.solution)
 
 
 def find_answer(
@@ -80,6 +88,7 @@ def find_answer(
             refinement_values(sequence),
             tables,
             refinement_warnings(sequence),
+            sequence.smallest,
         )
     if afterwards:
         monitor.solving(afterwards - 1)

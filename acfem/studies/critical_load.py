@@ -12,25 +12,34 @@ from acfem.paths.descent import descend
 from acfem.paths.equilibrium import place_line_defect
 from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT, Monitor
-from acfem.paths.options import FINEST_RESOLUTION, WIDEST_RESOLUTION, FailureOptions, Stepping, load_stop
+from acfem.paths.options import (
+    FINEST_RESOLUTION,
+    WIDEST_RESOLUTION,
+    FailureOptions,
+    Stepping,
+    TrackingOptions,
+    load_stop,
+)
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
 from acfem.potentials.units import units_of
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
+from acfem.states import State
 from acfem.studies.answering import find_answer, keep_to_budget, path_result
 from acfem.studies.guard import study
 from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
-from acfem.trust.accuracy import MAX_BRACKET_FRACTION
+from acfem.trust.accuracy import EXPENSIVE_BRACKET_FRACTION, MAX_BRACKET_FRACTION
 from acfem.trust.budget import Budget
+from acfem.trust.cost import Workload, announce_cost
 from acfem.trust.evidence import phonon_constant
 from acfem.trust.verdict import judge
 
 _BRACKET_FRACTION = 0.03  # the fraction of the tolerance that the bracket on a load may use up
-_EXPENSIVE_BRACKET_FRACTION = 0.1  # the same for an expensive potential, where each halving costs tens of calls
 # The critical load is expected to change from one model to the next by at most a small fraction.
 _FIRST_SHIFT = 5e-3  # this is the fraction for the second model
 _SHIFT_MARGIN = 10 * _BRACKET_FRACTION  # later models add this multiple of the tolerance to the previous change
+_LEAST_CLEARANCE = 0.5  # bond lengths, the least that was validated; it suffices to tell whether a snap is harmless
 _FIRST_LOAD_GUESS = 0.05  # the fraction of load.stop that stands in for the unknown critical load of the first model
 _VERDICT_COST = 1.0  # in solves of the last model; the verdict needs one more penalty, the phonons and the descent
 _HIDDEN_WAVE_WARNING = (
@@ -41,6 +50,7 @@ _IMPERFECT_WARNING = (
     "the eigenvalue dips almost to zero and recovers. This is a bifurcation that the slight asymmetry of the model has "
     "rounded off."
 )
+_WORKLOAD = Workload(130, 270, 400)  # as measured for the examples
 
 
 @study
@@ -138,7 +148,7 @@ def critical_load(
         return unbounded_answer("critical-load", homogeneous, resolution, verdict, tolerance, budget)
 
     loads: list[float] = []  # the critical loads of the models so far
-    relative = _EXPENSIVE_BRACKET_FRACTION * (tolerance or 0) * abilities_of(problem.potential).is_expensive
+    relative = EXPENSIVE_BRACKET_FRACTION * (tolerance or 0) * abilities_of(problem.potential).is_expensive
 
     def stepping_near(t: float, tolerance: float) -> Stepping:
         """Return the stepping whose bracket suits the tolerance, if the critical load is about t."""
@@ -160,6 +170,7 @@ def critical_load(
         return follow_path(sized, monitor, coarse, warm.history, shift if warm.problem.domain != sized.domain else None)
 
     with keep_to_budget("critical-load", budget, tolerance) as allowance:
+        announce_cost(problem, tolerance, allowance, monitor, _WORKLOAD)
         problem = place_line_defect(problem, monitor)
         found = find_answer(
             problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
@@ -173,10 +184,12 @@ def critical_load(
             values |= {"bracket": [float(t) for t in first.bracket], "instability": first.kind}
             notes += (_IMPERFECT_WARNING,) * first.imperfect
             if verdict:
-                values |= judge(solution, monitor, found.smaller)._asdict()
+                values |= judge(solution, monitor, found.smaller, representative=found.representative)._asdict()
             if descend or (verdict and problem.defects):
-                solution, descent_values, warnings = _examine_descent(solution, monitor, descend)
-                values, notes = values | descent_values, notes + warnings
+                after, descent_values, warnings = _examine_descent(
+                    solution if descend else found.representative, monitor, descend
+                )
+                solution, values, notes = replace(solution, after=after), values | descent_values, notes + warnings
         elif verdict and solution.model.element_term is not None:
             with omissions.optional("the check of the phonons in the elements", within_budget=True):
                 notes += (_HIDDEN_WAVE_WARNING,) * (phonon_constant(solution, stop) < 0)
@@ -186,20 +199,26 @@ def critical_load(
 
 def _examine_descent(
     solution: Solution, monitor: Monitor, report: bool
-) -> tuple[Solution, dict[str, Any], tuple[str, ...]]:
-    """Descend from the instability to find out whether it is harmless. Return the solution, values and warnings.
+) -> tuple[State | None, dict[str, Any], tuple[str, ...]]:
+    """Descend from the instability to find out whether it is harmless. Return a state, values and warnings.
 
-    With `report`, the values also describe the descent, and its final state becomes the last frame of the solution.
+    Only with `report` do the values describe the descent, and is the state in which it ends returned.
     """
     critical = solution.critical[0]
     load = max(line_of(solution.problem).overshoot * critical.t, critical.bracket[1])
     monitor.progress("descending along the critical mode")
+    options = FailureOptions().suited_to(solution.problem, TrackingOptions().clearance if report else _LEAST_CLEARANCE)
     try:
-        event, state, has_spread = descend(solution.history, FailureOptions(), load)
+        event, state, has_spread = descend(
+            solution.history,
+            options,
+            load,
+            may_stop_gliding=not report,
+        )
     except (SolverError, OutOfTime) as error:
         cause = str(error) or "the budget ended first. Raise study.seconds."
         unknown = {"harmless": None} | ({"descent": None} if report else {})
-        return solution, unknown, (f"no stable state was found beyond the critical load: {cause}",)
+        return None, unknown, (f"no stable state was found beyond the critical load: {cause}",)
     values: dict[str, Any] = {"harmless": not has_spread}
     notes: tuple[str, ...] = ()
     if not has_spread:
@@ -209,10 +228,10 @@ def _examine_descent(
             'For the load at which it fails, set study.kind = "failure".',
         )
     if not report:
-        return solution, values, notes
+        return None, values, notes
     if has_spread and solution.problem.lattice.dim > 1:
         notes = ("the damage spreads without limit, so the descent shows only its beginning.",)
     end = state.point
     change = state.model.norm.strain(end.u - Transfer(solution.model, state.model)(critical.u))
     values["descent"] = {"load": end.t, "energy_released": event.energy, "largest_change_of_strain": change}
-    return replace(solution, after=state), values, notes
+    return state, values, notes

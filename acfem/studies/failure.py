@@ -14,26 +14,30 @@ from acfem.paths.failing import find_last_instability
 from acfem.paths.following import follow_path
 from acfem.paths.homogeneous import ideal_strength
 from acfem.paths.monitor import SILENT, Monitor
-from acfem.paths.options import COURSES, SPREAD, WIDEST_RESOLUTION, FailureOptions, Stepping, load_stop
+from acfem.paths.options import COURSES, SPREAD, WIDEST_RESOLUTION, FailureOptions, Stepping, TrackingOptions, load_stop
 from acfem.paths.solution import Solution
+from acfem.potentials import abilities_of
 from acfem.results.failures import failure_values, failure_warnings
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
 from acfem.studies.answering import find_answer, keep_to_budget, path_result
 from acfem.studies.guard import study
 from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
-from acfem.trust.accuracy import MAX_BRACKET_FRACTION
+from acfem.trust.accuracy import EXPENSIVE_BRACKET_FRACTION, MAX_BRACKET_FRACTION
 from acfem.trust.budget import Budget
+from acfem.trust.cost import Workload, announce_cost
 from acfem.trust.probes import PROBE_LOAD_FACTOR
 from acfem.trust.sizes import small_core_models
 from acfem.trust.verdict import judge
 
 _DEFAULT_RESOLUTION = 1e-4  # the default width of a bracket on a given domain, as a fraction of the load
 _BRACKET_FRACTION = 0.05  # the fraction of the tolerance that the bracket on a load may use up
+_CLEARANCE_IN_SEQUENCE = 1.5  # bond lengths between slip and the elements; each larger model checks that it suffices
 _FIRST_BRACKET_FACTOR = 4  # the bracket on the first critical load is this many times wider, since it is not the answer
 _VERDICT_COST = 1.0  # the cost of the verdict, in solves of the last model
 _IDEAL_RESOLUTION = 1e-7  # the width of the bracket on the ideal strength, as a fraction of load.stop
 _BEFORE_IDEAL = 0.999  # the path ends at this fraction of the ideal strength, at which every atom gives way at once
+_WORKLOAD = Workload(220, 450, 750)  # as measured for the examples
 
 
 @study
@@ -139,15 +143,18 @@ def failure(
     (0.092, 'emission')
     """
     stop = load_stop(problem := with_stop(problem))
-    options = FailureOptions(spread, seed, courses)
+    clearance = TrackingOptions().clearance if tolerance is None else _CLEARANCE_IN_SEQUENCE
+    options = FailureOptions(spread, seed, courses).suited_to(problem, clearance)
     if (homogeneous := as_unbounded(problem, tolerance)) is not None:
         return unbounded_answer("failure", homogeneous, _IDEAL_RESOLUTION * stop, verdict, tolerance, budget)
     if resolution is None:
-        resolution = _DEFAULT_RESOLUTION if tolerance is None else _BRACKET_FRACTION * tolerance
+        fraction = EXPENSIVE_BRACKET_FRACTION if abilities_of(problem.potential).is_expensive else _BRACKET_FRACTION
+        resolution = _DEFAULT_RESOLUTION if tolerance is None else fraction * tolerance
     stepping, omissions = Stepping(resolution, modes or 0, steps), Omissions()
     if tolerance is not None:
         stepping = replace(stepping, resolution=min(resolution, MAX_BRACKET_FRACTION * tolerance))
     with keep_to_budget("failure", budget, tolerance) as allowance:
+        announce_cost(problem, tolerance, allowance, monitor, _WORKLOAD)
         problem = place_line_defect(problem, monitor)
         if tolerance is not None and problem.defects and problem.load.force is None:
             ideal = ideal_strength(problem, stop)
@@ -184,7 +191,9 @@ def failure(
             values |= failure_values(solution, omissions)
             if verdict:
                 smaller = found.smaller or (small if small and is_same_course(small, solution, options) else None)
-                values |= judge(solution, monitor, smaller, solve_again)._asdict()
+                values |= judge(
+                    solution, monitor, smaller, solve_again, found._replace(solution=solution).representative
+                )._asdict()
             values["bracket"] = [float(t) for t in solution.critical[0].bracket]
     values |= {"critical_load": first, "factorisations": solution.factorisations}
     if first is not None:

@@ -11,15 +11,12 @@ from threadpoolctl import threadpool_limits
 from acfem.caching import forget_all
 from acfem.linalg.factor import factorisation_library
 from acfem.model import Problem
-from acfem.paths.counting import Counting
+from acfem.paths.countdown import Countdown
 from acfem.potentials.outside import Calls, OutsidePotential
 from acfem.results.result import Result
 from acfem.solvers.system import reporting_breakdown
 
 _Arguments = ParamSpec("_Arguments")
-# The typical number of force calls for the first model of a study, which does not depend on the size of the model.
-_TYPICAL_CALLS = {"relax": 50, "failure": 1000}
-_DEFAULT_TYPICAL_CALLS = 400  # for every other study
 _STABILITY_TEST = (
     "Not certified. At each state examined, an iteration on differences of forces, started from the last modes and "
     "from random forces, found no mode without stiffness. It can miss one."
@@ -44,6 +41,8 @@ def study(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result
                 {key: _to_primitive(value) for key, value in kwargs.items()},
             )
             calls = next((potential.calls for potential in given if isinstance(potential, OutsidePotential)), None)
+            if "monitor" in keywords:
+                keywords["monitor"] = Countdown(keywords["monitor"], calls)
             return (
                 call(*arguments, **keywords) if calls is None else _run_counting_calls(calls, call, arguments, keywords)
             )
@@ -62,8 +61,7 @@ def _run_counting_calls(
     """Run a study, and report the calls of its outside potential in the progress messages and in the result."""
     before = replace(calls)
     if "monitor" in kwargs:
-        counting = Counting(kwargs["monitor"], calls, _TYPICAL_CALLS.get(function.__name__, _DEFAULT_TYPICAL_CALLS))
-        kwargs, calls.listener = kwargs | {"monitor": counting}, counting.on_call
+        calls.listener = kwargs["monitor"].on_call
     try:
         result = function(*args, **kwargs)
     finally:

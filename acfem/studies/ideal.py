@@ -54,8 +54,8 @@ def _infinite_perfect_crystal(problem: Problem) -> Problem:
 def lattice_fails_first(problem: Problem, solution: Solution, tolerance: float | None, omissions: Omissions) -> bool:
     """Return whether the crystal far from the defect gives way before the end of this solution's path."""
     with omissions.optional("the check that the perfect crystal does not fail first", within_budget=True):
-        if not solution.critical and problem.path.limit <= load_stop(problem):  # the crystal cannot carry the stress
-            return True
+        if not solution.critical and problem.path.limit_below(load_stop(problem)) < math.inf:
+            return True  # the crystal cannot carry the stress
         infinite = tolerance is not None and bool(problem.defects) and problem.load.force is None
         return infinite and ideal_strength(problem, solution.history.last.t) is not None
     return False
@@ -138,7 +138,7 @@ def _find_critical_load(
         return value
 
     while True:  # the first answer shows how narrow the bracket must be for the tolerance
-        critical, table = first_zero(gamma, stop, resolution, limit=path.limit, speed=strain_speed(problem))
+        critical, table = first_zero(gamma, stop, resolution, limit=path.limit_below(stop), speed=strain_speed(problem))
         if tolerance is None or critical is None or resolution <= MAX_BRACKET_FRACTION * tolerance * critical:
             return critical, resolution, table
         resolution = MAX_BRACKET_FRACTION * tolerance * (critical or resolution) / 2

@@ -28,6 +28,7 @@ from acfem.studies.guard import study
 from acfem.studies.separate_defects import compare_with_separate_defects
 from acfem.trust.budget import Budget
 from acfem.trust.correction import correct_energy
+from acfem.trust.cost import Workload, announce_cost
 
 # The error that the relaxation of each model, and of the last model, may leave, as a fraction of the tolerance.
 _RELAXATION_FRACTION, _FINAL_FRACTION = 0.1, 1e-3
@@ -37,6 +38,7 @@ _STABILITY_TEST = (
 )
 _NO_RELAXATION = 1e-18  # of the modulus times an atom's volume; this is the energy of a strain of 1e-9
 _CHEAP_FLOPS = 5e9  # if a factorisation takes fewer flops than this, the lowest mode is computed by default
+_WORKLOAD = Workload(25, 35, 150)  # as measured for the examples
 
 
 @study
@@ -141,8 +143,11 @@ def relax(
         return Solution.of(found) if tolerance is None else correct_energy(found)
 
     with keep_to_budget("relax", budget, tolerance) as allowance:
+        announce_cost(problem, tolerance, allowance, monitor, _WORKLOAD, for_a_load=False)
         problem = place_line_defect(problem, monitor)
-        solution, smaller, extra, tables, notes = find_answer(problem, tolerance, allowance, solve, _energy_of, monitor)
+        solution, smaller, extra, tables, notes, _ = find_answer(
+            problem, tolerance, allowance, solve, _energy_of, monitor
+        )
         if modes is None:
             modes = int(tolerance is None and has_hessian and solution.model.factoriser.flops < _CHEAP_FLOPS)
         count = Stepping(modes=modes).modes

@@ -28,6 +28,7 @@ from acfem.trust.sizes import convergence_order, enlarge_core_at_peaks, first_mo
 MIN_MODELS = 3  # It takes two changes of the answer to show a rate of convergence.
 # The bracket of a load may use this fraction of the tolerance, even if study.resolution allows more.
 MAX_BRACKET_FRACTION = 0.3
+EXPENSIVE_BRACKET_FRACTION = 0.15  # With an expensive potential it uses this much, since a narrower one costs calls.
 _CHECKPOINT_KEY = "ladder"  # This name is part of the checkpoint format.
 _MODELS_ALWAYS_TRIED = 2  # These are tried whatever their expected cost, so that the answer has an error estimate.
 _MAX_MODELS = 30  # The limit on the radius ends the sequence long before this number.
@@ -41,6 +42,11 @@ _SPLIT_ERROR = 0.6  # This fraction of the mesh's part may belong to the blend, 
 _MAX_FROZEN_RATIO = 2.5  # A frozen part is assumed to converge with at most this ratio, since no later change shows it.
 _MAX_SCATTER_FRACTION = 0.8  # If the courses use more of the tolerance, no affordable model fits into the rest.
 _CHANCE_EXPONENT = 1.5  # A change that falls by more than the expected ratio to this power is small by chance.
+_FIRST_ERROR = 0.03  # The first model of a load would usually have about this relative error estimate.
+_USUAL_RATIO = 3  # An error estimate usually falls by this factor with each model.
+# These are the usual ratios of the times of the second and the first model, and of two later ones. The first model
+# follows the whole path. The key says whether the potential is expensive.
+_TIME_RATIOS, _TIME_RATIOS_OF_ENERGY = {True: (0.5, 1.4), False: (0.8, 1.4)}, (1.5, 2.0)
 
 
 class RefinementStep(NamedTuple):
@@ -66,6 +72,7 @@ class Refinement:
     for_a_load: bool = False  # whether the answer is a load rather than an energy
     steps: list[RefinementStep] = field(default_factory=list)
     solutions: list[Solution] = field(default_factory=list)  # the solutions of the last two models
+    smallest: Solution | None = None  # the solution of the first model; a checkpoint does not keep it
     frozen: Array = field(default_factory=lambda: np.zeros(len(PARTS)))  # the errors of the frozen parts
     # the errors of the parts that the next model leaves frozen
     to_freeze: Array = field(default_factory=lambda: np.zeros(len(PARTS)))
@@ -85,7 +92,7 @@ class Refinement:
             error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
             error += schedule(sized).correction_error * abs(solution.correction) + solution.courses.scatter * abs(value)
         self.steps.append(RefinementStep(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
-        self.solutions = [*self.solutions[-1:], solution]
+        self.solutions, self.smallest = [*self.solutions[-1:], solution], self.smallest or solution
         self._split_last_change()
 
     def _split_last_change(self) -> None:
@@ -233,6 +240,7 @@ def refine(
             refinement.error_message, refinement.unfinished = str(error), getattr(error, "partial", None)
             break
         refinement.add(sized, solution, answer(solution), now() - began)
+        monitor.expect(_seconds_left(refinement, afterwards))
         _report_progress(refinement, monitor)
         sized = _assess_and_choose_next(refinement, sized, afterwards)
     return refinement
@@ -252,6 +260,22 @@ def _assess_and_choose_next(refinement: Refinement, sized: Problem, afterwards: 
     may_freeze_core = refinement.for_a_load and not afterwards and not solution.history.events
     refinement.freeze(["boundary", "blend"] if may_freeze_core else ["boundary"])
     return next_model(enlarged, [name for name, error in zip(PARTS, refinement.to_freeze, strict=True) if error])
+
+
+def _seconds_left(refinement: Refinement, afterwards: float) -> float:
+    """Return the expected time of the remaining models, and of the work that follows them."""
+    steps, last = refinement.steps, refinement.steps[-1]
+    excess = np.nan_to_num((last.error_estimate - refinement.scatter) / (refinement.tolerance * abs(last.answer) or 1))
+    if len(steps) == 1 and refinement.for_a_load:
+        excess = _FIRST_ERROR / refinement.tolerance
+    models = max(MIN_MODELS - len(steps), math.ceil(math.log(np.clip(excess, 1, 1e3), _USUAL_RATIO)))
+    start, growth = (
+        _TIME_RATIOS[refinement.solutions[-1].history.backend.is_expensive]
+        if refinement.for_a_load
+        else _TIME_RATIOS_OF_ENERGY
+    )
+    following = last.seconds * (start if len(steps) == 1 else growth)
+    return following * sum(growth**k for k in range(models)) + afterwards * steps[0].seconds
 
 
 def _report_progress(refinement: Refinement, monitor: Monitor) -> None:

@@ -44,11 +44,12 @@ class Allowance:
 
     budget: Budget
     started: float
+    is_default: bool = False
 
     @classmethod
     def of(cls, budget: Budget | None, tolerance: float | None) -> "Allowance":
         """Start the clock. Without a budget, a study has a time limit only if it has a tolerance."""
-        return cls(budget or (Budget(math.inf) if tolerance is None else Budget()), now())
+        return cls(budget or (Budget(math.inf) if tolerance is None else Budget()), now(), budget is None)
 
     @property
     def end(self) -> float:

@@ -8,12 +8,14 @@ from acfem.arrays import Array
 from acfem.coupling import Coupling
 from acfem.geometry import Domain
 from acfem.geometry.domain import halo
+from acfem.machine import machine_memory
 from acfem.model import Growth, Model, Transfer
 from acfem.model.limits import estimate_size
 from acfem.paths.homogeneous import bloch
 from acfem.paths.solution import Solution
 
 _MIN_PATCH_CELLS = 30  # A strained patch of fewer lattice cells says little about the stability of a wave.
+_WINDOW_MEMORY = 0.2  # The atomistic window may use this fraction of the memory, since the coupled model needs some.
 
 
 def mode_fractions(model: Model, mode: Array) -> dict[str, float]:
@@ -54,9 +56,8 @@ def atomistic_quotient(solution: Solution) -> float | None:
         return None
     distance = lattice.distance(geometry.positions[geometry.free, : lattice.dim] @ np.linalg.inv(lattice.cell))
     full_radius = radius = problem.domain.radius or float(distance.max())
-    while estimate_size(lattice, geometry.bonds, Domain(radius=radius), (), False)[0] > max(
-        3 * len(geometry.free), 3e5 / geometry.bonds.table.shape[1]
-    ):
+    limits = max(3 * len(geometry.free), 3e5 / geometry.bonds.table.shape[1]), _WINDOW_MEMORY * machine_memory()
+    while np.any(np.greater(estimate_size(lattice, geometry.bonds, Domain(radius=radius), (), False), limits)):
         radius = float(np.floor(0.9 * radius))
     edge = radius - 2 * halo(lattice, geometry.bonds)
     fade = (
@@ -110,11 +111,3 @@ def phonon_constant(solution: Solution, t: float) -> float:
     gradients = gradients[continuum_strains(model, gradients)]
     strained = [F + np.pad(gradient, ((0, 0), (0, F.shape[1] - dim))) for gradient in gradients] or [F]
     return min(bloch(solution.problem, G).atomistic.gamma for G in strained)
-
-
-def overlap(one: Solution, other: Solution) -> float | None:
-    """Return the cosine between two critical modes in the gradient norm, or None if a solution has no such mode."""
-    if not (one.critical and other.critical):
-        return None
-    norm, transferred = other.model.norm, Transfer(one.model, other.model)(one.critical[0].mode)
-    return abs(float(other.critical[0].mode @ (norm @ transferred))) / max(norm(transferred), 1e-300)

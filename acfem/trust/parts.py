@@ -12,13 +12,13 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.geometry.domain import halo
 from acfem.model import Transfer
+from acfem.paths.comparison import SAME_MODE
 from acfem.paths.solution import Solution
 
 PARTS = ("mesh", "blend", "boundary")
 # Beyond this fraction of the smaller model's radius, forces are attributed to its clamped boundary, because the cells
 # there are about that large.
 _NEAR_BOUNDARY = 0.5
-_MIN_MODE_OVERLAP = 0.9  # Two critical modes count as the same mode if their cosine is at least this large.
 
 
 class ErrorSplit(NamedTuple):
@@ -51,7 +51,7 @@ def split_change(smaller: Solution, larger: Solution, change: float, for_a_load:
         return None
     else:
         fold, mode, coarse = smaller.critical[0], larger.critical[0].mode, transfer(smaller.critical[0].mode)
-        if abs(cosine := float(mode @ (new.norm @ coarse))) < _MIN_MODE_OVERLAP:
+        if abs(cosine := float(mode @ (new.norm @ coarse))) < SAME_MODE:
             return None
         state = new.evaluate(transfer(fold.u), fold.bracket[0], rate=True)
         forces, added, factor = state.gradient, mode - coarse / cosine, -1 / float(mode @ state.rate)

@@ -9,13 +9,13 @@ import numpy as np
 from acfem.coupling import Coupling
 from acfem.errors import AcfemError
 from acfem.model import Model, Problem
+from acfem.paths.comparison import overlap
 from acfem.paths.courses import is_same_course
 from acfem.paths.following import follow_path
 from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import Monitor
 from acfem.paths.options import FailureOptions, Stepping
 from acfem.paths.solution import Solution
-from acfem.trust.evidence import overlap
 from acfem.trust.stabilise import kappa_unit, with_kappa
 
 PROBE_LOAD_FACTOR = 1.1  # A probe ends at this multiple of the critical load, by which every rule has decided.

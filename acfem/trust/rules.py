@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from acfem.paths.comparison import NEAR, SAME_MODE
 from acfem.trust.probes import Probe
 
 PHYSICAL, ARTEFACT, UNDECIDED = "physical", "coupling-artefact", "undecided"
@@ -15,10 +16,8 @@ APART = 2e-3  # The loads differ. The margin above SAME allows for the brackets 
 DELAYED = 5e-3  # A clamped boundary delays the instability of a short wave by less than this.
 WELL_PAST = 0.01  # The load is further above the lattice's limit than a boundary alone can explain.
 BENT = 0.02  # Courses that differ only in harmless details give loads within this fraction of each other.
-NEAR = 0.03  # The load of a defect's own mode may change this much with the size of the core.
 FAR = 3 * NEAR  # The load of no mode changes this much with the size of the core.
-# These thresholds are cosines between two modes.
-SAME_MODE, OTHER_MODE = 0.9, 0.7  # Below the second, the modes have less than half their energy in common.
+OTHER_MODE = 0.7  # Two modes with a smaller cosine have less than half their energy in common.
 MOSTLY = 0.5  # A mode lies mostly in a region that holds more than this fraction of its strain.
 
 

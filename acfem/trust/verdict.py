@@ -29,6 +29,8 @@ from acfem.trust.probes import (
 from acfem.trust.rules import APART, ARTEFACT, NEAR, PHYSICAL, SAME, UNDECIDED, Findings, decide
 
 _BACKWARD_STEP = 0.01  # The slope of a stability constant is measured over this fraction of the load.
+# Elements that keep this fraction of the far field's stability constant need no slope to tell that they are stable.
+_CLEARLY_STABLE = 0.3
 
 
 class Verdict(NamedTuple):
@@ -40,15 +42,24 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    solution: Solution, monitor: Monitor, smaller: Solution | None = None, again: SolveAgain | None = None
+    solution: Solution,
+    monitor: Monitor,
+    smaller: Solution | None = None,
+    again: SolveAgain | None = None,
+    representative: Solution | None = None,
 ) -> Verdict:
     """Return the verdict on the critical load of the solution.
 
     `smaller` is a solution of the same problem with a smaller core, if one is available. `again` solves the probes.
+    `representative` is a small model with the same instability. A stiffer interface disturbs it more than a large one,
+    so it can confirm the load but not reject it.
     """
+    again = again or make_path_solver(monitor)
     try:
         with reporting_breakdown():
-            return _judge(solution, monitor, smaller, again or make_path_solver(monitor))
+            found = _judge(solution, monitor, smaller, again, representative or solution)
+            is_final = found.verdict == PHYSICAL or representative in (None, solution)
+            return found if is_final else _judge(solution, monitor, smaller, again, solution)
     except (OutOfTime, SolverError) as error:
         return _interrupted_verdict(error)
 
@@ -60,7 +71,9 @@ def _interrupted_verdict(error: OutOfTime | SolverError) -> Verdict:
     return Verdict(UNDECIDED, f"The verdict could not be reached: {error}", {})
 
 
-def _judge(solution: Solution, monitor: Monitor, smaller: Solution | None, again: SolveAgain) -> Verdict:
+def _judge(
+    solution: Solution, monitor: Monitor, smaller: Solution | None, again: SolveAgain, stiffened_in: Solution
+) -> Verdict:
     """Gather the findings, and apply the rules to them."""
     problem, model, critical = solution.problem, solution.model, solution.critical[0]
     fractions = mode_fractions(model, critical.mode)
@@ -69,9 +82,9 @@ def _judge(solution: Solution, monitor: Monitor, smaller: Solution | None, again
         return Verdict(*decide(Findings("atomistic", fractions)), evidence)
 
     monitor.progress("verdict: phonons and the atomistic Hessian")
-    at_load, before, long_before = (
-        phonon_constant(solution, fraction * critical.t) for fraction in (1, 1 - _BACKWARD_STEP, 1 - NEAR)
-    )
+    at_load = before = long_before = phonon_constant(solution, critical.t)
+    if not problem.defects or at_load < _CLEARLY_STABLE * evidence["lattice_gamma"] or at_load <= 0:
+        before, long_before = (phonon_constant(solution, (1 - step) * critical.t) for step in (_BACKWARD_STEP, NEAR))
     evidence |= {"phonon_gamma": at_load, "atomistic_quotient": atomistic_quotient(solution)}
     # Near a defect, the unstable patch may be too small to hold the wave, so the probes must decide.
     early = long_before < 0 and (not problem.defects or _far_field_wave(solution, 1 - NEAR).gamma < 0)
@@ -79,7 +92,7 @@ def _judge(solution: Solution, monitor: Monitor, smaller: Solution | None, again
     moved = stiffened = None
     if model.coupling.has_interface:
         moved = probe(solution, smaller or with_moved_interface(problem), monitor, again)
-        stiffened = probe(solution, with_stiffer_interface(solution), monitor, again)
+        stiffened = probe(stiffened_in, with_stiffer_interface(stiffened_in), monitor, again)
     for name, found in (("moved", moved), ("stiffened", stiffened)):
         evidence[name] = found and {"load_shift": found.shift, "mode_overlap": found.overlap}
 

@@ -105,7 +105,7 @@ def test_a_course_that_a_larger_core_does_not_take_is_an_artefact(clamped, monke
 
 def test_a_larger_model_takes_a_course_over_only_after_two_models_have_found_it(clamped, monkeypatch):
     starts, run = [], courses.run_to_failure
-    monkeypatch.setattr(courses, "run_to_failure", lambda *given: starts.append(given[-1]) or run(*given))
+    monkeypatch.setattr(courses, "run_to_failure", lambda *given: starts.append(given[4]) or run(*given))
     solution, options = None, FailureOptions(spread=2.5, courses=1)
     for core in (5, 6, 7):
         problem = replace(clamped, domain=replace(clamped.domain, core=core))

@@ -71,7 +71,7 @@ def test_a_critical_load_is_the_native_one_and_the_calls_are_counted_and_shown()
     native = acfem.critical_load(replace(problem, potential=acfem.read_eam(COPPER)), resolution=1e-4, verdict=False)
     assert ours.critical_load == pytest.approx(native.critical_load, rel=5e-3)
     assert ours.force_calls == problem.potential.calls.count - calls < ours.atoms_computed
-    assert re.search(r"[\d,]+ force calls, roughly \d+ (s|min) left", log[-1])
+    assert re.search(r"[\d,]+ force calls, roughly \d+ (s|min) left", "\n".join(log))
     assert not ours.certified_stable and "Not certified" in ours.stability_test
 
 

@@ -1,0 +1,43 @@
+"""Compares the instabilities that two models of one problem have found."""
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.model import Transfer
+from acfem.paths.solution import Solution
+from acfem.states import State
+from acfem.states.damage import DamageMeasure
+
+SAME_MODE = 0.9  # two critical modes count as the same if their cosine is at least this large
+NEAR = 0.03  # the load of a defect's own mode may change by this fraction with the size of the core
+# Symmetry may give a state several equivalent modes. Two models have met the same one if their loads differ by less
+# than the first fraction, and their bonds by less than the second fraction of a bond's length.
+_SAME_LOAD, _SAME_STATE = 0.01, 0.03
+_COMPARED_BONDS = 200  # those that have changed most; they take in every slip trace and crack up to the usual spread
+
+
+def overlap(one: Solution, other: Solution) -> float | None:
+    """Return the cosine between two critical modes in the gradient norm, or None if a solution has no such mode."""
+    if not (one.critical and other.critical):
+        return None
+    norm, transferred = other.model.norm, Transfer(one.model, other.model)(one.critical[0].mode)
+    return abs(float(other.critical[0].mode @ (norm @ transferred))) / max(norm(transferred), 1e-300)
+
+
+def is_same_instability(one: Solution, other: Solution) -> bool:
+    """Return whether both solutions end by the same mode, or an equivalent one, at nearly the same load."""
+    if not (one.critical and other.critical) or (shift := abs(one.critical[0].t / other.critical[0].t - 1)) > NEAR:
+        return False
+    is_same_state = shift < _SAME_LOAD and difference(one.history.state, other.history.state) < _SAME_STATE
+    return is_same_state or (overlap(one, other) or 0) >= SAME_MODE
+
+
+def difference(one: State, other: State) -> float:
+    """Return by how much the damage of two states differs, in bond lengths. Mirror images do not differ."""
+    return float(np.abs(_largest_changes(one) - _largest_changes(other)).max())
+
+
+def _largest_changes(state: State) -> Array:
+    measure = DamageMeasure(state.problem, state.model)
+    sizes = np.linalg.norm(measure.changes(state.point.u), axis=1) / measure.length
+    return np.sort(np.pad(sizes, (0, _COMPARED_BONDS)))[-_COMPARED_BONDS:]

@@ -1,0 +1,66 @@
+"""The shortcuts for an expensive potential, against the same table read by acfem, which takes none of them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from models import IRON, iron
+from peers import pair_commands
+
+import acfem
+from acfem.continuum.fitted import FittedDensity
+from acfem.continuum.misfit import ExactStresses
+from acfem.lines import line_of
+from acfem.paths.descent import descend
+from acfem.paths.equilibrium import place_line_defect
+from acfem.paths.following import follow_path
+from acfem.paths.monitor import SILENT
+from acfem.paths.options import FailureOptions, Stepping
+from acfem.potentials.outside_crystal import outside_crystal
+
+STEPPING = Stepping(1e-3, modes=0)
+
+
+def through_lammps():
+    return acfem.from_lammps(pair_commands(IRON, ["Fe"]), "Fe")
+
+
+@pytest.fixture(scope="module")
+def screw():
+    line = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1])
+    problem = place_line_defect(iron(line, acfem.Load(stop=3), radius=300, core=5.5, order=2), SILENT)
+    return follow_path(problem, SILENT, STEPPING)
+
+
+def test_a_larger_model_finds_the_fold_again_in_few_calls(screw):
+    problem = replace(screw.problem, potential=through_lammps())
+    small, calls = follow_path(problem, SILENT, STEPPING), problem.potential.calls
+    before = calls.atoms
+    large = follow_path(replace(problem, domain=replace(problem.domain, core=7.5)), SILENT, STEPPING, small.history)
+    assert calls.atoms - before < 35 * len(large.model.cluster)
+    assert [small.critical_load, large.critical_load] == pytest.approx([screw.critical_load] * 2, rel=5e-3)
+    assert large.critical[0].bracket[0] <= large.critical_load <= large.critical[0].bracket[1]
+
+
+def test_a_screw_in_its_next_valley_is_a_translate_and_on_its_way_it_is_not(screw):
+    history, t = screw.history, 1.02 * screw.critical_load
+    event, state, has_spread = descend(history, FailureOptions(), t, may_stop_gliding=True)
+    assert has_spread and event.repeats and event.extent < 2
+    is_translate, start = line_of(screw.problem).glide_test(history), history.state.carry_to(state).point.u
+    assert not any(is_translate(state.displace(start + s * (state.point.u - start))) for s in (0, 0.5))
+
+
+def test_a_few_cells_give_the_error_of_the_fit_in_all_elements_around_a_line():
+    potential = through_lammps()
+    crystal = outside_crystal(potential, acfem.stress_free(acfem.bcc(), potential))
+    density, rng = FittedDensity(crystal), np.random.default_rng(0)
+    density.fit(np.eye(3), np.empty((0, 3, 3)))
+    angles, sizes = rng.uniform(0, 2 * np.pi, 400), rng.uniform(0.03, 0.05, 400)
+    columns = np.tile(np.eye(3), (400, 1, 1))
+    columns[:, :2, 2] = sizes[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    before, stresses = potential.calls.count, ExactStresses(crystal)
+    found, first = stresses.misfit(density, columns), potential.calls.count - before
+    stresses.misfit(density, columns[::-1] * (1 + 1e-5))
+    assert first < 120 and potential.calls.count - before < first + 10
+    exact = density.exact(columns) - density.gradient(columns)
+    assert np.linalg.norm(found - exact) < 0.3 * np.linalg.norm(exact)
