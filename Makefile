@@ -10,7 +10,7 @@ test: .venv/test-ready
 	$(BIN)/pytest -n 2 -q
 
 test-slow: .venv/test-ready
-	$(BIN)/python -m pip install -q -e ".[slow-test]"
+	$(BIN)/python -m pip install -q -e ".[slow-test,models]"
 	$(BIN)/pytest -n 2 -q -m slow
 
 lint: .venv/test-ready
@@ -23,6 +23,7 @@ wheel-check: .venv/test-ready
 	bash .ci/check-install $(BIN)/python
 
 bench: .venv/test-ready
+	$(BIN)/python -m pip install -q -e ".[models]"
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 validate: .venv/test-ready
@@ -32,6 +33,7 @@ validate: .venv/test-ready
 	$(BIN)/python benchmarks/survey.py
 	$(BIN)/python benchmarks/tips.py
 	$(BIN)/python benchmarks/clearance.py
+	$(BIN)/python benchmarks/outside.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -161,14 +161,14 @@ def huge_slit() -> Iterator[Row]:
 
 
 def snap_slit() -> Iterator[Row]:
-    """From its first two radii alone, the peer's extrapolation is 3% off."""
-    problem = replace(_slit(32), lattice=acfem.bcc(columns=True), potential=acfem.from_lammps(SNAP, "Ta"))
+    """The peer needs three radii, since an extrapolation from two is some per cent off."""
+    problem = replace(_slit(16), lattice=acfem.bcc(columns=True), potential=acfem.from_lammps(SNAP, "Ta"))
     ours, result = timed(lambda: acfem.critical_load(problem, tolerance=1e-2, verdict=False, budget=acfem.Budget(1800)))
-    runs = _loads(problem, SNAP, (45, 64, 90), "critical_load", 3e-3)
+    runs = _loads(problem, SNAP, (23, 32, 45), "critical_load", 3e-3)
     _keep("snap-slit", acfem=[result.critical_load, result.error_estimate, ours], peer=runs)
     peer = _combined(runs, result.critical_load)
     agree("the slit in SNAP", peer[1], 0, 2e-2)
-    yield _row("Ta06A SNAP slit of length 32, critical load to 1e-2", ours, peer, 10)
+    yield _row("Ta06A SNAP slit of length 16, critical load to 1e-2", ours, peer, 10)
 
 
 def sheared_void() -> Iterator[Row]:

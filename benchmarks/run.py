@@ -6,6 +6,7 @@ import sys
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
 
 import budgets
+import expensive
 import kernels
 import lammps_studies
 from peers import POTENTIALS
@@ -26,6 +27,9 @@ BENCHMARKS = {
     "small-void": lammps_studies.small_void,
     "large-void": lammps_studies.large_void,
     "snap-vacancy": lammps_studies.snap_vacancy,
+    "costs": expensive.costs,
+    "nep89": expensive.nep89,
+    "chgnet": expensive.chgnet,
 }
 
 
