@@ -16,11 +16,11 @@ import numpy as np
 from common import random_defect
 
 import acfem
+from acfem.paths.comparison import overlap
 from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT
 from acfem.paths.options import Stepping
 from acfem.studies.guard import study
-from acfem.trust.evidence import overlap
 from acfem.trust.rules import ARTEFACT, PHYSICAL, UNDECIDED
 from acfem.trust.verdict import judge
 
