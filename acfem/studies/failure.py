@@ -143,7 +143,8 @@ def failure(
     (0.092, 'emission')
     """
     stop = load_stop(problem := with_stop(problem))
-    clearance = TrackingOptions().clearance if tolerance is None else _CLEARANCE_IN_SEQUENCE
+    is_real = problem.lattice.space == 3  # the smaller clearance has been validated only for real crystals
+    clearance = _CLEARANCE_IN_SEQUENCE if tolerance and is_real else TrackingOptions().clearance
     options = FailureOptions(spread, seed, courses).suited_to(problem, clearance)
     if (homogeneous := as_unbounded(problem, tolerance)) is not None:
         return unbounded_answer("failure", homogeneous, _IDEAL_RESOLUTION * stop, verdict, tolerance, budget)
