@@ -62,7 +62,3 @@ def nep89() -> Iterator[Row]:
     tip = acfem.CrackTip(0, [1, 1, 0], [0, 0, 1])
     crack = acfem.Problem(acfem.bcc(), acfem.from_ase(foundation.nep89(), "W"), defects=[tip])
     yield from _rows("Crack in W in nep89, to 2%", acfem.failure(crack, tolerance=2e-2), 1_000_000, 8100)
-
-
-def chgnet() -> Iterator[Row]:
-    yield _screw("chgnet")

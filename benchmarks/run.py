@@ -29,7 +29,6 @@ BENCHMARKS = {
     "snap-vacancy": lammps_studies.snap_vacancy,
     "costs": expensive.costs,
     "nep89": expensive.nep89,
-    "chgnet": expensive.chgnet,
 }
 
 

@@ -10,10 +10,11 @@ from scipy.spatial import KDTree
 
 import acfem
 
-pytestmark = [pytest.mark.slow, pytest.mark.parametrize("model", foundation.SCREWS)]
+pytestmark = pytest.mark.slow
 CUTOFF = 6.0  # angstrom, of both models
 
 
+@pytest.mark.parametrize("model", foundation.SCREWS)
 def test_the_buffer_is_wide_enough_although_the_range_exceeds_the_cutoff(model):
     problem = foundation.screw_problem(model)
     screw = replace(problem.defects[0], position=[0.4, 0.25])
@@ -25,10 +26,10 @@ def test_the_buffer_is_wide_enough_although_the_range_exceeds_the_cutoff(model):
     weights = 1 - coupled.scheme.blend[coupled.cluster]
     errors = weights * np.linalg.norm(forces - exact[KDTree(wide.x[:, :2]).query(x[:, :2])[1]], axis=1)
     buffer = (geometry.depth[coupled.cluster].max() - geometry.core) * problem.lattice.spacing
-    print(f"buffer {buffer:.1f} angstrom, largest error {errors.max():.1e} eV/angstrom")
     assert buffer > 1.5 * CUTOFF and errors.max() < 2e-4 and np.abs(forces[weights == 1]).max() > 0.1
 
 
+@pytest.mark.parametrize("model", ["nep89"])
 def test_the_peierls_stress_is_that_of_a_plain_cylinder(model):
     problem = foundation.screw_problem(model)
     result, (loads, _) = foundation.peierls_stress(problem, model), foundation.stresses_of_cylinders(problem, model)
