@@ -238,7 +238,10 @@ class Crystal:
 
 
 class Cylinder(Crystal):
-    """The same with the forces of an ASE calculator, for one element. The clamped `ring` is in angstrom."""
+    """A cylinder of atoms of one element, whose forces come from an ASE calculator.
+
+    The atoms beyond `radius` are held at the far field. `ring` is the thickness of that fixed layer, in angstrom.
+    """
 
     def __init__(self, problem: acfem.Problem, calculator: object, radius: float, ring: float) -> None:
         super().__init__(problem, [], radius, ring / 2.1)

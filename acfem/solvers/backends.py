@@ -185,6 +185,7 @@ class ForceBackend(Backend):
 
 
 def _add_work(iterates: Iterator[Iterate], work: float) -> Iterator[Iterate]:
+    """Return the iterates with the work of the earlier steps added to their energies."""
     return (Iterate(u, replace(evaluation, energy=evaluation.energy + work)) for u, evaluation in iterates)
 
 

@@ -183,11 +183,12 @@ def critical_load(
             first = solution.critical[0]
             values |= {"bracket": [float(t) for t in first.bracket], "instability": first.kind}
             notes += (_IMPERFECT_WARNING,) * first.imperfect
+            representative = found.representative if verdict else solution
             if verdict:
-                values |= judge(solution, monitor, found.smaller, representative=found.representative)._asdict()
+                values |= judge(solution, monitor, found.smaller, representative=representative)._asdict()
             if descend or (verdict and problem.defects):
                 after, descent_values, warnings = _examine_descent(
-                    solution if descend else found.representative, monitor, descend
+                    solution if descend else representative, monitor, descend
                 )
                 solution, values, notes = replace(solution, after=after), values | descent_values, notes + warnings
         elif verdict and solution.model.element_term is not None:
@@ -209,12 +210,7 @@ def _examine_descent(
     monitor.progress("descending along the critical mode")
     options = FailureOptions().suited_to(solution.problem, TrackingOptions().clearance if report else _LEAST_CLEARANCE)
     try:
-        event, state, has_spread = descend(
-            solution.history,
-            options,
-            load,
-            may_stop_gliding=not report,
-        )
+        event, state, has_spread = descend(solution.history, options, load, may_stop_gliding=not report)
     except (SolverError, OutOfTime) as error:
         cause = str(error) or "the budget ended first. Raise study.seconds."
         unknown = {"harmless": None} | ({"descent": None} if report else {})

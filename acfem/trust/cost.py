@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 from acfem.dimensions import DIMENSIONS
 from acfem.errors import SolverError
-from acfem.geometry.domain import defect_sites
 from acfem.model import Problem
 from acfem.paths.countdown import describe_duration
 from acfem.paths.monitor import Monitor
 from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.outside_crystal import outside_crystal
 from acfem.trust.budget import Allowance
-from acfem.trust.sizes import first_model
+from acfem.trust.sizes import defect_size, first_model
 
 _SMALL_CALLS = 8  # of a primitive cell, for each call of the cluster
 _OWN_SECONDS = 0.02  # that acfem's elements and solvers take for each call of the cluster
@@ -57,9 +56,7 @@ def _cluster_size(problem: Problem, potential: OutsidePotential) -> float:
     """Return about how many atoms lie in the core and its buffer. Measuring the buffer also times the potential."""
     lattice, domain = problem.lattice, problem.domain
     buffer = outside_crystal(potential, lattice).range.distance * (not domain.is_cell)
-    sites = defect_sites(lattice, problem.defects)
-    extent = float(lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
-    radius = (domain.core + extent / 2 if domain.core else domain.radius or 0) * lattice.spacing + buffer
+    radius = (domain.core + defect_size(problem) / 2 if domain.core else domain.radius or 0) * lattice.spacing + buffer
     return (
         DIMENSIONS[lattice.dim].ball
         * radius**lattice.dim

@@ -49,7 +49,7 @@ def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = Fal
     per_reach, offset, _, per_size = CELL_SCHEDULE.first_core
     cell = replace(problem, domain=Domain(shape=CELL, centre="defects", automatic=True))
     cell = _with_core(
-        cell, per_reach * problem.lattice.span(problem.bonds()) + offset + per_size * _defect_size(problem)
+        cell, per_reach * problem.lattice.span(problem.bonds()) + offset + per_size * defect_size(problem)
     )
     return cell if _cell_is_cheaper(cell, mesh, tolerance) else mesh
 
@@ -57,7 +57,7 @@ def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = Fal
 def _cell_is_cheaper(cell: Problem, mesh: Problem, tolerance: float) -> bool:
     """Compare the last models of the two sequences. The error of a cell falls fast, but its atoms fill a volume."""
     lattice, growth = cell.lattice, CELL_SCHEDULE.core_growth
-    needed = (_defect_size(cell) + _BOND_SIZE) * (_CELL_ERROR / tolerance) ** (1 / CELL_SCHEDULE.order)
+    needed = (defect_size(cell) + _BOND_SIZE) * (_CELL_ERROR / tolerance) ** (1 / CELL_SCHEDULE.order)
     cell = _with_core(cell, max(needed, growth**2 * (cell.domain.radius or 0)))
     mesh, bonds = next_model(next_model(mesh)), cell.bonds()
     atoms, memory = estimate_size(lattice, bonds, cell.domain, cell.defects, False)
@@ -68,7 +68,7 @@ def _cell_is_cheaper(cell: Problem, mesh: Problem, tolerance: float) -> bool:
     )
 
 
-def _defect_size(problem: Problem) -> float:
+def defect_size(problem: Problem) -> float:
     """Return the distance of the farthest site of the defects from their centre, in lattice constants."""
     sites = defect_sites(problem.lattice, problem.defects)
     return float(problem.lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
@@ -86,7 +86,7 @@ def _first_mesh(problem: Problem, tolerance: float, for_a_load: bool) -> Problem
     quadratic = quadratic and not any(isinstance(defect, Screw) for defect in problem.defects)
     centre = "tips" if quadratic and for_a_load and _tips_suffice(problem, tolerance) else "defects"
     problem = replace(problem, domain=replace(domain, centre=centre, order=2 if quadratic else 1))
-    reach, size = lattice.span(problem.bonds()), _defect_size(problem)
+    reach, size = lattice.span(problem.bonds()), defect_size(problem)
     per_reach, offset, minimum, per_size = schedule(problem).first_core
     minimum = line_of(problem).min_core or minimum
     minimum = max(minimum, cell_reach(lattice) + _MIN_BLEND_WIDTH) if lattice.dim > 1 else minimum
