@@ -66,6 +66,7 @@ from .stability import bond_coefficients as bond_coefficients
 from .stability import chain_coefficients as chain_coefficients
 from .stability import lambda_kappa as lambda_kappa
 from .stability import penalty_bounds as penalty_bounds
+from .studies.barrier import barrier as barrier
 from .studies.bulk import bulk as bulk
 from .studies.check import check as check
 from .studies.convergence import convergence as convergence

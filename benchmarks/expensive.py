@@ -51,7 +51,7 @@ def costs() -> Iterator[Row]:
 def _screw(model: str) -> Row:
     problem, screw = foundation.screw_problem(model), foundation.SCREWS[model]
     ours, result = timed(lambda: foundation.peierls_stress(problem, model))
-    theirs, (loads, atoms) = timed(lambda: foundation.stresses_of_cylinders(problem, model))
+    theirs, (loads, atoms) = timed(lambda: foundation.stresses_of_cylinders(problem, model, result))
     agree(f"the screw in {model}", result.critical_load, loads[-1], screw.agreement * loads[-1])
     note = f"; {result.atoms_computed:,} atoms against {atoms:,}; {result.critical_load:.4g} GPa against {loads}"
     return ratio(f"Peierls stress of {screw.element} in {model}, to {screw.tolerance:.0%}", ours, theirs, None, note)
@@ -62,3 +62,7 @@ def nep89() -> Iterator[Row]:
     tip = acfem.CrackTip(0, [1, 1, 0], [0, 0, 1])
     crack = acfem.Problem(acfem.bcc(), acfem.from_ase(foundation.nep89(), "W"), defects=[tip])
     yield from _rows("Crack in W in nep89, to 2%", acfem.failure(crack, tolerance=2e-2), 1_000_000, 8100)
+
+
+def chgnet() -> Iterator[Row]:
+    yield _screw("chgnet")

@@ -29,6 +29,7 @@ BENCHMARKS = {
     "snap-vacancy": lammps_studies.snap_vacancy,
     "costs": expensive.costs,
     "nep89": expensive.nep89,
+    "chgnet": expensive.chgnet,
 }
 
 

@@ -207,11 +207,11 @@ class Crystal:
             step /= 2 if bisecting else 1
         return t + step
 
-    def critical_load(self, step: float, resolution: float, start: float = 0.0) -> float | None:
+    def critical_load(self, step: float, resolution: float, start: float = 0.0, u: Array | None = None) -> float | None:
         def jumps(guess: Array, u: Array) -> bool:
             return self.largest_move(u - guess) > JUMP
 
-        return self.first_load(jumps, step, resolution, start, enough=1e-4, shake=1e-4)
+        return self.first_load(jumps, step, resolution, start, enough=1e-4, shake=1e-4, u=u)
 
     def relaxation_energy(self, enough: float) -> float:
         start = np.zeros((self.free, 3))

@@ -4,14 +4,13 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from careful import Cylinder
 
 import acfem
-from acfem.paths.equilibrium import place_line_defect
-from acfem.paths.monitor import SILENT
 
 NEP89 = Path(sys.prefix, "share", "nep89.txt")
 
@@ -26,11 +25,12 @@ class Screw(NamedTuple):
     start: float  # GPa
     step: float
     agreement: float  # with the last cylinder, whose clamp raises the stress
+    verdict: bool = True  # the phonons of a verdict need supercells that take CHGNet about an hour
 
 
 SCREWS = {
     "nep89": Screw("W", 0.01, 12.0, (15, 22), 0.0, 0.25, 0.02),
-    "chgnet": Screw("Ta", 0.05, 15.0, (11,), 0.26, 0.02, 0.05),  # its tungsten is unstable, and its calls are slow
+    "chgnet": Screw("Ta", 0.05, 15.0, (8,), 0.24, 0.03, 0.05, False),  # its tungsten is unstable
 }
 
 
@@ -65,15 +65,23 @@ def screw_problem(model):
 
 
 def peierls_stress(problem, model):
-    return acfem.critical_load(problem, tolerance=SCREWS[model].tolerance, budget=acfem.Budget(7200))
+    screw = SCREWS[model]
+    return acfem.critical_load(problem, tolerance=screw.tolerance, verdict=screw.verdict, budget=acfem.Budget(7200))
 
 
-def stresses_of_cylinders(problem, model):
-    """Return the Peierls stress of each plain cylinder, and the atoms computed. Each starts near the last answer."""
-    problem, screw, loads, atoms = place_line_defect(problem, SILENT), SCREWS[model], [], 0
+def stresses_of_cylinders(problem, model, result):
+    """Return the Peierls stress of each plain cylinder, and the atoms computed. Each starts near the last answer.
+
+    The cylinders relax from the unloaded core of acfem's `result`. Tantalum in CHGNet has two cores of equal energy, and
+    the other one holds beyond 0.34 GPa.
+    """
+    position = (result.fields.line / problem.lattice.spacing).round(6) - [1e-4, 0]
+    problem = replace(problem, defects=[replace(problem.defects[0], position=position.tolist())])
+    screw, loads, atoms = SCREWS[model], [], 0
     for radius in screw.radii:
         cylinder = Cylinder(problem, CALCULATORS[model](), radius, screw.ring)
+        core = cylinder.displacements_of(result.fields, 0)
         start, step = (0.85 * loads[-1], 0.05 * loads[-1]) if loads else (screw.start, screw.step)
-        loads.append(round(float(cylinder.critical_load(step, min(screw.tolerance / 2, 0.02), start)), 4))
+        loads.append(round(float(cylinder.critical_load(step, min(screw.tolerance / 2, 0.02), start, core)), 4))
         atoms += cylinder.calls * len(cylinder.x)
     return loads, atoms

@@ -1,10 +1,8 @@
 """Symmetry analysis of a user's cell with spglib, which finds its primitive cell and recognises known structures."""
 
 import itertools
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,8 +10,8 @@ from acfem.arrays import Array
 from acfem.lattice.crystals import HCP_RATIOS, b2, bcc, diamond, fcc, hcp, l12
 from acfem.lattice.lattice import Lattice
 from acfem.lattice.structure import Reduction, Structure
+from acfem.lattice.symmetry import find_symmetry
 
-_POSITION_TOLERANCE = 0.01  # angstrom; more than the rounding in a file or the residual error of a DFT relaxation
 _STRAIN_TOLERANCE = 1e-3  # a cell that is strained further from a known structure is taken to be strained on purpose
 # In every known structure, atoms are separated by multiples of 1/12 of the conventional cell.
 _POSITION_DENOMINATOR = 12
@@ -35,7 +33,8 @@ def identify(given: Structure, size: float) -> Structure:
 
     `size` is its lattice constant in angstrom. A known structure is also made exactly symmetric.
     """
-    if (symmetry := _find_symmetry(given, size)) is None:
+    types = np.unique(given.species or [""] * len(given.basis), return_inverse=True)[1]
+    if (symmetry := find_symmetry(size * given.frame, given.basis, types)) is None:
         return given
     _, first, owners = np.unique(symmetry.mapping_to_primitive, return_index=True, return_inverse=True)
     sublattices = np.argsort(np.argsort(first))[owners]  # numbered in the order in which the user lists them
@@ -51,19 +50,6 @@ def identify(given: Structure, size: float) -> Structure:
         multiples = np.rint(size * given.frame @ np.linalg.inv(symmetry.primitive_lattice))
         primitive = np.linalg.inv(multiples) * np.sign(np.linalg.det(multiples))
     return given if len(first) == len(given.basis) else replace(given, reduction=Reduction(primitive, sublattices))
-
-
-def _find_symmetry(given: Structure, size: float) -> Any:
-    """Return spglib's dataset, or None if its search fails."""
-    import spglib
-
-    types = np.unique(given.species or [""] * len(given.basis), return_inverse=True)[1]
-    cell: Any = (size * given.frame, given.basis, types)
-    try:
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            return spglib.get_symmetry_dataset(cell, _POSITION_TOLERANCE)
-    except Exception:  # old versions return None, and new ones raise an exception class that old ones lack
-        return None
 
 
 def _idealise(given: Structure, named: Structure, transformation: Array) -> Structure | None:

@@ -1,4 +1,4 @@
-"""Locates a crack's tip or a dislocation from the jump of the displacement across its plane."""
+"""Locates a crack's tip or a dislocation from the displacement around it."""
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from acfem.solvers import PathPoint
 from acfem.states.damage import SLIPPED
 
 _PARTIALS = (0.75, 0.25)  # the fractions of the Burgers vector that have slipped at the centre of each partial
+_RING = (2.0, 4.0)  # lattice constants from the core; its field is elastic there, and a clamp has not yet weakened it
+_DIFFERENCE_STEP = 1e-5  # lattice constants, for the derivative of the far field
 
 
 def disregistry(model: Model, point: PathPoint) -> tuple[Array, Array]:
@@ -42,6 +44,20 @@ def partial_positions(model: Model, point: PathPoint) -> tuple[float, float]:
     assert cut is not None and cut.burgers is not None
     left, right = (_last_above(x, jump @ cut.burgers / (cut.burgers @ cut.burgers), share) for share in _PARTIALS)
     return left, right
+
+
+def glide_position(model: Model, point: PathPoint) -> float:
+    """Return how far a dislocation has moved along x from the centre of its far field, as its elastic field shows it.
+
+    An applied stress does its work along this distance. Unlike the disregistry, it ignores the structure of the core.
+    """
+    geometry, depth = model.geometry, model.geometry.depth[: len(model.geometry.mesh.nodes)]
+    nodes = np.flatnonzero((depth >= _RING[0]) & (depth <= _RING[1]) & ~geometry.mesh.is_midside)
+    x, step = geometry.points[nodes], _DIFFERENCE_STEP * geometry.lattice.spacing
+    shifts = model.path.shapes(x - step * np.eye(x.shape[1])[0]) - model.path.shapes(x)
+    field, u = model.path(point.t).shifted(shifts) / step, geometry.nodal(point.u)[nodes]
+    field -= field.mean(axis=0)
+    return float(np.vdot(field, u) / np.vdot(field, field))
 
 
 def burgers_density(x: Array, slip: Array) -> Array:

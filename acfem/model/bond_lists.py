@@ -22,6 +22,11 @@ class Growth:
     extra: ExtraBonds = field(default_factory=ExtraBonds)
     reach: float = 0.0
 
+    def union(self, other: "Growth") -> "Growth":
+        """Return what two states of one model lack together. A longer reach comes first."""
+        reach = max(self.reach, other.reach)
+        return Growth(reach=reach) if reach else Growth(self.extra.union(other.extra))
+
     def after(self, earlier: "Growth | None") -> "Growth":
         """Return this growth combined with an `earlier` one.
 

@@ -240,6 +240,11 @@ class Model:
         """Return the energy at (u, t), where `state` is the result of `evaluate` there."""
         return state.energy
 
+    def energy_above(self, origin: Array, t: float) -> Callable[[Array, Evaluation], float]:
+        """Return the function that gives E(u) - E(origin) from u and from the result of `evaluate` there."""
+        level = self.evaluate(origin, t).energy
+        return lambda u, state: state.energy - level
+
     def energy_decrease(self, start: Array, end: Array, t: float) -> float:
         """Return E(start) - E(end), for two states that are close to each other."""
         return self.evaluate(start, t).energy - self.evaluate(end, t).energy

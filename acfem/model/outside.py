@@ -7,6 +7,7 @@ the range of the potential. The parts that are inherited from `Model` describe a
 whose Hessian is the preconditioner. The model has no Hessian of the potential itself, and no energy function.
 """
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -41,6 +42,7 @@ _DIFFERENCE_STEP = 1e-5  # in angstrom, for a finite difference of forces in dou
 _BLEND_MARGIN = 1.0  # in lattice constants, so that all cells at the nodes of the blending region are included
 _MAX_FACTORISATION_FLOPS = 2e10  # if factorising the springs costs more, the scalar gradient norm replaces them
 _ATOMS_BEYOND_RANGE = 5  # the number of atoms just beyond the range whose forces on one atom may add up
+_REMEMBERED_ATOMS = 400_000  # in the results of the latest calls, so that no state is computed twice; they take 13 MB
 _VACUUM_WIDTH = 3  # the gap between the cluster and its images, in ranges of the potential; it lets the cluster expand
 
 
@@ -103,7 +105,7 @@ class OutsideModel(Model):
         self._beta = geometry.on_free(beta)[:, None]
         self._beta[geometry.numbering[geometry.ghosts[~geometry.clamped[geometry.ghosts]]]] = 1
         self._atoms = geometry.free[self._beta[:, 0] < 1]
-        self._computed: dict[bool, tuple[bytes, Computed]] = {}  # the last call with u = 0, and the last other one
+        self._computed: dict[bytes, Computed] = {}  # the latest calls, with the oldest first
         self._perfect: tuple[bytes, tuple[Array, Computed]] | None = None
         self._stress: ElementStress | None = None
         self._continuum: list[SiteTerm] = []
@@ -153,14 +155,16 @@ class OutsideModel(Model):
 
     def _compute_cluster(self, u: Array, t: float, stress: bool = False) -> Computed:
         """Return the potential's energy and forces for the cluster at the state (u, t)."""
-        geometry, load, is_moved = self.geometry, self.path(t), bool(u.any())
-        key, (last_key, last) = load.key + u.tobytes() * is_moved, self._computed.get(is_moved, (None, None))
-        if last is not None and key == last_key and (last.virial is not None or not stress):
-            return last
+        geometry, load = self.geometry, self.path(t)
+        key = hashlib.blake2b(load.key + u.tobytes()).digest()
+        if (known := self._computed.get(key)) is not None and (known.virial is not None or not stress):
+            return known
         y = load.deformed(geometry.positions[self.cluster], self._shapes) + geometry.nodal(u)[self.cluster]
         y += load.on(geometry.sublattice[self.cluster])
         found = self.potential.compute(geometry.species[self.cluster], y, self._cell(load.F), stress)
-        self._computed[is_moved] = key, found
+        self._computed[key] = found
+        if len(self._computed) > max(_REMEMBERED_ATOMS // len(self.cluster), 2):
+            del self._computed[next(iter(self._computed))]
         return found
 
     def virial(self, u: Array, t: float) -> Array:
@@ -238,6 +242,24 @@ class OutsideModel(Model):
             for s, c in zip((0, 0.5, 1), found, strict=True)
         ]
         return found[2].energy - found[0].energy + float(np.dot([1, 4, 1], work)) / 6
+
+    def energy_above(self, origin: Array, t: float) -> Callable[[Array, Evaluation], float]:
+        """The energy is that of the cluster, plus the work of the remaining forces by the trapezoidal rule.
+
+        Those forces act only in and beyond the blend, where two states of one defect differ by very small strains.
+        """
+
+        def split(u: Array, state: Evaluation) -> tuple[float, Array]:
+            found = self._compute_cluster(u, t)
+            return found.energy, state.gradient - self._cluster_gradient(found).ravel()
+
+        level, first = split(origin, self.evaluate(origin, t))
+
+        def energy(u: Array, state: Evaluation) -> float:
+            own, remaining = split(u, state)
+            return own - level + float((first + remaining) @ (u - origin)) / 2
+
+        return energy
 
     def energy_decrease(self, start: Array, end: Array, t: float) -> float:
         """Return E(start) - E(end) as the work of the forces, by the trapezoidal rule."""

@@ -65,6 +65,9 @@ def pack(solution: Solution) -> Arrays:
         "factorisations": solution.factorisations,
         "seed": history.seed,
         "courses": solution.courses,
+        "open": history.is_open,
+        "correction": solution.correction,
+        "load_sensitivity": solution.load_sensitivity,
     }
     arrays |= {"reach": np.array(growth.reach if growth else 0.0), "notes": np.array(history.notes, dtype=str)}
     arrays |= {"variant": np.array(json.dumps(variant))}
@@ -109,11 +112,15 @@ def unpack(problem: Problem, arrays: Arrays) -> Solution:
     points, critical, events = records("point"), records("critical"), tuple(records("event"))
     notes, seed = tuple(arrays["notes"].tolist()), variant.get("seed", 0)
     return Solution(
-        History(problem, problem.model(growth), growth, points, critical, events, notes, seed),
+        History(
+            problem, problem.model(growth), growth, points, critical, events, notes, seed, variant.get("open", False)
+        ),
         unpack(problem, after).history.state if (after := part("after", arrays)) else None,
         variant.get("certified", True),
         variant.get("factorisations", 0),
+        correction=variant.get("correction", 0.0),
         courses=Courses(*variant.get("courses", (0.0, int(len(events) <= len(critical))))),
+        load_sensitivity=variant.get("load_sensitivity", 1.0),
     )
 
 

@@ -47,7 +47,7 @@ def descend(
         line.glide_test(history) if may_stop_gliding and line.can_glide else line.repetition_test(history)
     )
     for _ in range(options.descent.max_rounds):
-        rested, fall, has_spread = _slide(state, options, lambda backend, u, t: backend.descend(u, t), repeats)
+        rested, fall, has_spread = _slide(state, options, Backend.descend, repeats)
         state, released = rested, released + fall
         if has_spread:
             break
@@ -86,6 +86,12 @@ def step_load(
         (last + t) / 2, (last, t), "snap", fall + model.energy_decrease(guess, shaken, t), *measure_jump(before, state)
     )
     return Landing(event, state if has_spread or event.jump > max_jump else state.complete_bonds(), has_spread)
+
+
+def roll_down(state: State, options: FailureOptions) -> tuple[State, bool]:
+    """Go downhill from any state, with atoms around the damage. Return the end, and whether the damage has spread."""
+    end, _, has_spread = _slide(state, options, Backend.descend)
+    return end, has_spread
 
 
 def measure_jump(before: State, after: State) -> tuple[Array, float, float]:

@@ -28,6 +28,7 @@ class Solution:
     correction: float = 0.0  # for the blend or the periodic images; the energy of a relaxation's point includes it
     dipole: Array | None = None  # of the defects, if the correction has needed it
     courses: Courses = field(default_factory=Courses)  # of a failure
+    load_sensitivity: float = 1.0  # the relative change of the answer for a relative change of the load
 
     @classmethod
     def of(cls, state: State) -> "Solution":
@@ -49,6 +50,24 @@ class Solution:
     @property
     def critical_load(self) -> float | None:
         return float(self.critical[0].t) if self.critical else None
+
+    @property
+    def top(self) -> int:
+        """The index of the highest saddle of a path over a barrier. It is 0 for any other solution."""
+        points = self.history.points
+        is_at_one_load = points[0].t == points[-1].t
+        return max(range(len(points)), key=lambda k: (points[k].unstable, points[k].energy)) * is_at_one_load
+
+    @property
+    def energy_weights(self) -> dict[int, float]:
+        """The weights of the points' energies in `energy`, by their indices."""
+        per_length = 1 / self.problem.lattice.period
+        return {self.top: per_length, 0: -per_length} if self.top else {0: 1.0}
+
+    @property
+    def energy(self) -> float:
+        """The relaxation energy, or the barrier. That of a straight line is per length."""
+        return float(sum(weight * self.history.points[k].energy for k, weight in self.energy_weights.items()))
 
     def amend(self, **changes: Any) -> "Solution":
         """Return the solution with these fields of its history replaced."""

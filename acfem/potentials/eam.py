@@ -50,6 +50,7 @@ class EmbeddedAtom(CentralPotential):
             elements=self.elements,
             review=self.review,
             roughness=self.roughness,
+            masses=self.masses,
         )
 
     @cached_property

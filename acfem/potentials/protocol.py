@@ -222,6 +222,9 @@ class Abilities:
     is_outside : bool, optional
         Whether another program computes the potential for whole periodic cells. `from_lammps` and `from_ase` set it.
         The default is False.
+    masses : sequence of float, optional
+        The masses of the `elements` in atomic mass units, which an attempt frequency needs. By default they are the
+        standard atomic weights.
 
     Examples
     --------
@@ -237,6 +240,7 @@ class Abilities:
     roughness: Callable[[Sequence[Stencils]], float] | None = None
     bond_lengths: Sequence[float] = ()
     is_outside: bool = False
+    masses: Sequence[float] = ()
 
     @property
     def has_site_energies(self) -> bool:

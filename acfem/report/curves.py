@@ -108,7 +108,8 @@ def plot_refinement(result: Result) -> Figure:
     """Plot the answer and its estimated relative error against the number of unknowns."""
     figure, (left, right) = two_panels(left=1.15, bottom=0.6)
     table, scale = result.tables["refinement"], LoadScale.of(result)
-    answers, errors = (scale.per_t * table[name] for name in ("answer", "error_estimate"))
+    factor = scale.per_t if ANSWERS.get(result.study, "").endswith("_load") else 1
+    answers, errors = (factor * table[name] for name in ("answer", "error_estimate"))
     left.errorbar(table["dofs"], answers, np.nan_to_num(errors), marker="o", capsize=3)
     name = ANSWERS.get(result.study, "answer").replace("_", " ")
     left.set(xscale="log", xlabel="unknowns", ylabel=name.replace("load", scale.label))

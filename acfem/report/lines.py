@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 
 from acfem.lattice.miller import vector_text
 from acfem.lines.disregistry import burgers_density
+from acfem.report.barriers import name_stationary_frames
 from acfem.report.canvas import make_canvas
-from acfem.report.damage import has_descent
-from acfem.report.style import OUTLINE, LoadScale, add_unit, panels, unit_symbol
+from acfem.report.style import OUTLINE, LoadScale, add_unit, panels, panels_in_rows, unit_symbol
 from acfem.results.result import Result
 
 _MIN_ARROW_FRACTION = 0.04  # arrows shorter than this fraction of the longest one are left out
@@ -23,7 +23,10 @@ def plot_differential_displacement(result: Result) -> Figure:
     """
     fields = result.fields
     assert fields is not None
-    frames = [0, -1] if has_descent(result) or result.study != "relax" else [0]
+    titles = name_stationary_frames(result) or {
+        frame: LoadScale.of(result).describe(fields.loads[frame]) for frame in (0, -1)[: 1 + (result.study != "relax")]
+    }
+    frames = list(titles)
     bonds, length = fields.bonds, np.linalg.norm(fields.burgers)
     heights = np.round(fields.positions[:, 2] / fields.period[2], 6) % 1
     canvases, differences = [make_canvas(result, frame=frame) for frame in frames], []
@@ -40,7 +43,7 @@ def plot_differential_displacement(result: Result) -> Figure:
     height = min(window[1], max(np.ptp(np.vstack(strong)[:, 1]) / 2 + 3 * canvases[0].unit, window[1] / 3))
     wide = height < 0.6 * window[1]
     figure, axes = (
-        panels(1, len(frames), 10, 10 * height / window[1] + 0.9) if wide else panels(len(frames), 1, 5.4, 5.2)
+        panels(1, len(frames), 10, 10 * height / window[1] + 0.9) if wide else panels_in_rows(len(frames), 5.4, 5.2)
     )
     for ax, frame, canvas, difference in zip(axes, frames, canvases, differences, strict=True):
         canvas.discs(ax, fields.atoms, window, 0.3, array=heights, cmap="Greys", clim=(0, 1), **OUTLINE)
@@ -48,7 +51,7 @@ def plot_differential_displacement(result: Result) -> Figure:
         arrows = (ends[:, 1] - ends[:, 0]) * (_LONGEST_ARROW * difference / longest)[:, None]
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "xy", "width": 0.035 * canvas.unit}
         ax.quiver(*ends.mean(axis=1)[shown].T, *arrows[shown].T, pivot="mid", color="firebrick", minlength=0, **style)
-        canvas.frame(ax, window, LoadScale.of(result).describe(fields.loads[frame]))
+        canvas.frame(ax, window, titles[frame])
         ax.set_ylim(window[0][1] - height, window[0][1] + height)
     figure.supxlabel(
         f"The longest arrow is {longest:.2f} $b$. Shades of grey show the heights of the columns.", fontsize=10

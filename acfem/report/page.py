@@ -27,7 +27,14 @@ _STYLE = """
 .acfem .coupling-artefact { border-color: #b3261e; background: #fdeceb }
 .acfem footer { margin-top: 2rem; color: #566172; font-size: .85rem }
 """
-_TABLE_TITLES = {"refinement": "Models solved", "convergence": "Errors", "checks": "Checks", "sweep": "Points"}
+_TABLE_TITLES = {
+    "jumps": "Jumps",
+    "barriers": "Barriers against the load",
+    "refinement": "Models solved",
+    "convergence": "Errors",
+    "checks": "Checks",
+    "sweep": "Points",
+}
 
 
 def render_pictures(result: Result, names: Iterable[str] | None = None) -> dict[str, bytes]:
@@ -111,7 +118,9 @@ def _render_answer(result: Result) -> list[str]:
     if "stopped" in values:
         parts.append(f'<p class="note coupling-artefact"><b>Stopped:</b> {escape(values["stopped"])}</p>')
     elif (
-        "radius" in values and "error_estimate" not in values and result.study in ("relax", "critical-load", "failure")
+        "radius" in values
+        and "error_estimate" not in values
+        and result.study in ("relax", "critical-load", "failure", "barrier")
     ):
         parts.append(
             "<p>This is the answer of this finite model. With <code>study.tolerance</code>, "

@@ -5,11 +5,14 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from acfem.errors import InputError, unknown_name_error
-from acfem.report import curves, damage, lines, maps
+from acfem.report import barriers, curves, damage, lines, maps
 from acfem.results.result import Result
 
 # Each picture has a caption, a test of whether a result has the data for it, and the function that draws it.
 _PICTURES: dict[str, tuple[str, Callable[[Result], object], Callable[[Result], Figure]]] = {
+    "energy_path": ("The energy along the path", lambda r: "energy_path" in r.tables, barriers.plot_energy_path),
+    "barriers": ("The barrier against the load", lambda r: "barriers" in r.tables, barriers.plot_barriers),
+    "saddle": ("The atoms at the saddle", lambda r: "energy_path" in r.tables and r.fields, barriers.plot_saddle),
     "differential_displacement": (
         "The core",
         lambda r: r.fields and r.fields.burgers.size,

@@ -21,6 +21,16 @@ def panels(columns: int = 1, rows: int = 1, width: float = 4.6, height: float = 
     return figure, figure.subplots(rows, columns, squeeze=False).ravel()
 
 
+def panels_in_rows(count: int, width: float, height: float) -> tuple[Figure, Any]:
+    """Return a figure with `count` axes, in rows of up to three. Three are a little smaller than the given size."""
+    columns = min(count, 3)
+    scale = min(2.4 / columns, 1)
+    figure, axes = panels(columns, -(-count // columns), scale * width, scale * height)
+    for ax in axes[count:]:
+        ax.remove()
+    return figure, axes[:count]
+
+
 def two_panels(
     width: float = 4.6, height: float = 3.9, left: float = 0.6, bottom: float = 0.35, right: float = 0.3
 ) -> tuple[Figure, Any]:
@@ -92,13 +102,15 @@ class LoadScale(NamedTuple):
 
 def _answer_load(result: Result) -> float:
     """Return the load t that is the answer of the study, or else the last load of the result."""
-    t = result.values.get(ANSWERS[result.study]) if result.study != "relax" else None
+    t = result.values.get(key) if (key := ANSWERS[result.study]).endswith("_load") else None
     return t if t is not None else result.fields.loads[-1] if result.fields else np.nan
 
 
 def _unit_of_t(result: Result) -> str:
     """Return the unit of the load t if t equals a stress, and otherwise ""."""
-    if np.isclose(result.values.get("resolved_shear_stress", np.nan), _answer_load(result)):
+    if np.isclose(result.values.get("resolved_shear_stress", np.nan), _answer_load(result)) or (
+        "barrier_per_b" in result.values and not _answer_load(result)
+    ):
         return unit_symbol(result, "stress")
     curve = result.tables.get("stress_strain")
     is_stress = curve is not None and np.allclose(np.abs(curve["t"]), np.abs(curve["cauchy_stress"]), atol=1e-9)

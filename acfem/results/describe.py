@@ -95,7 +95,7 @@ def optional_fields(solution: Solution, omissions: Omissions) -> Fields | None:
 
 
 def fields_of(solution: Solution, with_site_values: bool = True) -> Fields:
-    """Return the mesh and its fields at evenly spaced points of the path.
+    """Return the mesh and its fields at evenly spaced points of the path, or at all images over a barrier.
 
     Without `with_site_values`, the potential is not called: the site energies are 0 and the stresses are NaN.
     """
@@ -103,7 +103,7 @@ def fields_of(solution: Solution, with_site_values: bool = True) -> Fields:
     lattice, mesh, regions = geometry.lattice, geometry.mesh, model.regions
     last = len(solution.history.points) - 1  # The last two points are always kept, because they show a descent.
     chosen = np.union1d(np.linspace(0, last, _MAX_FRAMES - 1).round().astype(int), [max(last - 1, 0)])
-    frames = [solution.history.points[k] for k in chosen]
+    frames = solution.history.points if solution.top else [solution.history.points[k] for k in chosen]
     wrapped = mesh.find_wrapped_cells()
     if mesh.slips is not None:  # A cell across a dislocation's cut is only sheared, so it is shown unless it is flat.
         wrapped &= signed_volumes(mesh.nodes, mesh.cells) == 0

@@ -33,11 +33,18 @@ _FAULT_PHRASES = {
 }
 
 
-def headline_values(study: str, problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the values `headline` and `units`, and also `axes` if the axes have Miller indices."""
+def headline_values(
+    study: str, problem: Problem, values: Mapping[str, Any], own_units: Mapping[str, str] | None = None
+) -> dict[str, Any]:
+    """Return the values `headline` and `units`, and also `axes` if the axes have Miller indices.
+
+    `own_units` are those that the study adds.
+    """
     units = units_of(problem.lattice, problem.potential)
     if study == "relax":
         sentence = (_core_headline if "core_energy" in values else _energy_headline)(problem, values, units)
+    elif study == "barrier":
+        sentence = _barrier_headline(problem, values, units, own_units or {})
     elif study == "bulk":
         sentence = _bulk_headline(problem, values, units)
     elif study == "stacking-fault":
@@ -48,7 +55,9 @@ def headline_values(study: str, problem: Problem, values: Mapping[str, Any]) -> 
         sentence = _load_headline(study, problem, values, units)
     sentence += line_of(problem).phrase_theories(values)
     found: dict[str, Any] = {"headline": sentence[0].upper() + sentence[1:]}
-    found["units"] = {name: unit for name, unit in asdict(units).items() if isinstance(unit, str)}
+    found["units"] = {name: unit for name, unit in asdict(units).items() if isinstance(unit, str)} | dict(
+        own_units or {}
+    )
     return found | ({"axes": names} if (names := axis_names(problem.lattice)) else {})
 
 
@@ -118,6 +127,31 @@ def _core_headline(problem: Problem, values: Mapping[str, Any], units: Units) ->
     apart = values.get("partial_separation")
     partials = "" if apart is None else f", with its partials {apart:.3g} {units.length} apart"
     return f"{sentence}{units.length}{partials}{_describe_boundary(values)}."
+
+
+def _barrier_headline(problem: Problem, values: Mapping[str, Any], units: Units, own: Mapping[str, str]) -> str:
+    def amount(key: str, unit: str, error: str = "") -> str:
+        return f"{format_with_error(values[key], values.get(error or f'{key}_error'))} {unit}".rstrip()
+
+    subject, height = _describe_crystal(problem, units), amount("barrier", own["barrier"], "error_estimate")
+    if "turns_into" in values:
+        subject += f" turns into {values['turns_into']}, and then"
+    height += f" ({amount('barrier_per_b', own['per_b'])})" if "barrier_per_b" in values else ""
+    level = f" at {_describe_load(problem, values, units)}" if line_of(problem).load_key in values else ""
+    level = level or f" at t = {problem.path.first_load:g}" * bool(problem.path.first_load)
+    sentence = f"{subject} has a barrier of {height} {values['step']}{level}{_describe_boundary(values)}."
+    if "attempt_frequency" in values:
+        sentence += f" The attempt frequency is {amount('attempt_frequency', own['frequency'])}"
+        sentence += (
+            f", and the rate at {values['temperature']:g} K is {values['rate']:.2g} per second."
+            if "rate" in values
+            else "."
+        )
+    if problem.line_defect is not None and problem.lattice.space > problem.lattice.dim:
+        sentence += " This is the barrier of a straight line, per length. It is no activation energy."
+    if "balanced_stress_intensity" in values:
+        sentence += f" The barrier back is as high at K = {amount('balanced_stress_intensity', units.intensity)}."
+    return sentence
 
 
 def _fault_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:

@@ -53,6 +53,14 @@ def load_values(problem: Problem, t: float, error: float | None = None) -> dict[
     return values | line.load_values(t, error) | state_values(problem, t) | _slit_values(problem, t)
 
 
+def fixed_load_values(problem: Problem) -> dict[str, Any]:
+    """Return the first load in physical terms, for a study that stays there. An unloaded crystal gives no values."""
+    line, t = line_of(problem), problem.path.first_load
+    if not line.has_remote_stress:
+        return line.load_values(t, None)
+    return line.load_values(t, None) | state_values(problem, t) if problem.load.base is not None or t else {}
+
+
 def stress_strain(problem: Problem, first: float, last: float) -> Table:
     """Return the stress-strain curve of the far field, which a single defect in an infinite crystal does not change."""
     rows = [(t, *_stress_and_strain_along_load(problem, t)) for t in np.linspace(first, last, _CURVE_POINTS)]

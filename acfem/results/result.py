@@ -14,6 +14,7 @@ ANSWERS = {  # the key of the main answer of each study
     "failure": "failure_load",
     "trace": "critical_load",
     "relax": "relaxation_energy",
+    "barrier": "barrier",
     "stability": "gamma",
     "bulk": "lattice_constant",
     "stacking-fault": "unstable_fault_energy",
@@ -23,6 +24,7 @@ _SHARING_THE_ERROR = {  # For each kind of answer, these values are no more accu
     "critical_load": ("critical_load",),
     "failure_load": ("failure_load", "failure_range", "onset_load", "critical_load"),
     "relaxation_energy": ("relaxation_energy", "formation_energy", "energy_change"),
+    "barrier": ("barrier",),
 }
 _SHOWN_SEPARATELY = ("headline", "critical_points", "events")
 _SOLVER_DETAILS = (
@@ -42,7 +44,7 @@ _SOLVER_DETAILS = (
     "seconds",
 )
 _SHEAR_STRESSES = ("resolved_shear_stress", "resolved_shear_stress_error", "first_resolved_shear_stress")
-_UNIT_KINDS = {  # For each value, this gives the key of its unit in a result's `units`.
+UNIT_KINDS = {  # For each value, this gives the key of its unit in a result's `units`.
     **dict.fromkeys(("cauchy_stress", "cauchy_stress_error", "stress_tensor", *_SHEAR_STRESSES), "stress"),
     **dict.fromkeys(("pressure", "c11", "c12", "c13", "c33", "c44", "elastic_constants"), "stress"),
     **dict.fromkeys(("lattice_constant", "lattice_constant_c", "cell"), "length"),
@@ -53,6 +55,12 @@ _UNIT_KINDS = {  # For each value, this gives the key of its unit in a result's 
     **dict.fromkeys(("surface_energy", "unstable_fault_energy", "stable_fault_energy"), "surface_energy"),
     **dict.fromkeys(("core_energy", "core_energy_error", "energy_factor"), "line_energy"),
     **dict.fromkeys(("core_position", "core_radius", "partial_positions", "partial_separation"), "length"),
+    **dict.fromkeys(("barrier", "backward_barrier", "backward_barrier_error"), "barrier"),
+    **dict.fromkeys(("barrier_per_b", "barrier_per_b_error"), "per_b"),
+    **dict.fromkeys(("attempt_frequency", "attempt_frequency_error"), "frequency"),
+    **dict.fromkeys(("balanced_stress_intensity", "balanced_stress_intensity_error"), "intensity"),
+    **dict.fromkeys(("saddle_relaxation_volume", "saddle_relaxation_volume_error"), "volume"),
+    **{"saddle_dipole": "energy", "rate": "rate", "temperature": "temperature"},
 }
 # These values are derived from the answer, and have few digits. An answer without an error has all its digits.
 _FEW_DIGITS = {
@@ -61,7 +69,8 @@ _FEW_DIGITS = {
     "burgers",
     "slip",
     "dipole",
-    *(key for key, kind in _UNIT_KINDS.items() if kind != "energy"),
+    "saddle_dipole",
+    *(key for key, kind in UNIT_KINDS.items() if kind != "energy"),
 }
 _FEW_DIGITS -= {"lattice_constant", "lattice_constant_c", "cell"}
 
@@ -132,7 +141,7 @@ class Result(Values):
                 parts[1].append(("error parts", ", ".join(f"{name} {show(x, 2)}" for name, x in value.items())))
             elif not isinstance(value, dict) and key not in _SHOWN_SEPARATELY:
                 text = self._show_value(key)
-                unit = units.get(_UNIT_KINDS.get(key), "") if value is not None else ""
+                unit = units.get(UNIT_KINDS.get(key), "") if value is not None else ""
                 parts[key in _SOLVER_DETAILS].append((key.replace("_", " "), f"{text} {unit}".rstrip()))
         return parts
 

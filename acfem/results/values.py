@@ -156,6 +156,26 @@ class Values:
     turns_into: str  # what the point defects have become, if they have changed their kind
     certified_stable: bool
 
+    # barrier
+    barrier: float  # in eV, or in eV per angstrom for a straight line
+    backward_barrier: float
+    backward_barrier_error: float
+    step: str  # what the barrier leads to, in words
+    saddles: int  # the number of saddles on the path
+    jump: list[float]  # the displacement of a point defect, in lattice constants
+    attempt_frequency: float
+    attempt_frequency_error: float
+    temperature: float
+    rate: float  # of one jump
+    saddle_dipole: list[list[float]]
+    saddle_relaxation_volume: float
+    saddle_relaxation_volume_error: float
+    barrier_per_b: float  # of a dislocation, in meV per length of its Burgers vector
+    barrier_per_b_error: float
+    balanced_stress_intensity: float  # at which a tip has the same barrier forwards and backwards
+    balanced_stress_intensity_error: float
+    critical_load_error: float
+
     # stability_constant
     gamma: float
     gammas: list[float]

@@ -103,6 +103,19 @@ def warn_of_rounding(
     )
 
 
+def account_for_rounding(values: dict[str, Any], solution: Solution, energy: float) -> tuple[str, ...]:
+    """Keep the error estimate of `energy` above the rounding of the potential's energies, and warn if that matters."""
+    if not (rounding := solution.model.energy_rounding * max(solution.energy_weights.values())):
+        return ()
+    if "tolerance" not in values:
+        return warn_of_rounding("each energy", energy, rounding, "eV")
+    if values["error_estimate"] is not None and rounding > values["error_estimate"]:
+        values["error_estimate"] = rounding
+        values["tolerance_met"] &= rounding <= values["tolerance"] * abs(energy)
+        values.pop("error_parts", None)
+    return warn_of_rounding("each energy", energy, rounding, "eV", values["tolerance"])
+
+
 def warn_of_plane_rounding(problem: Problem, values: Mapping[str, Any]) -> tuple[str, ...]:
     """Return a warning if the potential's rounding affects the plane energies behind Griffith's and Rice's values."""
     lattice, potential = problem.lattice, problem.potential

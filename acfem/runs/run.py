@@ -16,6 +16,7 @@ from acfem.results.result import Result
 from acfem.runs.folder import Folder
 from acfem.scenario.build import build_problem, input_files, options, select_earlier_inputs
 from acfem.scenario.reading import Scenario, read_scenario
+from acfem.studies.barrier import barrier
 from acfem.studies.bulk import bulk
 from acfem.studies.convergence import convergence
 from acfem.studies.critical_load import critical_load
@@ -149,6 +150,7 @@ def run_study(scenario: Scenario, problem: Problem, monitor: Monitor) -> Result:
             "relax": relax,
             "critical-load": critical_load,
             "failure": failure,
+            "barrier": barrier,
             "trace": trace,
         }
         result = studies[kind](problem, monitor=monitor, **keys)

@@ -16,7 +16,7 @@ from acfem.formats.lammps.commands import list_styles
 from acfem.formats.result_folder import to_json_types, write_json
 from acfem.formats.text import read_bytes
 from acfem.paths.monitor import SILENT, Monitor
-from acfem.results.result import ANSWERS, Result
+from acfem.results.result import ANSWERS, UNIT_KINDS, Result
 from acfem.results.tables import Table
 from acfem.runs.folder import CHECKPOINT_FORMAT, Folder
 from acfem.runs.run import naming_file
@@ -158,7 +158,7 @@ def _collect_result(base: Scenario, points: list[dict[str, Any]], ordered: list[
         if outcome.get("values", {}).get("tolerance_met") is False
     )
     units: dict[str, str] = next((outcome["values"].get("units", {}) for outcome in ordered if "values" in outcome), {})
-    quantity = "energy" if answer == "relaxation_energy" else "stress" if "stress" in base["load"] else ""
+    quantity = UNIT_KINDS.get(answer or "", "stress" if "stress" in base["load"] else "")
     values["units"] = {"answer": units.get(quantity, "")}
     return Result("sweep", values, {"sweep": table}, None, failures + missed, base)
 

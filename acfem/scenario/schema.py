@@ -125,11 +125,14 @@ class StabilityKeys(Kind):
     tolerance: Number | None = None
 
 
-class AccuracyKeys(Kind):
-    modes: Integer | None = None
+class BudgetKeys(Kind):
     tolerance: Number | None = None
     seconds: Annotated[float, Field(gt=0)] | None = None
     gigabytes: Annotated[float, Field(gt=0)] | None = None
+
+
+class AccuracyKeys(BudgetKeys):
+    modes: Integer | None = None
 
 
 class RelaxKeys(AccuracyKeys):
@@ -151,6 +154,13 @@ class FailureKeys(AccuracyKeys):
     resolution: Number | None = None
     steps: Integer = 8
     verdict: bool = True
+
+
+class BarrierKeys(BudgetKeys):
+    jump: list[Number] | None = None
+    loads: list[Number] | None = None
+    temperature: Number | None = None
+    frequency: bool | None = None
 
 
 class TraceKeys(Kind):
@@ -205,6 +215,7 @@ STUDIES = {
     "relax": RelaxKeys,
     "critical-load": CriticalLoadKeys,
     "failure": FailureKeys,
+    "barrier": BarrierKeys,
     "trace": TraceKeys,
     "convergence": ConvergenceKeys,
     "bulk": Kind,

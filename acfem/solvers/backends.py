@@ -26,6 +26,7 @@ from acfem.solvers.system import ForceSystem, Iterate, System
 
 _PUSH = 0.05  # the strain by which a state leaves a saddle; the slope there is clear to the minimiser
 _NO_STIFFNESS = 1e-6  # times the modulus; an eigenvalue is computed to this accuracy, so a smaller one counts as zero
+_ROUGH_STIFFNESS = 1e-3  # times the modulus; this accuracy suffices for the modes of a saddle
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,13 @@ class Backend(ABC):
         values, vectors = space.find_lowest_modes(0)
         return None if values[0] > 0 else vectors[:, 0]
 
+    def two_lowest_modes(self, u: Array, t: float, guess: Array) -> tuple[Array, Array]:
+        """Return the two lowest eigenvalues at an equilibrium and their modes, given a guess for the first mode."""
+        system, forces = self.system, self.system.norm @ guess
+        space = Subspace(system, self.options.probing, Iterate(u, system.evaluate(u, t)), t)
+        space.add(system.precondition(forces), forces)
+        return space.find_lowest_modes(0, 2).in_norm_of(system)
+
     def leave_saddle(self, u: Array, t: float) -> Array | None:
         """Return a configuration a little way down from an equilibrium, or None if it is stable."""
         mode = self.unstable_mode(u, t)
@@ -145,6 +153,13 @@ class DirectBackend(Backend):
         if lowest.values[0] > -_NO_STIFFNESS * system.modulus:
             raise UnstableStart("the equilibrium has a mode without stiffness. Is an atom cut off by the defects?")
         return lowest.vectors[:, 0]
+
+    def two_lowest_modes(self, u: Array, t: float, guess: Array) -> tuple[Array, Array]:
+        if not self.can_certify:
+            return super().two_lowest_modes(u, t, guess)
+        system, hessian = self.system, self.system.evaluate(u, t, hessian=True).hessian
+        lowest = lowest_modes(hessian, system.norm_matrix, system.factoriser, 2, _ROUGH_STIFFNESS)
+        return lowest.values, lowest.vectors
 
 
 class GreenBackend(DirectBackend):

@@ -115,6 +115,34 @@ class FoldOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SaddleOptions:
+    """The options of the search for a path of least energy between two minima."""
+
+    # The string of images:
+    image_accuracy: float = 3e-3  # of an image's energy, relative to the rise of the energy around it
+    string_accuracy: float = 0.01  # the same while the string relaxes, relative to its whole range of energy
+    max_sweeps: int = 30  # over all images; the string need not settle, since each saddle is confirmed anyway
+    max_image_steps: int = 60  # an image usually takes under ten, and need not converge
+    max_strain: float = 0.35  # between two images; a hump is wider, since it takes a bond from one well to the next
+    max_fraction: float = 0.4  # of the whole way, between two images; so there are at least four segments
+    near_end: float = 0.25  # a hump within this fraction of a segment from a minimum is narrower than the segment
+    max_images: int = 60  # of one string; a longer one has lost its way
+    images: int = 3  # between a minimum and a saddle in the final path; with their slopes they define a smooth curve
+    # The saddles:
+    accuracy: float = 1e-6  # of a saddle's energy, relative to its height
+    max_corrections: int = 80  # a saddle usually takes ten to thirty
+    patience: int = 10  # corrections without smaller forces, after which no saddle is near
+    trust_radius: float = 0.25  # a larger correction has left the hump
+    max_attempts: int = 5  # for one saddle; each has images twice as close, or avoids a higher ridge
+    max_saddles: int = 12  # on one path; a rough table has up to about six
+    min_gain: float = 1e-3  # of its height; a second negative mode that lowers a saddle by less is a kink of the forces
+    # The descents, in fractions of the distance from the saddle to a minimum:
+    push: float = 0.15  # the first step; the slope there is clear, and no further hump fits in between
+    stride: float = 0.3  # the longest step, so that no shallow well is jumped
+    capture: float = 0.2  # a descent that comes this near to a known minimum has reached its well
+
+
+@dataclass(frozen=True, kw_only=True)
 class SolverOptions:
     newton: NewtonOptions = field(default_factory=NewtonOptions)
     quasi_newton: QuasiNewtonOptions = field(default_factory=QuasiNewtonOptions)
@@ -122,7 +150,11 @@ class SolverOptions:
     buckling: BucklingOptions = field(default_factory=BucklingOptions)
     probing: ProbingOptions = field(default_factory=ProbingOptions)
     fold: FoldOptions = field(default_factory=FoldOptions)
+    saddle: SaddleOptions = field(default_factory=SaddleOptions)
 
 
 # On forces alone, springs finish a descent in a third of the calls that the isotropic preconditioner would take.
-FEW_CALLS = SolverOptions(quasi_newton=QuasiNewtonOptions(early_handover=5e-4, max_scaling=4.0))
+FEW_CALLS = SolverOptions(
+    quasi_newton=QuasiNewtonOptions(early_handover=5e-4, max_scaling=4.0),
+    saddle=SaddleOptions(image_accuracy=0.01, string_accuracy=0.03, accuracy=1e-4),
+)

@@ -1,11 +1,14 @@
 """The predictor-corrector step on forces alone. An iteration tests the stability of each point, but cannot prove it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.linalg import Factor
+from acfem.solvers.anderson import anderson_steps
 from acfem.solvers.folds import FoldGuess, Preconditioner, find_fold
 from acfem.solvers.forecast import Forecast
 from acfem.solvers.options import ProbingOptions, SolverOptions
@@ -24,9 +27,11 @@ def advance(
     balance = min(probing.residual_per_strain * load_step * system.load_speed(t), probing.max_residual)
     guess = here.point.u + step * here.tangent
     trust_radius = max(here.trust_radius(system, options.continuation, step), probing.min_trust_radius)
-    if (
-        found := _correct(system, probing, guess, t, here.factor, trust_radius, max(balance, system.precision))
-    ) is None:
+    steps = islice(
+        anderson_steps(system, guess, t, here.factor.solve, trust_radius, probing.patience), probing.max_corrections
+    )
+    balance = max(balance, system.precision)
+    if (found := next((step for step in steps if residual(system, step.evaluation) <= balance), None)) is None:
         return Rejection.NO_EQUILIBRIUM
     # What the prediction has missed is mostly a mode that softens.
     there = examine(system, probing, found, t, np.column_stack([here.point.modes, found.u - guess]), here.tangent)
@@ -37,40 +42,11 @@ def advance(
     return replace(there, point=replace(there.point, buckling_step=2 * load_step / fall)) if fall > 0 else there
 
 
-def _correct(
-    system: ForceSystem,
-    options: ProbingOptions,
-    u: Array,
-    t: float,
-    factor: Factor,
-    trust_radius: float,
-    balance: float,
-) -> Iterate | None:
-    """Find the equilibrium near u by Anderson acceleration, which does not need a symmetric Jacobian."""
-    start, history, lowest, since_lowest = u, list[tuple[Array, Array, Array]](), np.inf, 0
-    for _ in range(options.max_corrections):
-        evaluation = system.evaluate(u, t)
-        if residual(system, evaluation) <= balance:
-            return Iterate(u, evaluation)
-        gradient = evaluation.gradient
-        history.append((u, gradient, system.precondition(gradient)))
-        size = float(gradient @ history[-1][2])  # the preconditioner weights the forces
-        lowest, since_lowest = min(lowest, size), 0 if size < lowest else since_lowest + 1
-        moves, changes, weighted = (np.array(rows)[:-1] - rows[-1] for rows in zip(*history, strict=True))
-        weights = np.linalg.lstsq(weighted @ changes.T, -weighted @ gradient, rcond=1e-12)[0]
-        u = u + weights @ moves - factor.solve(gradient + weights @ changes)
-        if since_lowest >= options.patience or system.norm.strain(u - start) > trust_radius:
-            return None
-    return None
-
-
 def examine(
     system: ForceSystem, options: ProbingOptions, found: Iterate, t: float, guesses: Array, tangent: Array | None
 ) -> Station | Rejection:
     """Test an equilibrium, and find its tangent, its softest modes and its buckling step from guesses of them."""
-    space, gradient = Subspace(system, options, found, t), found.evaluation.gradient
-    for guess in guesses.T:
-        space.add(guess, system.springs @ guess)
+    space, gradient = _span(system, options, found, t, guesses.T), found.evaluation.gradient
     if space.find_lowest_modes(abs(hash(t))).values[0] <= 0:
         return Rejection.UNSTABLE
     step = system.probe / max(system.load_speed(t), 1e-300)
@@ -78,12 +54,12 @@ def examine(
     if tangent is not None:
         space.add(tangent, system.springs @ tangent)
     tangent = space.solve_accurately(-rate)
-    values, vectors = space.refine_modes()  # the tangent holds much of a fold's mode, however few atoms that moves
+    modes = space.refine_modes()  # the tangent holds much of a fold's mode, however few atoms that moves
+    values, vectors = modes
     if values[0] <= 0:
         return Rejection.UNSTABLE
-    sizes = np.array([system.norm(v) for v in vectors.T])
     # One step along the soft modes removes most of what the corrector has left there.
-    point = PathPoint(t, found.u - space.solve(gradient), np.nan, values / sizes**2, vectors / sizes)
+    point = PathPoint(t, found.u - space.solve(gradient), np.nan, *modes.in_norm_of(system))
     here = Station(point, Factor(space.solve), tangent, point.modes[:, :1])
     ahead, mode = options.probe_strain / here.speed(system), vectors[:, 0]
     u, step = found.u + ahead * tangent, system.probe / np.abs(mode).max()
@@ -104,13 +80,18 @@ def locate_fold(
     probing = options.probing
     if not guess.is_exact:  # the modes come from another model, which has searched for others already
         probing = replace(probing, random_steps=probing.random_steps // 2)
-    space = Subspace(system, probing, Iterate(u, system.evaluate(u, t)), t)
-    for vector in (fold.to_fold, *like.modes.T[1:]):
-        space.add(vector, system.springs @ vector)
-    values, vectors = space.find_lowest_modes(abs(hash(t)))
-    if values[0] <= 0:
+    space = _span(system, probing, Iterate(u, system.evaluate(u, t)), t, (fold.to_fold, *like.modes.T[1:]))
+    gammas, modes = space.find_lowest_modes(abs(hash(t))).in_norm_of(system)
+    if gammas[0] <= 0:
         return None
-    sizes = np.array([system.norm(v) for v in vectors.T])
-    point = PathPoint(t, u, np.nan, values / sizes**2, vectors / sizes, 2 * (fold.load - t), values[0] / sizes[0] ** 2)
+    point = PathPoint(t, u, np.nan, gammas, modes, 2 * (fold.load - t), gammas[0])
     mode = fold.to_fold / system.norm(fold.to_fold)
     return replace(point, to_fold=fold.to_fold), Critical(fold.load, (t, t + resolution), "fold", u, mode)
+
+
+def _span(system: ForceSystem, options: ProbingOptions, found: Iterate, t: float, vectors: Iterable[Array]) -> Subspace:
+    """Return the Jacobian at an equilibrium on the span of these vectors."""
+    space = Subspace(system, options, found, t)
+    for vector in vectors:
+        space.add(vector, system.springs @ vector)
+    return space

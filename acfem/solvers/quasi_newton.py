@@ -49,13 +49,16 @@ def quasi_newton_steps(
     has_energy: bool,
     on_indefinite: OnIndefinite = None,
     is_isotropic: bool = False,
+    precondition: Callable[[Array], Array] | None = None,
 ) -> Iterator[Iterate]:
     """Yield each iterate after `start`, until the residual strain is `balance` or no step lowers the energy.
 
     The system's own preconditioner converges fastest. But one that knows the bonds resists their stretching more than
     their rotation, and so steers a crack from cleavage into shear. With `is_isotropic`, no direction is preferred.
+    A singular `precondition` keeps the steps in its range.
     """
-    precondition = (lambda x: system.norm.solve(x) / system.modulus) if is_isotropic else system.precondition
+    if precondition is None:
+        precondition = (lambda x: system.norm.solve(x) / system.modulus) if is_isotropic else system.precondition
     memory: deque[tuple[Array, Array, float]] = deque(maxlen=options.memory)
     u, here = start
     concave_step = 0.0  # the strain of the last step, if the energy curved downwards along it

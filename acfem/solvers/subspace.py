@@ -15,6 +15,11 @@ class RitzPairs(NamedTuple):
     values: Array  # ascending, relative to the preconditioner
     vectors: Array  # (n, k), with unit norm in its matrix P
 
+    def in_norm_of(self, system: System) -> tuple[Array, Array]:
+        """Return the Rayleigh quotients relative to the gradient norm, and the vectors with unit gradient norm."""
+        sizes = np.array([system.norm(v) for v in self.vectors.T])
+        return self.values / sizes**2, self.vectors / sizes
+
 
 class Subspace:
     """The Jacobian J at one equilibrium, on a basis that is orthonormal in the matrix P of the preconditioner."""
@@ -44,7 +49,7 @@ class Subspace:
         weights = (weights.real + weights.imag)[:, order]
         return values.real[order], weights / np.linalg.norm(weights, axis=0)
 
-    def find_lowest_modes(self, seed: int) -> RitzPairs:
+    def find_lowest_modes(self, seed: int, count: int = 1) -> RitzPairs:
         """Search from the present basis, and from random forces, which bring in modes of another symmetry.
 
         A defect's modes move few atoms, so half of the weight of those forces lies where the state is distorted.
@@ -56,10 +61,10 @@ class Subspace:
         for _ in range(self._options.random_steps):
             self.add(system.precondition(forces), forces)
             forces = self._images[-1]
-        return self.refine_modes()
+        return self.refine_modes(count)
 
-    def refine_modes(self) -> RitzPairs:
-        """Extend the subspace until its lowest modes are accurate, and return them."""
+    def refine_modes(self, count: int = 1) -> RitzPairs:
+        """Extend the subspace until its lowest `count` modes are accurate, and return them."""
         options = self._options
         for _ in range(options.max_refinements):
             values, weights = self._lowest_in_basis()
@@ -67,7 +72,7 @@ class Subspace:
             steps = np.array([self._system.precondition(residual) for residual in residuals])
             errors = np.abs(np.sum(residuals * steps, axis=1))
             wanted = errors > options.mode_accuracy * np.maximum(np.abs(values), options.soft_eigenvalue)
-            wanted &= values - errors**0.5 <= values[0]  # a higher mode matters only if it may still become the lowest
+            wanted &= values - errors**0.5 <= values[count - 1]  # a higher mode matters only if it may fall that low
             if not wanted.any() or not self.add(steps[wanted.argmax()], residuals[wanted.argmax()]):
                 break
         values, weights = self._lowest_in_basis()

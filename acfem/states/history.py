@@ -5,6 +5,7 @@ from typing import Self
 
 from acfem.arrays import Array
 from acfem.model import Transfer
+from acfem.model.model import SKIN
 from acfem.solvers import Critical, PathPoint
 from acfem.states.state import InModel, State, interpolate_point
 
@@ -32,6 +33,7 @@ class History(InModel):
     events: tuple[Event, ...] = ()
     notes: tuple[str, ...] = ()  # warnings for the user
     seed: int = 0  # of the random displacements with which its descents begin
+    is_open: bool = False  # of a path over a barrier: whether its last point is no minimum, since the defect runs on
 
     @classmethod
     def starting_at(cls, state: State, seed: int = 0) -> "History":
@@ -70,9 +72,9 @@ class History(InModel):
         events = tuple(event for event in self.events if event.bracket[1] <= points[-1].t)
         return replace(self, points=points, critical=[], events=events)
 
-    def branch(self, t: float, seed: int) -> "History":
-        """Return a history that is the same up to the load t, and whose later descents use another seed."""
-        return replace(self.rewind(t), seed=seed)
+    def complete_all_bonds(self) -> "History":
+        """Add every pair that is within the cutoff at any of the points. Return `self` if none is missing."""
+        return self._complete(lambda history: history.points, SKIN)
 
     def _interpolate(self, transfer: Transfer) -> Self:
         critical = [replace(found, u=transfer(found.u), mode=transfer(found.mode)) for found in self.critical]

@@ -1,7 +1,9 @@
 """The configuration of a model at one load, and its transfer to another model of the same crystal."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -58,11 +60,16 @@ class InModel(ABC):
 
     def complete_bonds(self, skin: float = SKIN) -> Self:
         """Add every pair that is within the cutoff in the last configuration. Return `self` if none is missing."""
+        return self._complete(lambda found: [found.last], skin)
+
+    def _complete(self, points_of: Callable[[Self], Sequence[PathPoint]], skin: float) -> Self:
         found = self
         for _ in range(_MAX_GROWTHS):
-            if (more := missing_bonds(found.model, found.last.u, found.last.t, skin)) is None:
+            if not (
+                lacks := list(filter(None, (missing_bonds(found.model, p.u, p.t, skin) for p in points_of(found))))
+            ):
                 break
-            found = found.grow(more)
+            found = found.grow(reduce(Growth.union, lacks))
         return found
 
 

@@ -16,11 +16,11 @@ from acfem.potentials import abilities_of
 from acfem.results.describe import model_values, optional_fields
 from acfem.results.energies import defect_energies, reference_energies
 from acfem.results.headline import headline_values
-from acfem.results.loads import load_values, state_values
+from acfem.results.loads import fixed_load_values
 from acfem.results.omissions import Omissions
 from acfem.results.point_defects import change_values, dipole_values
 from acfem.results.result import Result
-from acfem.results.warnings import warn_of_plane_rounding, warn_of_rounding, warnings_of
+from acfem.results.warnings import account_for_rounding, warn_of_plane_rounding, warnings_of
 from acfem.states import relax_state
 from acfem.states.relaxation import SADDLE
 from acfem.studies.answering import find_answer, keep_to_budget
@@ -168,7 +168,7 @@ def relax(
             )
             values, notes = values | energies, notes + remarks
     state, point, line = solution.history.state, solution.history.last, line_of(solution.problem)
-    notes += _account_for_rounding(solution, values)
+    notes += account_for_rounding(values, solution, _energy_of(solution) or values.get("formation_energy", 0.0))
     with omissions.optional("the description of the point defects"):
         values |= change_values(solution)
         values |= dipole_values(solution, smaller)
@@ -177,10 +177,7 @@ def relax(
         values, tables = values | core, tables | curves
         values |= line.core_energy_values(state, core_radius, values.get("error_estimate"))
     with omissions.optional("the load in physical terms"):
-        if not line.has_remote_stress:
-            values |= load_values(problem, point.t)
-        elif problem.load.base is not None or problem.load.start:
-            values |= state_values(problem, point.t)
+        values |= fixed_load_values(problem)
     if len(point.gammas):
         values["gamma"] = float(point.gammas[0])
     values["certified_stable"] = values.get("gamma", 0) > 0 or (solution.certified and state.backend.can_certify)
@@ -197,7 +194,7 @@ def relax(
 
 def _energy_of(solution: Solution) -> float:
     """Return the relaxation energy, or 0 if it is mere rounding, which could meet no relative tolerance."""
-    energy, scale = solution.history.points[0].energy, solution.model.modulus * solution.problem.lattice.volume
+    energy, scale = solution.energy, solution.model.modulus * solution.problem.lattice.volume
     return energy if abs(energy) > _NO_RELAXATION * scale else 0.0
 
 
@@ -213,20 +210,6 @@ def _finish(solution: Solution, tolerance: float, values: dict[str, Any]) -> Sol
         values.pop("error_parts", None)
         return finished.add_note("only the last model has left that saddle, so there is no error estimate.")
     return finished
-
-
-def _account_for_rounding(solution: Solution, values: dict[str, Any]) -> tuple[str, ...]:
-    """Keep the error estimate in `values` above the rounding of the potential's energies, and warn if that matters."""
-    if not (rounding := solution.model.energy_rounding):
-        return ()
-    energy = _energy_of(solution) or values.get("formation_energy", 0.0)
-    if "tolerance" not in values:
-        return warn_of_rounding("each energy", energy, rounding, "eV")
-    if values["error_estimate"] is not None and rounding > values["error_estimate"]:
-        values["error_estimate"] = rounding
-        values["tolerance_met"] &= rounding <= values["tolerance"] * abs(energy)
-        values.pop("error_parts", None)
-    return warn_of_rounding("each energy", energy, rounding, "eV", values["tolerance"])
 
 
 def _require_finite_energy(problem: Problem) -> None:

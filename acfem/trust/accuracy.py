@@ -84,7 +84,9 @@ class Refinement:
     def add(self, sized: Problem, solution: Solution, answer: float | None, seconds: float) -> None:
         """Record a solved model, and estimate the error of its answer."""
         core, value, error = sized.domain.core or 1, math.nan if answer is None else answer, math.nan
-        clamp_error = np.nan_to_num(line_of(sized).clamp_error * abs(value)) * (np.array(PARTS) == "boundary")
+        clamp_error = np.nan_to_num(line_of(sized).clamp_error * solution.load_sensitivity * abs(value)) * (
+            np.array(PARTS) == "boundary"
+        )
         self.frozen = np.maximum(self.to_freeze, clamp_error)
         if self.steps:
             expected_ratio = _expected_ratio(self.solutions[-1].problem, sized, self.for_a_load)

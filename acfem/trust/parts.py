@@ -31,8 +31,8 @@ class ErrorSplit(NamedTuple):
 def split_change(smaller: Solution, larger: Solution, change: float, for_a_load: bool) -> ErrorSplit | None:
     """Split the `change` of the answer from the smaller model to the larger one into its three parts.
 
-    Return None where the theory does not apply: at a bifurcation, after earlier events, if the critical mode has
-    changed, without a blend, or on the chain.
+    Return None where the theory does not apply: at a bifurcation, after earlier events, if the critical mode or the
+    number of saddles has changed, without a blend, or on the chain.
     """
     old, new, lattice = smaller.model, larger.model, larger.problem.lattice
     if larger.problem.domain.is_cell:
@@ -41,12 +41,12 @@ def split_change(smaller: Solution, larger: Solution, change: float, for_a_load:
         return None
     transfer = Transfer(old, new)
     if not for_a_load:
-        u = transfer(smaller.history.points[0].u)
-        forces, added, factor = (
-            new.evaluate(u, larger.history.points[0].t).gradient,
-            larger.history.points[0].u - u,
-            0.5,
-        )
+        if len(smaller.history.points) != len(larger.history.points):
+            return None
+        terms = np.zeros(new.size)
+        for k, weight in larger.energy_weights.items():
+            u, point = transfer(smaller.history.points[k].u), larger.history.points[k]
+            terms += weight * new.evaluate(u, point.t).gradient * (point.u - u) / 2
     elif smaller.history.events[1:] or any(found.critical[0].kind != "fold" for found in (smaller, larger)):
         return None
     else:
@@ -54,8 +54,8 @@ def split_change(smaller: Solution, larger: Solution, change: float, for_a_load:
         if abs(cosine := float(mode @ (new.norm @ coarse))) < SAME_MODE:
             return None
         state = new.evaluate(transfer(fold.u), fold.bracket[0], rate=True)
-        forces, added, factor = state.gradient, mode - coarse / cosine, -1 / float(mode @ state.rate)
-    terms = factor * (forces * added).reshape(len(new.geometry.free), -1).sum(axis=1)
+        terms = -state.gradient * (mode - coarse / cosine) / float(mode @ state.rate)
+    terms = terms.reshape(len(new.geometry.free), -1).sum(axis=1)
     coordinates = new.geometry.positions[new.geometry.free, : lattice.dim] @ np.linalg.inv(lattice.cell)
     radius = smaller.problem.domain.radius or np.inf
     outer = (lattice.distance(coordinates) > _NEAR_BOUNDARY * radius) & (radius != larger.problem.domain.radius)

@@ -46,12 +46,17 @@ def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = Fal
     is_open = domain == Domain() and problem.coupling is None and problem.load.force is None
     if for_a_load or not (tolerance and is_open and problem.lattice.dim == 3 and problem.defects):
         return mesh
+    cell = first_cell(problem)
+    return cell if _cell_is_cheaper(cell, mesh, tolerance) else mesh
+
+
+def first_cell(problem: Problem) -> Problem:
+    """Return the problem in the smallest useful periodic cell. It must have point defects in three dimensions."""
     per_reach, offset, _, per_size = CELL_SCHEDULE.first_core
-    cell = replace(problem, domain=Domain(shape=CELL, centre="defects", automatic=True))
-    cell = _with_core(
+    cell = replace(problem, domain=Domain(shape=CELL, centre="defects", automatic=True), coupling=None)
+    return _with_core(
         cell, per_reach * problem.lattice.span(problem.bonds()) + offset + per_size * defect_size(problem)
     )
-    return cell if _cell_is_cheaper(cell, mesh, tolerance) else mesh
 
 
 def _cell_is_cheaper(cell: Problem, mesh: Problem, tolerance: float) -> bool:

@@ -43,7 +43,7 @@ def test_the_descent_from_a_fold_lands_on_the_other_branch(broken):
 
 def test_a_branch_shares_its_past_and_reaches_the_same_fold(broken):
     history, count = broken.history, len(broken.history.points)
-    branch = history.branch(history.last.t / 2, seed=7)
+    branch = replace(history.rewind(history.last.t / 2), seed=7)
     assert not branch.events and not branch.critical and branch.last.t <= history.last.t / 2
     again = continue_to_failure(branch, STEPPING, OPTIONS, Recorder(SILENT))
     assert again.history.seed == 7 and again.history.points[0] is history.points[0]

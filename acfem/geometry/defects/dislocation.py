@@ -172,7 +172,7 @@ class Dislocation(Defect):
     def complete_load(self, load: Load, lattice: Lattice) -> Load:
         """Return the load. If it has no direction, t becomes the shear stress on the glide plane along b."""
         load = super().complete_load(load, lattice)
-        if not load.stop or any(key is not None for key in (load.stress, load.direction, load.base)):
+        if not (load.stop or load.start) or any(key is not None for key in (load.stress, load.direction, load.base)):
             return load
         shear = np.outer(self.vector(lattice), [0, 1, 0]) / np.linalg.norm(self.vector(lattice))
         return replace(load, stress=shear + shear.T)

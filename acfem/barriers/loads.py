@@ -1,0 +1,59 @@
+"""The two loads that mark a barrier: that at which it vanishes, and that at which it is the same in both directions."""
+
+import math
+
+from acfem.barriers.path import stationary_indices
+from acfem.barriers.step import END_TOLERANCE
+from acfem.errors import SolverError
+from acfem.paths.driver import drive
+from acfem.paths.monitor import Monitor
+from acfem.paths.options import Stepping, load_stop
+from acfem.paths.recorder import Recorder
+from acfem.paths.solution import Solution
+from acfem.solvers.strings import Landscape
+from acfem.states import History
+
+_RESOLUTION, _EXPENSIVE_RESOLUTION = 1e-5, 1e-3  # of the critical load, as fractions of the last load and of itself
+_MIN_COSINE = 0.5  # between the critical mode and the way to the saddle; another mode leaves the barrier standing
+_FIRST_STEP = 0.01  # of the load, in the search for the balance
+_ACCURACY = 1e-4  # of the balanced load, relatively
+_MAX_STEPS = 8  # the difference of the two energies is nearly linear in the squared load, so three suffice
+_SAME_WELL = 0.5  # if the two ends have come this much nearer to each other, one has fallen into the other's well
+
+
+def find_vanishing_load(solution: Solution, monitor: Monitor) -> float:
+    """Return the critical load of the start. Raise `SolverError` if the barrier does not vanish there."""
+    path, relative = solution.history, _EXPENSIVE_RESOLUTION * solution.history.backend.is_expensive
+    stepping = Stepping(_RESOLUTION * load_stop(path.problem), 0, exact=False, relative_resolution=relative)
+    with Recorder(monitor) as recorder:
+        found = drive(History.starting_at(path.first_state), stepping, recorder)
+    moved, norm = path.carry_to(found), found.model.norm
+    way = moved.points[solution.top].u - moved.points[0].u
+    if not found.critical:
+        raise SolverError("the start stays stable up to load.stop. Raise it, or remove it.")
+    critical, is_first = found.critical[0], solution.top == stationary_indices(path)[1]
+    if not (is_first and abs(critical.mode @ (norm @ way)) > _MIN_COSINE * norm(way)):
+        raise SolverError(
+            f"the start becomes unstable at t = {critical.t:.4g}, but does not cross the highest saddle there. "
+            "Add loads beyond that one to study.loads."
+        )
+    return critical.t
+
+
+def find_balanced_load(solution: Solution) -> float:
+    """Return the load at which the two ends have the same energy, by the secant method on its square."""
+    path = solution.history
+    backend, ends = path.backend, [path.points[0].u, path.last.u]
+    distance, (t, rise) = path.model.norm.strain(ends[1] - ends[0]), (path.last.t, path.last.energy)
+    following = t * (1 + math.copysign(_FIRST_STEP, rise))
+    for _ in range(_MAX_STEPS):
+        ends = [backend.minimise(u, following, END_TOLERANCE).u for u in ends]
+        if abs(path.model.norm.strain(ends[1] - ends[0]) / distance - 1) > _SAME_WELL:
+            break
+        new = Landscape(backend, following, ends[0]).at(ends[1]).energy
+        if not (square := following**2 - new * (following**2 - t**2) / (new - rise)) > 0:
+            break
+        t, rise, following = following, new, math.sqrt(square)
+        if abs(following - t) < _ACCURACY * t:
+            return following
+    raise SolverError("one of the two states ceases to exist before their energies become equal.")

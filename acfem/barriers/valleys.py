@@ -1,0 +1,84 @@
+"""The glide of a straight dislocation from one Peierls valley to the next."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.barriers.step import END_TOLERANCE, Ends, NoStep, Step, with_atoms_around
+from acfem.geometry.domain import defect_sites
+from acfem.lattice.planes import Rows
+from acfem.lines import line_of
+from acfem.lines.disregistry import glide_position
+from acfem.lines.polarity import reverse_polarity
+from acfem.model import Problem
+from acfem.paths.equilibrium import find_equilibrium
+from acfem.paths.monitor import Monitor
+from acfem.states import History, State, relax_state
+
+# These are fractions of the period of the glide plane.
+_HELD = 0.8  # a core that the load has moved further has left its valley; a split core lies at half a period
+_MISSED = 0.3  # an end state that rests further from the next valley has slid out of it
+_OTHER_CORE = 0.05  # the strain by which the two polarities differ; a translate of one core differs by far less
+_NO_STRESS = 1e-6  # GPa; a smaller resolved shear stress is the rounding of a relaxed crystal
+
+
+class Glide(Step):
+    """The dislocation moves by one period of its glide plane, in the direction in which the load pushes it."""
+
+    name = "glide"
+
+    def find_ends(self, problem: Problem, monitor: Monitor) -> Iterator[Ends]:
+        """A degenerate core has two polarities, and each may lead to either."""
+        rows, sign = Rows.of(problem.lattice), _direction(problem)
+        roomy = with_atoms_around(problem, defect_sites(problem.lattice, problem.defects) + sign * rows.step)
+        start = find_equilibrium(roomy, monitor, tolerance=END_TOLERANCE)
+        if problem.path.first_load and abs(_centre(start)) > _HELD * rows.pitch:
+            raise NoStep(
+                f"at t = {start.point.t:.4g} the dislocation leaves its valley, so there is no barrier. Reduce "
+                'load.start below the Peierls stress, which study.kind = "failure" finds.'
+            )
+        cores = [start, *filter(None, [reverse_polarity(start, END_TOLERANCE)])]
+        ends = [relax_state(_translate(core, sign), False, END_TOLERANCE) for core in cores]
+        if any(abs(_centre(end) - _centre(start) - sign * rows.pitch) > _MISSED * rows.pitch for end in ends):
+            raise NoStep(
+                "the next valley does not hold the dislocation. Its barrier is smaller than the forces of the coupling "
+                "and the boundary, or the load is too near the Peierls stress."
+            )
+        return (Ends(*pair) for pair in product(cores, ends))
+
+    def describe(self, path: History) -> dict[str, Any]:
+        moved = _translate(path.first_state, _direction(path.problem))
+        has_changed = path.model.norm.strain(moved.carry_to(path).point.u - path.last.u) > _OTHER_CORE
+        return {"step": "to the next valley" + ", where its core has the other polarity" * has_changed}
+
+    def positions(self, path: History) -> Array:
+        """A clamp weakens the field that shows the position, so the positions are scaled to end at one period."""
+        x = np.array([glide_position(path.model, point) for point in path.points])
+        return (x - x[0]) / abs(x[-1] - x[0]) * Rows.of(path.problem.lattice).pitch
+
+
+def _direction(problem: Problem) -> int:
+    """Return 1 if the load pushes the dislocation along x or not at all, and -1 if it pushes the other way."""
+    return (
+        -1 if line_of(problem).load_values(problem.path.first_load, None)["resolved_shear_stress"] < -_NO_STRESS else 1
+    )
+
+
+def _centre(state: State) -> float:
+    return glide_position(state.model, state.point)
+
+
+def _translate(state: State, periods: int) -> State:
+    """Return the state with the dislocation moved along x by whole periods."""
+    model, geometry, rows = state.model, state.model.geometry, Rows.of(state.problem.lattice)
+    behind, u = geometry.points.copy(), geometry.nodal(state.point.u)
+    behind[:, 0] -= periods * rows.pitch
+    u[: len(geometry.mesh.nodes)] = (
+        model.elements.interpolation(replace(geometry.mesh, nodes=geometry.mesh.nodes - periods * rows.step)) @ u
+    )
+    u += model.path(state.point.t).shifted(model.path.shapes(behind) - model.path.shapes(geometry.points))
+    return state.displace(u[geometry.free].ravel()).complete_bonds()

@@ -1,0 +1,70 @@
+"""Vineyard's attempt frequency of a jump in a periodic cell (J. Phys. Chem. Solids 3, 121).
+
+It is the product of all vibration frequencies at the minimum, divided by that of the real ones at the saddle.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import constants
+from scipy.sparse.linalg import eigsh
+from scipy.spatial import KDTree
+
+from acfem.arrays import Array
+from acfem.errors import InputError
+from acfem.lattice.symmetry import find_operations
+from acfem.paths.solution import Solution
+from acfem.potentials import ABSENT, Abilities, abilities_of
+from acfem.potentials.elements import WEIGHTS, atomic_number
+from acfem.solvers import PathPoint
+from acfem.states import History
+
+_SYMMETRY_TOLERANCE = 0.01  # angstrom; a converged saddle lies nearer to its symmetric place
+# In angstrom. It averages over the rounding in a table's second derivative, which would add up over all atoms.
+_DISPLACEMENT = 0.01
+_THZ = (constants.eV / constants.atomic_mass) ** 0.5 / constants.angstrom / (2 * np.pi) / constants.tera
+
+
+def attempt_frequency(solution: Solution) -> float:
+    """Return the frequency in THz, for the highest saddle of a path in a periodic cell."""
+    path, top = solution.history, solution.history.points[solution.top]
+    geometry = path.model.geometry
+    atoms = np.flatnonzero(geometry.species != ABSENT)
+    start, saddle = (_hessian(path, point, atoms) for point in (path.points[0], top))
+    # Holding one atom removes the translations. It changes both determinants by the same factor.
+    ratio = np.linalg.slogdet(start[3:, 3:])[1] - np.linalg.slogdet(saddle[3:, 3:])[1]
+    roots = np.repeat(np.array(_masses(abilities_of(path.model.potential)))[geometry.species[atoms]], 3) ** 0.5
+    guess = roots * geometry.nodal(top.modes[:, 0])[atoms].ravel()
+    lowest = eigsh(saddle / np.outer(roots, roots), 1, which="SA", v0=guess, tol=1e-6)[0][0]
+    return float(_THZ * np.sqrt(-lowest) * np.exp(ratio / 2))
+
+
+def _masses(abilities: Abilities) -> Sequence[float]:
+    masses = abilities.masses or [WEIGHTS[atomic_number(label)] for label in abilities.elements]
+    if not min(masses, default=0) > 0:
+        raise InputError("the potential gives no masses, and its elements are not in the periodic table.")
+    return masses
+
+
+def _hessian(path: History, point: PathPoint, atoms: Array) -> Array:
+    """Return the Hessian of all atoms. The symmetry of the state gives most rows from those of equivalent atoms."""
+    geometry, F = path.model.geometry, path.model.path(point.t).F
+    y, cell = (geometry.positions @ F.T + path.model.displacement(point.u, point.t))[atoms], geometry.periods @ F.T
+    inverse, is_free = np.linalg.inv(cell), ~geometry.clamped[atoms]
+    tree = KDTree(y @ inverse % 1 % 1, boxsize=1)
+    operations = find_operations(cell, y, geometry.species[atoms], _SYMMETRY_TOLERANCE)
+    images = np.array([tree.query((y @ R.T + s) @ inverse % 1)[1] for R, s in operations])
+    # The first free atom of each set of equivalent ones is displaced.
+    chosen = np.setdiff1d(np.where(is_free[images], images, len(atoms)).min(axis=0), [len(atoms)])
+    rows = np.zeros((len(chosen), 3, len(atoms), 3))
+    for k, axis in np.ndindex(len(chosen), 3):
+        step = _DISPLACEMENT * (np.arange(path.model.size) == 3 * geometry.numbering[atoms[chosen[k]]] + axis)
+        ahead, behind = (path.model.evaluate(point.u + sign * step, point.t).gradient for sign in (1, -1))
+        rows[k, axis, is_free] = (ahead - behind).reshape(-1, 3) / (2 * _DISPLACEMENT)
+    rows[:, :, ~is_free] = -rows.sum(axis=2, keepdims=True)  # the forces on all atoms add up to zero
+    hessian = np.zeros((len(atoms), 3, len(atoms), 3))
+    for (R, _), image in zip(operations, images, strict=True):
+        hessian[image[chosen]] = np.einsum("ac,kcnd,bd->kanb", R, rows, R, optimize=True)[:, :, image.argsort()]
+    hessian[~is_free] = -hessian[is_free].sum(axis=0)
+    hessian = hessian.reshape(3 * len(atoms), -1)
+    return (hessian + hessian.T) / 2

@@ -1,0 +1,193 @@
+"""Joins two minima by a chain of saddles and minima, which is a path of least energy.
+
+Each saddle has exactly one negative mode, and the descents along that mode lead to the minima on either side of it.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.solvers.anderson import anderson_steps
+from acfem.solvers.path import PathPoint
+from acfem.solvers.quasi_newton import quasi_newton_steps
+from acfem.solvers.strings import Hump, Image, Landscape, NoPath, find_first_hump, relax_string
+from acfem.solvers.system import Iterate, residual
+
+_SIDE_STEP = 0.05  # the strain by which a path leaves a ridge along its second negative mode
+_MAX_ROUNDS = 5  # of minimising and leaving a saddle, at the end of a descent
+
+
+class Saddle(NamedTuple):
+    image: Image
+    gammas: Array  # the two lowest eigenvalues
+    modes: Array  # (n, 2)
+
+    def as_point(self, t: float) -> PathPoint:
+        return PathPoint(t, self.image.u, self.image.energy, self.gammas[:1], self.modes[:, :1], unstable=1)
+
+
+class Leg(NamedTuple):
+    """The way from one minimum to the next."""
+
+    saddle: Saddle
+    end: Image
+
+
+class Goal(NamedTuple):
+    """The end of a path."""
+
+    u: Array
+    is_open: bool = False  # whether u is no minimum, but a state on a long slope that leads away
+    is_reached: Callable[[Array], bool] = lambda u: False  # whether an earlier minimum ends the path already
+
+
+def converge_saddle(landscape: Landscape, hump: Hump) -> Image | None:
+    """Return the equilibrium near the hump, or None if there is none."""
+    system, options, across = (
+        landscape.backend.system,
+        landscape.backend.options.saddle,
+        landscape.across(hump.direction),
+    )
+
+    def solve(forces: Array) -> Array:
+        return across(forces) + hump.direction * (hump.direction @ forces) / hump.curvature
+
+    steps = anderson_steps(system, hump.u, landscape.t, solve, options.trust_radius, options.patience)
+    best, least = None, max(system.noise, system.precision)  # the forces of a table may jump, and never balance
+    for found in islice(steps, options.max_corrections):
+        forces = found.evaluation.gradient
+        if forces @ across(forces) - (hump.direction @ forces) ** 2 / hump.curvature < options.accuracy * hump.height:
+            return landscape.image(found)
+        if (left := residual(system, found.evaluation)) < least:
+            best, least = landscape.image(found), left
+    return best
+
+
+def connect(landscape: Landscape, goal: Goal, report: Callable[[str], None]) -> list[PathPoint]:
+    """Return the images of the path from the origin of the landscape to the goal.
+
+    Its minima and saddles alternate, with the same number of images between each two of them.
+    """
+    search, start, count = (
+        _Search(landscape, goal, report),
+        landscape.at(landscape.origin),
+        landscape.backend.options.saddle.images,
+    )
+    points = [PathPoint(landscape.t, start.u)]
+    for saddle, end in search.join(start, landscape.at(goal.u)):
+        up, down = landscape.between(start, saddle.image, count), landscape.between(saddle.image, end, count)
+        points += [PathPoint(landscape.t, image.u, image.energy) for image in up]
+        points += [saddle.as_point(landscape.t), *(PathPoint(landscape.t, i.u, i.energy) for i in (*down, end))]
+        start = end
+    return points
+
+
+class _Search:
+    """Remembers the minima that have been met, so that a descent can end as soon as it nears one."""
+
+    def __init__(self, landscape: Landscape, goal: Goal, report: Callable[[str], None]) -> None:
+        self._landscape, self._goal, self._report = landscape, goal, report
+        self._options, self._system = landscape.backend.options.saddle, landscape.backend.system
+        self._minima: list[Image] = []
+        self._saddles = 0
+
+    def join(self, start: Image, end: Image) -> list[Leg]:
+        """Return the legs from one minimum to another, without any detour that returns to a minimum."""
+        self._minima += [one for one in (start, end) if not any(one is known for known in self._minima)]
+        legs, here = list[Leg](), start
+        while here is not end and not (legs and end.u is self._goal.u and self._goal.is_reached(here.u)):
+            behind, leg = self._cross_first_hump(here, end)
+            for saddle, here in (*self.join(here, behind), leg):  # noqa: B020
+                visited = [start, *(earlier.end for earlier in legs)]
+                loop = next((k for k, known in enumerate(visited) if known is here), None)
+                legs = [*legs, Leg(saddle, here)] if loop is None else legs[:loop]
+                if here is end:
+                    break
+        return legs
+
+    def _cross_first_hump(self, start: Image, end: Image) -> tuple[Image, Leg]:
+        """Return a leg over the first hump towards `end`, and the minimum at which that leg begins."""
+        landscape, options, images = self._landscape, self._options, [start, end]
+        if (count := self._saddles + 1) > options.max_saddles:
+            raise NoPath(f"{options.max_saddles} saddles have not led to its end")
+        self._saddles = count
+        self._report(f"seeking saddle {count}")
+        spacing, ridge = min(options.max_strain, options.max_fraction * landscape.distance(start.u, end.u)), np.inf
+        for _ in range(options.max_attempts):
+            images = relax_string(landscape, images, spacing)
+            hump = find_first_hump(landscape, images, self._is_open(end))
+            saddle = self._examine(hump)
+            if saddle is not None and saddle.gammas[1] < 0 and saddle.image.energy < ridge:
+                beside = self._leave_ridge(saddle, hump)
+                if beside.energy < (ridge := saddle.image.energy - options.min_gain * hump.height):
+                    images = [start, beside, end]
+                    continue
+            if saddle is not None:
+                reach = min(landscape.distance(saddle.image.u, known.u) for known in self._minima)
+                behind, ahead = (self._descend(saddle, sign * reach) for sign in (-1, 1))
+                if ahead is start or behind is end:
+                    behind, ahead = ahead, behind
+                if behind is not ahead:
+                    return behind, Leg(saddle, ahead)
+            spacing /= 2
+        raise NoPath("no saddle with one negative mode was found on its hump")
+
+    def _is_open(self, end: Image) -> bool:
+        return self._goal.is_open and end.u is self._goal.u
+
+    def _examine(self, hump: Hump) -> Saddle | None:
+        """Return the saddle near a hump, with its first mode pointing forwards. Return None if there is none."""
+        if (image := converge_saddle(self._landscape, hump)) is None:
+            return None
+        gammas, modes = self._landscape.backend.two_lowest_modes(image.u, self._landscape.t, hump.direction)
+        sign = np.sign(modes[:, 0] @ (self._system.norm @ hump.direction)) or 1
+        return Saddle(image, gammas, sign * modes) if gammas[0] < 0 else None
+
+    def _leave_ridge(self, saddle: Saddle, hump: Hump) -> Image:
+        """Return an image beside a saddle that has two negative modes."""
+        norm, direction = self._system.norm, hump.direction
+        along = saddle.modes.T @ (norm @ direction)
+        side = saddle.modes @ [-along[1], along[0]]  # the combination of the two that does not lead along the path
+        beside = self._landscape.at(saddle.image.u + _SIDE_STEP * side / norm.strain(side))
+        return self._landscape.relax_across(beside, direction, hump.height, accuracy=self._options.accuracy)
+
+    def _descend(self, saddle: Saddle, reach: float) -> Image:
+        """Return the minimum to which the mode leads. `reach` is the signed strain to the nearest minimum."""
+        landscape, backend, options, system = self._landscape, self._landscape.backend, self._options, self._system
+        mode, t, steps = saddle.modes[:, 0], landscape.t, backend.options.quasi_newton
+        u = saddle.image.u + np.clip(
+            options.push * reach, -steps.max_strain, steps.max_strain
+        ) * mode / system.norm.strain(mode)
+        steps, start = (
+            replace(steps, max_strain=min(steps.max_strain, options.stride * abs(reach))),
+            Iterate(u, system.evaluate(u, t)),
+        )
+        balance = max(steps.handover, system.precision)
+        for found in islice(quasi_newton_steps(system, steps, start, t, balance, backend.has_energy), steps.max_steps):
+            if (known := self._recognise(u := found.u, saddle)) is not None:
+                return known
+        for _ in range(_MAX_ROUNDS):
+            found = backend.minimise(u, t, backend.path_tolerance)
+            if (known := self._recognise(found.u, saddle)) is not None:
+                return known
+            if (beside := backend.leave_saddle(found.u, t)) is None:
+                break
+            u = beside
+        self._minima.append(landscape.at(found.u))
+        return self._minima[-1]
+
+    def _recognise(self, u: Array, saddle: Saddle) -> Image | None:
+        """Return the known minimum in whose well a state lies, or the open end if the state has come as far."""
+        distance, top = self._landscape.distance, saddle.image.u
+        for known in self._minima:
+            if distance(u, known.u) < self._options.capture * distance(top, known.u):
+                return known
+            if self._is_open(known):
+                way = self._system.norm @ (known.u - top)
+                if way @ (u - top) > (1 - self._options.capture) * way @ (known.u - top):
+                    return known
+        return None

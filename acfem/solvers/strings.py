@@ -1,0 +1,176 @@
+"""The string method: a chain of images between two states relaxes, normal to itself, into a valley of the energy.
+
+Images are inserted and removed to keep their distances even, so that one which has settled costs no further force call.
+The slopes at the images locate the humps between them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from acfem.arrays import Array
+from acfem.assembly import Evaluation
+from acfem.errors import SolverError
+from acfem.solvers.backends import Backend
+from acfem.solvers.quasi_newton import quasi_newton_steps
+from acfem.solvers.system import Iterate
+
+_FRACTIONS = np.linspace(0, 1, 101)  # of a segment, at which its interpolated energy is examined
+_CROWDED = 0.7  # of the spacing; an image is removed only if the next move of its neighbours will not need it again
+
+
+class NoPath(SolverError):
+    """The search for a path of least energy has not converged."""
+
+    def __init__(self, finding: str) -> None:
+        super().__init__(
+            f"the path of least energy has not converged, so there is no barrier: {finding}. "
+            "The potential may be too rough: run `acfem check`."
+        )
+
+
+class Image(NamedTuple):
+    """A configuration, with its energy above the origin of the landscape."""
+
+    u: Array
+    energy: float
+    evaluation: Evaluation
+
+    @property
+    def gradient(self) -> Array:
+        return self.evaluation.gradient
+
+
+class Hump(NamedTuple):
+    """A guess for a saddle."""
+
+    u: Array
+    direction: Array  # of the path there
+    curvature: float  # the second derivative of the energy along `direction`; it is negative
+    height: float  # above the minimum before it
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """The energy of a system at the load t, above that of the configuration `origin`."""
+
+    backend: Backend
+    t: float
+    origin: Array
+
+    @cached_property
+    def _energy(self) -> Callable[[Array, Evaluation], float]:
+        return self.backend.system.energy_above(self.origin, self.t)
+
+    def image(self, found: Iterate) -> Image:
+        return Image(found.u, self._energy(*found), found.evaluation)
+
+    def at(self, u: Array) -> Image:
+        return self.image(Iterate(u, self.backend.system.evaluate(u, self.t)))
+
+    def distance(self, one: Array, other: Array) -> float:
+        """Return the largest difference of strain between two configurations."""
+        return self.backend.system.norm.strain(one - other)
+
+    def across(self, direction: Array) -> Callable[[Array], Array]:
+        """Return the preconditioner for steps that are normal to `direction` in the gradient norm."""
+        system = self.backend.system
+        normal = system.norm @ direction
+        response = system.precondition(normal)
+        return lambda forces: system.precondition(forces) - response * (response @ forces) / (response @ normal)
+
+    def relax_across(
+        self, image: Image, direction: Array, scale: float, max_strain: float = np.inf, accuracy: float | None = None
+    ) -> Image:
+        """Lower the energy normal to `direction`, moving by at most about `max_strain`.
+
+        The image itself is returned if it could gain less than the fraction `accuracy` of the energy `scale`.
+        """
+        backend, system, options, solve = (
+            self.backend,
+            self.backend.system,
+            self.backend.options,
+            self.across(direction),
+        )
+        enough = (accuracy or options.saddle.image_accuracy) * scale
+        stride = replace(options.quasi_newton, max_strain=min(options.quasi_newton.max_strain, max_strain))
+        start = Iterate(image.u, image.evaluation)
+        steps = quasi_newton_steps(system, stride, start, self.t, 0, backend.has_energy, None, False, solve)
+        for _ in range(options.saddle.max_image_steps):
+            is_done = image.gradient @ solve(image.gradient) <= enough or self.distance(image.u, start.u) >= max_strain
+            if is_done or (found := next(steps, None)) is None:
+                break
+            image = self.image(found)
+        return image
+
+    def bisect(self, one: Image, other: Image) -> Image:
+        """Return the image midway between two others."""
+        middle, chord = self.at((one.u + other.u) / 2), other.u - one.u
+        scale = max(abs(middle.energy - min(one.energy, other.energy)), abs(middle.gradient @ chord) / 4)
+        return self.relax_across(middle, chord, scale, self.distance(one.u, other.u) / 2)
+
+    def between(self, one: Image, other: Image, count: int) -> list[Image]:
+        """Return `count` images between two others. That number is one less than a power of two."""
+        if not count:
+            return []
+        middle = self.bisect(one, other)
+        return [*self.between(one, middle, count // 2), middle, *self.between(middle, other, count // 2)]
+
+
+def relax_string(landscape: Landscape, images: list[Image], spacing: float) -> list[Image]:
+    """Return a settled string with the same ends, and with at most the strain `spacing` between two images."""
+    options = landscape.backend.options.saddle
+    for _ in range(options.max_sweeps):
+        images, has_moved = _space_evenly(landscape, images, spacing), False
+        energies = np.array([image.energy for image in images])
+        for k in 1 + np.argsort(-energies[1:-1]):
+            before, image, after = images[k - 1 : k + 2]
+            # The tangent points uphill. One between both neighbours would let kinks grow on a steep slope.
+            is_monotonic = (after.energy - image.energy) * (image.energy - before.energy) > 0
+            uphill = after.u - image.u if after.energy > image.energy else image.u - before.u
+            direction = uphill if is_monotonic else after.u - before.u
+            images[k] = landscape.relax_across(image, direction, np.ptp(energies), spacing / 2, options.string_accuracy)
+            has_moved |= images[k] is not image
+        if not has_moved:
+            break
+    return images
+
+
+def _space_evenly(landscape: Landscape, images: list[Image], spacing: float) -> list[Image]:
+    """Remove each image whose neighbours are near enough to each other, and fill each gap."""
+    kept, ahead = [images[0]], images[:0:-1]
+    while ahead:
+        if len(kept) + len(ahead) > landscape.backend.options.saddle.max_images:
+            raise NoPath("its images do not settle")
+        if len(ahead) > 1 and landscape.distance(kept[-1].u, ahead[-2].u) < _CROWDED * spacing:
+            ahead.pop()
+        elif landscape.distance(kept[-1].u, ahead[-1].u) > spacing:
+            ahead.append(landscape.bisect(kept[-1], ahead[-1]))
+        else:
+            kept.append(ahead.pop())
+    return kept
+
+
+def find_first_hump(landscape: Landscape, images: list[Image], is_open: bool) -> Hump:
+    """Return the first hump of a string that starts at a minimum. It ends at one too, unless it `is_open`."""
+    options, images, k = landscape.backend.options.saddle, list(images), 0
+    while k + 1 < len(images) <= options.max_images:
+        left, right = images[k : k + 2]
+        chord, is_first, is_last = right.u - left.u, k == 0, k + 2 == len(images) and not is_open
+        slopes = [(not is_first) * left.gradient @ chord, (not is_last) * right.gradient @ chord]
+        curve = CubicHermiteSpline([0, 1], [left.energy, right.energy], slopes)
+        falls = curve(_FRACTIONS, 1) < 0
+        top = _FRACTIONS[falls.argmax() if falls.any() else -1]
+        if (is_first and top < options.near_end) or (is_last and top > 1 - options.near_end):
+            images.insert(k + 1, landscape.bisect(left, right))
+        elif falls.any():
+            height = abs(float(curve(top)) - images[0].energy)
+            curvature = min(float(curve(top, 2)), -abs(slopes[0] - slopes[1]) / 2)
+            return Hump(left.u + top * chord, chord, curvature, height)
+        else:
+            k += 1
+    raise NoPath("the energy has no maximum along the way")

@@ -1,0 +1,299 @@
+"""The energy barrier of a defect's elementary step, at a fixed load."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from acfem.barriers import Step, find_steps
+from acfem.barriers.loads import find_balanced_load, find_vanishing_load
+from acfem.barriers.path import relax_images
+from acfem.barriers.step import NoStep
+from acfem.barriers.store import PathStore
+from acfem.barriers.vineyard import attempt_frequency
+from acfem.errors import InputError
+from acfem.lines import line_of
+from acfem.model import Problem
+from acfem.paths.bounds import with_stop
+from acfem.paths.equilibrium import place_line_defect
+from acfem.paths.homogeneous import require_stable_crystal
+from acfem.paths.monitor import SILENT, Monitor
+from acfem.paths.options import load_stop
+from acfem.paths.solution import Solution
+from acfem.potentials import abilities_of
+from acfem.results.barriers import (
+    backward_barrier,
+    barrier_units,
+    barrier_values,
+    energy_path_table,
+    jump_rate,
+    saddle_dipole_values,
+    with_error,
+    with_unstable_mode,
+)
+from acfem.results.describe import model_values, optional_fields
+from acfem.results.headline import headline_values
+from acfem.results.loads import fixed_load_values
+from acfem.results.omissions import Omissions
+from acfem.results.point_defects import change_values, has_only_point_defects
+from acfem.results.result import Result
+from acfem.results.tables import Table, table_of
+from acfem.results.warnings import account_for_rounding, warnings_of
+from acfem.studies.answering import find_answer, keep_to_budget
+from acfem.studies.guard import study
+from acfem.trust.accuracy import require_automatic_domain
+from acfem.trust.budget import Budget
+from acfem.trust.cost import Workload, announce_cost
+from acfem.trust.sizes import first_cell, first_model, next_model
+
+_MAX_LOADS = 50  # each costs about as much as the barrier itself
+_MAX_TEMPERATURE = 1e4  # kelvin; no crystal is solid there
+_WORKLOAD = Workload(170, 200, 400)  # as measured for the examples
+
+
+@study
+def barrier(
+    problem: Problem,
+    *,
+    tolerance: float | None = None,
+    budget: Budget | None = None,
+    jump: Sequence[float] | None = None,
+    loads: Sequence[float] | None = None,
+    temperature: float | None = None,
+    frequency: bool = True,
+    monitor: Monitor = SILENT,
+) -> Result:
+    """Find the energy barrier of a defect's elementary step, at the load `load.start`.
+
+    The step is the easiest jump of a point defect, the move of a dislocation to its next Peierls valley, or the next
+    advance or emission of a crack tip. The study finds both end states and the path of least energy between them. Each
+    saddle on that path has one negative mode, which leads to the minima on either side. If the path does not converge,
+    the study raises `SolverError`.
+
+    The barrier of a dislocation or a crack tip is that of a straight line, per length. It is no activation energy,
+    because a real line crosses it by a pair of kinks.
+
+    Parameters
+    ----------
+    problem : Problem
+        The crystal, its potential, its defects and its load. The load parameter t is that of `critical_load`. Its
+        default is 0, or Griffith's value for a sharp crack tip.
+    tolerance : float, optional
+        The relative error that the barrier may have against the infinite crystal. acfem then chooses the domain and
+        refines the model. By default, the study solves the problem once, on `problem.domain`.
+    budget : Budget, optional
+        The limits on time and memory. With a tolerance, the default is 600 seconds and half the machine's memory.
+        Without one, there is no limit by default.
+    jump : sequence of float, optional
+        The displacement of a point defect, in Miller indices times the lattice constant, such as [0.5, 0.5, 0]. By
+        default, the study tries every inequivalent nearest jump.
+    loads : sequence of float, optional
+        Further values of t at which to find the barrier. For a dislocation or a tip, the study then also finds the
+        critical load at which the barrier vanishes. By default there are none.
+    temperature : float, optional
+        The temperature in kelvin at which the rate of a jump is given. By default there is no rate.
+    frequency : bool, optional
+        Whether to compute the attempt frequency of a jump in three dimensions. The default is True.
+    monitor : Monitor, optional
+        The object that receives progress reports and checkpoints. By default, the study is silent.
+
+    Returns
+    -------
+    Result
+        The main values are:
+
+        - `barrier`: the highest energy on the path less that of the start, in eV, or in eV/angstrom for a line.
+        - `backward_barrier`: the same from the end.
+        - `error_estimate` (in the unit of the barrier) and `tolerance_met`, if a tolerance was given.
+        - `jump`, `attempt_frequency` (THz), `rate` (1/s) and `saddle_dipole` (eV), for a point defect.
+        - `barrier_per_b`: the barrier of a dislocation, in meV per length of its Burgers vector.
+        - `balanced_stress_intensity` and `griffith` (MPa m^0.5), for a tip. At the first, both barriers are equal.
+
+        The table `energy_path` has the energy of each image, and `fields` has one frame for each. The table `jumps`
+        lists all jumps, and `barriers` lists the barrier at each of the `loads`.
+
+    Examples
+    --------
+    >>> import acfem
+    >>> problem = acfem.Problem(acfem.fcc(), acfem.metal("Cu"), defects=[acfem.Vacancies([[0, 0, 0]])])
+    >>> result = acfem.barrier(problem, tolerance=0.01, frequency=False)
+    >>> round(result.barrier, 1), result.jump, result.saddles
+    (0.7, [0.5, 0.5, 0.0], 1)
+    """
+    _check_input(problem, tolerance, loads, temperature, frequency)
+    problem, omissions = _with_room_for(problem, loads), Omissions()
+    with keep_to_budget("barrier", budget, tolerance) as allowance:
+        announce_cost(problem, tolerance, allowance, monitor, _WORKLOAD, for_a_load=False)
+        problem = place_line_defect(problem, monitor)
+        first = problem if tolerance is None else first_model(problem, tolerance)
+        steps = _Steps(list(find_steps(first, jump, monitor)), PathStore(monitor))
+        found = find_answer(problem, tolerance, allowance, steps.solve, lambda solution: solution.energy, monitor)
+        models = [solution.problem for solution in (found.smaller, found.solution) if solution]
+        step, solutions = steps.easiest(models)
+        solution, values, tables = (
+            found.solution,
+            {"barrier": found.solution.energy, **found.values},
+            dict(found.tables),
+        )
+        with omissions.optional("the relaxation of the images between the saddles", within_budget=True):
+            solution = relax_images(solution)
+        if not step.is_line:
+            tables["jumps"] = steps.table(models)
+        if frequency and problem.lattice.dim == 3:
+            with omissions.optional("the attempt frequency", within_budget=True):
+                values |= _frequency_values(step, problem, steps.store, monitor)
+                if temperature is not None:
+                    values |= {
+                        "temperature": temperature,
+                        "rate": jump_rate(solution, values["attempt_frequency"], temperature),
+                    }
+        if not (line_of(problem).has_remote_stress or solution.history.is_open):
+            with omissions.optional("the K at which both barriers are equal", within_budget=True):
+                monitor.progress("the load at which both barriers are equal")
+                size = line_of(problem).load_values(1.0, None)["stress_intensity"]
+                values |= with_error("balanced_stress_intensity", lambda one: size * find_balanced_load(one), solutions)
+        if loads:
+            curve = _Curve(step, steps.store, [first] * (tolerance is not None) + models, omissions)
+            values |= curve.solve(loads, monitor)
+            tables["barriers"] = curve.table()
+    notes = found.warnings + tuple(steps.warnings) + account_for_rounding(values, solution, solution.energy)
+    values |= barrier_values(step, solutions, values.get("error_estimate"))
+    tables["energy_path"] = energy_path_table(step, solution)
+    with omissions.optional("the description of the point defects"):
+        if has_only_point_defects(problem):
+            values |= change_values(Solution.of(solution.history.first_state)) | saddle_dipole_values(solutions)
+    with omissions.optional("the load in physical terms"):
+        values |= fixed_load_values(problem)
+    values |= model_values(solution, omissions)
+    with omissions.optional("the checks of the potential"):
+        notes += warnings_of(
+            solution.amend(points=solution.history.points[: solution.top + 1]), stiffness_matters=False
+        )
+    fields = with_unstable_mode(optional_fields(solution, omissions), solution)
+    described = headline_values("barrier", problem, values, barrier_units(step, solution))
+    return Result("barrier", described | values, tables, fields, notes + omissions.warnings)
+
+
+@dataclass
+class _Steps:
+    """All steps of the defect. Each model solves every one, and its answer is the lowest barrier."""
+
+    steps: list[Step]
+    store: PathStore
+    warnings: list[str] = field(default_factory=list)
+
+    def solve(self, sized: Problem, smaller: Solution | None) -> Solution:
+        paths, errors = dict[str, Solution](), list[NoStep]()
+        for step in self.steps:
+            try:
+                paths[step.name] = self.store.solve(step, sized, smaller and smaller.problem)
+            except NoStep as error:
+                errors.append(error)
+        if not paths:
+            raise errors[0]
+        self.steps = [step for step in self.steps if step.name in paths]
+        self.warnings += map(str, errors)
+        return min(paths.values(), key=lambda path: path.energy)
+
+    def easiest(self, models: Sequence[Problem]) -> tuple[Step, list[Solution]]:
+        """Return the step with the lowest barrier in the last of these models, and its path in each."""
+        self.solve(models[-1], None)  # a resumed study learns here which steps have no end
+        step = min(self.steps, key=lambda step: self.store.solve(step, models[-1]).energy)
+        return step, self.store.solve_in_turn(step, models)
+
+    def table(self, models: Sequence[Problem]) -> Table:
+        rows = [(step.name, step.multiplicity, *_row(self.store.solve_in_turn(step, models))) for step in self.steps]
+        return table_of(("jump", "multiplicity", *_COLUMNS), sorted(rows, key=lambda row: row[2]))
+
+
+_COLUMNS = ("barrier", "error_estimate", "backward_barrier")
+
+
+def _row(solutions: Sequence[Solution]) -> tuple[float, float, float]:
+    found = with_error("barrier", lambda solution: solution.energy, solutions)
+    return found["barrier"], found.get("barrier_error", math.nan), backward_barrier(solutions[-1])
+
+
+@dataclass
+class _Curve:
+    """The barrier against the load. Each path is found in the first of the `models`, and carried to the others."""
+
+    step: Step
+    store: PathStore
+    models: list[Problem]
+    omissions: Omissions
+    rows: dict[float, tuple[float, float, float]] = field(default_factory=dict)
+
+    def solve(self, loads: Sequence[float], monitor: Monitor) -> dict[str, float]:
+        """Solve at each load, and return the values of the critical load."""
+        highest = list[Solution]()
+        for t in sorted({*map(float, loads), self.models[0].path.first_load}):
+            with self.omissions.optional(f"the barrier at t = {t:g}", within_budget=True):
+                monitor.progress(f"the barrier at t = {t:g}")
+                models = [replace(one, load=replace(one.load, start=t)) for one in self.models]
+                highest = self.store.solve_in_turn(self.step, models)[-2:]
+                self.rows[t] = _row(highest)
+        with self.omissions.optional("the critical load", within_budget=True):
+            if self.step.is_line and highest:
+                values = with_error("critical_load", lambda one: find_vanishing_load(one, monitor), highest)
+                self.rows[values["critical_load"]] = 0.0, math.nan, math.nan
+                return values
+        return {}
+
+    def table(self) -> Table:
+        return table_of(("t", *_COLUMNS), [(t, *row) for t, row in sorted(self.rows.items())])
+
+
+def _frequency_values(step: Step, problem: Problem, store: PathStore, monitor: Monitor) -> dict[str, float]:
+    """Return Vineyard's frequency from the second and third periodic cell. An expensive potential uses the first."""
+    cells = [first_cell(problem)]
+    if not abilities_of(problem.potential).is_expensive:
+        cells += [next_model(cells[0]), next_model(next_model(cells[0]))]
+    paths = store.solve_in_turn(step, cells)[-2:]
+    monitor.progress("the attempt frequency")
+    frequencies = [attempt_frequency(path) for path in paths]
+    if len(paths) == 1:
+        return {"attempt_frequency": frequencies[0]}
+    change = (frequencies[1] - frequencies[0]) / (
+        paths[1].model.size / paths[0].model.size - 1
+    )  # the error is 1 / atoms
+    return {"attempt_frequency": frequencies[1] + change, "attempt_frequency_error": abs(change)}
+
+
+def _with_room_for(problem: Problem, loads: Sequence[float] | None) -> Problem:
+    """Return the problem with a load that rises beyond all of `loads`."""
+    if not loads:
+        return problem
+    loaded = with_stop(problem)
+    if max(loads) >= load_stop(loaded):
+        raise InputError(
+            f"study.loads: {max(loads):g} is beyond the last load, t = {load_stop(loaded):.4g}. Remove it."
+        )
+    return loaded
+
+
+def _check_input(
+    problem: Problem, tolerance: float | None, loads: Sequence[float] | None, temperature: float | None, frequency: bool
+) -> None:
+    lattice, is_line = problem.lattice, problem.line_defect is not None
+    if not (is_line or has_only_point_defects(problem)):
+        raise InputError(
+            "defects: a barrier needs a point defect, a dislocation or a crack tip. Give one in [[defects]]."
+        )
+    if not is_line and (lattice.dim == 1 or lattice.space > lattice.dim):
+        raise InputError(
+            "lattice: a point defect jumps only in a crystal in two or three dimensions. Remove lattice.columns, or "
+            "use another kind."
+        )
+    if not (is_line or abilities_of(problem.potential).bonds_follow_atoms):
+        raise InputError("potential: a jump needs bonds that follow the atoms. Use a potential 'eam' or 'lammps'.")
+    if loads is not None and not (len(loads) <= _MAX_LOADS and all(0 <= t < math.inf for t in loads)):
+        raise InputError(f"study.loads: give up to {_MAX_LOADS} values of the load t, none of them negative.")
+    if temperature is not None and not (lattice.dim == 3 and frequency):
+        raise InputError(
+            "study.temperature: a rate needs a point defect in 3D, and its attempt frequency. Remove the key."
+        )
+    if temperature is not None and not 0 < temperature <= _MAX_TEMPERATURE:
+        raise InputError(f"study.temperature: {temperature:g} is out of range. Give up to {_MAX_TEMPERATURE:g} kelvin.")
+    if tolerance is not None:
+        require_automatic_domain(problem, tolerance)
+        require_stable_crystal(problem)
