@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 from acfem.arrays import Array
 from acfem.barriers.step import END_TOLERANCE, Ends, NoStep, Step, with_atoms_around
 from acfem.errors import InputError
+from acfem.geometry.defects.protocol import as_defect
 from acfem.lattice import Lattice
 from acfem.lattice.miller import name_direction, vector_in_indices
 from acfem.lattice.places import nearest_atoms, read_vector
@@ -25,6 +26,7 @@ from acfem.paths.equilibrium import find_equilibrium
 from acfem.paths.monitor import Monitor
 from acfem.potentials import ABSENT, abilities_of
 from acfem.states import History, State, relax_state
+from acfem.trust.sizes import next_model
 
 # These are fractions of the distance of first neighbours.
 _OFF_SITE = 0.2  # an atom further from every site belongs to the interstitial; its mere neighbours move less
@@ -33,6 +35,7 @@ _MOVED = 0.1  # if no atom has moved this far after the end has relaxed, it has 
 _MAX_LENGTH = 2.1  # of a jump; it includes the next site of the same kind in every known structure
 _SAME_SHELL = 1.12  # times the shortest; this includes both jumps of a vacancy in hcp zinc
 _DETOUR = 2  # a jump whose squared moves add up to this multiple of the least passes through another state
+_SIDEWAYS = 0.2  # a dumbbell whose axis has a smaller cosine with a jump must turn on its site first
 _MAX_JUMPS = 12  # a solute beside a vacancy has five; a cluster with more needs study.jump
 _SAME_STRAIN = 1e-6  # a smaller difference is the rounding of an applied stress
 _VACANT, _LEFT = -1, -2  # the labels of a vacant site, and of the site that a jumping atom leaves
@@ -83,7 +86,9 @@ def find_jumps(problem: Problem, named: Sequence[float] | None, monitor: Monitor
     """Return the inequivalent nearest jumps, or those by the vector that is `named` in Miller indices."""
     lattice = problem.lattice
     wanted = None if named is None else read_vector(lattice, "study.jump", named)
-    start = find_equilibrium(problem, monitor, tolerance=END_TOLERANCE)
+    # The smallest cell may tilt a self-interstitial, which would then seem to have more kinds of jump.
+    is_cramped = problem.domain.is_cell and any(len(as_defect(defect).added(lattice)) for defect in problem.defects)
+    start = find_equilibrium(next_model(problem) if is_cramped else problem, monitor, tolerance=END_TOLERANCE)
     geometry, operations = start.model.geometry, crystal_operations(lattice)
     added, vacant = len(geometry.positions) - len(geometry.mesh.nodes), int(np.sum(geometry.species == ABSENT))
     if vacant and not added:
@@ -190,8 +195,13 @@ def _interstitial_jumps(
     empty = empty[KDTree(sites[~is_off]).query(empty)[0] > _SAME_PLACE * length]
     species = geometry.species[atoms[is_off]]
     own = _Marks(np.vstack([places[is_off], empty]), np.append(species, np.full(len(empty), _VACANT)))
-    # The atoms less the empty sites leave one place, which is the centre of the defect.
+    # The atoms less the empty sites leave one place, which is the centre of the defect. That of a dumbbell is its site.
     centre, is_foreign = np.where(own.labels == _VACANT, -1, 1) @ own.places, ~np.isin(species, lattice.kinds)
+    centre = (
+        empty[0]
+        if len(empty) == 1 and np.ptp(np.linalg.norm(places[is_off] - empty, axis=1)) < _OFF_SITE * length
+        else centre
+    )
     steps = lattice.ball(2 * _MAX_LENGTH * length / lattice.spacing) @ lattice.vectors
     images = []
     for R, s in operations:
@@ -208,7 +218,11 @@ def _interstitial_jumps(
             np.linalg.norm(vector - jump.vector) < _MOVED * length and outcome.matches(jump.outcome, lattice)
             for jump in jumps
         ):
-            name = _name(lattice, vector, _describe_turn(lattice, own, outcome))
+            axes = [axis for axis in map(_dumbbell_axis, (own, outcome)) if axis is not None]
+            if wanted is None and any(abs(axis @ vector) < _SIDEWAYS * np.linalg.norm(vector) for axis in axes):
+                continue
+            turn = [name_direction(lattice, axis) for axis in axes]
+            name = _name(lattice, vector, f"turning to {turn[1]}" if len(set(turn)) > 1 else "")
             jumps.append(Jump(name, vector, *_assign_atoms(own, outcome, is_foreign, lattice), outcome))
     ways = np.array([np.sum((jump.targets - jump.origins) ** 2) for jump in jumps])
     lengths = np.array([np.linalg.norm(jump.vector) for jump in jumps])
@@ -235,12 +249,12 @@ def _assign_atoms(before: _Marks, after: _Marks, is_foreign: Array, lattice: Lat
     return origins, targets[linear_sum_assignment(costs)[1]]
 
 
-def _describe_turn(lattice: Lattice, before: _Marks, after: _Marks) -> str:
-    """Return a phrase for the new axis of a dumbbell, or "" if the defect has none or keeps it."""
-    if np.sum(is_atom := before.labels != _VACANT) != 2 or len(is_atom) != 3:
-        return ""
-    old, new = (name_direction(lattice, np.subtract(*marks.places[is_atom])) for marks in (before, after))
-    return f"turning to {new}" * (old != new)
+def _dumbbell_axis(marks: _Marks) -> Array | None:
+    """Return the unit vector along the two atoms that share a site, or None for any other defect."""
+    atoms = marks.places[marks.labels != _VACANT]
+    if (len(atoms), len(marks.places)) != (2, 3):
+        return None
+    return (atoms[0] - atoms[1]) / np.linalg.norm(atoms[0] - atoms[1])
 
 
 def _keeping(marks: _Marks, operations: Sequence[Operation], start: State) -> Iterator[Operation]:

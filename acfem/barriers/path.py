@@ -24,6 +24,7 @@ from acfem.trust.correction import correct_energy
 _FRACTIONS = (0.25, 0.5, 0.75, 1.0)  # of the straight way, at which the bond lists are completed before the search
 _MAX_ROUNDS = 4  # of solving and completing the bond lists; most paths take one or two
 _SAME_POINT = 0.4  # of the distance to its neighbours; a minimum or a saddle that moves further has vanished
+_AS_LOW = 1.002  # times the lowest barrier; two paths over equivalent saddles differ by less
 _LOAD_STEP = 1e-4  # as a fraction of the load, for the derivative of the barrier
 
 
@@ -33,9 +34,10 @@ def stationary_indices(path: History) -> range:
 
 
 def find_path(step: Step, problem: Problem, monitor: Monitor) -> Solution:
-    """Return the path with the lowest barrier among all pairs of ends of the step."""
-    paths = (_finish(_connect(ends, monitor)) for ends in step.find_ends(problem, monitor))
-    return min(paths, key=lambda solution: solution.energy)
+    """Return the path with the lowest barrier among all pairs of ends of the step, and the shortest of several."""
+    paths = [_finish(_connect(ends, monitor)) for ends in step.find_ends(problem, monitor)]
+    lowest = min(path.energy for path in paths)
+    return min((path for path in paths if path.energy <= _AS_LOW * lowest), key=lambda path: len(path.history.points))
 
 
 def carry_path(smaller: Solution, step: Step, problem: Problem, monitor: Monitor) -> Solution:

@@ -82,6 +82,7 @@ class GradientNorm:
         volumes = np.append(np.repeat(points.volumes, elements.columns), np.full(len(edges), edge_volume))
         self.weights: Array = volumes * lattice.volume
         self._elements, self._whole, self._linear_points = elements, whole, points.linear
+        self._first_single = strains.shape[0]
 
     @cached_property
     def laplacian(self) -> sparse.csr_array:
@@ -108,6 +109,15 @@ class GradientNorm:
     def strain(self, u: Array) -> float:
         """Return the largest absolute entry of grad u."""
         return float(np.abs(self.rows @ u.reshape(self.rows.shape[1], -1)).max())
+
+    def normal_to(self, u: Array) -> Array:
+        """Return the forces that resist a motion u. They are B u, except that a single bond counts like a whole atom.
+
+        An interstitial has only single bonds, so that B u alone would hardly hold it.
+        """
+        weights = self.weights.copy()
+        weights[self._first_single :] = self.geometry.lattice.volume
+        return (self.rows.T @ (weights[:, None] * (self.rows @ u.reshape(self.rows.shape[1], -1)))).ravel()
 
     def nodal_contributions(self, u: Array) -> Array:
         """Return the contribution of each free node to |u|^2."""

@@ -15,16 +15,18 @@ from acfem.potentials.units import units_of
 from acfem.results.fields import Fields
 from acfem.results.point_defects import dipole_values
 from acfem.results.tables import Table
-from acfem.trust.accuracy import error_estimate
+from acfem.trust.accuracy import MIN_MODELS, error_estimate
 
 _BOLTZMANN = constants.k / constants.eV  # in eV per kelvin
 _MILLI = 1000
+_RATIO = 2  # every sequence of models is expected to divide the error by at least this
+_CLEARLY_HIGHER = 1.02  # times the barrier; two equivalent minima differ by less, through the error of the model
 
 
 def with_error(key: str, of: Callable[[Solution], float], solutions: Sequence[Solution]) -> dict[str, float]:
-    """Return a value of the last solution, with an error estimate if there is a solution in a smaller model too."""
-    found = [float(of(solution)) for solution in solutions[-2:]]
-    return {key: found[-1]} | ({f"{key}_error": error_estimate(found, math.inf)} if len(found) > 1 else {})
+    """Return a value of the last solution, with an error estimate if there are solutions in smaller models too."""
+    found = [float(of(solution)) for solution in solutions[-MIN_MODELS:]]
+    return {key: found[-1]} | ({f"{key}_error": error_estimate(found, _RATIO)} if len(found) > 1 else {})
 
 
 def backward_barrier(solution: Solution) -> float:
@@ -41,6 +43,19 @@ def barrier_values(step: Step, solutions: Sequence[Solution], error: float | Non
         values["barrier_per_b"] = scale * solution.energy
         values |= {} if error is None else {"barrier_per_b_error": scale * error}
     return values | {"saddles": len(stationary_indices(path)) // 2} | step.describe(path)
+
+
+def warn_of_deeper_minimum(solution: Solution, unit: str) -> tuple[str, ...]:
+    """Return a warning if the path passes through a state from which the rest of the way is harder than the barrier."""
+    path = solution.history
+    energies = np.array([path.points[k].energy for k in stationary_indices(path)]) / path.problem.lattice.period
+    rises = energies - np.minimum.accumulate(energies)
+    if rises.max() < _CLEARLY_HIGHER * solution.energy:
+        return ()
+    return (
+        f"the start is only metastable: the path passes through a minimum that lies {-energies[: rises.argmax()].min():.3g} "
+        f"{unit} lower. From there the barrier is {rises.max():.3g} {unit}.",
+    )
 
 
 def barrier_units(step: Step, solution: Solution) -> dict[str, str]:

@@ -126,6 +126,7 @@ class SaddleOptions:
     max_strain: float = 0.35  # between two images; a hump is wider, since it takes a bond from one well to the next
     max_fraction: float = 0.4  # of the whole way, between two images; so there are at least four segments
     near_end: float = 0.25  # a hump within this fraction of a segment from a minimum is narrower than the segment
+    max_bisections: int = 12  # towards such a hump; it is then too narrow to hold anything
     max_images: int = 60  # of one string; a longer one has lost its way
     images: int = 3  # between a minimum and a saddle in the final path; with their slopes they define a smooth curve
     # The saddles:
@@ -133,7 +134,8 @@ class SaddleOptions:
     max_corrections: int = 80  # a saddle usually takes ten to thirty
     patience: int = 10  # corrections without smaller forces, after which no saddle is near
     trust_radius: float = 0.25  # a larger correction has left the hump
-    max_attempts: int = 5  # for one saddle; each has images twice as close, or avoids a higher ridge
+    max_climbs: int = 8  # along the lowest mode, each followed by a correction; two usually suffice
+    max_attempts: int = 4  # for one saddle; each has images twice as close, or avoids a higher ridge
     max_saddles: int = 12  # on one path; a rough table has up to about six
     min_gain: float = 1e-3  # of its height; a second negative mode that lowers a saddle by less is a kink of the forces
     # The descents, in fractions of the distance from the saddle to a minimum:

@@ -14,7 +14,7 @@ from acfem.arrays import Array
 from acfem.solvers.anderson import anderson_steps
 from acfem.solvers.path import PathPoint
 from acfem.solvers.quasi_newton import quasi_newton_steps
-from acfem.solvers.strings import Hump, Image, Landscape, NoPath, find_first_hump, relax_string
+from acfem.solvers.strings import Hump, Image, Landscape, NoPath, find_highest_hump, relax_string
 from acfem.solvers.system import Iterate, residual
 
 _SIDE_STEP = 0.05  # the strain by which a path leaves a ridge along its second negative mode
@@ -46,7 +46,28 @@ class Goal(NamedTuple):
 
 
 def converge_saddle(landscape: Landscape, hump: Hump) -> Image | None:
-    """Return the equilibrium near the hump, or None if there is none."""
+    """Return the equilibrium near the hump, or None if there is none.
+
+    Where the corrector fails, the guess climbs along its lowest mode, and descends in all other directions.
+    """
+    backend, options = landscape.backend, landscape.backend.options.saddle
+    norm, stride = backend.system.norm, backend.options.quasi_newton.max_strain
+    for _ in range(options.max_climbs):
+        if (found := _correct(landscape, hump)) is not None:
+            return found
+        image = landscape.relax_across(landscape.at(hump.u), hump.direction, hump.height, stride, options.accuracy)
+        gammas, modes = backend.two_lowest_modes(image.u, landscape.t, hump.direction)
+        if gammas[0] >= 0:
+            break
+        mode = modes[:, 0] * (np.sign(modes[:, 0] @ norm.normal_to(hump.direction)) or 1)
+        longest = stride / norm.strain(mode)
+        hump = Hump(
+            image.u - np.clip(image.gradient @ mode / gammas[0], -longest, longest) * mode, mode, gammas[0], hump.height
+        )
+    return None
+
+
+def _correct(landscape: Landscape, hump: Hump) -> Image | None:
     system, options, across = (
         landscape.backend.system,
         landscape.backend.options.saddle,
@@ -99,18 +120,21 @@ class _Search:
         """Return the legs from one minimum to another, without any detour that returns to a minimum."""
         self._minima += [one for one in (start, end) if not any(one is known for known in self._minima)]
         legs, here = list[Leg](), start
-        while here is not end and not (legs and end.u is self._goal.u and self._goal.is_reached(here.u)):
-            behind, leg = self._cross_first_hump(here, end)
-            for saddle, here in (*self.join(here, behind), leg):  # noqa: B020
-                visited = [start, *(earlier.end for earlier in legs)]
+        while not self._has_arrived(here, end):
+            behind, leg = self._cross_highest_hump(here, end)
+            for following in (*self.join(here, behind), leg):
+                visited, here = [start, *(earlier.end for earlier in legs)], following.end
                 loop = next((k for k, known in enumerate(visited) if known is here), None)
-                legs = [*legs, Leg(saddle, here)] if loop is None else legs[:loop]
-                if here is end:
+                legs = [*legs, following] if loop is None else legs[:loop]
+                if self._has_arrived(here, end):
                     break
         return legs
 
-    def _cross_first_hump(self, start: Image, end: Image) -> tuple[Image, Leg]:
-        """Return a leg over the first hump towards `end`, and the minimum at which that leg begins."""
+    def _has_arrived(self, here: Image, end: Image) -> bool:
+        return here is end or (here is not self._minima[0] and self._goal.is_reached(here.u))
+
+    def _cross_highest_hump(self, start: Image, end: Image) -> tuple[Image, Leg]:
+        """Return a leg over the highest hump between two minima, and the minimum at which that leg begins."""
         landscape, options, images = self._landscape, self._options, [start, end]
         if (count := self._saddles + 1) > options.max_saddles:
             raise NoPath(f"{options.max_saddles} saddles have not led to its end")
@@ -119,7 +143,7 @@ class _Search:
         spacing, ridge = min(options.max_strain, options.max_fraction * landscape.distance(start.u, end.u)), np.inf
         for _ in range(options.max_attempts):
             images = relax_string(landscape, images, spacing)
-            hump = find_first_hump(landscape, images, self._is_open(end))
+            hump = find_highest_hump(landscape, images, self._is_open(end))
             saddle = self._examine(hump)
             if saddle is not None and saddle.gammas[1] < 0 and saddle.image.energy < ridge:
                 beside = self._leave_ridge(saddle, hump)
@@ -144,13 +168,13 @@ class _Search:
         if (image := converge_saddle(self._landscape, hump)) is None:
             return None
         gammas, modes = self._landscape.backend.two_lowest_modes(image.u, self._landscape.t, hump.direction)
-        sign = np.sign(modes[:, 0] @ (self._system.norm @ hump.direction)) or 1
+        sign = np.sign(modes[:, 0] @ self._system.norm.normal_to(hump.direction)) or 1
         return Saddle(image, gammas, sign * modes) if gammas[0] < 0 else None
 
     def _leave_ridge(self, saddle: Saddle, hump: Hump) -> Image:
         """Return an image beside a saddle that has two negative modes."""
         norm, direction = self._system.norm, hump.direction
-        along = saddle.modes.T @ (norm @ direction)
+        along = saddle.modes.T @ norm.normal_to(direction)
         side = saddle.modes @ [-along[1], along[0]]  # the combination of the two that does not lead along the path
         beside = self._landscape.at(saddle.image.u + _SIDE_STEP * side / norm.strain(side))
         return self._landscape.relax_across(beside, direction, hump.height, accuracy=self._options.accuracy)

@@ -20,6 +20,7 @@ from acfem.solvers.quasi_newton import quasi_newton_steps
 from acfem.solvers.system import Iterate
 
 _FRACTIONS = np.linspace(0, 1, 101)  # of a segment, at which its interpolated energy is examined
+_SIDEWAYS = 0.2  # of a segment; its middle relaxes no further at once, so that both halves are shorter than it was
 _CROWDED = 0.7  # of the spacing; an image is removed only if the next move of its neighbours will not need it again
 
 
@@ -51,7 +52,7 @@ class Hump(NamedTuple):
     u: Array
     direction: Array  # of the path there
     curvature: float  # the second derivative of the energy along `direction`; it is negative
-    height: float  # above the minimum before it
+    height: float  # above the higher of the two minima
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,9 @@ class Landscape:
         return self.backend.system.norm.strain(one - other)
 
     def across(self, direction: Array) -> Callable[[Array], Array]:
-        """Return the preconditioner for steps that are normal to `direction` in the gradient norm."""
+        """Return the preconditioner for steps that are normal to `direction`, as its strains measure it."""
         system = self.backend.system
-        normal = system.norm @ direction
+        normal = system.norm.normal_to(direction)
         response = system.precondition(normal)
         return lambda forces: system.precondition(forces) - response * (response @ forces) / (response @ normal)
 
@@ -111,7 +112,7 @@ class Landscape:
         """Return the image midway between two others."""
         middle, chord = self.at((one.u + other.u) / 2), other.u - one.u
         scale = max(abs(middle.energy - min(one.energy, other.energy)), abs(middle.gradient @ chord) / 4)
-        return self.relax_across(middle, chord, scale, self.distance(one.u, other.u) / 2)
+        return self.relax_across(middle, chord, scale, _SIDEWAYS * self.distance(one.u, other.u))
 
     def between(self, one: Image, other: Image, count: int) -> list[Image]:
         """Return `count` images between two others. That number is one less than a power of two."""
@@ -155,22 +156,22 @@ def _space_evenly(landscape: Landscape, images: list[Image], spacing: float) -> 
     return kept
 
 
-def find_first_hump(landscape: Landscape, images: list[Image], is_open: bool) -> Hump:
-    """Return the first hump of a string that starts at a minimum. It ends at one too, unless it `is_open`."""
-    options, images, k = landscape.backend.options.saddle, list(images), 0
-    while k + 1 < len(images) <= options.max_images:
+def find_highest_hump(landscape: Landscape, images: list[Image], is_open: bool) -> Hump:
+    """Return the hump beside the highest image. The string starts at a minimum, and ends at one unless it `is_open`."""
+    options, images = landscape.backend.options.saddle, list(images)
+    for _ in range(options.max_bisections):
+        highest, last = int(np.argmax([image.energy for image in images])), len(images) - 2
+        k = min(highest, last)
+        if k == highest > 0 and images[k].gradient @ (images[k + 1].u - images[k - 1].u) < 0:
+            k -= 1
         left, right = images[k : k + 2]
-        chord, is_first, is_last = right.u - left.u, k == 0, k + 2 == len(images) and not is_open
-        slopes = [(not is_first) * left.gradient @ chord, (not is_last) * right.gradient @ chord]
+        chord, from_minimum, to_minimum = right.u - left.u, k == 0, k == last and not is_open
+        slopes = [(not from_minimum) * left.gradient @ chord, (not to_minimum) * right.gradient @ chord]
         curve = CubicHermiteSpline([0, 1], [left.energy, right.energy], slopes)
-        falls = curve(_FRACTIONS, 1) < 0
-        top = _FRACTIONS[falls.argmax() if falls.any() else -1]
-        if (is_first and top < options.near_end) or (is_last and top > 1 - options.near_end):
-            images.insert(k + 1, landscape.bisect(left, right))
-        elif falls.any():
-            height = abs(float(curve(top)) - images[0].energy)
+        top = _FRACTIONS[curve(_FRACTIONS).argmax()]
+        if not ((from_minimum and top < options.near_end) or (k == last and top > 1 - options.near_end)):
+            height = abs(float(curve(top)) - max(images[0].energy, images[-1].energy))
             curvature = min(float(curve(top, 2)), -abs(slopes[0] - slopes[1]) / 2)
             return Hump(left.u + top * chord, chord, curvature, height)
-        else:
-            k += 1
+        images.insert(k + 1, landscape.bisect(left, right))
     raise NoPath("the energy has no maximum along the way")

@@ -11,6 +11,7 @@ from acfem.barriers.step import NoStep
 from acfem.barriers.store import PathStore
 from acfem.barriers.vineyard import attempt_frequency
 from acfem.errors import InputError
+from acfem.geometry.periodic import cell_periods
 from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.paths.bounds import with_stop
@@ -27,6 +28,7 @@ from acfem.results.barriers import (
     energy_path_table,
     jump_rate,
     saddle_dipole_values,
+    warn_of_deeper_minimum,
     with_error,
     with_unstable_mode,
 )
@@ -47,6 +49,7 @@ from acfem.trust.sizes import first_cell, first_model, next_model
 
 _MAX_LOADS = 50  # each costs about as much as the barrier itself
 _MAX_TEMPERATURE = 1e4  # kelvin; no crystal is solid there
+_MAX_CELL = 1000  # atoms of a third cell for the attempt frequency; its dense Hessians take a few seconds
 _WORKLOAD = Workload(170, 200, 400)  # as measured for the examples
 
 
@@ -127,7 +130,7 @@ def barrier(
         first = problem if tolerance is None else first_model(problem, tolerance)
         steps = _Steps(list(find_steps(first, jump, monitor)), PathStore(monitor))
         found = find_answer(problem, tolerance, allowance, steps.solve, lambda solution: solution.energy, monitor)
-        models = [solution.problem for solution in (found.smaller, found.solution) if solution]
+        models = steps.list_models(found.smaller, found.solution)
         step, solutions = steps.easiest(models)
         solution, values, tables = (
             found.solution,
@@ -152,7 +155,7 @@ def barrier(
                 size = line_of(problem).load_values(1.0, None)["stress_intensity"]
                 values |= with_error("balanced_stress_intensity", lambda one: size * find_balanced_load(one), solutions)
         if loads:
-            curve = _Curve(step, steps.store, [first] * (tolerance is not None) + models, omissions)
+            curve = _Curve(step, steps.store, models, omissions)
             values |= curve.solve(loads, monitor)
             tables["barriers"] = curve.table()
     notes = found.warnings + tuple(steps.warnings) + account_for_rounding(values, solution, solution.energy)
@@ -169,7 +172,9 @@ def barrier(
             solution.amend(points=solution.history.points[: solution.top + 1]), stiffness_matters=False
         )
     fields = with_unstable_mode(optional_fields(solution, omissions), solution)
-    described = headline_values("barrier", problem, values, barrier_units(step, solution))
+    units = barrier_units(step, solution)
+    described = headline_values("barrier", problem, values, units)
+    notes += warn_of_deeper_minimum(solution, units["barrier"])
     return Result("barrier", described | values, tables, fields, notes + omissions.warnings)
 
 
@@ -180,6 +185,7 @@ class _Steps:
     steps: list[Step]
     store: PathStore
     warnings: list[str] = field(default_factory=list)
+    _solved: list[Problem] = field(default_factory=list)
 
     def solve(self, sized: Problem, smaller: Solution | None) -> Solution:
         paths, errors = dict[str, Solution](), list[NoStep]()
@@ -192,7 +198,15 @@ class _Steps:
             raise errors[0]
         self.steps = [step for step in self.steps if step.name in paths]
         self.warnings += map(str, errors)
-        return min(paths.values(), key=lambda path: path.energy)
+        lowest = min(paths.values(), key=lambda path: path.energy)
+        self._solved.append(lowest.problem)
+        return lowest
+
+    def list_models(self, *last: Solution | None) -> list[Problem]:
+        """Return the models that have been solved, in order. The `last` ones may have come from a checkpoint."""
+        problems = [*self._solved, *(solution.problem for solution in last if solution)]
+        by_size = {(problem.domain.core or 0, problem.domain.radius or 0): problem for problem in problems}
+        return [by_size[size] for size in sorted(by_size)]
 
     def easiest(self, models: Sequence[Problem]) -> tuple[Step, list[Solution]]:
         """Return the step with the lowest barrier in the last of these models, and its path in each."""
@@ -230,11 +244,11 @@ class _Curve:
             with self.omissions.optional(f"the barrier at t = {t:g}", within_budget=True):
                 monitor.progress(f"the barrier at t = {t:g}")
                 models = [replace(one, load=replace(one.load, start=t)) for one in self.models]
-                highest = self.store.solve_in_turn(self.step, models)[-2:]
+                highest = self.store.solve_in_turn(self.step, models)
                 self.rows[t] = _row(highest)
         with self.omissions.optional("the critical load", within_budget=True):
             if self.step.is_line and highest:
-                values = with_error("critical_load", lambda one: find_vanishing_load(one, monitor), highest)
+                values = with_error("critical_load", lambda one: find_vanishing_load(one, monitor), highest[-2:])
                 self.rows[values["critical_load"]] = 0.0, math.nan, math.nan
                 return values
         return {}
@@ -244,10 +258,14 @@ class _Curve:
 
 
 def _frequency_values(step: Step, problem: Problem, store: PathStore, monitor: Monitor) -> dict[str, float]:
-    """Return Vineyard's frequency from the second and third periodic cell. An expensive potential uses the first."""
+    """Return Vineyard's frequency from two periodic cells. An expensive potential uses only the smallest."""
     cells = [first_cell(problem)]
     if not abilities_of(problem.potential).is_expensive:
-        cells += [next_model(cells[0]), next_model(next_model(cells[0]))]
+        cells.append(next_model(cells[0]))
+        third = next_model(cells[1])
+        cells += [third] * (
+            math.prod(cell_periods(third.lattice, third.domain.radius or 0)) * len(third.lattice.basis) <= _MAX_CELL
+        )
     paths = store.solve_in_turn(step, cells)[-2:]
     monitor.progress("the attempt frequency")
     frequencies = [attempt_frequency(path) for path in paths]
