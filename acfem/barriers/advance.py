@@ -2,27 +2,37 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.barriers.step import END_TOLERANCE, Ends, NoStep, Step
+from acfem.barriers.step import Ends, NoStep, Step, end_tolerance
+from acfem.lattice.planes import Rows
 from acfem.lines.disregistry import tip_position
 from acfem.mechanisms import classify_damage, classify_onset
 from acfem.model import Problem
 from acfem.paths.bounds import with_stop
 from acfem.paths.descent import roll_down
-from acfem.paths.equilibrium import find_equilibrium
-from acfem.paths.failing import run_to_failure
-from acfem.paths.mechanism import mechanism_of, onset_of
+from acfem.paths.failing import pass_next_instability
 from acfem.paths.monitor import Monitor
 from acfem.paths.options import FailureOptions, Stepping, TrackingOptions
+from acfem.paths.recorder import Recorder
+from acfem.paths.starts import start_afresh
+from acfem.solvers import PathPoint
 from acfem.states import History, State, relax_state
+from acfem.states.damage import DamageMeasure
 
 _STEPPING = Stepping(resolution=2e-3, modes=0)  # the event only shows the way, so its load may be rough
 _UNCHANGED = 0.1  # a state within this strain of the start has fallen back into its well
+_ADVANCED = 0.4  # periods; a period has at most two like bonds, and a wide tip opens none of them by much at once
+_RUN = 1.0  # lattice constants; damage that goes on by so much at the lower load runs away, and has no end nearby
 _PHRASES = {"cleavage": "to its next advance", "emission": "to the emission of a dislocation"}
+
+
+class _Event(NamedTuple):
+    before: History  # the path up to the instability
+    after: State
 
 
 class Advance(Step):
@@ -31,39 +41,63 @@ class Advance(Step):
     name = "advance"
 
     def __init__(self) -> None:
-        self._after: State | None = None  # the state after that event; all loads share it
+        self._event: _Event | None = None  # all loads share it
 
     def find_ends(self, problem: Problem, monitor: Monitor) -> Iterator[Ends]:
         options, t = FailureOptions().suited_to(problem, TrackingOptions().clearance), problem.path.first_load
-        self._after = after = self._after or _pass_next_event(problem, monitor, options)
+        self._event = before, after = self._event or _pass_next_event(problem, monitor, options)
+        if t > before.last.t:
+            raise NoStep(
+                f"at t = {t:.4g} the tip takes its step without help, as it does from t = {after.point.t:.4g} on."
+            )
         problem = replace(problem, domain=after.problem.domain, coupling=after.problem.coupling)
-        end, is_open = roll_down(replace(after, point=replace(after.point, t=t)).move_to(problem), options)
-        end = end if is_open else relax_state(end, True, END_TOLERANCE)
-        start = find_equilibrium(end.problem, monitor, tolerance=END_TOLERANCE)
+        spread = max(DamageMeasure(after.problem, after.model)(after.point.u).extent + _RUN, options.spread)
+        end, is_open = roll_down(_at_load(after, problem), replace(options, spread=spread))
+        end = end if is_open else relax_state(end, True, end_tolerance(problem))
+        start = relax_state(_at_load(before.rewind(t).state, end.problem), True, end_tolerance(problem))
         if start.model.norm.strain(end.carry_to(start).point.u - start.point.u) < _UNCHANGED:
             raise NoStep(
                 f"at t = {t:.4g} the tip returns from its next step by itself, so there is no state to which a barrier "
                 f"leads. Raise load.start towards t = {after.point.t:.4g}, where the tip takes that step without help."
             )
-        yield Ends(start, end, is_open, lambda start, state: classify_onset(start, state) is not None)
+        yield Ends(start, end, is_open, lambda start, state: _name_step(start, state) is not None)
 
     def describe(self, path: History) -> dict[str, Any]:
-        name = classify_onset(path.first_state, path.state) or classify_damage(path.state).name
+        name = _name_step(path.first_state, path.state) or classify_damage(path.state).name
         return {"step": _PHRASES.get(name, "to its next change"), "mechanism": name}
 
     def positions(self, path: History) -> Array | None:
         """A tip has a position only if it is sharp and cleaves."""
-        if path.model.geometry.altered.any() or classify_onset(path.first_state, path.state) != "cleavage":
+        if path.model.geometry.altered.any() or _name_step(path.first_state, path.state) != "cleavage":
             return None
         x = np.array([tip_position(path.model, point) for point in path.points])
         return x - x[0] if np.all(np.diff(x) > 0) else None
 
 
-def _pass_next_event(problem: Problem, monitor: Monitor, options: FailureOptions) -> State:
-    """Raise the load, and return the state after the first advance or emission, or else after the failure."""
-    found = run_to_failure(with_stop(problem), monitor, _STEPPING, options)
-    if found.after is None:
-        raise NoStep("the tip takes no step up to load.stop. Raise load.stop, or remove it.")
-    onset = onset_of(found, mechanism_of(found))
-    is_earlier = onset is not None and onset.event is not found.history.events[-1]
-    return found.history.state_after(onset.event) if onset and is_earlier else found.after
+def _at_load(state: State, problem: Problem) -> State:
+    """Return the state in the model of a problem, at the first load of that problem."""
+    return replace(state, point=PathPoint(problem.path.first_load, state.point.u)).move_to(problem)
+
+
+def _name_step(before: State, after: State) -> str | None:
+    """Return "emission" or "cleavage" if the tip has done that between two states of one model, and else None."""
+    if (name := classify_onset(before, after)) or before.model.geometry.altered.any():
+        return name
+    moved = tip_position(after.model, after.point) - tip_position(before.model, before.point)
+    return "cleavage" if moved > _ADVANCED * Rows.of(before.problem.lattice).pitch else None
+
+
+def _pass_next_event(problem: Problem, monitor: Monitor, options: FailureOptions) -> _Event:
+    """Raise the load up to the first advance or emission, or else up to the failure."""
+    history = start_afresh(problem := with_stop(problem), monitor)
+    with Recorder(monitor) as recorder:
+        while history.last.t < _STEPPING.last_load(problem):
+            (found,) = pass_next_instability(history, [0], _STEPPING, options, recorder)
+            if found.after is not None:
+                return _Event(found.history, found.after)
+            if len(found.history.events) > len(history.events):
+                before = found.history.rewind(found.history.events[-1].bracket[0])
+                if _name_step(before.state, found.history.state):
+                    return _Event(before, found.history.state)
+            history = found.history
+    raise NoStep("the tip takes no step up to load.stop. Raise load.stop, or remove it.")

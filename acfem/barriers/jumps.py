@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from acfem.arrays import Array
-from acfem.barriers.step import END_TOLERANCE, Ends, NoStep, Step, with_atoms_around
+from acfem.barriers.step import Ends, NoStep, Step, end_tolerance, with_atoms_around
 from acfem.errors import InputError
 from acfem.geometry.defects.protocol import as_defect
 from acfem.lattice import Lattice
@@ -69,11 +69,13 @@ class Jump(Step):
     def find_ends(self, problem: Problem, monitor: Monitor) -> Iterator[Ends]:
         lattice = problem.lattice
         sites = nearest_atoms(lattice, np.vstack([self.origins, self.targets]))[0][:, :-1]
-        start = find_equilibrium(with_atoms_around(problem, np.unique(sites, axis=0)), monitor, tolerance=END_TOLERANCE)
+        start = find_equilibrium(
+            with_atoms_around(problem, np.unique(sites, axis=0)), monitor, tolerance=end_tolerance(problem)
+        )
         geometry, u, places = start.model.geometry, start.model.geometry.nodal(start.point.u), _places(start)
         atoms = geometry.free[linear_sum_assignment(cdist(self.origins, places[geometry.free], "sqeuclidean"))[1]]
         u[atoms] += (self.targets - places[atoms]) @ start.model.path.start.F.T
-        end = relax_state(start.displace(u[geometry.free].ravel()).complete_bonds(), True, END_TOLERANCE)
+        end = relax_state(start.displace(u[geometry.free].ravel()).complete_bonds(), True, end_tolerance(problem))
         if np.abs(_places(end) - _places(start.carry_to(end))).max() < _MOVED * lattice.shell_radius(1):
             raise NoStep(f"the jump {self.name} has no stable end: the atoms return by themselves.")
         yield Ends(start, end)
@@ -88,7 +90,7 @@ def find_jumps(problem: Problem, named: Sequence[float] | None, monitor: Monitor
     wanted = None if named is None else read_vector(lattice, "study.jump", named)
     # The smallest cell may tilt a self-interstitial, which would then seem to have more kinds of jump.
     is_cramped = problem.domain.is_cell and any(len(as_defect(defect).added(lattice)) for defect in problem.defects)
-    start = find_equilibrium(next_model(problem) if is_cramped else problem, monitor, tolerance=END_TOLERANCE)
+    start = find_equilibrium(next_model(problem) if is_cramped else problem, monitor, tolerance=end_tolerance(problem))
     geometry, operations = start.model.geometry, crystal_operations(lattice)
     added, vacant = len(geometry.positions) - len(geometry.mesh.nodes), int(np.sum(geometry.species == ABSENT))
     if vacant and not added:

@@ -3,7 +3,7 @@
 import math
 
 from acfem.barriers.path import stationary_indices
-from acfem.barriers.step import END_TOLERANCE
+from acfem.barriers.step import end_tolerance
 from acfem.errors import SolverError
 from acfem.paths.driver import drive
 from acfem.paths.monitor import Monitor
@@ -47,7 +47,7 @@ def find_balanced_load(solution: Solution) -> float:
     distance, (t, rise) = path.model.norm.strain(ends[1] - ends[0]), (path.last.t, path.last.energy)
     following = t * (1 + math.copysign(_FIRST_STEP, rise))
     for _ in range(_MAX_STEPS):
-        ends = [backend.minimise(u, following, END_TOLERANCE).u for u in ends]
+        ends = [backend.minimise(u, following, end_tolerance(path.problem)).u for u in ends]
         if abs(path.model.norm.strain(ends[1] - ends[0]) / distance - 1) > _SAME_WELL:
             break
         new = Landscape(backend, following, ends[0]).at(ends[1]).energy

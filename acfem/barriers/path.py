@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.barriers.step import END_TOLERANCE, Ends, Step, with_atoms_around
+from acfem.barriers.step import Ends, Step, end_tolerance, with_atoms_around
 from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.paths.monitor import Monitor
@@ -53,14 +53,15 @@ def carry_path(smaller: Solution, step: Step, problem: Problem, monitor: Monitor
 
 def relax_images(solution: Solution) -> Solution:
     """Relax the images between the minima and saddles too, which `carry_path` has only interpolated."""
-    path, nodes = solution.history, stationary_indices(solution.history)
+    nodes = stationary_indices(solution.history)
+    path = solution.history.complete_bonds_at(range(nodes.step // 2, nodes[-1], nodes.step))
     landscape, points = Landscape(path.backend, path.last.t, path.points[0].u), list(path.points)
     corrections = _interpolate(nodes, [points[k].energy - landscape.at(points[k].u).energy for k in nodes])
     for k in sorted(set(range(len(points))) - set(nodes)):
         scale = np.ptp([points[j].energy for j in nodes if abs(j - k) < nodes.step])
         image = landscape.relax_across(landscape.at(points[k].u), points[k + 1].u - points[k - 1].u, scale)
         points[k] = replace(points[k], u=image.u, energy=image.energy + corrections[k])
-    return solution.amend(points=points)
+    return replace(solution, history=replace(path, points=points))
 
 
 def _has_right_modes(path: History) -> bool:
@@ -73,21 +74,25 @@ def _has_right_modes(path: History) -> bool:
 def _connect(ends: Ends, monitor: Monitor) -> History:
     start, t = ends.start.carry_to(ends.end), ends.start.point.t
     way = [PathPoint(t, start.point.u + fraction * (ends.end.point.u - start.point.u)) for fraction in (0, *_FRACTIONS)]
-    path = History(start.problem, start.model, start.growth, way, notes=start.notes).complete_all_bonds()
+    path = History(start.problem, start.model, start.growth, way, notes=start.notes).complete_bonds_at(range(len(way)))
     start = path.first_state
     goal = Goal(path.last.u, ends.is_open, lambda u: ends.is_reached(start, start.displace(u)))
     points = connect(Landscape(path.backend, t, start.point.u), goal, monitor.progress)
     path = replace(path, points=points, is_open=ends.is_open and points[-1].u is goal.u)
-    if (complete := path.complete_all_bonds()) is path:
+    if (complete := _complete(path)) is path:
         return path
     return _solve_again(complete) or _connect(ends._replace(end=complete.state, is_open=path.is_open), monitor)
 
 
+def _complete(path: History) -> History:
+    return path.complete_bonds_at(stationary_indices(path))
+
+
 def _solve_again(path: History) -> History | None:
     """Return the path with exact minima and saddles and complete bond lists, or None if one of them has vanished."""
-    path = path.complete_all_bonds()
+    path = _complete(path)
     for _ in range(_MAX_ROUNDS):
-        if (found := _solve_stationary_points(path)) is None or (path := found.complete_all_bonds()) is found:
+        if (found := _solve_stationary_points(path)) is None or (path := _complete(found)) is found:
             return found
     raise NoPath("new pairs of atoms keep coming within the cutoff")
 
@@ -95,7 +100,7 @@ def _solve_again(path: History) -> History | None:
 def _solve_stationary_points(path: History) -> History | None:
     """The images in between take the changes of their neighbours, in proportion."""
     backend, t, points, nodes = path.backend, path.last.t, path.points, stationary_indices(path)
-    landscape = Landscape(backend, t, backend.minimise(points[0].u, t, END_TOLERANCE).u)
+    landscape = Landscape(backend, t, backend.minimise(points[0].u, t, end_tolerance(path.problem)).u)
     moves, rises = [landscape.origin - points[0].u], [0.0]
     for k in nodes[1:]:
         point, guess = points[k], points[k].u + moves[-1]
@@ -106,7 +111,7 @@ def _solve_stationary_points(path: History) -> History | None:
             )
         else:
             image = landscape.at(
-                guess if k == nodes[-1] and path.is_open else backend.minimise(guess, t, END_TOLERANCE).u
+                guess if k == nodes[-1] and path.is_open else backend.minimise(guess, t, end_tolerance(path.problem)).u
             )
         room = min(landscape.distance(point.u, points[j].u) for j in nodes if abs(j - k) == nodes.step)
         if image is None or landscape.distance(image.u, guess) > _SAME_POINT * room + landscape.distance(

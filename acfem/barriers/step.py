@@ -8,10 +8,13 @@ from typing import Any, ClassVar, NamedTuple
 from acfem.arrays import Array
 from acfem.model import Problem
 from acfem.paths.monitor import Monitor
+from acfem.potentials import abilities_of
 from acfem.solvers import UnstableStart
 from acfem.states import History, State
 
-END_TOLERANCE = 1e-2  # of the relaxation energy of an end state; the residual strain is then 1e-5, and counts squared
+# These are relative errors of the relaxation energy of a minimum. A barrier may be a millionth of that energy.
+# On forces alone, the larger one leaves a residual strain of 1e-5, which counts squared.
+_END_TOLERANCE, _EXPENSIVE_END_TOLERANCE = 1e-9, 1e-2
 
 
 class NoStep(UnstableStart):
@@ -45,6 +48,11 @@ class Step(ABC):
     def positions(self, path: History) -> Array | None:
         """Return the position of a line defect along x in each image, relative to the start."""
         return None
+
+
+def end_tolerance(problem: Problem) -> float:
+    """Return the tolerance to which the minima of a path are relaxed."""
+    return _EXPENSIVE_END_TOLERANCE if abilities_of(problem.potential).is_expensive else _END_TOLERANCE
 
 
 def with_atoms_around(problem: Problem, sites: Array) -> Problem:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.barriers.step import END_TOLERANCE, Ends, NoStep, Step, with_atoms_around
+from acfem.barriers.step import Ends, NoStep, Step, end_tolerance, with_atoms_around
 from acfem.geometry.domain import defect_sites
 from acfem.lattice.planes import Rows
 from acfem.lines import line_of
@@ -35,14 +35,14 @@ class Glide(Step):
         """A degenerate core has two polarities, and each may lead to either."""
         rows, sign = Rows.of(problem.lattice), _direction(problem)
         roomy = with_atoms_around(problem, defect_sites(problem.lattice, problem.defects) + sign * rows.step)
-        start = find_equilibrium(roomy, monitor, tolerance=END_TOLERANCE)
+        start = find_equilibrium(roomy, monitor, tolerance=end_tolerance(problem))
         if problem.path.first_load and abs(_centre(start)) > _HELD * rows.pitch:
             raise NoStep(
                 f"at t = {start.point.t:.4g} the dislocation leaves its valley, so there is no barrier. Reduce "
                 'load.start below the Peierls stress, which study.kind = "failure" finds.'
             )
-        cores = [start, *filter(None, [reverse_polarity(start, END_TOLERANCE)])]
-        ends = [relax_state(_translate(core, sign), False, END_TOLERANCE) for core in cores]
+        cores = [start, *filter(None, [reverse_polarity(start, end_tolerance(problem))])]
+        ends = [relax_state(_translate(core, sign), False, end_tolerance(problem)) for core in cores]
         if any(abs(_centre(end) - _centre(start) - sign * rows.pitch) > _MISSED * rows.pitch for end in ends):
             raise NoStep(
                 "the next valley does not hold the dislocation. Its barrier is smaller than the forces of the coupling "

@@ -52,9 +52,10 @@ def warn_of_deeper_minimum(solution: Solution, unit: str) -> tuple[str, ...]:
     rises = energies - np.minimum.accumulate(energies)
     if rises.max() < _CLEARLY_HIGHER * solution.energy:
         return ()
+    depth = -energies[: rises.argmax()].min()
     return (
-        f"the start is only metastable: the path passes through a minimum that lies {-energies[: rises.argmax()].min():.3g} "
-        f"{unit} lower. From there the barrier is {rises.max():.3g} {unit}.",
+        f"the start is only metastable: the path passes through a minimum that lies {depth:.3g} {unit} lower. From "
+        f"there, the rest of the path rises by {rises.max():.3g} {unit}.",
     )
 
 

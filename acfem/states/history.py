@@ -1,5 +1,6 @@
 """The states that a load path has passed through, with the instabilities between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -72,9 +73,9 @@ class History(InModel):
         events = tuple(event for event in self.events if event.bracket[1] <= points[-1].t)
         return replace(self, points=points, critical=[], events=events)
 
-    def complete_all_bonds(self) -> "History":
-        """Add every pair that is within the cutoff at any of the points. Return `self` if none is missing."""
-        return self._complete(lambda history: history.points, SKIN)
+    def complete_bonds_at(self, indices: Sequence[int]) -> "History":
+        """Add every pair that is within the cutoff at any of these points. Return `self` if none is missing."""
+        return self._complete(lambda history: [history.points[k] for k in indices], SKIN)
 
     def _interpolate(self, transfer: Transfer) -> Self:
         critical = [replace(found, u=transfer(found.u), mode=transfer(found.mode)) for found in self.critical]
