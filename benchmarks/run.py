@@ -9,6 +9,7 @@ import budgets
 import expensive
 import kernels
 import lammps_studies
+import migration
 from peers import POTENTIALS
 
 BENCHMARKS = {
@@ -27,6 +28,9 @@ BENCHMARKS = {
     "small-void": lammps_studies.small_void,
     "large-void": lammps_studies.large_void,
     "snap-vacancy": lammps_studies.snap_vacancy,
+    "migration": migration.vacancies,
+    "peierls-barrier": migration.screw,
+    "nep89-barrier": migration.nep89,
     "costs": expensive.costs,
     "nep89": expensive.nep89,
     "chgnet": expensive.chgnet,

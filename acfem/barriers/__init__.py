@@ -6,7 +6,6 @@ from acfem.barriers.advance import Advance
 from acfem.barriers.jumps import find_jumps
 from acfem.barriers.step import Step
 from acfem.barriers.valleys import Glide
-from acfem.errors import InputError
 from acfem.geometry import CrackTip, Dislocation
 from acfem.model import Problem
 from acfem.paths.monitor import Monitor
@@ -16,8 +15,6 @@ __all__ = ["Step", "find_steps"]
 
 def find_steps(problem: Problem, jump: Sequence[float] | None, monitor: Monitor) -> Sequence[Step]:
     """Return the inequivalent steps of the problem's defect. The problem must have a finite domain."""
-    if jump is not None and problem.line_defect is not None:
-        raise InputError("study.jump: it names the jump of a point defect, not the step of a line. Remove the key.")
     match problem.line_defect:
         case CrackTip():
             return [Advance()]

@@ -122,7 +122,8 @@ def barrier(
     >>> round(result.barrier, 1), result.jump, result.saddles
     (0.7, [0.5, 0.5, 0.0], 1)
     """
-    _check_input(problem, tolerance, loads, temperature, frequency)
+    _check_problem(problem, tolerance)
+    _check_keys(problem, jump, loads, temperature, frequency)
     problem, omissions = _with_room_for(problem, loads), Omissions()
     with keep_to_budget("barrier", budget, tolerance) as allowance:
         announce_cost(problem, tolerance, allowance, monitor, _WORKLOAD, for_a_load=False)
@@ -289,9 +290,7 @@ def _with_room_for(problem: Problem, loads: Sequence[float] | None) -> Problem:
     return loaded
 
 
-def _check_input(
-    problem: Problem, tolerance: float | None, loads: Sequence[float] | None, temperature: float | None, frequency: bool
-) -> None:
+def _check_problem(problem: Problem, tolerance: float | None) -> None:
     lattice, is_line = problem.lattice, problem.line_defect is not None
     if not (is_line or has_only_point_defects(problem)):
         raise InputError(
@@ -304,14 +303,25 @@ def _check_input(
         )
     if not (is_line or abilities_of(problem.potential).bonds_follow_atoms):
         raise InputError("potential: a jump needs bonds that follow the atoms. Use a potential 'eam' or 'lammps'.")
+    if tolerance is not None:
+        require_automatic_domain(problem, tolerance)
+        require_stable_crystal(problem)
+
+
+def _check_keys(
+    problem: Problem,
+    jump: Sequence[float] | None,
+    loads: Sequence[float] | None,
+    temperature: float | None,
+    frequency: bool,
+) -> None:
+    if jump is not None and problem.line_defect is not None:
+        raise InputError("study.jump: it names the jump of a point defect, not the step of a line. Remove the key.")
     if loads is not None and not (len(loads) <= _MAX_LOADS and all(0 <= t < math.inf for t in loads)):
         raise InputError(f"study.loads: give up to {_MAX_LOADS} values of the load t, none of them negative.")
-    if temperature is not None and not (lattice.dim == 3 and frequency):
+    if temperature is not None and not (problem.lattice.dim == 3 and frequency):
         raise InputError(
             "study.temperature: a rate needs a point defect in 3D, and its attempt frequency. Remove the key."
         )
     if temperature is not None and not 0 < temperature <= _MAX_TEMPERATURE:
         raise InputError(f"study.temperature: {temperature:g} is out of range. Give up to {_MAX_TEMPERATURE:g} kelvin.")
-    if tolerance is not None:
-        require_automatic_domain(problem, tolerance)
-        require_stable_crystal(problem)

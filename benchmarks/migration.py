@@ -1,0 +1,61 @@
+"""Barriers against a careful user of LAMMPS, who drags a reaction coordinate over half of the way."""
+
+from collections.abc import Iterator
+
+from common import Row, agree, at_most, ratio, timed
+
+# isort: split
+import foundation
+from careful import Crystal, Cylinder, extrapolated
+from careful_barriers import centred_between_valleys, migration_barrier, peierls_barrier
+from lammps_studies import COPPER, IRON
+from peers import POTENTIALS
+
+import acfem
+from acfem.paths.equilibrium import place_line_defect
+from acfem.paths.monitor import SILENT
+
+SCREW = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1], plane=[1, 0, -1])
+
+
+def vacancies() -> Iterator[Row]:
+    """The peer solves two cells, so that it has an error estimate too. Neither side computes an attempt frequency."""
+    for name, lattice, file, widths in (("Cu", acfem.fcc(), COPPER, (4, 5)), ("Fe", acfem.bcc(), IRON, (5, 7))):
+        problem = acfem.Problem(lattice, acfem.read_eam(POTENTIALS / file), defects=[acfem.Vacancies([[0, 0, 0]])])
+        ours, result = timed(lambda p=problem: acfem.barrier(p, tolerance=1e-2, frequency=False), 3)
+        theirs, found = timed(lambda p=problem, f=file, w=widths: [migration_barrier(p, f, n) for n in w], 3)
+        agree(f"the vacancy in {name}", result.barrier, found[-1], 2e-3)
+        yield ratio(f"Migration of a vacancy in {name}, to 1e-2", ours, theirs, 1)
+
+
+def screw() -> Iterator[Row]:
+    """The peer is told where the core lies. It extrapolates from three radii."""
+    problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / IRON), defects=[SCREW])
+    ours, result = timed(lambda: acfem.barrier(problem, tolerance=1e-2), 2)
+    centred = centred_between_valleys(place_line_defect(problem, SILENT))
+
+    def solve(radius: float) -> tuple[float, float]:
+        with Crystal(centred, IRON, radius).session() as crystal:
+            return crystal.area, peierls_barrier(crystal)
+
+    theirs, runs = timed(lambda: [solve(radius) for radius in (14, 20, 30)], 2)
+    agree("the screw in iron", result.barrier, extrapolated(*zip(*runs, strict=True)), 1e-2 * result.barrier)
+    yield ratio("Peierls barrier of Fe, to 1e-2", ours, theirs, 3)
+
+
+def nep89() -> Iterator[Row]:
+    problem = acfem.Problem(acfem.bcc(), acfem.from_ase(foundation.nep89(), "W"), defects=[SCREW])
+    result, centred = (
+        acfem.barrier(problem, tolerance=1e-2),
+        centred_between_valleys(place_line_defect(problem, SILENT)),
+    )
+    cylinders = [
+        Cylinder(centred, foundation.nep89(), radius, foundation.SCREWS["nep89"].ring) for radius in (8, 12, 18)
+    ]
+    limit = extrapolated([one.area for one in cylinders], [peierls_barrier(one) for one in cylinders])
+    agree("the screw in nep89", result.barrier, limit, 1e-2 * limit)
+    yield at_most("Peierls barrier of W in NEP89, to 1e-2: atoms computed", result.atoms_computed, 200_000)
+    atoms = sum(one.calls * len(one.x) for one in cylinders)
+    yield Row(
+        "The same for the peer", f"{atoms:.3g}; {limit:.5f} eV/angstrom against {result.barrier:.5f}", "report", None
+    )
