@@ -46,15 +46,16 @@ class Advance(Step):
     def find_ends(self, problem: Problem, monitor: Monitor) -> Iterator[Ends]:
         options, t = FailureOptions().suited_to(problem, TrackingOptions().clearance), problem.path.first_load
         self._event = before, after = self._event or _pass_next_event(problem, monitor, options)
-        if t > before.last.t:
-            raise NoStep(
-                f"at t = {t:.4g} the tip takes its step without help, as it does from t = {after.point.t:.4g} on."
-            )
+        unaided = NoStep(f"at t = {t:.4g} the tip takes its step without help, as from t = {after.point.t:.4g} on.")
+        if t >= after.point.t:
+            raise unaided
         problem = replace(problem, domain=after.problem.domain, coupling=after.problem.coupling)
         spread = max(DamageMeasure(after.problem, after.model)(after.point.u).extent + _RUN, options.spread)
         end, is_open = roll_down(_at_load(after, problem), replace(options, spread=spread))
         end = end if is_open else relax_state(end, True, end_tolerance(problem))
         start = relax_state(_at_load(before.rewind(t).state, end.problem), True, end_tolerance(problem))
+        if _name_step(before.state.carry_to(start), start):
+            raise unaided
         if start.model.norm.strain(end.carry_to(start).point.u - start.point.u) < _UNCHANGED:
             raise NoStep(
                 f"at t = {t:.4g} the tip returns from its next step by itself, so there is no state to which a barrier "

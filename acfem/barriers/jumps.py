@@ -74,7 +74,11 @@ class Jump(Step):
         )
         geometry, u, places = start.model.geometry, start.model.geometry.nodal(start.point.u), _places(start)
         atoms = geometry.free[linear_sum_assignment(cdist(self.origins, places[geometry.free], "sqeuclidean"))[1]]
-        u[atoms] += (self.targets - places[atoms]) @ start.model.path.start.F.T
+        # The other atoms go to their sites, since their relaxation would pull the defect back.
+        is_atom, moves = start.model.regions < 2, np.zeros(places.shape)
+        moves[is_atom] = -nearest_atoms(lattice, places[is_atom])[1]
+        moves[atoms] = self.targets - places[atoms]
+        u += moves @ start.model.path.start.F.T
         end = relax_state(start.displace(u[geometry.free].ravel()).complete_bonds(), True, end_tolerance(problem))
         if np.abs(_places(end) - _places(start.carry_to(end))).max() < _MOVED * lattice.shell_radius(1):
             raise NoStep(f"the jump {self.name} has no stable end: the atoms return by themselves.")
@@ -163,7 +167,7 @@ def _vacancy_jumps(start: State, wanted: Array | None) -> tuple[_Marks, list[Jum
     )
     altered, jumps, operations = np.flatnonzero(geometry.altered), [], crystal_operations(lattice)
     others, x = altered[geometry.species[altered] != ABSENT], geometry.positions
-    for vacancy in np.flatnonzero(geometry.species == ABSENT):
+    for vacancy in map(int, np.flatnonzero(geometry.species == ABSENT)):
         bonds = lattice.bonds(_MAX_LENGTH * lattice.shell_radius(1)).by_site[geometry.sublattice[vacancy]]
         is_own = (lattice.kinds[bonds.joins[:, 1]] == geometry.host[vacancy]) | (wanted is not None)
         chosen = (np.arange(len(bonds)) < len(lattice.nearest.by_site[geometry.sublattice[vacancy]])) & (wanted is None)

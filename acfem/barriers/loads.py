@@ -32,7 +32,11 @@ def find_vanishing_load(solution: Solution, monitor: Monitor) -> float:
     if not found.critical:
         raise SolverError("the start stays stable up to load.stop. Raise it, or remove it.")
     critical, is_first = found.critical[0], solution.top == stationary_indices(path)[1]
-    if not (is_first and abs(critical.mode @ (norm @ way)) > _MIN_COSINE * norm(way)):
+    # A fold may have a second soft mode, so the way along which the start has moved counts too.
+    cosine = max(
+        abs(v @ (norm @ way)) / (norm(v) or 1) for v in (critical.mode, critical.u - moved.points[0].u)
+    ) / norm(way)
+    if not (is_first and cosine > _MIN_COSINE):
         raise SolverError(
             f"the start becomes unstable at t = {critical.t:.4g}, but does not cross the highest saddle there. "
             "Add loads beyond that one to study.loads."

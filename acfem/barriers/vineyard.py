@@ -66,5 +66,4 @@ def _hessian(path: History, point: PathPoint, atoms: Array) -> Array:
     for (R, _), image in zip(operations, images, strict=True):
         hessian[image[chosen]] = np.einsum("ac,kcnd,bd->kanb", R, rows, R, optimize=True)[:, :, image.argsort()]
     hessian[~is_free] = -hessian[is_free].sum(axis=0)
-    hessian = hessian.reshape(3 * len(atoms), -1)
-    return (hessian + hessian.T) / 2
+    return (hessian + hessian.transpose(2, 3, 0, 1)).reshape(3 * len(atoms), -1) / 2

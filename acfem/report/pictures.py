@@ -12,7 +12,11 @@ from acfem.results.result import Result
 _PICTURES: dict[str, tuple[str, Callable[[Result], object], Callable[[Result], Figure]]] = {
     "energy_path": ("The energy along the path", lambda r: "energy_path" in r.tables, barriers.plot_energy_path),
     "barriers": ("The barrier against the load", lambda r: "barriers" in r.tables, barriers.plot_barriers),
-    "saddle": ("The atoms at the saddle", lambda r: "energy_path" in r.tables and r.fields, barriers.plot_saddle),
+    "saddle": (
+        "The atoms at the saddle",
+        lambda r: "energy_path" in r.tables and r.fields and not r.fields.burgers.size,
+        barriers.plot_saddle,
+    ),
     "differential_displacement": (
         "The core",
         lambda r: r.fields and r.fields.burgers.size,
@@ -63,6 +67,8 @@ CAPTIONS = {name: caption for name, (caption, _, _) in _PICTURES.items()}
 def list_pictures(result: Result) -> list[str]:
     """Return the names of the pictures that can be drawn for the result, with the main picture first."""
     names = [name for name, (_, holds, _) in _PICTURES.items() if holds(result)]
+    if "energy_path" in result.tables:  # these two would show the end of the path, and not its saddle
+        names = [name for name in names if name not in ("mode", "displacement")]
     if (
         result.study != "failure" and "failure" in names
     ):  # in other studies, the state after the instability matters less

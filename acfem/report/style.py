@@ -25,7 +25,7 @@ def panels_in_rows(count: int, width: float, height: float) -> tuple[Figure, Any
     """Return a figure with `count` axes, in rows of up to three. Three are a little smaller than the given size."""
     columns = min(count, 3)
     scale = min(2.4 / columns, 1)
-    figure, axes = panels(columns, -(-count // columns), scale * width, scale * height)
+    figure, axes = panels(columns, -(-count // columns), scale * width, scale * height + 0.4 * (columns > 2))
     for ax in axes[count:]:
         ax.remove()
     return figure, axes[:count]

@@ -15,18 +15,20 @@ from acfem.potentials.units import units_of
 from acfem.results.fields import Fields
 from acfem.results.point_defects import dipole_values
 from acfem.results.tables import Table
-from acfem.trust.accuracy import MIN_MODELS, error_estimate
+from acfem.trust.accuracy import MIN_MODELS, error_estimate, expected_ratio_of
 
 _BOLTZMANN = constants.k / constants.eV  # in eV per kelvin
 _MILLI = 1000
-_RATIO = 2  # every sequence of models is expected to divide the error by at least this
 _CLEARLY_HIGHER = 1.02  # times the barrier; two equivalent minima differ by less, through the error of the model
 
 
 def with_error(key: str, of: Callable[[Solution], float], solutions: Sequence[Solution]) -> dict[str, float]:
     """Return a value of the last solution, with an error estimate if there are solutions in smaller models too."""
     found = [float(of(solution)) for solution in solutions[-MIN_MODELS:]]
-    return {key: found[-1]} | ({f"{key}_error": error_estimate(found, _RATIO)} if len(found) > 1 else {})
+    if len(found) == 1:
+        return {key: found[0]}
+    ratio = expected_ratio_of(solutions[-2].problem, solutions[-1].problem, False)
+    return {key: found[-1], f"{key}_error": error_estimate(found, ratio)}
 
 
 def backward_barrier(solution: Solution) -> float:

@@ -122,7 +122,7 @@ class _Search:
         legs, here = list[Leg](), start
         while not self._has_arrived(here, end):
             behind, leg = self._cross_highest_hump(here, end)
-            for following in (*self.join(here, behind), leg):
+            for following in (*self.join(here, behind), *filter(None, [leg])):
                 visited, here = [start, *(earlier.end for earlier in legs)], following.end
                 loop = next((k for k, known in enumerate(visited) if known is here), None)
                 legs = [*legs, following] if loop is None else legs[:loop]
@@ -133,8 +133,11 @@ class _Search:
     def _has_arrived(self, here: Image, end: Image) -> bool:
         return here is end or (here is not self._minima[0] and self._goal.is_reached(here.u))
 
-    def _cross_highest_hump(self, start: Image, end: Image) -> tuple[Image, Leg]:
-        """Return a leg over the highest hump between two minima, and the minimum at which that leg begins."""
+    def _cross_highest_hump(self, start: Image, end: Image) -> tuple[Image, Leg | None]:
+        """Return a leg over the highest hump between two minima, and the minimum at which that leg begins.
+
+        If the top of the hump is a shallow well, that minimum is returned without a leg.
+        """
         landscape, options, images = self._landscape, self._options, [start, end]
         if (count := self._saddles + 1) > options.max_saddles:
             raise NoPath(f"{options.max_saddles} saddles have not led to its end")
@@ -157,6 +160,10 @@ class _Search:
                     behind, ahead = ahead, behind
                 if behind is not ahead:
                     return behind, Leg(saddle, ahead)
+            else:
+                known, well = list(self._minima), self._settle(hump.u, hump.u)
+                if not any(well is other for other in known):
+                    return well, None
             spacing /= 2
         raise NoPath("no saddle with one negative mode was found on its hump")
 
@@ -192,11 +199,16 @@ class _Search:
         )
         balance = max(steps.handover, system.precision)
         for found in islice(quasi_newton_steps(system, steps, start, t, balance, backend.has_energy), steps.max_steps):
-            if (known := self._recognise(u := found.u, saddle)) is not None:
+            if (known := self._recognise(u := found.u, saddle.image.u)) is not None:
                 return known
+        return self._settle(u, saddle.image.u)
+
+    def _settle(self, u: Array, top: Array) -> Image:
+        """Return the minimum below a state that has come down from `top`, and remember it if it is new."""
+        landscape, backend, t = self._landscape, self._landscape.backend, self._landscape.t
         for _ in range(_MAX_ROUNDS):
             found = backend.minimise(u, t, backend.path_tolerance)
-            if (known := self._recognise(found.u, saddle)) is not None:
+            if (known := self._recognise(found.u, top)) is not None:
                 return known
             if (beside := backend.leave_saddle(found.u, t)) is None:
                 break
@@ -204,9 +216,9 @@ class _Search:
         self._minima.append(landscape.at(found.u))
         return self._minima[-1]
 
-    def _recognise(self, u: Array, saddle: Saddle) -> Image | None:
+    def _recognise(self, u: Array, top: Array) -> Image | None:
         """Return the known minimum in whose well a state lies, or the open end if the state has come as far."""
-        distance, top = self._landscape.distance, saddle.image.u
+        distance = self._landscape.distance
         for known in self._minima:
             if distance(u, known.u) < self._options.capture * distance(top, known.u):
                 return known

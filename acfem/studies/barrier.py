@@ -192,7 +192,7 @@ class _Steps:
         paths, errors = dict[str, Solution](), list[NoStep]()
         for step in self.steps:
             try:
-                paths[step.name] = self.store.solve(step, sized, smaller and smaller.problem)
+                paths[step.name] = self.store.solve(step, sized, smaller.problem if smaller else None)
             except NoStep as error:
                 errors.append(error)
         if not paths:

@@ -89,7 +89,7 @@ class Refinement:
         )
         self.frozen = np.maximum(self.to_freeze, clamp_error)
         if self.steps:
-            expected_ratio = _expected_ratio(self.solutions[-1].problem, sized, self.for_a_load)
+            expected_ratio = expected_ratio_of(self.solutions[-1].problem, sized, self.for_a_load)
             error = error_estimate([*(step.answer for step in self.steps), value], expected_ratio) + self.frozen.sum()
             error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
             error += schedule(sized).correction_error * abs(solution.correction) + solution.courses.scatter * abs(value)
@@ -124,7 +124,7 @@ class Refinement:
         frozen = np.where(self.frozen < threshold, self.frozen, 0)  # A resumed study may have a tighter tolerance.
         if self.split is not None:
             changes = np.abs(self.split.changes)
-            ratio = _expected_ratio(self.solutions[0].problem, self.solutions[1].problem, self.for_a_load)
+            ratio = expected_ratio_of(self.solutions[0].problem, self.solutions[1].problem, self.for_a_load)
             misassigned = _SPLIT_ERROR * changes[PARTS.index("mesh")] * (np.array(PARTS) == "blend")
             errors = _SAFETY_FACTOR * np.maximum(changes, misassigned) / (min(ratio, _MAX_FROZEN_RATIO) - 1)
             small = (errors < threshold) & (changes < _MINOR_FRACTION * changes.max()) & (self.frozen == 0)
@@ -179,7 +179,7 @@ class Refinement:
         self._split_last_change()
 
 
-def _expected_ratio(smaller: Problem, larger: Problem, for_a_load: bool) -> float:
+def expected_ratio_of(smaller: Problem, larger: Problem, for_a_load: bool) -> float:
     """Return the factor by which theory expects the error to fall from the smaller model to the larger one."""
     return float(
         ((larger.domain.meshed_core or 1) / (smaller.domain.meshed_core or 1)) ** convergence_order(larger, for_a_load)

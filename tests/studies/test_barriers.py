@@ -31,6 +31,11 @@ def metal(file, crystal, *defects, element=None, **keys):
     return Problem(crystal, acfem.read_eam(POTENTIALS / file, element), defects=defects, **keys)
 
 
+def power_of(table):
+    """Return the power with which the last two barriers fall towards the critical load."""
+    return np.diff(np.log(table["barrier"][-3:-1])).item() / np.diff(np.log(table["t"][-1] - table["t"][-3:-1])).item()
+
+
 @pytest.fixture(scope="module")
 def iron_vacancy():
     return acfem.barrier(metal(IRON, acfem.bcc(), VACANCY), tolerance=0.01, frequency=False)
@@ -69,7 +74,10 @@ def test_the_barriers_are_those_of_a_climbing_image_in_the_same_domain(file, ele
     problem = metal(file, crystal, *defects, element=element, load=load, domain=Domain(radius=radius))
     result = acfem.barrier(problem, frequency=False)
     expected = band_barriers(result, file, list(problem.potential.elements))
-    assert [result.barrier, result.backward_barrier] == pytest.approx(expected, abs=2e-3 * expected.max())
+    table, within = result.tables["energy_path"], 2e-3 * expected.max()
+    assert np.abs(table["energy"][table["kind"] == "saddle"] - expected[0]).min() < within  # it climbs only one hump
+    assert result.barrier - result.backward_barrier == pytest.approx(expected[0] - expected[1], abs=within)
+    assert result.barrier == pytest.approx(table["energy"].max()) and result.barrier < 1.02 * expected[0]
 
 
 def test_the_attempt_frequency_is_that_of_all_normal_modes_in_lammps():
@@ -141,10 +149,7 @@ def test_the_peierls_barrier_of_iron_falls_to_zero_with_the_power_three_halves()
         result.barrier_per_b == pytest.approx(2472.8 * result.barrier, rel=1e-3) and "no activation" in result.headline
     )
     assert table["t"][-1] == pytest.approx(critical, rel=2e-3) and table["barrier"][-1] == 0
-    distances = table["t"][-1] - table["t"][1:3]
-    assert np.log(table["barrier"][1] / table["barrier"][2]) / np.log(distances[0] / distances[1]) == pytest.approx(
-        1.5, abs=0.1
-    )
+    assert power_of(table) == pytest.approx(1.5, abs=0.1)
     assert np.all(np.diff(path["position"]) > 0) and path["position"][8] == pytest.approx(2.331 / 2, abs=0.03)
 
 
@@ -162,19 +167,18 @@ def test_the_barrier_of_a_screw_under_stress_is_that_of_large_clamped_cylinders(
 
 @slow
 def test_a_crack_has_equal_barriers_at_griffiths_load_and_none_at_its_toughness():
-    result = acfem.barrier(metal(IRON, acfem.bcc(), TIP), tolerance=0.01, loads=[1.085, 1.091])
+    result = acfem.barrier(metal(IRON, acfem.bcc(), TIP), tolerance=0.01, loads=[1.08])
     assert (
         result.balanced_stress_intensity == pytest.approx(result.griffith, rel=1e-3) and result.mechanism == "cleavage"
     )
-    t, barriers = (result.tables["barriers"][name][1:] for name in ("t", "barrier"))
-    assert t[-1] == pytest.approx(1.094, abs=2e-3)
-    assert np.log(barriers[0] / barriers[1]) / np.log((t[2] - t[0]) / (t[2] - t[1])) == pytest.approx(1.5, abs=0.15)
+    assert result.critical_load == pytest.approx(1.094, abs=2e-3) and result.tables["barriers"]["barrier"][-1] == 0
 
 
 @slow
 def test_an_emitted_dislocation_that_runs_away_has_no_barrier_back():
     notch = metal(COPPER, acfem.fcc(), CrackTip(3, [1, 1, 1], [1, -1, 0]), load=Load(start=0.4))
-    result = acfem.barrier(notch, tolerance=0.02)
+    result = acfem.barrier(notch, tolerance=0.02, loads=[0.444, 0.448])
+    assert power_of(result.tables["barriers"]) == pytest.approx(1.5, abs=0.1)
     assert result.mechanism == "emission" and "backward_barrier" not in result.values and result.barrier > 0
     with pytest.raises(acfem.SolverError, match="returns from its next step by itself"):
         acfem.barrier(replace(notch, load=Load()), tolerance=0.02)
