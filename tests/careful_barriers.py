@@ -137,7 +137,7 @@ def centred_between_valleys(problem):
 
 
 def peierls_barrier(crystal, enough=3e-4):
-    """Return the barrier per length of a screw in a clamped `Crystal`, whose far field is centred between two valleys."""
+    """Return the barrier per length of a screw in a clamped `Crystal`, whose far field lies between two valleys."""
     rest, half = crystal.rest(0.0), np.array([Rows.of(crystal.problem.lattice).pitch / 2, 0])
     x, radii = crystal.x[: crystal.free, :2], np.linalg.norm(crystal.x[: crystal.free, :2], axis=1, keepdims=True)
     fade = 1 - (radii / radii.max()) ** 2  # as the clamp does to the field of a displaced screw

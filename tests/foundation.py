@@ -72,8 +72,8 @@ def peierls_stress(problem, model):
 def stresses_of_cylinders(problem, model, result):
     """Return the Peierls stress of each plain cylinder, and the atoms computed. Each starts near the last answer.
 
-    The cylinders relax from the unloaded core of acfem's `result`. Tantalum in CHGNet has two cores of equal energy, and
-    the other one holds beyond 0.34 GPa.
+    The cylinders relax from the unloaded core of acfem's `result`. Tantalum in CHGNet has two cores of equal energy,
+    and the other one holds beyond 0.34 GPa.
     """
     position = (result.fields.line / problem.lattice.spacing).round(6) - [1e-4, 0]
     problem = replace(problem, defects=[replace(problem.defects[0], position=position.tolist())])

@@ -13,6 +13,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 SLOW = (
+    "tutorials/barriers.md",
     "brittle-or-ductile.md",
     "crack-in-tungsten.md",
     "foundation-model.md",
@@ -22,7 +23,8 @@ SLOW = (
 
 
 @pytest.mark.parametrize(
-    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW)) for page in PAGES]
+    "page",
+    [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * page.as_posix().endswith(SLOW)) for page in PAGES],
 )
 def test_the_manual_runs(page, tmp_path, monkeypatch):
     if code_blocks(page) in [code_blocks(old) for old in RELEASE.parent.glob("release-*/*.md")]:

@@ -186,7 +186,7 @@ def test_an_emitted_dislocation_that_runs_away_has_no_barrier_back():
 
 def test_a_dislocation_above_its_peierls_stress_has_no_barrier():
     problem = metal(IRON, acfem.bcc(), PLACED, load=Load(start=1.8), domain=Domain(radius=100, core=5.5, order=2))
-    with pytest.raises(acfem.SolverError, match="Reduce load.start"):
+    with pytest.raises(acfem.SolverError, match=r"Reduce load\.start"):
         acfem.barrier(problem)
 
 
