@@ -67,11 +67,13 @@ from .stability import chain_coefficients as chain_coefficients
 from .stability import lambda_kappa as lambda_kappa
 from .stability import penalty_bounds as penalty_bounds
 from .studies.barrier import barrier as barrier
+from .studies.binding import binding as binding
 from .studies.bulk import bulk as bulk
 from .studies.check import check as check
 from .studies.convergence import convergence as convergence
 from .studies.critical_load import critical_load as critical_load
 from .studies.failure import failure as failure
+from .studies.kink_pair import kink_pair as kink_pair
 from .studies.regions import stability_regions as stability_regions
 from .studies.relax import relax as relax
 from .studies.stability import stability_constant as stability_constant

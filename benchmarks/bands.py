@@ -40,12 +40,15 @@ def main() -> None:
         potential = acfem.read_eam(POTENTIALS / file, host)
         problem = acfem.Problem(lattice, potential, load=Load(start=load), defects=defects)
         clamped = acfem.barrier(replace(problem, domain=acfem.Domain(radius=radius)), frequency=False)
-        band = band_barriers(clamped, file, list(potential.elements), images=9)[0]
+        try:
+            band = f"{band_barriers(clamped, file, list(potential.elements), images=9)[0]:.4g}"
+        except Exception:  # LAMMPS raises no class of its own
+            band = "diverges"
         rough, fine = (acfem.barrier(problem, tolerance=tolerance, frequency=False) for tolerance in (2e-2, 2e-3))
         if fine.dofs == rough.dofs:  # the reference must be a larger model
             fine = acfem.barrier(problem, tolerance=rough.error_estimate / rough.barrier / 2, frequency=False)
         margin = rough.error_estimate / np.abs(rough.barrier - fine.barrier)
-        figures = f"{clamped.saddles} | {clamped.barrier:.4g} | {band:.4g} | {fine.barrier:.4g} | {margin:.2g}"
+        figures = f"{clamped.saddles} | {clamped.barrier:.4g} | {band} | {fine.barrier:.4g} | {margin:.2g}"
         print(f"| {name} | {file.split('.')[0]} | {figures} |", flush=True)
 
 

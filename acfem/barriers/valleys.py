@@ -1,7 +1,6 @@
 """The glide of a straight dislocation from one Peierls valley to the next."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -14,6 +13,7 @@ from acfem.lattice.planes import Rows
 from acfem.lines import line_of
 from acfem.lines.disregistry import glide_position
 from acfem.lines.polarity import reverse_polarity
+from acfem.lines.translation import translate_line
 from acfem.model import Problem
 from acfem.paths.equilibrium import find_equilibrium
 from acfem.paths.monitor import Monitor
@@ -73,12 +73,4 @@ def _centre(state: State) -> float:
 
 
 def _translate(state: State, periods: int) -> State:
-    """Return the state with the dislocation moved along x by whole periods."""
-    model, geometry, rows = state.model, state.model.geometry, Rows.of(state.problem.lattice)
-    behind, u = geometry.points.copy(), geometry.nodal(state.point.u)
-    behind[:, 0] -= periods * rows.pitch
-    u[: len(geometry.mesh.nodes)] = (
-        model.elements.interpolation(replace(geometry.mesh, nodes=geometry.mesh.nodes - periods * rows.step)) @ u
-    )
-    u += model.path(state.point.t).shifted(model.path.shapes(behind) - model.path.shapes(geometry.points))
-    return state.displace(u[geometry.free].ravel()).complete_bonds()
+    return state.displace(translate_line(state, periods)).complete_bonds()

@@ -28,6 +28,10 @@ Calculator = Annotated[
         show_default=False,
     ),
 ]
+Workers = Annotated[
+    int | None, typer.Option(help="The number of local processes.  [default: one per core]", show_default=False)
+]
+Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -55,15 +59,24 @@ def run(
     force: Force = False,
     allow_style: AllowStyle = None,
     calculator: Calculator = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
-    """Run a scenario. After an interruption, the same command resumes it."""
+    """Run a scenario. After an interruption, the same command resumes it. Only the study 'binding' uses workers."""
     from acfem.cli.display import Progress, summarise
     from acfem.runs.run import run as run_scenario
 
     out = out or Path("results", scenario.stem)
     with Progress(resumable=True) as progress:
         result = run_scenario(
-            scenario, out, force=force, monitor=progress, allow_styles=allow_style or (), calculator=calculator
+            scenario,
+            out,
+            force=force,
+            monitor=progress,
+            allow_styles=allow_style or (),
+            calculator=calculator,
+            workers=workers,
+            scheduler=scheduler,
         )
     summarise(result, out)
 
@@ -93,10 +106,8 @@ def sweep(
     paired: Annotated[
         bool, typer.Option("--paired", help="Pair the lists entry by entry, instead of forming a grid.")
     ] = False,
-    workers: Annotated[
-        int | None, typer.Option(help="The number of local processes.  [default: one per core]", show_default=False)
-    ] = None,
-    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     force: Force = False,
     allow_style: AllowStyle = None,
     calculator: Calculator = None,

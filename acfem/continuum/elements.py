@@ -139,6 +139,18 @@ class Elements:
             )
         return self._add_shift_rows(rows, points) if self.geometry.lattice.has_basis else rows
 
+    def value_map(self, points: Points) -> sparse.csr_array:
+        """Return the matrix that maps displacements to their mean over the sublattices at `points`."""
+        mesh, size = self.geometry.mesh, len(self.geometry.lattice.basis)
+        nodes, values = mesh.cells[points.cells], points.hats
+        if mesh.midside_nodes is not None:
+            nodes, values, _ = shape_functions(mesh, points.cells, points.hats)
+        columns, values = self.geometry.numbering[mesh.around(nodes)], np.repeat(values, size, axis=1) / size
+        kept = (columns >= 0) & (values != 0)
+        return sparse.csr_array(
+            (values[kept], (np.nonzero(kept)[0], columns[kept])), (len(nodes), len(self.geometry.free))
+        )
+
     def _derivative_rows(self, nodes: Array, gradients: Array) -> sparse.csr_array:
         """Return the rows of `gradient_map` for the derivatives, given the gradients of the shape functions."""
         geometry, dim, space = self.geometry, self.geometry.lattice.dim, self.geometry.lattice.space

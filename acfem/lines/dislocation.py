@@ -35,6 +35,14 @@ class DislocationLine(Line):
     has_core_energy = can_glide = True
 
     @property
+    def is_perfect_screw(self) -> bool:
+        return not (self.dislocation.vector(self.problem.lattice)[0] or self.dislocation.separation)
+
+    @property
+    def half_width(self) -> float:
+        return (self.dislocation.separation or 0) * self.problem.lattice.spacing / 2
+
+    @property
     def min_core(self) -> float:
         return min_core_of(self.dislocation)
 
@@ -70,7 +78,7 @@ class DislocationLine(Line):
     def has_glided(self, state: State) -> bool:
         """Whole periods tell this only with an edge component. A screw's core can change, and meet a higher barrier."""
         line, lattice = self.dislocation, self.problem.lattice
-        if len(self.problem.defects) > 1 or not (line.vector(lattice)[0] or line.separation):
+        if len(self.problem.defects) > 1 or self.is_perfect_screw:
             return False
         moves = np.array(partial_positions(state.model, state.point)) - line.branch_cut(lattice).centre[0]
         moves = moves - np.array([-0.5, 0.5]) * line.separation * lattice.spacing if line.separation else moves.mean()
@@ -79,9 +87,8 @@ class DislocationLine(Line):
     def glide_test(self, history: History) -> Callable[[State], bool]:
         """An edge component or a stacking fault changes the neighbours, so only a perfect screw can be compared."""
         problem, burgers = self.problem, self.dislocation.vector(self.problem.lattice)
-        is_screw = not (burgers[0] or self.dislocation.separation)
         is_free = len(problem.defects) == 1 and (problem.domain.radius or 0) >= _UNBOUNDED_RADIUS
-        return GlideTest(history, burgers) if is_screw and is_free else super().glide_test(history)
+        return GlideTest(history, burgers) if self.is_perfect_screw and is_free else super().glide_test(history)
 
     def resolved_shear(self, t: float) -> float:
         """Return the shear stress on the glide plane, along the Burgers vector."""

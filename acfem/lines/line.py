@@ -41,6 +41,16 @@ class Line:
     # The choice of the model
 
     @property
+    def is_perfect_screw(self) -> bool:
+        """Whether the defect is a dislocation without an edge component and without a stacking fault."""
+        return False
+
+    @property
+    def half_width(self) -> float:
+        """Half the distance between the partials of a dislocation, as a length."""
+        return 0.0
+
+    @property
     def min_core(self) -> float | None:
         """The smallest useful atomistic region, in lattice constants, if the defect sets one."""
         return None

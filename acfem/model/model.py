@@ -353,6 +353,22 @@ class Model:
             term.add(self._zeros(), self.path(t), into)
         return float(np.linalg.norm(into.gradient, axis=1).max())
 
+    @cached_property
+    def cluster(self) -> Array:
+        """The nodes of all atoms whose positions enter a site energy."""
+        sites = np.concatenate([block.nodes for block, _ in self.site_terms])
+        on_lattice = sites[sites < len(self.geometry.mesh.nodes)]
+        nodes = np.union1d(sites, self.geometry.ends(on_lattice))
+        return nodes[(nodes >= 0) & (self.geometry.species[nodes] != ABSENT)]
+
+    @property
+    def blend_weights(self) -> Array:
+        """The weight of the elements on each free node, which is 0 without a blend."""
+        geometry, beta = self.geometry, self.scheme.blend
+        weights = np.zeros(len(geometry.free)) if beta is None else geometry.on_free(beta)
+        weights[geometry.numbering[geometry.ghosts[~geometry.clamped[geometry.ghosts]]]] = 1
+        return weights
+
     def site_energies(self, u: Array, t: float) -> Array:
         """Return the site energy V of every node, with its actual bonds. It is NaN where none is computed."""
         return self.site_values(u, t)[0]

@@ -102,8 +102,7 @@ class OutsideModel(Model):
         crystal, mesh = outside_crystal(potential, geometry.lattice), geometry.mesh
         self.potential, self._range = potential, crystal.range
         beta = np.zeros(len(geometry.mesh.nodes)) if scheme.blend is None else scheme.blend
-        self._beta = geometry.on_free(beta)[:, None]
-        self._beta[geometry.numbering[geometry.ghosts[~geometry.clamped[geometry.ghosts]]]] = 1
+        self._beta = self.blend_weights[:, None]
         self._atoms = geometry.free[self._beta[:, 0] < 1]
         self._computed: dict[bytes, Computed] = {}  # the latest calls, with the oldest first
         self._perfect: tuple[bytes, tuple[Array, Computed]] | None = None

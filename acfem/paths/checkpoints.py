@@ -1,7 +1,7 @@
 """Converts a solution to plain arrays for a checkpoint, and back."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -65,6 +65,7 @@ def pack(solution: Solution) -> Arrays:
         "factorisations": solution.factorisations,
         "seed": history.seed,
         "courses": solution.courses,
+        "along_line": solution.along_line,
         "open": history.is_open,
         "correction": solution.correction,
         "load_sensitivity": solution.load_sensitivity,
@@ -120,8 +121,18 @@ def unpack(problem: Problem, arrays: Arrays) -> Solution:
         variant.get("factorisations", 0),
         correction=variant.get("correction", 0.0),
         courses=Courses(*variant.get("courses", (0.0, int(len(events) <= len(critical))))),
+        along_line=variant.get("along_line"),
         load_sensitivity=variant.get("load_sensitivity", 1.0),
     )
+
+
+def compute_once(monitor: Monitor, key: str, compute: Callable[[], Arrays]) -> Arrays:
+    """Return the arrays that were kept under `key`, or else compute and keep them."""
+    if (stored := monitor.recall(key)) is not None:
+        return stored
+    found = compute()
+    monitor.keep(key, lambda: found)
+    return found
 
 
 def nested(name: str, arrays: Arrays) -> Arrays:

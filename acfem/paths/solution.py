@@ -28,6 +28,7 @@ class Solution:
     correction: float = 0.0  # for the blend or the periodic images; the energy of a relaxation's point includes it
     dipole: Array | None = None  # of the defects, if the correction has needed it
     courses: Courses = field(default_factory=Courses)  # of a failure
+    along_line: float | None = None  # the answer of a model many periods long, which has this solution in each
     load_sensitivity: float = 1.0  # the relative change of the answer for a relative change of the load
 
     @classmethod

@@ -109,3 +109,8 @@ class OutsidePotential:
             "potential: this needs site energies, which LAMMPS and ASE do not give. `acfem.check` tests such a "
             "potential on a problem, and an EAM table can be read with kind = 'eam'."
         )
+
+
+def calls_of(potential: object) -> Calls | None:
+    """Return the counts of the force calls of an outside potential, or None for any other."""
+    return potential.calls if isinstance(potential, OutsidePotential) else None

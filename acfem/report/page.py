@@ -28,6 +28,7 @@ _STYLE = """
 .acfem footer { margin-top: 2rem; color: #566172; font-size: .85rem }
 """
 _TABLE_TITLES = {
+    "enthalpies": "Activation enthalpies",
     "jumps": "Jumps",
     "barriers": "Barriers against the load",
     "refinement": "Models solved",
@@ -120,7 +121,7 @@ def _render_answer(result: Result) -> list[str]:
     elif (
         "radius" in values
         and "error_estimate" not in values
-        and result.study in ("relax", "critical-load", "failure", "barrier")
+        and result.study in ("relax", "critical-load", "failure", "barrier", "binding", "kink-pair")
     ):
         parts.append(
             "<p>This is the answer of this finite model. With <code>study.tolerance</code>, "

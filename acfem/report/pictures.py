@@ -5,11 +5,15 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from acfem.errors import InputError, unknown_name_error
-from acfem.report import barriers, curves, damage, lines, maps
+from acfem.report import along, barriers, curves, damage, lines, maps
 from acfem.results.result import Result
 
 # Each picture has a caption, a test of whether a result has the data for it, and the function that draws it.
 _PICTURES: dict[str, tuple[str, Callable[[Result], object], Callable[[Result], Figure]]] = {
+    "binding": ("The binding energy at each site", lambda r: "sites" in r.tables, along.plot_binding_map),
+    "meeting": ("Atoms against elasticity", lambda r: "sites" in r.tables, along.plot_meeting),
+    "kinks": ("The shape of the line", lambda r: "kinks" in r.tables, along.plot_kinks),
+    "flow_stress": ("Enthalpy and flow stress", lambda r: "flow_stress" in r.tables, along.plot_flow_stress),
     "energy_path": ("The energy along the path", lambda r: "energy_path" in r.tables, barriers.plot_energy_path),
     "barriers": ("The barrier against the load", lambda r: "barriers" in r.tables, barriers.plot_barriers),
     "saddle": (

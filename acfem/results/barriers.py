@@ -11,13 +11,12 @@ from scipy import constants
 from acfem.barriers import Step
 from acfem.barriers.path import stationary_indices
 from acfem.paths.solution import Solution
-from acfem.potentials.units import units_of
+from acfem.potentials.units import BOLTZMANN, units_of
 from acfem.results.fields import Fields
 from acfem.results.point_defects import dipole_values
 from acfem.results.tables import Table
 from acfem.trust.accuracy import MIN_MODELS, error_estimate, expected_ratio_of
 
-_BOLTZMANN = constants.k / constants.eV  # in eV per kelvin
 _MILLI = 1000
 _CLEARLY_HIGHER = 1.02  # times the barrier; two equivalent minima differ by less, through the error of the model
 
@@ -108,8 +107,8 @@ def saddle_dipole_values(solutions: Sequence[Solution]) -> dict[str, Any]:
 def jump_rate(solution: Solution, frequency: float, temperature: float) -> float:
     """Return the rate of one jump per second. The saddles of a path act in series, each with the same frequency."""
     heights = np.array([point.energy for point in solution.history.points if point.unstable])
-    factors = np.exp((heights - heights.max()) / (_BOLTZMANN * temperature))
-    return float(constants.tera * frequency * np.exp(-heights.max() / (_BOLTZMANN * temperature)) / factors.sum())
+    factors = np.exp((heights - heights.max()) / (BOLTZMANN * temperature))
+    return float(constants.tera * frequency * np.exp(-heights.max() / (BOLTZMANN * temperature)) / factors.sum())
 
 
 def with_unstable_mode(fields: Fields | None, solution: Solution) -> Fields | None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from acfem.geometry.defects.protocol import Defect, as_defect
+from acfem.geometry.defects.protocol import Defect, as_defect, with_article
 from acfem.lattice.miller import axis_names, indices_text, vector_text
 from acfem.lines import line_of
 from acfem.model import Problem
@@ -45,6 +45,10 @@ def headline_values(
         sentence = (_core_headline if "core_energy" in values else _energy_headline)(problem, values, units)
     elif study == "barrier":
         sentence = _barrier_headline(problem, values, units, own_units or {})
+    elif study == "binding":
+        sentence = _binding_headline(problem, values, units)
+    elif study == "kink-pair":
+        sentence = _kink_headline(problem, values, units)
     elif study == "bulk":
         sentence = _bulk_headline(problem, values, units)
     elif study == "stacking-fault":
@@ -137,8 +141,7 @@ def _barrier_headline(problem: Problem, values: Mapping[str, Any], units: Units,
     if "turns_into" in values:
         subject += f" turns into {values['turns_into']}, and then"
     height += f" ({amount('barrier_per_b', own['per_b'])})" if "barrier_per_b" in values else ""
-    level = f" at {_describe_load(problem, values, units)}" if line_of(problem).load_key in values else ""
-    level = level or f" at t = {problem.path.first_load:g}" * bool(problem.path.first_load)
+    level = _describe_fixed_load(problem, values, units)
     sentence = f"{subject} has a barrier of {height} {values['step']}{level}{_describe_boundary(values)}."
     if "attempt_frequency" in values:
         sentence += f" The attempt frequency is {amount('attempt_frequency', own['frequency'])}"
@@ -152,6 +155,31 @@ def _barrier_headline(problem: Problem, values: Mapping[str, Any], units: Units,
     if "balanced_stress_intensity" in values:
         sentence += f" The barrier back is as high at K = {amount('balanced_stress_intensity', units.intensity)}."
     return sentence
+
+
+def _binding_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    solute = (
+        "a vacancy"
+        if values["solute"].lower() == "vacancy"
+        else with_article(f"{values['solute_site']} {values['solute']} atom")
+    )
+    amount = f"{format_with_error(values['binding_energy'], values.get('error_estimate'))} {units.energy}"
+    subject = _describe_crystal(problem, units) + _describe_fixed_load(problem, values, units)
+    return f"{subject} binds {solute} by {amount} at the strongest site{_describe_boundary(values)}."
+
+
+def _kink_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    amount = f"{format_with_error(values['kink_pair_energy'], values.get('error_estimate'))} {units.energy}"
+    widths = " and ".join(f"{width:.2g}" if width < 99 else f"{width:.0f}" for width in values["kink_widths"])
+    sentence = f"two distant kinks on {_describe_crystal(problem, units)} cost {amount}{_describe_boundary(values)}."
+    return f"{sentence} They are {widths} {units.length} wide."
+
+
+def _describe_fixed_load(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
+    """Return a phrase with a leading space for the load at which a study stays, or "" if there is no load."""
+    if line_of(problem).load_key in values:
+        return f" at {_describe_load(problem, values, units)}"
+    return f" at t = {problem.path.first_load:g}" * bool(problem.path.first_load)
 
 
 def _fault_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:

@@ -15,6 +15,8 @@ ANSWERS = {  # the key of the main answer of each study
     "trace": "critical_load",
     "relax": "relaxation_energy",
     "barrier": "barrier",
+    "binding": "binding_energy",
+    "kink-pair": "kink_pair_energy",
     "stability": "gamma",
     "bulk": "lattice_constant",
     "stacking-fault": "unstable_fault_energy",
@@ -24,7 +26,7 @@ _SHARING_THE_ERROR = {  # For each kind of answer, these values are no more accu
     "critical_load": ("critical_load",),
     "failure_load": ("failure_load", "failure_range", "onset_load", "critical_load"),
     "relaxation_energy": ("relaxation_energy", "formation_energy", "energy_change"),
-    "barrier": ("barrier",),
+    **{key: (key,) for key in ("barrier", "binding_energy", "kink_pair_energy")},
 }
 _SHOWN_SEPARATELY = ("headline", "critical_points", "events")
 _SOLVER_DETAILS = (
@@ -60,6 +62,9 @@ UNIT_KINDS = {  # For each value, this gives the key of its unit in a result's `
     **dict.fromkeys(("attempt_frequency", "attempt_frequency_error"), "frequency"),
     **dict.fromkeys(("balanced_stress_intensity", "balanced_stress_intensity_error"), "intensity"),
     **dict.fromkeys(("saddle_relaxation_volume", "saddle_relaxation_volume_error"), "volume"),
+    **dict.fromkeys(("kink_pair_energy", "line_tension_energy", "kocks_misfit", "meeting_error"), "energy"),
+    **dict.fromkeys(("kink_widths", "kink_height", "strongest_site", "meeting_distance"), "length"),
+    **{"line_tension": "line_energy", "peierls_stress": "stress", "athermal_temperature": "temperature"},
     **{"saddle_dipole": "energy", "rate": "rate", "temperature": "temperature"},
 }
 # These values are derived from the answer, and have few digits. An answer without an error has all its digits.
@@ -70,6 +75,10 @@ _FEW_DIGITS = {
     "slip",
     "dipole",
     "saddle_dipole",
+    "line_tension_energy",
+    "kocks_p",
+    "kocks_q",
+    "kocks_misfit",
     *(key for key, kind in UNIT_KINDS.items() if kind != "energy"),
 }
 _FEW_DIGITS -= {"lattice_constant", "lattice_constant_c", "cell"}

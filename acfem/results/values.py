@@ -176,6 +176,28 @@ class Values:
     balanced_stress_intensity_error: float
     critical_load_error: float
 
+    # binding
+    solute: str
+    solute_site: str  # "substitutional", or the name of an interstitial site
+    strongest_site: list[float]
+    sites_solved: int  # the number of inequivalent sites that were relaxed with atoms
+    meeting_distance: float  # at which atoms and elasticity were last compared
+    meeting_error: float  # their largest difference there
+    periods: int  # the length of the line
+
+    # kink_pair
+    kink_pair_energy: float
+    kink_widths: list[float]
+    kink_height: float
+    line_tension: float
+    line_tension_energy: float  # the energy of the pair in the line-tension model
+    peierls_stress: float
+    kocks_p: float
+    kocks_q: float
+    kocks_misfit: float  # the largest difference between the law and a computed enthalpy
+    athermal_temperature: float
+    assumptions: str  # of the flow stress
+
     # stability_constant
     gamma: float
     gammas: list[float]

@@ -103,17 +103,18 @@ def warn_of_rounding(
     )
 
 
-def account_for_rounding(values: dict[str, Any], solution: Solution, energy: float) -> tuple[str, ...]:
-    """Keep the error estimate of `energy` above the rounding of the potential's energies, and warn if that matters."""
-    if not (rounding := solution.model.energy_rounding * max(solution.energy_weights.values())):
-        return ()
-    if "tolerance" not in values:
-        return warn_of_rounding("each energy", energy, rounding, "eV")
-    if values["error_estimate"] is not None and rounding > values["error_estimate"]:
-        values["error_estimate"] = rounding
-        values["tolerance_met"] &= rounding <= values["tolerance"] * abs(energy)
+def raise_error_estimate(values: dict[str, Any], answer: float, least: float) -> None:
+    """Raise the error estimate in `values` to an error that all models share, if it is smaller."""
+    if values.get("error_estimate") is not None and least > values["error_estimate"]:
+        values["error_estimate"] = least
+        values["tolerance_met"] &= bool(least <= values["tolerance"] * abs(answer))
         values.pop("error_parts", None)
-    return warn_of_rounding("each energy", energy, rounding, "eV", values["tolerance"])
+
+
+def account_for_rounding(values: dict[str, Any], energy: float, rounding: float) -> tuple[str, ...]:
+    """Keep the error estimate of `energy` above the `rounding` of the potential, and warn if that matters."""
+    raise_error_estimate(values, energy, rounding)
+    return warn_of_rounding("each energy", energy, rounding, "eV", values.get("tolerance", _MAX_ROUNDING))
 
 
 def warn_of_plane_rounding(problem: Problem, values: Mapping[str, Any]) -> tuple[str, ...]:

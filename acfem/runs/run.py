@@ -4,8 +4,10 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from acfem.along.binding_map import Distribute
 from acfem.coupling import Coupling
 from acfem.errors import OUT_OF_MEMORY, AcfemError, InputError, SolverError, require_extra
 from acfem.formats.files import lock_folder
@@ -14,13 +16,17 @@ from acfem.model import Problem
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import Result
 from acfem.runs.folder import Folder
+from acfem.runs.jobs import Distributor
+from acfem.runs.workers import count_workers
 from acfem.scenario.build import build_problem, input_files, options, select_earlier_inputs
 from acfem.scenario.reading import Scenario, read_scenario
 from acfem.studies.barrier import barrier
+from acfem.studies.binding import binding
 from acfem.studies.bulk import bulk
 from acfem.studies.convergence import convergence
 from acfem.studies.critical_load import critical_load
 from acfem.studies.failure import failure
+from acfem.studies.kink_pair import kink_pair
 from acfem.studies.relax import relax
 from acfem.studies.stability import stability_constant
 from acfem.studies.stacking_fault import stacking_fault
@@ -55,6 +61,8 @@ def run(
     monitor: Monitor = SILENT,
     allow_styles: Collection[str] = (),
     calculator: str | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
 ) -> Result:
     """Run a scenario file, as `acfem run` does.
 
@@ -73,6 +81,11 @@ def run(
     calculator : str, optional
         The name ``"module:function"`` of a function that returns an ASE calculator. That calculator replaces the
         scenario's potential, whose `element` stays. The module may be the path of a Python file.
+    workers : int or None, optional
+        The number of local processes for the sites of the study "binding". None gives one for each core. With the
+        default, 1, no process is started. Otherwise a script needs the guard ``if __name__ == "__main__":``.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run those sites. By default they run locally.
 
     Returns
     -------
@@ -98,15 +111,19 @@ def run(
     with naming_file(path):
         files = input_files(tables, path.parent, allow_styles)
         problem = build_problem(tables, files, allow_styles)
+        is_parallel = scheduler or count_workers(workers) > 1
+        distribute = (
+            Distributor(tables, files, tuple(allow_styles), workers, scheduler, monitor) if is_parallel else None
+        )
         if out is None:
-            return run_study(tables, problem, monitor)
+            return run_study(tables, problem, monitor, distribute)
         if tables["output"]["atoms"]:
             require_extra("ase", "atoms")
         with lock_folder(Path(out)):
             earlier_files = select_earlier_inputs(tables, files, allow_styles)
             folder = Folder(Path(out), tables, files, force, monitor, earlier_files=earlier_files)
             try:
-                result = run_study(tables, problem, folder)
+                result = run_study(tables, problem, folder, distribute)
             except SolverError as error:
                 if error.result is not None:
                     with suppress(InputError):  # the solver's message matters more
@@ -117,7 +134,7 @@ def run(
     return result
 
 
-def run_study(scenario: Scenario, problem: Problem, monitor: Monitor) -> Result:
+def run_study(scenario: Scenario, problem: Problem, monitor: Monitor, distribute: Distribute | None = None) -> Result:
     """Run the study of a scenario. The result also holds the time taken, and the scenario with its resolved values."""
     kind, keys, began = scenario["study"]["kind"], options(scenario["study"]), time.perf_counter()
     if limits := {key: keys.pop(key) for key in ("seconds", "gigabytes") if key in keys}:
@@ -151,6 +168,8 @@ def run_study(scenario: Scenario, problem: Problem, monitor: Monitor) -> Result:
             "critical-load": critical_load,
             "failure": failure,
             "barrier": barrier,
+            "binding": partial(binding, distribute=distribute),
+            "kink-pair": kink_pair,
             "trace": trace,
         }
         result = studies[kind](problem, monitor=monitor, **keys)

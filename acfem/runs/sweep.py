@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,14 @@ from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
 from acfem.formats.result_folder import to_json_types, write_json
 from acfem.formats.text import read_bytes
+from acfem.model import Problem
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import ANSWERS, UNIT_KINDS, Result
 from acfem.results.tables import Table
 from acfem.runs.folder import CHECKPOINT_FORMAT, Folder
-from acfem.runs.run import naming_file
-from acfem.runs.workers import Job, Outcome, run_on_cluster, run_on_processes
+from acfem.runs.jobs import Job, read_contents
+from acfem.runs.run import naming_file, run_study
+from acfem.runs.workers import Outcome, run_jobs
 from acfem.scenario.build import input_files, select_earlier_inputs
 from acfem.scenario.reading import Scenario, read_scenario, validate_scenario
 
@@ -105,14 +108,20 @@ def sweep(
         }
         with lock_folder(Path(out)):
             folder = Folder(Path(out), base | {"sweep": points}, files, force, monitor, earlier_files=earlier_files)
-            contents = {name: (file.name, read_bytes(file)) for name, file in files.items()}
+            contents = read_contents(files)
             jobs = [
-                Job(tables, {name: contents[name] for name in some}, allow_styles)
+                Job(partial(solve_point, tables), tables, {name: contents[name] for name in some}, allow_styles)
                 for tables, some in zip(scenarios, named, strict=True)
             ]
             result = _collect_result(base, points, _run_jobs(jobs, folder, workers, scheduler), paired)
             folder.finish(result, base["output"], keep_checkpoints=bool(result.failed))
     return result
+
+
+def solve_point(scenario: Scenario, problem: Problem) -> Outcome:
+    """Run one point in a worker, and return its values and warnings."""
+    result = run_study(scenario, problem, SILENT)
+    return {"values": to_json_types(result.values), "warnings": list(result.warnings)}
 
 
 def _run_jobs(jobs: list[Job], folder: Folder, workers: int | None, scheduler: str | None) -> list[Outcome]:
@@ -124,9 +133,9 @@ def _run_jobs(jobs: list[Job], folder: Folder, workers: int | None, scheduler: s
     }
     left = {k: job for k, job in enumerate(jobs) if k not in done}
     folder.progress(f"{len(done)} of {len(jobs)} points done")
-    for k, outcome in run_on_cluster(left, scheduler, folder) if scheduler else run_on_processes(left, workers):
-        done[k] = outcome
-        write_json({"format": CHECKPOINT_FORMAT} | outcome, folder.checkpoint_path(str(k), ".json"))
+    for k, outcome in run_jobs(left, workers, scheduler, folder):
+        done[k] = outcome.get("found", outcome)
+        write_json({"format": CHECKPOINT_FORMAT} | done[k], folder.checkpoint_path(str(k), ".json"))
         folder.progress(f"{len(done)} of {len(jobs)} points done")
     return [done[k] for k in range(len(jobs))]
 

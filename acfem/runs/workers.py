@@ -1,65 +1,40 @@
-"""Runs the points of a sweep in local processes or on a Dask cluster."""
+"""Runs independent jobs, such as the points of a sweep, in local processes or on a Dask cluster."""
 
 import multiprocessing
 import os
 import signal
 import sys
-import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path, PurePath
 from typing import Any
 
-from acfem.errors import AcfemError, InputError, require_extra
-from acfem.formats.result_folder import to_json_types
+from acfem.errors import InputError, require_extra
 from acfem.machine import cores
-from acfem.paths.monitor import SILENT, Monitor
-from acfem.runs.run import run_study
-from acfem.scenario.build import build_problem
-from acfem.scenario.reading import Scenario
+from acfem.paths.monitor import Monitor
 from acfem.version import __version__
 
 _POLL_INTERVAL = 1.0  # seconds between checks of whether the cluster has workers
 _MOST_WAIT = 300.0  # seconds to wait without any worker; workers that a batch job starts arrive within this time
-Outcome = dict[str, Any]  # "values" and "warnings", or "error"
+Outcome = dict[str, Any]  # what a job has found, or its "error"
+Work = Callable[[], Outcome]  # it must be picklable
 
 
-@dataclass(frozen=True)
-class Job:
-    """One point of a sweep. It carries its input files, so that the workers need no shared file system."""
-
-    scenario: Scenario
-    files: dict[str, tuple[str, bytes]]  # maps a name in the scenario to the file's base name and its content
-    allow_styles: tuple[str, ...] = ()  # the LAMMPS pair styles that the user has allowed
+def run_jobs(
+    jobs: Mapping[int, Work], workers: int | None, scheduler: str | None, monitor: Monitor
+) -> Iterator[tuple[int, Outcome]]:
+    """Yield the index and the outcome of each job as it finishes, on the Dask cluster or else in local processes."""
+    return run_on_cluster(jobs, scheduler, monitor) if scheduler else run_on_processes(jobs, workers)
 
 
-def solve(job: Job) -> Outcome:
-    """Run one point in a worker, and return its values and warnings, or the message of its error."""
-    os.environ.setdefault("ACFEM_THREADS", "1")  # the other cores have workers of their own
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            problem = build_problem(job.scenario, _unpack_files(job, Path(folder)), job.allow_styles)
-            result = run_study(job.scenario, problem, SILENT)
-        except Exception as error:  # no error in one point may stop the other points
-            return {"error": str(error) if isinstance(error, AcfemError) else f"{type(error).__name__}: {error}"}
-    return {"values": to_json_types(result.values), "warnings": list(result.warnings)}
-
-
-def _unpack_files(job: Job, folder: Path) -> dict[str, Path]:
-    """Write the input files inside `folder`. Files that were in the same folder stay together."""
-    files = {}
-    for name, (base, content) in job.files.items():
-        parent = PurePath(name).parent
-        parts = ["_up" if part == ".." else "_root" if part == parent.anchor else part for part in parent.parts]
-        files[name] = Path(folder, *parts, base)
-        files[name].parent.mkdir(parents=True, exist_ok=True)
-        files[name].write_bytes(content)
-    return files
+def count_workers(workers: int | None) -> int:
+    """Return the number of local processes, which is one for each core by default."""
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers: {workers} is too few. Use 1 or more.")
+    return workers or cores()
 
 
 def _start_worker() -> None:
@@ -74,14 +49,12 @@ def _start_worker() -> None:
     threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def run_on_processes(jobs: dict[int, Job], workers: int | None) -> Iterator[tuple[int, Outcome]]:
+def run_on_processes(jobs: Mapping[int, Work], workers: int | None) -> Iterator[tuple[int, Outcome]]:
     """Run the jobs in local processes, and yield the index and the outcome of each job as it finishes.
 
     Each worker has a pool of its own, so that a process that dies loses only its own point. Each study runs on one
     thread.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers: {workers} is too few. Use 1 or more.")
     waiting, others = list(jobs)[::-1], set(multiprocessing.active_children())
     running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
 
@@ -89,12 +62,12 @@ def run_on_processes(jobs: dict[int, Job], workers: int | None) -> Iterator[tupl
         if waiting:
             pool = pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
             k = waiting.pop()
-            running[pool.submit(solve, jobs[k])] = (k, pool)
+            running[pool.submit(jobs[k])] = (k, pool)
         elif pool is not None:
             pool.shutdown()
 
     try:
-        for _ in range(workers or cores()):
+        for _ in range(count_workers(workers)):
             start(None)
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -110,7 +83,7 @@ def run_on_processes(jobs: dict[int, Job], workers: int | None) -> Iterator[tupl
             process.kill()
 
 
-def run_on_cluster(jobs: dict[int, Job], scheduler: str, monitor: Monitor) -> Iterator[tuple[int, Outcome]]:
+def run_on_cluster(jobs: Mapping[int, Work], scheduler: str, monitor: Monitor) -> Iterator[tuple[int, Outcome]]:
     """Run the jobs on a Dask cluster, and yield the index and the outcome of each job as it finishes.
 
     The scheduler gives the points of a lost worker to the other workers.
@@ -124,13 +97,13 @@ def run_on_cluster(jobs: dict[int, Job], scheduler: str, monitor: Monitor) -> It
         ) from None
     version = __version__
 
-    def solve_if_same_version(job: Job) -> Outcome:
+    def solve_if_same_version(job: Work) -> Outcome:
         """Solve the job if the worker has our version of acfem, and otherwise return the worker's version.
 
         Dask sends a local function together with its code, so a worker of any version can run this one.
         """
         worker_version = sys.modules["acfem"].__version__
-        return solve(job) if worker_version == version else {"version": worker_version}
+        return job() if worker_version == version else {"version": worker_version}
 
     with client, client.as_current():
         futures = {client.submit(solve_if_same_version, job, pure=False): k for k, job in jobs.items()}

@@ -163,6 +163,21 @@ class BarrierKeys(BudgetKeys):
     frequency: bool | None = None
 
 
+class BindingKeys(BudgetKeys):
+    solute: str
+    site: str | None = None
+    reach: Number | None = None
+    periods: Integer | None = None
+
+
+class KinkPairKeys(BudgetKeys):
+    stresses: list[Number] | None = None
+    method: Name | None = None
+    periods: Integer | None = None
+    strain_rate: Number | None = None
+    density: Annotated[float, Field(gt=0)] | None = None
+
+
 class TraceKeys(Kind):
     steps: Integer = 100
     resolution: Number = 1e-8
@@ -216,6 +231,8 @@ STUDIES = {
     "critical-load": CriticalLoadKeys,
     "failure": FailureKeys,
     "barrier": BarrierKeys,
+    "binding": BindingKeys,
+    "kink-pair": KinkPairKeys,
     "trace": TraceKeys,
     "convergence": ConvergenceKeys,
     "bulk": Kind,

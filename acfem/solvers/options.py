@@ -160,3 +160,8 @@ FEW_CALLS = SolverOptions(
     quasi_newton=QuasiNewtonOptions(early_handover=5e-4, max_scaling=4.0),
     saddle=SaddleOptions(image_accuracy=0.01, string_accuracy=0.03, accuracy=1e-4),
 )
+# A line of many periods has so many unknowns that a long memory would cost more than its forces.
+LONG_LINE = SolverOptions(
+    quasi_newton=QuasiNewtonOptions(memory=10, max_strain=0.15),
+    saddle=SaddleOptions(image_accuracy=1e-3, max_image_steps=200, accuracy=1e-3, max_corrections=30, max_climbs=4),
+)

@@ -20,6 +20,7 @@ from acfem.solvers.quasi_newton import quasi_newton_steps
 from acfem.solvers.system import Iterate
 
 _FRACTIONS = np.linspace(0, 1, 101)  # of a segment, at which its interpolated energy is examined
+_STILL_FALLING = 30  # times the wanted accuracy; after a step that has gained more, a test would waste a solve
 _SIDEWAYS = 0.2  # of a segment; its middle relaxes no further at once, so that both halves are shorter than it was
 _CROWDED = 0.7  # of the spacing; an image is removed only if the next move of its neighbours will not need it again
 
@@ -77,15 +78,22 @@ class Landscape:
         """Return the largest difference of strain between two configurations."""
         return self.backend.system.norm.strain(one - other)
 
-    def across(self, direction: Array) -> Callable[[Array], Array]:
-        """Return the preconditioner for steps that are normal to `direction`, as its strains measure it."""
+    def across(self, direction: Array | None) -> Callable[[Array], Array]:
+        """Return the preconditioner for steps that are normal to `direction`, as its strains measure it, or for any."""
         system = self.backend.system
+        if direction is None:
+            return system.precondition
         normal = system.norm.normal_to(direction)
         response = system.precondition(normal)
         return lambda forces: system.precondition(forces) - response * (response @ forces) / (response @ normal)
 
     def relax_across(
-        self, image: Image, direction: Array, scale: float, max_strain: float = np.inf, accuracy: float | None = None
+        self,
+        image: Image,
+        direction: Array | None,
+        scale: float,
+        max_strain: float = np.inf,
+        accuracy: float | None = None,
     ) -> Image:
         """Lower the energy normal to `direction`, moving by at most about `max_strain`.
 
@@ -101,11 +109,13 @@ class Landscape:
         stride = replace(options.quasi_newton, max_strain=min(options.quasi_newton.max_strain, max_strain))
         start = Iterate(image.u, image.evaluation)
         steps = quasi_newton_steps(system, stride, start, self.t, 0, backend.has_energy, None, False, solve)
+        fall = 0.0
         for _ in range(options.saddle.max_image_steps):
-            is_done = image.gradient @ solve(image.gradient) <= enough or self.distance(image.u, start.u) >= max_strain
-            if is_done or (found := next(steps, None)) is None:
+            is_settled = fall < _STILL_FALLING * enough and image.gradient @ solve(image.gradient) <= enough
+            if is_settled or self.distance(image.u, start.u) >= max_strain or (found := next(steps, None)) is None:
                 break
-            image = self.image(found)
+            level, image = image.energy, self.image(found)
+            fall = level - image.energy
         return image
 
     def bisect(self, one: Image, other: Image) -> Image:

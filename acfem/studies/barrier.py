@@ -159,7 +159,11 @@ def barrier(
             curve = _Curve(step, steps.store, models, omissions)
             values |= curve.solve(loads, monitor)
             tables["barriers"] = curve.table()
-    notes = found.warnings + tuple(steps.warnings) + account_for_rounding(values, solution, solution.energy)
+    notes = (
+        found.warnings
+        + tuple(steps.warnings)
+        + account_for_rounding(values, solution.energy, solution.model.energy_rounding / problem.lattice.period)
+    )
     values |= barrier_values(step, solutions, values.get("error_estimate"))
     tables["energy_path"] = energy_path_table(step, solution)
     with omissions.optional("the description of the point defects"):

@@ -12,7 +12,7 @@ from acfem.caching import forget_all
 from acfem.linalg.factor import factorisation_library
 from acfem.model import Problem
 from acfem.paths.countdown import Countdown
-from acfem.potentials.outside import Calls, OutsidePotential
+from acfem.potentials.outside import Calls, calls_of
 from acfem.results.result import Result
 from acfem.solvers.system import reporting_breakdown
 
@@ -40,7 +40,7 @@ def study(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result
                 list(map(_to_primitive, args)),
                 {key: _to_primitive(value) for key, value in kwargs.items()},
             )
-            calls = next((potential.calls for potential in given if isinstance(potential, OutsidePotential)), None)
+            calls = next(filter(None, map(calls_of, given)), None)
             if "monitor" in keywords:
                 keywords["monitor"] = Countdown(keywords["monitor"], calls)
             return (

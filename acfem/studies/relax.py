@@ -168,7 +168,9 @@ def relax(
             )
             values, notes = values | energies, notes + remarks
     state, point, line = solution.history.state, solution.history.last, line_of(solution.problem)
-    notes += account_for_rounding(values, solution, _energy_of(solution) or values.get("formation_energy", 0.0))
+    notes += account_for_rounding(
+        values, _energy_of(solution) or values.get("formation_energy", 0.0), solution.model.energy_rounding
+    )
     with omissions.optional("the description of the point defects"):
         values |= change_values(solution)
         values |= dipole_values(solution, smaller)

@@ -32,11 +32,13 @@ def split_change(smaller: Solution, larger: Solution, change: float, for_a_load:
     """Split the `change` of the answer from the smaller model to the larger one into its three parts.
 
     Return None where the theory does not apply: at a bifurcation, after earlier events, if the critical mode or the
-    number of saddles has changed, without a blend, or on the chain.
+    number of saddles has changed, without a blend, on the chain, or in a model many periods long.
     """
     old, new, lattice = smaller.model, larger.model, larger.problem.lattice
     if larger.problem.domain.is_cell:
         return ErrorSplit(change * (np.array(PARTS) == "boundary"), np.zeros(len(new.geometry.free)))
+    if larger.along_line is not None:
+        return None
     if old.scheme.blend is None or new.scheme.blend is None or lattice.dim == 1 or not np.isfinite(change):
         return None
     transfer = Transfer(old, new)

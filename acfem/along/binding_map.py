@@ -1,0 +1,112 @@
+"""The binding energy at every site around a line: from atoms near it, and from elasticity where the two agree."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from acfem.along.sites import Site
+from acfem.along.solutes import HELD, RESTS, STATUSES, Outcome, Reference, SiteTask, SoluteSolver
+from acfem.clock import now, require_time
+from acfem.model import Problem
+from acfem.paths.checkpoints import pack
+from acfem.paths.monitor import Monitor
+from acfem.paths.solution import Solution
+from acfem.potentials.outside import calls_of
+
+# It runs functions of the problem elsewhere, and yields the index and the result of each that succeeds.
+Distribute = Callable[[Sequence[Callable[[Problem], Any]]], Iterable[tuple[int, Any]]]
+
+_RING = 0.75  # lattice constants; a ring of this width holds sites in every direction
+_TASK_SECONDS = 15.0  # of the sites in one task; a worker takes a few seconds to start and to build its model
+
+
+@dataclass
+class BindingMap:
+    """The sites around one straight line, and what has been solved of them."""
+
+    solver: SoluteSolver
+    reference: Reference
+    sites: list[Site]
+    monitor: Monitor
+    distribute: Distribute | None = None
+    outcomes: dict[int, Outcome] = field(default_factory=dict)  # by the kind of site
+    meeting: tuple[float, float] = (math.nan, math.nan)  # the distance of the last ring, and its largest difference
+    _seconds: float = 0.0  # that the last site has taken
+
+    def elastic(self, site: Site) -> float:
+        """Return the binding energy of the dipole in the strain at the site."""
+        return float(np.sum(self.reference.dipole * site.strain))
+
+    def binding(self, site: Site) -> float:
+        """Return the binding energy from atoms if the site has been solved, and else that of elasticity."""
+        return (
+            self.reference.energy - self.outcomes[site.kind].energy
+            if site.kind in self.outcomes
+            else self.elastic(site)
+        )
+
+    @property
+    def ranked(self) -> list[Site]:
+        """One site of each kind that has been solved and keeps its solute and its line, the strongest first."""
+        kinds = (kind for kind, outcome in self.outcomes.items() if outcome.status in (RESTS, HELD))
+        return sorted((self.sites[kind] for kind in kinds), key=self.binding, reverse=True)
+
+    def solve_outwards(self, radius: float, fraction: float) -> bool:
+        """Solve ring after ring, until elasticity is right within this fraction of the strongest binding.
+
+        Return whether that has happened within `radius`. A site at a fault or a surface is solved up to there anyway.
+        """
+        has_met = False
+        for outer in np.linspace(0, radius, math.ceil(radius / _RING) + 1)[1:]:
+            ring = [
+                s
+                for s in self.sites
+                if s.kind not in self.outcomes and s.distance <= outer and not (has_met and s.is_regular)
+            ]
+            self._solve(sorted({site.kind for site in ring}))
+            differences = [abs(self.binding(site) - self.elastic(site)) for site in ring if site.is_regular]
+            if differences and (ranked := self.ranked):
+                self.meeting = float(outer), max(differences)
+                has_met = max(differences) <= fraction * max(abs(self.binding(site)) for site in ranked)
+        return has_met
+
+    def _solve(self, kinds: Sequence[int]) -> None:
+        for kind in kinds:
+            if (stored := self.monitor.recall(self._key(kind))) is not None:
+                self.outcomes[kind] = Outcome(float(stored["energy"]), STATUSES[int(stored["status"])])
+        for count, (kind, outcome) in enumerate(self._run([kind for kind in kinds if kind not in self.outcomes]), 1):
+            self.outcomes[kind] = outcome
+            arrays = {"energy": np.array(outcome.energy), "status": np.array(STATUSES.index(outcome.status))}
+            self.monitor.keep(self._key(kind), arrays.copy)
+            self.monitor.progress(
+                f"site {count} of {len(kinds)}, {self.sites[kind].distance:.1f} lattice constants from the line"
+            )
+            require_time()
+
+    def _key(self, kind: int) -> str:
+        return f"site {self.solver.model.size} {np.round(self.sites[kind].position, 2).tolist()}"
+
+    def _run(self, kinds: list[int]) -> Iterator[tuple[int, Outcome]]:
+        """Yield the outcomes, from the workers if there is work enough for two. What they lose is solved here."""
+        model, size = self.solver.model, math.ceil(_TASK_SECONDS / self._seconds) if self._seconds else len(kinds)
+        if self.distribute is not None and len(kinds) > size:
+            batches, straight = (
+                [kinds[k : k + size] for k in range(0, len(kinds), size)],
+                pack(Solution.of(model.straight)),
+            )
+            problem, species = model.straight.problem, self.solver.species
+            tasks = [
+                SiteTask(problem.defects, straight, model.periods, species, [self.sites[k] for k in batch])
+                for batch in batches
+            ]
+            for k, (outcomes, theirs) in self.distribute(tasks):
+                if theirs and (calls := calls_of(problem.potential)):
+                    calls.count, calls.atoms = calls.count + theirs.count, calls.atoms + theirs.atoms
+                yield from zip(batches[k], outcomes, strict=True)
+        for kind in [kind for kind in kinds if kind not in self.outcomes]:
+            began, outcome = now(), self.solver.solve(self.sites[kind])
+            self._seconds = now() - began
+            yield kind, outcome

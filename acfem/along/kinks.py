@@ -1,0 +1,129 @@
+"""A pair of kinks in a model many periods long: far apart without load, and as a saddle under stress."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
+
+from acfem.along.line_tension import String
+from acfem.along.model import LongModel
+from acfem.arrays import Array
+from acfem.errors import SolverError
+from acfem.loading.anisotropy import Stroh, elasticity
+from acfem.loading.dislocation import energy_factor
+from acfem.solvers.strings import Image, Landscape, NoPath
+from acfem.states import History
+
+_TURN = 0.02  # radians by which the line is turned, for the second derivative of its energy factor
+_STRETCH = 1.15  # of the critical pair, for a second guess beside the first
+_MAX_GUESSES = 8  # along the way of a growing pair; the slope usually changes its sign within three
+# These fractions of the enthalpy are the accuracy of those guesses and of the top, and that of the last relaxations.
+_ROUGH, _FINE = 1e-3, 1e-4
+RELAXATION_ERROR = 2e-3  # relatively; the soft modes of the kinks gain up to this much beyond that accuracy
+_MARGIN = 0.2  # of a bracket; a new guess stays this far from both ends
+_SLIDING = 0.005  # of the modulus; the pair slides along the line, and so soft a mode is not resolved
+_APART = 0.1  # between two separate kinks, the line comes this near to each valley
+_USUAL_EXPONENTS, _EXPONENT_LIMITS = (0.6, 1.3), (0.05, 10.0)  # of the law of Kocks, Argon and Ashby
+
+
+class Pair(NamedTuple):
+    energy: float
+    positions: Array  # of the core along x, in each period
+
+
+def relax_distant_kinks(string: String, periods: int) -> Pair:
+    """Relax two kinks half the line apart, at a fixed swept area. The energy is corrected to an infinite distance."""
+    step = string.step
+    model, straight = LongModel(step.path.first_state, periods), LongModel(step.path.first_state, 1).landscape
+    landscape, guess = model.landscape, model.repeat(step.displacements(string.shape(periods)))
+    found = landscape.relax_across(landscape.at(guess), model.repeat(step.chord), string.enthalpy, accuracy=_FINE)
+    shares = step.shares_of(model.slices(found.u))
+    if shares.min() > _APART or shares.max() < 1 - _APART:
+        raise SolverError(f"the two kinks overlap on a line of {periods} periods. Raise study.periods, or remove it.")
+    # In the model, the next valley differs from the first by a small energy, which would count in every period.
+    valley = straight.relax_across(straight.at(step.chord), step.chord, string.enthalpy / periods, accuracy=_FINE)
+    energy = found.energy - valley.energy * shares.sum() + _attraction(step.path, step.height, periods)
+    return Pair(float(energy), step.positions(shares))
+
+
+def _attraction(path: History, height: float, periods: int) -> float:
+    """Return the elastic energy by which the alternating kinks of a periodic line bind, per pair.
+
+    Two kinks at the distance d have the energy -T h^2 / (2 d), where T is the energy factor plus its second derivative
+    with respect to the direction of the line. A clamp that is nearer than the line is long screens that.
+    """
+    problem, cut = path.problem, path.model.geometry.cut
+    assert cut is not None and cut.burgers is not None
+    length, moduli, factors = periods * problem.lattice.period, elasticity(problem.lattice, problem.potential), []
+    if (problem.domain.radius or 0) * problem.lattice.spacing < length:
+        return 0.0
+    for R in Rotation.from_rotvec(np.outer([-_TURN, 0, _TURN], [0, 1, 0])).as_matrix():
+        turned = np.einsum("Ii,Aa,Jj,Bb,iajb->IAJB", R, R, R, R, moduli, optimize=True)
+        factors.append(energy_factor(Stroh(turned), R @ cut.burgers, R @ cut.burgers))
+    return float(2 * math.log(2) * (factors[1] + np.diff(factors, 2)[0] / _TURN**2) * height**2 / length)
+
+
+def find_critical_pair(string: String, periods: int) -> Pair:
+    """Return the saddle at which a pair of kinks begins to grow by itself. The string's own pair is the guess."""
+    step, height = string.step, string.enthalpy
+    model = LongModel(step.path.first_state, periods)
+    landscape = model.landscape
+
+    def guess(power: float) -> Array:
+        return model.repeat(step.displacements(string.shape(periods, _STRETCH**power)))
+
+    def relax(power: int, shift: Array | float) -> tuple[Image, float]:
+        direction = guess(power + 0.5) - guess(power - 0.5)
+        image = landscape.relax_across(landscape.at(guess(power) + shift), direction, height, accuracy=_ROUGH)
+        return image, float(image.gradient @ direction)
+
+    power, (last, slope) = 0, relax(0, 0.0)
+    for _ in range(_MAX_GUESSES):
+        following = power + (1 if slope > 0 else -1)
+        image, other = relax(following, last.u - guess(power))
+        if other * slope <= 0:
+            break
+        power, last, slope = following, image, other
+    else:
+        raise NoPath("the enthalpy of the pair has no maximum near that of the line-tension model")
+    saddle, way = _narrow_down(landscape, *((last, image) if following > power else (image, last)), height)
+    if landscape.backend.two_lowest_modes(saddle.u, landscape.t, way)[0][1] < -_SLIDING * model.modulus:
+        raise NoPath("the critical pair of kinks has a second negative mode")
+    if (shares := step.shares_of(model.slices(saddle.u))).min() > _APART * shares.max():
+        raise SolverError(f"the critical pair fills the line of {periods} periods. Raise study.periods, or remove it.")
+    return Pair(saddle.energy, step.positions(shares))
+
+
+def _narrow_down(landscape: Landscape, small: Image, large: Image, height: float) -> tuple[Image, Array]:
+    """Return the highest point of the valley between a shrinking and a growing pair, and the direction there.
+
+    The pair has so many soft modes that a corrector without this bracket often strays.
+    """
+    for _ in range(_MAX_GUESSES):
+        way = large.u - small.u
+        rise, fall = abs(small.gradient @ way), abs(large.gradient @ way)
+        guess = landscape.at(small.u + np.clip(rise / (rise + fall), _MARGIN, 1 - _MARGIN) * way)
+        middle = landscape.relax_across(guess, way, height, accuracy=_FINE)
+        if (slope := middle.gradient @ way) ** 2 / (2 * (rise + fall)) < _ROUGH * height:
+            return middle, way
+        small, large = (middle, large) if slope > 0 else (small, middle)
+    raise NoPath("no saddle was found near the critical pair of kinks")
+
+
+def kink_widths(pair: Pair, height: float, period: float) -> list[float]:
+    """Return the widths of the rising and the falling kink, as the height over the mean slope of their middle 80%."""
+    top, widths = int(pair.positions.argmax()), []
+    for flank in (pair.positions[: top + 1], pair.positions[top:][::-1]):
+        marks = np.interp([0.1 * height, 0.9 * height], np.maximum.accumulate(flank), np.arange(len(flank)))
+        widths.append(float(period * np.diff(marks)[0] / 0.8))
+    return widths
+
+
+def fit_kocks_law(stresses: Array, enthalpies: Array) -> tuple[float, float]:
+    """Return p and q of H = (1 - tau^p)^q. The arguments are fractions of the Peierls stress and of the pair energy."""
+    fit = least_squares(
+        lambda x: (1 - stresses ** x[0]) ** x[1] - enthalpies, _USUAL_EXPONENTS, bounds=_EXPONENT_LIMITS
+    )
+    return float(fit.x[0]), float(fit.x[1])

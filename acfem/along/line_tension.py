@@ -1,0 +1,131 @@
+"""The line-tension model: a string with the stiffness of the line, which lies in its Peierls potential.
+
+The string's coordinate s runs from 0 in one valley to 1 in the next. It is the share of the straight step that the
+atoms of the core have made.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import PchipInterpolator, make_interp_spline
+
+from acfem.along.model import LongModel
+from acfem.along.norm import LongNorm
+from acfem.arrays import Array
+from acfem.lattice.planes import Rows
+from acfem.lines.disregistry import glide_position
+from acfem.states import History
+
+_WAVE_PERIODS = 9  # of the wave that measures the stiffness; its wave number is about that of a kink's slope
+_AMPLITUDE = 0.03  # of that wave, as a share of the step; the Peierls potential is harmonic so far
+_ACCURACY = 0.01  # of its energy
+_POINTS = 400  # of the quadrature across the valley
+_TAIL = 0.01  # the shape of a kink is followed up to this share of the step from each valley
+
+
+@dataclass(frozen=True)
+class StraightStep:
+    """The path of the straight line to its next valley, as functions of s."""
+
+    path: History
+
+    @cached_property
+    def chord(self) -> Array:
+        return self.path.last.u - self.path.points[0].u
+
+    @cached_property
+    def _normal(self) -> Array:
+        normal = LongNorm(self.path.model, 1).normal_to(self.chord)
+        return normal / (normal @ self.chord)
+
+    @cached_property
+    def _shares(self) -> Array:
+        shares = self.shares_of(np.array([point.u for point in self.path.points]) - self.path.points[0].u)
+        return np.maximum.accumulate(shares) + 1e-9 * np.arange(len(shares))
+
+    @property
+    def height(self) -> float:
+        """The distance between two valleys."""
+        return Rows.of(self.path.problem.lattice).pitch
+
+    def shares_of(self, slices: Array) -> Array:
+        """Return the s of each period, from its displacements."""
+        return slices.reshape(len(slices), -1) @ self._normal
+
+    def displacements(self, s: Array) -> Array:
+        changes = np.array([point.u for point in self.path.points]) - self.path.points[0].u
+        return make_interp_spline(self._shares, changes, 1)(s)
+
+    def positions(self, s: Array) -> Array:
+        x = np.array([glide_position(self.path.model, point) for point in self.path.points])
+        return make_interp_spline(self._shares, self.height * (x - x[0]) / (x[-1] - x[0]), 1)(s)
+
+    def energies(self, s: Array) -> Array:
+        """Return the energy per length, which includes the work of the load."""
+        energies = [point.energy / self.path.problem.lattice.period for point in self.path.points]
+        # The mirror images give both valleys a zero slope.
+        shares = np.concatenate([-self._shares[1:2], self._shares, 2 - self._shares[-2:-1]])
+        return PchipInterpolator(shares, [energies[1], *energies, energies[-2]])(s)
+
+
+def measure_line_stiffness(step: StraightStep) -> float:
+    """Return the line tension in eV per angstrom, from the energy of a small wave along the line."""
+    period, stiffness = step.path.problem.lattice.period, []
+    for periods in (1, _WAVE_PERIODS):
+        model, wave = LongModel(step.path.first_state, periods), np.cos(2 * np.pi * np.arange(periods) / periods)
+        start, landscape = model.repeat(_AMPLITUDE * np.outer(wave, step.chord)), model.landscape
+        first = landscape.at(start)
+        found = landscape.relax_across(first, start, abs(first.gradient @ start) / 10, accuracy=_ACCURACY)
+        stiffness.append(found.gradient @ found.u / (period * np.sum((_AMPLITUDE * step.height * wave) ** 2)))
+    return float((stiffness[1] - stiffness[0]) / (2 / period * np.sin(np.pi / _WAVE_PERIODS)) ** 2)
+
+
+@dataclass(frozen=True)
+class String:
+    """The kinks of a string with the line tension `stiffness`, at the load of the step."""
+
+    step: StraightStep
+    stiffness: float
+
+    @cached_property
+    def _potential(self) -> tuple[Array, Array]:
+        """The values of s up to where the string turns back, and its energy per length there."""
+        s = np.linspace(0, 1, _POINTS + 1)
+        tilt = 0 if self.step.path.last.t else float(self.step.energies(1.0))  # without load, only the model's error
+        is_above = self.step.energies(s) - tilt * s > 0
+        end = s[np.flatnonzero(is_above)[np.flatnonzero(np.diff(np.flatnonzero(is_above), append=0) != 1)[0]] + 1]
+        s = end * (1 - np.cos(np.pi * s)) / 2  # the points crowd where the integrands are singular
+        s = (s[1:] + s[:-1]) / 2
+        energies = self.step.energies(s) - tilt * s
+        return s[energies > 0], energies[energies > 0]
+
+    @property
+    def enthalpy(self) -> float:
+        """The enthalpy of the critical pair. Without load, that is the energy of two kinks."""
+        s, energies = self._potential
+        return float(2 * self.step.height * np.trapezoid(np.sqrt(2 * self.stiffness * energies), s))
+
+    @cached_property
+    def flank(self) -> tuple[Array, Array]:
+        """The distances z along one flank of the pair, and the rising s there."""
+        s, energies = self._potential
+        kept = (s > _TAIL * s[-1]) & (s < 1 - _TAIL)
+        return cumulative_trapezoid(
+            self.step.height * np.sqrt(self.stiffness / 2 / energies[kept]), s[kept], initial=0
+        ), s[kept]
+
+    @property
+    def extent(self) -> float:
+        """The length over which a flank makes four fifths of its rise."""
+        z, s = self.flank
+        return float(np.diff(np.interp([0.1 * s[-1], 0.9 * s[-1]], s, z))[0])
+
+    def shape(self, periods: int, stretch: float = 1.0) -> Array:
+        """Return the s in each period of a line with one pair. Without load, the kinks are half the line apart."""
+        (z, s), period = self.flank, self.step.path.problem.lattice.period
+        from_middle = period * np.abs(np.arange(periods) - periods // 2)
+        if self.step.path.last.t:
+            return stretch**0.5 * np.interp(z[-1] - from_middle / stretch, z, s, left=0).clip(max=stretch**-0.5)
+        return np.interp(np.interp(0.5, s, z) + periods * period / 4 - from_middle, z, s, left=0, right=1)

@@ -1,0 +1,78 @@
+"""The tables of a kink pair, and the flow stress that follows from its activation enthalpy."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import constants
+
+from acfem.along.kinks import Pair, fit_kocks_law
+from acfem.errors import InputError, SolverError
+from acfem.paths.solution import Solution
+from acfem.potentials.units import BOLTZMANN
+from acfem.results.tables import Table
+
+_DEBYE_FREQUENCY = 1e13  # per second, the usual order; the flow stress depends only on its logarithm
+_CURVE_POINTS = 61
+_MIN_STRESSES = 2  # the law has two exponents
+
+
+@dataclass(frozen=True)
+class FlowConditions:
+    strain_rate: float  # per second
+    density: float  # per square metre
+
+    def __post_init__(self) -> None:
+        if not 1e-20 <= self.strain_rate <= 1e4:
+            raise InputError(
+                "study.strain_rate: give 1e-20 to 1e4 per second. Faster glide is not thermally activated."
+            )
+        if not 1e4 <= self.density <= 1e18:
+            raise InputError("study.density: give 1e4 to 1e18 dislocations per square metre; 1e12 is usual.")
+
+
+def shape_table(pairs: Mapping[float, Pair], period: float) -> Table:
+    """Return the position x of the core at each z, for the pair at each stress."""
+    counts = [len(pair.positions) for pair in pairs.values()]
+    return {
+        "stress": np.repeat(np.array(list(pairs), float), counts),
+        "z": period * np.concatenate([np.arange(count) - count // 2 for count in counts]),
+        "x": np.concatenate([pair.positions for pair in pairs.values()]),
+    }
+
+
+def describe_flow(
+    values: Mapping[str, Any], enthalpies: Table, conditions: FlowConditions, solution: Solution
+) -> tuple[dict[str, Any], dict[str, Table]]:
+    """Fit the law of Kocks, and return its values and the flow stress against the temperature."""
+    if len(enthalpies["stress"]) < _MIN_STRESSES:
+        raise SolverError(
+            f"the fit needs the enthalpy at {_MIN_STRESSES} stresses or more. Add some to study.stresses."
+        )
+    energy, limit, cut = values["kink_pair_energy"], values["peierls_stress"], solution.model.geometry.cut
+    assert cut is not None and cut.burgers is not None
+    stresses = np.minimum(enthalpies["stress"] / limit, 1)
+    p, q = fit_kocks_law(stresses, enthalpies["enthalpy"] / energy)
+    b, height, width = constants.angstrom * np.array(
+        [np.linalg.norm(cut.burgers), values["kink_height"], np.mean(values["kink_widths"])]
+    )
+    # A segment has length / width sites for a pair, and each tries with the frequency of a string of that width.
+    top_rate = conditions.density * b * height * _DEBYE_FREQUENCY * b / math.sqrt(conditions.density) / width**2
+    if top_rate <= conditions.strain_rate:
+        raise SolverError("so few dislocations cannot carry this strain rate by kink pairs. Raise study.density.")
+    per_kelvin, fractions = (
+        BOLTZMANN * math.log(top_rate / conditions.strain_rate),
+        np.linspace(1, 0, _CURVE_POINTS) ** 2,
+    )
+    curve = {"temperature": energy * (1 - fractions**p) ** q / per_kelvin, "stress": limit * fractions}
+    misfit = float(np.abs(energy * (1 - stresses**p) ** q - enthalpies["enthalpy"]).max())
+    assumptions = (
+        f"Screws with a density of {conditions.density:g} per square metre carry a shear rate of "
+        f"{conditions.strain_rate:g} per second on this plane alone. Their segments are as long as their distance, and "
+        f"hold one pair at a time. The Debye frequency is {_DEBYE_FREQUENCY:g} per second. Entropy, backward jumps, "
+        "zero-point motion, obstacles and other components of the stress are ignored."
+    )
+    found = {"kocks_p": p, "kocks_q": q, "kocks_misfit": misfit, "athermal_temperature": energy / per_kelvin}
+    return found | {"assumptions": assumptions}, {"flow_stress": curve}

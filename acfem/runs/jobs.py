@@ -1,0 +1,72 @@
+"""The work that is sent to another process: a scenario with its input files, and what to do with its problem."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import Any
+
+from acfem.errors import AcfemError
+from acfem.formats.text import read_bytes
+from acfem.model import Problem
+from acfem.paths.monitor import Monitor
+from acfem.runs.workers import Outcome, run_jobs
+from acfem.scenario.build import Files, build_problem
+from acfem.scenario.reading import Scenario
+
+Contents = dict[str, tuple[str, bytes]]  # maps a name in the scenario to the file's base name and its content
+
+
+def read_contents(files: Files) -> Contents:
+    return {name: (file.name, read_bytes(file)) for name, file in files.items()}
+
+
+@dataclass(frozen=True)
+class Job:
+    """A task for the problem of a scenario. It carries its input files, so the workers need no shared file system."""
+
+    task: Callable[[Problem], Any]
+    scenario: Scenario
+    files: Contents
+    allow_styles: tuple[str, ...] = ()  # the LAMMPS pair styles that the user has allowed
+
+    def __call__(self) -> Outcome:
+        """Run the task in a worker, and return what it has "found", or the message of its "error"."""
+        os.environ.setdefault("ACFEM_THREADS", "1")  # the other cores have workers of their own
+        with tempfile.TemporaryDirectory() as folder:
+            try:
+                problem = build_problem(self.scenario, self.unpack_files(Path(folder)), self.allow_styles)
+                return {"found": self.task(problem)}
+            except Exception as error:  # no error in one job may stop the others
+                return {"error": str(error) if isinstance(error, AcfemError) else f"{type(error).__name__}: {error}"}
+
+    def unpack_files(self, folder: Path) -> Files:
+        """Write the input files inside `folder`. Files that were in the same folder stay together."""
+        files = {}
+        for name, (base, content) in self.files.items():
+            parent = PurePath(name).parent
+            parts = ["_up" if part == ".." else "_root" if part == parent.anchor else part for part in parent.parts]
+            files[name] = Path(folder, *parts, base)
+            files[name].parent.mkdir(parents=True, exist_ok=True)
+            files[name].write_bytes(content)
+        return files
+
+
+@dataclass(frozen=True)
+class Distributor:
+    """Runs the tasks of one study on workers, each of which builds the study's problem from its scenario."""
+
+    scenario: Scenario
+    files: Files
+    allow_styles: tuple[str, ...]
+    workers: int | None
+    scheduler: str | None
+    monitor: Monitor
+
+    def __call__(self, tasks: Sequence[Callable[[Problem], Any]]) -> Iterator[tuple[int, Any]]:
+        """Yield the index and the result of each task that succeeds."""
+        contents = read_contents(self.files)
+        jobs = {k: Job(task, self.scenario, contents, self.allow_styles) for k, task in enumerate(tasks)}
+        outcomes = run_jobs(jobs, self.workers, self.scheduler, self.monitor)
+        return ((k, outcome["found"]) for k, outcome in outcomes if "found" in outcome)
