@@ -31,6 +31,7 @@ validate: .venv/test-ready
 	$(BIN)/python benchmarks/estimates.py
 	$(BIN)/python benchmarks/points.py
 	$(BIN)/python benchmarks/bands.py
+	$(BIN)/python benchmarks/long_lines.py
 	$(BIN)/python benchmarks/survey.py
 	$(BIN)/python benchmarks/tips.py
 	$(BIN)/python benchmarks/clearance.py

@@ -161,10 +161,10 @@ def huge_slit() -> Iterator[Row]:
 
 
 def snap_slit() -> Iterator[Row]:
-    """The peer needs three radii, since an extrapolation from two is some per cent off."""
+    """The peer needs these three radii. With 23, 32 and 45, its extrapolation is 2% off."""
     problem = replace(_slit(16), lattice=acfem.bcc(columns=True), potential=acfem.from_lammps(SNAP, "Ta"))
     ours, result = timed(lambda: acfem.critical_load(problem, tolerance=1e-2, verdict=False, budget=acfem.Budget(1800)))
-    runs = _loads(problem, SNAP, (23, 32, 45), "critical_load", 3e-3)
+    runs = _loads(problem, SNAP, (32, 45, 64), "critical_load", 3e-3)
     _keep("snap-slit", acfem=[result.critical_load, result.error_estimate, ours], peer=runs)
     peer = _combined(runs, result.critical_load)
     agree("the slit in SNAP", peer[1], 0, 2e-2)

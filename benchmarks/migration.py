@@ -1,4 +1,4 @@
-"""Barriers against a careful user of LAMMPS, who drags a reaction coordinate over half of the way."""
+"""Barriers and kinks against a careful user of LAMMPS, who drags a reaction coordinate over half of the way."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,7 @@ from common import Row, agree, at_most, ratio, timed
 import foundation
 from careful import Crystal, Cylinder, extrapolated
 from careful_barriers import centred_between_valleys, migration_barrier, peierls_barrier
+from careful_lines import kink_pair_energy
 from lammps_studies import COPPER, IRON
 from peers import POTENTIALS
 
@@ -41,6 +42,16 @@ def screw() -> Iterator[Row]:
     theirs, runs = timed(lambda: [solve(radius) for radius in (14, 20, 30)], 2)
     agree("the screw in iron", result.barrier, extrapolated(*zip(*runs, strict=True)), 1e-2 * result.barrier)
     yield ratio("Peierls barrier of Fe, to 1e-2", ours, theirs, 3)
+
+
+def kinks() -> Iterator[Row]:
+    """The peer extrapolates in 1 / radius, from two cylinders of 120 periods."""
+    problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / IRON), defects=[SCREW])
+    ours, result = timed(lambda: acfem.kink_pair(problem, tolerance=3e-2))
+    centred = centred_between_valleys(place_line_defect(problem, SILENT))
+    theirs, found = timed(lambda: [kink_pair_energy(centred, IRON, radius, 120) for radius in (14, 20)])
+    agree("the kinks in iron", result.kink_pair_energy, limit := extrapolated((14, 20), found), 3e-2 * limit)
+    yield ratio("Kink pair in Fe, to 3e-2", ours, theirs, 1, f"; {result.kink_pair_energy:.3f} eV against {limit:.3f}")
 
 
 def nep89() -> Iterator[Row]:

@@ -30,6 +30,7 @@ BENCHMARKS = {
     "snap-vacancy": lammps_studies.snap_vacancy,
     "migration": migration.vacancies,
     "peierls-barrier": migration.screw,
+    "kink-pair": migration.kinks,
     "nep89-barrier": migration.nep89,
     "costs": expensive.costs,
     "nep89": expensive.nep89,

@@ -68,9 +68,11 @@ class Crystal:
         lattice, self.problem, self.file = problem.lattice, problem, file
         outer = radius + 2.1 * (cutoff or problem.potential.range) / lattice.spacing
         atoms = lattice.atoms(lattice.ball(outer + 2 * lattice.extent))
-        defect = np.vstack([d.outline(lattice) for d in problem.defects])
+        defect = np.vstack([d.outline(lattice) for d in problem.defects] or [np.zeros((1, lattice.dim))])
         line, self.field = problem.line_defect, None
-        if line is None:
+        if not problem.defects:
+            vacant = np.zeros(len(atoms), bool)
+        elif line is None:
             vacant = SiteIndex(np.vstack([d.removed(lattice) for d in problem.defects]))(atoms) >= 0
         else:
             self.field = line.far_field(lattice, problem.potential, problem.load)

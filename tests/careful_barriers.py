@@ -136,12 +136,17 @@ def centred_between_valleys(problem):
     return replace(problem, defects=[replace(screw, position=[x, screw.position[1]])])
 
 
+def displaced_screw(crystal):
+    """Return guesses for the displacements of a screw in the valleys on both sides of the centre of its far field."""
+    half, x = np.array([Rows.of(crystal.problem.lattice).pitch / 2, 0]), crystal.x[: crystal.free, :2]
+    radii = np.linalg.norm(x, axis=1, keepdims=True)
+    fade = 1 - (radii / radii.max()) ** 2  # as the clamp does to the field of a displaced screw
+    return [fade * (crystal.field.shapes(x + side * half) - crystal.field.shapes(x))[0] for side in (1, -1)]
+
+
 def peierls_barrier(crystal, enough=3e-4):
     """Return the barrier per length of a screw in a clamped `Crystal`, whose far field lies between two valleys."""
-    rest, half = crystal.rest(0.0), np.array([Rows.of(crystal.problem.lattice).pitch / 2, 0])
-    x, radii = crystal.x[: crystal.free, :2], np.linalg.norm(crystal.x[: crystal.free, :2], axis=1, keepdims=True)
-    fade = 1 - (radii / radii.max()) ** 2  # as the clamp does to the field of a displaced screw
-    start, end = (fade * (crystal.field.shapes(x + side * half) - crystal.field.shapes(x))[0] for side in (1, -1))
+    rest, (start, end) = crystal.rest(0.0), displaced_screw(crystal)
     crystal._stretch_period(np.eye(3))
 
     def forces(u):

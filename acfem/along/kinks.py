@@ -13,17 +13,15 @@ from acfem.arrays import Array
 from acfem.errors import SolverError
 from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import energy_factor
-from acfem.solvers.strings import Image, Landscape, NoPath
+from acfem.solvers.saddles import find_top_saddle
 from acfem.states import History
 
 _TURN = 0.02  # radians by which the line is turned, for the second derivative of its energy factor
-_STRETCH = 1.15  # of the critical pair, for a second guess beside the first
-_MAX_GUESSES = 8  # along the way of a growing pair; the slope usually changes its sign within three
-# These fractions of the enthalpy are the accuracy of those guesses and of the top, and that of the last relaxations.
-_ROUGH, _FINE = 1e-3, 1e-4
+_LEEWAY = 0.4  # of the strain of a guess, by which it may relax; with more, it would shrink or grow instead
+_SPACING = 0.4  # of the strain of the largest pair, between two images
+_FINE = 1e-4  # the accuracy of the relaxation of distant kinks, as a fraction of their energy
 RELAXATION_ERROR = 2e-3  # relatively; the soft modes of the kinks gain up to this much beyond that accuracy
-_MARGIN = 0.2  # of a bracket; a new guess stays this far from both ends
-_SLIDING = 0.005  # of the modulus; the pair slides along the line, and so soft a mode is not resolved
+SADDLE_ERROR = 0.02  # relatively; narrow kinks have barriers of their own, and so neighbouring saddles that differ so
 _APART = 0.1  # between two separate kinks, the line comes this near to each valley
 _USUAL_EXPONENTS, _EXPONENT_LIMITS = (0.6, 1.3), (0.05, 10.0)  # of the law of Kocks, Argon and Ashby
 
@@ -66,50 +64,22 @@ def _attraction(path: History, height: float, periods: int) -> float:
 
 
 def find_critical_pair(string: String, periods: int) -> Pair:
-    """Return the saddle at which a pair of kinks begins to grow by itself. The string's own pair is the guess."""
-    step, height = string.step, string.enthalpy
-    model = LongModel(step.path.first_state, periods)
-    landscape = model.landscape
+    """Return the saddle on the way from the straight line to a pair of kinks that grows by itself.
 
-    def guess(power: float) -> Array:
-        return model.repeat(step.displacements(string.shape(periods, _STRETCH**power)))
-
-    def relax(power: int, shift: Array | float) -> tuple[Image, float]:
-        direction = guess(power + 0.5) - guess(power - 0.5)
-        image = landscape.relax_across(landscape.at(guess(power) + shift), direction, height, accuracy=_ROUGH)
-        return image, float(image.gradient @ direction)
-
-    power, (last, slope) = 0, relax(0, 0.0)
-    for _ in range(_MAX_GUESSES):
-        following = power + (1 if slope > 0 else -1)
-        image, other = relax(following, last.u - guess(power))
-        if other * slope <= 0:
-            break
-        power, last, slope = following, image, other
-    else:
-        raise NoPath("the enthalpy of the pair has no maximum near that of the line-tension model")
-    saddle, way = _narrow_down(landscape, *((last, image) if following > power else (image, last)), height)
-    if landscape.backend.two_lowest_modes(saddle.u, landscape.t, way)[0][1] < -_SLIDING * model.modulus:
-        raise NoPath("the critical pair of kinks has a second negative mode")
-    if (shares := step.shares_of(model.slices(saddle.u))).min() > _APART * shares.max():
-        raise SolverError(f"the critical pair fills the line of {periods} periods. Raise study.periods, or remove it.")
-    return Pair(saddle.energy, step.positions(shares))
-
-
-def _narrow_down(landscape: Landscape, small: Image, large: Image, height: float) -> tuple[Image, Array]:
-    """Return the highest point of the valley between a shrinking and a growing pair, and the direction there.
-
-    The pair has so many soft modes that a corrector without this bracket often strays.
+    The string's own critical pair, and a larger one, are the first images of that way.
     """
-    for _ in range(_MAX_GUESSES):
-        way = large.u - small.u
-        rise, fall = abs(small.gradient @ way), abs(large.gradient @ way)
-        guess = landscape.at(small.u + np.clip(rise / (rise + fall), _MARGIN, 1 - _MARGIN) * way)
-        middle = landscape.relax_across(guess, way, height, accuracy=_FINE)
-        if (slope := middle.gradient @ way) ** 2 / (2 * (rise + fall)) < _ROUGH * height:
-            return middle, way
-        small, large = (middle, large) if slope > 0 else (small, middle)
-    raise NoPath("no saddle was found near the critical pair of kinks")
+    step, model = string.step, LongModel(string.step.path.first_state, periods)
+    landscape, images = model.landscape, [model.landscape.at(np.zeros(model.size))]
+    for shape in (string.shape(periods), string.growing_shape(periods)):
+        guess = model.repeat(step.displacements(shape))
+        images.append(
+            landscape.relax_across(landscape.at(guess), guess, string.enthalpy, _LEEWAY * model.norm.strain(guess))
+        )
+    spacing = _SPACING * landscape.distance(images[0].u, images[-1].u)
+    saddle = find_top_saddle(landscape, images, spacing, True)
+    if (shares := step.shares_of(model.slices(saddle.image.u))).min() > _APART * shares.max():
+        raise SolverError(f"the critical pair fills the line of {periods} periods. Raise study.periods, or remove it.")
+    return Pair(saddle.image.energy, step.positions(shares))
 
 
 def kink_widths(pair: Pair, height: float, period: float) -> list[float]:

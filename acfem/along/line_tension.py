@@ -22,6 +22,7 @@ _WAVE_PERIODS = 9  # of the wave that measures the stiffness; its wave number is
 _AMPLITUDE = 0.03  # of that wave, as a share of the step; the Peierls potential is harmonic so far
 _ACCURACY = 0.01  # of its energy
 _POINTS = 400  # of the quadrature across the valley
+_GROWTH = 0.4  # a pair is clearly past its saddle when the stress has paid back this share of its enthalpy
 _TAIL = 0.01  # the shape of a kink is followed up to this share of the step from each valley
 
 
@@ -77,7 +78,7 @@ def measure_line_stiffness(step: StraightStep) -> float:
         model, wave = LongModel(step.path.first_state, periods), np.cos(2 * np.pi * np.arange(periods) / periods)
         start, landscape = model.repeat(_AMPLITUDE * np.outer(wave, step.chord)), model.landscape
         first = landscape.at(start)
-        found = landscape.relax_across(first, start, abs(first.gradient @ start) / 10, accuracy=_ACCURACY)
+        found = landscape.relax_across(first, start, abs(float(first.gradient @ start)) / 10, accuracy=_ACCURACY)
         stiffness.append(found.gradient @ found.u / (period * np.sum((_AMPLITUDE * step.height * wave) ** 2)))
     return float((stiffness[1] - stiffness[0]) / (2 / period * np.sin(np.pi / _WAVE_PERIODS)) ** 2)
 
@@ -93,7 +94,7 @@ class String:
     def _potential(self) -> tuple[Array, Array]:
         """The values of s up to where the string turns back, and its energy per length there."""
         s = np.linspace(0, 1, _POINTS + 1)
-        tilt = 0 if self.step.path.last.t else float(self.step.energies(1.0))  # without load, only the model's error
+        tilt = 0 if self.step.path.last.t else self.step.energies(s[-1:])[0]  # without load, only the model's error
         is_above = self.step.energies(s) - tilt * s > 0
         end = s[np.flatnonzero(is_above)[np.flatnonzero(np.diff(np.flatnonzero(is_above), append=0) != 1)[0]] + 1]
         s = end * (1 - np.cos(np.pi * s)) / 2  # the points crowd where the integrands are singular
@@ -122,10 +123,29 @@ class String:
         z, s = self.flank
         return float(np.diff(np.interp([0.1 * s[-1], 0.9 * s[-1]], s, z))[0])
 
-    def shape(self, periods: int, stretch: float = 1.0) -> Array:
-        """Return the s in each period of a line with one pair. Without load, the kinks are half the line apart."""
-        (z, s), period = self.flank, self.step.path.problem.lattice.period
-        from_middle = period * np.abs(np.arange(periods) - periods // 2)
-        if self.step.path.last.t:
-            return stretch**0.5 * np.interp(z[-1] - from_middle / stretch, z, s, left=0).clip(max=stretch**-0.5)
-        return np.interp(np.interp(0.5, s, z) + periods * period / 4 - from_middle, z, s, left=0, right=1)
+    @cached_property
+    def _well(self) -> tuple[float, float]:
+        """The s of the first minimum beyond the critical pair, and the length by which a pair grows well into it."""
+        s = np.linspace(self._potential[0][-1], 1, _POINTS)
+        energies = self.step.energies(s)
+        k = int(np.argmax(np.diff(energies, append=np.inf) > 0))
+        return float(s[k]), float(_GROWTH * self.enthalpy / -energies[k])
+
+    @property
+    def length(self) -> float:
+        """The length of line that a pair under stress takes up while it begins to grow."""
+        return float(2 * self.flank[0][-1] + self._well[1])
+
+    def _from_middle(self, periods: int) -> Array:
+        return self.step.path.problem.lattice.period * np.abs(np.arange(periods) - periods // 2)
+
+    def shape(self, periods: int) -> Array:
+        """Return the s in each period of a line with the critical pair, or without load with two distant kinks."""
+        (z, s), distances = self.flank, self._from_middle(periods)
+        middle = z[-1] if self.step.path.last.t else np.interp(0.5, s, z) + distances[0] / 2
+        return np.interp(middle - distances, z, s, left=0, right=1 if not self.step.path.last.t else None)
+
+    def growing_shape(self, periods: int) -> Array:
+        """Return the s in each period of a line whose pair is larger than the critical one."""
+        (z, s), (top, growth) = self.flank, self._well
+        return top / s[-1] * np.interp(z[-1] + growth / 2 - self._from_middle(periods), z, s, left=0)

@@ -47,7 +47,7 @@ class LongNorm:
     __matmul__ = normal_to
 
     def __call__(self, u: Array) -> float:
-        return float(np.sqrt(max(u @ self.normal_to(u), 0)))
+        return float(np.sqrt(max(float(u @ self.normal_to(u)), 0.0)))
 
     def nodal_contributions(self, u: Array) -> Array:
         return np.abs(np.sum((u * self.normal_to(u)).reshape(-1, 3), axis=1))

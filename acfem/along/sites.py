@@ -1,8 +1,10 @@
 """The sites that a solute can take around a line defect, with the strain at each.
 
-They are found in the deformed crystal, so that a cut, a stacking fault or the face of a crack needs no special case.
+They are found in the deformed crystal. Where that is irregular, as in a core or a stacking fault, an interstitial may
+also take any void that has room for it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
+from scipy.spatial import KDTree, Voronoi
 
 from acfem.arrays import Array
 from acfem.lattice import Lattice
@@ -21,10 +23,13 @@ from acfem.states import State
 
 # These are fractions of the distance of first neighbours.
 _SAME_PLACE = 0.22  # the neighbours of one interstitial site predict it within this; the next site is at 0.41 or more
+_DISTINCT = 0.4  # a void is a site of its own if it is this far from every other
 _IRREGULAR = 0.15  # a neighbour that misses a homogeneous strain by more shows a core, a fault or a surface
 _SAME_SURROUNDINGS = 1e-3  # two sites are equivalent if their distances to their neighbours agree so well
 _NEIGHBOUR_RATIO = 1.45  # times the shortest distance; this includes all six atoms around an octahedral site in bcc
 _MIN_ROOM = 0.8  # of the distance to the nearest atom in the perfect crystal; a narrower site has closed
+_VOID = 0.93  # of that distance; a void in a core or a fault with so much room is a site, unlike a tetrahedron in fcc
+_VOID_ATOMS = 4  # irregular atoms that surround such a void
 _COMPARED_NEIGHBOURS = 24
 _IMAGES = 12.0  # angstrom along the line, within which those neighbours lie
 
@@ -139,7 +144,42 @@ def list_sites(state: State, positions: Array, place: Array, radius: float) -> l
                 all(fits for _, fits in own),
             )
         )
+    if room > _SAME_PLACE * length:
+        irregular = np.array([node for node in atoms if not strains[node][1]], int)
+        for node, offset in _find_voids(columns, irregular, np.array([site.position for site in sites]), room):
+            position, atom = positions[node] + offset, np.append(geometry.sites(node), geometry.sublattice[node])
+            if (distance := outline.query(position[:2])[0] / lattice.spacing) <= radius:
+                sites.append(Site(atom, offset, position, float(distance), np.zeros((3, 3)), False))
     return _number_kinds(sorted(sites, key=lambda site: site.distance), columns, length)
+
+
+def _find_voids(columns: _Columns, irregular: Array, known: Array, room: float) -> Iterator[tuple[int, Array]]:
+    """Yield an atom and the vector from it for each roomy place among the `irregular` atoms that is no `known` site."""
+    if not len(irregular):
+        return
+    length, own = (
+        columns.state.problem.lattice.shell_radius(1),
+        KDTree(columns.with_images(columns.positions[irregular])),
+    )
+    corners = Voronoi(
+        columns.tree.data[own.query(columns.tree.data)[0] < _NEIGHBOUR_RATIO * length], qhull_options="Qbb Qz QJ"
+    ).vertices
+    corners = corners[(corners[:, 2] >= 0) & (corners[:, 2] < columns.period[2])]
+    rooms = columns.tree.query(corners)[0]
+    is_void = (
+        (rooms > _VOID * room)
+        & (rooms < length)
+        & (own.query(corners, [_VOID_ATOMS])[0][:, 0] < _NEIGHBOUR_RATIO * rooms)
+    )
+    taken = columns.with_images(known)
+    for corner in corners[is_void][np.argsort(-rooms[is_void])]:
+        if np.linalg.norm(taken - corner, axis=1).min() > _DISTINCT * length:
+            taken, node = (
+                np.vstack([taken, columns.with_images(corner[None])]),
+                irregular[own.query(corner)[1] % len(irregular)],
+            )
+            offset = corner - columns.positions[node]
+            yield int(node), offset - np.rint(offset[2] / columns.period[2]) * columns.period
 
 
 def _core_outline(state: State) -> Array:

@@ -41,7 +41,8 @@ _MOVED = 0.35  # of that period, in any one period along the line
 _RECONSTRUCTED = 0.1  # the strain of the core where it is furthest from the solute; elastic strains are far less there
 # These are in bond lengths.
 _NEIGHBOURS = 1.3
-_HOPS = {True: 0.27, False: 0.45}  # of an interstitial and of any other atom; each is over half way to the next site
+_HOP = 0.27  # an interstitial that moves further is over half way to the next site
+_LONG_HOP = 0.45  # the same for an atom on the lattice, and in a core, where the sites are known only roughly
 _DIPOLE_RANGE = 3.2  # the forces that stand for a solute act within this distance
 _SMALL = 1e-3  # the fraction of a displacement for which the crystal is harmonic
 
@@ -101,7 +102,7 @@ class SoluteSolver:
         found, normal = held if is_pulled else free, LongNorm(straight, 1).normal_to(chord)
         _require_rest(model, found, model.repeat(chord) if is_pulled else None)
         slices = model.slices(found.u).reshape(model.periods, -1)
-        if _has_hopped(model, found.u, arms):
+        if _measure_hop(model, found.u, arms) > (_HOP if site.is_regular and site.offset is not None else _LONG_HOP):
             return Outcome(found.energy, SOLUTE_MOVES)
         if np.abs(slices @ normal).max() > _MOVED * normal @ chord:
             return Outcome(found.energy, LINE_MOVES)
@@ -116,14 +117,18 @@ class SoluteSolver:
         """
         straight, lattice = self.model.straight, self.model.straight.problem.lattice
         (atom,), (offset,) = nearest_atoms(lattice, place[None])
-        is_added = np.linalg.norm(offset) > _HOPS[True] * lattice.shell_radius(1)
+        is_added = np.linalg.norm(offset) > _HOP * lattice.shell_radius(1)
         model, image, arms = self._start(atom, straight.model.path(straight.point.t).F @ offset if is_added else None)
         found = model.landscape.relax_across(image, None, 1.0, accuracy=_ACCURACY / 10)
         _require_rest(model, found, None)
         forces = self.model.slices(self.model.evaluate(_SMALL * found.u[: self.model.size]).gradient) / _SMALL
         is_near = np.linalg.norm(arms, axis=2) < _DIPOLE_RANGE * lattice.shell_radius(1)
         dipole = forces[is_near].T @ arms[is_near]
-        return Reference(found.energy, (dipole + dipole.T) / 2, _has_hopped(model, found.u, arms))
+        return Reference(
+            found.energy,
+            (dipole + dipole.T) / 2,
+            _measure_hop(model, found.u, arms) > (_HOP if is_added else _LONG_HOP),
+        )
 
 
 def _require_rest(model: LongModel, found: Image, held: Array | None) -> None:
@@ -131,8 +136,8 @@ def _require_rest(model: LongModel, found: Image, held: Array | None) -> None:
         raise SolverError("the atoms around the solute do not come to rest. Check the potential with `acfem check`.")
 
 
-def _has_hopped(model: LongModel, u: Array, arms: Array) -> bool:
-    """Return whether the solute has left its site, or an atom has moved into the vacancy."""
+def _measure_hop(model: LongModel, u: Array, arms: Array) -> float:
+    """Return how many bond lengths the solute has moved from its site, or an atom towards the vacancy."""
     assert model.solute is not None
     length, distances = model.straight.problem.lattice.shell_radius(1), np.linalg.norm(arms, axis=2)
     is_near, is_added = (distances < _NEIGHBOURS * length) & (distances > 0), model.solute.offset is not None
@@ -142,7 +147,7 @@ def _has_hopped(model: LongModel, u: Array, arms: Array) -> bool:
         hop = (distances[is_near] - np.linalg.norm(arms[is_near] + moves - mean, axis=1)).max()
     else:
         hop = np.linalg.norm((u[-3:] if is_added else model.slices(u)[distances == 0]) - mean)
-    return bool(hop > _HOPS[is_added] * length)
+    return float(hop / length)
 
 
 def perfect_line(problem: Problem, periods: int) -> LongModel:

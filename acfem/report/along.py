@@ -3,12 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from acfem.along.solutes import HELD, RESTS
+from acfem.along.solutes import HELD, LINE_MOVES, RECONSTRUCTS, RESTS, SOLUTE_MOVES
 from acfem.report.canvas import make_canvas
 from acfem.report.style import OUTLINE, add_unit, panels, unit_symbol
 from acfem.results.result import Result
 
 _SAME_COLUMN = 1  # decimal places in angstrom; of several sites above each other, the strongest is shown
+_MARKERS = {HELD: "_", LINE_MOVES: "x", RECONSTRUCTS: "+", SOLUTE_MOVES: "1"}
 _WIDTH = 9.0  # inches
 
 
@@ -30,8 +31,9 @@ def plot_binding_map(result: Result) -> Figure:
         own = shown[(status[shown] == "elastic") == is_elastic]
         style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "label": label} | OUTLINE
         discs = ax.scatter(*xy[own].T, size * (0.75 if is_elastic else 1), energies[own], marker, **style)
-    for name, marker in zip(np.unique(status[~np.isin(status, (RESTS, "elastic"))]), "x+12", strict=False):
-        ax.plot(*xy[status == name].T, marker, color="black", markersize=0.6 * size**0.5, label=name)
+    for name, marker in _MARKERS.items():
+        if (status == name).any():
+            ax.plot(*xy[status == name].T, marker, color="black", markersize=0.6 * size**0.5, label=name)
     ax.plot(*result.strongest_site, "*", color="gold", markeredgecolor="black", markersize=size**0.5, label="strongest")
     ax.set(
         xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel=canvas.labels[0], ylabel=canvas.labels[1]

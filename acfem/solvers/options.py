@@ -137,6 +137,7 @@ class SaddleOptions:
     max_climbs: int = 8  # along the lowest mode, each followed by a correction; two usually suffice
     max_attempts: int = 4  # for one saddle; each has images twice as close, or avoids a higher ridge
     max_saddles: int = 12  # on one path; a rough table has up to about six
+    flat: float = 0.0  # of the modulus; a smaller eigenvalue is not resolved, and may have either sign
     min_gain: float = 1e-3  # of its height; a second negative mode that lowers a saddle by less is a kink of the forces
     # The descents, in fractions of the distance from the saddle to a minimum:
     push: float = 0.15  # the first step; the slope there is clear, and no further hump fits in between
@@ -160,8 +161,17 @@ FEW_CALLS = SolverOptions(
     quasi_newton=QuasiNewtonOptions(early_handover=5e-4, max_scaling=4.0),
     saddle=SaddleOptions(image_accuracy=0.01, string_accuracy=0.03, accuracy=1e-4),
 )
-# A line of many periods has so many unknowns that a long memory would cost more than its forces.
+# A line of many periods has so many unknowns that a long memory would cost more than its forces. A pair of kinks slides
+# along it freely, or over ripples of under 1% of its enthalpy.
 LONG_LINE = SolverOptions(
     quasi_newton=QuasiNewtonOptions(memory=10, max_strain=0.15),
-    saddle=SaddleOptions(image_accuracy=1e-3, max_image_steps=200, accuracy=1e-3, max_corrections=30, max_climbs=4),
+    saddle=SaddleOptions(
+        string_accuracy=1e-3,
+        max_image_steps=200,
+        accuracy=3e-4,
+        max_corrections=30,
+        max_climbs=4,
+        flat=0.005,
+        min_gain=0.01,
+    ),
 )

@@ -3,7 +3,7 @@
 Each saddle has exactly one negative mode, and the descents along that mode lead to the minima on either side of it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from acfem.solvers.strings import Hump, Image, Landscape, NoPath, find_highest_h
 from acfem.solvers.system import Iterate, residual
 
 _SIDE_STEP = 0.05  # the strain by which a path leaves a ridge along its second negative mode
+_NO_SADDLE = "no saddle with one negative mode was found on its hump"
 _MAX_ROUNDS = 5  # of minimising and leaving a saddle, at the end of a descent
 
 
@@ -25,6 +26,14 @@ class Saddle(NamedTuple):
     image: Image
     gammas: Array  # the two lowest eigenvalues
     modes: Array  # (n, 2)
+
+    @classmethod
+    def examine(cls, landscape: Landscape, image: Image, direction: Array) -> "Saddle":
+        """Return the image with its two lowest modes, of which the first points along `direction`."""
+        gammas, modes = landscape.backend.two_lowest_modes(image.u, landscape.t, direction)
+        return cls(
+            image, gammas, modes * (np.sign(modes[:, 0] @ landscape.backend.system.norm.normal_to(direction)) or 1)
+        )
 
     def as_point(self, t: float) -> PathPoint:
         return PathPoint(t, self.image.u, self.image.energy, self.gammas[:1], self.modes[:, :1], unstable=1)
@@ -56,13 +65,14 @@ def converge_saddle(landscape: Landscape, hump: Hump) -> Image | None:
         if (found := _correct(landscape, hump)) is not None:
             return found
         image = landscape.relax_across(landscape.at(hump.u), hump.direction, hump.height, stride, options.accuracy)
-        gammas, modes = backend.two_lowest_modes(image.u, landscape.t, hump.direction)
-        if gammas[0] >= 0:
+        _, gammas, modes = Saddle.examine(landscape, image, hump.direction)
+        if gammas[0] >= options.flat * backend.system.modulus:
             break
-        mode = modes[:, 0] * (np.sign(modes[:, 0] @ norm.normal_to(hump.direction)) or 1)
-        longest = stride / norm.strain(mode)
-        hump = Hump(
-            image.u - np.clip(image.gradient @ mode / gammas[0], -longest, longest) * mode, mode, gammas[0], hump.height
+        if gammas[0] < -options.flat * backend.system.modulus:  # otherwise the string knows the direction better
+            hump = hump._replace(direction=modes[:, 0], curvature=gammas[0])
+        longest = stride / norm.strain(hump.direction)
+        hump = hump._replace(
+            u=image.u - np.clip(image.gradient @ hump.direction / hump.curvature, -longest, longest) * hump.direction
         )
     return None
 
@@ -86,6 +96,54 @@ def _correct(landscape: Landscape, hump: Hump) -> Image | None:
         if (left := residual(system, found.evaluation)) < least:
             best, least = landscape.image(found), left
     return best
+
+
+def _find_saddle(landscape: Landscape, hump: Hump) -> Saddle | None:
+    """Return the saddle near a hump, with its first mode pointing forwards. Return None if there is none."""
+    if (image := converge_saddle(landscape, hump)) is None:
+        return None
+    saddle = Saddle.examine(landscape, image, hump.direction)
+    return (
+        saddle if saddle.gammas[0] < landscape.backend.options.saddle.flat * landscape.backend.system.modulus else None
+    )
+
+
+def _leave_ridge(landscape: Landscape, saddle: Saddle, hump: Hump) -> Image:
+    """Return an image beside a saddle that has two negative modes."""
+    norm, options = landscape.backend.system.norm, landscape.backend.options.saddle
+    along = saddle.modes.T @ norm.normal_to(hump.direction)
+    side = saddle.modes @ [-along[1], along[0]]  # the combination of the two that does not lead along the path
+    beside = landscape.at(saddle.image.u + _SIDE_STEP * side / norm.strain(side))
+    return landscape.relax_across(beside, hump.direction, hump.height, accuracy=options.accuracy)
+
+
+def _try_strings(
+    landscape: Landscape, images: list[Image], spacing: float, is_open: bool
+) -> Iterator[tuple[Hump, Saddle | None]]:
+    """Yield the highest hump of ever finer strings, with its saddle if it has one. Each avoids known ridges."""
+    options, ridge = landscape.backend.options.saddle, np.inf
+    for _ in range(options.max_attempts):
+        images = relax_string(landscape, images, spacing, is_open)
+        saddle = _find_saddle(landscape, hump := find_highest_hump(landscape, images, is_open))
+        if (
+            saddle is not None
+            and saddle.gammas[1] < -options.flat * landscape.backend.system.modulus
+            and saddle.image.energy < ridge
+        ):
+            beside = _leave_ridge(landscape, saddle, hump)
+            if beside.energy < (ridge := saddle.image.energy - options.min_gain * hump.height):
+                images = [images[0], beside, images[-1]]
+                continue
+        yield hump, saddle
+        spacing /= 2
+
+
+def find_top_saddle(landscape: Landscape, images: list[Image], spacing: float, is_open: bool) -> Saddle:
+    """Return the saddle on the highest hump of a string, without the descents that would confirm its ends."""
+    for _, saddle in _try_strings(landscape, images, spacing, is_open):
+        if saddle is not None:
+            return saddle
+    raise NoPath(_NO_SADDLE)
 
 
 def connect(landscape: Landscape, goal: Goal, report: Callable[[str], None]) -> list[PathPoint]:
@@ -138,53 +196,28 @@ class _Search:
 
         If the top of the hump is a shallow well, that minimum is returned without a leg.
         """
-        landscape, options, images = self._landscape, self._options, [start, end]
+        landscape, options = self._landscape, self._options
         if (count := self._saddles + 1) > options.max_saddles:
             raise NoPath(f"{options.max_saddles} saddles have not led to its end")
         self._saddles = count
         self._report(f"seeking saddle {count}")
-        spacing, ridge = min(options.max_strain, options.max_fraction * landscape.distance(start.u, end.u)), np.inf
-        for _ in range(options.max_attempts):
-            images = relax_string(landscape, images, spacing)
-            hump = find_highest_hump(landscape, images, self._is_open(end))
-            saddle = self._examine(hump)
-            if saddle is not None and saddle.gammas[1] < 0 and saddle.image.energy < ridge:
-                beside = self._leave_ridge(saddle, hump)
-                if beside.energy < (ridge := saddle.image.energy - options.min_gain * hump.height):
-                    images = [start, beside, end]
-                    continue
-            if saddle is not None:
-                reach = min(landscape.distance(saddle.image.u, known.u) for known in self._minima)
-                behind, ahead = (self._descend(saddle, sign * reach) for sign in (-1, 1))
-                if ahead is start or behind is end:
-                    behind, ahead = ahead, behind
-                if behind is not ahead:
-                    return behind, Leg(saddle, ahead)
-            else:
+        spacing = min(options.max_strain, options.max_fraction * landscape.distance(start.u, end.u))
+        for hump, saddle in _try_strings(landscape, [start, end], spacing, self._is_open(end)):
+            if saddle is None:
                 known, well = list(self._minima), self._settle(hump.u, hump.u)
                 if not any(well is other for other in known):
                     return well, None
-            spacing /= 2
-        raise NoPath("no saddle with one negative mode was found on its hump")
+                continue
+            reach = min(landscape.distance(saddle.image.u, known.u) for known in self._minima)
+            behind, ahead = (self._descend(saddle, sign * reach) for sign in (-1, 1))
+            if ahead is start or behind is end:
+                behind, ahead = ahead, behind
+            if behind is not ahead:
+                return behind, Leg(saddle, ahead)
+        raise NoPath(_NO_SADDLE)
 
     def _is_open(self, end: Image) -> bool:
         return self._goal.is_open and end.u is self._goal.u
-
-    def _examine(self, hump: Hump) -> Saddle | None:
-        """Return the saddle near a hump, with its first mode pointing forwards. Return None if there is none."""
-        if (image := converge_saddle(self._landscape, hump)) is None:
-            return None
-        gammas, modes = self._landscape.backend.two_lowest_modes(image.u, self._landscape.t, hump.direction)
-        sign = np.sign(modes[:, 0] @ self._system.norm.normal_to(hump.direction)) or 1
-        return Saddle(image, gammas, sign * modes) if gammas[0] < 0 else None
-
-    def _leave_ridge(self, saddle: Saddle, hump: Hump) -> Image:
-        """Return an image beside a saddle that has two negative modes."""
-        norm, direction = self._system.norm, hump.direction
-        along = saddle.modes.T @ norm.normal_to(direction)
-        side = saddle.modes @ [-along[1], along[0]]  # the combination of the two that does not lead along the path
-        beside = self._landscape.at(saddle.image.u + _SIDE_STEP * side / norm.strain(side))
-        return self._landscape.relax_across(beside, direction, hump.height, accuracy=self._options.accuracy)
 
     def _descend(self, saddle: Saddle, reach: float) -> Image:
         """Return the minimum to which the mode leads. `reach` is the signed strain to the nearest minimum."""

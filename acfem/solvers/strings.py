@@ -7,6 +7,7 @@ The slopes at the images locate the humps between them.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -132,12 +133,19 @@ class Landscape:
         return [*self.between(one, middle, count // 2), middle, *self.between(middle, other, count // 2)]
 
 
-def relax_string(landscape: Landscape, images: list[Image], spacing: float) -> list[Image]:
-    """Return a settled string with the same ends, and with at most the strain `spacing` between two images."""
+def relax_string(landscape: Landscape, images: list[Image], spacing: float, is_open: bool) -> list[Image]:
+    """Return a settled string with the same ends, and with at most the strain `spacing` between two images.
+
+    If it `is_open`, it is cut off where it has fallen below its start, since the slope beyond does not matter.
+    """
     options = landscape.backend.options.saddle
     for _ in range(options.max_sweeps):
         images, has_moved = _space_evenly(landscape, images, spacing), False
         energies = np.array([image.energy for image in images])
+        if is_open and len(
+            beyond := np.flatnonzero((energies < energies[0]) & (np.arange(len(images)) > max(energies.argmax(), 1)))
+        ):
+            images, energies = images[: beyond[0] + 1], energies[: beyond[0] + 1]
         for k in 1 + np.argsort(-energies[1:-1]):
             before, image, after = images[k - 1 : k + 2]
             # The tangent points uphill. One between both neighbours would let kinks grow on a steep slope.
@@ -180,8 +188,10 @@ def find_highest_hump(landscape: Landscape, images: list[Image], is_open: bool) 
         curve = CubicHermiteSpline([0, 1], [left.energy, right.energy], slopes)
         top = _FRACTIONS[curve(_FRACTIONS).argmax()]
         if not ((from_minimum and top < options.near_end) or (k == last and top > 1 - options.near_end)):
-            height = abs(float(curve(top)) - max(images[0].energy, images[-1].energy))
-            curvature = min(float(curve(top, 2)), -abs(slopes[0] - slopes[1]) / 2)
+            height = abs(float(curve(top)) - max(images[0].energy, -np.inf if is_open else images[-1].energy))
+            # On a flat top, the errors of the images hide the curvature. The whole string then gives a least value.
+            share = landscape.distance(left.u, right.u) / sum(landscape.distance(a.u, b.u) for a, b in pairwise(images))
+            curvature = min(float(curve(top, 2)), -abs(slopes[0] - slopes[1]) / 2, -2 * height * share**2)
             return Hump(left.u + top * chord, chord, curvature, height)
         images.insert(k + 1, landscape.bisect(left, right))
     raise NoPath("the energy has no maximum along the way")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from acfem.along.kinks import RELAXATION_ERROR, Pair, find_critical_pair, kink_widths, relax_distant_kinks
+from acfem.along.kinks import RELAXATION_ERROR, SADDLE_ERROR, Pair, find_critical_pair, kink_widths, relax_distant_kinks
 from acfem.along.line_tension import StraightStep, String, measure_line_stiffness
 from acfem.along.model import check_periods, count_periods, require_memory
 from acfem.barriers.loads import find_vanishing_load
@@ -41,7 +41,7 @@ METHODS = ("atoms", "line-tension")
 LINE_TENSION_ERROR = 0.3  # relatively; the largest that was measured against atoms, see docs/validation.md
 # The length of the line, in lengths over which a kink of the string makes most of its rise. Real kinks are wider.
 _USUAL_LENGTH, _LEAST_LENGTH = 4.6, 3.8
-_PAIR_LENGTHS = 2.0  # the line under stress is this many times as long as the string's critical pair
+_PAIR_LENGTHS = 1.4  # the line under stress is this many times as long as the string's growing pair
 _MAX_STRESSES = 20
 _WORKLOADS = {"atoms": Workload(1500, 1500, 9000), "line-tension": Workload(270, 270, 500)}  # as measured for iron
 _TWO_STEPS = (
@@ -110,8 +110,8 @@ def kink_pair(
     >>> import acfem
     >>> screw = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1], position=[0.408, 0.236])
     >>> domain = acfem.Domain(radius=60, core=5.5, order=2)
-    >>> problem = acfem.Problem(acfem.bcc(), acfem.metal("Ta"), domain, defects=[screw])
-    >>> 0.3 < acfem.kink_pair(problem, method="line-tension").kink_pair_energy < 2
+    >>> problem = acfem.Problem(acfem.bcc(), acfem.metal("W"), domain, defects=[screw])
+    >>> 0.3 < acfem.kink_pair(problem, method="line-tension").kink_pair_energy < 6
     True
     """
     conditions, omissions, notes = FlowConditions(strain_rate, density), Omissions(), list[str]()
@@ -203,7 +203,7 @@ class _Kinks:
 
     def _count_periods(self, string: String) -> int:
         problem, t = string.step.path.problem, string.step.path.last.t
-        usual = 2 * _PAIR_LENGTHS * string.flank[0][-1] if t else _USUAL_LENGTH * string.extent
+        usual = _PAIR_LENGTHS * string.length if t else _USUAL_LENGTH * string.extent
         if self.periods is None:
             return count_periods(usual, problem, self.first)
         if self.periods < (least := count_periods(usual * _LEAST_LENGTH / _USUAL_LENGTH, problem)):
@@ -225,6 +225,7 @@ class _Kinks:
                 strings = [self.string(relax_images(path)) for path in paths]
                 pairs = [self.pair(string) for string in strings]
                 error = error_estimate([pair.energy for pair in pairs], math.inf) if len(pairs) > 1 else math.nan
+                error = np.maximum(error, SADDLE_ERROR * pairs[-1].energy)
                 rows.append((float(stress), pairs[-1].energy, error, strings[-1].enthalpy))
                 shapes[stress], highest = pairs[-1], paths[-1]
         names = ("stress", "enthalpy", "error_estimate", "line_tension_enthalpy")
