@@ -41,7 +41,8 @@ def main() -> None:
         problem = acfem.Problem(lattice, potential, load=Load(start=load), defects=defects)
         clamped = acfem.barrier(replace(problem, domain=acfem.Domain(radius=radius)), frequency=False)
         try:
-            band = f"{band_barriers(clamped, file, list(potential.elements), 9, 2e-3 if problem.line_defect is None else 3e-4)[0]:.4g}"
+            enough = 2e-3 if problem.line_defect is None else 3e-4
+            band = f"{band_barriers(clamped, file, list(potential.elements), 9, enough)[0]:.4g}"
         except Exception:  # LAMMPS raises no class of its own
             band = "diverges"
         rough, fine = (acfem.barrier(problem, tolerance=tolerance, frequency=False) for tolerance in (2e-2, 2e-3))

@@ -88,7 +88,7 @@ def kink_pair_energy(centred, file, radius, periods, width=25.0, enough=1e-3):
 
 
 def binding_energy(problem, file, radius, periods, element, position, place=None, enough=1e-3):
-    """Return the binding at the site nearest to a deformed `position`. An interstitial has its `place` in the bulk too."""
+    """Return the binding at the site at a deformed `position`. An interstitial needs its `place` in the bulk."""
     changes = []
     for one, target in ((problem.without_defects(), np.zeros(3) if place is None else place), (problem, position)):
         line = LongCylinder(one, file, radius, periods)

@@ -10,6 +10,7 @@ import numpy as np
 from acfem.along.sites import Site
 from acfem.along.solutes import HELD, RESTS, STATUSES, Outcome, Reference, SiteTask, SoluteSolver
 from acfem.clock import now, require_time
+from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.checkpoints import pack
 from acfem.paths.monitor import Monitor
@@ -20,6 +21,7 @@ from acfem.potentials.outside import calls_of
 Distribute = Callable[[Sequence[Callable[[Problem], Any]]], Iterable[tuple[int, Any]]]
 
 _RING = 0.75  # lattice constants; a ring of this width holds sites in every direction
+_RIVAL, _MAX_RIVALS = 0.1, 3  # the sites within this fraction of the strongest may overtake it in a larger model
 _TASK_SECONDS = 15.0  # of the sites in one task; a worker takes a few seconds to start and to build its model
 
 
@@ -54,6 +56,33 @@ class BindingMap:
         kinds = (kind for kind, outcome in self.outcomes.items() if outcome.status in (RESTS, HELD))
         return sorted((self.sites[kind] for kind in kinds), key=self.binding, reverse=True)
 
+    @property
+    def marked(self) -> list[int]:
+        """The kinds of site at which the line moves, its core reconstructs or the solute hops."""
+        return [kind for kind, outcome in self.outcomes.items() if outcome.status not in (RESTS, HELD)]
+
+    @property
+    def rivals(self) -> list[Site]:
+        """The strongest site, and those that may overtake it in a larger model."""
+        if not (ranked := self.ranked):
+            raise SolverError("at every site the line moves or the solute hops, so no site has a binding energy.")
+        least = self.binding(ranked[0]) - _RIVAL * abs(self.binding(ranked[0]))
+        return [site for site in ranked[:_MAX_RIVALS] if self.binding(site) >= least]
+
+    def solve_rivals(self, solver: SoluteSolver, alone: Reference) -> tuple[float, Site] | None:
+        """Return the strongest binding in another model and its site. Return None if every rival is marked there.
+
+        A longer line can move where a short one cannot, so such a mark replaces the status in the map.
+        """
+        found = []
+        for site in self.rivals:
+            energy, status = solver.solve(site)
+            if status in (RESTS, HELD):
+                found.append((alone.energy - energy, site))
+            else:
+                self._record(site.kind, Outcome(self.reference.energy + energy - alone.energy, status))
+        return max(found, key=lambda pair: pair[0], default=None)
+
     def solve_outwards(self, radius: float, fraction: float) -> bool:
         """Solve ring after ring, until elasticity is right within this fraction of the strongest binding.
 
@@ -78,13 +107,16 @@ class BindingMap:
             if (stored := self.monitor.recall(self._key(kind))) is not None:
                 self.outcomes[kind] = Outcome(float(stored["energy"]), STATUSES[int(stored["status"])])
         for count, (kind, outcome) in enumerate(self._run([kind for kind in kinds if kind not in self.outcomes]), 1):
-            self.outcomes[kind] = outcome
-            arrays = {"energy": np.array(outcome.energy), "status": np.array(STATUSES.index(outcome.status))}
-            self.monitor.keep(self._key(kind), arrays.copy)
+            self._record(kind, outcome)
             self.monitor.progress(
                 f"site {count} of {len(kinds)}, {self.sites[kind].distance:.1f} lattice constants from the line"
             )
             require_time()
+
+    def _record(self, kind: int, outcome: Outcome) -> None:
+        self.outcomes[kind] = outcome
+        arrays = {"energy": np.array(outcome.energy), "status": np.array(STATUSES.index(outcome.status))}
+        self.monitor.keep(self._key(kind), arrays.copy)
 
     def _key(self, kind: int) -> str:
         return f"site {self.solver.model.size} {np.round(self.sites[kind].position, 2).tolist()}"

@@ -5,18 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.spatial.transform import Rotation
 
-from acfem.along.line_tension import String
+from acfem.along.line_tension import StraightStep, String
 from acfem.along.model import LongModel
 from acfem.arrays import Array
 from acfem.errors import SolverError
-from acfem.loading.anisotropy import Stroh, elasticity
-from acfem.loading.dislocation import energy_factor
 from acfem.solvers.saddles import find_top_saddle
-from acfem.states import History
 
-_TURN = 0.02  # radians by which the line is turned, for the second derivative of its energy factor
 _LEEWAY = 0.4  # of the strain of a guess, by which it may relax; with more, it would shrink or grow instead
 _SPACING = 0.4  # of the strain of the largest pair, between two images
 _FINE = 1e-4  # the accuracy of the relaxation of distant kinks, as a fraction of their energy
@@ -42,25 +37,19 @@ def relax_distant_kinks(string: String, periods: int) -> Pair:
         raise SolverError(f"the two kinks overlap on a line of {periods} periods. Raise study.periods, or remove it.")
     # In the model, the next valley differs from the first by a small energy, which would count in every period.
     valley = straight.relax_across(straight.at(step.chord), step.chord, string.enthalpy / periods, accuracy=_FINE)
-    energy = found.energy - valley.energy * shares.sum() + _attraction(step.path, step.height, periods)
+    energy = found.energy - valley.energy * shares.sum() + _attraction(step, periods)
     return Pair(float(energy), step.positions(shares))
 
 
-def _attraction(path: History, height: float, periods: int) -> float:
+def _attraction(step: StraightStep, periods: int) -> float:
     """Return the elastic energy by which the alternating kinks of a periodic line bind, per pair.
 
-    Two kinks at the distance d have the energy -T h^2 / (2 d), where T is the energy factor plus its second derivative
-    with respect to the direction of the line. A clamp that is nearer than the line is long screens that.
+    Two kinks at the distance d have the energy -T h^2 / (2 d). A clamp nearer than the line is long screens that.
     """
-    problem, cut = path.problem, path.model.geometry.cut
-    assert cut is not None and cut.burgers is not None
-    length, moduli, factors = periods * problem.lattice.period, elasticity(problem.lattice, problem.potential), []
-    if (problem.domain.radius or 0) * problem.lattice.spacing < length:
-        return 0.0
-    for R in Rotation.from_rotvec(np.outer([-_TURN, 0, _TURN], [0, 1, 0])).as_matrix():
-        turned = np.einsum("Ii,Aa,Jj,Bb,iajb->IAJB", R, R, R, R, moduli, optimize=True)
-        factors.append(energy_factor(Stroh(turned), R @ cut.burgers, R @ cut.burgers))
-    return float(2 * math.log(2) * (factors[1] + np.diff(factors, 2)[0] / _TURN**2) * height**2 / length)
+    problem = step.path.problem
+    length = periods * problem.lattice.period
+    is_screened = (problem.domain.radius or 0) * problem.lattice.spacing < length
+    return 0.0 if is_screened else 2 * math.log(2) * step.tension_factor * step.height**2 / length
 
 
 def find_critical_pair(string: String, periods: int) -> Pair:

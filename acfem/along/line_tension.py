@@ -4,23 +4,28 @@ The string's coordinate s runs from 0 in one valley to 1 in the next. It is the 
 atoms of the core have made.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import PchipInterpolator, make_interp_spline
+from scipy.spatial.transform import Rotation
 
 from acfem.along.model import LongModel
 from acfem.along.norm import LongNorm
 from acfem.arrays import Array
 from acfem.lattice.planes import Rows
 from acfem.lines.disregistry import glide_position
+from acfem.loading.anisotropy import Stroh, elasticity
+from acfem.loading.dislocation import energy_factor
 from acfem.states import History
 
-_WAVE_PERIODS = 9  # of the wave that measures the stiffness; its wave number is about that of a kink's slope
+_WAVE_PERIODS = 9  # of the wave that measures the stiffness; a longer one would cost more atoms
 _AMPLITUDE = 0.03  # of that wave, as a share of the step; the Peierls potential is harmonic so far
 _ACCURACY = 0.01  # of its energy
+_TURN = 0.02  # radians by which the line is turned, for the second derivative of its energy factor
 _POINTS = 400  # of the quadrature across the valley
 _GROWTH = 0.4  # a pair is clearly past its saddle when the stress has paid back this share of its enthalpy
 _TAIL = 0.01  # the shape of a kink is followed up to this share of the step from each valley
@@ -51,6 +56,18 @@ class StraightStep:
         """The distance between two valleys."""
         return Rows.of(self.path.problem.lattice).pitch
 
+    @cached_property
+    def tension_factor(self) -> float:
+        """The factor T of the logarithm in the line tension: the energy factor plus its second angular derivative."""
+        problem, cut, factors = self.path.problem, self.path.model.geometry.cut, []
+        assert cut is not None and cut.burgers is not None
+        for R in Rotation.from_rotvec(np.outer([-_TURN, 0, _TURN], [0, 1, 0])).as_matrix():
+            turned = np.einsum(
+                "Ii,Aa,Jj,Bb,iajb->IAJB", R, R, R, R, elasticity(problem.lattice, problem.potential), optimize=True
+            )
+            factors.append(energy_factor(Stroh(turned), R @ cut.burgers, R @ cut.burgers))
+        return float(factors[1] + np.diff(factors, 2)[0] / _TURN**2)
+
     def shares_of(self, slices: Array) -> Array:
         """Return the s of each period, from its displacements."""
         return slices.reshape(len(slices), -1) @ self._normal
@@ -72,7 +89,10 @@ class StraightStep:
 
 
 def measure_line_stiffness(step: StraightStep) -> float:
-    """Return the line tension in eV per angstrom, from the energy of a small wave along the line."""
+    """Return the line tension in eV per angstrom, from the energy of a small wave along the line.
+
+    It grows with the logarithm of the wavelength, and so is corrected to the wave number 2 / width of a kink.
+    """
     period, stiffness = step.path.problem.lattice.period, []
     for periods in (1, _WAVE_PERIODS):
         model, wave = LongModel(step.path.first_state, periods), np.cos(2 * np.pi * np.arange(periods) / periods)
@@ -80,7 +100,9 @@ def measure_line_stiffness(step: StraightStep) -> float:
         first = landscape.at(start)
         found = landscape.relax_across(first, start, abs(float(first.gradient @ start)) / 10, accuracy=_ACCURACY)
         stiffness.append(found.gradient @ found.u / (period * np.sum((_AMPLITUDE * step.height * wave) ** 2)))
-    return float((stiffness[1] - stiffness[0]) / (2 / period * np.sin(np.pi / _WAVE_PERIODS)) ** 2)
+    q = 2 / period * np.sin(np.pi / _WAVE_PERIODS)
+    short = float((stiffness[1] - stiffness[0]) / q**2)
+    return short + step.tension_factor * max(math.log(q * String(step, short).extent / 2), 0)
 
 
 @dataclass(frozen=True)

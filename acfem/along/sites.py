@@ -164,7 +164,7 @@ def _find_voids(columns: _Columns, irregular: Array, known: Array, room: float) 
     corners = Voronoi(
         columns.tree.data[own.query(columns.tree.data)[0] < _NEIGHBOUR_RATIO * length], qhull_options="Qbb Qz QJ"
     ).vertices
-    corners = corners[(corners[:, 2] >= 0) & (corners[:, 2] < columns.period[2])]
+    corners = corners[(corners[:, 2] > -_DISTINCT * length) & (corners[:, 2] < columns.period[2])]
     rooms = columns.tree.query(corners)[0]
     is_void = (
         (rooms > _VOID * room)

@@ -37,7 +37,9 @@ _ACCURACY = RELAXATION_ERROR / 10  # of the gain that the preconditioner predict
 _STUCK = 30  # times that; a larger gain is left only if the relaxation has failed
 _SHAKE = 0.01  # angstrom, of the solute and its neighbours, so that they leave a symmetric saddle
 _PULLED = 0.1  # of a period of its plane; a line that the solute draws so far as a whole is held in its place
-_MOVED = 0.35  # of that period, in any one period along the line
+# In periods of that plane, the line has moved if it reaches the next valley anywhere, or leaves its own far from the
+# solute. A smaller bow belongs to the state of the solute.
+_MOVED_NEAR, _MOVED_FAR = 0.75, 0.25
 _RECONSTRUCTED = 0.1  # the strain of the core where it is furthest from the solute; elastic strains are far less there
 # These are in bond lengths.
 _NEIGHBOURS = 1.3
@@ -104,7 +106,8 @@ class SoluteSolver:
         slices = model.slices(found.u).reshape(model.periods, -1)
         if _measure_hop(model, found.u, arms) > (_HOP if site.is_regular and site.offset is not None else _LONG_HOP):
             return Outcome(found.energy, SOLUTE_MOVES)
-        if np.abs(slices @ normal).max() > _MOVED * normal @ chord:
+        shares = np.abs(slices @ normal) / (normal @ chord)
+        if shares.max() > _MOVED_NEAR or shares[model.periods // 2] > _MOVED_FAR:
             return Outcome(found.energy, LINE_MOVES)
         if LongNorm(straight, 1).strain(slices[model.periods // 2]) > _RECONSTRUCTED:
             return Outcome(found.energy, RECONSTRUCTS)
@@ -144,7 +147,8 @@ def _measure_hop(model: LongModel, u: Array, arms: Array) -> float:
     moves = model.slices(u)[is_near]
     mean = moves.mean(axis=0)
     if model.solute.species == ABSENT:
-        hop = (distances[is_near] - np.linalg.norm(arms[is_near] + moves - mean, axis=1)).max()
+        is_beside = np.linalg.norm(arms[is_near][:, :2], axis=1) > _HOP * length  # along its column, it keeps its site
+        hop = (distances[is_near] - np.linalg.norm(arms[is_near] + moves - mean, axis=1))[is_beside].max()
     else:
         hop = np.linalg.norm((u[-3:] if is_added else model.slices(u)[distances == 0]) - mean)
     return float(hop / length)

@@ -165,7 +165,13 @@ def _binding_headline(problem: Problem, values: Mapping[str, Any], units: Units)
     )
     amount = f"{format_with_error(values['binding_energy'], values.get('error_estimate'))} {units.energy}"
     subject = _describe_crystal(problem, units) + _describe_fixed_load(problem, values, units)
-    return f"{subject} binds {solute} by {amount} at the strongest site{_describe_boundary(values)}."
+    claim = f"by {amount} at the strongest site"
+    if values["binding_energy"] <= 0:
+        claim = f"at no site that was solved; the best has {amount}"
+    sentence = f"{subject} binds {solute} {claim}{_describe_boundary(values)}."
+    if (most := values.get("marked_binding_energy", -math.inf)) > values["binding_energy"]:
+        sentence += f" A site where the line or the solute does not stay releases {most:.3g} {units.energy}."
+    return sentence
 
 
 def _kink_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:

@@ -180,6 +180,7 @@ class Values:
     solute: str
     solute_site: str  # "substitutional", or the name of an interstitial site
     strongest_site: list[float]
+    marked_binding_energy: float  # the most that a site releases where the line or the solute does not stay
     sites_solved: int  # the number of inequivalent sites that were relaxed with atoms
     meeting_distance: float  # at which atoms and elasticity were last compared
     meeting_error: float  # their largest difference there

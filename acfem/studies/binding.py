@@ -9,10 +9,10 @@ import numpy as np
 from acfem.along.binding_map import BindingMap, Distribute
 from acfem.along.model import LongModel, check_periods, count_periods, require_memory
 from acfem.along.sites import Site, list_sites
-from acfem.along.solutes import HELD, RELAXATION_ERROR, RESTS, Reference, SoluteSolver, perfect_line
+from acfem.along.solutes import HELD, RELAXATION_ERROR, Reference, SoluteSolver, perfect_line
 from acfem.arrays import Array
 from acfem.barriers.step import end_tolerance, with_atoms_around
-from acfem.errors import InputError, SolverError, unknown_name_error
+from acfem.errors import InputError, unknown_name_error
 from acfem.geometry import Domain
 from acfem.lattice.places import interstice
 from acfem.model import Problem
@@ -46,7 +46,6 @@ _REACH, _EXPENSIVE_REACH, _MAX_REACH = (
 )  # lattice constants from the core, up to which atoms may be solved
 _ELASTIC_MARGIN = 2.5  # lattice constants by which the map extends beyond that; the mesh has every atom there
 _MIN_MEETING = 0.05  # of the strongest binding; elasticity need not be more accurate than a colour scale shows
-_RIVAL, _MAX_RIVALS = 0.1, 3  # the sites within this fraction of the strongest may overtake it in a larger model
 _WORKLOAD = Workload(3000, 3000, 5000)  # as measured for phosphorus at a screw in iron
 
 
@@ -146,24 +145,21 @@ def binding(
         )
         chart = BindingMap(solver, alone, sites, monitor, distribute)
         has_met = chart.solve_outwards(reach, max(tolerance or 0, _MIN_MEETING))
-        if not (ranked := chart.ranked):
-            raise SolverError("at every site the line moves or the solute hops, so no site has a binding energy.")
-        least = chart.binding(ranked[0]) - _RIVAL * abs(chart.binding(ranked[0]))
-        rivals, strongest = [one for one in ranked[:_MAX_RIVALS] if chart.binding(one) >= least], dict[float, Site]()
+        strongest = dict[float, Site]()
 
         def solve(sized: Problem, smaller: Solution | None) -> Solution:
             """Solve the strongest sites again. The map's own model serves if there is no tolerance."""
-            energies, own = [chart.binding(one) for one in rivals], solver
-            if tolerance is not None:
-                own = lengthen(with_atoms_around(sized, np.array([one.atom[:-1] for one in rivals])), straight)
+            own, best = solver, (chart.binding(chart.rivals[0]), chart.rivals[0]) if tolerance is None else None
+            while best is None:
+                own = lengthen(with_atoms_around(sized, np.array([one.atom[:-1] for one in chart.rivals])), straight)
                 monitor.progress(f"{own.model.size:,} unknowns, the strongest sites")
-                energies = _solve_again(own, rivals, relax_alone(own, places[name]))
-            strongest[max(energies)] = rivals[int(np.argmax(energies))]
-            return replace(Solution.of(own.model.straight), along_line=max(energies))
+                best = chart.solve_rivals(own, relax_alone(own, places[name]))
+            strongest[best[0]] = best[1]
+            return replace(Solution.of(own.model.straight), along_line=best[0])
 
         found = find_answer(problem, tolerance, allowance, solve, lambda solution: solution.along_line, monitor)
     energy, solution = found.solution.along_line or 0.0, Solution.of(straight)
-    best = strongest.get(energy, rivals[0])  # a resumed study knows only the answer of its last model
+    best = strongest.get(energy, chart.rivals[0])  # a resumed study knows only the answer of its last model
     values: dict[str, Any] = {"binding_energy": energy, **found.values, "strongest_site": best.position[:2].tolist()}
     values |= {
         "solute": solute if species == ABSENT else abilities_of(problem.potential).elements[species],
@@ -176,6 +172,8 @@ def binding(
     }
     if np.isfinite(chart.meeting[0]):
         values |= {"meeting_distance": chart.meeting[0] * problem.lattice.spacing, "meeting_error": chart.meeting[1]}
+    if marked := [chart.binding(chart.sites[kind]) for kind in chart.marked]:
+        values["marked_binding_energy"] = max(marked)
     notes = found.warnings + _warn_of_sites(chart, best, has_met)
     raise_error_estimate(values, energy, RELAXATION_ERROR)
     notes += account_for_rounding(values, energy, solver.model.periods * straight.model.energy_rounding)
@@ -205,16 +203,6 @@ def _free_sites(straight: State, sites: list[Site]) -> list[Site]:
     return sites
 
 
-def _solve_again(solver: SoluteSolver, sites: list[Site], alone: Reference) -> list[float]:
-    """Return the binding at each site in another model, or minus infinity where the line or the solute moves there."""
-    outcomes = [solver.solve(site) for site in sites]
-    if not any(outcome.status in (RESTS, HELD) for outcome in outcomes):
-        raise SolverError(
-            f"on a line of {solver.model.periods} periods, the strongest site has the status '{outcomes[0].status}'."
-        )
-    return [alone.energy - outcome.energy if outcome.status in (RESTS, HELD) else -np.inf for outcome in outcomes]
-
-
 def _site_table(chart: BindingMap) -> Table:
     spacing = chart.solver.model.straight.problem.lattice.spacing
     rows = [
@@ -233,16 +221,10 @@ def _site_table(chart: BindingMap) -> Table:
 
 
 def _warn_of_sites(chart: BindingMap, best: Site, has_met: bool) -> tuple[str, ...]:
-    notes, marked = [], {kind: o for kind, o in chart.outcomes.items() if o.status not in (RESTS, HELD)}
-    if marked:
-        counts = ", ".join(
-            f"'{status}' at {count}" for status, count in Counter(o.status for o in marked.values()).items()
-        )
-        most = max(chart.binding(chart.sites[kind]) for kind in marked)
-        notes.append(
-            f"some kinds of site are marked, and do not count as the strongest: {counts}. "
-            f"They release up to {most:.3g} eV."
-        )
+    notes = []
+    if counts := Counter(chart.outcomes[kind].status for kind in chart.marked):
+        listed = ", ".join(f"'{status}' at {count}" for status, count in counts.items())
+        notes.append(f"some kinds of site are marked, and do not count as the strongest: {listed}.")
     if chart.outcomes[best.kind].status == HELD:
         notes.append("the strongest site pulls the line along, so the line's mean position was held in its valley.")
     if not has_met:

@@ -40,7 +40,7 @@ from acfem.trust.sizes import first_model, next_model
 METHODS = ("atoms", "line-tension")
 LINE_TENSION_ERROR = 0.3  # relatively; the largest that was measured against atoms, see docs/validation.md
 # The length of the line, in lengths over which a kink of the string makes most of its rise. Real kinks are wider.
-_USUAL_LENGTH, _LEAST_LENGTH = 4.6, 3.8
+_USUAL_LENGTH, _LEAST_LENGTH = 4.0, 3.2
 _PAIR_LENGTHS = 1.4  # the line under stress is this many times as long as the string's growing pair
 _MAX_STRESSES = 20
 _WORKLOADS = {"atoms": Workload(1500, 1500, 9000), "line-tension": Workload(270, 270, 500)}  # as measured for iron

@@ -8,8 +8,8 @@ from peers import POTENTIALS
 
 import acfem
 from acfem.paths.monitor import SILENT
-from acfem.runs.jobs import Job, read_contents
 from acfem.runs.folder import Folder, fingerprint
+from acfem.runs.jobs import Job, read_contents
 from acfem.runs.run import run_study
 from acfem.scenario.build import _potential, build_problem, input_files
 from acfem.scenario.reading import read_scenario
