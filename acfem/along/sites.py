@@ -147,7 +147,10 @@ def list_sites(state: State, positions: Array, place: Array, radius: float) -> l
     if room > _SAME_PLACE * length:
         irregular = np.array([node for node in atoms if not strains[node][1]], int)
         for node, offset in _find_voids(columns, irregular, np.array([site.position for site in sites]), room):
-            position, atom = positions[node] + offset, np.append(geometry.sites(node), geometry.sublattice[node])
+            position, atom = (
+                positions[node] + offset,
+                np.append(geometry.sites(np.array(node)), geometry.sublattice[node]),
+            )
             if (distance := outline.query(position[:2])[0] / lattice.spacing) <= radius:
                 sites.append(Site(atom, offset, position, float(distance), np.zeros((3, 3)), False))
     return _number_kinds(sorted(sites, key=lambda site: site.distance), columns, length)

@@ -41,7 +41,9 @@ def headline_values(
     `own_units` are those that the study adds.
     """
     units = units_of(problem.lattice, problem.potential)
-    if study == "relax":
+    if "stopped" in values:
+        sentence = _load_headline(study, problem, values, units)
+    elif study == "relax":
         sentence = (_core_headline if "core_energy" in values else _energy_headline)(problem, values, units)
     elif study == "barrier":
         sentence = _barrier_headline(problem, values, units, own_units or {})

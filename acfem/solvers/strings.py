@@ -143,7 +143,9 @@ def relax_string(landscape: Landscape, images: list[Image], spacing: float, is_o
         images, has_moved = _space_evenly(landscape, images, spacing), False
         energies = np.array([image.energy for image in images])
         if is_open and len(
-            beyond := np.flatnonzero((energies < energies[0]) & (np.arange(len(images)) > max(energies.argmax(), 1)))
+            beyond := np.flatnonzero(
+                (energies < energies[0]) & (np.arange(len(images)) > max(int(energies.argmax()), 1))
+            )
         ):
             images, energies = images[: beyond[0] + 1], energies[: beyond[0] + 1]
         for k in 1 + np.argsort(-energies[1:-1]):

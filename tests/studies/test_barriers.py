@@ -15,6 +15,7 @@ from acfem import CrackTip, Dislocation, Domain, Dumbbell, Impurity, Interstitia
 from acfem.barriers import find_steps
 from acfem.barriers.store import PathStore
 from acfem.barriers.vineyard import attempt_frequency
+from acfem.clock import OutOfTime
 from acfem.paths.monitor import SILENT
 from acfem.potentials.elements import WEIGHTS
 from acfem.trust.sizes import first_cell
@@ -188,6 +189,16 @@ def test_a_dislocation_above_its_peierls_stress_has_no_barrier():
     problem = metal(IRON, acfem.bcc(), PLACED, load=Load(start=1.8), domain=Domain(radius=100, core=5.5, order=2))
     with pytest.raises(acfem.SolverError, match=r"Reduce load\.start"):
         acfem.barrier(problem)
+
+
+def test_a_tip_that_runs_out_of_time_gives_its_path_and_no_barrier(monkeypatch):
+    def interrupt(*arguments):
+        raise OutOfTime
+
+    monkeypatch.setattr("acfem.paths.failing.descend", interrupt)
+    with pytest.raises(acfem.SolverError, match="budget") as caught:
+        acfem.barrier(metal(IRON, acfem.bcc(), TIP, domain=Domain(radius=6)))
+    assert "holds at least" in caught.value.result.headline and "barrier" not in caught.value.result.values
 
 
 def test_a_second_run_resumes_from_its_paths(tmp_path, monkeypatch):
