@@ -20,6 +20,12 @@ class AcfemError(Exception):
         The status with which the command line exits after this error.
     result : Result or None
         What was computed before the error: the load path so far, or an answer that could not be written to disk.
+    finding : str
+        What the error has established about the crystal: "unstable start" if the defect or the crystal does not hold
+        at the first load, "no step" if the step of a barrier does not exist, or "upper bound". It is empty if the
+        request or the solver is at fault.
+    bound : float or None
+        With the finding "upper bound", a load t below which the answer lies.
 
     Examples
     --------
@@ -33,6 +39,8 @@ class AcfemError(Exception):
 
     exit_code = 1
     result: Any = None
+    finding = ""
+    bound: float | None = None
 
 
 class InputError(AcfemError, ValueError):

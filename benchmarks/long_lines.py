@@ -25,17 +25,18 @@ SOLUTES = [  # the name, the file and its host, the lattice, the defect, the loa
 
 
 def kinks() -> None:
-    print("| Table | acfem | Radius 14 | Radius 20 | Their limit | Line tension | Its error |\n" + "|---" * 7 + "|")
+    print("| Table | acfem | Radius 20 | Radius 40 | Their limit | Line tension | Its error |\n" + "|---" * 7 + "|")
     for file, host, periods in KINKS:
         problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / file, host), defects=[SCREW])
         result, centred = (
             acfem.kink_pair(problem, tolerance=0.03),
             centred_between_valleys(place_line_defect(problem, SILENT)),
         )
-        found = [kink_pair_energy(centred, file, radius, periods) for radius in (14, 20)]
+        # The kinks attract each other like 1 / length, so the line grows together with the radius.
+        found = [kink_pair_energy(centred, file, 20 * size, size * periods, enough=3e-4) for size in (1, 2)]
         ours = f"{result.kink_pair_energy:.3f} +- {result.error_estimate:.3f}"
         theirs = " | ".join(
-            f"{value:.3f}" for value in (*found, extrapolated((14, 20), found), result.line_tension_energy)
+            f"{value:.3f}" for value in (*found, extrapolated((20, 40), found), result.line_tension_energy)
         )
         error = result.line_tension_energy / result.kink_pair_energy - 1
         print(f"| {host} in {file.split('.')[0]} | {ours} | {theirs} | {error:+.0%} |", flush=True)

@@ -20,6 +20,8 @@ _END_TOLERANCE, _EXPENSIVE_END_TOLERANCE = 1e-9, 1e-2
 class NoStep(UnstableStart):
     """One of the two ends of a step is no minimum, so the step has no barrier."""
 
+    finding = "no step"
+
 
 class Ends(NamedTuple):
     """The two ends of a step, in one model."""

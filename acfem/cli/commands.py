@@ -32,6 +32,7 @@ Workers = Annotated[
     int | None, typer.Option(help="The number of local processes.  [default: one per core]", show_default=False)
 ]
 Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")]
+_GROUPS = "lattice, surfaces, faults, strength, points, migration, cores, peierls, barriers, cracks"
 
 
 def _print_version(wanted: bool) -> None:
@@ -48,8 +49,67 @@ def root(
 ) -> None:
     """Find the load at which a crystal with a defect loses stability.
 
-    Start with `acfem examples`. The exit code is 0 for an answer, 2 for invalid input, and 3 for a numerical failure.
+    Start with `acfem screen Cu` or `acfem examples`.
+
+    The exit code is 0 for an answer, 2 for invalid input, and 3 for a numerical failure.
     """
+
+
+@app.command()
+def screen(
+    potentials: Annotated[
+        list[str] | None,
+        typer.Argument(help="EAM tables, files of LAMMPS lines, or the metals Cu, Ni, Fe and W.", show_default=False),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The output folder.  [default: results/NAME-screen]", show_default=False)
+    ] = None,
+    calculator: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MODULE:FUNCTION", help="A function that returns an ASE calculator to screen."),
+    ] = None,
+    element: Annotated[
+        list[str] | None, typer.Option(help="The element, for a potential that has several. You may list several.")
+    ] = None,
+    structure: Annotated[str | None, typer.Option(help="fcc, bcc, hcp or diamond.  [default: the most stable]")] = None,
+    properties: Annotated[list[str] | None, typer.Option(help=f"The groups to compute: {_GROUPS}.")] = None,
+    skip: Annotated[list[str] | None, typer.Option(help="The groups to leave out, as in --skip cracks.")] = None,
+    references: Annotated[
+        Path | None, typer.Option(help="A CSV file of your own values, with the columns property and value.")
+    ] = None,
+    tolerance: Annotated[float, typer.Option(help="The relative error of loads and barriers.")] = 0.02,
+    seconds: Annotated[float, typer.Option(help="The budget of time for each study.")] = 600.0,
+    gigabytes: Annotated[float | None, typer.Option(help="The budget of memory for each study.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    allow_style: AllowStyle = None,
+) -> None:
+    """Compute the standard mechanical properties of potentials. The exit code is 3 if a study fails."""
+    from acfem.cli.display import Progress, summarise_screen
+    from acfem.screening.screen import screen as screen_potentials
+    from acfem.trust.budget import Budget
+
+    with Progress(resumable=True) as progress:
+        result = screen_potentials(
+            potentials or (),
+            out,
+            calculator=calculator or (),
+            element=element or (),
+            structure=structure,
+            properties=properties or (),
+            skip=skip or (),
+            references=references,
+            tolerance=tolerance,
+            budget=Budget(seconds, gigabytes),
+            workers=workers,
+            scheduler=scheduler,
+            force=force,
+            monitor=progress,
+            allow_styles=allow_style or (),
+        )
+    summarise_screen(result)
+    raise typer.Exit(3 if result.failed else 0)
 
 
 @app.command()
@@ -111,6 +171,7 @@ def sweep(
     force: Force = False,
     allow_style: AllowStyle = None,
     calculator: Calculator = None,
+    full: Annotated[bool, typer.Option("--full", help="Also write the full results of each point.")] = False,
 ) -> None:
     """Run a scenario over lists or a grid of values. The exit code is 3 if a point fails."""
     from acfem.cli.display import Progress, summarise
@@ -130,6 +191,7 @@ def sweep(
             monitor=progress,
             allow_styles=allow_style or (),
             calculator=calculator,
+            full=full,
         )
     summarise(result, out)
     raise typer.Exit(3 if result.failed else 0)

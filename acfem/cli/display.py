@@ -1,5 +1,6 @@
 """Shows progress on standard error, and summaries on standard output."""
 
+import math
 import sys
 import time
 from pathlib import Path
@@ -12,8 +13,9 @@ from rich.text import Text
 
 from acfem.paths.monitor import Monitor
 from acfem.results.result import Result
-from acfem.results.tables import format_with_error, show
+from acfem.results.tables import format_answer, format_with_error, list_records, show
 
+_ANSWER_WIDTH = 30  # characters; a value of a screen with its error and its unit fits into them
 _VERDICT_COLOURS = {"physical": "bold green", "coupling-artefact": "bold red", "undecided": "bold yellow"}
 
 
@@ -94,6 +96,29 @@ def summarise(result: Result, folder: Path | None = None) -> None:
             console.print("", table)
     for method, slopes in result.values.get("slopes", {}).items():
         console.print(f"slopes of {method}: " + ", ".join(f"{name} {slope:.2f}" for name, slope in slopes.items()))
+    _print_warnings_and_folder(result, folder)
+
+
+def summarise_screen(result: Result) -> None:
+    """Print the table and the remarks of each potential of a screen. The report has the reasons for missing values."""
+    console = Console(highlight=False, markup=False, emoji=False)
+    console.print(Text(result.headline, "bold"), soft_wrap=True)
+    for name in result.potentials:
+        rows = [row for row in list_records(result.tables["screen"]) if row["potential"] == name]
+        width = max(len(row["property"]) for row in rows)
+        console.print(Text(f"\n{name}", "bold"))
+        for row in rows:
+            state, _, note = row["status"].partition(": ")
+            answer = "" if math.isnan(row["value"]) else f"{format_answer(row['value'], row['error'])} {row['unit']}"
+            words = {"ok": note, "approximate": row["status"]}.get(state, state)
+            line = Text(f"  {row['property']:{width}}  {answer:{_ANSWER_WIDTH}}  {words}".rstrip())
+            console.print(line, style="bold red" if state == "failed" else "", soft_wrap=True)
+        for remark in (one for one in list_records(result.tables.get("remarks", {})) if one["potential"] == name):
+            console.print(f"- {remark['remark']}", soft_wrap=True)
+    _print_warnings_and_folder(result, Path(result.folder))
+
+
+def _print_warnings_and_folder(result: Result, folder: Path | None) -> None:
     for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if folder is not None:

@@ -16,6 +16,7 @@ from acfem.lines.cores import CoreSearch, min_core_of
 from acfem.lines.disregistry import density_peaks, disregistry, partial_positions
 from acfem.lines.glide import GlideTest
 from acfem.lines.line import BLENDED_ORDER, Description, Line, Progress, Relax
+from acfem.lines.screw_cores import name_screw_core
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
 from acfem.potentials.units import Units, stress_unit
@@ -127,9 +128,12 @@ class DislocationLine(Line):
             return {}
         radius, factor = radius or float(np.linalg.norm(line.vector(lattice))), prelogarithmic_factor(problem, line)
         energy, window_error = core_energy(state, line, radius)
+        values: dict[str, Any] = {"energy_factor": factor}
+        if self.is_perfect_screw and (structure := name_screw_core(state)):
+            values["core_structure"] = structure
         if not np.isfinite(energy):
-            return {"energy_factor": factor}
-        values = {"core_energy": energy, "core_radius": radius, "energy_factor": factor}
+            return values
+        values = {"core_energy": energy, "core_radius": radius} | values
         return values | ({} if error is None else {"core_energy_error": error / lattice.period + window_error})
 
     def phrase_load(self, amount: str, units: Units) -> str:

@@ -21,6 +21,7 @@ from acfem.potentials.outside_crystal import outside_crystal
 
 # The planes relax down to this multiple of the range of the potential. Below that, the displacements are negligible.
 _RELAXED_DEPTH = 6
+_DEEPER = 1.5  # the displacements decay exponentially, so a slab that is this much deeper has almost no error
 _SKIN_FRACTION = 0.15  # the neighbour list exceeds the cutoff by this fraction, because the planes relax inwards
 _HALF_STACK_RANGES = 2  # the distance from a face to the middle of the stack, in ranges of an outside potential
 _OUTSIDE_TOLERANCE = 1e-10  # the tolerance on the energy of an outside potential; each further digit costs more calls
@@ -43,9 +44,11 @@ class Slab:
     """A stack of layers with a unit `normal`, which is cut above the atomic plane with the number `plane`.
 
     The two faces of a cut may differ. The surface energy and the surface stress are then the means over both faces.
+    `depth` multiplies the number of layers that relax.
     """
 
-    def __init__(self, lattice: Lattice, potential: Potential, normal: Array, plane: int) -> None:
+    def __init__(self, lattice: Lattice, potential: Potential, normal: Array, plane: int, depth: float = 1.0) -> None:
+        self._plane, self._depth = plane, depth
         self.lattice, self.potential, self.normal, planes = lattice, potential, normal, Planes.of(lattice, normal)
         self.spacing, self.level = planes.spacing, planes.above(plane)
         self.area = lattice.volume * len(lattice.basis) / self.spacing  # the area of one site in its plane
@@ -55,6 +58,10 @@ class Slab:
     def rounding(self) -> float:
         """The error in a surface or fault energy, per area, that comes from rounding in the potential's energies."""
         return 0.0
+
+    def deeper(self) -> "Slab":
+        """Return the same slab with more layers, whose energies show the error of this one."""
+        return type(self)(self.lattice, self.potential, self.normal, self._plane, _DEEPER * self._depth)
 
     def surface_energy(self) -> float:
         """Return the energy per area of the relaxed surface."""
@@ -144,8 +151,8 @@ class Slab:
         bulk, (start, end) = crystal_at(lattice, self.potential, F, False), bonds.joins.T
         cells = np.rint((bonds.vectors + lattice.basis[start] - lattice.basis[end]) @ self.normal / self.spacing)
         steps = up * (cells.astype(int) + self._layers[end] - self._layers[start])
-        reach = max(steps.max(), 1)
-        count, own = (_RELAXED_DEPTH + 1) * reach, np.tile(bonds.table, ((_RELAXED_DEPTH + 1) * reach, 1))
+        reach, depth = max(steps.max(), 1), round(_RELAXED_DEPTH * self._depth)
+        count, own = (depth + 1) * reach, np.tile(bonds.table, ((depth + 1) * reach, 1))
         atoms = np.arange(count * size)[:, None]
         ends = (atoms // size - steps[own]) * size + end[own]
         unrelaxed, kinds = (bonds.vectors @ F.T + bulk.inner[end] - bulk.inner[start])[own], bonds.kinds[end[own]]
@@ -168,7 +175,7 @@ class Slab:
             np.subtract.at(gradient, atoms[:, 0], found.gradient.sum(axis=1))
             return float(np.sum(found.energy - bulk.energy)), (gradient[:-clamped_count] @ directions.T).ravel()
 
-        unmoved = np.zeros(_RELAXED_DEPTH * reach * size * len(directions))
+        unmoved = np.zeros(depth * reach * size * len(directions))
         found = minimize(energy, unmoved, jac=True, method="L-BFGS-B", tol=1e-12)
         final, displacements = evaluate_sites(found.x)
         force = np.tensordot(reference[..., 0], final.gradient, 2) - len(atoms) * lattice.volume * bulk.stress[:, 0]
@@ -189,7 +196,7 @@ class _OutsideSlab(Slab):
         first, within = vectors[rows == 0][0], vectors[rows == 0]
         second = within[np.isclose(np.linalg.norm(np.cross(first, within), axis=1), self.area)][0]
         distance = outside_crystal(self.potential, self.lattice).range.distance
-        count = 2 * math.ceil(_HALF_STACK_RANGES * distance / self.spacing)
+        count = 2 * math.ceil(_HALF_STACK_RANGES * self._depth * distance / self.spacing)
         cell = np.array([first, second, (count * self.spacing + 2 * distance) * self.normal])
         return (np.arange(count)[:, None] + self._layers)[..., None] * vectors[rows == -1][0] + self.lattice.basis, cell
 

@@ -102,7 +102,9 @@ def _refuse_free_glide(history: History) -> Decision | None:
     if history.events or not line_of(history.problem).has_glided(history.state):
         return None
     path, t = history.problem.path, history.last.t
-    raise (UnstableStart if np.abs(path(t).F - path.start.F).max() > _NEGLIGIBLE_STRAIN else SolverError)(
+    error = (UnstableStart if np.abs(path(t).F - path.start.F).max() > _NEGLIGIBLE_STRAIN else SolverError)(
         f"the dislocation glides without a jump, so its Peierls stress is below t = {t:.2g}. There it had crossed two "
         "periods of its plane, against the model's own push. Only a larger domain could resolve a stress so small."
     )
+    error.finding, error.bound = "upper bound", float(t)
+    raise error

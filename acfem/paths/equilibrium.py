@@ -27,6 +27,8 @@ _RAMP = PathRequest(stop=1.0, resolution=1e-6, modes=0, steps=1)  # from no dead
 class UnstableInterface(UnstableStart):
     """The coupling is unstable although the lattice is stable. A penalty can mend that."""
 
+    finding = ""
+
 
 class TornStart(UnstableStart):
     """At the first load, the defect has torn up to the edge of the atomistic region."""

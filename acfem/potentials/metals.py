@@ -59,6 +59,7 @@ _METALS = {
                      (-4.961306, 0.582714), 1.8),
 }
 # fmt: on
+BUILT_IN = tuple(_METALS)
 
 
 @cache

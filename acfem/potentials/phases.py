@@ -31,7 +31,7 @@ def find_preferred_phase(lattice: Lattice, potential: Potential) -> Phase | None
     """
     if lattice.space < 3 or len(set(lattice.kinds.tolist())) > 1 or not (elements := abilities_of(potential).elements):
         return None
-    phases = _relax_phases(potential, elements[lattice.kinds[0]])
+    phases = relax_phases(potential, elements[lattice.kinds[0]])
     own = next((phase.energy for phase in phases if phase.name == lattice.prototype.name), None)
     if own is None:
         own = crystal_at(lattice, potential, lattice.identity, False).energy
@@ -40,7 +40,7 @@ def find_preferred_phase(lattice: Lattice, potential: Potential) -> Phase | None
 
 
 @remembered
-def _relax_phases(potential: Potential, element: str) -> list[Phase]:
+def relax_phases(potential: Potential, element: str) -> list[Phase]:
     """Return the stress-free energy of the element in each structure that may suit it."""
     phases = []
     symbol = SYMBOLS[atomic_number(element)]

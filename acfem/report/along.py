@@ -30,7 +30,7 @@ def plot_binding_map(result: Result) -> Figure:
     for is_elastic, marker, label in ((False, "o", "from atoms"), (True, "s", "from elasticity")):
         own = shown[(status[shown] == "elastic") == is_elastic]
         style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "label": label} | OUTLINE
-        discs = ax.scatter(*xy[own].T, size * (0.75 if is_elastic else 1), energies[own], marker, **style)
+        discs = ax.scatter(*xy[own].T, size * (0.75 if is_elastic else 1), energies[own], marker=marker, **style)
     for name, marker in _MARKERS.items():
         if (status == name).any():
             ax.plot(*xy[status == name].T, marker, color="black", markersize=0.6 * size**0.5, label=name)

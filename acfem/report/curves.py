@@ -221,6 +221,8 @@ def plot_sweep(result: Result) -> Figure:
     figure, (ax,) = panels(height=4.4)
     table, keys, answer = result.tables["sweep"], result.varied, str(result.answer)
     along = max(keys, key=lambda key: (table[key].dtype.kind != "U", len(set(table[key].tolist()))))
+    if table[along].dtype.kind != "U":
+        table = {name: column[np.argsort(table[along], kind="stable")] for name, column in table.items()}
     others = [] if result.values.get("paired") else [key for key in keys if key != along]
     labels = [", ".join(f"{key} = {table[key][row]}" for key in others) for row in range(len(table[along]))]
     for (label, rows), marker in zip(
@@ -228,13 +230,15 @@ def plot_sweep(result: Result) -> Figure:
     ):
         x = [escape_label(value) for value in rows[along]] if rows[along].dtype.kind == "U" else rows[along]
         errors = np.nan_to_num(rows["error_estimate"]) if "error_estimate" in rows else None
-        ax.errorbar(x, rows[answer], errors, marker=marker, markersize=4, capsize=3, label=escape_label(label))
+        line = "none" if rows[along].dtype.kind == "U" else "-"  # nothing lies between two names
+        style = {"marker": marker, "markersize": 4, "capsize": 3, "linestyle": line, "label": escape_label(label)}
+        ax.errorbar(x, rows[answer], errors, **style)
         if (missed := rows.get("tolerance_met", np.array([""])) == "false").any():
             ring = {"markersize": 12, "fillstyle": "none", "color": "firebrick", "label": "tolerance not met"}
             ax.plot(np.array(x)[missed], rows[answer][missed], "o", **ring)
     ax.set(
-        xlabel=escape_label(along),
-        ylabel=add_unit(answer.replace("_", " "), result.values.get("units", {}).get("answer", "")),
+        xlabel=add_unit(escape_label(along), unit_symbol(result, along)),
+        ylabel=add_unit(answer.replace("_", " "), unit_symbol(result, "answer")),
     )
     if named := dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True)):
         ax.legend(named.values(), named, frameon=False, fontsize=8)

@@ -8,6 +8,7 @@ from typing import Any
 
 import tomli_w
 
+from acfem.report import screen
 from acfem.report.pictures import CAPTIONS, list_pictures, plot
 from acfem.results.result import ANSWERS, Result
 from acfem.results.tables import Table, show
@@ -60,21 +61,23 @@ def render_page(result: Result, pictures: dict[str, bytes], versions: dict[str, 
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     title = f"<title>acfem: {escape(result.study)}</title>"
     return (
-        f'<!doctype html>\n<html lang="en"><head>{head}{title}<style>{_STYLE}</style></head>\n<body '
-        f'class="acfem">{body}</body></html>\n'
+        f'<!doctype html>\n<html lang="en"><head>{head}{title}<style>{_STYLE}{screen.STYLE}</style></head>\n<body '
+        f'class="acfem {escape(result.study)}">{body}</body></html>\n'
     )
 
 
 def fragment(result: Result) -> str:
     """Return a shorter report for a notebook, with only the first two pictures."""
     return (
-        f'<style>{_STYLE}</style><div class="acfem">'
+        f'<style>{_STYLE}{screen.STYLE}</style><div class="acfem {escape(result.study)}">'
         f"{_render_body(result, render_pictures(result, list_pictures(result)[:2]))}</div>"
     )
 
 
 def _render_body(result: Result, pictures: dict[str, bytes]) -> str:
     """Return the body of the report. The answer and its warnings come first, and the solver's details come last."""
+    if "screen" in result.tables:
+        return screen.render_screen(result)
     values, parts = (
         result.values,
         [f"<h1>acfem: {escape(result.study.replace('-', ' '))}</h1>", *_render_answer(result)],
@@ -161,5 +164,10 @@ def _render_table(table: Table) -> str:
 def _render_rows(names: list[str], rows: Iterable[Iterable[Any]]) -> str:
     """Return an HTML table with the column names in its first row."""
     head = "".join(f"<th>{escape(name.replace('_', ' '))}</th>" for name in names)
-    body = "".join("<tr>" + "".join(f"<td>{escape(show(value, 7))}</td>" for value in row) + "</tr>" for row in rows)
+    body = "".join(f"<tr>{''.join(map(_render_cell, names, row))}</tr>" for row in rows)
     return f"<table><tr>{head}</tr>{body}</table>"
+
+
+def _render_cell(column: str, value: Any) -> str:
+    """Return one cell of a table. The folder of a sweep's point links to its report."""
+    return f"<td>{screen.link_to_report(value, value) if column == 'folder' else escape(show(value, 7))}</td>"

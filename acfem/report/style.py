@@ -64,13 +64,11 @@ def tidy_log_axes(figure: Figure) -> None:
 
 def unit_symbol(result: Result, quantity: str) -> str:
     """Return the unit of a quantity such as "length", "energy" or "stress". It is empty for a model potential."""
-    return (
-        result.values.get("units", {})
-        .get(quantity, "")
-        .replace("angstrom", "Å")
-        .replace("^2", "²")
-        .replace(" m^0.5", "√m")
-    )
+    return pretty_unit(result.values.get("units", {}).get(quantity, ""))
+
+
+def pretty_unit(unit: str) -> str:
+    return unit.replace("angstrom", "Å").replace("^2", "²").replace(" m^0.5", "√m")
 
 
 def add_unit(name: str, unit: str) -> str:

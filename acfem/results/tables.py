@@ -9,6 +9,8 @@ import numpy as np
 from acfem.arrays import Array
 
 Table = dict[str, Array]
+_MOST_DIGITS = 5  # in an overview; no potential is known so well, and the files have all digits
+BEST_PRECISION = 1e-6  # no smaller relative error is stated, since two programs interpolate a table so differently
 
 
 def table_of(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
@@ -51,3 +53,15 @@ def format_error(error: float) -> str:
 def _decimal_places(error: float) -> int:
     places = -math.floor(math.log10(error))
     return places + (error * 10**places < 2)
+
+
+def list_records(table: Table) -> list[dict[str, Any]]:
+    """Return the rows of a table, each as a dictionary."""
+    return [dict(zip(table, row, strict=True)) for row in zip(*(one.tolist() for one in table.values()), strict=True)]
+
+
+def format_answer(value: float, error: float) -> str:
+    """Return a value with its error for an overview, in which an error beyond the fifth digit is rounded up to it."""
+    if math.isnan(error) or not value:
+        return f"{value:.{_MOST_DIGITS - 1}g}"
+    return format_with_error(value, max(error, 2 * 10 ** (math.floor(math.log10(abs(value))) + 1 - _MOST_DIGITS)))

@@ -140,6 +140,7 @@ class Values:
     core_energy: float  # per unit length of the line
     core_energy_error: float
     core_radius: float
+    core_structure: Literal["compact", "degenerate", "split", "hard"]  # of a screw with a threefold axis
     energy_factor: float
 
     # relax
@@ -227,6 +228,8 @@ class Values:
     basis: list[list[float]]
     elastic_constants: list[list[float]]
 
+    precision: dict[str, float]  # the numerical error of each value, also for stacking_fault
+
     # check, convergence and stability_regions
     passed: bool
     slopes: dict[str, dict[str, float]]
@@ -238,3 +241,11 @@ class Values:
     varied: list[str]
     paired: bool
     answer: str | None  # the column that is plotted
+
+    # screen
+    potentials: list[str]  # the name of each column of the report
+    properties: list[str]  # the groups of properties that were asked for
+    inputs: dict[str, str]  # a hash of each potential, with its element and its structure
+    folder: str  # where the results were written
+    studies: int
+    pending: int  # the studies that have not finished

@@ -1,9 +1,10 @@
-"""The work that is sent to another process: a scenario with its input files, and what to do with its problem."""
+"""The work that is sent to another process: a task, together with the input files that it needs."""
 
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -11,6 +12,7 @@ from acfem.errors import AcfemError
 from acfem.formats.text import read_bytes
 from acfem.model import Problem
 from acfem.paths.monitor import Monitor
+from acfem.runs.progress import Board
 from acfem.runs.workers import Outcome, run_jobs
 from acfem.scenario.build import Files, build_problem
 from acfem.scenario.reading import Scenario
@@ -24,20 +26,17 @@ def read_contents(files: Files) -> Contents:
 
 @dataclass(frozen=True)
 class Job:
-    """A task for the problem of a scenario. It carries its input files, so the workers need no shared file system."""
+    """A task that carries its input files, so the workers need no shared file system."""
 
-    task: Callable[[Problem], Any]
-    scenario: Scenario
+    task: Callable[[Files, Monitor], Outcome]
     files: Contents
-    allow_styles: tuple[str, ...] = ()  # the LAMMPS pair styles that the user has allowed
 
-    def __call__(self) -> Outcome:
-        """Run the task in a worker, and return what it has "found", or the message of its "error"."""
+    def __call__(self, monitor: Monitor) -> Outcome:
+        """Run the task in a worker, and return its outcome, or the message of its "error"."""
         os.environ.setdefault("ACFEM_THREADS", "1")  # the other cores have workers of their own
         with tempfile.TemporaryDirectory() as folder:
             try:
-                problem = build_problem(self.scenario, self.unpack_files(Path(folder)), self.allow_styles)
-                return {"found": self.task(problem)}
+                return self.task(self.unpack_files(Path(folder)), monitor)
             except Exception as error:  # no error in one job may stop the others
                 return {"error": str(error) if isinstance(error, AcfemError) else f"{type(error).__name__}: {error}"}
 
@@ -67,6 +66,17 @@ class Distributor:
     def __call__(self, tasks: Sequence[Callable[[Problem], Any]]) -> Iterator[tuple[int, Any]]:
         """Yield the index and the result of each task that succeeds."""
         contents = read_contents(self.files)
-        jobs = {k: Job(task, self.scenario, contents, self.allow_styles) for k, task in enumerate(tasks)}
-        outcomes = run_jobs(jobs, self.workers, self.scheduler, self.monitor)
+        jobs = {
+            k: Job(partial(_run_on_problem, task, self.scenario, self.allow_styles), contents)
+            for k, task in enumerate(tasks)
+        }
+        board = Board(self.monitor, "sites", {k: f"site {k + 1}" for k in jobs})
+        outcomes = run_jobs(jobs, self.workers, self.scheduler, board)
         return ((k, outcome["found"]) for k, outcome in outcomes if "found" in outcome)
+
+
+def _run_on_problem(
+    task: Callable[[Problem], Any], scenario: Scenario, allow_styles: tuple[str, ...], files: Files, monitor: Monitor
+) -> Outcome:
+    monitor.progress("relaxing")
+    return {"found": task(build_problem(scenario, files, allow_styles))}

@@ -18,7 +18,7 @@ from acfem.results.result import Result
 from acfem.runs.folder import Folder
 from acfem.runs.jobs import Distributor
 from acfem.runs.workers import count_workers
-from acfem.scenario.build import build_problem, input_files, options, select_earlier_inputs
+from acfem.scenario.build import Files, build_problem, input_files, options, select_earlier_inputs
 from acfem.scenario.reading import Scenario, read_scenario
 from acfem.studies.barrier import barrier
 from acfem.studies.binding import binding
@@ -32,6 +32,8 @@ from acfem.studies.stability import stability_constant
 from acfem.studies.stacking_fault import stacking_fault
 from acfem.studies.trace import trace
 from acfem.trust.budget import Budget
+
+PATH_SO_FAR = " The path so far is in {}."
 
 
 @contextmanager
@@ -110,27 +112,40 @@ def run(
     tables = read_scenario(path, calculator)
     with naming_file(path):
         files = input_files(tables, path.parent, allow_styles)
-        problem = build_problem(tables, files, allow_styles)
         is_parallel = scheduler or count_workers(workers) > 1
         distribute = (
             Distributor(tables, files, tuple(allow_styles), workers, scheduler, monitor) if is_parallel else None
         )
-        if out is None:
-            return run_study(tables, problem, monitor, distribute)
-        if tables["output"]["atoms"]:
-            require_extra("ase", "atoms")
-        with lock_folder(Path(out)):
-            earlier_files = select_earlier_inputs(tables, files, allow_styles)
-            folder = Folder(Path(out), tables, files, force, monitor, earlier_files=earlier_files)
-            try:
-                result = run_study(tables, problem, folder, distribute)
-            except SolverError as error:
-                if error.result is not None:
-                    with suppress(InputError):  # the solver's message matters more
-                        folder.finish(replace(error.result, scenario=tables), tables["output"], keep_checkpoints=True)
-                        error.args = (f"{error} The path so far is in {out}.",)
-                raise
-            folder.finish(result, tables["output"])
+        return run_scenario(tables, files, out, force, monitor, allow_styles, distribute)
+
+
+def run_scenario(
+    tables: Scenario,
+    files: Files,
+    out: str | Path | None,
+    force: bool,
+    monitor: Monitor,
+    allow_styles: Collection[str],
+    distribute: Distribute | None = None,
+) -> Result:
+    """Run a validated scenario whose input files have been found, with its checkpoints and results in `out`."""
+    problem = build_problem(tables, files, allow_styles)
+    if out is None:
+        return run_study(tables, problem, monitor, distribute)
+    if tables["output"]["atoms"]:
+        require_extra("ase", "atoms")
+    with lock_folder(Path(out)):
+        earlier_files = select_earlier_inputs(tables, files, allow_styles)
+        folder = Folder(Path(out), tables, files, force, monitor, earlier_files=earlier_files)
+        try:
+            result = run_study(tables, problem, folder, distribute)
+        except SolverError as error:
+            if error.result is not None:
+                with suppress(InputError):  # the solver's message matters more
+                    folder.finish(replace(error.result, scenario=tables), tables["output"], keep_checkpoints=True)
+                    error.args = (f"{error}{PATH_SO_FAR.format(out)}",)
+            raise
+        folder.finish(result, tables["output"])
     return result
 
 

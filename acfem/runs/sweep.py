@@ -5,29 +5,33 @@ import itertools
 import json
 import math
 from collections.abc import Collection, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from acfem.errors import AcfemError, InputError
+from acfem.errors import InputError
 from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
-from acfem.formats.result_folder import to_json_types, write_json
-from acfem.formats.text import read_bytes
-from acfem.model import Problem
+from acfem.formats.result_folder import to_json_types
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import ANSWERS, UNIT_KINDS, Result
 from acfem.results.tables import Table
-from acfem.runs.folder import CHECKPOINT_FORMAT, Folder
+from acfem.runs.batch import Batch
+from acfem.runs.folder import Folder
 from acfem.runs.jobs import Job, read_contents
-from acfem.runs.run import naming_file, run_study
-from acfem.runs.workers import Outcome, run_jobs
+from acfem.runs.run import naming_file
+from acfem.runs.workers import Outcome, Work
 from acfem.scenario.build import input_files, select_earlier_inputs
 from acfem.scenario.reading import Scenario, read_scenario, validate_scenario
 
 MAX_POINTS = 100_000
+_LENGTHS = ("radius", "core", "length", "separation", "spread", "reach")  # keys that count lattice constants
+_QUANTITIES = {  # the quantity of each other key that has a unit
+    **dict.fromkeys(("spacing", "core_radius"), "length"),
+    **dict.fromkeys(("stress", "stresses"), "stress"),
+    **{name: name for name in ("intensity", "temperature")},
+}
 
 
 def sweep(
@@ -42,6 +46,7 @@ def sweep(
     monitor: Monitor = SILENT,
     allow_styles: Collection[str] = (),
     calculator: str | None = None,
+    full: bool = False,
 ) -> Result:
     """Run a scenario file for several values of its keys, as `acfem sweep` does.
 
@@ -72,6 +77,8 @@ def sweep(
     calculator : str, optional
         The name ``"module:function"`` of a function that returns an ASE calculator. That calculator replaces the
         scenario's potential, whose `element` stays. The module may be the path of a Python file.
+    full : bool, optional
+        Also write the results of each point, as `run` would, to a folder below ``out/points``. The default is False.
 
     Returns
     -------
@@ -108,36 +115,21 @@ def sweep(
         }
         with lock_folder(Path(out)):
             folder = Folder(Path(out), base | {"sweep": points}, files, force, monitor, earlier_files=earlier_files)
-            contents = read_contents(files)
-            jobs = [
-                Job(partial(solve_point, tables), tables, {name: contents[name] for name in some}, allow_styles)
-                for tables, some in zip(scenarios, named, strict=True)
-            ]
-            result = _collect_result(base, points, _run_jobs(jobs, folder, workers, scheduler), paired)
+            batch, contents = Batch(folder, workers, scheduler, force, allow_styles), read_contents(files)
+            jobs, width = dict[str, tuple[str, Work]](), len(str(len(points)))
+            for k, (point, tables, some) in enumerate(zip(points, scenarios, named, strict=True)):
+                task = batch.task(tables, f"points/{k + 1:0{width}}" if full else None)
+                jobs[str(k)] = _name_point(point), Job(task, {name: contents[name] for name in some})
+            folder.announce(f"The sweep has {len(points)} point{'s' * (len(points) > 1)}.")
+            found = batch.run("points", jobs, lambda outcome: "values" in outcome and ("folder" in outcome or not full))
+            outcomes = {key: outcome for key, outcome, _ in found}
+            result = _collect_result(base, points, [outcomes[key] for key in jobs], paired)
             folder.finish(result, base["output"], keep_checkpoints=bool(result.failed))
     return result
 
 
-def solve_point(scenario: Scenario, problem: Problem) -> Outcome:
-    """Run one point in a worker, and return its values and warnings."""
-    result = run_study(scenario, problem, SILENT)
-    return {"values": to_json_types(result.values), "warnings": list(result.warnings)}
-
-
-def _run_jobs(jobs: list[Job], folder: Folder, workers: int | None, scheduler: str | None) -> list[Outcome]:
-    """Return the outcome of every job. Stored outcomes are reused, and each new one is stored at once."""
-    done = {
-        k: found
-        for k in range(len(jobs))
-        if (found := _read_outcome(folder.find_checkpoint(str(k), ".json"))) is not None
-    }
-    left = {k: job for k, job in enumerate(jobs) if k not in done}
-    folder.progress(f"{len(done)} of {len(jobs)} points done")
-    for k, outcome in run_jobs(left, workers, scheduler, folder):
-        done[k] = outcome.get("found", outcome)
-        write_json({"format": CHECKPOINT_FORMAT} | done[k], folder.checkpoint_path(str(k), ".json"))
-        folder.progress(f"{len(done)} of {len(jobs)} points done")
-    return [done[k] for k in range(len(jobs))]
+def _name_point(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in point.items())
 
 
 def _collect_result(base: Scenario, points: list[dict[str, Any]], ordered: list[Outcome], paired: bool) -> Result:
@@ -166,10 +158,34 @@ def _collect_result(base: Scenario, points: list[dict[str, Any]], ordered: list[
         for point, outcome in zip(points, ordered, strict=True)
         if outcome.get("values", {}).get("tolerance_met") is False
     )
-    units: dict[str, str] = next((outcome["values"].get("units", {}) for outcome in ordered if "values" in outcome), {})
-    quantity = UNIT_KINDS.get(answer or "", "stress" if "stress" in base["load"] else "")
-    values["units"] = {"answer": units.get(quantity, "")}
+    solved: dict[str, Any] = next((outcome["values"] for outcome in ordered if "values" in outcome), {})
+    values["units"] = {key: _unit_of_key(key, base, solved) for key in points[0]}
+    values["units"]["answer"] = _unit_of_value(answer or "", base, solved)
     return Result("sweep", values, {"sweep": table}, None, failures + missed, base)
+
+
+def _unit_of_value(key: str, base: Scenario, values: Mapping[str, Any]) -> str:
+    """Return the unit of one of a point's `values`. A value without a unit of its own is the load t."""
+    if (quantity := UNIT_KINDS.get(key)) is None and key.endswith("_load"):
+        is_strain = bool({"base", "direction"} & set(base["load"]))
+        if any(defect["kind"] == "crack-tip" for defect in base["defects"]):
+            quantity = "intensity"
+        elif not is_strain:
+            quantity = "stress"
+    return str(values.get("units", {}).get(quantity, ""))
+
+
+def _unit_of_key(key: str, base: Scenario, values: Mapping[str, Any]) -> str:
+    """Return the unit of a varied key of the scenario, or "" if it has none."""
+    table, *steps = (step for step in key.split(".") if not step.isdecimal())
+    name = next(iter(steps), "")
+    if table == "load" and name in ("start", "stop"):
+        return _unit_of_value("first_load", base, values)
+    if table in ("domain", "defects", "study") and name in _LENGTHS:
+        return (
+            "hops" if table == "domain" and base["lattice"]["kind"] in ("chain", "triangular") else "lattice constants"
+        )
+    return str(values.get("units", {}).get(_QUANTITIES.get(name), ""))
 
 
 def _list_points(vary: Mapping[str, Sequence[Any]], paired: bool) -> list[dict[str, Any]]:
@@ -203,22 +219,10 @@ def _apply_point(base: Scenario, point: dict[str, Any]) -> Scenario:
     return scenario
 
 
-def _read_outcome(path: Path) -> Outcome | None:
-    """Return the stored outcome of a point. Return None if it is missing or failed, so that the point is run again."""
-    try:
-        outcome = json.loads(read_bytes(path))
-    except (AcfemError, ValueError):
-        return None
-    return (
-        outcome
-        if isinstance(outcome, dict) and outcome.get("format") == CHECKPOINT_FORMAT and "values" in outcome
-        else None
-    )
-
-
 def _message_columns(outcome: Outcome) -> dict[str, str]:
-    """Return the entries of a point in the columns `warnings` and `error`."""
-    return {"warnings": " ".join(outcome.get("warnings", [])), "error": outcome.get("error", "")}
+    """Return the entries of a point in the columns `warnings` and `error`, and the `folder` of its full results."""
+    folder = {"folder": outcome["folder"]} if "folder" in outcome else {}
+    return folder | {"warnings": " ".join(outcome.get("warnings", [])), "error": outcome.get("error", "")}
 
 
 def _build_table(rows: list[dict[str, Any]]) -> Table:

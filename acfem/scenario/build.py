@@ -1,7 +1,7 @@
 """Builds the objects of the Python API from the tables of a scenario."""
 
 import inspect
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -58,7 +58,7 @@ def select_earlier_inputs(scenario: Scenario, files: Files, allow_styles: Collec
 def build_problem(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> Problem:
     """Return the problem that a validated scenario describes. `files` holds the paths of its input files."""
     lattice = _build_lattice(scenario["lattice"], files)
-    potential = _potential(scenario["potential"], files, lattice, allow_styles)
+    potential = load_potential(scenario["potential"], files, allow_styles, lattice.species)
     lattice = settle_spacing(lattice, potential)
     load = Load(**scenario["load"])
     F = load.path(lattice, potential).start.F
@@ -91,11 +91,13 @@ def options(table: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key != "kind"}
 
 
-def _potential(keys: dict[str, Any], files: Files, lattice: Lattice, allow_styles: Collection[str]) -> Potential:
+def load_potential(
+    keys: dict[str, Any], files: Files, allow_styles: Collection[str], species: Sequence[str] = ()
+) -> Potential:
     """Build the potential of the table [potential]. The element defaults to the first species of the lattice."""
     if keys["kind"] not in ("eam", "lammps", "ase"):
         return POTENTIALS[keys["kind"]](**options(keys))
-    element = keys.get("element", next(iter(lattice.species), None))
+    element = keys.get("element", next(iter(species), None))
     if keys["kind"] == "eam" and "file" in keys:
         tables = read_tables(files[keys["file"]])
         if "element" not in keys and element is not None and element not in tables.elements:
@@ -107,7 +109,7 @@ def _potential(keys: dict[str, Any], files: Files, lattice: Lattice, allow_style
     if keys["kind"] == "eam":
         return metal(element)
     if keys["kind"] == "ase":
-        others = keys.get("others", [name for name in dict.fromkeys(lattice.species) if name != element])
+        others = keys.get("others", [name for name in dict.fromkeys(species) if name != element])
         return from_ase(load_calculator(keys.get("calculator"), files), element, others)
     return build_potential(read_script(keys["commands"], allow_styles), element, keys.get("types"), files, allow_styles)
 

@@ -13,6 +13,8 @@ from acfem.solvers.options import EXACT
 class UnstableStart(SolverError):
     """The first equilibrium is not a strict minimum."""
 
+    finding = "unstable start"
+
 
 @dataclass(frozen=True)
 class PathRequest:

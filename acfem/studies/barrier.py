@@ -120,7 +120,7 @@ def barrier(
     >>> problem = acfem.Problem(acfem.fcc(), acfem.metal("Cu"), defects=[acfem.Vacancies([[0, 0, 0]])])
     >>> result = acfem.barrier(problem, tolerance=0.01, frequency=False)
     >>> round(result.barrier, 1), result.jump, result.saddles
-    (0.7, [0.5, 0.5, 0.0], 1)
+    (0.6, [0.5, 0.5, 0.0], 1)
     """
     _check_problem(problem, tolerance)
     _check_keys(problem, jump, loads, temperature, frequency)

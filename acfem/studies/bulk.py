@@ -11,15 +11,20 @@ from acfem.lattice.miller import conventional_cell, frame_of
 from acfem.lattice.orienting import remove_orientation
 from acfem.lattice.reduction import primitive_cell
 from acfem.model import Problem
-from acfem.potentials import Potential, settle_spacing
+from acfem.potentials import Potential, abilities_of, crystal_at, settle_spacing
 from acfem.potentials.outside_crystal import STRAINS
+from acfem.potentials.perfect import perfect_crystal
 from acfem.potentials.units import stress_unit
 from acfem.results.headline import headline_values
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
+from acfem.results.tables import BEST_PRECISION
 from acfem.results.warnings import review_potential
 from acfem.stability import BlochAnalysis
 from acfem.studies.guard import study
+
+_STRAIN_STEP = 2e-3  # twice the step for the moduli of an outside potential, so the two have different errors
+_ROUGH_MODULI = 0.01  # of c11; in a smooth metal, that step changes the elastic constants a hundred times less
 
 
 @study
@@ -48,6 +53,7 @@ def bulk(lattice: Lattice, potential: Potential) -> Result:
           `lattice_constant_c`.
         - `cell`, `basis` and `elastic_constants` (the Voigt matrix), for a crystal from `read_crystal`.
         - `gamma`: the stability constant of the lattice, in eV/angstrom^3. It is positive if all phonons are stable.
+        - `precision`: the numerical error of the lattice constants, the energy and each elastic constant.
 
         The table `dispersion` holds the stiffness of the lattice waves.
 
@@ -76,6 +82,8 @@ def bulk(lattice: Lattice, potential: Potential) -> Result:
         matrices = {"cell": frame_of(given), "basis": basis, "elastic_constants": voigt}
         values |= {key: (np.round(matrix, 7) + 0.0).tolist() for key, matrix in matrices.items()}
     tables, warnings = {}, tuple[str, ...]()
+    with omissions.optional("the precision of the values"):
+        values["precision"], warnings = _estimate_precision(lattice, potential, values)
     with omissions.optional("the phonons"):
         values["gamma"], tables["dispersion"] = analysis.atomistic.gamma, analysis.dispersion()
         warnings += ("this crystal structure is unstable for this potential.",) * (values["gamma"] <= 0)
@@ -83,6 +91,30 @@ def bulk(lattice: Lattice, potential: Potential) -> Result:
         warnings += review_potential(potential, lattice, analysis.F)
     values = headline_values("bulk", Problem(lattice, potential), values) | values | {"dofs": 0}
     return Result("bulk", values, tables, warnings=warnings + omissions.warnings)
+
+
+def _estimate_precision(
+    lattice: Lattice, potential: Potential, values: dict[str, Any]
+) -> tuple[dict[str, float], tuple[str, ...]]:
+    """Return the numerical error of each value, and a warning if the elastic constants depend on the strain.
+
+    The constants are compared with differences of the stress over a finite strain, which a simulation would feel.
+    """
+    unit, steps = stress_unit(lattice, potential), _STRAIN_STEP * np.eye(lattice.identity.size)
+    stresses = [
+        [crystal_at(lattice, potential, lattice.identity + sign * step, False).stress.T for sign in (1, -1)]
+        for step in steps.reshape(-1, *lattice.identity.shape).transpose(0, 2, 1)
+    ]
+    moduli = np.subtract(*np.swapaxes(stresses, 0, 1)).reshape(lattice.identity.shape * 2) / (2 * _STRAIN_STEP)
+    errors = {key: abs(value - values[key]) for key, value in _named_constants(lattice, unit * moduli).items()}
+    errors |= {"lattice_constant": 0.0, "energy_per_atom": perfect_crystal(lattice, potential).verify().rounding}
+    spread = max(error for key, error in errors.items() if key.startswith("c")) / (abs(values["c11"]) or 1)
+    warning = (
+        f"the forces are rough: the elastic constants change by {spread:.0%} of c11 when they are measured over a "
+        f"strain of {_STRAIN_STEP:.1%}."
+    )
+    precision = {key: max(error, BEST_PRECISION * abs(values[key])) for key, error in errors.items()}
+    return precision, (warning,) * (spread > _ROUGH_MODULI and bool(abilities_of(potential).elements))
 
 
 def _named_constants(lattice: Lattice, moduli: Array) -> dict[str, float]:

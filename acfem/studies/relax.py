@@ -50,6 +50,7 @@ def relax(
     modes: int | None = None,
     references: Mapping[str, float] | None = None,
     core_radius: float | None = None,
+    leave_saddles: bool = True,
     monitor: Monitor = SILENT,
 ) -> Result:
     """Relax the crystal to a stable equilibrium at a fixed load, and compute the energy of its defects.
@@ -89,6 +90,9 @@ def relax(
     core_radius : float, optional
         The radius for which the core energy of a dislocation is stated, in angstrom. The default is the length of the
         Burgers vector.
+    leave_saddles : bool, optional
+        If False, a symmetric defect keeps its symmetry even where that is a saddle, as in the tables of formation
+        energies that papers print. Its stability is then not tested. The default is True.
     monitor : Monitor, optional
         The object that receives progress reports and checkpoints. By default, the study is silent.
 
@@ -139,6 +143,7 @@ def relax(
         # A larger mesh starts from the minimum in the first one, so only that and the last are tested. A cell may be
         # so small that its images hold a defect on a saddle.
         certify = tolerance is None or start is None or problem.coupling is not None or sized.domain.is_cell
+        certify &= leave_saddles
         found = find_equilibrium(sized, monitor, start, certify, _RELAXATION_FRACTION * (tolerance or 0))
         return Solution.of(found) if tolerance is None else correct_energy(found)
 
@@ -152,7 +157,7 @@ def relax(
             modes = int(tolerance is None and has_hessian and solution.model.factoriser.flops < _CHEAP_FLOPS)
         count = Stepping(modes=modes).modes
         with omissions.optional("the examination of the last model's stability", within_budget=True):
-            if tolerance is not None and not solution.problem.domain.is_cell:
+            if tolerance is not None and not solution.problem.domain.is_cell and leave_saddles:
                 solution = _finish(solution, tolerance, extra)
             if count:
                 monitor.progress("eigenvalues")

@@ -20,11 +20,13 @@ from acfem.potentials.units import units_of
 from acfem.results.headline import headline_values
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
+from acfem.results.tables import BEST_PRECISION
 from acfem.results.warnings import review_potential, warn_of_rounding
 from acfem.studies.guard import study
 
 _PLANE_TOLERANCE = 2e-3  # in lattice constants; a slip that was typed with few digits leaves its plane by this much
 _MAX_SLIP = 2.0  # in lattice constants; the slip is limited because every site needs bonds as far as it goes
+_SAFETY_FACTOR = 2  # multiplies the change of an energy in a deeper slab, as in every error estimate
 _NEGLIGIBLE_FAULT = 1e-5  # a minimum below this fraction of the unstable fault energy is the perfect crystal again
 
 
@@ -70,6 +72,7 @@ def stacking_fault(
         - `stable_fault_energy`: the next minimum, unless that is the perfect crystal.
         - `surface_energy`: the energy of one relaxed free surface.
         - `plane` and `slip`: the plane and the slip vector that were used.
+        - `precision`: the numerical error of each of the energies.
 
         The table `fault` holds the curve, with the columns `slip` (the fraction of the slip vector) and `energy`.
 
@@ -120,12 +123,28 @@ def stacking_fault(
         if abs(energy) > _NEGLIGIBLE_FAULT * abs(extrema[0]):
             found[key] = energy
     values |= {key: units.per_surface_energy * energy for key, energy in found.items()}
+    with omissions.optional("the precision of the values"):
+        errors = _estimate_precision(slab, fractions[:, None] * vector, np.array(energies), found)
+        values["precision"] = {key: units.per_surface_energy * error for key, error in errors.items()}
     smallest = units.per_surface_energy * min([*map(abs, found.values()), np.abs(energies).max()])
     notes = warn_of_rounding("each energy", smallest, units.per_surface_energy * slab.rounding, units.surface_energy)
     notes += ("the curve has no maximum. Give a longer study.slip.",) * (not extrema and not notes)
     with omissions.optional("the checks of the potential"):
         notes += review_potential(potential, lattice, lattice.identity)
     return build_result()
+
+
+def _estimate_precision(slab: Slab, slips: Array, energies: Array, found: dict[str, float]) -> dict[str, float]:
+    """Return the error of each energy that was `found`, from its change in a deeper slab and from rounding."""
+    deeper, errors = slab.deeper(), {}
+    for key, energy in found.items():
+        if key == "surface_energy":
+            change = deeper.surface_energy() - energy
+        else:
+            nearest = np.abs(energies - energy).argmin()
+            change = deeper.fault_energy(slips[nearest]) - energies[nearest]
+        errors[key] = float(max(_SAFETY_FACTOR * abs(change) + slab.rounding, BEST_PRECISION * abs(energy)))
+    return errors
 
 
 def _plane_normal(lattice: Lattice, plane: Sequence[int] | None) -> Array:

@@ -101,8 +101,8 @@ def test_the_command_line_names_the_file_without_a_traceback(tmp_path):
 
 
 def test_a_potential_file_is_an_input_of_the_run_and_travels_with_a_sweep(tmp_path):
+    from acfem.runs.batch import StudyTask
     from acfem.runs.jobs import Job, read_contents
-    from acfem.runs.sweep import solve_point
     from acfem.scenario.build import input_files
     from acfem.scenario.reading import read_scenario
 
@@ -113,6 +113,6 @@ def test_a_potential_file_is_an_input_of_the_run_and_travels_with_a_sweep(tmp_pa
     with pytest.raises(acfem.InputError, match="different scenario"):
         acfem.run(path, tmp_path / "out")
     tables = read_scenario(path)
-    job = Job(lambda problem: solve_point(tables, problem), tables, read_contents(input_files(tables, tmp_path)))
+    job = Job(StudyTask(tables), read_contents(input_files(tables, tmp_path)))
     table.unlink()
-    assert job()["found"]["values"]["lattice_constant"] == pytest.approx(SPACING, abs=1e-5)
+    assert job(acfem.Monitor())["values"]["lattice_constant"] == pytest.approx(SPACING, abs=1e-5)

@@ -11,7 +11,7 @@ from acfem.paths.monitor import SILENT
 from acfem.runs.folder import Folder, fingerprint
 from acfem.runs.jobs import Job, read_contents
 from acfem.runs.run import run_study
-from acfem.scenario.build import _potential, build_problem, input_files
+from acfem.scenario.build import build_problem, input_files, load_potential
 from acfem.scenario.reading import read_scenario
 
 SPACING = 3.614925  # from LAMMPS's own box/relax
@@ -71,8 +71,8 @@ def test_the_files_of_a_folder_are_inputs_and_travel_together(keyword, name, tmp
     files = input_files(tables, home)
     assert list(files) == [f"{name}/{file}" for file in wanted]
 
-    job = Job(print, tables, read_contents(files))
-    potential = _potential(tables["potential"], job.unpack_files(worker), acfem.fcc(), ())
+    job = Job(print, read_contents(files))
+    potential = load_potential(tables["potential"], job.unpack_files(worker), ())
     folder = worker / potential.calculator._commands[0].split()[-1]
     assert folder.is_relative_to(worker.resolve()) and sorted(file.read_text() for file in folder.iterdir()) == wanted
 

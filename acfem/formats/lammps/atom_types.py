@@ -49,6 +49,12 @@ def name_atom_types(
     return list(types)
 
 
+def list_elements(clauses: Sequence[Clause], files: Mapping[str, Path]) -> list[str]:
+    """Return the chemical symbols that the lines give to their atom types."""
+    labels = _collect_labels(clauses, None, files)
+    return list(dict.fromkeys(symbol for own in labels for label in own for symbol in _read_symbols(label, labels)[:1]))
+
+
 def _collect_labels(
     clauses: Sequence[Clause], types: Sequence[str] | None, files: Mapping[str, Path]
 ) -> list[list[str]]:

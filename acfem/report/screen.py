@@ -1,0 +1,117 @@
+"""The body of the report of a screen: one table with the potentials side by side, and the remarks."""
+
+from html import escape
+from typing import Any
+from urllib.parse import quote
+
+from acfem.report.style import pretty_unit
+from acfem.results.result import Result
+from acfem.results.tables import format_answer, list_records
+
+STYLE = """
+.acfem.screen { max-width: 100rem }
+.screen .properties td, .screen .properties th { border-top: 1px solid #e6eaef; padding: .2rem 1.1rem .2rem 0 }
+.screen .properties thead th, .screen .properties .group th { color: #1c2430; font-weight: 650; border-top: 0 }
+.screen .properties .group th { padding-top: 1rem }
+.screen .properties th { white-space: nowrap }
+.screen .properties td { max-width: 24rem }
+.screen td a { color: #17488f; text-decoration: none; white-space: nowrap }
+.screen td a:hover { text-decoration: underline }
+.screen small, .screen details { display: block; color: #566172; font-size: .8rem; line-height: 1.3 }
+.screen .approximate { background: #fff6df } .screen .failed { background: #fdeceb }
+.screen .pending, .screen .none { color: #566172 } .screen .reference { background: #f3f5f7 }
+"""
+_LEGEND = (
+    "Each value is that of the infinite crystal at zero temperature, and links to the report of its study. Its error "
+    "is numerical, and says nothing about the potential's own error. A yellow value has missed its tolerance, or is "
+    "not confirmed as physical."
+)
+
+
+def render_screen(result: Result) -> str:
+    waiting = " This page is written again after each study, so reload it." * bool(result.pending)
+    remarks = list_records(result.tables.get("remarks", {}))
+    below = f' It has <a href="#remarks">{len(remarks)} remark{"s" * (len(remarks) > 1)}</a>.' * bool(remarks)
+    parts = ["<h1>acfem: screen</h1>", f"<p>{escape(result.headline)}{below}{waiting}</p>"]
+    parts += [_render_table(result), f"<p><small>{_LEGEND}</small></p>"]
+    parts += ['<h2 id="remarks">Remarks</h2>'] * bool(remarks)
+    for name in dict.fromkeys(remark["potential"] for remark in remarks):
+        items = (
+            f"<li>{escape(one['remark'])} {link_to_report('Report', one['folder']) if one['folder'] else ''}</li>"
+            for one in remarks
+            if one["potential"] == name
+        )
+        parts.append(f'<div class="note"><b>{escape(name)}</b><ul>{"".join(items)}</ul></div>')
+    return "\n".join(parts)
+
+
+def _render_table(result: Result) -> str:
+    rows, references = list_records(result.tables["screen"] | result.tables["details"]), _read_references(result)
+    cells = {(row["potential"], row["property"]): row for row in rows}
+    titles = [*result.potentials, *(f"{source} ({element})" if element else source for source, element in references)]
+    lines = ["<thead><tr>", *(f"<th>{escape(title)}</th>" for title in ["", "", *titles]), "</tr></thead>"]
+    elements = {row["element"] for row in rows}
+    for group, names in _order_properties(rows).items():
+        lines.append(f'<tr class="group"><th colspan="{len(titles) + 2}">{escape(group)}</th></tr>')
+        for name, unit in names.items():
+            known = [column.get(name) for column in references.values()]
+            own = (_render_cell(cells.get((one, name)), known, len(elements) == 1) for one in result.potentials)
+            theirs = (
+                f'<td class="reference">{_plus_minus(_format_reference(one)) if one else ""}</td>' for one in known
+            )
+            head = f"<th>{escape(name)}</th><th>{escape(pretty_unit(unit))}</th>"
+            lines.append(f"<tr>{head}{''.join(own)}{''.join(theirs)}</tr>")
+    return '<table class="properties">' + "\n".join(lines) + "</table>"
+
+
+def _order_properties(rows: list[dict[str, Any]]) -> dict[str, dict[str, str]]:
+    """Return the unit of each property, by group. One that only a later potential has follows its predecessor."""
+    order: list[dict[str, Any]] = []
+    place = 0
+    for row in rows:
+        names = [one["property"] for one in order]
+        if row["property"] in names:
+            place = names.index(row["property"]) + 1
+        else:
+            order.insert(place, row)
+            place += 1
+    groups: dict[str, dict[str, str]] = {}
+    for row in order:
+        groups.setdefault(row["group"], {})[row["property"]] = row["unit"]
+    return groups
+
+
+def _read_references(result: Result) -> dict[tuple[str, str], dict[str, dict[str, Any]]]:
+    """Return the references by their source and element, and then by their property."""
+    columns: dict[tuple[str, str], dict[str, dict[str, Any]]] = {}
+    for row in list_records(result.tables.get("references", {})):
+        columns.setdefault((row["source"], row["element"]), {})[row["property"]] = row
+    return columns
+
+
+def _format_reference(row: dict[str, Any]) -> str:
+    return format_answer(row["value"], row["error"]) if row["error"] > 0 else f"{row['value']:.6g}"
+
+
+def _render_cell(row: dict[str, Any] | None, references: list[dict[str, Any] | None], is_one_element: bool) -> str:
+    """Return the cell of one value. It is compared with the first reference that is for its element."""
+    if row is None:
+        return "<td></td>"
+    state, _, note = row["status"].partition(": ")
+    if state not in ("ok", "approximate"):
+        text = f"below {row['value']:.2g}" if state == "upper bound" else state
+        reason = f"<details><summary>why</summary>{escape(note)}</details>" if note else ""
+        return f'<td class="{escape(state.split()[0])}">{link_to_report(text, row["folder"])}{reason}</td>'
+    elements = (row["element"], "") if is_one_element else (row["element"],)
+    known = next((one["value"] for one in references if one and one["element"] in elements and one["value"]), None)
+    difference = "" if known is None else f" ({(row['value'] - known) / abs(known):+.1%})"
+    answer = link_to_report(_plus_minus(format_answer(row["value"], row["error"])), row["folder"])
+    return f'<td class="{state}">{answer}{difference}{f"<small>{escape(note)}</small>" if note else ""}</td>'
+
+
+def _plus_minus(text: str) -> str:
+    return text.replace("+-", "\u00b1")
+
+
+def link_to_report(text: str, folder: str) -> str:
+    return f'<a href="{quote(folder)}/report.html">{escape(text)}</a>' if folder else escape(text)

@@ -1,0 +1,120 @@
+"""Runs many studies on workers. Each outcome is stored at once, and each study may have a folder of full results."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from acfem.errors import AcfemError, InputError
+from acfem.formats.files import lock_folder
+from acfem.formats.result_folder import read_header, read_result, store, to_json_types, write_json
+from acfem.formats.text import read_bytes
+from acfem.paths.monitor import Monitor
+from acfem.runs.folder import CHECKPOINT_FORMAT, Folder
+from acfem.runs.progress import Board
+from acfem.runs.run import PATH_SO_FAR, run_scenario
+from acfem.runs.workers import Outcome, Work, run_jobs
+from acfem.scenario.build import Files
+from acfem.scenario.reading import Scenario
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The output folder that several studies share, and how they are run."""
+
+    folder: Folder
+    workers: int | None
+    scheduler: str | None
+    force: bool
+    allow_styles: tuple[str, ...]
+
+    def task(self, scenario: Scenario, subfolder: str | None) -> "StudyTask":
+        """Return the task of one study. Its full results go to the `subfolder`, if one is named."""
+        home = None if self.scheduler else self.folder.path.resolve()
+        return StudyTask(scenario, self.allow_styles, self.force, home, subfolder)
+
+    def run(
+        self, noun: str, jobs: Mapping[str, tuple[str, Work]], can_reuse: Callable[[Outcome], bool]
+    ) -> Iterator[tuple[str, Outcome, bool]]:
+        """Yield the key and the outcome of each job, and whether it is new. Stored outcomes come first.
+
+        `jobs` maps the key under which an outcome is stored to the name of the job and its work.
+        """
+        keys, left = list(jobs), dict[int, Work]()
+        board = Board(self.folder, noun, {k: name for k, (name, _) in enumerate(jobs.values())})
+        for k, key in enumerate(keys):
+            if (outcome := self._read_outcome(key)) is not None and can_reuse(outcome):
+                board.finish(k)
+                yield key, outcome, False
+            else:
+                left[k] = jobs[key][1]
+        for k, outcome in run_jobs(left, self.workers, self.scheduler, board) if left else ():
+            if sent := outcome.pop("files", None):
+                try:
+                    _store_sent_files(sent, self.folder.path / outcome["folder"], self.force)
+                except InputError as error:
+                    outcome = {"error": str(error)}
+            write_json({"format": CHECKPOINT_FORMAT} | outcome, self.folder.checkpoint_path(keys[k], ".json"))
+            yield keys[k], outcome, True
+
+    def _read_outcome(self, key: str) -> Outcome | None:
+        """Return a stored outcome, or None if it is missing or damaged, or if its full results have been removed."""
+        try:
+            outcome = json.loads(read_bytes(self.folder.find_checkpoint(key, ".json")))
+        except (AcfemError, ValueError):
+            return None
+        if not (isinstance(outcome, dict) and outcome.pop("format", None) == CHECKPOINT_FORMAT):
+            return None
+        return None if "folder" in outcome and read_header(self.folder.path / outcome["folder"]) is None else outcome
+
+
+@dataclass(frozen=True)
+class StudyTask:
+    """Runs one scenario in a worker.
+
+    Its outcome has the "values" and "warnings" of the result. After a failure it has the message as "error", the
+    "finding" and the "bound" of that error, and perhaps the "partial" values. "folder" names the full results.
+    """
+
+    scenario: Scenario
+    allow_styles: tuple[str, ...] = ()
+    force: bool = False
+    home: Path | None = None  # the folder of the batch; a worker that cannot reach it sends its "files" back
+    subfolder: str | None = None
+
+    def __call__(self, files: Files, monitor: Monitor) -> Outcome:
+        with tempfile.TemporaryDirectory() as temporary:
+            out = None if self.subfolder is None else (self.home or Path(temporary)) / self.subfolder
+            monitor.progress("the perfect crystal")
+            try:
+                result = run_scenario(self.scenario, files, out, self.force, monitor, self.allow_styles)
+                outcome: Outcome = {"values": to_json_types(result.values), "warnings": list(result.warnings)}
+            except AcfemError as error:
+                message = str(error).removesuffix(PATH_SO_FAR.format(out))
+                outcome = {"error": message, "finding": error.finding, "bound": error.bound}
+                if error.result is None:
+                    return outcome
+                outcome["partial"] = to_json_types(error.result.values)
+            if out is not None and (header := read_header(out)) is not None:
+                outcome["folder"] = self.subfolder
+                if self.home is None:
+                    outcome["files"] = {name: (out / name).read_bytes() for name in ("result.json", *header["files"])}
+            return outcome
+
+
+def _store_sent_files(sent: Mapping[str, bytes], out: Path, force: bool) -> None:
+    """Store the results that a worker has sent, with the same care for existing files as in any run."""
+    with tempfile.TemporaryDirectory() as name, lock_folder(out):
+        for file, content in sent.items():
+            Path(name, file).parent.mkdir(exist_ok=True)
+            Path(name, file).write_bytes(content)
+        header, result = read_header(Path(name)), read_result(name)
+        assert header is not None
+        Path(name, "result.json").unlink()
+
+        def copy_views(staging: Path) -> None:
+            shutil.copytree(name, staging, dirs_exist_ok=True)
+
+        store(result, out, copy_views, force, [header["fingerprint"]])

@@ -1,0 +1,65 @@
+"""Points out what an expert would notice in the results of a potential."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from acfem.runs.workers import Outcome
+from acfem.screening.plan import Study
+
+_CORE_REMARKS = {
+    "degenerate": "has a degenerate core, which spreads on three planes in one of two senses",
+    "split": "has a split core, which is centred near one atomic column",
+    "hard": "has the hard core, whose three inner columns are level",
+}
+_DFT_CORE = "Density functional theory finds the compact easy core in the bcc transition metals."
+# A warning of any study is about the potential if it contains one of these, and then counts once.
+_ABOUT_THE_POTENTIAL = (
+    "is rough",
+    "are rough",
+    "forces jump",
+    "rounds its energies",
+    "deeper energy well",
+    "stress differs",
+    "potential prefers",
+)
+
+
+def list_remarks(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, str]]:
+    """Return each remark on one potential, with the folder of the study that shows it."""
+    remarks, seen = list[tuple[str, str]](), set[str]()
+    for study, outcome in finished:
+        texts = list(_remark_on(study, outcome.get("values", {})))
+        for warning in outcome.get("warnings", []):
+            if (topic := next((part for part in _ABOUT_THE_POTENTIAL if part in warning), None)) and topic not in seen:
+                seen.add(topic)
+                texts.append(warning[0].upper() + warning[1:])
+        remarks += [(text, outcome.get("folder", "")) for text in texts]
+    return remarks + _remark_on_transformations(finished)
+
+
+def _remark_on(study: Study, values: Mapping[str, Any]) -> Iterator[str]:
+    if study.group == "lattice" and values.get("gamma", 1) <= 0:
+        yield "The crystal is unstable: some of its phonons have no stiffness. No defect in it has a meaning."
+    if study.group == "faults" and (energy := values.get("stable_fault_energy", 0)) < 0:
+        yield f"The {study.name} has a negative energy of {energy:.2g} J/m^2, so the crystal prefers another stacking."
+    if study.group == "surfaces" and (energy := values.get("surface_energy", 0)) < 0:
+        yield f"The {study.name} has a negative energy of {energy:.2g} J/m^2."
+    if (energy := values.get("formation_energy", 0)) < 0:
+        yield f"The {study.name} has a negative formation energy of {energy:.2g} eV, so the crystal is only metastable."
+    if remark := _CORE_REMARKS.get(values.get("core_structure", "")):
+        yield f"The {study.name.removesuffix(' core')} {remark}. {_DFT_CORE}"
+    if (humps := values.get("saddles", 1)) > 1:
+        minima = "a minimum between them" if humps == 2 else "minima between them"
+        yield f"The {study.properties[0].name} has {humps} humps, with {minima}."
+
+
+def _remark_on_transformations(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, str]]:
+    changed = [pair for pair in finished if pair[1].get("values", {}).get("mechanism") == "transformation"]
+    if not changed:
+        return []
+    names = ", ".join(study.name.removeprefix("crack ") for study, _ in changed)
+    text = (
+        f"The crystal transforms at the crack tip on {names}, in place of cleaving or emitting a dislocation. This is "
+        "usually a fault of the potential, so such a toughness says little about the real material."
+    )
+    return [(text, changed[0][1].get("folder", ""))]

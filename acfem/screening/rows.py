@@ -1,0 +1,101 @@
+"""Turns the outcome of a study into rows of the screen."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from acfem.results.result import ANSWERS
+from acfem.runs.workers import Outcome
+from acfem.screening.plan import NOTCH_LAYERS, Property, Study
+
+_THEORIES = ("griffith", "rice")
+_MECHANISMS = {"other": "damage of no known kind", "lattice": "the perfect crystal fails first"}
+_CORES = {"hard": "the hard core", **{name: f"a {name} core" for name in ("compact", "degenerate", "split")}}
+_DIFFERENT_ONSET = 0.99  # of the failure load; an onset above it is the same event, within its bracket
+
+
+class Row(NamedTuple):
+    property: str
+    unit: str
+    state: str  # "ok", "approximate", "upper bound", "none", "failed" or "pending"
+    note: str = ""
+    value: float = math.nan
+    error: float = math.nan
+
+
+def list_rows(study: Study, outcome: Outcome | None, crystal_error: float) -> list[Row]:
+    """Return the rows of a study, which has only one if it has no answer.
+
+    `crystal_error` is the relative error of the elastic constants and of the energies of planes.
+    """
+    first = study.properties[0]
+    if outcome is None:
+        return [Row(first.name, first.unit, "pending")]
+    values, notes = _values_of(outcome), list(_describe_fallback(outcome))
+    theories = [  # each is the root of a product of an elastic constant and an energy
+        Row(one.name, one.unit, "ok", "", values[one.key], crystal_error * values[one.key])
+        for one in study.properties
+        if one.key in _THEORIES and one.key in values
+    ]
+    if "error" in outcome:
+        state = {"": "failed", "upper bound": "upper bound"}.get(outcome.get("finding", ""), "none")
+        message = "; ".join([*notes, outcome["error"]])
+        return [Row(first.name, first.unit, state, message, outcome.get("bound") or math.nan), *theories]
+    if "turns_into" in values and study.group == "points":
+        reason = f"even with its symmetry, it turns into {values['turns_into']} at {values[first.key]:.4g} eV"
+        return [Row(first.name, first.unit, "none", reason)]
+    if values.get(first.key) is None or values.get(ANSWERS[study.tables["study"]["kind"]], 0) is None:
+        rows = [Row(first.name, first.unit, "none", _explain_absence(first, outcome))]
+    else:
+        rows = [_build_row(first, values, [*notes, *_describe(values)])]
+    others = [one for one in study.properties[1:] if one.key in values and one.key not in _THEORIES]
+    return [*rows, *(_build_row(one, values, []) for one in others), *theories]
+
+
+def _values_of(outcome: Outcome) -> Mapping[str, Any]:
+    """Return the values of a study, which are only some if it has stopped."""
+    return outcome.get("values") or outcome.get("partial") or {}
+
+
+def _build_row(shown: Property, values: Mapping[str, Any], notes: list[str]) -> Row:
+    error = values.get(f"{shown.key}_error", values.get("precision", {}).get(shown.key, values.get("error_estimate")))
+    doubts = ["the tolerance was not met"] * (values.get("tolerance_met") is False)
+    if values.get("verdict", "physical") != "physical":
+        doubts.append(f"the verdict is {values['verdict']}")
+    state, note = "approximate" if doubts else "ok", "; ".join(notes + doubts)
+    return Row(shown.name, shown.unit, state, note, values[shown.key], math.nan if error is None else error)
+
+
+def _explain_absence(wanted: Property, outcome: Outcome) -> str:
+    """Return why a study that has finished lacks its main value."""
+    if wanted.key == "core_energy":
+        reason = "a core energy needs the energy of each atom, which this potential does not give"
+        return "; ".join([*_describe(outcome["values"]), reason])
+    return " ".join([outcome["values"]["headline"], *outcome["warnings"]])
+
+
+def _describe_fallback(outcome: Outcome) -> Iterator[str]:
+    """Yield why the study has taken the place of another."""
+    values, first = _values_of(outcome), _values_of(outcome.get("replaces", {}))
+    if "turns_into" in first:
+        yield f"a saddle, which relaxes to {first['turns_into']} at {first['formation_energy']:.4g} eV"
+    elif "replaces" in outcome and "formation_energy" not in values:
+        cause = "emits at once" if values.get("rice", math.inf) < values.get("griffith", 0) else "does not hold"
+        yield f"a notch of {NOTCH_LAYERS} layers, since the sharp tip {cause}"
+
+
+def _describe(values: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the words that belong beside the main value of a study."""
+    if "stress_intensity" in values and "mechanism" in values:
+        name = "twinning" if values.get("twin") else _MECHANISMS.get(values["mechanism"], values["mechanism"])
+        yield f"{name} to {values['structure']}" if "structure" in values else name
+        if values.get("onset_load") and values["onset_load"] < _DIFFERENT_ONSET * values["failure_load"]:
+            yield f"{values['onset']} begins at {values['onset_load']:.3g}"
+    if "core_structure" in values:
+        yield _CORES[values["core_structure"]]
+    if "turns_into" in values:
+        yield f"it turns into {values['turns_into']}"
+    if values.get("saddles", 1) > 1:
+        yield f"{values['saddles']} humps"
+    if values.get("harmless") and "resolved_shear_stress" in values:
+        yield "the core stops again after this jump"

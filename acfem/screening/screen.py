@@ -1,0 +1,274 @@
+"""Runs the standard studies of one or several potentials, and keeps their report up to date."""
+
+import math
+import time
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from acfem.errors import InputError, unknown_name_error
+from acfem.formats.files import lock_folder
+from acfem.formats.lammps.commands import list_styles
+from acfem.formats.result_folder import read_header
+from acfem.paths.monitor import SILENT, Monitor
+from acfem.results.result import Result
+from acfem.results.tables import format_answer
+from acfem.runs.batch import Batch, StudyTask
+from acfem.runs.folder import Folder, fingerprint
+from acfem.runs.jobs import Job, read_contents
+from acfem.runs.workers import Outcome, Work, count_workers
+from acfem.scenario.build import Files
+from acfem.scenario.reading import validate_scenario
+from acfem.screening.candidates import find_structure, read_candidates
+from acfem.screening.plan import GROUPS, Study, plan_studies
+from acfem.screening.references import Reference, read_references
+from acfem.screening.summary import Column, summarise
+from acfem.screening.systems import SYSTEMS
+from acfem.trust.budget import Budget
+
+_TOLERANCES = (1e-3, 0.2)  # a crack tip cannot be solved more accurately, and a rougher answer compares nothing
+_OUTPUT = {"pictures": True, "paraview": False, "atoms": False}
+_Names = str | Sequence[str]
+
+
+def screen(
+    potentials: str | Path | Sequence[str | Path] = (),
+    out: str | Path | None = None,
+    *,
+    calculator: _Names = (),
+    element: _Names = (),
+    structure: str | None = None,
+    properties: _Names = (),
+    skip: _Names = (),
+    references: str | Path | None = None,
+    tolerance: float = 0.02,
+    budget: Budget | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    monitor: Monitor = SILENT,
+    allow_styles: Collection[str] = (),
+) -> Result:
+    """Compute the standard mechanical properties of one or several potentials, as `acfem screen` does.
+
+    A script that calls this function needs the guard ``if __name__ == "__main__":``, because the studies run in other
+    processes.
+
+    Parameters
+    ----------
+    potentials : str or Path, or a sequence of them
+        Each is an EAM table, a file of LAMMPS lines, or the symbol of a built-in metal.
+    out : str or Path, optional
+        The output folder. The same call resumes an interrupted screen from it. The default is ``results/NAME-screen``,
+        with the name of the first potential.
+    calculator : str or sequence of str, optional
+        Further potentials, each as the name ``"module:function"`` of a function that returns an ASE calculator.
+    element : str or sequence of str, optional
+        The elements to screen, for potentials that have several or name none.
+    structure : str, optional
+        "fcc", "bcc", "hcp" or "diamond". The default is the one of lowest energy.
+    properties : str or sequence of str, optional
+        The groups of properties: "lattice", "surfaces", "faults", "strength", "points", "migration", "cores",
+        "peierls", "barriers" and "cracks". The default is all of them. "lattice" is always included.
+    skip : str or sequence of str, optional
+        Groups to leave out.
+    references : str or Path, optional
+        A CSV file of your own values, with the columns ``property`` and ``value``, to show beside the results.
+    tolerance : float, optional
+        The relative error of loads and barriers against the infinite crystal. The default is 0.02.
+    budget : Budget, optional
+        The limits on the time and the memory of each study. The default is 600 seconds and half the machine's memory.
+    workers : int, optional
+        The number of local processes. By default there is one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the studies. By default they run locally.
+    force : bool, optional
+        Replace other results in `out`. The default is False, which allows only to add potentials and properties.
+    monitor : Monitor, optional
+        The object that receives progress reports. By default nothing is reported.
+    allow_styles : collection of str, optional
+        LAMMPS pair styles that you trust, in addition to those in acfem's list.
+
+    Returns
+    -------
+    Result
+        Its table ``"screen"`` has the columns ``potential``, ``property``, ``value``, ``error``, ``unit`` and
+        ``status``. The table ``"remarks"`` is present if anything deserves attention. `failed` counts the studies that
+        have failed.
+
+    Examples
+    --------
+    >>> import acfem, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     table = acfem.screen("Cu", folder, properties="lattice", workers=1).tables["screen"]
+    >>> print(table["property"][0], table["value"][0].round(3), table["status"][0][:7])
+    lattice constant 3.615 ok: fcc
+    """
+    began, groups, allow_styles = time.monotonic(), _choose_groups(properties, skip), list_styles(allow_styles)
+    structure, budget = structure and structure.strip().lower(), budget or Budget()
+    _check_options(structure, tolerance, budget, workers)
+    sources = [potentials] if isinstance(potentials, str | Path) else potentials
+    calculators = [calculator] if isinstance(calculator, str) else calculator
+    candidates = read_candidates(sources, calculators, _list_names(element), allow_styles)
+    known = [] if references is None else read_references(Path(references))
+    columns = [Column(one, fingerprint(one.keys | {"structure": structure}, one.files)) for one in candidates]
+    out = Path(out or Path("results", f"{candidates[0].folder}-screen"))
+    with lock_folder(out):
+        if not force:
+            _require_nothing_lost(out, columns, groups)
+        folder = Folder(out, {"study": {"kind": "screen"}}, {}, force, monitor)
+        batch = Batch(folder, workers, scheduler, force, allow_styles)
+        running = _Screen(batch, columns, known, groups, tolerance, budget, began)
+        running.find_structures(structure)
+        return running.run_studies()
+
+
+def _list_names(names: _Names) -> list[str]:
+    """Return the names in a list, also if some of them are joined by commas."""
+    text = names if isinstance(names, str) else ",".join(names)
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _choose_groups(properties: _Names, skip: _Names) -> list[str]:
+    wanted, skipped = ([name.lower() for name in _list_names(names)] for names in (properties, skip))
+    for option, names in (("--properties", wanted), ("--skip", skipped)):
+        if unknown := [name for name in names if name not in GROUPS]:
+            raise unknown_name_error(option, unknown[0], GROUPS)
+    return [group for group in GROUPS if group == "lattice" or (group in (wanted or GROUPS) and group not in skipped)]
+
+
+def _check_options(structure: str | None, tolerance: float, budget: Budget, workers: int | None) -> None:
+    count_workers(workers)
+    if structure is not None and structure not in SYSTEMS:
+        raise unknown_name_error("--structure", structure, SYSTEMS)
+    if not _TOLERANCES[0] <= tolerance <= _TOLERANCES[1]:
+        raise InputError(f"--tolerance: {tolerance:g} is out of range. Use {_TOLERANCES[0]} to {_TOLERANCES[1]}.")
+    for option, limit in (("--seconds", budget.seconds), ("--gigabytes", budget.gigabytes)):
+        if limit is not None and not 0 < limit < math.inf:
+            raise InputError(f"{option}: {limit:g} is out of range. Give a positive number.")
+
+
+def _require_nothing_lost(out: Path, columns: Sequence[Column], groups: Sequence[str]) -> None:
+    """Raise an error if the folder holds a screen with rows that the new one would not have."""
+    if (earlier := read_header(out)) is None or earlier["study"] != "screen":
+        return
+    inputs = {column.candidate.name: column.identity for column in columns}
+    changed = [name for name, identity in earlier["inputs"].items() if inputs.get(name) != identity]
+    lost = [f"another version or structure of {name}" if name in inputs else name for name in changed]
+    if lost := lost or [f"the group '{group}'" for group in earlier["properties"] if group not in groups]:
+        raise InputError(
+            f"{out}: it holds a screen with {lost[0]}, which this one would replace. Choose another --out, or replace "
+            "it with --force."
+        )
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """Runs a study in a worker, and its fallback if the defect does not hold, or turns into another."""
+
+    task: StudyTask
+    fallback: StudyTask | None
+    budget: Budget
+
+    def __call__(self, files: Files, monitor: Monitor) -> Outcome:
+        began, outcome = time.monotonic(), self.task(files, monitor)
+        if self.fallback is not None and (
+            outcome.get("finding") == "unstable start" or "turns_into" in outcome.get("values", {})
+        ):
+            outcome = self.fallback(files, monitor) | {"replaces": outcome}
+        return outcome | {"seconds": round(time.monotonic() - began, 1), "budget": _limits_of(self.budget)}
+
+
+def _limits_of(budget: Budget) -> dict[str, float]:
+    """Return the keys of [study] that state a budget."""
+    return {"seconds": budget.seconds} | ({} if budget.gigabytes is None else {"gigabytes": budget.gigabytes})
+
+
+@dataclass(frozen=True)
+class _Screen:
+    batch: Batch
+    columns: list[Column]
+    references: list[Reference]
+    groups: list[str]
+    tolerance: float
+    budget: Budget
+    began: float
+
+    def find_structures(self, given: str | None) -> None:
+        """Find the structure of each potential, and plan its studies. Raise an error if no potential has one."""
+        columns, jobs = {f"{one.candidate.name} {one.identity}": one for one in self.columns}, {}
+        for key, column in columns.items():
+            task = partial(find_structure, column.candidate.keys, given, self.batch.allow_styles)
+            jobs[key] = column.candidate.name, Job(task, read_contents(column.candidate.files))
+        for key, outcome, _ in self.batch.run("structures", jobs, lambda outcome: "structure" in outcome):
+            column = columns[key]
+            studies = plan_studies(outcome.get("structure", "fcc"), column.candidate.element, self.tolerance)
+            column.crystal, column.studies = outcome, [study for study in studies if study.group in self.groups]
+            if "error" in outcome:
+                column.studies, column.outcomes = studies[:1], {studies[0].name: outcome}
+            else:
+                count = f"{len(column.studies)} {'studies' if len(column.studies) > 1 else 'study'}"
+                self.batch.folder.announce(f"{column.candidate.name}: {count} of {outcome['structure']}.")
+        if all(column.outcomes for column in self.columns):
+            first = self.columns[0]
+            raise InputError(f"{first.candidate.name}: {first.outcomes[first.studies[0].name]['error']}")
+
+    def run_studies(self) -> Result:
+        """Run the studies, the cheapest first, and write the report again after each."""
+        pairs = [(column, study) for column in self.columns if not column.outcomes for study in column.studies]
+        pairs.sort(key=lambda pair: pair[1].cost * pair[0].candidate.cost)
+        by_key = {f"{c.candidate.name} {c.identity} {s.name} {s.tables}": (c, s) for c, s in pairs}
+        contents = {column.identity: read_contents(column.candidate.files) for column in self.columns}
+        jobs: dict[str, tuple[str, Work]] = {
+            key: (self._name(column, study.name), Job(self._plan_attempt(column, study), contents[column.identity]))
+            for key, (column, study) in by_key.items()
+        }
+        if read_header(self.batch.folder.path) is None:
+            self._write()
+        for key, outcome, is_new in self.batch.run("studies", jobs, self._can_reuse):
+            column, study = by_key[key]
+            column.outcomes[study.name] = outcome
+            if is_new:
+                self._write()
+                self._announce(column, study)
+        return self._write()
+
+    def _plan_attempt(self, column: Column, study: Study) -> _Attempt:
+        def plan_task(one: Study) -> StudyTask:
+            assert column.crystal is not None
+            limits = _limits_of(self.budget) if "tolerance" in one.tables["study"] else {}
+            tables: dict[str, Any] = one.tables | {
+                "lattice": {"kind": column.crystal["structure"]} | one.tables.get("lattice", {}),
+                "potential": column.candidate.keys,
+                "study": one.tables["study"] | limits,
+                "output": _OUTPUT,
+            }
+            return self.batch.task(validate_scenario(tables), f"{column.candidate.folder}/{one.folder}")
+
+        return _Attempt(plan_task(study), None if study.fallback is None else plan_task(study.fallback), self.budget)
+
+    def _can_reuse(self, outcome: Outcome) -> bool:
+        """Return whether running a study again would change nothing. Failures are tried again, as in a sweep."""
+        if "error" in outcome:
+            return bool(outcome.get("finding"))
+        values = outcome["values"]
+        is_final = values.get("tolerance_met") is not False and values.get("verdict") != "undecided"
+        return is_final or outcome["budget"] == _limits_of(self.budget)
+
+    def _name(self, column: Column, text: str) -> str:
+        return f"{column.candidate.name}, {text}" if len(self.columns) > 1 else text
+
+    def _announce(self, column: Column, study: Study) -> None:
+        row = column.list_rows(study)[0]
+        answer = row.state if math.isnan(row.error) else f"{format_answer(row.value, row.error)} {row.unit}"
+        self.batch.folder.announce(f"{self._name(column, row.property)}: {answer}")
+
+    def _write(self) -> Result:
+        seconds = round(time.monotonic() - self.began, 1)
+        values = {"properties": self.groups, "tolerance": self.tolerance, "seconds": seconds}
+        values["folder"] = str(self.batch.folder.path)
+        result = summarise(self.columns, self.references, values)
+        self.batch.folder.finish(result, _OUTPUT, keep_checkpoints=True)
+        return result

@@ -1,0 +1,102 @@
+"""Gathers the outcomes of all studies of a screen into one result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from acfem.potentials.elements import SYMBOLS, atomic_number
+from acfem.results.result import Result
+from acfem.results.tables import BEST_PRECISION, table_of
+from acfem.runs.workers import Outcome
+from acfem.screening.candidates import Candidate
+from acfem.screening.plan import GROUPS, Study
+from acfem.screening.references import Reference
+from acfem.screening.remarks import list_remarks
+from acfem.screening.rows import Row, list_rows
+
+_ANSWERED = ("ok", "approximate")
+_COLUMNS = {
+    "screen": ("potential", "property", "value", "error", "unit", "status"),
+    "details": ("potential", "property", "element", "group", "folder", "seconds"),
+    "remarks": ("potential", "remark", "folder"),
+    "references": Reference._fields,
+}
+
+
+@dataclass
+class Column:
+    """One potential with its studies, and the outcomes that they have so far."""
+
+    candidate: Candidate
+    identity: str  # a hash of the potential, its element and the structure that was asked for
+    crystal: Outcome | None = None  # that of the search for the structure
+    studies: list[Study] = field(default_factory=list)
+    outcomes: dict[str, Outcome] = field(default_factory=dict)  # by the name of the study
+
+    def list_rows(self, study: Study) -> list[Row]:
+        rows = list_rows(study, self.outcomes.get(study.name), self._crystal_error)
+        if study.group == "lattice" and rows[0].state in _ANSWERED:
+            rows[0] = rows[0]._replace(note=self._describe_structure())
+        return rows
+
+    @property
+    def _crystal_error(self) -> float:
+        """The largest relative error among the elastic constants and the energies of planes."""
+        values = [outcome.get("values", {}) for outcome in self.outcomes.values()]
+        errors = [
+            error / abs(one[key]) for one in values for key, error in one.get("precision", {}).items() if one[key]
+        ]
+        return float(max(errors, default=BEST_PRECISION))
+
+    def _describe_structure(self) -> str:
+        assert self.crystal is not None
+        name, energies = self.crystal["structure"], self.crystal["energies"]
+        others = {other: energy - energies[name] for other, energy in energies.items() if name in energies}
+        if (rival := min(set(others) - {name}, key=others.__getitem__, default=None)) is None:
+            return str(name)
+        return f"{name}; {rival} lies {abs(others[rival]):.2g} eV per atom {'lower' if others[rival] < 0 else 'higher'}"
+
+
+def summarise(columns: Sequence[Column], references: Sequence[Reference], values: dict[str, Any]) -> Result:
+    """Return the result of the screen as it stands. `values` are added to its own."""
+    rows: dict[str, list[tuple[Any, ...]]] = {"screen": [], "details": [], "remarks": [], "references": [*references]}
+    states, warnings = list[str](), list[str]()
+    for column in columns:
+        name, element = column.candidate.name, SYMBOLS[atomic_number(column.candidate.element)]
+        for study in column.studies:
+            outcome = column.outcomes.get(study.name, {})
+            seconds = outcome.get("seconds", np.nan)
+            for row in column.list_rows(study):
+                states.append(row.state)
+                status = f"{row.state}: {row.note}" if row.note else row.state
+                rows["screen"].append((name, row.property, row.value, row.error, row.unit, status))
+                where = GROUPS[study.group][0], outcome.get("folder", "")
+                rows["details"].append((name, row.property, element, *where, seconds))
+                warnings += [f"{name}, {row.property}: {row.note}"] * (row.state == "failed")
+        finished = [(study, column.outcomes[study.name]) for study in column.studies if study.name in column.outcomes]
+        rows["remarks"] += [(name, *remark) for remark in list_remarks(finished)]
+    counts = {
+        "headline": _write_headline(columns, states),
+        "potentials": [column.candidate.name for column in columns],
+        "studies": sum(len(column.studies) for column in columns),
+        "pending": states.count("pending"),
+        "failed": states.count("failed"),
+        "inputs": {column.candidate.name: column.identity for column in columns},
+    }
+    tables = {name: table_of(_COLUMNS[name], found) for name, found in rows.items() if found}
+    return Result("screen", counts | values, tables, None, tuple(warnings))
+
+
+def _write_headline(columns: Sequence[Column], states: list[str]) -> str:
+    subject = columns[0].candidate.name if len(columns) == 1 else f"{len(columns)} potentials"
+    counts = {
+        "a value": sum(map(states.count, _ANSWERED)),
+        "an upper bound": states.count("upper bound"),
+        "a reason why there is none": states.count("none"),
+        "a study that failed": states.count("failed"),
+        "a study still to run": states.count("pending"),
+    }
+    parts = ", ".join(f"{count} with {words}" for words, count in counts.items() if count)
+    return f"The screen of {subject} has {len(states)} row{'s' * (len(states) != 1)}: {parts}."
