@@ -118,6 +118,7 @@ class DislocationLine(Line):
         if line.separation:
             left, right = density_peaks(x, jump @ along)
             values |= {"partial_separation": max(right - left, 0.0), "partial_positions": [left, right]}
+            values["partial_separation_error"] = Rows.of(lattice).pitch  # the partials may rest in other valleys
         table = {"x": x, "along": jump @ along, "across": jump @ np.cross([0, 1, 0], along)}
         return Description(values, {"disregistry": table})
 

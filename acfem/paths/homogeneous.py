@@ -21,6 +21,8 @@ from acfem.stability import (
 from acfem.stability.search import find_root
 
 _FIRST_STRAIN, _GROWTH = 0.02, 0.1  # a step is this strain plus this fraction of the load; a longer one may miss a dip
+_NARROWEST_DIP = 1e-3  # of the load; one that is nearer to the critical load changes it by less than any tolerance
+_DIP_SAMPLES = 7  # before a critical load; each is then about half as far from it as the one before
 
 
 def strain_speed(problem: Problem) -> float:
@@ -106,6 +108,23 @@ def first_zero(
     if critical is None and ends:
         critical = limit
     return critical, {"t": np.array(loads), "gamma": np.array(values)}
+
+
+def find_earlier_dip(gamma: Callable[[float], float], table: dict[str, Array]) -> float | None:
+    """Return an unstable load that the steps of `first_zero` have passed over, or None if none is found.
+
+    A table with a rough second derivative has narrow dips. They are sought around each local minimum of the values in
+    `table`, and ever closer to its last load, where the crystal is soft anyway.
+    """
+    from scipy.optimize import minimize_scalar
+
+    loads, values = table["t"], table["gamma"]
+    for k in 1 + np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] < values[2:])):
+        options = {"xatol": _NARROWEST_DIP * loads[k]}
+        if (lowest := minimize_scalar(gamma, bounds=loads[[k - 1, k + 1]], options=options)).fun <= 0:
+            return float(lowest.x)
+    distances = np.geomspace(_GROWTH / 2, _NARROWEST_DIP, _DIP_SAMPLES)
+    return next((float(t) for t in loads[-1] * (1 - distances) if gamma(t) <= 0), None)
 
 
 def ideal_strength(problem: Problem, stop: float, resolution: float = 1e-6) -> float | None:

@@ -137,6 +137,7 @@ class Values:
     core_position: list[float]
     partial_positions: list[float]
     partial_separation: float
+    partial_separation_error: float
     core_energy: float  # per unit length of the line
     core_energy_error: float
     core_radius: float

@@ -138,7 +138,7 @@ class AccuracyKeys(BudgetKeys):
 class RelaxKeys(AccuracyKeys):
     references: dict[str, Number] | None = None
     core_radius: Number | None = None
-    leave_saddles: bool | None = None
+    keep_symmetry: bool | None = None
 
 
 class CriticalLoadKeys(AccuracyKeys):

@@ -110,7 +110,7 @@ def _plan_point_defects(systems: Systems, element: str, tolerance: float) -> Ite
     for name, keys in ({"vacancy": vacancy} | others).items():
         study = {"kind": "relax", "tolerance": tolerance if keys is vacancy else _INTERSTITIAL_TOLERANCE * tolerance}
         energy = Property(f"{name} formation energy", "formation_energy", "eV")
-        tables = {"defects": [keys], "study": study | {"leave_saddles": False}}
+        tables = {"defects": [keys], "study": study | {"keep_symmetry": True}}
         symmetric = Study(f"symmetric {name}", "points", tables, (energy,))
         yield Study(name, "points", {"defects": [keys], "study": study}, (energy,), symmetric)
     tables = {"defects": [vacancy], "study": {"kind": "barrier", "tolerance": tolerance, "frequency": False}}

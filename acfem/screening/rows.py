@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from acfem.results.result import ANSWERS
+from acfem.results.tables import BEST_PRECISION
 from acfem.runs.workers import Outcome
 from acfem.screening.plan import NOTCH_LAYERS, Property, Study
 
@@ -58,12 +59,20 @@ def _values_of(outcome: Outcome) -> Mapping[str, Any]:
 
 
 def _build_row(shown: Property, values: Mapping[str, Any], notes: list[str]) -> Row:
-    error = values.get(f"{shown.key}_error", values.get("precision", {}).get(shown.key, values.get("error_estimate")))
+    value, own = values[shown.key], values.get("precision", {}).get(shown.key, values.get("error_estimate"))
+    error = values.get(f"{shown.key}_error", own)
     doubts = ["the tolerance was not met"] * (values.get("tolerance_met") is False)
     if values.get("verdict", "physical") != "physical":
         doubts.append(f"the verdict is {values['verdict']}")
     state, note = "approximate" if doubts else "ok", "; ".join(notes + doubts)
-    return Row(shown.name, shown.unit, state, note, values[shown.key], math.nan if error is None else error)
+    return Row(
+        shown.name,
+        shown.unit,
+        state,
+        note,
+        value,
+        math.nan if error is None else max(error, BEST_PRECISION * abs(value)),
+    )
 
 
 def _explain_absence(wanted: Property, outcome: Outcome) -> str:

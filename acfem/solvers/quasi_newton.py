@@ -25,14 +25,14 @@ def minimise_on_forces(
     tolerance: float,
     has_energy: bool,
     on_indefinite: OnIndefinite,
+    precondition: Callable[[Array], Array] | None = None,
 ) -> Iterator[Iterate]:
     """Yield the iterates all the way to an equilibrium. Without an energy, they have the work done since the first."""
     found = start = Iterate(u, system.evaluate(u, t))
     yield start
     balance = max(system.precision, options.per_tolerance * tolerance**0.5)
-    for found in islice(
-        quasi_newton_steps(system, options, start, t, balance, has_energy, on_indefinite), options.max_steps
-    ):
+    steps = quasi_newton_steps(system, options, start, t, balance, has_energy, on_indefinite, False, precondition)
+    for found in islice(steps, options.max_steps):
         yield found
     if (left := residual(system, found.evaluation)) > max(options.stuck, balance, system.noise):
         raise SolverError(

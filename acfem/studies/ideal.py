@@ -9,9 +9,18 @@ import numpy as np
 from acfem.clock import require_time
 from acfem.errors import SolverError
 from acfem.model import Problem
-from acfem.paths.homogeneous import bloch, first_zero, flat, ideal_strength, require_stable_crystal, strain_speed
+from acfem.paths.homogeneous import (
+    bloch,
+    find_earlier_dip,
+    first_zero,
+    flat,
+    ideal_strength,
+    require_stable_crystal,
+    strain_speed,
+)
 from acfem.paths.options import load_stop
 from acfem.paths.solution import Solution
+from acfem.potentials import abilities_of
 from acfem.potentials.perfect import perfect_crystal
 from acfem.potentials.units import GPA, stress_unit
 from acfem.results.headline import headline_values
@@ -124,6 +133,7 @@ def _find_critical_load(
     """Return the critical load, the width of its bracket, and the path. Each stable load is appended to `stable`."""
     require_perfect(problem)
     path, continuum = problem.path, problem.chosen.name == "cauchy-born"
+    is_table = abilities_of(problem.potential).roughness is not None
     if not continuum:
         require_stable_crystal(problem)
 
@@ -139,6 +149,9 @@ def _find_critical_load(
 
     while True:  # the first answer shows how narrow the bracket must be for the tolerance
         critical, table = first_zero(gamma, stop, resolution, limit=path.limit_below(stop), speed=strain_speed(problem))
+        if is_table and (dip := find_earlier_dip(gamma, table)) is not None:
+            stop = dip
+            continue
         if tolerance is None or critical is None or resolution <= MAX_BRACKET_FRACTION * tolerance * critical:
             return critical, resolution, table
         resolution = MAX_BRACKET_FRACTION * tolerance * (critical or resolution) / 2

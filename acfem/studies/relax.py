@@ -23,6 +23,7 @@ from acfem.results.result import Result
 from acfem.results.warnings import account_for_rounding, warn_of_plane_rounding, warnings_of
 from acfem.states import relax_state
 from acfem.states.relaxation import SADDLE
+from acfem.states.symmetric import relax_with_symmetry
 from acfem.studies.answering import find_answer, keep_to_budget
 from acfem.studies.guard import study
 from acfem.studies.separate_defects import compare_with_separate_defects
@@ -50,7 +51,7 @@ def relax(
     modes: int | None = None,
     references: Mapping[str, float] | None = None,
     core_radius: float | None = None,
-    leave_saddles: bool = True,
+    keep_symmetry: bool = False,
     monitor: Monitor = SILENT,
 ) -> Result:
     """Relax the crystal to a stable equilibrium at a fixed load, and compute the energy of its defects.
@@ -90,9 +91,9 @@ def relax(
     core_radius : float, optional
         The radius for which the core energy of a dislocation is stated, in angstrom. The default is the length of the
         Burgers vector.
-    leave_saddles : bool, optional
-        If False, a symmetric defect keeps its symmetry even where that is a saddle, as in the tables of formation
-        energies that papers print. Its stability is then not tested. The default is True.
+    keep_symmetry : bool, optional
+        If True, point defects keep their symmetry even where that is a saddle, as in the tables of formation energies
+        that papers print. Their stability is then not tested. This needs a `tolerance`. The default is False.
     monitor : Monitor, optional
         The object that receives progress reports and checkpoints. By default, the study is silent.
 
@@ -139,11 +140,12 @@ def relax(
         require_hessian(problem, "study.modes: an eigenvalue of a finite model")
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
+        if keep_symmetry:
+            return correct_energy(relax_with_symmetry(sized, _RELAXATION_FRACTION * (tolerance or 0)))
         start = warm.history.state if warm else None
         # A larger mesh starts from the minimum in the first one, so only that and the last are tested. A cell may be
         # so small that its images hold a defect on a saddle.
         certify = tolerance is None or start is None or problem.coupling is not None or sized.domain.is_cell
-        certify &= leave_saddles
         found = find_equilibrium(sized, monitor, start, certify, _RELAXATION_FRACTION * (tolerance or 0))
         return Solution.of(found) if tolerance is None else correct_energy(found)
 
@@ -157,7 +159,7 @@ def relax(
             modes = int(tolerance is None and has_hessian and solution.model.factoriser.flops < _CHEAP_FLOPS)
         count = Stepping(modes=modes).modes
         with omissions.optional("the examination of the last model's stability", within_budget=True):
-            if tolerance is not None and not solution.problem.domain.is_cell and leave_saddles:
+            if tolerance is not None and not solution.problem.domain.is_cell:
                 solution = _finish(solution, tolerance, extra)
             if count:
                 monitor.progress("eigenvalues")

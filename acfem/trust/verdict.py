@@ -146,6 +146,10 @@ def judge_unbounded(problem: Problem, t: float) -> Verdict:
         return _interrupted_verdict(error)
     if ideal is not None and abs(t - ideal) <= SAME * t:
         return Verdict(PHYSICAL, "The infinite lattice itself loses stability at this load.", evidence)
+    if problem.domain.shape == "infinite" and problem.chosen.name != "cauchy-born":  # there is no coupling to blame
+        other = "finds none" if ideal is None else f"finds it at t = {ideal:.6g}"
+        reason = f"The lattice is unstable in narrow ranges of the load: a search with other steps {other}."
+        return Verdict(UNDECIDED, reason, evidence)
     if ideal is not None and ideal < t:
         return Verdict(
             ARTEFACT,
