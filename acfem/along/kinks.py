@@ -49,7 +49,12 @@ def _attraction(step: StraightStep, periods: int) -> float:
     problem = step.path.problem
     length = periods * problem.lattice.period
     is_screened = (problem.domain.radius or 0) * problem.lattice.spacing < length
-    return 0.0 if is_screened else 2 * math.log(2) * step.tension_factor * step.height**2 / length
+    return 0.0 if is_screened else attraction_times_length(step) / length
+
+
+def attraction_times_length(step: StraightStep) -> float:
+    """Return the product of the kinks' attraction and the length of the line, which is constant for a long line."""
+    return 2 * math.log(2) * step.tension_factor * step.height**2
 
 
 def find_critical_pair(string: String, periods: int) -> Pair:

@@ -22,7 +22,7 @@ from acfem.stability.search import find_root
 
 _FIRST_STRAIN, _GROWTH = 0.02, 0.1  # a step is this strain plus this fraction of the load; a longer one may miss a dip
 _NARROWEST_DIP = 1e-3  # of the load; one that is nearer to the critical load changes it by less than any tolerance
-_DIP_SAMPLES = 7  # before a critical load; each is then about half as far from it as the one before
+_DIP_SAMPLES = 7  # in each search; before a critical load, each is then half as far from it as the one before
 
 
 def strain_speed(problem: Problem) -> float:
@@ -86,10 +86,12 @@ def first_zero(
     steps: int = 24,
     limit: float = math.inf,
     speed: float = 1.0,
+    is_rough: bool = False,
 ) -> tuple[float | None, dict[str, Array]]:
     """Return the smallest t in [0, stop] at which gamma(t) is not positive, and the values met on the way.
 
-    A path that ends at its `limit` is unstable there. `speed` is the strain per unit of t.
+    A path that ends at its `limit` is unstable there. `speed` is the strain per unit of t. With `is_rough`, gamma may
+    have narrow dips between the steps, as it does for a table.
     """
     ends, stop = limit <= stop, min(stop, limit)
     loads, values = [0.0], [gamma(0.0)]
@@ -105,23 +107,25 @@ def first_zero(
             t = critical = float(find_root(gamma, loads[-1], t, tolerance=resolution / 2))
         loads.append(t)
         values.append(value if critical is None else gamma(t))
+    if is_rough and (dip := _find_dip(gamma, loads, values)) is not None:
+        count = int(np.searchsorted(loads, dip))
+        critical = float(find_root(gamma, loads[count - 1], dip, tolerance=resolution / 2))
+        loads, values = [*loads[:count], critical], [*values[:count], gamma(critical)]
     if critical is None and ends:
         critical = limit
     return critical, {"t": np.array(loads), "gamma": np.array(values)}
 
 
-def find_earlier_dip(gamma: Callable[[float], float], table: dict[str, Array]) -> float | None:
-    """Return an unstable load that the steps of `first_zero` have passed over, or None if none is found.
+def _find_dip(gamma: Callable[[float], float], loads: list[float], values: list[float]) -> float | None:
+    """Return an unstable load that the steps through these `loads` have passed over, or None if none is found.
 
-    A table with a rough second derivative has narrow dips. They are sought around each local minimum of the values in
-    `table`, and ever closer to its last load, where the crystal is soft anyway.
+    It is sought around each local minimum of the `values`, and ever closer to the last load, where all is soft anyway.
     """
     from scipy.optimize import minimize_scalar
 
-    loads, values = table["t"], table["gamma"]
-    for k in 1 + np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] < values[2:])):
-        options = {"xatol": _NARROWEST_DIP * loads[k]}
-        if (lowest := minimize_scalar(gamma, bounds=loads[[k - 1, k + 1]], options=options)).fun <= 0:
+    for k in (k for k in range(1, len(loads) - 1) if values[k - 1] > values[k] < values[k + 1]):
+        options = {"xatol": _NARROWEST_DIP * loads[k], "maxiter": _DIP_SAMPLES}
+        if (lowest := minimize_scalar(gamma, bounds=(loads[k - 1], loads[k + 1]), options=options)).fun <= 0:
             return float(lowest.x)
     distances = np.geomspace(_GROWTH / 2, _NARROWEST_DIP, _DIP_SAMPLES)
     return next((float(t) for t in loads[-1] * (1 - distances) if gamma(t) <= 0), None)

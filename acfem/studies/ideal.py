@@ -11,7 +11,6 @@ from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.homogeneous import (
     bloch,
-    find_earlier_dip,
     first_zero,
     flat,
     ideal_strength,
@@ -148,10 +147,8 @@ def _find_critical_load(
         return value
 
     while True:  # the first answer shows how narrow the bracket must be for the tolerance
-        critical, table = first_zero(gamma, stop, resolution, limit=path.limit_below(stop), speed=strain_speed(problem))
-        if is_table and (dip := find_earlier_dip(gamma, table)) is not None:
-            stop = dip
-            continue
+        limit, speed = path.limit_below(stop), strain_speed(problem)
+        critical, table = first_zero(gamma, stop, resolution, limit=limit, speed=speed, is_rough=is_table)
         if tolerance is None or critical is None or resolution <= MAX_BRACKET_FRACTION * tolerance * critical:
             return critical, resolution, table
         resolution = MAX_BRACKET_FRACTION * tolerance * (critical or resolution) / 2

@@ -7,7 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from acfem.along.kinks import RELAXATION_ERROR, SADDLE_ERROR, Pair, find_critical_pair, kink_widths, relax_distant_kinks
+from acfem.along.kinks import (
+    RELAXATION_ERROR,
+    SADDLE_ERROR,
+    Pair,
+    attraction_times_length,
+    find_critical_pair,
+    kink_widths,
+    relax_distant_kinks,
+)
 from acfem.along.line_tension import StraightStep, String, measure_line_stiffness
 from acfem.along.model import check_periods, count_periods, require_memory
 from acfem.barriers.loads import find_vanishing_load
@@ -41,6 +49,9 @@ METHODS = ("atoms", "line-tension")
 LINE_TENSION_ERROR = 0.3  # relatively; the largest that was measured against atoms, see docs/validation.md
 # The length of the line, in lengths over which a kink of the string makes most of its rise. Real kinks are wider.
 _USUAL_LENGTH, _LEAST_LENGTH = 4.0, 3.2
+# The first line is so long that its kinks attract each other by at most this fraction of the string's energy. The
+# closed form for that attraction holds only for distant kinks. In vanadium, it is then wrong by 2% of the energy.
+_MOST_ATTRACTION = 0.08
 _PAIR_LENGTHS = 1.4  # the line under stress is this many times as long as the string's growing pair
 _MAX_STRESSES = 20
 _WORKLOADS = {"atoms": Workload(1500, 1500, 9000), "line-tension": Workload(270, 270, 500)}  # as measured for iron
@@ -205,7 +216,8 @@ class _Kinks:
         problem, t = string.step.path.problem, string.step.path.last.t
         usual = _PAIR_LENGTHS * string.length if t else _USUAL_LENGTH * string.extent
         if self.periods is None:
-            return count_periods(usual, problem, self.first)
+            apart = 0.0 if t else attraction_times_length(string.step) / (_MOST_ATTRACTION * string.enthalpy)
+            return count_periods(max(usual, apart), problem, self.first)
         if self.periods < (least := count_periods(usual * _LEAST_LENGTH / _USUAL_LENGTH, problem)):
             raise InputError(
                 f"study.periods: a line of {self.periods} periods is too short for its kinks at {t:g} GPa, which are "

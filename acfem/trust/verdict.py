@@ -147,8 +147,9 @@ def judge_unbounded(problem: Problem, t: float) -> Verdict:
     if ideal is not None and abs(t - ideal) <= SAME * t:
         return Verdict(PHYSICAL, "The infinite lattice itself loses stability at this load.", evidence)
     if problem.domain.shape == "infinite" and problem.chosen.name != "cauchy-born":  # there is no coupling to blame
-        other = "finds none" if ideal is None else f"finds it at t = {ideal:.6g}"
-        reason = f"The lattice is unstable in narrow ranges of the load: a search with other steps {other}."
+        if ideal is None or ideal > t:
+            return Verdict(PHYSICAL, "The infinite lattice is unstable in a narrow range of loads from here.", evidence)
+        reason = f"The lattice is unstable in narrow ranges of loads, of which other steps find one at t = {ideal:.6g}."
         return Verdict(UNDECIDED, reason, evidence)
     if ideal is not None and ideal < t:
         return Verdict(
