@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 OUT_OF_MEMORY = (
@@ -24,8 +25,8 @@ class AcfemError(Exception):
         What the error has established about the crystal: "unstable start" if the defect or the crystal does not hold
         at the first load, "no step" if the step of a barrier does not exist, or "upper bound". It is empty if the
         request or the solver is at fault.
-    bound : float or None
-        With the finding "upper bound", a load t below which the answer lies.
+    bounds : mapping of str to float
+        With the finding "upper bound", the upper bound on each value that has one.
 
     Examples
     --------
@@ -40,7 +41,7 @@ class AcfemError(Exception):
     exit_code = 1
     result: Any = None
     finding = ""
-    bound: float | None = None
+    bounds: Mapping[str, float] = MappingProxyType({})
 
 
 class InputError(AcfemError, ValueError):

@@ -17,6 +17,7 @@ _SPACING = 0.4  # of the strain of the largest pair, between two images
 _FINE = 1e-4  # the accuracy of the relaxation of distant kinks, as a fraction of their energy
 RELAXATION_ERROR = 2e-3  # relatively; the soft modes of the kinks gain up to this much beyond that accuracy
 SADDLE_ERROR = 0.02  # relatively; narrow kinks have barriers of their own, and so neighbouring saddles that differ so
+_ATTRACTION_ERROR = 5  # the largest factor that lines of 33 to 101 periods have shown, in vanadium
 _APART = 0.1  # between two separate kinks, the line comes this near to each valley
 _USUAL_EXPONENTS, _EXPONENT_LIMITS = (0.6, 1.3), (0.05, 10.0)  # of the law of Kocks, Argon and Ashby
 
@@ -37,11 +38,11 @@ def relax_distant_kinks(string: String, periods: int) -> Pair:
         raise SolverError(f"the two kinks overlap on a line of {periods} periods. Raise study.periods, or remove it.")
     # In the model, the next valley differs from the first by a small energy, which would count in every period.
     valley = straight.relax_across(straight.at(step.chord), step.chord, string.enthalpy / periods, accuracy=_FINE)
-    energy = found.energy - valley.energy * shares.sum() + _attraction(step, periods)
+    energy = found.energy - valley.energy * shares.sum() + attraction(step, periods)
     return Pair(float(energy), step.positions(shares))
 
 
-def _attraction(step: StraightStep, periods: int) -> float:
+def attraction(step: StraightStep, periods: int) -> float:
     """Return the elastic energy by which the alternating kinks of a periodic line bind, per pair.
 
     Two kinks at the distance d have the energy -T h^2 / (2 d). A clamp nearer than the line is long screens that.
@@ -50,6 +51,11 @@ def _attraction(step: StraightStep, periods: int) -> float:
     length = periods * problem.lattice.period
     is_screened = (problem.domain.radius or 0) * problem.lattice.spacing < length
     return 0.0 if is_screened else attraction_times_length(step) / length
+
+
+def error_of_attraction(step: StraightStep, periods: int, energy: float) -> float:
+    """Return the error of `attraction`, which takes the kinks of a pair with this energy for points."""
+    return _ATTRACTION_ERROR * attraction(step, periods) ** 2 / energy
 
 
 def attraction_times_length(step: StraightStep) -> float:

@@ -110,6 +110,7 @@ def summarise_screen(result: Result) -> None:
         for row in rows:
             state, _, note = row["status"].partition(": ")
             answer = "" if math.isnan(row["value"]) else f"{format_answer(row['value'], row['error'])} {row['unit']}"
+            answer = f"below {row['value']:.2g} {row['unit']}" if state == "upper bound" else answer
             words = {"ok": note, "approximate": row["status"]}.get(state, state)
             line = Text(f"  {row['property']:{width}}  {answer:{_ANSWER_WIDTH}}  {words}".rstrip())
             console.print(line, style="bold red" if state == "failed" else "", soft_wrap=True)

@@ -19,7 +19,7 @@ from acfem.lines.line import BLENDED_ORDER, Description, Line, Progress, Relax
 from acfem.lines.screw_cores import name_screw_core
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
-from acfem.potentials.units import Units, stress_unit
+from acfem.potentials.units import MILLI, Units, stress_unit
 from acfem.states import History, State
 
 _FIRST_CLAMP = 5.0  # lattice constants from the line; so close a clamp holds a core more firmly than its valleys do
@@ -84,6 +84,18 @@ class DislocationLine(Line):
         moves = np.array(partial_positions(state.model, state.point)) - line.branch_cut(lattice).centre[0]
         moves = moves - np.array([-0.5, 0.5]) * line.separation * lattice.spacing if line.separation else moves.mean()
         return bool(max(np.min(moves), -np.max(moves)) > _GLIDE_PERIODS * Rows.of(lattice).pitch)
+
+    def glide_bounds(self, t: float) -> dict[str, float]:
+        """The barrier is less than the work of that stress over one period of the glide plane."""
+        lattice, shear = self.problem.lattice, abs(self.resolved_shear(t))
+        b = float(np.linalg.norm(self.dislocation.vector(lattice)))
+        work = shear / stress_unit(lattice, self.problem.potential) * b * Rows.of(lattice).pitch
+        return {
+            "critical_load": float(t),
+            "resolved_shear_stress": shear,
+            "barrier": work,
+            "barrier_per_b": MILLI * b * work,
+        }
 
     def glide_test(self, history: History) -> Callable[[State], bool]:
         """An edge component or a stacking fault changes the neighbours, so only a perfect screw can be compared."""

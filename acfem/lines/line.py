@@ -96,6 +96,10 @@ class Line:
         """Return whether the defect has crossed every barrier that can hold it."""
         return False
 
+    def glide_bounds(self, t: float) -> dict[str, float]:
+        """Return upper bounds on the values of a defect that glides freely at the load t."""
+        return {}
+
     def repetition_test(self, history: History) -> Callable[[State], bool]:
         """Return a test for the states of the descent from the critical point of this history.
 

@@ -106,5 +106,5 @@ def _refuse_free_glide(history: History) -> Decision | None:
         f"the dislocation glides without a jump, so its Peierls stress is below t = {t:.2g}. There it had crossed two "
         "periods of its plane, against the model's own push. Only a larger domain could resolve a stress so small."
     )
-    error.finding, error.bound = "upper bound", float(t)
+    error.finding, error.bounds = "upper bound", line_of(history.problem).glide_bounds(t)
     raise error

@@ -6,6 +6,7 @@ from acfem.lattice import Lattice
 from acfem.potentials.protocol import Potential, abilities_of
 
 GPA = 160.2176634  # one eV per cubic angstrom, in GPa
+MILLI = 1000  # meV per eV
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 
 

@@ -11,13 +11,12 @@ from scipy import constants
 from acfem.barriers import Step
 from acfem.barriers.path import stationary_indices
 from acfem.paths.solution import Solution
-from acfem.potentials.units import BOLTZMANN, units_of
+from acfem.potentials.units import BOLTZMANN, MILLI, units_of
 from acfem.results.fields import Fields
 from acfem.results.point_defects import dipole_values
 from acfem.results.tables import Table
 from acfem.trust.accuracy import MIN_MODELS, error_estimate, expected_ratio_of
 
-_MILLI = 1000
 _CLEARLY_HIGHER = 1.02  # times the barrier; two equivalent minima differ by less, through the error of the model
 
 
@@ -71,7 +70,7 @@ def barrier_units(step: Step, solution: Solution) -> dict[str, str]:
 def _per_burgers_vector(solution: Solution) -> float:
     """Return the factor from eV per angstrom to meV per length of the Burgers vector, or 0 without a dislocation."""
     cut = solution.model.geometry.cut
-    return 0.0 if cut is None or cut.burgers is None else _MILLI * float(np.linalg.norm(cut.burgers))
+    return 0.0 if cut is None or cut.burgers is None else MILLI * float(np.linalg.norm(cut.burgers))
 
 
 def energy_path_table(step: Step, solution: Solution) -> Table:

@@ -75,7 +75,7 @@ class StudyTask:
     """Runs one scenario in a worker.
 
     Its outcome has the "values" and "warnings" of the result. After a failure it has the message as "error", the
-    "finding" and the "bound" of that error, and perhaps the "partial" values. "folder" names the full results.
+    "finding" and the "bounds" of that error, and perhaps the "partial" values. "folder" names the full results.
     """
 
     scenario: Scenario
@@ -93,7 +93,7 @@ class StudyTask:
                 outcome: Outcome = {"values": to_json_types(result.values), "warnings": list(result.warnings)}
             except AcfemError as error:
                 message = str(error).removesuffix(PATH_SO_FAR.format(out))
-                outcome = {"error": message, "finding": error.finding, "bound": error.bound}
+                outcome = {"error": message, "finding": error.finding, "bounds": dict(error.bounds)}
                 if error.result is None:
                     return outcome
                 outcome["partial"] = to_json_types(error.result.values)

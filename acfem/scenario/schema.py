@@ -146,6 +146,7 @@ class CriticalLoadKeys(AccuracyKeys):
     steps: Integer = 8
     verdict: bool = True
     descend: bool = False
+    negligible: Number | None = None
 
 
 class FailureKeys(AccuracyKeys):
@@ -162,6 +163,7 @@ class BarrierKeys(BudgetKeys):
     loads: list[Number] | None = None
     temperature: Number | None = None
     frequency: bool | None = None
+    negligible: Number | None = None
 
 
 class BindingKeys(BudgetKeys):

@@ -23,6 +23,7 @@ GROUPS = {
 NOTCH_LAYERS = 3  # the thinnest notch whose faces no longer pull on each other, in most metals
 _STRENGTH_TOLERANCE = 0.25  # times the tolerance; an ideal strength costs little more at this accuracy
 _INTERSTITIAL_TOLERANCE = 0.1  # times the tolerance; dumbbells relax by several eV, and differ by tenths of an eV
+_NEGLIGIBLE = 0.002  # GPa; a smaller Peierls stress takes minutes to resolve, and impurities hide it in a real crystal
 _SURFACE_STEPS = 4  # the fewest steps that a fault curve may have, since only its surface energy is wanted
 _FAULTS = ("unstable", "stable")
 _TENSION, _SHEAR = [[0, 0, 0], [0, 0, 0], [0, 0, 1]], [[0, 1, 0], [1, 0, 0], [0, 0, 0]]
@@ -128,7 +129,8 @@ def _plan_dislocations(systems: Systems, tolerance: float) -> Iterator[Study]:
             (stress.name, "peierls", "critical-load", (stress,)),
             (barrier.name, "barriers", "barrier", (barrier,)),
         ):
-            yield Study(title, group, {"defects": [keys], "study": {"kind": kind, "tolerance": tolerance}}, properties)
+            study = {"kind": kind, "tolerance": tolerance} | ({} if kind == "relax" else {"negligible": _NEGLIGIBLE})
+            yield Study(title, group, {"defects": [keys], "study": study}, properties)
 
 
 def _plan_cracks(systems: Systems, tolerance: float) -> Iterator[Study]:

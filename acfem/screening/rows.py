@@ -41,7 +41,10 @@ def list_rows(study: Study, outcome: Outcome | None, crystal_error: float) -> li
     if "error" in outcome:
         state = {"": "failed", "upper bound": "upper bound"}.get(outcome.get("finding", ""), "none")
         message = "; ".join([*notes, outcome["error"]])
-        return [Row(first.name, first.unit, state, message, outcome.get("bound") or math.nan), *theories]
+        return [
+            Row(first.name, first.unit, state, message, outcome.get("bounds", {}).get(first.key, math.nan)),
+            *theories,
+        ]
     if "turns_into" in values and study.group == "points":
         reason = f"even with its symmetry, it turns into {values['turns_into']} at {values[first.key]:.4g} eV"
         return [Row(first.name, first.unit, "none", reason)]

@@ -42,6 +42,7 @@ from acfem.results.tables import Table, table_of
 from acfem.results.warnings import account_for_rounding, warnings_of
 from acfem.studies.answering import find_answer, keep_to_budget
 from acfem.studies.guard import study
+from acfem.studies.soft_lines import require_held
 from acfem.trust.accuracy import require_automatic_domain
 from acfem.trust.budget import Budget
 from acfem.trust.cost import Workload, announce_cost
@@ -63,6 +64,7 @@ def barrier(
     loads: Sequence[float] | None = None,
     temperature: float | None = None,
     frequency: bool = True,
+    negligible: float | None = None,
     monitor: Monitor = SILENT,
 ) -> Result:
     """Find the energy barrier of a defect's elementary step, at the load `load.start`.
@@ -96,6 +98,9 @@ def barrier(
         The temperature in kelvin at which the rate of a jump is given. By default there is no rate.
     frequency : bool, optional
         Whether to compute the attempt frequency of a jump in three dimensions. The default is True.
+    negligible : float, optional
+        A load t, by default a stress in GPa. If a dislocation glides freely at it, the study ends early with a
+        `SolverError` that states upper bounds. By default, the study tries to resolve any stress.
     monitor : Monitor, optional
         The object that receives progress reports and checkpoints. By default, the study is silent.
 
@@ -128,6 +133,7 @@ def barrier(
     with keep_to_budget("barrier", budget, tolerance) as allowance:
         announce_cost(problem, tolerance, allowance, monitor, _WORKLOAD, for_a_load=False)
         problem = place_line_defect(problem, monitor)
+        require_held(problem, tolerance, negligible, monitor)
         first = problem if tolerance is None else first_model(problem, tolerance)
         steps = _Steps(list(find_steps(first, jump, monitor)), PathStore(monitor))
         found = find_answer(problem, tolerance, allowance, steps.solve, lambda solution: solution.energy, monitor)

@@ -29,6 +29,7 @@ from acfem.states import State
 from acfem.studies.answering import find_answer, keep_to_budget, path_result
 from acfem.studies.guard import study
 from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
+from acfem.studies.soft_lines import require_held
 from acfem.trust.accuracy import EXPENSIVE_BRACKET_FRACTION, MAX_BRACKET_FRACTION
 from acfem.trust.budget import Budget
 from acfem.trust.cost import Workload, announce_cost
@@ -64,6 +65,7 @@ def critical_load(
     steps: int = 8,
     verdict: bool = True,
     descend: bool = False,
+    negligible: float | None = None,
     monitor: Monitor = SILENT,
 ) -> Result:
     """Find the lowest load t at which the equilibrium loses its stability.
@@ -106,6 +108,9 @@ def critical_load(
         harmless. The default is True.
     descend : bool, optional
         Whether to relax from the instability to the next stable state, and report that state. The default is False.
+    negligible : float, optional
+        A load t, by default a stress in GPa. If a dislocation glides freely at it, the study ends early with a
+        `SolverError` that states upper bounds. By default, the study tries to resolve any stress.
     monitor : Monitor, optional
         The object that receives progress reports and checkpoints. By default, the study is silent.
 
@@ -172,6 +177,7 @@ def critical_load(
     with keep_to_budget("critical-load", budget, tolerance) as allowance:
         announce_cost(problem, tolerance, allowance, monitor, _WORKLOAD)
         problem = place_line_defect(problem, monitor)
+        require_held(problem, tolerance, negligible, monitor)
         found = find_answer(
             problem, tolerance, allowance, solve, lambda s: s.critical_load, monitor, stop, _VERDICT_COST * verdict
         )

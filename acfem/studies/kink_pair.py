@@ -12,6 +12,7 @@ from acfem.along.kinks import (
     SADDLE_ERROR,
     Pair,
     attraction_times_length,
+    error_of_attraction,
     find_critical_pair,
     kink_widths,
     relax_distant_kinks,
@@ -152,10 +153,11 @@ def kink_pair(
             notes += [_TWO_STEPS] * (len(stationary_indices(solution.history)) > 3)
     if method == "line-tension":
         notes.append(f"on EAM tables, the line-tension model has been wrong by up to {LINE_TENSION_ERROR:.0%}.")
-    # These errors are the same in every model, so the refinement does not show them.
-    raise_error_estimate(
-        values, pair.energy, (RELAXATION_ERROR if method == "atoms" else LINE_TENSION_ERROR) * pair.energy
-    )
+    # These errors change little from one model to the next, so the refinement does not show them.
+    least = LINE_TENSION_ERROR * pair.energy
+    if method == "atoms":
+        least = RELAXATION_ERROR * pair.energy + error_of_attraction(string.step, values["periods"], pair.energy)
+    raise_error_estimate(values, pair.energy, least + (values.get("error_estimate") or 0) * (method == "atoms"))
     notes += account_for_rounding(
         values, pair.energy, values["periods"] * solution.model.energy_rounding * (method == "atoms")
     )

@@ -1,0 +1,40 @@
+"""Ends a study early if its dislocation glides at a stress that the user regards as negligible."""
+
+from dataclasses import replace
+from itertools import islice
+
+from acfem.errors import InputError, SolverError
+from acfem.lines import line_of
+from acfem.model import Problem
+from acfem.paths.equilibrium import find_equilibrium
+from acfem.paths.monitor import Monitor
+from acfem.trust.sizes import first_model
+
+_STEPS_PER_LOOK = 5  # of the minimiser; locating the partials costs about as much as one of them
+
+
+def require_held(problem: Problem, tolerance: float | None, negligible: float | None, monitor: Monitor) -> None:
+    """Raise a `SolverError` with upper bounds if the placed dislocation glides freely at the load `negligible`.
+
+    One relaxation decides this, whereas a load so small needs large models before they agree on it.
+    """
+    if negligible is None:
+        return
+    if not (negligible > 0 and line_of(problem).can_glide and not problem.load.start):
+        raise InputError("study.negligible: it needs a positive value, a dislocation, and no load.start. Remove it.")
+    if line_of(problem).is_perfect_screw:  # it is never so soft, and its glide cannot be told from whole periods
+        return
+    loaded = replace(problem, load=replace(problem.load, stop=negligible))
+    state = find_equilibrium(loaded if tolerance is None else first_model(loaded), monitor, None, False, None)
+    monitor.progress("testing whether the dislocation glides at the negligible load")
+    line, steps = line_of(state.problem), state.backend.descend(state.point.u, negligible)
+    while last := list(islice(steps, _STEPS_PER_LOOK))[-1:]:
+        if line.has_glided(replace(state, point=replace(state.point, t=negligible, u=last[0].u))):
+            bounds = line.glide_bounds(negligible)
+            error = SolverError(
+                f"the dislocation glides freely at study.negligible, so its Peierls stress is below "
+                f"{bounds['resolved_shear_stress']:.2g} GPa, and its barrier is below {bounds['barrier_per_b']:.2g} "
+                "meV per b. Remove that key to try to resolve them."
+            )
+            error.finding, error.bounds = "upper bound", bounds
+            raise error
