@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint wheel-check bench validate
+.PHONY: demo test test-slow lint docs gallery wheel-check bench validate
 
 demo: .venv/run-ready
 	$(BIN)/acfem run scenarios/hexagon.toml --out results/hexagon --force
+	$(BIN)/acfem run scenarios/copper-notch.toml --out results/copper-notch --force
 
 test: .venv/test-ready
 	$(BIN)/pytest -n 2 -q
@@ -18,6 +19,13 @@ lint: .venv/test-ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/docs-ready
+	$(BIN)/sphinx-build -q --fail-on-warning -c docs -d build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
+gallery: .venv/test-ready
+	$(BIN)/python docs/draw_gallery.py $(ONLY)
 
 wheel-check: .venv/test-ready
 	bash .ci/check-install $(BIN)/python
@@ -47,3 +55,7 @@ $(BIN)/python:
 .venv/test-ready: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[fast,atoms,cluster,test]"
 	touch $@ .venv/run-ready
+
+.venv/docs-ready: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[docs]"
+	touch $@

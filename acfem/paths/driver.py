@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acfem.errors import SolverError
+from acfem.geometry.domain import advise_more_atoms
 from acfem.lines import line_of
 from acfem.model import Growth, missing_bonds
 from acfem.paths.options import Stepping
@@ -94,6 +95,12 @@ def _stop_beyond_trap(history: History) -> Decision | None:
     return Decision(history, is_final=True) if line_of(history.problem).has_left_trap(history) else None
 
 
+class CoreSlides(UnstableStart):
+    """A dislocation leaves its place without load, which is a fault of the model."""
+
+    finding = ""
+
+
 def _refuse_free_glide(history: History) -> Decision | None:
     """Raise an error if a dislocation has moved far without any instability.
 
@@ -102,6 +109,8 @@ def _refuse_free_glide(history: History) -> Decision | None:
     if history.events or not line_of(history.problem).has_glided(history.state):
         return None
     path, t = history.problem.path, history.last.t
+    if not t:
+        raise CoreSlides(f"the core is so wide that the coupling moves it. {advise_more_atoms(history.problem.domain)}")
     error = (UnstableStart if np.abs(path(t).F - path.start.F).max() > _NEGLIGIBLE_STRAIN else SolverError)(
         f"the dislocation glides without a jump, so its Peierls stress is below t = {t:.2g}. There it had crossed two "
         "periods of its plane, against the model's own push. Only a larger domain could resolve a stress so small."

@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import pickle
 import signal
-import sys
 import threading
 import time
 import uuid
@@ -132,7 +131,7 @@ def run_on_cluster(jobs: Mapping[int, Work], scheduler: str, board: Board) -> It
 
         Dask sends a local function together with its code, so a worker of any version can run this one.
         """
-        if (worker_version := sys.modules["acfem"].__version__) != version:
+        if (worker_version := __import__("acfem").__version__) != version:
             return {"version": worker_version}
         relay, job = pickle.loads(pickled)
         outcome: Outcome = job(relay(lambda text: distributed.get_worker().log_event(topic, (k, text))))

@@ -4,11 +4,14 @@ from dataclasses import replace
 from itertools import islice
 
 from acfem.errors import InputError, SolverError
+from acfem.lattice.planes import Rows
 from acfem.lines import line_of
+from acfem.lines.disregistry import glide_position
 from acfem.model import Problem
 from acfem.paths.equilibrium import find_equilibrium
 from acfem.paths.monitor import Monitor
-from acfem.trust.sizes import first_model
+from acfem.states import State
+from acfem.trust.sizes import first_model, next_model
 
 _STEPS_PER_LOOK = 5  # of the minimiser; locating the partials costs about as much as one of them
 
@@ -26,6 +29,10 @@ def require_held(problem: Problem, tolerance: float | None, negligible: float | 
         return
     loaded = replace(problem, load=replace(problem.load, stop=negligible))
     state = find_equilibrium(loaded if tolerance is None else first_model(loaded), monitor, None, False, None)
+    if tolerance is not None and _has_drifted(state):  # a wide core needs more atoms
+        state = find_equilibrium(next_model(state.problem), monitor, None, False, None)
+    if _has_drifted(state):
+        return
     monitor.progress("testing whether the dislocation glides at the negligible load")
     line, steps = line_of(state.problem), state.backend.descend(state.point.u, negligible)
     while last := list(islice(steps, _STEPS_PER_LOOK))[-1:]:
@@ -38,3 +45,8 @@ def require_held(problem: Problem, tolerance: float | None, negligible: float | 
             )
             error.finding, error.bounds = "upper bound", bounds
             raise error
+
+
+def _has_drifted(state: State) -> bool:
+    """Return whether the forces of the coupling have moved the unloaded dislocation out of its valley."""
+    return abs(glide_position(state.model, state.point)) > Rows.of(state.problem.lattice).pitch
