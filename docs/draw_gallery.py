@@ -16,8 +16,8 @@ from acfem.runs.examples import examples
 DOCS = Path(__file__).parent
 INTRODUCTION = """# Gallery
 
-Each of these examples comes with acfem. `acfem examples NAME` copies its scenario, and `acfem run NAME.toml` gives the answer and the picture
-that are shown here, with a report and further pictures.
+Each of these examples comes with acfem. `acfem examples NAME` copies its scenario, and `acfem run NAME.toml` gives the
+answer and the picture that are shown here, with a report and further pictures.
 """
 _DOTS_PER_INCH, _COLOURS = 90, 128  # these keep each picture below about 100 kB
 

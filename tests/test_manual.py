@@ -69,3 +69,9 @@ def test_the_map_of_the_code_has_every_package():
 def test_the_manual_has_every_value_of_a_result():
     text = (ROOT / "docs" / "results.md").read_text()
     assert [name for name in Values.__annotations__ if f"`{name}`" not in text] == []
+
+
+def test_the_gallery_has_every_example():
+    from acfem.runs.examples import examples
+
+    assert re.findall("^## (.*)", (ROOT / "docs" / "gallery.md").read_text(), re.MULTILINE) == list(examples())

@@ -31,7 +31,7 @@ class DeadLoad:
     Parameters
     ----------
     alpha : float
-        The exponent of the decay, above 0.5 and up to 10. Far from the origin, the force falls like |x|^-(alpha + 1).
+        The exponent of the decay, above 0.5 and up to 10. Far from the origin, the force falls like `|x|^-(alpha + 1)`.
     beta : float
         The force on the site at the origin, in the potential's unit of energy per length.
 

@@ -15,7 +15,7 @@ from acfem.stability.strips import Strip
 def bond_coefficients(strip: Strip) -> BondCoefficients:
     """Return the Hessian at a flat interface as a sum of bond terms and squares of strain gradients.
 
-    The form is <Hu, u> = sum_x sum_j c_j(x) |D_j u(x)|^2, plus squares of expressions that vanish for affine u. With
+    The form is `<Hu, u> = sum_x sum_j c_j(x) |D_j u(x)|^2`, plus squares of expressions that vanish for affine u. With
     nearest neighbours it is unique. With a longer range it depends on the paths that are chosen for long bonds, and
     acfem takes straight ones.
 
@@ -46,7 +46,7 @@ def bond_coefficients(strip: Strip) -> BondCoefficients:
 def lambda_kappa(kappa: float) -> InterfaceMode:
     """Return the stability constant of the model operator K_0 + kappa S of a flat interface.
 
-    This is the minimum of <(K_0 + kappa S) u, u> / sum_j |D_j u|^2, with j = 1 to 3, on the scalar triangular lattice.
+    This is the minimum of `<(K_0 + kappa S) u, u> / sum_j |D_j u|^2`, with j = 1 to 3, on the scalar triangular lattice.
     Here <K_0 u, u> is the sum of D_2 D_1 u D_1 u over row 0, and S is the full penalty on that row. The constant is
     negative for every kappa, and tends to zero like kappa^-2 (Ortner, Shapeev and Zhang, arXiv 1308.3894).
 

@@ -25,7 +25,7 @@ def trace(
     """Follow the branch of equilibria through its folds, including its unstable parts.
 
     The study uses pseudo-arclength continuation, so the load parameter t can fall as well as rise. It ends after
-    `steps` points, or where |t| reaches `load.stop`. At a bifurcation, it stays on its branch. A sharp crack tip is
+    `steps` points, or where `|t|` reaches `load.stop`. At a bifurcation, it stays on its branch. A sharp crack tip is
     followed for two periods of the lattice, which gives the range of lattice trapping.
 
     The meaning and the unit of the load parameter t follow from `problem.load`:

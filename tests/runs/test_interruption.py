@@ -164,3 +164,12 @@ def test_a_cluster_without_workers_or_with_another_version_is_not_waited_for(tmp
         monkeypatch.setattr(acfem, "__version__", "1.0.0")  # which the worker, in this process, reports
         with pytest.raises(acfem.InputError, match=r"a worker has acfem 1\.0\.0"):
             acfem.sweep(scenario, **arguments)
+
+
+def test_a_sweep_over_names_has_full_results_units_and_no_line(tmp_path):
+    scenario, out = saved_scenario(example("copper-bulk"), tmp_path), tmp_path / "out"
+    result = acfem.sweep(scenario, {"potential.element": ["Cu", "Ni"]}, out, workers=1, full=True)
+    assert [acfem.read_result(out / row["folder"]).c11 for row in rows(out)] == result.tables["sweep"]["c11"].tolist()
+    assert 'href="points/2/report.html"' in (out / "report.html").read_text()
+    [axes] = acfem.plot(result).axes
+    assert axes.get_ylabel() == "lattice constant (\u00c5)" and axes.lines[0].get_linestyle() == "None"

@@ -1,0 +1,115 @@
+"""What a screen accepts and refuses before it starts any study."""
+
+import gzip
+import math
+import shutil
+
+import pytest
+from peers import POTENTIALS
+
+import acfem
+from acfem.scenario.build import build_problem, input_files
+from acfem.scenario.reading import validate_scenario
+from acfem.screening.candidates import read_candidates
+from acfem.screening.plan import GROUPS, list_properties, plan_studies
+from acfem.screening.references import read_references
+from acfem.screening.systems import SYSTEMS
+
+
+def test_every_kind_of_potential_is_recognised(tmp_path):
+    (packed := tmp_path / "Fe_mm.eam.fs.gz").write_bytes(gzip.compress((POTENTIALS / "Fe_mm.eam.fs").read_bytes()))
+    shutil.copy(POTENTIALS / "Si.sw", tmp_path)
+    (lines := tmp_path / "silicon.in").write_text("# mine\r\n  pair_style sw\r\npair_coeff * * Si.sw Si\r\n", "utf-16")
+    sources = [POTENTIALS / "Fe_mm.eam.fs", packed, lines, POTENTIALS / "CuNi.eam.alloy", "w"]
+    found = read_candidates(sources, [], ["cu", "Ni"], ())
+    assert [(one.name, one.element, one.keys["kind"]) for one in found] == [
+        ("Fe_mm", "Fe", "eam"),
+        ("Fe_mm #2", "Fe", "eam"),
+        ("silicon", "Si", "lammps"),
+        ("CuNi (Ni)", "Ni", "eam"),
+        ("CuNi (Cu)", "Cu", "eam"),
+        ("built-in W", "W", "eam"),
+    ]
+    assert len({one.folder for one in found}) == len(found) and list(found[2].files) == ["Si.sw"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"potentials": []}, "name a potential"),
+        ({"potentials": "Fe_mn.eam.fs"}, "no such file"),
+        ({"potentials": POTENTIALS / "Si.sw"}, "needs a file with its pair_style"),
+        ({"potentials": POTENTIALS / "CuNi.eam.alloy"}, "has the elements Ni, Cu. Choose one with --element"),
+        ({"element": "Ni"}, "none of the potentials has 'Ni'"),
+        ({"calculator": "ase.calculators.emt:EMT"}, "does not name its element"),
+        ({"structure": "bbc"}, "Did you mean 'bcc'"),
+        ({"skip": "crack"}, "Did you mean 'cracks'"),
+        ({"tolerance": 2}, "--tolerance"),
+        ({"budget": acfem.Budget(-1)}, "--seconds"),
+        ({"references": "missing.csv"}, "missing.csv: no such file"),
+    ],
+)
+def test_a_wrong_request_is_refused_and_leaves_nothing(arguments, message, tmp_path):
+    with pytest.raises(acfem.InputError, match=message):
+        acfem.screen(**{"potentials": "Cu", "out": tmp_path / "out"} | arguments)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("structure", "element"), list(zip(SYSTEMS, ["Cu", "W", "Ni", "Cu"], strict=True)))
+def test_every_standard_study_is_a_valid_problem(structure, element, tmp_path):
+    studies = plan_studies(structure, element, 0.02)
+    assert {study.group for study in studies} == set(GROUPS)
+    every = [one for study in studies for one in (study, study.fallback) if one]
+    assert len({study.folder for study in every}) == len(every)
+    for study in every:
+        lattice = {"kind": structure, "spacing": {"hcp": 2.5, "diamond": 5.5}.get(structure, 3.4)}
+        tables = {
+            "lattice": lattice | study.tables.get("lattice", {}),
+            "potential": {"kind": "eam", "element": element},
+        }
+        scenario = validate_scenario(study.tables | tables)
+        if "load" not in study.tables and study.group != "cracks":  # these need a stable crystal
+            build_problem(scenario, input_files(scenario, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("property,value,error,unit\nsurface energy (110),2.4,0.1,J/m^2\n", "utf-8"),
+        (
+            '# DFT\r\n"Property", "Unit", "Value", "Error"\r\n\r\n"Surface_Energy_110", mJ/m\u00b2, 2.4D3, 100\r\n',
+            "utf-8-sig",
+        ),
+        ("sep=;\nproperty;value;error\nsurface energy (110);2,4;0,1\n;;\nc11;;", "cp1252"),
+        ("property\tvalue\terror\nsurface energy (110)\t2.4\t0.1", "utf-16"),
+    ],
+)
+def test_references_are_read_as_spreadsheets_write_them(text, encoding, tmp_path):
+    (file := tmp_path / "dft.csv").write_bytes(text.encode(encoding))
+    [found] = read_references(file)
+    assert found[:3] == ("reference", "", "surface energy (110)") and found[3:] == pytest.approx((2.4, 0.1))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("c12,135,5,GPa", "more cells"),
+        ("lattice konstant,2.86,", "Did you mean 'lattice constant'"),
+        ("c12,135,kbar", "Give the value in GPa"),
+        ("c12,135 GPa,", "not a number"),
+        ("c12,nan,", "not a number"),
+        ("c11,240,", "twice"),
+        ('"c12,135,', "quote"),
+    ],
+)
+def test_a_wrong_reference_is_named_with_its_line(line, message, tmp_path):
+    (file := tmp_path / "dft.csv").write_text(f"property,value,unit\nc11,243,GPa\n{line}\n")
+    with pytest.raises(acfem.InputError, match=f"dft.csv, line 3: .*{message}"):
+        read_references(file)
+
+
+def test_no_two_properties_can_be_confused_in_a_file_of_references(tmp_path):
+    names = list(list_properties())
+    (file := tmp_path / "all.csv").write_text("property,value\n" + "".join(f"{name},1\n" for name in names))
+    found = read_references(file)
+    assert [one.property for one in found] == names and math.isnan(found[0].error)

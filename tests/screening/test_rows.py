@@ -1,0 +1,67 @@
+"""The rows and the remarks that each kind of outcome gives."""
+
+import math
+
+import pytest
+
+from acfem.screening.plan import plan_studies
+from acfem.screening.remarks import list_remarks
+from acfem.screening.rows import list_rows
+
+STUDIES = {study.name: study for study in plan_studies("bcc", "Fe", 0.02)}
+CRACK = STUDIES["crack (110)[001]"]
+TIP = {"failure_load": 1.2, "stress_intensity": 1.2, "stress_intensity_error": 0.01, "griffith": 0.9, "rice": 0.7}
+
+
+def answer(**values):
+    return {"values": values, "warnings": []}
+
+
+def test_a_crack_gives_its_mechanism_and_both_theories():
+    outcome = answer(**TIP, mechanism="emission", onset="cleavage", onset_load=1.0, verdict="undecided")
+    toughness, griffith, rice = list_rows(CRACK, outcome | {"replaces": {"error": "the tip does not hold"}}, 1e-3)
+    assert (toughness.state, toughness.value, toughness.error) == ("approximate", 1.2, 0.01)
+    assert toughness.note.split("; ") == [
+        "a notch of 3 layers, since the sharp tip emits at once",
+        "emission",
+        "cleavage begins at 1",
+        "the verdict is undecided",
+    ]
+    assert (griffith.state, griffith.error, rice.value) == ("ok", pytest.approx(9e-4), 0.7)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "state"),
+    [
+        (None, "pending"),
+        ({"error": "the worker process died"}, "failed"),
+        ({"error": "the budget ended", "finding": "", "partial": {"stress_intensity": 1.0}}, "failed"),
+        ({"error": "the crystal is unstable", "finding": "unstable start"}, "none"),
+        (answer(failure_load=None, stress_intensity=8.0, headline="It does not fail."), "none"),
+    ],
+)
+def test_a_study_without_an_answer_has_one_row_and_no_number(outcome, state):
+    [row] = list_rows(CRACK, outcome, 0.0)
+    assert row.state == state and math.isnan(row.value)
+
+
+def test_a_bound_is_in_the_unit_of_its_row():
+    outcome = {"error": "it glides", "finding": "upper bound", "bounds": {"barrier": 4e-5, "barrier_per_b": 0.1}}
+    [row] = list_rows(STUDIES["edge Peierls barrier"], outcome, 0.0)
+    assert (row.state, row.value, row.unit) == ("upper bound", 0.1, "meV per b")
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "odd", "words"),
+    [
+        ("perfect crystal", {"gamma": 0.1}, {"gamma": -0.1}, "unstable"),
+        ("screw core", {"core_structure": "compact"}, {"core_structure": "split"}, "split core"),
+        ("screw Peierls barrier", {"saddles": 1}, {"saddles": 2}, "2 humps"),
+        (CRACK.name, {"mechanism": "cleavage"}, {"mechanism": "transformation"}, "transforms"),
+        ("vacancy", {"formation_energy": 1.0}, {"formation_energy": -1.0}, "negative"),
+    ],
+)
+def test_only_what_is_odd_gets_a_remark(name, usual, odd, words):
+    assert list_remarks([(STUDIES[name], answer(**usual))]) == []
+    [(text, folder)] = list_remarks([(STUDIES[name], answer(**odd) | {"folder": "here"})])
+    assert words in text and folder == "here"

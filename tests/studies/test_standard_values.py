@@ -1,0 +1,57 @@
+"""The values and options of the studies that a screen relies on."""
+
+import numpy as np
+import pytest
+from peers import POTENTIALS
+
+import acfem
+from acfem.paths.homogeneous import first_zero
+
+SCREW = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1])
+
+
+@pytest.mark.parametrize(
+    ("file", "structure"), [("Fe_mm.eam.fs", "compact"), ("W_zhou.eam.alloy", "degenerate")]
+)  # as published for these tables
+def test_the_core_of_a_screw_is_named(file, structure):
+    problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / file), acfem.Domain(radius=7), defects=[SCREW])
+    assert acfem.relax(problem, modes=0).core_structure == structure
+
+
+@pytest.mark.parametrize("centre", [0.3, 0.99])
+def test_a_narrow_dip_between_the_steps_is_found(centre):
+    def gamma(t):  # it is linear, except for a valley with a narrow bottom below zero
+        return min(1 - t, 3 * abs(t - centre) - 0.01)
+
+    assert first_zero(gamma, 2.0, 1e-9)[0] == pytest.approx(1.0)
+    assert first_zero(gamma, 2.0, 1e-9, is_rough=True)[0] == pytest.approx(centre - 0.01 / 3)
+
+
+def test_the_precision_covers_the_difference_between_two_programs():
+    file = POTENTIALS / "Cu_mishin1.eam.alloy"
+    both = acfem.read_eam(file), acfem.from_lammps(["pair_style eam/alloy", f'pair_coeff * * "{file}" Cu'], "Cu")
+    for study in (acfem.bulk, lambda *arguments: acfem.stacking_fault(*arguments, steps=8)):
+        ours, theirs = (study(acfem.fcc(), potential) for potential in both)
+        for key, error in ours.precision.items():
+            allowed = error + theirs.precision[key]
+            assert abs(ours.values[key] - theirs.values[key]) <= allowed < 5e-3 * abs(ours.values[key]), key
+
+
+def test_a_dumbbell_on_a_saddle_keeps_its_symmetry_on_request():
+    problem = acfem.Problem(acfem.fcc(), acfem.metal("Cu"), defects=[acfem.Dumbbell([1, 1, 1])])
+    held = acfem.relax(problem, tolerance=0.05, keep_symmetry=True)
+    dipole = np.array(held.dipole)
+    assert "turns_into" not in held.values and dipole[0, 1] > 0.1
+    assert dipole == pytest.approx(np.roll(dipole, 1, (0, 1)), abs=1e-3)
+    with pytest.raises(acfem.InputError, match="keep_symmetry"):
+        acfem.relax(acfem.Problem(acfem.chain(), acfem.Morse(a=3), acfem.Domain(radius=4)), keep_symmetry=True)
+
+
+@pytest.mark.slow
+def test_a_soft_edge_is_bounded_and_a_hard_one_is_not():
+    edge = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, -2, 1], plane=[1, 0, -1])
+    problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / "Fe_mm.eam.fs"), defects=[edge])
+    barrier = acfem.barrier(problem, tolerance=0.1, negligible=0.06).barrier_per_b  # LAMMPS moves it at 0.084 GPa
+    with pytest.raises(acfem.SolverError, match="glides freely") as caught:
+        acfem.barrier(problem, tolerance=0.1, negligible=0.12)
+    assert caught.value.finding == "upper bound" and barrier < caught.value.bounds["barrier_per_b"] < 10 * barrier
