@@ -1,6 +1,7 @@
 """The body of the report of a screen: one table with the potentials side by side, and the remarks."""
 
 from html import escape
+from itertools import groupby
 from typing import Any
 from urllib.parse import quote
 
@@ -17,10 +18,12 @@ STYLE = """
 .screen .properties td { max-width: 24rem }
 .screen td a { color: #17488f; text-decoration: none; white-space: nowrap }
 .screen td a:hover { text-decoration: underline }
-.screen small, .screen details { display: block; color: #566172; font-size: .8rem; line-height: 1.3 }
+.screen .note { margin: .4rem 0 } .screen .note ul { margin: .3rem 0 }
+.screen small, .screen td details { display: block; color: #566172; font-size: .8rem; line-height: 1.3 }
 .screen .approximate { background: #fff6df } .screen .failed { background: #fdeceb }
 .screen .pending, .screen .none { color: #566172 } .screen .reference { background: #f3f5f7 }
 """
+_MOST_OPEN = 3  # potentials; the remarks on more would push the table out of sight, so they are folded
 _LEGEND = (
     "Each value is that of the infinite crystal at zero temperature, and links to the report of its study. Its error "
     "is numerical, and says nothing about the potential's own error. A yellow value has missed its tolerance, or is "
@@ -30,19 +33,17 @@ _LEGEND = (
 
 def render_screen(result: Result) -> str:
     waiting = " This page is written again after each study, so reload it." * bool(result.pending)
-    remarks = list_records(result.tables.get("remarks", {}))
-    below = f' It has <a href="#remarks">{len(remarks)} remark{"s" * (len(remarks) > 1)}</a>.' * bool(remarks)
-    parts = ["<h1>acfem: screen</h1>", f"<p>{escape(result.headline)}{below}{waiting}</p>"]
-    parts += [_render_table(result), f"<p><small>{_LEGEND}</small></p>"]
-    parts += ['<h2 id="remarks">Remarks</h2>'] * bool(remarks)
+    parts = ["<h1>acfem: screen</h1>", f"<p>{escape(result.headline)}{waiting}</p>"]
+    remarks, state = list_records(result.tables.get("remarks", {})), " open" * (len(result.potentials) <= _MOST_OPEN)
     for name in dict.fromkeys(remark["potential"] for remark in remarks):
-        items = (
+        items = [
             f"<li>{escape(one['remark'])} {link_to_report('Report', one['folder']) if one['folder'] else ''}</li>"
             for one in remarks
             if one["potential"] == name
-        )
-        parts.append(f'<div class="note"><b>{escape(name)}</b><ul>{"".join(items)}</ul></div>')
-    return "\n".join(parts)
+        ]
+        title = f"<summary>{len(items)} remark{'s' * (len(items) > 1)} on <b>{escape(name)}</b></summary>"
+        parts.append(f'<details class="note"{state}>{title}<ul>{"".join(items)}</ul></details>')
+    return "\n".join([*parts, _render_table(result), f"<p><small>{_LEGEND}</small></p>"])
 
 
 def _render_table(result: Result) -> str:
@@ -66,19 +67,15 @@ def _render_table(result: Result) -> str:
 
 def _order_properties(rows: list[dict[str, Any]]) -> dict[str, dict[str, str]]:
     """Return the unit of each property, by group. One that only a later potential has follows its predecessor."""
-    order: list[dict[str, Any]] = []
-    place = 0
-    for row in rows:
-        names = [one["property"] for one in order]
-        if row["property"] in names:
-            place = names.index(row["property"]) + 1
-        else:
-            order.insert(place, row)
-            place += 1
-    groups: dict[str, dict[str, str]] = {}
-    for row in order:
-        groups.setdefault(row["group"], {})[row["property"]] = row["unit"]
-    return groups
+    groups: dict[str, list[tuple[str, str]]] = {}
+    for (_, group), own in groupby(rows, lambda row: (row["potential"], row["group"])):
+        order = groups.setdefault(group, [])
+        place = len(order)
+        for entry in ((row["property"], row["unit"]) for row in own):
+            if entry not in order:
+                order.insert(place, entry)
+            place = order.index(entry) + 1
+    return {group: dict(order) for group, order in groups.items()}
 
 
 def _read_references(result: Result) -> dict[tuple[str, str], dict[str, dict[str, Any]]]:

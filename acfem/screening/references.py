@@ -5,6 +5,7 @@ import difflib
 import io
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from acfem.formats.text import normalise_numbers, read_text
 from acfem.screening.plan import list_properties
 
 _MAX_BYTES = 16 * 2**20  # a table of references has some hundred rows
+_NO_VALUE = ("", "-", "n/a", "na", "nan")
 _HEADER = "Its first line must name the columns property and value, and may name error, unit, element and source."
 # For each unit of the screen, these are the other units that are converted to it, and their sizes.
 _FACTORS: dict[str, dict[str, float]] = {
@@ -40,18 +42,20 @@ def read_references(path: Path) -> list[Reference]:
     lines = [(k, line) for k, line in enumerate(text.split("\n"), 1) if not re.match(r"\s*#|[\s,;]*$|sep=.$", line)]
     if not lines:
         raise InputError(f"{path}: the file is empty. {_HEADER}")
+    lines = lines[next((k for k, (_, line) in enumerate(lines) if "property" in line.lower()), 0) :]  # after any title
     delimiter = max(",;\t", key=lines[0][1].count)
     header = [name.lower() for name in _split(path, *lines[0], delimiter)]
     if not {"property", "value"} <= set(header):
         raise InputError(f"{path}, line {lines[0][0]}: a column is missing. {_HEADER}")
     units, found = list_properties(), dict[tuple[str, str, str], Reference]()
+    has_decimal_comma = delimiter != "," and any(re.search(r"\d,\d", line) for _, line in lines[1:])
     for number, line in lines[1:]:
         cells = _split(path, number, line, delimiter)
         try:
             if any(cells[len(header) :]):
                 raise InputError("it has more cells than the first line. Write decimals with a point, not a comma.")
-            if (entry := dict(zip(header, cells, strict=False))).get("value"):
-                reference = _read_entry(entry, units, has_decimal_comma=delimiter != ",")
+            if (entry := dict(zip(header, cells, strict=False))).get("value", "").lower() not in _NO_VALUE:
+                reference = _read_entry(entry, units, has_decimal_comma)
                 if found.setdefault(reference[:3], reference) is not reference:
                     raise InputError(f"'{reference.property}' is given twice. Remove one, or name their sources.")
         except InputError as error:
@@ -87,10 +91,11 @@ def _read_entry(entry: dict[str, str], units: dict[str, str], has_decimal_comma:
 
 
 def _read_number(column: str, text: str, has_decimal_comma: bool) -> float:
-    try:
-        number = float(text.replace(",", ".") if has_decimal_comma else text) if text else math.nan
-    except ValueError:
-        number = math.inf
-    if text and not math.isfinite(number):
-        raise InputError(f"the {column} '{text}' is not a number. Write one such as 1.25, without its unit.")
-    return number
+    if text.lower() in _NO_VALUE:
+        return math.nan
+    if has_decimal_comma and "." in text:
+        raise InputError(f"the {column} '{text}' has a point, but the file has decimal commas. Use only one of them.")
+    with suppress(ValueError):
+        if math.isfinite(number := float(text.replace(",", ".") if has_decimal_comma else text)):
+            return number
+    raise InputError(f"the {column} '{text}' is not a number. Write one such as 1.25, without its unit.")

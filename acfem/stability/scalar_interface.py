@@ -46,7 +46,7 @@ def bond_coefficients(strip: Strip) -> BondCoefficients:
 def lambda_kappa(kappa: float) -> InterfaceMode:
     """Return the stability constant of the model operator K_0 + kappa S of a flat interface.
 
-    This is the minimum of `<(K_0 + kappa S) u, u> / sum_j |D_j u|^2`, with j = 1 to 3, on the scalar triangular lattice.
+    It is the minimum of `<(K_0 + kappa S) u, u> / sum_j |D_j u|^2`, with j = 1 to 3, on the scalar triangular lattice.
     Here <K_0 u, u> is the sum of D_2 D_1 u D_1 u over row 0, and S is the full penalty on that row. The constant is
     negative for every kappa, and tends to zero like kappa^-2 (Ortner, Shapeev and Zhang, arXiv 1308.3894).
 

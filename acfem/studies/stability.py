@@ -20,9 +20,9 @@ from acfem.trust.stabilise import solve_with_penalty, with_flat_kappa
 def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = SILENT) -> Result:
     """Compute the stability constant of the uniformly strained state y = F x, without relaxing it.
 
-    The stability constant gamma is the minimum, over all displacements u, of <Hu, u> divided by the integral of |grad
-    u|^2, where H is the Hessian of the energy. The state is stable if gamma is positive. F is the deformation gradient
-    at the first load, which is `load.base` by default.
+    The stability constant gamma is the minimum, over all displacements u, of <Hu, u> divided by the integral of
+    `|grad u|^2`, where H is the Hessian of the energy. The state is stable if gamma is positive. F is the deformation
+    gradient at the first load, which is `load.base` by default.
 
     Parameters
     ----------

@@ -81,7 +81,7 @@ def test_every_standard_study_is_a_valid_problem(structure, element, tmp_path):
             "utf-8-sig",
         ),
         ("sep=;\nproperty;value;error\nsurface energy (110);2,4;0,1\n;;\nc11;;", "cp1252"),
-        ("property\tvalue\terror\nsurface energy (110)\t2.4\t0.1", "utf-16"),
+        ("My values\nproperty\tvalue\terror\nsurface energy (110)\t2.4\t0.1", "utf-16"),
     ],
 )
 def test_references_are_read_as_spreadsheets_write_them(text, encoding, tmp_path):
@@ -97,7 +97,7 @@ def test_references_are_read_as_spreadsheets_write_them(text, encoding, tmp_path
         ("lattice konstant,2.86,", "Did you mean 'lattice constant'"),
         ("c12,135,kbar", "Give the value in GPa"),
         ("c12,135 GPa,", "not a number"),
-        ("c12,nan,", "not a number"),
+        ("c12,inf,", "not a number"),
         ("c11,240,", "twice"),
         ('"c12,135,', "quote"),
     ],
@@ -105,6 +105,12 @@ def test_references_are_read_as_spreadsheets_write_them(text, encoding, tmp_path
 def test_a_wrong_reference_is_named_with_its_line(line, message, tmp_path):
     (file := tmp_path / "dft.csv").write_text(f"property,value,unit\nc11,243,GPa\n{line}\n")
     with pytest.raises(acfem.InputError, match=f"dft.csv, line 3: .*{message}"):
+        read_references(file)
+
+
+def test_a_point_among_decimal_commas_is_not_guessed(tmp_path):
+    (file := tmp_path / "dft.csv").write_text("property;value;unit\nc11;243,1;GPa\nc12;135.000;MPa\n")
+    with pytest.raises(acfem.InputError, match=r"line 3.*decimal commas"):
         read_references(file)
 
 
