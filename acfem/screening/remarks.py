@@ -22,6 +22,7 @@ _ABOUT_THE_POTENTIAL = (
     "stress differs",
     "potential prefers",
 )
+_ABOUT_THE_ANSWER = ("only metastable", "depends on chance")  # such a warning changes what a row means
 
 
 def list_remarks(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, str]]:
@@ -33,8 +34,10 @@ def list_remarks(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, s
             if (topic := next((part for part in _ABOUT_THE_POTENTIAL if part in warning), None)) and topic not in seen:
                 seen.add(topic)
                 texts.append(warning[0].upper() + warning[1:])
+            if any(part in warning for part in _ABOUT_THE_ANSWER):
+                texts.append(f"For the {study.name}, {warning}")
         remarks += [(text, outcome.get("folder", "")) for text in texts]
-    return remarks + _remark_on_transformations(finished)
+    return remarks + _remark_on_interstitials(finished) + _remark_on_transformations(finished)
 
 
 def _remark_on(study: Study, values: Mapping[str, Any]) -> Iterator[str]:
@@ -51,6 +54,22 @@ def _remark_on(study: Study, values: Mapping[str, Any]) -> Iterator[str]:
     if (humps := values.get("saddles", 1)) > 1:
         minima = "a minimum between them" if humps == 2 else "minima between them"
         yield f"The {study.properties[0].name} has {humps} humps, with {minima}."
+
+
+def _remark_on_interstitials(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, str]]:
+    """Name the lowest self-interstitial if it has no row, because only the relaxation of another one has found it."""
+    own = [outcome for study, outcome in finished if study.group == "points" and study.name != "vacancy"]
+    listed = [one["values"] for one in own if "values" in one]
+    others = [one["replaces"] for one in own if "values" in one.get("replaces", {})]
+    if not (listed and others):
+        return []
+    lowest = min(others, key=lambda one: one["values"]["formation_energy"])
+    energy, error = lowest["values"]["formation_energy"], lowest["values"].get("error_estimate") or 0
+    if any(one["formation_energy"] - (one.get("error_estimate") or 0) <= energy + error for one in listed):
+        return []
+    name = lowest["values"]["turns_into"]
+    text = f"The lowest self-interstitial that was found has no row. It is {name} at {energy:.4g} eV."
+    return [(text, lowest.get("folder", ""))]
 
 
 def _remark_on_transformations(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, str]]:

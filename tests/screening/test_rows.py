@@ -65,3 +65,10 @@ def test_only_what_is_odd_gets_a_remark(name, usual, odd, words):
     assert list_remarks([(STUDIES[name], answer(**usual))]) == []
     [(text, folder)] = list_remarks([(STUDIES[name], answer(**odd) | {"folder": "here"})])
     assert words in text and folder == "here"
+
+
+@pytest.mark.parametrize(("relaxed", "count"), [(3.0, 1), (3.5, 0)])
+def test_an_interstitial_below_every_row_gets_a_remark(relaxed, count):
+    saddle = answer(formation_energy=4.0) | {"replaces": answer(formation_energy=relaxed, turns_into="a crowdion")}
+    finished = [(STUDIES["[110] dumbbell"], answer(formation_energy=3.5)), (STUDIES["[111] dumbbell"], saddle)]
+    assert ["a crowdion at 3 eV" in text for text, _ in list_remarks(finished)] == [True] * count
