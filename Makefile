@@ -44,6 +44,8 @@ validate: .venv/test-ready
 	$(BIN)/python benchmarks/tips.py
 	$(BIN)/python benchmarks/clearance.py
 	$(BIN)/python benchmarks/outside.py
+	$(BIN)/python -m pip install -q -e ".[models]"
+	$(BIN)/python benchmarks/screens.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
