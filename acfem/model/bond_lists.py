@@ -35,6 +35,10 @@ class Growth:
         return self if self.reach or earlier is None else Growth(self.extra, earlier.reach)
 
 
+class FacesClose(SolverError):
+    """The faces of a slit touch outside the atomistic region."""
+
+
 def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growth | None:
     """Return what the neighbour lists lack at the state (u, t), or None if every pair within the cutoff is listed.
 
@@ -43,7 +47,7 @@ def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growt
     cutoff, geometry = abilities_of(model.potential).cutoff, model.geometry
     if geometry.mesh.faces and faces_touch(geometry, model.path(t).F, model.displacement(u, t)):
         fix = "Give the defect more layers" + (" or a larger K_I" if geometry.cut else ", or a load that opens it")
-        raise SolverError(f"the faces of the slit close, which finite elements cannot describe. {fix}.")
+        raise FacesClose(f"the faces of the slit close, which finite elements cannot describe. {fix}.")
     if cutoff is None or geometry.lattice.anti_plane:
         return None
     F, reach = model.path(t).F, geometry.bonds.reach * (1 + 1e-7)

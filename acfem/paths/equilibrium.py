@@ -12,12 +12,14 @@ from acfem.linalg import lowest_modes
 from acfem.lines import line_of
 from acfem.loading import HomogeneousStrain, Loading
 from acfem.model import Growth, Model, Problem, Transfer
+from acfem.model.bond_lists import FacesClose
 from acfem.paths.homogeneous import bloch, describe_start, require_stable_crystal, start_key, unstable_crystal_error
 from acfem.paths.monitor import Monitor
 from acfem.potentials import abilities_of
 from acfem.solvers import PathPoint, PathRequest, UnstableStart, backend_of, follow
 from acfem.states import State, relax_state
 from acfem.states.relaxation import SADDLE
+from acfem.states.symmetric import relax_with_symmetry
 
 _ROUGH_TOLERANCE = 1e-3  # of the energy of a state that only serves as a start
 _TORN = 0.4  # a strain beyond which a bond has broken, for any ordinary potential
@@ -48,6 +50,9 @@ def find_equilibrium(
         require_stable_crystal(problem)
     if warm is None and (clamped := line_of(problem).first_clamp()) is not None:
         warm = relax_state(State.unrelaxed(clamped).complete_bonds(), False, _ROUGH_TOLERANCE)
+    if warm is None and problem.domain.is_cell and len(model.geometry.positions) > len(model.geometry.mesh.nodes):
+        # An interstitial starts with large forces. They would throw it out of a symmetric minimum, into a higher one.
+        warm = relax_with_symmetry(problem, _ROUGH_TOLERANCE)
     if warm is not None:
         u = Transfer(warm.model, model)(warm.point.u)
     else:
@@ -58,7 +63,11 @@ def find_equilibrium(
     if model.geometry.cut is None:
         state = relax_state(start, certify, tolerance, cache(lambda: _require_stable_without_defects(problem)))
     else:  # the far field alone brings atoms together that the lattice keeps apart
-        state = _add_bonds_of_far_field(relax_state(start.complete_bonds(), certify, tolerance))
+        start = start.complete_bonds()
+        try:
+            state = _add_bonds_of_far_field(relax_state(start, certify, tolerance))
+        except FacesClose:  # they were open in the far field, so the tip has healed; a larger core may hold it
+            raise unstable_start_error(problem, "it heals up to the edge of the atomistic region") from None
     if (tear := _find_tear(state)) == "edge":
         error = unstable_start_error(problem, "it tears from the defect to the edge of the atomistic region")
         raise TornStart(str(error)) if isinstance(error, UnstableStart) else error

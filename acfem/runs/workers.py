@@ -4,13 +4,14 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -61,6 +62,19 @@ def _start_worker(pipe: Connection) -> None:
     threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
+@contextmanager
+def _deferring_interrupts() -> Iterator[None]:
+    """Hold Ctrl-C back in a `with` block. A process that starts there inherits this, and so imports undisturbed."""
+    if sys.platform == "win32":  # it has no signal masks
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _run_in_worker(k: int, job: Work) -> Outcome:
     return job(Relay(lambda text: _to_parent[0].send((k, text))))
 
@@ -86,7 +100,8 @@ def run_on_processes(jobs: Mapping[int, Work], workers: int | None, board: Board
     def start(worker: _Worker | None) -> None:
         if waiting:
             worker, k = worker or _Worker(), waiting.pop()
-            running[worker.pool.submit(_run_in_worker, k, jobs[k])] = (k, worker)
+            with _deferring_interrupts():
+                running[worker.pool.submit(_run_in_worker, k, jobs[k])] = (k, worker)
             board.hear(k, "starting")
         elif worker is not None:
             worker.pool.shutdown()

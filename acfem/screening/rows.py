@@ -100,7 +100,9 @@ def _describe(values: Mapping[str, Any]) -> Iterator[str]:
     """Yield the words that belong beside the main value of a study."""
     if "stress_intensity" in values and "mechanism" in values:
         name = "twinning" if values.get("twin") else _MECHANISMS.get(values["mechanism"], values["mechanism"])
-        yield f"{name} to {values['structure']}" if "structure" in values else name
+        if values["mechanism"] == "transformation":
+            name += f" to {values['structure']}" if "structure" in values else " into a planar fault"
+        yield name
         if values.get("onset_load") and values["onset_load"] < _DIFFERENT_ONSET * values["failure_load"]:
             yield f"{values['onset']} begins at {values['onset_load']:.3g}"
     if "core_structure" in values:

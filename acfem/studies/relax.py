@@ -139,14 +139,21 @@ def relax(
     if modes:
         require_hessian(problem, "study.modes: an eigenvalue of a finite model")
 
+    accuracy = _RELAXATION_FRACTION * (tolerance or 0)
+
     def solve(sized: Problem, warm: Solution | None) -> Solution:
         if keep_symmetry:
-            return correct_energy(relax_with_symmetry(sized, _RELAXATION_FRACTION * (tolerance or 0)))
+            return correct_energy(relax_with_symmetry(sized, accuracy))
         start = warm.history.state if warm else None
         # A larger mesh starts from the minimum in the first one, so only that and the last are tested. A cell may be
         # so small that its images hold a defect on a saddle.
         certify = tolerance is None or start is None or problem.coupling is not None or sized.domain.is_cell
-        found = find_equilibrium(sized, monitor, start, certify, _RELAXATION_FRACTION * (tolerance or 0))
+        found = find_equilibrium(sized, monitor, start, certify, accuracy)
+        if start is not None and sized.domain.is_cell and SADDLE in start.notes:
+            # It may be only the images in a small cell that have made the symmetric state a saddle.
+            symmetric = relax_with_symmetry(sized, accuracy)
+            if symmetric.point.energy < found.point.energy - accuracy * abs(found.point.energy):
+                found = find_equilibrium(sized, monitor, symmetric, certify, accuracy)
         return Solution.of(found) if tolerance is None else correct_energy(found)
 
     with keep_to_budget("relax", budget, tolerance) as allowance:
