@@ -52,8 +52,8 @@ class CoreSearch:
         else:  # the centres of the two triangles of columns, and of the side between them
             starts = [(part * (rows.pitch + x), part * rows.spacing) for part in (1 / 3, 2 / 3, 1 / 2)]
         lines = [replace(self.given, position=np.round(np.array(at) / lattice.spacing, 6).tolist()) for at in starts]
-        # A saddle at one of the three centres of a screw leads to the others, so an expensive search need not leave it.
-        certify = has_edge or lattice.has_basis or not self._is_expensive
+        # A saddle at one start leads to the cores of the others, so an expensive search need not leave it.
+        certify = lattice.has_basis or not self._is_expensive
         states = [self._relax(line, certify) for line in lines]
         if states[0].backend.has_site_energies:
             energies = [core_energy(state, line, lattice.spacing)[0] for state, line in zip(states, lines, strict=True)]
