@@ -63,12 +63,16 @@ def _start_worker(pipe: Connection) -> None:
 
 
 @contextmanager
-def _deferring_interrupts() -> Iterator[None]:
-    """Hold Ctrl-C back in a `with` block. A process that starts there inherits this, and so imports undisturbed."""
+def _holding_signals() -> Iterator[None]:
+    """Hold Ctrl-C and SIGPIPE back in a `with` block. Processes and threads that start there inherit this.
+
+    A worker then imports undisturbed. The threads of its pool may also write to it after it has died, which would
+    otherwise end a program in which a library, such as Gmsh, has made SIGPIPE fatal again.
+    """
     if sys.platform == "win32":  # it has no signal masks
         yield
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGPIPE])
     try:
         yield
     finally:
@@ -100,7 +104,7 @@ def run_on_processes(jobs: Mapping[int, Work], workers: int | None, board: Board
     def start(worker: _Worker | None) -> None:
         if waiting:
             worker, k = worker or _Worker(), waiting.pop()
-            with _deferring_interrupts():
+            with _holding_signals():
                 running[worker.pool.submit(_run_in_worker, k, jobs[k])] = (k, worker)
             board.hear(k, "starting")
         elif worker is not None:

@@ -1,3 +1,4 @@
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -6,6 +7,14 @@ from models import PLATE, cli, example, relaxed, vacancy
 
 import acfem
 from acfem import read_mesh
+
+
+@pytest.fixture(autouse=True)
+def survive_broken_pipes():
+    """Gmsh makes SIGPIPE fatal for the whole process, which must not reach later tests."""
+    yield
+    if hasattr(signal, "SIGPIPE"):
+        signal.signal(signal.SIGPIPE, signal.SIG_IGN)
 
 
 def test_both_gmsh_versions_give_one_answer_without_ghost_forces():
