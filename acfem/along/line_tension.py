@@ -61,10 +61,9 @@ class StraightStep:
         """The factor T of the logarithm in the line tension: the energy factor plus its second angular derivative."""
         problem, cut, factors = self.path.problem, self.path.model.geometry.cut, []
         assert cut is not None and cut.burgers is not None
+        C = elasticity(problem.lattice, problem.potential)
         for R in Rotation.from_rotvec(np.outer([-_TURN, 0, _TURN], [0, 1, 0])).as_matrix():
-            turned = np.einsum(
-                "Ii,Aa,Jj,Bb,iajb->IAJB", R, R, R, R, elasticity(problem.lattice, problem.potential), optimize=True
-            )
+            turned = np.einsum("Ii,Aa,Jj,Bb,iajb->IAJB", R, R, R, R, C, optimize=True)
             factors.append(energy_factor(Stroh(turned), R @ cut.burgers, R @ cut.burgers))
         return float(factors[1] + np.diff(factors, 2)[0] / _TURN**2)
 

@@ -1,6 +1,5 @@
 """Shows progress on standard error, and summaries on standard output."""
 
-import math
 import sys
 import time
 from pathlib import Path
@@ -13,7 +12,7 @@ from rich.text import Text
 
 from acfem.paths.monitor import Monitor
 from acfem.results.result import Result
-from acfem.results.tables import format_answer, format_with_error, list_records, show
+from acfem.results.tables import format_with_error, list_records, read_screen_row, show
 
 _ANSWER_WIDTH = 30  # characters; a value of a screen with its error and its unit fits into them
 _VERDICT_COLOURS = {"physical": "bold green", "coupling-artefact": "bold red", "undecided": "bold yellow"}
@@ -108,9 +107,8 @@ def summarise_screen(result: Result) -> None:
         width = max(len(row["property"]) for row in rows)
         console.print(Text(f"\n{name}", "bold"))
         for row in rows:
-            state, _, note = row["status"].partition(": ")
-            answer = "" if math.isnan(row["value"]) else f"{format_answer(row['value'], row['error'])} {row['unit']}"
-            answer = f"below {row['value']:.2g} {row['unit']}" if state == "upper bound" else answer
+            state, note, value = read_screen_row(row)
+            answer = value and f"{value} {row['unit']}"
             words = {"ok": note, "approximate": row["status"]}.get(state, state)
             line = Text(f"  {row['property']:{width}}  {answer:{_ANSWER_WIDTH}}  {words}".rstrip())
             console.print(line, style="bold red" if state == "failed" else "", soft_wrap=True)

@@ -32,7 +32,8 @@ FORMAT = 1
 _METADATA_KEYS = ("format", "study", "warnings", "scenario", "versions", "fingerprint", "files")
 _FILE_STEMS = (
     "path refinement dispersion interface_mode coefficients convergence sweep stability branch mode displacement mesh "
-    "events stress_strain failure"
+    "events stress_strain failure error trapping disregistry differential_displacement fault energy_path jumps "
+    "barriers saddle sites binding meeting kinks enthalpies flow_stress screen details remarks"
 )
 # The files that a run may write
 _FILE_NAMES = [

@@ -20,8 +20,9 @@ def name_screw_core(state: State) -> CoreStructure | None:
     """Return the structure of the core, or None unless the line is a threefold axis of a crystal without a basis."""
     model, lattice, cut = state.model, state.problem.lattice, state.model.geometry.cut
     assert cut is not None and cut.burgers is not None
-    is_threefold = any(np.allclose([R[2, 2], np.trace(R)], [1, 0]) for R, _ in crystal_operations(lattice))
-    if lattice.has_basis or not is_threefold:
+    if lattice.has_basis or not any(
+        np.allclose([R[2, 2], np.trace(R)], [1, 0]) for R, _ in crystal_operations(lattice)
+    ):
         return None
     x, b = model.geometry.positions, abs(cut.burgers[2])
     near = np.flatnonzero(np.linalg.norm(x[:, :2] - cut.centre, axis=1) < _NEAR * lattice.spacing)

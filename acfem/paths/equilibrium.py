@@ -52,7 +52,7 @@ def find_equilibrium(
         warm = relax_state(State.unrelaxed(clamped).complete_bonds(), False, _ROUGH_TOLERANCE)
     if warm is None and problem.domain.is_cell and len(model.geometry.positions) > len(model.geometry.mesh.nodes):
         # An interstitial starts with large forces. They would throw it out of a symmetric minimum, into a higher one.
-        warm = relax_with_symmetry(problem, _ROUGH_TOLERANCE)
+        warm = relax_with_symmetry(State.unrelaxed(problem, model), _ROUGH_TOLERANCE)
     if warm is not None:
         u = Transfer(warm.model, model)(warm.point.u)
     else:

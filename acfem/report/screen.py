@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from acfem.report.style import pretty_unit
 from acfem.results.result import Result
-from acfem.results.tables import format_answer, list_records
+from acfem.results.tables import format_answer, list_records, read_screen_row
 
 STYLE = """
 .acfem.screen { max-width: 100rem }
@@ -94,15 +94,14 @@ def _render_cell(row: dict[str, Any] | None, references: list[dict[str, Any] | N
     """Return the cell of one value. It is compared with the first reference that is for its element."""
     if row is None:
         return "<td></td>"
-    state, _, note = row["status"].partition(": ")
+    state, note, value = read_screen_row(row)
     if state not in ("ok", "approximate"):
-        text = f"below {row['value']:.2g}" if state == "upper bound" else state
         reason = f"<details><summary>why</summary>{escape(note)}</details>" if note else ""
-        return f'<td class="{escape(state.split()[0])}">{link_to_report(text, row["folder"])}{reason}</td>'
+        return f'<td class="{escape(state.split()[0])}">{link_to_report(value or state, row["folder"])}{reason}</td>'
     elements = (row["element"], "") if is_one_element else (row["element"],)
     known = next((one["value"] for one in references if one and one["element"] in elements and one["value"]), None)
     difference = "" if known is None else f" ({(row['value'] - known) / abs(known):+.1%})"
-    answer = link_to_report(_plus_minus(format_answer(row["value"], row["error"])), row["folder"])
+    answer = link_to_report(_plus_minus(value), row["folder"])
     return f'<td class="{state}">{answer}{difference}{f"<small>{escape(note)}</small>" if note else ""}</td>'
 
 

@@ -2,6 +2,8 @@
 
 from typing import Literal, TypedDict
 
+from acfem.lines.screw_cores import CoreStructure
+
 
 class CriticalPoint(TypedDict):
     """A fold or a bifurcation on a traced path."""
@@ -141,7 +143,7 @@ class Values:
     core_energy: float  # per unit length of the line
     core_energy_error: float
     core_radius: float
-    core_structure: Literal["compact", "degenerate", "split", "hard"]  # of a screw with a threefold axis
+    core_structure: CoreStructure  # of a screw with a threefold axis
     energy_factor: float
 
     # relax

@@ -13,7 +13,7 @@ _CORE_REMARKS = {
 }
 _DFT_CORE = "Density functional theory finds the compact easy core in the bcc transition metals."
 # A warning of any study is about the potential if it contains one of these, and then counts once.
-_ABOUT_THE_POTENTIAL = (
+ABOUT_THE_POTENTIAL = (
     "is rough",
     "are rough",
     "forces jump",
@@ -22,7 +22,7 @@ _ABOUT_THE_POTENTIAL = (
     "stress differs",
     "potential prefers",
 )
-_ABOUT_THE_ANSWER = ("only metastable", "depends on chance")  # such a warning changes what a row means
+ABOUT_THE_ANSWER = ("only metastable", "depends on chance")  # such a warning changes what a row means
 
 
 def list_remarks(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, str]]:
@@ -31,10 +31,10 @@ def list_remarks(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, s
     for study, outcome in finished:
         texts = list(_remark_on(study, outcome.get("values", {})))
         for warning in outcome.get("warnings", []):
-            if (topic := next((part for part in _ABOUT_THE_POTENTIAL if part in warning), None)) and topic not in seen:
+            if (topic := next((part for part in ABOUT_THE_POTENTIAL if part in warning), None)) and topic not in seen:
                 seen.add(topic)
                 texts.append(warning[0].upper() + warning[1:])
-            if any(part in warning for part in _ABOUT_THE_ANSWER):
+            if any(part in warning for part in ABOUT_THE_ANSWER):
                 texts.append(f"For the {study.name}, {warning}")
         remarks += [(text, outcome.get("folder", "")) for text in texts]
     return remarks + _remark_on_interstitials(finished) + _remark_on_transformations(finished)

@@ -1,9 +1,11 @@
 """Relaxes a state to the nearest minimum at its own load."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from acfem.errors import SolverError
 from acfem.solvers.newton import OnIndefinite
+from acfem.solvers.system import Iterate
 from acfem.states.state import State
 
 _MAX_ROUNDS = 40  # of minimising, completing the bond lists and leaving a saddle; most states take one or two
@@ -14,16 +16,20 @@ SADDLE = "the symmetric equilibrium is a saddle; the answer is for the minimum b
 
 
 def relax_state(
-    state: State, certify: bool = True, tolerance: float = 0.0, on_indefinite: OnIndefinite = None
+    state: State,
+    certify: bool = True,
+    tolerance: float = 0.0,
+    on_indefinite: OnIndefinite = None,
+    minimise: Callable[[State], Iterate] | None = None,
 ) -> State:
     """Descend to an equilibrium, and grow the bond lists on the way. With `certify`, leave every saddle too.
 
-    `tolerance` and `on_indefinite` are those of `Backend.minimise`.
+    `tolerance` and `on_indefinite` are those of `Backend.minimise`, which `minimise` replaces if it is given.
     """
     t, saddle = state.point.t, None
     for _ in range(_MAX_ROUNDS):
         backend, model = state.backend, state.model
-        u, evaluation = backend.minimise(state.point.u, t, tolerance, on_indefinite)
+        u, evaluation = minimise(state) if minimise else backend.minimise(state.point.u, t, tolerance, on_indefinite)
         relaxed = state.displace(u, model.energy_of(u, t, evaluation))
         if (state := relaxed.complete_bonds()) is not relaxed:
             continue

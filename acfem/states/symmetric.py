@@ -9,34 +9,42 @@ from scipy.spatial import KDTree
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice.symmetry import crystal_operations
-from acfem.model import Problem
 from acfem.solvers.quasi_newton import minimise_on_forces
+from acfem.solvers.system import Iterate
+from acfem.states.relaxation import relax_state
 from acfem.states.state import State
 
 _SAME_PLACE = 1e-5  # of the cell; the symmetries of the unrelaxed atoms are exact up to rounding
 
 
-def relax_with_symmetry(problem: Problem, tolerance: float) -> State:
+def relax_with_symmetry(unrelaxed: State, tolerance: float) -> State:
     """Return the lowest state near the defects that has all their symmetries. It may be a saddle."""
-    if not problem.domain.is_cell:
+    if not unrelaxed.problem.domain.is_cell:
         raise InputError(
             "study.keep_symmetry: only a periodic cell has the symmetry of its defects. Give study.tolerance, with "
             "small defects in three dimensions, and no [domain] or [coupling]."
         )
-    state = State.unrelaxed(problem).complete_bonds()
-    average, t = _GroupAverage(state), state.point.t
-    while True:
-        model, backend = state.model, state.backend
+    start = unrelaxed.complete_bonds()
+    average = _GroupAverage(start)
 
-        def precondition(forces: Array, state: State = state) -> Array:
+    def minimise(state: State) -> Iterate:
+        def precondition(forces: Array) -> Array:
             return average.displacements(state.model.precondition(average.forces(forces)))
 
-        options, start = backend.options.quasi_newton, state.point.u
-        steps = minimise_on_forces(model, options, start, t, tolerance, backend.has_energy, None, precondition)
-        u, evaluation = deque(steps, maxlen=1)[0]
-        relaxed = state.displace(u, model.energy_of(u, t, evaluation))
-        if (state := relaxed.complete_bonds()) is relaxed:
-            return relaxed
+        backend, point = state.backend, state.point
+        steps = minimise_on_forces(
+            state.model,
+            backend.options.quasi_newton,
+            point.u,
+            point.t,
+            tolerance,
+            backend.has_energy,
+            None,
+            precondition,
+        )
+        return deque(steps, maxlen=1)[0]
+
+    return relax_state(start, False, minimise=minimise)
 
 
 class _GroupAverage:

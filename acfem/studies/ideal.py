@@ -30,13 +30,12 @@ from acfem.results.tables import Table, table_of
 from acfem.stability import BlochAnalysis
 from acfem.studies.answering import keep_to_budget
 from acfem.studies.unbounded import require_perfect, unbounded_stability
-from acfem.trust.accuracy import MAX_BRACKET_FRACTION, require_automatic_domain
+from acfem.trust.accuracy import MAX_BRACKET_FRACTION, SAFETY_FACTOR, require_automatic_domain
 from acfem.trust.budget import Budget
 from acfem.trust.stabilise import with_flat_kappa
 from acfem.trust.verdict import judge_unbounded
 
 _SLOPE_START = 0.99  # the slope of the stability constant is measured from this fraction of the critical load
-_SAFETY_FACTOR = 2  # multiplies the change of the load that finer finite differences cause
 _DIFFERENCES_WARNING = (
     "the tolerance was not met. The stiffness of this potential comes from differences of forces within a finite "
     "range, and error_estimate is the error that this causes."
@@ -168,4 +167,4 @@ def _error_of_differences(problem: Problem, t: float) -> float:
         return 0.0
     before, now = (bloch(problem, problem.path(fraction * t).F).atomistic.gamma for fraction in (_SLOPE_START, 1))
     finer = BlochAnalysis(problem.lattice, potential, problem.path(t).F).atomistic.gamma
-    return _SAFETY_FACTOR * abs(finer - now) * (1 - _SLOPE_START) * t / abs(before - now)
+    return SAFETY_FACTOR * abs(finer - now) * (1 - _SLOPE_START) * t / abs(before - now)

@@ -21,7 +21,7 @@ from acfem.results.omissions import Omissions
 from acfem.results.point_defects import change_values, dipole_values
 from acfem.results.result import Result
 from acfem.results.warnings import account_for_rounding, warn_of_plane_rounding, warnings_of
-from acfem.states import relax_state
+from acfem.states import State, relax_state
 from acfem.states.relaxation import SADDLE
 from acfem.states.symmetric import relax_with_symmetry
 from acfem.studies.answering import find_answer, keep_to_budget
@@ -143,7 +143,7 @@ def relax(
 
     def solve(sized: Problem, warm: Solution | None) -> Solution:
         if keep_symmetry:
-            return correct_energy(relax_with_symmetry(sized, accuracy))
+            return correct_energy(relax_with_symmetry(State.unrelaxed(sized), accuracy))
         start = warm.history.state if warm else None
         # A larger mesh starts from the minimum in the first one, so only that and the last are tested. A cell may be
         # so small that its images hold a defect on a saddle.
@@ -151,7 +151,7 @@ def relax(
         found = find_equilibrium(sized, monitor, start, certify, accuracy)
         if start is not None and sized.domain.is_cell and SADDLE in start.notes:
             # It may be only the images in a small cell that have made the symmetric state a saddle.
-            symmetric = relax_with_symmetry(sized, accuracy)
+            symmetric = relax_with_symmetry(State.unrelaxed(sized), accuracy)
             if symmetric.point.energy < found.point.energy - accuracy * abs(found.point.energy):
                 found = find_equilibrium(sized, monitor, symmetric, certify, accuracy)
         return Solution.of(found) if tolerance is None else correct_energy(found)

@@ -23,10 +23,10 @@ from acfem.results.result import Result
 from acfem.results.tables import BEST_PRECISION
 from acfem.results.warnings import review_potential, warn_of_rounding
 from acfem.studies.guard import study
+from acfem.trust.accuracy import SAFETY_FACTOR
 
 _PLANE_TOLERANCE = 2e-3  # in lattice constants; a slip that was typed with few digits leaves its plane by this much
 _MAX_SLIP = 2.0  # in lattice constants; the slip is limited because every site needs bonds as far as it goes
-_SAFETY_FACTOR = 2  # multiplies the change of an energy in a deeper slab, as in every error estimate
 _NEGLIGIBLE_FAULT = 1e-5  # a minimum below this fraction of the unstable fault energy is the perfect crystal again
 
 
@@ -143,7 +143,7 @@ def _estimate_precision(slab: Slab, slips: Array, energies: Array, found: dict[s
         else:
             nearest = np.abs(energies - energy).argmin()
             change = deeper.fault_energy(slips[nearest]) - energies[nearest]
-        errors[key] = float(max(_SAFETY_FACTOR * abs(change) + slab.rounding, BEST_PRECISION * abs(energy)))
+        errors[key] = float(max(SAFETY_FACTOR * abs(change) + slab.rounding, BEST_PRECISION * abs(energy)))
     return errors
 
 

@@ -33,7 +33,7 @@ _CHECKPOINT_KEY = "ladder"  # This name is part of the checkpoint format.
 _MODELS_ALWAYS_TRIED = 2  # These are tried whatever their expected cost, so that the answer has an error estimate.
 _MAX_MODELS = 30  # The limit on the radius ends the sequence long before this number.
 _MAX_UNSTABLE_STARTS = 3  # In this many first models, an unstable start may be caused by the small core.
-_SAFETY_FACTOR = 2  # With this factor on the sum of the remaining changes, the estimates of the validation hold.
+SAFETY_FACTOR = 2  # With this factor on the sum of the remaining changes, the estimates of the validation hold.
 _SLOWEST_RATIO = 1.4  # A smaller ratio of successive changes is noise, and would not give a finite sum.
 # A part of the error is frozen if it is below both of the next two fractions.
 _FROZEN_FRACTION = 0.2  # This fraction of the tolerance lets two frozen parts leave most of it for the third.
@@ -126,7 +126,7 @@ class Refinement:
             changes = np.abs(self.split.changes)
             ratio = expected_ratio_of(self.solutions[0].problem, self.solutions[1].problem, self.for_a_load)
             misassigned = _SPLIT_ERROR * changes[PARTS.index("mesh")] * (np.array(PARTS) == "blend")
-            errors = _SAFETY_FACTOR * np.maximum(changes, misassigned) / (min(ratio, _MAX_FROZEN_RATIO) - 1)
+            errors = SAFETY_FACTOR * np.maximum(changes, misassigned) / (min(ratio, _MAX_FROZEN_RATIO) - 1)
             small = (errors < threshold) & (changes < _MINOR_FRACTION * changes.max()) & (self.frozen == 0)
             frozen = np.where(small, errors, frozen)
         self.to_freeze = frozen * np.isin(PARTS, list(parts))
@@ -194,9 +194,9 @@ def error_estimate(answers: Sequence[float], ratio: float) -> float:
     """
     changes = np.abs(np.diff(answers[-3:]))
     if len(changes) == 1:
-        return float(_SAFETY_FACTOR * changes[0])
+        return float(SAFETY_FACTOR * changes[0])
     observed = np.clip(changes[0] / changes[1] if changes[1] else np.inf, min(_SLOWEST_RATIO, ratio), ratio)
-    return float(_SAFETY_FACTOR * max(changes[1], changes[0] / ratio**_CHANCE_EXPONENT) / (observed - 1))
+    return float(SAFETY_FACTOR * max(changes[1], changes[0] / ratio**_CHANCE_EXPONENT) / (observed - 1))
 
 
 def refine(

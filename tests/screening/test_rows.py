@@ -1,11 +1,14 @@
 """The rows and the remarks that each kind of outcome gives."""
 
+import ast
 import math
+from pathlib import Path
 
 import pytest
 
+import acfem
 from acfem.screening.plan import plan_studies
-from acfem.screening.remarks import list_remarks
+from acfem.screening.remarks import ABOUT_THE_ANSWER, ABOUT_THE_POTENTIAL, list_remarks
 from acfem.screening.rows import list_rows
 
 STUDIES = {study.name: study for study in plan_studies("bcc", "Fe", 0.02)}
@@ -72,3 +75,10 @@ def test_an_interstitial_below_every_row_gets_a_remark(relaxed, count):
     saddle = answer(formation_energy=4.0) | {"replaces": answer(formation_energy=relaxed, turns_into="a crowdion")}
     finished = [(STUDIES["[110] dumbbell"], answer(formation_energy=3.5)), (STUDIES["[111] dumbbell"], saddle)]
     assert ["a crowdion at 3 eV" in text for text, _ in list_remarks(finished)] == [True] * count
+
+
+def test_the_warnings_that_become_remarks_still_have_their_words():
+    sources = [file for file in Path(acfem.__file__).parent.rglob("*.py") if file.parent.name != "screening"]
+    nodes = (node for file in sources for node in ast.walk(ast.parse(file.read_text("utf-8"))))
+    texts = "\n".join(node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))
+    assert [part for part in (*ABOUT_THE_POTENTIAL, *ABOUT_THE_ANSWER) if part not in texts] == []
