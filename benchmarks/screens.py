@@ -1,6 +1,6 @@
 """Screens potentials that come with LAMMPS, and prints a table of the states of their rows.
 
-The results stay in results/screens, and an interrupted run resumes. Arguments choose some of the potentials.
+The results stay in results/screens, and an interrupted run resumes. The argument "lammps" or "nep89" runs one part.
 """
 
 import os
@@ -13,7 +13,7 @@ from common import ROOT
 from peers import POTENTIALS
 
 import acfem
-from acfem.results.tables import list_records
+from acfem.results.tables import list_records, read_screen_row
 
 OUT = ROOT / "results" / "screens"
 TABLES = ("Fe_mm.eam.fs", "W_zhou.eam.alloy", "VFe_mm.eam.fs", "Cu_mishin1.eam.alloy", "Al_mm.eam.fs", "Ni_u3.eam")
@@ -26,28 +26,38 @@ LINES = {
 STATES = ("ok", "approximate", "upper bound", "none", "failed")
 
 
-def list_screens() -> dict[str, dict[str, object]]:
-    """Return the arguments of each screen by its name."""
-    screens: dict[str, dict[str, object]] = {name.split(".")[0]: {"potentials": POTENTIALS / name} for name in TABLES}
-    screens["VFe_mm"]["element"] = "V"
+def screen_lammps() -> acfem.Result:
+    """They run as one screen, which keeps all cores busy."""
     OUT.mkdir(parents=True, exist_ok=True)
     for name, lines in LINES.items():
         (OUT / f"{name}.in").write_text(lines)
-        screens[name] = {"potentials": OUT / f"{name}.in"}
-    return screens | {"NEP89": {"calculator": "foundation:nep89", "element": "W"}}
+    potentials = [*(POTENTIALS / name for name in TABLES), *(OUT / f"{name}.in" for name in LINES)]
+    return acfem.screen(potentials, OUT / "lammps", element="V")
 
 
-def main(names: list[str]) -> None:
-    os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
-    screens = list_screens()
-    print(f"| Potential | {' | '.join(STATES)} | Remarks | Minutes of computing |\n" + "|---" * 8 + "|")
-    for name in names or screens:
-        result = acfem.screen(out=OUT / name, **screens[name])
-        counts = Counter(status.partition(":")[0] for status in result.tables["screen"]["status"])
-        seconds = {row["folder"] or row["property"]: row["seconds"] for row in list_records(result.tables["details"])}
-        remarks = len(result.tables.get("remarks", {}).get("remark", ()))
-        cells = [name, *(counts[state] for state in STATES), remarks, f"{sum(seconds.values()) / 60:.0f}"]
+def screen_nep89() -> acfem.Result:
+    return acfem.screen(out=OUT / "nep89", calculator="foundation:nep89", element="W")
+
+
+PARTS = {"lammps": screen_lammps, "nep89": screen_nep89}
+
+
+def print_counts(result: acfem.Result) -> None:
+    rows = list_records(result.tables["screen"] | result.tables["details"])
+    remarks = Counter(result.tables.get("remarks", {}).get("potential", ()))
+    for name in result.potentials:
+        own = [row for row in rows if row["potential"] == name]
+        counts = Counter(read_screen_row(row)[0] for row in own)
+        seconds = {row["folder"] or row["property"]: row["seconds"] for row in own}
+        cells = [name, *(counts[state] for state in STATES), remarks[name], f"{sum(seconds.values()) / 60:.0f}"]
         print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def main(parts: list[str]) -> None:
+    os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
+    print(f"| Potential | {' | '.join(STATES)} | Remarks | Minutes of computing |\n" + "|---" * 8 + "|")
+    for part in parts or PARTS:
+        print_counts(PARTS[part]())
 
 
 if __name__ == "__main__":
