@@ -18,6 +18,12 @@ _WINDOW_PER_SEPARATION = 1.5  # it grows by this multiple of the separation of t
 _INNER = 0.7  # times that radius; a second window, for the extrapolation
 
 
+class _Window(Problem):
+    """The atoms whose energies are summed. Around widely split partials, they would be too many to relax."""
+
+    _is_solved = False
+
+
 def prelogarithmic_factor(problem: Problem, line: Dislocation) -> float:
     burgers = line.vector(problem.lattice)
     return energy_factor(Stroh(elasticity(problem.lattice, problem.potential)), burgers, burgers)
@@ -32,7 +38,7 @@ def core_energy(state: State, line: Dislocation, radius: float) -> tuple[float, 
     problem, lattice = state.problem, state.problem.lattice
     centre, outer = line.branch_cut(lattice).centre, _WINDOW + _WINDOW_PER_SEPARATION * (line.separation or 0)
     domain = Domain(radius=outer + float(np.linalg.norm(centre)) / lattice.spacing, automatic=True)
-    model = State.unrelaxed(Problem(lattice, problem.potential, domain, defects=[line])).complete_bonds().model
+    model = State.unrelaxed(_Window(lattice, problem.potential, domain, defects=[line])).complete_bonds().model
     if not np.nan_to_num(energies := model.site_energies(np.zeros(model.size), 0.0)).any():
         return np.nan, np.nan
     host = site_energies(lattice, problem.potential)

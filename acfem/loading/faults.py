@@ -15,9 +15,10 @@ from acfem.loading.crack import CrackField
 from acfem.loading.slab import Slab, slab_at
 from acfem.potentials import Potential, abilities_of
 
-_CURVE_SAMPLES = 12  # intervals along a Burgers vector; the first maximum is then located between the samples
+_CURVE_SAMPLES = 12  # intervals along a Burgers vector; the maximum is then located between the samples
 # An extremum is located to this fraction of the distance between samples. Its energy then has six correct digits.
 _EXTREMUM_TOLERANCE = 1e-3
+_NEGLIGIBLE_FAULT = 1e-5  # a minimum below this fraction of the unstable fault energy is the perfect crystal again
 _RELATIVE_TOLERANCE = 1e-6  # it allows for rounding errors in a length or a traction
 _STEP_TOLERANCE = 1e-3  # in lattice constants; steps to hollow sites that differ by less count as equal
 
@@ -80,30 +81,42 @@ def slips_on(slab: Slab) -> Array:
     return vectors[inside][lengths < lengths.min() * (1 + _RELATIVE_TOLERANCE)]
 
 
-def find_extrema(slab: Slab, slip: Array, fractions: Array, energies: Array, count: int) -> list[float]:
-    """Return the energies of up to `count` extrema of a sampled fault curve: a maximum, a minimum, and so on.
+def find_fault_energies(slab: Slab, slip: Array, fractions: Array, energies: Array) -> list[float]:
+    """Return the unstable and the stable fault energy of a curve, as far as it has them.
 
-    The curve has the `energies` at the given `fractions` of the slip vector.
+    The curve has the `energies` at the given `fractions` of the slip vector, and counts up to where it returns to the
+    perfect crystal. The stable fault is its lowest minimum, and the unstable one is the highest maximum before that.
     """
     from scipy.optimize import minimize_scalar
 
     def signed_energy(fraction: float, sign: float) -> float:
         return sign * slab.fault_energy(fraction * slip)
 
-    found = []
-    for k in np.flatnonzero(np.diff(energies)[:-1] * np.diff(energies)[1:] < 0)[:count] + 1:
-        sign, options = np.sign(energies[k + 1] - energies[k]), {"xatol": _EXTREMUM_TOLERANCE * fractions[1]}
-        found.append(
-            float(sign * minimize_scalar(signed_energy, None, fractions[[k - 1, k + 1]], (sign,), options=options).fun)
+    maxima, faults = list[float](), list[list[float]]()
+    for k in np.flatnonzero(np.diff(energies)[:-1] * np.diff(energies)[1:] < 0) + 1:
+        sign, options = (
+            np.sign(energies[k + 1] - energies[k]),
+            {"xatol": _EXTREMUM_TOLERANCE * (fractions[1] - fractions[0])},
         )
-    return found
+        energy = float(
+            sign * minimize_scalar(signed_energy, None, fractions[[k - 1, k + 1]], (sign,), options=options).fun
+        )
+        if sign < 0:
+            maxima.append(energy)
+        elif maxima and abs(energy) < _NEGLIGIBLE_FAULT * abs(max(maxima)):
+            break
+        elif maxima:
+            faults.append([max(maxima), energy])
+    return min(faults, key=lambda pair: pair[1], default=sorted(maxima)[-1:])
 
 
 def unstable_energy(slab: Slab, slip: Array) -> float:
-    """Return the unstable stacking-fault energy: the first maximum of the curve, or its last value if it has none."""
+    """Return the highest energy that the slip must pass, which is the unstable stacking-fault energy."""
     fractions = np.linspace(0, 1, _CURVE_SAMPLES + 1)
     energies = np.array([slab.fault_energy(fraction * slip) for fraction in fractions])
-    return next(iter(find_extrema(slab, slip, fractions, energies, 1)), float(energies[-1]))
+    top = int(energies.argmax())
+    around = slice(max(top - 1, 0), top + 2)
+    return max(find_fault_energies(slab, slip, fractions[around], energies[around]), default=float(energies[top]))
 
 
 def easiest_emission(lattice: Lattice, potential: Potential, field: CrackField) -> Emission | None:

@@ -33,8 +33,7 @@ def estimate_size(
 
     if domain.is_cell:
         atoms = float(math.prod(cell_periods(lattice, domain.radius or 0)) * len(lattice.basis))
-        per_bond = _CELL_BYTES_PER_PLAIN_BOND if bonds.are_plain else _CELL_BYTES_PER_BOND
-        return atoms, atoms * (_CELL_BYTES_PER_ATOM + per_bond * bonds.table.shape[1])
+        return atoms, _bytes_without_hessian(atoms, bonds)
     radius, core, reach = domain.radius or 1, domain.core or 0, halo(lattice, bonds)
     nodes = atoms = 2 * radius * domain.width if domain.shape == "strip" and dim == 2 else within(radius + reach)
     if coupled and domain.shape == "finite":
@@ -66,6 +65,11 @@ def estimate_size(
     )
 
 
+def _bytes_without_hessian(atoms: float, bonds: Bonds) -> float:
+    per_bond = _CELL_BYTES_PER_PLAIN_BOND if bonds.are_plain else _CELL_BYTES_PER_BOND
+    return atoms * (_CELL_BYTES_PER_ATOM + per_bond * bonds.table.shape[1])
+
+
 def _estimate_sites_near(region: Region, depth: float, within: Callable[[float], float]) -> float:
     """Return a rough estimate of the number of sites within `depth` of the seeds.
 
@@ -79,13 +83,19 @@ def _estimate_sites_near(region: Region, depth: float, within: Callable[[float],
     return min(stretched, clusters * within(1.5 * depth))
 
 
-def require_room(lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[Defect], coupled: bool) -> None:
-    """Raise an InputError if the model would exceed the limit on its radius, its nodes or its memory."""
+def require_room(
+    lattice: Lattice, bonds: Bonds, domain: Domain, defects: Sequence[Defect], coupled: bool, is_solved: bool = True
+) -> None:
+    """Raise an InputError if the model would exceed the limit on its radius, its nodes or its memory.
+
+    A model that is only evaluated, and not solved, needs no Hessian.
+    """
     most = DIMENSIONS[lattice.dim].max_radius
     for key, value in (("radius", domain.radius), ("core", domain.core)):
         if (value or 0) > most:
             raise InputError(f"domain.{key}: {value:g} is above the limit of {most:g} in {lattice.dim}D. Reduce it.")
     nodes, memory = estimate_size(lattice, bonds, domain, defects, coupled)
+    memory = memory if is_solved else _bytes_without_hessian(nodes, bonds)
     graded = coupled and domain.mesh == "graded" and domain.shape == "finite"
     key, fix = _advise_on_size(lattice, domain, graded)
     if nodes > MAX_NODES:

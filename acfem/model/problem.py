@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import cast
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -69,6 +69,8 @@ class Problem:
     coupling: Coupling | None = None
     load: Load = field(default_factory=Load)
     defects: Sequence[Defect] = ()
+
+    _is_solved: ClassVar[bool] = True  # whether its model needs the memory for a Hessian
 
     def __post_init__(self) -> None:
         lattice = settle_spacing(self.lattice, self.potential)
@@ -211,7 +213,7 @@ class Problem:
             raise InputError(f"coupling.method: '{coupling.name}' applies only to a Bravais lattice. Use 'bgfc'.")
         if lattice.has_basis and domain.assembly != "compiled":
             raise InputError("domain.assembly: the scikit-fem forms need a Bravais lattice. Remove the key.")
-        require_room(lattice, bonds, domain, self.defects, coupled)
+        require_room(lattice, bonds, domain, self.defects, coupled, self._is_solved)
         if domain.is_cell:
             return periodic_cell(lattice, bonds, domain.radius or 0, defect_sites(lattice, self.defects))
         if domain.shape == "strip":

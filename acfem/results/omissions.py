@@ -8,6 +8,7 @@ from acfem.clock import OutOfTime, deadline
 from acfem.errors import AcfemError
 from acfem.solvers.system import reporting_breakdown
 
+LACKS = "the result lacks"  # Each warning of an omission begins with these words.
 _PREFIX_LENGTH = 30  # Two messages have the same cause if they agree in this many leading characters.
 
 
@@ -35,4 +36,4 @@ class Omissions:
     @property
     def warnings(self) -> tuple[str, ...]:
         """One warning for each cause."""
-        return tuple(f"the result lacks {'; '.join(parts)}. The cause: {cause}" for cause, parts in self._parts.items())
+        return tuple(f"{LACKS} {'; '.join(parts)}. The cause: {cause}" for cause, parts in self._parts.items())

@@ -9,6 +9,7 @@ from typing import Any
 from acfem.coupling import Coupling
 from acfem.errors import InputError, unknown_name_error
 from acfem.formats.eam_file import find_file, read_tables
+from acfem.formats.lammps.atom_types import list_elements
 from acfem.formats.lammps.commands import build_potential
 from acfem.formats.lammps.files import find_files, is_named_directly
 from acfem.formats.lammps.script import read_script
@@ -103,6 +104,9 @@ def load_potential(
         if "element" not in keys and element is not None and element not in tables.elements:
             return tables  # a later check against the lattice reports the missing element
         return tables.with_host(element)
+    if element is None and keys["kind"] == "lammps" and "types" not in keys:
+        named = list_elements(read_script(keys["commands"], allow_styles).active_clauses, files)
+        element = named[0] if len(named) == 1 else None
     if element is None:
         other = ", or give potential.file" * (keys["kind"] == "eam")
         raise InputError(f'potential.element: missing. Name the element of the crystal, such as "Cu"{other}.')

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from acfem.results.omissions import LACKS
 from acfem.results.result import ANSWERS
 from acfem.results.tables import BEST_PRECISION
 from acfem.runs.workers import Outcome
@@ -49,7 +50,7 @@ def list_rows(study: Study, outcome: Outcome | None, crystal_error: float) -> li
         reason = f"even with its symmetry, it turns into {values['turns_into']} at {values[first.key]:.4g} eV"
         return [Row(first.name, first.unit, "none", reason)]
     if values.get(first.key) is None or values.get(ANSWERS[study.tables["study"]["kind"]], 0) is None:
-        rows = [Row(first.name, first.unit, "none", _explain_absence(first, outcome))]
+        rows = [Row(first.name, first.unit, *_explain_absence(first, outcome))]
     else:
         rows = [_build_row(first, values, [*notes, *_describe(values)])]
     others = [one for one in study.properties[1:] if one.key in values and one.key not in _THEORIES]
@@ -78,12 +79,14 @@ def _build_row(shown: Property, values: Mapping[str, Any], notes: list[str]) -> 
     )
 
 
-def _explain_absence(wanted: Property, outcome: Outcome) -> str:
-    """Return why a study that has finished lacks its main value."""
+def _explain_absence(wanted: Property, outcome: Outcome) -> tuple[str, str]:
+    """Return the state of a study that has finished without its main value, and the reason."""
+    if omitted := [warning for warning in outcome["warnings"] if warning.startswith(LACKS)]:
+        return "failed", " ".join(omitted)
     if wanted.key == "core_energy":
         reason = "a core energy needs the energy of each atom, which this potential does not give"
-        return "; ".join([*_describe(outcome["values"]), reason])
-    return " ".join([outcome["values"]["headline"], *outcome["warnings"]])
+        return "none", "; ".join([*_describe(outcome["values"]), reason])
+    return "none", " ".join([outcome["values"]["headline"], *outcome["warnings"]])
 
 
 def _describe_fallback(outcome: Outcome) -> Iterator[str]:

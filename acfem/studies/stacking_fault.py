@@ -12,7 +12,7 @@ from acfem.lattice.frames import read_components, read_miller_indices
 from acfem.lattice.miller import from_frame, normal_of, plane_of, vector_in_indices
 from acfem.lattice.planes import Gap, Planes
 from acfem.lattice.reduction import CellChange
-from acfem.loading.faults import find_extrema, slip_planes, slips_on
+from acfem.loading.faults import find_fault_energies, slip_planes, slips_on
 from acfem.loading.slab import Slab, slab_at
 from acfem.model import Problem
 from acfem.potentials import Potential, abilities_of
@@ -27,7 +27,6 @@ from acfem.trust.accuracy import SAFETY_FACTOR
 
 _PLANE_TOLERANCE = 2e-3  # in lattice constants; a slip that was typed with few digits leaves its plane by this much
 _MAX_SLIP = 2.0  # in lattice constants; the slip is limited because every site needs bonds as far as it goes
-_NEGLIGIBLE_FAULT = 1e-5  # a minimum below this fraction of the unstable fault energy is the perfect crystal again
 
 
 @study
@@ -68,8 +67,8 @@ def stacking_fault(
     Result
         The energies are in J/m^2 for a real material in three dimensions. The main values are:
 
-        - `unstable_fault_energy`: the first maximum of the curve, if it has one.
-        - `stable_fault_energy`: the next minimum, unless that is the perfect crystal.
+        - `stable_fault_energy`: the lowest minimum of the curve before it returns to the perfect crystal, if any.
+        - `unstable_fault_energy`: the highest maximum on the way to that fault, or else to the perfect crystal.
         - `surface_energy`: the energy of one relaxed free surface.
         - `plane` and `slip`: the plane and the slip vector that were used.
         - `precision`: the numerical error of each of the energies.
@@ -111,7 +110,7 @@ def stacking_fault(
 
     try:
         energies.extend(slab.fault_energy(fraction * vector) for fraction in fractions)
-        extrema = find_extrema(slab, vector, fractions, np.array(energies), 2)
+        extrema = find_fault_energies(slab, vector, fractions, np.array(energies))
     except SolverError as error:
         values["stopped"] = str(error)
         error.result = build_result() if energies else None
@@ -119,9 +118,7 @@ def stacking_fault(
     found = {}
     with omissions.optional("the surface energy"):
         found["surface_energy"] = slab.surface_energy()
-    for key, energy in zip(("unstable_fault_energy", "stable_fault_energy"), extrema, strict=False):
-        if abs(energy) > _NEGLIGIBLE_FAULT * abs(extrema[0]):
-            found[key] = energy
+    found |= dict(zip(("unstable_fault_energy", "stable_fault_energy"), extrema, strict=False))
     values |= {key: units.per_surface_energy * energy for key, energy in found.items()}
     with omissions.optional("the precision of the values"):
         errors = _estimate_precision(slab, fractions[:, None] * vector, np.array(energies), found)

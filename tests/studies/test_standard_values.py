@@ -1,10 +1,13 @@
 """The values and options of the studies that a screen relies on."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from peers import POTENTIALS
 
 import acfem
+from acfem.model.limits import estimate_size
 from acfem.paths.homogeneous import first_zero
 
 SCREW = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1])
@@ -35,6 +38,31 @@ def test_the_precision_covers_the_difference_between_two_programs():
         for key, error in ours.precision.items():
             allowed = error + theirs.precision[key]
             assert abs(ours.values[key] - theirs.values[key]) <= allowed < 5e-3 * abs(ours.values[key]), key
+
+
+def test_a_ripple_of_the_fault_curve_is_not_taken_for_the_stacking_fault():
+    nickel = acfem.from_lammps("pair_style meam\npair_coeff * * library.meam Ni4 Ni.meam Ni4", "Ni")
+    fault, fcc = acfem.stacking_fault(acfem.fcc(), nickel, steps=12), acfem.bulk(acfem.fcc(), nickel)
+    two_layers_of_hcp = 2 * (acfem.bulk(acfem.hcp(), nickel).energy_per_atom - fcc.energy_per_atom)
+    area = 3**0.5 / 4 * fcc.lattice_constant**2
+    assert fault.stable_fault_energy == pytest.approx(16.02 * two_layers_of_hcp / area, rel=0.03)
+    assert fault.unstable_fault_energy >= fault.tables["fault"]["energy"].max()
+
+
+def test_a_core_energy_needs_no_memory_for_a_hessian_of_its_window(monkeypatch):
+    problem = acfem.Problem(acfem.bcc(), acfem.metal("Fe"), acfem.Domain(radius=5), defects=[SCREW])
+    placed = replace(problem, defects=[replace(SCREW, position=[0.4, 0.24])])
+    window = estimate_size(placed.lattice, placed.bonds(), acfem.Domain(radius=16), (), False)[1]
+    monkeypatch.setattr("acfem.model.limits.machine_memory", lambda: window / 2)
+    assert acfem.relax(placed, modes=0).core_energy > 0
+
+
+def test_the_only_element_of_lammps_lines_need_not_be_named(tmp_path):
+    (file := tmp_path / "ge.toml").write_text(
+        'lattice.kind = "diamond"\nstudy.kind = "bulk"\n'
+        'potential = {kind = "lammps", commands = ["pair_style tersoff", "pair_coeff * * SiCGe.tersoff Ge"]}'
+    )
+    assert acfem.run(file).energy_per_atom == pytest.approx(-3.85, abs=0.005)  # Tersoff, Phys. Rev. B 39, 5566
 
 
 def test_a_dumbbell_on_a_saddle_keeps_its_symmetry_on_request():
