@@ -22,7 +22,8 @@ ABOUT_THE_POTENTIAL = (
     "stress differs",
     "potential prefers",
 )
-ABOUT_THE_ANSWER = ("only metastable", "depends on chance")  # such a warning changes what a row means
+# A warning with one of these parts changes what a row means, so the row gets this note.
+ABOUT_THE_ANSWER = {"only metastable": "from a metastable start", "depends on chance": "it depends on chance"}
 
 
 def list_remarks(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, str]]:

@@ -9,6 +9,7 @@ from acfem.results.result import ANSWERS
 from acfem.results.tables import BEST_PRECISION
 from acfem.runs.workers import Outcome
 from acfem.screening.plan import NOTCH_LAYERS, Property, Study
+from acfem.screening.remarks import ABOUT_THE_ANSWER
 
 _THEORIES = ("griffith", "rice")
 _MECHANISMS = {"other": "damage of no known kind", "lattice": "the perfect crystal fails first"}
@@ -52,7 +53,8 @@ def list_rows(study: Study, outcome: Outcome | None, crystal_error: float) -> li
     if values.get(first.key) is None or values.get(ANSWERS[study.tables["study"]["kind"]], 0) is None:
         rows = [Row(first.name, first.unit, *_explain_absence(first, outcome))]
     else:
-        rows = [_build_row(first, values, [*notes, *_describe(values)])]
+        caveats = [note for part, note in ABOUT_THE_ANSWER.items() if any(part in text for text in outcome["warnings"])]
+        rows = [_build_row(first, values, [*notes, *_describe(values), *caveats])]
     others = [one for one in study.properties[1:] if one.key in values and one.key not in _THEORIES]
     return [*rows, *(_build_row(one, values, []) for one in others), *theories]
 

@@ -22,12 +22,14 @@ def answer(**values):
 
 def test_a_crack_gives_its_mechanism_and_both_theories():
     outcome = answer(**TIP, mechanism="emission", onset="cleavage", onset_load=1.0, verdict="undecided")
+    outcome["warnings"] = ["the failure load depends on chance."]
     toughness, griffith, rice = list_rows(CRACK, outcome | {"replaces": {"error": "the tip does not hold"}}, 1e-3)
     assert (toughness.state, toughness.value, toughness.error) == ("approximate", 1.2, 0.01)
     assert toughness.note.split("; ") == [
         "a notch of 3 layers, since the sharp tip emits at once",
         "emission",
         "cleavage begins at 1",
+        "it depends on chance",
         "the verdict is undecided",
     ]
     assert (griffith.state, griffith.error, rice.value) == ("ok", pytest.approx(9e-4), 0.7)
