@@ -25,6 +25,7 @@ _FRACTIONS = (0.25, 0.5, 0.75, 1.0)  # of the straight way, at which the bond li
 _MAX_ROUNDS = 4  # of solving and completing the bond lists; most paths take one or two
 _SAME_POINT = 0.4  # of the distance to its neighbours; a minimum or a saddle that moves further has vanished
 _AS_LOW = 1.002  # times the lowest barrier; two paths over equivalent saddles differ by less
+_JAGGED = 1e-4  # the strain from jumps of the forces; it is 2e-3 in Ni_u3, and below 1e-6 if its cutoff is smoothed
 _LOAD_STEP = 1e-4  # as a fraction of the load, for the derivative of the barrier
 
 
@@ -77,7 +78,17 @@ def _connect(ends: Ends, monitor: Monitor) -> History:
     path = History(start.problem, start.model, start.growth, way, notes=start.notes).complete_bonds_at(range(len(way)))
     start = path.first_state
     goal = Goal(path.last.u, ends.is_open, lambda u: ends.is_reached(start, start.displace(u)))
-    points = connect(Landscape(path.backend, t, start.point.u), goal, monitor.progress)
+    try:
+        points = connect(Landscape(path.backend, t, start.point.u), goal, monitor.progress)
+    except NoPath as error:
+        if path.model.noise < _JAGGED:
+            raise
+        raise NoPath(
+            error.symptom,
+            f"The forces of this table jump by {path.model.force_jump:.1g} eV/angstrom at its cutoff. Each pair that "
+            "crosses it leaves a cusp in the energy, so a low barrier has no smooth saddle. Use a table whose "
+            "functions reach the cutoff with zero slope.",
+        ) from None
     path = replace(path, points=points, is_open=ends.is_open and points[-1].u is goal.u)
     if (complete := _complete(path)) is path:
         return path

@@ -29,11 +29,9 @@ _CROWDED = 0.7  # of the spacing; an image is removed only if the next move of i
 class NoPath(SolverError):
     """The search for a path of least energy has not converged."""
 
-    def __init__(self, finding: str) -> None:
-        super().__init__(
-            f"the path of least energy has not converged, so there is no barrier: {finding}. "
-            "The potential may be too rough: run `acfem check`."
-        )
+    def __init__(self, symptom: str, cause: str = "The potential may be too rough: run `acfem check`.") -> None:
+        super().__init__(f"the path of least energy has not converged, so there is no barrier: {symptom}. {cause}")
+        self.symptom = symptom
 
 
 class Image(NamedTuple):

@@ -227,3 +227,10 @@ def test_a_second_run_resumes_from_its_paths(tmp_path, monkeypatch):
 def test_bad_input_names_its_key(defects, keys, message):
     with pytest.raises(acfem.InputError, match=message):
         acfem.barrier(metal(COPPER, acfem.fcc(), *defects), tolerance=0.01, **keys)
+
+
+@pytest.mark.slow
+def test_a_table_whose_forces_jump_is_named_as_the_reason_for_no_saddle():
+    screw = acfem.Dislocation([0.5, -0.5, 0], line=[1, -1, 0], plane=[1, 1, 1])
+    with pytest.raises(acfem.SolverError, match=r"no barrier.*jump by 0\.005 eV/angstrom"):
+        acfem.barrier(acfem.Problem(acfem.fcc(), acfem.read_eam("Ni_u3.eam"), defects=[screw]), tolerance=0.02)
