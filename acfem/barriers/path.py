@@ -81,7 +81,7 @@ def _connect(ends: Ends, monitor: Monitor) -> History:
     try:
         points = connect(Landscape(path.backend, t, start.point.u), goal, monitor.progress)
     except NoPath as error:
-        if path.model.noise < _JAGGED:
+        if not path.model.force_jump or path.model.noise < _JAGGED:
             raise
         raise NoPath(
             error.symptom,
