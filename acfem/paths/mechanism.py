@@ -33,6 +33,8 @@ def mechanism_of(solution: Solution) -> Mechanism:
         return Mechanism("cleavage")
     if solution.history.events[-1].repeats:
         return Mechanism("cleavage", np.eye(problem.lattice.space)[1])
+    if line_of(problem).has_glided(after):  # a stacking fault that has moved along would look like a new zone of hcp
+        return Mechanism("glide", np.eye(problem.lattice.space)[1])
     found = classify_damage(after)
     glides = line_of(problem).can_glide and found.name != "cleavage" and found.structure is None
     return Mechanism("glide", found.plane) if glides else found

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from acfem.runs.workers import Outcome
 from acfem.screening.systems import SYSTEMS, Systems, spell
 
 # The title of each group of properties in the report, and the usual seconds of one of its studies with an EAM table
@@ -23,7 +24,8 @@ GROUPS = {
 NOTCH_LAYERS = 3  # the thinnest notch whose faces no longer pull on each other, in most metals
 _STRENGTH_TOLERANCE = 0.25  # times the tolerance; an ideal strength costs little more at this accuracy
 _INTERSTITIAL_TOLERANCE = 0.1  # times the tolerance; dumbbells relax by several eV, and differ by tenths of an eV
-_NEGLIGIBLE = 0.002  # GPa; a smaller Peierls stress takes minutes to resolve, and impurities hide it in a real crystal
+# In GPa; a smaller Peierls stress takes minutes to resolve, and impurities hide it in a real crystal.
+_EARLY_END = {"negligible": 0.002}
 _SURFACE_STEPS = 4  # the fewest steps that a fault curve may have, since only its surface energy is wanted
 _FAULTS = ("unstable", "stable")
 _TENSION, _SHEAR = [[0, 0, 0], [0, 0, 0], [0, 0, 1]], [[0, 1, 0], [1, 0, 0], [0, 0, 0]]
@@ -43,7 +45,7 @@ class Study:
     group: str
     tables: dict[str, Any]  # those of the scenario, without the potential and the kind of lattice
     properties: tuple[Property, ...]  # the first stands for the study if it has no answer
-    fallback: "Study | None" = None  # it takes the place of this study if the defect does not hold as it was given
+    fallback: "Study | None" = None  # it takes the place of this study if `needs_fallback` says so
 
     @property
     def cost(self) -> float:
@@ -52,6 +54,17 @@ class Study:
     @property
     def folder(self) -> str:
         return re.sub(r"[^\w-]+", "_", self.name).strip("_")
+
+
+def needs_fallback(outcome: Outcome) -> bool:
+    """Return whether a defect does not hold, turns into another, or is a compact screw that stops after its jump.
+
+    Partials stop after a jump even on a smooth barrier, since the model pushes them back. That jump is the answer.
+    """
+    values = outcome.get("values", {})
+    stops = bool(values.get("harmless")) and "partial_separation" not in values
+    is_unstable = outcome.get("finding") == "unstable start"
+    return is_unstable or "turns_into" in values or stops
 
 
 def plan_studies(structure: str, element: str, tolerance: float) -> list[Study]:
@@ -124,13 +137,15 @@ def _plan_dislocations(systems: Systems, tolerance: float) -> Iterator[Study]:
         separation = Property(f"{name} partial separation", "partial_separation", "angstrom")
         stress = Property(f"{name} Peierls stress", "resolved_shear_stress", "GPa")
         barrier = Property(f"{name} Peierls barrier", "barrier_per_b", "meV per b")
-        for title, group, kind, properties in (
-            (f"{name} core", "cores", "relax", (energy, separation)),
-            (stress.name, "peierls", "critical-load", (stress,)),
-            (barrier.name, "barriers", "barrier", (barrier,)),
-        ):
-            study = {"kind": kind, "tolerance": tolerance} | ({} if kind == "relax" else {"negligible": _NEGLIGIBLE})
-            yield Study(title, group, {"defects": [keys], "study": study}, properties)
+        relax = {"defects": [keys], "study": {"kind": "relax", "tolerance": tolerance}}
+        jump, path, glide = (
+            relax | {"study": {"kind": kind, "tolerance": tolerance} | others}
+            for kind, others in (("critical-load", _EARLY_END), ("barrier", _EARLY_END), ("failure", {}))
+        )
+        free = Study(f"{name} free glide", "peierls", glide, (stress,)) if "screw" in name else None
+        yield Study(f"{name} core", "cores", relax, (energy, separation))
+        yield Study(stress.name, "peierls", jump, (stress,), free)
+        yield Study(barrier.name, "barriers", path, (barrier,))
 
 
 def _plan_cracks(systems: Systems, tolerance: float) -> Iterator[Study]:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from acfem.results.omissions import LACKS
-from acfem.results.result import ANSWERS
 from acfem.results.tables import BEST_PRECISION
 from acfem.runs.workers import Outcome
 from acfem.screening.plan import NOTCH_LAYERS, Property, Study
@@ -34,7 +33,7 @@ def list_rows(study: Study, outcome: Outcome | None, crystal_error: float) -> li
     first = study.properties[0]
     if outcome is None:
         return [Row(first.name, first.unit, "pending")]
-    values, notes = _values_of(outcome), list(_describe_fallback(outcome))
+    values, notes = _values_of(outcome), list(_describe_fallback(study, outcome))
     theories = [  # each is the root of a product of an elastic constant and an energy
         Row(one.name, one.unit, "ok", "", values[one.key], crystal_error * values[one.key])
         for one in study.properties
@@ -50,7 +49,8 @@ def list_rows(study: Study, outcome: Outcome | None, crystal_error: float) -> li
     if "turns_into" in values and study.group == "points":
         reason = f"even with its symmetry, it turns into {values['turns_into']} at {values[first.key]:.4g} eV"
         return [Row(first.name, first.unit, "none", reason)]
-    if values.get(first.key) is None or values.get(ANSWERS[study.tables["study"]["kind"]], 0) is None:
+    answer = "failure_load" if "failure_load" in values else "critical_load"
+    if values.get(first.key) is None or values.get(answer, 0) is None:
         rows = [Row(first.name, first.unit, *_explain_absence(first, outcome))]
     else:
         caveats = [note for part, note in ABOUT_THE_ANSWER.items() if any(part in text for text in outcome["warnings"])]
@@ -91,12 +91,14 @@ def _explain_absence(wanted: Property, outcome: Outcome) -> tuple[str, str]:
     return "none", " ".join([outcome["values"]["headline"], *outcome["warnings"]])
 
 
-def _describe_fallback(outcome: Outcome) -> Iterator[str]:
+def _describe_fallback(study: Study, outcome: Outcome) -> Iterator[str]:
     """Yield why the study has taken the place of another."""
     values, first = _values_of(outcome), _values_of(outcome.get("replaces", {}))
     if "turns_into" in first:
         yield f"a saddle, which relaxes to {first['turns_into']} at {first['formation_energy']:.4g} eV"
-    elif "replaces" in outcome and "formation_energy" not in values:
+    elif first.get("harmless"):
+        yield f"free glide, after a first jump at {first['resolved_shear_stress']:.3g} GPa"
+    elif "replaces" in outcome and study.group == "cracks":
         cause = "emits at once" if values.get("rice", math.inf) < values.get("griffith", 0) else "does not hold"
         yield f"a notch of {NOTCH_LAYERS} layers, since the sharp tip {cause}"
 
@@ -117,4 +119,4 @@ def _describe(values: Mapping[str, Any]) -> Iterator[str]:
     if values.get("saddles", 1) > 1:
         yield f"{values['saddles']} humps"
     if values.get("harmless") and "resolved_shear_stress" in values:
-        yield "the core stops again after this jump"
+        yield "the first jump, after which the core stops again"

@@ -22,7 +22,7 @@ from acfem.runs.workers import Outcome, Work, count_workers
 from acfem.scenario.build import Files
 from acfem.scenario.reading import validate_scenario
 from acfem.screening.candidates import find_structure, read_candidates
-from acfem.screening.plan import GROUPS, Study, plan_studies
+from acfem.screening.plan import GROUPS, Study, needs_fallback, plan_studies
 from acfem.screening.references import Reference, read_references
 from acfem.screening.summary import Column, summarise
 from acfem.screening.systems import SYSTEMS
@@ -166,7 +166,7 @@ def _require_nothing_lost(out: Path, columns: Sequence[Column], groups: Sequence
 
 @dataclass(frozen=True)
 class _Attempt:
-    """Runs a study in a worker, and its fallback if the defect does not hold, or turns into another."""
+    """Runs a study in a worker, and then its fallback if the outcome calls for that."""
 
     task: StudyTask
     fallback: StudyTask | None
@@ -174,9 +174,7 @@ class _Attempt:
 
     def __call__(self, files: Files, monitor: Monitor) -> Outcome:
         began, outcome = time.monotonic(), self.task(files, monitor)
-        if self.fallback is not None and (
-            outcome.get("finding") == "unstable start" or "turns_into" in outcome.get("values", {})
-        ):
+        if self.fallback is not None and needs_fallback(outcome):
             outcome = self.fallback(files, monitor) | {"replaces": outcome}
         return outcome | {"seconds": round(time.monotonic() - began, 1), "budget": _limits_of(self.budget)}
 

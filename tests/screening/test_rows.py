@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import acfem
-from acfem.screening.plan import plan_studies
+from acfem.screening.plan import needs_fallback, plan_studies
 from acfem.screening.remarks import ABOUT_THE_ANSWER, ABOUT_THE_POTENTIAL, list_remarks
 from acfem.screening.rows import list_rows
 
@@ -49,6 +49,20 @@ def test_a_crack_gives_its_mechanism_and_both_theories():
 def test_a_study_without_an_answer_has_one_row_and_no_number(outcome, state):
     [row] = list_rows(CRACK, outcome, 0.0)
     assert row.state == state and math.isnan(row.value)
+
+
+def test_a_compact_screw_that_stops_gets_its_stress_of_free_glide():
+    jump = answer(critical_load=2.75, resolved_shear_stress=2.75, harmless=True)
+    assert needs_fallback(jump) and not needs_fallback(answer(harmless=True, partial_separation=12.0))
+    glide = answer(critical_load=2.75, failure_load=4.16, resolved_shear_stress=4.16, mechanism="glide")
+    [row] = list_rows(STUDIES["screw Peierls stress"], glide | {"replaces": jump}, 0.0)
+    assert (row.value, row.note) == (4.16, "free glide, after a first jump at 2.75 GPa")
+    [row] = list_rows(
+        STUDIES["screw Peierls stress"],
+        answer(critical_load=2.75, failure_load=None, resolved_shear_stress=20.0, headline="It holds."),
+        0.0,
+    )
+    assert row.state == "none"
 
 
 def test_a_bound_is_in_the_unit_of_its_row():

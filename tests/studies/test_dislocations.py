@@ -124,6 +124,14 @@ def test_in_iron_free_glide_comes_with_the_first_jump():
 
 
 @pytest.mark.slow
+def test_a_split_screw_glides_and_its_stacking_fault_is_no_transformation():
+    screw = acfem.Dislocation([0.5, -0.5, 0], line=[1, -1, 0], plane=[1, 1, 1])
+    problem = acfem.Problem(acfem.fcc(), acfem.read_eam(COPPER), acfem.Domain(radius=300, core=10), defects=[screw])
+    result = acfem.failure(problem, verdict=False, courses=1, resolution=0.01)
+    assert (result.mechanism, result.plane, result.warnings) == ("glide", [1, 1, 1], ())
+
+
+@pytest.mark.slow
 def test_the_first_jump_of_a_screw_in_iron_ends_where_fire_ends_in_lammps():
     """It ends in the next valley. A descent that stopped at a split core would release less."""
     shear = Load(direction=[[0, 0, 0], [0, 0, 0], [0, 1, 0]], stop=0.08)  # it leaves the period of the box as it is
