@@ -47,9 +47,7 @@ from acfem.trust.cost import Workload, announce_cost
 from acfem.trust.sizes import first_model, next_model
 
 METHODS = ("atoms", "line-tension")
-LINE_TENSION_ERROR = (
-    0.3  # relatively; it is just above the largest error measured against atoms, see docs/validation.md
-)
+LINE_TENSION_ERROR = 0.3  # relatively; just above the largest error measured against atoms, see docs/validation.md
 # The length of the line, in lengths over which a kink of the string makes most of its rise. Real kinks are wider.
 _USUAL_LENGTH, _LEAST_LENGTH = 4.0, 3.2
 # The first line is so long that its kinks attract each other by at most this fraction of the string's energy. The
