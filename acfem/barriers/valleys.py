@@ -45,8 +45,8 @@ class Glide(Step):
         ends = [relax_state(_translate(core, sign), False, end_tolerance(problem)) for core in cores]
         if any(abs(_centre(end) - _centre(start) - sign * rows.pitch) > _MISSED * rows.pitch for end in ends):
             raise NoStep(
-                "the next valley does not hold the dislocation. Its barrier is smaller than the forces of the coupling "
-                "and the boundary, or the load is too near the Peierls stress."
+                "the next valley does not hold the dislocation. Either its core slides away on another plane, or its "
+                "barrier is smaller than the forces of the model, or the load is too near the Peierls stress."
             )
         return (Ends(*pair) for pair in product(cores, ends))
 
