@@ -42,12 +42,7 @@ class Glide(Step):
                 'load.start below the Peierls stress, which study.kind = "failure" finds.'
             )
         cores = [start, *filter(None, [reverse_polarity(start, end_tolerance(problem))])]
-        ends = [relax_state(_translate(core, sign), False, end_tolerance(problem)) for core in cores]
-        if any(abs(_centre(end) - _centre(start) - sign * rows.pitch) > _MISSED * rows.pitch for end in ends):
-            raise NoStep(
-                "the next valley does not hold the dislocation. Either its core slides away on another plane, or its "
-                "barrier is smaller than the forces of the model, or the load is too near the Peierls stress."
-            )
+        ends = [_relax_in_next_valley(core, sign) for core in cores]
         return (Ends(*pair) for pair in product(cores, ends))
 
     def describe(self, path: History) -> dict[str, Any]:
@@ -59,6 +54,18 @@ class Glide(Step):
         """A clamp weakens the field that shows the position, so the positions are scaled to end at one period."""
         x = np.array([glide_position(path.model, point) for point in path.points])
         return (x - x[0]) / abs(x[-1] - x[0]) * Rows.of(path.problem.lattice).pitch
+
+
+def _relax_in_next_valley(core: State, sign: int) -> State:
+    """The position of a wide core follows its moves only in part, so the end is compared with the translate."""
+    moved = _translate(core, sign)
+    end = relax_state(moved, False, end_tolerance(core.problem))
+    if abs(_centre(end) - _centre(moved)) > _MISSED * abs(_centre(moved) - _centre(core)):
+        raise NoStep(
+            "the next valley does not hold the dislocation. Either its core slides away on another plane, or its "
+            "barrier is smaller than the forces of the model, or the load is too near the Peierls stress."
+        )
+    return end
 
 
 def _direction(problem: Problem) -> int:

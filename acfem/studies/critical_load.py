@@ -29,7 +29,7 @@ from acfem.states import State
 from acfem.studies.answering import find_answer, keep_to_budget, path_result
 from acfem.studies.guard import study
 from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
-from acfem.studies.soft_lines import require_held
+from acfem.studies.soft_lines import require_held, require_noticeable_jump
 from acfem.trust.accuracy import EXPENSIVE_BRACKET_FRACTION, MAX_BRACKET_FRACTION
 from acfem.trust.budget import Budget
 from acfem.trust.cost import Workload, announce_cost
@@ -109,8 +109,8 @@ def critical_load(
     descend : bool, optional
         Whether to relax from the instability to the next stable state, and report that state. The default is False.
     negligible : float, optional
-        A load t, by default a stress in GPa. If a dislocation glides freely at it, the study ends early with a
-        `SolverError` that states upper bounds. By default, the study tries to resolve any stress.
+        A load t, by default a stress in GPa. If a dislocation glides freely at it, or clearly jumps below it, the
+        study ends early with a `SolverError` that states upper bounds. By default, it tries to resolve any stress.
     monitor : Monitor, optional
         The object that receives progress reports and checkpoints. By default, the study is silent.
 
@@ -172,7 +172,10 @@ def critical_load(
         coarse = stepping_near(t := warm.history.last.t, tolerance)
         shift = abs(loads[-1] / t - 1) + _SHIFT_MARGIN * tolerance if loads and t else _FIRST_SHIFT
         loads.append(t)
-        return follow_path(sized, monitor, coarse, warm.history, shift if warm.problem.domain != sized.domain else None)
+        is_larger = warm.problem.domain != sized.domain
+        found = follow_path(sized, monitor, coarse, warm.history, shift if is_larger else None)
+        require_noticeable_jump(warm, found, negligible if is_larger else None)
+        return found
 
     with keep_to_budget("critical-load", budget, tolerance) as allowance:
         announce_cost(problem, tolerance, allowance, monitor, _WORKLOAD)

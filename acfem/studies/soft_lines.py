@@ -1,5 +1,6 @@
 """Ends a study early if its dislocation glides at a stress that the user regards as negligible."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -10,7 +11,10 @@ from acfem.lines.disregistry import glide_position
 from acfem.model import Problem
 from acfem.paths.equilibrium import find_equilibrium
 from acfem.paths.monitor import Monitor
+from acfem.paths.solution import Solution
+from acfem.solvers.system import Iterate
 from acfem.states import State
+from acfem.trust.accuracy import SAFETY_FACTOR
 from acfem.trust.sizes import first_model, next_model
 
 _STEPS_PER_LOOK = 5  # of the minimiser; locating the partials costs about as much as one of them
@@ -34,17 +38,44 @@ def require_held(problem: Problem, tolerance: float | None, negligible: float | 
     if _has_drifted(state):
         return
     monitor.progress("testing whether the dislocation glides at the negligible load")
-    line, steps = line_of(state.problem), state.backend.descend(state.point.u, negligible)
+    line, steps = line_of(state.problem), _descend_fully(state, negligible)
     while last := list(islice(steps, _STEPS_PER_LOOK))[-1:]:
         if line.has_glided(replace(state, point=replace(state.point, t=negligible, u=last[0].u))):
             bounds = line.glide_bounds(negligible)
-            error = SolverError(
+            raise _bounded_error(
                 f"the dislocation glides freely at study.negligible, so its Peierls stress is below "
                 f"{bounds['resolved_shear_stress']:.2g} GPa, and its barrier is below {bounds['barrier_per_b']:.2g} "
-                "meV per b. Remove that key to try to resolve them."
+                "meV per b. Remove that key to try to resolve them.",
+                bounds,
             )
-            error.finding, error.bounds = "upper bound", bounds
-            raise error
+
+
+def require_noticeable_jump(smaller: Solution, larger: Solution, negligible: float | None) -> None:
+    """Raise a `SolverError` with an upper bound if two models agree that the first jump is below `negligible`."""
+    if not (negligible and smaller.critical_load and larger.critical_load):
+        return
+    if larger.critical_load + SAFETY_FACTOR * abs(larger.critical_load - smaller.critical_load) < negligible:
+        shear = line_of(larger.problem).glide_bounds(negligible)["resolved_shear_stress"]
+        raise _bounded_error(
+            f"the dislocation first jumps below study.negligible, which is {shear:.2g} GPa. Free glide may need more. "
+            "Remove that key to try to resolve the jump.",
+            {"critical_load": negligible, "resolved_shear_stress": shear},
+        )
+
+
+def _bounded_error(message: str, bounds: dict[str, float]) -> SolverError:
+    error = SolverError(message)
+    error.finding, error.bounds = "upper bound", bounds
+    return error
+
+
+def _descend_fully(state: State, t: float) -> Iterator[Iterate]:
+    """With an expensive potential, a descent stops at a residual that is larger than the force of so small a load."""
+    u = state.point.u
+    for found in state.backend.descend(u, t):
+        u = found.u
+        yield found
+    yield from state.backend.minimising_steps(u, t, 0.0, None)
 
 
 def _has_drifted(state: State) -> bool:

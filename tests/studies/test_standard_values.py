@@ -76,6 +76,22 @@ def test_a_dumbbell_on_a_saddle_keeps_its_symmetry_on_request():
 
 
 @pytest.mark.slow
+def test_a_soft_edge_is_bounded_with_an_outside_potential_too():
+    nickel = acfem.from_lammps("pair_style adp\npair_coeff * * Ni.adp Ni", "Ni")
+    edge = acfem.Dislocation([0.5, -0.5, 0], line=[1, 1, -2], plane=[1, 1, 1])
+    with pytest.raises(acfem.SolverError, match="glides freely"):
+        acfem.critical_load(acfem.Problem(acfem.fcc(), nickel, defects=[edge]), tolerance=0.02, negligible=0.002)
+
+
+@pytest.mark.slow
+def test_a_jump_below_the_negligible_stress_ends_the_refinement():
+    problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / "W_zhou.eam.alloy"), defects=[SCREW])
+    with pytest.raises(acfem.SolverError, match="first jumps below") as caught:  # it jumps at 2.75 GPa
+        acfem.critical_load(problem, tolerance=0.02, negligible=3.5)
+    assert caught.value.bounds["resolved_shear_stress"] == pytest.approx(3.5, rel=1e-3)
+
+
+@pytest.mark.slow
 def test_a_soft_edge_is_bounded_and_a_hard_one_is_not():
     edge = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, -2, 1], plane=[1, 0, -1])
     problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / "Fe_mm.eam.fs"), defects=[edge])
