@@ -14,6 +14,7 @@ class OutOfTime(Exception):
     """The deadline has passed. This is not a `SolverError`, so that no solver mistakes it for a failed step."""
 
     partial: Any = None  # the partial solution, as in `SolverError`
+    finding = ""  # a lack of time establishes nothing about the crystal; see `AcfemError`
 
 
 _DEADLINE: ContextVar[float] = ContextVar("deadline", default=math.inf)

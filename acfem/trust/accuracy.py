@@ -237,7 +237,7 @@ def refine(
             if isinstance(error, UnstableStart) and attempt < _MAX_UNSTABLE_STARTS:
                 sized = next_model(sized)
                 continue
-            if not refinement.steps or isinstance(error, UnstableStart) or getattr(error, "finding", ""):
+            if not refinement.steps or isinstance(error, UnstableStart) or error.finding:
                 raise
             refinement.error_message, refinement.unfinished = str(error), getattr(error, "partial", None)
             break
