@@ -5,6 +5,7 @@ components of the displacement.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,7 +25,8 @@ _RELAXED_DEPTH = 6
 _DEEPER = 1.5  # the displacements decay exponentially, so a slab that is this much deeper has almost no error
 _SKIN_FRACTION = 0.15  # the neighbour list exceeds the cutoff by this fraction, because the planes relax inwards
 _HALF_STACK_RANGES = 2  # the distance from a face to the middle of the stack, in ranges of an outside potential
-_OUTSIDE_TOLERANCE = 1e-10  # the tolerance on the energy of an outside potential; each further digit costs more calls
+_TOLERANCE, _OUTSIDE_TOLERANCE = 1e-12, 1e-10  # on the energy; each further digit costs calls of an outside potential
+_FIRST_MOVE = 0.1  # of the gaps between the planes, in the minimiser's first step; it is a small part of a bond
 # The finite differences for the surface stiffness use this strain. It is large enough to average over a rough table.
 _STRAIN_STEP = 0.005
 # A surface may lack the stiffness of a layer of the bulk that is this many bond lengths thick. With a more negative
@@ -143,8 +145,6 @@ class Slab:
 
         The upward direction is `up` times the normal.
         """
-        from scipy.optimize import minimize
-
         lattice, size = self.lattice, len(self.lattice.basis)
         margin = _SKIN_FRACTION * (abilities_of(self.potential).cutoff or 0)
         bonds = bonds_at(self.potential, lattice, F, margin + (0 if slip is None else np.linalg.norm(slip)))
@@ -164,7 +164,7 @@ class Slab:
         clamped_count = 2 * reach * size
 
         def evaluate_sites(free: Array) -> tuple[Derivatives, Array]:
-            u = np.pad(free.reshape(-1, len(directions)) @ directions, ((0, clamped_count), (0, 0)))
+            u = np.pad(free @ directions, ((0, clamped_count), (0, 0)))
             return self.potential.evaluate(
                 Stencils(unrelaxed + u[ends] - u[atoms], reference, neighbours, species), False
             ), u
@@ -173,13 +173,12 @@ class Slab:
             found, gradient = evaluate_sites(free)[0], np.zeros(((count + reach) * size, len(F)))
             np.add.at(gradient, ends, found.gradient)
             np.subtract.at(gradient, atoms[:, 0], found.gradient.sum(axis=1))
-            return float(np.sum(found.energy - bulk.energy)), (gradient[:-clamped_count] @ directions.T).ravel()
+            return float(np.sum(found.energy - bulk.energy)), gradient[:-clamped_count] @ directions.T
 
-        unmoved = np.zeros(depth * reach * size * len(directions))
-        found = minimize(energy, unmoved, jac=True, method="L-BFGS-B", tol=1e-12)
-        final, displacements = evaluate_sites(found.x)
+        least, free = _minimise_stack(energy, (depth * reach * size, len(directions)), _TOLERANCE)
+        final, displacements = evaluate_sites(free)
         force = np.tensordot(reference[..., 0], final.gradient, 2) - len(atoms) * lattice.volume * bulk.stress[:, 0]
-        return _Relaxation(float(found.fun) / self.area, force / self.area, displacements.reshape(-1, size, len(F)))
+        return _Relaxation(least / self.area, force / self.area, displacements.reshape(-1, size, len(F)))
 
 
 class _OutsideSlab(Slab):
@@ -213,8 +212,6 @@ class _OutsideSlab(Slab):
         return super().fault_energy(0 * self.normal)
 
     def _relax(self, F: Array, slip: Array | None = None) -> _Relaxation:
-        from scipy.optimize import minimize
-
         (x, cell), faces = self._stack, 2 if slip is None else 1
         directions, count, half = np.eye(3) if slip is None else self.normal[None], x.size // 3, len(x) // 2
         bulk, species = crystal_at(self.lattice, self.potential, F, False), np.tile(self.lattice.kinds, len(x))
@@ -222,22 +219,39 @@ class _OutsideSlab(Slab):
         unrelaxed[:half] += 0 if slip is None else slip
 
         def compute_stack(free: Array, stress: bool = False) -> Computed:
-            y = unrelaxed.reshape(-1, 3) + free.reshape(count, -1) @ directions
+            y = unrelaxed.reshape(-1, 3) + free @ directions
             return self.potential.compute(species, y, cell @ F.T, stress)
 
         def energy(free: Array) -> tuple[float, Array]:
             found = compute_stack(free)
-            return found.energy - count * bulk.energy, -(found.forces @ directions.T).ravel()
+            return found.energy - count * bulk.energy, -found.forces @ directions.T
 
-        found = minimize(energy, np.zeros(count * len(directions)), jac=True, method="L-BFGS-B", tol=_OUTSIDE_TOLERANCE)
-        displacements, virial = (
-            (found.x.reshape(count, -1) @ directions).reshape(x.shape),
-            compute_stack(found.x, True).virial,
-        )
+        least, free = _minimise_stack(energy, (count, len(directions)), _OUTSIDE_TOLERANCE)
+        displacements, virial = (free @ directions).reshape(x.shape), compute_stack(free, True).virial
         assert virial is not None
         force = (virial - count * self.lattice.volume * bulk.stress @ F.T) @ np.linalg.inv(F)[0]
         sides = np.array([side[: half + 1] - side[half] for side in (displacements, displacements[::-1])])
-        return _Relaxation(found.fun / faces / self.area, force / faces / self.area, sides)
+        return _Relaxation(least / faces / self.area, force / faces / self.area, sides)
+
+
+def _minimise_stack(
+    energy: Callable[[Array], tuple[float, Array]], shape: tuple[int, int], tolerance: float
+) -> tuple[float, Array]:
+    """Return the least energy of a stack of atomic planes, and their displacements, which have this shape.
+
+    The unknowns are the changes of the gaps between the planes. They hardly interact, so a few steps suffice.
+    """
+    from scipy.optimize import minimize
+
+    def displacements(gaps: Array) -> Array:
+        return _FIRST_MOVE * np.cumsum(gaps.reshape(shape)[::-1], axis=0)[::-1]
+
+    def energy_of_gaps(gaps: Array) -> tuple[float, Array]:
+        value, gradient = energy(displacements(gaps))
+        return value, _FIRST_MOVE * np.cumsum(gradient, axis=0).ravel()
+
+    found = minimize(energy_of_gaps, np.zeros(math.prod(shape)), jac=True, method="L-BFGS-B", tol=tolerance)
+    return float(found.fun), displacements(found.x)
 
 
 def slab_at(lattice: Lattice, potential: Potential, normal: Array, plane: int | None = None) -> Slab:
