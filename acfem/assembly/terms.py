@@ -6,10 +6,11 @@ Atomistic sites, interface sites, Cauchy-Born elements and penalties differ only
 the sparse matrix L.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, MutableMapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -68,7 +69,10 @@ class SiteTerm:
     cost: int | None = None  # the number of bonds per site for which V allocates arrays, if it is not R
     joins: Array | None = None  # (n or 1, R) the sublattices that each bond joins, as in `Loading.across`
     _unrelaxed: dict[bytes, Derivatives] = field(default_factory=dict, init=False, repr=False)
-    _places: dict[Pattern, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
+    _rest: dict[bytes, Array] = field(default_factory=dict, init=False, repr=False)
+    _places: MutableMapping[Pattern, tuple[Array, Array]] = field(
+        default_factory=WeakKeyDictionary, init=False, repr=False
+    )
 
     @cached_property
     def stencil(self) -> sparse.csr_array:
@@ -80,14 +84,19 @@ class SiteTerm:
 
         Without `u`, the displacements are zero, and a single row stands for all sites if they are identical.
         """
-        reference = _select_rows(self.reference, part)
-        g = load.deformed(reference, self._shifts(part))
-        if self.joins is not None:
-            g = g + load.across(_select_rows(self.joins, part))
+        reference, g = _select_rows(self.reference, part), _select_rows(self._bonds_at_rest(load), part)
         if u is not None:
             rest, g = g, np.empty((len(self.weights[part]), *g.shape[1:]))
             kernels.stretch(*self._csr_arrays, part.start, np.ascontiguousarray(u), rest, g, width(len(load.F)))
         return Stencils(g, reference, _select_rows(self.neighbours, part), _select_rows(self.species, part))
+
+    def _bonds_at_rest(self, load: Loading) -> Array:
+        """Return the deformed bonds at u = 0. The result for the latest load is cached."""
+        if (key := load.key) not in self._rest:
+            self._rest.clear()
+            g = load.deformed(self.reference, self.shifts)
+            self._rest[key] = g if self.joins is None else g + load.across(self.joins)
+        return self._rest[key]
 
     def unrelaxed(self, load: Loading) -> Derivatives:
         """Return the site energies and their gradients at u = 0. The result for the latest load is cached."""

@@ -119,7 +119,8 @@ def site_term(
     if not far_field.is_homogeneous:
         cell = geometry.lattice.cell
         x = geometry.sites(nodes)[:, None] @ cell
-        shifts = far_field.differences(x, x + bonds.offsets @ cell)
+        offsets, which = np.unique(bonds.offsets, axis=0, return_inverse=True)  # several bonds end on one column
+        shifts = np.take(far_field.differences(x, x + offsets @ cell), which.ravel(), axis=2)
         if given is not None:
             start = geometry.sites(nodes)[terms.site]
             changes = far_field.differences(start @ cell, (start + terms.offset) @ cell)

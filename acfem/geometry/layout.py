@@ -36,10 +36,6 @@ class ExtraBonds:
         """Return the bonds that a mask or an array of indices selects."""
         return ExtraBonds(self.start[which], self.end[which], self.vectors[which])
 
-    def in_both_directions(self) -> "ExtraBonds":
-        """Return these bonds together with their opposites."""
-        return self.union(ExtraBonds(self.end, self.start, -self.vectors))
-
     def union(self, other: "ExtraBonds") -> "ExtraBonds":
         """Return the bonds of both sets, without duplicates."""
         if not len(other):
@@ -50,7 +46,8 @@ class ExtraBonds:
             np.vstack([self.vectors.reshape(-1, other.vectors.shape[1]), other.vectors]),
         )
         rows = np.column_stack([both.start, both.end, np.round(both.vectors, 6) + 0.0])
-        return both.select(np.unique(rows, axis=0, return_index=True)[1])
+        order = np.lexsort(rows.T[::-1])  # this is several times faster than `np.unique` of rows
+        return both.select(order[np.append(True, np.diff(rows[order], axis=0).any(axis=1))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,12 +252,17 @@ class Geometry:
             ends = ends + self.cut.site_slips(self.lattice.cell, sites + fractions[start], ends + fractions[end])
         return self.mesh.atom(ends, end)
 
-    def _subtract_slips(self, bonds: ExtraBonds) -> ExtraBonds:
+    def reverse(self, bonds: ExtraBonds) -> ExtraBonds:
+        """Return the opposite bonds. Near the end of a cut, only one direction of a bond may count as crossing it."""
+        opposite = ExtraBonds(bonds.end, bonds.start, -self._subtract_slips(bonds, -1).vectors)
+        return self._subtract_slips(opposite)
+
+    def _subtract_slips(self, bonds: ExtraBonds, times: int = 1) -> ExtraBonds:
         """Return the bonds with the slip across the cut subtracted from the vectors between their end sites."""
         if self.cut is None or self.cut.burgers is None or not len(bonds):
             return bonds
-        slips = self.cut.slips(self.positions[bonds.start], self.positions[bonds.end])
-        return replace(bonds, vectors=bonds.vectors - slips)
+        slips = self.cut.slips(np.take(self.positions, bonds.start, 0), np.take(self.positions, bonds.end, 0))
+        return replace(bonds, vectors=bonds.vectors - times * slips)
 
     def leaves_core(self, nodes: Array, offsets: Array) -> Array:
         """Return whether the bond along each offset ends on a continuum site, with shape (nodes, offsets)."""
@@ -313,11 +315,11 @@ class Geometry:
         near = np.flatnonzero(np.all((copies > low - within) & (copies < high + within), axis=1))
         own, others = (KDTree(points, balanced_tree=False, compact_nodes=False) for points in (y[nodes], copies[near]))
         found = own.sparse_distance_matrix(others, within, output_type="ndarray")
-        image, end = np.divmod(near[found["j"]], len(atoms))
-        start, end = nodes[found["i"]], atoms[end]
-        other = (start != end) | images[image].any(axis=1)
-        bonds = self._subtract_slips(ExtraBonds(start, end, x[end] + images[image] - x[start]))
-        return bonds.select(other), found["v"][other]
+        image, atom = np.divmod(near, len(atoms))
+        is_other = (nodes[found["i"]] != atoms[atom][found["j"]]) | images.any(axis=1)[image][found["j"]]
+        start, end, lengths = (found[column][is_other] for column in "ijv")
+        vectors = np.take(x[atoms[atom]] + images[image], end, 0) - np.take(x[nodes], start, 0)
+        return self._subtract_slips(ExtraBonds(nodes[start], atoms[atom][end], vectors)), lengths
 
     def with_defects(self, defects: Sequence[Defect], elements: Sequence[str] = ()) -> "Geometry":
         """Return a copy of this perfect geometry that contains the defects."""
@@ -349,4 +351,4 @@ class Geometry:
         out, lengths = self.pairs(nodes, self.lattice.identity, 0 * self.positions, 1.2 * self.bonds.reach)
         if lengths.min(initial=np.inf) < 0.2 * self.lattice.shell_radius(1):
             raise InputError("defects: an interstitial lies on another atom. Move its position between sites.")
-        return replace(self, extra=self.extra.union(out.in_both_directions()))
+        return replace(self, extra=self.extra.union(out).union(self.reverse(out)))

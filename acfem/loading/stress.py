@@ -21,7 +21,7 @@ _STRAIN_TOLERANCE = 1e-13  # Newton's method has converged when its step, as a s
 _MAX_ITERATIONS = 30  # near the largest stress, the first steps of Newton's method only halve the error
 # The next three values apply to an expensive potential, whose stiffness costs a dozen calls.
 _COARSE_RESOLUTION = 2e-4  # the relative accuracy of the largest stress; a path ends five times as far below it
-_COARSE_TOLERANCE = 1e-9  # far below the strain of a finite difference in the load
+_COARSE_TOLERANCE = 1e-6  # of the last step, which leaves a tenth of it or less; that is a stress of about 0.01 MPa
 _STIFFNESS_REUSE_STRAIN = 1e-4  # the stiffness is reused until F has changed by this much
 _MAX_STRAIN = 1.0  # no crystal is elastic up to this strain; it ends the path of a potential that never softens
 
@@ -108,13 +108,20 @@ class StressPath(FarField):
             step = min(step, _KNOT_STRAIN / np.abs(last.rate).max(), self._max_load)
             if step < self._limit_resolution * abs(last.t) or np.abs(last.F - knots[0].F).max() >= _MAX_STRAIN:
                 break
-            if (found := self._solve(last.t + sign * step, last.F + sign * step * last.rate)) is None:
+            if (found := self._solve_next_knot(last, sign * step)) is None:
                 step /= 2
             else:
                 knots.append(found)
                 step *= 1.2  # so that one difficult point in a rough table does not slow the rest of the path
             self._steps[sign] = step
         return knots
+
+    def _solve_next_knot(self, last: _State, step: float) -> _State | None:
+        """With an expensive potential, the stiffness of the last knot first improves the guess, at one call a step."""
+        t, guess = last.t + step, last.F + step * last.rate
+        if self._is_expensive and (nearer := self._solve(t, guess, last.stiffness, _STIFFNESS_REUSE_STRAIN)):
+            guess = nearer.F
+        return self._solve(t, guess)
 
     def _find_state(self, t: float) -> _State:
         """Return the state at the load t, solved from the nearest knots."""
@@ -134,11 +141,11 @@ class StressPath(FarField):
         # Where the force of a tabulated potential jumps, no F may exist for a short range of stresses.
         return self._solve(t, low.F + (t - low.t) * low.rate) or self._solve(t, between.F) or between
 
-    def _solve(self, t: float, guess: Array, given: Array | None = None) -> _State | None:
+    def _solve(self, t: float, guess: Array, given: Array | None = None, tolerance: float = 0.0) -> _State | None:
         """Solve for the state at the load t by Newton's method, starting from F = `guess`.
 
-        A `given` stiffness serves for every step. Return None if there is no state near the guess whose stiffness
-        under this stress is positive.
+        A `given` stiffness serves for every step, and a `tolerance` on the strain ends the steps early. Return None if
+        there is no state near the guess whose stiffness under this stress is positive.
         """
         F, units = guess, self._strain_basis.reshape(len(self._strain_basis), -1)
         stiffness, stiffness_F = given, guess
@@ -154,7 +161,7 @@ class StressPath(FarField):
             wanted = units @ np.column_stack([(t * self._stress - stress).ravel(), self._stress.ravel()])
             step, rate = (np.linalg.solve(stiffness, wanted).T @ units).reshape(2, *F.shape)
             F = F + step
-            if np.abs(step).max() < self._strain_tolerance * np.linalg.cond(stiffness):
+            if np.abs(step).max() < max(self._strain_tolerance * np.linalg.cond(stiffness), tolerance):
                 return _State(t, F, rate, stiffness)
             if t and np.abs(F - guess).max() > _KNOT_STRAIN:
                 return None

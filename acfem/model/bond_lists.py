@@ -12,8 +12,6 @@ from acfem.model.model import SKIN, Model
 from acfem.potentials import ABSENT, abilities_of
 from acfem.potentials.crystal import columns_without_shifts
 
-_FEW_SUSPECTS = 0.25  # of the nodes; below this fraction, a first search from the suspects alone saves time
-
 
 @dataclass(frozen=True, eq=False)
 class Growth:
@@ -62,31 +60,29 @@ def missing_bonds(model: Model, u: Array, t: float, skin: float = SKIN) -> Growt
     if not model.site_terms:
         return None
     displacement = model.displacement(u, t)
-
-    def search(nodes: Array, distance: float) -> tuple[ExtraBonds, Array, ExtraBonds]:
-        """Return the pairs within the distance, which of them are no lattice bonds, and those within the cutoff."""
-        pairs, lengths = geometry.pairs(nodes[geometry.species[nodes] != ABSENT], F, displacement, distance)
-        lattice_bond = np.linalg.norm(pairs.vectors, axis=1) <= reach
-        unlisted = ~(lattice_bond & (np.maximum(pairs.start, pairs.end) < len(geometry.mesh.nodes)))
-        return pairs, unlisted, pairs.select(unlisted & (lengths < cutoff))
-
-    def are_listed(pairs: ExtraBonds) -> bool:
-        return len(geometry.extra.union(pairs)) == len(geometry.extra)
-
-    suspects = _moved_far(model, F, displacement, cutoff)
-    are_few = len(suspects) < _FEW_SUSPECTS * len(displacement)
-    if not len(suspects) or (are_few and are_listed(search(suspects, cutoff)[2].in_both_directions())):
+    if not len(suspects := _moved_far(model, F, displacement, cutoff)):
         return None
-    nodes = np.unique(np.concatenate([block.nodes for block, _ in model.site_terms]))
-    pairs, unlisted, within = search(nodes, cutoff * (1 + skin))
-    if are_listed(within):
+    sites = np.unique(np.concatenate([block.nodes for block, _ in model.site_terms]))
+
+    def off_lattice(pairs: ExtraBonds) -> ExtraBonds:
+        is_long = np.einsum("ka,ka->k", pairs.vectors, pairs.vectors) > reach**2
+        return pairs.select(np.flatnonzero(is_long | (np.maximum(pairs.start, pairs.end) >= len(geometry.mesh.nodes))))
+
+    def search(nodes: Array, distance: float) -> ExtraBonds:
+        """Return the pairs within the distance that lead from a site, touch these nodes, and are no lattice bonds."""
+        pairs = off_lattice(geometry.pairs(nodes[geometry.species[nodes] != ABSENT], F, displacement, distance)[0])
+        both = pairs.union(off_lattice(geometry.reverse(pairs)))
+        return both.select(np.isin(both.start, sites))
+
+    within = search(min(suspects, sites, key=len), cutoff)
+    if len(geometry.extra.union(within)) == len(geometry.extra):
         return None
     reconstructed = np.concatenate([[-1], *(b.nodes for b, _ in model.site_terms if b.reconstruction is not None)])
     if (at_interface := np.isin(within.start, reconstructed)).any():
         return Growth(reach=float(np.linalg.norm(within.vectors[at_interface], axis=1).max()))
     # Add bonds only around the sites that need them, since in a uniform crystal whole shells lie within the skin.
-    local = np.isin(pairs.start, within.start) | np.isin(pairs.end, within.start)
-    return Growth(geometry.extra.union(pairs.select(unlisted & local & ~np.isin(pairs.start, reconstructed))))
+    local = search(np.unique(within.start), cutoff * (1 + skin))
+    return Growth(geometry.extra.union(local.select(~np.isin(local.start, reconstructed))))
 
 
 def _moved_far(model: Model, F: Array, displacement: Array, cutoff: float) -> Array:

@@ -58,11 +58,12 @@ class Model:
         path: FarField,
         force: DeadLoad | None = None,
         assembly: str = "compiled",
-        elements: Elements | None = None,
+        like: "Model | None" = None,
     ) -> None:
+        """`like` is the same model with fewer single bonds. All that does not depend on them is taken from it."""
         self._given_scheme = scheme
-        if elements is not None:
-            self.elements = elements
+        if like is not None:
+            self.elements, self.norm = like.elements, like.norm
         if coupling.mismatch:
             scheme = cancel_mismatch(geometry, scheme, float(coupling.mismatch))
         self.geometry, self.scheme, self.potential, self.coupling, self.path = (
@@ -79,7 +80,9 @@ class Model:
         self._replaced: list[SiteTerm] = []  # the perfect terms that the defects change
         self._add_sites()
         self.energy_terms = [term for _, term in self.site_terms]
-        self.element_term = element_term(self.elements, potential, path, scheme.cells) if scheme.cells.any() else None
+        self.element_term: SiteTerm | None = like.element_term if like else None
+        if like is None and scheme.cells.any():
+            self.element_term = element_term(self.elements, potential, path, scheme.cells)
         if self.element_term is not None:
             self.energy_terms.append(self.element_term)
             self.perfect_terms.append(self.element_term)
@@ -87,8 +90,13 @@ class Model:
         if self.element_term is not None and assembly == "scikit-fem":
             self._assembled[-1] = CauchyBornForms(self.elements, potential, path, scheme.cells)
         self._ghost_forces = GhostForces.of_perfect_crystal(self.perfect_terms)
+        self._face_terms: list[SiteTerm] = []
         if not self.holds_perfect_crystal and scheme.blend is not None:
-            self._add_faces_and_spurious_forces(scheme.blend)
+            self._face_terms, self._ghost_forces = (
+                (like._face_terms, like._ghost_forces) if like else self._find_faces_and_spurious_forces(scheme.blend)
+            )
+        self.energy_terms += self._face_terms
+        self._assembled += self._face_terms
         self._linear: list[Term] = [self._ghost_forces] if scheme.corrected else []
         if force is not None:
             self._linear.append(ForceTerm(force.nodal(geometry)))
@@ -138,16 +146,14 @@ class Model:
         """Whether the model can represent the perfect crystal, which a cut mesh or slipped bonds prevent."""
         return not self.geometry.mesh.faces and self.geometry.cut is None
 
-    def _add_faces_and_spurious_forces(self, beta: Array) -> None:
-        """Add the energy of the faces, if there are any, and replace the ghost forces by the full spurious forces."""
+    def _find_faces_and_spurious_forces(self, beta: Array) -> tuple[list[SiteTerm], GhostForces]:
+        """Return the terms of the faces, if there are any, and the spurious forces that replace the ghost forces."""
         parts = spurious_forces(self.elements, self.potential, self.path, beta)
-        if self.geometry.mesh.faces:
-            strings, forces = face_terms(self.geometry, self.potential, self.path, beta)
-            terms = [strings, ghost_ties(self.geometry, beta, self.modulus)] if len(self.geometry.ghosts) else [strings]
-            self.energy_terms += terms
-            self._assembled += terms
-            parts.append(forces)
-        self._ghost_forces = GhostForces(parts)
+        if not self.geometry.mesh.faces:
+            return [], GhostForces(parts)
+        strings, forces = face_terms(self.geometry, self.potential, self.path, beta)
+        terms = [strings, ghost_ties(self.geometry, beta, self.modulus)] if len(self.geometry.ghosts) else [strings]
+        return terms, GhostForces([*parts, forces])
 
     def penalty_term(self, kappa: float) -> SiteTerm:
         """Return the coupling's penalty on the interface, with the strength `kappa`."""
@@ -165,8 +171,7 @@ class Model:
         """Return a copy of the model with more bonds between its atoms. It shares the mesh and the norm."""
         geometry = replace(self.geometry, extra=self.geometry.extra.union(extra))
         parts = (self._given_scheme, self.potential, self.coupling, self.path, self.force, self.assembly)
-        other = Model(geometry, *parts, self.elements)
-        other.norm = self.norm
+        other = Model(geometry, *parts, self)
         if self.has_green_function:
             other.precondition = self.precondition
         return other

@@ -29,6 +29,7 @@ from acfem.loading import FarField
 from acfem.loading.anisotropy import elasticity
 from acfem.model.element_stress import ElementStress
 from acfem.model.faces import face_terms
+from acfem.model.linear_terms import GhostForces
 from acfem.model.model import NO_MATRIX, Model
 from acfem.potentials import ABSENT, Derivatives, Stencils
 from acfem.potentials.outside import Computed, OutsidePotential
@@ -107,16 +108,17 @@ class OutsideModel(Model):
         self._computed: dict[bytes, Computed] = {}  # the latest calls, with the oldest first
         self._perfect: tuple[bytes, tuple[Array, Computed]] | None = None
         self._stress: ElementStress | None = None
-        self._continuum: list[SiteTerm] = []
+        self._faces = [face_terms(geometry, potential, path, beta)[1].term] if geometry.mesh.faces else []
         if (cells := beta[mesh.around(mesh.cells)].max(axis=1) > 0).any():
             whole = element_term(self.elements, _build_springs(potential, geometry.lattice), path, cells * 1.0)
             corners = mesh.around(mesh.cells[self.elements.points(np.flatnonzero(cells)).cells])
             at_blend = geometry.depth[corners].mean(axis=1) < geometry.core + _BLEND_MARGIN
-            corrected = np.flatnonzero(at_blend & (geometry.cut is not None))
-            self._stress = ElementStress(crystal, path, whole, beta[corners].mean(axis=1), corrected, len(self._beta))
-            self._continuum.append(self._stress.term)
-        if geometry.mesh.faces:
-            self._continuum.append(face_terms(geometry, potential, path, beta)[1].term)
+            at_blend &= geometry.lattice.dim == 2  # in 3D, the exact stresses of all elements would take too many calls
+            self._stress = ElementStress(crystal, path, whole, beta[corners].mean(axis=1), at_blend, len(self._beta))
+
+    @property
+    def _continuum(self) -> list[SiteTerm]:
+        return self._faces if self._stress is None else [self._stress.term, *self._faces]
 
     @staticmethod
     def margin(lattice: Lattice, potential: Any, bonds: Bonds) -> float:
@@ -127,8 +129,9 @@ class OutsideModel(Model):
     def method(self) -> str:
         return "bqcf" if self.coupling.has_interface else self.coupling.name
 
-    def _add_faces_and_spurious_forces(self, beta: Array) -> None:
-        """Do nothing, because a blend of forces has no spurious forces to subtract."""
+    def _find_faces_and_spurious_forces(self, beta: Array) -> tuple[list[SiteTerm], GhostForces]:
+        """The springs need no faces, and a blend of forces has no spurious forces to subtract."""
+        return [], self._ghost_forces
 
     @cached_property
     def _sites(self) -> Array:

@@ -11,11 +11,12 @@ from acfem.lines import line_of
 from acfem.loading.anisotropy import Stroh
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
+from acfem.potentials import abilities_of
 from acfem.potentials.units import stress_unit, units_of
 from acfem.results.tables import Table, table_of
 from acfem.stability import BlochAnalysis
 
-_CURVE_POINTS = 41  # A stress-strain curve has this many points.
+_CURVE_POINTS, _EXPENSIVE_CURVE_POINTS = 41, 11  # of a stress-strain curve; each may take four force calls
 
 
 def _stress_and_strain_tensors(problem: Problem, t: float) -> tuple[Array, Array]:
@@ -63,7 +64,8 @@ def fixed_load_values(problem: Problem) -> dict[str, Any]:
 
 def stress_strain(problem: Problem, first: float, last: float) -> Table:
     """Return the stress-strain curve of the far field, which a single defect in an infinite crystal does not change."""
-    rows = [(t, *_stress_and_strain_along_load(problem, t)) for t in np.linspace(first, last, _CURVE_POINTS)]
+    count = _EXPENSIVE_CURVE_POINTS if abilities_of(problem.potential).is_expensive else _CURVE_POINTS
+    rows = [(t, *_stress_and_strain_along_load(problem, t)) for t in np.linspace(first, last, count)]
     return table_of(("t", "cauchy_stress", "strain"), rows)
 
 
