@@ -8,8 +8,8 @@ from common import Row, agree, at_most, ratio, timed
 
 # isort: split
 import foundation
-from lammps_studies import COPPER, IRON, SNAP, TUNGSTEN
-from peers import pair_commands
+from lammps_studies import COPPER, IRON, TUNGSTEN
+from peers import SNAP, pair_commands
 
 import acfem
 

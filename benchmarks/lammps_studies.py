@@ -20,17 +20,12 @@ from common import ROOT, Row, agree, at_most, ratio, timed
 # isort: split
 from careful import Crystal, extrapolated
 from careful_cells import relax_cell
-from peers import POTENTIALS
+from peers import POTENTIALS, SNAP
 
 import acfem
 from acfem.runs.run import read_problem
 
 COPPER, IRON, TUNGSTEN = "Cu_mishin1.eam.alloy", "Fe_mm.eam.fs", "W_zhou.eam.alloy"
-SNAP = [
-    "pair_style hybrid/overlay zbl 4 4.8 snap",
-    "pair_coeff 1 1 zbl 73 73",
-    f"pair_coeff * * snap {POTENTIALS}/Ta06A.snapcoeff {POTENTIALS}/Ta06A.snapparam Ta",
-]
 _SNAP_CUTOFF = 4.8
 Table = str | list[str]  # a file's name, or LAMMPS's commands
 CURVES = ROOT / "results" / "bench"  # for figures.py

@@ -9,6 +9,11 @@ from pathlib import Path
 import numpy as np
 
 POTENTIALS = Path(find_spec("lammps").origin).parent / "share" / "lammps" / "potentials"
+SNAP = [
+    "pair_style hybrid/overlay zbl 4 4.8 snap",
+    "pair_coeff 1 1 zbl 73 73",
+    f"pair_coeff * * snap {POTENTIALS}/Ta06A.snapcoeff {POTENTIALS}/Ta06A.snapparam Ta",
+]
 
 
 def cubic_cells(count):

@@ -144,14 +144,14 @@ def _slide(
             if stops_early and (repeats(state) or tracker.has_spread(state, options.tracking.overrun)):
                 break
             if larger := tracker.enlarge_core(u):
-                successor = state.move_to(larger).complete_bonds(descent.wide_skin)
+                successor = state.move_to(larger, descent.wide_skin)
             elif model.norm.strain(u - listed) > descent.recheck:
                 successor, listed = state.complete_bonds(descent.wide_skin), u
             if successor is not state:
                 break
         else:  # the atoms are at rest, but perhaps only because the elements are in the way
             if larger := tracker.enlarge_core(state.point.u):
-                successor = state.move_to(larger).complete_bonds(descent.wide_skin)
+                successor = state.move_to(larger, descent.wide_skin)
         if successor is state:
             return state, fall, repeats(state) or tracker.has_spread(state)
         state = successor

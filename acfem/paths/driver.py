@@ -38,6 +38,7 @@ def drive(start: History, stepping: Stepping, recorder: Recorder, observers: Seq
     history, is_certified = start, False
     recorder.begin(start)
     if start.critical and not stepping.arclength:  # it has been carried over from another model
+        recorder.factorisations += start.model.factoriser.count
         return start
     for _ in range(_MAX_RESTARTS):
         recorder.start_counting(history.model)

@@ -23,7 +23,7 @@ from acfem.paths.options import FINEST_RESOLUTION, WIDEST_RESOLUTION, FailureOpt
 from acfem.paths.recorder import Recorder
 from acfem.paths.solution import Solution
 from acfem.paths.starts import relax_last_point, rewind_to, start_afresh, start_at_fold, warm_start
-from acfem.paths.tracking import DamageTracker, can_grow, make_room, widen_core
+from acfem.paths.tracking import DamageTracker, can_grow, move_with_room, widen_core
 from acfem.solvers import Critical
 from acfem.states import Event, History
 
@@ -167,17 +167,10 @@ def _start(problem: Problem, monitor: Monitor, options: FailureOptions) -> Histo
 
 
 def _reuse(warm: History, problem: Problem, monitor: Monitor, stepping: Stepping, options: FailureOptions) -> History:
-    warm, width = replace(warm, seed=options.seed), stepping.resolution * warm.last.t
-    if warm.last.to_fold is not None:
-        roomy = make_room(problem, warm.state, options)
-        if (found := start_at_fold(warm, roomy, width, stepping.last_load(problem))) is not None:
-            return found
-    earlier = (
-        rewind_to(warm, _REUSED_LOAD * warm.last.t)
-        if warm.backend.is_expensive
-        else warm.rewind(_REUSED_LOAD * warm.last.t)
-    )
-    return warm_start(earlier, make_room(problem, earlier.state, options), monitor)
+    moved = move_with_room(replace(warm, seed=options.seed), problem, options)
+    if (found := start_at_fold(moved, stepping.resolution * warm.last.t, stepping.last_load(problem))) is not None:
+        return found
+    return relax_last_point(rewind_to(moved, _REUSED_LOAD * warm.last.t), monitor)
 
 
 class _DamageObserver:

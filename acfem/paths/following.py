@@ -7,7 +7,7 @@ from acfem.paths.monitor import Monitor
 from acfem.paths.options import Stepping
 from acfem.paths.recorder import Recorder
 from acfem.paths.solution import Solution
-from acfem.paths.starts import reusable_part, start_afresh, start_at_fold, warm_start
+from acfem.paths.starts import has_fold_to_reuse, reusable_part, start_afresh, start_at_fold, warm_start
 from acfem.states import History
 
 
@@ -25,9 +25,9 @@ def follow_path(
     """
     key = checkpoint_key(problem, stepping)
     start = recall(problem, monitor, key)
-    if start is None and warm is not None and not stepping.arclength:
+    if start is None and warm is not None and not stepping.arclength and has_fold_to_reuse(warm):
         width = max(stepping.resolution, stepping.relative_resolution * warm.last.t)
-        start = start_at_fold(warm, problem, width, stepping.last_load(problem))
+        start = start_at_fold(warm.move_to(problem), width, stepping.last_load(problem))
     if start is None and warm is not None and (earlier := reusable_part(warm, expected_shift)).points:
         start = warm_start(earlier, problem, monitor)
     with Recorder(monitor, key) as recorder:

@@ -6,7 +6,7 @@ from itertools import takewhile
 import numpy as np
 
 from acfem.errors import SolverError
-from acfem.model import Problem
+from acfem.model import Problem, missing_bonds
 from acfem.paths.equilibrium import find_equilibrium
 from acfem.paths.monitor import Monitor
 from acfem.solvers import Backend, PathPoint, UnstableStart
@@ -29,16 +29,18 @@ def warm_start(earlier: History, problem: Problem, monitor: Monitor) -> History:
     return relax_last_point(replace(earlier, critical=[]).move_to(problem), monitor)
 
 
-def start_at_fold(other: History, problem: Problem, resolution: float, stop: float) -> History | None:
-    """Find the fold before which a history ends again in the model of `problem`, without following the path to it.
+def start_at_fold(moved: History, resolution: float, stop: float) -> History | None:
+    """Find the fold before which a history has ended in another model again, without following the path to it.
 
-    Return None if the history does not end at a located fold, or if the model has none nearby before `stop`.
+    Return None if the history does not end at a located fold, or if its present model has none nearby before `stop`.
     """
-    if other.last.to_fold is None:
+    if moved.last.to_fold is None:
         return None
-    moved = other.rewind(other.last.t).move_to(problem)
+    moved = moved.rewind(moved.last.t)
     end = moved.backend.locate_fold(FoldGuess.carried_over(moved.last), moved.last, resolution)
     if end is None or not moved.branch_start < end[0].t <= stop - resolution:
+        return None
+    if missing_bonds(moved.model, end[0].u, end[0].t) is not None:
         return None
     earlier = [point for point in moved.points[:-1] if point.t < end[0].t]
     return replace(moved, points=[*earlier, end[0]], critical=[end[1]]) if earlier else None
@@ -81,11 +83,17 @@ def reusable_part(other: History, expected_shift: float | None) -> History:
     return replace(other, points=list(points), events=())
 
 
+def has_fold_to_reuse(history: History) -> bool:
+    """Return whether another model may go straight to the fold of this history, for its own first instability."""
+    return history.last.to_fold is not None and (not history.backend.predicts_exactly or _ends_in_clear_fold(history))
+
+
 def _ends_in_clear_fold(history: History) -> bool:
     """No eigenvalue may dip before the fold, since in a finer model a dip may turn out to be a bifurcation."""
     gammas = np.array([point.buckling_gamma for point in history.points])
-    recovers = (gammas[:-1] < _REUSED_STIFFNESS * gammas[0]) & (gammas[1:] > gammas[:-1])
-    return [found.kind for found in history.critical] == ["fold"] and len(gammas) > 1 and not recovers.any()
+    if [found.kind for found in history.critical] != ["fold"] or len(gammas) < 2:
+        return False
+    return not np.any((gammas[:-1] < _REUSED_STIFFNESS * gammas[0]) & (gammas[1:] > gammas[:-1]))
 
 
 def _points_before_fold(history: History, margin: float) -> list[PathPoint]:

@@ -12,7 +12,7 @@ from acfem.geometry.sites import unique_sites
 from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.paths.options import FailureOptions
-from acfem.states import State
+from acfem.states import History, State
 from acfem.states.damage import SLIPPED, DamageMeasure
 
 
@@ -78,10 +78,8 @@ def _add_seeds(problem: Problem, sites: Array) -> Problem | None:
     return replace(problem, domain=replace(domain, seeds=[*domain.seeds, *seeds]))
 
 
-def make_room(problem: Problem, other: State, options: FailureOptions) -> Problem:
-    """Return the problem with atoms around the damage of a state in another model."""
-    threshold = options.tracking.partial_slip * SLIPPED
-    if not len(DamageMeasure(other.problem, other.model)(other.point.u, threshold).places):
-        return problem
-    state = other.carry(problem, problem.model(), None)
-    return DamageTracker(state, options).enlarge_core(state.point.u) or problem
+def move_with_room(history: History, problem: Problem, options: FailureOptions) -> History:
+    """Move a history into the model of `problem`, with more atoms around the damage of its last state if need be."""
+    moved = history.remesh(problem)
+    larger = DamageTracker(moved.state, options).enlarge_core(moved.last.u)
+    return moved.complete_bonds() if larger is None else history.move_to(larger)

@@ -88,12 +88,12 @@ class Backend(ABC):
     def advance(self, here: Station, t: float, forecast: Forecast, request: PathRequest) -> Station | Rejection:
         """Predict, correct and examine the equilibrium at the load t."""
 
+    @abstractmethod
     def locate_fold(self, guess: FoldGuess, like: PathPoint, resolution: float) -> tuple[PathPoint, Critical] | None:
         """Go straight to a predicted fold, and return it with the last stable point. Return None to take load steps.
 
         `like` is an earlier point, whose modes start the test of stability.
         """
-        return None
 
     @property
     @abstractmethod
@@ -138,6 +138,9 @@ class DirectBackend(Backend):
 
     def advance(self, here: Station, t: float, forecast: Forecast, request: PathRequest) -> Station | Rejection:
         return stations.advance(self.system, self.options, here, t, forecast, request)
+
+    def locate_fold(self, guess: FoldGuess, like: PathPoint, resolution: float) -> tuple[PathPoint, Critical] | None:
+        return stations.locate_fold(self.system, self.options, guess, like, resolution)
 
     @property
     def can_certify(self) -> bool:

@@ -77,7 +77,8 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
         distance = min(forecast.distance, here.point.buckling_step / 2)
         width = max(resolution, request.relative_resolution * (t + distance))
         furthest = min(search_within, request.stop - t, backend.options.fold.max_resolutions * width)
-        if resolution < distance < furthest and (guess := _guess_fold(backend, here, distance)):
+        is_near = resolution < distance < furthest and not backend.predicts_exactly  # exact steps get there faster
+        if is_near and (guess := _guess_fold(backend, here, distance)):
             if (found := backend.locate_fold(guess, here.point, width)) and found[1].bracket[1] <= request.stop:
                 yield Path([*points, found[0]], [])
                 yield Path([*points, found[0]], [found[1]], has_new_point=False)
@@ -113,11 +114,11 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
 
 
 def _guess_fold(backend: Backend, here: Station, distance: float) -> FoldGuess | None:
-    """Return the guess for a fold at this distance, if the backend can use one and the path moves along its mode."""
+    """Return the guess for a fold at this distance, if the path moves along its mode."""
     norm, options, t = backend.system.norm, backend.options.fold, here.point.t
-    if backend.predicts_exactly or not 0 < distance < options.max_distance * t:
+    if not 0 < distance < options.max_distance * t:
         return None
-    mode = here.buckling_mode[:, 0]
+    mode = here.buckling_mode[:, 0] / norm(here.buckling_mode[:, 0])
     if abs(motion := mode @ (norm @ here.tangent)) < options.min_cosine * norm(here.tangent):
         return None
     # Along the mode, u moves like a square root, and so twice as far as its tangent says.

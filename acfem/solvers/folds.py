@@ -6,17 +6,21 @@ so each equilibrium takes a few force calls and no test of stability. Only the l
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.solvers.options import FoldOptions
-from acfem.solvers.path import PathPoint
+from acfem.solvers.path import Critical, PathPoint
 from acfem.solvers.system import System
 
 _DEPENDENT = 1e-6  # a combination of earlier changes whose squared size is this much smaller holds only their errors
 _MIN_CURVATURE = 0.02  # of the predicted one; it stands in where the samples are straight or bend upwards
+_SKEW = 0.1  # of its fall from the highest sample; by so much, a distant sample may depart from the parabola
+_CURVATURE_ERROR = 2  # times the predicted curvature
+_INWARDS = 0.25  # of the way from the maximum to a sample that is too far beyond it; the fall there is a sixteenth
 
 
 class FoldGuess(NamedTuple):
@@ -49,6 +53,11 @@ class Fold(NamedTuple):
     load: float
     stable: Sample  # within the resolution below the fold
     to_fold: Array  # the change of u from there to the fold
+
+    def end_path(self, last: PathPoint, mode: Array, resolution: float) -> tuple[PathPoint, Critical]:
+        """Return the examined stable point as the last of a path, and the critical point that follows it."""
+        critical = Critical(self.load, (last.t, last.t + resolution), "fold", last.u, mode)
+        return replace(last, to_fold=self.to_fold, buckling_step=2 * (self.load - last.t)), critical
 
 
 class Preconditioner(NamedTuple):
@@ -110,27 +119,31 @@ def find_fold(
 ) -> Fold | None:
     """Return the first maximum of the load near the guess, or None if the branch does not have the expected form.
 
-    The maximum must have a sample on each side. The one before it becomes the last stable point.
+    The maximum must have a near sample on each side. The one before it becomes the last stable point.
     """
     correct = _Corrector(system, options, guess.mode, matrix)
     samples = [Sample(0.0, guess.t, guess.u)] * guess.is_exact
     longest = options.max_strain / system.norm.strain(guess.to_fold)
     for _ in range(options.max_samples):
-        top, load, curvature, used = _parabola(samples, guess)
+        top, load, curvature = _parabola(samples, guess)
         gap = np.sqrt(options.drop * resolution / curvature)  # the progress over which the load falls by that much
         if not np.isfinite(top + load + gap):
             return None
         before = [s for s in samples if s.progress < top - gap / 4 and load - s.t < options.max_drop * resolution]
-        is_passed = any(s.progress > top + gap / 2 for s in samples)
-        rough = [s for s in used + before[:1] if s.error > options.accuracy * max(resolution, load - s.t)]
+        after = [s for s in samples if s.progress > top + gap / 2]
+        is_passed = bool(after) and load - after[0].t < options.max_fall * resolution
+        rough = [s for s in after[:1] + before[:1] if s.error > options.accuracy * max(resolution, load - s.t)]
         if before and is_passed and len(samples) > 2 and not rough:
             return Fold(load, before[0], _predict(samples, guess, top).u - before[0].u)
         if rough and is_passed:
             start, depth = rough[0], 0.0
         else:
-            progress = _limit(top - gap if not before else top if is_passed else top + gap, samples, gap, longest)
+            beyond = max([top + gap, *(top + _INWARDS * (s.progress - top) for s in after[:1])])
+            progress = _limit(top - gap if not before else top if is_passed else beyond, samples, gap, longest)
             start = _predict(samples, guess, progress)._replace(t=load - curvature * (progress - top) ** 2)
             depth = options.slack * (load - max((s.t for s in samples), default=load))
+        if not np.isfinite(start.t + start.u.sum()):  # two samples have come to coincide
+            return None
         if (found := correct(start, options.accuracy * max(resolution, depth))) is None:
             return None
         samples = sorted([*(s for s in samples if s is not start), found], key=lambda sample: sample.progress)
@@ -146,25 +159,34 @@ def _limit(progress: float, samples: list[Sample], gap: float, longest: float) -
     return float(np.clip(progress, low - reach, high + reach))
 
 
-def _parabola(samples: list[Sample], guess: FoldGuess) -> tuple[float, float, float, list[Sample]]:
-    """Return the progress and the load at the maximum, the curvature, and the samples that have given them."""
-    curvature = guess.load - guess.t
+def _parabola(samples: list[Sample], guess: FoldGuess) -> tuple[float, float, float]:
+    """Return the progress and the load at the maximum, and the curvature.
+
+    The fit weights each sample by its error, and by its distance from the highest one. The predicted curvature counts
+    as one more measurement.
+    """
+    predicted = guess.load - guess.t
     if len(samples) < 2:
-        load = samples[0].t + curvature * (1 - samples[0].progress) ** 2 if samples else guess.load
-        return 1.0, load, curvature, samples
-    best = int(np.argmax([s.t for s in samples]))
-    near = samples[max(min(best - 1, len(samples) - 3), 0) :][:3]
-    p, t = np.array([s[:2] for s in near]).T
-    if len(near) == 3:
-        curvature = max(-np.polyfit(p - p[1], t - t[1], 2)[0], _MIN_CURVATURE * curvature)
-        p, t = (p[1:], t[1:]) if best == len(samples) - 1 else (p[:2], t[:2])
-    top = p.mean() + (t[1] - t[0]) / (p[1] - p[0]) / (2 * curvature)
-    return float(top), float(t[0] + curvature * (top - p[0]) ** 2), float(curvature), near
+        return 1.0, samples[0].t + predicted * (1 - samples[0].progress) ** 2 if samples else guess.load, predicted
+    best = max(samples, key=lambda sample: sample.t - sample.error)
+    p, t, errors = np.array([(s.progress - best.progress, s.t - best.t, s.error) for s in samples]).T
+    errors = errors + _SKEW * np.minimum(np.abs(p), 1) * np.abs(t) + _DEPENDENT * predicted
+    rows, curvature = np.column_stack([1 + 0 * p, p, -(p**2), t]) / errors[:, None], predicted
+    if len(samples) > 2:
+        every = np.vstack([rows, np.array([0, 0, 1, predicted]) / (_CURVATURE_ERROR * predicted)])
+        curvature = max(np.linalg.lstsq(every[:, :3], every[:, 3])[0][2], _MIN_CURVATURE * predicted)
+    level, slope = np.linalg.lstsq(rows[:, :2], rows[:, 3] - curvature * rows[:, 2])[0]
+    way = slope / (2 * curvature)
+    return float(best.progress + way), float(best.t + level + curvature * way**2), float(curvature)
+
+
+def _nearest(samples: list[Sample], progress: float, count: int) -> list[Sample]:
+    return sorted(samples, key=lambda sample: abs(sample.progress - progress))[:count]
 
 
 def _predict(samples: list[Sample], guess: FoldGuess, progress: float) -> Sample:
     """Interpolate between the nearest samples."""
-    near = sorted(samples, key=lambda sample: abs(sample.progress - progress))[:2] or [Sample(0.0, guess.t, guess.u)]
+    near = _nearest(samples, progress, 2) or [Sample(0.0, guess.t, guess.u)]
     first, last = near[0], near[-1]
     slope = (last.u - first.u) / (last.progress - first.progress) if len(near) > 1 else guess.to_fold
     return Sample(progress, first.t, first.u + (progress - first.progress) * slope)

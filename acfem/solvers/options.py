@@ -105,6 +105,7 @@ class FoldOptions:
     max_samples: int = 12  # three suffice if the guess is good
     drop: float = 0.45  # the samples aim this far below the maximum, on both sides of it
     max_drop: float = 0.85  # the last stable point may lie this far below it
+    max_fall: float = 4.0  # of the sample beyond the maximum; further away, the load need not follow a parabola
     accuracy: float = 0.15  # of a sample's load, so that the maximum is found to about a fifth of the resolution
     slack: float = 0.3  # far below the maximum, this fraction of the remaining rise replaces the resolution
     # The corrector:
@@ -112,6 +113,10 @@ class FoldOptions:
     trust_radius: float = 0.03  # a larger correction means that the mode does not describe the branch
     max_corrections: int = 15  # most samples take two to five
     memory: int = 30  # changes that it keeps, from all samples
+    # With a Hessian:
+    min_resolution: float = 2e-5  # as a fraction of the load; load steps converge faster to a narrower bracket
+    shift: float = 0.02  # times the modulus; it makes the Hessian near a fold positive, as a preconditioner must be
+    balance: float = 1e-8  # the residual of the last stable point, which its factorisation then squares
 
 
 @dataclass(frozen=True, kw_only=True)

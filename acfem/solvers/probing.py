@@ -84,9 +84,8 @@ def locate_fold(
     gammas, modes = space.find_lowest_modes(abs(hash(t))).in_norm_of(system)
     if gammas[0] <= 0:
         return None
-    point = PathPoint(t, u, np.nan, gammas, modes, 2 * (fold.load - t), gammas[0])
-    mode = fold.to_fold / system.norm(fold.to_fold)
-    return replace(point, to_fold=fold.to_fold), Critical(fold.load, (t, t + resolution), "fold", u, mode)
+    point = PathPoint(t, u, np.nan, gammas, modes, buckling_gamma=gammas[0])
+    return fold.end_path(point, fold.to_fold / system.norm(fold.to_fold), resolution)
 
 
 def _span(system: ForceSystem, options: ProbingOptions, found: Iterate, t: float, vectors: Iterable[Array]) -> Subspace:

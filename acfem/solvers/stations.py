@@ -11,11 +11,12 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.linalg import Factor, davidson
+from acfem.solvers.folds import FoldGuess, Preconditioner, find_fold
 from acfem.solvers.forecast import Forecast
 from acfem.solvers.modes import track_modes
 from acfem.solvers.newton import correct
 from acfem.solvers.options import ContinuationOptions, SolverOptions
-from acfem.solvers.path import PathPoint, PathRequest
+from acfem.solvers.path import Critical, PathPoint, PathRequest
 from acfem.solvers.system import Iterate, System
 
 _NO_SOFTENING = 1e-13  # a smaller relative change of the Hessian is rounding
@@ -93,3 +94,31 @@ def examine(
     step = float(-probe / worst.values[0]) if worst.values[0] < -_NO_SOFTENING else np.inf
     point = replace(point, buckling_step=step, buckling_gamma=system.norm(worst.vectors[:, 0]) ** -2)
     return replace(here, point=point, buckling_mode=worst.vectors)
+
+
+def locate_fold(
+    system: System, options: SolverOptions, guess: FoldGuess, like: PathPoint, resolution: float
+) -> tuple[PathPoint, Critical] | None:
+    """Find a fold near the guess on forces alone, and certify the equilibrium before it. Return None if either fails.
+
+    The buckling step of that equilibrium must confirm the fold.
+    """
+    if resolution < options.fold.min_resolution * guess.t:
+        return None
+    hessian = system.evaluate(guess.u, guess.t, hessian=True).hessian
+    shifted = hessian.plus(options.fold.shift * system.modulus, system.norm_matrix)
+    if (factor := system.factoriser.cholesky(shifted)) is None:
+        return None
+    matrix = Preconditioner(shifted.__matmul__, factor.solve)
+    if (fold := find_fold(system, options.fold, guess, matrix, resolution)) is None:
+        return None
+    t, room = fold.stable.t, system.norm.strain(fold.to_fold) + system.noise
+    if (found := correct(system, options.newton, fold.stable.u, t, factor, room, options.fold.balance)) is None:
+        return None
+    here = examine(system, options, found, t, like.modes, fold.to_fold[:, None], len(like.gammas))
+    if isinstance(here, Rejection) or not here.point.buckling_step / 2 < resolution:
+        return None
+    mode = here.softest_mode(system)
+    if abs(along := mode @ (system.norm @ fold.to_fold)) < options.fold.min_cosine * system.norm(fold.to_fold):
+        return None
+    return fold.end_path(here.point, np.sign(along) * mode, resolution)

@@ -47,10 +47,14 @@ class InModel(ABC):
         """Interpolate the configurations into the model of `other`."""
         return self.carry(other.problem, other.model, other.growth)
 
-    def move_to(self, problem: Problem) -> Self:
+    def move_to(self, problem: Problem, skin: float = SKIN) -> Self:
         """Interpolate the configurations into the model of a problem with another domain or coupling."""
+        return self.remesh(problem).complete_bonds(skin)
+
+    def remesh(self, problem: Problem) -> Self:
+        """Do what `move_to` does, but leave the bond lists incomplete."""
         growth = self.growth and Growth(reach=self.growth.reach)
-        return self.carry(problem, problem.model(growth), growth).complete_bonds()
+        return self.carry(problem, problem.model(growth), growth)
 
     def grow(self, more: Growth) -> Self:
         """Return the same configurations in a model that has these bonds too."""

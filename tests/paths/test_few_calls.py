@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from models import IRON, iron
-from peers import pair_commands
+from peers import SNAP, pair_commands
 
 import acfem
 from acfem.continuum.fitted import FittedDensity
@@ -50,17 +50,40 @@ def test_a_screw_in_its_next_valley_is_a_translate_and_on_its_way_it_is_not(scre
     assert not any(is_translate(state.displace(start + s * (state.point.u - start))) for s in (0, 0.5))
 
 
-def test_a_few_cells_give_the_error_of_the_fit_in_all_elements_around_a_line():
-    potential = through_lammps()
-    crystal = outside_crystal(potential, acfem.stress_free(acfem.bcc(), potential))
+def test_a_few_cells_give_the_error_of_a_poor_fit_in_all_elements_around_a_line():
+    potential = acfem.from_lammps(SNAP, "Ta")
+    lattice = acfem.bcc(orientation=[[1, -2, 1], [1, 0, -1], [1, 1, 1]], columns=True)
+    crystal = outside_crystal(potential, acfem.stress_free(lattice, potential))
     density, rng = FittedDensity(crystal), np.random.default_rng(0)
     density.fit(np.eye(3), np.empty((0, 3, 3)))
-    angles, sizes = rng.uniform(0, 2 * np.pi, 400), rng.uniform(0.03, 0.05, 400)
-    columns = np.tile(np.eye(3), (400, 1, 1))
+    angles, sizes = rng.uniform(0, 2 * np.pi, 600), np.geomspace(0.002, 0.06, 600)
+    columns = np.tile(np.eye(3), (600, 1, 1))
     columns[:, :2, 2] = sizes[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     before, stresses = potential.calls.count, ExactStresses(crystal)
-    found, first = stresses.misfit(density, columns), potential.calls.count - before
-    stresses.misfit(density, columns[::-1] * (1 + 1e-5))
+    found, first = stresses.misfit(density, columns, np.eye(3), sizes > 0.02), potential.calls.count - before
+    stresses.misfit(density, columns[::-1] * (1 + 1e-5), np.eye(3), sizes[::-1] > 0.02)
     assert first < 120 and potential.calls.count - before < first + 10
     exact = density.exact(columns) - density.gradient(columns)
-    assert np.linalg.norm(found - exact) < 0.3 * np.linalg.norm(exact)
+    for ring in (sizes < 0.02, sizes > 0.02):
+        assert np.linalg.norm((found - exact)[ring]) < 0.3 * np.linalg.norm(exact[ring])
+
+
+@pytest.mark.slow
+def test_the_error_bar_of_the_screw_in_snap_meets_the_stress_of_plain_cylinders():
+    """LAMMPS gives 1.367 GPa on clamped cylinders of radius 10 and of radius 15."""
+    screw = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1])
+    problem = acfem.Problem(acfem.bcc(), acfem.from_lammps(SNAP, "Ta"), load=acfem.Load(stop=6), defects=[screw])
+    result = acfem.critical_load(problem, tolerance=5e-3)
+    assert result.tolerance_met and abs(result.critical_load - 1.367) < result.error_estimate
+
+
+def test_a_larger_model_with_a_hessian_finds_the_fold_of_its_own_load_steps():
+    load, stepping = acfem.Load(direction=np.diag([0, 1, 0]), stop=0.15), Stepping(2e-6, modes=1)
+    slit = acfem.Problem(acfem.bcc(columns=True), acfem.metal("W"), load=load, defects=[acfem.Crack(8, 3)])
+    small, large = (
+        replace(slit, domain=acfem.Domain(radius=60, core=core, order=2, centre="defects")) for core in (5, 7)
+    )
+    carried = follow_path(large, SILENT, stepping, follow_path(small, SILENT, stepping).history)
+    followed = follow_path(large, SILENT, Stepping(1e-8, modes=0))
+    assert carried.critical_load == pytest.approx(followed.critical_load, abs=0.3 * stepping.resolution)
+    assert carried.factorisations <= 3 < followed.factorisations and carried.history.last.gammas[0] > 0
