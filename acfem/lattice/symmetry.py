@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.caching import remembered
 from acfem.lattice.lattice import Lattice
 
 _POSITION_TOLERANCE = 0.01  # angstrom; more than the rounding in a file or the residual error of a DFT relaxation
@@ -34,6 +35,7 @@ def find_operations(cell: Array, positions: Array, types: Array, tolerance: floa
     return [(cell.T @ R @ inverse.T, s @ cell) for R, s in zip(found.rotations, found.translations, strict=True)]
 
 
+@remembered
 def crystal_operations(lattice: Lattice) -> list[Operation]:
     """Return the space group of the perfect crystal, up to its lattice translations."""
     space, cell = lattice.space, _LAYER_DISTANCE * lattice.spacing * np.eye(3)

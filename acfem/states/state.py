@@ -13,7 +13,7 @@ from acfem.model import Growth, Model, Problem, Transfer, missing_bonds
 from acfem.model.model import SKIN
 from acfem.solvers import Backend, PathPoint, backend_of
 
-_MAX_GROWTHS = 10  # of the bond lists at one state; each adds a whole shell, or every single bond that is missing
+_MAX_GROWTHS = 10  # of the bond lists at one state; each but the last adds a whole shell
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +69,12 @@ class InModel(ABC):
     def _complete(self, points_of: Callable[[Self], Sequence[PathPoint]], skin: float) -> Self:
         found = self
         for _ in range(_MAX_GROWTHS):
-            if not (
-                lacks := list(filter(None, (missing_bonds(found.model, p.u, p.t, skin) for p in points_of(found))))
-            ):
+            lacks = list(filter(None, (missing_bonds(found.model, p.u, p.t, skin) for p in points_of(found))))
+            if not lacks:
                 break
-            found = found.grow(reduce(Growth.union, lacks))
+            found = found.grow(more := reduce(Growth.union, lacks))
+            if not more.reach:  # every single bond that was missing has been added
+                break
         return found
 
 
