@@ -15,7 +15,7 @@ from acfem.arrays import Array
 from acfem.assembly import SiteTerm
 from acfem.caching import remembered
 from acfem.continuum.fitted import FittedDensity
-from acfem.continuum.misfit import exact_stresses
+from acfem.continuum.misfit import FINE_VARIANCE, ROUGH_VARIANCE, exact_stresses
 from acfem.loading import FarField
 from acfem.potentials.outside_crystal import OutsideCrystal
 
@@ -65,6 +65,7 @@ class ElementStress:
     def update(self, u: Array, t: float) -> None:
         """Fit the stress and correct it at the state (u, t), unless that has been done at a load nearby."""
         F, fits = self._path(t).F, _fits_of(self._crystal)
+        is_settled = any(abs(t - known.t) <= _REFIT_STEP * t for known in fits)  # the load has been near here before
         if not self._fit.serves(t, F):
             near = (known for known in fits if known.serves(t, F))
             if (fit := min(near, key=lambda known: abs(known.t - t), default=None)) is None:
@@ -74,7 +75,8 @@ class ElementStress:
             self._fit, self.term, self._corrected_at = fit, replace(self.term, potential=fit.density), None
         is_stale = self._corrected_at is None or abs(t - self._corrected_at) > _MISFIT_UPDATE_STEP * t
         if is_stale and self._at_blend.any() and self._is_poor is not False:
-            self.correction, self._corrected_at = self._measure_misfit(u, t), t
+            self.correction = self._measure_misfit(u, t, FINE_VARIANCE if is_settled else ROUGH_VARIANCE)
+            self._corrected_at = t
 
     def _far_columns(self, t: float) -> Array:
         """Return the columns of the elements far from the defect."""
@@ -93,7 +95,7 @@ class ElementStress:
         marks = sums[-1] * (np.arange(_SAMPLED_ELEMENTS * bool(sums[-1])) + 0.5) / _SAMPLED_ELEMENTS
         return g[np.searchsorted(sums, marks)]
 
-    def _measure_misfit(self, u: Array, t: float) -> Array:
+    def _measure_misfit(self, u: Array, t: float, variance: float) -> Array:
         """Return the nodal forces that the fit misses at the state (u, t), or zeros if the fit is good."""
         (g, strains), forces, density = self._deformations(u, t), np.zeros_like(self.correction), self._fit.density
         is_elastic, far = strains < _MAX_ELASTIC_STRAIN, self._far_columns(t)
@@ -105,6 +107,6 @@ class ElementStress:
             self._is_poor = bool(np.linalg.norm(exact - density.gradient(some)) > _FIT_TOLERANCE * spread)
         if self._is_poor:
             misfit, stresses = np.zeros(g.shape), exact_stresses(self._crystal)
-            misfit[is_elastic] = stresses.misfit(density, g[is_elastic], far, self._at_blend[is_elastic])
+            misfit[is_elastic] = stresses.misfit(density, g[is_elastic], far, self._at_blend[is_elastic], variance)
             self.term.gather(misfit, forces)
         return forces

@@ -11,7 +11,7 @@ from acfem.coupling import Coupling
 from acfem.errors import SolverError
 from acfem.lattice import Lattice
 from acfem.model import Problem
-from acfem.potentials import Potential
+from acfem.potentials import Potential, abilities_of
 from acfem.solvers import UnstableStart
 from acfem.stability import (
     BlochAnalysis,
@@ -21,6 +21,7 @@ from acfem.stability import (
 from acfem.stability.search import find_root
 
 _FIRST_STRAIN, _GROWTH = 0.02, 0.1  # a step is this strain plus this fraction of the load; a longer one may miss a dip
+_STEPS, _EXPENSIVE_STEPS = 6, 1  # at least, towards an ideal strength; the limit on their strain applies anyway
 _NARROWEST_DIP = 1e-3  # of the load; one that is nearer to the critical load changes it by less than any tolerance
 _DIP_SAMPLES = 7  # in each search; before a critical load, each is then half as far from it as the one before
 
@@ -137,4 +138,5 @@ def ideal_strength(problem: Problem, stop: float, resolution: float = 1e-6) -> f
     if not path.velocity.F.any():  # around a crack tip, F does not change
         return None
     limit, speed = path.limit_below(stop), strain_speed(problem)
-    return first_zero(lambda t: bloch(problem, path(t).F).atomistic.gamma, stop, resolution, 6, limit, speed)[0]
+    steps = _EXPENSIVE_STEPS if abilities_of(problem.potential).is_expensive else _STEPS
+    return first_zero(lambda t: bloch(problem, path(t).F).atomistic.gamma, stop, resolution, steps, limit, speed)[0]

@@ -60,8 +60,8 @@ def test_a_few_cells_give_the_error_of_a_poor_fit_in_all_elements_around_a_line(
     columns = np.tile(np.eye(3), (600, 1, 1))
     columns[:, :2, 2] = sizes[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     before, stresses = potential.calls.count, ExactStresses(crystal)
-    found, first = stresses.misfit(density, columns, np.eye(3), sizes > 0.02), potential.calls.count - before
-    stresses.misfit(density, columns[::-1] * (1 + 1e-5), np.eye(3), sizes[::-1] > 0.02)
+    found, first = stresses.misfit(density, columns, np.eye(3), sizes > 0.02, 0.03), potential.calls.count - before
+    stresses.misfit(density, columns[::-1] * (1 + 1e-5), np.eye(3), sizes[::-1] > 0.02, 0.03)
     assert first < 120 and potential.calls.count - before < first + 10
     exact = density.exact(columns) - density.gradient(columns)
     for ring in (sizes < 0.02, sizes > 0.02):
