@@ -20,8 +20,8 @@ from acfem.loading import FarField
 from acfem.potentials.outside_crystal import OutsideCrystal
 
 # The number of elements in the blending region on which the fit is tested, and the relative error in their stress that
-# changes a critical load by 0.5%.
-_TESTED_ELEMENTS, _FIT_TOLERANCE = 16, 0.02
+# needs no correction. An error of 0.6% has raised the critical load of a notch in copper by 0.2%, in every model.
+_TESTED_ELEMENTS, _FIT_TOLERANCE = 16, 0.002
 _MIN_TESTED_STRAIN = 0.005  # at a smaller strain from the far field, every fit is good
 _MISFIT_UPDATE_STEP = 0.02  # the error of the fit is taken as constant while the load changes by this fraction
 # The number of elements whose strains are included in the fit, and the strain above which a bond has slipped.

@@ -18,6 +18,7 @@ from acfem.model.limits import estimate_size
 from acfem.paths.checkpoints import is_current, nested, pack, part, unpack
 from acfem.paths.monitor import Arrays, Monitor
 from acfem.paths.solution import Solution
+from acfem.paths.starts import has_fold_to_reuse
 from acfem.solvers import UnstableStart
 from acfem.solvers.system import reporting_breakdown
 from acfem.states import History
@@ -45,8 +46,8 @@ _CHANCE_EXPONENT = 1.5  # A change that falls by more than the expected ratio to
 _FIRST_ERROR = 0.03  # The first model of a load would usually have about this relative error estimate.
 _USUAL_RATIO = 3  # An error estimate usually falls by this factor with each model.
 # These are the usual ratios of the times of the second and the first model, and of two later ones. The first model
-# follows the whole path. The key says whether the potential is expensive.
-_TIME_RATIOS, _TIME_RATIOS_OF_ENERGY = {True: (0.5, 1.4), False: (0.8, 1.4)}, (1.5, 2.0)
+# follows the whole path. The key says whether the later ones go straight to its fold.
+_TIME_RATIOS, _TIME_RATIOS_OF_ENERGY = {True: (0.35, 1.4), False: (0.8, 1.4)}, (1.5, 2.0)
 
 
 class RefinementStep(NamedTuple):
@@ -272,7 +273,7 @@ def _seconds_left(refinement: Refinement, afterwards: float) -> float:
         excess = _FIRST_ERROR / refinement.tolerance
     models = max(MIN_MODELS - len(steps), math.ceil(math.log(np.clip(excess, 1, 1e3), _USUAL_RATIO)))
     start, growth = (
-        _TIME_RATIOS[refinement.solutions[-1].history.backend.is_expensive]
+        _TIME_RATIOS[has_fold_to_reuse(refinement.solutions[-1].history)]
         if refinement.for_a_load
         else _TIME_RATIOS_OF_ENERGY
     )

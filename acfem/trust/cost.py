@@ -13,7 +13,7 @@ from acfem.trust.budget import Allowance
 from acfem.trust.sizes import defect_size, first_model
 
 _SMALL_CALLS = 8  # of a primitive cell, for each call of the cluster
-_OWN_SECONDS = 0.02  # that acfem's elements and solvers take for each call of the cluster
+_OWN_SECONDS = 0.013  # that acfem's elements and solvers take for each call of the cluster
 _UNCERTAINTY = 2  # the factor by which the prediction may be wrong
 _WORTH_SAYING = 10.0  # seconds
 
