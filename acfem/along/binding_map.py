@@ -125,10 +125,8 @@ class BindingMap:
         """Yield the outcomes, from the workers if there is work enough for two. What they lose is solved here."""
         model, size = self.solver.model, math.ceil(_TASK_SECONDS / self._seconds) if self._seconds else len(kinds)
         if self.distribute is not None and len(kinds) > size:
-            batches, straight = (
-                [kinds[k : k + size] for k in range(0, len(kinds), size)],
-                pack(Solution.of(model.straight)),
-            )
+            batches = [kinds[k : k + size] for k in range(0, len(kinds), size)]
+            straight = pack(Solution.of(model.straight))
             problem, species = model.straight.problem, self.solver.species
             tasks = [
                 SiteTask(problem.defects, straight, model.periods, species, [self.sites[k] for k in batch])

@@ -102,10 +102,8 @@ class LongModel:
         other, is_added = copy.copy(self), solute.offset is not None
         beside = int(self.straight.model.geometry.numbering[solute.node]) if is_added else None
         other.solute, other.size, other._last = solute, self.size + 3 * is_added, (np.empty(0), 0.0)
-        other.norm, other._initial = (
-            LongNorm(self.straight.model, self.periods, beside),
-            np.append(self._initial, [0.0] * 3 * is_added),
-        )
+        other.norm = LongNorm(self.straight.model, self.periods, beside)
+        other._initial = np.append(self._initial, [0.0] * 3 * is_added)
         return other
 
     def slices(self, u: Array) -> Array:

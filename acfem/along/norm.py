@@ -17,12 +17,10 @@ class LongNorm:
     def __init__(self, model: Model, periods: int, beside: int | None = None) -> None:
         lattice, is_outer = model.geometry.lattice, model.blend_weights >= _ATOMISTIC
         self._rows = model.norm.rows[np.flatnonzero(abs(model.norm.rows) @ is_outer == 0)]
-        self._inner, self._periods, self._nodes, self._beside = (
-            np.flatnonzero(~is_outer),
-            periods,
-            len(is_outer),
-            beside,
-        )
+        self._inner = np.flatnonzero(~is_outer)
+        self._periods = periods
+        self._nodes = len(is_outer)
+        self._beside = beside
         self._volume, self._period, self._length = lattice.volume, lattice.period, lattice.shell_radius(1)
         extra = np.full(int(beside is not None), self._volume / self._length)
         self.areas = np.append(np.tile(model.norm.areas, periods), np.repeat(extra, 3))

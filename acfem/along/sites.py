@@ -147,10 +147,8 @@ def list_sites(state: State, positions: Array, place: Array, radius: float) -> l
     if room > _SAME_PLACE * length:
         irregular = np.array([node for node in atoms if not strains[node][1]], int)
         for node, offset in _find_voids(columns, irregular, np.array([site.position for site in sites]), room):
-            position, atom = (
-                positions[node] + offset,
-                np.append(geometry.sites(np.array(node)), geometry.sublattice[node]),
-            )
+            position = positions[node] + offset
+            atom = np.append(geometry.sites(np.array(node)), geometry.sublattice[node])
             if (distance := outline.query(position[:2])[0] / lattice.spacing) <= radius:
                 sites.append(Site(atom, offset, position, float(distance), np.zeros((3, 3)), False))
     return _number_kinds(sorted(sites, key=lambda site: site.distance), columns, length)
@@ -160,10 +158,8 @@ def _find_voids(columns: _Columns, irregular: Array, known: Array, room: float) 
     """Yield an atom and the vector from it for each roomy place among the `irregular` atoms that is no `known` site."""
     if not len(irregular):
         return
-    length, own = (
-        columns.state.problem.lattice.shell_radius(1),
-        KDTree(columns.with_images(columns.positions[irregular])),
-    )
+    length = columns.state.problem.lattice.shell_radius(1)
+    own = KDTree(columns.with_images(columns.positions[irregular]))
     corners = Voronoi(
         columns.tree.data[own.query(columns.tree.data)[0] < _NEIGHBOUR_RATIO * length], qhull_options="Qbb Qz QJ"
     ).vertices
@@ -177,10 +173,8 @@ def _find_voids(columns: _Columns, irregular: Array, known: Array, room: float) 
     taken = columns.with_images(known)
     for corner in corners[is_void][np.argsort(-rooms[is_void])]:
         if np.linalg.norm(taken - corner, axis=1).min() > _DISTINCT * length:
-            taken, node = (
-                np.vstack([taken, columns.with_images(corner[None])]),
-                irregular[own.query(corner)[1] % len(irregular)],
-            )
+            taken = np.vstack([taken, columns.with_images(corner[None])])
+            node = irregular[own.query(corner)[1] % len(irregular)]
             offset = corner - columns.positions[node]
             yield int(node), offset - np.rint(offset[2] / columns.period[2]) * columns.period
 

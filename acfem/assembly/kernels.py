@@ -161,10 +161,8 @@ def add_hessian(
             for e in range(_unsigned(bond_starts[bonds + r]), _unsigned(bond_starts[bonds + r + one])):
                 k = _unsigned(slots[e])
                 for f in range(e, _unsigned(bond_starts[bonds + r + one])):  # rows of L are sorted, like the members
-                    block, factor = (
-                        rows[k] + m * _unsigned(places[lists[k] + _unsigned(slots[f])]),
-                        w * entries[e] * entries[f],
-                    )
+                    block = rows[k] + m * _unsigned(places[lists[k] + _unsigned(slots[f])])
+                    factor = w * entries[e] * entries[f]
                     for a in range(m):
                         for b in range(m):
                             values[block + a * strides[k] + b] += factor * diagonal[s, r, a, b]

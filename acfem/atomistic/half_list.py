@@ -169,10 +169,8 @@ def _sum_virials(
         i = sites[s]
         for p in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
             j = ends[p]
-            own, other = (
-                slopes[p, 0] + embedding_slopes[i] * slopes[p, 1],
-                slopes[p, 0] + embedding_slopes[j] * slopes[p, 1],
-            )
+            own = slopes[p, 0] + embedding_slopes[i] * slopes[p, 1]
+            other = slopes[p, 0] + embedding_slopes[j] * slopes[p, 1]
             for a in range(len(components)):
                 g[a] = rest[bonds[p], a] + (u[j, a] - u[i, a])
             for a in range(len(components)):

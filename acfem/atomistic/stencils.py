@@ -104,11 +104,9 @@ def site_term(
     if defects or not geometry.bonds.are_plain:
         return _term_with_own_bond_lists(geometry, block.potential or potential, far_field, block, defects)
     nodes, bonds, given, potential = block.nodes, geometry.bonds, block.reconstruction, block.potential or potential
-    weights, reference, host = (
-        np.ones(len(nodes)) * block.weights,
-        bonds.vectors[None],
-        np.zeros((1, len(bonds)), np.int8),
-    )
+    weights = np.ones(len(nodes)) * block.weights
+    reference = bonds.vectors[None]
+    host = np.zeros((1, len(bonds)), np.int8)
     rows, shifts = partial(_difference_rows, geometry, block), None
     if given is not None:
         # Keep the error of a reconstruction that fails the energy patch test, so that the model fails it too.

@@ -160,11 +160,9 @@ def _select(vectors: Array, wanted: Array | None, operations: Sequence[Operation
 
 def _vacancy_jumps(start: State, wanted: Array | None) -> tuple[_Marks, list[Jump]]:
     """In an ordered alloy, a vacancy may jump to a first neighbour, or to the nearest site of its own element."""
-    geometry, lattice, elements = (
-        start.model.geometry,
-        start.problem.lattice,
-        abilities_of(start.model.potential).elements,
-    )
+    geometry = start.model.geometry
+    lattice = start.problem.lattice
+    elements = abilities_of(start.model.potential).elements
     altered, jumps, operations = np.flatnonzero(geometry.altered), [], crystal_operations(lattice)
     others, x = altered[geometry.species[altered] != ABSENT], geometry.positions
     for vacancy in map(int, np.flatnonzero(geometry.species == ABSENT)):

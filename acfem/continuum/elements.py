@@ -212,10 +212,8 @@ class Elements:
         constant = np.einsum("ktca,tci->ktia", far_field.smooth_differences(corners[:, :1], corners), self.gradients)
         values = np.repeat(constant[:, :, None], lattice.dim + 1, axis=2)
         if lattice.dim == 2:  # only a line defect has a field that does not decay
-            coarse, (hats, weights) = (
-                self.volumes > _COARSE_CELL_VOLUME * len(lattice.basis),
-                quadrature(2, _PROJECTION_DEGREE),
-            )
+            coarse = self.volumes > _COARSE_CELL_VOLUME * len(lattice.basis)
+            hats, weights = quadrature(2, _PROJECTION_DEGREE)
             x, size = (hats @ corners[coarse])[:, :, None], np.sqrt(self.volumes[coarse, None, None, None])
             step = _DIFFERENCE_STEP * lattice.spacing * size
             first = corners[coarse, None, :1]  # the corner from which the cell is unwrapped

@@ -71,10 +71,8 @@ class FittedDensity:
         The samples are random strains together with the strains of some `typical` states.
         """
         self._centre, self._inverse_centre, along = centre, np.linalg.inv(centre[:3]).T, self._directions @ centre[:3]
-        self._centre_strains, self._slopes = (
-            (np.sum(along**2, axis=1) - 1) / 2,
-            np.einsum("ri,kij,rj->rk", along, STRAINS, along),
-        )
+        self._centre_strains = (np.sum(along**2, axis=1) - 1) / 2
+        self._slopes = np.einsum("ri,kij,rj->rk", along, STRAINS, along)
         _, stress, moduli = self._crystal.expansion(centre, True)
         self._stiffness, self._response = moduli[6:, 6:], -np.linalg.lstsq(moduli[6:, 6:], moduli[6:, :6])[0]
         relaxed = np.vstack([np.eye(6), self._response])  # maps a strain to that strain and its relaxed shifts
@@ -107,10 +105,8 @@ class FittedDensity:
             np.linalg.solve(normal, design.T @ (wanted * weights[:, None]).ravel()), [cubics.shape[2]]
         )
         ramp_factors = ramp_factors.reshape(-1, len(_KNOTS))[self._shells]
-        self._cubic, self._curves = (
-            np.tensordot(cubic, _cubic_gradients(), 1) / _STRAIN_SCALE**2,
-            ramp_factors @ _RAMP_TABLE.T,
-        )
+        self._cubic = np.tensordot(cubic, _cubic_gradients(), 1) / _STRAIN_SCALE**2
+        self._curves = ramp_factors @ _RAMP_TABLE.T
         self._stress = self._stress - np.sum(ramp_factors * _smooth_ramps(self._centre_strains), axis=1) @ self._slopes
         self._moduli = self._moduli - (self._slopes.T * np.sum(ramp_factors * tangents, axis=1)) @ self._slopes
 

@@ -82,8 +82,6 @@ class CauchyBornForms:
 
     def _forces(self, stress: Array, shape: tuple[int, ...]) -> Array:
         """Return the gradient of the energy on the free nodes, given the stress in each cell."""
-        local, free = (
-            residual.assemble(self._basis, share=self._fraction, stress=stress.T[..., None]),
-            self._unknowns >= 0,
-        )
+        local = residual.assemble(self._basis, share=self._fraction, stress=stress.T[..., None])
+        free = self._unknowns >= 0
         return np.bincount(self._unknowns[free], local[free], math.prod(shape)).reshape(shape)

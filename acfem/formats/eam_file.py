@@ -94,10 +94,8 @@ def read_tables(path: str | Path) -> EmbeddedAtom:
     if first is None and not grid_lines:
         raise _not_eam_error(path, text, lines)
     first = grid_lines[0] if first is None else first
-    unit, is_funcfl = (
-        _energy_unit(path, text),
-        len(words := lines[first - 1][1]) > 1 and _parse_number(words[1]) is not None,
-    )
+    unit = _energy_unit(path, text)
+    is_funcfl = len(words := lines[first - 1][1]) > 1 and _parse_number(words[1]) is not None
     try:
         reader = _Reader(path, lines[first - 1 :], unit)
         potential = reader.read_funcfl() if is_funcfl else reader.read_setfl()
@@ -299,10 +297,8 @@ class _Reader:
         named = self.path.name.replace("_", ".").replace("-", ".").split(".")[0].capitalize()
         symbol = named if named in SYMBOLS[1:] and not 1 < number < len(SYMBOLS) else SYMBOLS[number % len(SYMBOLS)]
         embedding = self.read_embedding("the embedding energy")
-        charge, density = (
-            self.read_radial("the effective charge"),
-            self.read_radial("the density"),
-        )
+        charge = self.read_radial("the effective charge")
+        density = self.read_radial("the density")
         return self._build_potential(
             [symbol], [mass], _HARTREE_BOHR * charge[None, None] ** 2, density[None, None], embedding[None]
         )

@@ -43,10 +43,8 @@ def write_atomically(path: Path) -> Iterator[Path]:
 @contextmanager
 def lock_folder(folder: Path) -> Iterator[None]:
     """Create the folder and keep other runs out of it. The operating system frees the lock if the run is killed."""
-    lock, missing = (
-        FileLock(folder / _LOCK_FILE, timeout=0),
-        list(takewhile(lambda path: not path.exists(), (folder, *folder.parents))),
-    )
+    lock = FileLock(folder / _LOCK_FILE, timeout=0)
+    missing = list(takewhile(lambda path: not path.exists(), (folder, *folder.parents)))
     if not (existing := missing[-1].parent if missing else folder).is_dir():
         raise InputError(f"{existing}: this is a file, not a folder. Choose another place with --out.")
     with reporting_write_errors(folder):

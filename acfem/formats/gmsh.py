@@ -70,15 +70,11 @@ def read_gmsh(data: bytes, name: str) -> tuple[Array, Array]:
     if elements is None or (body := nodes or parametric) is None:
         raise ValueError("it lacks its nodes or its elements")
     if version == b"4.1":
-        (tags, points), blocks = (
-            _read_nodes_v4(_Stream(body, binary)),
-            list(_read_elements_v4(_Stream(elements, binary), name)),
-        )
+        tags, points = _read_nodes_v4(_Stream(body, binary))
+        blocks = list(_read_elements_v4(_Stream(elements, binary), name))
     else:
-        (tags, points), blocks = (
-            _read_nodes_v2(_Stream(body, binary), not nodes),
-            list(_read_elements_v2(_Stream(elements, binary), name)),
-        )
+        tags, points = _read_nodes_v2(_Stream(body, binary), not nodes)
+        blocks = list(_read_elements_v2(_Stream(elements, binary), name))
     dim = max((_ELEMENTS[kind][0] for kind, _ in blocks), default=0)
     blocks = [(kind, cells) for kind, cells in blocks if _ELEMENTS[kind][0] == dim]
     if not dim or (other := next((_ELEMENTS[kind][2] for kind, _ in blocks if _ELEMENTS[kind][2]), "")):

@@ -29,10 +29,8 @@ def read_components(lattice: Lattice, key: str, given: Sequence[float], is_plane
             f"{0 - indices[:2].sum():g}."
         )
     assert lattice.structure is not None
-    hexagonal, conventional = (
-        np.append(indices[:2] - (0 if is_plane else indices[2]), indices[3]),
-        lattice.structure.conventional,
-    )
+    hexagonal = np.append(indices[:2] - (0 if is_plane else indices[2]), indices[3])
+    conventional = lattice.structure.conventional
     return np.linalg.solve(conventional, hexagonal) if is_plane else hexagonal @ conventional
 
 
@@ -49,10 +47,8 @@ def axes_of(lattice: Lattice, plane: Sequence[int], line: Sequence[int], name: s
 
     `name` is the scenario key of the line, for error messages.
     """
-    y, z = (
-        read_miller_indices(lattice, "defects.plane", plane, True),
-        read_miller_indices(lattice, f"defects.{name}", line),
-    )
+    y = read_miller_indices(lattice, "defects.plane", plane, True)
+    z = read_miller_indices(lattice, f"defects.{name}", line)
     if y @ z:
         raise InputError(
             f"defects.{name}: {list(line)} does not lie in the plane {list(plane)}. The nearest simple direction that "

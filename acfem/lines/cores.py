@@ -80,10 +80,8 @@ class CoreSearch:
         for _ in range(_MAX_ROUNDS):
             state = self._relax(found)
             left, right = (x / lattice.spacing for x in partial_positions(state.model, state.point))
-            moved, found = (
-                abs(right - left - (found.separation or 0)),
-                replace(given, separation=round(right - left, 3)),
-            )
+            moved = abs(right - left - (found.separation or 0))
+            found = replace(given, separation=round(right - left, 3))
             found = _centre(found, state) if given.position is None else found
             if moved < _AT_REST:
                 return found

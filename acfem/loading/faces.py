@@ -27,10 +27,8 @@ class RelaxedFaces(DefectField):
         lattice, y = self.slabs[0].lattice, x[..., 1]
         sublattice, displacements = np.rint(x[..., 2]).astype(int) if lattice.has_basis else 0, np.zeros(1)
         for side, (slab, face) in enumerate(zip(self.slabs, self.heights, strict=True)):
-            depth, relaxation_of_side = (
-                np.floor((2 * side - 1) * (y - face) / slab.spacing + _HEIGHT_TOLERANCE),
-                slab.relaxation[side],
-            )
+            depth = np.floor((2 * side - 1) * (y - face) / slab.spacing + _HEIGHT_TOLERANCE)
+            relaxation_of_side = slab.relaxation[side]
             displacements = (
                 displacements
                 + relaxation_of_side[np.clip(depth, -1, len(relaxation_of_side) - 1).astype(int), sublattice]

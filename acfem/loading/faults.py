@@ -94,10 +94,8 @@ def find_fault_energies(slab: Slab, slip: Array, fractions: Array, energies: Arr
 
     maxima, faults = list[float](), list[list[float]]()
     for k in np.flatnonzero(np.diff(energies)[:-1] * np.diff(energies)[1:] < 0) + 1:
-        sign, options = (
-            np.sign(energies[k + 1] - energies[k]),
-            {"xatol": _EXTREMUM_TOLERANCE * (fractions[1] - fractions[0])},
-        )
+        sign = np.sign(energies[k + 1] - energies[k])
+        options = {"xatol": _EXTREMUM_TOLERANCE * (fractions[1] - fractions[0])}
         energy = float(
             sign * minimize_scalar(signed_energy, None, fractions[[k - 1, k + 1]], (sign,), options=options).fun
         )

@@ -62,11 +62,9 @@ def face_terms(geometry: Geometry, potential: Potential, path: FarField, beta: A
     starts, ends = np.concatenate([row[:-1] for row in mesh.faces]), np.concatenate([row[1:] for row in mesh.faces])
     x, on_sites = (mesh.nodes + lattice.fractions.mean(axis=0)) @ lattice.cell, beta[mesh.members].mean(axis=1)
     lengths, shares = x[ends, 0] - x[starts, 0], (on_sites[starts] + on_sites[ends]) / 2
-    rows, left, right = (
-        np.repeat(np.arange(len(starts)), size),
-        mesh.members[starts].ravel(),
-        mesh.members[ends].ravel(),
-    )
+    rows = np.repeat(np.arange(len(starts)), size)
+    left = mesh.members[starts].ravel()
+    right = mesh.members[ends].ravel()
     slopes = geometry.differences(rows, left, right, 1 / (size * lengths[rows]), len(starts))
     shifts = (path.smooth_differences(x[starts], x[ends]) / lengths[:, None])[:, :, None]
     # The elements end at the centres of the sites of a face. The atoms of those sites may lie beyond the centres, or

@@ -50,10 +50,8 @@ def estimate_size(
                 shell = max(
                     _estimate_sites_near(region, depth, within) - _estimate_sites_near(region, inner, within), 0
                 )
-                coarse, level = (
-                    coarse + shell * min(domain.order / 2 ** (level + sizes.skipped * bool(level)), 1) ** dim,
-                    level + 1,
-                )
+                coarse = coarse + shell * min(domain.order / 2 ** (level + sizes.skipped * bool(level)), 1) ** dim
+                level = level + 1
             nodes = min(nodes, resolved + coarse)
     size, count = len(lattice.basis), bonds.table.shape[1]
     nodes, atoms = size * nodes, size * atoms

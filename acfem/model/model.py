@@ -66,13 +66,11 @@ class Model:
             self.elements, self.norm = like.elements, like.norm
         if coupling.mismatch:
             scheme = cancel_mismatch(geometry, scheme, float(coupling.mismatch))
-        self.geometry, self.scheme, self.potential, self.coupling, self.path = (
-            geometry,
-            scheme,
-            potential,
-            coupling,
-            path,
-        )
+        self.geometry = geometry
+        self.scheme = scheme
+        self.potential = potential
+        self.coupling = coupling
+        self.path = path
         self.force, self.assembly = force, assembly
         self.size = len(geometry.free) * geometry.lattice.components
         self.site_terms: list[tuple[SiteBlock, SiteTerm]] = []

@@ -214,10 +214,8 @@ def _bond_coefficients(
         for s in range(n):
             tension[b, s] = (2 * phi1[b, s] + slope[start, s] * rho1[b, s] + slope[end, s] * end_rho1[b, s]) / r[b, s]
         for s in range(n if second else 0):
-            inverse, curvature = (
-                1 / r[b, s],
-                2 * phi2[b, s] + slope[start, s] * rho2[b, s] + slope[end, s] * end_rho2[b, s],
-            )
+            inverse = 1 / r[b, s]
+            curvature = 2 * phi2[b, s] + slope[start, s] * rho2[b, s] + slope[end, s] * end_rho2[b, s]
             axial[b, s] = (curvature - tension[b, s]) * inverse * inverse
             density_slopes[start, b, s] += rho1[b, s] * inverse
             density_slopes[end, b, s] += end_rho1[b, s] * inverse

@@ -92,11 +92,9 @@ def crystal_at(lattice: Lattice, potential: Potential, F: Array, second: bool = 
 
     The shifts follow the branch of equilibria that starts from zero shifts, even where that branch is unstable.
     """
-    density, columns, is_settled = (
-        perfect_crystal(lattice, potential).density(F),
-        columns_without_shifts(lattice, F),
-        True,
-    )
+    density = perfect_crystal(lattice, potential).density(F)
+    columns = columns_without_shifts(lattice, F)
+    is_settled = True
     if lattice.has_basis:
         columns, is_settled = find_stationary_columns(lattice, density, columns, np.empty((0, *F.shape)))
     return Crystal(lattice, columns, density.of_columns(columns[None], second), is_settled)

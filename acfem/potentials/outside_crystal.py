@@ -101,10 +101,8 @@ class OutsideCrystal:
         columns, change = np.frombuffer(keys[0]).reshape(-1, 3), np.frombuffer(keys[1])
         lattice, D = self.lattice, np.linalg.cholesky(np.eye(3) + 2 * np.tensordot(change[:6], STRAINS, 1))
         x = lattice.basis @ columns[:3] + np.vstack([np.zeros(3), columns[3:] + change[6:].reshape(-1, 3)])
-        computed, inverse = (
-            self.potential.compute(lattice.kinds, x @ D, lattice.vectors @ columns[:3] @ D, True),
-            np.linalg.inv(D),
-        )
+        computed = self.potential.compute(lattice.kinds, x @ D, lattice.vectors @ columns[:3] @ D, True)
+        inverse = np.linalg.inv(D)
         assert computed.virial is not None
         forces = computed.forces - computed.forces.mean(axis=0)
         return computed.energy / len(x), np.append(
@@ -185,10 +183,8 @@ class OutsideCrystal:
             # displaced at random, so that no force cancels by symmetry.
             species, x, cell = supercell.at(_TEST_COMPRESSION * np.eye(3), 0 * lattice.basis)
             x += _TEST_DISPLACEMENT * np.random.default_rng(0).uniform(-1, 1, x.shape)
-            full_forces, images = (
-                compute(species, x, cell).forces,
-                (np.indices((5,) * 3).reshape(3, -1).T - 2) @ supercell.cell,
-            )
+            full_forces = compute(species, x, cell).forces
+            images = (np.indices((5,) * 3).reshape(3, -1).T - 2) @ supercell.cell
             for removed in np.unique(lattice.kinds, return_index=True)[1]:
                 kept = np.arange(len(x)) != removed
                 changes = np.abs(full_forces[kept] - compute(species[kept], x[kept], cell).forces).max(axis=1)

@@ -154,10 +154,8 @@ def _deform(lattice: Lattice, columns: Array) -> Lattice:
     if lattice.prototype.is_hexagonal:  # keep the hexagonal symmetry exact, despite the potential's rounding errors
         a, _, c = (vector / np.linalg.norm(vector) for vector in structure.conventional @ structure.frame)
         along_c = np.outer(c, c)
-        deformation, shifts = (
-            (a @ deformation @ a) * (np.eye(3) - along_c) + (c @ deformation @ c) * along_c,
-            0 * shifts,
-        )
+        deformation = (a @ deformation @ a) * (np.eye(3) - along_c) + (c @ deformation @ c) * along_c
+        shifts = 0 * shifts
     frame = structure.frame @ deformation
     moves = np.vstack([np.zeros(3), shifts]) @ np.linalg.inv(lattice.spacing * frame)
     stretch = float(np.linalg.norm(frame[0]))

@@ -48,10 +48,8 @@ def plot_before_and_after(result: Result) -> Figure:
     last = make_canvas(result, height, -1)
     centre, half = last.around(np.vstack([last.xy[ends], last.defect]))
     if half > _MAX_HALF_WIDTH * last.unit:  # for example for a long crack: show the damage furthest from the centre
-        centre, half = (
-            last.xy[ends[np.linalg.norm(last.xy[ends] - centre, axis=1).argmax()]],
-            _MAX_HALF_WIDTH * last.unit / 2,
-        )
+        centre = last.xy[ends[np.linalg.norm(last.xy[ends] - centre, axis=1).argmax()]]
+        half = _MAX_HALF_WIDTH * last.unit / 2
     window = centre, half + _MARGIN * last.unit
     excess = fields.site_energies[-2:] - np.nanmedian(fields.site_energies[-2])
     host = fields.symbols == fields.host

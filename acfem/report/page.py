@@ -78,10 +78,8 @@ def _render_body(result: Result, pictures: dict[str, bytes]) -> str:
     """Return the body of the report. The answer and its warnings come first, and the solver's details come last."""
     if "screen" in result.tables:
         return screen.render_screen(result)
-    values, parts = (
-        result.values,
-        [f"<h1>acfem: {escape(result.study.replace('-', ' '))}</h1>", *_render_answer(result)],
-    )
+    values = result.values
+    parts = [f"<h1>acfem: {escape(result.study.replace('-', ' '))}</h1>", *_render_answer(result)]
     figures = [_render_figure(name, picture) for name, picture in pictures.items()]
     parts += figures[:1]
     if "verdict" in values:

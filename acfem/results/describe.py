@@ -60,10 +60,8 @@ def count_defects(problem: Problem, model: Model) -> dict[str, str]:
         elif node >= len(geometry.mesh.nodes):
             name, words = names[species], ("interstitial", "interstitials")
         else:
-            name, words = (
-                names[species],
-                ("antisite", "antisites") if species in own - {host} else ("impurity", "impurities"),
-            )
+            name = names[species]
+            words = ("antisite", "antisites") if species in own - {host} else ("impurity", "impurities")
         counts[name + words[0], name + words[1]] += 1
     return {"defects": ", ".join(f"{count} {words[count > 1]}" for words, count in counts.items())} if counts else {}
 

@@ -216,10 +216,8 @@ class Fields:
         found = np.where(self.atoms, STRUCTURES[0], "")
         if self.positions.shape[1] == 3:
             sites = np.flatnonzero(self.regions >= 0)
-            positions, period = (
-                (self.positions + self.displacement(frame))[sites],
-                self.deformations[frame] @ self.period,
-            )
+            positions = (self.positions + self.displacement(frame))[sites]
+            period = self.deformations[frame] @ self.period
             if self.cell.size:  # the images come after the cell itself
                 steps = np.indices((3, 3, 3)).reshape(3, -1).T
                 images = ((steps + 1) % 3 - 1) @ self.cell @ self.deformations[frame].T

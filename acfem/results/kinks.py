@@ -62,10 +62,8 @@ def describe_flow(
     top_rate = conditions.density * b * height * _DEBYE_FREQUENCY * b / math.sqrt(conditions.density) / width**2
     if top_rate <= conditions.strain_rate:
         raise SolverError("so few dislocations cannot carry this strain rate by kink pairs. Raise study.density.")
-    per_kelvin, fractions = (
-        BOLTZMANN * math.log(top_rate / conditions.strain_rate),
-        np.linspace(1, 0, _CURVE_POINTS) ** 2,
-    )
+    per_kelvin = BOLTZMANN * math.log(top_rate / conditions.strain_rate)
+    fractions = np.linspace(1, 0, _CURVE_POINTS) ** 2
     curve = {"temperature": energy * (1 - fractions**p) ** q / per_kelvin, "stress": limit * fractions}
     misfit = float(np.abs(energy * (1 - stresses**p) ** q - enthalpies["enthalpy"]).max())
     assumptions = (

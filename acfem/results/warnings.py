@@ -52,10 +52,8 @@ def review_potential(
     potential: Potential, lattice: Lattice, F: Array, batches: Sequence[Stencils] = (), stiffness_matters: bool = True
 ) -> tuple[str, ...]:
     """Return the warnings about the potential, for the perfect crystal at F and for the stencils in `batches`."""
-    abilities, general = (
-        abilities_of(potential),
-        (*_warn_of_other_phase(potential, lattice), *_warn_of_stress_mismatch(potential, lattice)),
-    )
+    abilities = abilities_of(potential)
+    general = (*_warn_of_other_phase(potential, lattice), *_warn_of_stress_mismatch(potential, lattice))
     if abilities.review is None and abilities.roughness is None:
         return general
     bonds = bonds_at(potential, lattice, F)

@@ -150,10 +150,8 @@ def _plan_dislocations(systems: Systems, tolerance: float) -> Iterator[Study]:
 
 def _plan_cracks(systems: Systems, tolerance: float) -> Iterator[Study]:
     for plane, front in systems.cracks:
-        name, tip = (
-            f"({spell(plane)})[{spell(front)}]",
-            {"kind": "crack-tip", "plane": list(plane), "front": list(front)},
-        )
+        name = f"({spell(plane)})[{spell(front)}]"
+        tip = {"kind": "crack-tip", "plane": list(plane), "front": list(front)}
         keys = {"toughness": "stress_intensity", "Griffith": "griffith", "Rice": "rice"}
         properties = tuple(Property(f"{title} {name}", key, "MPa m^0.5") for title, key in keys.items())
         tables = {"defects": [tip], "study": {"kind": "failure", "tolerance": tolerance}}

@@ -78,11 +78,9 @@ def converge_saddle(landscape: Landscape, hump: Hump) -> Image | None:
 
 
 def _correct(landscape: Landscape, hump: Hump) -> Image | None:
-    system, options, across = (
-        landscape.backend.system,
-        landscape.backend.options.saddle,
-        landscape.across(hump.direction),
-    )
+    system = landscape.backend.system
+    options = landscape.backend.options.saddle
+    across = landscape.across(hump.direction)
 
     def solve(forces: Array) -> Array:
         return across(forces) + hump.direction * (hump.direction @ forces) / hump.curvature
@@ -151,11 +149,9 @@ def connect(landscape: Landscape, goal: Goal, report: Callable[[str], None]) -> 
 
     Its minima and saddles alternate, with the same number of images between each two of them.
     """
-    search, start, count = (
-        _Search(landscape, goal, report),
-        landscape.at(landscape.origin),
-        landscape.backend.options.saddle.images,
-    )
+    search = _Search(landscape, goal, report)
+    start = landscape.at(landscape.origin)
+    count = landscape.backend.options.saddle.images
     points = [PathPoint(landscape.t, start.u)]
     for saddle, end in search.join(start, landscape.at(goal.u)):
         up, down = landscape.between(start, saddle.image, count), landscape.between(saddle.image, end, count)
@@ -226,10 +222,8 @@ class _Search:
         u = saddle.image.u + np.clip(
             options.push * reach, -steps.max_strain, steps.max_strain
         ) * mode / system.norm.strain(mode)
-        steps, start = (
-            replace(steps, max_strain=min(steps.max_strain, options.stride * abs(reach))),
-            Iterate(u, system.evaluate(u, t)),
-        )
+        steps = replace(steps, max_strain=min(steps.max_strain, options.stride * abs(reach)))
+        start = Iterate(u, system.evaluate(u, t))
         balance = max(steps.handover, system.precision)
         for found in islice(quasi_newton_steps(system, steps, start, t, balance, backend.has_energy), steps.max_steps):
             if (known := self._recognise(u := found.u, saddle.image.u)) is not None:

@@ -98,12 +98,10 @@ class Landscape:
 
         The image itself is returned if it could gain less than the fraction `accuracy` of the energy `scale`.
         """
-        backend, system, options, solve = (
-            self.backend,
-            self.backend.system,
-            self.backend.options,
-            self.across(direction),
-        )
+        backend = self.backend
+        system = self.backend.system
+        options = self.backend.options
+        solve = self.across(direction)
         enough = (accuracy or options.saddle.image_accuracy) * scale
         stride = replace(options.quasi_newton, max_strain=min(options.quasi_newton.max_strain, max_strain))
         start = Iterate(image.u, image.evaluation)

@@ -132,11 +132,9 @@ def path_result(
     omissions: Omissions | None = None,
 ) -> Result:
     """Return a study's own values together with the load in physical terms, the path, the fields and the headline."""
-    problem, loads, omissions = (
-        solution.problem,
-        [point.t for point in solution.history.points],
-        omissions or Omissions(),
-    )
+    problem = solution.problem
+    loads = [point.t for point in solution.history.points]
+    omissions = omissions or Omissions()
     t = solution.critical_load if solution.critical and "stopped" not in values else loads[-1]
     assert t is not None
     values, curves = dict(values), {"path": path_table(solution)}

@@ -139,11 +139,9 @@ def barrier(
         found = find_answer(problem, tolerance, allowance, steps.solve, lambda solution: solution.energy, monitor)
         models = steps.list_models(found.smaller, found.solution)
         step, solutions = steps.easiest(models)
-        solution, values, tables = (
-            found.solution,
-            {"barrier": found.solution.energy, **found.values},
-            dict(found.tables),
-        )
+        solution = found.solution
+        values = {"barrier": found.solution.energy, **found.values}
+        tables = dict(found.tables)
         with omissions.optional("the relaxation of the images between the saddles", within_budget=True):
             solution = relax_images(solution)
         if not step.is_line:

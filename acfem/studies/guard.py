@@ -36,10 +36,8 @@ def study(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result
         with threadpool_limits(1), np.errstate(all="ignore"), reporting_breakdown():
             given = (getattr(argument, "potential", argument) for argument in (*args, *kwargs.values()))
             call: Any = function
-            arguments, keywords = (
-                list(map(_to_primitive, args)),
-                {key: _to_primitive(value) for key, value in kwargs.items()},
-            )
+            arguments = list(map(_to_primitive, args))
+            keywords = {key: _to_primitive(value) for key, value in kwargs.items()}
             calls = next(filter(None, map(calls_of, given)), None)
             if "monitor" in keywords:
                 keywords["monitor"] = Countdown(keywords["monitor"], calls)

@@ -46,10 +46,8 @@ def blend_correction(state: State) -> float:
         or not state.backend.has_site_energies
     ):
         return 0.0
-    region, start = (
-        problem.domain.region(lattice, problem.defects),
-        geometry.straight[~geometry.in_core].min() + _FADE_START,
-    )
+    region = problem.domain.region(lattice, problem.defects)
+    start = geometry.straight[~geometry.in_core].min() + _FADE_START
 
     def window_weight(distance: Array) -> Array:
         return 1 - smoothstep((distance / start - 1) / (_FADE_END - 1))
