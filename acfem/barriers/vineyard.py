@@ -3,6 +3,7 @@
 It is the product of all vibration frequencies at the minimum, divided by that of the real ones at the saddle.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,18 +12,43 @@ from scipy.sparse.linalg import eigsh
 from scipy.spatial import KDTree
 
 from acfem.arrays import Array
+from acfem.barriers.step import Step
+from acfem.barriers.store import PathStore
 from acfem.errors import InputError
+from acfem.geometry.periodic import cell_periods
 from acfem.lattice.symmetry import find_operations
+from acfem.model import Problem
+from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.potentials import ABSENT, Abilities, abilities_of
 from acfem.potentials.elements import WEIGHTS, atomic_number
 from acfem.solvers import PathPoint
 from acfem.states import History
+from acfem.trust.sizes import first_cell, next_model
 
 _SYMMETRY_TOLERANCE = 0.01  # angstrom; a converged saddle lies nearer to its symmetric place
 # In angstrom. It averages over the rounding in a table's second derivative, which would add up over all atoms.
 _DISPLACEMENT = 0.01
 _THZ = (constants.eV / constants.atomic_mass) ** 0.5 / constants.angstrom / (2 * np.pi) / constants.tera
+_MAX_CELL = 1000  # atoms of a third cell for the attempt frequency; its dense Hessians take a few seconds
+
+
+def frequency_values(step: Step, problem: Problem, store: PathStore, monitor: Monitor) -> dict[str, float]:
+    """Return Vineyard's frequency from two periodic cells. An expensive potential uses only the smallest."""
+    cells = [first_cell(problem)]
+    if not abilities_of(problem.potential).is_expensive:
+        cells.append(next_model(cells[0]))
+        third = next_model(cells[1])
+        if math.prod(cell_periods(third.lattice, third.domain.radius or 0)) * len(third.lattice.basis) <= _MAX_CELL:
+            cells.append(third)
+    paths = store.solve_in_turn(step, cells)[-2:]
+    monitor.progress("the attempt frequency")
+    frequencies = [attempt_frequency(path) for path in paths]
+    if len(paths) == 1:
+        return {"attempt_frequency": frequencies[0]}
+    growth = paths[1].model.size / paths[0].model.size
+    change = (frequencies[1] - frequencies[0]) / (growth - 1)  # the error falls like 1 / atoms
+    return {"attempt_frequency": frequencies[1] + change, "attempt_frequency_error": abs(change)}
 
 
 def attempt_frequency(solution: Solution) -> float:

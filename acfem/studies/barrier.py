@@ -2,16 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
 
-from acfem.barriers import Step, find_steps
-from acfem.barriers.loads import find_balanced_load, find_vanishing_load
+from acfem.barriers import find_steps
+from acfem.barriers.loads import find_balanced_load
 from acfem.barriers.path import relax_images
-from acfem.barriers.step import NoStep
 from acfem.barriers.store import PathStore
-from acfem.barriers.vineyard import attempt_frequency
+from acfem.barriers.vineyard import frequency_values
 from acfem.errors import InputError
-from acfem.geometry.periodic import cell_periods
 from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.paths.bounds import with_stop
@@ -22,7 +19,6 @@ from acfem.paths.options import load_stop
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
 from acfem.results.barriers import (
-    backward_barrier,
     barrier_units,
     barrier_values,
     energy_path_table,
@@ -38,19 +34,18 @@ from acfem.results.loads import fixed_load_values
 from acfem.results.omissions import Omissions
 from acfem.results.point_defects import change_values, has_only_point_defects
 from acfem.results.result import Result
-from acfem.results.tables import Table, table_of
 from acfem.results.warnings import account_for_rounding, warnings_of
 from acfem.studies.answering import find_answer, keep_to_budget
+from acfem.studies.barrier_tables import AllSteps, BarrierCurve
 from acfem.studies.guard import study
 from acfem.studies.soft_lines import require_held
 from acfem.trust.accuracy import require_automatic_domain
 from acfem.trust.budget import Budget
 from acfem.trust.cost import Workload, announce_cost
-from acfem.trust.sizes import first_cell, first_model, next_model
+from acfem.trust.sizes import first_model
 
 _MAX_LOADS = 50  # each costs about as much as the barrier itself
 _MAX_TEMPERATURE = 1e4  # kelvin; no crystal is solid there
-_MAX_CELL = 1000  # atoms of a third cell for the attempt frequency; its dense Hessians take a few seconds
 _WORKLOAD = Workload(170, 200, 400)  # as measured for the examples
 
 
@@ -135,7 +130,7 @@ def barrier(
         problem = place_line_defect(problem, monitor)
         require_held(problem, tolerance, negligible, monitor)
         first = problem if tolerance is None else first_model(problem, tolerance)
-        steps = _Steps(list(find_steps(first, jump, monitor)), PathStore(monitor))
+        steps = AllSteps(list(find_steps(first, jump, monitor)), PathStore(monitor))
         found = find_answer(problem, tolerance, allowance, steps.solve, lambda solution: solution.energy, monitor)
         models = steps.list_models(found.smaller, found.solution)
         step, solutions = steps.easiest(models)
@@ -148,7 +143,7 @@ def barrier(
             tables["jumps"] = steps.table(models)
         if frequency and problem.lattice.dim == 3:
             with omissions.optional("the attempt frequency", within_budget=True):
-                values |= _frequency_values(step, problem, steps.store, monitor)
+                values |= frequency_values(step, problem, steps.store, monitor)
                 if temperature is not None:
                     values |= {
                         "temperature": temperature,
@@ -160,7 +155,7 @@ def barrier(
                 size = line_of(problem).load_values(1.0, None)["stress_intensity"]
                 values |= with_error("balanced_stress_intensity", lambda one: size * find_balanced_load(one), solutions)
         if loads:
-            curve = _Curve(step, steps.store, models, omissions)
+            curve = BarrierCurve(step, steps.store, models, omissions)
             values |= curve.solve(loads, monitor)
             tables["barriers"] = curve.table()
     notes = (
@@ -185,105 +180,6 @@ def barrier(
     described = headline_values("barrier", problem, values, units)
     notes += warn_of_deeper_minimum(solution, units["barrier"])
     return Result("barrier", described | values, tables, fields, notes + omissions.warnings)
-
-
-@dataclass
-class _Steps:
-    """All steps of the defect. Each model solves every one, and its answer is the lowest barrier."""
-
-    steps: list[Step]
-    store: PathStore
-    warnings: list[str] = field(default_factory=list)
-    _solved: list[Problem] = field(default_factory=list)
-
-    def solve(self, sized: Problem, smaller: Solution | None) -> Solution:
-        paths, errors = dict[str, Solution](), list[NoStep]()
-        for step in self.steps:
-            try:
-                paths[step.name] = self.store.solve(step, sized, smaller.problem if smaller else None)
-            except NoStep as error:
-                errors.append(error)
-        if not paths:
-            raise errors[0]
-        self.steps = [step for step in self.steps if step.name in paths]
-        self.warnings += map(str, errors)
-        lowest = min(paths.values(), key=lambda path: path.energy)
-        self._solved.append(lowest.problem)
-        return lowest
-
-    def list_models(self, *last: Solution | None) -> list[Problem]:
-        """Return the models that have been solved, in order. The `last` ones may have come from a checkpoint."""
-        problems = [*self._solved, *(solution.problem for solution in last if solution)]
-        by_size = {(problem.domain.core or 0, problem.domain.radius or 0): problem for problem in problems}
-        return [by_size[size] for size in sorted(by_size)]
-
-    def easiest(self, models: Sequence[Problem]) -> tuple[Step, list[Solution]]:
-        """Return the step with the lowest barrier in the last of these models, and its path in each."""
-        self.solve(models[-1], None)  # a resumed study learns here which steps have no end
-        step = min(self.steps, key=lambda step: self.store.solve(step, models[-1]).energy)
-        return step, self.store.solve_in_turn(step, models)
-
-    def table(self, models: Sequence[Problem]) -> Table:
-        rows = [(step.name, step.multiplicity, *_row(self.store.solve_in_turn(step, models))) for step in self.steps]
-        return table_of(("jump", "multiplicity", *_COLUMNS), sorted(rows, key=lambda row: row[2]))
-
-
-_COLUMNS = ("barrier", "error_estimate", "backward_barrier")
-
-
-def _row(solutions: Sequence[Solution]) -> tuple[float, float, float]:
-    found = with_error("barrier", lambda solution: solution.energy, solutions)
-    return found["barrier"], found.get("barrier_error", math.nan), backward_barrier(solutions[-1])
-
-
-@dataclass
-class _Curve:
-    """The barrier against the load. Each path is found in the first of the `models`, and carried to the others."""
-
-    step: Step
-    store: PathStore
-    models: list[Problem]
-    omissions: Omissions
-    rows: dict[float, tuple[float, float, float]] = field(default_factory=dict)
-
-    def solve(self, loads: Sequence[float], monitor: Monitor) -> dict[str, float]:
-        """Solve at each load, and return the values of the critical load."""
-        highest = list[Solution]()
-        for t in sorted({*map(float, loads), self.models[0].path.first_load}):
-            with self.omissions.optional(f"the barrier at t = {t:g}", within_budget=True):
-                monitor.progress(f"the barrier at t = {t:g}")
-                models = [replace(one, load=replace(one.load, start=t)) for one in self.models]
-                highest = self.store.solve_in_turn(self.step, models)
-                self.rows[t] = _row(highest)
-        with self.omissions.optional("the critical load", within_budget=True):
-            if self.step.is_line and highest:
-                values = with_error("critical_load", lambda one: find_vanishing_load(one, monitor), highest[-2:])
-                self.rows[values["critical_load"]] = 0.0, math.nan, math.nan
-                return values
-        return {}
-
-    def table(self) -> Table:
-        return table_of(("t", *_COLUMNS), [(t, *row) for t, row in sorted(self.rows.items())])
-
-
-def _frequency_values(step: Step, problem: Problem, store: PathStore, monitor: Monitor) -> dict[str, float]:
-    """Return Vineyard's frequency from two periodic cells. An expensive potential uses only the smallest."""
-    cells = [first_cell(problem)]
-    if not abilities_of(problem.potential).is_expensive:
-        cells.append(next_model(cells[0]))
-        third = next_model(cells[1])
-        cells += [third] * (
-            math.prod(cell_periods(third.lattice, third.domain.radius or 0)) * len(third.lattice.basis) <= _MAX_CELL
-        )
-    paths = store.solve_in_turn(step, cells)[-2:]
-    monitor.progress("the attempt frequency")
-    frequencies = [attempt_frequency(path) for path in paths]
-    if len(paths) == 1:
-        return {"attempt_frequency": frequencies[0]}
-    change = (frequencies[1] - frequencies[0]) / (
-        paths[1].model.size / paths[0].model.size - 1
-    )  # the error is 1 / atoms
-    return {"attempt_frequency": frequencies[1] + change, "attempt_frequency_error": abs(change)}
 
 
 def _with_room_for(problem: Problem, loads: Sequence[float] | None) -> Problem:
