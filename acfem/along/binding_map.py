@@ -36,11 +36,12 @@ class BindingMap:
     distribute: Distribute | None = None
     outcomes: dict[int, Outcome] = field(default_factory=dict)  # by the kind of site
     meeting: tuple[float, float] = (math.nan, math.nan)  # the distance of the last ring, and its largest difference
+    polarisability: float = 0.0  # the binding per squared strain, since a solute changes the stiffness around it
     _seconds: float = 0.0  # that the last site has taken
 
     def elastic(self, site: Site) -> float:
-        """Return the binding energy of the dipole in the strain at the site."""
-        return float(np.sum(self.reference.dipole * site.strain))
+        """Return the binding energy of the dipole in the strain at the site, plus the term of second order."""
+        return float(np.sum((self.reference.dipole + self.polarisability * site.strain) * site.strain))
 
     def binding(self, site: Site) -> float:
         """Return the binding energy from atoms if the site has been solved, and else that of elasticity."""
@@ -96,11 +97,22 @@ class BindingMap:
                 if s.kind not in self.outcomes and s.distance <= outer and not (has_met and s.is_regular)
             ]
             self._solve(sorted({site.kind for site in ring}))
-            differences = [abs(self.binding(site) - self.elastic(site)) for site in ring if site.is_regular]
-            if differences and (ranked := self.ranked):
-                self.meeting = float(outer), max(differences)
-                has_met = max(differences) <= fraction * max(abs(self.binding(site)) for site in ranked)
+            regular = [site for site in ring if site.is_regular and self.outcomes[site.kind].status in (RESTS, HELD)]
+            if regular:
+                self.meeting = float(outer), self._test_elasticity(regular)
+                has_met = self.meeting[1] <= fraction * max(abs(self.binding(site)) for site in self.ranked)
         return has_met
+
+    def _test_elasticity(self, ring: Sequence[Site]) -> float:
+        """Return the largest error with which a new ring was predicted. Then fit the polarisability to that ring.
+
+        Around a screw, an isotropic dipole feels no strain, and this term is all that there is.
+        """
+        errors = np.array([self.binding(site) - self.elastic(site) for site in ring])
+        squares = np.array([np.sum(site.strain**2) for site in ring])
+        of_dipole_alone = errors + self.polarisability * squares
+        self.polarisability = float(squares @ of_dipole_alone / (squares @ squares or 1))
+        return float(min(np.abs(errors).max(), np.abs(of_dipole_alone).max()))
 
     def _solve(self, kinds: Sequence[int]) -> None:
         for kind in kinds:

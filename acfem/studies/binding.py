@@ -65,8 +65,8 @@ def binding(
     """Find the binding energy of one isolated solute or vacancy at each site around a dislocation or a crack tip.
 
     Near the line, each inequivalent site is relaxed in a model many periods long. Further out, the binding is that of
-    the solute's elastic dipole in the local strain. A site at which the line moves, its core reconstructs or the solute
-    hops is marked, and does not count as the strongest.
+    the solute's elastic dipole in the local strain, with a term in the squared strain. A site at which the line moves,
+    its core reconstructs or the solute hops is marked, and does not count as the strongest.
 
     Parameters
     ----------

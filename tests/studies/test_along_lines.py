@@ -112,6 +112,15 @@ def test_elasticity_meets_the_atoms_at_a_notch_with_hydrogen():
 
 
 @slow
+def test_elasticity_predicts_the_outer_sites_of_a_screw_where_the_dipole_feels_no_strain():
+    problem = Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / "W_zhou.eam.alloy"), SMALL, defects=[SCREW])
+    near, far = (acfem.binding(problem, "vacancy", reach=reach) for reach in (3, 3.75))
+    is_new = (far.tables["sites"]["status"] == "atoms") & (far.tables["sites"]["distance"] > near.meeting_distance)
+    solved, predicted = (one.tables["sites"]["binding_energy"][np.flatnonzero(is_new)] for one in (far, near))
+    assert predicted.mean() == pytest.approx(solved.mean(), rel=0.3) and solved.mean() > 0.02 and not far.warnings
+
+
+@slow
 def test_a_vacancy_that_changes_the_core_is_marked():
     result = acfem.binding(screw(domain=SMALL), "vacancy", reach=1, periods=25)
     assert result.marked_binding_energy > result.binding_energy and "does not stay" in result.headline
