@@ -10,6 +10,7 @@ from acfem.arrays import Array
 from acfem.barriers.step import Ends, NoStep, Step, end_tolerance
 from acfem.lattice.planes import Rows
 from acfem.lines.disregistry import tip_position
+from acfem.lines.translation import translate_line
 from acfem.mechanisms import classify_damage, classify_onset
 from acfem.model import Problem
 from acfem.paths.bounds import with_stop
@@ -56,7 +57,10 @@ class Advance(Step):
         start = relax_state(_at_load(before.rewind(t).state, end.problem), True, end_tolerance(problem))
         if _name_step(before.state.carry_to(start), start):
             raise unaided
-        if start.model.norm.strain(end.carry_to(start).point.u - start.point.u) < _UNCHANGED:
+        if _has_fallen_back(start, end) and not start.model.geometry.altered.any():  # a sharp tip can still cleave
+            moved = start.displace(translate_line(start, 1)).complete_bonds()
+            end, is_open = relax_state(moved, True, end_tolerance(problem)), False
+        if _has_fallen_back(start, end):
             raise NoStep(
                 f"at t = {t:.4g} the tip returns from its next step by itself, so there is no state to which a barrier "
                 f"leads. Raise load.start towards t = {after.point.t:.4g}, where the tip takes that step without help."
@@ -73,6 +77,10 @@ class Advance(Step):
             return None
         x = np.array([tip_position(path.model, point) for point in path.points])
         return x - x[0] if np.all(np.diff(x) > 0) else None
+
+
+def _has_fallen_back(start: State, end: State) -> bool:
+    return start.model.norm.strain(end.carry_to(start).point.u - start.point.u) < _UNCHANGED
 
 
 def _at_load(state: State, problem: Problem) -> State:

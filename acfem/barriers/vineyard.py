@@ -47,8 +47,9 @@ def frequency_values(step: Step, problem: Problem, store: PathStore, monitor: Mo
     if len(paths) == 1:
         return {"attempt_frequency": frequencies[0]}
     growth = paths[1].model.size / paths[0].model.size
-    change = (frequencies[1] - frequencies[0]) / (growth - 1)  # the error falls like 1 / atoms
-    return {"attempt_frequency": frequencies[1] + change, "attempt_frequency_error": abs(change)}
+    # The error of its logarithm, which is an entropy, falls like 1 / atoms.
+    limit = frequencies[1] * (frequencies[1] / frequencies[0]) ** (1 / (growth - 1))
+    return {"attempt_frequency": limit, "attempt_frequency_error": abs(limit - frequencies[1])}
 
 
 def attempt_frequency(solution: Solution) -> float:

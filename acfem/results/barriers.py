@@ -18,6 +18,7 @@ from acfem.results.tables import Table
 from acfem.trust.accuracy import MIN_MODELS, error_estimate, expected_ratio_of
 
 _CLEARLY_HIGHER = 1.02  # times the barrier; two equivalent minima differ by less, through the error of the model
+_USUAL_FREQUENCIES = (0.05, 2000.0)  # THz; a hundred times below a metal's phonons, and far above those of hydrogen
 
 
 def with_error(key: str, of: Callable[[Solution], float], solutions: Sequence[Solution]) -> dict[str, float]:
@@ -56,6 +57,16 @@ def warn_of_deeper_minimum(solution: Solution, unit: str) -> tuple[str, ...]:
     return (
         f"the start is only metastable: the path passes through a minimum that lies {depth:.3g} {unit} lower. From "
         f"there, the rest of the path rises by {rises.max():.3g} {unit}.",
+    )
+
+
+def warn_of_odd_frequency(frequency: float | None) -> tuple[str, ...]:
+    """Return a warning if an attempt frequency is far from any vibration of a crystal."""
+    if frequency is None or _USUAL_FREQUENCIES[0] < frequency < _USUAL_FREQUENCIES[1]:
+        return ()
+    return (
+        f"an attempt frequency of {frequency:.2g} THz is far from the vibrations of any crystal. The stiffness of this "
+        "potential changes so quickly along the jump that the harmonic theory gives no useful rate.",
     )
 
 

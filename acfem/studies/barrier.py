@@ -25,6 +25,7 @@ from acfem.results.barriers import (
     jump_rate,
     saddle_dipole_values,
     warn_of_deeper_minimum,
+    warn_of_odd_frequency,
     with_error,
     with_unstable_mode,
 )
@@ -178,7 +179,7 @@ def barrier(
     fields = with_unstable_mode(optional_fields(solution, omissions), solution)
     units = barrier_units(step, solution)
     described = headline_values("barrier", problem, values, units)
-    notes += warn_of_deeper_minimum(solution, units["barrier"])
+    notes += warn_of_deeper_minimum(solution, units["barrier"]) + warn_of_odd_frequency(values.get("attempt_frequency"))
     return Result("barrier", described | values, tables, fields, notes + omissions.warnings)
 
 

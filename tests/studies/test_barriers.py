@@ -243,3 +243,16 @@ def test_the_barrier_of_a_wide_core_suits_its_peierls_stress():
     work = 0.0209 / 160.2 * problem.lattice.spacing**2  # of the stress of its first jump, over one period
     # A sine gives work / pi, and the steepest shape, a triangle, gives work / 2.
     assert work / (2 * np.pi) < acfem.barrier(problem, tolerance=0.05).barrier < work / 2
+
+
+@pytest.mark.slow
+def test_a_sharp_tip_whose_first_event_falls_back_still_has_a_barrier_to_cleavage():
+    result = acfem.barrier(metal(TUNGSTEN, acfem.bcc(), TIP), tolerance=0.02)
+    assert result.mechanism == "cleavage" and result.backward_barrier == pytest.approx(result.barrier, rel=0.02)
+    assert result.balanced_stress_intensity == pytest.approx(result.griffith, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_an_absurd_attempt_frequency_stays_positive_and_gets_a_warning():
+    result = acfem.barrier(metal("VFe_mm.eam.fs", acfem.bcc(), VACANCY, element="V"), tolerance=0.01)
+    assert 0 < result.attempt_frequency < 1e-3 and "no useful rate" in result.warnings[0]
