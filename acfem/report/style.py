@@ -54,10 +54,11 @@ def escape_label(text: object) -> str:
 
 
 def tidy_log_axes(figure: Figure) -> None:
-    """Label each short logarithmic x axis with plain numbers at 1, 2 and 5, because the default labels overlap."""
+    """Label each short logarithmic x axis with a few plain numbers, because the default labels overlap."""
     for ax in figure.axes:
         if ax.get_xscale() == "log" and max(ax.get_xlim()) < 200 * min(ax.get_xlim()):
-            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            is_narrow = max(ax.get_xlim()) < 6 * min(ax.get_xlim())
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7) if is_narrow else (1, 2, 5)))
             ax.xaxis.set_major_formatter("{x:g}")
             ax.xaxis.set_minor_formatter(NullFormatter())
 
