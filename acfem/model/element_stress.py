@@ -25,7 +25,7 @@ _TESTED_ELEMENTS, _FIT_TOLERANCE = 16, 0.002
 _MIN_TESTED_STRAIN = 0.005  # at a smaller strain from the far field, every fit is good
 _MISFIT_UPDATE_STEP = 0.02  # the error of the fit is taken as constant while the load changes by this fraction
 # The number of elements whose strains are included in the fit, and the strain above which a bond has slipped.
-_SAMPLED_ELEMENTS, _MAX_ELASTIC_STRAIN = 32, 0.15
+_SAMPLED_ELEMENTS, _MAX_ELASTIC_STRAIN = 40, 0.15
 # A fit serves until the far field's strain has changed by the first number, or the load by the second fraction. Near a
 # critical load it then stays the same, which matters because a new fit acts as a sudden change of load.
 _REFIT_STRAIN, _REFIT_STEP = 5e-4, 0.1
