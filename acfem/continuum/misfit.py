@@ -1,9 +1,9 @@
 """The error of a fitted stress, interpolated between the exact stresses of a few deformations.
 
-The deformations of a plane mesh lie on a surface, whatever the load and the mesh. So few calls serve
-all its elements, and most of them serve the next load and the next model too. The interpolation is by Matern
-kernels, since Gaussian ones overshoot where the stiffness of a potential has a kink. A new deformation is computed
-wherever the variance of the interpolation is largest.
+The deformations of a plane mesh lie on a surface, whatever the load and the mesh. So about a hundred calls serve all
+its elements, and most of them serve the next load and the next model too. The interpolation is by Matern kernels, since
+Gaussian ones overshoot where the stiffness of a potential has a kink. A new deformation is computed wherever the
+variance of the interpolation is largest.
 """
 
 import numpy as np
@@ -16,14 +16,14 @@ from acfem.continuum.norm import strain_scales
 from acfem.potentials.outside_crystal import OutsideCrystal
 
 _WIDTH = 0.3  # of a kernel, as a fraction of the spread of the deformations; the error of a fit varies on that scale
-# With the first variance, the Peierls stress in the SNAP potential Ta06A is within 0.03% of that with exact stresses.
+# With the first variance, the Peierls stress in the SNAP potential Ta06A is within 0.1% of that with exact stresses.
 # The second takes a third of the calls, and serves at loads that a path only passes.
 FINE_VARIANCE, ROUGH_VARIANCE = 0.03, 0.15
 _MAX_SAMPLES = 600  # for one set of elements, which usually needs under two hundred
-# Strains count from the far field. The kernels see them to the first power here, so that they resolve the small strains
-# of distant elements too. The error of the fit grows like the second power here.
-_RESOLVED_POWER, _ERROR_POWER = 0.5, 1.5
-_NO_STRAIN = 1e-12
+# The next two are powers of the strain relative to the far field.
+_RESOLVED_POWER = 0.5  # the kernels act on this power, so that they resolve the small strains of distant elements too
+_ERROR_POWER = 1.5  # the error of a fit grows like this power, so it is divided by that before it is interpolated
+_NO_STRAIN = 1e-12  # this keeps an element without strain from a division by zero
 
 
 class ExactStresses:

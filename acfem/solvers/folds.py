@@ -19,7 +19,8 @@ from acfem.solvers.system import System
 _DEPENDENT = 1e-6  # a combination of earlier changes whose squared size is this much smaller holds only their errors
 _MIN_CURVATURE = 0.02  # of the predicted one; it stands in where the samples are straight or bend upwards
 _SKEW = 0.1  # of its fall from the highest sample; by so much, a distant sample may depart from the parabola
-_CURVATURE_ERROR = 2  # times the predicted curvature
+_CURVATURE_ERROR = 2  # times the predicted curvature, so that any three good samples outweigh the prediction
+_LEAST_ERROR = 1e-6  # of the predicted rise; it gives an exact sample a finite weight
 _INWARDS = 0.25  # of the way from the maximum to a sample that is too far beyond it; the fall there is a sixteenth
 
 
@@ -170,7 +171,7 @@ def _parabola(samples: list[Sample], guess: FoldGuess) -> tuple[float, float, fl
         return 1.0, samples[0].t + predicted * (1 - samples[0].progress) ** 2 if samples else guess.load, predicted
     best = max(samples, key=lambda sample: sample.t - sample.error)
     p, t, errors = np.array([(s.progress - best.progress, s.t - best.t, s.error) for s in samples]).T
-    errors = errors + _SKEW * np.minimum(np.abs(p), 1) * np.abs(t) + _DEPENDENT * predicted
+    errors = errors + _SKEW * np.minimum(np.abs(p), 1) * np.abs(t) + _LEAST_ERROR * predicted
     rows, curvature = np.column_stack([1 + 0 * p, p, -(p**2), t]) / errors[:, None], predicted
     if len(samples) > 2:
         every = np.vstack([rows, np.array([0, 0, 1, predicted]) / (_CURVATURE_ERROR * predicted)])
@@ -180,13 +181,9 @@ def _parabola(samples: list[Sample], guess: FoldGuess) -> tuple[float, float, fl
     return float(best.progress + way), float(best.t + level + curvature * way**2), float(curvature)
 
 
-def _nearest(samples: list[Sample], progress: float, count: int) -> list[Sample]:
-    return sorted(samples, key=lambda sample: abs(sample.progress - progress))[:count]
-
-
 def _predict(samples: list[Sample], guess: FoldGuess, progress: float) -> Sample:
     """Interpolate between the nearest samples."""
-    near = _nearest(samples, progress, 2) or [Sample(0.0, guess.t, guess.u)]
+    near = sorted(samples, key=lambda sample: abs(sample.progress - progress))[:2] or [Sample(0.0, guess.t, guess.u)]
     first, last = near[0], near[-1]
     slope = (last.u - first.u) / (last.progress - first.progress) if len(near) > 1 else guess.to_fold
     return Sample(progress, first.t, first.u + (progress - first.progress) * slope)

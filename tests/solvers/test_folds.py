@@ -49,7 +49,7 @@ def test_a_guess_from_another_model_needs_no_equilibrium(model):
 def test_a_sample_far_beyond_the_fold_does_not_decide_its_load(model, size):
     exact = guess_from(model, 0.97)
     fold = search(model, exact._replace(to_fold=size * exact.to_fold), 1e-5)
-    assert fold is None or fold.load == pytest.approx(LOAD, abs=3e-6)
+    assert fold.load == pytest.approx(LOAD, abs=3e-6)
 
 
 def test_no_fold_is_reported_where_there_is_none(model):
