@@ -55,8 +55,11 @@ def classify_damage(state: State) -> Mechanism:
     if is_short_slip:
         return Mechanism("other")
     if plane is None or not crystal.is_joined[crystal.front]:  # a crack may run behind a small zone of disorder
-        has_run = crystal.distances[opened].max(initial=0) > crystal.distances[crystal.front] / 2
-        return Mechanism("cleavage", _plane_of_crack(crystal)) if has_run else Mechanism("other")
+        if crystal.distances[opened].max(initial=0) > crystal.distances[crystal.front] / 2:
+            return Mechanism("cleavage", _plane_of_crack(crystal))
+        # The damage may have several arms, and each of them only a small zone.
+        structure = _find_zone(crystal, np.abs(crystal.distances - crystal.distances[crystal.front]) <= _FRONT)
+        return Mechanism("transformation" if structure else "other", structure=structure)
     if _is_opening(crystal, near & crystal.is_damaged, plane):  # a wide cohesive zone
         return Mechanism("cleavage", plane) if opened.any() else Mechanism("other")
     return Mechanism("transformation", plane)

@@ -120,7 +120,7 @@ def find_fold(
 ) -> Fold | None:
     """Return the first maximum of the load near the guess, or None if the branch does not have the expected form.
 
-    The maximum must have a near sample on each side. The one before it becomes the last stable point.
+    Three samples near the maximum must show that the load turns. One before it becomes the last stable point.
     """
     correct = _Corrector(system, options, guess.mode, matrix)
     samples = [Sample(0.0, guess.t, guess.u)] * guess.is_exact
@@ -133,8 +133,11 @@ def find_fold(
         before = [s for s in samples if s.progress < top - gap / 4 and load - s.t < options.max_drop * resolution]
         after = [s for s in samples if s.progress > top + gap / 2]
         is_passed = bool(after) and load - after[0].t < options.max_fall * resolution
-        rough = [s for s in after[:1] + before[:1] if s.error > options.accuracy * max(resolution, load - s.t)]
-        if before and is_passed and len(samples) > 2 and not rough:
+        good = [s for s in samples if s.error <= options.accuracy * max(resolution, load - s.t)]
+        rough = [s for s in after[:1] + before[:1] if not any(s is other for other in good)]
+        near = [s.t for s in good if load - s.t < options.max_fall * resolution]
+        has_turned = len(near) > 2 and max(near[1:-1]) > max(near[0], near[-1])
+        if before and is_passed and has_turned and not rough:
             return Fold(load, before[0], _predict(samples, guess, top).u - before[0].u)
         if rough and is_passed:
             start, depth = rough[0], 0.0

@@ -70,11 +70,13 @@ def test_a_few_cells_give_the_error_of_a_poor_fit_in_all_elements_around_a_line(
 
 @pytest.mark.slow
 def test_the_error_bar_of_the_screw_in_snap_meets_the_stress_of_plain_cylinders():
-    """LAMMPS gives 1.367 GPa on clamped cylinders of radius 10 and of radius 15."""
+    """With a bracket of 0.0006 GPa, `careful.Cylinder` gives 1.3703 GPa at radius 10, and 1.3716 at radius 15."""
     screw = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1])
     problem = acfem.Problem(acfem.bcc(), acfem.from_lammps(SNAP, "Ta"), load=acfem.Load(stop=6), defects=[screw])
     result = acfem.critical_load(problem, tolerance=5e-3)
-    assert result.tolerance_met and abs(result.critical_load - 1.367) < result.error_estimate
+    assert (
+        result.tolerance_met and 1.3703 - result.error_estimate < result.critical_load < 1.3716 + result.error_estimate
+    )
 
 
 def test_a_larger_model_with_a_hessian_finds_the_fold_of_its_own_load_steps():

@@ -1,5 +1,7 @@
 """The search for a fold at prescribed displacements, against the closed form of a chain with a weak bond."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from weak_chains import FOLD, one_weak_bond
@@ -45,11 +47,30 @@ def test_a_guess_from_another_model_needs_no_equilibrium(model):
     assert search(model, wrong, 1e-5).load == pytest.approx(LOAD, abs=3e-6)
 
 
-@pytest.mark.parametrize("size", [3, 5, 8])
-def test_a_sample_far_beyond_the_fold_does_not_decide_its_load(model, size):
-    exact = guess_from(model, 0.97)
-    fold = search(model, exact._replace(to_fold=size * exact.to_fold), 1e-5)
-    assert fold.load == pytest.approx(LOAD, abs=3e-6)
+class Skewed:
+    """One unknown, whose load has the maximum 1 at `top`, and falls ever more steeply beyond it."""
+
+    norm = SimpleNamespace(strain=lambda u: 0.01 * np.abs(u).max())
+
+    def __init__(self, top, skew):
+        self.top, self.skew = top, skew
+
+    def load(self, u):
+        return 1 - 0.05 * (u - self.top) ** 2 * np.exp(self.skew * (u - self.top))
+
+    def evaluate(self, u, t, rate=False):
+        return SimpleNamespace(gradient=self.load(u) - t, rate=-np.ones(1))
+
+
+def test_a_sample_far_beyond_the_fold_does_not_decide_its_load():
+    rng, loads, one = np.random.default_rng(0), [], np.ones(1)
+    for _ in range(100):
+        system = Skewed(rng.uniform(0.8, 1.4), rng.uniform(0, 1))
+        guess = FoldGuess(system.load(0.0), 0 * one, rng.uniform(0.995, 1.01), one, one, True)
+        if fold := find_fold(system, FoldOptions(), guess, Preconditioner(np.copy, np.copy), 3e-4):
+            loads.append(fold.load)
+    errors = np.abs(np.array(loads) - 1) / 3e-4  # an error estimate includes one whole resolution
+    assert len(loads) == 100 and np.median(errors) < 0.1 and errors.max() < 1
 
 
 def test_no_fold_is_reported_where_there_is_none(model):
