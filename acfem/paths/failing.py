@@ -170,7 +170,8 @@ def _reuse(warm: History, problem: Problem, monitor: Monitor, stepping: Stepping
     moved = move_with_room(replace(warm, seed=options.seed), problem, options)
     if (found := start_at_fold(moved, stepping.resolution * warm.last.t, stepping.last_load(problem))) is not None:
         return found
-    return relax_last_point(rewind_to(moved, _REUSED_LOAD * warm.last.t), monitor)
+    t = _REUSED_LOAD * warm.last.t  # a new point right there saves load steps, which matters if they are expensive
+    return relax_last_point(rewind_to(moved, t) if moved.backend.is_expensive else moved.rewind(t), monitor)
 
 
 class _DamageObserver:

@@ -115,6 +115,7 @@ class FoldOptions:
     memory: int = 30  # changes that it keeps, from all samples
     # With a Hessian:
     min_resolution: float = 2e-5  # as a fraction of the load; load steps converge faster to a narrower bracket
+    max_resolution: float = 2e-3  # a few load steps reach a wider bracket, and extrapolate the load more accurately
     shift: float = 0.02  # times the modulus; it makes the Hessian near a fold positive, as a preconditioner must be
     balance: float = 1e-8  # the residual of the last stable point, which its factorisation then squares
 

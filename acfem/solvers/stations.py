@@ -103,7 +103,7 @@ def locate_fold(
 
     The buckling step of that equilibrium must confirm the fold.
     """
-    if resolution < options.fold.min_resolution * guess.t:
+    if not options.fold.min_resolution * guess.t <= resolution <= options.fold.max_resolution * guess.t:
         return None
     hessian = system.evaluate(guess.u, guess.t, hessian=True).hessian
     shifted = hessian.plus(options.fold.shift * system.modulus, system.norm_matrix)
