@@ -117,7 +117,7 @@ class StressPath(FarField):
         return knots
 
     def _solve_next_knot(self, last: _State, step: float) -> _State | None:
-        """With an expensive potential, the stiffness of the last knot first improves the guess, at one call a step."""
+        """Return the next knot. For an expensive potential, the last knot's stiffness first improves the guess."""
         t, guess = last.t + step, last.F + step * last.rate
         if self._is_expensive and (nearer := self._solve(t, guess, last.stiffness, _STIFFNESS_REUSE_STRAIN)):
             guess = nearer.F

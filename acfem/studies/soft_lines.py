@@ -70,7 +70,7 @@ def _bounded_error(message: str, bounds: dict[str, float]) -> SolverError:
 
 
 def _descend_fully(state: State, t: float) -> Iterator[Iterate]:
-    """With an expensive potential, a descent stops at a residual that is larger than the force of so small a load."""
+    """Yield the iterates down to an exact minimum, since an ordinary descent may stop before a small load acts."""
     u = state.point.u
     for found in state.backend.descend(u, t):
         u = found.u
