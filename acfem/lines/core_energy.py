@@ -7,7 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array, smoothstep
 from acfem.geometry import Dislocation, Domain
-from acfem.loading.anisotropy import Stroh, elasticity
+from acfem.loading.anisotropy import Stroh, elasticity, finite_strain_elasticity
 from acfem.loading.dislocation import energy_factor
 from acfem.model import Problem
 from acfem.potentials.crystal import site_energies
@@ -33,7 +33,7 @@ def core_energy(state: State, line: Dislocation, radius: float) -> tuple[float, 
     """Return the core energy in a crystal without load, and its error. Without site energies, both are NaN.
 
     The energy at u = 0 is summed over two smooth windows, and extrapolated in 1 / r^2. The error is twice their
-    difference. Most of it comes from a rough table, whose stiffness oscillates.
+    difference, plus the change with the elastic constants of a finite strain, which differ in a rough table.
     """
     problem, lattice = state.problem, state.problem.lattice
     centre, outer = line.branch_cut(lattice).centre, _WINDOW + _WINDOW_PER_SEPARATION * (line.separation or 0)
@@ -44,12 +44,13 @@ def core_energy(state: State, line: Dislocation, radius: float) -> tuple[float, 
     host = site_energies(lattice, problem.potential)
     excess = np.nan_to_num(energies - host[model.geometry.sublattice]) / lattice.period
     distances = np.linalg.norm(model.geometry.positions[:, :2] - centre, axis=1)
-    wide, narrow = (
-        _weights(distances / r) @ excess - prelogarithmic_factor(problem, line) * (np.log(r / radius) + _mean_log())
-        for r in lattice.spacing * outer * np.array([1, _INNER])
-    )
+    radii, burgers = lattice.spacing * outer * np.array([1, _INNER]), line.vector(lattice)
+    factor, logs = prelogarithmic_factor(problem, line), np.log(radii / radius) + _mean_log()
+    wide, narrow = _weights(distances / radii[:, None]) @ excess - factor * logs
+    change = energy_factor(Stroh(finite_strain_elasticity(lattice, problem.potential)), burgers, burgers) - factor
+    error = 2 * abs(wide - narrow) + abs(change * logs[0])
     unrelaxed = (wide - _INNER**2 * narrow) / (1 - _INNER**2)
-    return float(unrelaxed + state.point.energy / lattice.period), 2 * float(abs(wide - narrow))
+    return float(unrelaxed + state.point.energy / lattice.period), float(error)
 
 
 def _weights(r: Array) -> Array:

@@ -71,6 +71,11 @@ class Line:
         return 0.0
 
     @property
+    def elastic_shift(self) -> float:
+        """The relative change of a load t if the elastic constants are those of a finite strain."""
+        return 0.0
+
+    @property
     def max_load(self) -> float | None:
         """A load t by which the defect has certainly failed, if the ideal strength of the crystal gives none."""
         return None

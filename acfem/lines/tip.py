@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,14 @@ from acfem.lattice.planes import Rows
 from acfem.lines.advance import AdvanceTest
 from acfem.lines.disregistry import tip_position
 from acfem.lines.line import BLENDED_ORDER, MIN_CORE, Description, Line
-from acfem.loading.anisotropy import elasticity
+from acfem.loading.anisotropy import Stroh, elasticity, finite_strain_elasticity
 from acfem.loading.faults import easiest_emission
 from acfem.potentials.units import Units, units_of
 from acfem.solvers import PathPoint, UnstableStart
 from acfem.states import History, State
 
 _CLAMP_ERROR = 0.5  # over the square root of the radius; the relative error of K is a few times less in copper or iron
+_SMOOTH_SHIFT = 5e-4  # a smaller one comes from the anharmonicity of a smooth potential, and is no error
 _FAILED_STRAIN, _FAILED_DISTANCE = 0.3, 5.0  # no crystal carries this strain so many lattice constants from a tip
 # A clamp pushes an advancing tip back. At this radius, it raises the failure load of iron by less than 0.1%.
 _UNBOUNDED_RADIUS = 1e4
@@ -59,6 +60,15 @@ class TipLine(Line):
     @property
     def clamp_error(self) -> float:
         return _CLAMP_ERROR / math.sqrt(self.problem.domain.radius or 1) if self.problem.is_bgfc else 0.0
+
+    @property
+    def elastic_shift(self) -> float:
+        """The atoms feel an energy release rate, and the elastic constants convert that into K."""
+        lattice, potential = self.problem.lattice, self.problem.potential
+        field = self.tip.far_field(lattice, potential, self.problem.load)
+        other = replace(field, stroh=Stroh(finite_strain_elasticity(lattice, potential)))
+        shift = other.load_releasing(1.0) / field.load_releasing(1.0) - 1
+        return shift if abs(shift) > _SMOOTH_SHIFT else 0.0
 
     @property
     def max_load(self) -> float:

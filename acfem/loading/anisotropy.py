@@ -12,6 +12,7 @@ _DEGENERATE_CONDITION = 1e4
 # This relative change of C11 separates equal roots. It keeps every mirror symmetry, and eight digits of the fields.
 _C11_PERTURBATION = 1e-8
 _MIN_IMAGINARY_PART = 1e-6  # a root with a smaller imaginary part counts as real, which means an unstable crystal
+FINITE_STRAIN = 2e-3  # twice the step for the moduli of an outside potential, so the two have different errors
 
 
 def elasticity(lattice: Lattice, potential: Potential) -> Array:
@@ -20,6 +21,19 @@ def elasticity(lattice: Lattice, potential: Potential) -> Array:
     It is the second derivative of the energy W per volume with respect to F[a, i] and F[b, j].
     """
     return crystal_at(lattice, potential, lattice.identity).moduli
+
+
+def finite_strain_elasticity(lattice: Lattice, potential: Potential) -> Array:
+    """Return the elasticity tensor from differences of the stress over `FINITE_STRAIN`, as a simulation would feel it.
+
+    Its difference from `elasticity` shows how well a rough potential defines its elastic constants.
+    """
+    steps = FINITE_STRAIN * np.eye(lattice.identity.size).reshape(-1, *lattice.identity.shape).transpose(0, 2, 1)
+    stresses = [
+        [crystal_at(lattice, potential, lattice.identity + sign * step, False).stress.T for step in steps]
+        for sign in (1, -1)
+    ]
+    return np.subtract(*stresses).reshape(lattice.identity.shape * 2) / (2 * FINITE_STRAIN)
 
 
 class Stroh:

@@ -9,6 +9,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.geometry.defects.protocol import as_defect
 from acfem.geometry.mesh import signed_volumes
+from acfem.loading.anisotropy import FINITE_STRAIN
 from acfem.model import Model, Problem
 from acfem.paths.solution import Solution
 from acfem.potentials import ABSENT, abilities_of
@@ -21,6 +22,7 @@ from acfem.trust.accuracy import Refinement, RefinementStep
 from acfem.trust.parts import PARTS, distribute_on_cells
 
 _MAX_FRAMES = 30  # This many frames are enough for an animation, and take little space on disk.
+_NOTICEABLE_SHIFT = 0.3  # of the tolerance; a smaller part of the error is not why the tolerance is missed
 
 
 def model_values(solution: Solution, omissions: Omissions) -> dict[str, Any]:
@@ -171,7 +173,7 @@ def refinement_values(refinement: Refinement) -> dict[str, Any]:
     if (errors := refinement.errors_by_part) is None:
         return values
     parts = dict(zip(PARTS, errors.tolist(), strict=True))
-    return values | {"error_parts": parts | ({"courses": refinement.scatter} if refinement.scatter else {})}
+    return values | {"error_parts": parts | refinement.lasting_errors}
 
 
 def solution_with_cell_errors(refinement: Refinement) -> Solution:
@@ -191,8 +193,16 @@ def refinement_table(refinement: Refinement) -> Table:
 
 def refinement_warnings(refinement: Refinement) -> tuple[str, ...]:
     """Return a warning that gives the cause if the tolerance was not met."""
-    if refinement.met or refinement.is_limited_by_chance:  # the study `failure` reports the range of its courses
+    if refinement.met:
         return ()
+    if refinement.cannot_improve:  # the study `failure` reports the range of its courses
+        shift = refinement.elastic_shift
+        text = (
+            f"the elastic constants are rough: with those of a strain of {FINITE_STRAIN:.1%}, as a simulation would "
+            f"feel them, the load is {abs(shift):.1%} {'higher' if shift > 0 else 'lower'}. The error estimate "
+            "includes this, and no larger model would narrow it."
+        )
+        return (text,) * (abs(shift) > _NOTICEABLE_SHIFT * refinement.tolerance)
     estimate = (
         "one model gives no error estimate" if refinement.error is None else "error_estimate is that of this answer"
     )

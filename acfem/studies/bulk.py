@@ -10,8 +10,9 @@ from acfem.lattice import Lattice
 from acfem.lattice.miller import conventional_cell, frame_of
 from acfem.lattice.orienting import remove_orientation
 from acfem.lattice.reduction import primitive_cell
+from acfem.loading.anisotropy import FINITE_STRAIN, finite_strain_elasticity
 from acfem.model import Problem
-from acfem.potentials import Potential, abilities_of, crystal_at, settle_spacing
+from acfem.potentials import Potential, abilities_of, settle_spacing
 from acfem.potentials.outside_crystal import STRAINS
 from acfem.potentials.perfect import perfect_crystal
 from acfem.potentials.units import stress_unit
@@ -23,8 +24,7 @@ from acfem.results.warnings import review_potential
 from acfem.stability import BlochAnalysis
 from acfem.studies.guard import study
 
-_STRAIN_STEP = 2e-3  # twice the step for the moduli of an outside potential, so the two have different errors
-_ROUGH_MODULI = 0.01  # of c11; in a smooth metal, that step changes the elastic constants a hundred times less
+_ROUGH_MODULI = 0.01  # of c11; in a smooth metal, a finite strain changes the elastic constants a hundred times less
 
 
 @study
@@ -100,18 +100,15 @@ def _estimate_precision(
 
     The constants are compared with differences of the stress over a finite strain, which a simulation would feel.
     """
-    unit, steps = stress_unit(lattice, potential), _STRAIN_STEP * np.eye(lattice.identity.size)
-    stresses = [
-        [crystal_at(lattice, potential, lattice.identity + sign * step, False).stress.T for sign in (1, -1)]
-        for step in steps.reshape(-1, *lattice.identity.shape).transpose(0, 2, 1)
-    ]
-    moduli = np.subtract(*np.swapaxes(stresses, 0, 1)).reshape(lattice.identity.shape * 2) / (2 * _STRAIN_STEP)
-    errors = {key: abs(value - values[key]) for key, value in _named_constants(lattice, unit * moduli).items()}
+    moduli = stress_unit(lattice, potential) * finite_strain_elasticity(lattice, potential)
+    constants = _named_constants(lattice, moduli)
+    listed = ", ".join(f"{key} = {value:.4g}" for key, value in constants.items() if key.startswith("c"))
+    errors = {key: abs(value - values[key]) for key, value in constants.items()}
     errors |= {"lattice_constant": 0.0, "energy_per_atom": perfect_crystal(lattice, potential).verify().rounding}
     spread = max(error for key, error in errors.items() if key.startswith("c")) / (abs(values["c11"]) or 1)
     warning = (
         f"the forces are rough: the elastic constants change by {spread:.0%} of c11 when they are measured over a "
-        f"strain of {_STRAIN_STEP:.1%}."
+        f"strain of {FINITE_STRAIN:.1%}, to {listed} GPa."
     )
     precision = {key: max(error, BEST_PRECISION * abs(values[key])) for key, error in errors.items()}
     return precision, (warning,) * (spread > _ROUGH_MODULI and bool(abilities_of(potential).elements))

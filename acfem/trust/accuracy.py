@@ -41,7 +41,7 @@ _FROZEN_FRACTION = 0.2  # This fraction of the tolerance lets two frozen parts l
 _MINOR_FRACTION = 0.5  # This is a fraction of the largest part.
 _SPLIT_ERROR = 0.6  # This fraction of the mesh's part may belong to the blend, since the meshes are not nested.
 _MAX_FROZEN_RATIO = 2.5  # A frozen part is assumed to converge with at most this ratio, since no later change shows it.
-_MAX_SCATTER_FRACTION = 0.8  # If the courses use more of the tolerance, no affordable model fits into the rest.
+_MAX_LASTING_FRACTION = 0.8  # If lasting errors use more of the tolerance, no affordable model fits into the rest.
 _CHANCE_EXPONENT = 1.5  # A change that falls by more than the expected ratio to this power is small by chance.
 _FIRST_ERROR = 0.03  # The first model of a load would usually have about this relative error estimate.
 _USUAL_RATIO = 3  # An error estimate usually falls by this factor with each model.
@@ -71,6 +71,7 @@ class Refinement:
 
     tolerance: float
     for_a_load: bool = False  # whether the answer is a load rather than an energy
+    elastic_shift: float = 0.0  # the relative change of the answer with the elastic constants of a finite strain
     steps: list[RefinementStep] = field(default_factory=list)
     solutions: list[Solution] = field(default_factory=list)  # the solutions of the last two models
     smallest: Solution | None = None  # the solution of the first model; a checkpoint does not keep it
@@ -93,7 +94,8 @@ class Refinement:
             expected_ratio = expected_ratio_of(self.solutions[-1].problem, sized, self.for_a_load)
             error = error_estimate([*(step.answer for step in self.steps), value], expected_ratio) + self.frozen.sum()
             error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
-            error += schedule(sized).correction_error * abs(solution.correction) + solution.courses.scatter * abs(value)
+            error += schedule(sized).correction_error * abs(solution.correction)
+            error += (solution.courses.scatter + abs(self.elastic_shift)) * abs(value)
         self.steps.append(RefinementStep(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
         self.solutions, self.smallest = [*self.solutions[-1:], solution], self.smallest or solution
         self._split_last_change()
@@ -110,14 +112,14 @@ class Refinement:
 
     @property
     def errors_by_part(self) -> Array | None:
-        """The errors of the three parts, which add up to the estimate together with the `scatter`, or None.
+        """The errors of the three parts, which add up to the estimate together with the `lasting_errors`, or None.
 
         A frozen part keeps its error. The other parts divide the rest in proportion to their last changes.
         """
         if self.split is None or self.error is None:
             return None
         sizes = np.abs(self.split.changes) * (self.frozen == 0)
-        return self.frozen + (self.error - self.scatter - self.frozen.sum()) * sizes / (sizes.sum() or 1)
+        return self.frozen + max(self.model_error - self.frozen.sum(), 0) * sizes / (sizes.sum() or 1)
 
     def freeze(self, parts: Collection[str]) -> None:
         """Stop refining each of `parts` whose error is small compared with the tolerance and with the largest part."""
@@ -138,17 +140,22 @@ class Refinement:
         return None if math.isnan(error := self.steps[-1].error_estimate) else error
 
     @property
-    def scatter(self) -> float:
-        """The range of the last model's failure loads over its courses. It is a part of the error estimate."""
-        return float(np.nan_to_num(self.solutions[-1].courses.scatter * self.steps[-1].answer))
+    def lasting_errors(self) -> dict[str, float]:
+        """The parts of the error estimate that no larger model reduces."""
+        parts = {"courses": self.solutions[-1].courses.scatter, "elasticity": self.elastic_shift}
+        return {name: abs(float(np.nan_to_num(part * self.steps[-1].answer))) for name, part in parts.items() if part}
 
     @property
-    def is_limited_by_chance(self) -> bool:
-        """Whether the models agree within the tolerance, but their courses do not. No larger model would help."""
-        last = self.steps[-1]
-        allowed = self.tolerance * abs(last.answer)
-        has_converged = len(self.steps) >= MIN_MODELS and last.error_estimate - self.scatter <= allowed
-        return bool(has_converged and self.scatter > _MAX_SCATTER_FRACTION * allowed and not self.is_accurate)
+    def model_error(self) -> float:
+        """The rest of the error estimate, or NaN if there is no estimate."""
+        return self.steps[-1].error_estimate - sum(self.lasting_errors.values())
+
+    @property
+    def cannot_improve(self) -> bool:
+        """Whether the models agree within the tolerance, but the lasting errors use it up."""
+        allowed, lasting = self.tolerance * abs(self.steps[-1].answer), sum(self.lasting_errors.values())
+        has_converged = len(self.steps) >= MIN_MODELS and self.model_error <= allowed
+        return bool(has_converged and lasting > _MAX_LASTING_FRACTION * allowed and not self.is_accurate)
 
     @property
     def has_no_answer(self) -> bool:
@@ -216,7 +223,8 @@ def refine(
     expected to take `afterwards` times as long as the last model.
     """
     require_automatic_domain(problem, tolerance)
-    refinement, sized = Refinement(tolerance, for_a_load), first_model(problem, tolerance, for_a_load)
+    refinement = Refinement(tolerance, for_a_load, line_of(problem).elastic_shift if for_a_load else 0.0)
+    sized = first_model(problem, tolerance, for_a_load)
     if (stored := monitor.recall(_CHECKPOINT_KEY)) is not None and is_current(problem, part("0", stored)):
         refinement.restore(problem, stored)
         monitor.progress(f"resuming after {len(refinement.steps)} models")
@@ -224,7 +232,7 @@ def refine(
         sized = replace(sized, domain=replace(sized.domain, shape=last.shape, order=last.order))
         sized = _assess_and_choose_next(refinement, sized, afterwards)
     for attempt in range(_MAX_MODELS):
-        if refinement.met or (refinement.steps and refinement.is_limited_by_chance):
+        if refinement.met or (refinement.steps and refinement.cannot_improve):
             break
         began = now()
         try:
@@ -268,7 +276,7 @@ def _assess_and_choose_next(refinement: Refinement, sized: Problem, afterwards: 
 def _seconds_left(refinement: Refinement, afterwards: float) -> float:
     """Return the expected time of the remaining models, and of the work that follows them."""
     steps, last = refinement.steps, refinement.steps[-1]
-    excess = np.nan_to_num((last.error_estimate - refinement.scatter) / (refinement.tolerance * abs(last.answer) or 1))
+    excess = np.nan_to_num(refinement.model_error / (refinement.tolerance * abs(last.answer) or 1))
     if len(steps) == 1 and refinement.for_a_load:
         excess = _FIRST_ERROR / refinement.tolerance
     models = max(MIN_MODELS - len(steps), math.ceil(math.log(np.clip(excess, 1, 1e3), _USUAL_RATIO)))

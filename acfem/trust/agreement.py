@@ -14,7 +14,7 @@ def require_agreement(refinement: Refinement) -> None:
     Two loads disagree if they differ by more than the size of the core or the range of the courses explains. The error
     carries the path of the model with the lower load.
     """
-    if refinement.met or refinement.is_limited_by_chance or not refinement.for_a_load:
+    if refinement.met or refinement.cannot_improve or not refinement.for_a_load:
         return
     last, unfinished = refinement.solutions[-1], refinement.unfinished
     allowed = max(NEAR + last.courses.scatter, (refinement.error or 0) / (last.critical_load or math.inf))

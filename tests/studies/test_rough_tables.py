@@ -1,0 +1,40 @@
+"""The elastic constants of Al_mm at no strain are 5% below those that a simulation feels, and that were published."""
+
+import re
+
+import pytest
+from peers import POTENTIALS
+
+import acfem
+
+PUBLISHED = {"c11": 110, "c12": 61, "c44": 33}  # Mendelev, Kramer, Becker and Asta (2008)
+
+
+@pytest.fixture(scope="module")
+def aluminium():
+    return acfem.read_eam(POTENTIALS / "Al_mm.eam.fs")
+
+
+def test_the_warning_gives_the_published_constants(aluminium):
+    (warning,) = (text for text in acfem.bulk(acfem.fcc(), aluminium).warnings if "forces are rough" in text)
+    given = {name: float(value) for name, value in re.findall(r"(c\d\d) = ([\d.]+)", warning)}
+    assert given == pytest.approx(PUBLISHED, abs=0.5)
+
+
+@pytest.mark.slow
+def test_the_error_of_a_core_energy_covers_that_of_a_wider_window(aluminium, monkeypatch):
+    screw = acfem.Dislocation([0.5, -0.5, 0], line=[1, -1, 0], plane=[1, 1, 1])
+    problem = acfem.Problem(acfem.fcc(), aluminium, defects=[screw])
+    ordinary = acfem.relax(problem, tolerance=0.05, modes=0)
+    monkeypatch.setattr("acfem.lines.core_energy._WINDOW", 40.0)
+    wider = acfem.relax(problem, tolerance=0.05, modes=0)
+    assert 0.1 * ordinary.core_energy_error < abs(wider.core_energy - ordinary.core_energy) < ordinary.core_energy_error
+
+
+@pytest.mark.slow
+def test_the_error_of_a_toughness_includes_the_elastic_constants(aluminium):
+    notch = acfem.Problem(acfem.fcc(), aluminium, defects=[acfem.CrackTip(3, plane=[1, 1, 1], front=[1, -1, 0])])
+    result = acfem.critical_load(notch, tolerance=0.02, verdict=False)
+    assert result.tolerance_met is False and len(result.tables["refinement"]["core"]) <= 4
+    assert any(re.search(r"constants are rough.* 3\.\d% higher", text) for text in result.warnings)
+    assert 0.03 < result.error_estimate / result.critical_load < 0.05
