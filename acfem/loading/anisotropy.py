@@ -29,11 +29,11 @@ def finite_strain_elasticity(lattice: Lattice, potential: Potential) -> Array:
     Its difference from `elasticity` shows how well a rough potential defines its elastic constants.
     """
     steps = FINITE_STRAIN * np.eye(lattice.identity.size).reshape(-1, *lattice.identity.shape).transpose(0, 2, 1)
-    stresses = [
-        [crystal_at(lattice, potential, lattice.identity + sign * step, False).stress.T for step in steps]
+    above, below = (
+        np.array([crystal_at(lattice, potential, lattice.identity + sign * step, False).stress.T for step in steps])
         for sign in (1, -1)
-    ]
-    return np.subtract(*stresses).reshape(lattice.identity.shape * 2) / (2 * FINITE_STRAIN)
+    )
+    return (above - below).reshape(lattice.identity.shape * 2) / (2 * FINITE_STRAIN)
 
 
 class Stroh:
