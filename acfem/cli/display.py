@@ -81,7 +81,7 @@ def summarise(result: Result, folder: Path | None = None) -> None:
     for name, columns in shown.items():
         if name in result.tables:
             data = {column: result.tables[name][column].tolist() for column in columns if column in result.tables[name]}
-            table = Table(*data, box=None)
+            table = Table(*(_name_with_unit(result, column) for column in data), box=None)
             for row in zip(*data.values(), strict=True):
                 table.add_row(
                     *(
@@ -96,6 +96,12 @@ def summarise(result: Result, folder: Path | None = None) -> None:
     for method, slopes in result.values.get("slopes", {}).items():
         console.print(f"slopes of {method}: " + ", ".join(f"{name} {slope:.2f}" for name, slope in slopes.items()))
     _print_warnings_and_folder(result, folder)
+
+
+def _name_with_unit(result: Result, column: str) -> str:
+    """Return the heading of a column, with the unit if it is a varied key or the answer of a sweep."""
+    key = "answer" if column == result.values.get("answer") else column
+    return f"{column} ({unit})" if (unit := result.values.get("units", {}).get(key)) else column
 
 
 def summarise_screen(result: Result) -> None:

@@ -1,4 +1,4 @@
-"""The symbols and the nearest-neighbour distances of the chemical elements."""
+"""The symbols, nearest-neighbour distances, structures and weights of the chemical elements."""
 
 import re
 
@@ -18,6 +18,13 @@ BOND_LENGTHS = {
     "Y": 3.56, "Zr": 3.18, "Nb": 2.86, "Mo": 2.73, "Ru": 2.65, "Rh": 2.69, "Pd": 2.75, "Ag": 2.89, "Cd": 2.98,
     "Cs": 5.32, "Ba": 4.35, "Ce": 3.65, "Yb": 3.88, "Hf": 3.13, "Ta": 2.86, "W": 2.74, "Re": 2.74, "Os": 2.68,
     "Ir": 2.71, "Pt": 2.77, "Au": 2.88, "Pb": 3.50, "Th": 3.60, "C": 1.54, "Si": 2.35, "Ge": 2.45,
+}
+# The elements that have each structure in nature, both at room temperature and when cold
+STRUCTURES = {
+    "fcc": ("Al", "Ca", "Ni", "Cu", "Sr", "Rh", "Pd", "Ag", "Ir", "Pt", "Au", "Pb", "Th"),
+    "bcc": ("K", "V", "Cr", "Fe", "Rb", "Nb", "Mo", "Cs", "Ba", "Ta", "W"),
+    "hcp": ("Be", "Mg", "Sc", "Ti", "Co", "Zn", "Y", "Zr", "Ru", "Cd", "Hf", "Re", "Os"),
+    "diamond": ("Si", "Ge"),
 }
 # The standard atomic weights (IUPAC) by atomic number, in atomic mass units
 WEIGHTS = (

@@ -148,4 +148,4 @@ def find_structure(
     if given is not None or not energies:  # the search ignores errors, so this shows why there is no such crystal
         settle_spacing(LATTICES[given or "fcc"](), potential)
     lowest = (name for name, energy in energies.items() if energy < min(energies.values()) + _SAME_ENERGY)
-    return {"structure": given or next(lowest, "fcc"), "energies": energies}
+    return {"structure": given or next(lowest, "fcc"), "energies": energies, "is_lowest": given is None}

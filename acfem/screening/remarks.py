@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from acfem.potentials.elements import STRUCTURES
 from acfem.runs.workers import Outcome
 from acfem.screening.plan import Study
 
@@ -39,6 +40,17 @@ def list_remarks(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, s
                 texts.append(f"For the {study.name}, {warning}")
         remarks += [(text, outcome.get("folder", "")) for text in texts]
     return remarks + _remark_on_interstitials(finished) + _remark_on_transformations(finished)
+
+
+def remark_on_structure(element: str, crystal: Outcome) -> list[tuple[str, str]]:
+    """Return a remark if the screen has taken the structure of least energy, and the element has another in nature."""
+    natural = next((name for name, elements in STRUCTURES.items() if element in elements), None)
+    found, energies = crystal.get("structure"), crystal.get("energies", {})
+    if natural in (None, found) or not crystal.get("is_lowest"):
+        return []
+    gap = f" They differ by {energies[natural] - energies[found]:.2g} eV per atom." if natural in energies else ""
+    text = f"This potential prefers {found}, but {element} is {natural} in nature.{gap}"
+    return [(f"{text} To screen that structure, add --structure {natural}.", "")]
 
 
 def _remark_on(study: Study, values: Mapping[str, Any]) -> Iterator[str]:

@@ -13,7 +13,7 @@ from acfem.runs.workers import Outcome
 from acfem.screening.candidates import Candidate
 from acfem.screening.plan import GROUPS, Study
 from acfem.screening.references import Reference
-from acfem.screening.remarks import list_remarks
+from acfem.screening.remarks import list_remarks, remark_on_structure
 from acfem.screening.rows import Row, list_rows
 
 _ANSWERED = ("ok", "approximate")
@@ -76,7 +76,8 @@ def summarise(columns: Sequence[Column], references: Sequence[Reference], values
                 rows["details"].append((name, row.property, element, *where, seconds))
                 warnings += [f"{name}, {row.property}: {row.note}"] * (row.state == "failed")
         finished = [(study, column.outcomes[study.name]) for study in column.studies if study.name in column.outcomes]
-        rows["remarks"] += [(name, *remark) for remark in list_remarks(finished)]
+        remarks = remark_on_structure(element, column.crystal or {}) + list_remarks(finished)
+        rows["remarks"] += [(name, *remark) for remark in remarks]
     counts = {
         "headline": _write_headline(columns, states),
         "potentials": [column.candidate.name for column in columns],

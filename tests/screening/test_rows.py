@@ -8,7 +8,7 @@ import pytest
 
 import acfem
 from acfem.screening.plan import needs_fallback, plan_studies
-from acfem.screening.remarks import ABOUT_THE_ANSWER, ABOUT_THE_POTENTIAL, list_remarks
+from acfem.screening.remarks import ABOUT_THE_ANSWER, ABOUT_THE_POTENTIAL, list_remarks, remark_on_structure
 from acfem.screening.rows import list_rows
 
 STUDIES = {study.name: study for study in plan_studies("bcc", "Fe", 0.02)}
@@ -92,6 +92,14 @@ def test_an_interstitial_below_every_row_gets_a_remark(relaxed, count):
     saddle = answer(formation_energy=4.0) | {"replaces": answer(formation_energy=relaxed, turns_into="a crowdion")}
     finished = [(STUDIES["[110] dumbbell"], answer(formation_energy=3.5)), (STUDIES["[111] dumbbell"], saddle)]
     assert ["a crowdion at 3 eV" in text for text, _ in list_remarks(finished)] == [True] * count
+
+
+def test_a_lowest_structure_that_is_not_the_natural_one_gets_a_remark():
+    crystal = {"structure": "hcp", "energies": {"hcp": -5.851, "fcc": -5.85}, "is_lowest": True}
+    [(text, _)] = remark_on_structure("Pt", crystal)
+    assert "0.001 eV" in text and "--structure fcc" in text
+    assert remark_on_structure("Mg", crystal) == remark_on_structure("U", crystal) == []
+    assert remark_on_structure("Pt", crystal | {"is_lowest": False}) == []
 
 
 def test_the_warnings_that_become_remarks_still_have_their_words():
