@@ -22,7 +22,7 @@ from acfem.stability.search import find_root
 
 _FIRST_STRAIN, _GROWTH = 0.02, 0.1  # a step is this strain plus this fraction of the load; a longer one may miss a dip
 _STEPS, _EXPENSIVE_STEPS = 6, 1  # at least, towards an ideal strength; the limit on their strain applies anyway
-_NARROWEST_DIP = 1e-3  # of the load; one that is nearer to the critical load changes it by less than any tolerance
+_NARROWEST_DIP = 1e-3  # of the load; the finest steps may pass over a narrower range of instability
 _DIP_SAMPLES = 7  # in each search; before a critical load, each is then half as far from it as the one before
 
 
@@ -108,7 +108,7 @@ def first_zero(
             t = critical = float(find_root(gamma, loads[-1], t, tolerance=resolution / 2))
         loads.append(t)
         values.append(value if critical is None else gamma(t))
-    if is_rough and (dip := _find_dip(gamma, loads, values)) is not None:
+    while is_rough and (dip := _find_dip(gamma, loads, values)) is not None:
         count = int(np.searchsorted(loads, dip))
         critical = float(find_root(gamma, loads[count - 1], dip, tolerance=resolution / 2))
         loads, values = [*loads[:count], critical], [*values[:count], gamma(critical)]
@@ -121,6 +121,7 @@ def _find_dip(gamma: Callable[[float], float], loads: list[float], values: list[
     """Return an unstable load that the steps through these `loads` have passed over, or None if none is found.
 
     It is sought around each local minimum of the `values`, and ever closer to the last load, where all is soft anyway.
+    If gamma does not fall steadily there, it has ripples, and that range is searched in the finest steps.
     """
     from scipy.optimize import minimize_scalar
 
@@ -129,6 +130,8 @@ def _find_dip(gamma: Callable[[float], float], loads: list[float], values: list[
         if (lowest := minimize_scalar(gamma, bounds=(loads[k - 1], loads[k + 1]), options=options)).fun <= 0:
             return float(lowest.x)
     distances = np.geomspace(_GROWTH / 2, _NARROWEST_DIP, _DIP_SAMPLES)
+    if np.any(np.diff([gamma(t) for t in loads[-1] * (1 - distances)]) > 0):
+        distances = np.sort([*distances, *np.arange(_NARROWEST_DIP, distances[0], _NARROWEST_DIP)])[::-1]
     return next((float(t) for t in loads[-1] * (1 - distances) if gamma(t) <= 0), None)
 
 

@@ -30,6 +30,18 @@ def test_a_narrow_dip_between_the_steps_is_found(centre):
     assert first_zero(gamma, 2.0, 1e-9, is_rough=True)[0] == pytest.approx(centre - 0.01 / 3)
 
 
+def test_no_ripple_is_passed_over_that_is_unstable_for_a_thousandth_of_the_load():
+    def gamma(t):
+        return 1 - t + 0.03 * np.sin(1500 * t)
+
+    loads = np.linspace(0.9, 1, 100_001)
+    is_unstable = gamma(loads) <= 0
+    first, first_wide = loads[is_unstable.argmax()], loads[(is_unstable & (gamma(loads + 1e-3) <= 0)).argmax()]
+    assert (
+        first - 1e-6 <= first_zero(gamma, 2.0, 1e-9, is_rough=True)[0] <= first_wide < first_zero(gamma, 2.0, 1e-9)[0]
+    )
+
+
 def test_the_precision_covers_the_difference_between_two_programs():
     file = POTENTIALS / "Cu_mishin1.eam.alloy"
     both = acfem.read_eam(file), acfem.from_lammps(["pair_style eam/alloy", f'pair_coeff * * "{file}" Cu'], "Cu")
