@@ -57,8 +57,10 @@ class Fold(NamedTuple):
 
     def end_path(self, last: PathPoint, mode: Array, resolution: float) -> tuple[PathPoint, Critical]:
         """Return the examined stable point as the last of a path, and the critical point that follows it."""
-        critical = Critical(self.load, (last.t, last.t + resolution), "fold", last.u, mode)
-        return replace(last, to_fold=self.to_fold, buckling_step=2 * (self.load - last.t)), critical
+        # On a rough branch, the fitted parabola may pass below the stable point.
+        load = self.load if self.load > last.t else last.t + resolution / 2
+        critical = Critical(load, (last.t, last.t + resolution), "fold", last.u, mode)
+        return replace(last, to_fold=self.to_fold, buckling_step=2 * (load - last.t)), critical
 
 
 class Preconditioner(NamedTuple):

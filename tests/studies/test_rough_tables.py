@@ -38,3 +38,11 @@ def test_the_error_of_a_toughness_includes_the_elastic_constants(aluminium):
     assert result.tolerance_met is False and len(result.tables["refinement"]["core"]) <= 4
     assert any(re.search(r"constants are rough.* 3\.\d% higher", text) for text in result.warnings)
     assert 0.03 < result.error_estimate / result.critical_load < 0.05
+
+
+@pytest.mark.slow
+def test_a_fold_on_a_rough_branch_lies_in_its_bracket():
+    edge = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, -2, 1], plane=[1, 0, -1])
+    problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / "VFe_mm.eam.fs", "V"), defects=[edge])
+    result = acfem.critical_load(problem, tolerance=0.02, negligible=0.002, verdict=False)
+    assert result.tolerance_met and result.bracket[0] <= result.critical_load <= result.bracket[1]
