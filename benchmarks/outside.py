@@ -24,7 +24,7 @@ from peers import POTENTIALS, pair_commands
 
 import acfem
 
-SEEDS = range(150_000, 150_020)
+SEEDS = range(160_000, 160_020)
 FCC = [("Cu_mishin1.eam.alloy", "Cu"), ("NiAlH_jea.eam.alloy", "Ni"), ("Al_zhou.eam.alloy", "Al")]
 BCC = [("Fe_mm.eam.fs", "Fe"), ("W_zhou.eam.alloy", "W"), ("CuTa.eam.alloy", "Ta"), ("VFe_mm.eam.fs", "V")]
 CLOSE_PACKED = [[1, 1, -2], [1, 1, 1], [1, -1, 0]]
