@@ -267,22 +267,25 @@ class Elements:
         """Return the cell that contains each point, or -1 if none does, and the point's barycentric coordinates."""
         mesh, cell = self.geometry.mesh, self.geometry.lattice.cell
         found, weights = np.full(len(coordinates), -1), np.zeros((len(coordinates), len(cell) + 1))
-        todo = np.arange(len(coordinates))
+
+        def try_cells(points: Array, cells: Array) -> None:
+            relative = mesh.between(mesh.nodes[mesh.cells[cells, 0]], coordinates[points]) @ cell
+            hats = np.einsum("pki,pi->pk", self.gradients[cells], relative)
+            hats[:, 0] += 1
+            inside = hats.min(axis=1) > -1e-9
+            found[points[inside]], weights[points[inside]] = cells[inside], hats[inside]
+
         # Try the cells with the nearest centres first, and more cells for the points that remain.
-        for candidates in (4 ** (len(cell) - 1), 32 * len(cell), 256):
-            if not len(todo):
-                break
-            near = self._cell_centre_tree.query(
-                coordinates[todo] @ cell, [*range(1, min(candidates, len(mesh.cells)) + 1)]
-            )[1]
-            left = np.arange(len(todo))
-            for column in near.T:
-                cells, points = column[left], todo[left]
-                relative = mesh.between(mesh.nodes[mesh.cells[cells, 0]], coordinates[points]) @ cell
-                hats = np.einsum("pki,pi->pk", self.gradients[cells], relative)
-                hats[:, 0] += 1
-                inside = hats.min(axis=1) > -1e-9
-                found[points[inside]], weights[points[inside]] = cells[inside], hats[inside]
-                left = left[~inside]
-            todo = todo[left]
+        centres = self._cell_centre_tree
+        for candidates in (4 ** (len(cell) - 1), 32 * len(cell)):
+            if len(todo := np.flatnonzero(found < 0)):
+                near = centres.query(coordinates[todo] @ cell, [*range(1, min(candidates, len(mesh.cells)) + 1)])[1]
+                for column in near.T:
+                    try_cells(todo[is_left := found[todo] < 0], column[is_left])
+        # The centre of a long cell may lie beyond those of any number of small ones, so each cell seeks its points.
+        if len(todo := np.flatnonzero(found < 0)):
+            radii = np.linalg.norm((mesh.edges - mesh.edges.mean(axis=1, keepdims=True)) @ cell, axis=2).max(axis=1)
+            within = KDTree(coordinates[todo] @ cell).query_ball_point(centres.data, radii * (1 + 1e-9))
+            counts = list(map(len, within))
+            try_cells(todo[np.concatenate(within).astype(int)], np.repeat(np.arange(len(counts)), counts))
         return found, weights

@@ -42,6 +42,14 @@ def test_a_stress_puts_no_force_on_the_cut_of_a_dislocation(line):
     assert np.allclose(carried[np.repeat(large.geometry.straight[large.geometry.free] < 100, 3)], 1)
 
 
+def test_a_field_is_carried_out_of_long_cells_beside_many_small_ones():
+    seeds = [[-4, -6], [-2, -3], [0, 8], [1, 14], [0, -7], [1, -14], [2, 2], [5, 4]]
+    tip = CrackTip(0, [1, 1, 1], [1, 1, -2])
+    small, large = (iron(tip, radius=1e6, core=7.44, order=2, seeds=seeds[:count]).model() for count in (6, 8))
+    carried = Transfer(small, large)(np.ones(small.size))
+    assert np.allclose(carried[np.repeat(large.geometry.straight[large.geometry.free] < 100, 3)], 1)
+
+
 def test_a_plane_and_a_direction_give_right_handed_axes():
     assert line_problem(COPPER, acfem.fcc, CrackTip(1, [2, 2, 2], [1, -1, 0])).lattice.axes[0].tolist() == [1, 1, -2]
     screw = iron(Dislocation([0.5] * 3, line=[1, 1, 1]), Load(stop=1))
