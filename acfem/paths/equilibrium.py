@@ -1,7 +1,7 @@
 """Finds the stable equilibrium at the first load, and explains why if there is none."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -17,12 +17,14 @@ from acfem.paths.homogeneous import bloch, describe_start, require_stable_crysta
 from acfem.paths.monitor import Monitor
 from acfem.potentials import abilities_of
 from acfem.solvers import PathPoint, PathRequest, UnstableStart, backend_of, follow
+from acfem.solvers.system import Iterate
 from acfem.states import State, relax_state
 from acfem.states.relaxation import SADDLE
 from acfem.states.symmetric import relax_with_symmetry
 
 _ROUGH_TOLERANCE = 1e-3  # of the energy of a state that only serves as a start
 _TORN = 0.4  # a strain beyond which a bond has broken, for any ordinary potential
+_LOOK_EVERY = 50  # steps of a relaxation; most have ended by then, and a tear takes hundreds to diverge
 _RAMP = PathRequest(stop=1.0, resolution=1e-6, modes=0, steps=1)  # from no dead load to all of it
 
 
@@ -65,14 +67,28 @@ def find_equilibrium(
     else:  # the far field alone brings atoms together that the lattice keeps apart
         start = start.complete_bonds()
         try:
-            state = _add_bonds_of_far_field(relax_state(start, certify, tolerance))
+            state = _add_bonds_of_far_field(
+                relax_state(start, certify, minimise=partial(_minimise_unless_torn, tolerance))
+            )
         except FacesClose:  # they were open in the far field, so the tip has healed; a larger core may hold it
             raise unstable_start_error(problem, "it heals up to the edge of the atomistic region") from None
     if (tear := _find_tear(state)) == "edge":
-        error = unstable_start_error(problem, "it tears from the defect to the edge of the atomistic region")
-        raise TornStart(str(error)) if isinstance(error, UnstableStart) else error
+        raise _torn_start_error(problem)
     torn = f"bonds broke or atoms rearranged while relaxing {describe_start(problem)}; look at the displacement."
     return replace(state, notes=(*state.notes, torn)) if tear == "core" else state
+
+
+def _minimise_unless_torn(tolerance: float, state: State) -> Iterate:
+    """Without an energy, nothing bounds a tear that has reached the elements, so the descent would never end."""
+    for step, found in enumerate(state.backend.minimising_steps(state.point.u, state.point.t, tolerance, None), 1):
+        if not (state.backend.has_energy or step % _LOOK_EVERY) and _find_tear(state.displace(found.u)) == "edge":
+            raise _torn_start_error(state.problem)
+    return found
+
+
+def _torn_start_error(problem: Problem) -> AcfemError:
+    error = unstable_start_error(problem, "it tears from the defect to the edge of the atomistic region")
+    return TornStart(str(error)) if isinstance(error, UnstableStart) else error
 
 
 def unstable_start_error(problem: Problem, finding: str) -> AcfemError:

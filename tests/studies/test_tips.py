@@ -86,6 +86,14 @@ def test_a_tip_that_cannot_start_says_why():
         acfem.critical_load(replace(BRITTLE, domain=Domain(radius=40, core=5), load=Load(start=0, stop=9)))
 
 
+@pytest.mark.slow
+def test_a_ductile_tip_says_so_with_an_outside_potential_too():
+    nickel = acfem.from_lammps("pair_style adp\npair_coeff * * Ni.adp Ni", "Ni")
+    sharp = Problem(acfem.fcc(), nickel, Domain(radius=1e6, core=5.5, order=2), defects=[replace(NOTCH, layers=0)])
+    with pytest.raises(acfem.SolverError, match="it is ductile"):
+        acfem.critical_load(sharp)
+
+
 def test_a_path_of_strain_can_start_later():
     problem = Problem(BRITTLE.lattice, BRITTLE.potential, Domain(radius=20), defects=[acfem.Crack(6)])
     early, late = (
