@@ -24,7 +24,11 @@ ABOUT_THE_POTENTIAL = (
     "potential prefers",
 )
 # A warning with one of these parts changes what a row means, so the row gets this note.
-ABOUT_THE_ANSWER = {"only metastable": "from a metastable start", "depends on chance": "it depends on chance"}
+ABOUT_THE_ANSWER = {
+    "only metastable": "from a metastable start",
+    "depends on chance": "it depends on chance",
+    "constants are rough": "the elastic constants are uncertain",
+}
 
 
 def list_remarks(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, str]]:
