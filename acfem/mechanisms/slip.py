@@ -12,6 +12,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.lattice import Lattice
+from acfem.lattice.miller import conventional_cell
 from acfem.lattice.planes import Planes
 from acfem.loading.faults import shockley_partials
 from acfem.mechanisms.deformed import DeformedCrystal
@@ -37,12 +38,28 @@ def find_dislocation(crystal: DeformedCrystal, bonds: Array) -> Slip | None:
     chosen, G = chosen[is_good], sides[:, is_good].mean(axis=0)
     failures = np.linalg.solve(G, crystal.deformed[chosen, :, None])[..., 0] - crystal.vectors[chosen]
     candidates, is_partial = burgers_vectors(lattice)
+    slip = _match_circuits(crystal, chosen, failures, candidates, is_partial, _MIN_CIRCUITS)
+    if slip is not None or lattice.prototype.name != "hcp":
+        return slip
+    # A prismatic partial is half of a, with a shift along c that depends on the potential. The core of a whole
+    # dislocation has that slip too, so most of the circuits must show it.
+    c = conventional_cell(lattice)[2]
+    halves = candidates[~is_partial & (np.abs(candidates @ c) < IN_PLANE * (c @ c))] / 2
+    basal, most = failures - np.outer(failures @ c, c) / (c @ c), max(_MIN_CIRCUITS, len(chosen) // 2 + 1)
+    return _match_circuits(crystal, chosen, basal, halves, np.ones(len(halves), bool), most)
+
+
+def _match_circuits(
+    crystal: DeformedCrystal, chosen: Array, failures: Array, candidates: Array, is_partial: Array, least: int
+) -> Slip | None:
+    """Return the leading candidate by which at `least` so many circuits around the `chosen` bonds fail to close."""
+    lattice = crystal.lattice
     mismatches = np.linalg.norm(failures[:, None] - candidates, axis=2) / np.linalg.norm(candidates, axis=1)
     closes = (mismatches < _MAX_MISMATCH) & (mismatches == mismatches.min(axis=1, keepdims=True, initial=np.inf))
     # A bond may run either way across the trace, so the circuits of opposite vectors count together.
     opposite = np.linalg.norm(candidates[:, None] + candidates, axis=2).argmin(axis=1)
     agrees = closes | closes[:, opposite]
-    reach = np.max(agrees * crystal.distances[chosen, None], axis=0, initial=0) * (agrees.sum(axis=0) >= _MIN_CIRCUITS)
+    reach = np.max(agrees * crystal.distances[chosen, None], axis=0, initial=0) * (agrees.sum(axis=0) >= least)
     if not reach.any():
         return None
     best = int(reach.argmax())

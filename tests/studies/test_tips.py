@@ -87,6 +87,16 @@ def test_a_tip_that_cannot_start_says_why():
 
 
 @pytest.mark.slow
+def test_a_tip_in_zirconium_emits_the_prismatic_partial():
+    """In this table, a splits into two halves on the prismatic plane (Clouet, Phys. Rev. B 86, 144104)."""
+    zirconium, tip = acfem.read_eam(POTENTIALS / "Zr_mm.eam.fs"), acfem.CrackTip(0, [1, -1, 0, 0], [0, 0, 0, 1])
+    found = acfem.failure(Problem(acfem.hcp(), zirconium, defects=[tip]), tolerance=0.02, verdict=False)
+    assert (found.mechanism, found.partial) == ("emission", True)
+    assert sorted(map(abs, found.plane)) == [0, 0, 1, 1] and found.plane[3] == 0
+    assert sorted(map(abs, found.burgers)) == pytest.approx([0, 1 / 6, 1 / 6, 1 / 3], abs=1e-3)
+
+
+@pytest.mark.slow
 def test_a_ductile_tip_says_so_with_an_outside_potential_too():
     nickel = acfem.from_lammps("pair_style adp\npair_coeff * * Ni.adp Ni", "Ni")
     sharp = Problem(acfem.fcc(), nickel, Domain(radius=1e6, core=5.5, order=2), defects=[replace(NOTCH, layers=0)])
