@@ -11,6 +11,8 @@ from acfem.results.tables import format_answer, list_records, read_screen_row
 
 STYLE = """
 .acfem.screen { max-width: 100rem }
+.screen table.properties { display: table }
+.screen .properties thead th { position: sticky; top: 0; background: #fff }
 .screen .properties td, .screen .properties th { border-top: 1px solid #e6eaef; padding: .2rem 1.1rem .2rem 0 }
 .screen .properties thead th, .screen .properties .group th { color: #1c2430; font-weight: 650; border-top: 0 }
 .screen .properties .group th { padding-top: 1rem }

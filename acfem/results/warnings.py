@@ -164,10 +164,11 @@ def _warn_of_force_jumps(solution: Solution) -> list[str]:
         for a, b in zip(_stencil_batches(solution, first), _stencil_batches(solution, last), strict=True)
     )
     loaded = model.norm.strain(last.u - first.u) + np.abs(model.path(last.t).F - model.path(first.t).F).max()
+    pairs = (crossed + 1) // 2
     unit = " eV/angstrom" if abilities_of(model.potential).elements else ""
     text = (
-        f"forces jump by {model.force_jump:.1g}{unit} at the cutoff, which {(crossed + 1) // 2} pairs crossed. The "
-        f"path goes through these jumps; each strains its atoms as about {strain / loaded:.2%} of the load would."
+        f"forces jump by {model.force_jump:.1g}{unit} at the cutoff, which {pairs} pair{'s' * (pairs > 1)} crossed. "
+        f"The path goes through these jumps; each strains its atoms as about {strain / loaded:.2%} of the load would."
     )
     return [text] * bool(crossed)
 
