@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+VALIDATIONS := verdicts estimates points bands long_lines survey tips clearance outside screens
 
 .PHONY: demo test test-slow lint docs gallery wheel-check bench validate
 
@@ -35,17 +36,8 @@ bench: .venv/test-ready
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 validate: .venv/test-ready
-	$(BIN)/python benchmarks/verdicts.py
-	$(BIN)/python benchmarks/estimates.py
-	$(BIN)/python benchmarks/points.py
-	$(BIN)/python benchmarks/bands.py
-	$(BIN)/python benchmarks/long_lines.py
-	$(BIN)/python benchmarks/survey.py
-	$(BIN)/python benchmarks/tips.py
-	$(BIN)/python benchmarks/clearance.py
-	$(BIN)/python benchmarks/outside.py
 	$(BIN)/python -m pip install -q -e ".[models]"
-	$(BIN)/python benchmarks/screens.py
+	status=0; for name in $(or $(ONLY),$(VALIDATIONS)); do $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
