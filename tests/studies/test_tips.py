@@ -88,7 +88,7 @@ def test_a_tip_that_cannot_start_says_why():
 
 @pytest.mark.slow
 def test_a_tip_in_zirconium_emits_the_prismatic_partial():
-    """In this table, a splits into two halves on the prismatic plane (Clouet, Phys. Rev. B 86, 144104)."""
+    """In this table, a splits into two halves on the prismatic plane, with a stable fault between them."""
     zirconium, tip = acfem.read_eam(POTENTIALS / "Zr_mm.eam.fs"), acfem.CrackTip(0, [1, -1, 0, 0], [0, 0, 0, 1])
     found = acfem.failure(Problem(acfem.hcp(), zirconium, defects=[tip]), tolerance=0.02, verdict=False)
     assert (found.mechanism, found.partial) == ("emission", True)
