@@ -26,6 +26,7 @@ class Prototype:
     longest_slip: float = 1.2  # the longest Burgers vector of a perfect dislocation, in that unit
     # A Shockley partial is a third of 1/2<112>, and a twinning partial is a third of the shortest vector 1/2<111>.
     partials: Literal["shockley", "twinning"] = "shockley"
+    has_prismatic_partials: bool = False  # whether half of a basal lattice vector is a partial too
 
     @property
     def is_hexagonal(self) -> bool:
@@ -55,6 +56,7 @@ HCP = Prototype(
     packing="hcp",
     interstices=(("octahedral", (2 / 3, 1 / 3, 1 / 4)), ("tetrahedral", (0, 0, 3 / 8))),
     longest_slip=1.7,
+    has_prismatic_partials=True,
 )
 DIAMOND = Prototype(
     name="diamond",

@@ -39,7 +39,7 @@ def find_dislocation(crystal: DeformedCrystal, bonds: Array) -> Slip | None:
     failures = np.linalg.solve(G, crystal.deformed[chosen, :, None])[..., 0] - crystal.vectors[chosen]
     candidates, is_partial = burgers_vectors(lattice)
     slip = _match_circuits(crystal, chosen, failures, candidates, is_partial, _MIN_CIRCUITS)
-    if slip is not None or lattice.prototype.name != "hcp":
+    if slip is not None or not lattice.prototype.has_prismatic_partials:
         return slip
     # A prismatic partial is half of a, with a shift along c that depends on the potential. The core of a whole
     # dislocation has that slip too, so most of the circuits must show it.

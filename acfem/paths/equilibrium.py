@@ -24,7 +24,7 @@ from acfem.states.symmetric import relax_with_symmetry
 
 _ROUGH_TOLERANCE = 1e-3  # of the energy of a state that only serves as a start
 _TORN = 0.4  # a strain beyond which a bond has broken, for any ordinary potential
-_LOOK_EVERY = 50  # steps of a relaxation; most have ended by then, and a tear takes hundreds to diverge
+_TEAR_STEPS = 50  # between two searches for a tear; they only end a hopeless relaxation, so they can be rare
 _RAMP = PathRequest(stop=1.0, resolution=1e-6, modes=0, steps=1)  # from no dead load to all of it
 
 
@@ -81,7 +81,7 @@ def find_equilibrium(
 def _minimise_unless_torn(tolerance: float, state: State) -> Iterate:
     """Without an energy, nothing bounds a tear that has reached the elements, so the descent would never end."""
     for step, found in enumerate(state.backend.minimising_steps(state.point.u, state.point.t, tolerance, None), 1):
-        if not (state.backend.has_energy or step % _LOOK_EVERY) and _find_tear(state.displace(found.u)) == "edge":
+        if not (state.backend.has_energy or step % _TEAR_STEPS) and _find_tear(state.displace(found.u)) == "edge":
             raise _torn_start_error(state.problem)
     return found
 

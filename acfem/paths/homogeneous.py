@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -129,6 +130,7 @@ def _find_dip(gamma: Callable[[float], float], loads: list[float], values: list[
         options = {"xatol": _NARROWEST_DIP * loads[k], "maxiter": _DIP_SAMPLES}
         if (lowest := minimize_scalar(gamma, bounds=(loads[k - 1], loads[k + 1]), options=options)).fun <= 0:
             return float(lowest.x)
+    gamma = cache(gamma)
     distances = np.geomspace(_GROWTH / 2, _NARROWEST_DIP, _DIP_SAMPLES)
     if np.any(np.diff([gamma(t) for t in loads[-1] * (1 - distances)]) > 0):
         distances = np.sort([*distances, *np.arange(_NARROWEST_DIP, distances[0], _NARROWEST_DIP)])[::-1]

@@ -20,7 +20,7 @@ BOND_LENGTHS = {
     "Ir": 2.71, "Pt": 2.77, "Au": 2.88, "Pb": 3.50, "Th": 3.60, "C": 1.54, "Si": 2.35, "Ge": 2.45,
 }
 # The elements that have each structure in nature, both at room temperature and when cold
-STRUCTURES = {
+NATURAL_STRUCTURES = {
     "fcc": ("Al", "Ca", "Ni", "Cu", "Sr", "Rh", "Pd", "Ag", "Ir", "Pt", "Au", "Pb", "Th"),
     "bcc": ("K", "V", "Cr", "Fe", "Rb", "Nb", "Mo", "Cs", "Ba", "Ta", "W"),
     "hcp": ("Be", "Mg", "Sc", "Ti", "Co", "Zn", "Y", "Zr", "Ru", "Cd", "Hf", "Re", "Os"),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from acfem.potentials.elements import STRUCTURES
+from acfem.potentials.elements import NATURAL_STRUCTURES
 from acfem.runs.workers import Outcome
 from acfem.screening.plan import Study
 
@@ -48,7 +48,7 @@ def list_remarks(finished: Sequence[tuple[Study, Outcome]]) -> list[tuple[str, s
 
 def remark_on_structure(element: str, crystal: Outcome) -> list[tuple[str, str]]:
     """Return a remark if the screen has taken the structure of least energy, and the element has another in nature."""
-    natural = next((name for name, elements in STRUCTURES.items() if element in elements), None)
+    natural = next((name for name, elements in NATURAL_STRUCTURES.items() if element in elements), None)
     found, energies = crystal.get("structure"), crystal.get("energies", {})
     if natural in (None, found) or not crystal.get("is_lowest"):
         return []
