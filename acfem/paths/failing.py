@@ -44,7 +44,8 @@ def run_to_failure(
     """Return the path up to the instability from which damage spreads, with every event on the way.
 
     `stepping.resolution` is relative to the load. `warm` is the same path in another model, whose events are reused
-    up to a little before it fails. If the next instability is that of the failure `known`, its descent is reused too.
+    up to a little before it fails. If no earlier event is left, and the next instability is that of the failure
+    `known`, its descent is reused too.
     """
     key = f"failure {checkpoint_key(problem, stepping)}" + f" seed {options.seed}" * bool(options.seed)
     if (stored := recall(problem, monitor, key)) is not None:
@@ -56,7 +57,8 @@ def run_to_failure(
     with Recorder(monitor, key) as recorder:
         if known is not None and known.history.events[-1].kind != "gradual":
             found = Solution(_find_instability(start, stepping, options, recorder)[0])
-            if is_same_instability(known, found):
+            has_passed_events = len(found.history.events) >= len(known.history.events) - 1
+            if has_passed_events and is_same_instability(known, found):
                 return replace(_end_like(found.history, known), factorisations=recorder.factorisations)
             start = found.history if found.critical else start
         return continue_to_failure(start, stepping, options, recorder, is_near_failure=warm is not None)

@@ -38,7 +38,8 @@ def start_at_fold(moved: History, resolution: float, stop: float) -> History | N
         return None
     moved = moved.rewind(moved.last.t)
     end = moved.backend.locate_fold(FoldGuess.carried_over(moved.last), moved.last, resolution)
-    if end is None or not moved.branch_start < end[0].t <= stop - resolution:
+    # A fold that lies nearer to the previous event may be that of the event, which often has the same mode.
+    if end is None or not (moved.branch_start + moved.last.t) / 2 < end[0].t <= stop - resolution:
         return None
     if missing_bonds(moved.model, end[0].u, end[0].t) is not None:
         return None

@@ -1,6 +1,7 @@
 """The elastic constants of Al_mm at no strain are 5% below those that a simulation feels, and that were published."""
 
 import re
+from dataclasses import replace
 
 import pytest
 from peers import POTENTIALS
@@ -46,3 +47,15 @@ def test_a_fold_on_a_rough_branch_lies_in_its_bracket():
     problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / "VFe_mm.eam.fs", "V"), defects=[edge])
     result = acfem.critical_load(problem, tolerance=0.02, negligible=0.002, verdict=False)
     assert result.tolerance_met and result.bracket[0] <= result.critical_load <= result.bracket[1]
+
+
+@pytest.mark.slow
+def test_a_larger_model_does_not_take_the_fold_of_an_earlier_event_for_the_failure():
+    """This notch has a harmless event 1% below its failure, with nearly the same mode."""
+    nickel, notch = acfem.read_eam(POTENTIALS / "Ni_u3.eam"), acfem.CrackTip(3, plane=[1, 1, 1], front=[1, -1, 0])
+    problem = acfem.Problem(acfem.fcc(), nickel, load=acfem.Load(intensity=[1, 0.4], stop=8), defects=[notch])
+    result = acfem.failure(problem, tolerance=0.01, verdict=False)
+    wide = replace(problem, domain=acfem.Domain(radius=1e5, core=10, order=2))
+    whole_path = acfem.failure(wide, resolution=1e-3, verdict=False, courses=1)
+    assert 0.98 < whole_path.events[-2]["load"] / whole_path.failure_load < 0.995
+    assert abs(result.failure_load - whole_path.failure_load) < result.error_estimate < 0.006 * result.failure_load
