@@ -30,7 +30,7 @@ from acfem.trust.budget import Budget
 
 _TOLERANCES = (1e-3, 0.2)  # a crack tip cannot be solved more accurately, and a rougher answer compares nothing
 _OUTPUT = {"pictures": True, "paraview": False, "atoms": False}
-_Names = str | Sequence[str]
+_Names = str | Sequence[str] | None
 
 
 def screen(
@@ -110,7 +110,7 @@ def screen(
     structure, budget = structure and structure.strip().lower(), budget or Budget()
     _check_options(structure, tolerance, budget, workers)
     sources = [potentials] if isinstance(potentials, str | Path) else potentials
-    calculators = [calculator] if isinstance(calculator, str) else calculator
+    calculators = [calculator] if isinstance(calculator, str) else calculator or ()
     candidates = read_candidates(sources, calculators, _list_names(element), allow_styles)
     known = [] if references is None else read_references(Path(references))
     columns = [Column(one, fingerprint(one.keys | {"structure": structure}, one.files)) for one in candidates]
@@ -127,7 +127,7 @@ def screen(
 
 def _list_names(names: _Names) -> list[str]:
     """Return the names in a list, also if some of them are joined by commas."""
-    text = names if isinstance(names, str) else ",".join(names)
+    text = names if isinstance(names, str) else ",".join(names or ())
     return [name.strip() for name in text.split(",") if name.strip()]
 
 

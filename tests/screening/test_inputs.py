@@ -47,6 +47,7 @@ def test_every_kind_of_potential_is_recognised(tmp_path):
         ({"tolerance": 2}, "--tolerance"),
         ({"budget": acfem.Budget(-1)}, "--seconds"),
         ({"references": "missing.csv"}, "missing.csv: no such file"),
+        ({"calculator": None, "element": None, "skip": None, "references": "missing.csv"}, "missing.csv: no such file"),
     ],
 )
 def test_a_wrong_request_is_refused_and_leaves_nothing(arguments, message, tmp_path):
