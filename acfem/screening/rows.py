@@ -111,7 +111,8 @@ def _describe(values: Mapping[str, Any]) -> Iterator[str]:
             name += f" to {values['structure']}" if "structure" in values else " into a planar fault"
         yield name
         if values.get("onset_load") and values["onset_load"] < _DIFFERENT_ONSET * values["failure_load"]:
-            yield f"{values['onset']} begins at {values['onset_load']:.3g}"
+            onset = "it" if values["onset"] == values["mechanism"] else values["onset"]
+            yield f"{onset} begins at {values['onset_load']:.3g}"
     if "core_structure" in values:
         yield _CORES[values["core_structure"]]
     if "turns_into" in values:

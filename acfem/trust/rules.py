@@ -163,8 +163,8 @@ RULES = (
                    "the load changes by at most {f.shift:.2%}."),
     Rule("defect", "Otherwise",
          lambda f: True,
-         UNDECIDED, "The load moves by {f.shift:.2%} with the interface: too much to confirm it, "
-                    "too little to reject it."),
+         UNDECIDED, "The load changes by {f.shift:.2%} when the interface is moved or stiffened. "
+                    "This evidence neither confirms the load nor rejects it."),
 )
 # fmt: on
 

@@ -35,6 +35,11 @@ def test_a_crack_gives_its_mechanism_and_both_theories():
     assert (griffith.state, griffith.error, rice.value) == ("ok", pytest.approx(9e-4), 0.7)
 
 
+def test_a_crack_that_begins_as_it_ends_names_its_mechanism_once():
+    outcome = answer(**TIP, mechanism="cleavage", onset="cleavage", onset_load=1.1)
+    assert next(iter(list_rows(CRACK, outcome, 1e-3))).note == "cleavage; it begins at 1.1"
+
+
 @pytest.mark.parametrize(
     ("outcome", "state"),
     [
