@@ -207,3 +207,7 @@ def line_problem(file, crystal, defect, load=None, **domain):
 
 def iron(defect, load=None, **domain):
     return line_problem(IRON, acfem.bcc, defect, load, **domain)
+
+
+def silicon():
+    return acfem.from_lammps(["pair_style sw", f'pair_coeff * * "{POTENTIALS}/Si.sw" Si'], "Si")

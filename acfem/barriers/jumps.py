@@ -16,14 +16,14 @@ from scipy.spatial.distance import cdist
 from acfem.arrays import Array
 from acfem.barriers.step import Ends, NoStep, Step, end_tolerance, with_atoms_around
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import as_defect
 from acfem.lattice import Lattice
-from acfem.lattice.miller import name_direction, vector_in_indices
+from acfem.lattice.miller import in_both_cells, name_direction, vector_in_indices
 from acfem.lattice.places import nearest_atoms, read_vector
 from acfem.lattice.symmetry import Operation, crystal_operations
 from acfem.model import Problem
 from acfem.paths.equilibrium import find_equilibrium
 from acfem.paths.monitor import Monitor
+from acfem.paths.rearrangement import find_lowest_nearby
 from acfem.potentials import ABSENT, abilities_of
 from acfem.states import History, State, relax_state
 from acfem.trust.sizes import next_model
@@ -69,9 +69,7 @@ class Jump(Step):
     def find_ends(self, problem: Problem, monitor: Monitor) -> Iterator[Ends]:
         lattice = problem.lattice
         sites = nearest_atoms(lattice, np.vstack([self.origins, self.targets]))[0][:, :-1]
-        start = find_equilibrium(
-            with_atoms_around(problem, np.unique(sites, axis=0)), monitor, tolerance=end_tolerance(problem)
-        )
+        start = _find_start(with_atoms_around(problem, np.unique(sites, axis=0)), monitor)
         geometry, u, places = start.model.geometry, start.model.geometry.nodal(start.point.u), _places(start)
         atoms = geometry.free[linear_sum_assignment(cdist(self.origins, places[geometry.free], "sqeuclidean"))[1]]
         # The other atoms go to their sites, since their relaxation would pull the defect back.
@@ -82,7 +80,7 @@ class Jump(Step):
         end = relax_state(start.displace(u[geometry.free].ravel()).complete_bonds(), True, end_tolerance(problem))
         if np.abs(_places(end) - _places(start.carry_to(end))).max() < _MOVED * lattice.shell_radius(1):
             raise NoStep(f"the jump {self.name} has no stable end: the atoms return by themselves.")
-        yield Ends(start, end)
+        yield Ends(start, find_lowest_nearby(replace(end, notes=()), end_tolerance(problem)))
 
     def describe(self, path: History) -> dict[str, Any]:
         return {"step": f"to the jump {self.name}", "jump": _indices(path.problem.lattice, self.vector)}
@@ -93,8 +91,8 @@ def find_jumps(problem: Problem, named: Sequence[float] | None, monitor: Monitor
     lattice = problem.lattice
     wanted = None if named is None else read_vector(lattice, "study.jump", named)
     # The smallest cell may tilt a self-interstitial, which would then seem to have more kinds of jump.
-    is_cramped = problem.domain.is_cell and any(len(as_defect(defect).added(lattice)) for defect in problem.defects)
-    start = find_equilibrium(next_model(problem) if is_cramped else problem, monitor, tolerance=end_tolerance(problem))
+    is_cramped = problem.domain.is_cell and problem.has_added_atoms
+    start = _find_start(next_model(problem) if is_cramped else problem, monitor)
     geometry, operations = start.model.geometry, crystal_operations(lattice)
     added, vacant = len(geometry.positions) - len(geometry.mesh.nodes), int(np.sum(geometry.species == ABSENT))
     if vacant and not added:
@@ -125,6 +123,11 @@ def find_jumps(problem: Problem, named: Sequence[float] | None, monitor: Monitor
     ]
 
 
+def _find_start(problem: Problem, monitor: Monitor) -> State:
+    tolerance = end_tolerance(problem)
+    return find_lowest_nearby(find_equilibrium(problem, monitor, tolerance=tolerance), tolerance)
+
+
 def _places(state: State) -> Array:
     geometry = state.model.geometry
     return geometry.positions + geometry.nodal(state.point.u) @ np.linalg.inv(state.model.path.start.F).T
@@ -142,7 +145,8 @@ def _name(lattice: Lattice, vector: Array, *details: str) -> str:
     if lattice.prototype.is_hexagonal:
         is_basal = abs(vector_in_indices(lattice, vector)[-1]) < _SAME_PLACE
         details = (f"{'within' if is_basal else 'out of'} the basal plane", *details)
-    return ", ".join([f"[{', '.join(f'{index:g}' for index in _indices(lattice, vector))}]", *filter(None, details)])
+    text = in_both_cells(lattice, lambda cell: f"[{', '.join(f'{index:g}' for index in _indices(cell, vector))}]")
+    return ", ".join([text, *filter(None, details)])
 
 
 def _select(vectors: Array, wanted: Array | None, operations: Sequence[Operation], lattice: Lattice) -> Array:

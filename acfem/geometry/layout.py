@@ -324,8 +324,7 @@ class Geometry:
     def with_defects(self, defects: Sequence[Defect], elements: Sequence[str] = ()) -> "Geometry":
         """Return a copy of this perfect geometry that contains the defects."""
         atoms = Occupancy(self.mesh, elements, self.species.copy(), self.size.copy(), self.strength.copy())
-        for defect in defects:
-            as_defect(defect).put_into(atoms, self.lattice)
+        atoms.put([as_defect(defect) for defect in defects], self.lattice)
         added, beside = atoms.added, [atom.beside for atom in atoms.added]
         result = replace(
             self,

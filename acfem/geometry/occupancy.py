@@ -8,7 +8,9 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError, unknown_name_error
+from acfem.geometry.defects.protocol import Defect
 from acfem.geometry.mesh import Mesh
+from acfem.lattice import Lattice
 from acfem.potentials import ABSENT
 
 
@@ -30,22 +32,47 @@ class Occupancy:
     size: Array
     strength: Array
     added: list[AddedAtom] = field(default_factory=list)
+    _touched: list[Array] = field(default_factory=list)  # the nodes that the present defect has emptied or refilled
 
     @property
     def atoms(self) -> Array:
         mesh = self.mesh
         return np.column_stack([np.rint(mesh.nodes).astype(np.int64), mesh.sublattice])[~mesh.is_midside]
 
+    def put(self, defects: Sequence[Defect], lattice: Lattice) -> None:
+        """Insert the defects. Raise an `InputError` if one of them, or one of its parts, adds nothing to the others."""
+        claims, nodes = np.zeros(len(self.species), int), []
+        for defect in defects:
+            self._touched = [np.empty(0, int)]
+            defect.put_into(self, lattice)
+            nodes.append(np.unique(np.concatenate(self._touched)))
+            claims[nodes[-1]] += 1
+        for k, own in reversed(list(enumerate(nodes))):
+            shared = own[claims[own] > 1]
+            if len(shared) and len(own) in (len(shared), len(defects[k].parts(lattice))):
+                other = next(j for j, theirs in enumerate(nodes) if j != k and shared[0] in theirs)
+                raise InputError(
+                    f"defects: a site of defect number {k + 1} belongs to defect number {other + 1} already, so it "
+                    "adds nothing. Move or remove one of them."
+                )
+
     def remove(self, atoms: Array) -> None:
         nodes = self.mesh.atom(atoms[:, :-1], atoms[:, -1])
         # Where the face of a slit bounds the elements, some sites have no nodes for their atoms.
-        self.species[nodes[(nodes >= 0) & ~self.mesh.is_midside[nodes]]] = ABSENT
+        self._touched.append(nodes := nodes[(nodes >= 0) & ~self.mesh.is_midside[nodes]])
+        self.species[nodes] = ABSENT
 
     def substitute(self, atoms: Array, element: str | None, size: float, strength: float) -> None:
-        nodes = self.mesh.atom(atoms[:, :-1], atoms[:, -1])
+        self._touched.append(nodes := self.mesh.atom(atoms[:, :-1], atoms[:, -1]))
+        before = self.species[nodes]
         self.size[nodes], self.strength[nodes] = size, strength
         if element is not None or self.mesh.basis is None:
             self.species[nodes] = _species_index(element, self.elements)
+        if self.elements and size == strength == 1 and before[0] == self.species[nodes[0]] != ABSENT:
+            raise InputError(
+                f"defects.element: this site holds {self.elements[before[0]]} already, so the impurity changes "
+                "nothing. Name another element, or another place or sublattice."
+            )
 
     def insert(self, position: Array, beside: Array, element: str | None) -> None:
         self.added.append(AddedAtom(position, _species_index(element, self.elements), self.mesh.find(beside)[0]))

@@ -1,7 +1,8 @@
 """Miller indices of planes and directions. acfem works with three indices, and shows four to the user for hcp."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -81,10 +82,40 @@ def display_direction(lattice: Lattice, indices: Array) -> list[int]:
     return whole_indices(display_vector(lattice, indices))
 
 
+def in_both_cells(lattice: Lattice, spell: Callable[[Lattice], str]) -> str:
+    """Return the text that `spell` gives in the indices of the user's cell, as in "(100) = cubic (111)".
+
+    The second part is there only if the structure has a standard cell, whose indices a reader would assume.
+    """
+    own, structure = spell(lattice), lattice.structure
+    if structure is None or np.array_equal(structure.conventional, np.eye(3)):
+        return own
+    standard = replace(structure, frame=conventional_cell(lattice) / lattice.spacing, conventional=np.eye(3))
+    usual = spell(replace(lattice, structure=standard, axes=np.eye(3, dtype=int), dim=3))
+    return own if usual == own else f"{own} = {'hexagonal' if lattice.prototype.is_hexagonal else 'cubic'} {usual}"
+
+
+def name_plane(lattice: Lattice, normal: Array, direction: Array | None = None) -> str:
+    """Return a lattice plane as text such as (111), or as (111)[1-10] with a lattice `direction`."""
+
+    def spell(cell: Lattice) -> str:
+        along = "" if direction is None else indices_text(display_direction(cell, in_frame(cell, direction)), "[]")
+        return indices_text(plane_of(cell, normal), "()") + along
+
+    return in_both_cells(lattice, spell)
+
+
+def name_vector(lattice: Lattice, vector: Array) -> str:
+    """Return a Cartesian vector between two sites as text such as 1/6[11-2]."""
+    return in_both_cells(lattice, lambda cell: vector_text(np.array(vector_in_indices(cell, vector))))
+
+
 def name_direction(lattice: Lattice, vector: Array) -> str:
     """Return the simplest Miller direction near an axis, as text such as [110], or "" if the lattice has none."""
-    if lattice.axes is None:
-        return ""
+    return "" if lattice.axes is None else in_both_cells(lattice, lambda cell: _spell_direction(cell, vector))
+
+
+def _spell_direction(lattice: Lattice, vector: Array) -> str:
     indices = _SIMPLE_INDEX - np.indices((2 * _SIMPLE_INDEX + 1,) * 3).reshape(3, -1).T
     indices = indices[: len(indices) // 2]  # one of each opposite pair
     directions = from_frame(lattice, indices)

@@ -1,7 +1,7 @@
 """Slip systems, their stacking-fault curves, and Rice's load for dislocation emission from a crack tip."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,13 @@ from acfem.lattice.miller import conventional_cell
 from acfem.lattice.planes import plane_spacing
 from acfem.loading.crack import CrackField
 from acfem.loading.slab import Slab, slab_at
+from acfem.loading.slip import Fault
 from acfem.potentials import Potential, abilities_of
 
 _CURVE_SAMPLES = 12  # intervals along a Burgers vector; the maximum is then located between the samples
 # An extremum is located to this fraction of the distance between samples. Its energy then has six correct digits.
 _EXTREMUM_TOLERANCE = 1e-3
-_NEGLIGIBLE_FAULT = 1e-5  # a minimum below this fraction of the unstable fault energy is the perfect crystal again
+_SAME_ENERGY = 1e-4  # the energies of two equivalent faults differ by less than this fraction
 _RELATIVE_TOLERANCE = 1e-6  # it allows for rounding errors in a length or a traction
 _STEP_TOLERANCE = 1e-3  # in lattice constants; steps to hollow sites that differ by less count as equal
 
@@ -28,6 +29,14 @@ class Emission(NamedTuple):
 
     load: float
     unstable_energy: float
+
+
+class Extremum(NamedTuple):
+    """A maximum or a minimum of a fault curve."""
+
+    energy: float
+    vector: Array  # the slip at which it lies
+    is_maximum: bool
 
 
 def slip_planes(lattice: Lattice) -> Array:
@@ -81,31 +90,51 @@ def slips_on(slab: Slab) -> Array:
     return vectors[inside][lengths < lengths.min() * (1 + _RELATIVE_TOLERANCE)]
 
 
-def find_fault_energies(slab: Slab, slip: Array, fractions: Array, energies: Array) -> list[float]:
-    """Return the unstable and the stable fault energy of a curve, as far as it has them.
+def choose_slip(slab: Slab, longest: float) -> Array:
+    """Return the first slip vector of the slab that begins most easily, cut off at the length `longest`."""
+    slips = slips_on(slab) * min(1, longest / np.linalg.norm(slips_on(slab)[0]))
+    energies = np.array([slab.fault_energy(slip / 3) for slip in slips])
+    return slips[np.argmax(energies <= energies.min() + _SAME_ENERGY * abs(energies.min()) + slab.rounding)]
 
-    The curve has the `energies` at the given `fractions` of the slip vector, and counts up to where it returns to the
-    perfect crystal. The stable fault is its lowest minimum, and the unstable one is the highest maximum before that.
+
+def _find_extrema(slab: Slab, slip: Array, fractions: Array, energies: Array) -> Iterator[Extremum]:
+    """Yield the extrema of a curve that has the `energies` at the `fractions` of the slip vector.
+
+    They begin with its first maximum, and end where it returns to the perfect crystal.
     """
     from scipy.optimize import minimize_scalar
 
     def signed_energy(fraction: float, sign: float) -> float:
         return sign * slab.fault_energy(fraction * slip)
 
-    maxima, faults = list[float](), list[list[float]]()
+    has_begun, options = False, {"xatol": _EXTREMUM_TOLERANCE * (fractions[1] - fractions[0])}
     for k in np.flatnonzero(np.diff(energies)[:-1] * np.diff(energies)[1:] < 0) + 1:
         sign = np.sign(energies[k + 1] - energies[k])
-        options = {"xatol": _EXTREMUM_TOLERANCE * (fractions[1] - fractions[0])}
-        energy = float(
-            sign * minimize_scalar(signed_energy, None, fractions[[k - 1, k + 1]], (sign,), options=options).fun
-        )
-        if sign < 0:
-            maxima.append(energy)
-        elif maxima and abs(energy) < _NEGLIGIBLE_FAULT * abs(max(maxima)):
-            break
-        elif maxima:
-            faults.append([max(maxima), energy])
-    return min(faults, key=lambda pair: pair[1], default=sorted(maxima)[-1:])
+        if has_begun := has_begun or sign < 0:
+            found = minimize_scalar(signed_energy, None, fractions[[k - 1, k + 1]], (sign,), options=options)
+            if sign > 0 and slab.slipping.is_perfect(found.x * slip):
+                return
+            yield Extremum(float(sign * found.fun), found.x * slip, bool(sign < 0))
+
+
+def find_faults(slab: Slab, slip: Array, fractions: Array, energies: Array) -> tuple[Extremum | None, Fault | None]:
+    """Return the unstable and the stable fault of a curve, each if it has one.
+
+    The stable fault is the lowest state to which free atoms go from a minimum of the curve, and the unstable one is
+    the highest maximum before that minimum. A curve without such a state may still pass beside a stable fault. Its
+    highest maximum then falls sideways into that fault.
+    """
+    highest, found = None, list[tuple[Extremum | None, Fault]]()
+    for extremum in _find_extrema(slab, slip, fractions, energies):
+        if extremum.is_maximum:
+            highest = max(highest or extremum, extremum, key=lambda one: one.energy)
+        elif (fault := slab.slipping.find_fault(extremum.vector)) is not None:
+            found.append((highest, fault))
+    if not found:
+        return highest, highest and slab.slipping.find_fault(highest.vector)
+    # Of two equivalent faults, the first is taken, since the way to the second may cross a higher maximum.
+    lowest = min(fault.energy for _, fault in found)
+    return next(pair for pair in found if pair[1].energy <= lowest + _SAME_ENERGY * abs(lowest) + slab.rounding)
 
 
 def unstable_energy(slab: Slab, slip: Array) -> float:
@@ -114,7 +143,8 @@ def unstable_energy(slab: Slab, slip: Array) -> float:
     energies = np.array([slab.fault_energy(fraction * slip) for fraction in fractions])
     top = int(energies.argmax())
     around = slice(max(top - 1, 0), top + 2)
-    return max(find_fault_energies(slab, slip, fractions[around], energies[around]), default=float(energies[top]))
+    extrema = _find_extrema(slab, slip, fractions[around], energies[around])
+    return max((one.energy for one in extrema), default=float(energies[top]))
 
 
 def easiest_emission(lattice: Lattice, potential: Potential, field: CrackField) -> Emission | None:

@@ -1,4 +1,4 @@
-"""The crystal as a stack of layers, for the energies of surfaces and stacking faults.
+"""The crystal cut between two atomic planes: the energy and the stress of its surfaces, and its stacking faults.
 
 Each layer has one rigid atomic plane for every sublattice. In the shapes of arrays, S counts the sublattices and m the
 components of the displacement.
@@ -16,15 +16,16 @@ from acfem.caching import remembered
 from acfem.lattice import Lattice
 from acfem.lattice.planes import Planes, count_layers
 from acfem.loading.anisotropy import elasticity
+from acfem.loading.reconstruction import SURFACE_RANGES, Face, list_faces, reconstruct_face
+from acfem.loading.slip import SlippingStack
+from acfem.loading.stack import Stack
 from acfem.potentials import ABSENT, Derivatives, Potential, Stencils, abilities_of, bonds_at, crystal_at
 from acfem.potentials.outside import Computed, OutsidePotential
-from acfem.potentials.outside_crystal import outside_crystal
 
 # The planes relax down to this multiple of the range of the potential. Below that, the displacements are negligible.
 _RELAXED_DEPTH = 6
 _DEEPER = 1.5  # the displacements decay exponentially, so a slab that is this much deeper has almost no error
 _SKIN_FRACTION = 0.15  # the neighbour list exceeds the cutoff by this fraction, because the planes relax inwards
-_HALF_STACK_RANGES = 2  # the distance from a face to the middle of the stack, in ranges of an outside potential
 _TOLERANCE, _OUTSIDE_TOLERANCE = 1e-12, 1e-10  # on the energy; each further digit costs calls of an outside potential
 _FIRST_MOVE = 0.1  # of the gaps between the planes, in the minimiser's first step; it is a small part of a bond
 # The finite differences for the surface stiffness use this strain. It is large enough to average over a rough table.
@@ -35,7 +36,7 @@ _MAX_SOFTENING = 0.1
 
 
 class _Relaxation(NamedTuple):
-    """The result of relaxing the atomic planes near a surface or a stacking fault."""
+    """The result of relaxing the atomic planes near a surface."""
 
     energy: float  # the energy per area, in excess of that of the bulk
     force: Array  # the force per length across a line along z, in excess of that of the bulk, of shape (m,)
@@ -56,6 +57,11 @@ class Slab:
         self.area = lattice.volume * len(lattice.basis) / self.spacing  # the area of one site in its plane
         self._layers = count_layers(lattice.basis @ normal, self.level, self.spacing)
 
+    @cached_property
+    def slipping(self) -> SlippingStack:
+        """The stack in which the faults of this cut are computed."""
+        return SlippingStack(self.lattice, self.potential, self.normal, self.level, self._depth)
+
     @property
     def rounding(self) -> float:
         """The error in a surface or fault energy, per area, that comes from rounding in the potential's energies."""
@@ -66,8 +72,25 @@ class Slab:
         return type(self)(self.lattice, self.potential, self.normal, self._plane, _DEEPER * self._depth)
 
     def surface_energy(self) -> float:
-        """Return the energy per area of the relaxed surface."""
-        return self._relaxed_face.energy
+        """Return the energy per area of the surface as cut, with every atom relaxed."""
+        return self._relaxed_face.energy - self._gain_beside_saddle
+
+    @cached_property
+    def _gain_beside_saddle(self) -> float:
+        """The energy per area that the faces gain if their symmetric equilibrium is a saddle."""
+        if not abilities_of(self.potential).bonds_follow_atoms:
+            return 0.0
+        sides = list_faces(self.lattice, self.normal, self.level)
+        faces = [Face.cut(self.lattice, self.potential, *side, self._depth) for side in sides]
+        return float(np.mean([one.as_cut.energy - one.leave_saddle(one.as_cut).energy for one in faces])) / self.area
+
+    def reconstruct(self) -> tuple[float, float]:
+        """Return the lowest surface energy that is found in larger cells, and the change that a deeper slab makes."""
+        sides = list_faces(self.lattice, self.normal, self.level)
+        gain, change = np.mean(
+            [reconstruct_face(self.lattice, self.potential, *side, _DEEPER) for side in sides], axis=0
+        )
+        return self._relaxed_face.energy - float(gain), float(change)
 
     def surface_stress(self) -> Array:
         """Return the surface stress, with shape (m,).
@@ -118,17 +141,15 @@ class Slab:
 
     def fault_energy(self, slip: Array) -> float:
         """Return the energy per area when the upper half has slipped by `slip`. Planes relax along their normal."""
-        return self._relax(self.lattice.identity, slip).energy
+        return self.slipping.energy(slip)
 
     @cached_property
     def _relaxed_face(self) -> _Relaxation:
         return self._relax(self.lattice.identity)
 
-    def _relax(self, F: Array, slip: Array | None = None) -> _Relaxation:
-        """Relax the two half-spaces at F. They are separated, or they meet in a stacking fault if `slip` is given."""
-        below = self._relax_half_space(F, 1, slip)
-        if slip is not None:
-            return below
+    def _relax(self, F: Array) -> _Relaxation:
+        """Relax the two separated half-spaces at F."""
+        below = self._relax_half_space(F, 1)
         above = (
             self._relax_half_space(F, -1)
             if self.lattice.has_basis
@@ -140,14 +161,14 @@ class Slab:
             np.array([below.displacements, above.displacements]),
         )
 
-    def _relax_half_space(self, F: Array, up: int, slip: Array | None = None) -> _Relaxation:
-        """Relax the planes below a surface, or around a stacking fault, while the deepest layers are clamped.
+    def _relax_half_space(self, F: Array, up: int) -> _Relaxation:
+        """Relax the planes below a surface, while the deepest layers are clamped.
 
         The upward direction is `up` times the normal.
         """
         lattice, size = self.lattice, len(self.lattice.basis)
         margin = _SKIN_FRACTION * (abilities_of(self.potential).cutoff or 0)
-        bonds = bonds_at(self.potential, lattice, F, margin + (0 if slip is None else np.linalg.norm(slip)))
+        bonds = bonds_at(self.potential, lattice, F, margin)
         bulk, (start, end) = crystal_at(lattice, self.potential, F, False), bonds.joins.T
         cells = np.rint((bonds.vectors + lattice.basis[start] - lattice.basis[end]) @ self.normal / self.spacing)
         steps = up * (cells.astype(int) + self._layers[end] - self._layers[start])
@@ -156,15 +177,12 @@ class Slab:
         atoms = np.arange(count * size)[:, None]
         ends = (atoms // size - steps[own]) * size + end[own]
         unrelaxed, kinds = (bonds.vectors @ F.T + bulk.inner[end] - bulk.inner[start])[own], bonds.kinds[end[own]]
-        neighbours = np.where((own < 0) | ((ends < 0) & (slip is None)), ABSENT, kinds).astype(np.int8)
-        reference, species, directions = bonds.vectors[own], np.tile(bonds.kinds, count), np.eye(len(F))
-        if slip is not None:  # the top layers move as one, so that the fault may open
-            unrelaxed += ((ends // size < count // 2) * 1 - (atoms // size < count // 2))[..., None] * slip
-            atoms, ends, directions = np.maximum(atoms, reach * size), np.maximum(ends, reach * size), self.normal[None]
+        neighbours = np.where((own < 0) | (ends < 0), ABSENT, kinds).astype(np.int8)
+        reference, species = bonds.vectors[own], np.tile(bonds.kinds, count)
         clamped_count = 2 * reach * size
 
         def evaluate_sites(free: Array) -> tuple[Derivatives, Array]:
-            u = np.pad(free @ directions, ((0, clamped_count), (0, 0)))
+            u = np.pad(free, ((0, clamped_count), (0, 0)))
             return self.potential.evaluate(
                 Stencils(unrelaxed + u[ends] - u[atoms], reference, neighbours, species), False
             ), u
@@ -173,9 +191,9 @@ class Slab:
             found, gradient = evaluate_sites(free)[0], np.zeros(((count + reach) * size, len(F)))
             np.add.at(gradient, ends, found.gradient)
             np.subtract.at(gradient, atoms[:, 0], found.gradient.sum(axis=1))
-            return float(np.sum(found.energy - bulk.energy)), gradient[:-clamped_count] @ directions.T
+            return float(np.sum(found.energy - bulk.energy)), gradient[:-clamped_count]
 
-        least, free = _minimise_stack(energy, (depth * reach * size, len(directions)), _TOLERANCE)
+        least, free = _minimise_stack(energy, (depth * reach * size, len(F)), _TOLERANCE)
         final, displacements = evaluate_sites(free)
         force = np.tensordot(reference[..., 0], final.gradient, 2) - len(atoms) * lattice.volume * bulk.stress[:, 0]
         return _Relaxation(least / self.area, force / self.area, displacements.reshape(-1, size, len(F)))
@@ -186,52 +204,29 @@ class _OutsideSlab(Slab):
 
     potential: OutsidePotential
 
-    @cached_property
-    def _stack(self) -> tuple[Array, Array]:
-        """The positions of the atoms from the top down, with shape (layers, S, 3), and the periodic cell."""
-        lattice = self.lattice.bravais
-        vectors = lattice.bonds(2 * (self.area / lattice.shell_radius(1) + lattice.spacing) + self.spacing).vectors
-        rows = np.rint(vectors @ self.normal / self.spacing)
-        first, within = vectors[rows == 0][0], vectors[rows == 0]
-        second = within[np.isclose(np.linalg.norm(np.cross(first, within), axis=1), self.area)][0]
-        distance = outside_crystal(self.potential, self.lattice).range.distance
-        count = 2 * math.ceil(_HALF_STACK_RANGES * self._depth * distance / self.spacing)
-        cell = np.array([first, second, (count * self.spacing + 2 * distance) * self.normal])
-        return (np.arange(count)[:, None] + self._layers)[..., None] * vectors[rows == -1][0] + self.lattice.basis, cell
-
     @property
     def rounding(self) -> float:
-        return outside_crystal(self.potential, self.lattice).verify().rounding * (self._stack[0].size // 3) / self.area
+        return self.slipping.rounding
 
-    def fault_energy(self, slip: Array) -> float:
-        return super().fault_energy(slip) - self._unfaulted_energy
-
-    @cached_property
-    def _unfaulted_energy(self) -> float:
-        """The excess energy per area of the stack without a fault, which comes from its two surfaces."""
-        return super().fault_energy(0 * self.normal)
-
-    def _relax(self, F: Array, slip: Array | None = None) -> _Relaxation:
-        (x, cell), faces = self._stack, 2 if slip is None else 1
-        directions, count, half = np.eye(3) if slip is None else self.normal[None], x.size // 3, len(x) // 2
-        bulk, species = crystal_at(self.lattice, self.potential, F, False), np.tile(self.lattice.kinds, len(x))
-        unrelaxed = x @ F.T + bulk.inner
-        unrelaxed[:half] += 0 if slip is None else slip
+    def _relax(self, F: Array) -> _Relaxation:
+        stack = Stack.cut(self.lattice, self.potential, self.normal, self.level, SURFACE_RANGES * self._depth)
+        bulk = crystal_at(self.lattice, self.potential, F, False)
+        x, count = stack.x.reshape(-1, *self.lattice.basis.shape), len(stack.x)
+        unrelaxed, half = (x @ F.T + bulk.inner).reshape(-1, 3), len(x) // 2
 
         def compute_stack(free: Array, stress: bool = False) -> Computed:
-            y = unrelaxed.reshape(-1, 3) + free @ directions
-            return self.potential.compute(species, y, cell @ F.T, stress)
+            return self.potential.compute(stack.species, unrelaxed + free, stack.cell @ F.T, stress)
 
         def energy(free: Array) -> tuple[float, Array]:
             found = compute_stack(free)
-            return found.energy - count * bulk.energy, -found.forces @ directions.T
+            return found.energy - count * bulk.energy, -found.forces
 
-        least, free = _minimise_stack(energy, (count, len(directions)), _OUTSIDE_TOLERANCE)
-        displacements, virial = (free @ directions).reshape(x.shape), compute_stack(free, True).virial
+        least, free = _minimise_stack(energy, (count, 3), _OUTSIDE_TOLERANCE)
+        displacements, virial = free.reshape(x.shape), compute_stack(free, True).virial
         assert virial is not None
         force = (virial - count * self.lattice.volume * bulk.stress @ F.T) @ np.linalg.inv(F)[0]
         sides = np.array([side[: half + 1] - side[half] for side in (displacements, displacements[::-1])])
-        return _Relaxation(least / faces / self.area, force / faces / self.area, sides)
+        return _Relaxation(least / 2 / self.area, force / 2 / self.area, sides)
 
 
 def _minimise_stack(

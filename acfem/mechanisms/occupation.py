@@ -12,6 +12,7 @@ from acfem.lattice.miller import name_direction
 from acfem.lattice.places import name_interstice, nearest_atoms
 from acfem.model import Model
 from acfem.potentials import ABSENT, abilities_of
+from acfem.states import State
 
 # These are fractions of the distance of first neighbours.
 _OFF_SITE = 0.4  # a single atom that is further from its site than this has left it
@@ -26,7 +27,7 @@ def name_changed_defects(model: Model, u: Array) -> str | None:
 
     An interstitial that has only moved a little off its named site, as beside a vacancy, has not changed.
     """
-    before, counts = Counter(_find_defects(model, 0 * u)), Counter(_find_defects(model, u))
+    before, counts = (Counter(name for _, name in find_defects(model, v)) for v in (0 * u, u))
     sites = [name for name, _ in model.geometry.lattice.prototype.interstices]
     unnamed = Counter(" ".join(word for word in name.split() if word not in sites) for name in before.elements())
     if counts in (before, unnamed):
@@ -38,8 +39,13 @@ def name_changed_defects(model: Model, u: Array) -> str | None:
     return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]])) or "the perfect crystal"
 
 
-def _find_defects(model: Model, u: Array) -> Iterator[str]:
-    """Yield the name of each defect."""
+def have_same_defects(first: State, second: State) -> bool:
+    """Return whether two states on one mesh have the same point defects, on the same sites."""
+    return sorted(find_defects(first.model, first.point.u)) == sorted(find_defects(second.model, second.point.u))
+
+
+def find_defects(model: Model, u: Array) -> Iterator[tuple[int, str]]:
+    """Yield each defect, as the node of the site at or beside which it lies, and its name."""
     geometry, lattice, elements = model.geometry, model.geometry.lattice, abilities_of(model.potential).elements
     moves, length = geometry.nodal(u) @ np.linalg.inv(model.path.start.F).T, lattice.shell_radius(1)
     is_special = (geometry.altered | (np.linalg.norm(moves, axis=1) > _OFF_SITE * length)) & (model.regions < 2)
@@ -62,23 +68,26 @@ def _find_defects(model: Model, u: Array) -> Iterator[str]:
         own.sort(key=lambda pair: float(np.linalg.norm(pair[1])))
         distances = [float(np.linalg.norm(offset)) / length for _, offset in own]
         kinds = [_name_place(lattice, geometry.positions[site] + offset) for _, offset in own]
+        # A long dumbbell along a close-packed row nearly reaches the middle of a bond, but with both of its atoms.
+        if kinds[1:] == ["crowdion"] and distances[1] - distances[0] < abs(0.5 - distances[1]):
+            kinds[1] = None
         if len(own) == 2 and kinds[1] is None and distances[0] > _SHARED * distances[1]:
             names = (
                 sorted(elements[geometry.species[atom]] for atom, _ in own) if any(element(a) for a, _ in own) else []
             )
-            yield _join(name_direction(lattice, own[1][1] - own[0][1]), "-".join(names), "dumbbell")
+            yield site, _join(name_direction(lattice, own[1][1] - own[0][1]), "-".join(names), "dumbbell")
             continue
         stays = bool(own) and (len(own) > 1 or distances[0] < _OFF_SITE)
         if not stays:
-            yield "vacancy"
+            yield site, "vacancy"
         elif geometry.species[own[0][0]] != geometry.host[site]:
-            yield f"substitutional {elements[geometry.species[own[0][0]]]} atom"
+            yield site, f"substitutional {elements[geometry.species[own[0][0]]]} atom"
         for (atom, offset), kind in list(zip(own, kinds, strict=True))[stays:]:
             if kind == "crowdion" and stays and not element(atom):
-                yield _join(name_direction(lattice, offset), kind)
+                yield site, _join(name_direction(lattice, offset), kind)
             else:
                 name = f"interstitial {element(atom)} atom" if element(atom) else "self-interstitial"
-                yield _join("bond-centred" if kind == "crowdion" else kind or "", name)
+                yield site, _join("bond-centred" if kind == "crowdion" else kind or "", name)
 
 
 def _name_place(lattice: Lattice, place: Array) -> str | None:

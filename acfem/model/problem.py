@@ -1,6 +1,6 @@
 """The problem, which states a crystal, its defects, a domain and a load, and builds the model from them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, cast
@@ -73,6 +73,7 @@ class Problem:
     _is_solved: ClassVar[bool] = True  # whether its model needs the memory for a Hessian
 
     def __post_init__(self) -> None:
+        self._require_objects()
         lattice = settle_spacing(self.lattice, self.potential)
         for defect in self.defects:
             if (axes := as_defect(defect).axes(lattice)) is not None:
@@ -88,10 +89,25 @@ class Problem:
             self, "load", line.complete_load(self.load, lattice) if line else refuse_intensity(self.load)
         )
 
+    def _require_objects(self) -> None:
+        """Raise an `InputError` if an argument is of the wrong type, as it is when the arguments are out of order."""
+        for name, kind in (("domain", Domain), ("coupling", Coupling), ("load", Load)):
+            if not isinstance(given := getattr(self, name), kind) and (given is not None or kind is not Coupling):
+                raise InputError(
+                    f"{name}: {given!r:.60} is not an acfem.{kind.__name__}. Name each argument by its key."
+                )
+        if not isinstance(self.defects, Collection) or not all(hasattr(defect, "where") for defect in self.defects):
+            raise InputError(f"defects: {self.defects!r:.60} is not a list of defects, such as [acfem.Void(1)].")
+
     @property
     def line_defect(self) -> CrackTip | Dislocation | None:
         """The crack tip or the dislocation, or None. A problem has at most one."""
         return cast(CrackTip | Dislocation | None, find_line_defect(self.lattice, self.defects))
+
+    @property
+    def has_added_atoms(self) -> bool:
+        """Whether a defect puts atoms between the sites, as an interstitial or a dumbbell does."""
+        return any(len(as_defect(defect).added(self.lattice)) for defect in self.defects)
 
     @cached_property
     def primitive(self) -> "Problem":

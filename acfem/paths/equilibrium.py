@@ -19,7 +19,7 @@ from acfem.potentials import abilities_of
 from acfem.solvers import PathPoint, PathRequest, UnstableStart, backend_of, follow
 from acfem.solvers.system import Iterate
 from acfem.states import State, relax_state
-from acfem.states.relaxation import SADDLE
+from acfem.states.relaxation import REARRANGED, SADDLE
 from acfem.states.symmetric import relax_with_symmetry
 
 _ROUGH_TOLERANCE = 1e-3  # of the energy of a state that only serves as a start
@@ -59,7 +59,7 @@ def find_equilibrium(
         u = Transfer(warm.model, model)(warm.point.u)
     else:
         u = np.zeros(model.size) if problem.load.force is None else _ramp_dead_load(problem, model)
-    notes = (SADDLE,) * (warm is not None and SADDLE in warm.notes)
+    notes = tuple(note for note in (SADDLE, REARRANGED) if warm is not None and note in warm.notes)
     start = State(problem, model, growth, PathPoint(model.path.first_load, u), notes=notes)
     tolerance = start.backend.path_tolerance if tolerance is None else tolerance
     if model.geometry.cut is None:

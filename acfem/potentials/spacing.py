@@ -17,10 +17,10 @@ from acfem.lattice.orienting import rebuild_lattice, remove_orientation
 from acfem.lattice.reduction import copy_relaxed_shape, primitive_cell
 from acfem.potentials.cauchy_born import CauchyBorn
 from acfem.potentials.crystal import Density, columns_without_shifts, find_stationary_columns
-from acfem.potentials.elements import atomic_number
+from acfem.potentials.elements import BOND_LENGTHS, SYMBOLS, atomic_number
 from acfem.potentials.outside_crystal import STRAINS
 from acfem.potentials.perfect import perfect_crystal
-from acfem.potentials.protocol import Potential, abilities_of
+from acfem.potentials.protocol import Abilities, Potential, abilities_of
 from acfem.potentials.units import GPA
 
 _SCAN_POINTS = 160  # samples of the nearest-neighbour distance; an energy well is some tens of samples wide
@@ -53,12 +53,24 @@ def settle_spacing(lattice: Lattice, potential: Potential) -> Lattice:
 
     The spacing is relaxed if the user asked for that, or gave no spacing for a real material.
     """
+    _require_objects(lattice, potential)
     should_relax = lattice.sizing == "relaxed" or (lattice.sizing == "default" and abilities_of(potential).elements)
     if should_relax:
         return stress_free(lattice, potential)
     lattice = _assign_elements(lattice, potential)
     perfect_crystal(primitive_cell(lattice), potential).verify()
     return lattice
+
+
+def _require_objects(lattice: object, potential: object) -> None:
+    """Raise an `InputError` if a name, a file or anything else stands in the place of the lattice or the potential."""
+    if not isinstance(lattice, Lattice):
+        raise InputError(f"lattice: {lattice!r:.60} is not a lattice. Make one with a call such as acfem.bcc().")
+    if isinstance(potential, type) or not (hasattr(potential, "reach") and hasattr(potential, "evaluate")):
+        raise InputError(
+            f"potential: {potential!r:.60} is not a potential. Make one with acfem.read_eam(path), "
+            "acfem.metal(element), acfem.from_lammps(commands, element) or acfem.from_ase(calculator, element)."
+        )
 
 
 def _assign_elements(lattice: Lattice, potential: Potential) -> Lattice:
@@ -108,11 +120,12 @@ def stress_free(lattice: Lattice, potential: Potential) -> Lattice:
     >>> round(acfem.stress_free(acfem.fcc(), acfem.metal("Cu")).spacing, 3)
     3.615
     """
+    _require_objects(lattice, potential)
     if lattice.anti_plane:
         raise InputError("lattice.spacing: an anti-plane model has no pressure to relax. Give a number.")
     given, abilities = _assign_elements(lattice, potential), abilities_of(potential)
     lattice = primitive_cell(given)
-    guesses = [lattice.shell_radius(1)] * lattice.is_from_cell + list(abilities.bond_lengths)
+    guesses = [lattice.shell_radius(1)] * lattice.is_from_cell + _guess_bond_lengths(lattice, abilities)
     spacing_per_bond = lattice.spacing / lattice.shell_radius(1)
     if not abilities.has_site_energies:
         guess = next(iter(guesses), _DEFAULT_BOND_LENGTH)
@@ -126,6 +139,13 @@ def stress_free(lattice: Lattice, potential: Potential) -> Lattice:
     return copy_relaxed_shape(
         given, lattice if lattice.prototype.shape == "fixed" else _relax_shape(lattice, potential)
     )
+
+
+def _guess_bond_lengths(lattice: Lattice, abilities: Abilities) -> list[float]:
+    """Return the likely distances of first neighbours. Those that a potential states are for its host element."""
+    kinds = set(lattice.kinds.tolist())
+    own = BOND_LENGTHS.get(SYMBOLS[atomic_number(abilities.elements[min(kinds)])]) if kinds != {0} else None
+    return [own] if own and len(kinds) == 1 else list(abilities.bond_lengths)
 
 
 def _relax_shape(lattice: Lattice, potential: Potential) -> Lattice:

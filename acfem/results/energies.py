@@ -11,7 +11,9 @@ from acfem.errors import InputError, unknown_name_error
 from acfem.geometry import Geometry
 from acfem.model import Problem
 from acfem.paths.solution import Solution
-from acfem.potentials import ABSENT, abilities_of, crystal_at
+from acfem.potentials import ABSENT, Potential, abilities_of, crystal_at
+from acfem.potentials.elements import BOND_LENGTHS, SYMBOLS, atomic_number
+from acfem.potentials.phases import Phase, relax_phases
 
 
 def reference_energies(problem: Problem, given: Mapping[str, float]) -> dict[int, float]:
@@ -36,7 +38,7 @@ def energy_change(solution: Solution) -> float:
 def defect_energies(
     solution: Solution, references: Mapping[int, float], background: Solution | None = None
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """Return the energies of the defects, and a warning for each element that needs a reference energy and has none.
+    """Return the energies of the defects, and a warning if an element has no reservoir for a formation energy.
 
     They count from the perfect crystal, or from the `background`, which is the same model with a line defect alone.
     """
@@ -49,22 +51,36 @@ def defect_energies(
         change -= energy_change(background)
     # If whole formula units of an alloy are added or removed, the crystal itself is their reservoir.
     composition = np.bincount(own, minlength=len(elements)) / len(own)
-    has_reservoir = (composition == 1) | np.allclose(surplus, surplus.sum() * composition)
-    formation, used, notes = change, {}, []
+    is_own_reservoir = (composition == 1) | np.allclose(surplus, surplus.sum() * composition)
+    reservoirs, lacking = dict[int, tuple[float, str]](), list[str]()
     for k in np.flatnonzero(surplus).tolist():
-        energy = references.get(k, host)
-        origin = (
-            "as given" if k in references else "as in the perfect crystal" if has_reservoir[k] else "as a host atom"
+        if k in references:
+            reservoirs[k] = references[k], "as given"
+        elif is_own_reservoir[k]:
+            reservoirs[k] = host, "as in the perfect crystal"
+        elif not composition[k] and (phase := find_ground_state(model.potential, elements[k])) is not None:
+            reservoirs[k] = phase.energy, f"as in {phase.name} {elements[k]} with this potential"
+        else:
+            lacking.append(elements[k])
+    if lacking:
+        keys = ", ".join(f"{name} = ..." for name in lacking)
+        return {"energy_change": change}, (
+            f"there is no formation_energy, since it depends on the reservoir of {' and '.join(lacking)}. Use "
+            f"energy_change, or give the energy of one atom there: study.references = {{{keys}}}.",
         )
-        formation -= int(surplus[k]) * energy
-        used[elements[k]] = f"{energy:.6g} per atom, {origin}"
-        if not has_reservoir[k] and k not in references:
-            notes.append(
-                f"formation_energy charges {elements[k]} as an average atom of the crystal, which means little. Use "
-                "energy_change, or give the energy of an atom in its reservoir: "
-                f"study.references = {{{elements[k]} = ...}}."
-            )
-    return {"formation_energy": formation, "energy_change": change, "references": used}, tuple(notes)
+    formation = change - sum(int(surplus[k]) * energy for k, (energy, _) in reservoirs.items())
+    used = {elements[k]: f"{energy:.6g} per atom, {origin}" for k, (energy, origin) in reservoirs.items()}
+    return {"formation_energy": formation, "energy_change": change, "references": used}, ()
+
+
+def find_ground_state(potential: Potential, element: str) -> Phase | None:
+    """Return the crystal of least energy that the potential gives to a solute, or None if it has none to offer.
+
+    The structures that are tried include neither molecules nor graphite.
+    """
+    if (symbol := SYMBOLS[atomic_number(element)]) not in BOND_LENGTHS or symbol == "C":
+        return None
+    return min(relax_phases(potential, element), key=lambda phase: phase.energy, default=None)
 
 
 def _surplus(geometry: Geometry, elements: int) -> Array:

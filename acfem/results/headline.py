@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from acfem.geometry.defects.pairs import describe_pair
 from acfem.geometry.defects.protocol import Defect, as_defect, with_article
-from acfem.lattice.miller import axis_names, indices_text, vector_text
+from acfem.lattice import Lattice
+from acfem.lattice.miller import axis_names, name_plane, name_vector, normal_of
+from acfem.lattice.places import read_vector
 from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.potentials import abilities_of
@@ -26,8 +29,14 @@ _FIRST_JUMP_FRACTION = 0.98
 _ONSET_PHRASES = {"cleavage": "a first advance", "emission": "a first dislocation"}
 _SAME_LOAD = 1e-3  # An onset within this fraction of the failure load has the same digits in a headline.
 _MODULI = ("c11", "c12", "c13", "c33", "c44")
+_ENERGY_PHRASES = {  # The headline gives the first of these that the result has.
+    "formation_energy": "has a formation energy of",
+    "energy_change": "changes the crystal's energy by",
+    "relaxation_energy": "has a relaxation energy of",
+}
 _FAULT_PHRASES = {
     "surface_energy": "a surface energy",
+    "reconstructed_surface_energy": "a reconstructed surface energy",
     "unstable_fault_energy": "an unstable stacking fault energy",
     "stable_fault_energy": "a stable stacking fault energy",
 }
@@ -88,7 +97,8 @@ def _describe_crystal(problem: Problem, units: Units, points_first: bool = False
     def describe(group: list[Defect]) -> str:
         if len(group) > 2:
             return f"a group of {len(group)} defects{', each endless along z,' * (lattice.space > lattice.dim)}"
-        return " with ".join(defect.describe(lattice, units.length) for defect in group)
+        phrase = " with ".join(defect.describe(lattice, units.length) for defect in group)
+        return phrase + describe_pair(lattice, group, units.length)
 
     return f"{' beside '.join(map(describe, (points, others))) if points_first else describe(known)} in {material}"
 
@@ -107,18 +117,14 @@ def _bulk_headline(problem: Problem, values: Mapping[str, Any], units: Units) ->
 
 def _energy_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     unit = f" {units.energy}".rstrip() + " per period" * (problem.lattice.space > problem.lattice.dim)
-    charged_as_host = any("as a host atom" in text for text in values.get("references", {}).values())
-    if "formation_energy" not in values:
-        key, phrase = "relaxation_energy", "has a relaxation energy of"
-    elif charged_as_host:
-        key, phrase = "energy_change", "changes the crystal's energy by"
-    else:
-        key, phrase = "formation_energy", "has a formation energy of"
+    key, phrase = next((key, phrase) for key, phrase in _ENERGY_PHRASES.items() if key in values)
     amount = format_with_error(values[key], values.get("energy_change_error", values.get("error_estimate")), 6)
     subject = _describe_crystal(problem, units, "energy_change" in values and not problem.path.is_homogeneous)
     if "turns_into" in values:
         subject += f" turns into {values['turns_into']}, and then"
     sentence = f"{subject} {phrase} {amount}{unit}{_describe_boundary(values)}."
+    if (placed := values.get(f"{key}_as_placed")) is not None:
+        sentence += f" As placed, it has {format_with_error(placed, values.get('as_placed_error'))}{unit}."
     if "binding_energy" in values:
         binding = format_with_error(values["binding_energy"], values.get("binding_energy_error"))
         sentence += f" The binding energy is {binding}{unit}."
@@ -197,8 +203,10 @@ def _fault_headline(problem: Problem, values: Mapping[str, Any], units: Units) -
         if key in values
     ]
     if not parts:
-        return f"no energy of {_describe_plane(values)} in {_describe_crystal(problem, units)} was found."
-    return f"{_describe_plane(values)} in {_describe_crystal(problem, units)} has {', '.join(parts)}."
+        return (
+            f"no energy of {_describe_plane(problem.lattice, values)} in {_describe_crystal(problem, units)} was found."
+        )
+    return f"{_describe_plane(problem.lattice, values)} in {_describe_crystal(problem, units)} has {', '.join(parts)}."
 
 
 def _trapping_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
@@ -229,7 +237,7 @@ def _load_headline(study: str, problem: Problem, values: Mapping[str, Any], unit
         if abs(first) < _FIRST_JUMP_FRACTION * abs(values.get("resolved_shear_stress", 0)):
             sentence += f", after a first jump at {first:.4g} {units.stress}"
     elif "mechanism" in values:
-        sentence += f", {_describe_mechanism(values)}{_describe_onset(problem, values, units)}"
+        sentence += f", {_describe_mechanism(problem.lattice, values)}{_describe_onset(problem, values, units)}"
     elif values.get("harmless"):
         sentence += ", by a harmless snap"
     doubts = {ARTEFACT: "; but this load is an artefact of the coupling", UNDECIDED: "; the verdict is undecided"}
@@ -257,13 +265,14 @@ def _describe_boundary(values: Mapping[str, Any]) -> str:
     return f" when clamped at radius {values['radius']:g}" if finite else ""
 
 
-def _describe_plane(values: Mapping[str, Any]) -> str:
+def _describe_plane(lattice: Lattice, values: Mapping[str, Any]) -> str:
     """Return the Miller indices of the plane, or in 2D a phrase that gives its normal."""
-    plane = values["plane"]
-    return indices_text(plane, "()") if len(plane) > 2 else f"the plane normal to {show(plane, 3)}"
+    if len(plane := values["plane"]) == 2:
+        return f"the plane normal to {show(plane, 3)}"
+    return name_plane(lattice, normal_of(lattice, np.array([*plane[:2], plane[-1]])))
 
 
-def _describe_mechanism(values: Mapping[str, Any]) -> str:
+def _describe_mechanism(lattice: Lattice, values: Mapping[str, Any]) -> str:
     """Return a phrase that says how the crystal fails."""
     if (name := values["mechanism"]) in _MECHANISM_PHRASES:
         return _MECHANISM_PHRASES[name]
@@ -271,12 +280,14 @@ def _describe_mechanism(values: Mapping[str, Any]) -> str:
         return f"by a transformation to {values['structure']}"
     if "plane" not in values:
         return "by cleavage on no single plane" if values.get("axes") else "by the breaking of a bond"
-    indexed, plane = len(values["plane"]) > 2, _describe_plane(values)
+    indexed, plane = len(values["plane"]) > 2, _describe_plane(lattice, values)
     if name == "cleavage":
         return f"by cleavage on {plane}"
     if name == "transformation":
         return f"by a planar fault on {plane} that ends in no dislocation"
-    burgers = f"{vector_text(np.array(values['burgers']))} " if indexed and "burgers" in values else ""
+    burgers = ""
+    if indexed and "burgers" in values:
+        burgers = f"{name_vector(lattice, read_vector(lattice, 'burgers', values['burgers']))} "
     if values.get("twin"):
         return f"by emitting a twin on {plane}" + f", with {burgers}partial dislocations" * bool(burgers)
     return f"by emitting a {burgers}{'partial ' * values.get('partial', False)}dislocation on {plane}"

@@ -52,6 +52,7 @@ UNIT_KINDS = {  # For each value, this gives the key of its unit in a result's `
     **dict.fromkeys(("lattice_constant", "lattice_constant_c", "cell"), "length"),
     **dict.fromkeys(("relaxation_energy", "formation_energy", "energy_change", "energy_per_atom"), "energy"),
     **dict.fromkeys(("energy_change_error", "binding_energy", "binding_energy_error", "dipole"), "energy"),
+    **dict.fromkeys(("formation_energy_as_placed", "energy_change_as_placed", "as_placed_error"), "energy"),
     **dict.fromkeys(("relaxation_volume", "relaxation_volume_error"), "volume"),
     **dict.fromkeys(("stress_intensity", "stress_intensity_error", "griffith", "rice", "trapping_range"), "intensity"),
     **dict.fromkeys(("surface_energy", "unstable_fault_energy", "stable_fault_energy"), "surface_energy"),
@@ -64,7 +65,7 @@ UNIT_KINDS = {  # For each value, this gives the key of its unit in a result's `
     **dict.fromkeys(("balanced_stress_intensity", "balanced_stress_intensity_error"), "intensity"),
     **dict.fromkeys(("saddle_relaxation_volume", "saddle_relaxation_volume_error"), "volume"),
     **dict.fromkeys(("kink_pair_energy", "line_tension_energy", "kocks_misfit", "meeting_error"), "energy"),
-    "marked_binding_energy": "energy",
+    **{"marked_binding_energy": "energy", "reconstructed_surface_energy": "surface_energy"},
     **dict.fromkeys(("kink_widths", "kink_height", "strongest_site", "meeting_distance"), "length"),
     **{"line_tension": "line_energy", "peierls_stress": "stress", "athermal_temperature": "temperature"},
     **{"saddle_dipole": "energy", "rate": "rate", "temperature": "temperature"},
@@ -160,7 +161,7 @@ class Result(Values):
     def _show_value(self, key: str) -> str:
         """Return a value as text. One that has an error estimate is rounded to it, as in the headline."""
         value, is_error = self.values[key], key.endswith(("error_estimate", "_error"))
-        error = value if is_error else self.values.get(f"{key}_error")
+        error = value if is_error else self.values.get("as_placed_error" if "as_placed" in key else f"{key}_error")
         if key in _SHARING_THE_ERROR.get(ANSWERS.get(self.study, ""), ()):
             is_defect_energy = key in ("formation_energy", "energy_change") and "energy_change_error" in self.values
             error = self.values.get("energy_change_error" if is_defect_energy else "error_estimate")

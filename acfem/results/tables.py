@@ -52,7 +52,7 @@ def format_error(error: float) -> str:
 
 def _decimal_places(error: float) -> int:
     places = -math.floor(math.log10(error))
-    return places + (error * 10**places < 2)
+    return places + 1 if error * 10**places < 2 else places
 
 
 def list_records(table: Table) -> list[dict[str, Any]]:

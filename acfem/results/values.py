@@ -130,6 +130,8 @@ class Values:
     trapping_range: list[float]  # the K below which the crack heals, and the K above which it advances
     unstable_fault_energy: float
     stable_fault_energy: float
+    stable_fault_vector: list[float]  # in lattice constants
+    reconstructed_surface_energy: float
     slip: list[float]  # in lattice constants
 
     # A dislocation
@@ -150,6 +152,9 @@ class Values:
     relaxation_energy: float
     formation_energy: float
     energy_change: float
+    formation_energy_as_placed: float  # This value and the next two are there if the atoms have rearranged.
+    energy_change_as_placed: float
+    as_placed_error: float
     references: dict[str, str]  # the reference energy of each element, and where it comes from
     energy_change_error: float  # beside a line defect; otherwise `error_estimate` is that error
     binding_energy: float  # positive if the defects attract each other

@@ -13,6 +13,7 @@ _MAX_ROUNDS = 40  # of minimising, completing the bond lists and leaving a saddl
 # about 0.002 meV in a metal.
 _MIN_GAIN = 1e-7
 SADDLE = "the symmetric equilibrium is a saddle; the answer is for the minimum beside it."
+REARRANGED = "the neighbours of the defect have a lower state than the nearest minimum; the answer is for that state."
 
 
 def relax_state(

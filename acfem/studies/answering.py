@@ -62,11 +62,15 @@ def find_answer(
     monitor: Monitor,
     stop: float | None = None,
     afterwards: float = 0.0,
+    *,
+    first: Problem | None = None,
+    magnitude: Callable[[Solution], float] | None = None,
 ) -> Answer:
     """Solve the problem on its own domain or, with a tolerance, on a sequence of growing models.
 
     In both cases, an automatic penalty is replaced by a number. `answer` extracts the quantity to which the tolerance
-    applies. `afterwards` is the work that will follow, counted in solves of the last model.
+    applies. `afterwards` is the work that will follow, counted in solves of the last model. `first` and
+    `magnitude` are those of `refine`.
     """
     model_numbers = count(1)
 
@@ -79,7 +83,9 @@ def find_answer(
         solution, values = solve_with_penalty(problem, solve, stop)
         found = Answer(solution, None, values, {}, ())
     else:
-        sequence = refine(problem, tolerance, allowance, solve_model, answer, monitor, afterwards, stop is not None)
+        sequence = refine(
+            problem, tolerance, allowance, solve_model, answer, monitor, afterwards, stop is not None, first, magnitude
+        )
         require_agreement(sequence)
         smaller, tables = next(iter(sequence.solutions[:-1]), None), {"refinement": refinement_table(sequence)}
         found = Answer(

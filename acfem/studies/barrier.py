@@ -43,7 +43,7 @@ from acfem.studies.soft_lines import require_held
 from acfem.trust.accuracy import require_automatic_domain
 from acfem.trust.budget import Budget
 from acfem.trust.cost import Workload, announce_cost
-from acfem.trust.sizes import first_model
+from acfem.trust.saddles import first_model_that_holds
 
 _MAX_LOADS = 50  # each costs about as much as the barrier itself
 _MAX_TEMPERATURE = 1e4  # kelvin; no crystal is solid there
@@ -130,9 +130,11 @@ def barrier(
         announce_cost(problem, tolerance, allowance, monitor, _WORKLOAD, for_a_load=False)
         problem = place_line_defect(problem, monitor)
         require_held(problem, tolerance, negligible, monitor)
-        first = problem if tolerance is None else first_model(problem, tolerance)
+        first = problem if tolerance is None else first_model_that_holds(problem, tolerance, monitor)
         steps = AllSteps(list(find_steps(first, jump, monitor)), PathStore(monitor))
-        found = find_answer(problem, tolerance, allowance, steps.solve, lambda solution: solution.energy, monitor)
+        found = find_answer(
+            problem, tolerance, allowance, steps.solve, lambda solution: solution.energy, monitor, first=first
+        )
         models = steps.list_models(found.smaller, found.solution)
         step, solutions = steps.easiest(models)
         solution = found.solution

@@ -49,8 +49,8 @@ def bulk(lattice: Lattice, potential: Potential) -> Result:
         The main values are:
 
         - `lattice_constant` (angstrom), `energy_per_atom` (eV) and `pressure` (GPa).
-        - `c11`, `c12` and `c44`: the elastic constants, in GPa. A hexagonal crystal also has `c13`, `c33` and
-          `lattice_constant_c`.
+        - `c11`, `c12` and `c44`: the slopes of the Cauchy stress against strain, in GPa, also under pressure. A
+          hexagonal crystal also has `c13`, `c33` and `lattice_constant_c`.
         - `cell`, `basis` and `elastic_constants` (the Voigt matrix), for a crystal from `read_crystal`.
         - `gamma`: the stability constant of the lattice, in eV/angstrom^3. It is positive if all phonons are stable.
         - `precision`: the numerical error of the lattice constants, the energy and each elastic constant.
@@ -69,7 +69,7 @@ def bulk(lattice: Lattice, potential: Potential) -> Result:
     given = remove_orientation(settle_spacing(lattice, potential))
     lattice, omissions = primitive_cell(given), Omissions()
     analysis, unit = BlochAnalysis(lattice, potential), stress_unit(lattice, potential)
-    moduli = unit * analysis.elasticity
+    moduli = unit * _slopes_of_stress(analysis.elasticity, analysis.stress)
     values: dict[str, Any] = {
         "lattice_constant": lattice.spacing,
         "energy_per_atom": analysis.energy,
@@ -83,7 +83,7 @@ def bulk(lattice: Lattice, potential: Potential) -> Result:
         values |= {key: (np.round(matrix, 7) + 0.0).tolist() for key, matrix in matrices.items()}
     tables, warnings = {}, tuple[str, ...]()
     with omissions.optional("the precision of the values"):
-        values["precision"], warnings = _estimate_precision(lattice, potential, values)
+        values["precision"], warnings = _estimate_precision(lattice, potential, analysis.stress, values)
     with omissions.optional("the phonons"):
         values["gamma"], tables["dispersion"] = analysis.atomistic.gamma, analysis.dispersion()
         warnings += ("this crystal structure is unstable for this potential.",) * (values["gamma"] <= 0)
@@ -93,14 +93,25 @@ def bulk(lattice: Lattice, potential: Potential) -> Result:
     return Result("bulk", values, tables, warnings=warnings + omissions.warnings)
 
 
+def _slopes_of_stress(elasticity: Array, stress: Array) -> Array:
+    """Return the derivative of the Cauchy stress [i, a] with respect to a symmetric strain [j, b].
+
+    It differs from the second derivative of the energy if the crystal has a `stress`, since the strain also changes
+    the areas on which that stress acts.
+    """
+    unit = np.eye(len(stress))
+    slopes = elasticity + np.einsum("aj,ib->iajb", stress, unit) - np.einsum("ai,jb->iajb", stress, unit)
+    return (slopes + slopes.swapaxes(2, 3)) / 2
+
+
 def _estimate_precision(
-    lattice: Lattice, potential: Potential, values: dict[str, Any]
+    lattice: Lattice, potential: Potential, stress: Array, values: dict[str, Any]
 ) -> tuple[dict[str, float], tuple[str, ...]]:
     """Return the numerical error of each value, and a warning if the elastic constants depend on the strain.
 
     The constants are compared with differences of the stress over a finite strain, which a simulation would feel.
     """
-    moduli = stress_unit(lattice, potential) * finite_strain_elasticity(lattice, potential)
+    moduli = stress_unit(lattice, potential) * _slopes_of_stress(finite_strain_elasticity(lattice, potential), stress)
     constants = _named_constants(lattice, moduli)
     listed = ", ".join(f"{key} = {value:.4g}" for key, value in constants.items() if key.startswith("c"))
     errors = {key: abs(value - values[key]) for key, value in constants.items()}
@@ -124,7 +135,7 @@ def _named_constants(lattice: Lattice, moduli: Array) -> dict[str, float]:
     values = {"c11": moduli[0, 0, 0, 0]}
     if lattice.space > 1:
         i, j = lattice.space - 2, lattice.space - 1
-        values |= {"c12": moduli[0, 0, 1, 1], "c44": (moduli[i, j, i, j] + moduli[i, j, j, i]) / 2}
+        values |= {"c12": moduli[0, 0, 1, 1], "c44": moduli[i, j, i, j]}
     if lattice.prototype.is_hexagonal:
         values |= {"lattice_constant_c": np.linalg.norm(c), "c13": moduli[0, 0, 2, 2], "c33": moduli[2, 2, 2, 2]}
     return {key: float(value) for key, value in values.items()}

@@ -1,6 +1,7 @@
 """The decorator that sets up the conditions under which every study runs."""
 
-from collections.abc import Callable, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import wraps
 from typing import Any, ParamSpec
@@ -9,6 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acfem.caching import forget_all
+from acfem.errors import InputError
 from acfem.linalg.factor import factorisation_library
 from acfem.model import Problem
 from acfem.paths.countdown import Countdown
@@ -31,6 +33,7 @@ def study(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result
 
     @wraps(function)
     def run_study(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Result:
+        _require_problem(function, args, kwargs)
         forget_all()
         factorisation_library()  # load it first, since the thread limit applies only to loaded libraries
         with threadpool_limits(1), np.errstate(all="ignore"), reporting_breakdown():
@@ -46,6 +49,16 @@ def study(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result
             )
 
     return run_study
+
+
+def _require_problem(function: Callable[..., Result], args: Sequence[Any], kwargs: Mapping[str, Any]) -> None:
+    """Raise an `InputError` if the study takes a problem, and has been given something else."""
+    given = dict(zip(inspect.signature(function).parameters, args, strict=False)) | dict(kwargs)
+    if "problem" in given and not isinstance(given["problem"], Problem):
+        raise InputError(
+            f"problem: {given['problem']!r:.60} is not a problem. Give acfem.Problem(lattice, potential, ...), or run "
+            "a scenario file with acfem.run."
+        )
 
 
 def _to_primitive(argument: Any) -> Any:

@@ -1,43 +1,35 @@
 """The stable equilibrium at the base load, and its energy."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from acfem.errors import InputError
 from acfem.lines import line_of
 from acfem.model import Problem
-from acfem.paths.equilibrium import add_modes, find_equilibrium, place_line_defect, require_hessian
+from acfem.paths.equilibrium import add_modes, place_line_defect, require_hessian
 from acfem.paths.homogeneous import require_stable_crystal
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.options import Stepping
-from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
 from acfem.results.describe import model_values, optional_fields
 from acfem.results.energies import defect_energies, reference_energies
 from acfem.results.headline import headline_values
 from acfem.results.loads import fixed_load_values
 from acfem.results.omissions import Omissions
-from acfem.results.point_defects import change_values, dipole_values
+from acfem.results.point_defects import change_values, dipole_values, has_only_point_defects
 from acfem.results.result import Result
 from acfem.results.warnings import account_for_rounding, warn_of_plane_rounding, warnings_of
-from acfem.states import State, relax_state
-from acfem.states.relaxation import SADDLE
-from acfem.states.symmetric import relax_with_symmetry
 from acfem.studies.answering import find_answer, keep_to_budget
 from acfem.studies.guard import study
+from acfem.studies.relaxer import Relaxer, relaxation_energy
 from acfem.studies.separate_defects import compare_with_separate_defects
 from acfem.trust.budget import Budget
-from acfem.trust.correction import correct_energy
 from acfem.trust.cost import Workload, announce_cost
 
-# The error that the relaxation of each model, and of the last model, may leave, as a fraction of the tolerance.
-_RELAXATION_FRACTION, _FINAL_FRACTION = 0.1, 1e-3
 _STABILITY_TEST = (
     "Not certified. An iteration on differences of forces, started from random forces, found no mode without "
     "stiffness. It can miss one. With study.modes = 1, a factorisation decides."
 )
-_NO_RELAXATION = 1e-18  # of the modulus times an atom's volume; this is the energy of a strain of 1e-9
 _CHEAP_FLOPS = 5e9  # if a factorisation takes fewer flops than this, the lowest mode is computed by default
 _WORKLOAD = Workload(25, 35, 150)  # as measured for the examples
 
@@ -76,9 +68,9 @@ def relax(
     problem : Problem
         The crystal, its potential, its defects and its load.
     tolerance : float, optional
-        The relative error that the relaxation energy may have against the infinite crystal. acfem then chooses the
-        domain, which may be a periodic cell, and refines the model. By default, the study solves the problem once, on
-        `problem.domain`.
+        The relative error that both the formation energy and the relaxation energy may have against the infinite
+        crystal. acfem then chooses the domain, which may be a periodic cell, and refines the model. By default, the
+        study solves the problem once, on `problem.domain`.
     budget : Budget, optional
         The limits on time and memory. With a tolerance, the default is 600 seconds and half the machine's memory.
         Without one, there is no limit by default.
@@ -86,8 +78,8 @@ def relax(
         The number of lowest eigenpairs of the Hessian to compute, from 0 to 50. The default is 1 if that is cheap and
         no tolerance is given, and 0 otherwise.
     references : mapping of str to float, optional
-        The energy of one atom of each element in its reservoir, in eV, for the formation energy. By default, an atom
-        has the energy of an average atom of the perfect crystal.
+        The energy of one atom of each element in its reservoir, in eV, for the formation energy. By default, the host
+        has that of the perfect crystal, and a metal or a semiconductor that of its own lowest crystal.
     core_radius : float, optional
         The radius for which the core energy of a dislocation is stated, in angstrom. The default is the length of the
         Burgers vector.
@@ -106,6 +98,8 @@ def relax(
           eV.
         - `formation_energy` and `energy_change`: the energy of the defects with and without the reservoirs, in eV.
           Beside a crack tip or a dislocation, they are those of the other defects.
+        - `formation_energy_as_placed` and `energy_change_as_placed`: the same for the point defects as they were
+          placed, if the study has found a lower state.
         - `binding_energy`: for several defects, the sum of their separate energies minus their joint energy, in eV.
         - `dipole` (eV) and `relaxation_volume` (angstrom^3), for defects in three dimensions.
         - `turns_into`: what the point defects have become, if the relaxation has changed their kind.
@@ -139,35 +133,26 @@ def relax(
     if modes:
         require_hessian(problem, "study.modes: an eigenvalue of a finite model")
 
-    accuracy = _RELAXATION_FRACTION * (tolerance or 0)
-
-    def solve(sized: Problem, warm: Solution | None) -> Solution:
-        if keep_symmetry:
-            return correct_energy(relax_with_symmetry(State.unrelaxed(sized), accuracy))
-        start = warm.history.state if warm else None
-        # A larger mesh starts from the minimum in the first one, so only that and the last are tested. A cell may be
-        # so small that its images hold a defect on a saddle.
-        certify = tolerance is None or start is None or problem.coupling is not None or sized.domain.is_cell
-        found = find_equilibrium(sized, monitor, start, certify, accuracy)
-        if start is not None and sized.domain.is_cell and SADDLE in start.notes:
-            # It may be only the images in a small cell that have made the symmetric state a saddle.
-            symmetric = relax_with_symmetry(State.unrelaxed(sized), accuracy)
-            if symmetric.point.energy < found.point.energy - accuracy * abs(found.point.energy):
-                found = find_equilibrium(sized, monitor, symmetric, certify, accuracy)
-        return Solution.of(found) if tolerance is None else correct_energy(found)
-
+    relaxer = Relaxer(tolerance, keep_symmetry, has_only_point_defects(problem), reservoirs, monitor)
     with keep_to_budget("relax", budget, tolerance) as allowance:
         announce_cost(problem, tolerance, allowance, monitor, _WORKLOAD, for_a_load=False)
         problem = place_line_defect(problem, monitor)
         solution, smaller, extra, tables, notes, _ = find_answer(
-            problem, tolerance, allowance, solve, _energy_of, monitor
+            problem,
+            tolerance,
+            allowance,
+            relaxer.solve,
+            relaxation_energy,
+            monitor,
+            first=relaxer.choose_first_model(problem),
+            magnitude=relaxer.magnitude,
         )
         if modes is None:
             modes = int(tolerance is None and has_hessian and solution.model.factoriser.flops < _CHEAP_FLOPS)
         count = Stepping(modes=modes).modes
         with omissions.optional("the examination of the last model's stability", within_budget=True):
             if tolerance is not None and not solution.problem.domain.is_cell:
-                solution = _finish(solution, tolerance, extra)
+                solution = relaxer.finish(solution, extra)
             if count:
                 monitor.progress("eigenvalues")
                 solution = solution.amend(points=[add_modes(solution.history.state, count).point])
@@ -176,14 +161,16 @@ def relax(
             if problem.defects and problem.path.is_homogeneous:  # a far field's own energy grows without bound
                 energies, remarks = defect_energies(solution, reservoirs)
                 values, notes = values | energies, notes + remarks
+        with omissions.optional("the energy as placed", within_budget=True):
+            values |= relaxer.describe_as_placed(solution, smaller, values)
         with omissions.optional("the comparison with the separate defects", within_budget=True):
             energies, remarks = compare_with_separate_defects(
-                solution, smaller, reservoirs, lambda one: solve(one, None)
+                solution, smaller, reservoirs, lambda one: relaxer.solve(one, None)
             )
             values, notes = values | energies, notes + remarks
     state, point, line = solution.history.state, solution.history.last, line_of(solution.problem)
     notes += account_for_rounding(
-        values, _energy_of(solution) or values.get("formation_energy", 0.0), solution.model.energy_rounding
+        values, relaxer.magnitude(solution) or values.get("formation_energy", 0.0), solution.model.energy_rounding
     )
     with omissions.optional("the description of the point defects"):
         values |= change_values(solution)
@@ -206,26 +193,6 @@ def relax(
     return Result(
         "relax", headline_values("relax", problem, values) | values, tables, fields, notes + omissions.warnings
     )
-
-
-def _energy_of(solution: Solution) -> float:
-    """Return the relaxation energy, or 0 if it is mere rounding, which could meet no relative tolerance."""
-    energy, scale = solution.energy, solution.model.modulus * solution.problem.lattice.volume
-    return energy if abs(energy) > _NO_RELAXATION * scale else 0.0
-
-
-def _finish(solution: Solution, tolerance: float, values: dict[str, Any]) -> Solution:
-    """Relax the last mesh of a sequence more accurately, and test its stability.
-
-    If it leaves a saddle that the smaller meshes share, they say nothing about the error. `values` then loses theirs.
-    """
-    state = relax_state(solution.history.state, not solution.certified, _FINAL_FRACTION * tolerance)
-    finished = replace(correct_energy(state), certified=True).with_errors_of(solution)
-    if SADDLE in state.notes and SADDLE not in solution.history.notes:
-        values |= {"error_estimate": None, "tolerance_met": False}
-        values.pop("error_parts", None)
-        return finished.add_note("only the last model has left that saddle, so there is no error estimate.")
-    return finished
 
 
 def _require_finite_energy(problem: Problem) -> None:

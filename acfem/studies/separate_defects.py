@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from acfem.geometry import Defect
-from acfem.geometry.defects.protocol import as_defect
+from acfem.geometry.defects.protocol import Hole, as_defect
 from acfem.lattice.places import nearest_atoms
 from acfem.model import Problem
 from acfem.paths.solution import Solution
@@ -49,6 +49,7 @@ def _compare(solution: Solution, reservoirs: Mapping[int, float], relax: _Relax)
     extended = kinds.pop(None, [])
     points = [part for group in kinds.values() for part in group]
     is_separable = len(kinds) <= _MAX_KINDS and all(_can_exist_alone(problem, part) for part in points)
+    is_separable = is_separable and not _voids_overlap(problem, [*points, *extended])
     is_beside_line = not problem.path.is_homogeneous
     # A dead load has an energy of its own, which each separate defect would count again.
     if len(points) + bool(extended) < 2 or problem.load.force is not None or not (is_separable or is_beside_line):
@@ -72,3 +73,9 @@ def _can_exist_alone(problem: Problem, part: Defect) -> bool:
     if len(added := part.added(lattice)) != 1:
         return True
     return bool(np.linalg.norm(nearest_atoms(lattice, added)[1]) > _LEAST_ROOM * lattice.shell_radius(1))
+
+
+def _voids_overlap(problem: Problem, parts: Sequence[Defect]) -> bool:
+    """Return whether two holes share atoms. Apart they would then lack more atoms than together."""
+    holes = [part.removed(problem.lattice) for part in parts if isinstance(part, Hole)]
+    return len(holes) > 1 and len(np.unique(np.vstack(holes), axis=0)) < sum(map(len, holes))

@@ -12,8 +12,9 @@ from acfem.lattice.frames import read_components, read_miller_indices
 from acfem.lattice.miller import from_frame, normal_of, plane_of, vector_in_indices
 from acfem.lattice.planes import Gap, Planes
 from acfem.lattice.reduction import CellChange
-from acfem.loading.faults import find_fault_energies, slip_planes, slips_on
+from acfem.loading.faults import Extremum, choose_slip, find_faults, slip_planes, slips_on
 from acfem.loading.slab import Slab, slab_at
+from acfem.loading.slip import Fault
 from acfem.model import Problem
 from acfem.potentials import Potential, abilities_of
 from acfem.potentials.units import units_of
@@ -26,7 +27,9 @@ from acfem.studies.guard import study
 from acfem.trust.accuracy import SAFETY_FACTOR
 
 _PLANE_TOLERANCE = 2e-3  # in lattice constants; a slip that was typed with few digits leaves its plane by this much
-_MAX_SLIP = 2.0  # in lattice constants; the slip is limited because every site needs bonds as far as it goes
+_MAX_SLIP = 2.0  # in lattice constants; no dislocation has a longer Burgers vector
+_LEAST_GAIN = 1e-3  # a surface whose energy is lower by a smaller fraction counts as the same
+_NO_ENERGY = 1e-7  # of the highest energy of the curve; a fault below this is beyond the range of the potential
 
 
 @study
@@ -41,8 +44,8 @@ def stacking_fault(
 ) -> Result:
     """Compute the generalised stacking-fault curve and the surface energy of a lattice plane.
 
-    One half of the crystal slips over the other in equal steps. At each step, the atomic planes relax along their
-    normal, and each plane moves rigidly.
+    One half of the crystal slips over the other in equal steps. At each step, the atoms relax along the normal of the
+    plane. For the stable fault and for the surface, they relax in every direction.
 
     Parameters
     ----------
@@ -60,16 +63,20 @@ def stacking_fault(
         The number of steps along the slip vector, from 4 to 1000. The default is 40.
     cut : str or int, optional
         The gap between atomic planes in which a crystal with a basis slips: "shuffle" (the widest, and the default),
-        "glide" (the narrowest), or the number of the plane below the gap.
+        "glide" (the narrowest), or the number of the plane below the gap. Of several equally wide gaps, that of
+        least surface energy is taken.
 
     Returns
     -------
     Result
         The energies are in J/m^2 for a real material in three dimensions. The main values are:
 
-        - `stable_fault_energy`: the lowest minimum of the curve before it returns to the perfect crystal, if any.
-        - `unstable_fault_energy`: the highest maximum on the way to that fault, or else to the perfect crystal.
-        - `surface_energy`: the energy of one relaxed free surface.
+        - `stable_fault_energy` and `stable_fault_vector`: the energy and the slip of the lowest minimum on the curve
+          or beside it, with every atom free, if there is one.
+        - `unstable_fault_energy`: the highest maximum of the curve on the way to that fault, or else to the perfect
+          crystal.
+        - `surface_energy`: the energy of one free surface as cut, with every atom relaxed.
+        - `reconstructed_surface_energy`: the lowest that is found in cells twice as large, if that is lower.
         - `plane` and `slip`: the plane and the slip vector that were used.
         - `precision`: the numerical error of each of the energies.
 
@@ -93,7 +100,7 @@ def stacking_fault(
         raise InputError(f"study.steps: {steps} is out of range. Use 4 to 1000.")
     normal = _plane_normal(lattice, plane)
     cut = CellChange(given.lattice, lattice).cut(cut, normal, "study.cut")
-    slab = slab_at(lattice, potential, normal, Planes.of(lattice, normal).below(cut, "study.cut"))
+    slab = _choose_slab(lattice, potential, normal, cut)
     # One step beyond the end of the slip shows whether the end is a minimum.
     vector, fractions = _slip_vector(slab, slip), np.arange(steps + 2) / steps
     units, energies, notes = units_of(lattice, potential), list[float](), tuple[str, ...]()
@@ -110,38 +117,67 @@ def stacking_fault(
 
     try:
         energies.extend(slab.fault_energy(fraction * vector) for fraction in fractions)
-        extrema = find_fault_energies(slab, vector, fractions, np.array(energies))
+        unstable, stable = find_faults(slab, vector, fractions, np.array(energies))
     except SolverError as error:
         values["stopped"] = str(error)
         error.result = build_result() if energies else None
         raise
-    found = {}
+    found, changes = dict[str, float](), dict[str, float]()
     with omissions.optional("the surface energy"):
         found["surface_energy"] = slab.surface_energy()
-    found |= dict(zip(("unstable_fault_energy", "stable_fault_energy"), extrema, strict=False))
+    with omissions.optional("the search for a reconstructed surface"):
+        energy, change = slab.reconstruct()
+        if energy < slab.surface_energy() - _LEAST_GAIN * abs(energy) - slab.rounding:
+            found["reconstructed_surface_energy"], changes["reconstructed_surface_energy"] = energy, change
+    if unstable is not None:
+        found["unstable_fault_energy"] = unstable.energy
+    if stable is not None:
+        is_free = abs(stable.energy) < _NO_ENERGY * np.abs(energies).max()
+        found["stable_fault_energy"] = 0.0 if is_free else stable.energy
+        values["stable_fault_vector"] = vector_in_indices(lattice, stable.vector, 3)
     values |= {key: units.per_surface_energy * energy for key, energy in found.items()}
     with omissions.optional("the precision of the values"):
-        errors = _estimate_precision(slab, fractions[:, None] * vector, np.array(energies), found)
+        errors = _estimate_precision(slab, unstable, stable, found, changes)
         values["precision"] = {key: units.per_surface_energy * error for key, error in errors.items()}
-    smallest = units.per_surface_energy * min([*map(abs, found.values()), np.abs(energies).max()])
+    smallest = units.per_surface_energy * min([*filter(None, map(abs, found.values())), np.abs(energies).max()])
     notes = warn_of_rounding("each energy", smallest, units.per_surface_energy * slab.rounding, units.surface_energy)
-    notes += ("the curve has no maximum. Give a longer study.slip.",) * (not extrema and not notes)
+    notes += ("the curve has no maximum. Give a longer study.slip.",) * (unstable is None and not notes)
     with omissions.optional("the checks of the potential"):
         notes += review_potential(potential, lattice, lattice.identity)
     return build_result()
 
 
-def _estimate_precision(slab: Slab, slips: Array, energies: Array, found: dict[str, float]) -> dict[str, float]:
-    """Return the error of each energy that was `found`, from its change in a deeper slab and from rounding."""
-    deeper, errors = slab.deeper(), {}
-    for key, energy in found.items():
-        if key == "surface_energy":
-            change = deeper.surface_energy() - energy
-        else:
-            nearest = np.abs(energies - energy).argmin()
-            change = deeper.fault_energy(slips[nearest]) - energies[nearest]
-        errors[key] = float(max(SAFETY_FACTOR * abs(change) + slab.rounding, BEST_PRECISION * abs(energy)))
-    return errors
+def _choose_slab(lattice: Lattice, potential: Potential, normal: Array, cut: Gap) -> Slab:
+    """Return the slab with this kind of cut. If several gaps are of that kind, take that of least surface energy."""
+    planes = Planes.of(lattice, normal)
+    usual = planes.below(cut, "study.cut")
+    best = slab_at(lattice, potential, normal, usual)
+    for plane in set(planes.list_cuts(cut)) - {usual}:
+        slab, energy = slab_at(lattice, potential, normal, plane), best.surface_energy()
+        best = slab if slab.surface_energy() < energy - _LEAST_GAIN * abs(energy) - slab.rounding else best
+    return best
+
+
+def _estimate_precision(
+    slab: Slab, unstable: Extremum | None, stable: Fault | None, found: dict[str, float], changes: dict[str, float]
+) -> dict[str, float]:
+    """Return the error of each energy that was `found`, from rounding and from its change in a deeper slab.
+
+    `changes` holds those changes that are known already.
+    """
+    deeper, changes = slab.deeper(), dict(changes)
+    if "surface_energy" in found:
+        changes["surface_energy"] = abs(deeper.surface_energy() - slab.surface_energy())
+    if "reconstructed_surface_energy" in found:
+        changes["reconstructed_surface_energy"] += changes["surface_energy"]
+    if unstable is not None:
+        changes["unstable_fault_energy"] = abs(deeper.fault_energy(unstable.vector) - unstable.energy)
+    if stable is not None:
+        changes["stable_fault_energy"] = abs((deeper.slipping.find_fault(stable.start) or (0.0,))[0] - stable.energy)
+    return {
+        key: float(max(SAFETY_FACTOR * changes[key] + slab.rounding, BEST_PRECISION * abs(energy)))
+        for key, energy in found.items()
+    }
 
 
 def _plane_normal(lattice: Lattice, plane: Sequence[int] | None) -> Array:
@@ -157,7 +193,7 @@ def _slip_vector(slab: Slab, given: Sequence[float] | None) -> Array:
     """Return the given slip as a Cartesian vector that lies exactly in the plane, or the default slip."""
     lattice, normal, steps = slab.lattice, slab.normal, slips_on(slab)
     if given is None:
-        return steps[0] * min(1, _MAX_SLIP * lattice.spacing / np.linalg.norm(steps[0]))
+        return choose_slip(slab, _MAX_SLIP * lattice.spacing)
     components = np.array(given, float) if lattice.axes is None else read_components(lattice, "study.slip", given)
     if len(components) != lattice.space or not 0 < np.linalg.norm(components) <= _MAX_SLIP:
         raise InputError(f"study.slip: give {lattice.space} components, up to {_MAX_SLIP:g} lattice constants in all.")

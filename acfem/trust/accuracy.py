@@ -72,6 +72,7 @@ class Refinement:
     tolerance: float
     for_a_load: bool = False  # whether the answer is a load rather than an energy
     elastic_shift: float = 0.0  # the relative change of the answer with the elastic constants of a finite strain
+    magnitude: Callable[[Solution], float] | None = None  # gives the size to which the tolerance is relative
     steps: list[RefinementStep] = field(default_factory=list)
     solutions: list[Solution] = field(default_factory=list)  # the solutions of the last two models
     smallest: Solution | None = None  # the solution of the first model; a checkpoint does not keep it
@@ -123,7 +124,7 @@ class Refinement:
 
     def freeze(self, parts: Collection[str]) -> None:
         """Stop refining each of `parts` whose error is small compared with the tolerance and with the largest part."""
-        threshold = _FROZEN_FRACTION * self.tolerance * abs(self.steps[-1].answer)
+        threshold = _FROZEN_FRACTION * self.allowed_error
         frozen = np.where(self.frozen < threshold, self.frozen, 0)  # A resumed study may have a tighter tolerance.
         if self.split is not None:
             changes = np.abs(self.split.changes)
@@ -133,6 +134,11 @@ class Refinement:
             small = (errors < threshold) & (changes < _MINOR_FRACTION * changes.max()) & (self.frozen == 0)
             frozen = np.where(small, errors, frozen)
         self.to_freeze = frozen * np.isin(PARTS, list(parts))
+
+    @property
+    def allowed_error(self) -> float:
+        """The absolute error that the tolerance allows to the last answer."""
+        return self.tolerance * abs(self.magnitude(self.solutions[-1]) if self.magnitude else self.steps[-1].answer)
 
     @property
     def error(self) -> float | None:
@@ -153,7 +159,7 @@ class Refinement:
     @property
     def cannot_improve(self) -> bool:
         """Whether the models agree within the tolerance, but the lasting errors use it up."""
-        allowed, lasting = self.tolerance * abs(self.steps[-1].answer), sum(self.lasting_errors.values())
+        allowed, lasting = self.allowed_error, sum(self.lasting_errors.values())
         has_converged = len(self.steps) >= MIN_MODELS and self.model_error <= allowed
         return bool(has_converged and lasting > _MAX_LASTING_FRACTION * allowed and not self.is_accurate)
 
@@ -168,7 +174,7 @@ class Refinement:
         last = self.steps[-1]
         # Up to release 1.1, all models shared the events of the first, so their agreement shows nothing.
         is_independent = len(self.steps) >= MIN_MODELS and self.solutions[-1].courses.tried > 0
-        return is_independent and bool(last.error_estimate <= self.tolerance * abs(last.answer))
+        return is_independent and bool(last.error_estimate <= self.allowed_error)
 
     def pack(self) -> Arrays:
         """Return the arrays that a checkpoint stores. Their keys are part of the checkpoint format."""
@@ -216,15 +222,18 @@ def refine(
     monitor: Monitor,
     afterwards: float = 0.0,
     for_a_load: bool = False,
+    first: Problem | None = None,
+    magnitude: Callable[[Solution], float] | None = None,
 ) -> Refinement:
     """Solve on growing models until the tolerance is met or no larger model can be solved.
 
     Each model starts from the solution of the previous one. The work that follows the refinement, such as a verdict, is
-    expected to take `afterwards` times as long as the last model.
+    expected to take `afterwards` times as long as the last model. `first` replaces the usual first model. `magnitude`
+    gives the size to which the tolerance is relative, if that is not the answer's own.
     """
     require_automatic_domain(problem, tolerance)
-    refinement = Refinement(tolerance, for_a_load, line_of(problem).elastic_shift if for_a_load else 0.0)
-    sized = first_model(problem, tolerance, for_a_load)
+    refinement = Refinement(tolerance, for_a_load, line_of(problem).elastic_shift if for_a_load else 0.0, magnitude)
+    sized = first or first_model(problem, tolerance, for_a_load)
     if (stored := monitor.recall(_CHECKPOINT_KEY)) is not None and is_current(problem, part("0", stored)):
         refinement.restore(problem, stored)
         monitor.progress(f"resuming after {len(refinement.steps)} models")
@@ -276,7 +285,7 @@ def _assess_and_choose_next(refinement: Refinement, sized: Problem, afterwards: 
 def _seconds_left(refinement: Refinement, afterwards: float) -> float:
     """Return the expected time of the remaining models, and of the work that follows them."""
     steps, last = refinement.steps, refinement.steps[-1]
-    excess = np.nan_to_num(refinement.model_error / (refinement.tolerance * abs(last.answer) or 1))
+    excess = np.nan_to_num(refinement.model_error / (refinement.allowed_error or 1))
     if len(steps) == 1 and refinement.for_a_load:
         excess = _FIRST_ERROR / refinement.tolerance
     models = max(MIN_MODELS - len(steps), math.ceil(math.log(np.clip(excess, 1, 1e3), _USUAL_RATIO)))

@@ -57,3 +57,20 @@ def test_the_keys_of_a_scenario_are_the_arguments_in_python():
     assert acfem.Load(force={"alpha": 1.5, "beta": 0.1}).force == acfem.DeadLoad(1.5, 0.1)
     for table, kind in (("coupling", acfem.Coupling), ("load", acfem.Load), ("domain", acfem.Domain)):
         assert set(SECTIONS[table].model_fields) <= set(inspect.signature(kind).parameters)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: acfem.bulk(acfem.bcc(), "Fe_mm.eam.fs"), r"potential: 'Fe_mm.eam.fs' is not a potential.*read_eam"),
+        (lambda: acfem.stress_free(acfem.bcc(), acfem.Morse), "is not a potential"),
+        (lambda: acfem.stacking_fault("bcc", acfem.metal("Fe")), "lattice: 'bcc' is not a lattice"),
+        (lambda: acfem.Problem(acfem.bcc, acfem.metal("Fe")), "is not a lattice"),
+        (lambda: acfem.Problem(acfem.bcc(), acfem.metal("Fe"), [acfem.Void(1)]), "is not an acfem.Domain"),
+        (lambda: acfem.Problem(acfem.bcc(), acfem.metal("Fe"), defects=acfem.Void(1)), "not a list of defects"),
+        (lambda: acfem.relax("vacancy.toml"), "acfem.run"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(call, message):
+    with pytest.raises(acfem.InputError, match=message):
+        call()

@@ -216,7 +216,7 @@ def test_a_second_run_resumes_from_its_paths(tmp_path, monkeypatch):
     ("defects", "keys", "message"),
     [
         ([], {}, "needs a point defect"),
-        ([Impurity(element="Cu")], {}, "give it a vacancy"),
+        ([Impurity(strength=2)], {}, "give it a vacancy"),
         ([VACANCY], {"jump": [0.25, 0, 0]}, "study.jump: the defect has no site"),
         ([VACANCY], {"temperature": -5}, "study.temperature"),
         ([VACANCY], {"loads": [0.01]}, "load.direction: missing"),

@@ -120,7 +120,7 @@ def test_a_solute_says_which_reference_it_has():
         plain.energy_change == pytest.approx(-2.192, abs=0.01)
         and "changes the crystal's energy by -2.1" in plain.headline
     )
-    assert "as a host atom" in plain.references["H"] and any("study.references" in text for text in plain.warnings)
+    assert "formation_energy" not in plain.values and any("study.references" in text for text in plain.warnings)
     assert given.formation_energy == pytest.approx(given.energy_change + 2.37) and not given.warnings
     assert ("reference for H", "-2.37 per atom, as given") in given.summary()
     with pytest.raises(acfem.InputError, match=r"study\.references: 'He'"):

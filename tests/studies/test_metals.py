@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from ase.build import bulk
 from models import COPPER, sheet, tungsten_crack
-from peers import ClampedCrystal
+from peers import POTENTIALS, ClampedCrystal, lammps_with
 
 import acfem
 from acfem import Coupling, Domain, Problem, read_eam
@@ -76,3 +77,24 @@ def test_the_coupled_crack_converges_to_the_atomistic_one(method):
     exact = load("atomistic", None)
     small, large = (abs(load(method, core) / exact - 1) for core in (4, 16))
     assert large < small / 2 and large < 3e-4
+
+
+@pytest.mark.parametrize(
+    ("crystal", "file"), [(acfem.bcc(2.7), "Fe_mm.eam.fs"), (acfem.fcc(3.75), "Cu_mishin1.eam.alloy")]
+)
+def test_elastic_constants_under_pressure_are_slopes_of_the_stress_in_lammps(crystal, file):
+    found, step = acfem.bulk(crystal, acfem.read_eam(POTENTIALS / file)), 1e-5
+    atoms = bulk(file[:2], crystal.kind, crystal.spacing, cubic=True).repeat(4)
+
+    def stress(F):
+        with lammps_with(file, [file[:2]], atoms.positions @ F, atoms.cell @ F, [True] * 3) as lmp:
+            lmp.commands_list(["thermo_style custom step pxx pyy pxy", "run 0"])
+            return np.array([-1e-4 * lmp.get_thermo(key) for key in ("pxx", "pyy", "pxy")])
+
+    # A simple shear differs from a symmetric one by a rotation, which does not change a pressure.
+    stretch, shear = (
+        (stress(np.eye(3) + step * change) - stress(np.eye(3) - step * change)) / (2 * step)
+        for change in (np.diag([1, 0, 0]), np.outer([0, 1, 0], [1, 0, 0]))
+    )
+    assert abs(found.pressure) > 10
+    assert (found.c11, found.c12, found.c44) == pytest.approx((stretch[0], stretch[1], shear[2]), rel=2e-3)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from careful import Crystal
 from careful_cells import relax_cell
-from models import COPPER, IRON, iron
+from models import COPPER, IRON, iron, silicon
 from peers import POTENTIALS, cubic_cells, energy_and_forces, lammps_with
 from scipy.optimize import newton
 
@@ -205,7 +205,6 @@ def test_a_mesh_is_kept_where_it_is_cheaper_or_asked_for(void):
 
 def test_a_defect_that_does_not_relax_meets_its_tolerance_in_the_first_cells():
     """The neighbours of a vacancy in Stillinger-Weber silicon feel no force, and it costs two bonds of 2.1683 eV."""
-    silicon = acfem.from_lammps(["pair_style sw", f"pair_coeff * * {POTENTIALS}/Si.sw Si"], "Si")
-    result = acfem.relax(Problem(acfem.diamond(), silicon, defects=[VACANCY]), tolerance=1e-3)
+    result = acfem.relax(Problem(acfem.diamond(), silicon(), defects=[VACANCY]), tolerance=1e-3, keep_symmetry=True)
     assert result.tolerance_met and result.cell_atoms < 2000 and not result.warnings
     assert result.formation_energy == pytest.approx(2 * 2.1683, abs=1e-6)

@@ -36,8 +36,7 @@ class Crack(Hole):
         The central site, in lattice coordinates. The default is the origin.
     cut : str or int, optional
         In a crystal with a basis, the gap between atomic planes at which the lower face lies: "shuffle" for the widest
-        gap, "glide" for the narrowest, or the number of the atomic plane below the gap. By default, the removed planes
-        are centred on y = 0.
+        gap, "glide" for the narrowest, or the number of the atomic plane below the gap. The default is the widest gap.
 
     Examples
     --------
@@ -85,9 +84,13 @@ def _slit_atoms(lattice: Lattice, length: float, layers: int, cut: Gap) -> Array
         raise InputError("defects: a crack needs layers >= 1 and length >= 0.")
     planes = Planes.of(lattice)
     low, high = planes.faces(layers, cut)
-    ball = atoms_within(lattice, length / 2 + max(-planes.height(low), planes.height(high)) / lattice.spacing)
+    middle = np.delete(planes.middle(layers, cut)[: lattice.dim], 1)
+    margin = max(-planes.height(low), planes.height(high)) + np.linalg.norm(middle)
+    ball = atoms_within(lattice, length / 2 + float(margin) / lattice.spacing)
     x = lattice.places(ball)[:, : lattice.dim]
-    within = np.linalg.norm(np.delete(x, 1, axis=1), axis=1) / lattice.spacing <= length / 2 + SLACK * (1 + length)
+    within = np.linalg.norm(np.delete(x, 1, axis=1) - middle, axis=1) / lattice.spacing <= length / 2 + SLACK * (
+        1 + length
+    )
     numbers = planes.number(x[:, 1])
     if not (within := within & (low < numbers) & (numbers < high)).any():
         raise InputError("defects.length: the crack is so short that it removes no atom. Make it longer.")

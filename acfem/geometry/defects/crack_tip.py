@@ -12,7 +12,7 @@ from acfem.geometry.defects.protocol import Atoms, Defect, describe_cut
 from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
 from acfem.lattice.frames import axes_of
-from acfem.lattice.miller import display_direction, display_plane, indices_text
+from acfem.lattice.miller import name_plane
 from acfem.lattice.planes import Gap, Planes, Rows
 from acfem.lattice.reduction import CellChange
 from acfem.loading import Cut, Load
@@ -45,8 +45,7 @@ class CrackTip(Defect):
         The Miller indices of the direction of the crack front. Give both `plane` and `front`, or neither.
     cut : str or int, optional
         In a crystal with a basis, the gap between atomic planes at which the lower face lies: "shuffle" for the widest
-        gap, "glide" for the narrowest, or the number of the atomic plane below the gap. By default, a sharp crack lies
-        in the widest gap, and a notch is centred on y = 0.
+        gap, "glide" for the narrowest, or the number of the atomic plane below the gap. The default is the widest gap.
 
     Examples
     --------
@@ -91,17 +90,19 @@ class CrackTip(Defect):
                 "defects: a crack tip needs lattice.columns = true, or the triangular lattice with two components. "
                 "You can also give its keys 'plane' and 'front', which set up the columns."
             )
-        slit = Slit(lattice, Planes.of(lattice).faces(self.layers, self.cut), (-math.inf, 0.0), np.empty(0))
+        planes = Planes.of(lattice)
+        root = float(planes.middle(self.layers, self.cut)[0])
+        slit = Slit(lattice, planes.faces(self.layers, self.cut), (-math.inf, root), np.empty(0))
         rows, (low, high) = Rows.of(lattice), slit.faces
         at_tip = range(low + 1, high) if self.layers and not lattice.has_basis else range(low, high + 1)
-        return replace(slit, tips=np.array([rows.sites(row, -rows.pitch, 0)[-1] for row in at_tip]))
+        return replace(slit, tips=np.array([rows.sites(row, root - rows.pitch, root)[-1] for row in at_tip]))
 
     def branch_cut(self, lattice: Lattice) -> Cut:
         """Return the cut midway between the faces, but below the centre of the sites that contain the upper face."""
         slit = self.slit(lattice)
         upper = slit.faces[1] * slit.rows.spacing + lattice.basis[:, 1].mean()
         highest = (upper + Planes.of(lattice).above(slit.planes[0])) / 2
-        return Cut(np.array([0, min(sum(slit.heights) / 2, highest)]))
+        return Cut(np.array([slit.span[1], min(sum(slit.heights) / 2, highest)]))
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
         """Remove the atoms between the faces of the crack."""
@@ -134,5 +135,4 @@ class CrackTip(Defect):
         name = f"a notch of {self.layers} atomic layer{'s' * (self.layers > 1)}" if self.layers else "a sharp crack"
         if lattice.axes is None:
             return name
-        plane, front = display_plane(lattice, lattice.axes[1]), display_direction(lattice, lattice.axes[2])
-        return f"{name} on {indices_text(plane, '()')}{indices_text(front, '[]')}{describe_cut(self.cut)}"
+        return f"{name} on {name_plane(lattice, *np.eye(3)[1:])}{describe_cut(self.cut)}"

@@ -63,15 +63,13 @@ class Impurity(Defect):
             raise InputError("defects: an impurity needs a size from 0.2 to 5, and a strength above 0, up to 100.")
         return self._atom(lattice)[None, :-1]
 
+    def removed(self, lattice: Lattice) -> Array:
+        """Return the host atom that is replaced."""
+        return np.column_stack([self.where(lattice), self._atom(lattice)[-1:]])
+
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
         """Replace the host atom on the site."""
-        index = self._atom(lattice)[-1]
-        if len(set(lattice.species)) > 1 and (self.element or "").lower() == lattice.species[index].lower():
-            raise InputError(
-                f"defects.sublattice: this sublattice holds {self.element} already. Name the sublattice of the atom "
-                "that is replaced."
-            )
-        atoms.substitute(np.column_stack([self.where(lattice), [index]]), self.element, self.size, self.strength)
+        atoms.substitute(self.removed(lattice), self.element, self.size, self.strength)
 
     def require(self, abilities: Abilities) -> None:
         if (self.size != 1 and abilities.bonds_follow_atoms) or (

@@ -107,6 +107,11 @@ class Defect(ABC):
         """Return the Cartesian positions of the atoms that the defect puts between the sites, with shape (k, space)."""
         return np.empty((0, lattice.space))
 
+    def middle(self, lattice: Lattice) -> Array:
+        """Return the Cartesian position of the middle of a point defect."""
+        added = self.added(lattice)
+        return (added if len(added) else lattice.places(self.removed(lattice))).mean(axis=0)
+
     def translate(self, change: CellChange) -> Sequence["Defect"] | None:
         """Return the same defect in the coordinates of another cell, or None if it cannot be translated."""
         return None

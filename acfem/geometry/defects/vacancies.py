@@ -50,6 +50,17 @@ class Vacancies(Hole):
     at: Sequence[Sequence[float]] | Sequence[float] | None = None
 
     def removed(self, lattice: Lattice) -> Array:
+        atoms = self._read_atoms(lattice)
+        first, counts = np.unique(atoms, axis=0, return_index=True, return_counts=True)[1:]
+        if (counts > 1).any():
+            place = "column of atoms" if lattice.space > lattice.dim else "site"
+            raise InputError(
+                f"defects.{'sites' if self.at is None else 'at'}: the {place} of entry {first[counts > 1].min() + 1} "
+                "is listed twice. Remove one of the two entries."
+            )
+        return atoms
+
+    def _read_atoms(self, lattice: Lattice) -> Array:
         if self.at is not None:
             refuse_beside_at(sites=self.sites, sublattice=self.sublattice)
             if not len(self.at):
@@ -63,20 +74,19 @@ class Vacancies(Hole):
         return np.column_stack([found, np.full(len(found), read_sublattice(lattice, self.sublattice))])
 
     def parts(self, lattice: Lattice) -> list["Vacancies"]:
-        return [
-            Vacancies([site], sublattice) for *site, sublattice in np.unique(self.removed(lattice), axis=0).tolist()
-        ]
+        return [Vacancies([site], sublattice) for *site, sublattice in self.removed(lattice).tolist()]
 
     def likeness(self, lattice: Lattice) -> Hashable:
         atoms = self.removed(lattice)
         return "vacancies", (atoms - np.append(atoms[0, :-1], 0)).tobytes()
 
     def translate(self, change: CellChange) -> list["Vacancies"]:
-        atoms = change.atoms(self.removed(change.old))
+        atoms = np.unique(change.atoms(self.removed(change.old)), axis=0)  # a shorter period may join two columns
         return [Vacancies(atoms[atoms[:, -1] == k, :-1].tolist(), k) for k in np.unique(atoms[:, -1]).tolist()]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
-        atoms = np.unique(self.removed(lattice), axis=0)
+        atoms = self.removed(lattice)
         if len(atoms) > 1:
-            return f"a group of {len(atoms)} {'endless rows of ' * (lattice.space > lattice.dim)}vacancies"
+            group = "a pair of" if len(atoms) == 2 else f"a group of {len(atoms)}"
+            return f"{group} {'endless rows of ' * (lattice.space > lattice.dim)}vacancies"
         return as_row(lattice, "a vacancy", "vacancies") + describe_sublattice(lattice, int(atoms[0, -1]))

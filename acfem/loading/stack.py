@@ -1,0 +1,216 @@
+"""A finite stack of atomic layers, which is periodic within their plane and has a free face on each side.
+
+It is the one place where surfaces and faults are computed from atoms that find their own neighbours. In the shapes of
+arrays, n counts the atoms and m the dimensions of space.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.spatial import KDTree
+
+from acfem.arrays import Array
+from acfem.clock import require_time
+from acfem.errors import SolverError
+from acfem.lattice import Lattice
+from acfem.lattice.planes import count_layers, plane_basis, plane_spacing
+from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, crystal_at
+from acfem.potentials.outside import OutsidePotential
+from acfem.potentials.outside_crystal import outside_crystal
+
+_RANGE_PER_CUTOFF = 1.5  # an embedding energy carries a force over two cutoffs, but only a weak one beyond this
+_TOLERANCE, _OUTSIDE_TOLERANCE = 1e-12, 1e-10  # on the energy; each further digit costs calls of an outside potential
+_ROUGH_TOLERANCE = 1e-6  # on the energy of a state that is only compared with others
+_LIMITS = {"maxiter": 2000}  # a relaxation takes tens of steps, and a few hundred on a plane of high indices
+# These are fractions of the distance of first neighbours.
+_FIRST_MOVE = 0.04  # the root of the summed squares by which the bonds change in the minimiser's first step
+_SKIN = 0.3  # the neighbour list exceeds the cutoff by this much, which covers the usual relaxation
+_SAME_PLACE = 0.01  # a start whose atoms have all returned this near to a minimum will end there
+
+
+class Pairs(NamedTuple):
+    """The neighbours of each atom, the nearest first. A row is filled up with the atom itself."""
+
+    ends: Array  # (n, k)
+    images: Array  # (n, k, m) the periods by which each neighbour is moved
+    is_present: Array  # (n, k)
+
+    def vectors(self, y: Array) -> Array:
+        return y[self.ends] + self.images - y[:, None]
+
+
+class Freedom(NamedTuple):
+    """Ways in which the atoms may move: each of the `moves` of a `Stack`, along each of the `directions`."""
+
+    moves: Array  # (n, k)
+    directions: Array  # (d, m) unit vectors
+
+
+class Relaxed(NamedTuple):
+    energy: float
+    y: Array  # (n, m) the positions of the atoms
+
+
+class Stack:
+    """Atoms with the `species` at the positions `x`, which repeat with the `periods` that are normal to `normal`."""
+
+    def __init__(
+        self, lattice: Lattice, potential: Potential, normal: Array, periods: Array, x: Array, species: Array
+    ) -> None:
+        self.lattice, self.potential, self.normal, self.periods = lattice, potential, normal, periods
+        self.x, self.species, self.bond = x, species, lattice.shell_radius(1)
+        self.area = abs(float(np.linalg.det(np.vstack([periods, normal]))))
+        self.heights = x @ normal
+        self._listed: tuple[Array, Pairs] | None = None
+
+    @classmethod
+    def cut(
+        cls,
+        lattice: Lattice,
+        potential: Potential,
+        normal: Array,
+        level: float,
+        ranges: float,
+        repeats: Array | None = None,
+    ) -> "Stack":
+        """Return the crystal below the gap at the height `level`, down to another gap of that kind.
+
+        It is at least as thick as so many `ranges` of the potential, and has an even number of layers, which are listed
+        from the top. The rows of `repeats` give the periods of a larger cell, in terms of the shortest ones.
+        """
+        (*shortest, rise), spacing = plane_basis(lattice, normal), plane_spacing(lattice, normal)
+        periods, basis, kinds = np.array(shortest), lattice.basis, lattice.kinds
+        if repeats is not None:  # the cell is twice as large, so one of the shortest periods leads to its other half
+            halves = np.linalg.inv(repeats) % 1
+            basis, kinds = np.vstack([basis, basis + periods[halves.any(axis=1).argmax()]]), np.tile(kinds, 2)
+            periods = repeats @ periods
+        count = 2 * math.ceil(ranges / 2 * interaction_range(lattice, potential) / spacing)
+        layers = np.arange(count)[:, None] + count_layers(basis @ normal, level, spacing)
+        x = (basis - layers[..., None] * rise).reshape(-1, lattice.space)
+        x -= np.floor(x @ np.linalg.pinv(periods)) @ periods
+        return cls(lattice, potential, normal, periods, x, np.tile(kinds, count))
+
+    def without(self, atom: int) -> "Stack":
+        x, species = np.delete(self.x, atom, axis=0), np.delete(self.species, atom)
+        return Stack(self.lattice, self.potential, self.normal, self.periods, x, species)
+
+    @cached_property
+    def cell(self) -> Array:
+        """The periodic cell for an outside potential, in which vacuum parts the faces."""
+        height = np.ptp(self.heights) + self.bond + 2 * interaction_range(self.lattice, self.potential)
+        return np.vstack([self.periods, height * self.normal])
+
+    @property
+    def rounding(self) -> float:
+        """The error of an energy that comes from rounding in the potential."""
+        if not isinstance(self.potential, OutsidePotential):
+            return 0.0
+        return outside_crystal(self.potential, self.lattice).verify().rounding * len(self.x)
+
+    def find_pairs(self, y: Array, reach: float) -> Pairs:
+        """Return the neighbours within `reach` of atoms at the positions y."""
+        dual = np.linalg.pinv(self.periods)
+        counts = np.ceil(reach * np.linalg.norm(dual, axis=0) + np.ptp(y @ dual, axis=0)).astype(int)
+        images = (np.indices(2 * counts + 1).reshape(len(counts), -1).T - counts) @ self.periods
+        tree = KDTree((images[:, None] + y).reshape(-1, y.shape[1]))
+        most = max(int(np.max(tree.query_ball_point(y, reach, return_length=True))), 2)
+        distances, found = tree.query(y, list(range(2, most + 1)), distance_upper_bound=reach)
+        image, ends = np.divmod(found, len(y))
+        is_present = np.isfinite(distances)
+        return Pairs(np.where(is_present, ends, np.arange(len(y))[:, None]), images[image * is_present], is_present)
+
+    def evaluate(self, y: Array) -> tuple[float, Array]:
+        """Return the energy and its gradient."""
+        if isinstance(self.potential, OutsidePotential):
+            computed = self.potential.compute(self.species, y, self.cell)
+            return computed.energy, -computed.forces
+        require_time()
+        skin = _SKIN * self.bond
+        if self._listed is None or np.linalg.norm(y - self._listed[0], axis=1).max() > skin / 2:
+            self._listed = y, self.find_pairs(y, (abilities_of(self.potential).cutoff or 0) + skin)
+        pairs = self._listed[1]
+        vectors, neighbours = pairs.vectors(y), np.where(pairs.is_present, self.species[pairs.ends], ABSENT)
+        found = self.potential.evaluate(Stencils(vectors, vectors, neighbours.astype(np.int8), self.species), False)
+        pulls = [np.bincount(pairs.ends.ravel(), part.ravel(), len(y)) for part in np.moveaxis(found.gradient, 2, 0)]
+        return float(found.energy.sum()), np.column_stack(pulls) - found.gradient.sum(axis=1)
+
+    @cached_property
+    def _laplacian(self) -> Array:
+        """The matrix of equal springs between neighbours, which preconditions a relaxation."""
+        pairs = self.find_pairs(self.x, self.lattice.coordination.reach)
+        springs = np.zeros((len(self.x),) * 2)
+        np.add.at(springs, (np.arange(len(self.x))[:, None], pairs.ends), pairs.is_present)
+        order = self.heights.argsort()  # weak springs along the normal join layers that no bond of neighbours joins
+        springs[order[:-1], order[1:]] += 0.1
+        springs = (springs + springs.T) / 2
+        return np.diag(springs.sum(axis=1)) - springs
+
+    def moves(self, bodies: Array) -> Array:
+        """Return displacements of the atoms along one axis that hardly interact, as the columns of a matrix.
+
+        Atoms with the same number in `bodies` move as one, and those with the largest number stay.
+        """
+        members = (bodies[:, None] == np.unique(bodies)[:-1]).astype(float)
+        factor = cholesky(members.T @ self._laplacian @ members, lower=True)
+        return _FIRST_MOVE * self.bond * solve_triangular(factor, members.T, lower=True).T
+
+    def relax(
+        self, y: Array, freedoms: Sequence[Freedom], known: Relaxed | None = None, is_rough: bool = False
+    ) -> Relaxed:
+        """Go downhill from y with these freedoms.
+
+        Return `known` as soon as the atoms have come back to that minimum. With `is_rough`, the energy only has to
+        tell different states apart.
+        """
+        from scipy.optimize import minimize
+
+        ends = np.cumsum([moves.shape[1] * len(directions) for moves, directions in freedoms])
+
+        def place(z: Array) -> Array:
+            parts = zip(freedoms, np.split(z, ends[:-1]), strict=True)
+            return y + sum(
+                moves @ part.reshape(-1, len(directions)) @ directions for (moves, directions), part in parts
+            )
+
+        def energy(z: Array) -> tuple[float, Array]:
+            value, gradient = self.evaluate(place(z))
+            slopes = [(moves.T @ gradient @ directions.T).ravel() for moves, directions in freedoms]
+            return value - self._level, np.concatenate(slopes)
+
+        def is_back(z: Array) -> bool:
+            return known is not None and np.ptp(place(z) - known.y, axis=0).max() < 2 * _SAME_PLACE * self.bond
+
+        tolerance = _OUTSIDE_TOLERANCE if isinstance(self.potential, OutsidePotential) else _TOLERANCE
+        start, tolerance = np.zeros(ends[-1]), _ROUGH_TOLERANCE if is_rough else tolerance
+        found = minimize(
+            energy, start, jac=True, method="L-BFGS-B", tol=tolerance, callback=_stopping_if(is_back), options=_LIMITS
+        )
+        if found.nit >= _LIMITS["maxiter"]:
+            raise SolverError("the atoms near this plane do not come to rest. Check the potential with `acfem check`.")
+        return known if known is not None and is_back(found.x) else Relaxed(float(found.fun), place(found.x))
+
+    @cached_property
+    def _level(self) -> float:
+        """The energy of as many atoms of the perfect crystal, from which the energies of relaxed states count."""
+        return len(self.x) * crystal_at(self.lattice, self.potential, self.lattice.identity, False).energy
+
+
+def _stopping_if(test: Callable[[Array], bool]) -> Callable[[Any], None]:
+    """Return the callback that ends scipy's minimiser at the first iterate that passes the test."""
+
+    def callback(intermediate_result: Any) -> None:
+        if test(intermediate_result.x):
+            raise StopIteration
+
+    return callback
+
+
+def interaction_range(lattice: Lattice, potential: Potential) -> float:
+    """Return the distance beyond which an atom hardly changes the force on another."""
+    if isinstance(potential, OutsidePotential):
+        return outside_crystal(potential, lattice).range.distance
+    return _RANGE_PER_CUTOFF * (abilities_of(potential).cutoff or 0)

@@ -1,0 +1,69 @@
+"""Stable faults with every atom free, and surfaces that reconstruct."""
+
+import numpy as np
+import pytest
+from ase.build import fcc110
+from models import IRON, silicon
+from peers import POTENTIALS, energy_and_forces, lammps_with
+
+import acfem
+
+J_PER_EV = 16.02176634  # J/m^2 in one eV per square angstrom
+
+
+def table(file, element=None):
+    return acfem.read_eam(POTENTIALS / file, element)
+
+
+def test_the_prismatic_fault_of_zirconium_lies_beside_the_straight_path():
+    """LAMMPS with all atoms free gives 0.1344 J/m^2, and 0.2727 on the straight path."""
+    found = acfem.stacking_fault(acfem.hcp(), table("Zr_mm.eam.fs"), plane=[1, 0, -1, 0], steps=6)
+    assert (found.stable_fault_energy, found.unstable_fault_energy) == pytest.approx((0.1344, 0.2727), abs=2e-4)
+    assert np.abs(found.stable_fault_vector[:3]).max() == pytest.approx(1 / 3, abs=2e-3)
+    assert abs(found.stable_fault_vector[3]) == pytest.approx(0.15, abs=0.02)
+
+
+def test_an_antiphase_boundary_relaxes_sideways_but_stays_one():
+    """LAMMPS gives 0.2024 J/m^2 with all atoms free, and 0.2157 with the planes held. Two other faults are lower."""
+    alloy = acfem.l12(["Ni", "Al"]), table("NiAlH_jea.eam.alloy", "Ni")
+    found = acfem.stacking_fault(*alloy, plane=[1, 1, 1], slip=[1, -1, 0], steps=6)
+    assert found.stable_fault_energy == pytest.approx(0.2024, abs=2e-4)
+    assert found.tables["fault"]["energy"][3] == pytest.approx(0.2157, abs=2e-4)
+
+
+@pytest.mark.parametrize("plane", [[1, 1, 0], [1, 1, 2]])
+def test_a_dip_or_a_twin_is_no_stable_fault(plane):
+    """On (110), this iron has a dip only with the planes held. From the top of (112), free atoms form a twin."""
+    found = acfem.stacking_fault(acfem.bcc(), table(IRON), plane=plane, steps=20)
+    assert "stable_fault_energy" not in found.values and "reconstructed_surface_energy" not in found.values
+    assert found.unstable_fault_energy >= found.tables["fault"]["energy"].max() > 0.6
+
+
+def test_silicon_forms_dimers():
+    """LAMMPS gives 2.3556 J/m^2 as cut, and 1.4406 after an anneal."""
+    found = acfem.stacking_fault(acfem.diamond(), silicon(), plane=[1, 0, 0], steps=4)
+    assert (found.surface_energy, found.reconstructed_surface_energy) == pytest.approx((2.3556, 1.4406), abs=2e-4)
+    assert "a reconstructed surface energy of 1.441" in found.headline
+
+
+def test_gold_loses_every_second_row_as_in_lammps():
+    gold = table("Au_u3.eam")
+    perfect, found = acfem.bulk(acfem.fcc(), gold), acfem.stacking_fault(acfem.fcc(), gold, plane=[1, 1, 0], steps=4)
+    slab = fcc110("Au", (2, 4, 24), a=perfect.lattice_constant, vacuum=8)
+    x, y = slab.positions - slab.cell.sum(axis=0) / 2, slab.positions[:, 0]
+    rows = [(slab.get_tags() == tag) & (y < y[slab.get_tags() == tag].mean()) for tag in (1, 24)]
+    x = x[~np.any(rows, axis=0)]
+    with lammps_with("Au_u3.eam", ["Au"], x, slab.cell[:], [True] * 3) as lmp:
+        lmp.command("minimize 0 1e-6 2000 20000")
+        excess = energy_and_forces(lmp)[0] - len(x) * perfect.energy_per_atom
+    expected = J_PER_EV * excess / (2 * slab.cell[0, 0] * slab.cell[1, 1])
+    assert found.reconstructed_surface_energy == pytest.approx(expected, abs=1e-3)
+    assert expected < found.surface_energy - 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plane", [[3, 2, 2], [3, 2, -2]])
+def test_of_two_equally_wide_gaps_the_lower_is_cut(plane):
+    """In LAMMPS, the two cuts have 1.714 and 2.285 J/m^2."""
+    found = acfem.stacking_fault(acfem.diamond(), silicon(), plane=plane, steps=4)
+    assert found.surface_energy == pytest.approx(1.714, abs=1e-3)
