@@ -148,7 +148,7 @@ class Planes(NamedTuple):
             moments = np.round(np.sum([x**3, x * y**2, x * z**2, y**3, y * x**2, y * z**2], axis=1), 3)
             return *moments, float(np.linalg.norm(places[k, : lattice.dim]))
 
-        return places[min(np.flatnonzero(self.number(places[:, 1]) == plane), key=rank)]
+        return places[min(np.flatnonzero(self.number(places[:, 1]) == plane).tolist(), key=rank)]
 
 
 class Rows(NamedTuple):

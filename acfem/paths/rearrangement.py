@@ -49,12 +49,12 @@ def _list_starts(state: State) -> Iterator[Array]:
     heights = np.arange(-2, 3)[:, None] * lattice.vectors[-1] if lattice.space > lattice.dim else 0 * places[:1]
     points = (heights[:, None] + places).reshape(-1, lattice.space)
     tree, inwards, is_near = KDTree(points), np.zeros(moves.shape), np.zeros(len(moves), bool)
+    reach = lattice.coordination.reach + _INWARDS * length
     for site, name in find_defects(state.model, state.point.u):
-        centre = geometry.positions[site]
-        near = np.array(tree.query_ball_point(centre, lattice.coordination.reach + _INWARDS * length), int)
+        near = np.array(tree.query_ball_point(geometry.positions[site], reach), int)
         is_near[atoms[near % len(atoms)]] = True
         if name == "vacancy":
-            np.add.at(inwards, atoms[near % len(atoms)], _normalise(np.subtract(centre, points[near])))
+            np.add.at(inwards, atoms[near % len(atoms)], _normalise(geometry.positions[[site]] - points[near]))
     if inwards.any():
         yield (moves + _INWARDS * length * _normalise(inwards))[geometry.free].ravel()
     for seed in range(_SHAKES * is_near.any()):
