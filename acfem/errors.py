@@ -27,6 +27,9 @@ class AcfemError(Exception):
         request or the solver is at fault.
     bounds : mapping of str to float
         With the finding "upper bound", the upper bound on each value that has one.
+    may_pass : bool
+        Whether the cause lies outside acfem, so that another attempt may succeed: an outside potential has failed, or
+        the memory has run out.
 
     Examples
     --------
@@ -42,6 +45,7 @@ class AcfemError(Exception):
     result: Any = None
     finding = ""
     bounds: Mapping[str, float] = MappingProxyType({})
+    may_pass = False
 
 
 class InputError(AcfemError, ValueError):
@@ -82,6 +86,14 @@ class SolverError(AcfemError, RuntimeError):
 
     exit_code = 3
     partial: Any = None  # the solver's partial solution, from which the study builds `result`
+
+
+class NoCrystal(InputError):
+    """The potential works, but it has no such crystal."""
+
+
+class OutOfRange(SolverError):
+    """An outside potential has said that it does not cover this arrangement of atoms."""
 
 
 def unknown_name_error(what: str, given: str, known: Iterable[str]) -> InputError:

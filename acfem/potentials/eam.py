@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from acfem.arrays import Array, compiled
-from acfem.errors import InputError
+from acfem.errors import InputError, NoCrystal
 from acfem.lattice import Lattice
 from acfem.potentials.central import CentralPotential, FunctionValues, bond_lengths
 from acfem.potentials.elements import BOND_LENGTHS, SYMBOLS, atomic_number
@@ -89,12 +89,12 @@ class EmbeddedAtom(CentralPotential):
     def reach(self, lattice: Lattice) -> float:
         """Return the cutoff. Raise an `InputError` if the lattice spacing is too small or too large for the table."""
         if lattice.shell_radius(1) < _MIN_BOND_LENGTH:
-            raise InputError(
+            raise NoCrystal(
                 f"lattice.spacing: at {lattice.spacing:g} the atoms are closer than any in a metal. "
                 'Give the spacing in angstrom, or "relaxed".'
             )
         if lattice.shell_radius(1) >= self.cutoff:
-            raise InputError(
+            raise NoCrystal(
                 f"lattice.spacing: at {lattice.spacing:g} no atom is within the cutoff of {self.cutoff:g} angstrom. "
                 'Give the spacing in angstrom, or "relaxed".'
             )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.errors import InputError
+from acfem.errors import InputError, NoCrystal
 from acfem.lattice import Lattice
 from acfem.lattice.orienting import rebuild_lattice, remove_orientation
 from acfem.lattice.reduction import copy_relaxed_shape, primitive_cell
@@ -134,7 +134,7 @@ def stress_free(lattice: Lattice, potential: Potential) -> Lattice:
     elif wells := find_wells(lattice, potential):
         distance = _choose_physical_well(wells, guesses, bool(abilities.elements)).distance
     else:
-        raise InputError("lattice.spacing: this potential has no stress-free spacing on this lattice. Give a number.")
+        raise NoCrystal("lattice.spacing: this potential has no stress-free spacing on this lattice. Give a number.")
     lattice = lattice.scaled(spacing_per_bond * distance)
     return copy_relaxed_shape(
         given, lattice if lattice.prototype.shape == "fixed" else _relax_shape(lattice, potential)
@@ -160,7 +160,7 @@ def _relax_shape(lattice: Lattice, potential: Potential) -> Lattice:
         if is_settled:
             return lattice
     key = "file" if lattice.is_from_cell else "kind"
-    raise InputError(
+    raise NoCrystal(
         f"lattice.{key}: this potential has no stress-free state near this crystal. Check that it was fitted for "
         "this structure."
     )
@@ -218,12 +218,12 @@ def _find_outside_bond_length(lattice: Lattice, potential: Potential, guess: flo
             stiffness = (tension(grid[k + 1]) - tension(grid[k])) / (grid[k + 1] - grid[k])
             modulus = GPA * stiffness / (9 * unit.volume * distance)
             if not _BULK_MODULUS_RANGE[0] < modulus < _BULK_MODULUS_RANGE[1]:
-                raise InputError(
+                raise NoCrystal(
                     f"potential: it gives a bulk modulus of {modulus:.3g} GPa, which no solid has. Its energies must "
                     "be in eV, as with `units metal`."
                 )
             return float(distance)
-    raise InputError(
+    raise NoCrystal(
         f"potential: this crystal has no state of zero pressure for bonds of {grid[0]:.2g} to "
         f"{grid[-1]:.2g} angstrom. Check that the potential is in eV and angstrom, or give lattice.spacing."
     )
