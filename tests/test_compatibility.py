@@ -72,18 +72,6 @@ def test_a_result_of_the_second_release_opens_and_its_folder_is_still_its_scenar
     )
 
 
-def test_a_failure_that_the_second_release_left_unfinished_resumes(tmp_path):
-    """The release itself went on to 0.0632062."""
-
-    class Log(acfem.Monitor, list):
-        progress = list.append
-
-    out, log = shutil.copytree(SECOND_RELEASE / "interrupted", tmp_path / "out"), Log()
-    result = acfem.run(SECOND_RELEASE / "failure.toml", out, monitor=log)
-    assert log[0] == "resuming after 1 models" and log[1].startswith("resuming from t = 0.0625")
-    assert result.failure_load == pytest.approx(0.0632062, abs=1e-6) and len(result.events) == 2
-
-
 def test_a_problem_shows_its_path_as_released():
     path = crack().path
     assert np.allclose(path(0.1).F, path.start.F + 0.1 * path.velocity.F) and path.velocity.F[1, 1] == 1

@@ -10,7 +10,9 @@ from acfem.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 Scenario = Annotated[Path, typer.Argument(help="A scenario file.", show_default=False)]
 Out = Annotated[Path | None, typer.Option(help="The output folder.  [default: results/NAME]", show_default=False)]
-Force = Annotated[bool, typer.Option("--force", help="Replace existing files, or the results of another scenario.")]
+Force = Annotated[
+    bool, typer.Option("--force", help="Discard what is stored, and replace existing files. Inputs are kept.")
+]
 AllowStyle = Annotated[
     list[str] | None,
     typer.Option(
@@ -90,7 +92,7 @@ def screen(
     from acfem.screening.screen import screen as screen_potentials
     from acfem.trust.budget import Budget
 
-    with Progress(resumable=True) as progress:
+    with Progress(resumable=True, force=force) as progress:
         result = screen_potentials(
             potentials or (),
             out,
@@ -127,7 +129,7 @@ def run(
     from acfem.runs.run import run as run_scenario
 
     out = out or Path("results", scenario.stem)
-    with Progress(resumable=True) as progress:
+    with Progress(resumable=True, force=force) as progress:
         result = run_scenario(
             scenario,
             out,
@@ -179,7 +181,7 @@ def sweep(
     from acfem.runs.sweep import sweep as run_sweep
 
     out = out or Path("results", f"{scenario.stem}-sweep")
-    with Progress(resumable=True) as progress:
+    with Progress(resumable=True, force=force) as progress:
         result = run_sweep(
             scenario,
             parse_vary(vary),

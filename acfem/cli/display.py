@@ -24,8 +24,9 @@ class Progress(Monitor):
     After Ctrl-C in its `with` block, it prints the best answer so far and exits with the code 130.
     """
 
-    def __init__(self, resumable: bool = False) -> None:
-        self._console, self._resumable, self._last = Console(stderr=True), resumable, time.monotonic()
+    def __init__(self, resumable: bool = False, force: bool = False) -> None:
+        self._console, self._last = Console(stderr=True), time.monotonic()
+        self._advice = f" The same command{' without --force' * force} resumes the run." * resumable
         self._best = ""
         self._status = self._console.status("starting; the first run compiles its kernels, which takes some seconds")
 
@@ -42,7 +43,7 @@ class Progress(Monitor):
         while error is not None and not isinstance(error, KeyboardInterrupt):
             error = error.__cause__ or error.__context__
         if error is not None:
-            print("Interrupted." + self._best + " The same command resumes the run." * self._resumable, file=sys.stderr)
+            print("Interrupted." + self._best + self._advice, file=sys.stderr)
             sys.exit(130)
 
     def best_so_far(self, values: dict[str, float | None]) -> None:

@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import takewhile
 from pathlib import Path
@@ -68,8 +68,24 @@ def lock_folder(folder: Path) -> Iterator[None]:
                 path.rmdir()
 
 
-def require_absent(paths: list[Path], force: bool) -> None:
-    """Raise an InputError if one of the paths exists. With `force`, only an existing folder is an error."""
+def is_input(path: Path, inputs: Collection[Path]) -> bool:
+    """Return whether the path leads to one of the input files, under whatever name."""
+    return os.path.isfile(path) and any(os.path.isfile(file) and path.samefile(file) for file in inputs)
+
+
+def require_not_inputs(paths: Iterable[Path], inputs: Collection[Path]) -> None:
+    """Raise an InputError if one of the paths that are to be written is an input file."""
+    for path in paths:
+        if is_input(path, inputs):
+            raise InputError(
+                f"{path}: this file is an input, and the output would replace it. Choose another --out, or give the "
+                "input another name."
+            )
+
+
+def require_absent(paths: list[Path], force: bool, inputs: Collection[Path] = ()) -> None:
+    """Raise an InputError if one of the paths exists. With `force`, only a folder or an input file is an error."""
+    require_not_inputs(paths, inputs)
     for path in paths:
         if path.is_dir() and not path.is_symlink():
             raise InputError(f"{path}: a folder is in the way of this file. Move it, or choose another place.")

@@ -10,9 +10,9 @@ import platform
 import shutil
 import zipfile
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import MISSING
+from dataclasses import MISSING, dataclass, field
 from dataclasses import fields as dataclass_fields
 from importlib import metadata
 from pathlib import Path
@@ -21,9 +21,10 @@ from typing import Any
 import numpy as np
 
 from acfem.errors import InputError
-from acfem.formats.files import reporting_write_errors, require_absent, write_atomically, write_csv
+from acfem.formats.files import is_input, reporting_write_errors, require_absent, write_atomically, write_csv
 from acfem.formats.text import read_text
 from acfem.linalg.factor import factorisation_library
+from acfem.potentials.probe import Probe
 from acfem.results.fields import Fields
 from acfem.results.result import Result
 from acfem.version import __version__
@@ -36,26 +37,30 @@ _FILE_STEMS = (
     "barriers saddle sites binding meeting kinks enthalpies flow_stress screen details remarks"
 )
 # The files that a run may write
-_FILE_NAMES = [
-    "result.json",
-    "data.npz",
-    "report.html",
-    "series.pvd",
-    "atoms.extxyz",
-    "atoms.data",
-]
+_FILE_NAMES = ["result.json", "data.npz", "report.html", "series.pvd"]
+_ATOM_FILES = ["atoms.extxyz", "atoms.data"]
 _FILE_NAMES += [f"{stem}.{ending}" for stem in _FILE_STEMS.split() for ending in ("csv", "png")]
+# A screen's table of references is a copy of the user's file, which often has this name. So that name is never ours,
+# although a result of release 1.2 lists it.
+_USERS_FILE = "references.csv"
 _STAGING_FOLDER, _PENDING_FILE = ".acfem-staging", ".acfem-writing.json"
 
 
-def store(
-    result: Result, folder: Path, write_views: Callable[[Path], None], force: bool, fingerprints: Sequence[str] = ()
-) -> None:
+@dataclass(frozen=True)
+class Claim:
+    """What a run computes, and what it may replace in its folder."""
+
+    force: bool = False  # whether it may replace any file but its inputs
+    fingerprints: Sequence[str] = ()  # its own, and then those of other results that it may replace
+    probes: Mapping[str, Probe] = field(default_factory=dict)  # of its outside potentials, by their names in messages
+    inputs: Collection[Path] = ()
+
+
+def store(result: Result, folder: Path, write_views: Callable[[Path], None], claim: Claim) -> None:
     """Write a result to a folder. The caller must hold the lock of the folder.
 
     All files are first written to a staging folder, and then moved. result.json comes last, so that its presence always
-    means that the result is complete. `write_views` adds further files to the folder that it is given. An earlier
-    result with one of the `fingerprints` may be replaced, and the new result gets the first of them.
+    means that the result is complete. `write_views` adds further files to the folder that it is given.
     """
     staging = folder / _STAGING_FOLDER
     with reporting_write_errors(folder):
@@ -65,8 +70,9 @@ def store(
             _write_arrays(result, staging)
             write_views(staging)
             names = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
-            ours = own_files(folder, None if force else fingerprints)
-            require_absent([folder / name for name in ("result.json", *names) if name not in ours], force)
+            ours = own_files(folder, claim)
+            others = [folder / name for name in ("result.json", *names) if name not in ours]
+            require_absent(others, claim.force, claim.inputs)
             # If the run is killed after this point, these checksums distinguish our files from the user's.
             checksums = [
                 [name, _checksum(place / name)] for place, some in ((folder, ours), (staging, names)) for name in some
@@ -83,40 +89,45 @@ def store(
         "warnings": result.warnings,
         "scenario": result.scenario,
         "versions": versions(),
-        "fingerprint": next(iter(fingerprints), None),
+        "fingerprint": next(iter(claim.fingerprints), None),
         "files": names,
-    }
+    } | ({"probes": dict(claim.probes)} if claim.probes else {})
     write_json({"format": FORMAT, "study": result.study} | result.values | header, folder / "result.json")
     (folder / _PENDING_FILE).unlink()
 
 
-def own_files(folder: Path, fingerprints: Sequence[str] | None) -> set[str]:
+def own_files(folder: Path, claim: Claim) -> set[str]:
     """Return the names of the files in the folder that acfem wrote and may replace.
 
-    They are the files of a result that has one of the `fingerprints` (or any fingerprint, if that argument is None),
-    and the files left by an interrupted write.
+    They are the files of a result that the claim covers, and those left by an interrupted write. An input is not ours.
     """
     earlier, names = read_header(folder), list[Any]()
-    if earlier is not None and (fingerprints is None or earlier["fingerprint"] in fingerprints):
+    if earlier is not None and (claim.force or earlier["fingerprint"] in claim.fingerprints):
         names += ["result.json", *earlier["files"]]
     with suppress(ValueError, TypeError, KeyError, OSError):
         pending = json.loads(read_text(folder / _PENDING_FILE))["files"] if earlier is None else []
         names += [
             name for name, checksum in pending if _is_inside(folder, name) and _checksum(folder / name) == checksum
         ]
-    return {name for name in names if _is_inside(folder, name)}
+    present = {name for name in names if _is_inside(folder, name)} - {_USERS_FILE}
+    return {name for name in present if not is_input(folder / name, claim.inputs)}
 
 
-def require_free(folder: Path, fingerprints: Sequence[str], force: bool) -> None:
+def require_free(folder: Path, claim: Claim, output: Mapping[str, bool]) -> None:
     """Raise an InputError before the study starts if `store` would refuse to write to the folder afterwards."""
     for name in ("paraview", "checkpoints", _STAGING_FOLDER):
         if os.path.lexists(folder / name) and not (folder / name).is_dir():
             raise InputError(f"{folder / name}: a file is in the way of this folder. Move it, or choose another --out.")
         if (folder / name).is_dir() and not os.access(folder / name, os.W_OK):
             raise InputError(f"{folder / name}: cannot write there. Choose another place with --out.")
-    frames = [f"paraview/{file.name}" for part in ("mesh", "atoms") for file in folder.glob(f"paraview/{part}_0??.vtu")]
-    ours = own_files(folder, fingerprints)
-    require_absent([folder / name for name in (*_FILE_NAMES, *frames) if name not in ours], force)
+    ours = {folder / name for name in own_files(folder, claim)}
+    require_absent([path for path in list_outputs(folder, output) if path not in ours], claim.force, claim.inputs)
+
+
+def list_outputs(folder: Path, output: Mapping[str, bool]) -> list[Path]:
+    """Return the paths that a run with this table [output] may write. Of the frames, only existing ones are listed."""
+    frames = [file for part in ("mesh", "atoms") for file in folder.glob(f"paraview/{part}_0??.vtu")]
+    return [folder / name for name in _FILE_NAMES + _ATOM_FILES * output["atoms"]] + frames * output["paraview"]
 
 
 def _is_inside(folder: Path, name: Any) -> bool:
@@ -140,14 +151,13 @@ def _write_arrays(result: Result, folder: Path) -> None:
     # Arrays added after release 1.0 have the prefix more/, so that release 1.0 can still read the file.
     if result.fields is not None:
         arrays |= {
-            ("fields/" if field.default_factory is MISSING else "more/") + field.name: getattr(
-                result.fields, field.name
-            )
-            for field in dataclass_fields(Fields)
+            ("fields/" if one.default_factory is MISSING else "more/") + one.name: getattr(result.fields, one.name)
+            for one in dataclass_fields(Fields)
         }
     np.savez(folder / "data.npz", **arrays)
     for name, table in result.tables.items():
-        write_csv(table, folder / f"{name}.csv")
+        if f"{name}.csv" != _USERS_FILE:
+            write_csv(table, folder / f"{name}.csv")
 
 
 def versions() -> dict[str, str]:
@@ -182,7 +192,8 @@ def read_header(folder: Path) -> dict[str, Any] | None:
         content = json.loads(read_text(folder / "result.json"))
     except (ValueError, RecursionError):
         return None
-    return content if isinstance(content, dict) and all(key in content for key in _METADATA_KEYS) else None
+    is_ours = isinstance(content, dict) and all(key in content for key in _METADATA_KEYS)
+    return content if is_ours and isinstance(content["versions"], dict) else None
 
 
 def read_result(folder: str | Path) -> Result:
@@ -229,7 +240,7 @@ def read_result(folder: str | Path) -> Result:
             }
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):
         raise InputError(f"{folder / 'data.npz'}: missing or damaged. Run the scenario again.") from None
-    values = {key: value for key, value in content.items() if key not in _METADATA_KEYS}
+    values = {key: value for key, value in content.items() if key not in (*_METADATA_KEYS, "probes")}
     return Result(
         content["study"],
         values,

@@ -16,7 +16,7 @@ from acfem.paths.solution import Courses, Solution
 from acfem.solvers import Critical, PathPoint
 from acfem.states import Event, History
 
-# The names under which format 1 keeps the fields of each record, in their order. They stay when the code changes.
+# The class of each kind of record, and the names of its leading fields. Any later field is only a hint.
 _STORED: dict[str, tuple[Any, tuple[str, ...]]] = {
     "point": (PathPoint, ("t", "u", "energy", "gammas", "modes", "horizon", "softness", "unstable")),
     "critical": (Critical, ("t", "bracket", "kind", "u", "mode", "grazed")),
@@ -26,10 +26,10 @@ _STORED: dict[str, tuple[Any, tuple[str, ...]]] = {
 
 
 def checkpoint_key(problem: Problem, stepping: Stepping) -> str:
-    """Return the name under which the path of this model is stored. Released checkpoints depend on its form."""
+    """Return the name under which the path of this model is stored."""
     coupling, domain = problem.chosen, problem.domain
-    key = repr((coupling.name, coupling.kappa, domain.radius, domain.core, domain.seeds, stepping))
-    return key if (domain.order, domain.fineness) == (1, 1) else f"{key} {domain.order, domain.fineness, domain.centre}"
+    mesh = domain.radius, domain.core, domain.seeds, domain.order, domain.fineness, domain.centre
+    return repr((coupling.name, coupling.kappa, *mesh, stepping))
 
 
 def pack(solution: Solution) -> Arrays:
@@ -45,7 +45,7 @@ def pack(solution: Solution) -> Arrays:
         f"{name}.{k}.{stored}": np.asarray(getattr(record, field.name))
         for name, group in records.items()
         for k, record in enumerate(group)
-        for field, stored in zip(fields(record), _STORED[name][1], strict=False)  # a later field is only a hint
+        for field, stored in zip(fields(record), _STORED[name][1], strict=False)
     }
     # These are all the things that a study can change in a problem.
     variant = {
@@ -61,7 +61,6 @@ def pack(solution: Solution) -> Arrays:
         "kappa": coupling and coupling.kappa,
         "atomistic": solution.model.coupling.name == "atomistic",
         "certified": solution.certified,
-        "primitive": True,
         "factorisations": solution.factorisations,
         "seed": history.seed,
         "courses": solution.courses,
@@ -75,17 +74,9 @@ def pack(solution: Solution) -> Arrays:
     return arrays if solution.after is None else arrays | nested("after", pack(Solution.of(solution.after)))
 
 
-def is_current(problem: Problem, arrays: Arrays) -> bool:
-    """Return whether a checkpoint is of this release's model. Up to release 1.1, a user's cell was solved as given."""
-    variant = json.loads(arrays["variant"].item()) if "variant" in arrays else {}
-    structure = problem.lattice.structure
-    is_changed = problem.lattice.is_from_cell and structure is not None and structure.is_identified
-    return "primitive" in variant or not is_changed
-
-
 def recall(problem: Problem, monitor: Monitor, key: str) -> History | None:
     """Return the history that was stored under `key`, if there is one to go on from."""
-    if (stored := monitor.recall(key)) is None or not is_current(problem, stored):
+    if (stored := monitor.recall(key)) is None:
         return None
     history = unpack(problem, stored).history
     monitor.progress(f"resuming from t = {history.last.t:.8g}")
@@ -96,33 +87,30 @@ def unpack(problem: Problem, arrays: Arrays) -> Solution:
     def records(name: str) -> list[Any]:
         (kind, names), found = _STORED[name], list[Any]()
         while f"{name}.{len(found)}.{names[0]}" in arrays:
-            values = (arrays[f"{name}.{len(found)}.{field}"] for field in names if f"{name}.0.{field}" in arrays)
+            values = (arrays[f"{name}.{len(found)}.{field}"] for field in names)
             found.append(kind(*(value if value.ndim else value.item() for value in values)))
         return found
 
-    variant = json.loads(arrays["variant"].item()) if "variant" in arrays else {}  # release 1.0 stored none
-    if variant:
-        automatic = problem.domain.automatic or (problem.domain.radius, problem.domain.core) == (None, None)
-        domain = replace(problem.domain, seeds=variant["seeds"], automatic=automatic, **variant["domain"])
-        problem = replace(problem, domain=domain)
-        if variant["atomistic"] and not domain.is_cell:
-            problem = replace(problem, coupling=Coupling("atomistic"))
-        elif variant["kappa"] is not None:
-            problem = replace(problem, coupling=replace(problem.chosen, kappa=variant["kappa"]))
+    variant = json.loads(arrays["variant"].item())
+    automatic = problem.domain.automatic or (problem.domain.radius, problem.domain.core) == (None, None)
+    domain = replace(problem.domain, seeds=variant["seeds"], automatic=automatic, **variant["domain"])
+    problem = replace(problem, domain=domain)
+    if variant["atomistic"] and not domain.is_cell:
+        problem = replace(problem, coupling=Coupling("atomistic"))
+    elif variant["kappa"] is not None:
+        problem = replace(problem, coupling=replace(problem.chosen, kappa=variant["kappa"]))
     growth = next((Growth(extra, float(arrays["reach"])) for extra in records("extra")), None)
     points, critical, events = records("point"), records("critical"), tuple(records("event"))
-    notes, seed = tuple(arrays["notes"].tolist()), variant.get("seed", 0)
+    notes, seed = tuple(arrays["notes"].tolist()), variant["seed"]
     return Solution(
-        History(
-            problem, problem.model(growth), growth, points, critical, events, notes, seed, variant.get("open", False)
-        ),
+        History(problem, problem.model(growth), growth, points, critical, events, notes, seed, variant["open"]),
         unpack(problem, after).history.state if (after := part("after", arrays)) else None,
-        variant.get("certified", True),
-        variant.get("factorisations", 0),
-        correction=variant.get("correction", 0.0),
-        courses=Courses(*variant.get("courses", (0.0, int(len(events) <= len(critical))))),
-        along_line=variant.get("along_line"),
-        load_sensitivity=variant.get("load_sensitivity", 1.0),
+        variant["certified"],
+        variant["factorisations"],
+        correction=variant["correction"],
+        courses=Courses(*variant["courses"]),
+        along_line=variant["along_line"],
+        load_sensitivity=variant["load_sensitivity"],
     )
 
 

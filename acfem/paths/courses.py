@@ -23,6 +23,7 @@ from acfem.paths.options import FailureOptions, Stepping
 from acfem.paths.recorder import Recorder
 from acfem.paths.solution import Courses, Solution
 from acfem.paths.starts import relax_last_point
+from acfem.setbacks import record_setback
 from acfem.states import Event, History, State
 
 
@@ -50,7 +51,8 @@ def find_least_failure(
             if other is None or _load(_least(tried)) < (1 + options.chance.same_load) * _load(other):
                 break
     except (SolverError, OutOfTime) as error:
-        cause = str(error) or "the budget ended. Raise study.seconds."
+        # The solver would fail in the same way again, so its error is only noted. The note stays in a checkpoint.
+        cause = str(error) or record_setback(error).message
         tried = [
             s.add_note(f"not all of study.courses were tried, so a lower load is possible: {cause}") for s in tried
         ]

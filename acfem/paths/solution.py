@@ -13,7 +13,7 @@ class Courses(NamedTuple):
     """What is known about the other ways in which the events before a failure can go."""
 
     scatter: float = 0.0  # the fraction by which the greatest failure load exceeds the least
-    tried: int = 1  # the number of courses; it is 0 for events from a checkpoint of release 1.1
+    tried: int = 1  # the number of courses
     is_confirmed: bool = False  # whether a model with another core has found the course of least load independently
     has_known_end: bool = False  # whether two such models have descended from its last instability, and failed alike
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.errors import AcfemError, SolverError
+from acfem.errors import AcfemError, OutOfRange, SolverError
 from acfem.potentials.lammps_library import open_lammps, use_openmp_threads
 from acfem.potentials.lammps_setup import (
     Definition,
@@ -117,15 +117,15 @@ class Lammps:
         self._lmp = None
         if not self._has_computed and self._fails_without_atoms():
             return explain_definition_error(error, self._definition)
+        kind: type[SolverError] = OutOfRange
         if "inner cutoff" in error.reason:
             advice = "Two atoms came closer than the table reaches. Extend it to shorter distances."
         elif "extrapolation" in error.reason.lower():
             advice = "The atoms have left the range of the training data. Use a potential that covers this state."
         else:
+            kind = SolverError
             advice = "The potential cannot describe this arrangement of atoms. Check its range of validity."
-        return SolverError(
-            f"potential: LAMMPS stopped in a force call on {atom_count} atom(s): {error.reason}. {advice}"
-        )
+        return kind(f"potential: LAMMPS stopped in a force call on {atom_count} atom(s): {error.reason}. {advice}")
 
     def _fails_without_atoms(self) -> bool:
         """Return whether LAMMPS fails when it only initialises the potential, as with missing coefficients."""

@@ -10,11 +10,12 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.clock import now, require_time
-from acfem.errors import InputError, SolverError
+from acfem.errors import AcfemError, InputError, OutOfRange, SolverError
 from acfem.lattice import Lattice
 from acfem.potentials.consistency import Consistency
 from acfem.potentials.elements import BOND_LENGTHS, SYMBOLS, atomic_number
 from acfem.potentials.protocol import Abilities, Derivatives, Stencils
+from acfem.setbacks import record_passing
 
 # Steps smaller by this factor cut the error of a central difference to a sixteenth, and are still large enough for
 # single precision.
@@ -82,9 +83,18 @@ class OutsidePotential:
         if self.calls.listener is not None:
             self.calls.listener()
         began = now()
-        computed = self.calculator.compute(species, positions, cell, stress)
+        try:
+            computed = self._compute_finite(species, positions, cell, stress)
+        except AcfemError as error:
+            if not isinstance(error, OutOfRange):
+                record_passing(error)
+            raise
         self.calls.seconds_per_call = min(self.calls.seconds_per_call, seconds := now() - began)
         self.calls.seconds_per_atom = min(self.calls.seconds_per_atom, seconds / len(positions))
+        return computed
+
+    def _compute_finite(self, species: Array, positions: Array, cell: Array, stress: bool) -> Computed:
+        computed = self.calculator.compute(species, positions, cell, stress)
         if not np.isfinite(
             computed.energy + computed.forces.sum() + (0 if computed.virial is None else computed.virial.sum())
         ):

@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from acfem.caching import remembered
-from acfem.errors import AcfemError
+from acfem.errors import AcfemError, NoCrystal, OutOfRange
 from acfem.lattice import Lattice, bcc, diamond, fcc, hcp
 from acfem.potentials.crystal import crystal_at
 from acfem.potentials.elements import SYMBOLS, atomic_number
 from acfem.potentials.protocol import Potential, abilities_of
 from acfem.potentials.spacing import stress_free
+from acfem.setbacks import record_setback
 
 # No potential reliably resolves a smaller difference in eV per atom, such as that between fcc and hcp argon.
 _SIGNIFICANT_ENERGY = 2e-3
@@ -31,7 +32,11 @@ def find_preferred_phase(lattice: Lattice, potential: Potential) -> Phase | None
     """
     if lattice.space < 3 or len(set(lattice.kinds.tolist())) > 1 or not (elements := abilities_of(potential).elements):
         return None
-    phases = relax_phases(potential, elements[lattice.kinds[0]])
+    try:
+        phases = relax_phases(potential, elements[lattice.kinds[0]])
+    except AcfemError as error:  # the comparison only serves a warning
+        record_setback(error)
+        return None
     own = next((phase.energy for phase in phases if phase.name == lattice.prototype.name), None)
     if own is None:
         own = crystal_at(lattice, potential, lattice.identity, False).energy
@@ -41,13 +46,17 @@ def find_preferred_phase(lattice: Lattice, potential: Potential) -> Phase | None
 
 @remembered
 def relax_phases(potential: Potential, element: str) -> list[Phase]:
-    """Return the stress-free energy of the element in each structure that may suit it."""
+    """Return the stress-free energy of the element in each structure that may suit it.
+
+    A structure that the potential does not have is left out. Any other error is raised, since the structure in which
+    it occurs may be the lowest.
+    """
     phases = []
     symbol = SYMBOLS[atomic_number(element)]
     for lattice in [fcc(), bcc(), hcp()] * (symbol not in _NEVER_CLOSE_PACKED) + [diamond()] * (symbol in _TETRAHEDRAL):
         assert lattice.structure is not None
         structure = replace(lattice.structure, species=(element,) * len(lattice.basis))
-        with suppress(AcfemError):  # the potential may have no such crystal, or may fail in it
+        with suppress(NoCrystal, OutOfRange):
             relaxed = stress_free(replace(lattice, structure=structure), potential)
             phases.append(Phase(lattice.name, crystal_at(relaxed, potential, relaxed.identity, False).energy))
     return phases

@@ -22,7 +22,7 @@ _USUAL_TOLERANCE = 0.01  # without a tolerance, courses whose loads differ by mo
 def failure_values(solution: Solution, omissions: Omissions) -> dict[str, Any]:
     """Return the range of the courses, the mechanism and the onset of a solution that has failed."""
     load, courses = float(solution.critical[0].t), solution.courses
-    values: dict[str, Any] = {"failure_range": [load, load * (1 + courses.scatter)], "courses": max(courses.tried, 1)}
+    values: dict[str, Any] = {"failure_range": [load, load * (1 + courses.scatter)], "courses": courses.tried}
     with omissions.optional("the mechanism"):
         values |= mechanism_values(mechanism := mechanism_of(solution), solution.problem.lattice)
         onset = onset_of(solution, mechanism)

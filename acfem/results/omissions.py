@@ -6,9 +6,9 @@ from contextlib import contextmanager, nullcontext
 
 from acfem.clock import OutOfTime, deadline
 from acfem.errors import AcfemError
+from acfem.setbacks import record_setback
 from acfem.solvers.system import reporting_breakdown
 
-LACKS = "the result lacks"  # Each warning of an omission begins with these words.
 _PREFIX_LENGTH = 30  # Two messages have the same cause if they agree in this many leading characters.
 
 
@@ -28,7 +28,7 @@ class Omissions:
             with nullcontext() if within_budget else deadline(math.inf), reporting_breakdown():
                 yield
         except (AcfemError, OutOfTime) as error:
-            cause = str(error) if isinstance(error, AcfemError) else "the budget ended. Raise study.seconds."
+            cause = record_setback(error).message
             # A potential that has failed once usually goes on failing, with messages that differ only in detail.
             known = next((other for other in self._parts if other[:_PREFIX_LENGTH] == cause[:_PREFIX_LENGTH]), cause)
             self._parts.setdefault(known, []).append(part)
@@ -36,4 +36,4 @@ class Omissions:
     @property
     def warnings(self) -> tuple[str, ...]:
         """One warning for each cause."""
-        return tuple(f"{LACKS} {'; '.join(parts)}. The cause: {cause}" for cause, parts in self._parts.items())
+        return tuple(f"the result lacks {'; '.join(parts)}. The cause: {cause}" for cause, parts in self._parts.items())

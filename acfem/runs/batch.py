@@ -9,15 +9,17 @@ from pathlib import Path
 
 from acfem.errors import AcfemError, InputError
 from acfem.formats.files import lock_folder
-from acfem.formats.result_folder import read_header, read_result, store, to_json_types, write_json
+from acfem.formats.result_folder import Claim, read_header, read_result, store, to_json_types, write_json
 from acfem.formats.text import read_bytes
 from acfem.paths.monitor import Monitor
-from acfem.runs.folder import CHECKPOINT_FORMAT, Folder
+from acfem.potentials.probe import Probe
+from acfem.runs.folder import Folder
 from acfem.runs.progress import Board
 from acfem.runs.run import PATH_SO_FAR, run_scenario
 from acfem.runs.workers import Outcome, Work, run_jobs
 from acfem.scenario.build import Files
 from acfem.scenario.reading import Scenario
+from acfem.setbacks import recording_setbacks
 
 
 @dataclass(frozen=True)
@@ -27,45 +29,49 @@ class Batch:
     folder: Folder
     workers: int | None
     scheduler: str | None
-    force: bool
     allow_styles: tuple[str, ...]
 
-    def task(self, scenario: Scenario, subfolder: str | None) -> "StudyTask":
-        """Return the task of one study. Its full results go to the `subfolder`, if one is named."""
+    def task(self, scenario: Scenario, subfolder: str | None, potential: str) -> "StudyTask":
+        """Return the task of one study of the named potential. Its full results go to the `subfolder`, if any."""
         home = None if self.scheduler else self.folder.path.resolve()
-        return StudyTask(scenario, self.allow_styles, self.force, home, subfolder)
+        claim = self.folder.claim
+        return StudyTask(scenario, self.allow_styles, claim.force, home, subfolder, claim.probes.get(potential))
 
     def run(
         self, noun: str, jobs: Mapping[str, tuple[str, Work]], can_reuse: Callable[[Outcome], bool]
     ) -> Iterator[tuple[str, Outcome, bool]]:
         """Yield the key and the outcome of each job, and whether it is new. Stored outcomes come first.
 
+        An outcome that a failure has affected is never reused.
         `jobs` maps the key under which an outcome is stored to the name of the job and its work.
         """
         keys, left = list(jobs), dict[int, Work]()
         board = Board(self.folder, noun, {k: name for k, (name, _) in enumerate(jobs.values())})
         for k, key in enumerate(keys):
-            if (outcome := self._read_outcome(key)) is not None and can_reuse(outcome):
+            if (outcome := self.recall(key)) is not None and not list_failures(outcome) and can_reuse(outcome):
                 board.finish(k)
                 yield key, outcome, False
             else:
                 left[k] = jobs[key][1]
-        for k, outcome in run_jobs(left, self.workers, self.scheduler, board) if left else ():
+        for k, outcome in run_jobs(left, self.workers, self.scheduler, board):
             if sent := outcome.pop("files", None):
                 try:
-                    _store_sent_files(sent, self.folder.path / outcome["folder"], self.force)
+                    _store_sent_files(sent, self.folder.path / outcome["folder"], self.folder.claim.force)
                 except InputError as error:
                     outcome = {"error": str(error)}
-            write_json({"format": CHECKPOINT_FORMAT} | outcome, self.folder.checkpoint_path(keys[k], ".json"))
+            self.keep(keys[k], outcome)
             yield keys[k], outcome, True
 
-    def _read_outcome(self, key: str) -> Outcome | None:
+    def keep(self, key: str, outcome: Outcome) -> None:
+        write_json(outcome, self.folder.prepare_checkpoint(key, ".json"))
+
+    def recall(self, key: str) -> Outcome | None:
         """Return a stored outcome, or None if it is missing or damaged, or if its full results have been removed."""
         try:
-            outcome = json.loads(read_bytes(self.folder.find_checkpoint(key, ".json")))
+            outcome = json.loads(read_bytes(self.folder.checkpoint_path(key, ".json")))
         except (AcfemError, ValueError):
             return None
-        if not (isinstance(outcome, dict) and outcome.pop("format", None) == CHECKPOINT_FORMAT):
+        if not isinstance(outcome, dict):
             return None
         return None if "folder" in outcome and read_header(self.folder.path / outcome["folder"]) is None else outcome
 
@@ -75,7 +81,8 @@ class StudyTask:
     """Runs one scenario in a worker.
 
     Its outcome has the "values" and "warnings" of the result. After a failure it has the message as "error", the
-    "finding" and the "bounds" of that error, and perhaps the "partial" values. "folder" names the full results.
+    "finding" and the "bounds" of that error, and perhaps the "partial" values. "folder" names the full results, and
+    "setbacks" holds the kind and the message of each error on the way.
     """
 
     scenario: Scenario
@@ -83,13 +90,20 @@ class StudyTask:
     force: bool = False
     home: Path | None = None  # the folder of the batch; a worker that cannot reach it sends its "files" back
     subfolder: str | None = None
+    probe: Probe | None = None  # that of an outside potential when the batch began
 
     def __call__(self, files: Files, monitor: Monitor) -> Outcome:
+        with recording_setbacks() as setbacks:
+            return self._run(files, monitor) | {"setbacks": setbacks}
+
+    def _run(self, files: Files, monitor: Monitor) -> Outcome:
         with tempfile.TemporaryDirectory() as temporary:
             out = None if self.subfolder is None else (self.home or Path(temporary)) / self.subfolder
             monitor.progress("the perfect crystal")
             try:
-                result = run_scenario(self.scenario, files, out, self.force, monitor, self.allow_styles)
+                result = run_scenario(
+                    self.scenario, files, out, self.force, monitor, self.allow_styles, expected=self.probe
+                )
                 outcome: Outcome = {"values": to_json_types(result.values), "warnings": list(result.warnings)}
             except AcfemError as error:
                 message = str(error).removesuffix(PATH_SO_FAR.format(out))
@@ -102,6 +116,18 @@ class StudyTask:
                 if self.home is None:
                     outcome["files"] = {name: (out / name).read_bytes() for name in ("result.json", *header["files"])}
             return outcome
+
+
+def list_setbacks(outcome: Outcome) -> list[tuple[str, str]]:
+    """Return the kind and the message of each setback of a study, and of the study that it "replaces"."""
+    return [
+        (kind, message) for one in (outcome.get("replaces", {}), outcome) for kind, message in one.get("setbacks", ())
+    ]
+
+
+def list_failures(outcome: Outcome) -> list[str]:
+    """Return the message of each failure that has affected a study. The end of its budget is no failure."""
+    return [message for kind, message in list_setbacks(outcome) if kind != "budget"]
 
 
 def _store_sent_files(sent: Mapping[str, bytes], out: Path, force: bool) -> None:
@@ -117,4 +143,4 @@ def _store_sent_files(sent: Mapping[str, bytes], out: Path, force: bool) -> None
         def copy_views(staging: Path) -> None:
             shutil.copytree(name, staging, dirs_exist_ok=True)
 
-        store(result, out, copy_views, force, [header["fingerprint"]])
+        store(result, out, copy_views, Claim(force, [header["fingerprint"]], header.get("probes", {})))

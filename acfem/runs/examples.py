@@ -29,7 +29,7 @@ def copy_example(name: str, folder: Path, force: bool) -> list[Path]:
     others = [_find_folder("meshes") / mesh for mesh in re.findall(r'"\.\./meshes/(.+?)"', text)]
     others += [script for script in [source.with_name(f"{stem.replace('-', '_')}.py")] if script.exists()]
     targets = [folder / file.name for file in (source, *others)]
-    require_absent(targets, force)
+    require_absent(targets, force, [source, *others])
     with write_atomically(targets[0]) as temporary:
         temporary.write_text(text.replace('"../meshes/', '"'), "utf-8")
     for file, target in zip(others, targets[1:], strict=True):

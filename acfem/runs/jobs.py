@@ -8,10 +8,12 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
-from acfem.errors import AcfemError
+from acfem.errors import AcfemError, SolverError
 from acfem.formats.text import read_bytes
 from acfem.model import Problem
 from acfem.paths.monitor import Monitor
+from acfem.potentials.probe import Probe
+from acfem.runs.identity import identify
 from acfem.runs.progress import Board
 from acfem.runs.workers import Outcome, run_jobs
 from acfem.scenario.build import Files, build_problem
@@ -32,13 +34,15 @@ class Job:
     files: Contents
 
     def __call__(self, monitor: Monitor) -> Outcome:
-        """Run the task in a worker, and return its outcome, or the message of its "error"."""
+        """Run the task in a worker, and return its outcome, or the message of its "error" with an "exit_code"."""
         os.environ.setdefault("ACFEM_THREADS", "1")  # the other cores have workers of their own
         with tempfile.TemporaryDirectory() as folder:
             try:
                 return self.task(self.unpack_files(Path(folder)), monitor)
+            except AcfemError as error:
+                return {"error": str(error), "exit_code": error.exit_code}
             except Exception as error:  # no error in one job may stop the others
-                return {"error": str(error) if isinstance(error, AcfemError) else f"{type(error).__name__}: {error}"}
+                return {"error": f"{type(error).__name__}: {error}", "exit_code": SolverError.exit_code}
 
     def unpack_files(self, folder: Path) -> Files:
         """Write the input files inside `folder`. Files that were in the same folder stay together."""
@@ -62,12 +66,13 @@ class Distributor:
     workers: int | None
     scheduler: str | None
     monitor: Monitor
+    probe: Probe | None = None  # that of the study's own potential
 
     def __call__(self, tasks: Sequence[Callable[[Problem], Any]]) -> Iterator[tuple[int, Any]]:
         """Yield the index and the result of each task that succeeds."""
         contents = read_contents(self.files)
         jobs = {
-            k: Job(partial(_run_on_problem, task, self.scenario, self.allow_styles), contents)
+            k: Job(partial(_run_on_problem, task, self.scenario, self.allow_styles, self.probe), contents)
             for k, task in enumerate(tasks)
         }
         board = Board(self.monitor, "sites", {k: f"site {k + 1}" for k in jobs})
@@ -76,7 +81,14 @@ class Distributor:
 
 
 def _run_on_problem(
-    task: Callable[[Problem], Any], scenario: Scenario, allow_styles: tuple[str, ...], files: Files, monitor: Monitor
+    task: Callable[[Problem], Any],
+    scenario: Scenario,
+    allow_styles: tuple[str, ...],
+    probe: Probe | None,
+    files: Files,
+    monitor: Monitor,
 ) -> Outcome:
     monitor.progress("relaxing")
-    return {"found": task(build_problem(scenario, files, allow_styles))}
+    problem = build_problem(scenario, files, allow_styles)
+    identify(scenario["potential"], files, problem.potential, probe)
+    return {"found": task(problem)}

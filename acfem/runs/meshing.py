@@ -12,7 +12,9 @@ from acfem.paths.solution import Solution
 from acfem.report.page import render_pictures
 from acfem.results.describe import fields_of
 from acfem.results.result import Result
-from acfem.runs.run import naming_file, read_problem
+from acfem.runs.run import naming_file
+from acfem.scenario.build import build_problem, input_files
+from acfem.scenario.reading import read_scenario
 from acfem.states import State
 
 
@@ -25,10 +27,12 @@ def export_mesh(
     """
     if out.suffix.lower() not in (".msh", ".vtu"):
         raise InputError(f"{out}: the name must end in .msh or .vtu.")
-    require_absent([out, out.with_suffix(".png")], force)
-    problem = read_problem(scenario, allow_styles, calculator)
+    tables = read_scenario(scenario, calculator)
     with naming_file(scenario):
-        problem = problem.primitive
+        files = input_files(tables, scenario.parent, allow_styles)
+    require_absent([out, out.with_suffix(".png")], force, [scenario, *files.values()])
+    with naming_file(scenario):
+        problem = build_problem(tables, files, allow_styles).primitive
         if problem.domain.shape != "finite":
             raise InputError("domain.shape: only a 'finite' domain has a mesh to write.")
         model = problem.model()

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from acfem.formats.files import lock_folder
-from acfem.formats.result_folder import store, versions
+from acfem.formats.result_folder import Claim, store, versions
 from acfem.results.result import Result
 
 
@@ -49,7 +49,7 @@ def write_result(
     """
     output = {"pictures": pictures, "paraview": paraview, "atoms": atoms}
     with lock_folder(Path(folder)):
-        store(result, Path(folder), partial(write_views, result, output), force)
+        store(result, Path(folder), partial(write_views, result, output), Claim(force))
 
 
 def write_views(result: Result, output: dict[str, bool], folder: Path) -> None:

@@ -12,14 +12,18 @@ from acfem.coupling import Coupling
 from acfem.errors import OUT_OF_MEMORY, AcfemError, InputError, SolverError, require_extra
 from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
+from acfem.formats.result_folder import Claim
 from acfem.model import Problem
 from acfem.paths.monitor import SILENT, Monitor
+from acfem.potentials.probe import Probe
 from acfem.results.result import Result
 from acfem.runs.folder import Folder
+from acfem.runs.identity import fingerprint, identify, without_effort
 from acfem.runs.jobs import Distributor
 from acfem.runs.workers import count_workers
-from acfem.scenario.build import Files, build_problem, input_files, options, select_earlier_inputs
+from acfem.scenario.build import Files, build_problem, input_files, options
 from acfem.scenario.reading import Scenario, read_scenario
+from acfem.setbacks import recording_setbacks
 from acfem.studies.barrier import barrier
 from acfem.studies.binding import binding
 from acfem.studies.bulk import bulk
@@ -75,7 +79,7 @@ def run(
     out : str or Path, optional
         The folder for results and checkpoints. An interrupted run resumes from it. Without it, nothing is written.
     force : bool, optional
-        Replace the results of a different scenario in `out`. The default is False.
+        Discard everything that is stored in `out`, even for a different scenario. The default is False.
     monitor : Monitor, optional
         The object that receives progress reports. By default nothing is reported.
     allow_styles : collection of str, optional
@@ -116,7 +120,7 @@ def run(
         distribute = (
             Distributor(tables, files, tuple(allow_styles), workers, scheduler, monitor) if is_parallel else None
         )
-        return run_scenario(tables, files, out, force, monitor, allow_styles, distribute)
+        return run_scenario(tables, files, out, force, monitor, allow_styles, distribute, path=path)
 
 
 def run_scenario(
@@ -126,26 +130,35 @@ def run_scenario(
     force: bool,
     monitor: Monitor,
     allow_styles: Collection[str],
-    distribute: Distribute | None = None,
+    distribute: Distributor | None = None,
+    *,
+    path: Path | None = None,
+    expected: Probe | None = None,
 ) -> Result:
-    """Run a validated scenario whose input files have been found, with its checkpoints and results in `out`."""
+    """Run a validated scenario whose input files have been found, with its checkpoints and results in `out`.
+
+    `path` is the file of the scenario. In a worker, `expected` is the probe that the potential must have.
+    """
     problem = build_problem(tables, files, allow_styles)
+    probe = identify(tables["potential"], files, problem.potential, expected) if out or distribute or expected else None
+    distribute = distribute and replace(distribute, probe=probe)
     if out is None:
         return run_study(tables, problem, monitor, distribute)
     if tables["output"]["atoms"]:
         require_extra("ase", "atoms")
-    with lock_folder(Path(out)):
-        earlier_files = select_earlier_inputs(tables, files, allow_styles)
-        folder = Folder(Path(out), tables, files, force, monitor, earlier_files=earlier_files)
+    probes, inputs = {"the potential": probe} if probe else {}, [*files.values(), *filter(None, [path])]
+    claim = Claim(force, [fingerprint(without_effort(tables), files)], probes, inputs)
+    with lock_folder(Path(out)), recording_setbacks() as setbacks:
+        folder = Folder(Path(out), claim, tables["output"], monitor)
         try:
             result = run_study(tables, problem, folder, distribute)
         except SolverError as error:
             if error.result is not None:
                 with suppress(InputError):  # the solver's message matters more
-                    folder.finish(replace(error.result, scenario=tables), tables["output"], keep_checkpoints=True)
+                    folder.finish(replace(error.result, scenario=tables), keep_checkpoints=True)
                     error.args = (f"{error}{PATH_SO_FAR.format(out)}",)
             raise
-        folder.finish(result, tables["output"])
+        folder.finish(result, keep_checkpoints=bool(setbacks))
     return result
 
 

@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +14,18 @@ import numpy as np
 from acfem.errors import InputError
 from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
-from acfem.formats.result_folder import to_json_types
+from acfem.formats.result_folder import Claim, to_json_types
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import ANSWERS, UNIT_KINDS, Result
 from acfem.results.tables import Table
-from acfem.runs.batch import Batch
+from acfem.runs.batch import Batch, list_failures
 from acfem.runs.folder import Folder
+from acfem.runs.identity import fingerprint, identify
 from acfem.runs.jobs import Job, read_contents
+from acfem.runs.progress import Board
 from acfem.runs.run import naming_file
-from acfem.runs.workers import Outcome, Work
-from acfem.scenario.build import input_files, select_earlier_inputs
+from acfem.runs.workers import Outcome, Work, run_jobs
+from acfem.scenario.build import Files, build_material, input_files
 from acfem.scenario.reading import Scenario, read_scenario, validate_scenario
 
 MAX_POINTS = 100_000
@@ -69,7 +72,7 @@ def sweep(
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then run the points. By default they run locally.
     force : bool, optional
-        Replace the results of a different scenario in `out`. The default is False.
+        Discard everything that is stored in `out`, even for a different scenario. The default is False.
     monitor : Monitor, optional
         The object that receives progress reports. By default nothing is reported.
     allow_styles : collection of str, optional
@@ -108,24 +111,51 @@ def sweep(
         scenarios = [validate_scenario(_apply_point(base, point)) for point in points]
         named = [input_files(tables, path.parent, allow_styles) for tables in scenarios]
         files = {name: file for some in named for name, file in some.items()}
-        earlier_files = {
-            name: file
-            for tables, some in zip(scenarios, named, strict=True)
-            for name, file in select_earlier_inputs(tables, some, allow_styles).items()
-        }
-        with lock_folder(Path(out)):
-            folder = Folder(Path(out), base | {"sweep": points}, files, force, monitor, earlier_files=earlier_files)
-            batch, contents = Batch(folder, workers, scheduler, force, allow_styles), read_contents(files)
-            jobs, width = dict[str, tuple[str, Work]](), len(str(len(points)))
-            for k, (point, tables, some) in enumerate(zip(points, scenarios, named, strict=True)):
-                task = batch.task(tables, f"points/{k + 1:0{width}}" if full else None)
-                jobs[str(k)] = _name_point(point), Job(task, {name: contents[name] for name in some})
+        out, contents, width = Path(out), read_contents(files), len(str(len(points)))
+        own = [{name: contents[name] for name in some} for some in named]
+        subfolders = [f"points/{k + 1:0{width}}" for k in range(len(points))]
+        with lock_folder(out):
+            potentials = _name_outside_potentials(points, scenarios)
+            probing = {
+                k: Job(partial(_probe_point, scenarios[k], allow_styles), own[k])
+                for k in {name: k for k, name in potentials.items()}.values()
+            }
+            board = Board(monitor, "potentials", {k: potentials[k] for k in probing})
+            probed = {potentials[k]: found for k, found in run_jobs(probing, workers, scheduler, board)}
+            probes = {name: found["probe"] for name, found in probed.items() if "probe" in found}
+            claim = Claim(force, [fingerprint(base | {"sweep": points}, files)], probes, [path, *files.values()])
+            earlier = [f"points/{place.name}" for place in out.glob("points/*") if place.name.isdecimal()]
+            folder = Folder(out, claim, base["output"], monitor, earlier if full else ())
+            batch, jobs = Batch(folder, workers, scheduler, allow_styles), dict[str, tuple[str, Work]]()
+            # Without its probe, nothing would show to which potential the answer of a point belongs.
+            outcomes = {str(k): probed[name] for k, name in potentials.items() if name not in probes}
+            for k, point in enumerate(points):
+                if str(k) not in outcomes:
+                    task = batch.task(scenarios[k], subfolders[k] if full else None, potentials.get(k, ""))
+                    jobs[str(k)] = _name_point(point), Job(task, own[k])
             folder.announce(f"The sweep has {len(points)} point{'s' * (len(points) > 1)}.")
             found = batch.run("points", jobs, lambda outcome: "values" in outcome and ("folder" in outcome or not full))
-            outcomes = {key: outcome for key, outcome, _ in found}
-            result = _collect_result(base, points, [outcomes[key] for key in jobs], paired)
-            folder.finish(result, base["output"], keep_checkpoints=bool(result.failed))
+            outcomes |= {key: outcome for key, outcome, _ in found}
+            result = _collect_result(base, points, [outcomes[str(k)] for k in range(len(points))], paired)
+            folder.finish(result, keep_checkpoints=bool(result.failed) or any(map(list_failures, outcomes.values())))
     return result
+
+
+def _name_outside_potentials(points: list[dict[str, Any]], scenarios: list[Scenario]) -> dict[int, str]:
+    """Return a name for the potential of each point that has an outside one. Points with the same one share a name."""
+    names, by_point = dict[str, str](), {}
+    for k, (point, tables) in enumerate(zip(points, scenarios, strict=True)):
+        if tables["potential"]["kind"] in ("lammps", "ase"):
+            # The lattice may supply the elements.
+            key = json.dumps([tables["potential"], *map(tables["lattice"].get, ("species", "file"))], sort_keys=True)
+            by_point[k] = names.setdefault(key, f"the potential of {_name_point(point)}" if names else "the potential")
+    return by_point
+
+
+def _probe_point(scenario: Scenario, allow_styles: tuple[str, ...], files: Files, monitor: Monitor) -> Outcome:
+    """Return the "probe" of a point's potential. This runs in a worker, since only the workers need the potential."""
+    monitor.progress("loading")
+    return {"probe": identify(scenario["potential"], files, build_material(scenario, files, allow_styles)[1])}
 
 
 def _name_point(point: Mapping[str, Any]) -> str:
@@ -133,7 +163,7 @@ def _name_point(point: Mapping[str, Any]) -> str:
 
 
 def _collect_result(base: Scenario, points: list[dict[str, Any]], ordered: list[Outcome], paired: bool) -> Result:
-    """Return the result of a sweep, with a warning for each point that failed or did not meet its tolerance."""
+    """Return the result of a sweep, with a warning for each point that failed, is incomplete or is inaccurate."""
     table = _build_table(
         [
             point | outcome.get("values", {}) | _message_columns(outcome)
@@ -158,10 +188,15 @@ def _collect_result(base: Scenario, points: list[dict[str, Any]], ordered: list[
         for point, outcome in zip(points, ordered, strict=True)
         if outcome.get("values", {}).get("tolerance_met") is False
     )
+    incomplete = tuple(
+        f"{point} may be incomplete, and the same command tries it again. The cause: {causes[0]}"
+        for point, outcome in zip(points, ordered, strict=True)
+        if "error" not in outcome and (causes := list_failures(outcome))
+    )
     solved: dict[str, Any] = next((outcome["values"] for outcome in ordered if "values" in outcome), {})
     values["units"] = {key: _unit_of_key(key, base, solved) for key in points[0]}
     values["units"]["answer"] = _unit_of_value(answer or "", base, solved)
-    return Result("sweep", values, {"sweep": table}, None, failures + missed, base)
+    return Result("sweep", values, {"sweep": table}, None, failures + incomplete + missed, base)
 
 
 def _unit_of_value(key: str, base: Scenario, values: Mapping[str, Any]) -> str:

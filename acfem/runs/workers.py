@@ -35,6 +35,8 @@ def run_jobs(
 
     The jobs start in the order in which they are given.
     """
+    if not jobs:
+        return
     board.show()
     for k, outcome in run_on_cluster(jobs, scheduler, board) if scheduler else run_on_processes(jobs, workers, board):
         board.finish(k)

@@ -11,7 +11,7 @@ from acfem.errors import InputError, unknown_name_error
 from acfem.formats.eam_file import find_file, read_tables
 from acfem.formats.lammps.atom_types import list_elements
 from acfem.formats.lammps.commands import build_potential
-from acfem.formats.lammps.files import find_files, is_named_directly
+from acfem.formats.lammps.files import find_files
 from acfem.formats.lammps.script import read_script
 from acfem.geometry import Defect, Domain
 from acfem.lattice import Lattice
@@ -44,22 +44,15 @@ def input_files(scenario: Scenario, folder: Path, allow_styles: Collection[str] 
     return files | calculator_files(scenario["potential"].get("calculator"))
 
 
-def select_earlier_inputs(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> Files:
-    """Return the files that earlier releases counted as inputs, so that the runs which they stored are recognised.
-
-    They did not count the files in a folder that LAMMPS lines name, nor a file with a very short name.
-    """
-    if (commands := scenario["potential"].get("commands")) is None:
-        return files
-    clauses = read_script(commands, allow_styles).clauses
-    others = {scenario["domain"]["mesh"], *(table.get("file") for table in [scenario["lattice"], *scenario["defects"]])}
-    return {name: path for name, path in files.items() if name in others or is_named_directly(name, clauses)}
+def build_material(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> tuple[Lattice, Potential]:
+    """Return the lattice of a validated scenario, before its spacing is relaxed, and the potential."""
+    lattice = _build_lattice(scenario["lattice"], files)
+    return lattice, load_potential(scenario["potential"], files, allow_styles, lattice.species)
 
 
 def build_problem(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> Problem:
     """Return the problem that a validated scenario describes. `files` holds the paths of its input files."""
-    lattice = _build_lattice(scenario["lattice"], files)
-    potential = load_potential(scenario["potential"], files, allow_styles, lattice.species)
+    lattice, potential = build_material(scenario, files, allow_styles)
     lattice = settle_spacing(lattice, potential)
     load = Load(**scenario["load"])
     F = load.path(lattice, potential).start.F

@@ -46,6 +46,14 @@ def calculator_files(name: str | None) -> dict[str, Path]:
     return {module: file} if file.is_file() else {}
 
 
+def find_imported_file(name: str | None, files: dict[str, Path]) -> Path | None:
+    """Return the file of a loaded calculator's module, if it was imported and so is not among the input files."""
+    if name is None or (module := _split(name)[0]) in files:
+        return None
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return Path(file) if file and Path(file).is_file() else None
+
+
 def load_calculator(name: str | None, files: dict[str, Path]) -> Any:
     """Return what the named function returns when it is called without arguments."""
     if name is None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from acfem.errors import InputError
+from acfem.errors import AcfemError, InputError, SolverError
 from acfem.formats.eam_file import find_file, read_tables
 from acfem.formats.lammps.atom_types import list_elements
 from acfem.formats.lammps.files import find_files
@@ -18,6 +18,7 @@ from acfem.potentials.elements import SYMBOLS, atomic_number
 from acfem.potentials.metals import BUILT_IN
 from acfem.potentials.phases import relax_phases
 from acfem.potentials.spacing import settle_spacing
+from acfem.runs.identity import identify
 from acfem.runs.run import naming_file
 from acfem.runs.workers import Outcome
 from acfem.scenario.build import Files, load_potential
@@ -51,7 +52,12 @@ class Candidate:
 
     @property
     def folder(self) -> str:
-        return re.sub(r"[^\w.+-]+", "-", self.name).strip("-.") or "potential"
+        return name_folder(self.name)
+
+
+def name_folder(potential: str) -> str:
+    """Return the name of the folder that holds the studies of a potential."""
+    return re.sub(r"[^\w.+-]+", "-", potential).strip("-.") or "potential"
 
 
 def read_candidates(
@@ -141,11 +147,23 @@ def _with_distinct_names(candidates: list[Candidate]) -> list[Candidate]:
 def find_structure(
     keys: dict[str, Any], given: str | None, allow_styles: Collection[str], files: Files, monitor: Monitor
 ) -> Outcome:
-    """Return the "structure" to screen, and the "energies" per atom of all that were tried. This runs in a worker."""
+    """Return the "structure" to screen, the "energies" per atom of all that were tried, and the potential's "probe".
+
+    If the structure is `given`, the others only serve a comparison, which is "omitted" if it fails. This runs in a
+    worker.
+    """
     monitor.progress("finding the stable structure")
-    potential = load_potential(keys, files, allow_styles)
-    energies = {phase.name: phase.energy for phase in relax_phases(potential, keys["element"])}
-    if given is not None or not energies:  # the search ignores errors, so this shows why there is no such crystal
+    potential, energies, omitted = load_potential(keys, files, allow_styles), {}, ""
+    try:
+        energies = {phase.name: phase.energy for phase in relax_phases(potential, keys["element"])}
+    except AcfemError as error:
+        if given is None and isinstance(error, SolverError):
+            error.args = (f"the most stable structure was not found: {error} Try again, or give --structure.",)
+        if given is None:
+            raise
+        omitted = str(error)
+    if given is not None or not energies:  # this raises the error that says why there is no such crystal
         settle_spacing(LATTICES[given or "fcc"](), potential)
     lowest = (name for name, energy in energies.items() if energy < min(energies.values()) + _SAME_ENERGY)
-    return {"structure": given or next(lowest, "fcc"), "energies": energies, "is_lowest": given is None}
+    found = {"structure": given or next(lowest, "fcc"), "energies": energies, "is_lowest": given is None}
+    return found | {"omitted": omitted, "probe": identify(keys, files, potential)}

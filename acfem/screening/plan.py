@@ -80,6 +80,12 @@ def plan_studies(structure: str, element: str, tolerance: float) -> list[Study]:
     return sorted(studies, key=lambda study: list(GROUPS).index(study.group))
 
 
+def list_folders() -> set[str]:
+    """Return the name of each folder that the studies of any structure may have."""
+    studies = (study for structure in SYSTEMS for study in plan_studies(structure, "", 1.0))
+    return {one.folder for study in studies for one in (study, study.fallback) if one}
+
+
 def list_properties() -> dict[str, str]:
     """Return the unit of each property that a screen of any structure may have."""
     studies = (study for structure in SYSTEMS for study in plan_studies(structure, "", 1.0))

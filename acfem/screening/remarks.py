@@ -27,6 +27,7 @@ ABOUT_THE_POTENTIAL = (
 ABOUT_THE_ANSWER = {
     "only metastable": "from a metastable start",
     "depends on chance": "it depends on chance",
+    "courses were tried": "not all courses were tried",
     "constants are rough": "the elastic constants are uncertain",
 }
 

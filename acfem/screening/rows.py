@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from acfem.results.omissions import LACKS
 from acfem.results.tables import BEST_PRECISION
+from acfem.runs.batch import list_failures, list_setbacks
 from acfem.runs.workers import Outcome
 from acfem.screening.plan import NOTCH_LAYERS, Property, Study
 from acfem.screening.remarks import ABOUT_THE_ANSWER
@@ -42,13 +42,11 @@ def list_rows(study: Study, outcome: Outcome | None, crystal_error: float) -> li
     if "error" in outcome:
         state = {"": "failed", "upper bound": "upper bound"}.get(outcome.get("finding", ""), "none")
         message = "; ".join([*notes, outcome["error"]])
-        return [
-            Row(first.name, first.unit, state, message, outcome.get("bounds", {}).get(first.key, math.nan)),
-            *theories,
-        ]
+        row = Row(first.name, first.unit, state, message, outcome.get("bounds", {}).get(first.key, math.nan))
+        return [_name_failure(row, outcome), *theories]
     if "turns_into" in values and study.group == "points":
         reason = f"even with its symmetry, it turns into {values['turns_into']} at {values[first.key]:.4g} eV"
-        return [Row(first.name, first.unit, "none", reason)]
+        return [_name_failure(Row(first.name, first.unit, "none", reason), outcome)]
     answer = "failure_load" if "failure_load" in values else "critical_load"
     if values.get(first.key) is None or values.get(answer, 0) is None:
         rows = [Row(first.name, first.unit, *_explain_absence(first, outcome))]
@@ -56,7 +54,16 @@ def list_rows(study: Study, outcome: Outcome | None, crystal_error: float) -> li
         caveats = [note for part, note in ABOUT_THE_ANSWER.items() if any(part in text for text in outcome["warnings"])]
         rows = [_build_row(first, values, [*notes, *_describe(values), *caveats])]
     others = [one for one in study.properties[1:] if one.key in values and one.key not in _THEORIES]
-    return [*rows, *(_build_row(one, values, []) for one in others), *theories]
+    rows += [_build_row(one, values, []) for one in others]
+    return [*(_name_failure(row, outcome) for row in rows), *theories]
+
+
+def _name_failure(row: Row, outcome: Outcome) -> Row:
+    """Return the row with the first failure that has affected its study. A value is then only approximate."""
+    if not (failures := list_failures(outcome)) or failures[0] in row.note:
+        return row
+    note = "; ".join(filter(None, [row.note, f"after a failure: {failures[0]}"]))
+    return row._replace(state="approximate" if row.state == "ok" else row.state, note=note)
 
 
 def _values_of(outcome: Outcome) -> Mapping[str, Any]:
@@ -83,8 +90,8 @@ def _build_row(shown: Property, values: Mapping[str, Any], notes: list[str]) -> 
 
 def _explain_absence(wanted: Property, outcome: Outcome) -> tuple[str, str]:
     """Return the state of a study that has finished without its main value, and the reason."""
-    if omitted := [warning for warning in outcome["warnings"] if warning.startswith(LACKS)]:
-        return "failed", " ".join(omitted)
+    if setbacks := list_setbacks(outcome):
+        return "failed", setbacks[0][1]
     if wanted.key == "core_energy":
         reason = "a core energy needs the energy of each atom, which this potential does not give"
         return "none", "; ".join([*_describe(outcome["values"]), reason])

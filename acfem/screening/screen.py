@@ -8,21 +8,23 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from acfem.errors import InputError, unknown_name_error
+from acfem.errors import InputError, SolverError, unknown_name_error
 from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
-from acfem.formats.result_folder import read_header
+from acfem.formats.result_folder import Claim, read_header
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import Result
 from acfem.results.tables import format_answer
-from acfem.runs.batch import Batch, StudyTask
-from acfem.runs.folder import Folder, fingerprint
+from acfem.runs.batch import Batch, StudyTask, list_setbacks
+from acfem.runs.folder import Folder
+from acfem.runs.identity import fingerprint
 from acfem.runs.jobs import Job, read_contents
-from acfem.runs.workers import Outcome, Work, count_workers
+from acfem.runs.progress import Board
+from acfem.runs.workers import Outcome, Work, count_workers, run_jobs
 from acfem.scenario.build import Files
 from acfem.scenario.reading import validate_scenario
-from acfem.screening.candidates import find_structure, read_candidates
-from acfem.screening.plan import GROUPS, Study, needs_fallback, plan_studies
+from acfem.screening.candidates import find_structure, name_folder, read_candidates
+from acfem.screening.plan import GROUPS, Study, list_folders, needs_fallback, plan_studies
 from acfem.screening.references import Reference, read_references
 from acfem.screening.summary import Column, summarise
 from acfem.screening.systems import SYSTEMS
@@ -85,7 +87,8 @@ def screen(
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then run the studies. By default they run locally.
     force : bool, optional
-        Replace other results in `out`. The default is False, which allows only to add potentials and properties.
+        Discard everything that is stored in `out`. The default is False, which allows only to add potentials and
+        properties.
     monitor : Monitor, optional
         The object that receives progress reports. By default nothing is reported.
     allow_styles : collection of str, optional
@@ -116,12 +119,23 @@ def screen(
     columns = [Column(one, fingerprint(one.keys | {"structure": structure}, one.files)) for one in candidates]
     out = Path(out or Path("results", f"{candidates[0].folder}-screen"))
     with lock_folder(out):
-        if not force:
-            _require_nothing_lost(out, columns, groups)
-        folder = Folder(out, {"study": {"kind": "screen"}}, {}, force, monitor)
-        batch = Batch(folder, workers, scheduler, force, allow_styles)
+        earlier, names = read_header(out), [one.name for one in candidates]
+        if earlier is not None and earlier["study"] == "screen":
+            if not force:
+                _require_nothing_lost(out, earlier, columns, groups)
+            names += earlier["potentials"]
+        crystals = _find_structures(columns, structure, allow_styles, workers, scheduler, monitor)
+        probes = {
+            one.name: found["probe"] for one, found in zip(candidates, crystals, strict=True) if found.get("probe")
+        }
+        inputs = [*(file for one in candidates for file in one.files.values()), *filter(None, [references])]
+        inputs += sources
+        claim = Claim(force, [fingerprint({"study": {"kind": "screen"}}, {})], probes, [Path(one) for one in inputs])
+        subfolders = {f"{name_folder(name)}/{study}" for study in list_folders() for name in names}
+        batch = Batch(Folder(out, claim, _OUTPUT, monitor, subfolders), workers, scheduler, allow_styles)
         running = _Screen(batch, columns, known, groups, tolerance, budget, began)
-        running.find_structures(structure)
+        for column, crystal in zip(columns, crystals, strict=True):
+            running.plan(column, crystal)
         return running.run_studies()
 
 
@@ -150,10 +164,8 @@ def _check_options(structure: str | None, tolerance: float, budget: Budget, work
             raise InputError(f"{option}: {limit:g} is out of range. Give a positive number.")
 
 
-def _require_nothing_lost(out: Path, columns: Sequence[Column], groups: Sequence[str]) -> None:
-    """Raise an error if the folder holds a screen with rows that the new one would not have."""
-    if (earlier := read_header(out)) is None or earlier["study"] != "screen":
-        return
+def _require_nothing_lost(out: Path, earlier: dict[str, Any], columns: Sequence[Column], groups: Sequence[str]) -> None:
+    """Raise an error if the `earlier` screen in the folder has rows that the new one would not have."""
     inputs = {column.candidate.name: column.identity for column in columns}
     changed = [name for name, identity in earlier["inputs"].items() if inputs.get(name) != identity]
     lost = [f"another version or structure of {name}" if name in inputs else name for name in changed]
@@ -162,6 +174,27 @@ def _require_nothing_lost(out: Path, columns: Sequence[Column], groups: Sequence
             f"{out}: it holds a screen with {lost[0]}, which this one would replace. Choose another --out, or replace "
             "it with --force."
         )
+
+
+def _find_structures(
+    columns: Sequence[Column],
+    given: str | None,
+    allow_styles: tuple[str, ...],
+    workers: int | None,
+    scheduler: str | None,
+    monitor: Monitor,
+) -> list[Outcome]:
+    """Return the structure and the probe of each potential, or its error. Raise an error if none has a structure."""
+    jobs = {
+        k: Job(partial(find_structure, one.keys, given, allow_styles), read_contents(one.files))
+        for k, one in enumerate(column.candidate for column in columns)
+    }
+    board = Board(monitor, "structures", {k: columns[k].candidate.name for k in jobs})
+    found = dict(run_jobs(jobs, workers, scheduler, board))
+    if all("error" in crystal for crystal in found.values()):
+        kind = InputError if found[0].get("exit_code") == InputError.exit_code else SolverError
+        raise kind(f"{columns[0].candidate.name}: {found[0]['error']}")
+    return [found[k] for k in jobs]
 
 
 @dataclass(frozen=True)
@@ -194,24 +227,20 @@ class _Screen:
     budget: Budget
     began: float
 
-    def find_structures(self, given: str | None) -> None:
-        """Find the structure of each potential, and plan its studies. Raise an error if no potential has one."""
-        columns, jobs = {f"{one.candidate.name} {one.identity}": one for one in self.columns}, {}
-        for key, column in columns.items():
-            task = partial(find_structure, column.candidate.keys, given, self.batch.allow_styles)
-            jobs[key] = column.candidate.name, Job(task, read_contents(column.candidate.files))
-        for key, outcome, _ in self.batch.run("structures", jobs, lambda outcome: "structure" in outcome):
-            column = columns[key]
-            studies = plan_studies(outcome.get("structure", "fcc"), column.candidate.element, self.tolerance)
-            column.crystal, column.studies = outcome, [study for study in studies if study.group in self.groups]
-            if "error" in outcome:
-                column.studies, column.outcomes = studies[:1], {studies[0].name: outcome}
-            else:
-                count = f"{len(column.studies)} {'studies' if len(column.studies) > 1 else 'study'}"
-                self.batch.folder.announce(f"{column.candidate.name}: {count} of {outcome['structure']}.")
-        if all(column.outcomes for column in self.columns):
-            first = self.columns[0]
-            raise InputError(f"{first.candidate.name}: {first.outcomes[first.studies[0].name]['error']}")
+    def plan(self, column: Column, crystal: Outcome) -> None:
+        """Plan the studies of a potential, given the outcome of the search for its structure."""
+        if "error" not in crystal:
+            # Noise may decide between two structures of the same energy, so a screen keeps its first choice.
+            key = f"{column.candidate.name} {column.identity}"
+            crystal = crystal | (self.batch.recall(key) or {})
+            self.batch.keep(key, {"structure": crystal["structure"]})
+        studies = plan_studies(crystal.get("structure", "fcc"), column.candidate.element, self.tolerance)
+        column.crystal, column.studies = crystal, [study for study in studies if study.group in self.groups]
+        if "error" in crystal:
+            column.studies, column.outcomes = studies[:1], {studies[0].name: crystal}
+        else:
+            count = f"{len(column.studies)} {'studies' if len(column.studies) > 1 else 'study'}"
+            self.batch.folder.announce(f"{column.candidate.name}: {count} of {crystal['structure']}.")
 
     def run_studies(self) -> Result:
         """Run the studies, the cheapest first, and write the report again after each."""
@@ -223,7 +252,7 @@ class _Screen:
             key: (self._name(column, study.name), Job(self._plan_attempt(column, study), contents[column.identity]))
             for key, (column, study) in by_key.items()
         }
-        if read_header(self.batch.folder.path) is None:
+        if (header := read_header(self.batch.folder.path)) is None or header["study"] != "screen":
             self._write()
         for key, outcome, is_new in self.batch.run("studies", jobs, self._can_reuse):
             column, study = by_key[key]
@@ -243,7 +272,8 @@ class _Screen:
                 "study": one.tables["study"] | limits,
                 "output": _OUTPUT,
             }
-            return self.batch.task(validate_scenario(tables), f"{column.candidate.folder}/{one.folder}")
+            subfolder = f"{column.candidate.folder}/{one.folder}"
+            return self.batch.task(validate_scenario(tables), subfolder, column.candidate.name)
 
         return _Attempt(plan_task(study), None if study.fallback is None else plan_task(study.fallback), self.budget)
 
@@ -253,7 +283,7 @@ class _Screen:
             return bool(outcome.get("finding"))
         values = outcome["values"]
         is_final = values.get("tolerance_met") is not False and values.get("verdict") != "undecided"
-        return is_final or outcome["budget"] == _limits_of(self.budget)
+        return (is_final and not list_setbacks(outcome)) or outcome["budget"] == _limits_of(self.budget)
 
     def _name(self, column: Column, text: str) -> str:
         return f"{column.candidate.name}, {text}" if len(self.columns) > 1 else text
@@ -268,5 +298,5 @@ class _Screen:
         values = {"properties": self.groups, "tolerance": self.tolerance, "seconds": seconds}
         values["folder"] = str(self.batch.folder.path)
         result = summarise(self.columns, self.references, values)
-        self.batch.folder.finish(result, _OUTPUT, keep_checkpoints=True)
+        self.batch.folder.finish(result, keep_checkpoints=True)
         return result

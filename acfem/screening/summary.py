@@ -9,6 +9,7 @@ import numpy as np
 from acfem.potentials.elements import SYMBOLS, atomic_number
 from acfem.results.result import Result
 from acfem.results.tables import BEST_PRECISION, table_of
+from acfem.runs.batch import list_failures
 from acfem.runs.workers import Outcome
 from acfem.screening.candidates import Candidate
 from acfem.screening.plan import GROUPS, Study
@@ -38,7 +39,7 @@ class Column:
     def list_rows(self, study: Study) -> list[Row]:
         rows = list_rows(study, self.outcomes.get(study.name), self._crystal_error)
         if study.group == "lattice" and rows[0].state in _ANSWERED:
-            rows[0] = rows[0]._replace(note=self._describe_structure())
+            rows[0] = rows[0]._replace(note="; ".join(filter(None, [self._describe_structure(), rows[0].note])))
         return rows
 
     @property
@@ -53,6 +54,8 @@ class Column:
     def _describe_structure(self) -> str:
         assert self.crystal is not None
         name, energies = self.crystal["structure"], self.crystal["energies"]
+        if omitted := self.crystal["omitted"]:
+            return f"{name}; the comparison with other structures has failed: {omitted}"
         others = {other: energy - energies[name] for other, energy in energies.items() if name in energies}
         if (rival := min(set(others) - {name}, key=others.__getitem__, default=None)) is None:
             return str(name)
@@ -68,7 +71,13 @@ def summarise(columns: Sequence[Column], references: Sequence[Reference], values
         for study in column.studies:
             outcome = column.outcomes.get(study.name, {})
             seconds = outcome.get("seconds", np.nan)
-            for row in column.list_rows(study):
+            own = column.list_rows(study)
+            if own[0].state != "failed" and (failures := list_failures(outcome)):
+                warnings.append(
+                    f"{name}, {study.name}: it may be incomplete, and the same command tries it again. The cause: "
+                    f"{failures[0]}"
+                )
+            for row in own:
                 states.append(row.state)
                 status = f"{row.state}: {row.note}" if row.note else row.state
                 rows["screen"].append((name, row.property, row.value, row.error, row.unit, status))

@@ -11,6 +11,7 @@ from acfem.assembly import Evaluation
 from acfem.continuum import GradientNorm
 from acfem.errors import OUT_OF_MEMORY, SolverError
 from acfem.linalg import Factoriser, SymmetricMatrix
+from acfem.setbacks import record_passing
 from acfem.solvers.options import EXACT
 
 
@@ -75,7 +76,7 @@ def reporting_breakdown() -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise SolverError(OUT_OF_MEMORY) from None
+        raise record_passing(SolverError(OUT_OF_MEMORY)) from None
     except (np.linalg.LinAlgError, OverflowError) as error:
         raise SolverError(
             f"the numbers broke down ({error}). Check the potential's parameters, the lattice spacing and the load."

@@ -25,6 +25,7 @@ from acfem.potentials import abilities_of
 from acfem.potentials.units import units_of
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
+from acfem.setbacks import record_setback
 from acfem.states import State
 from acfem.studies.answering import find_answer, keep_to_budget, path_result
 from acfem.studies.guard import study
@@ -221,7 +222,7 @@ def _examine_descent(
     try:
         event, state, has_spread = descend(solution.history, options, load, may_stop_gliding=not report)
     except (SolverError, OutOfTime) as error:
-        cause = str(error) or "the budget ended first. Raise study.seconds."
+        cause = record_setback(error).message
         unknown = {"harmless": None} | ({"descent": None} if report else {})
         return None, unknown, (f"no stable state was found beyond the critical load: {cause}",)
     values: dict[str, Any] = {"harmless": not has_spread}

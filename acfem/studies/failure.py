@@ -20,6 +20,7 @@ from acfem.potentials import abilities_of
 from acfem.results.failures import failure_values, failure_warnings
 from acfem.results.omissions import Omissions
 from acfem.results.result import Result
+from acfem.setbacks import record_setback
 from acfem.studies.answering import find_answer, keep_to_budget, path_result
 from acfem.studies.guard import study
 from acfem.studies.ideal import as_unbounded, ideal_answer, lattice_fails_first, unbounded_answer
@@ -217,8 +218,9 @@ def _refine_first_event(solution: Solution, smaller: Solution | None, stepping: 
     narrow = replace(stepping, resolution=resolution, modes=0, stop=solution.history.last.t)
     try:
         own = follow_path(smaller.problem, monitor, narrow, before).critical
-    except (SolverError, OutOfTime):
-        return solution.add_note("critical_load is that of the smallest model.")
+    except (SolverError, OutOfTime) as error:
+        cause = record_setback(error).message
+        return solution.add_note(f"critical_load is that of the smallest model. The cause: {cause}")
     if not own:
         return solution
     first = replace(first, load=own[0].t, bracket=own[0].bracket)

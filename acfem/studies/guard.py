@@ -16,6 +16,7 @@ from acfem.model import Problem
 from acfem.paths.countdown import Countdown
 from acfem.potentials.outside import Calls, calls_of
 from acfem.results.result import Result
+from acfem.setbacks import Setback, recording_setbacks
 from acfem.solvers.system import reporting_breakdown
 
 _Arguments = ParamSpec("_Arguments")
@@ -36,7 +37,7 @@ def study(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result
         _require_problem(function, args, kwargs)
         forget_all()
         factorisation_library()  # load it first, since the thread limit applies only to loaded libraries
-        with threadpool_limits(1), np.errstate(all="ignore"), reporting_breakdown():
+        with threadpool_limits(1), np.errstate(all="ignore"), reporting_breakdown(), recording_setbacks() as setbacks:
             given = (getattr(argument, "potential", argument) for argument in (*args, *kwargs.values()))
             call: Any = function
             arguments = list(map(_to_primitive, args))
@@ -44,9 +45,10 @@ def study(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result
             calls = next(filter(None, map(calls_of, given)), None)
             if "monitor" in keywords:
                 keywords["monitor"] = Countdown(keywords["monitor"], calls)
-            return (
+            result = (
                 call(*arguments, **keywords) if calls is None else _run_counting_calls(calls, call, arguments, keywords)
             )
+        return _warn_of_passing_failure(result, setbacks)
 
     return run_study
 
@@ -59,6 +61,15 @@ def _require_problem(function: Callable[..., Result], args: Sequence[Any], kwarg
             f"problem: {given['problem']!r:.60} is not a problem. Give acfem.Problem(lattice, potential, ...), or run "
             "a scenario file with acfem.run."
         )
+
+
+def _warn_of_passing_failure(result: Result, setbacks: Sequence[Setback]) -> Result:
+    """Return the result with a warning of the first failure that may pass, unless another warning names it."""
+    first = next((setback.message for setback in setbacks if setback.kind == "passing"), None)
+    if first is None or any(first in warning for warning in result.warnings):
+        return result
+    warning = f"the study went on after a failure, so its result may be incomplete. Run it again. The cause: {first}"
+    return replace(result, warnings=(*result.warnings, warning))
 
 
 def _to_primitive(argument: Any) -> Any:

@@ -15,10 +15,11 @@ from acfem.errors import AcfemError, InputError, SolverError
 from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.model.limits import estimate_size
-from acfem.paths.checkpoints import is_current, nested, pack, part, unpack
+from acfem.paths.checkpoints import nested, pack, part, unpack
 from acfem.paths.monitor import Arrays, Monitor
 from acfem.paths.solution import Solution
 from acfem.paths.starts import has_fold_to_reuse
+from acfem.setbacks import record_setback
 from acfem.solvers import UnstableStart
 from acfem.solvers.system import reporting_breakdown
 from acfem.states import History
@@ -30,7 +31,7 @@ MIN_MODELS = 3  # It takes two changes of the answer to show a rate of convergen
 # The bracket of a load may use this fraction of the tolerance, even if study.resolution allows more.
 MAX_BRACKET_FRACTION = 0.3
 EXPENSIVE_BRACKET_FRACTION = 0.15  # With an expensive potential it uses this much, since a narrower one costs calls.
-_CHECKPOINT_KEY = "ladder"  # This name is part of the checkpoint format.
+_CHECKPOINT_KEY = "ladder"
 _MODELS_ALWAYS_TRIED = 2  # These are tried whatever their expected cost, so that the answer has an error estimate.
 _MAX_MODELS = 30  # The limit on the radius ends the sequence long before this number.
 _MAX_UNSTABLE_STARTS = 3  # In this many first models, an unstable start may be caused by the small core.
@@ -172,12 +173,10 @@ class Refinement:
     def is_accurate(self) -> bool:
         """Whether enough models have been solved, and the error estimate is within the tolerance."""
         last = self.steps[-1]
-        # Up to release 1.1, all models shared the events of the first, so their agreement shows nothing.
-        is_independent = len(self.steps) >= MIN_MODELS and self.solutions[-1].courses.tried > 0
-        return is_independent and bool(last.error_estimate <= self.allowed_error)
+        return len(self.steps) >= MIN_MODELS and bool(last.error_estimate <= self.allowed_error)
 
     def pack(self) -> Arrays:
-        """Return the arrays that a checkpoint stores. Their keys are part of the checkpoint format."""
+        """Return the arrays that a checkpoint stores."""
         arrays = {"rungs": np.array(self.steps), "held": self.frozen}
         for k, solution in enumerate(self.solutions):
             arrays |= nested(str(k), pack(solution))
@@ -188,7 +187,7 @@ class Refinement:
         self.steps = [
             RefinementStep(core, radius, int(dofs), *rest) for core, radius, dofs, *rest in arrays["rungs"].tolist()
         ]
-        self.frozen = arrays.get("held", self.frozen)
+        self.frozen = arrays["held"]
         self.solutions = [unpack(problem, part(str(k), arrays)) for k in range(min(len(self.steps), 2))]
         self._split_last_change()
 
@@ -234,7 +233,7 @@ def refine(
     require_automatic_domain(problem, tolerance)
     refinement = Refinement(tolerance, for_a_load, line_of(problem).elastic_shift if for_a_load else 0.0, magnitude)
     sized = first or first_model(problem, tolerance, for_a_load)
-    if (stored := monitor.recall(_CHECKPOINT_KEY)) is not None and is_current(problem, part("0", stored)):
+    if (stored := monitor.recall(_CHECKPOINT_KEY)) is not None:
         refinement.restore(problem, stored)
         monitor.progress(f"resuming after {len(refinement.steps)} models")
         last = refinement.solutions[-1].problem.domain  # a sequence of meshes goes on as such, and so does one of cells
@@ -257,6 +256,7 @@ def refine(
                 continue
             if not refinement.steps or isinstance(error, UnstableStart) or error.finding:
                 raise
+            record_setback(error)
             refinement.error_message, refinement.unfinished = str(error), getattr(error, "partial", None)
             break
         refinement.add(sized, solution, answer(solution), now() - began)

@@ -16,6 +16,7 @@ from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import Monitor
 from acfem.paths.options import FailureOptions, Stepping
 from acfem.paths.solution import Solution
+from acfem.setbacks import record_setback
 from acfem.trust.stabilise import kappa_unit, with_kappa
 
 PROBE_LOAD_FACTOR = 1.1  # A probe ends at this multiple of the critical load, by which every rule has decided.
@@ -89,7 +90,8 @@ def probe(solution: Solution, other: Problem | Solution, monitor: Monitor, again
         monitor.progress("verdict: another interface")
         try:
             other = again(other, solution)
-        except AcfemError:
+        except AcfemError as error:
+            record_setback(error)
             return None
     same_mechanism = bool(solution.after and other.after and mechanism_of(solution).is_like(mechanism_of(other)))
     shift = (other.critical_load or other.history.last.t) / t - 1

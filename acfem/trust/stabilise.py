@@ -14,6 +14,7 @@ from acfem.model import Model, Problem
 from acfem.paths.equilibrium import UnstableInterface
 from acfem.paths.homogeneous import bloch, flat, ideal_strength
 from acfem.paths.solution import Solution
+from acfem.setbacks import record_setback
 from acfem.stability import penalty_bounds
 from acfem.trust.evidence import mode_fractions, phonon_constant
 
@@ -102,7 +103,8 @@ def solve_with_penalty(problem: Problem, solve: Solve, stop: float | None = None
     if stop is not None and not best.history.backend.is_expensive:
         try:
             best = _raise_kappa(problem, solve, best, stop)
-        except OutOfTime:
+        except OutOfTime as error:
+            record_setback(error)
             note = "the budget ended before the penalty was chosen, so the load may be too low. Raise study.seconds."
             best = best.add_note(note)
     if unpenalised is None or (stop is not None and not (unpenalised.critical and best.critical)):

@@ -15,6 +15,7 @@ from acfem.model import Problem
 from acfem.paths.homogeneous import bloch, ideal_strength
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
+from acfem.setbacks import record_setback
 from acfem.solvers.system import reporting_breakdown
 from acfem.stability import Wave
 from acfem.trust.evidence import atomistic_quotient, mode_fractions, phonon_constant
@@ -66,6 +67,7 @@ def judge(
 
 def _interrupted_verdict(error: OutOfTime | SolverError) -> Verdict:
     """Return the undecided verdict for a judgement that the budget or a solver error has ended."""
+    record_setback(error)
     if isinstance(error, OutOfTime):
         return Verdict(UNDECIDED, "The budget ended before the verdict was reached. Raise study.seconds.", {})
     return Verdict(UNDECIDED, f"The verdict could not be reached: {error}", {})

@@ -7,11 +7,9 @@ from models import COPPER, NUMBERS_ONLY
 from peers import POTENTIALS
 
 import acfem
-from acfem.paths.monitor import SILENT
-from acfem.runs.folder import Folder, fingerprint
+from acfem.runs.identity import fingerprint
 from acfem.runs.jobs import Job, read_contents
-from acfem.runs.run import run_study
-from acfem.scenario.build import build_problem, input_files, load_potential
+from acfem.scenario.build import input_files, load_potential
 from acfem.scenario.reading import read_scenario
 
 SPACING = 3.614925  # from LAMMPS's own box/relax
@@ -81,13 +79,10 @@ def test_the_files_of_a_folder_are_inputs_and_travel_together(keyword, name, tmp
     assert fingerprint(tables, files) != before
 
 
-def test_a_run_that_was_stored_without_a_short_file_name_is_recognised(tmp_path):
+def test_a_file_with_a_short_name_is_an_input(tmp_path):
     table = shutil.copy(POTENTIALS / COPPER, tmp_path / "pot")
     path = write_scenario(tmp_path, "eam/alloy", "pot Cu")
-    tables, out = read_scenario(path), tmp_path / "out"
-    out.mkdir()
-    result = run_study(tables, build_problem(tables, input_files(tables, tmp_path)), SILENT)
-    Folder(out, tables, {}, False, SILENT).finish(result, tables["output"])  # earlier releases did not count that file
+    out = tmp_path / "out"
     assert acfem.run(path, out).lattice_constant == pytest.approx(SPACING, abs=1e-5)
     table.write_text("changed " + table.read_text())
     with pytest.raises(acfem.InputError, match="different scenario"):

@@ -9,14 +9,9 @@ from models import HEXAGON, NUMBERS_ONLY, ROOT, cli, example, saved_scenario
 import acfem
 
 
-def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
-    import shutil
-
-    shutil.copytree(ROOT / "tests" / "stored" / "checkpoint-1", tmp_path / "out")
-    run = cli("run", ROOT / "tests" / "stored" / "scenario-1.toml", "--out", tmp_path / "out")
-    assert "resuming" in run.stderr and acfem.read_result(tmp_path / "out").critical_load == pytest.approx(
-        np.log(2) / 3, abs=1e-8
-    )
+def test_a_scenario_of_format_1_still_runs():
+    result = acfem.run(ROOT / "tests" / "stored" / "scenario-1.toml")
+    assert result.critical_load == pytest.approx(np.log(2) / 3, abs=1e-8)
 
 
 def test_other_results_and_files_are_never_overwritten(tmp_path):

@@ -47,7 +47,7 @@ def test_a_crack_that_begins_as_it_ends_names_its_mechanism_once():
         ({"error": "the worker process died"}, "failed"),
         ({"error": "the budget ended", "finding": "", "partial": {"stress_intensity": 1.0}}, "failed"),
         ({"error": "the crystal is unstable", "finding": "unstable start"}, "none"),
-        ({"values": {}, "warnings": ["the result lacks the load in physical terms. The cause: no memory."]}, "failed"),
+        (answer() | {"setbacks": [["passing", "no memory."]]}, "failed"),
         (answer(failure_load=None, stress_intensity=8.0, headline="It does not fail."), "none"),
     ],
 )

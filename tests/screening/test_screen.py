@@ -58,10 +58,9 @@ def test_iron_gets_its_published_values_beside_a_broken_potential_and_resumes(tm
     with pytest.raises(acfem.InputError, match="the group 'points'"):
         acfem.screen([IRON, broken], out, element="Fe", properties="lattice")
     written = (out / "Fe_mm" / "vacancy" / "result.json").stat().st_mtime_ns
-    again = acfem.screen(
-        IRON, out, properties="points", references=shutil.copy(out / "screen.csv", tmp_path), force=True
-    )
-    assert again.failed == again.pending == 0 and len(again.tables["references"]["value"]) == len(rows)
+    references = shutil.copy(out / "screen.csv", tmp_path)
+    again = acfem.screen([IRON, broken], out, element="Fe", properties="points", references=references, workers=1)
+    assert (again.failed, again.pending) == (1, 0) and len(again.tables["references"]["value"]) == len(rows)
     assert (out / "Fe_mm" / "vacancy" / "result.json").stat().st_mtime_ns == written
 
 

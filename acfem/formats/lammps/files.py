@@ -7,7 +7,7 @@ from pathlib import Path
 
 from acfem.errors import InputError
 from acfem.formats.eam_file import find_file
-from acfem.formats.lammps.arguments import DEFAULT_FOLDERS, SHORTEST_NAME, Exists, Role, find_inputs, split_key
+from acfem.formats.lammps.arguments import DEFAULT_FOLDERS, Exists, Role, find_inputs, split_key
 from acfem.formats.lammps.pairs import Clause
 from acfem.formats.lammps.words import KEY
 
@@ -42,11 +42,6 @@ def find_files(clauses: Iterable[Clause], beside: Path) -> dict[str, Path]:
             elif _search(name, Path()) is None:
                 files[name] = find_file(name, beside, KEY)
     return files
-
-
-def is_named_directly(name: str, clauses: Iterable[Clause]) -> bool:
-    """Return whether a whole argument names this input, and cannot be mistaken for an element."""
-    return ("." in name or len(name) >= SHORTEST_NAME) and any(name in clause.arguments for clause in clauses)
 
 
 def _search(name: str, beside: Path) -> Path | None:
