@@ -59,6 +59,7 @@ from .results.result import Result as Result
 from .runs.output import write_result as write_result
 from .runs.run import run as run
 from .runs.sweep import sweep as sweep
+from .screening.references import write_reference_template as write_reference_template
 from .screening.screen import screen as screen
 from .stability import BlochAnalysis as BlochAnalysis
 from .stability import FlatInterface as FlatInterface

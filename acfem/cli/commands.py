@@ -115,6 +115,19 @@ def screen(
 
 
 @app.command()
+def references(
+    structure: Annotated[str | None, typer.Option(help="fcc, bcc, hcp or diamond.  [default: all]")] = None,
+    out: Annotated[Path, typer.Option(help="The CSV file to write.")] = Path("references.csv"),
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a template for your own values, with the names and units of a screen."""
+    from acfem.screening.references import write_reference_template
+
+    write_reference_template(out, structure, force=force)
+    print(f"Wrote {out}\nEnter the values that you know, and add to `acfem screen`: --references {out}")
+
+
+@app.command()
 def run(
     scenario: Scenario,
     out: Out = None,

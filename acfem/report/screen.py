@@ -28,8 +28,8 @@ STYLE = """
 _MOST_OPEN = 3  # potentials; the remarks on more would push the table out of sight, so they are folded
 _LEGEND = (
     "Each value is that of the infinite crystal at zero temperature, and links to the report of its study. Its error "
-    "is numerical, and says nothing about the potential's own error. A yellow value has missed its tolerance, or is "
-    "not confirmed as physical."
+    "is numerical, and says nothing about the potential's own error. A yellow value has missed its tolerance, is "
+    "not confirmed as physical, or comes from a study that has partly failed."
 )
 
 
@@ -45,7 +45,8 @@ def render_screen(result: Result) -> str:
         ]
         title = f"<summary>{len(items)} remark{'s' * (len(items) > 1)} on <b>{escape(name)}</b></summary>"
         parts.append(f'<details class="note"{state}>{title}<ul>{"".join(items)}</ul></details>')
-    return "\n".join([*parts, _render_table(result), f"<p><small>{_LEGEND}</small></p>"])
+    warnings = [f'<p class="note"><b>Warning:</b> {escape(text)}</p>' for text in result.warnings]
+    return "\n".join([*parts, _render_table(result), f"<p><small>{_LEGEND}</small></p>", *warnings])
 
 
 def _render_table(result: Result) -> str:
@@ -88,12 +89,18 @@ def _read_references(result: Result) -> dict[tuple[str, str], dict[str, dict[str
     return columns
 
 
+def _is_bound(reference: dict[str, Any]) -> bool:
+    return bool(reference.get("is_upper_bound"))  # a result of release 1.2 lacks this column
+
+
 def _format_reference(row: dict[str, Any]) -> str:
+    if _is_bound(row):
+        return f"below {row['value']:.6g}"
     return format_answer(row["value"], row["error"]) if row["error"] > 0 else f"{row['value']:.6g}"
 
 
 def _render_cell(row: dict[str, Any] | None, references: list[dict[str, Any] | None], is_one_element: bool) -> str:
-    """Return the cell of one value. It is compared with the first reference that is for its element."""
+    """Return the cell of one value. It is compared with the first reference for its element that is no bound."""
     if row is None:
         return "<td></td>"
     state, note, value = read_screen_row(row)
@@ -101,7 +108,8 @@ def _render_cell(row: dict[str, Any] | None, references: list[dict[str, Any] | N
         reason = f"<details><summary>why</summary>{escape(note)}</details>" if note else ""
         return f'<td class="{escape(state.split()[0])}">{link_to_report(value or state, row["folder"])}{reason}</td>'
     elements = (row["element"], "") if is_one_element else (row["element"],)
-    known = next((one["value"] for one in references if one and one["element"] in elements and one["value"]), None)
+    values = (one["value"] for one in references if one and one["element"] in elements and not _is_bound(one))
+    known = next(filter(None, values), None)
     difference = "" if known is None else f" ({(row['value'] - known) / abs(known):+.1%})"
     answer = link_to_report(_plus_minus(value), row["folder"])
     return f'<td class="{state}">{answer}{difference}{f"<small>{escape(note)}</small>" if note else ""}</td>'

@@ -1,7 +1,7 @@
 """Lists the studies of a screen. Each is an ordinary scenario, with the rows that its values give."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -80,16 +80,18 @@ def plan_studies(structure: str, element: str, tolerance: float) -> list[Study]:
     return sorted(studies, key=lambda study: list(GROUPS).index(study.group))
 
 
+def _list_studies(structures: Iterable[str]) -> list[Study]:
+    return [study for structure in structures for study in plan_studies(structure, "", 1.0)]
+
+
 def list_folders() -> set[str]:
     """Return the name of each folder that the studies of any structure may have."""
-    studies = (study for structure in SYSTEMS for study in plan_studies(structure, "", 1.0))
-    return {one.folder for study in studies for one in (study, study.fallback) if one}
+    return {one.folder for study in _list_studies(SYSTEMS) for one in (study, study.fallback) if one}
 
 
-def list_properties() -> dict[str, str]:
-    """Return the unit of each property that a screen of any structure may have."""
-    studies = (study for structure in SYSTEMS for study in plan_studies(structure, "", 1.0))
-    return {one.name: one.unit for study in studies for one in study.properties}
+def list_properties(structures: Iterable[str] = SYSTEMS) -> dict[str, str]:
+    """Return the unit of each property that a screen of one of the structures may have."""
+    return {one.name: one.unit for study in _list_studies(structures) for one in study.properties}
 
 
 def _plan_crystal(systems: Systems, is_hexagonal: bool) -> Iterator[Study]:

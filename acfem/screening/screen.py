@@ -115,7 +115,9 @@ def screen(
     sources = [potentials] if isinstance(potentials, str | Path) else potentials
     calculators = [calculator] if isinstance(calculator, str) else calculator or ()
     candidates = read_candidates(sources, calculators, _list_names(element), allow_styles)
-    known = [] if references is None else read_references(Path(references))
+    known, notes = ([], []) if references is None else read_references(Path(references))
+    for note in notes:  # a misspelt name should show before the long wait
+        monitor.announce(note)
     columns = [Column(one, fingerprint(one.keys | {"structure": structure}, one.files)) for one in candidates]
     out = Path(out or Path("results", f"{candidates[0].folder}-screen"))
     with lock_folder(out):
@@ -133,7 +135,7 @@ def screen(
         claim = Claim(force, [fingerprint({"study": {"kind": "screen"}}, {})], probes, [Path(one) for one in inputs])
         subfolders = {f"{name_folder(name)}/{study}" for study in list_folders() for name in names}
         batch = Batch(Folder(out, claim, _OUTPUT, monitor, subfolders), workers, scheduler, allow_styles)
-        running = _Screen(batch, columns, known, groups, tolerance, budget, began)
+        running = _Screen(batch, columns, known, notes, groups, tolerance, budget, began)
         for column, crystal in zip(columns, crystals, strict=True):
             running.plan(column, crystal)
         return running.run_studies()
@@ -222,6 +224,7 @@ class _Screen:
     batch: Batch
     columns: list[Column]
     references: list[Reference]
+    notes: list[str]  # on the file of references
     groups: list[str]
     tolerance: float
     budget: Budget
@@ -297,6 +300,6 @@ class _Screen:
         seconds = round(time.monotonic() - self.began, 1)
         values = {"properties": self.groups, "tolerance": self.tolerance, "seconds": seconds}
         values["folder"] = str(self.batch.folder.path)
-        result = summarise(self.columns, self.references, values)
+        result = summarise(self.columns, self.references, self.notes, values)
         self.batch.folder.finish(result, keep_checkpoints=True)
         return result

@@ -62,10 +62,12 @@ class Column:
         return f"{name}; {rival} lies {abs(others[rival]):.2g} eV per atom {'lower' if others[rival] < 0 else 'higher'}"
 
 
-def summarise(columns: Sequence[Column], references: Sequence[Reference], values: dict[str, Any]) -> Result:
-    """Return the result of the screen as it stands. `values` are added to its own."""
+def summarise(
+    columns: Sequence[Column], references: Sequence[Reference], notes: Sequence[str], values: dict[str, Any]
+) -> Result:
+    """Return the result of the screen as it stands. `values` are added to its own, and `notes` to its warnings."""
     rows: dict[str, list[tuple[Any, ...]]] = {"screen": [], "details": [], "remarks": [], "references": [*references]}
-    states, warnings = list[str](), list[str]()
+    states, warnings = list[str](), list(notes)
     for column in columns:
         name, element = column.candidate.name, SYMBOLS[atomic_number(column.candidate.element)]
         for study in column.studies:

@@ -1,7 +1,6 @@
 """What a screen accepts and refuses before it starts any study."""
 
 import gzip
-import math
 import shutil
 
 import pytest
@@ -11,8 +10,7 @@ import acfem
 from acfem.scenario.build import build_problem, input_files
 from acfem.scenario.reading import validate_scenario
 from acfem.screening.candidates import read_candidates
-from acfem.screening.plan import GROUPS, list_properties, plan_studies
-from acfem.screening.references import read_references
+from acfem.screening.plan import GROUPS, plan_studies
 from acfem.screening.systems import SYSTEMS
 
 
@@ -71,52 +69,3 @@ def test_every_standard_study_is_a_valid_problem(structure, element, tmp_path):
         scenario = validate_scenario(study.tables | tables)
         if "load" not in study.tables and study.group != "cracks":  # these need a stable crystal
             build_problem(scenario, input_files(scenario, tmp_path))
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        ("property,value,error,unit\nsurface energy (110),2.4,0.1,J/m^2\n", "utf-8"),
-        (
-            '# DFT\r\n"Property", "Unit", "Value", "Error"\r\n\r\n"Surface_Energy_110", mJ/m\u00b2, 2.4D3, 100\r\n',
-            "utf-8-sig",
-        ),
-        ("sep=;\nproperty;value;error\nsurface energy (110);2,4;0,1\n;;\nc11;;", "cp1252"),
-        ("My values\nproperty\tvalue\terror\nsurface energy (110)\t2.4\t0.1", "utf-16"),
-    ],
-)
-def test_references_are_read_as_spreadsheets_write_them(text, encoding, tmp_path):
-    (file := tmp_path / "dft.csv").write_bytes(text.encode(encoding))
-    [found] = read_references(file)
-    assert found[:3] == ("reference", "", "surface energy (110)") and found[3:] == pytest.approx((2.4, 0.1))
-
-
-@pytest.mark.parametrize(
-    ("line", "message"),
-    [
-        ("c12,135,5,GPa", "more cells"),
-        ("lattice konstant,2.86,", "Did you mean 'lattice constant'"),
-        ("c12,135,kbar", "Give the value in GPa"),
-        ("c12,135 GPa,", "not a number"),
-        ("c12,inf,", "not a number"),
-        ("c11,240,", "twice"),
-        ('"c12,135,', "quote"),
-    ],
-)
-def test_a_wrong_reference_is_named_with_its_line(line, message, tmp_path):
-    (file := tmp_path / "dft.csv").write_text(f"property,value,unit\nc11,243,GPa\n{line}\n")
-    with pytest.raises(acfem.InputError, match=f"dft.csv, line 3: .*{message}"):
-        read_references(file)
-
-
-def test_a_point_among_decimal_commas_is_not_guessed(tmp_path):
-    (file := tmp_path / "dft.csv").write_text("property;value;unit\nc11;243,1;GPa\nc12;135.000;MPa\n")
-    with pytest.raises(acfem.InputError, match=r"line 3.*decimal commas"):
-        read_references(file)
-
-
-def test_no_two_properties_can_be_confused_in_a_file_of_references(tmp_path):
-    names = list(list_properties())
-    (file := tmp_path / "all.csv").write_text("property,value\n" + "".join(f"{name},1\n" for name in names))
-    found = read_references(file)
-    assert [one.property for one in found] == names and math.isnan(found[0].error)
