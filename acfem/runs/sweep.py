@@ -25,7 +25,7 @@ from acfem.runs.jobs import Job, read_contents
 from acfem.runs.progress import Board
 from acfem.runs.run import naming_file
 from acfem.runs.workers import Outcome, Work, run_jobs
-from acfem.scenario.build import Files, build_material, input_files
+from acfem.scenario.build import Files, build_potential_alone, input_files, names_elements
 from acfem.scenario.reading import Scenario, read_scenario, validate_scenario
 
 MAX_POINTS = 100_000
@@ -146,8 +146,7 @@ def _name_outside_potentials(points: list[dict[str, Any]], scenarios: list[Scena
     names, by_point = dict[str, str](), {}
     for k, (point, tables) in enumerate(zip(points, scenarios, strict=True)):
         if tables["potential"]["kind"] in ("lammps", "ase"):
-            # The lattice may supply the elements.
-            key = json.dumps([tables["potential"], *map(tables["lattice"].get, ("species", "file"))], sort_keys=True)
+            key = json.dumps([tables["potential"], names_elements(tables) and tables["lattice"]], sort_keys=True)
             by_point[k] = names.setdefault(key, f"the potential of {_name_point(point)}" if names else "the potential")
     return by_point
 
@@ -155,7 +154,7 @@ def _name_outside_potentials(points: list[dict[str, Any]], scenarios: list[Scena
 def _probe_point(scenario: Scenario, allow_styles: tuple[str, ...], files: Files, monitor: Monitor) -> Outcome:
     """Return the "probe" of a point's potential. This runs in a worker, since only the workers need the potential."""
     monitor.progress("loading")
-    return {"probe": identify(scenario["potential"], files, build_material(scenario, files, allow_styles)[1])}
+    return {"probe": identify(scenario["potential"], files, build_potential_alone(scenario, files, allow_styles))}
 
 
 def _name_point(point: Mapping[str, Any]) -> str:

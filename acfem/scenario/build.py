@@ -44,15 +44,21 @@ def input_files(scenario: Scenario, folder: Path, allow_styles: Collection[str] 
     return files | calculator_files(scenario["potential"].get("calculator"))
 
 
-def build_material(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> tuple[Lattice, Potential]:
-    """Return the lattice of a validated scenario, before its spacing is relaxed, and the potential."""
-    lattice = _build_lattice(scenario["lattice"], files)
-    return lattice, load_potential(scenario["potential"], files, allow_styles, lattice.species)
+def names_elements(scenario: Scenario) -> bool:
+    """Return whether the lattice of a scenario names its elements, on which its potential may then depend."""
+    return "species" in scenario["lattice"] or "file" in scenario["lattice"]
+
+
+def build_potential_alone(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> Potential:
+    """Return the potential of a validated scenario. The lattice is built only if it is needed."""
+    species = _build_lattice(scenario["lattice"], files).species if names_elements(scenario) else ()
+    return load_potential(scenario["potential"], files, allow_styles, species)
 
 
 def build_problem(scenario: Scenario, files: Files, allow_styles: Collection[str] = ()) -> Problem:
     """Return the problem that a validated scenario describes. `files` holds the paths of its input files."""
-    lattice, potential = build_material(scenario, files, allow_styles)
+    lattice = _build_lattice(scenario["lattice"], files)
+    potential = load_potential(scenario["potential"], files, allow_styles, lattice.species)
     lattice = settle_spacing(lattice, potential)
     load = Load(**scenario["load"])
     F = load.path(lattice, potential).start.F

@@ -173,6 +173,11 @@ def test_a_sweep_never_mixes_two_potentials(tmp_path):
     assert not Path("out/points").exists()
 
 
+def test_a_point_with_a_wrong_lattice_does_not_fail_the_others_of_its_potential(tmp_path):
+    result = acfem.sweep(saved_scenario(BULK, tmp_path), {"lattice.kind": ["fcc", "l12"]}, "out", **MODEL)
+    assert [error.partition(":")[0] for error in result.tables["sweep"]["error"]] == ["", "lattice.species"]
+
+
 def test_force_leaves_a_screen_no_study_of_the_old_potential(monkeypatch):
     monkeypatch.setitem(SYSTEMS, "fcc", SYSTEMS["fcc"]._replace(surfaces=[(1, 1, 0)]))
     arguments = {"out": "out", "structure": "fcc"} | SCREEN
