@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from acfem.arrays import Array
 from acfem.barriers.step import Step
 from acfem.barriers.store import PathStore
-from acfem.errors import InputError
+from acfem.errors import InputError, SolverError
 from acfem.geometry.periodic import cell_periods
 from acfem.lattice.symmetry import find_operations
 from acfem.model import Problem
@@ -31,16 +31,21 @@ _SYMMETRY_TOLERANCE = 0.01  # angstrom; a converged saddle lies nearer to its sy
 _DISPLACEMENT = 0.01
 _THZ = (constants.eV / constants.atomic_mass) ** 0.5 / constants.angstrom / (2 * np.pi) / constants.tera
 _MAX_CELL = 1000  # atoms of a third cell for the attempt frequency; its dense Hessians take a few seconds
+_MAX_ATOMS = 3000  # in any cell; the dense Hessians of more would take several gigabytes
 
 
 def frequency_values(step: Step, problem: Problem, store: PathStore, monitor: Monitor) -> dict[str, float]:
-    """Return Vineyard's frequency from two periodic cells. An expensive potential uses only the smallest."""
-    cells = [first_cell(problem)]
+    """Return Vineyard's frequency from two periodic cells. An expensive potential uses only the smallest.
+
+    That is the problem's own cell, if it has one.
+    """
+    cells = [problem if problem.domain.is_cell else first_cell(problem)]
     if not abilities_of(problem.potential).is_expensive:
         cells.append(next_model(cells[0]))
-        third = next_model(cells[1])
-        if math.prod(cell_periods(third.lattice, third.domain.radius or 0)) * len(third.lattice.basis) <= _MAX_CELL:
+        if _count_atoms(third := next_model(cells[1])) <= _MAX_CELL:
             cells.append(third)
+    if (atoms := _count_atoms(cells[-1])) > _MAX_ATOMS:
+        raise SolverError(f"the defect needs a cell of {atoms:,} atoms, which is too large for all its normal modes.")
     paths = store.solve_in_turn(step, cells)[-2:]
     monitor.progress("the attempt frequency")
     frequencies = [attempt_frequency(path) for path in paths]
@@ -50,6 +55,10 @@ def frequency_values(step: Step, problem: Problem, store: PathStore, monitor: Mo
     # The error of its logarithm, which is an entropy, falls like 1 / atoms.
     limit = frequencies[1] * (frequencies[1] / frequencies[0]) ** (1 / (growth - 1))
     return {"attempt_frequency": limit, "attempt_frequency_error": abs(limit - frequencies[1])}
+
+
+def _count_atoms(cell: Problem) -> int:
+    return math.prod(cell_periods(cell.lattice, cell.domain.radius or 0)) * len(cell.lattice.basis)
 
 
 def attempt_frequency(solution: Solution) -> float:

@@ -11,7 +11,7 @@ from acfem.arrays import Array
 from acfem.lattice import Lattice
 from acfem.lattice.planes import plane_spacing
 from acfem.loading.stack import Freedom, Relaxed, Stack, interaction_range
-from acfem.potentials import Potential
+from acfem.potentials import Potential, crystal_at
 
 _FREE_RANGES = 2  # the atoms relax up to this many ranges of the potential from the fault
 # These are fractions of the distance of first neighbours.
@@ -32,7 +32,8 @@ class SlippingStack:
     """Gives the energies of faults on the gap at the height `level`, which lies in the middle of a stack.
 
     The stack has a block on each side that is as thick as the range of the potential. It moves as one, so that the
-    faces neither relax nor reconstruct. `depth` multiplies the thickness.
+    faces neither relax nor reconstruct. The blocks carry any normal stress of the crystal, so that a fault under
+    pressure has an enthalpy. `depth` multiplies the thickness.
     """
 
     def __init__(self, lattice: Lattice, potential: Potential, normal: Array, level: float, depth: float) -> None:
@@ -42,6 +43,8 @@ class SlippingStack:
         block = size * math.ceil(interaction_range(lattice, potential) / plane_spacing(lattice, normal))
         self._bodies = np.clip(np.arange(count), block - 1, count - block)
         self._upwards = Freedom(stack.moves(self._bodies), normal[None])
+        stress = crystal_at(lattice, potential, lattice.identity, False).stress
+        stack.dead_load[[0, -1]] = np.outer([1, -1], stack.area * (normal @ stress @ normal) * normal)
 
     @cached_property
     def _perfect(self) -> Relaxed:

@@ -65,6 +65,7 @@ class Stack:
         self.x, self.species, self.bond = x, species, lattice.shell_radius(1)
         self.area = abs(float(np.linalg.det(np.vstack([periods, normal]))))
         self.heights = x @ normal
+        self.dead_load = np.zeros(x.shape)  # constant forces on the atoms, whose work a relaxation counts
         self._listed: tuple[Array, Pairs] | None = None
 
     @classmethod
@@ -177,7 +178,8 @@ class Stack:
             )
 
         def energy(z: Array) -> tuple[float, Array]:
-            value, gradient = self.evaluate(place(z))
+            value, gradient = self.evaluate(moved := place(z))
+            value, gradient = value - float(np.sum(self.dead_load * (moved - self.x))), gradient - self.dead_load
             slopes = [(moves.T @ gradient @ directions.T).ravel() for moves, directions in freedoms]
             return value - self._level, np.concatenate(slopes)
 

@@ -58,7 +58,7 @@ def _list_starts(state: State) -> Iterator[Array]:
     if inwards.any():
         yield (moves + _INWARDS * length * _normalise(inwards))[geometry.free].ravel()
     for seed in range(_SHAKES * is_near.any()):
-        shake = _normalise(np.random.default_rng(seed).normal(size=moves.shape)) * is_near[:, None]
+        shake = _normalise(np.random.default_rng(seed).normal(size=moves.size).reshape(moves.shape)) * is_near[:, None]
         yield (moves + _SHAKE * length * shake)[geometry.free].ravel()
 
 

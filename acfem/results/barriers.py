@@ -10,6 +10,7 @@ from scipy import constants
 
 from acfem.barriers import Step
 from acfem.barriers.path import stationary_indices
+from acfem.errors import SolverError
 from acfem.paths.solution import Solution
 from acfem.potentials.units import BOLTZMANN, MILLI, units_of
 from acfem.results.fields import Fields
@@ -60,14 +61,13 @@ def warn_of_deeper_minimum(solution: Solution, unit: str) -> tuple[str, ...]:
     )
 
 
-def warn_of_odd_frequency(frequency: float | None) -> tuple[str, ...]:
-    """Return a warning if an attempt frequency is far from any vibration of a crystal."""
-    if frequency is None or _USUAL_FREQUENCIES[0] < frequency < _USUAL_FREQUENCIES[1]:
-        return ()
-    return (
-        f"an attempt frequency of {frequency:.2g} THz is far from the vibrations of any crystal. The stiffness of this "
-        "potential changes so quickly along the jump that the harmonic theory gives no useful rate.",
-    )
+def require_usual_frequency(frequency: float) -> None:
+    """Raise a `SolverError` if an attempt frequency is far from any vibration of a crystal."""
+    if not _USUAL_FREQUENCIES[0] < frequency < _USUAL_FREQUENCIES[1]:
+        raise SolverError(
+            f"the harmonic theory gives {frequency:.2g} THz, which is far from the vibrations of any crystal. The "
+            "stiffness of this potential changes too quickly along the jump for that theory."
+        )
 
 
 def barrier_units(step: Step, solution: Solution) -> dict[str, str]:

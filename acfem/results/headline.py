@@ -11,7 +11,7 @@ import numpy as np
 from acfem.geometry.defects.pairs import describe_pair
 from acfem.geometry.defects.protocol import Defect, as_defect, with_article
 from acfem.lattice import Lattice
-from acfem.lattice.miller import axis_names, name_plane, name_vector, normal_of
+from acfem.lattice.miller import axis_names, conventional_cell, name_plane, name_vector, normal_of
 from acfem.lattice.places import read_vector
 from acfem.lines import line_of
 from acfem.model import Problem
@@ -105,6 +105,9 @@ def _describe_crystal(problem: Problem, units: Units, points_first: bool = False
 
 def _bulk_headline(problem: Problem, values: Mapping[str, Any], units: Units) -> str:
     size = f"a lattice constant of {values['lattice_constant']:.5g} {units.length}".rstrip()
+    usual = float(np.linalg.norm(conventional_cell(problem.lattice)[0]))
+    if not math.isclose(usual, values["lattice_constant"], rel_tol=1e-6):
+        size = f"a lattice constant of {usual:.5g} {units.length} ({values['lattice_constant']:.5g} in the given cell)"
     if "lattice_constant_c" in values:
         size += f" (c = {values['lattice_constant_c']:.5g})"
     energy = f"an energy of {values['energy_per_atom']:.5g} {units.energy}".rstrip()

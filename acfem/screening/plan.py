@@ -22,8 +22,9 @@ GROUPS = {
     "cracks": ("Cracks", 60.0),
 }
 NOTCH_LAYERS = 3  # the thinnest notch whose faces no longer pull on each other, in most metals
-_STRENGTH_TOLERANCE = 0.25  # times the tolerance; an ideal strength costs little more at this accuracy
-_INTERSTITIAL_TOLERANCE = 0.1  # times the tolerance; dumbbells relax by several eV, and differ by tenths of an eV
+# This multiplies the tolerance of ideal strengths, which cost little more at that accuracy, and of interstitials, which
+# differ from each other by a few per cent.
+_FINER = 0.25
 # In GPa; a smaller Peierls stress takes minutes to resolve, and impurities hide it in a real crystal.
 _EARLY_END = {"negligible": 0.002}
 _SURFACE_STEPS = 4  # the fewest steps that a fault curve may have, since only its surface energy is wanted
@@ -72,7 +73,7 @@ def plan_studies(structure: str, element: str, tolerance: float) -> list[Study]:
     systems = SYSTEMS[structure]
     studies = [
         *_plan_crystal(systems, structure == "hcp"),
-        *_plan_strengths(systems, _STRENGTH_TOLERANCE * tolerance),
+        *_plan_strengths(systems, _FINER * tolerance),
         *_plan_point_defects(systems, element, tolerance),
         *_plan_dislocations(systems, tolerance),
         *_plan_cracks(systems, tolerance),
@@ -106,7 +107,8 @@ def _plan_crystal(systems: Systems, is_hexagonal: bool) -> Iterator[Study]:
     for plane in systems.surfaces:
         keys = {"kind": "stacking-fault", "plane": list(plane), "steps": _SURFACE_STEPS}
         energy = Property(f"surface energy ({spell(plane)})", "surface_energy", "J/m^2")
-        yield Study(f"surface ({spell(plane)})", "surfaces", {"study": keys}, (energy,))
+        lowest = Property(f"reconstructed {energy.name}", "reconstructed_surface_energy", "J/m^2")
+        yield Study(f"surface ({spell(plane)})", "surfaces", {"study": keys}, (energy, lowest))
     for slip in systems.faults:
         keys = {"kind": "stacking-fault", "plane": list(slip.plane), "cut": slip.cut}
         keys |= {"slip": list(slip.vector)} if slip.vector else {}
@@ -130,7 +132,7 @@ def _plan_point_defects(systems: Systems, element: str, tolerance: float) -> Ite
     vacancy = {"kind": "vacancies", "at": [[0, 0, 0]]}
     others = {name: keys | {"element": element} for name, keys in systems.interstitials.items()}
     for name, keys in ({"vacancy": vacancy} | others).items():
-        study = {"kind": "relax", "tolerance": tolerance if keys is vacancy else _INTERSTITIAL_TOLERANCE * tolerance}
+        study = {"kind": "relax", "tolerance": tolerance if keys is vacancy else _FINER * tolerance}
         energy = Property(f"{name} formation energy", "formation_energy", "eV")
         tables = {"defects": [keys], "study": study | {"keep_symmetry": True}}
         symmetric = Study(f"symmetric {name}", "points", tables, (energy,))

@@ -124,6 +124,8 @@ def _describe(values: Mapping[str, Any]) -> Iterator[str]:
         yield _CORES[values["core_structure"]]
     if "turns_into" in values:
         yield f"it turns into {values['turns_into']}"
+    elif "formation_energy_as_placed" in values:
+        yield f"{values['formation_energy_as_placed']:.4g} eV as placed"
     if values.get("saddles", 1) > 1:
         yield f"{values['saddles']} humps"
     if values.get("harmless") and "resolved_shear_stress" in values:

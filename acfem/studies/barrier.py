@@ -23,9 +23,9 @@ from acfem.results.barriers import (
     barrier_values,
     energy_path_table,
     jump_rate,
+    require_usual_frequency,
     saddle_dipole_values,
     warn_of_deeper_minimum,
-    warn_of_odd_frequency,
     with_error,
     with_unstable_mode,
 )
@@ -146,7 +146,9 @@ def barrier(
             tables["jumps"] = steps.table(models)
         if frequency and problem.lattice.dim == 3:
             with omissions.optional("the attempt frequency", within_budget=True):
-                values |= frequency_values(step, problem, steps.store, monitor)
+                vibration = frequency_values(step, first, steps.store, monitor)
+                require_usual_frequency(vibration["attempt_frequency"])
+                values |= vibration
                 if temperature is not None:
                     values |= {
                         "temperature": temperature,
@@ -181,7 +183,7 @@ def barrier(
     fields = with_unstable_mode(optional_fields(solution, omissions), solution)
     units = barrier_units(step, solution)
     described = headline_values("barrier", problem, values, units)
-    notes += warn_of_deeper_minimum(solution, units["barrier"]) + warn_of_odd_frequency(values.get("attempt_frequency"))
+    notes += warn_of_deeper_minimum(solution, units["barrier"])
     return Result("barrier", described | values, tables, fields, notes + omissions.warnings)
 
 

@@ -16,7 +16,7 @@ from acfem.loading.faults import Extremum, choose_slip, find_faults, slip_planes
 from acfem.loading.slab import Slab, slab_at
 from acfem.loading.slip import Fault
 from acfem.model import Problem
-from acfem.potentials import Potential, abilities_of
+from acfem.potentials import Potential, abilities_of, crystal_at
 from acfem.potentials.units import units_of
 from acfem.results.headline import headline_values
 from acfem.results.omissions import Omissions
@@ -28,6 +28,11 @@ from acfem.trust.accuracy import SAFETY_FACTOR
 
 _PLANE_TOLERANCE = 2e-3  # in lattice constants; a slip that was typed with few digits leaves its plane by this much
 _MAX_SLIP = 2.0  # in lattice constants; no dislocation has a longer Burgers vector
+_MAX_STRAIN = 2e-3  # a surface releases a smaller strain of the bulk with less than 0.2% of its own energy
+_NO_SURFACE = (
+    "there is no surface_energy, since a free surface cannot carry the stress that this crystal has across the plane. "
+    'Set lattice.spacing to "relaxed" to get one.'
+)
 _LEAST_GAIN = 1e-3  # a surface whose energy is lower by a smaller fraction counts as the same
 _NO_ENERGY = 1e-7  # of the highest energy of the curve; a fault below this is beyond the range of the potential
 
@@ -123,12 +128,13 @@ def stacking_fault(
         error.result = build_result() if energies else None
         raise
     found, changes = dict[str, float](), dict[str, float]()
-    with omissions.optional("the surface energy"):
-        found["surface_energy"] = slab.surface_energy()
-    with omissions.optional("the search for a reconstructed surface"):
-        energy, change = slab.reconstruct()
-        if energy < slab.surface_energy() - _LEAST_GAIN * abs(energy) - slab.rounding:
-            found["reconstructed_surface_energy"], changes["reconstructed_surface_energy"] = energy, change
+    if not (is_stressed := _is_stressed(slab)):
+        with omissions.optional("the surface energy"):
+            found["surface_energy"] = slab.surface_energy()
+        with omissions.optional("the search for a reconstructed surface"):
+            energy, change = slab.reconstruct()
+            if energy < slab.surface_energy() - _LEAST_GAIN * abs(energy) - slab.rounding:
+                found["reconstructed_surface_energy"], changes["reconstructed_surface_energy"] = energy, change
     if unstable is not None:
         found["unstable_fault_energy"] = unstable.energy
     if stable is not None:
@@ -142,9 +148,16 @@ def stacking_fault(
     smallest = units.per_surface_energy * min([*filter(None, map(abs, found.values())), np.abs(energies).max()])
     notes = warn_of_rounding("each energy", smallest, units.per_surface_energy * slab.rounding, units.surface_energy)
     notes += ("the curve has no maximum. Give a longer study.slip.",) * (unstable is None and not notes)
+    notes += (_NO_SURFACE,) * is_stressed
     with omissions.optional("the checks of the potential"):
         notes += review_potential(potential, lattice, lattice.identity)
     return build_result()
+
+
+def _is_stressed(slab: Slab) -> bool:
+    """Return whether the crystal has so much stress across the plane that a free surface would change the bulk."""
+    crystal = crystal_at(slab.lattice, slab.potential, slab.lattice.identity)
+    return bool(np.linalg.norm(crystal.stress @ slab.normal) > _MAX_STRAIN * np.abs(crystal.moduli).max())
 
 
 def _choose_slab(lattice: Lattice, potential: Potential, normal: Array, cut: Gap) -> Slab:

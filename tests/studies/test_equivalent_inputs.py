@@ -130,7 +130,9 @@ def test_a_primitive_cell_names_its_planes_in_cubic_indices_too():
     cells = acfem.read_crystal(bulk("Cu", "fcc", 3.6)), acfem.fcc()
     results = [acfem.stacking_fault(one, acfem.metal("Cu"), steps=4) for one in cells]
     assert_equal(results, results[1].precision, 1e-5)
-    assert_equal([acfem.bulk(one, acfem.metal("Cu")) for one in cells], ["c11", "c12", "c44"], 1e-6)
+    crystals = [acfem.bulk(one, acfem.metal("Cu")) for one in cells]
+    assert_equal(crystals, ["c11", "c12", "c44"], 1e-6)
+    assert "a lattice constant of 3.615 angstrom (2.5562 in the given cell)" in crystals[0].headline
     plane = acfem.stacking_fault(cells[0], acfem.metal("Cu"), plane=[1, 0, 0], steps=4)
     assert plane.headline.startswith("(100) = cubic (111) in perfect fcc Cu") and plane.plane == [1, 0, 0]
     assert plane.surface_energy == pytest.approx(results[1].surface_energy)

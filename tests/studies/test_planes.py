@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from ase.build import fcc110
-from models import IRON, silicon
+from ase.build import fcc110, fcc111
+from models import COPPER, IRON, silicon
 from peers import POTENTIALS, energy_and_forces, lammps_with
 
 import acfem
@@ -67,3 +67,17 @@ def test_of_two_equally_wide_gaps_the_lower_is_cut(plane):
     """In LAMMPS, the two cuts have 1.714 and 2.285 J/m^2."""
     found = acfem.stacking_fault(acfem.diamond(), silicon(), plane=plane, steps=4)
     assert found.surface_energy == pytest.approx(1.714, abs=1e-3)
+
+
+def test_a_fault_under_pressure_has_the_enthalpy_of_lammps():
+    """A periodic cell of 32 close-packed planes has one intrinsic fault. Its height relaxes at that pressure."""
+    copper, crystal = table(COPPER), acfem.fcc(3.5)
+    perfect, found = acfem.bulk(crystal, copper), acfem.stacking_fault(crystal, copper, steps=6)
+    assert "surface_energy" not in found.values and "there is no surface_energy" in found.warnings[0]
+    stack, pressure = fcc111("Cu", (2, 2, 32), a=3.5, periodic=True, orthogonal=True), perfect.pressure / 160.2177
+    with lammps_with(COPPER, ["Cu"], stack.positions - stack.cell.sum(axis=0) / 2, stack.cell[:], [True] * 3) as lmp:
+        lmp.commands_list([f"fix 1 all box/relax z {1e4 * perfect.pressure}", "minimize 0 1e-8 5000 50000", "unfix 1"])
+        enthalpy = energy_and_forces(lmp)[0] + pressure * lmp.get_thermo("vol")
+    excess = enthalpy - len(stack) * (perfect.energy_per_atom + pressure * 3.5**3 / 4)
+    expected = J_PER_EV * excess / (stack.cell[0, 0] * stack.cell[1, 1])
+    assert perfect.pressure > 15 and found.stable_fault_energy == pytest.approx(expected, rel=0.01)
