@@ -94,7 +94,7 @@ def choose_slip(slab: Slab, longest: float) -> Array:
     """Return the first slip vector of the slab that begins most easily, cut off at the length `longest`."""
     slips = slips_on(slab) * min(1, longest / np.linalg.norm(slips_on(slab)[0]))
     energies = np.array([slab.fault_energy(slip / 3) for slip in slips])
-    return slips[np.argmax(energies <= energies.min() + _SAME_ENERGY * abs(energies.min()) + slab.rounding)]
+    return slips[np.argmax(energies <= energies.min() + _SAME_ENERGY * abs(energies.min()) + slab.slipping.rounding)]
 
 
 def _find_extrema(slab: Slab, slip: Array, fractions: Array, energies: Array) -> Iterator[Extremum]:
@@ -134,7 +134,9 @@ def find_faults(slab: Slab, slip: Array, fractions: Array, energies: Array) -> t
         return highest, highest and slab.slipping.find_fault(highest.vector)
     # Of two equivalent faults, the first is taken, since the way to the second may cross a higher maximum.
     lowest = min(fault.energy for _, fault in found)
-    return next(pair for pair in found if pair[1].energy <= lowest + _SAME_ENERGY * abs(lowest) + slab.rounding)
+    return next(
+        pair for pair in found if pair[1].energy <= lowest + _SAME_ENERGY * abs(lowest) + slab.slipping.rounding
+    )
 
 
 def unstable_energy(slab: Slab, slip: Array) -> float:

@@ -54,7 +54,8 @@ class Face:
         return self.relax(self.stack.x)
 
     def is_lower(self, state: Relaxed, other: Relaxed) -> bool:
-        return state.energy < other.energy - _LEAST_GAIN * abs(other.energy) - self.stack.rounding
+        rounding = self.stack.relative_rounding if len(state.y) == len(other.y) else self.stack.rounding
+        return state.energy < other.energy - _LEAST_GAIN * abs(other.energy) - rounding
 
     def _count_lost_bonds(self, y: Array) -> Array:
         """Return how many neighbours each atom of the upper half lacks."""

@@ -20,7 +20,8 @@ from acfem.loading.reconstruction import SURFACE_RANGES, Face, list_faces, recon
 from acfem.loading.slip import SlippingStack
 from acfem.loading.stack import Stack
 from acfem.potentials import ABSENT, Derivatives, Potential, Stencils, abilities_of, bonds_at, crystal_at
-from acfem.potentials.outside import Computed, OutsidePotential
+from acfem.potentials.calculator import Computed
+from acfem.potentials.outside import OutsidePotential
 
 # The planes relax down to this multiple of the range of the potential. Below that, the displacements are negligible.
 _RELAXED_DEPTH = 6
@@ -64,7 +65,7 @@ class Slab:
 
     @property
     def rounding(self) -> float:
-        """The error in a surface or fault energy, per area, that comes from rounding in the potential's energies."""
+        """The error in the surface energy, per area, that comes from rounding in the potential's energies."""
         return 0.0
 
     def deeper(self) -> "Slab":
@@ -204,13 +205,16 @@ class _OutsideSlab(Slab):
 
     potential: OutsidePotential
 
+    @cached_property
+    def _stack(self) -> Stack:
+        return Stack.cut(self.lattice, self.potential, self.normal, self.level, SURFACE_RANGES * self._depth)
+
     @property
     def rounding(self) -> float:
-        return self.slipping.rounding
+        return self._stack.rounding / self.area
 
     def _relax(self, F: Array) -> _Relaxation:
-        stack = Stack.cut(self.lattice, self.potential, self.normal, self.level, SURFACE_RANGES * self._depth)
-        bulk = crystal_at(self.lattice, self.potential, F, False)
+        stack, bulk = self._stack, crystal_at(self.lattice, self.potential, F, False)
         x, count = stack.x.reshape(-1, *self.lattice.basis.shape), len(stack.x)
         unrelaxed, half = (x @ F.T + bulk.inner).reshape(-1, 3), len(x) // 2
 

@@ -53,7 +53,7 @@ class SlippingStack:
     @property
     def rounding(self) -> float:
         """The error of an energy per area that comes from rounding in the potential."""
-        return self._stack.rounding / self._stack.area
+        return self._stack.relative_rounding / self._stack.area
 
     def _hold(self, slip: Array) -> Relaxed:
         return self._stack.relax(self._perfect.y + self._is_upper * slip, [self._upwards])

@@ -21,6 +21,8 @@ from acfem.lattice.planes import count_layers, plane_basis, plane_spacing
 from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, crystal_at
 from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.outside_crystal import outside_crystal
+from acfem.potentials.perfect import perfect_crystal
+from acfem.potentials.work import WORK_ERROR, WorkMeter
 
 _RANGE_PER_CUTOFF = 1.5  # an embedding energy carries a force over two cutoffs, but only a weak one beyond this
 _TOLERANCE, _OUTSIDE_TOLERANCE = 1e-12, 1e-10  # on the energy; each further digit costs calls of an outside potential
@@ -105,12 +107,20 @@ class Stack:
         height = np.ptp(self.heights) + self.bond + 2 * interaction_range(self.lattice, self.potential)
         return np.vstack([self.periods, height * self.normal])
 
-    @property
+    @cached_property
     def rounding(self) -> float:
         """The error of an energy that comes from rounding in the potential."""
-        if not isinstance(self.potential, OutsidePotential):
-            return 0.0
-        return outside_crystal(self.potential, self.lattice).verify().rounding * len(self.x)
+        return perfect_crystal(self.lattice, self.potential).verify().rounding_of(len(self.x))
+
+    @property
+    def relative_rounding(self) -> float:
+        """The same for the difference between the energies of two states, which may come from the forces."""
+        return min(self.rounding, WORK_ERROR)
+
+    @cached_property
+    def _work(self) -> tuple[float, WorkMeter]:
+        """The energy at x, and the meter of the work from there."""
+        return self._compute(self.x)[0], WorkMeter(lambda y: self._compute(y)[1], self.x)
 
     def find_pairs(self, y: Array, reach: float) -> Pairs:
         """Return the neighbours within `reach` of atoms at the positions y."""
@@ -126,6 +136,10 @@ class Stack:
 
     def evaluate(self, y: Array) -> tuple[float, Array]:
         """Return the energy and its gradient."""
+        energy, gradient = self._compute(y)
+        return energy if self.rounding <= WORK_ERROR else self._work[0] + self._work[1](y, gradient), gradient
+
+    def _compute(self, y: Array) -> tuple[float, Array]:
         if isinstance(self.potential, OutsidePotential):
             computed = self.potential.compute(self.species, y, self.cell)
             return computed.energy, -computed.forces

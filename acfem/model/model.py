@@ -258,6 +258,11 @@ class Model:
         return 0.0
 
     @property
+    def unrelaxed_rounding(self) -> float:
+        """The same for `unrelaxed_energy`, which no forces can give."""
+        return 0.0
+
+    @property
     def ghost_force_tolerance(self) -> float:
         """The largest ghost force that a consistent coupling may have, which here is the rounding error."""
         lattice = self.geometry.lattice

@@ -32,8 +32,10 @@ from acfem.model.faces import face_terms
 from acfem.model.linear_terms import GhostForces
 from acfem.model.model import NO_MATRIX, Model
 from acfem.potentials import ABSENT, Derivatives, Stencils
-from acfem.potentials.outside import Computed, OutsidePotential
+from acfem.potentials.calculator import Computed
+from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.outside_crystal import NEGLIGIBLE_FORCE, outside_crystal
+from acfem.potentials.work import WORK_ERROR, WorkMeter
 
 # Every spring has at least this fraction of the largest stiffness, so that no atom of the preconditioner is loose.
 _MIN_STIFFNESS = 0.03
@@ -176,9 +178,10 @@ class OutsideModel(Model):
 
     def _cell(self, F: Array) -> Array:
         """Return the periodic cell for the cluster. It has vacuum on all sides on which the model does not repeat."""
-        if self.geometry.mesh.is_periodic:
-            return self.geometry.periods @ F.T
-        lattice, x = self.geometry.lattice, self.geometry.positions[self._sites]
+        return self.geometry.periods @ F.T if self.geometry.mesh.is_periodic else self._cell_in_vacuum(self._sites, F)
+
+    def _cell_in_vacuum(self, sites: Array, F: Array) -> Array:
+        lattice, x = self.geometry.lattice, self.geometry.positions[sites]
         cell = np.diag(
             np.abs(self._deformation_bound @ np.diag(np.ptp(x, axis=0))).sum(axis=1)
             + _VACUUM_WIDTH * self._range.distance
@@ -235,15 +238,16 @@ class OutsideModel(Model):
 
         Those forces are nearly linear in u, so Simpson's rule gives their work.
         """
+        own = self._cluster_energy_above(0 * u, t)(u)
         if not self._continuum:
-            return self._compute_cluster(u, t).energy - self._compute_cluster(0 * u, t).energy
+            return own
         self._fit(u, t)
         found = [self._compute_cluster(fraction * u, t) for fraction in (1, 0.5, 0)][::-1]
         work = [
             (self._gradient(s * u, t, c) - self._cluster_gradient(c).ravel()) @ u
             for s, c in zip((0, 0.5, 1), found, strict=True)
         ]
-        return found[2].energy - found[0].energy + float(np.dot([1, 4, 1], work)) / 6
+        return own + float(np.dot([1, 4, 1], work)) / 6
 
     def energy_above(self, origin: Array, t: float) -> Callable[[Array, Evaluation], float]:
         """The energy is that of the cluster, plus the work of the remaining forces by the trapezoidal rule.
@@ -251,17 +255,23 @@ class OutsideModel(Model):
         Those forces act only in and beyond the blend, where two states of one defect differ by very small strains.
         """
 
-        def split(u: Array, state: Evaluation) -> tuple[float, Array]:
-            found = self._compute_cluster(u, t)
-            return found.energy, state.gradient - self._cluster_gradient(found).ravel()
+        def remaining(u: Array, state: Evaluation) -> Array:
+            return state.gradient - self._cluster_gradient(self._compute_cluster(u, t)).ravel()
 
-        level, first = split(origin, self.evaluate(origin, t))
+        first, own = remaining(origin, self.evaluate(origin, t)), self._cluster_energy_above(origin, t)
+        return lambda u, state: float((first + remaining(u, state)) @ (u - origin)) / 2 + own(u)
 
-        def energy(u: Array, state: Evaluation) -> float:
-            own, remaining = split(u, state)
-            return own - level + float((first + remaining) @ (u - origin)) / 2
+    def _cluster_energy_above(self, origin: Array, t: float) -> Callable[[Array], float]:
+        """Return the function that gives the cluster's energy less that at `origin`, from forces if those are finer."""
 
-        return energy
+        def gradient(u: Array) -> Array:
+            return self._cluster_gradient(self._compute_cluster(u, t)).ravel()
+
+        if self._rounding_of(len(self.cluster)) <= WORK_ERROR:
+            level = self._compute_cluster(origin, t).energy
+            return lambda u: self._compute_cluster(u, t).energy - level
+        meter = WorkMeter(gradient, origin)
+        return lambda u: meter(u, gradient(u))
 
     def energy_decrease(self, start: Array, end: Array, t: float) -> float:
         """Return E(start) - E(end) as the work of the forces, by the trapezoidal rule."""
@@ -280,12 +290,39 @@ class OutsideModel(Model):
         return sites, self.potential.compute(geometry.host[sites], y, self._cell(load.F))
 
     def unrelaxed_energy(self) -> float:
-        t = self.path.first_load
-        return self._compute_cluster(np.zeros(self.size), t).energy - self._compute_perfect_cluster(t)[1].energy
+        t, geometry = self.path.first_load, self.geometry
+        if len(near := self._near_defects) == len(self._sites):
+            return self._compute_cluster(np.zeros(self.size), t).energy - self._compute_perfect_cluster(t)[1].energy
+        load, sites, atoms = self.path(t), near[near < len(geometry.mesh.nodes)], near[geometry.species[near] != ABSENT]
+        y = geometry.positions @ load.F.T + load.on(geometry.sublattice)
+        cell = self._cell_in_vacuum(near, load.F)
+        with_defects = self.potential.compute(geometry.species[atoms], y[atoms], cell).energy
+        return with_defects - self.potential.compute(geometry.host[sites], y[sites], cell).energy
+
+    @cached_property
+    def _near_defects(self) -> Array:
+        """The sites whose energies give that of the unrelaxed defects. Fewer have a smaller rounding error."""
+        geometry, sites = self.geometry, self._sites
+        is_local = self.path.is_homogeneous and geometry.altered.any()
+        if self._rounding_of(len(sites)) <= WORK_ERROR or not is_local:
+            return sites
+        x = geometry.positions[:, : geometry.lattice.dim]
+        near = sites[KDTree(x[geometry.altered]).query(x[sites])[0] <= self._range.distance]
+        if geometry.mesh.is_periodic:  # they must not reach around the cell
+            width = np.linalg.norm(x[near] - x[geometry.altered].mean(axis=0), axis=1).max() + geometry.lattice.spacing
+            return near if 2 * width < np.linalg.norm(geometry.periods, axis=1).min() else sites
+        return near
+
+    def _rounding_of(self, atoms: int) -> float:
+        return self.potential.verify(self.geometry.lattice).rounding_of(atoms)
 
     @property
     def energy_rounding(self) -> float:
-        return outside_crystal(self.potential, self.geometry.lattice).verify().rounding * len(self.cluster)
+        return min(self._rounding_of(len(self.cluster)), WORK_ERROR)
+
+    @property
+    def unrelaxed_rounding(self) -> float:
+        return self._rounding_of(len(self._near_defects))
 
     @property
     def ghost_force_tolerance(self) -> float:

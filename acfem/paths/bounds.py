@@ -1,6 +1,7 @@
 """The last load of a path, where the user has given none."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from acfem.lines import line_of
 from acfem.loading.load import MAX_STOP
 from acfem.model import Problem
 from acfem.paths.homogeneous import ideal_strength
+from acfem.potentials import abilities_of
 
 _MAX_STRAIN = 0.5  # the ideal strength is sought up to this strain, at which F is still far from singular
 _BEYOND_IDEAL = 1.25  # times the ideal strength; a clamped boundary lets a small crystal carry a little more
@@ -43,7 +45,10 @@ def _bound_by_ideal_strength(problem: Problem) -> float:
     """No crystal with a defect carries more than the perfect one."""
     far = min(_MAX_STRAIN / float(np.linalg.norm(problem.path.velocity.F, 2)), MAX_STOP)
     if far > problem.path.first_load:
-        ideal = ideal_strength(_set_stop(problem, far), far, _ROUGH_RESOLUTION * far)
+        search = partial(ideal_strength, _set_stop(problem, far), far, _ROUGH_RESOLUTION * far)
+        # The study of a perfect crystal examines the short waves itself, and they cost most of its atoms.
+        is_perfect = not problem.defects and abilities_of(problem.potential).is_expensive
+        ideal = (search(only_long=True) if is_perfect else None) or search()
         if ideal is not None and _BEYOND_IDEAL * ideal > problem.path.first_load:
             return min(_BEYOND_IDEAL * ideal, MAX_STOP)
     raise InputError(

@@ -137,11 +137,19 @@ def _find_dip(gamma: Callable[[float], float], loads: list[float], values: list[
     return next((float(t) for t in loads[-1] * (1 - distances) if gamma(t) <= 0), None)
 
 
-def ideal_strength(problem: Problem, stop: float, resolution: float = 1e-6) -> float | None:
-    """Return the load at which the infinite perfect lattice loses stability, or None if it holds up to `stop`."""
+def ideal_strength(problem: Problem, stop: float, resolution: float = 1e-6, only_long: bool = False) -> float | None:
+    """Return the load at which the infinite perfect lattice loses stability, or None if it holds up to `stop`.
+
+    With `only_long`, only long waves are tested. They need no force constants, and give an upper bound.
+    """
     path = problem.path
     if not path.velocity.F.any():  # around a crack tip, F does not change
         return None
     limit, speed = path.limit_below(stop), strain_speed(problem)
     steps = _EXPENSIVE_STEPS if abilities_of(problem.potential).is_expensive else _STEPS
-    return first_zero(lambda t: bloch(problem, path(t).F).atomistic.gamma, stop, resolution, steps, limit, speed)[0]
+
+    def gamma(t: float) -> float:
+        analysis = bloch(problem, path(t).F)
+        return (analysis.cauchy_born if only_long else analysis.atomistic).gamma
+
+    return first_zero(gamma, stop, resolution, steps, limit, speed)[0]

@@ -7,10 +7,11 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError, SolverError, require_extra
+from acfem.potentials.calculator import Computed
 from acfem.potentials.elements import atomic_number
-from acfem.potentials.outside import Computed, OutsidePotential
+from acfem.potentials.outside import OutsidePotential
 
-_SINGLE_PRECISION_ERROR = 1e-5  # the error of a sum of energies in single precision, both relative and in eV per atom
+_SINGLE_PRECISION_ERROR = 1e-6  # the relative error of a sum of energies in single precision
 
 
 def from_ase(calculator: Any, element: str, others: Sequence[str] = ()) -> OutsidePotential:
@@ -73,7 +74,12 @@ class _AseAdapter:
             ) from None
         except Exception as error:  # the calculator is the user's own code, which may raise anything
             raise SolverError(f"potential: {self.name} failed on {len(atoms)} atom(s): {error!r}.") from error
-        return Computed(energy, np.asarray(forces, float), virial, self._site_energies(len(atoms), energy))
+        sites = np.asarray(self._results.get("energies", []), float).ravel()
+        if len(sites) != len(atoms):  # a committee of models stores the total energy of each under the same key
+            return Computed(energy, np.asarray(forces, float), virial, None)
+        # A total in single precision is rounded far more coarsely than its terms.
+        is_sum = energy == float(np.float32(energy)) and np.isclose(sites.sum(), energy, _SINGLE_PRECISION_ERROR, 0)
+        return Computed(float(sites.sum()) if is_sum else energy, np.asarray(forces, float), virial, sites)
 
     def _energy(self, atoms: Any, not_implemented: type[Exception]) -> float:
         """Return the free energy if the calculator has one, since the forces are its derivatives; else the energy."""
@@ -86,19 +92,6 @@ class _AseAdapter:
             except not_implemented:
                 self._promises_free_energy = False  # each further attempt would cost a whole calculation
         return float(np.asarray(energy, float).item())
-
-    def _site_energies(self, count: int, energy: float) -> Array | None:
-        """Return the energy of each atom, or None if the calculator gives none.
-
-        Their sum is checked, because a committee of models stores the total energy of each model under the same key.
-        """
-        given = np.asarray(self._results.get("energies", []), float).ravel()
-        return (
-            given
-            if len(given) == count
-            and np.isclose(given.sum(), energy, _SINGLE_PRECISION_ERROR, _SINGLE_PRECISION_ERROR * count)
-            else None
-        )
 
     @property
     def _results(self) -> dict[str, Any]:

@@ -8,8 +8,9 @@ from scipy.spatial import KDTree
 from acfem.arrays import Array, compiled
 from acfem.clock import require_time
 from acfem.errors import InputError
+from acfem.potentials.calculator import Computed
 from acfem.potentials.eam import EmbeddedAtom, evaluate_cubic
-from acfem.potentials.outside import Computed, OutsidePotential
+from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.protocol import Potential
 
 _SKIN = 0.5  # angstrom beyond the cutoff; the list of pairs is built again when an atom has moved by half of it

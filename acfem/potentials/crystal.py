@@ -18,6 +18,7 @@ _STEP_TOLERANCE = 1e-12  # a smaller step means that the iteration has converged
 _NOISE_THRESHOLD = 1e-5  # if steps below this size stop halving, they have reached the potential's rounding error
 _FORCE_TOLERANCE = 1e-12  # in the potential's units; a force that vanishes by symmetry is this small after rounding
 _MAX_ITERATIONS = 40  # a few iterations are usually enough
+_DIFFERENCE_STEP = 3e-4  # it gives the stiffness of the shifts to about 1%, also in single precision
 _HESSIAN_REUSE_STEP = 1e-3  # after a smaller step, the Hessian is not computed again
 
 Density = CauchyBorn | OutsideCrystal
@@ -124,9 +125,7 @@ def find_stationary_columns(
         if np.abs(forces).max() < _FORCE_TOLERANCE:
             return columns, True
         if last_size > _HESSIAN_REUSE_STEP:
-            hessian = density.of_columns(columns[None], True).hessian
-            assert hessian is not None
-            stiffness = directions @ hessian.reshape(start.size, -1) @ directions.T
+            stiffness = _stiffness_along(density, columns, directions, forces, is_rough=not len(strains))
         if not np.isfinite(stiffness.sum() + forces.sum()):
             break
         if len(strains):
@@ -139,3 +138,14 @@ def find_stationary_columns(
         if np.abs(total_step).max() > furthest:
             break
     return columns, False
+
+
+def _stiffness_along(density: Density, columns: Array, directions: Array, forces: Array, is_rough: bool) -> Array:
+    """Return the Hessian in these directions. With `is_rough`, an outside potential makes one call for each."""
+    if is_rough and isinstance(density, OutsideCrystal):
+        moved = columns + _DIFFERENCE_STEP * directions.reshape(-1, *columns.shape)
+        gradients = density.of_columns(moved, False).gradient.reshape(len(moved), -1)
+        return (directions @ gradients.T - forces[:, None]) / _DIFFERENCE_STEP
+    hessian = density.of_columns(columns[None], True).hessian
+    assert hessian is not None
+    return directions @ hessian.reshape(columns.size, -1) @ directions.T

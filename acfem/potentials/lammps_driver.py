@@ -7,6 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import AcfemError, OutOfRange, SolverError
+from acfem.potentials.calculator import Computed
 from acfem.potentials.lammps_library import open_lammps, use_openmp_threads
 from acfem.potentials.lammps_setup import (
     Definition,
@@ -15,7 +16,6 @@ from acfem.potentials.lammps_setup import (
     explain_definition_error,
     run_commands,
 )
-from acfem.potentials.outside import Computed
 
 _OUTPUT_COMMANDS = (
     "compute own all pe/atom",

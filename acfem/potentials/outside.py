@@ -4,7 +4,6 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,35 +11,16 @@ from acfem.arrays import Array
 from acfem.clock import now, require_time
 from acfem.errors import AcfemError, InputError, OutOfRange, SolverError
 from acfem.lattice import Lattice
-from acfem.potentials.consistency import Consistency
+from acfem.potentials.calculator import Calculator, Computed, count_copies, repeat_cell
+from acfem.potentials.consistency import Consistency, compare_with_energy
 from acfem.potentials.elements import BOND_LENGTHS, SYMBOLS, atomic_number
 from acfem.potentials.protocol import Abilities, Derivatives, Stencils
+from acfem.potentials.thickness import measure_thickness
 from acfem.setbacks import record_passing
 
 # Steps smaller by this factor cut the error of a central difference to a sixteenth, and are still large enough for
 # single precision.
 _REFINEMENT_FACTOR = 4
-
-
-class Computed(NamedTuple):
-    """The result of one force call."""
-
-    energy: float
-    forces: Array  # (n, 3)
-    virial: Array | None  # (3, 3) the stress times the volume, positive in tension; None unless requested
-    site_energies: Array | None  # (n,) the energy of each atom, or None if the program gives none
-
-
-class Calculator(Protocol):
-    """The interface of an adapter to another program. The units are eV and angstrom."""
-
-    name: str  # the name of the program in messages
-
-    def compute(self, species: Array, positions: Array, cell: Array, stress: bool) -> Computed:
-        """Compute the energy and the forces, and the virial if `stress` is True.
-
-        `species` holds the index of each atom's element. The cell is periodic along all three of its rows.
-        """
 
 
 @dataclass
@@ -62,7 +42,8 @@ class OutsidePotential:
         self.calculator, self.elements, self.calls = calculator, tuple(elements), Calls()
         known = BOND_LENGTHS.get(SYMBOLS[atomic_number(elements[0])])
         self.abilities = Abilities(elements=self.elements, bond_lengths=[known] if known else [], is_outside=True)
-        self.consistency: Consistency | None = None  # known once a crystal has been verified
+        self.thickness = 0.0  # a thinner cell is repeated, since the calculator would miss some of its images
+        self._consistency: Consistency | None = None
         self.fineness = 1.0  # this divides the finite-difference steps and the force threshold that defines the range
 
     def finer(self) -> "OutsidePotential":
@@ -71,6 +52,13 @@ class OutsidePotential:
         other.fineness = _REFINEMENT_FACTOR * self.fineness
         return other
 
+    def verify(self, lattice: Lattice) -> Consistency:
+        """Return how well the results of the calculator agree with each other. Only the first crystal is tested."""
+        if self._consistency is None:
+            self.thickness = measure_thickness(self.calculator.name, lattice, self._call)
+            self._consistency = compare_with_energy(self.calculator.name, lattice, self.compute)
+        return self._consistency
+
     def compute(self, species: Array, positions: Array, cell: Array, stress: bool = False) -> Computed:
         """Make one force call and count it. Raise a `SolverError` if its input or its result is not finite."""
         require_time()
@@ -78,6 +66,14 @@ class OutsidePotential:
             raise SolverError(
                 "the positions of the atoms are no longer finite. Check the potential with the study 'bulk'."
             )
+        if self.thickness and (counts := count_copies(cell, self.thickness)).max() > 1:
+            computed = self._call(*repeat_cell(species, positions, cell, counts), stress).per_copy(counts.prod())
+        else:
+            computed = self._call(species, positions, cell, stress)
+        is_trusted = self._consistency is None or self._consistency.has_site_energies
+        return computed if is_trusted else computed._replace(site_energies=None)
+
+    def _call(self, species: Array, positions: Array, cell: Array, stress: bool) -> Computed:
         self.calls.count += 1
         self.calls.atoms += len(positions)
         if self.calls.listener is not None:

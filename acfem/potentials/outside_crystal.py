@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.lattice import Bonds, Lattice
-from acfem.potentials.consistency import Consistency, compare_stress_with_energy
+from acfem.potentials.consistency import Consistency
+from acfem.potentials.force_constants import measure_force_constants
 from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.protocol import Derivatives
 
@@ -63,17 +64,8 @@ class OutsideCrystal:
         self._cached_force_constants = lru_cache(maxsize=4)(self._measure_force_constants)
 
     def verify(self) -> Consistency:
-        """Return how well the stress agrees with the energy. Only the first crystal of a potential is tested."""
-        lattice, potential = self.lattice, self.potential
-
-        def evaluate(deformation: Array) -> tuple[float, Array]:
-            found = potential.compute(lattice.kinds, lattice.basis @ deformation, lattice.vectors @ deformation, True)
-            assert found.virial is not None
-            return found.energy, found.virial
-
-        if potential.consistency is None:
-            potential.consistency = compare_stress_with_energy(potential.calculator.name, lattice, evaluate)
-        return potential.consistency
+        """Return how well the stress and the forces agree with the energy."""
+        return self.potential.verify(self.lattice)
 
     @property
     def noise(self) -> float:
@@ -221,13 +213,12 @@ class OutsideCrystal:
         counts = np.rint(np.diag(supercell.cell @ np.linalg.inv(self._shortest_vectors))).astype(int)
         atoms = np.ravel_multi_index(np.rint(steps).astype(int).T, counts, "wrap") * len(inner) + ends
         shift = _DISPLACEMENT_STEP / self.potential.fineness
-        moves = shift * np.eye(3 * len(inner), x.size).reshape(-1, *x.shape)
-        # Without a basis, each atom is a centre of inversion. The opposite bond then gives the opposite displacement.
-        signs = (1, -1) if lattice.has_basis else (1,)
-        forces = np.mean(
-            [[s * self.potential.compute(species, x + s * m, cell).forces for m in moves] for s in signs], 0
-        )
-        constants = (forces / (2 * shift)).reshape(len(inner), 3, -1, 3)[starts, :, atoms]
+
+        def respond(sublattice: int, direction: Array) -> Array:
+            moved = x + shift * np.outer(np.arange(len(x)) == sublattice, direction)
+            return self.potential.compute(species, moved, cell).forces[atoms] / shift
+
+        constants = measure_force_constants(lattice, bonds, F, inner, respond) / 2
         # Impose the symmetries of a Hessian exactly, since long waves magnify any deviation from them.
         keys = np.column_stack([bonds.joins, bonds.vectors])
         opposite = KDTree(keys).query(np.column_stack([ends, starts, -bonds.vectors]))[1]

@@ -24,8 +24,8 @@ class SiteCrystal:
     noise = 0.0  # the numerical noise of the forces
 
     def verify(self) -> Consistency:
-        """Return how well the stress agrees with the energy. With site energies, they agree exactly."""
-        return Consistency(0.0, 0.0)
+        """Return how well the stress and the forces agree with the energy. With site energies, they agree exactly."""
+        return Consistency()
 
     def density(self, F: Array) -> CauchyBorn:
         """Return the Cauchy-Born energy for states near F."""

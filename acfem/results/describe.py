@@ -195,6 +195,11 @@ def refinement_warnings(refinement: Refinement) -> tuple[str, ...]:
     """Return a warning that gives the cause if the tolerance was not met."""
     if refinement.met:
         return ()
+    if refinement.cannot_improve and refinement.is_at_noise and refinement.model_error > refinement.allowed_error:
+        return (
+            "the tolerance was not met, since the potential rounds its energies by more than larger models would "
+            "change the answer. Run it in double precision.",
+        )
     if refinement.cannot_improve:  # the study `failure` reports the range of its courses
         shift = refinement.elastic_shift
         text = (

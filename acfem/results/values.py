@@ -79,7 +79,7 @@ class Values:
 
     # Studies with a tolerance
     error_estimate: float | None  # the absolute error with respect to the infinite crystal
-    error_parts: dict[str, float]  # its parts "mesh", "blend", "boundary", and perhaps "courses" and "elasticity"
+    error_parts: dict[str, float]  # its parts "mesh", "blend", "boundary", and perhaps those that no model reduces
     tolerance: float
     tolerance_met: bool
 

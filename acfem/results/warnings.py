@@ -53,7 +53,7 @@ def review_potential(
 ) -> tuple[str, ...]:
     """Return the warnings about the potential, for the perfect crystal at F and for the stencils in `batches`."""
     abilities = abilities_of(potential)
-    general = (*_warn_of_other_phase(potential, lattice), *_warn_of_stress_mismatch(potential, lattice))
+    general = (*_warn_of_other_phase(potential, lattice), *_warn_of_calculator(potential, lattice))
     if abilities.review is None and abilities.roughness is None:
         return general
     bonds = bonds_at(potential, lattice, F)
@@ -79,13 +79,21 @@ def _warn_of_other_phase(potential: Potential, lattice: Lattice) -> list[str]:
     ]
 
 
-def _warn_of_stress_mismatch(potential: Potential, lattice: Lattice) -> list[str]:
-    """Return a warning if the potential's stress is not the derivative of its energy."""
-    if (mismatch := perfect_crystal(lattice, potential).verify().mismatch) <= NOTICEABLE_MISMATCH:
-        return []
+def _warn_of_calculator(potential: Potential, lattice: Lattice) -> list[str]:
+    """Return a warning for each way in which the results of an outside potential contradict each other."""
+    found, thickness = perfect_crystal(lattice, potential).verify(), getattr(potential, "thickness", 0)
     return [
-        f"the potential's stress differs from the derivative of its energy by {mismatch:.1%}. The elastic constants "
-        "and the elements come from the stress, and have the same error."
+        *(
+            f"the potential's {name} from the derivative of its energy by {mismatch:.1%}. Every error estimate "
+            "includes that fraction of its value."
+            for name, mismatch in (("stress differs", found.stress_mismatch), ("forces differ", found.force_mismatch))
+            if mismatch > NOTICEABLE_MISMATCH
+        ),
+        *[
+            "the calculator misses the far images of a thin periodic cell. acfem has repeated every cell to a "
+            f"thickness of {thickness:.3g} angstrom, which gives the right answers at a higher cost."
+        ]
+        * bool(thickness),
     ]
 
 
@@ -116,14 +124,13 @@ def account_for_rounding(values: dict[str, Any], energy: float, rounding: float)
 
 
 def warn_of_plane_rounding(problem: Problem, values: Mapping[str, Any]) -> tuple[str, ...]:
-    """Return a warning if the potential's rounding affects the plane energies behind Griffith's and Rice's values."""
+    """Return a warning if the potential's rounding affects the surface energy behind Griffith's value."""
     lattice, potential = problem.lattice, problem.potential
-    names = [name for name in ("surface_energy", "unstable_fault_energy") if name in values]
-    if not names or not perfect_crystal(lattice, potential).verify().rounding:
+    if "surface_energy" not in values or not perfect_crystal(lattice, potential).verify().rounding:
         return ()
-    smallest, units = min(names, key=lambda name: values[name]), units_of(lattice, potential)
+    units = units_of(lattice, potential)
     rounding = units.per_surface_energy * slab_of(lattice, potential).rounding
-    return warn_of_rounding(smallest, values[smallest], rounding, units.surface_energy)
+    return warn_of_rounding("surface_energy", values["surface_energy"], rounding, units.surface_energy)
 
 
 def _warn_of_deeper_well(potential: Potential, lattice: Lattice) -> list[str]:

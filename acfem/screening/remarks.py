@@ -21,6 +21,8 @@ ABOUT_THE_POTENTIAL = (
     "rounds its energies",
     "deeper energy well",
     "stress differs",
+    "forces differ",
+    "far images",
     "potential prefers",
 )
 # A warning with one of these parts changes what a row means, so the row gets this note.

@@ -115,8 +115,10 @@ def _estimate_precision(
     constants = _named_constants(lattice, moduli)
     listed = ", ".join(f"{key} = {value:.4g}" for key, value in constants.items() if key.startswith("c"))
     errors = {key: abs(value - values[key]) for key, value in constants.items()}
-    errors |= {"lattice_constant": 0.0, "energy_per_atom": perfect_crystal(lattice, potential).verify().rounding}
     spread = max(error for key, error in errors.items() if key.startswith("c")) / (abs(values["c11"]) or 1)
+    found = perfect_crystal(lattice, potential).verify()
+    errors |= {key: errors[key] + found.mismatch * abs(values[key]) for key in errors if key.startswith("c")}
+    errors |= {"lattice_constant": 0.0, "energy_per_atom": found.rounding}
     warning = (
         f"the forces are rough: the elastic constants change by {spread:.0%} of c11 when they are measured over a "
         f"strain of {FINITE_STRAIN:.1%}, to {listed} GPa."

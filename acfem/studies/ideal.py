@@ -1,6 +1,7 @@
 """The load at which a perfect crystal without a boundary fails: the ideal strength, or that of a flat interface."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +31,12 @@ from acfem.results.tables import Table, table_of
 from acfem.stability import BlochAnalysis
 from acfem.studies.answering import keep_to_budget
 from acfem.studies.unbounded import require_perfect, unbounded_stability
-from acfem.trust.accuracy import MAX_BRACKET_FRACTION, SAFETY_FACTOR, require_automatic_domain
+from acfem.trust.accuracy import (
+    EXPENSIVE_BRACKET_FRACTION,
+    MAX_BRACKET_FRACTION,
+    SAFETY_FACTOR,
+    require_automatic_domain,
+)
 from acfem.trust.budget import Budget
 from acfem.trust.stabilise import with_flat_kappa
 from acfem.trust.verdict import judge_unbounded
@@ -145,12 +151,39 @@ def _find_critical_load(
         stable.extend([(t, value)] * (value > 0))
         return value
 
+    is_expensive = abilities_of(problem.potential).is_expensive
+    if is_expensive and tolerance is not None:
+        resolution = max(resolution, EXPENSIVE_BRACKET_FRACTION * tolerance * stop)
     while True:  # the first answer shows how narrow the bracket must be for the tolerance
         limit, speed = path.limit_below(stop), strain_speed(problem)
-        critical, table = first_zero(gamma, stop, resolution, limit=limit, speed=speed, is_rough=is_table)
+        if is_expensive and not continuum:
+            critical, table = _search_with_few_atoms(problem, gamma, stop, resolution)
+        else:
+            critical, table = first_zero(gamma, stop, resolution, limit=limit, speed=speed, is_rough=is_table)
         if tolerance is None or critical is None or resolution <= MAX_BRACKET_FRACTION * tolerance * critical:
             return critical, resolution, table
         resolution = MAX_BRACKET_FRACTION * tolerance * (critical or resolution) / 2
+
+
+def _search_with_few_atoms(
+    problem: Problem, gamma: Callable[[float], float], stop: float, resolution: float
+) -> tuple[float | None, Table]:
+    """Return the critical load and the path, from fine steps for the long waves and wide steps for all others.
+
+    A long wave needs only the primitive cell, and a short one a cell twice as wide as the range of the potential.
+    """
+    path, speed = problem.path, strain_speed(problem)
+
+    def long_gamma(t: float) -> float:
+        return bloch(problem, path(t).F).cauchy_born.gamma
+
+    def short_gamma(t: float) -> float:
+        value = gamma(t)
+        return max(value, np.finfo(float).tiny) if t == long and bloch(problem, path(t).F).atomistic.is_long else value
+
+    long = first_zero(long_gamma, stop, resolution, limit=path.limit_below(stop), speed=speed)[0]
+    short, table = first_zero(short_gamma, long or stop, resolution, 1, speed=speed)
+    return long if short is None else short, table
 
 
 def _nominal_stresses(problem: Problem, loads: list[float]) -> tuple[str, Any]:
@@ -162,9 +195,15 @@ def _nominal_stresses(problem: Problem, loads: list[float]) -> tuple[str, Any]:
 
 
 def _error_of_differences(problem: Problem, t: float) -> float:
-    """Estimate how far the critical load t would move if the potential's second derivatives were exact."""
-    if (potential := perfect_crystal(problem.lattice, problem.potential).finer_potential()) is problem.potential:
+    """Estimate how far the critical load t would move if the potential's stiffness were exactly that of its energy."""
+    crystal, F = perfect_crystal(problem.lattice, problem.potential), problem.path(t).F
+    if (potential := crystal.finer_potential()) is problem.potential:
         return 0.0
-    before, now = (bloch(problem, problem.path(fraction * t).F).atomistic.gamma for fraction in (_SLOPE_START, 1))
-    finer = BlochAnalysis(problem.lattice, potential, problem.path(t).F).atomistic.gamma
-    return SAFETY_FACTOR * abs(finer - now) * (1 - _SLOPE_START) * t / abs(before - now)
+    is_long = problem.chosen.name == "cauchy-born" or bloch(problem, F).atomistic.is_long
+    analyses = (
+        bloch(problem, problem.path(_SLOPE_START * t).F),
+        bloch(problem, F),
+        BlochAnalysis(problem.lattice, potential, F),
+    )
+    before, now, finer = ((one.cauchy_born if is_long else one.atomistic).gamma for one in analyses)
+    return t * (SAFETY_FACTOR * abs(finer - now) * (1 - _SLOPE_START) / abs(before - now) + crystal.verify().mismatch)

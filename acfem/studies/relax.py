@@ -30,6 +30,9 @@ _STABILITY_TEST = (
     "Not certified. An iteration on differences of forces, started from random forces, found no mode without "
     "stiffness. It can miss one. With study.modes = 1, a factorisation decides."
 )
+_NO_CORE_ENERGY = (
+    "there is no core_energy. It needs the energy of each atom, and this potential gives none that follow its energy."
+)
 _CHEAP_FLOPS = 5e9  # if a factorisation takes fewer flops than this, the lowest mode is computed by default
 _WORKLOAD = Workload(25, 35, 150)  # as measured for the examples
 
@@ -169,9 +172,9 @@ def relax(
             )
             values, notes = values | energies, notes + remarks
     state, point, line = solution.history.state, solution.history.last, line_of(solution.problem)
-    notes += account_for_rounding(
-        values, relaxer.magnitude(solution) or values.get("formation_energy", 0.0), solution.model.energy_rounding
-    )
+    own = values.get("formation_energy", values.get("energy_change"))
+    rounded = account_for_rounding(values, relaxer.magnitude(solution) or own or 0.0, solution.model.energy_rounding)
+    notes += (own is not None and account_for_rounding(values, own, solution.model.unrelaxed_rounding)) or rounded
     with omissions.optional("the description of the point defects"):
         values |= change_values(solution)
         values |= dipole_values(solution, smaller)
@@ -179,6 +182,7 @@ def relax(
         core, curves, _ = line.describe_core(state)
         values, tables = values | core, tables | curves
         values |= line.core_energy_values(state, core_radius, values.get("error_estimate"))
+    notes += (_NO_CORE_ENERGY,) * ("energy_factor" in values and "core_energy" not in values)
     with omissions.optional("the load in physical terms"):
         values |= fixed_load_values(problem)
     if len(point.gammas):

@@ -33,10 +33,10 @@ def compare_with_separate_defects(
     """
     values, notes = _compare(solution, reservoirs, relax)
     if values and smaller is not None:
-        before = _compare(smaller, reservoirs, relax)[0]
+        before, rounding = _compare(smaller, reservoirs, relax)[0], 2 * solution.model.unrelaxed_rounding
         for key in ("energy_change", "binding_energy"):
             if key in values:
-                values[f"{key}_error"] = error_estimate([before[key], values[key]], math.inf)
+                values[f"{key}_error"] = error_estimate([before[key], values[key]], math.inf) + rounding
     return values, notes
 
 

@@ -17,6 +17,7 @@ from acfem.loading.slab import Slab, slab_at
 from acfem.loading.slip import Fault
 from acfem.model import Problem
 from acfem.potentials import Potential, abilities_of, crystal_at
+from acfem.potentials.perfect import perfect_crystal
 from acfem.potentials.units import units_of
 from acfem.results.headline import headline_values
 from acfem.results.omissions import Omissions
@@ -145,9 +146,10 @@ def stacking_fault(
     with omissions.optional("the precision of the values"):
         errors = _estimate_precision(slab, unstable, stable, found, changes)
         values["precision"] = {key: units.per_surface_energy * error for key, error in errors.items()}
-    smallest = units.per_surface_energy * min([*filter(None, map(abs, found.values())), np.abs(energies).max()])
-    notes = warn_of_rounding("each energy", smallest, units.per_surface_energy * slab.rounding, units.surface_energy)
-    notes += ("the curve has no maximum. Give a longer study.slip.",) * (unstable is None and not notes)
+    if "surface_energy" in values:
+        rounding = units.per_surface_energy * slab.rounding
+        notes = warn_of_rounding("surface_energy", values["surface_energy"], rounding, units.surface_energy)
+    notes += ("the curve has no maximum. Give a longer study.slip.",) * (unstable is None)
     notes += (_NO_SURFACE,) * is_stressed
     with omissions.optional("the checks of the potential"):
         notes += review_potential(potential, lattice, lattice.identity)
@@ -187,10 +189,11 @@ def _estimate_precision(
         changes["unstable_fault_energy"] = abs(deeper.fault_energy(unstable.vector) - unstable.energy)
     if stable is not None:
         changes["stable_fault_energy"] = abs((deeper.slipping.find_fault(stable.start) or (0.0,))[0] - stable.energy)
-    return {
-        key: float(max(SAFETY_FACTOR * changes[key] + slab.rounding, BEST_PRECISION * abs(energy)))
-        for key, energy in found.items()
-    }
+    mismatch, errors = perfect_crystal(slab.lattice, slab.potential).verify().mismatch, {}
+    for key, energy in found.items():
+        rounding = slab.rounding if "surface" in key else slab.slipping.rounding
+        errors[key] = float(max(SAFETY_FACTOR * changes[key] + rounding, (BEST_PRECISION + mismatch) * abs(energy)))
+    return errors
 
 
 def _plane_normal(lattice: Lattice, plane: Sequence[int] | None) -> Array:

@@ -19,6 +19,7 @@ from acfem.paths.checkpoints import nested, pack, part, unpack
 from acfem.paths.monitor import Arrays, Monitor
 from acfem.paths.solution import Solution
 from acfem.paths.starts import has_fold_to_reuse
+from acfem.potentials.perfect import perfect_crystal
 from acfem.setbacks import record_setback
 from acfem.solvers import UnstableStart
 from acfem.solvers.system import reporting_breakdown
@@ -43,6 +44,7 @@ _MINOR_FRACTION = 0.5  # This is a fraction of the largest part.
 _SPLIT_ERROR = 0.6  # This fraction of the mesh's part may belong to the blend, since the meshes are not nested.
 _MAX_FROZEN_RATIO = 2.5  # A frozen part is assumed to converge with at most this ratio, since no later change shows it.
 _MAX_LASTING_FRACTION = 0.8  # If lasting errors use more of the tolerance, no affordable model fits into the rest.
+_NO_MISMATCH = 1e-5  # A smaller mismatch of a potential's forces is the error of the comparison with its energy.
 _CHANCE_EXPONENT = 1.5  # A change that falls by more than the expected ratio to this power is small by chance.
 _FIRST_ERROR = 0.03  # The first model of a load would usually have about this relative error estimate.
 _USUAL_RATIO = 3  # An error estimate usually falls by this factor with each model.
@@ -92,14 +94,16 @@ class Refinement:
             np.array(PARTS) == "boundary"
         )
         self.frozen = np.maximum(self.to_freeze, clamp_error)
-        if self.steps:
-            expected_ratio = expected_ratio_of(self.solutions[-1].problem, sized, self.for_a_load)
-            error = error_estimate([*(step.answer for step in self.steps), value], expected_ratio) + self.frozen.sum()
-            error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
-            error += schedule(sized).correction_error * abs(solution.correction)
-            error += (solution.courses.scatter + abs(self.elastic_shift)) * abs(value)
+        smaller, answers = self.solutions[-1:], [*(step.answer for step in self.steps), value]
         self.steps.append(RefinementStep(core, sized.domain.radius or 0, solution.model.size, value, error, seconds))
-        self.solutions, self.smallest = [*self.solutions[-1:], solution], self.smallest or solution
+        self.solutions, self.smallest = [*smaller, solution], self.smallest or solution
+        if smaller:
+            error = error_estimate(answers, expected_ratio_of(smaller[0].problem, sized, self.for_a_load))
+            error += self.frozen.sum() + sum(
+                critical.bracket[1] - critical.bracket[0] for critical in solution.critical
+            )
+            error += schedule(sized).correction_error * abs(solution.correction) + sum(self.lasting_errors.values())
+            self.steps[-1] = self.steps[-1]._replace(error_estimate=error)
         self._split_last_change()
 
     def _split_last_change(self) -> None:
@@ -149,8 +153,11 @@ class Refinement:
     @property
     def lasting_errors(self) -> dict[str, float]:
         """The parts of the error estimate that no larger model reduces."""
+        problem, size = self.solutions[-1].problem, np.nan_to_num(self.allowed_error / self.tolerance)
+        mismatch = perfect_crystal(problem.lattice, problem.potential).verify().mismatch
         parts = {"courses": self.solutions[-1].courses.scatter, "elasticity": self.elastic_shift}
-        return {name: abs(float(np.nan_to_num(part * self.steps[-1].answer))) for name, part in parts.items() if part}
+        parts["mismatch"] = mismatch * (mismatch > _NO_MISMATCH)
+        return {name: abs(float(part * size)) for name, part in parts.items() if part}
 
     @property
     def model_error(self) -> float:
@@ -159,10 +166,17 @@ class Refinement:
 
     @property
     def cannot_improve(self) -> bool:
-        """Whether the models agree within the tolerance, but the lasting errors use it up."""
+        """Whether the models agree, but lasting errors use the tolerance up, or rounding hides any further change."""
         allowed, lasting = self.allowed_error, sum(self.lasting_errors.values())
-        has_converged = len(self.steps) >= MIN_MODELS and self.model_error <= allowed
-        return bool(has_converged and lasting > _MAX_LASTING_FRACTION * allowed and not self.is_accurate)
+        is_used_up = self.model_error <= allowed and lasting > _MAX_LASTING_FRACTION * allowed
+        return len(self.steps) >= MIN_MODELS and (bool(is_used_up) or self.is_at_noise) and not self.is_accurate
+
+    @property
+    def is_at_noise(self) -> bool:
+        """Whether the last change of an energy is within the rounding error of the potential."""
+        solution, change = self.solutions[-1], np.abs(np.diff([step.answer for step in self.steps[-2:]])).sum()
+        rounding = solution.model.energy_rounding * sum(map(abs, solution.energy_weights.values()))
+        return not self.for_a_load and bool(change < rounding)
 
     @property
     def has_no_answer(self) -> bool:

@@ -15,6 +15,7 @@ from acfem.model import Problem
 from acfem.paths.homogeneous import bloch, ideal_strength
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
+from acfem.potentials import abilities_of
 from acfem.setbacks import record_setback
 from acfem.solvers.system import reporting_breakdown
 from acfem.stability import Wave
@@ -142,13 +143,15 @@ def judge_unbounded(problem: Problem, t: float) -> Verdict:
     For these models, the exact answer is the lattice's own limit of stability.
     """
     try:
-        ideal = ideal_strength(problem, PROBE_LOAD_FACTOR * t, 1e-7)
+        is_lattice = problem.domain.shape == "infinite" and problem.chosen.name != "cauchy-born"
+        is_known = is_lattice and abilities_of(problem.potential).is_expensive  # this search would take the same steps
+        ideal = t if is_known else ideal_strength(problem, PROBE_LOAD_FACTOR * t, 1e-7)
         evidence = {"ideal_strength": ideal, "lattice_gamma": bloch(problem, problem.path(t).F).atomistic.gamma}
     except (OutOfTime, SolverError) as error:
         return _interrupted_verdict(error)
     if ideal is not None and abs(t - ideal) <= SAME * t:
         return Verdict(PHYSICAL, "The infinite lattice itself loses stability at this load.", evidence)
-    if problem.domain.shape == "infinite" and problem.chosen.name != "cauchy-born":  # there is no coupling to blame
+    if is_lattice:  # there is no coupling to blame
         if ideal is None or ideal > t:
             return Verdict(PHYSICAL, "The infinite lattice is unstable in a narrow range of loads from here.", evidence)
         reason = f"The lattice is unstable in narrow ranges of loads, of which other steps find one at t = {ideal:.6g}."

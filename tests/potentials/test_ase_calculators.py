@@ -80,5 +80,6 @@ def test_single_precision_gets_a_warning_only_where_an_offset_makes_it_too_coars
     )
     assert fine.unstable_fault_energy == pytest.approx(exact.unstable_fault_energy, rel=2e-3) and not fine.warnings
     stated = float(coarse.warnings[0].partition("uncertain by about ")[2].split()[0])
-    assert 0.01 * stated < np.abs(coarse.tables["fault"]["energy"] - exact.tables["fault"]["energy"]).max() < stated
+    assert 0.01 * stated < abs(coarse.surface_energy - exact.surface_energy) < stated
+    assert coarse.tables["fault"]["energy"] == pytest.approx(exact.tables["fault"]["energy"], abs=1e-4)
     assert "rounds its energies" in acfem.relax(vacancy(single_precision(-45000))).warnings[0]

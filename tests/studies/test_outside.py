@@ -164,3 +164,22 @@ def test_a_neural_network_relaxes_a_vacancy_as_ase_does():
     relaxation = (64 * found[1] - 25 * found[0]) / 39
     assert ours.relaxation_energy == pytest.approx(relaxation, rel=0.03)
     assert ours.formation_energy == pytest.approx(unrelaxed - host * len(atoms) + relaxation, abs=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("axes", "stress"),
+    [
+        ([[0, 1, 0], [0, 0, 1], [1, 0, 0]], np.diag([0, 0, 1])),
+        ([[1, -1, 0], [1, 1, -2], [1, 1, 1]], np.diag([0, 0, 1])),
+    ],
+    ids=["a long wave", "a short wave"],
+)
+def test_an_ideal_strength_takes_few_atoms(axes, stress):
+    file, load = "W_zhou.eam.alloy", acfem.Load(stress=stress)
+    both = acfem.read_eam(POTENTIALS / file), acfem.from_lammps(f"pair_style eam/alloy\npair_coeff * * {file} W", "W")
+    exact, found = (
+        acfem.critical_load(acfem.Problem(acfem.bcc(orientation=axes), one, load=load), tolerance=0.005, verdict=False)
+        for one in both
+    )
+    assert found.critical_load == pytest.approx(exact.critical_load, abs=found.error_estimate + exact.error_estimate)
+    assert found.tolerance_met and found.atoms_computed < 5000 and any(found.wave_vector) == any(exact.wave_vector)
