@@ -37,7 +37,7 @@ class Calculator(Protocol):
 
 def repeat_cell(species: Array, positions: Array, cell: Array, counts: Array) -> tuple[Array, Array, Array]:
     """Return the species, the positions and the cell of so many copies along each vector, copy after copy."""
-    corners = np.indices(counts).reshape(3, -1).T @ cell
+    corners = np.indices(counts.tolist()).reshape(3, -1).T @ cell
     return np.tile(species, len(corners)), (corners[:, None] + positions).reshape(-1, 3), counts[:, None] * cell
 
 
