@@ -16,6 +16,7 @@ from acfem.arrays import Array
 from acfem.errors import InputError, require_extra
 from acfem.formats.cif import OCCUPANCY_TOLERANCE, partial_occupancy_error, read_cif
 from acfem.formats.text import comma_hint, normalise_numbers, read_bytes, read_text
+from acfem.formats.type_labels import replace_labels
 from acfem.potentials.elements import SYMBOLS
 
 Types = Sequence[str] | Mapping[int, str] | Mapping[str, str]
@@ -105,7 +106,7 @@ def _read_last_frame(path: Path) -> tuple[Any, bool]:
     if not data.startswith(_TRAJECTORY_SIGNATURES):
         text = normalise_numbers(read_text(path)).rstrip() + "\n"
         kind = next((name for name, pattern in _FORMAT_PATTERNS.items() if re.search(pattern, text[:200_000])), "")
-        text, numbered = _insert_placeholders(kind, text)
+        text, numbered = _insert_placeholders(kind, replace_labels(path, kind, text))
         data = text.encode()
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         (copy := Path(folder, path.name.removesuffix(".gz").lower())).write_bytes(data)
@@ -131,7 +132,7 @@ def _insert_placeholders(kind: str, text: str) -> tuple[str, bool]:
     if kind == "lammps-data":
         return text, not re.search(r"(?m)^\s*Atom Type Labels", text)
     if kind == "lammps-dump-text":
-        return text, not re.search(r"(?m)^ITEM: ATOMS.*\s(element\b|type\b.*\n.*\s[A-Z][a-z]?\s)", text)
+        return text, not re.search(r"(?m)^ITEM: ATOMS.*\selement\b", text)
     if kind == "vasp" and (counts := re.match(f"({_VASP_HEAD})([ \\t\\d]+)\\n", text)):  # VASP 4 has no line of names
         title, count = text.partition("\n")[0].split(), len(counts[2].split())
         named = len(title) >= count and all(word in SYMBOLS for word in title[:count])

@@ -56,6 +56,25 @@ def test_a_dump_that_lammps_wrote(tmp_path):
     assert found(tmp_path / "last") == found(tmp_path / "state") == found(tmp_path / "plain") == (1,)
 
 
+@pytest.mark.parametrize("labels", ["Cu 2 Ni", "Cu1 2 Ni_up", "host 2 solute"])
+def test_the_type_labels_that_lammps_writes(labels, tmp_path):
+    atoms, expected = piece(0), (1, "Impurity Ni")
+    with lammps_with(
+        "CuNi.eam.alloy", ["Cu", "Ni"], atoms.positions, atoms.cell[:], [1] * 3, np.arange(107) == 50
+    ) as lmp:
+        lmp.commands_list([f"labelmap atom 1 {labels}", "mass * 1", f"write_data {tmp_path / 'data'} types labels"])
+        lmp.command(f"write_dump all custom {tmp_path / 'labels'} id typelabel x y z")
+        lmp.command(f"write_dump all custom {tmp_path / 'both'} id type typelabel x y z")
+        lmp.command(f"write_dump all xyz {tmp_path / 'xyz'} modify types labels")
+    assert found(tmp_path / "both", types=["Cu", "Ni"]) == found(tmp_path / "data", types=["Cu", "Ni"]) == expected
+    if "host" not in labels:
+        assert [found(tmp_path / name) for name in ("labels", "both", "data", "xyz")] == [expected] * 4
+        return
+    for name, message in (("labels", "labels host, solute"), ("both", "types 1, 2"), ("data", "types 1, 2")):
+        with pytest.raises(acfem.InputError, match=message):
+            found(tmp_path / name)
+
+
 @pytest.mark.parametrize("kind", [1, 2])
 def test_one_type_is_the_host_and_not_hydrogen(kind, tmp_path):
     (file := tmp_path / "atoms.dump").write_text(dump(piece(5), [kind] * 107))
