@@ -1,32 +1,45 @@
 """A calculator that runs one instance of LAMMPS inside this process."""
 
+import weakref
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import AcfemError, OutOfRange, SolverError
-from acfem.potentials.lammps_library import open_lammps, use_openmp_threads
+from acfem.potentials.lammps_library import hide_output, open_lammps, use_openmp_threads, uses_kokkos
 from acfem.potentials.lammps_setup import (
     Definition,
     LammpsError,
     define_potential,
     explain_definition_error,
+    find_error_without_atoms,
     run_commands,
 )
+from acfem.potentials.lammps_trial import require_loadable
 from acfem.potentials.outside import Computed
 
-_OUTPUT_COMMANDS = (
-    "compute own all pe/atom",
-    "compute sum all reduce sum c_own",
-    "compute virial all pressure NULL virial",
-    "thermo_style custom step pe c_sum c_virial[1]",
+_OUTPUT_COMMANDS = ("compute own all pe/atom", "compute virial all pressure NULL virial")
+# The sum makes LAMMPS compute the energy of each atom.
+_SUM_COMMANDS = ("compute sum all reduce sum c_own", "thermo_style custom step pe c_sum c_virial[1]")
+# With these commands, a step takes new atoms and a new box without a setup. The first fix does nothing in a run, but
+# tells LAMMPS that the box may change. The second asks for the energy of each atom at the end of the step. A sum would
+# also do that before the step, when the arrays still have the size of the previous atoms.
+_NO_SETUP_COMMANDS = (
+    "fix box all box/relax tri 0",
+    "fix own all ave/atom 1 1 1 c_own",
+    "neigh_modify check no",
+    "thermo_style custom step pe c_virial[1]",
 )
 # After a move larger than this, in angstrom, the atoms are created again, because LAMMPS loses an atom that moves by
 # more than a period between two calls.
 _MAX_INCREMENT = 1.0
 _PRESSURE_TO_BAR = 1.6021765e6  # bar per eV per cubic angstrom, with the value that LAMMPS uses
+
+# For each library that holds one model for the whole process, the calculator whose model that is
+_HOLDERS: dict[str, "Lammps"] = {}
 
 
 class Lammps:
@@ -42,7 +55,7 @@ class Lammps:
     ) -> None:
         self._definition, self._type_of, self._switches = definition, np.array(type_of), switches
         self._lmp: Any = None
-        self._has_computed = self._copies_atoms = False
+        self._has_computed = self._copies_atoms = self._skips_setup = False
         self._thread_count: int | None = None  # None if LAMMPS uses no OpenMP threads
         # The last call's species and cell as one key, and its positions.
         self._last_call: tuple[bytes, Array] | None = None
@@ -56,22 +69,24 @@ class Lammps:
         x, key = positions @ rotation, species.tobytes() + cell.tobytes()
         last, self._last_call = self._last_call, None
         try:
-            lmp = self._lmp or self._start()
-            if (
+            if self._lmp is None:
+                self._start(species, x, box)
+            elif (
                 last is not None
                 and last[0] == key
                 and np.abs(x - last[1]).max() < _MAX_INCREMENT
                 and not self._copies_atoms
             ):
                 # Add increments, so that atoms which LAMMPS has wrapped into the box stay inside it.
-                lmp.numpy.extract_atom("x")[: len(x)] += (x - last[1])[self._atom_indices(len(x))]
+                self._lmp.numpy.extract_atom("x")[: len(x)] += (x - last[1])[self._atom_indices(len(x))]
                 # Without an integrator, this is one force call that keeps the neighbour lists.
                 self._compute_forces("run 1 pre no post no")
             else:
                 self._create_atoms(species, x, box)
+                self._compute_forces("run 1 pre no post no" if self._skips_setup else "run 0 post no")
         except LammpsError as error:
             raise self._close_and_explain(error, len(x)) from None
-        self._has_computed = True
+        lmp, self._has_computed = self._lmp, True
         self._last_call, order = (key, x), np.argsort(self._atom_indices(len(x)))
         energy, forces = lmp.get_thermo("pe"), lmp.numpy.extract_atom("f")[: len(x)][order] @ rotation.T
         site_energies = lmp.numpy.extract_compute("own", 1, 1)[: len(x)][order]
@@ -83,21 +98,43 @@ class Lammps:
         """Return our index of each atom, in the order in which LAMMPS stores the atoms."""
         return self._lmp.numpy.extract_atom("id")[:count] - 1
 
-    def _start(self) -> Any:
-        """Open LAMMPS, define the potential and the outputs, and return the instance."""
+    def _start(self, species: Array, x: Array, box: Array) -> None:
+        """Open LAMMPS, define the potential, and compute the forces on the first atoms."""
+        habits = self._definition.habits
+        if habits.library_input:
+            require_loadable(self._definition, self._switches)
+        follows_quip = "quip" in habits.exclusive_libraries and "quip" in _HOLDERS
+        for library in habits.exclusive_libraries:
+            _HOLDERS.get(library, self)._close()  # that calculator loads its model again at its next call
+            _HOLDERS[library] = self
+        with hide_output() if habits.library_input else nullcontext():
+            self._open()
+            if follows_quip:  # QUIP keeps the cutoff of its previous model until the number of atoms changes
+                self._create_atoms(species[[0, 0, 0]], 50 + 2 * np.eye(3), 100 * np.eye(3))
+                self._compute_forces("run 0 post no")
+            self._create_atoms(species, x, box)
+            self._compute_forces("run 1 post no" if self._skips_setup else "run 0 post no")
+
+    def _open(self) -> None:
         lmp = open_lammps(self._switches)
         define_potential(lmp, self._definition)
         self._lmp = lmp
-        run_commands(lmp, *_OUTPUT_COMMANDS)
+        if self._definition.habits.library_input:
+            weakref.finalize(self, _close_quietly, lmp)
         # These accelerators keep their own copy of the atoms, which a change of the array `x` may not reach.
-        uses_kokkos = lmp.has_package("KOKKOS") and lmp.extract_setting("kokkos_active") != 0  # old builds give -1
-        self._copies_atoms = uses_kokkos or any(lmp.has_id("fix", name) for name in ("package_gpu", "package_intel"))
+        self._copies_atoms = uses_kokkos(lmp) or any(lmp.has_id("fix", f"package_{name}") for name in ("gpu", "intel"))
+        self._skips_setup = self._definition.habits.reloads and not self._copies_atoms
+        run_commands(lmp, *_OUTPUT_COMMANDS, *(_NO_SETUP_COMMANDS if self._skips_setup else _SUM_COMMANDS))
         has_threads = lmp.has_id("fix", "package_omp") and hasattr(lmp.lib, "omp_set_num_threads")
         self._thread_count = lmp.extract_setting("nthreads") if has_threads else None
-        return lmp
+
+    def _close(self) -> None:
+        if self._lmp is not None:
+            _close_quietly(self._lmp)
+        self._lmp = None
 
     def _create_atoms(self, species: Array, x: Array, box: Array) -> None:
-        """Replace the box and all atoms in LAMMPS, and compute the forces."""
+        """Replace the box and all atoms in LAMMPS."""
         (a, _, _), (xy, b, _), (xz, yz, c) = box.tolist()
         sides = f"x final 0 {a!r} y final 0 {b!r} z final 0 {c!r} xy final {xy!r} xz final {xz!r} yz final {yz!r}"
         run_commands(self._lmp, "delete_atoms group all", f"change_box all {sides} units box")
@@ -105,7 +142,6 @@ class Lammps:
         self._lmp.create_atoms(
             len(x), [*range(1, len(x) + 1)], self._type_of[species].tolist(), wrapped.ravel().tolist()
         )
-        self._compute_forces("run 0 post no")
 
     def _compute_forces(self, command: str) -> None:
         with use_openmp_threads(self._lmp.lib, self._thread_count):
@@ -113,8 +149,7 @@ class Lammps:
 
     def _close_and_explain(self, error: LammpsError, atom_count: int) -> AcfemError:
         """Close LAMMPS, and return an InputError if the definition is at fault, or else a SolverError."""
-        self._lmp.close()
-        self._lmp = None
+        self._close()
         if not self._has_computed and self._fails_without_atoms():
             return explain_definition_error(error, self._definition)
         kind: type[SolverError] = OutOfRange
@@ -130,14 +165,15 @@ class Lammps:
     def _fails_without_atoms(self) -> bool:
         """Return whether LAMMPS fails when it only initialises the potential, as with missing coefficients."""
         lmp = open_lammps(self._switches)
-        define_potential(lmp, self._definition)
-        try:
-            run_commands(lmp, "pair_modify compute no", "run 0 post no")
-        except LammpsError:
-            return True
-        finally:
+        with hide_output():
+            error = find_error_without_atoms(lmp, self._definition)
             lmp.close()
-        return False
+        return error is not None
+
+
+def _close_quietly(lmp: Any) -> None:
+    with hide_output():
+        lmp.close()
 
 
 def _to_lammps_box(cell: Array) -> tuple[Array, Array]:

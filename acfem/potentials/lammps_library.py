@@ -13,7 +13,8 @@ from typing import Any
 
 from acfem.errors import InputError, require_extra
 
-_QUIET_SWITCHES = ("-log", "none", "-screen", "none", "-nocite")
+# With "none", LAMMPS would have no log file and no screen. Some styles, such as e3gnn, write to them without a check.
+_QUIET_SWITCHES = ("-log", os.devnull, "-screen", os.devnull, "-nocite")
 # Through these variables an MPI library learns that a launcher has started it as one rank of a parallel job.
 _LAUNCHER_VARIABLE = re.compile(
     r"PMI_|PMIX_|PALS_|SLURM_|MPI_LOCAL|OMPI_(COMM_WORLD_|UNIVERSE_SIZE|APP_CTX_|MCA_(ess|orte|pmix))"
@@ -71,6 +72,43 @@ def use_openmp_threads(library: Any, count: int | None) -> Iterator[None]:
         yield
     finally:
         library.omp_set_num_threads(previous)
+
+
+@contextmanager
+def hide_output() -> Iterator[None]:
+    """Discard what compiled libraries write to the standard output, as several do when they load a model."""
+    if os.name != "posix" or sys.__stdout__ is None:
+        yield
+        return
+    flush, saved = ctypes.CDLL(None).fflush, os.dup(1)
+    flush(None)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        flush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def activate_python_models(instance: Any) -> None:
+    """Let the style `mliap` call models that are written in Python."""
+    try:
+        import lammps.mliap
+
+        lammps.mliap.activate_mliappy(instance)
+        if uses_kokkos(instance):
+            lammps.mliap.activate_mliappy_kokkos(instance)
+    except (ImportError, OSError, AttributeError):
+        raise InputError(
+            "potential.commands: this build of LAMMPS cannot run the Python models of `mliap`. Use the LAMMPS of "
+            "conda-forge, or a build with the package PYTHON and the option MLIAP_ENABLE_PYTHON."
+        ) from None
+
+
+def uses_kokkos(instance: Any) -> bool:
+    return instance.has_package("KOKKOS") and instance.extract_setting("kokkos_active") != 0  # old builds give -1
 
 
 def _read_switches(switches: str | Sequence[str] | None) -> tuple[str, list[str]]:

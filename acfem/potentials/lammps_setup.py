@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from acfem.errors import InputError
 from acfem.machine import threads
+from acfem.potentials.lammps_library import activate_python_models
 
 _NEIGHBOUR_SKIN = 0.4  # angstrom; atoms move little between a solver's force calls, so a thin skin is fastest
 # Neighbours per atom; LAMMPS's default of 2000 is too small for a long cutoff in a compressed crystal.
@@ -21,6 +22,17 @@ class StyleLine(NamedTuple):
     styles: Sequence[str]
 
 
+class Habits(NamedTuple):
+    """What the libraries behind the styles of a potential do differently from LAMMPS itself."""
+
+    # If a library reads a file, it may print, or end the process if the file is damaged. This is then a hash of the
+    # lines and the files, and otherwise empty.
+    library_input: str
+    reloads: bool  # a model is read again whenever LAMMPS sets up a run
+    uses_python: bool
+    exclusive_libraries: Sequence[str]  # the styles whose library holds one model for the whole process
+
+
 @dataclass(frozen=True)
 class Definition:
     """The checked commands that define a potential."""
@@ -28,6 +40,7 @@ class Definition:
     commands: Sequence[str]
     type_count: int
     style_lines: Sequence[StyleLine]
+    habits: Habits
     resources: object = None  # objects that must stay alive as long as the commands may run, such as temporary links
 
 
@@ -56,6 +69,8 @@ def describe_error(error: Exception) -> str:
 
 def define_potential(instance: Any, definition: Definition) -> None:
     """Create an empty box with the potential. Raise an InputError if LAMMPS rejects a command."""
+    if definition.habits.uses_python:
+        activate_python_models(instance)
     try:
         for line in definition.style_lines:
             _require_same_substyles(instance, line)
@@ -67,11 +82,24 @@ def define_potential(instance: Any, definition: Definition) -> None:
         raise explain_definition_error(error, definition) from None
 
 
+def find_error_without_atoms(instance: Any, definition: Definition) -> LammpsError | None:
+    """Define the potential and only initialise it. Return the error of that, as with missing coefficients."""
+    define_potential(instance, definition)
+    try:
+        run_commands(instance, "pair_modify compute no", "run 0 post no")
+    except LammpsError as error:
+        return error
+    return None
+
+
 def explain_definition_error(error: LammpsError, definition: Definition) -> InputError:
     """Return an `InputError` with LAMMPS's reason for rejecting the definition, and advice on how to fix it."""
     where = f"in `{' '.join(error.command.split())}`" if error.command in definition.commands else "with this potential"
-    if "package" in error.reason and "not enabled" in error.reason:
-        advice = "Put the Python module of a build with that package on PYTHONPATH."
+    if "Unrecognized pair style" in error.reason or ("package" in error.reason and "not enabled" in error.reason):
+        advice = (
+            "Put the Python module of a build with that package on PYTHONPATH. The LAMMPS of conda-forge has the "
+            "styles pace, mlip, hdnnp and kim."
+        )
     elif "coeffs are not set" in error.reason:
         advice = f"Add `pair_coeff` lines until they cover all pairs of the {definition.type_count} atom type(s)."
     elif "newton" in error.reason.lower():

@@ -23,8 +23,10 @@ def models(tmp_path, monkeypatch):
     for name in ("a.pb", "b.pb", "n2p2/input.nn", "saved/variables/data"):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text("model")
-    (tmp_path / "plain.ini").write_text("mtp-filename a.pb\nselect FALSE\n  select:save-selected out.cfg\n")
-    (tmp_path / "active.ini").write_text("mtp-filename a.pb\nselect TRUE\n  select:save-selected out.cfg\n")
+    (tmp_path / "one.mtp").write_text("MTP\nspecies_count = 1\n")
+    (tmp_path / "params.txt").write_text("# TYPEIDX #\t# ATM_TYP #\n0 Cu 0 63.546\n")
+    (tmp_path / "plain.ini").write_text("mtp-filename one.mtp\nselect FALSE\n  select:save-selected out.cfg\n")
+    (tmp_path / "active.ini").write_text("mtp-filename one.mtp\nselect TRUE\n  select:save-selected out.cfg\n")
     return tmp_path.resolve()
 
 
@@ -37,14 +39,18 @@ def models(tmp_path, monkeypatch):
         ("quip", '@a.pb "Potential xml_label=GAP_2020.1_a" 29'),
         ("hdnnp 6.35 dir @n2p2/ showew no cflength 1.889", "Cu"),
         ("nnp dir @n2p2/ emap 1:Cu", "6.35"),
-        ("deepmd @a.pb fparam 1.2", ""),
+        ("deepmd @a.pb fparam 1.2", "Cu"),
         ("deepmd @a.pb @b.pb out_freq 0", "Cu"),
         ("mace no_domain_decomposition", "@a.pb Cu"),
         ("symmetrix/mace/kk", "@a.pb Cu"),
         ("grace", "@saved Cu"),
         ("e3gnn/parallel", "4 @saved Cu"),
-        ("mlip load_from=@a.pb extrapolation_control=false", ""),
-        ("mlip @plain.ini", ""),
+        ("mlip load_from=@one.mtp extrapolation_control=false", ""),
+        ("pinn", "@a.pb Cu"),
+        ("ream", "@a.pb Cu"),
+        ("grace/2l/kk/fp32", "@a.pb Cu"),
+        ("grace/1l/cpu/kk/mixed/host", "@a.pb Cu"),
+        ("symmetrix/mace/float32/kk", "@a.pb Cu"),
         ("metatomic @a.pb device cuda", "29"),
         ("chgnet", "0.3.0 Cu"),
         ("aenet", "v00 Cu 15t-15t.nn Cu"),
@@ -55,6 +61,7 @@ def models(tmp_path, monkeypatch):
 def test_a_machine_learned_style_gets_its_words_with_absolute_paths(style, coefficients, models):
     lines = [f"pair_style {style}", f"pair_coeff * * {coefficients}".strip()]  # each @ marks an input
     potential = acfem.from_lammps([line.replace("@", "") for line in lines], "Cu")
+    lines[0] += " showew no showewsum 0 maxew -1" * ("nnp" in style)
     assert potential.calculator._commands == [line.replace("@", f"{models}/") for line in lines]
 
 
@@ -71,7 +78,11 @@ def test_a_machine_learned_style_gets_its_words_with_absolute_paths(style, coeff
         ("deepmd a.pb b.pb out_freq 0 out_freq 10", "", "deepmd"),
         ("deepmd a.pb out_file out", "", "deepmd"),
         ("quip", 'a.pb "FilePot command=run" 29', "quip"),
-        ("mlip load_from=a.pb extrapolation_control=true", "", "mlip"),
+        ("quip", """a.pb 'File{}Pot comm"and"=run' 29""", "quip"),
+        ("quip", 'a.pb "IP KIM" 29', "quip"),
+        ("chimesFF fitting", "params.txt", "chimesFF"),
+        ("symmetrix/mace/kk jit_host_artifact b.pb", "a.pb Cu", "symmetrix/mace"),
+        ("mlip load_from=one.mtp extrapolation_control=true", "", "mlip"),
         ("mlip plain.ini log", "", "mlip"),
         ("mlip active.ini", "", "mlip"),
         ("metatomic a.pb extensions saved", "29", "metatomic"),
@@ -85,13 +96,46 @@ def test_only_the_user_can_allow_a_style_that_runs_code_or_writes(style, coeffic
     assert acfem.from_lammps(lines, "Cu", allow_styles=[name]).elements == ("Cu",)
 
 
+@pytest.mark.parametrize(
+    "xml",
+    [
+        '<Potential label="a" init_args="FilePot command=./run"/>',
+        "<Potential label='a' init_args = 'Sum init_args_pot1={IP SW} init_args_pot2={filepot}'/>",
+        '<Potential label="a" init_args="File&#80;ot"/>',
+        '<Potential label="a" init_args="File\nPot"/>',
+        '<!-- init_args=" --><Potential label="a" init_args="SocketPot"/>',
+        '<!DOCTYPE a [<!ENTITY e "Pot">]><Potential label="a" init_args="File&e;"/>',
+    ],
+)
+def test_the_xml_file_of_quip_cannot_call_another_program(xml, models):
+    lines = ["pair_style quip", 'pair_coeff * * gap.xml "Potential xml_label=a" 29']
+    (models / "gap.xml").write_text('<Potential label="a" init_args="IP GAP label=Kim_2020"/><note>command=fit</note>')
+    assert acfem.from_lammps(lines, "Cu").elements == ("Cu",)
+    (models / "gap.xml").write_text(xml)
+    with pytest.raises(acfem.InputError, match=r"gap\.xml.*--allow-style quip,"):
+        acfem.from_lammps(lines, "Cu")
+    assert acfem.from_lammps(lines, "Cu", allow_styles=["quip"]).elements == ("Cu",)
+
+
+def test_a_library_that_holds_one_model_cannot_serve_two_substyles(models):
+    lines = ["pair_style hybrid/overlay quip quip", *(f'pair_coeff * * quip {k} a.pb "" 29' for k in (1, 2))]
+    with pytest.raises(acfem.InputError, match="`quip` is a sub-style twice"):
+        acfem.from_lammps(lines, "Cu")
+
+
+def test_a_build_without_python_models_is_named(models):
+    potential = acfem.from_lammps("pair_style mliap unified a.pb 0\npair_coeff * * Cu", "Cu", allow_styles=["mliap"])
+    with pytest.raises(acfem.InputError, match=r"cannot run the Python models.*conda-forge"):
+        acfem.bulk(acfem.fcc(), potential)
+
+
 def test_the_driver_refuses_a_substyle_that_only_the_build_knows():
     with pytest.raises(acfem.InputError, match=r"takes `lj/cut/sphere`.*--allow-style lj/cut/sphere"):
         acfem.bulk(acfem.fcc(), acfem.from_lammps(UNLISTED, "Ar"))
 
 
 def write_unlisted_scenario(folder):
-    commands = f"{UNLISTED}pair_coeff 2 2 lj/cut/sphere 1\n"
+    commands = f"{UNLISTED}pair_coeff 2 2 lj/cut/sphere 1\nlabelmap atom 1 Ar\n"
     text = 'lattice.kind = "fcc"\nstudy.kind = "bulk"\n[potential]\nkind = "lammps"\nelement = "Ar"\n'
     (path := folder / "own.toml").write_text(f"{text}commands = '''{commands}'''\n{NUMBERS_ONLY}")
     return path

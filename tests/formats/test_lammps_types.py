@@ -70,6 +70,74 @@ def test_an_element_that_contradicts_the_lines_is_refused(lines, element, types,
         acfem.from_lammps(lines, element, types)
 
 
+@pytest.fixture
+def models(tmp_path, monkeypatch):
+    """A current folder with the heads of models that take no elements in `pair_coeff`."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "nnp").mkdir()
+    heads = {
+        "one.mtp": "MTP\nspecies_count = 1\n\0",  # a model with an active set has a binary part
+        "two.mtp": "MTP\nspecies_count = 2\n",
+        "two.ini": "mtp-filename two.mtp\n",
+        "nep.txt": "nep4_zbl 2 Ni Al\ncutoff 6 5\n",
+        "nnp/input.nn": "number_of_elements 2\nelements Ni Al # two\n",
+        "chimes.txt": "ATOM TYPES: 2\n# TYPEIDX #\t# ATM_TYP #\n0\tNi\t0\t58.69\n1\tAl\t0\t26.982\n\nATOM PAIRS: 3\n",
+        "opaque.pb": "model",
+    }
+    for name, text in heads.items():
+        (tmp_path / name).write_text(text)
+
+
+@pytest.mark.parametrize(
+    ("style", "rest", "types", "expected"),
+    [
+        ("mlip load_from=one.mtp", "", None, {"Al": 1}),
+        ("mlip load_from=two.mtp", "", ["Ni", "Al"], {"Al": 2, "Ni": 1}),
+        ("mlip two.ini", "Ni Al", None, {"Al": 2, "Ni": 1}),
+        ("mtp two.mtp", "\nlabelmap atom 2 Al", None, {"Al": 2}),
+        ("nep nep.txt", "", None, {"Al": 2, "Ni": 1}),
+        ("nep", "nep.txt Al", None, {"Al": 1}),
+        ("nnp", "6", None, {"Al": 1, "Ni": 2}),
+        ("chimesFF", "chimes.txt", None, {"Al": 2, "Ni": 1}),
+        ("flare", "opaque.pb", ["Al"], {"Al": 1}),
+    ],
+)
+def test_the_user_or_the_model_says_which_type_is_which(style, rest, types, expected, models):
+    potential = acfem.from_lammps([f"pair_style {style}", f"pair_coeff * * {rest}"], "Al", types)
+    assert list(zip(potential.elements, potential.calculator._type_of, strict=True)) == list(expected.items())
+
+
+@pytest.mark.parametrize(
+    ("style", "rest", "types", "message"),
+    [
+        ("mlip load_from=two.mtp", "", None, "types: missing. The potential has 2 atom types"),
+        ("mlip two.ini", "", None, "has 2 atom types"),
+        ("hybrid/overlay mlip load_from=two.mtp zbl 1 2", "mlip\npair_coeff * * zbl 13 13", None, "has 2 atom types"),
+        ("mlip load_from=two.mtp", "Al", None, "has 2 species, but 1"),
+        ("mlip load_from=one.mtp", "", ["Ni", "Al"], "has 1 species, but 2"),
+        ("flare", "opaque.pb", None, "may have several"),
+        ("lj/cut 6", "1 2\npair_coeff 2 2 1 3", None, "has 2 atom types"),
+        ("eam/alloy", "CuNi.eam.alloy A B", None, "has 2 atom types"),
+        ("nep nep.txt", "", ["Al", "Ni"], "type 1 'Al'.*Ni"),
+        ("nep nep.txt", "\nlabelmap atom 1 Al", None, "order of the model: Ni Al"),
+        ("chimesFF", "chimes.txt", ["Al", "Cu"], "type 2 is Cu.*only Ni, Al"),
+        ("chimesFF", "opaque.pb", None, "no table"),
+        ("lj/cut 6", "1 2\nlabelmap atom Al 1", None, "pairs of an atom type and its element"),
+    ],
+)
+def test_no_element_is_type_one_by_chance(style, rest, types, message, models):
+    with pytest.raises(acfem.InputError, match=message):
+        acfem.from_lammps([f"pair_style {style}", f"pair_coeff * * {rest}"], "Al", types)
+
+
+def test_deepmd_gets_the_element_as_a_label_and_chimes_gets_its_mass(models):
+    lines = "pair_style deepmd opaque.pb\npair_coeff * *"
+    assert acfem.from_lammps(lines, "Al").calculator._commands[1] == "pair_coeff * * Al"
+    assert acfem.from_lammps(lines, "Al", ["Ni", "Al"]).calculator._commands[1] == "pair_coeff * *"
+    chimes = acfem.from_lammps("pair_style chimesFF\npair_coeff * * chimes.txt", "Al", ["Al", "Ni"])
+    assert chimes.calculator._commands[:2] == ["mass 1 26.982", "mass 2 58.69"]
+
+
 def test_an_atomic_number_that_disagrees_with_the_mass_is_not_trusted(tmp_path):
     title, header, rest = (POTENTIALS / "Ni_u3.eam").read_text().split("\n", 2)
     (file := tmp_path / "own.eam").write_text("\n".join([title, header.replace("28", "29", 1), rest]))
@@ -139,7 +207,7 @@ def test_index_variables_give_the_known_indium_phosphide(tmp_path):
         "variable e equal 4*0.0104\npair_style lepton 8.5\npair_coeff * * v_e*((3.4/r)^12-(3.4/r)^6)",
         "variable a equal 0.25\nvariable b equal 1-v_a\npair_style hybrid/scaled v_a lj/cut 8.5 v_b lj/cut 8.5\n"
         "pair_coeff * * lj/cut 1 0.0104 3.4\npair_coeff * * lj/cut 2 0.0104 3.4",
-        "pair_style lj/cut 8.5\npair_coeff 1 1 0.0104 3.4\npair_coeff 2*3 2* 1 2",
+        "pair_style lj/cut 8.5\npair_coeff 1 1 0.0104 3.4\npair_coeff 2*3 2* 1 2\nlabelmap atom 1 Ar",
     ],
     ids=["dot-in-keyword", "file-named-as-keyword", "lepton", "lepton-variable", "scaled", "numeric-types"],
 )

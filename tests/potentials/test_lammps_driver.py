@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import acfem
+from acfem.formats.lammps import habits
 from acfem.potentials import lammps_library
 
 COPPER = "pair_style eam\npair_coeff * * Cu_u3.eam"
@@ -70,7 +71,10 @@ def test_an_error_in_a_force_call_is_a_solver_error_and_the_driver_recovers(is_f
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        ("pair_style morse 6\npair_coeff 1 1 1 1 2\npair_coeff 2 2 1 1 2", "not set.*Add `pair_coeff`"),
+        (
+            "pair_style morse 6\npair_coeff 1 1 1 1 2\npair_coeff 2 2 1 1 2\nlabelmap atom 1 Cu",
+            "not set.*Add `pair_coeff`",
+        ),
         ("pair_style hybrid eam soft 3\npair_coeff 1 1 eam Cu_u3.eam\npair_coeff 2 2 soft 1", "not set"),
         ("newton off\npair_style meam\npair_coeff * * library.meam Cu NULL Cu", "Remove the line `newton off`"),
         ("pair_style bop\npair_coeff * * CuH.bop.table Cu", "comm_modify cutoff"),
@@ -83,6 +87,21 @@ def test_an_incomplete_definition_is_an_input_error_every_time(lines, message):
     for _ in range(2):
         with pytest.raises(acfem.InputError, match=message):
             evaluate(potential, 0)
+
+
+@pytest.mark.parametrize("lines", [COPPER, "pair_style meam\npair_coeff * * library.meam Cu NULL Cu"])
+def test_new_cells_without_a_setup_give_the_same_results(lines, monkeypatch):
+    """A style that would load its model at each setup takes this path."""
+    usual = acfem.from_lammps(lines, "Cu")
+    monkeypatch.setattr(habits, "_RELOADING_STYLES", ("eam", "meam"))
+    direct, random = acfem.from_lammps(lines, "Cu"), np.random.default_rng(0)
+    for repeats, stretch in [(1, 1), (1, 0.9), (8, 1), (8, 1), (2, 3), (1, 1.05), (9, 1.02)]:
+        periods = 1.8 * (1 - np.eye(3))
+        x = np.indices((repeats,) * 3).reshape(3, -1).T @ periods + 0.1 * random.normal(size=(repeats**3, 3))
+        cell = (np.zeros(len(x), int), x, repeats * stretch * periods, True)
+        for found, expected in zip(direct.compute(*cell), usual.compute(*cell), strict=True):
+            assert found == pytest.approx(expected, abs=1e-8)
+    assert direct.calculator._skips_setup and not usual.calculator._skips_setup
 
 
 RANK_SCRIPT = """

@@ -7,7 +7,9 @@ from pathlib import Path
 from acfem.errors import InputError
 from acfem.formats.lammps.arguments import find_labels
 from acfem.formats.lammps.files import locate_input, make_exists
+from acfem.formats.lammps.model_types import Model, read_chimes_masses, read_models
 from acfem.formats.lammps.pairs import Clause
+from acfem.formats.lammps.styles import HYBRIDS
 from acfem.formats.lammps.words import KEY, NUMBER
 from acfem.formats.text import read_text
 from acfem.potentials.elements import SYMBOLS
@@ -35,44 +37,69 @@ def name_atom_types(
 
     `clauses` are those of the last `pair_style` command, and of the `pair_coeff` commands for its styles.
     """
-    labels = _collect_labels(clauses, types, files)
+    models = list(read_models(clauses, files))
+    labels = _collect_labels(clauses, types, files, models)
     if types is None:
-        return _infer_names(labels, element)
+        # DeePMD is left out, since it gets the element as a label and looks for that in its model.
+        is_counted = all(model.count is not None or model.style == "deepmd" for model in models)
+        return _infer_names(labels, element, len(labels) == 1 and is_counted)
     if element not in types:
         raise InputError(f"potential.types: {list(types)} lacks the element '{element}'. List one for each atom type.")
     for number, (name, own) in enumerate(zip(types, labels, strict=True), 1):
         if _contradicts(name, own, labels):
             raise InputError(
-                f"potential.types: it names atom type {number} '{name}', but `pair_coeff` makes that type "
-                f"{' and '.join(own)}. List the elements in the order of the `pair_coeff` line."
+                f"potential.types: it names atom type {number} '{name}', but the lines or the model make that type "
+                f"{' and '.join(own)}. List the elements in the same order."
             )
     return list(types)
 
 
 def list_elements(clauses: Sequence[Clause], files: Mapping[str, Path]) -> list[str]:
     """Return the chemical symbols that the lines give to their atom types."""
-    labels = _collect_labels(clauses, None, files)
+    labels = _collect_labels(clauses, None, files, list(read_models(clauses, files)))
     return list(dict.fromkeys(symbol for own in labels for label in own for symbol in _read_symbols(label, labels)[:1]))
 
 
 def _collect_labels(
-    clauses: Sequence[Clause], types: Sequence[str] | None, files: Mapping[str, Path]
+    clauses: Sequence[Clause], types: Sequence[str] | None, files: Mapping[str, Path], models: Sequence[Model]
 ) -> list[list[str]]:
-    """Return the labels that the styles give to each atom type, without NULL."""
+    """Return the labels that the lines and the models give to each atom type, without NULL."""
     coefficients = [clause for clause in clauses if clause.command == "pair_coeff"]
     # A later `pair_coeff * *` replaces an earlier one for the same sub-style.
     latest = {tuple(clause.head[3:]): clause for clause in coefficients}.values()
     lists = [(clause, found) for clause in latest if (found := find_labels(clause, make_exists(files)))]
-    mapped = _read_element_map(clauses)
-    count = _count_types(coefficients, lists, types, max(mapped, default=1))
+    mapped, is_hybrid = _read_element_maps(clauses), clauses[0].style in HYBRIDS
+    if not (types or mapped or is_hybrid):  # ChIMES takes its elements in any order
+        mapped = list(enumerate(read_chimes_masses(clauses, files), 1))
+    least = max([1, *(number for number, _ in mapped), *(model.count or 1 for model in models)])
+    count = _count_types(coefficients, lists, types, least)
     labels: list[list[str]] = [[] for _ in range(count)]
     for _, found in lists:
         for own, label in zip(labels, found, strict=True):
             own += [label] if label != "NULL" and label not in own else []
-    for number, label in [*mapped.items(), *_read_funcfl_elements(coefficients, count, files)]:
+    for number, label in [*mapped, *_read_funcfl_elements(coefficients, count, files)]:
         if label and 1 <= number <= count and label not in labels[number - 1]:
             labels[number - 1].append(label)
+    for model in models:
+        # Labels of its own that are too few suggest that the user expects the model to know them by name.
+        is_short = any(clause.style == model.style for clause, _ in lists) and count < (model.count or 0)
+        if model.count is not None and (is_short or (count > model.count and not is_hybrid)):
+            raise InputError(
+                f"{KEY}: the model of {model.style} has {model.count} species, but {count} atom type(s) are named. "
+                "Name one element for each species, in the order of the model."
+            )
+        _add_stated_elements(labels, model)
     return labels
+
+
+def _add_stated_elements(labels: list[list[str]], model: Model) -> None:
+    for number, (own, element) in enumerate(zip(labels, model.elements, strict=False), 1):
+        if _contradicts(element, own, labels):
+            raise InputError(
+                f"{KEY}: the lines make atom type {number} {' and '.join(own)}, but in the model of {model.style} it "
+                f"is {element}. Use the order of the model: {' '.join(model.elements)}."
+            )
+        own += [element] if element not in own else []
 
 
 def _count_types(
@@ -110,11 +137,13 @@ def _read_range(clause: Clause, position: int) -> tuple[int | None, int | None]:
     return int(first) if first else None, int(last) if last else None
 
 
-def _read_element_map(clauses: Sequence[Clause]) -> dict[int, str]:
-    """Return the labels of n2p2's keyword `emap`, as in `emap "1:Al,2:Cu"`."""
+def _read_element_maps(clauses: Sequence[Clause]) -> list[tuple[int, str]]:
+    """Return the types and labels of `labelmap atom 1 Al 2 Cu`, and of n2p2's keyword `emap "1:Al,2:Cu"`."""
     text = " ".join(word for clause in clauses if clause.style in ("nnp", "hdnnp") for word in clause.arguments)
     entries = re.findall(r"\b([0-9]{1,3}):(\w+)", text.partition("emap ")[2])
-    return {int(number): label for number, label in entries}
+    for words in (clause.head for clause in clauses if clause.command == "labelmap"):
+        entries += zip(words[2::2], words[3::2], strict=True)
+    return list({int(number): label for number, label in entries}.items())
 
 
 def _read_funcfl_elements(
@@ -146,8 +175,8 @@ def _read_funcfl_element(file: Path) -> str:
     return SYMBOLS[int(number)] if agrees else ""
 
 
-def _infer_names(labels: list[list[str]], element: str) -> list[str | None]:
-    host = _choose_host_type(labels, element)
+def _infer_names(labels: list[list[str]], element: str, has_one_type: bool) -> list[str | None]:
+    host = _choose_host_type(labels, element, has_one_type)
     names: list[str | None] = [element if k == host else None for k in range(len(labels))]
     for k, own in enumerate(labels):
         if k != host and own:
@@ -156,7 +185,7 @@ def _infer_names(labels: list[list[str]], element: str) -> list[str | None]:
     return names
 
 
-def _choose_host_type(labels: list[list[str]], element: str) -> int:
+def _choose_host_type(labels: list[list[str]], element: str, has_one_type: bool) -> int:
     """Return the index of the first atom type whose label fits the element best."""
     symbols = _read_symbols(element, labels)
     for fits in (
@@ -170,15 +199,22 @@ def _choose_host_type(labels: list[list[str]], element: str) -> int:
             if any(map(fits, own)):
                 return k
     names_elements = any(_read_symbols(label, labels) for own in labels for label in own)
-    if not names_elements or (len(labels) == 1 and not symbols):
+    if has_one_type and not (names_elements and symbols):
         return 0
+    if not names_elements:
+        count = f"has {len(labels)}" if len(labels) > 1 else "may have several"
+        raise InputError(
+            f"potential.types: missing. The potential {count} atom types, and nothing says which one is '{element}'. "
+            'List the element of each type in order, as in types = ["Ni", "Al"], or add a line such as '
+            "`labelmap atom 1 Ni 2 Al`."
+        )
     described = ", ".join(f"{k} is {' and '.join(own) or 'unnamed'}" for k, own in enumerate(labels, 1))
     advice = "Correct the element or the `pair_coeff` line"
     if not all(any(_read_symbols(label, labels) for label in own) for own in labels):
         advice += ", or name the element of each type in potential.types"
     raise InputError(
-        f"potential.element: No matching element for '{element}' in `pair_coeff`, where atom type {described}. "
-        f"{advice}."
+        f"potential.element: No matching element for '{element}' in the lines or the model, where atom type "
+        f"{described}. {advice}."
     )
 
 

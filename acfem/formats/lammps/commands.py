@@ -8,11 +8,14 @@ from acfem.errors import InputError
 from acfem.formats.lammps.arguments import Role, find_inputs, split_key
 from acfem.formats.lammps.atom_types import name_atom_types
 from acfem.formats.lammps.files import find_files, locate_input, make_exists
+from acfem.formats.lammps.habits import find_habits
+from acfem.formats.lammps.inner_files import insert_inner_paths
 from acfem.formats.lammps.links import PlainPaths
+from acfem.formats.lammps.model_types import read_chimes_masses
 from acfem.formats.lammps.pairs import Clause
 from acfem.formats.lammps.restrictions import require_harmless_settings_file
 from acfem.formats.lammps.script import Script, read_script
-from acfem.formats.lammps.styles import is_allowed_by_user
+from acfem.formats.lammps.styles import HYBRIDS, is_allowed_by_user
 from acfem.formats.lammps.words import join_words
 from acfem.potentials.lammps_driver import Lammps
 from acfem.potentials.lammps_setup import Definition, StyleLine
@@ -37,7 +40,8 @@ def from_lammps(
     element : str
         The element of the crystal. It must agree with an atom type in `pair_coeff`.
     types : sequence of str, optional
-        The element of each atom type. By default the elements are read from the `pair_coeff` lines.
+        The element of each atom type. By default the elements are read from the lines, or from the model's file. A
+        potential with several types needs this list if neither names them.
     allow_styles : collection of str, optional
         Pair styles that you trust, in addition to those in acfem's list. Their arguments are not checked.
     switches : str or sequence of str, optional
@@ -81,14 +85,31 @@ def build_potential(
     elements = list(dict.fromkeys([element, *(name for name in names if name is not None)]))
     paths = PlainPaths()
     commands = [join_words(["variable", name, "equal", repr(value)]) for name, value in script.variables.items()]
+    commands += _set_masses(script.active_clauses, names, files)
     style_lines = []
     for clauses in script.commands:
+        if clauses[0].command == "labelmap":
+            continue
         words = [word for c in clauses for word in [*c.head, *_insert_paths(c, files, paths, allow_styles)]]
+        # Without labels, DeePMD would take the first elements of its model, whichever they are.
+        if types is None and (words[0], clauses[0].style, clauses[0].arguments) == ("pair_coeff", "deepmd", []):
+            words += [name or "NULL" for name in names]
         commands.append(join_words(words))
         if words[0] == "pair_style":
             style_lines.append(StyleLine(words, [clause.head[-1] for clause in clauses]))
-    definition = Definition(commands, len(names), style_lines, resources=paths)
+    definition = Definition(commands, len(names), style_lines, find_habits(script, names, files), resources=paths)
     return OutsidePotential(Lammps(definition, [names.index(name) + 1 for name in elements], switches), elements)
+
+
+def _set_masses(clauses: Sequence[Clause], names: Sequence[str | None], files: Mapping[str, Path]) -> list[str]:
+    """Return the `mass` commands through which ChIMES learns the element of each atom type."""
+    masses = read_chimes_masses(clauses, files)
+    if masses and clauses[0].style not in HYBRIDS and (others := [name for name in names if name not in masses]):
+        raise InputError(
+            f"potential.types: atom type {names.index(others[0]) + 1} is {others[0] or 'unnamed'}, but the model of "
+            f"chimesFF has only {', '.join(masses)}. Give each type one of these elements."
+        )
+    return [f"mass {number} {masses[name]!r}" for number, name in enumerate(names, 1) if name in masses]
 
 
 def _insert_paths(
@@ -101,6 +122,7 @@ def _insert_paths(
         path = locate_input(name, files)
         if not is_allowed_by_user(clause.style, allow_styles):
             require_harmless_settings_file(clause, path)
+        path = insert_inner_paths(clause, name, path, files, paths)
         ending = os.sep if role is Role.FOLDER else ""  # older versions of n2p2 append file names without a separator
         arguments[position] = key + paths.spell(path) + ending
     return arguments

@@ -8,6 +8,7 @@ from pathlib import Path
 from acfem.errors import InputError
 from acfem.formats.eam_file import find_file
 from acfem.formats.lammps.arguments import DEFAULT_FOLDERS, Exists, Role, find_inputs, split_key
+from acfem.formats.lammps.inner_files import find_inner_files
 from acfem.formats.lammps.pairs import Clause
 from acfem.formats.lammps.words import KEY
 
@@ -18,7 +19,10 @@ _MOST_ENTRIES = 2000
 
 
 def find_files(clauses: Iterable[Clause], beside: Path) -> dict[str, Path]:
-    """Return the input files by the names that the lines use. A file in a named folder has the key `folder/file`."""
+    """Return the input files by the names that the lines use. A file in a named folder has the key `folder/file`.
+
+    The files that a model names inside itself are among them.
+    """
 
     def exists(name: str) -> bool:
         return _search(name, beside) is not None or _search_folder(name, beside) is not None
@@ -41,6 +45,10 @@ def find_files(clauses: Iterable[Clause], beside: Path) -> dict[str, Path]:
             # runs depend on this. Elsewhere it is found when the potential is built.
             elif _search(name, Path()) is None:
                 files[name] = find_file(name, beside, KEY)
+            if name in files and files[name].is_symlink():
+                files[name] = _make_absolute(files[name])  # a worker's copy gets this name
+            if file is not None:
+                files |= find_inner_files(clause, name, file, beside)
     return files
 
 
@@ -95,8 +103,13 @@ def make_exists(files: Mapping[str, Path]) -> Exists:
 def locate_input(name: str, files: Mapping[str, Path]) -> Path:
     """Return the absolute path of the file or the folder with this name."""
     if name in files:
-        return files[name].resolve()
+        return _make_absolute(files[name])
     for key, file in files.items():
         if name and key.startswith(prefix := _folder_prefix(name)):
-            return file.absolute().parents[key.removeprefix(prefix).count("/")].resolve()
-    return find_file(name, Path(), KEY).resolve()
+            return _make_absolute(file.absolute().parents[key.removeprefix(prefix).count("/")])
+    return _make_absolute(find_file(name, Path(), KEY))
+
+
+def _make_absolute(path: Path) -> Path:
+    """Keep the name of a symbolic link if it has an extension, since many styles tell the format by that."""
+    return path.parent.resolve() / path.name if path.suffix else path.resolve()

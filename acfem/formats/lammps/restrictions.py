@@ -1,5 +1,6 @@
 """Refuses the arguments with which an allowed pair style would run code or write files."""
 
+import html
 import itertools
 import re
 from pathlib import Path
@@ -8,16 +9,22 @@ from acfem.errors import InputError
 from acfem.formats.lammps.pairs import Clause
 from acfem.formats.lammps.styles import advise_allowing
 from acfem.formats.lammps.words import KEY
-from acfem.formats.text import read_text
+from acfem.formats.text import read_bytes, read_text
 
 _KEYWORDS = {
+    "chimesFF": {"fitting": "writes a file", "fingerprint": "writes files"},
     "mliap": {"unified": "loads a Python object", "mliappy": "loads a Python object"},
     "deepmd": {"out_file": "writes a file"},
     "metatomic": {"extensions": "loads compiled libraries"},
     "metatensor": {"extensions": "loads compiled libraries"},
-}
+} | dict.fromkeys(
+    ("symmetrix/mace", "symmetrix/mace/float32"),
+    dict.fromkeys(("jit_host_artifact", "jit_device_artifact"), "loads compiled code"),
+)
 _DEEPMD_KEYWORD = re.compile(r"out_freq|[fa]param\w*|ttm|atomic|relative(_v)?|virtual_len|spin_norm|charge_spin")
-_QUIP_OTHER_PROGRAM = re.compile(r"filepot|socketpot|callbackpot|command\s*=", re.IGNORECASE)
+_QUIP_OTHER_PROGRAM = re.compile(r"filepot|socketpot|callbackpot|command\s*=|(?<![\w.-])kim(?![\w.-])", re.IGNORECASE)
+# The lookahead finds overlapping matches, so that an open quote in a comment cannot hide the next attribute.
+_QUIP_ARGUMENTS = re.compile(r"""(?:init|calc)_args(?=\s*=\s*("[^"]*"|'[^']*'))""")
 _MLIP_MODEL_KEYS = ("load_from", "mtp-filename", "mlip", "mlip:load-from", "calculate-efs")
 _MLIP_OFF = ("false", "0", "void", "null")
 
@@ -38,7 +45,7 @@ def _find_danger(clause: Clause) -> str | None:
         frequencies = [value for keyword, value in itertools.pairwise(arguments) if keyword == "out_freq"]
         if len(models) > 1 and frequencies[-1:] != ["0"]:
             return "With several models, DeePMD writes the file model_devi.out. Add `out_freq 0`, or keep one model."
-    if style == "quip" and _QUIP_OTHER_PROGRAM.search(" ".join(arguments[1:])):
+    if style == "quip" and _calls_other_program(" ".join(arguments[1:])):
         return "This kind of QUIP potential calls another program."
     if style.startswith(("chgnet", "m3gnet")):
         if is_pair_style and arguments:
@@ -54,11 +61,31 @@ def _find_danger(clause: Clause) -> str | None:
 
 
 def require_harmless_settings_file(clause: Clause, file: Path) -> None:
-    """Check the settings file of MLIP 2 in the same way. It can switch on active learning, which runs DFT programs."""
+    """Check the arguments that stand in a file in the same way.
+
+    The settings of MLIP 2 can switch on active learning, which runs DFT programs. QUIP's XML file can choose any kind
+    of potential.
+    """
+    if clause.style == "quip" and (danger := _find_quip_danger(file)):
+        raise _refusal(clause, danger)
     if clause.style == "mlip" and clause.command == "pair_style" and "=" not in clause.arguments[0]:
         rows = [re.split(r"[\s=]+", line.partition("#")[0].strip()) for line in read_text(file).splitlines()]
         if danger := _find_mlip_danger([[*row, ""][:2] for row in rows if row[0]]):
             raise _refusal(clause, danger)
+
+
+def _find_quip_danger(file: Path) -> str | None:
+    text = re.sub("[\r\n]", "", read_bytes(file).decode("latin-1"))
+    if "<!ENTITY" in text:
+        return f"{file.name} defines XML entities, which can hide a call of another program."
+    if any(_calls_other_program(html.unescape(arguments)) for arguments in _QUIP_ARGUMENTS.findall(text)):
+        return f"The `init_args` in {file.name} choose a kind of QUIP potential that calls another program."
+    return None
+
+
+def _calls_other_program(arguments: str) -> bool:
+    """QUIP drops quotes, braces and backslashes, even in the middle of a word."""
+    return any(_QUIP_OTHER_PROGRAM.search(re.sub(r"""["'{}\\]""", gap, arguments)) for gap in ("", " "))
 
 
 def _find_mlip_danger(settings: list[list[str]]) -> str | None:

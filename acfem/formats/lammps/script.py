@@ -30,13 +30,14 @@ class Script:
 
     @property
     def active_clauses(self) -> list[Clause]:
-        """The clauses of the last `pair_style` command, and those of `pair_coeff` for its styles."""
+        """The clauses of the last `pair_style` command, of `pair_coeff` for its styles, and of `labelmap`."""
         last = [command for command in self.commands if command[0].command == "pair_style"][-1]
         styles, is_hybrid = {clause.style for clause in last} | {"none"}, len(last) > 1
         return last + [
             clause
             for clause in self.clauses
-            if clause.command == "pair_coeff" and clause.style in styles and (len(clause.head) > 3) == is_hybrid
+            if clause.command == "labelmap"
+            or (clause.command == "pair_coeff" and clause.style in styles and (len(clause.head) > 3) == is_hybrid)
         ]
 
 
@@ -49,7 +50,7 @@ def read_script(lines: str | Sequence[str], allow_styles: Collection[str]) -> Sc
     pair_style: list[Clause] = []
     for words in all_words:
         if words[0] == "pair_style":
-            pair_style = [_name_default_folder(clause) for clause in divide_pair_style(words, used_names, allow_styles)]
+            pair_style = [_adapt_n2p2(clause) for clause in divide_pair_style(words, used_names, allow_styles)]
             commands.append(pair_style)
         elif words[0] in _PAIR_COMMANDS and not pair_style:
             raise InputError(f"{KEY}: {quote_line(' '.join(words))} needs a `pair_style` line before it.")
@@ -85,11 +86,16 @@ def _could_be_style(words: list[str]) -> bool:
     return any(re.fullmatch(r"[A-Za-z][\w/+-]*", word) for word in words)
 
 
-def _name_default_folder(clause: Clause) -> Clause:
-    """Name the folder that n2p2 reads by default, so that it is found beside the scenario like any other."""
-    if clause.style not in DEFAULT_FOLDERS or "dir" in clause.arguments:
+def _adapt_n2p2(clause: Clause) -> Clause:
+    """Name the folder that n2p2 reads by default, so that it is found beside the scenario like any other.
+
+    Also switch off its count of extrapolations, which cannot leave out the surface of a cluster. acfem does not use
+    the forces there. These keywords come last, so they override those of the user.
+    """
+    if clause.style not in DEFAULT_FOLDERS:
         return clause
-    return clause._replace(arguments=[*clause.arguments, "dir", DEFAULT_FOLDERS[clause.style]])
+    folder = [] if "dir" in clause.arguments else ["dir", DEFAULT_FOLDERS[clause.style]]
+    return clause._replace(arguments=[*clause.arguments, *folder, "showew", "no", "showewsum", "0", "maxew", "-1"])
 
 
 def _substitute_lepton_variables(clause: Clause, variables: Variables) -> Clause:

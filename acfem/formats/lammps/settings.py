@@ -3,6 +3,7 @@
 Each setting is passed on to LAMMPS if the potential can need it, skipped if it changes no force, and otherwise refused.
 """
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from acfem.errors import InputError
@@ -92,6 +93,12 @@ def read_pair_modify(words: list[str], pair_style: Sequence[Clause]) -> list[str
     return words[:start] + kept if kept else []
 
 
+def _read_labelmap(words: list[str]) -> list[str]:
+    if not re.fullmatch(r"atom( [1-9][0-9]{0,2} [A-Za-z]\S*)+", " ".join(words[1:])):
+        raise _refusal(words, "Give pairs of an atom type and its element, as in `labelmap atom 1 Ni 2 Al`.")
+    return words
+
+
 def _read_neigh_modify(words: list[str]) -> list[str]:
     if "exclude" in words or "include" in words:
         raise _refusal(
@@ -136,6 +143,7 @@ def _read_suffix(words: list[str]) -> list[str]:
 
 
 _READERS: dict[str, Callable[[list[str]], list[str]]] = {
+    "labelmap": _read_labelmap,
     "neigh_modify": _read_neigh_modify,
     "comm_modify": _read_comm_modify,
     "atom_modify": _read_atom_modify,

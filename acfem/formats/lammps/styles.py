@@ -34,28 +34,29 @@ _STYLES_BY_LAYOUT = {
         nm/cut nm/cut/split none pedone smatb smatb/single soft ufm wf/cut yukawa zbl zero
     """,
     Layout.LABELS: "dispersion/d3 mliap",
-    Layout.FILE: "eam local/density table",
+    Layout.FILE: "chimesFF eam local/density table",
     Layout.FILE_LABELS: """
         adp agni aip/water/2dm airebo airebo/morse bop drip eam/alloy eam/cd eam/cd/old eam/fs eam/he edip edip/multi
         extep gw gw/zbl ilp/graphene/hbn ilp/tmd kolmogorov/crespi/full kolmogorov/crespi/z lcbop lebedeva/z meam/spline
-        meam/sw/spline nb3b/harmonic nb3b/screened polymorphic rebo rebomos saip/metal sw sw/angle/table sw/mod tersoff
-        tersoff/mod tersoff/mod/c tersoff/table tersoff/zbl threebody/table uf3 vashishta vashishta/table
+        meam/sw/spline nb3b/harmonic nb3b/screened pinn polymorphic ream rebo rebomos saip/metal sw sw/angle/table
+        sw/mod tersoff tersoff/mod tersoff/mod/c tersoff/table tersoff/zbl threebody/table uf3 vashishta vashishta/table
     """,
     Layout.TWO_FILES_LABELS: "snap",
     Layout.MEAM: "meam meam/c meam/ms",
     Layout.EIM: "eim",
     Layout.VARIABLE: """
         aenet allegro chgnet chgnet/d3 d3 deepmd e3gnn e3gnn/parallel flare grace grace/1layer/chunk grace/2layer/chunk
-        grace/2layer/parallel grace/1l grace/2l grace/3l grace/fs hdnnp m3gnet m3gnet/d3 mace metatensor metatomic mgpt
-        mlip mtp nep nequip nnp pace pace/extrapolation pod polymlp quip rann symmetrix/mace symmetrix/mace/float32
+        grace/2layer/parallel grace/1l grace/1l/cpu grace/2l grace/2l/cpu grace/3l grace/fs hdnnp m3gnet m3gnet/d3 mace
+        metatensor metatomic mgpt mlip mtp nep nequip nnp pace pace/extrapolation pod polymlp quip rann symmetrix/mace
+        symmetrix/mace/float32
     """,
 }
 LAYOUTS = {style: layout for layout, styles in _STYLES_BY_LAYOUT.items() for style in styles.split()}
 HYBRIDS = ("hybrid", "hybrid/overlay", "hybrid/scaled", "hybrid/molecular")
 
 KIM_ADVICE = (
-    "acfem takes KIM models through ASE: in Python, give `ase.calculators.kim.KIM(name)` to `acfem.from_ase`, "
-    "even if your own build of LAMMPS has the KIM package."
+    "acfem takes KIM models through ASE: in Python, give `ase.calculators.kim.KIM(name)` to `acfem.from_ase`. "
+    "A portable model also runs as `pair_style kim NAME`, if you allow that style."
 )
 ELECTROSTATICS = "acfem has no charges: their forces have no finite range, which a coupling to elements needs."
 _KNOWN_DANGERS = {
@@ -65,13 +66,19 @@ _KNOWN_DANGERS = {
     "srp": "It creates a fix and inserts particles.",
     "srp/react": "It creates a fix and inserts particles.",
 }
-_ACCELERATOR_SUFFIX = re.compile(r"/(opt|omp|gpu|intel|kk(/host|/device)?)$")
+_ACCELERATOR_SUFFIX = re.compile(r"/(opt|omp|gpu|intel|kk(/fp32|/mixed)?(/host|/device)?)$")
 _CHARGED = re.compile(r"([\w/]*/)?(coul|long|msm|dipole|tip4p|reaxff|reax|comb3?|smtbq|amoeba|hippo|thole)(/[\w/]*)?")
 
 
 def strip_suffix(style: str) -> str:
     """Return the name without an accelerator suffix, such as /omp."""
     return _ACCELERATOR_SUFFIX.sub("", style)
+
+
+def has_own_reader(style: str) -> bool:
+    """Return whether the style may leave its files to a library that is not part of LAMMPS."""
+    is_variable = LAYOUTS.get(style, Layout.VARIABLE) is Layout.VARIABLE
+    return style not in ("", *HYBRIDS) and (is_variable or style == "chimesFF")
 
 
 def is_allowed_by_user(style: str, allow_styles: Collection[str]) -> bool:
