@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 VALIDATIONS := verdicts estimates points bands long_lines survey tips clearance outside screens
 
-.PHONY: demo test test-slow lint docs gallery wheel-check bench validate
+.PHONY: demo test test-slow test-styles lint docs gallery wheel-check bench validate
 
 demo: .venv/run-ready
 	$(BIN)/acfem run scenarios/hexagon.toml --out results/hexagon --force
@@ -14,6 +14,10 @@ test: .venv/test-ready
 test-slow: .venv/test-ready
 	$(BIN)/python -m pip install -q -e ".[slow-test,models]"
 	$(BIN)/pytest -n 2 -q -m slow
+
+test-styles: .venv/test-ready
+	$(BIN)/python -m pip install -q quippy-ase
+	$(BIN)/pytest -n 2 -q -m slow tests/potentials/test_learned_styles.py tests/potentials/test_quip.py
 
 lint: .venv/test-ready
 	$(BIN)/ruff check .
@@ -49,6 +53,12 @@ $(BIN)/python:
 .venv/test-ready: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[fast,atoms,cluster,test]"
 	touch $@ .venv/run-ready
+
+# The slow tests make this themselves if they find micromamba.
+.conda-lammps/ready: pyproject.toml
+	micromamba create -q -y -p "$(CURDIR)/.conda-lammps" -c conda-forge "lammps=*=cpu*" python=3.12 pip
+	.conda-lammps/bin/python -m pip install -q -e ".[fast,atoms]" pytest
+	touch $@
 
 .venv/docs-ready: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[docs]"

@@ -1,6 +1,7 @@
 """The real LAMMPS, for tests and benchmarks."""
 
 import ctypes
+import os
 import sys
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -35,10 +36,15 @@ def pair_commands(file, elements, suffix=""):
 @contextmanager
 def lammps_with(file, elements, positions, cell, periodic, types=None, suffix="", skin=0.3):
     """A LAMMPS with these atoms. `cell` has the lower-triangular box vectors as rows; the box is centred on 0."""
-    ctypes.CDLL(str(next(Path(sys.prefix, "lib").glob("libmpi.*12*"))), ctypes.RTLD_GLOBAL)
+    for library in sorted(Path(sys.prefix, "lib").glob("libmpi.*12*"))[:1]:  # only the wheel needs this
+        ctypes.CDLL(str(library), ctypes.RTLD_GLOBAL)
     from lammps import lammps
 
-    lmp = lammps(cmdargs=["-log", "none", "-screen", "none", "-nocite"])
+    lmp = lammps(cmdargs=["-log", os.devnull, "-screen", "none", "-nocite"])
+    if isinstance(file, list) and "unified" in file[0]:
+        from lammps.mliap import activate_mliappy
+
+        activate_mliappy(lmp)
     (a, _, _), (xy, b, _), (xz, yz, c) = np.asarray(cell, float).tolist()
     low = (-np.sum(cell, axis=0) / 2).tolist()
     bounds = " ".join(f"{start!r} {start + size!r}" for start, size in zip(low, (a, b, c), strict=True))
