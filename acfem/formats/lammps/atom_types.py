@@ -1,7 +1,7 @@
 """Finds the element of each LAMMPS atom type, and checks it against the elements that the user has named."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from acfem.errors import InputError
@@ -41,7 +41,7 @@ def name_atom_types(
     labels = _collect_labels(clauses, types, files, models)
     if types is None:
         # DeePMD is left out, since it gets the element as a label and looks for that in its model.
-        is_counted = all(model.count is not None or model.style == "deepmd" for model in models)
+        is_counted = all(model.species_count is not None or model.style == "deepmd" for model in models)
         return _infer_names(labels, element, len(labels) == 1 and is_counted)
     if element not in types:
         raise InputError(f"potential.types: {list(types)} lacks the element '{element}'. List one for each atom type.")
@@ -71,33 +71,37 @@ def _collect_labels(
     mapped, is_hybrid = _read_element_maps(clauses), clauses[0].style in HYBRIDS
     if not (types or mapped or is_hybrid):  # ChIMES takes its elements in any order
         mapped = list(enumerate(read_chimes_masses(clauses, files), 1))
-    least = max([1, *(number for number, _ in mapped), *(model.count or 1 for model in models)])
+    least = max([1, *(number for number, _ in mapped), *(model.species_count or 1 for model in models)])
     count = _count_types(coefficients, lists, types, least)
     labels: list[list[str]] = [[] for _ in range(count)]
     for _, found in lists:
         for own, label in zip(labels, found, strict=True):
             own += [label] if label != "NULL" and label not in own else []
-    for number, label in [*mapped, *_read_funcfl_elements(coefficients, count, files)]:
+    for number, label in _read_funcfl_elements(coefficients, count, files):
         if label and 1 <= number <= count and label not in labels[number - 1]:
             labels[number - 1].append(label)
+    _add_stated_elements(labels, mapped, "`labelmap` or `emap`")
     for model in models:
         # Labels of its own that are too few suggest that the user expects the model to know them by name.
-        is_short = any(clause.style == model.style for clause, _ in lists) and count < (model.count or 0)
-        if model.count is not None and (is_short or (count > model.count and not is_hybrid)):
+        is_short = any(clause.style == model.style for clause, _ in lists) and count < (model.species_count or 0)
+        if model.species_count is not None and (is_short or (count > model.species_count and not is_hybrid)):
             raise InputError(
-                f"{KEY}: the model of {model.style} has {model.count} species, but {count} atom type(s) are named. "
-                "Name one element for each species, in the order of the model."
+                f"{KEY}: the model of {model.style} has {model.species_count} species, but {count} atom type(s) are "
+                "named. Name one element for each species, in the order of the model."
             )
-        _add_stated_elements(labels, model)
+        source = f"the model of {model.style}, whose order is {' '.join(model.elements)},"
+        _add_stated_elements(labels, enumerate(model.elements, 1), source)
     return labels
 
 
-def _add_stated_elements(labels: list[list[str]], model: Model) -> None:
-    for number, (own, element) in enumerate(zip(labels, model.elements, strict=False), 1):
-        if _contradicts(element, own, labels):
+def _add_stated_elements(labels: list[list[str]], stated: Iterable[tuple[int, str]], source: str) -> None:
+    for number, element in stated:
+        if not 1 <= number <= len(labels):
+            continue
+        if _contradicts(element, own := labels[number - 1], labels):
             raise InputError(
-                f"{KEY}: the lines make atom type {number} {' and '.join(own)}, but in the model of {model.style} it "
-                f"is {element}. Use the order of the model: {' '.join(model.elements)}."
+                f"{KEY}: atom type {number} is {' and '.join(own)} in the lines, but {source} makes it {element}. "
+                "Use the same order in both."
             )
         own += [element] if element not in own else []
 

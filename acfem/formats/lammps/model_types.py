@@ -22,7 +22,7 @@ class Model(NamedTuple):
     """A model whose k-th species is atom type k."""
 
     style: str
-    count: int | None = None  # the number of its species, or None if acfem cannot read that
+    species_count: int | None = None  # None if acfem cannot read it
     elements: Sequence[str] = ()  # those of its species, if it states them
 
 
@@ -34,7 +34,9 @@ def read_models(clauses: Sequence[Clause], files: Mapping[str, Path]) -> Iterato
             find_labels(clause, make_exists(files)) if clause.command == "pair_coeff" else "emap" in clause.arguments
             for clause in own
         )
-        if (style in _MOMENT_TENSORS or not has_labels) and (paths := _list_inputs(own, files)):
+        # The versions of `nep` that take their file in `pair_style` may ignore labels too.
+        ignores_labels = style in _MOMENT_TENSORS or (style == "nep" and own[0].arguments)
+        if (ignores_labels or not has_labels) and (paths := _list_inputs(own, files)):
             yield _read_model(style, paths)
 
 
