@@ -3,22 +3,24 @@
 import csv
 import os
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from acfem.errors import InputError
+from acfem.formats.lock import holding_lock, require_lock_kept
+from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.tables import Table
-
-_LOCK_FILE = ".acfem.lock"
 
 
 @contextmanager
 def reporting_write_errors(place: Path) -> Iterator[None]:
-    """Turn an operating-system error in the `with` block into an InputError that names `place`."""
+    """Turn an operating-system error in the `with` block into an InputError that names `place`.
+
+    The block does not begin if another run has taken the folder over.
+    """
+    require_lock_kept(place)
     try:
         yield
     except OSError as error:
@@ -41,28 +43,18 @@ def write_atomically(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def lock_folder(folder: Path) -> Iterator[None]:
-    """Create the folder and keep other runs out of it. The operating system frees the lock if the run is killed."""
-    lock = FileLock(folder / _LOCK_FILE, timeout=0)
+def lock_folder(folder: Path, monitor: Monitor = SILENT) -> Iterator[None]:
+    """Create the folder and keep other runs out of it. A run that was killed does not keep it."""
     missing = list(takewhile(lambda path: not path.exists(), (folder, *folder.parents)))
     if not (existing := missing[-1].parent if missing else folder).is_dir():
         raise InputError(f"{existing}: this is a file, not a folder. Choose another place with --out.")
-    with reporting_write_errors(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"{folder}: another run is using this folder. Wait for it, or choose another --out."
-            ) from None
-        except NotImplementedError:  # some cluster file systems have no locks
-            pass
     try:
-        yield
+        with ExitStack() as stack:
+            with reporting_write_errors(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(holding_lock(folder, monitor.announce))
+            yield
     finally:
-        with suppress(OSError):  # Windows cannot delete a file that is open
-            (folder / _LOCK_FILE).unlink()
-        lock.release()
         for path in missing:
             with suppress(OSError):  # a folder that holds results is not empty, and so it stays
                 path.rmdir()

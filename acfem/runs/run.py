@@ -148,7 +148,7 @@ def run_scenario(
         require_extra("ase", "atoms")
     probes, inputs = {"the potential": probe} if probe else {}, [*files.values(), *filter(None, [path])]
     claim = Claim(force, [fingerprint(without_effort(tables), files)], probes, inputs)
-    with lock_folder(Path(out)), recording_setbacks() as setbacks:
+    with lock_folder(Path(out), monitor), recording_setbacks() as setbacks:
         folder = Folder(Path(out), claim, tables["output"], monitor)
         try:
             result = run_study(tables, problem, folder, distribute)

@@ -114,7 +114,7 @@ def sweep(
         out, contents, width = Path(out), read_contents(files), len(str(len(points)))
         own = [{name: contents[name] for name in some} for some in named]
         subfolders = [f"points/{k + 1:0{width}}" for k in range(len(points))]
-        with lock_folder(out):
+        with lock_folder(out, monitor):
             potentials = _name_outside_potentials(points, scenarios)
             probing = {
                 k: Job(partial(_probe_point, scenarios[k], allow_styles), own[k])

@@ -120,7 +120,7 @@ def screen(
         monitor.announce(note)
     columns = [Column(one, fingerprint(one.keys | {"structure": structure}, one.files)) for one in candidates]
     out = Path(out or Path("results", f"{candidates[0].folder}-screen"))
-    with lock_folder(out):
+    with lock_folder(out, monitor):
         earlier, names = read_header(out), [one.name for one in candidates]
         if earlier is not None and earlier["study"] == "screen":
             if not force:
