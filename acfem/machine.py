@@ -1,9 +1,14 @@
-"""The memory, cores and threads that this process may use."""
+"""The memory, cores, threads and GPUs that this process may use."""
 
+import ctypes
 import os
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+from typing import TypeVar
 
 import psutil
 
@@ -11,6 +16,9 @@ from acfem.errors import InputError
 
 _MEGABYTE = 2**20  # bytes; SLURM gives memory in this unit
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_SAMPLE_INTERVAL = 0.005  # seconds; a force call that needs much memory takes far longer
+_SHARE: ContextVar[int | None] = ContextVar("share", default=None)  # in a worker, the number of its threads
+_Value = TypeVar("_Value")
 
 
 def machine_memory() -> float:
@@ -67,17 +75,93 @@ def _read_text_or_empty(path: Path) -> str:
         return ""
 
 
+def measure_memory(action: Callable[[], _Value]) -> tuple[_Value, int, int]:
+    """Return the result of an action, and the bytes that this process has used before it and at its peak."""
+
+    def sample() -> None:
+        while not has_ended.wait(_SAMPLE_INTERVAL):
+            sizes.append(process.memory_info().rss)
+
+    process, has_ended = psutil.Process(), threading.Event()
+    sizes = [process.memory_info().rss]
+    threading.Thread(target=sample, daemon=True).start()
+    try:
+        return action(), sizes[0], max(*sizes, process.memory_info().rss)
+    finally:
+        has_ended.set()
+
+
 def cores() -> int:
     """Return the number of cores on which this process may run."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def threads() -> int:
-    """Return the number of threads to use: ACFEM_THREADS, or by default one for each core."""
-    if not (wanted := os.environ.get("ACFEM_THREADS", "").strip()):
-        return cores()
-    if not wanted.isdecimal() or not int(wanted):
+    """Return the number of threads to use: ACFEM_THREADS, a worker's share, OMP_NUM_THREADS, or one for each core."""
+    return read_threads("ACFEM_THREADS") or _SHARE.get() or read_threads("OMP_NUM_THREADS") or cores()
+
+
+def read_threads(variable: str) -> int | None:
+    """Return the number of threads that an environment variable asks for, or None if it gives none."""
+    wanted = os.environ.get(variable, "").strip()
+    if variable != "ACFEM_THREADS":  # OpenMP takes a list for nested regions, and ignores a wrong value
+        return (int(first) or None) if (first := wanted.partition(",")[0].strip()).isdecimal() else None
+    if wanted and not (wanted.isdecimal() and int(wanted)):
         raise InputError(
             f"ACFEM_THREADS: '{wanted}' is not a number of threads. Give a whole number from 1 up, or unset it."
         )
-    return int(wanted)
+    return int(wanted) if wanted else None
+
+
+@contextmanager
+def sharing_cores(count: int) -> Iterator[None]:
+    """Use only this many threads in the `with` block, because other workers have the other cores."""
+    token = _SHARE.set(count)
+    try:
+        yield
+    finally:
+        _SHARE.reset(token)
+
+
+def export_threads(count: int) -> None:
+    """Tell the libraries that are loaded later how many threads to start, unless the user has told them."""
+    for name in ("OMP_NUM_THREADS", "TF_NUM_INTRAOP_THREADS"):
+        os.environ.setdefault(name, str(count))
+
+
+def find_gpus() -> tuple[str, ...]:
+    """Return the GPUs that copies of this process could use, or nothing if this process uses none.
+
+    Each is a value for CUDA_VISIBLE_DEVICES. The answer is one empty name if the choice must be left to the process.
+    """
+    is_used = _ask_cuda_driver() or _ask_torch()
+    if not any(is_used):
+        return ()
+    if not is_used[0] or len(is_used) == 1:  # a model that names another GPU would not find it under a new number
+        return ("",)
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES", "").replace(",", " ").split()
+    return tuple(visible[: len(is_used)] or map(str, range(len(is_used))))
+
+
+def _ask_cuda_driver() -> list[bool]:
+    """Return for each NVIDIA GPU whether this process uses it, through whatever library."""
+    try:
+        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return []
+    count, flags, active = ctypes.c_int(), ctypes.c_uint(), ctypes.c_int()
+    if driver.cuDeviceGetCount(ctypes.pointer(count)):  # this fails if no library has started the driver
+        return []
+    return [
+        not driver.cuDevicePrimaryCtxGetState(k, ctypes.pointer(flags), ctypes.pointer(active)) and bool(active.value)
+        for k in range(count.value)
+    ]
+
+
+def _ask_torch() -> list[bool]:
+    """Return for each GPU of AMD or Apple whether PyTorch holds memory on it."""
+    if (torch := sys.modules.get("torch")) is None:
+        return []
+    if torch.cuda.is_initialized():
+        return [torch.cuda.memory_allocated(k) > 0 for k in range(torch.cuda.device_count())]
+    return [torch.mps.current_allocated_memory() > 0] if torch.backends.mps.is_available() else []

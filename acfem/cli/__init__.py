@@ -5,17 +5,19 @@ import os
 import sys
 
 from acfem.errors import AcfemError
+from acfem.machine import export_threads, read_threads
 
 
 def main() -> None:
     """Run the command line. An error of acfem is printed as a message, and sets the exit code."""
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # studies use one thread, so do not start more
-        os.environ.setdefault(name, "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # OpenBLAS starts further threads when a calculator asks
     # The libraries create a million long-lived objects, which the garbage collector would otherwise scan repeatedly.
     gc.set_threshold(200_000)
     from acfem.cli.commands import app
 
     try:
+        if wanted := read_threads("ACFEM_THREADS"):
+            export_threads(wanted)
         app()
     except AcfemError as error:
         if error.result is not None:

@@ -26,12 +26,16 @@ Calculator = Annotated[
     str | None,
     typer.Option(
         metavar="MODULE:FUNCTION",
-        help="A function that returns an ASE calculator, in place of the scenario's potential. MODULE may be a file.",
+        help="A function or class that gives an ASE calculator, in place of the scenario's potential. MODULE may be a "
+        "file. Plain arguments may follow in brackets.",
         show_default=False,
     ),
 ]
 Workers = Annotated[
-    int | None, typer.Option(help="The number of local processes.  [default: one per core]", show_default=False)
+    int | None,
+    typer.Option(
+        help="The number of local processes.  [default: one per core or GPU, as memory allows]", show_default=False
+    ),
 ]
 Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")]
 _GROUPS = "lattice, surfaces, faults, strength, points, migration, cores, peierls, barriers, cracks"
@@ -68,7 +72,7 @@ def screen(
     ] = None,
     calculator: Annotated[
         list[str] | None,
-        typer.Option(metavar="MODULE:FUNCTION", help="A function that returns an ASE calculator to screen."),
+        typer.Option(metavar="MODULE:FUNCTION", help="A function or class that gives an ASE calculator to screen."),
     ] = None,
     element: Annotated[
         list[str] | None, typer.Option(help="The element, for a potential that has several. You may list several.")
@@ -92,7 +96,7 @@ def screen(
     from acfem.screening.screen import screen as screen_potentials
     from acfem.trust.budget import Budget
 
-    with Progress(resumable=True, force=force) as progress:
+    with Progress(resumable=True, force=force, has_calculator=bool(calculator)) as progress:
         result = screen_potentials(
             potentials or (),
             out,
@@ -142,7 +146,7 @@ def run(
     from acfem.runs.run import run as run_scenario
 
     out = out or Path("results", scenario.stem)
-    with Progress(resumable=True, force=force) as progress:
+    with Progress(resumable=True, force=force, has_calculator=bool(calculator)) as progress:
         result = run_scenario(
             scenario,
             out,
@@ -163,9 +167,10 @@ def check(scenario: Scenario, allow_style: AllowStyle = None, calculator: Calcul
     from acfem.runs.run import naming_file, read_problem
     from acfem.studies.check import check as check_problem
 
-    problem = read_problem(scenario, allow_style or (), calculator)
-    with Progress(), naming_file(scenario):
-        result = check_problem(problem)
+    with Progress(has_calculator=bool(calculator)):
+        problem = read_problem(scenario, allow_style or (), calculator)
+        with naming_file(scenario):
+            result = check_problem(problem)
     summarise(result)
     raise typer.Exit(0 if result.passed else 3)
 
@@ -194,7 +199,7 @@ def sweep(
     from acfem.runs.sweep import sweep as run_sweep
 
     out = out or Path("results", f"{scenario.stem}-sweep")
-    with Progress(resumable=True, force=force) as progress:
+    with Progress(resumable=True, force=force, has_calculator=bool(calculator)) as progress:
         result = run_sweep(
             scenario,
             parse_vary(vary),
@@ -221,10 +226,12 @@ def mesh(
     calculator: Calculator = None,
 ) -> None:
     """Write the scenario's mesh, and a picture of it."""
-    from acfem.cli.display import summarise
+    from acfem.cli.display import Progress, summarise
     from acfem.runs.meshing import export_mesh
 
-    summarise(export_mesh(scenario, out, force, allow_style or (), calculator))
+    with Progress(has_calculator=bool(calculator)):
+        result = export_mesh(scenario, out, force, allow_style or (), calculator)
+    summarise(result)
     print(f"Wrote {out} and {out.with_suffix('.png')}")
 
 

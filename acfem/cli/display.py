@@ -2,14 +2,18 @@
 
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
 from rich.console import Console
+from rich.live import Live
+from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from acfem.cli.chatter import diverting_output
 from acfem.paths.monitor import Monitor
 from acfem.results.result import Result
 from acfem.results.tables import format_with_error, list_records, read_screen_row, show
@@ -21,24 +25,39 @@ _VERDICT_COLOURS = {"physical": "bold green", "coupling-artefact": "bold red", "
 class Progress(Monitor):
     """A monitor that updates one status line in a terminal, and otherwise prints a line every few seconds.
 
-    After Ctrl-C in its `with` block, it prints the best answer so far and exits with the code 130.
+    After Ctrl-C in its `with` block, it prints the best answer so far and exits with the code 130. If the run
+    `has_calculator`, all other output of the block goes to a file.
     """
 
-    def __init__(self, resumable: bool = False, force: bool = False) -> None:
+    def __init__(self, resumable: bool = False, force: bool = False, has_calculator: bool = False) -> None:
         self._console, self._last = Console(stderr=True), time.monotonic()
         self._advice = f" The same command{' without --force' * force} resumes the run." * resumable
-        self._best = ""
-        self._status = self._console.status("starting; the first run compiles its kernels, which takes some seconds")
+        self._best, self._has_calculator, self._stack = "", has_calculator, ExitStack()
+        text = "starting; the first run compiles its kernels, which takes some seconds"
+        self._status = Spinner("dots", text, style="status.spinner")
 
     def __enter__(self) -> Self:
+        if self._has_calculator:
+            width = self._console.width  # it cannot be measured while the output is diverted
+            self._console = Console(file=self._stack.enter_context(diverting_output()), width=width)
         if self._console.is_terminal:
-            self._status.start()
+            shows = not self._has_calculator  # whether other output appears above the status line
+            self._stack.enter_context(
+                Live(
+                    self._status,
+                    console=self._console,
+                    refresh_per_second=12.5,
+                    transient=True,
+                    redirect_stdout=shows,
+                    redirect_stderr=shows,
+                )
+            )
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self._status.stop()
+        self._stack.close()
         # Compiled code wraps an interrupt that arrives while it runs in a SystemError.
         while error is not None and not isinstance(error, KeyboardInterrupt):
             error = error.__cause__ or error.__context__
@@ -55,10 +74,10 @@ class Progress(Monitor):
 
     def progress(self, text: str) -> None:
         if self._console.is_terminal:
-            self._status.update(Text(text))
+            self._status.update(text=Text(text))
         elif time.monotonic() - self._last > 3 or text.startswith("resuming"):
             self._last = time.monotonic()
-            print(text, file=sys.stderr, flush=True)
+            print(text, file=self._console.file, flush=True)
 
 
 def summarise(result: Result, folder: Path | None = None) -> None:

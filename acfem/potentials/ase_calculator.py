@@ -1,12 +1,16 @@
 """The adapter that turns an ASE calculator into an outside potential."""
 
+import sys
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from acfem.arrays import Array
 from acfem.errors import InputError, SolverError, require_extra
+from acfem.machine import threads
 from acfem.potentials.elements import atomic_number
 from acfem.potentials.outside import Computed, OutsidePotential
 
@@ -50,6 +54,12 @@ def from_ase(calculator: Any, element: str, others: Sequence[str] = ()) -> Outsi
     return OutsidePotential(_AseAdapter(calculator, elements), elements)
 
 
+@lru_cache(maxsize=1)
+def _find_thread_pools(modules: int) -> ThreadpoolController:
+    """Return the thread pools of the loaded libraries. The search is slow, so it is repeated only after an import."""
+    return ThreadpoolController()
+
+
 class _AseAdapter:
     """A `Calculator` that passes each periodic cell to an ASE calculator."""
 
@@ -63,9 +73,11 @@ class _AseAdapter:
         atoms = ase.Atoms([self._numbers[k] for k in species], positions, cell=cell, pbc=True)
         atoms.wrap()
         atoms.calc = self._calculator
+        limit = _find_thread_pools(len(sys.modules)).limit(limits=threads())  # the study itself runs on one thread
         try:
-            forces, energy = atoms.get_forces(), self._energy(atoms, errors.PropertyNotImplementedError)
-            virial = atoms.get_stress(voigt=False) * atoms.get_volume() if stress else None
+            with limit:
+                forces, energy = atoms.get_forces(), self._energy(atoms, errors.PropertyNotImplementedError)
+                virial = atoms.get_stress(voigt=False) * atoms.get_volume() if stress else None
         except errors.PropertyNotImplementedError as error:
             raise InputError(
                 f"potential: {self.name} must give the energy, the forces and the stress ({error}). The continuum "

@@ -17,6 +17,7 @@ _DISPLACEMENT = 0.06  # of the bond length; the distances then differ, and no fo
 _REPEATS = 4  # With this many calls, the scatter is very unlikely to be ten times smaller than the noise.
 _NOISE_FACTOR = 10  # Two potentials differ if their results differ by this many times the scatter.
 _ROUNDING = 1e-6  # relative; it is a few units of single precision, whose rounding may show no scatter
+_SAMPLE_CUBES = (4, 4, 3)  # These 96 atoms take a large model about a gigabyte and a second.
 
 
 class Probe(TypedDict):
@@ -30,8 +31,7 @@ class Probe(TypedDict):
 def probe_potential(potential: OutsidePotential, source: str = "") -> Probe:
     """Return the results of a small, disordered cell that holds every element. No study counts these force calls."""
     uncounted = OutsidePotential(potential.calculator, potential.elements)
-    known = [BOND_LENGTHS.get(SYMBOLS[atomic_number(element)], 0.0) for element in potential.elements]
-    bond = max(known) or _DEFAULT_BOND_LENGTH
+    bond = _longest_bond(potential)
     for scale in _SCALES:
         try:
             results = _compute_repeatedly(uncounted, scale * bond)
@@ -46,15 +46,31 @@ def probe_potential(potential: OutsidePotential, source: str = "") -> Probe:
     return Probe(values=[part[0].tolist() for part in results], margins=margins.tolist(), source=source)
 
 
+def _longest_bond(potential: OutsidePotential) -> float:
+    known = [BOND_LENGTHS.get(SYMBOLS[atomic_number(element)], 0.0) for element in potential.elements]
+    return max(known) or _DEFAULT_BOND_LENGTH
+
+
+def _build_bcc_cell(bond: float, counts: tuple[int, int, int]) -> tuple[Array, float]:
+    """Return the positions of the atoms in a block of cubes, and the side of one cube."""
+    side, corners = 2 * bond / math.sqrt(3), np.indices(counts).reshape(3, -1).T
+    return side * np.vstack([corners, corners + 0.5]), side
+
+
+def compute_sample(potential: OutsidePotential) -> int:
+    """Make one uncounted force call that is large enough to show the memory per atom. Return its number of atoms."""
+    x, side = _build_bcc_cell(_longest_bond(potential), _SAMPLE_CUBES)
+    potential.calculator.compute(np.zeros(len(x), int), x, side * np.diag(_SAMPLE_CUBES), False)
+    return len(x)
+
+
 def _compute_repeatedly(potential: OutsidePotential, bond: float) -> list[Array]:
     """Return the energies, the forces and the virials of a bcc cell, with one row for each call.
 
     Each call has the atoms translated and in another order. That changes only the rounding, and defeats any cache.
     """
-    rng, side = np.random.default_rng(0), 2 * bond / math.sqrt(3)
     counts = (2, 2, math.ceil(len(potential.elements) / 4))  # there are at least two atoms of each element
-    corners = np.indices(counts).reshape(3, -1).T
-    x = side * np.vstack([corners, corners + 0.5])
+    rng, (x, side) = np.random.default_rng(0), _build_bcc_cell(bond, counts)
     x += _DISPLACEMENT * bond * rng.uniform(-1, 1, x.shape)
     species, rows = rng.permutation(len(x)) % len(potential.elements), []
     for _ in range(_REPEATS):

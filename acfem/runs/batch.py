@@ -16,7 +16,8 @@ from acfem.potentials.probe import Probe
 from acfem.runs.folder import Folder
 from acfem.runs.progress import Board
 from acfem.runs.run import PATH_SO_FAR, run_scenario
-from acfem.runs.workers import Outcome, Work, run_jobs
+from acfem.runs.work import Outcome, Work
+from acfem.runs.workers import run_jobs
 from acfem.scenario.build import Files
 from acfem.scenario.reading import Scenario
 from acfem.setbacks import recording_setbacks

@@ -1,21 +1,25 @@
 """The work that is sent to another process: a task, together with the input files that it needs."""
 
-import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
-from acfem.errors import AcfemError, SolverError
+from acfem.errors import AcfemError, InputError, SolverError
 from acfem.formats.text import read_bytes
 from acfem.model import Problem
 from acfem.paths.monitor import Monitor
+from acfem.potentials import Potential
 from acfem.potentials.probe import Probe
+from acfem.runs.hosting import hosting_calculator
 from acfem.runs.identity import identify
+from acfem.runs.needs import Needs, share_machine
 from acfem.runs.progress import Board
-from acfem.runs.workers import Outcome, run_jobs
+from acfem.runs.work import Outcome
+from acfem.runs.workers import run_jobs
 from acfem.scenario.build import Files, build_problem
 from acfem.scenario.reading import Scenario
 
@@ -32,13 +36,15 @@ class Job:
 
     task: Callable[[Files, Monitor], Outcome]
     files: Contents
+    needs: Needs | None = None
 
     def __call__(self, monitor: Monitor) -> Outcome:
         """Run the task in a worker, and return its outcome, or the message of its "error" with an "exit_code"."""
-        os.environ.setdefault("ACFEM_THREADS", "1")  # the other cores have workers of their own
         with tempfile.TemporaryDirectory() as folder:
             try:
-                return self.task(self.unpack_files(Path(folder)), monitor)
+                files = self.unpack_files(Path(folder))
+                with hosting_calculator(self.needs, files) if self.needs else nullcontext():
+                    return self.task(files, monitor)
             except AcfemError as error:
                 return {"error": str(error), "exit_code": error.exit_code}
             except Exception as error:  # no error in one job may stop the others
@@ -56,6 +62,12 @@ class Job:
         return files
 
 
+def restore_error(outcome: Outcome, prefix: str = "") -> AcfemError:
+    """Return the error with which a job has ended."""
+    kind = InputError if outcome.get("exit_code") == InputError.exit_code else SolverError
+    return kind(prefix + outcome["error"])
+
+
 @dataclass(frozen=True)
 class Distributor:
     """Runs the tasks of one study on workers, each of which builds the study's problem from its scenario."""
@@ -67,17 +79,30 @@ class Distributor:
     scheduler: str | None
     monitor: Monitor
     probe: Probe | None = None  # that of the study's own potential
+    needs: Needs | None = None
+
+    def prepare(self, potential: Potential, probe: Probe | None) -> "Distributor | None":
+        """Return the distributor for the study's potential, or None if the machine has room for only one worker."""
+        name = self.scenario["potential"].get("calculator")
+        needs = None if name is None else Needs(name) if self.scheduler else Needs(name).measure(potential)
+        is_parallel = self.scheduler or len(share_machine(self.workers, 2, [needs] if needs else [])) > 1
+        return replace(self, probe=probe, needs=needs) if is_parallel else None
 
     def __call__(self, tasks: Sequence[Callable[[Problem], Any]]) -> Iterator[tuple[int, Any]]:
         """Yield the index and the result of each task that succeeds."""
         contents = read_contents(self.files)
         jobs = {
-            k: Job(partial(_run_on_problem, task, self.scenario, self.allow_styles, self.probe), contents)
+            k: Job(partial(_run_on_problem, task, self.scenario, self.allow_styles, self.probe), contents, self.needs)
             for k, task in enumerate(tasks)
         }
         board = Board(self.monitor, "sites", {k: f"site {k + 1}" for k in jobs})
-        outcomes = run_jobs(jobs, self.workers, self.scheduler, board)
-        return ((k, outcome["found"]) for k, outcome in outcomes if "found" in outcome)
+        has_failed = False
+        for k, outcome in run_jobs(jobs, self.workers, self.scheduler, board):
+            if "found" in outcome:
+                yield k, outcome["found"]
+            elif not has_failed:
+                has_failed = True
+                self.monitor.announce(f"A worker has failed, so its sites are solved here: {outcome['error']}")
 
 
 def _run_on_problem(

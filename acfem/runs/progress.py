@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 
 from acfem.paths.monitor import Monitor
 
+POLL_INTERVAL = 1.0  # seconds between lines of progress, and between checks of whether a cluster has workers
 _RELAY_INTERVAL = 1.0  # seconds between the messages of one worker, so that a large cluster does not flood its client
 _MOST_SHOWN = 4  # running jobs; more would not fit on a few lines of a terminal
 

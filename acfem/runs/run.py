@@ -20,7 +20,7 @@ from acfem.results.result import Result
 from acfem.runs.folder import Folder
 from acfem.runs.identity import fingerprint, identify, without_effort
 from acfem.runs.jobs import Distributor
-from acfem.runs.workers import count_workers
+from acfem.runs.needs import check_workers
 from acfem.scenario.build import Files, build_problem, input_files, options
 from acfem.scenario.reading import Scenario, read_scenario
 from acfem.setbacks import recording_setbacks
@@ -86,9 +86,10 @@ def run(
         LAMMPS pair styles that you trust, in addition to those in acfem's list.
     calculator : str, optional
         The name ``"module:function"`` of a function that returns an ASE calculator. That calculator replaces the
-        scenario's potential, whose `element` stays. The module may be the path of a Python file.
+        scenario's potential, whose `element` stays. The module may be the path of a Python file. Plain arguments may
+        follow, as in ``"module:function(size='small')"``.
     workers : int or None, optional
-        The number of local processes for the sites of the study "binding". None gives one for each core. With the
+        The number of local processes for the sites of the study "binding". None gives as many as in a sweep. With the
         default, 1, no process is started. Otherwise a script needs the guard ``if __name__ == "__main__":``.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then run those sites. By default they run locally.
@@ -116,7 +117,8 @@ def run(
     tables = read_scenario(path, calculator)
     with naming_file(path):
         files = input_files(tables, path.parent, allow_styles)
-        is_parallel = scheduler or count_workers(workers) > 1
+        check_workers(workers)
+        is_parallel = tables["study"]["kind"] == "binding" and (scheduler or workers != 1)
         distribute = (
             Distributor(tables, files, tuple(allow_styles), workers, scheduler, monitor) if is_parallel else None
         )
@@ -141,7 +143,7 @@ def run_scenario(
     """
     problem = build_problem(tables, files, allow_styles)
     probe = identify(tables["potential"], files, problem.potential, expected) if out or distribute or expected else None
-    distribute = distribute and replace(distribute, probe=probe)
+    distribute = distribute and distribute.prepare(problem.potential, probe)
     if out is None:
         return run_study(tables, problem, monitor, distribute)
     if tables["output"]["atoms"]:

@@ -21,10 +21,12 @@ from acfem.results.tables import Table
 from acfem.runs.batch import Batch, list_failures
 from acfem.runs.folder import Folder
 from acfem.runs.identity import fingerprint, identify
-from acfem.runs.jobs import Job, read_contents
+from acfem.runs.jobs import Job, read_contents, restore_error
+from acfem.runs.needs import Needs
 from acfem.runs.progress import Board
 from acfem.runs.run import naming_file
-from acfem.runs.workers import Outcome, Work, run_jobs
+from acfem.runs.work import Outcome, Work
+from acfem.runs.workers import run_jobs
 from acfem.scenario.build import Files, build_potential_alone, input_files, names_elements
 from acfem.scenario.reading import Scenario, read_scenario, validate_scenario
 
@@ -68,7 +70,8 @@ def sweep(
         Take the first values of all lists together, then the second values, and so on. By default every combination
         of the values is run.
     workers : int, optional
-        The number of local processes. By default there is one for each core.
+        The number of local processes. By default there is one for each core. A calculator gets one for each GPU that
+        it can use, and only as many as fit in the memory.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then run the points. By default they run locally.
     force : bool, optional
@@ -79,7 +82,8 @@ def sweep(
         LAMMPS pair styles that you trust, in addition to those in acfem's list. The workers receive them too.
     calculator : str, optional
         The name ``"module:function"`` of a function that returns an ASE calculator. That calculator replaces the
-        scenario's potential, whose `element` stays. The module may be the path of a Python file.
+        scenario's potential, whose `element` stays. The module may be the path of a Python file. Plain arguments may
+        follow, as in ``"module:function(size='small')"``.
     full : bool, optional
         Also write the results of each point, as `run` would, to a folder below ``out/points``. The default is False.
 
@@ -116,13 +120,16 @@ def sweep(
         subfolders = [f"points/{k + 1:0{width}}" for k in range(len(points))]
         with lock_folder(out, monitor):
             potentials = _name_outside_potentials(points, scenarios)
+            needs = None if calculator is None else Needs(calculator)
             probing = {
-                k: Job(partial(_probe_point, scenarios[k], allow_styles), own[k])
+                k: Job(partial(_probe_point, scenarios[k], allow_styles, needs), own[k], needs)
                 for k in {name: k for k, name in potentials.items()}.values()
             }
             board = Board(monitor, "potentials", {k: potentials[k] for k in probing})
             probed = {potentials[k]: found for k, found in run_jobs(probing, workers, scheduler, board)}
             probes = {name: found["probe"] for name, found in probed.items() if "probe" in found}
+            if not probes and len(potentials) == len(points):
+                raise restore_error(probed[potentials[0]])
             claim = Claim(force, [fingerprint(base | {"sweep": points}, files)], probes, [path, *files.values()])
             earlier = [f"points/{place.name}" for place in out.glob("points/*") if place.name.isdecimal()]
             folder = Folder(out, claim, base["output"], monitor, earlier if full else ())
@@ -131,8 +138,9 @@ def sweep(
             outcomes = {str(k): probed[name] for k, name in potentials.items() if name not in probes}
             for k, point in enumerate(points):
                 if str(k) not in outcomes:
-                    task = batch.task(scenarios[k], subfolders[k] if full else None, potentials.get(k, ""))
-                    jobs[str(k)] = _name_point(point), Job(task, own[k])
+                    name = potentials.get(k, "")
+                    task = batch.task(scenarios[k], subfolders[k] if full else None, name)
+                    jobs[str(k)] = _name_point(point), Job(task, own[k], probed.get(name, {}).get("needs"))
             folder.announce(f"The sweep has {len(points)} point{'s' * (len(points) > 1)}.")
             found = batch.run("points", jobs, lambda outcome: "values" in outcome and ("folder" in outcome or not full))
             outcomes |= {key: outcome for key, outcome, _ in found}
@@ -151,10 +159,16 @@ def _name_outside_potentials(points: list[dict[str, Any]], scenarios: list[Scena
     return by_point
 
 
-def _probe_point(scenario: Scenario, allow_styles: tuple[str, ...], files: Files, monitor: Monitor) -> Outcome:
-    """Return the "probe" of a point's potential. This runs in a worker, since only the workers need the potential."""
+def _probe_point(
+    scenario: Scenario, allow_styles: tuple[str, ...], needs: Needs | None, files: Files, monitor: Monitor
+) -> Outcome:
+    """Return the "probe" of a point's potential, and the "needs" of its calculator.
+
+    This runs in a worker, since only the workers need the potential.
+    """
     monitor.progress("loading")
-    return {"probe": identify(scenario["potential"], files, build_potential_alone(scenario, files, allow_styles))}
+    potential = build_potential_alone(scenario, files, allow_styles)
+    return {"probe": identify(scenario["potential"], files, potential), "needs": needs and needs.measure(potential)}
 
 
 def _name_point(point: Mapping[str, Any]) -> str:

@@ -19,16 +19,18 @@ from acfem.potentials.metals import BUILT_IN
 from acfem.potentials.phases import relax_phases
 from acfem.potentials.spacing import settle_spacing
 from acfem.runs.identity import identify
+from acfem.runs.needs import Needs
 from acfem.runs.run import naming_file
-from acfem.runs.workers import Outcome
+from acfem.runs.work import Outcome
 from acfem.scenario.build import Files, load_potential
-from acfem.scenario.calculator import calculator_files, use_calculator
+from acfem.scenario.calculator import calculator_files, read_call, use_calculator
 from acfem.scenario.kinds import LATTICES
 
 _PAIR_STYLE = re.compile(r"^[ \t]*pair_style\b", re.MULTILINE)
 _ENDINGS = re.compile(r"(\.(eam|alloy|fs|setfl|gz|in|lmp|lammps|txt|py))+$", re.IGNORECASE)  # they tell no two apart
 _SAME_ENERGY = 1e-6  # eV per atom; a short-ranged potential cannot tell fcc from hcp, and fcc is then taken
 _COSTS = {"eam": 1.0, "lammps": 5.0, "ase": 20.0}  # these only decide the order of the studies
+_MOST_LETTERS = 60  # of a calculator's arguments in its name, which also names a folder
 _OTHER_FILES = "A potential in another format needs a file with its pair_style and pair_coeff lines."
 
 
@@ -40,6 +42,7 @@ class Candidate:
     keys: dict[str, Any]
     files: Files
     elements: Sequence[str]  # those that it is known to have; a calculator does not tell
+    needs: Needs | None = None  # those of a calculator, before they are measured
 
     @property
     def element(self) -> str:
@@ -101,8 +104,11 @@ def _read_source(source: str, allow_styles: Collection[str]) -> Candidate:
 
 
 def _read_calculator(name: str) -> Candidate:
-    keys, (module, _, function) = use_calculator({}, name)["potential"], name.rpartition(":")
-    return Candidate(f"{_ENDINGS.sub('', Path(module).name)}:{function}", keys, calculator_files(name), [])
+    keys, call = use_calculator({}, name)["potential"], read_call(name)
+    values = ", ".join(Path(str(value)).name for value in (*call.arguments, *call.keywords.values()))
+    function = f"{call.function}({values[:_MOST_LETTERS]})" if values else call.function
+    label = f"{_ENDINGS.sub('', Path(call.module).name)}:{function}"
+    return Candidate(label, keys, calculator_files(name), [], Needs(name))
 
 
 def _is_element(label: str, wanted: str) -> bool:
@@ -145,14 +151,15 @@ def _with_distinct_names(candidates: list[Candidate]) -> list[Candidate]:
 
 
 def find_structure(
-    keys: dict[str, Any], given: str | None, allow_styles: Collection[str], files: Files, monitor: Monitor
+    candidate: Candidate, given: str | None, allow_styles: Collection[str], files: Files, monitor: Monitor
 ) -> Outcome:
     """Return the "structure" to screen, the "energies" per atom of all that were tried, and the potential's "probe".
 
-    If the structure is `given`, the others only serve a comparison, which is "omitted" if it fails. This runs in a
-    worker.
+    If the structure is `given`, the others only serve a comparison, which is "omitted" if it fails. A calculator also
+    gets its measured "needs". This runs in a worker.
     """
     monitor.progress("finding the stable structure")
+    keys, needs = candidate.keys, candidate.needs
     potential, energies, omitted = load_potential(keys, files, allow_styles), {}, ""
     try:
         energies = {phase.name: phase.energy for phase in relax_phases(potential, keys["element"])}
@@ -166,4 +173,5 @@ def find_structure(
         settle_spacing(LATTICES[given or "fcc"](), potential)
     lowest = (name for name, energy in energies.items() if energy < min(energies.values()) + _SAME_ENERGY)
     found = {"structure": given or next(lowest, "fcc"), "energies": energies, "is_lowest": given is None}
-    return found | {"omitted": omitted, "probe": identify(keys, files, potential)}
+    found |= {"omitted": omitted, "probe": identify(keys, files, potential)}
+    return found | {"needs": needs and needs.measure(potential)}

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from acfem.runs.workers import Outcome
+from acfem.runs.work import Outcome
 from acfem.screening.systems import SYSTEMS, Systems, spell
 
 # The title of each group of properties in the report, and the usual seconds of one of its studies with an EAM table

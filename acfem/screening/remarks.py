@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from acfem.potentials.elements import NATURAL_STRUCTURES
-from acfem.runs.workers import Outcome
+from acfem.runs.work import Outcome
 from acfem.screening.plan import Study
 
 _CORE_REMARKS = {

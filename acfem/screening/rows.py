@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from acfem.results.tables import BEST_PRECISION
 from acfem.runs.batch import list_failures, list_setbacks
-from acfem.runs.workers import Outcome
+from acfem.runs.work import Outcome
 from acfem.screening.plan import NOTCH_LAYERS, Property, Study
 from acfem.screening.remarks import ABOUT_THE_ANSWER
 

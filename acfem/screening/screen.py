@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from acfem.errors import InputError, SolverError, unknown_name_error
+from acfem.errors import InputError, unknown_name_error
 from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
 from acfem.formats.result_folder import Claim, read_header
@@ -18,9 +18,11 @@ from acfem.results.tables import format_answer
 from acfem.runs.batch import Batch, StudyTask, list_setbacks
 from acfem.runs.folder import Folder
 from acfem.runs.identity import fingerprint
-from acfem.runs.jobs import Job, read_contents
+from acfem.runs.jobs import Job, read_contents, restore_error
+from acfem.runs.needs import check_workers
 from acfem.runs.progress import Board
-from acfem.runs.workers import Outcome, Work, count_workers, run_jobs
+from acfem.runs.work import Outcome, Work
+from acfem.runs.workers import run_jobs
 from acfem.scenario.build import Files
 from acfem.scenario.reading import validate_scenario
 from acfem.screening.candidates import find_structure, name_folder, read_candidates
@@ -83,7 +85,8 @@ def screen(
     budget : Budget, optional
         The limits on the time and the memory of each study. The default is 600 seconds and half the machine's memory.
     workers : int, optional
-        The number of local processes. By default there is one for each core.
+        The number of local processes. By default there is one for each core. A calculator gets one for each GPU that
+        it can use, and only as many as fit in the memory.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then run the studies. By default they run locally.
     force : bool, optional
@@ -156,7 +159,7 @@ def _choose_groups(properties: _Names, skip: _Names) -> list[str]:
 
 
 def _check_options(structure: str | None, tolerance: float, budget: Budget, workers: int | None) -> None:
-    count_workers(workers)
+    check_workers(workers)
     if structure is not None and structure not in SYSTEMS:
         raise unknown_name_error("--structure", structure, SYSTEMS)
     if not _TOLERANCES[0] <= tolerance <= _TOLERANCES[1]:
@@ -188,14 +191,13 @@ def _find_structures(
 ) -> list[Outcome]:
     """Return the structure and the probe of each potential, or its error. Raise an error if none has a structure."""
     jobs = {
-        k: Job(partial(find_structure, one.keys, given, allow_styles), read_contents(one.files))
+        k: Job(partial(find_structure, one, given, allow_styles), read_contents(one.files), one.needs)
         for k, one in enumerate(column.candidate for column in columns)
     }
     board = Board(monitor, "structures", {k: columns[k].candidate.name for k in jobs})
     found = dict(run_jobs(jobs, workers, scheduler, board))
     if all("error" in crystal for crystal in found.values()):
-        kind = InputError if found[0].get("exit_code") == InputError.exit_code else SolverError
-        raise kind(f"{columns[0].candidate.name}: {found[0]['error']}")
+        raise restore_error(found[0], f"{columns[0].candidate.name}: ")
     return [found[k] for k in jobs]
 
 
@@ -251,10 +253,11 @@ class _Screen:
         pairs.sort(key=lambda pair: pair[1].cost * pair[0].candidate.cost)
         by_key = {f"{c.candidate.name} {c.identity} {s.name} {s.tables}": (c, s) for c, s in pairs}
         contents = {column.identity: read_contents(column.candidate.files) for column in self.columns}
-        jobs: dict[str, tuple[str, Work]] = {
-            key: (self._name(column, study.name), Job(self._plan_attempt(column, study), contents[column.identity]))
-            for key, (column, study) in by_key.items()
-        }
+        jobs = dict[str, tuple[str, Work]]()
+        for key, (column, study) in by_key.items():
+            needs = (column.crystal or {}).get("needs")
+            job = Job(self._plan_attempt(column, study), contents[column.identity], needs)
+            jobs[key] = self._name(column, study.name), job
         if (header := read_header(self.batch.folder.path)) is None or header["study"] != "screen":
             self._write()
         for key, outcome, is_new in self.batch.run("studies", jobs, self._can_reuse):

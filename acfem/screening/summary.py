@@ -10,7 +10,7 @@ from acfem.potentials.elements import SYMBOLS, atomic_number
 from acfem.results.result import Result
 from acfem.results.tables import BEST_PRECISION, table_of
 from acfem.runs.batch import list_failures
-from acfem.runs.workers import Outcome
+from acfem.runs.work import Outcome
 from acfem.screening.candidates import Candidate
 from acfem.screening.plan import GROUPS, Study
 from acfem.screening.references import Reference

@@ -29,7 +29,8 @@ _STABILITY_TEST = (
 def study(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result]:
     """Decorate a study so that it starts with empty caches, in the primitive cell, and on one BLAS thread.
 
-    The dense blocks are small, so further threads would only wait for each other.
+    The dense blocks are small, so further threads would only wait for each other. An ASE calculator gets its own
+    threads for each force call.
     """
 
     @wraps(function)
