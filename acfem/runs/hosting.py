@@ -4,7 +4,7 @@ import importlib
 import socket
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,7 +62,9 @@ def _load(needs: Needs, files: Files) -> _Loaded:
         is_original = folder == needs.folder and (file is None or file != files[module])
         is_at_home = is_original and socket.gethostname() == needs.host
         with ExitStack() as imports, chdir(folder):
-            imports.enter_context(_forgetting_imports(folder, folder if file is None else file.resolve().parent))
+            folders = folder, folder if file is None else file.parent.resolve()
+            imports.callback(_forget_imports, folders, set(sys.modules), list(sys.path))
+            importlib.invalidate_caches()
             if not is_at_home:  # the user may have copied the other modules to this folder
                 sys.path.append(str(folder))
             try:
@@ -88,20 +90,17 @@ def _list_places(home: Path, module: str, sent: Path | None) -> list[tuple[Path,
     return [*equal] or [(folder, sent) for folder in reversed(folders)]
 
 
-@contextmanager
-def _forgetting_imports(*folders: Path) -> Iterator[None]:
-    """Forget the modules that the `with` block imports from the folders, since they may change before the next run."""
-    before, path = set(sys.modules), list(sys.path)
-    importlib.invalidate_caches()
-    try:
-        yield
-    finally:
-        sys.path[:] = [entry for entry in sys.path if entry in path or Path(entry) not in folders]
-        for name, module in sys.modules.copy().items():
-            if (top := name.partition(".")[0]) not in before:
-                file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
-                if any(file == folder / f"{top}.py" or file.is_relative_to(folder / top) for folder in folders):
-                    del sys.modules[name]
+def _forget_imports(folders: Collection[Path], before: Collection[str], path: Collection[str]) -> None:
+    """Forget the modules from the folders, which may change before the next run.
+
+    Those that were loaded `before` stay, and so do the entries of the earlier search `path`.
+    """
+    sys.path[:] = [entry for entry in sys.path if entry in path or Path(entry) not in folders]
+    for name, module in sys.modules.copy().items():
+        if (top := name.partition(".")[0]) not in before:
+            file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
+            if any(file == folder / f"{top}.py" or file.is_relative_to(folder / top) for folder in folders):
+                del sys.modules[name]
 
 
 def _explain_what_to_copy(needs: Needs, error: AcfemError) -> InputError:

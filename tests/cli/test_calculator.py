@@ -5,6 +5,8 @@ from ase.calculators.emt import EMT
 from models import cli, saved_scenario
 
 import acfem
+from acfem.scenario.calculator import load_calculator, read_call
+from acfem.screening.candidates import read_candidates
 
 VACANCY = """
 lattice.kind = "fcc"
@@ -15,6 +17,23 @@ output = {pictures = false, paraview = false}
 """
 BULK = 'lattice.kind = "fcc"\npotential.element = "Cu"\nstudy.kind = "bulk"\noutput.pictures = false\n'
 MODULE = "from ase.calculators.emt import EMT\n\ndef make():\n    return EMT()\n\ndef broken():\n    return 1 / 0\n"
+NOISY = """
+import os, warnings, helper
+from pathlib import Path
+from ase.calculators.emt import EMT
+
+class Noisy(EMT):
+    def __init__(self, record):
+        super().__init__()
+        with open(record, "a") as file:
+            file.write(Path(__file__).with_name("weights").read_text())
+
+    def calculate(self, *arguments):
+        print("printed", flush=True)
+        warnings.showwarning("warned", UserWarning, "nowhere", 1)
+        os.write(2, b"compiled\\n")
+        super().calculate(*arguments)
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -44,10 +63,36 @@ def test_a_run_resumes_with_the_same_calculator_only(tmp_path):
         acfem.run(scenario, "out", calculator="mymodel.py:make")
 
 
-def test_the_workers_of_a_sweep_receive_the_calculator(tmp_path):
-    vary = {"potential.element": ["Cu", "Ni"]}
-    result = acfem.sweep(saved_scenario(BULK, tmp_path), vary, "out", workers=1, calculator="mymodel:make")
-    assert result.tables["sweep"]["lattice_constant"].round(2).tolist() == [3.59, 3.49]
+def test_a_worker_loads_the_module_in_place_and_once_and_its_output_is_diverted(tmp_path, monkeypatch):
+    (tmp_path / "own").mkdir()
+    for name, text in {"own/noisy.py": NOISY, "own/helper.py": "", "own/weights": "loaded\n"}.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    options = "--vary", "potential.element=Cu,Ni", "--workers", 1, "--calculator", "own/noisy.py:Noisy('loads')"
+    run = cli("sweep", saved_scenario(BULK + "output.paraview = false", tmp_path), "--out", "out", *options)
+    assert acfem.read_result("out").tables["sweep"]["lattice_constant"].round(2).tolist() == [3.59, 3.49]
+    assert (tmp_path / "loads").read_text() == "loaded\n" * 2  # for the probes, and then for all points
+    [log] = tmp_path.glob("acfem-calculator-*.log")
+    for word in ("printed", "warned", "compiled"):
+        assert word not in run.stdout and run.stderr.count(word) <= 2 and log.read_text().count(word) > 100
+    assert "printed" in run.stderr and str(log) in run.stderr
+
+
+def test_a_sweep_whose_calculator_does_not_load_ends_with_one_message(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "acfem.runs.workers.run_on_processes", lambda jobs, *_: ((k, job(acfem.Monitor())) for k, job in jobs.items())
+    )
+    with pytest.raises(acfem.InputError, match="ZeroDivisionError"):
+        acfem.sweep(saved_scenario(BULK, tmp_path), {"lattice.spacing": [3, 4]}, "out", calculator="mymodel:broken")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_name_may_have_a_dotted_function_and_plain_arguments():
+    name = r"C:\models\own.py:Model.load('a:b(c)', size=-1.5, heads=['x'])"
+    assert read_call(name) == (r"C:\models\own.py", "Model.load", ["a:b(c)"], {"size": -1.5, "heads": ["x"]})
+    assert load_calculator("ase.calculators:emt.EMT(asap_cutoff=True)", {}).parameters["asap_cutoff"]
+    [candidate] = read_candidates([], ["a.b:load('models/big.pt', dtype='float64')"], ["Cu"], ())
+    assert candidate.name == "a.b:load(big.pt, float64) (Cu)"
 
 
 @pytest.mark.parametrize(
@@ -59,6 +104,10 @@ def test_the_workers_of_a_sweep_receive_the_calculator(tmp_path):
         ("absent.py:make", "no file absent.py"),
         ("mymodel:other", "no function 'other'"),
         ("mymodel:broken", "ZeroDivisionError"),
+        ("mymodel:make(size=small)", "with text in quotes"),
+        ("mymodel:make(open('ran', 'w'))", "Give plain values"),
+        ("mymodel:make()()", "cannot read the arguments"),
+        ("mymodel:make(size=1)", "unexpected keyword argument 'size'"),
         ("builtins:dict", "must return an ASE calculator"),
     ],
 )

@@ -1,6 +1,8 @@
 """Sweeps, and what survives Ctrl-C and kill -9. Everything listens on loopback only."""
 
 import csv
+import json
+import re
 import signal
 import subprocess
 import sys
@@ -157,13 +159,41 @@ def test_a_cluster_without_workers_or_with_another_version_is_not_waited_for(tmp
     ) as cluster:
         arguments = {"vary": {"coupling.kappa": [0]}, "out": tmp_path / "out", "scheduler": cluster.scheduler_address}
         with monkeypatch.context() as patch, pytest.raises(acfem.InputError, match=r"no worker.*dask worker"):
-            patch.setattr("acfem.runs.workers._MOST_WAIT", 1.5)
+            patch.setattr("acfem.runs.cluster._MOST_WAIT", 1.5)
             acfem.sweep(scenario, **arguments, monitor=log)
         assert log.last.startswith("waiting for a worker")
         cluster.scale(1)
         monkeypatch.setattr(acfem, "__version__", "1.0.0")  # which the worker, in this process, reports
         with pytest.raises(acfem.InputError, match=r"a worker has acfem 1\.0\.0"):
             acfem.sweep(scenario, **arguments)
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, pytest.param(signal.SIGSTOP, marks=pytest.mark.slow)])
+def test_the_loss_of_the_scheduler_ends_with_a_message_and_keeps_the_finished_points(how, tmp_path, monkeypatch):
+    class Loss(acfem.Monitor):
+        def progress(self, text):
+            if re.match(r"[1-9]\d* of", text):
+                scheduler.send_signal(how)
+
+    class Resumed(acfem.Monitor):
+        def progress(self, text):
+            raise KeyboardInterrupt(text)
+
+        def announce(self, text):
+            """The number of points is of no interest."""
+
+    monkeypatch.setattr("acfem.runs.cluster._MOST_SILENCE", 10.0)
+    address = tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", address]
+    arguments = saved_scenario(example("copper-bulk"), tmp_path), {"lattice.spacing": [3.6] * 200}, tmp_path / "out"
+    with ExitStack() as stack:
+        scheduler = started(stack, [sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", "0", *local])
+        started(stack, [sys.executable, "-m", "distributed.cli.dask_worker", "--nthreads", "1", "--no-nanny", *local])
+        wait_for(lambda: address.exists() and address.read_text().endswith("}"), scheduler)
+        with pytest.raises(acfem.InputError, match=r"connection to 'tcp://127.0.0.1:\d+' was lost.*resumes"):
+            acfem.sweep(*arguments, scheduler=json.loads(address.read_text())["address"], monitor=Loss())
+    with pytest.raises(KeyboardInterrupt, match=r"^[1-9]\d* of 200 points done"):
+        acfem.sweep(*arguments, monitor=Resumed())
 
 
 def test_a_sweep_over_names_has_full_results_units_and_no_line(tmp_path):

@@ -17,6 +17,7 @@ import acfem
 from acfem.paths.monitor import SILENT
 from acfem.potentials.phases import relax_phases
 from acfem.potentials.probe import is_same_potential, probe_potential
+from acfem.runs.hosting import unload_calculator
 from acfem.runs.meshing import export_mesh
 from acfem.screening.systems import SYSTEMS
 
@@ -162,6 +163,7 @@ def test_a_sweep_never_mixes_two_potentials(tmp_path):
         def progress(self, text):
             if text.startswith("1 of 2 points"):
                 Path("weights.txt").write_text("0.6")
+                unload_calculator()  # as in a worker that starts later
 
     arguments = saved_scenario(BULK, tmp_path), {"lattice.spacing": [3.5, 3.6]}, "out"
     first = acfem.sweep(*arguments, full=True, monitor=Retraining(), **MODEL).tables["sweep"]
