@@ -1,8 +1,12 @@
 """An ASE calculator that is named on the command line."""
 
+import re
+import shlex
+
 import pytest
+from ase.build import bulk
 from ase.calculators.emt import EMT
-from models import cli, saved_scenario
+from models import ROOT, cli, saved_scenario
 
 import acfem
 from acfem.scenario.calculator import load_calculator, read_call
@@ -85,6 +89,28 @@ def test_a_sweep_whose_calculator_does_not_load_ends_with_one_message(tmp_path, 
     with pytest.raises(acfem.InputError, match="ZeroDivisionError"):
         acfem.sweep(saved_scenario(BULK, tmp_path), {"lattice.spacing": [3, 4]}, "out", calculator="mymodel:broken")
     assert not (tmp_path / "out").exists()
+
+
+def list_documented_names():
+    table = re.findall(r"^\| (\S+).*?\|.*?\| `(.+?:.+?)`", (ROOT / "docs/foundation-models.md").read_text(), re.M)
+    return {model: shlex.split(line) for model, line in table}
+
+
+def test_each_line_of_the_manual_is_one_word_of_the_shell_that_acfem_can_read():
+    lines = list_documented_names()
+    assert len(lines) >= 12 and all(len(words) == 1 and read_call(*words).function for words in lines.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "package"), [("CHGNet", "chgnet"), ("NEP89", "nep_adapters")])
+def test_a_line_of_the_manual_gives_the_model(model, package, tmp_path):
+    pytest.importorskip(package)
+    from foundation import CALCULATORS, NEP89
+
+    atoms, expected = bulk("Cu"), CALCULATORS[model.lower()]()
+    (tmp_path / "nep89.txt").symlink_to(NEP89)
+    found = load_calculator(*list_documented_names()[model], {})
+    assert found.get_potential_energy(atoms) == pytest.approx(expected.get_potential_energy(atoms), abs=1e-4)
 
 
 def test_a_name_may_have_a_dotted_function_and_plain_arguments():

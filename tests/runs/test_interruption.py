@@ -168,32 +168,45 @@ def test_a_cluster_without_workers_or_with_another_version_is_not_waited_for(tmp
             acfem.sweep(scenario, **arguments)
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, pytest.param(signal.SIGSTOP, marks=pytest.mark.slow)])
-def test_the_loss_of_the_scheduler_ends_with_a_message_and_keeps_the_finished_points(how, tmp_path, monkeypatch):
+def lose_the_scheduler(address, lose, tmp_path):
+    """Run a sweep, call `lose` after its first point, and check the message and what the next run has left to do."""
+
     class Loss(acfem.Monitor):
         def progress(self, text):
             if re.match(r"[1-9]\d* of", text):
-                scheduler.send_signal(how)
+                lose()
 
     class Resumed(acfem.Monitor):
         def progress(self, text):
-            raise KeyboardInterrupt(text)
+            if "points done" in text:
+                raise KeyboardInterrupt(text)
 
-        def announce(self, text):
-            """The number of points is of no interest."""
+    arguments = saved_scenario(example("flat-interface"), tmp_path), {"coupling.kappa": [0] * 50}, tmp_path / "out"
+    with pytest.raises(acfem.InputError, match=f"connection to '{address}' was lost.*resumes"):
+        acfem.sweep(*arguments, scheduler=address, monitor=Loss())
+    with pytest.raises(KeyboardInterrupt, match=r"^[1-9]\d* of 50 points done"):
+        acfem.sweep(*arguments, monitor=Resumed())
 
+
+def test_a_scheduler_that_closes_gives_a_message_and_keeps_the_finished_points(tmp_path):
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, processes=False, **options) as cluster:
+        lose_the_scheduler(cluster.scheduler_address, lambda: cluster.sync(cluster.scheduler.close), tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_scheduler_that_is_killed_or_frozen_gives_the_same_message(how, tmp_path, monkeypatch):
     monkeypatch.setattr("acfem.runs.cluster._MOST_SILENCE", 10.0)
-    address = tmp_path / "scheduler.json"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", address]
-    arguments = saved_scenario(example("copper-bulk"), tmp_path), {"lattice.spacing": [3.6] * 200}, tmp_path / "out"
+    file = tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
     with ExitStack() as stack:
         scheduler = started(stack, [sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", "0", *local])
         started(stack, [sys.executable, "-m", "distributed.cli.dask_worker", "--nthreads", "1", "--no-nanny", *local])
-        wait_for(lambda: address.exists() and address.read_text().endswith("}"), scheduler)
-        with pytest.raises(acfem.InputError, match=r"connection to 'tcp://127.0.0.1:\d+' was lost.*resumes"):
-            acfem.sweep(*arguments, scheduler=json.loads(address.read_text())["address"], monitor=Loss())
-    with pytest.raises(KeyboardInterrupt, match=r"^[1-9]\d* of 200 points done"):
-        acfem.sweep(*arguments, monitor=Resumed())
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"), scheduler)
+        lose_the_scheduler(json.loads(file.read_text())["address"], lambda: scheduler.send_signal(how), tmp_path)
 
 
 def test_a_sweep_over_names_has_full_results_units_and_no_line(tmp_path):
