@@ -5,6 +5,7 @@ This runs the user's code, so the name never comes from a scenario file.
 
 import ast
 import importlib
+import os
 import re
 import runpy
 import sys
@@ -97,6 +98,8 @@ def load_calculator(name: str | None, files: dict[str, Path]) -> Any:
     if (calculator := _REUSED.get()) is not None:
         return calculator
     module, function, arguments, keywords = read_call(name)
+    # Threads that spin while they wait make a neural network ten times slower if another program uses the cores too.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     try:
         if not callable(found := _find(module, files.get(module), function)):
             raise InputError(f"--calculator: {module} has no function '{function}'. Define one that returns it.")

@@ -29,6 +29,7 @@ from ase.calculators.emt import EMT
 class Noisy(EMT):
     def __init__(self, record):
         super().__init__()
+        assert os.environ["OMP_WAIT_POLICY"] == "PASSIVE"
         with open(record, "a") as file:
             file.write(Path(__file__).with_name("weights").read_text())
 
@@ -71,6 +72,7 @@ def test_a_worker_loads_the_module_in_place_and_once_and_its_output_is_diverted(
     (tmp_path / "own").mkdir()
     for name, text in {"own/noisy.py": NOISY, "own/helper.py": "", "own/weights": "loaded\n"}.items():
         (tmp_path / name).write_text(text)
+    monkeypatch.delenv("OMP_WAIT_POLICY", raising=False)
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     options = "--vary", "potential.element=Cu,Ni", "--workers", 1, "--calculator", "own/noisy.py:Noisy('loads')"
     run = cli("sweep", saved_scenario(BULK + "output.paraview = false", tmp_path), "--out", "out", *options)

@@ -193,7 +193,7 @@ def test_a_scheduler_that_closes_gives_a_message_and_keeps_the_finished_points(t
 
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=1, processes=False, **options) as cluster:
-        lose_the_scheduler(cluster.scheduler_address, lambda: cluster.sync(cluster.scheduler.close), tmp_path)
+        lose_the_scheduler(cluster.scheduler_address, cluster.close, tmp_path)
 
 
 @pytest.mark.slow
