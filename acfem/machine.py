@@ -1,12 +1,14 @@
 """The memory, cores, threads and GPUs that this process may use."""
 
 import ctypes
+import math
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -41,18 +43,24 @@ def _ulimits() -> Iterator[float]:
 
 
 def _cgroup_limits() -> Iterator[float]:
-    """Yield the memory limits of this process's control group and of its parents, for cgroups versions 1 and 2.
+    """Return the memory limits of the control groups in bytes."""
+    return (float(words[0]) for words in _read_cgroups("memory", "memory.max", ["memory.limit_in_bytes"]))
+
+
+def _read_cgroups(controller: str, new_file: str, old_files: list[str]) -> Iterator[list[str]]:
+    """Yield the words of each limit of this process's control group and its parents, for cgroups versions 2 and 1.
 
     A container or a batch job often has its limit in a parent group.
     """
     for line in _read_text_or_empty(_OWN_CGROUPS).splitlines() or ["0::/"]:
         _, controllers, path = line.split(":", 2)
-        if not controllers or "memory" in controllers.split(","):
-            root, name = (_CGROUPS / "memory", "memory.limit_in_bytes") if controllers else (_CGROUPS, "memory.max")
+        if not controllers or controller in controllers.split(","):
+            root, names = (_CGROUPS / controller, old_files) if controllers else (_CGROUPS, [new_file])
             group = Path(path.lstrip("/"))
             for folder in (group, *group.parents):
-                if (limit := _read_text_or_empty(root / folder / name).strip()).isdecimal():
-                    yield float(limit)
+                words = [word for name in names for word in _read_text_or_empty(root / folder / name).split()]
+                if words and all(word.isdecimal() for word in words):
+                    yield words
 
 
 def _slurm_limits() -> Iterator[float]:
@@ -92,8 +100,16 @@ def measure_memory(action: Callable[[], _Value]) -> tuple[_Value, int, int]:
 
 
 def cores() -> int:
-    """Return the number of cores on which this process may run."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores on which this process may run, or fewer if a container limits its processor time."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([allowed, *_cgroup_cores()])
+
+
+@cache
+def _cgroup_cores() -> list[int]:
+    """Return the limits on processor time, in cores. They are read once, since every force call asks for them."""
+    quotas = _read_cgroups("cpu", "cpu.max", ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+    return [math.ceil(int(words[0]) / int(words[1])) for words in quotas if len(words) == 2]
 
 
 def threads() -> int:

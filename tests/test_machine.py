@@ -36,6 +36,25 @@ def test_a_cgroup_bounds_the_memory(own, file, tmp_path, monkeypatch):
     assert machine.machine_memory() == 123456789
 
 
+@pytest.mark.parametrize(
+    ("own", "files", "expected"),
+    [
+        ("0::/job", {"cpu.max": "250000 100000", "job/cpu.max": "max 100000"}, 3),
+        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "200000", "cpu/cpu.cfs_period_us": "100000"}, 2),
+        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
+    ],
+)
+def test_a_cgroup_bounds_the_cores(own, files, expected, tmp_path, monkeypatch):
+    for name, text in (files | {"own": own}).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(machine, "_cgroup_cores", machine._cgroup_cores.__wrapped__)
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: range(64), raising=False)
+    assert machine.cores() == expected
+
+
 @pytest.mark.parametrize("variables", [{"MEM_PER_NODE": "600"}, {"MEM_PER_CPU": "150", "CPUS_ON_NODE": "4"}])
 def test_slurm_bounds_the_memory(variables, monkeypatch):
     for name, value in variables.items():

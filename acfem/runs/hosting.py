@@ -1,6 +1,7 @@
 """Keeps the user's calculator loaded in a worker, which runs it in the folder where the user has started acfem."""
 
 import importlib
+import os
 import socket
 import sys
 import threading
@@ -58,8 +59,8 @@ def unload_calculator() -> None:
 def _load(needs: Needs, files: Files) -> _Loaded:
     """Load the calculator from the first place where that succeeds."""
     module, errors = read_call(needs.calculator).module, list[tuple[InputError, bool]]()
-    for folder, file in _list_places(needs.folder, module, files.get(module)):
-        is_original = folder == needs.folder and (file is None or file != files[module])
+    for folder, file in _list_places(Path(needs.folder), module, files.get(module)):
+        is_original = folder == Path(needs.folder) and (file is None or file != files[module])
         is_at_home = is_original and socket.gethostname() == needs.host
         with ExitStack() as imports, chdir(folder):
             folders = folder, folder if file is None else file.parent.resolve()
@@ -81,12 +82,12 @@ def _list_places(home: Path, module: str, sent: Path | None) -> list[tuple[Path,
 
     The user's folder comes before the worker's own. The file that was `sent` serves only if neither has an equal one.
     """
-    folders = [folder for folder in dict.fromkeys([home, Path.cwd()]) if folder.is_dir()]
+    folders = [folder for folder in dict.fromkeys([home, Path.cwd()]) if os.access(folder, os.X_OK) and folder.is_dir()]
     if sent is None:
         return [(folder, None) for folder in folders]
     names = Path(module).with_name(sent.name), sent.name
     places = dict.fromkeys((folder, folder / name) for folder in folders for name in names)
-    equal = [(folder, file) for folder, file in places if file.is_file() and read_bytes(file) == read_bytes(sent)]
+    equal = [(folder, file) for folder, file in places if os.path.isfile(file) and read_bytes(file) == read_bytes(sent)]
     return [*equal] or [(folder, sent) for folder in reversed(folders)]
 
 
@@ -106,7 +107,7 @@ def _forget_imports(folders: Collection[Path], before: Collection[str], path: Co
 def _explain_what_to_copy(needs: Needs, error: AcfemError) -> InputError:
     cause = f"{type(error.__cause__).__name__}: {error.__cause__}" if error.__cause__ else str(error)
     source = read_call(needs.calculator).module
-    folder = (needs.folder / source).parent if source.endswith(".py") else needs.folder
+    folder = Path(needs.folder, source).parent if source.endswith(".py") else needs.folder
     return InputError(
         f"--calculator: it fails in a worker on {socket.gethostname()} ({cause}). Copy the modules and files that it "
         f"uses from {folder} to the same place on every worker's machine, or to the folder in which each worker "

@@ -1,12 +1,12 @@
 """What a calculator needs of a machine, and how local workers therefore share its cores, memory and GPUs."""
 
 import math
+import os
 import socket
 import uuid
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import NamedTuple
 
 from acfem.errors import AcfemError, InputError
@@ -24,7 +24,7 @@ class Needs:
     """The calculator of some jobs, where the user has named it, and what one loaded copy of it takes."""
 
     calculator: str
-    folder: Path = field(default_factory=Path.cwd)
+    folder: str = field(default_factory=os.getcwd)  # text, since a worker may have another operating system
     host: str = field(default_factory=socket.gethostname)
     run: str = field(default_factory=lambda: uuid.uuid4().hex)  # a later run must load the model again
     memory: float = math.inf  # bytes in a typical study; until this is measured, one copy runs at a time

@@ -151,7 +151,12 @@ def _with_distinct_names(candidates: list[Candidate]) -> list[Candidate]:
 
 
 def find_structure(
-    candidate: Candidate, given: str | None, allow_styles: Collection[str], files: Files, monitor: Monitor
+    keys: dict[str, Any],
+    given: str | None,
+    allow_styles: Collection[str],
+    needs: Needs | None,
+    files: Files,
+    monitor: Monitor,
 ) -> Outcome:
     """Return the "structure" to screen, the "energies" per atom of all that were tried, and the potential's "probe".
 
@@ -159,7 +164,6 @@ def find_structure(
     gets its measured "needs". This runs in a worker.
     """
     monitor.progress("finding the stable structure")
-    keys, needs = candidate.keys, candidate.needs
     potential, energies, omitted = load_potential(keys, files, allow_styles), {}, ""
     try:
         energies = {phase.name: phase.energy for phase in relax_phases(potential, keys["element"])}

@@ -191,7 +191,7 @@ def _find_structures(
 ) -> list[Outcome]:
     """Return the structure and the probe of each potential, or its error. Raise an error if none has a structure."""
     jobs = {
-        k: Job(partial(find_structure, one, given, allow_styles), read_contents(one.files), one.needs)
+        k: Job(partial(find_structure, one.keys, given, allow_styles, one.needs), read_contents(one.files), one.needs)
         for k, one in enumerate(column.candidate for column in columns)
     }
     board = Board(monitor, "structures", {k: columns[k].candidate.name for k in jobs})

@@ -7,12 +7,17 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+from ase.calculators.emt import EMT
+from models import saved_scenario
 
+import acfem
 from acfem.paths.monitor import SILENT
 from acfem.runs.hosting import unload_calculator
-from acfem.runs.jobs import Job, read_contents
+from acfem.runs.jobs import Distributor, Job, read_contents
 from acfem.runs.needs import Needs
+from acfem.scenario.build import input_files
 from acfem.scenario.calculator import calculator_files, load_calculator
+from acfem.scenario.reading import read_scenario
 
 MODULE = """
 from pathlib import Path
@@ -83,3 +88,21 @@ def test_a_local_worker_gives_no_advice_to_copy():
     job = job_for("model/own.py:make")
     assert "'current'" in job(SILENT)["error"] and "Copy" not in job(SILENT)["error"]
     assert "Copy" in replace(job, needs=replace(job.needs, host="another-machine"))(SILENT)["error"]
+
+
+def test_the_sites_of_a_binding_get_the_calculator_unless_one_gpu_leaves_no_room(home, monkeypatch):
+    class Log(acfem.Monitor, list):
+        announce = list.append
+
+    def run_here(jobs, workers, board):
+        return ((k, job(SILENT)) for k, job in jobs.items())
+
+    monkeypatch.setattr("acfem.runs.workers.run_on_processes", run_here)
+    text = 'lattice.kind = "fcc"\npotential.element = "Cu"\nstudy.kind = "bulk"'
+    scenario = read_scenario(saved_scenario(text, home), "model/own.py:make")
+    files, potential, log = input_files(scenario, home), acfem.from_ase(EMT(), "Cu"), Log()
+    distribute = Distributor(scenario, files, (), 2, None, log).prepare(potential, None)
+    tasks = [lambda problem: problem.potential.calculator._calculator.parts, lambda problem: 1 / 0]
+    assert list(distribute(tasks)) == [(0, PARTS)] and "solved here: ZeroDivisionError" in log[0]
+    monkeypatch.setattr("acfem.runs.needs.find_gpus", lambda: ("",))
+    assert Distributor(scenario, files, (), None, None, log).prepare(potential, None) is None
