@@ -57,14 +57,21 @@ def _take_lease(file: Path, announce: Callable[[str], None]) -> SoftFileLease:
     interval = _LEASE_SECONDS / _RENEWALS
     lease = SoftFileLease(file, lease_duration=_LEASE_SECONDS, heartbeat_interval=interval, thread_local=False)
     renewed = _read_renewal(file)
+
+    def is_alive() -> bool:
+        return _read_renewal(file) not in (renewed, None)
+
+    with suppress(Timeout):  # this is time enough to replace the lease of a dead process on this machine
+        lease.acquire(timeout=interval / 4)
+        return lease
+    announce(f"{file.parent}: checking that an earlier run here has ended. That takes up to {_LEASE_SECONDS:g} s.")
     try:
-        lease.acquire(timeout=0)
+        lease.acquire(_LEASE_SECONDS + interval, interval / 4, cancel_check=is_alive)
     except Timeout:
-        with suppress(Timeout):  # a second attempt follows the removal of a dead process's lease
-            lease.acquire(timeout=interval / 4)
-            return lease
-        announce(f"{file.parent}: checking that an earlier run here has ended. That takes up to {_LEASE_SECONDS:g} s.")
-        lease.acquire(2 * _LEASE_SECONDS, interval / 4, cancel_check=lambda: _read_renewal(file) not in (renewed, None))
+        if is_alive():
+            raise
+        file.unlink(missing_ok=True)  # A crash can leave an empty file, which filelock never takes over.
+        lease.acquire(timeout=0)
     return lease
 
 

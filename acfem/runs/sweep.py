@@ -120,11 +120,11 @@ def sweep(
         subfolders = [f"points/{k + 1:0{width}}" for k in range(len(points))]
         with lock_folder(out, monitor):
             potentials = _name_outside_potentials(points, scenarios)
-            needs = None if calculator is None else Needs(calculator)
-            probing = {
-                k: Job(partial(_probe_point, scenarios[k], allow_styles, needs), own[k], needs)
-                for k in {name: k for k, name in potentials.items()}.values()
-            }
+            calculators = [tables["potential"].get("calculator") for tables in scenarios]
+            needs, probing = {name: Needs(name) for name in set(calculators) if name}, dict[int, Job]()
+            for k in {name: k for k, name in potentials.items()}.values():
+                unmeasured = needs.get(calculators[k])
+                probing[k] = Job(partial(_probe_point, scenarios[k], allow_styles, unmeasured), own[k], unmeasured)
             board = Board(monitor, "potentials", {k: potentials[k] for k in probing})
             probed = {potentials[k]: found for k, found in run_jobs(probing, workers, scheduler, board)}
             probes = {name: found["probe"] for name, found in probed.items() if "probe" in found}

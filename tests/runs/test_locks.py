@@ -54,6 +54,13 @@ with lock.holding_lock(pathlib.Path(), print):
     assert not any(tmp_path.iterdir())
 
 
+def test_an_empty_lease_does_not_keep_its_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr("acfem.formats.lock._LEASE_SECONDS", 0.3)
+    (tmp_path / ".acfem.lease").touch()
+    with lock_folder(tmp_path):
+        assert str(os.getpid()) in (tmp_path / ".acfem.lease").read_text()
+
+
 def test_a_run_that_has_lost_its_folder_writes_nothing_and_keeps_its_answer(tmp_path):
     from filelock import SoftFileLease
 

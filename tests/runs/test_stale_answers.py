@@ -175,6 +175,13 @@ def test_a_sweep_never_mixes_two_potentials(tmp_path):
     assert not Path("out/points").exists()
 
 
+def test_a_sweep_over_calculators_gives_each_point_its_own(tmp_path):
+    Path("other.py").write_text(MODULE.replace("Path('weights.txt').read_text()", "0.6"))
+    vary = {"potential.calculator": ["model.py:Model", "other.py:Model"]}
+    first, second = acfem.sweep(saved_scenario(BULK, tmp_path), vary, "out", **MODEL).tables["sweep"]["c11"]
+    assert second == pytest.approx(2 * first)
+
+
 def test_a_point_with_a_wrong_lattice_does_not_fail_the_others_of_its_potential(tmp_path):
     result = acfem.sweep(saved_scenario(BULK, tmp_path), {"lattice.kind": ["fcc", "l12"]}, "out", **MODEL)
     assert [error.partition(":")[0] for error in result.tables["sweep"]["error"]] == ["", "lattice.species"]
