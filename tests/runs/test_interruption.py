@@ -1,6 +1,8 @@
 """Sweeps, and what survives Ctrl-C and kill -9. Everything listens on loopback only."""
 
 import csv
+import json
+import re
 import signal
 import subprocess
 import sys
@@ -157,13 +159,54 @@ def test_a_cluster_without_workers_or_with_another_version_is_not_waited_for(tmp
     ) as cluster:
         arguments = {"vary": {"coupling.kappa": [0]}, "out": tmp_path / "out", "scheduler": cluster.scheduler_address}
         with monkeypatch.context() as patch, pytest.raises(acfem.InputError, match=r"no worker.*dask worker"):
-            patch.setattr("acfem.runs.workers._MOST_WAIT", 1.5)
+            patch.setattr("acfem.runs.cluster._MOST_WAIT", 1.5)
             acfem.sweep(scenario, **arguments, monitor=log)
         assert log.last.startswith("waiting for a worker")
         cluster.scale(1)
         monkeypatch.setattr(acfem, "__version__", "1.0.0")  # which the worker, in this process, reports
         with pytest.raises(acfem.InputError, match=r"a worker has acfem 1\.0\.0"):
             acfem.sweep(scenario, **arguments)
+
+
+def lose_the_scheduler(address, lose, tmp_path):
+    """Run a sweep, call `lose` after its first point, and check the message and what the next run has left to do."""
+
+    class Loss(acfem.Monitor):
+        def progress(self, text):
+            if re.match(r"[1-9]\d* of", text):
+                lose()
+
+    class Resumed(acfem.Monitor):
+        def progress(self, text):
+            if "points done" in text:
+                raise KeyboardInterrupt(text)
+
+    arguments = saved_scenario(example("flat-interface"), tmp_path), {"coupling.kappa": [0] * 50}, tmp_path / "out"
+    with pytest.raises(acfem.InputError, match=f"connection to '{address}' was lost.*resumes"):
+        acfem.sweep(*arguments, scheduler=address, monitor=Loss())
+    with pytest.raises(KeyboardInterrupt, match=r"^[1-9]\d* of 50 points done"):
+        acfem.sweep(*arguments, monitor=Resumed())
+
+
+def test_a_scheduler_that_closes_gives_a_message_and_keeps_the_finished_points(tmp_path):
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, processes=False, **options) as cluster:
+        lose_the_scheduler(cluster.scheduler_address, cluster.close, tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_scheduler_that_is_killed_or_frozen_gives_the_same_message(how, tmp_path, monkeypatch):
+    monkeypatch.setattr("acfem.runs.cluster._MOST_SILENCE", 10.0)
+    file = tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
+    with ExitStack() as stack:
+        scheduler = started(stack, [sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", "0", *local])
+        started(stack, [sys.executable, "-m", "distributed.cli.dask_worker", "--nthreads", "1", "--no-nanny", *local])
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"), scheduler)
+        lose_the_scheduler(json.loads(file.read_text())["address"], lambda: scheduler.send_signal(how), tmp_path)
 
 
 def test_a_sweep_over_names_has_full_results_units_and_no_line(tmp_path):
