@@ -36,7 +36,8 @@ def core_energy(state: State, line: Dislocation, radius: float) -> tuple[float, 
     difference, plus the change with the elastic constants of a finite strain, which differ in a rough table.
     """
     problem, lattice = state.problem, state.problem.lattice
-    centre, outer = line.branch_cut(lattice).centre, _WINDOW + _WINDOW_PER_SEPARATION * (line.separation or 0)
+    centre, extent = line.branch_cut(lattice).centre, (line.separation or 0) + (line.spread_width or 0)
+    outer = _WINDOW + _WINDOW_PER_SEPARATION * extent
     domain = Domain(radius=outer + float(np.linalg.norm(centre)) / lattice.spacing, automatic=True)
     model = State.unrelaxed(_Window(lattice, problem.potential, domain, defects=[line])).complete_bonds().model
     if not np.nan_to_num(energies := model.site_energies(np.zeros(model.size), 0.0)).any():

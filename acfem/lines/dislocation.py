@@ -1,6 +1,6 @@
 """A straight dislocation, which is loaded by a homogeneous shear."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from acfem.errors import AcfemError, InputError
 from acfem.geometry import Dislocation, Domain
 from acfem.geometry.domain import defect_sites
-from acfem.lattice.miller import vector_in_indices
+from acfem.lattice.miller import indices_text, plane_of, vector_in_indices
 from acfem.lattice.planes import Rows
 from acfem.lines.core_energy import core_energy, prelogarithmic_factor
 from acfem.lines.cores import CoreSearch, min_core_of
@@ -17,6 +17,7 @@ from acfem.lines.disregistry import density_peaks, disregistry, partial_position
 from acfem.lines.glide import GlideTest
 from acfem.lines.line import BLENDED_ORDER, Description, Line, Progress, Relax
 from acfem.lines.screw_cores import name_screw_core
+from acfem.lines.spreading import measure_ribbons
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
 from acfem.potentials.units import MILLI, Units, stress_unit
@@ -52,13 +53,10 @@ class DislocationLine(Line):
         return BLENDED_ORDER if self.problem.is_bgfc else 1.0
 
     def place(self, relax: Relax, progress: Progress) -> Problem:
-        """Find the position and the separation of the partials, where the user gave none."""
+        """Find the position, the separation of the partials and the planes of a screw, where the user gave none."""
         problem, given = self.problem, self.dislocation
         search = CoreSearch(Problem(problem.lattice, problem.potential, defects=[given]), given, relax, progress)
-        if given.separation is None and given.can_dissociate(problem.lattice):
-            found = search.find_partials()
-        else:
-            found = search.find_lowest_core() if given.position is None else given
+        found = search.complete()
         return replace(problem, defects=[found if defect is given else defect for defect in problem.defects])
 
     def first_clamp(self) -> Problem:
@@ -128,11 +126,20 @@ class DislocationLine(Line):
             "core_position": [(left + right) / 2, float(line.branch_cut(lattice).centre[1])],
         }
         if line.separation:
-            left, right = density_peaks(x, jump @ along)
+            if not lattice.prototype.has_superdislocations:  # a superpartial has one peak for each Shockley partial
+                left, right = density_peaks(x, jump @ along)
             values |= {"partial_separation": max(right - left, 0.0), "partial_positions": [left, right]}
             values["partial_separation_error"] = Rows.of(lattice).pitch  # the partials may rest in other valleys
         table = {"x": x, "along": jump @ along, "across": jump @ np.cross([0, 1, 0], along)}
         return Description(values, {"disregistry": table})
+
+    def spread_values(self, state: State) -> dict[str, Any]:
+        if not any(ribbons := measure_ribbons(state, self.dislocation)):
+            return {}
+        return {
+            "spread_planes": [ribbon and plane_of(self.problem.lattice, ribbon.normal) for ribbon in ribbons],
+            "spread_widths": [ribbon.width if ribbon else 0.0 for ribbon in ribbons],
+        }
 
     def core_energy_values(self, state: State, radius: float | None, error: float | None) -> dict[str, Any]:
         """The dislocation must be alone, without load. The default radius is the length of the Burgers vector."""
@@ -151,3 +158,13 @@ class DislocationLine(Line):
 
     def phrase_load(self, amount: str, units: Units) -> str:
         return f"a resolved shear stress of {amount} {units.stress}"
+
+    def phrase_findings(self, values: Mapping[str, Any]) -> str:
+        """A screw that has split on its glide plane, as expected, needs no sentence."""
+        planes, glide = values.get("spread_planes", []), plane_of(self.problem.lattice, np.eye(3)[1])
+        words = [f"spread on {indices_text(plane, '()')}" if plane else "compact" for plane in planes]
+        if len(planes) < 2:
+            return f" Its core is {words[0]}, not on its glide plane." if planes and planes != [glide] else ""
+        if planes[0] == planes[1]:
+            return f" Both superpartials are {words[0]}."
+        return f" One superpartial is {words[0]}, and the other is {words[1]}."

@@ -8,7 +8,9 @@ from acfem.model import Model
 from acfem.solvers import PathPoint
 from acfem.states.damage import SLIPPED
 
-_PARTIALS = (0.75, 0.25)  # the fractions of the Burgers vector that have slipped at the centre of each partial
+_PARTIALS = ((0.75,), (0.25,))  # the fractions of the Burgers vector that have slipped at the centre of each partial
+# The same for the Shockley partials of two superpartials. The slip is nearly constant at the centre of a superpartial.
+_SUPERPARTIALS = ((7 / 8, 5 / 8), (3 / 8, 1 / 8))
 _RING = (2.0, 4.0)  # lattice constants from the core; its field is elastic there, and a clamp has not yet weakened it
 _DIFFERENCE_STEP = 1e-5  # lattice constants, for the derivative of the far field
 
@@ -42,7 +44,14 @@ def partial_positions(model: Model, point: PathPoint) -> tuple[float, float]:
     """Return the x of the two halves of a dislocation. They move smoothly, and exist even if the core is compact."""
     cut, (x, jump) = model.geometry.cut, disregistry(model, point)
     assert cut is not None and cut.burgers is not None
-    left, right = (_last_above(x, jump @ cut.burgers / (cut.burgers @ cut.burgers), share) for share in _PARTIALS)
+    slip, is_ordered = (
+        jump @ cut.burgers / (cut.burgers @ cut.burgers),
+        model.geometry.lattice.prototype.has_superdislocations,
+    )
+    left, right = (
+        float(np.mean([_last_above(x, slip, share) for share in shares]))
+        for shares in (_SUPERPARTIALS if is_ordered else _PARTIALS)
+    )
     return left, right
 
 

@@ -133,6 +133,10 @@ class Line:
     def describe_core(self, state: State) -> Description:
         return Description({}, {})
 
+    def spread_values(self, state: State) -> dict[str, Any]:
+        """Return the planes on which the core of a screw has spread, and how widely."""
+        return {}
+
     def core_energy_values(self, state: State, radius: float | None, error: float | None) -> dict[str, Any]:
         """Return the core energy at `radius`. `error` is the error estimate of the state's energy."""
         return {}
@@ -148,6 +152,6 @@ class Line:
         """Return the words for an amount of `load_key` in a headline."""
         return amount
 
-    def phrase_theories(self, values: Mapping[str, Any]) -> str:
-        """Return the sentence that compares the answer with continuum theories, with a leading space."""
+    def phrase_findings(self, values: Mapping[str, Any]) -> str:
+        """Return the sentence that the defect adds to every headline, with a leading space."""
         return ""

@@ -152,6 +152,6 @@ class TipLine(Line):
     def phrase_load(self, amount: str, units: Units) -> str:
         return f"K = {amount} {units.intensity}".rstrip()
 
-    def phrase_theories(self, values: Mapping[str, Any]) -> str:
+    def phrase_findings(self, values: Mapping[str, Any]) -> str:
         rice = f", and Rice's {values['rice']:.4g}" if "rice" in values else ""
         return f" Griffith's value is {values['griffith']:.4g}{rice}." if "griffith" in values else ""

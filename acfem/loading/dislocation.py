@@ -12,6 +12,7 @@ from acfem.loading.far_field import DefectField
 
 # These iterations find the displaced position of an atom. With fewer, the field is asymmetric and pushes the core.
 _POSITION_ITERATIONS = 3
+_SAME_POINT = 9  # decimal places; they are more than those of the step of any finite difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +26,23 @@ class DislocationField(DefectField):
     stroh: Stroh
     cut: Cut
     partials: Sequence[tuple[Array, Array]]  # the centre and the Burgers vector of each
+    # A screw among the `partials` may be split further, on any plane. Each entry has the centre of that screw, and the
+    # centre and the Burgers vector of one of its pieces.
+    pieces: Sequence[tuple[Array, Array, Array]] = ()
 
     @property
     def cores(self) -> list[Array]:
-        return [centre for centre, _ in self.partials]
+        return [centre for centre, _ in self.partials] + [centre for _, centre, _ in self.pieces]
 
     def shapes(self, x: Array) -> Array:
+        if not self.pieces:
+            return self._sum_fields(x)
+        # Many bonds end on the same atom, and with pieces it costs less to find those than to evaluate them all.
+        keys = np.round(x[..., 0], _SAME_POINT) + 1j * np.round(x[..., 1], _SAME_POINT)
+        _, first, back = np.unique(keys, return_index=True, return_inverse=True)
+        return self._sum_fields(x.reshape(-1, 2)[first])[:, back.reshape(keys.shape)]
+
+    def _sum_fields(self, x: Array) -> Array:
         moved = np.array(x, float)
         for _ in range(_POSITION_ITERATIONS * any(burgers[0] for _, burgers in self.partials)):
             turns = (b[0] * np.arctan2(x[..., 1] - y, moved[..., 0] - at) for (at, y), b in self.partials)
@@ -39,7 +51,12 @@ class DislocationField(DefectField):
             self.stroh.displacement(_complex_log(self.stroh.z(moved - centre)), self._weights(b))
             for centre, b in self.partials
         )
-        return np.sum(list(fields), axis=0)[None]
+        # The logarithm of this ratio moves a piece out of its screw, and jumps only along the way between the two.
+        moves = (
+            self.stroh.displacement(_complex_log(self.stroh.z(x - end) / self.stroh.z(x - start)), self._weights(b))
+            for start, end, b in self.pieces
+        )
+        return np.sum([*fields, *moves], axis=0)[None]
 
     def differences(self, start: Array, end: Array) -> Array:
         slips = self.cut.slips(start, end)

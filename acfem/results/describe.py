@@ -9,6 +9,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.geometry.defects.protocol import as_defect
 from acfem.geometry.mesh import signed_volumes
+from acfem.lines import line_of
 from acfem.loading.anisotropy import FINITE_STRAIN
 from acfem.model import Model, Problem
 from acfem.paths.solution import Solution
@@ -26,9 +27,9 @@ _NOTICEABLE_SHIFT = 0.3  # of the tolerance; a smaller part of the error is not 
 
 
 def model_values(solution: Solution, omissions: Omissions) -> dict[str, Any]:
-    """Return the values that describe the model, which every study of a finite model reports."""
+    """Return the values that describe the model and its defects, which every study of a finite model reports."""
     model, domain = solution.model, solution.problem.domain
-    values = {"method": model.method, "dofs": model.size, "radius": domain.radius}
+    values: dict[str, Any] = {"method": model.method, "dofs": model.size, "radius": domain.radius}
     if domain.is_cell:
         values |= {"boundary": "periodic", "cell_atoms": len(model.geometry.mesh.nodes)}
     elif domain.shape == "finite":
@@ -38,6 +39,8 @@ def model_values(solution: Solution, omissions: Omissions) -> dict[str, Any]:
     if model.holds_perfect_crystal:
         with omissions.optional("the ghost force"):
             values["ghost_force"] = model.ghost_force()
+    with omissions.optional("the planes on which the core has spread"):
+        values = line_of(solution.problem).spread_values(solution.history.first_state) | values
     return count_defects(solution.problem, model) | values
 
 

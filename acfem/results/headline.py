@@ -68,7 +68,7 @@ def headline_values(
         sentence = _trapping_headline(problem, values, units)
     else:
         sentence = _load_headline(study, problem, values, units)
-    sentence += line_of(problem).phrase_theories(values)
+    sentence += line_of(problem).phrase_findings(values)
     found: dict[str, Any] = {"headline": sentence[0].upper() + sentence[1:]}
     found["units"] = {name: unit for name, unit in asdict(units).items() if isinstance(unit, str)} | dict(
         own_units or {}
@@ -140,7 +140,8 @@ def _core_headline(problem: Problem, values: Mapping[str, Any], units: Units) ->
         f"{_describe_crystal(problem, units)} has a core energy of {amount} at a radius of {values['core_radius']:.4g} "
     )
     apart = values.get("partial_separation")
-    partials = "" if apart is None else f", with its partials {apart:.3g} {units.length} apart"
+    name = "superpartials" if problem.lattice.prototype.has_superdislocations else "partials"
+    partials = "" if apart is None else f", with its {name} {apart:.3g} {units.length} apart"
     return f"{sentence}{units.length}{partials}{_describe_boundary(values)}."
 
 

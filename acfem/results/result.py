@@ -58,7 +58,7 @@ UNIT_KINDS = {  # For each value, this gives the key of its unit in a result's `
     **dict.fromkeys(("surface_energy", "unstable_fault_energy", "stable_fault_energy"), "surface_energy"),
     **dict.fromkeys(("core_energy", "core_energy_error", "energy_factor"), "line_energy"),
     **dict.fromkeys(("core_position", "core_radius", "partial_positions"), "length"),
-    **dict.fromkeys(("partial_separation", "partial_separation_error"), "length"),
+    **dict.fromkeys(("partial_separation", "partial_separation_error", "spread_widths"), "length"),
     **dict.fromkeys(("barrier", "backward_barrier", "backward_barrier_error"), "barrier"),
     **dict.fromkeys(("barrier_per_b", "barrier_per_b_error"), "per_b"),
     **dict.fromkeys(("attempt_frequency", "attempt_frequency_error"), "frequency"),

@@ -142,6 +142,8 @@ class Values:
     partial_positions: list[float]
     partial_separation: float
     partial_separation_error: float
+    spread_planes: list[list[int] | None]  # of a screw, or of each superpartial; None for a compact one
+    spread_widths: list[float]
     core_energy: float  # per unit length of the line
     core_energy_error: float
     core_radius: float

@@ -8,6 +8,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.geometry.defects.protocol import Atoms, Defect, describe_cut
+from acfem.geometry.defects.ribbons import Ribbon, close_packed_planes
 from acfem.lattice import Lattice
 from acfem.lattice.frames import axes_of, nearest_normal_to, normals_to, read_components, read_miller_indices
 from acfem.lattice.miller import (
@@ -16,6 +17,7 @@ from acfem.lattice.miller import (
     in_frame,
     indices_text,
     normal_of,
+    plane_of,
     vector_in_indices,
     vector_text,
     whole_indices,
@@ -52,7 +54,8 @@ class Dislocation(Defect):
     position : sequence of float, optional
         The x and y of the line, in lattice constants. By default, a study finds the position of lowest energy.
     separation : float, optional
-        The distance between the two partial dislocations, in lattice constants. By default, a study finds it.
+        The distance between the two partial dislocations on the glide plane, or between the two superpartials in L12,
+        in lattice constants. By default, a study finds it.
     line : sequence of int, optional
         The Miller indices of the line direction. They replace the orientation of the lattice. By default, the lattice
         keeps its own orientation.
@@ -62,6 +65,12 @@ class Dislocation(Defect):
     cut : str or int, optional
         In a crystal with a basis, the gap between atomic planes in which the dislocation lies: "shuffle" for the widest
         gap, "glide" for the narrowest, or the number of the atomic plane below the gap. The default is the widest gap.
+    spread_planes : sequence of planes, optional
+        For a screw in L12, the close-packed plane on which each of its two superpartials splits into Shockley partials,
+        such as [[1, 1, 1], [1, 1, -1]]. For a screw in fcc or hcp that cannot split on its glide plane, one such plane.
+        By default, a study finds the planes of lowest energy.
+    spread_width : float, optional
+        The distance at which those Shockley partials start, in lattice constants. By default, a study finds it.
 
     Examples
     --------
@@ -80,6 +89,8 @@ class Dislocation(Defect):
     line: Sequence[int] | None = None
     plane: Sequence[int] | None = None
     cut: Gap = None
+    spread_planes: Sequence[Sequence[int]] | None = None
+    spread_width: float | None = None
 
     def axes(self, lattice: Lattice) -> Array | None:
         if self.line is None:
@@ -181,11 +192,13 @@ class Dislocation(Defect):
         """Return whether the dislocation can split into two partial dislocations.
 
         It can if the Burgers vector is the shortest lattice vector of a close-packed plane. In an ordered alloy with
-        superdislocations, the vector has twice that length.
+        superdislocations, a vector of two bond lengths splits into halves on any plane.
         """
+        if lattice.prototype.has_superdislocations:
+            return bool(np.isclose(np.linalg.norm(self.vector(lattice)), 2 * lattice.shell_radius(1)))
         steps = shockley_partials(lattice, np.eye(3)[1], self.branch_cut(lattice).centre[1])
         lengths = np.linalg.norm(self.vector(lattice)) / np.linalg.norm(steps, axis=1) / 3**0.5
-        return len(steps) > 0 and bool(np.isclose(lengths[0], 1 + lattice.prototype.has_superdislocations))
+        return len(steps) > 0 and bool(np.isclose(lengths[0], 1))
 
     def _half_width(self, lattice: Lattice) -> float:
         """Return half the separation of the partial dislocations, in the unit of the lattice spacing."""
@@ -208,11 +221,57 @@ class Dislocation(Defect):
         fault = min(burgers / 2 + across, burgers / 2 - across, key=self.slab(lattice, potential).fault_energy)
         return burgers - fault, fault
 
+    def screw_centres(self, lattice: Lattice) -> list[Array]:
+        """Return the centre of a screw, or those of its two superpartials. Any other dislocation has none."""
+        centre, half = self.branch_cut(lattice).centre, np.array([self._half_width(lattice), 0])
+        if self.vector(lattice)[0]:
+            return []
+        return [centre - half, centre + half] if half.any() and lattice.prototype.has_superdislocations else [centre]
+
+    def possible_spread_planes(self, lattice: Lattice) -> list[list[int]]:
+        """Return the planes that `spread_planes` may name. A screw that can split on its glide plane has none."""
+        count = len(self.screw_centres(lattice))
+        is_shortest = np.isclose(np.linalg.norm(self.vector(lattice)), count * lattice.bravais.shell_radius(1))
+        is_free = is_shortest and not self.can_dissociate(lattice) and not lattice.prototype.has_superdislocations
+        return [plane_of(lattice, normal) for normal in close_packed_planes(lattice)] if count == 2 or is_free else []
+
+    def ribbons(self, lattice: Lattice) -> list[Ribbon]:
+        """Return the ribbons that `spread_planes` asks for. They have no width before a study has found it."""
+        if self.spread_planes is None:
+            if self.spread_width is not None:
+                raise InputError("defects.spread_width: it needs defects.spread_planes. Add that key, or remove this.")
+            return []
+        if not 0 <= (self.spread_width or 0) <= _MAX_SEPARATION:
+            raise InputError(f"defects.spread_width: give 0 to {_MAX_SEPARATION:g} lattice constants, or remove it.")
+        # Two superpartials have the same planes at any distance, so those can be checked before it is known.
+        parted = replace(self, separation=1.0) if self.separation is None and self.can_dissociate(lattice) else self
+        centres, known = parted.screw_centres(lattice), parted.possible_spread_planes(lattice)
+        if not known:
+            raise InputError(
+                "defects.spread_planes: it is for a <110> screw in L12, or for a screw in fcc or hcp that cannot split "
+                "on its glide plane. Remove the key."
+            )
+        given = [read_miller_indices(lattice, "defects.spread_planes", plane, True) for plane in self.spread_planes]
+        if len(given) != len(centres) or not all(
+            plane_of(lattice, normal) in known or plane_of(lattice, -normal) in known
+            for normal in normal_of(lattice, np.array(given))
+        ):
+            raise InputError(
+                f"defects.spread_planes: give a list of {'two planes' if len(centres) == 2 else 'one plane'} from "
+                f"{known}, or remove the key."
+            )
+        width = (self.spread_width or 0) * lattice.spacing
+        return [Ribbon.beside(lattice, normal_of(lattice, k), at, width) for k, at in zip(given, centres, strict=True)]
+
     def where(self, lattice: Lattice) -> Array:
-        """Return the sites just below and just above the line, or along its partials and the fault between them."""
+        """Return the sites just below and just above the line, or along its partials and the faults between them."""
         (x, y), rows = self.branch_cut(lattice).centre, Rows.of(lattice)
         half, below = self._half_width(lattice) + rows.pitch / 2, int(y // rows.spacing)
-        return np.vstack([rows.sites(row, x - half, x + half) for row in (below, below + 1)])
+        sites = [rows.sites(row, x - half, x + half) for row in (below, below + 1)]
+        for ribbon in self.ribbons(lattice):
+            points = ribbon.points(2 + int(ribbon.width / lattice.shell_radius(1)))
+            sites.append(np.rint(points @ np.linalg.inv(lattice.cell)).astype(np.int64))
+        return np.vstack(sites)
 
     def put_into(self, atoms: Atoms, lattice: Lattice) -> None:
         """Do nothing, because a dislocation neither removes nor adds an atom."""
@@ -223,7 +282,12 @@ class Dislocation(Defect):
         partials = [(cut.centre, self.vector(lattice))]
         if half.any():
             partials = list(zip((cut.centre - half, cut.centre + half), self.partials(lattice, potential), strict=True))
-        return DislocationField(Stroh(elasticity(lattice, potential)), cut, partials)
+        pieces = list[tuple[Array, Array, Array]]()
+        for k, ribbon in enumerate(self.ribbons(lattice)):
+            partials[k] = ribbon.centre, (burgers := partials[k][1])
+            ends = zip(ribbon.points(2), ribbon.partials(lattice, burgers), strict=True)
+            pieces += [(ribbon.centre, end, part) for end, part in ends if ribbon.width]
+        return DislocationField(Stroh(elasticity(lattice, potential)), cut, partials, pieces)
 
     def require(self, abilities: Abilities) -> None:
         if not abilities.bonds_follow_atoms:
