@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
+from acfem.along.atoms import LongLine
 from acfem.along.line_tension import StraightStep, String
 from acfem.along.model import LongModel
 from acfem.arrays import Array
@@ -19,12 +19,18 @@ RELAXATION_ERROR = 2e-3  # relatively; the soft modes of the kinks gain up to th
 SADDLE_ERROR = 0.02  # relatively; narrow kinks have barriers of their own, and so neighbouring saddles that differ so
 _ATTRACTION_ERROR = 5  # the largest factor that lines of 33 to 101 periods have shown, in vanadium
 _APART = 0.1  # between two separate kinks, the line comes this near to each valley
-_USUAL_EXPONENTS, _EXPONENT_LIMITS = (0.6, 1.3), (0.05, 10.0)  # of the law of Kocks, Argon and Ashby
 
 
 class Pair(NamedTuple):
     energy: float
     positions: Array  # of the core along x, in each period
+    atoms: LongLine
+
+
+def pair_of_string(string: String, periods: int) -> Pair:
+    """Return the pair of the line-tension model. Each period has the atoms of the straight line at its position."""
+    step, shares = string.step, string.shape(periods)
+    return Pair(string.enthalpy, step.positions(shares), LongLine.of(step.path.first_state, step.displacements(shares)))
 
 
 def relax_distant_kinks(string: String, periods: int) -> Pair:
@@ -39,7 +45,7 @@ def relax_distant_kinks(string: String, periods: int) -> Pair:
     # In the model, the next valley differs from the first by a small energy, which would count in every period.
     valley = straight.relax_across(straight.at(step.chord), step.chord, string.enthalpy / periods, accuracy=_FINE)
     energy = found.energy - valley.energy * shares.sum() + attraction(step, periods)
-    return Pair(float(energy), step.positions(shares))
+    return Pair(float(energy), step.positions(shares), LongLine.of(model.straight, model.slices(found.u)))
 
 
 def attraction(step: StraightStep, periods: int) -> float:
@@ -79,7 +85,7 @@ def find_critical_pair(string: String, periods: int) -> Pair:
     saddle = find_top_saddle(landscape, images, spacing, True)
     if (shares := step.shares_of(model.slices(saddle.image.u))).min() > _APART * shares.max():
         raise SolverError(f"the critical pair fills the line of {periods} periods. Raise study.periods, or remove it.")
-    return Pair(saddle.image.energy, step.positions(shares))
+    return Pair(saddle.image.energy, step.positions(shares), LongLine.of(model.straight, model.slices(saddle.image.u)))
 
 
 def kink_widths(pair: Pair, height: float, period: float) -> list[float]:
@@ -89,11 +95,3 @@ def kink_widths(pair: Pair, height: float, period: float) -> list[float]:
         marks = np.interp([0.1 * height, 0.9 * height], np.maximum.accumulate(flank), np.arange(len(flank)))
         widths.append(float(period * np.diff(marks)[0] / 0.8))
     return widths
-
-
-def fit_kocks_law(stresses: Array, enthalpies: Array) -> tuple[float, float]:
-    """Return p and q of H = (1 - tau^p)^q. The arguments are fractions of the Peierls stress and of the pair energy."""
-    fit = least_squares(
-        lambda x: (1 - stresses ** x[0]) ** x[1] - enthalpies, _USUAL_EXPONENTS, bounds=_EXPONENT_LIMITS
-    )
-    return float(fit.x[0]), float(fit.x[1])

@@ -29,7 +29,7 @@ from acfem.solvers.system import ForceSystem
 from acfem.states import State
 from acfem.trust.budget import Allowance
 
-_MIN_PERIODS = 3
+_MIN_PERIODS, _MAX_PERIODS = 3, 2001  # the longest line needs over 10 GB even with the smallest core
 _LENGTH_POWER = (
     0.7  # of the core size, with which a line grows; the error of its length then falls like that of the core
 )
@@ -66,8 +66,17 @@ def require_memory(model: Model, periods: int, allowance: Allowance) -> None:
 
 def check_periods(periods: int | None) -> None:
     """Raise an `InputError` unless the number of periods that the user has given is possible."""
-    if periods is not None and not (periods >= _MIN_PERIODS and periods % 2):
-        raise InputError(f"study.periods: give an odd number from {_MIN_PERIODS} up, or remove the key.")
+    if periods is not None and not (_MIN_PERIODS <= periods <= _MAX_PERIODS and periods % 2):
+        raise InputError(f"study.periods: give an odd number from {_MIN_PERIODS} to {_MAX_PERIODS}, or remove the key.")
+
+
+def first_period(straight: State) -> tuple[Array, Array]:
+    """Return the deformed positions of the nodes, moved along the line into its first period, and their heights."""
+    model, t, period = straight.model, straight.point.t, straight.problem.lattice.period
+    F = model.path(t).F
+    y = model.geometry.positions @ F.T + model.displacement(straight.point.u, t)
+    turns, heights = np.divmod(y @ np.linalg.inv(F)[2], period)
+    return y - np.outer(turns, period * F[:, 2]), heights
 
 
 class LongModel:
@@ -76,15 +85,13 @@ class LongModel:
     has_hessian = has_green_function = False
 
     def __init__(self, straight: State, periods: int) -> None:
-        model, geometry, (t, u) = straight.model, straight.model.geometry, (straight.point.t, straight.point.u)
+        model, geometry, t = straight.model, straight.model.geometry, straight.point.t
         if model.coupling.has_interface and model.scheme.blend is None:
             raise InputError("coupling.method: a line of many periods needs 'bgfc' or 'atomistic'. Remove the key.")
         self.straight, self.periods, F, period = straight, periods, model.path(t).F, geometry.lattice.period
         self.modulus, self.noise, self.precision = model.modulus, model.noise, model.precision
         self.probe = max(model.probe, _DIFFERENCE_STEP)
-        y = geometry.positions @ F.T + model.displacement(u, t)
-        turns, heights = np.divmod(y @ np.linalg.inv(F)[2], period)
-        self.positions = y - np.outer(turns, period * F[:, 2])  # of the nodes in the first period
+        self.positions, heights = first_period(straight)
         self._atoms, self._free = model.cluster, geometry.numbering[model.cluster]
         self._rest = (self.positions[self._atoms] + np.outer(np.arange(periods), period * F[:, 2])[:, None]).reshape(
             -1, 3

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from acfem.along.atoms import LongLine
 from acfem.along.model import LongModel, Solute
 from acfem.along.norm import LongNorm
 from acfem.along.sites import Site
@@ -91,18 +92,28 @@ class SoluteSolver:
         shaken = np.repeat(np.append(is_near, np.ones(int(offset is not None))), 3)
         return model, model.landscape.at(_SHAKE * shaken * np.random.default_rng(0).normal(size=model.size)), arms
 
-    def solve(self, site: Site) -> Outcome:
-        """Relax with the line's mean position held, and then release it.
+    def _relax(self, site: Site) -> tuple[LongModel, Image, Array, bool]:
+        """Return what `_start` does, but with the relaxed state, and whether the line's mean position is still held.
 
-        A line that follows the solute as a whole does so only because it is short, so the held energy is kept.
+        A line that follows the solute as a whole does so only because it is short, so it is not released.
         """
         model, image, arms = self._start(site.atom, site.offset)
         landscape, chord, straight = model.landscape, self._chord, self.model.straight.model
         held = landscape.relax_across(image, model.repeat(chord), 1.0, accuracy=_ACCURACY)
         free = landscape.relax_across(held, None, 1.0, _PULLED * straight.norm.strain(chord), _ACCURACY)
         is_pulled = landscape.distance(free.u, held.u) >= _PULLED * straight.norm.strain(chord)
-        found, normal = held if is_pulled else free, LongNorm(straight, 1).normal_to(chord)
-        _require_rest(model, found, model.repeat(chord) if is_pulled else None)
+        _require_rest(model, found := held if is_pulled else free, model.repeat(chord) if is_pulled else None)
+        return model, found, arms, is_pulled
+
+    def atoms(self, site: Site) -> LongLine:
+        """Return the relaxed atoms with the solute at this site."""
+        model, found, *_ = self._relax(site)
+        return LongLine.of(model.straight, model.slices(found.u), model.solute, found.u[-3:])
+
+    def solve(self, site: Site) -> Outcome:
+        """Relax the solute at this site, and tell what has happened to it and to the line."""
+        (model, found, arms, is_pulled), chord, straight = self._relax(site), self._chord, self.model.straight.model
+        normal = LongNorm(straight, 1).normal_to(chord)
         slices = model.slices(found.u).reshape(model.periods, -1)
         if _measure_hop(model, found.u, arms) > (_HOP if site.is_regular and site.offset is not None else _LONG_HOP):
             return Outcome(found.energy, SOLUTE_MOVES)

@@ -37,10 +37,7 @@ class Glide(Step):
         roomy = with_atoms_around(problem, defect_sites(problem.lattice, problem.defects) + sign * rows.step)
         start = find_equilibrium(roomy, monitor, tolerance=end_tolerance(problem))
         if problem.path.first_load and abs(_centre(start)) > _HELD * rows.pitch:
-            raise NoStep(
-                f"at t = {start.point.t:.4g} the dislocation leaves its valley, so there is no barrier. Reduce "
-                'load.start below the Peierls stress, which study.kind = "failure" finds.'
-            )
+            raise NoStep(line_of(problem).explain_glide())
         cores = [start, *filter(None, [reverse_polarity(start, end_tolerance(problem))])]
         ends = [_relax_in_next_valley(core, sign) for core in cores]
         return (Ends(*pair) for pair in product(cores, ends))

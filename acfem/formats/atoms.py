@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from acfem.arrays import Array
 from acfem.errors import InputError, require_extra
 from acfem.formats.mesh_file import pad_to_3d
 from acfem.formats.paraview import atom_arrays, to_3d_vectors
@@ -24,7 +25,9 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
     result : Result
         The result of a study whose model has atoms.
     frame : int, optional
-        The index of the stored state in ``result.fields.loads``. The default, -1, is the last state.
+        The index of the stored state in ``result.fields.loads``. The default, -1, is the last state. A result of
+        `kink_pair` has one frame for each stress, from the highest down, and then that of the distant kinks. A result of
+        `binding` has one frame, with the solute at the strongest site.
 
     Returns
     -------
@@ -34,6 +37,7 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
         The per-atom arrays are ``displacement``, ``site_energy``, ``atomic_stress``, ``slip``, ``region``,
         and, if modes were computed, ``critical_mode`` and ``mode_1``, ``mode_2``, ... For a metal, lengths are in
         angstrom, energies in eV and stresses in GPa. ``info`` holds the ``load`` t and the ``origin`` of the model.
+        A line of many periods has only ``displacement``, ``region``, and the ``change`` from the straight line.
 
     Examples
     --------
@@ -45,24 +49,23 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
     >>> atoms.arrays["displacement"].shape == (len(atoms), 3)
     True
     """
-    ase = require_extra("ase", "atoms")
+    if result.long_lines:
+        line = result.long_lines[frame]
+        atoms = _build_atoms(line.symbols, line.positions, line.load, line.period)
+        for name, values in (("displacement", line.displacements), ("change", line.changes)):
+            atoms.new_array(name, values.astype(float))
+        atoms.new_array("region", line.regions.astype(int))
+        return atoms
     if (fields := result.fields) is None or not fields.atoms.any():
         raise InputError("output.atoms: this study has no atoms to write. Remove the key.")
-    chosen, moved = fields.atoms, to_3d_vectors(fields, fields.displacement(frame))
-    y = (pad_to_3d(fields.positions) + moved)[chosen]
-    labels = fields.symbols[chosen].tolist()
-    cell, periodic = np.diag(np.ptp(y, axis=0) + 20), bool(fields.period.any())
-    corner = y.min(axis=0) - 10
-    if periodic:
-        cell[2], corner[2] = fields.deformations[frame] @ fields.period, 0
-    pbc = [False, False, periodic]
-    if fields.cell.size:
-        cell, pbc = fields.cell @ fields.deformations[frame].T, [True] * 3
-        corner = y.mean(axis=0) - cell.sum(axis=0) / 2
-    atoms = ase.Atoms([atomic_number(label) for label in labels], y - corner, cell=cell, pbc=pbc)
-    atoms.wrap()
-    if labels != atoms.get_chemical_symbols():  # a table may name its elements Cu1 and Cu2
-        atoms.new_array("label", np.array(labels))
+    chosen, moved, F = fields.atoms, to_3d_vectors(fields, fields.displacement(frame)), fields.deformations[frame]
+    atoms = _build_atoms(
+        fields.symbols[chosen],
+        (pad_to_3d(fields.positions) + moved)[chosen],
+        fields.loads[frame],
+        F @ fields.period if fields.period.any() else None,
+        fields.cell @ F.T if fields.cell.size else None,
+    )
     arrays = {"displacement": moved, "region": fields.regions.astype(int)} | atom_arrays(fields, frame)
     if "stress" in arrays:  # ASE would take the name "stress" for the stress of the whole cell
         arrays["atomic_stress"] = arrays.pop("stress")
@@ -71,14 +74,31 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
         arrays["critical_mode"] = to_3d_vectors(fields, fields.mode)
     for name, values in arrays.items():
         atoms.new_array(name, values[chosen])
-    atoms.info |= {"load": float(fields.loads[frame]), "origin": -corner}
+    return atoms
+
+
+def _build_atoms(symbols: Array, y: Array, load: float, period: Array | None, box: Array | None = None) -> Any:
+    """Return the atoms at the positions y. They repeat by `period` along z, or else by the three vectors of `box`."""
+    cell, corner, pbc = np.diag(np.ptp(y, axis=0) + 20), y.min(axis=0) - 10, [False, False, period is not None]
+    if period is not None:
+        cell[2], corner[2] = period, 0
+    if box is not None:
+        cell, corner, pbc = box, y.mean(axis=0) - box.sum(axis=0) / 2, [True] * 3
+    labels = symbols.tolist()
+    atoms = require_extra("ase", "atoms").Atoms(list(map(atomic_number, labels)), y - corner, cell=cell, pbc=pbc)
+    atoms.wrap()
+    if labels != atoms.get_chemical_symbols():  # a table may name its elements Cu1 and Cu2
+        atoms.new_array("label", np.array(labels))
+    atoms.info |= {"load": float(load), "origin": -corner}
     return atoms
 
 
 def write_atoms(result: Result, folder: Path) -> None:
     """Write every frame to atoms.extxyz, and the last frame to atoms.data for LAMMPS."""
     write = require_extra("ase.io", "atoms").write
-    frames = [to_atoms(result, k) for k in range(len(result.fields.loads) if result.fields else 1)]
+    frames = [
+        to_atoms(result, k) for k in range(len(result.long_lines) or (len(result.fields.loads) if result.fields else 1))
+    ]
     write(folder / "atoms.extxyz", frames, format="extxyz")
     last = frames[-1]
     labels = last.arrays.get("label", np.array(last.get_chemical_symbols())).tolist()

@@ -20,10 +20,12 @@ from typing import Any
 
 import numpy as np
 
+from acfem.along.atoms import LongLine
 from acfem.errors import InputError
 from acfem.formats.files import is_input, reporting_write_errors, require_absent, write_atomically, write_csv
 from acfem.formats.text import read_text
 from acfem.linalg.factor import factorisation_library
+from acfem.paths.checkpoints import nested, part
 from acfem.potentials.probe import Probe
 from acfem.results.fields import Fields
 from acfem.results.result import Result
@@ -154,6 +156,8 @@ def _write_arrays(result: Result, folder: Path) -> None:
             ("fields/" if one.default_factory is MISSING else "more/") + one.name: getattr(result.fields, one.name)
             for one in dataclass_fields(Fields)
         }
+    for k, line in enumerate(result.long_lines):
+        arrays |= nested(f"lines/{k}", line.pack())
     np.savez(folder / "data.npz", **arrays)
     for name, table in result.tables.items():
         if f"{name}.csv" != _USERS_FILE:
@@ -238,6 +242,7 @@ def read_result(folder: str | Path) -> Result:
                 for key in (f"fields/{name}", f"more/{name}")
                 if key in data
             }
+            lines = {key: data[key] for key in data if key.startswith("lines/")}
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):
         raise InputError(f"{folder / 'data.npz'}: missing or damaged. Run the scenario again.") from None
     values = {key: value for key, value in content.items() if key not in (*_METADATA_KEYS, "probes")}
@@ -248,4 +253,5 @@ def read_result(folder: str | Path) -> Result:
         Fields(**fields) if fields else None,
         tuple(content["warnings"]),
         content["scenario"],
+        tuple(LongLine.unpack(part(f"lines/{k}", lines)) for k in range(len(lines) // len(LongLine._fields))),
     )

@@ -1,7 +1,9 @@
 """A straight dislocation, which is loaded by a homogeneous shear."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,11 +22,17 @@ from acfem.lines.screw_cores import name_screw_core
 from acfem.lines.spreading import measure_ribbons
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
-from acfem.potentials.units import MILLI, Units, stress_unit
+from acfem.potentials.units import MILLI, Units, stress_unit, units_of
+from acfem.solvers import UnstableStart
 from acfem.states import History, State
+from acfem.states.damage import DamageMeasure
 
 _FIRST_CLAMP = 5.0  # lattice constants from the line; so close a clamp holds a core more firmly than its valleys do
 _UNBOUNDED_RADIUS = 200  # a clamp this far away pushes a screw in the next valley back by about 1 MPa
+_DRIVING = 1e-3  # a shear stress below this fraction of the whole stress is only the rounding of the far field
+# These are slips of a bond, in bond lengths.
+_CROSSED = 5 / 12  # a core that changes within its valley causes up to a third, and a move to the next valley a half
+_CROSSED_BY_BOTH = 3 / 4  # one Shockley partial alone causes a half, and moves whenever the ribbon widens
 _GLIDE_PERIODS = 2  # of the glide plane; the dislocation may have been placed up to one period from its valley
 
 
@@ -68,10 +76,41 @@ class DislocationLine(Line):
 
     def explain_unstable_start(self, finding: str) -> AcfemError | None:
         if (shorter := self.dislocation.shorter_vector(self.problem.lattice)) is None:
-            return None
+            return UnstableStart(self.explain_glide()) if self._is_driven else None
         return InputError(
             f"defects.burgers: {list(self.dislocation.burgers)} is a multiple of the lattice vector {shorter}, so the "
             "dislocation splits into several. Give that vector."
+        )
+
+    @cached_property
+    def _is_driven(self) -> bool:
+        """Whether the first load exerts a force on the dislocation, along any plane, and no other defect holds it."""
+        lattice, potential, F = self.problem.lattice, self.problem.potential, self.problem.path.start.F
+        if len(self.problem.defects) > 1 or np.allclose(F, lattice.identity):
+            return False
+        stress, burgers = cauchy_stress(lattice, potential, F), self.dislocation.vector(lattice)
+        forces = (burgers @ stress)[1 if burgers[0] else 0 : 2]  # an edge component cannot climb
+        return bool(np.linalg.norm(forces) > _DRIVING * np.linalg.norm(stress) * np.linalg.norm(burgers))
+
+    def require_in_place(self, state: State) -> None:
+        if self._is_driven and (self._has_left_valley(state) if self.is_perfect_screw else self.has_glided(state)):
+            raise UnstableStart(self.explain_glide())
+
+    def _has_left_valley(self, state: State) -> bool:
+        """A screw may leave on any plane. Each bond that it crosses slips along the line."""
+        measure = DamageMeasure(self.problem, state.model)
+        slip = np.abs(measure.changes(state.point.u)[:, 2]).max() / measure.length
+        return bool(slip > (_CROSSED if self.dislocation.spread_planes is None else _CROSSED_BY_BOTH))
+
+    def explain_glide(self) -> str:
+        load, t = self.problem.load, self.problem.path.first_load
+        shear, unit = self.resolved_shear(t), units_of(self.problem.lattice, self.problem.potential).stress
+        key = "load.start" if load.start else "load.base"
+        other = " or load.stress" * (load.stress is not None and not math.isclose(shear, t, rel_tol=_DRIVING))
+        return (
+            f"{key}: this load is above the Peierls stress, so the dislocation leaves its valley and glides away. The "
+            f"resolved shear stress on its plane is {round(shear, 6) + 0.0:.4g} {unit}. Reduce {key}{other}. "
+            'study.kind = "critical-load" finds the highest load that it holds.'
         )
 
     def has_glided(self, state: State) -> bool:

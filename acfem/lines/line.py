@@ -101,6 +101,13 @@ class Line:
         """Return whether the defect has crossed every barrier that can hold it."""
         return False
 
+    def require_in_place(self, state: State) -> None:
+        """Raise an `UnstableStart` if the first load has driven the defect away from where it was placed."""
+
+    def explain_glide(self) -> str:
+        """Return the message for a first load at which the defect leaves its valley."""
+        return ""
+
     def glide_bounds(self, t: float) -> dict[str, float]:
         """Return upper bounds on the values of a defect that glides freely at the load t."""
         return {}

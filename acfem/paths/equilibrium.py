@@ -25,6 +25,7 @@ from acfem.states.symmetric import relax_with_symmetry
 _ROUGH_TOLERANCE = 1e-3  # of the energy of a state that only serves as a start
 _TORN = 0.4  # a strain beyond which a bond has broken, for any ordinary potential
 _TEAR_STEPS = 50  # between two searches for a tear; they only end a hopeless relaxation, so they can be rare
+_GLIDE_STEPS = 5  # between two tests of whether a dislocation glides away; each costs about as much as a step
 _RAMP = PathRequest(stop=1.0, resolution=1e-6, modes=0, steps=1)  # from no dead load to all of it
 
 
@@ -80,9 +81,13 @@ def find_equilibrium(
 
 def _minimise_unless_torn(tolerance: float, state: State) -> Iterate:
     """Without an energy, nothing bounds a tear that has reached the elements, so the descent would never end."""
+    line = line_of(state.problem)
     for step, found in enumerate(state.backend.minimising_steps(state.point.u, state.point.t, tolerance, None), 1):
         if not (state.backend.has_energy or step % _TEAR_STEPS) and _find_tear(state.displace(found.u)) == "edge":
             raise _torn_start_error(state.problem)
+        if not step % _GLIDE_STEPS:
+            line.require_in_place(state.displace(found.u))
+    line.require_in_place(state.displace(found.u))
     return found
 
 

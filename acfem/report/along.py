@@ -76,11 +76,12 @@ def plot_flow_stress(result: Result) -> Figure:
     """Plot the activation enthalpy with the fitted law of Kocks, and the flow stress against the temperature."""
     table, flow, figure, (left, right) = result.tables["enthalpies"], result.tables["flow_stress"], *panels(2)
     per_kelvin, stress = result.kink_pair_energy / result.athermal_temperature, unit_symbol(result, "stress")
-    left.plot(
-        flow["stress"], per_kelvin * flow["temperature"], label=f"p = {result.kocks_p:.2f}, q = {result.kocks_q:.2f}"
-    )
+    p, q, fractions = result.kocks_p, result.kocks_q, np.linspace(0, 1, 101) ** 2
+    left.plot(flow["stress"], per_kelvin * flow["temperature"], label="interpolated")
+    law = result.peierls_stress * fractions, result.kink_pair_energy * (1 - fractions**p) ** q
+    left.plot(*law, "--", color="grey", linewidth=1, label=f"Kocks, p = {p:.2f}, q = {q:.2f}")
     left.errorbar(table["stress"], table["enthalpy"], np.nan_to_num(table["error_estimate"]), fmt="o", label="computed")
-    right.plot(flow["temperature"], flow["stress"], label="from the law")
+    right.plot(flow["temperature"], flow["stress"], label="interpolated")
     right.plot(table["enthalpy"] / per_kelvin, table["stress"], "o", label="from each enthalpy")
     left.set(
         xlabel=add_unit("resolved shear stress", stress),

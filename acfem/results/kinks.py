@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import constants
 
-from acfem.along.kinks import Pair, fit_kocks_law
+from acfem.along.kinks import Pair
+from acfem.along.kocks import fit_kocks_law, interpolate_stress
 from acfem.errors import InputError, SolverError
 from acfem.paths.solution import Solution
 from acfem.potentials.units import BOLTZMANN
@@ -46,7 +47,7 @@ def shape_table(pairs: Mapping[float, Pair], period: float) -> Table:
 def describe_flow(
     values: Mapping[str, Any], enthalpies: Table, conditions: FlowConditions, solution: Solution
 ) -> tuple[dict[str, Any], dict[str, Table]]:
-    """Fit the law of Kocks, and return its values and the flow stress against the temperature."""
+    """Return the values of the law of Kocks, and the flow stress that the computed enthalpies give."""
     if len(enthalpies["stress"]) < _MIN_STRESSES:
         raise SolverError(
             f"the fit needs the enthalpy at {_MIN_STRESSES} stresses or more. Add some to study.stresses."
@@ -63,8 +64,9 @@ def describe_flow(
     if top_rate <= conditions.strain_rate:
         raise SolverError("so few dislocations cannot carry this strain rate by kink pairs. Raise study.density.")
     per_kelvin = BOLTZMANN * math.log(top_rate / conditions.strain_rate)
-    fractions = np.linspace(1, 0, _CURVE_POINTS) ** 2
-    curve = {"temperature": energy * (1 - fractions**p) ** q / per_kelvin, "stress": limit * fractions}
+    shares = np.linspace(0, 1, _CURVE_POINTS)  # of the athermal temperature, and so of the energy of the pair
+    fractions = interpolate_stress(shares, stresses, enthalpies["enthalpy"] / energy, p, q)
+    curve = {"temperature": shares * energy / per_kelvin, "stress": limit * fractions}
     misfit = float(np.abs(energy * (1 - stresses**p) ** q - enthalpies["enthalpy"]).max())
     assumptions = (
         f"Screws with a density of {conditions.density:g} per square metre carry a shear rate of "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from acfem import notebook
+from acfem.along.atoms import LongLine
 from acfem.results.fields import Fields
 from acfem.results.tables import Table, format_error, format_like, show
 from acfem.results.values import Values
@@ -111,6 +112,9 @@ class Result(Values):
         The warnings about anything that may affect the answer. The default is no warnings.
     scenario : dict or None
         The scenario with every default filled in, if the study came from a file. The default is None.
+    long_lines : tuple
+        The atoms of each line of many periods, for `binding` and `kink_pair`. `to_atoms` converts them. By default
+        there are none.
 
     Examples
     --------
@@ -128,6 +132,7 @@ class Result(Values):
     fields: Fields | None = None
     warnings: tuple[str, ...] = ()
     scenario: dict[str, Any] | None = None
+    long_lines: tuple[LongLine, ...] = ()
 
     if not TYPE_CHECKING:  # A type checker sees only the names that `Values` declares.
 

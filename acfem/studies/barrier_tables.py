@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from acfem.barriers import Step
 from acfem.barriers.loads import find_vanishing_load
 from acfem.barriers.step import NoStep
 from acfem.barriers.store import PathStore
+from acfem.errors import AcfemError, SolverError
+from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
@@ -68,8 +71,49 @@ def _row(solutions: Sequence[Solution]) -> tuple[float, float, float]:
 
 
 @dataclass
+class RisingLoads:
+    """The paths of one step at the loads that the user lists under `key`, which must be solved from the lowest up.
+
+    Each path is found in the first of the `models`, and carried to the others.
+    """
+
+    step: Step
+    store: PathStore
+    models: Sequence[Problem]
+    key: str
+    monitor: Monitor
+    highest: list[Solution] = field(default_factory=list)  # the paths at the highest load that has been solved
+    _limit: float = math.inf  # the load at which the barrier vanishes, once a higher one has failed
+    _vanishing: dict[int, tuple[Solution, float]] = field(default_factory=dict)
+
+    def solve(self, t: float) -> list[Solution]:
+        """Return the path in each model, or raise a `SolverError` that names `key`."""
+        if t < self._limit:
+            try:
+                loaded = [replace(one, load=replace(one.load, start=t)) for one in self.models]
+                self.highest = self.store.solve_in_turn(self.step, loaded)
+                return self.highest
+            except AcfemError as error:
+                if self.step.is_line and self.highest:
+                    with suppress(SolverError):  # without that load, the first error is all that is known
+                        self._limit = self.vanishing_load(self.highest[-1])
+                if t < self._limit:  # this study has set load.start, and not the user
+                    raise SolverError(str(error).replace("load.start", self.key)) from None
+        name = "the Peierls stress" if line_of(self.models[0]).can_glide else "the critical load"
+        raise SolverError(
+            f"{self.key}: there is no barrier above {name}, which is reached at {self._limit:.4g}. Give smaller values."
+        )
+
+    def vanishing_load(self, path: Solution) -> float:
+        """Return the load at which the barrier of this path vanishes."""
+        if id(path) not in self._vanishing:
+            self._vanishing[id(path)] = path, find_vanishing_load(path, self.monitor)
+        return self._vanishing[id(path)][1]
+
+
+@dataclass
 class BarrierCurve:
-    """The barrier against the load. Each path is found in the first of the `models`, and carried to the others."""
+    """The barrier against the load."""
 
     step: Step
     store: PathStore
@@ -79,16 +123,14 @@ class BarrierCurve:
 
     def solve(self, loads: Sequence[float], monitor: Monitor) -> dict[str, float]:
         """Solve at each load, and return the values of the critical load."""
-        highest = list[Solution]()
+        paths = RisingLoads(self.step, self.store, self.models, "study.loads", monitor)
         for t in sorted({*map(float, loads), self.models[0].path.first_load}):
             with self.omissions.optional(f"the barrier at t = {t:g}", within_budget=True):
                 monitor.progress(f"the barrier at t = {t:g}")
-                models = [replace(one, load=replace(one.load, start=t)) for one in self.models]
-                highest = self.store.solve_in_turn(self.step, models)
-                self.rows[t] = _row(highest)
+                self.rows[t] = _row(paths.solve(t))
         with self.omissions.optional("the critical load", within_budget=True):
-            if self.step.is_line and highest:
-                values = with_error("critical_load", lambda one: find_vanishing_load(one, monitor), highest[-2:])
+            if self.step.is_line and paths.highest:
+                values = with_error("critical_load", paths.vanishing_load, paths.highest[-2:])
                 self.rows[values["critical_load"]] = 0.0, math.nan, math.nan
                 return values
         return {}

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from acfem.along.atoms import LongLine
 from acfem.along.binding_map import BindingMap, Distribute
 from acfem.along.model import LongModel, check_periods, count_periods, require_memory
 from acfem.along.sites import Site, list_sites
@@ -16,6 +18,7 @@ from acfem.errors import InputError, unknown_name_error
 from acfem.geometry import Domain
 from acfem.lattice.places import interstice
 from acfem.model import Problem
+from acfem.paths.checkpoints import compute_once
 from acfem.paths.equilibrium import find_equilibrium, place_line_defect
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
@@ -31,6 +34,7 @@ from acfem.results.warnings import account_for_rounding, raise_error_estimate, w
 from acfem.states import State
 from acfem.studies.answering import find_answer, keep_to_budget
 from acfem.studies.guard import study
+from acfem.studies.line_length import account_for_length, error_of_length
 from acfem.trust.accuracy import require_automatic_domain
 from acfem.trust.budget import Budget
 from acfem.trust.cost import Workload, announce_cost
@@ -86,7 +90,8 @@ def binding(
         The distance from the core up to which sites may be solved with atoms, in lattice constants. The default is
         3.75, or 1.5 for a potential from LAMMPS or ASE.
     periods : int, optional
-        The length of the line, as an odd number of periods. By default, it starts at about nine bond lengths.
+        The length of the line, as an odd number of periods up to 2001. By default, it starts at about nine bond
+        lengths. With a tolerance, a line of another length is solved too, for the error estimate.
     distribute : callable, optional
         A function that runs sites elsewhere. It takes a list of picklable functions of `problem`, and yields the index
         and the result of each. By default, the sites run in this process. `acfem run` uses all cores or Dask.
@@ -104,7 +109,8 @@ def binding(
         - `meeting_distance` (angstrom) and `meeting_error` (eV): where atoms and elasticity were last compared, and
           their largest difference there.
 
-        The table `sites` has the position, the binding energy and the status of every site.
+        The table `sites` has the position, the binding energy and the status of every site. `to_atoms` gives the
+        relaxed atoms with the solute at the strongest site.
 
     Examples
     --------
@@ -122,8 +128,10 @@ def binding(
         problem = place_line_defect(problem, monitor)
         first = problem if tolerance is None else first_model(problem, tolerance)
 
+        length = _LENGTH * problem.lattice.shell_radius(1)
+
         def lengthen(sized: Problem, warm: State | None) -> SoluteSolver:
-            count = periods or count_periods(_LENGTH * problem.lattice.shell_radius(1), sized, first)
+            count = periods or count_periods(length, sized, first)
             require_memory(sized.model(), count, allowance)
             return SoluteSolver(
                 LongModel(find_equilibrium(sized, monitor, warm, True, end_tolerance(sized)), count), species
@@ -158,9 +166,23 @@ def binding(
             return replace(Solution.of(own.model.straight), along_line=best[0])
 
         found = find_answer(problem, tolerance, allowance, solve, lambda solution: solution.along_line, monitor)
-    energy, solution = found.solution.along_line or 0.0, Solution.of(straight)
-    best = strongest.get(energy, chart.rivals[0])  # a resumed study knows only the answer of its last model
-    values: dict[str, Any] = {"binding_energy": energy, **found.values, "strongest_site": best.position[:2].tolist()}
+        energy, solution = found.solution.along_line or 0.0, Solution.of(straight)
+        best = strongest.get(energy, chart.rivals[0])  # a resumed study knows only the answer of its last model
+        values: dict[str, Any] = {"binding_energy": energy, **found.values}
+        notes = found.warnings + _warn_of_sites(chart, best, has_met)
+
+        def bind_on_line(count: int) -> float:
+            """Return the strongest binding in the model of the map, on a line of this many periods."""
+            if count == solver.model.periods:
+                return chart.binding(chart.rivals[0])
+            require_memory(straight.model, count, allowance)
+            other = SoluteSolver(LongModel(straight, count), species)
+            return relax_alone(other, places[name]).energy - min(other.solve(one).energy for one in chart.rivals)
+
+        if periods:
+            measure = partial(error_of_length, bind_on_line, periods, count_periods(length, first))
+            notes += account_for_length(values, energy, measure, omissions)
+    values["strongest_site"] = best.position[:2].tolist()
     values |= {
         "solute": solute if species == ABSENT else abilities_of(problem.potential).elements[species],
         "solute_site": name,
@@ -174,7 +196,6 @@ def binding(
         values |= {"meeting_distance": chart.meeting[0] * problem.lattice.spacing, "meeting_error": chart.meeting[1]}
     if marked := [chart.binding(chart.sites[kind]) for kind in chart.marked]:
         values["marked_binding_energy"] = max(marked)
-    notes = found.warnings + _warn_of_sites(chart, best, has_met)
     raise_error_estimate(values, energy, RELAXATION_ERROR)
     notes += account_for_rounding(values, energy, solver.model.periods * straight.model.energy_rounding)
     with omissions.optional("the load in physical terms"):
@@ -183,9 +204,12 @@ def binding(
     with omissions.optional("the checks of the potential"):
         notes += warnings_of(solution, stiffness_matters=False)
     tables, fields = found.tables | {"sites": _site_table(chart)}, optional_fields(solution, omissions)
-    return Result(
-        "binding", headline_values("binding", problem, values) | values, tables, fields, notes + omissions.warnings
-    )
+    lines = list[LongLine]()
+    with omissions.optional("the atoms around the strongest site"):
+        key = f"atoms {solver.model.size} {np.round(best.position, 2).tolist()}"
+        lines.append(LongLine.unpack(compute_once(monitor, key, lambda: solver.atoms(best).pack())))
+    values = headline_values("binding", problem, values) | values
+    return Result("binding", values, tables, fields, notes + omissions.warnings, long_lines=tuple(lines))
 
 
 def _choose_place(references: dict[str, Reference], solute: str) -> tuple[str, Reference]:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
+from acfem.along.atoms import LongLine
 from acfem.along.kinks import (
     RELAXATION_ERROR,
     SADDLE_ERROR,
@@ -15,11 +16,11 @@ from acfem.along.kinks import (
     error_of_attraction,
     find_critical_pair,
     kink_widths,
+    pair_of_string,
     relax_distant_kinks,
 )
 from acfem.along.line_tension import StraightStep, String, measure_line_stiffness
 from acfem.along.model import check_periods, count_periods, require_memory
-from acfem.barriers.loads import find_vanishing_load
 from acfem.barriers.path import relax_images, stationary_indices
 from acfem.barriers.store import PathStore
 from acfem.barriers.valleys import Glide
@@ -27,7 +28,7 @@ from acfem.errors import InputError, unknown_name_error
 from acfem.lines import line_of
 from acfem.model import Problem
 from acfem.paths.bounds import with_stop
-from acfem.paths.checkpoints import compute_once
+from acfem.paths.checkpoints import compute_once, nested, part
 from acfem.paths.equilibrium import place_line_defect
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
@@ -40,7 +41,9 @@ from acfem.results.result import Result
 from acfem.results.tables import Table, table_of
 from acfem.results.warnings import account_for_rounding, raise_error_estimate, warnings_of
 from acfem.studies.answering import find_answer, keep_to_budget
+from acfem.studies.barrier_tables import RisingLoads
 from acfem.studies.guard import study
+from acfem.studies.line_length import account_for_length, error_of_length
 from acfem.trust.accuracy import error_estimate
 from acfem.trust.budget import Allowance, Budget
 from acfem.trust.cost import Workload, announce_cost
@@ -91,12 +94,14 @@ def kink_pair(
         The limits on time and memory. With a tolerance, the default is 600 seconds and half the machine's memory.
     stresses : sequence of float, optional
         The resolved shear stresses in GPa at which to find the activation enthalpy. With two or more, the study fits
-        the law of Kocks, and gives the flow stress against the temperature. By default there are none.
+        the law of Kocks, and gives the flow stress against the temperature. By default there are none. A stress above
+        the Peierls stress is left out, with a warning.
     method : str, optional
         "atoms", the default, relaxes a line of many periods. "line-tension" needs only the Peierls potential and the
         stiffness of the line. It costs far less, but may be wrong by 30%.
     periods : int, optional
-        The length of the line, as an odd number of periods. By default, it follows from the width of the kinks.
+        The length of the line, as an odd number of periods up to 2001. By default, it follows from the width of the
+        kinks. With a tolerance, a line of another length is solved too, for the error estimate.
     strain_rate : float, optional
         The plastic shear rate for the flow stress, per second. The default is 1e-4.
     density : float, optional
@@ -115,7 +120,7 @@ def kink_pair(
         - `peierls_stress` (GPa), `kocks_p`, `kocks_q`, `athermal_temperature` (K) and `assumptions`, with `stresses`.
 
         The table `kinks` has the shape of the line, `enthalpies` has a row for each stress, and `flow_stress` has the
-        flow stress against the temperature.
+        flow stress against the temperature. `to_atoms` gives the kinked atoms, with one frame for each pair.
 
     Examples
     --------
@@ -134,6 +139,8 @@ def kink_pair(
         if not line_of(problem).is_perfect_screw:
             raise InputError("defects: this screw splits into partials, whose kinks acfem does not compute.")
         first = problem if tolerance is None else first_model(problem, tolerance)
+        if periods and method == "atoms":
+            require_memory(first.model(), periods, allowance)
         kinks = _Kinks(first, method, periods, allowance, monitor, PathStore(monitor))
         found = find_answer(problem, tolerance, allowance, kinks.solve, lambda solution: solution.along_line, monitor)
         solution, string = found.solution, kinks.string(found.solution)
@@ -143,31 +150,35 @@ def kink_pair(
         values |= {"kink_height": string.step.height, "line_tension": string.stiffness}
         values["line_tension_energy"] = string.enthalpy
         shapes, tables = {0.0: pair}, found.tables | {"energy_path": energy_path_table(Glide(), solution)}
+        # These errors change little from one model to the next, so the refinement does not show them.
+        if method == "atoms":
+            shared = RELAXATION_ERROR * pair.energy + error_of_attraction(string.step, values["periods"], pair.energy)
+            raise_error_estimate(values, pair.energy, shared + (values.get("error_estimate") or 0))
+            notes += account_for_length(values, pair.energy, kinks.length_error, omissions) if periods else ()
+            notes += account_for_rounding(values, pair.energy, values["periods"] * solution.model.energy_rounding)
+        else:
+            raise_error_estimate(values, pair.energy, LINE_TENSION_ERROR * pair.energy)
+            notes.append(f"on EAM tables, the line-tension model has been wrong by up to {LINE_TENSION_ERROR:.0%}.")
         if stresses:
             models = [first, next_model(first)] if tolerance is not None and method == "atoms" else [first]
-            tables["enthalpies"], highest = kinks.under_stress(sorted(set(stresses)), models, shapes, omissions)
+            paths = RisingLoads(Glide(), kinks.store, models, "study.stresses", monitor, [kinks.unloaded])
+            tables["enthalpies"] = kinks.under_stress(sorted(set(stresses)), paths, shapes, omissions)
             with omissions.optional("the law of Kocks and the flow stress", within_budget=True):
-                values["peierls_stress"] = find_vanishing_load(highest, monitor)
+                values["peierls_stress"] = paths.vanishing_load(paths.highest[-1])
                 flow, curves = describe_flow(values, tables["enthalpies"], conditions, solution)
                 values, tables = values | flow, tables | curves
             notes += [_TWO_STEPS] * (len(stationary_indices(solution.history)) > 3)
-    if method == "line-tension":
-        notes.append(f"on EAM tables, the line-tension model has been wrong by up to {LINE_TENSION_ERROR:.0%}.")
-    # These errors change little from one model to the next, so the refinement does not show them.
-    least = LINE_TENSION_ERROR * pair.energy
-    if method == "atoms":
-        least = RELAXATION_ERROR * pair.energy + error_of_attraction(string.step, values["periods"], pair.energy)
-    raise_error_estimate(values, pair.energy, least + (values.get("error_estimate") or 0) * (method == "atoms"))
-    notes += account_for_rounding(
-        values, pair.energy, values["periods"] * solution.model.energy_rounding * (method == "atoms")
-    )
     values["barrier_per_b"] = float(tables["energy_path"]["energy_per_b"].max())
     values |= model_values(solution, omissions)
     with omissions.optional("the checks of the potential"):
         notes += warnings_of(solution, stiffness_matters=False)
     described = headline_values("kink-pair", problem, values, barrier_units(Glide(), solution))
-    tables["kinks"], fields = shape_table(shapes, lattice.period), optional_fields(solution, omissions)
-    return Result("kink-pair", described | values, tables, fields, (*found.warnings, *notes, *omissions.warnings))
+    tables["kinks"], straight = shape_table(shapes, lattice.period), optional_fields(solution, omissions)
+    warnings, lines = (
+        (*found.warnings, *notes, *omissions.warnings),
+        tuple(one.atoms for one in reversed(shapes.values())),
+    )
+    return Result("kink-pair", described | values, tables, straight, warnings, long_lines=lines)
 
 
 @dataclass
@@ -198,29 +209,45 @@ class _Kinks:
             self._stiffness = float(stored["value"])
         return String(step, self._stiffness)
 
-    def pair(self, string: String) -> Pair:
+    @property
+    def unloaded(self) -> Solution:
+        """The path of the straight line in the first model."""
+        return self.store.solve(Glide(), self.first)
+
+    def length_error(self, string: String | None = None) -> float:
+        """Return the error from the length that the user has fixed, by default in the first model without load."""
+        own = string or self.string(relax_images(self.unloaded))
+        return error_of_length(lambda n: self.pair(own, n).energy, self._count_periods(own), self._usual_periods(own))
+
+    def pair(self, string: String, length: int | None = None) -> Pair:
         path = string.step.path
-        t, periods = path.last.t, self._count_periods(string)
+        t, periods = path.last.t, length or self._count_periods(string)
         if self.method == "line-tension":
-            return Pair(string.enthalpy, string.step.positions(string.shape(periods)))
+            return pair_of_string(string, periods)
 
         def relax() -> dict[str, Any]:
             require_memory(path.model, periods, self.allowance)
             self.monitor.progress(f"{periods * path.model.size:,} unknowns, two kinks at {t:g} GPa")
-            return (find_critical_pair if t else relax_distant_kinks)(string, periods)._asdict()
+            found = (find_critical_pair if t else relax_distant_kinks)(string, periods)
+            return {"energy": found.energy, "positions": found.positions} | nested("atoms", found.atoms.pack())
 
-        if (key := f"kinks {float(t)} {periods} {path.model.size}") not in self._pairs:
+        if (key := f"pair {float(t)} {periods} {path.model.size}") not in self._pairs:
             stored = compute_once(self.monitor, key, relax)
-            self._pairs[key] = Pair(float(stored["energy"]), stored["positions"])
+            self._pairs[key] = Pair(
+                float(stored["energy"]), stored["positions"], LongLine.unpack(part("atoms", stored))
+            )
         return self._pairs[key]
+
+    def _usual_periods(self, string: String) -> int:
+        problem, t = string.step.path.problem, string.step.path.last.t
+        apart = 0.0 if t else attraction_times_length(string.step) / (_MOST_ATTRACTION * string.enthalpy)
+        return count_periods(max(_length_of_pair(string), apart), problem, self.first)
 
     def _count_periods(self, string: String) -> int:
         problem, t = string.step.path.problem, string.step.path.last.t
-        usual = _PAIR_LENGTHS * string.length if t else _USUAL_LENGTH * string.extent
         if self.periods is None:
-            apart = 0.0 if t else attraction_times_length(string.step) / (_MOST_ATTRACTION * string.enthalpy)
-            return count_periods(max(usual, apart), problem, self.first)
-        if self.periods < (least := count_periods(usual * _LEAST_LENGTH / _USUAL_LENGTH, problem)):
+            return self._usual_periods(string)
+        if self.periods < (least := count_periods(_length_of_pair(string) * _LEAST_LENGTH / _USUAL_LENGTH, problem)):
             raise InputError(
                 f"study.periods: a line of {self.periods} periods is too short for its kinks at {t:g} GPa, which are "
                 f"each over {string.extent / problem.lattice.period:.0f} periods wide. Give {least} or more."
@@ -228,29 +255,37 @@ class _Kinks:
         return self.periods
 
     def under_stress(
-        self, stresses: Sequence[float], models: Sequence[Problem], shapes: dict[float, Pair], omissions: Omissions
-    ) -> tuple[Table, Solution]:
-        """Return the enthalpies, and the straight path at the highest stress. Add each pair to `shapes`."""
-        rows, highest = [], self.store.solve(Glide(), self.first)
-        for stress in stresses:
+        self, stresses: Sequence[float], paths: RisingLoads, shapes: dict[float, Pair], omissions: Omissions
+    ) -> Table:
+        """Return the table of the enthalpies, and add each pair to `shapes`."""
+        rows = []
+        for stress in map(float, stresses):
             with omissions.optional(f"the enthalpy at {stress:g} GPa", within_budget=True):
-                loaded = [replace(model, load=replace(model.load, start=float(stress))) for model in models]
-                paths = self.store.solve_in_turn(Glide(), loaded)
-                strings = [self.string(relax_images(path)) for path in paths]
-                pairs = [self.pair(string) for string in strings]
-                error = error_estimate([pair.energy for pair in pairs], math.inf) if len(pairs) > 1 else math.nan
-                error = np.maximum(error, SADDLE_ERROR * pairs[-1].energy)
-                rows.append((float(stress), pairs[-1].energy, error, strings[-1].enthalpy))
-                shapes[stress], highest = pairs[-1], paths[-1]
+                strings = [self.string(relax_images(path)) for path in paths.solve(stress)]
+                pairs, error = [self.pair(string) for string in strings], math.nan
+                if len(pairs) > 1:
+                    error = error_estimate([pair.energy for pair in pairs], math.inf)
+                    error += self.length_error(strings[0]) if self.periods else 0
+                    error = max(error, SADDLE_ERROR * pairs[-1].energy)
+                rows.append((stress, pairs[-1].energy, error, strings[-1].enthalpy))
+                shapes[stress] = pairs[-1]
         names = ("stress", "enthalpy", "error_estimate", "line_tension_enthalpy")
-        return table_of(names, rows) if rows else {name: np.empty(0) for name in names}, highest
+        return table_of(names, rows) if rows else {name: np.empty(0) for name in names}
+
+
+def _length_of_pair(string: String) -> float:
+    """Return the length of line that the kinks need, so as not to overlap."""
+    return _PAIR_LENGTHS * string.length if string.step.path.last.t else _USUAL_LENGTH * string.extent
 
 
 def _check_input(problem: Problem, stresses: Sequence[float] | None, method: str, periods: int | None) -> None:
     if len(problem.defects) != 1 or not line_of(problem).is_perfect_screw:
         raise InputError("defects: a kink pair needs one perfect screw dislocation, and no other defect.")
-    if problem.load.start or problem.load.base is not None or problem.load.direction is not None:
-        raise InputError("load: a kink pair takes its stresses from study.stresses. Remove [load].")
+    if any(getattr(problem.load, key.name) is not None for key in fields(problem.load)):
+        raise InputError(
+            "load: a kink pair takes no load. Remove [load], and give the resolved shear stresses in GPa as "
+            "study.stresses."
+        )
     if method not in METHODS:
         raise unknown_name_error("study.method", method, METHODS)
     if stresses is not None and not (len(stresses) <= _MAX_STRESSES and all(0 < t < math.inf for t in stresses)):
