@@ -26,8 +26,8 @@ def to_atoms(result: Result, frame: int = -1) -> Any:
         The result of a study whose model has atoms.
     frame : int, optional
         The index of the stored state in ``result.fields.loads``. The default, -1, is the last state. A result of
-        `kink_pair` has one frame for each stress, from the highest down, and then that of the distant kinks. A result of
-        `binding` has one frame, with the solute at the strongest site.
+        `kink_pair` has one frame for each stress, from the highest down, and then that of the distant kinks. A result
+        of `binding` has one frame, with the solute at the strongest site.
 
     Returns
     -------

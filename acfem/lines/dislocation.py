@@ -110,7 +110,7 @@ class DislocationLine(Line):
         return (
             f"{key}: this load is above the Peierls stress, so the dislocation leaves its valley and glides away. The "
             f"resolved shear stress on its plane is {round(shear, 6) + 0.0:.4g} {unit}. Reduce {key}{other}. "
-            'study.kind = "critical-load" finds the highest load that it holds.'
+            'study.kind = "critical-load" finds the load of its first jump.'
         )
 
     def has_glided(self, state: State) -> bool:

@@ -175,6 +175,7 @@ def _binding_headline(problem: Problem, values: Mapping[str, Any], units: Units)
         if values["solute"].lower() == "vacancy"
         else with_article(f"{values['solute_site']} {values['solute']} atom")
     )
+    solute += f" in place of {values['replaced_element']}" if "replaced_element" in values else ""
     amount = f"{format_with_error(values['binding_energy'], values.get('error_estimate'))} {units.energy}"
     subject = _describe_crystal(problem, units) + _describe_fixed_load(problem, values, units)
     claim = f"by {amount} at the strongest site"

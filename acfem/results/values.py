@@ -190,6 +190,7 @@ class Values:
     # binding
     solute: str
     solute_site: str  # "substitutional", or the name of an interstitial site
+    replaced_element: str  # in an ordered alloy, the element on whose sites the solute or the vacancy lies
     strongest_site: list[float]
     marked_binding_energy: float  # the most that a site releases where the line or the solute does not stay
     sites_solved: int  # the number of inequivalent sites that were relaxed with atoms

@@ -85,7 +85,8 @@ def binding(
         The limits on time and memory. With a tolerance, the default is 600 seconds and half the machine's memory.
     site : str, optional
         "substitutional", or the name of an interstitial site, such as "octahedral". By default, H, He, B, C, N and O
-        take the interstitial site of least energy, and other elements are substitutional.
+        take the interstitial site of least energy, and other elements are substitutional. In an ordered alloy, name
+        the element that is replaced. By default, it is that of the first sublattice that holds another element.
     reach : float, optional
         The distance from the core up to which sites may be solved with atoms, in lattice constants. The default is
         3.75, or 1.5 for a potential from LAMMPS or ASE.
@@ -153,7 +154,8 @@ def binding(
         )
         chart = BindingMap(solver, alone, sites, monitor, distribute)
         has_met = chart.solve_outwards(reach, max(tolerance or 0, _MIN_MEETING))
-        strongest = dict[float, Site]()
+
+        strongest = dict[float, int]()  # the kind of site that gave each answer
 
         def solve(sized: Problem, smaller: Solution | None) -> Solution:
             """Solve the strongest sites again. The map's own model serves if there is no tolerance."""
@@ -162,12 +164,13 @@ def binding(
                 own = lengthen(with_atoms_around(sized, np.array([one.atom[:-1] for one in chart.rivals])), straight)
                 monitor.progress(f"{own.model.size:,} unknowns, the strongest sites")
                 best = chart.solve_rivals(own, relax_alone(own, places[name]))
-            strongest[best[0]] = best[1]
+            monitor.keep(f"strongest {best[0]}", {"kind": np.array(strongest.setdefault(best[0], best[1].kind))}.copy)
             return replace(Solution.of(own.model.straight), along_line=best[0])
 
         found = find_answer(problem, tolerance, allowance, solve, lambda solution: solution.along_line, monitor)
         energy, solution = found.solution.along_line or 0.0, Solution.of(straight)
-        best = strongest.get(energy, chart.rivals[0])  # a resumed study knows only the answer of its last model
+        stored = monitor.recall(f"strongest {energy}") or {"kind": strongest.get(energy, chart.rivals[0].kind)}
+        best = chart.sites[int(stored["kind"])]
         values: dict[str, Any] = {"binding_energy": energy, **found.values}
         notes = found.warnings + _warn_of_sites(chart, best, has_met)
 
@@ -192,6 +195,8 @@ def binding(
         "periods": solver.model.periods,
         "dipole": alone.dipole.round(2).tolist(),
     }
+    if name == SUBSTITUTIONAL and len(set(problem.lattice.species)) > 1:
+        values["replaced_element"] = problem.lattice.species[best.atom[-1]]
     if np.isfinite(chart.meeting[0]):
         values |= {"meeting_distance": chart.meeting[0] * problem.lattice.spacing, "meeting_error": chart.meeting[1]}
     if marked := [chart.binding(chart.sites[kind]) for kind in chart.marked]:
@@ -258,16 +263,17 @@ def _warn_of_sites(chart: BindingMap, best: Site, has_met: bool) -> tuple[str, .
 
 def _list_places(problem: Problem, solute: str, site: str | None) -> dict[str, Array]:
     """Return the kinds of site that the solute may take, each with an undeformed place beside the origin."""
-    lattice, name = problem.lattice, solute.strip().lower()
-    if site is not None and site.strip().lower() != SUBSTITUTIONAL:
+    lattice, name, wanted = problem.lattice, solute.strip().lower(), (site or SUBSTITUTIONAL).strip().lower()
+    hosts = [abilities_of(problem.potential).elements[kind].lower() for kind in lattice.kinds]
+    if wanted not in (SUBSTITUTIONAL, *hosts):
         if name == VACANCY:
             raise InputError("study.site: a vacancy lies on a site of the lattice. Remove the key.")
-        return {site.strip().lower(): interstice(lattice, "study.site", site)}
+        return {wanted: interstice(lattice, "study.site", wanted)}
     if site is None and name in _SMALL_ATOMS and lattice.prototype.interstices:
         return {kind: interstice(lattice, "study.site", kind) for kind, _ in lattice.prototype.interstices}
-    if name == abilities_of(problem.potential).elements[lattice.kinds[0]].lower():
+    if not (free := [k for k, host in enumerate(hosts) if host != name and wanted in (SUBSTITUTIONAL, host)]):
         raise InputError(f"study.solute: the site holds {solute} already. Name another element, or give study.site.")
-    return {SUBSTITUTIONAL: np.zeros(3)}
+    return {SUBSTITUTIONAL: lattice.basis[free[0]]}
 
 
 def _check_input(

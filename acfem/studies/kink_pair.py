@@ -61,7 +61,7 @@ _MAX_STRESSES = 20
 _WORKLOADS = {"atoms": Workload(1500, 1500, 9000), "line-tension": Workload(270, 270, 500)}  # as measured for iron
 _TWO_STEPS = (
     "the Peierls potential has a minimum between its valleys. At higher stresses, the critical pair leads only to that "
-    "minimum, so the enthalpy jumps, and the law of Kocks fits poorly."
+    "minimum, so the enthalpy jumps. The law of Kocks cannot fit that, and the flow stress needs more study.stresses."
 )
 
 

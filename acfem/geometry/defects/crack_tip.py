@@ -12,6 +12,7 @@ from acfem.geometry.defects.protocol import Atoms, Defect, describe_cut
 from acfem.geometry.slits import Slit
 from acfem.lattice import Lattice
 from acfem.lattice.frames import axes_of
+from acfem.lattice.lattice import SLACK
 from acfem.lattice.miller import name_plane
 from acfem.lattice.planes import Gap, Planes, Rows
 from acfem.lattice.reduction import CellChange
@@ -91,11 +92,20 @@ class CrackTip(Defect):
                 "You can also give its keys 'plane' and 'front', which set up the columns."
             )
         planes = Planes.of(lattice)
-        root = float(planes.middle(self.layers, self.cut)[0])
+        root = float(planes.middle(self.layers, self.cut)[0]) if lattice.has_basis else self._root(Rows.of(lattice))
         slit = Slit(lattice, planes.faces(self.layers, self.cut), (-math.inf, root), np.empty(0))
         rows, (low, high) = Rows.of(lattice), slit.faces
         at_tip = range(low + 1, high) if self.layers and not lattice.has_basis else range(low, high + 1)
         return replace(slit, tips=np.array([rows.sites(row, root - rows.pitch, root)[-1] for row in at_tip]))
+
+    def _root(self, rows: Rows) -> float:
+        """Return the x of the tip in a crystal without a basis.
+
+        With an even number of layers, two planes are equally near to the middle. The tip lies at an atom of one, and
+        the nearest atom of the other lies behind it. So it does not matter which side of the crack is called the upper.
+        """
+        ahead = math.remainder(rows.offset, rows.pitch)
+        return ahead if not self.layers % 2 and SLACK < ahead / rows.pitch < 0.5 - SLACK else 0.0
 
     def branch_cut(self, lattice: Lattice) -> Cut:
         """Return the cut midway between the faces, but below the centre of the sites that contain the upper face."""
