@@ -1,4 +1,4 @@
-"""Searches for the core of lowest energy of a dislocation, or for the separation of its partials."""
+"""Searches for the core of lowest energy of a dislocation, and for the planes and the distances of its partials."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -58,6 +58,7 @@ class CoreSearch:
     def complete(self) -> Dislocation:
         """Return the dislocation with every detail that the user has left open."""
         lattice, given = self.alone.lattice, self.given
+        given.ribbons(lattice)  # this refuses wrong keys before the search
         if given.can_dissociate(lattice) and given.separation != 0:
             return self._find_partials()
         if given.spread_planes is not None:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import ase.io
 import numpy as np
 import pytest
 from careful_barriers import centred_between_valleys
@@ -11,7 +12,7 @@ from peers import POTENTIALS, energy_and_forces, lammps_with, pair_commands
 
 import acfem
 from acfem import Budget, CrackTip, Dislocation, Domain, Load, Problem
-from acfem.along.kinks import fit_kocks_law
+from acfem.along.kocks import fit_kocks_law, interpolate_stress
 from acfem.along.line_tension import StraightStep
 from acfem.along.model import LongModel
 from acfem.along.sites import list_sites
@@ -87,6 +88,39 @@ def test_the_dipole_of_the_map_is_that_of_a_periodic_cell(phosphorus, tmp_path):
     assert (tmp_path / "binding.png").exists() and (tmp_path / "sites.csv").exists()
 
 
+def test_the_atoms_of_a_map_hold_the_solute_at_the_strongest_site(phosphorus):
+    atoms = acfem.to_atoms(phosphorus)
+    (place,) = (atoms.positions - atoms.info["origin"])[atoms.symbols == "P"]
+    assert place[:2] == pytest.approx(phosphorus.strongest_site, abs=0.3)
+    assert atoms.cell[2, 2] == pytest.approx(phosphorus.periods * 2.4728, rel=1e-3)
+
+
+def test_a_short_line_does_not_claim_the_tolerance():
+    """The vacancy binds by 0.274 eV on three periods, and by 0.284 eV on a long line."""
+    problem = Problem(acfem.bcc(), acfem.metal("Fe"), defects=[SCREW])
+    result = acfem.binding(problem, "vacancy", tolerance=0.01, periods=3, reach=1)
+    assert 0.008 < 0.284 - result.binding_energy < result.error_estimate < 0.03 and not result.tolerance_met
+    assert any("study.periods" in text for text in result.warnings)
+
+
+@slow
+def test_a_short_line_of_kinks_includes_its_length_in_the_error():
+    """Large cylinders in LAMMPS tend to 0.686 eV."""
+    result = acfem.kink_pair(screw(), tolerance=0.01, periods=61)
+    assert abs(result.kink_pair_energy - 0.686) < result.error_estimate and not result.tolerance_met
+
+
+@slow
+def test_a_solute_in_an_ordered_alloy_replaces_the_element_that_is_named():
+    crystal, table = acfem.l12(["Ni", "Al"]), acfem.read_eam(POTENTIALS / ALLOY, "Ni")
+    problem = Problem(
+        crystal, table, Domain(radius=5), load=Load(start=0.2), defects=[CrackTip(3, [0, 1, 0], [0, 0, 1])]
+    )
+    aluminium, nickel = (acfem.binding(problem, "vacancy", site=site, reach=1, periods=3) for site in (None, "Ni"))
+    assert "in place of Al" in aluminium.headline and nickel.replaced_element == "Ni"
+    assert np.diff([acfem.to_atoms(one).symbols.count("Ni") for one in (nickel, aluminium)]) == 1
+
+
 def test_a_stacking_fault_has_as_many_octahedral_sites_as_any_other_gap():
     edge = Dislocation([0.5, -0.5, 0], line=[1, 1, -2], separation=7, position=[0, 0.288675])
     problem = Problem(acfem.fcc(), acfem.read_eam(POTENTIALS / ALLOY, "Ni"), Domain(radius=10), defects=[edge])
@@ -155,7 +189,7 @@ def test_workers_give_the_same_map_and_a_second_run_solves_no_site(phosphorus, t
 
 @pytest.fixture(scope="module")
 def kinks():
-    return acfem.kink_pair(screw(domain=SMALL), stresses=[0.5, 0.8])
+    return acfem.kink_pair(screw(domain=SMALL), stresses=[0.5, 0.8, 1.5, 40])
 
 
 def test_two_kinks_in_iron_cost_what_large_cylinders_tend_to(kinks):
@@ -172,7 +206,47 @@ def test_the_enthalpy_falls_by_the_work_on_the_swept_area(kinks):
     assert volumes[1] < -160.2 * np.diff(table["enthalpy"])[0] / 0.3 < volumes[0]
     flow = kinks.tables["flow_stress"]
     assert flow["stress"][0] == pytest.approx(1.296, abs=0.01) and flow["temperature"][0] == 0 == flow["stress"][-1]
+    assert np.diff(flow["temperature"]) == pytest.approx(kinks.athermal_temperature / 60)
+    temperatures = kinks.athermal_temperature * table["enthalpy"] / kinks.kink_pair_energy
+    assert np.interp(temperatures, flow["temperature"], flow["stress"]) == pytest.approx(table["stress"], rel=0.02)
     assert "1e+12 per square metre" in kinks.assumptions and acfem.plot(kinks, "flow_stress")
+
+
+def test_stresses_above_the_peierls_stress_are_named(kinks):
+    (text,) = (text for text in kinks.warnings if "lacks" in text)
+    assert "1.5 GPa; the enthalpy at 40 GPa" in text and "study.stresses" in text and "load.start" not in text
+    assert "above the Peierls stress, which is reached at 1.29" in text
+
+
+def test_the_kinked_atoms_are_stored_and_are_an_equilibrium_in_lammps(kinks, tmp_path):
+    acfem.write_result(kinks, tmp_path, pictures=False, paraview=False)
+    stored = acfem.read_result(tmp_path)
+    assert [acfem.to_atoms(stored, k).info["load"] for k in range(3)] == [0.8, 0.5, 0]
+    atoms = acfem.to_atoms(stored)
+    x = atoms.positions - atoms.info["origin"]
+    with lammps_with(IRON, ["Fe"], x, np.diag([99, 99, atoms.cell[2, 2]]), [False, False, True]) as lmp:
+        forces = energy_and_forces(lmp)[1]
+    assert np.abs(forces[np.hypot(x[:, 0] - 2, x[:, 1]) < 4]).max() < 0.01
+    # In the middle of the line, the core has moved on, so that a column has slipped by a third of b or more.
+    slips, is_middle = np.abs(atoms.arrays["change"][:, 2]), np.abs(x[:, 2] / atoms.cell[2, 2] - 0.5) < 0.1
+    assert slips[is_middle].max() > 0.5 and slips[x[:, 2] < 5].max() < 0.1
+
+
+def test_output_atoms_writes_the_long_line(phosphorus, tmp_path):
+    acfem.write_result(phosphorus, tmp_path, pictures=False, paraview=False, atoms=True)
+    assert ase.io.read(tmp_path / "atoms.extxyz").symbols.count("P") == 1
+    assert "2 atom types" in (tmp_path / "atoms.data").read_text()
+
+
+def test_the_fit_is_admissible_and_the_flow_stress_passes_through_the_enthalpies():
+    stresses, wanted = np.array([0.1, 0.4, 0.8]), np.linspace(0, 1, 50)
+    p, q = fit_kocks_law(stresses, enthalpies := (1 - stresses**1.5) ** 0.5)
+    assert 0 < p <= 1 <= q <= 2 and interpolate_stress(enthalpies, stresses, enthalpies, p, q) == pytest.approx(
+        stresses
+    )
+    law = interpolate_stress(wanted, stresses, (1 - stresses**0.8) ** 1.6, 0.8, 1.6)
+    assert law == pytest.approx((1 - wanted ** (1 / 1.6)) ** (1 / 0.8))
+    assert np.all(np.diff(interpolate_stress(wanted, stresses, np.array([0.5, 0.55, 0.1]), p, q)) < 0)
 
 
 def test_the_law_of_kocks_is_recovered():
@@ -209,15 +283,19 @@ def test_kinks_in_a_clamped_cylinder_are_those_of_lammps():
     ("study", "message"),
     [
         (lambda p: acfem.kink_pair(p, periods=15), "too short for its kinks"),
-        (lambda p: acfem.kink_pair(p, periods=5001, budget=Budget(gigabytes=1)), "would need about"),
+        (lambda p: acfem.kink_pair(p, periods=1001, budget=Budget(gigabytes=1)), "would need about"),
         (lambda p: acfem.kink_pair(p, periods=40), "odd number"),
+        (lambda p: acfem.kink_pair(p, periods=100000001, method="line-tension"), "odd number from 3 to 2001"),
+        (lambda p: acfem.binding(p, "vacancy", periods=100000001), "odd number from 3 to 2001"),
+        (lambda p: acfem.kink_pair(replace(p, load=Load(stress=1))), "no load.*study.stresses"),
+        (lambda p: acfem.kink_pair(replace(p, load=Load(stop=2))), "no load.*study.stresses"),
         (lambda p: acfem.kink_pair(p, stresses=[-1]), "study.stresses"),
         (lambda p: acfem.kink_pair(p, method="string"), "line-tension"),
         (lambda p: acfem.kink_pair(replace(p, lattice=acfem.bcc(), defects=[EDGE])), "screw"),
         (lambda p: acfem.binding(p, "Xe"), "study.solute"),
         (lambda p: acfem.binding(p, "Fe"), "holds Fe already"),
         (lambda p: acfem.binding(p, "vacancy", site="octahedral"), "study.site"),
-        (lambda p: acfem.binding(p, "vacancy", periods=9001, budget=Budget(gigabytes=1)), "would need about"),
+        (lambda p: acfem.binding(p, "vacancy", periods=1001, budget=Budget(gigabytes=1)), "would need about"),
         (lambda p: acfem.binding(replace(p, defects=[]), "vacancy"), "one dislocation or one crack tip"),
     ],
 )

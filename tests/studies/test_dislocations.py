@@ -151,3 +151,31 @@ def test_the_first_jump_of_a_screw_in_iron_ends_where_fire_ends_in_lammps():
 def test_a_dislocation_that_no_valley_holds_gets_a_bound():
     with pytest.raises(acfem.SolverError, match="glides without a jump"):
         acfem.critical_load(line_problem(COPPER, acfem.fcc, WIDE, Load(stop=0.2)), tolerance=0.05)
+
+
+@pytest.mark.parametrize(
+    ("study", "line", "load", "advice"),
+    [
+        (acfem.relax, SCREW, Load(start=1.5), "1.5 GPa. Reduce load.start"),
+        (acfem.relax, SCREW, Load(start=1, stress=[[0, 0, 0], [0, 0, 3], [0, 3, 0]]), "load.start or load.stress"),
+        (lambda problem: acfem.binding(problem, "vacancy"), SCREW, Load(start=1.5), "Reduce load.start"),
+        (acfem.relax, EDGE, Load(start=0.5), "Reduce load.start"),
+    ],
+)
+def test_a_load_above_the_peierls_stress_is_refused(study, line, load, advice):
+    """In LAMMPS, the screw moves at 1.296 GPa and the edge at 0.085 GPa."""
+    line = replace(line, position=line.position or [0.408248, 0.235702])
+    with pytest.raises(acfem.SolverError, match=f"load.start: this load is above the Peierls stress.*{advice}"):
+        study(iron(line, load, radius=100, core=5.5, order=2))
+
+
+@pytest.mark.slow
+def test_the_barrier_of_tungsten_outlasts_a_change_of_its_core():
+    """The core changes within its valley at 2.756 GPa. The barriers themselves show where they vanish."""
+    problem = acfem.Problem(
+        acfem.bcc(), acfem.metal("W"), acfem.Domain(radius=350, core=5.54, order=2), defects=[SCREW]
+    )
+    low, high = (acfem.barrier(problem, loads=loads) for loads in ([1], [3.05, 3.2]))
+    assert low.critical_load == pytest.approx(high.critical_load, rel=1e-3) and 3.05 < low.critical_load < 3.2
+    assert 0 < high.tables["barriers"]["barrier"][1] < 2e-3 * high.barrier
+    assert "t = 3.2. The cause: study.loads: there is no barrier above the Peierls stress" in high.warnings[0]
