@@ -29,7 +29,7 @@ from acfem.scenario.build import Files, build_potential_alone, input_files, name
 from acfem.scenario.reading import Scenario, read_scenario, validate_scenario
 
 MAX_POINTS = 100_000
-_LENGTHS = ("radius", "core", "length", "separation", "spread", "reach")  # keys that count lattice constants
+_LENGTHS = ("radius", "core", "length", "separation", "spread", "spread_width", "reach")  # in lattice constants
 _QUANTITIES = {  # the quantity of each other key that has a unit
     **dict.fromkeys(("spacing", "core_radius"), "length"),
     **dict.fromkeys(("stress", "stresses"), "stress"),

@@ -7,11 +7,13 @@ import pytest
 from careful import Crystal
 from models import COPPER
 from peers import POTENTIALS
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks
 
 import acfem
 from acfem import Dislocation, Domain, Problem
 from acfem.lines import line_of
-from acfem.paths.equilibrium import find_equilibrium, place_line_defect
+from acfem.paths.equilibrium import find_equilibrium
 from acfem.paths.monitor import SILENT
 
 ALLOY, GLIDE, CROSS = "NiAlH_jea.eam.alloy", [1, 1, 1], [1, 1, -1]
@@ -102,11 +104,18 @@ def test_the_screw_in_ni3al_takes_the_lowest_state_of_lammps():
 
 @pytest.mark.slow
 def test_the_superpartials_of_an_edge_lie_midway_between_their_shockley_partials():
-    """The force between them is that of elasticity, and the antiphase boundary costs 0.2024 J/m^2 in LAMMPS."""
-    problem = place_line_defect(alloy(replace(SUPER, line=[1, 1, -2])), SILENT)
-    result = acfem.relax(problem.sized(1000, 8), modes=0)
-    assert result.partial_separation == pytest.approx(result.energy_factor / 2 / (0.2024 / 16.0218), rel=0.1)
-    assert "superpartials" in result.headline and "spread_planes" not in result.values
+    """In LAMMPS, the four Shockley partials are the peaks of the density of the Burgers vector."""
+    problem = alloy(replace(SUPER, line=[1, 1, -2], separation=14, position=[0, 0.288675]), radius=20)
+    state = find_equilibrium(problem, SILENT, certify=False, tolerance=1e-6)
+    with Crystal(problem, ALLOY, 20).session() as peer:
+        x, u = peer.x[: peer.free], peer.relax(0.0, np.zeros((peer.free, 3)), 1e-5)[0]
+        moved, places = (peer.rest(0.0) - peer.x)[: peer.free, 0] + u[:, 0], np.linspace(-60, 60, 1201)
+    rows = (np.flatnonzero(np.abs(x[:, 1] - y) < 0.3) for y in (problem.lattice.spacing / 3**0.5, 0))
+    upper, lower = (np.interp(places, *np.array(sorted(zip(x[r, 0], moved[r], strict=True))).T) for r in rows)
+    density = np.abs(gaussian_filter1d(upper - lower, 20, order=1))
+    peaks = places[find_peaks(density, prominence=0.2 * density.max())[0]]
+    found = line_of(problem).describe_core(state).values["partial_positions"]
+    assert found == pytest.approx(peaks.reshape(2, 2).mean(axis=1), abs=1)
 
 
 @pytest.mark.slow
