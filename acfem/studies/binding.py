@@ -164,13 +164,14 @@ def binding(
                 own = lengthen(with_atoms_around(sized, np.array([one.atom[:-1] for one in chart.rivals])), straight)
                 monitor.progress(f"{own.model.size:,} unknowns, the strongest sites")
                 best = chart.solve_rivals(own, relax_alone(own, places[name]))
-            monitor.keep(f"strongest {best[0]}", {"kind": np.array(strongest.setdefault(best[0], best[1].kind))}.copy)
+            strongest[best[0]] = best[1].kind
+            monitor.keep(f"strongest {best[0]}", {"kind": np.array(best[1].kind)}.copy)
             return replace(Solution.of(own.model.straight), along_line=best[0])
 
         found = find_answer(problem, tolerance, allowance, solve, lambda solution: solution.along_line, monitor)
         energy, solution = found.solution.along_line or 0.0, Solution.of(straight)
-        stored = monitor.recall(f"strongest {energy}") or {"kind": strongest.get(energy, chart.rivals[0].kind)}
-        best = chart.sites[int(stored["kind"])]
+        stored = monitor.recall(f"strongest {energy}")  # a resumed study has not solved its last model itself
+        best = chart.sites[int(stored["kind"]) if stored else strongest.get(energy, chart.rivals[0].kind)]
         values: dict[str, Any] = {"binding_energy": energy, **found.values}
         notes = found.warnings + _warn_of_sites(chart, best, has_met)
 
