@@ -1,7 +1,9 @@
 """A straight dislocation, which is loaded by a homogeneous shear."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from acfem.errors import AcfemError, InputError
 from acfem.geometry import Dislocation, Domain
 from acfem.geometry.domain import defect_sites
-from acfem.lattice.miller import vector_in_indices
+from acfem.lattice.miller import indices_text, plane_of, vector_in_indices
 from acfem.lattice.planes import Rows
 from acfem.lines.core_energy import core_energy, prelogarithmic_factor
 from acfem.lines.cores import CoreSearch, min_core_of
@@ -17,13 +19,20 @@ from acfem.lines.disregistry import density_peaks, disregistry, partial_position
 from acfem.lines.glide import GlideTest
 from acfem.lines.line import BLENDED_ORDER, Description, Line, Progress, Relax
 from acfem.lines.screw_cores import name_screw_core
+from acfem.lines.spreading import measure_ribbons
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
-from acfem.potentials.units import MILLI, Units, stress_unit
+from acfem.potentials.units import MILLI, Units, stress_unit, units_of
+from acfem.solvers import UnstableStart
 from acfem.states import History, State
+from acfem.states.damage import DamageMeasure
 
 _FIRST_CLAMP = 5.0  # lattice constants from the line; so close a clamp holds a core more firmly than its valleys do
 _UNBOUNDED_RADIUS = 200  # a clamp this far away pushes a screw in the next valley back by about 1 MPa
+_DRIVING = 1e-3  # a shear stress below this fraction of the whole stress is only the rounding of the far field
+# These are slips of a bond, in bond lengths.
+_CROSSED = 5 / 12  # a core that changes within its valley causes up to a third, and a move to the next valley a half
+_CROSSED_BY_BOTH = 3 / 4  # one Shockley partial alone causes a half, and moves whenever the ribbon widens
 _GLIDE_PERIODS = 2  # of the glide plane; the dislocation may have been placed up to one period from its valley
 
 
@@ -52,13 +61,10 @@ class DislocationLine(Line):
         return BLENDED_ORDER if self.problem.is_bgfc else 1.0
 
     def place(self, relax: Relax, progress: Progress) -> Problem:
-        """Find the position and the separation of the partials, where the user gave none."""
+        """Find the position, the separation of the partials and the planes of a screw, where the user gave none."""
         problem, given = self.problem, self.dislocation
         search = CoreSearch(Problem(problem.lattice, problem.potential, defects=[given]), given, relax, progress)
-        if given.separation is None and given.can_dissociate(problem.lattice):
-            found = search.find_partials()
-        else:
-            found = search.find_lowest_core() if given.position is None else given
+        found = search.complete()
         return replace(problem, defects=[found if defect is given else defect for defect in problem.defects])
 
     def first_clamp(self) -> Problem:
@@ -70,10 +76,41 @@ class DislocationLine(Line):
 
     def explain_unstable_start(self, finding: str) -> AcfemError | None:
         if (shorter := self.dislocation.shorter_vector(self.problem.lattice)) is None:
-            return None
+            return UnstableStart(self.explain_glide()) if self._is_driven else None
         return InputError(
             f"defects.burgers: {list(self.dislocation.burgers)} is a multiple of the lattice vector {shorter}, so the "
             "dislocation splits into several. Give that vector."
+        )
+
+    @cached_property
+    def _is_driven(self) -> bool:
+        """Whether the first load exerts a force on the dislocation, along any plane, and no other defect holds it."""
+        lattice, potential, F = self.problem.lattice, self.problem.potential, self.problem.path.start.F
+        if len(self.problem.defects) > 1 or np.allclose(F, lattice.identity):
+            return False
+        stress, burgers = cauchy_stress(lattice, potential, F), self.dislocation.vector(lattice)
+        forces = (burgers @ stress)[1 if burgers[0] else 0 : 2]  # an edge component cannot climb
+        return bool(np.linalg.norm(forces) > _DRIVING * np.linalg.norm(stress) * np.linalg.norm(burgers))
+
+    def require_in_place(self, state: State) -> None:
+        if self._is_driven and (self._has_left_valley(state) if self.is_perfect_screw else self.has_glided(state)):
+            raise UnstableStart(self.explain_glide())
+
+    def _has_left_valley(self, state: State) -> bool:
+        """A screw may leave on any plane. Each bond that it crosses slips along the line."""
+        measure = DamageMeasure(self.problem, state.model)
+        slip = np.abs(measure.changes(state.point.u)[:, 2]).max() / measure.length
+        return bool(slip > (_CROSSED if self.dislocation.spread_planes is None else _CROSSED_BY_BOTH))
+
+    def explain_glide(self) -> str:
+        load, t = self.problem.load, self.problem.path.first_load
+        shear, unit = self.resolved_shear(t), units_of(self.problem.lattice, self.problem.potential).stress
+        key = "load.start" if load.start else "load.base"
+        other = " or load.stress" * (load.stress is not None and not math.isclose(shear, t, rel_tol=_DRIVING))
+        return (
+            f"{key}: this load is above the Peierls stress, so the dislocation leaves its valley and glides away. The "
+            f"resolved shear stress on its plane is {round(shear, 6) + 0.0:.4g} {unit}. Reduce {key}{other}. "
+            'study.kind = "critical-load" finds the load of its first jump.'
         )
 
     def has_glided(self, state: State) -> bool:
@@ -128,11 +165,20 @@ class DislocationLine(Line):
             "core_position": [(left + right) / 2, float(line.branch_cut(lattice).centre[1])],
         }
         if line.separation:
-            left, right = density_peaks(x, jump @ along)
+            if not lattice.prototype.has_superdislocations:  # a superpartial has one peak for each Shockley partial
+                left, right = density_peaks(x, jump @ along)
             values |= {"partial_separation": max(right - left, 0.0), "partial_positions": [left, right]}
             values["partial_separation_error"] = Rows.of(lattice).pitch  # the partials may rest in other valleys
         table = {"x": x, "along": jump @ along, "across": jump @ np.cross([0, 1, 0], along)}
         return Description(values, {"disregistry": table})
+
+    def spread_values(self, state: State) -> dict[str, Any]:
+        if not any(ribbons := measure_ribbons(state, self.dislocation)):
+            return {}
+        return {
+            "spread_planes": [ribbon and plane_of(self.problem.lattice, ribbon.normal) for ribbon in ribbons],
+            "spread_widths": [ribbon.width if ribbon else 0.0 for ribbon in ribbons],
+        }
 
     def core_energy_values(self, state: State, radius: float | None, error: float | None) -> dict[str, Any]:
         """The dislocation must be alone, without load. The default radius is the length of the Burgers vector."""
@@ -151,3 +197,13 @@ class DislocationLine(Line):
 
     def phrase_load(self, amount: str, units: Units) -> str:
         return f"a resolved shear stress of {amount} {units.stress}"
+
+    def phrase_findings(self, values: Mapping[str, Any]) -> str:
+        """A screw that has split on its glide plane, as expected, needs no sentence."""
+        planes, glide = values.get("spread_planes", []), plane_of(self.problem.lattice, np.eye(3)[1])
+        words = [f"spread on {indices_text(plane, '()')}" if plane else "compact" for plane in planes]
+        if len(planes) < 2:
+            return f" Its core is {words[0]}, not on its glide plane." if planes and planes != [glide] else ""
+        if planes[0] == planes[1]:
+            return f" Both superpartials are {words[0]}."
+        return f" One superpartial is {words[0]}, and the other is {words[1]}."

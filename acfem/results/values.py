@@ -142,6 +142,8 @@ class Values:
     partial_positions: list[float]
     partial_separation: float
     partial_separation_error: float
+    spread_planes: list[list[int] | None]  # of a screw, or of each superpartial; None for a compact one
+    spread_widths: list[float]
     core_energy: float  # per unit length of the line
     core_energy_error: float
     core_radius: float
@@ -188,6 +190,7 @@ class Values:
     # binding
     solute: str
     solute_site: str  # "substitutional", or the name of an interstitial site
+    replaced_element: str  # in an ordered alloy, the element on whose sites the solute or the vacancy lies
     strongest_site: list[float]
     marked_binding_energy: float  # the most that a site releases where the line or the solute does not stay
     sites_solved: int  # the number of inequivalent sites that were relaxed with atoms

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from acfem.along.atoms import LongLine
 from acfem.along.binding_map import BindingMap, Distribute
 from acfem.along.model import LongModel, check_periods, count_periods, require_memory
 from acfem.along.sites import Site, list_sites
@@ -16,6 +18,7 @@ from acfem.errors import InputError, unknown_name_error
 from acfem.geometry import Domain
 from acfem.lattice.places import interstice
 from acfem.model import Problem
+from acfem.paths.checkpoints import compute_once
 from acfem.paths.equilibrium import find_equilibrium, place_line_defect
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.solution import Solution
@@ -31,6 +34,7 @@ from acfem.results.warnings import account_for_rounding, raise_error_estimate, w
 from acfem.states import State
 from acfem.studies.answering import find_answer, keep_to_budget
 from acfem.studies.guard import study
+from acfem.studies.line_length import account_for_length, error_of_length
 from acfem.trust.accuracy import require_automatic_domain
 from acfem.trust.budget import Budget
 from acfem.trust.cost import Workload, announce_cost
@@ -81,12 +85,14 @@ def binding(
         The limits on time and memory. With a tolerance, the default is 600 seconds and half the machine's memory.
     site : str, optional
         "substitutional", or the name of an interstitial site, such as "octahedral". By default, H, He, B, C, N and O
-        take the interstitial site of least energy, and other elements are substitutional.
+        take the interstitial site of least energy, and other elements are substitutional. In an ordered alloy, name
+        the element that is replaced. By default, it is that of the first sublattice that holds another element.
     reach : float, optional
         The distance from the core up to which sites may be solved with atoms, in lattice constants. The default is
         3.75, or 1.5 for a potential from LAMMPS or ASE.
     periods : int, optional
-        The length of the line, as an odd number of periods. By default, it starts at about nine bond lengths.
+        The length of the line, as an odd number of periods up to 2001. By default, it starts at about nine bond
+        lengths. With a tolerance, a line of another length is solved too, for the error estimate.
     distribute : callable, optional
         A function that runs sites elsewhere. It takes a list of picklable functions of `problem`, and yields the index
         and the result of each. By default, the sites run in this process. `acfem run` uses all cores or Dask.
@@ -104,7 +110,8 @@ def binding(
         - `meeting_distance` (angstrom) and `meeting_error` (eV): where atoms and elasticity were last compared, and
           their largest difference there.
 
-        The table `sites` has the position, the binding energy and the status of every site.
+        The table `sites` has the position, the binding energy and the status of every site. `to_atoms` gives the
+        relaxed atoms with the solute at the strongest site.
 
     Examples
     --------
@@ -122,8 +129,10 @@ def binding(
         problem = place_line_defect(problem, monitor)
         first = problem if tolerance is None else first_model(problem, tolerance)
 
+        length = _LENGTH * problem.lattice.shell_radius(1)
+
         def lengthen(sized: Problem, warm: State | None) -> SoluteSolver:
-            count = periods or count_periods(_LENGTH * problem.lattice.shell_radius(1), sized, first)
+            count = periods or count_periods(length, sized, first)
             require_memory(sized.model(), count, allowance)
             return SoluteSolver(
                 LongModel(find_equilibrium(sized, monitor, warm, True, end_tolerance(sized)), count), species
@@ -145,7 +154,8 @@ def binding(
         )
         chart = BindingMap(solver, alone, sites, monitor, distribute)
         has_met = chart.solve_outwards(reach, max(tolerance or 0, _MIN_MEETING))
-        strongest = dict[float, Site]()
+
+        strongest = dict[float, int]()  # the kind of site that gave each answer
 
         def solve(sized: Problem, smaller: Solution | None) -> Solution:
             """Solve the strongest sites again. The map's own model serves if there is no tolerance."""
@@ -154,13 +164,29 @@ def binding(
                 own = lengthen(with_atoms_around(sized, np.array([one.atom[:-1] for one in chart.rivals])), straight)
                 monitor.progress(f"{own.model.size:,} unknowns, the strongest sites")
                 best = chart.solve_rivals(own, relax_alone(own, places[name]))
-            strongest[best[0]] = best[1]
+            strongest[best[0]] = best[1].kind
+            monitor.keep(f"strongest {best[0]}", {"kind": np.array(best[1].kind)}.copy)
             return replace(Solution.of(own.model.straight), along_line=best[0])
 
         found = find_answer(problem, tolerance, allowance, solve, lambda solution: solution.along_line, monitor)
-    energy, solution = found.solution.along_line or 0.0, Solution.of(straight)
-    best = strongest.get(energy, chart.rivals[0])  # a resumed study knows only the answer of its last model
-    values: dict[str, Any] = {"binding_energy": energy, **found.values, "strongest_site": best.position[:2].tolist()}
+        energy, solution = found.solution.along_line or 0.0, Solution.of(straight)
+        stored = monitor.recall(f"strongest {energy}")  # a resumed study has not solved its last model itself
+        best = chart.sites[int(stored["kind"]) if stored else strongest.get(energy, chart.rivals[0].kind)]
+        values: dict[str, Any] = {"binding_energy": energy, **found.values}
+        notes = found.warnings + _warn_of_sites(chart, best, has_met)
+
+        def bind_on_line(count: int) -> float:
+            """Return the strongest binding in the model of the map, on a line of this many periods."""
+            if count == solver.model.periods:
+                return chart.binding(chart.rivals[0])
+            require_memory(straight.model, count, allowance)
+            other = SoluteSolver(LongModel(straight, count), species)
+            return relax_alone(other, places[name]).energy - min(other.solve(one).energy for one in chart.rivals)
+
+        if periods:
+            measure = partial(error_of_length, bind_on_line, periods, count_periods(length, first))
+            notes += account_for_length(values, energy, measure, omissions)
+    values["strongest_site"] = best.position[:2].tolist()
     values |= {
         "solute": solute if species == ABSENT else abilities_of(problem.potential).elements[species],
         "solute_site": name,
@@ -170,11 +196,12 @@ def binding(
         "periods": solver.model.periods,
         "dipole": alone.dipole.round(2).tolist(),
     }
+    if name == SUBSTITUTIONAL and len(set(problem.lattice.species)) > 1:
+        values["replaced_element"] = problem.lattice.species[best.atom[-1]]
     if np.isfinite(chart.meeting[0]):
         values |= {"meeting_distance": chart.meeting[0] * problem.lattice.spacing, "meeting_error": chart.meeting[1]}
     if marked := [chart.binding(chart.sites[kind]) for kind in chart.marked]:
         values["marked_binding_energy"] = max(marked)
-    notes = found.warnings + _warn_of_sites(chart, best, has_met)
     raise_error_estimate(values, energy, RELAXATION_ERROR)
     notes += account_for_rounding(values, energy, solver.model.periods * straight.model.energy_rounding)
     with omissions.optional("the load in physical terms"):
@@ -183,9 +210,12 @@ def binding(
     with omissions.optional("the checks of the potential"):
         notes += warnings_of(solution, stiffness_matters=False)
     tables, fields = found.tables | {"sites": _site_table(chart)}, optional_fields(solution, omissions)
-    return Result(
-        "binding", headline_values("binding", problem, values) | values, tables, fields, notes + omissions.warnings
-    )
+    lines = list[LongLine]()
+    with omissions.optional("the atoms around the strongest site"):
+        key = f"atoms {solver.model.size} {np.round(best.position, 2).tolist()}"
+        lines.append(LongLine.unpack(compute_once(monitor, key, lambda: solver.atoms(best).pack())))
+    values = headline_values("binding", problem, values) | values
+    return Result("binding", values, tables, fields, notes + omissions.warnings, long_lines=tuple(lines))
 
 
 def _choose_place(references: dict[str, Reference], solute: str) -> tuple[str, Reference]:
@@ -234,16 +264,17 @@ def _warn_of_sites(chart: BindingMap, best: Site, has_met: bool) -> tuple[str, .
 
 def _list_places(problem: Problem, solute: str, site: str | None) -> dict[str, Array]:
     """Return the kinds of site that the solute may take, each with an undeformed place beside the origin."""
-    lattice, name = problem.lattice, solute.strip().lower()
-    if site is not None and site.strip().lower() != SUBSTITUTIONAL:
+    lattice, name, wanted = problem.lattice, solute.strip().lower(), (site or SUBSTITUTIONAL).strip().lower()
+    hosts = [abilities_of(problem.potential).elements[kind].lower() for kind in lattice.kinds]
+    if wanted not in (SUBSTITUTIONAL, *hosts):
         if name == VACANCY:
             raise InputError("study.site: a vacancy lies on a site of the lattice. Remove the key.")
-        return {site.strip().lower(): interstice(lattice, "study.site", site)}
+        return {wanted: interstice(lattice, "study.site", wanted)}
     if site is None and name in _SMALL_ATOMS and lattice.prototype.interstices:
         return {kind: interstice(lattice, "study.site", kind) for kind, _ in lattice.prototype.interstices}
-    if name == abilities_of(problem.potential).elements[lattice.kinds[0]].lower():
+    if not (free := [k for k, host in enumerate(hosts) if host != name and wanted in (SUBSTITUTIONAL, host)]):
         raise InputError(f"study.solute: the site holds {solute} already. Name another element, or give study.site.")
-    return {SUBSTITUTIONAL: np.zeros(3)}
+    return {SUBSTITUTIONAL: lattice.basis[free[0]]}
 
 
 def _check_input(
