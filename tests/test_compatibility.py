@@ -67,9 +67,9 @@ def test_a_result_of_the_second_release_opens_and_its_folder_is_still_its_scenar
     stored = acfem.read_result(shutil.copytree(SECOND_RELEASE / "result", tmp_path / "out"))
     assert stored.defects == "1 Ni antisite" and stored.fields.foreign.sum() == 1 and acfem.plot(stored).axes
     again = acfem.run(SECOND_RELEASE / "scenario.toml", tmp_path / "out")
-    assert again.energy_change == pytest.approx(stored.energy_change, abs=1e-8) and set(again.values) >= set(
-        stored.values
-    )
+    assert again.energy_change == pytest.approx(stored.energy_change, abs=1e-8)
+    # An antisite has no formation energy unless the scenario says which chemical potentials it refers to.
+    assert set(stored.values) - set(again.values) == {"formation_energy", "references"}
 
 
 def test_a_problem_shows_its_path_as_released():

@@ -110,7 +110,8 @@ def test_a_turned_primitive_cell_has_the_elastic_constants_of_the_cube():
     named, own = (acfem.bulk(lattice, acfem.metal("Cu")) for lattice in (acfem.fcc(), acfem.read_crystal(atoms)))
     assert [own.c11, own.c12, own.c44] == pytest.approx([named.c11, named.c12, named.c44], rel=1e-9)
     assert own.lattice_constant == pytest.approx(named.lattice_constant / 2**0.5)
-    assert own.elastic_constants[0][0] > 1.2 * own.c11 and "fcc Cu has a lattice constant of 2.556" in own.headline
+    assert own.elastic_constants[0][0] > 1.2 * own.c11
+    assert "lattice constant of 3.615 angstrom (2.5562 in the given cell)" in own.headline
 
 
 @pytest.mark.parametrize(
