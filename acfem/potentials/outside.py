@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from acfem.clock import now, require_time
 from acfem.errors import AcfemError, InputError, OutOfRange, SolverError
 from acfem.lattice import Lattice
 from acfem.potentials.calculator import Calculator, Computed, count_copies, repeat_cell
+from acfem.potentials.call_memory import CallMemory
 from acfem.potentials.consistency import Consistency, compare_with_energy
 from acfem.potentials.elements import BOND_LENGTHS, SYMBOLS, atomic_number
 from acfem.potentials.protocol import Abilities, Derivatives, Stencils
@@ -44,6 +46,7 @@ class OutsidePotential:
         self.abilities = Abilities(elements=self.elements, bond_lengths=[known] if known else [], is_outside=True)
         self.thickness = 0.0  # a thinner cell is repeated, since the calculator would miss some of its images
         self._consistency: Consistency | None = None
+        self._memory = CallMemory()
         self.fineness = 1.0  # this divides the finite-difference steps and the force threshold that defines the range
 
     def finer(self) -> "OutsidePotential":
@@ -90,7 +93,8 @@ class OutsidePotential:
         return computed
 
     def _compute_finite(self, species: Array, positions: Array, cell: Array, stress: bool) -> Computed:
-        computed = self.calculator.compute(species, positions, cell, stress)
+        call = partial(self.calculator.compute, species, positions, cell, stress)
+        computed = self._memory.guard(self.calculator.name, len(positions), call)
         if not np.isfinite(
             computed.energy + computed.forces.sum() + (0 if computed.virial is None else computed.virial.sum())
         ):
