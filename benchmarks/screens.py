@@ -1,11 +1,13 @@
 """Screens potentials that come with LAMMPS, and prints a table of the states of their rows.
 
-The results stay in results/screens, and an interrupted run resumes. The argument "lammps" or "nep89" runs one part.
+The results stay in results/screens, and an interrupted run resumes. The argument "lammps", "nep89" or "ace" runs one
+part. The part "ace" needs the LAMMPS of conda-forge, so it runs only on request. It also prints the cost of each group.
 """
 
 import os
 import sys
 from collections import Counter
+from pathlib import Path
 
 from common import ROOT
 
@@ -39,7 +41,23 @@ def screen_nep89() -> acfem.Result:
     return acfem.screen(out=OUT / "nep89", calculator="foundation:nep89", element="W")
 
 
-PARTS = {"lammps": screen_lammps, "nep89": screen_nep89}
+def screen_ace() -> acfem.Result:
+    OUT.mkdir(parents=True, exist_ok=True)
+    (OUT / "Cu-ace.in").write_text("pair_style pace\npair_coeff * * Cu-PBE-core-rep.ace Cu")
+    print_costs(result := acfem.screen(OUT / "Cu-ace.in", OUT / "ace"), OUT / "ace")
+    return result
+
+
+PARTS = {"lammps": screen_lammps, "nep89": screen_nep89, "ace": screen_ace}
+
+
+def print_costs(result: acfem.Result, out: Path) -> None:
+    """Print the number of studies, the atoms computed and the seconds of each group."""
+    studies = {row["folder"]: row for row in list_records(result.tables["details"]) if row["folder"]}
+    for group in dict.fromkeys(row["group"] for row in studies.values()):
+        own = [row for row in studies.values() if row["group"] == group]
+        atoms = sum(acfem.read_result(out / row["folder"]).atoms_computed for row in own)
+        print(f"| {group} | {len(own)} | {atoms:,} | {sum(row['seconds'] for row in own):.0f} |")
 
 
 def print_counts(result: acfem.Result) -> None:
@@ -56,7 +74,7 @@ def print_counts(result: acfem.Result) -> None:
 def main(parts: list[str]) -> None:
     os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
     print(f"| Potential | {' | '.join(STATES)} | Remarks | Minutes of computing |\n" + "|---" * 8 + "|")
-    for part in parts or PARTS:
+    for part in parts or ("lammps", "nep89"):
         print_counts(PARTS[part]())
 
 

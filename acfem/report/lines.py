@@ -97,9 +97,10 @@ def plot_fault(result: Result) -> Figure:
     """Plot the generalised stacking-fault energy against the slip."""
     table, figure, (ax,) = result.tables["fault"], *panels(height=4.2)
     ax.plot(table["slip"], table["energy"], ".-")
-    for name, style in (("unstable", "--"), ("stable", ":")):
+    # The stable fault is relaxed freely, so it can lie below the curve, whose planes are held sideways.
+    for name, style, note in (("unstable", "--", ""), ("stable", ":", ", relaxed freely")):
         if (energy := result.values.get(f"{name}_fault_energy")) is not None:
-            ax.axhline(energy, color="firebrick", linestyle=style, linewidth=1, label=f"{name}: {energy:.4g}")
+            ax.axhline(energy, color="firebrick", linestyle=style, linewidth=1, label=f"{name}{note}: {energy:.4g}")
             ax.legend(frameon=False)
     along = vector_text(np.array(result.slip))
     ax.set(
