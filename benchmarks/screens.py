@@ -1,7 +1,8 @@
 """Screens potentials that come with LAMMPS, and prints a table of the states of their rows.
 
 The results stay in results/screens, and an interrupted run resumes. The argument "lammps", "nep89" or "ace" runs one
-part. The part "ace" needs the LAMMPS of conda-forge, so it runs only on request. It also prints the cost of each group.
+part. The part "ace" runs only on request, and also prints the cost of each group. It needs the LAMMPS of conda-forge,
+and LAMMPS_POTENTIALS must name the folder of the wheel's potentials.
 """
 
 import os
@@ -72,7 +73,7 @@ def print_counts(result: acfem.Result) -> None:
 
 
 def main(parts: list[str]) -> None:
-    os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
+    os.environ.setdefault("LAMMPS_POTENTIALS", str(POTENTIALS))
     print(f"| Potential | {' | '.join(STATES)} | Remarks | Minutes of computing |\n" + "|---" * 8 + "|")
     for part in parts or ("lammps", "nep89"):
         print_counts(PARTS[part]())
