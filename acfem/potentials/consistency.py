@@ -72,9 +72,8 @@ def compare_with_energy(name: str, lattice: Lattice, compute: Compute) -> Consis
     rounding = 12**0.5 * max(slopes.scatter for slopes in stresses) / size  # a rounding error is uniformly distributed
     counts = np.full(3, 1 if size >= _FEWEST_ATOMS else 2)
     species, perfect, cell = repeat_cell(lattice.kinds, lattice.basis, lattice.vectors, counts)
-    bond, cell = lattice.shell_radius(1), cell @ (np.eye(3) + TEST_STRAIN)
-    perfect = perfect @ (np.eye(3) + TEST_STRAIN)
-    x = perfect + _TEST_DISPLACEMENT * bond * np.random.default_rng(0).normal(size=perfect.shape)
+    bond = lattice.shell_radius(1)
+    x = perfect + _TEST_DISPLACEMENT * bond * np.random.default_rng(0).uniform(-1, 1, perfect.shape)
     before, after = (compute(species, y, cell, False) for y in (perfect, x))
     direction = bond * (after.forces / np.abs(after.forces).max() if after.forces.any() else np.sign(x - perfect))
     forces = _compare_slopes(
