@@ -20,6 +20,7 @@ from acfem.lines.glide import GlideTest
 from acfem.lines.line import BLENDED_ORDER, Description, Line, Progress, Relax
 from acfem.lines.screw_cores import name_screw_core
 from acfem.lines.spreading import measure_ribbons
+from acfem.loading import Load
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
 from acfem.potentials.units import MILLI, Units, stress_unit, units_of
@@ -68,11 +69,14 @@ class DislocationLine(Line):
         return replace(problem, defects=[found if defect is given else defect for defect in problem.defects])
 
     def first_clamp(self) -> Problem:
-        """A core that forms in a large domain is thrown some valleys along, or into another structure."""
+        """A core that forms in a large domain is thrown some valleys along, or into another structure.
+
+        A load can throw it too, so it forms without one.
+        """
         problem = self.problem
         radius = float(problem.lattice.distance(defect_sites(problem.lattice, problem.defects)).max()) + _FIRST_CLAMP
         domain = Domain(radius=min(radius, problem.domain.radius or radius), automatic=True)
-        return replace(problem, domain=domain, coupling=None)
+        return replace(problem, domain=domain, coupling=None, load=Load() if self._is_driven else problem.load)
 
     def explain_unstable_start(self, finding: str) -> AcfemError | None:
         if (shorter := self.dislocation.shorter_vector(self.problem.lattice)) is None:

@@ -179,3 +179,13 @@ def test_the_barrier_of_tungsten_outlasts_a_change_of_its_core():
     assert low.critical_load == pytest.approx(high.critical_load, rel=1e-3) and 3.05 < low.critical_load < 3.2
     assert 0 < high.tables["barriers"]["barrier"][1] < 2e-3 * high.barrier
     assert "t = 3.2. The cause: study.loads: there is no barrier above the Peierls stress" in high.warnings[0]
+
+
+def test_a_small_load_does_not_throw_the_core_into_another_structure():
+    """In this tungsten, a split core is stable too, but lies 0.22 eV per period higher."""
+    screw, domain = replace(SCREW, position=[0.408248, 0.235702]), acfem.Domain(radius=353, core=5.54, order=2)
+    free, loaded = (
+        acfem.relax(acfem.Problem(acfem.bcc(), acfem.metal("W"), domain, load=load, defects=[screw]), modes=0)
+        for load in (Load(), Load(start=0.3))
+    )
+    assert loaded.relaxation_energy == pytest.approx(free.relaxation_energy, abs=2e-3)
