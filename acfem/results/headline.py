@@ -68,6 +68,8 @@ def headline_values(
         sentence = _trapping_headline(problem, values, units)
     else:
         sentence = _load_headline(study, problem, values, units)
+    if study in ("relax", "barrier", "binding") and problem.load.stress is not None and problem.load.start is None:
+        sentence += " This is without stress: load.start = 1 applies load.stress."
     sentence += line_of(problem).phrase_findings(values)
     found: dict[str, Any] = {"headline": sentence[0].upper() + sentence[1:]}
     found["units"] = {name: unit for name, unit in asdict(units).items() if isinstance(unit, str)} | dict(

@@ -208,3 +208,10 @@ def test_a_defect_that_does_not_relax_meets_its_tolerance_in_the_first_cells():
     result = acfem.relax(Problem(acfem.diamond(), silicon(), defects=[VACANCY]), tolerance=1e-3, keep_symmetry=True)
     assert result.tolerance_met and result.cell_atoms < 2000 and not result.warnings
     assert result.formation_energy == pytest.approx(2 * 2.1683, abs=1e-6)
+
+
+@pytest.mark.parametrize("start", [None, 1])
+def test_the_headline_says_if_a_given_stress_is_not_applied(start):
+    load = Load(stress=np.diag([0, 0, 1]), start=start)
+    result = acfem.relax(Problem(acfem.fcc(), acfem.metal("Cu"), load=load, defects=[VACANCY]), tolerance=0.05)
+    assert ("without stress" in result.headline) == (start is None)
