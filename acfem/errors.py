@@ -30,6 +30,8 @@ class AcfemError(Exception):
     may_pass : bool
         Whether the cause lies outside acfem, so that another attempt may succeed: an outside potential has failed, or
         the memory has run out.
+    atoms_computed : int or None
+        The atoms that an outside potential has computed for the study before the error.
 
     Examples
     --------
@@ -46,6 +48,7 @@ class AcfemError(Exception):
     finding = ""
     bounds: Mapping[str, float] = MappingProxyType({})
     may_pass = False
+    atoms_computed: int | None = None
 
 
 class InputError(AcfemError, ValueError):

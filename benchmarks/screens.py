@@ -8,7 +8,6 @@ and LAMMPS_POTENTIALS must name the folder of the wheel's potentials.
 import os
 import sys
 from collections import Counter
-from pathlib import Path
 
 from common import ROOT
 
@@ -45,20 +44,19 @@ def screen_nep89() -> acfem.Result:
 def screen_ace() -> acfem.Result:
     OUT.mkdir(parents=True, exist_ok=True)
     (OUT / "Cu-ace.in").write_text("pair_style pace\npair_coeff * * Cu-PBE-core-rep.ace Cu")
-    print_costs(result := acfem.screen(OUT / "Cu-ace.in", OUT / "ace"), OUT / "ace")
+    print_costs(result := acfem.screen(OUT / "Cu-ace.in", OUT / "ace"))
     return result
 
 
 PARTS = {"lammps": screen_lammps, "nep89": screen_nep89, "ace": screen_ace}
 
 
-def print_costs(result: acfem.Result, out: Path) -> None:
-    """Print the number of studies, the atoms computed and the seconds of each group."""
-    studies = {row["folder"]: row for row in list_records(result.tables["details"]) if row["folder"]}
-    for group in dict.fromkeys(row["group"] for row in studies.values()):
-        own = [row for row in studies.values() if row["group"] == group]
-        atoms = sum(acfem.read_result(out / row["folder"]).atoms_computed for row in own)
-        print(f"| {group} | {len(own)} | {atoms:,} | {sum(row['seconds'] for row in own):.0f} |")
+def print_costs(result: acfem.Result) -> None:
+    """Print the atoms computed and the seconds of each group. The rows of one study repeat its cost."""
+    studies = {(row["group"], row["atoms"], row["seconds"]): None for row in list_records(result.tables["details"])}
+    for group in dict.fromkeys(study[0] for study in studies):
+        atoms, seconds = zip(*(study[1:] for study in studies if study[0] == group), strict=True)
+        print(f"| {group} | {len(atoms)} | {sum(atoms):,.0f} | {sum(seconds):.0f} |")
 
 
 def print_counts(result: acfem.Result) -> None:

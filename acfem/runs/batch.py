@@ -1,6 +1,7 @@
 """Runs many studies on workers. Each outcome is stored at once, and each study may have a folder of full results."""
 
 import json
+import math
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -82,8 +83,8 @@ class StudyTask:
     """Runs one scenario in a worker.
 
     Its outcome has the "values" and "warnings" of the result. After a failure it has the message as "error", the
-    "finding" and the "bounds" of that error, and perhaps the "partial" values. "folder" names the full results, and
-    "setbacks" holds the kind and the message of each error on the way.
+    "finding", "bounds" and "atoms_computed" of that error, and perhaps the "partial" values. "folder" names the full
+    results, and "setbacks" holds the kind and the message of each error on the way.
     """
 
     scenario: Scenario
@@ -109,6 +110,7 @@ class StudyTask:
             except AcfemError as error:
                 message = str(error).removesuffix(PATH_SO_FAR.format(out))
                 outcome = {"error": message, "finding": error.finding, "bounds": dict(error.bounds)}
+                outcome["atoms_computed"] = error.atoms_computed
                 if error.result is None:
                     return outcome
                 outcome["partial"] = to_json_types(error.result.values)
@@ -124,6 +126,12 @@ def list_setbacks(outcome: Outcome) -> list[tuple[str, str]]:
     return [
         (kind, message) for one in (outcome.get("replaces", {}), outcome) for kind, message in one.get("setbacks", ())
     ]
+
+
+def count_atoms(outcome: Outcome) -> float:
+    """Return the atoms that an outside potential has computed for a study and the one that it "replaces", or NaN."""
+    counts = (one.get("values", one).get("atoms_computed") for one in (outcome.get("replaces", {}), outcome))
+    return sum(filter(None, counts)) or math.nan
 
 
 def list_failures(outcome: Outcome) -> list[str]:

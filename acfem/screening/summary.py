@@ -9,7 +9,7 @@ import numpy as np
 from acfem.potentials.elements import SYMBOLS, atomic_number
 from acfem.results.result import Result
 from acfem.results.tables import BEST_PRECISION, table_of
-from acfem.runs.batch import list_failures
+from acfem.runs.batch import count_atoms, list_failures
 from acfem.runs.work import Outcome
 from acfem.screening.candidates import Candidate
 from acfem.screening.plan import GROUPS, Study
@@ -20,7 +20,7 @@ from acfem.screening.rows import Row, list_rows
 _ANSWERED = ("ok", "approximate")
 _COLUMNS = {
     "screen": ("potential", "property", "value", "error", "unit", "status"),
-    "details": ("potential", "property", "element", "group", "folder", "seconds"),
+    "details": ("potential", "property", "element", "group", "folder", "seconds", "atoms"),
     "remarks": ("potential", "remark", "folder"),
     "references": Reference._fields,
 }
@@ -84,7 +84,7 @@ def summarise(
                 status = f"{row.state}: {row.note}" if row.note else row.state
                 rows["screen"].append((name, row.property, row.value, row.error, row.unit, status))
                 where = GROUPS[study.group][0], outcome.get("folder", "")
-                rows["details"].append((name, row.property, element, *where, seconds))
+                rows["details"].append((name, row.property, element, *where, seconds, count_atoms(outcome)))
                 warnings += [f"{name}, {row.property}: {row.note}"] * (row.state == "failed")
         finished = [(study, column.outcomes[study.name]) for study in column.studies if study.name in column.outcomes]
         remarks = remark_on_structure(element, column.crystal or {}) + list_remarks(finished)

@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acfem.caching import forget_all
-from acfem.errors import InputError
+from acfem.errors import AcfemError, InputError
 from acfem.linalg.factor import factorisation_library
 from acfem.model import Problem
 from acfem.paths.countdown import Countdown
@@ -87,6 +87,9 @@ def _run_counting_calls(
         calls.listener = kwargs["monitor"].on_call
     try:
         result = function(*args, **kwargs)
+    except AcfemError as error:
+        error.atoms_computed = calls.atoms - before.atoms
+        raise
     finally:
         calls.listener = before.listener
     result.values.update(force_calls=calls.count - before.count, atoms_computed=calls.atoms - before.atoms)
