@@ -41,6 +41,7 @@ def test_an_iron_crack_cleaves_through_lammps_too():
     assert all(descend(replace(history, seed=seed), FailureOptions()).event.repeats for seed in range(2))
 
 
+@pytest.mark.slow
 def test_a_tip_in_the_infinite_crystal_fails_at_the_top_of_its_trapping_range():
     problem = replace(BRITTLE, domain=Domain(radius=1e6, core=7, order=2))
     result, traced = acfem.failure(problem, verdict=False), acfem.trace(problem, resolution=1e-3, modes=0)
@@ -97,6 +98,7 @@ def test_the_least_of_several_courses_is_the_answer(result, monkeypatch):
     assert any(f"to {several.failure_range[1]:.4g}, which is" in text for text in several.warnings)
 
 
+@pytest.mark.slow
 def test_a_course_that_a_larger_core_does_not_take_is_an_artefact(clamped, monkeypatch):
     let_descents_fail_at_once(monkeypatch, lambda history: history.problem.domain.core == 6)
     result = acfem.failure(clamped, spread=2.5, resolution=1e-3)

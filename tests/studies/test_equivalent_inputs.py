@@ -119,6 +119,7 @@ def test_jumps():
     )
 
 
+@pytest.mark.slow
 def test_strengths():
     axes, shear = [[1, 1, -2], [1, 1, 1], [1, -1, 0]], Load(stress=[[0, 1, 0], [1, 0, 0], [0, 0, 0]])
     crystals = [acfem.fcc(orientation=[turn(axis, M) for axis in axes]) for M in draw_rotations(acfem.fcc, 2)]

@@ -98,6 +98,7 @@ def test_solutes_have_their_native_energies():
     assert ours == pytest.approx(native, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_calculator_in_single_precision_gives_the_same_answers():
     exact, single = (acfem.from_ase(Altered(change), "Cu") for change in (np.float64, np.float32))
     energies = [acfem.relax(void(p, radius=12, core=4)).relaxation_energy for p in (exact, single)]

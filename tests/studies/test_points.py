@@ -104,6 +104,7 @@ def test_an_outside_potential_gives_the_same_answer_from_few_atoms(void):
     assert outside.atoms_computed < 30 * outside.cell_atoms
 
 
+@pytest.mark.slow
 def test_a_dumbbell_leaves_its_saddle_and_says_what_it_has_become():
     problem = metal("W_zhou.eam.alloy", acfem.bcc(), Dumbbell([1, 1, 1]))
     result = acfem.relax(problem, tolerance=3e-4)

@@ -15,6 +15,7 @@ BRITTLE = Problem(acfem.triangular("relaxed"), acfem.Morse(a=12), load=Load(stop
 NOTCH = CrackTip(3, [1, 1, 1], [1, -1, 0])
 
 
+@pytest.mark.slow
 def test_the_trapping_range_holds_griffith_s_value():
     result = acfem.trace(replace(BRITTLE, domain=Domain(radius=1e6, core=7, order=2)), resolution=1e-3, modes=0)
     # Each length has two bonds of energy 2 across it, and springs of stiffness k give the modulus 2 k / sqrt(3).
