@@ -130,7 +130,7 @@ def list_setbacks(outcome: Outcome) -> list[tuple[str, str]]:
 
 def count_atoms(outcome: Outcome) -> float:
     """Return the atoms that an outside potential has computed for a study and the one that it "replaces", or NaN."""
-    counts = (one.get("values", one).get("atoms_computed") for one in (outcome.get("replaces", {}), outcome))
+    counts = ((one.get("values") or one).get("atoms_computed") for one in (outcome.get("replaces", {}), outcome))
     return sum(filter(None, counts)) or math.nan
 
 
