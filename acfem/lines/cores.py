@@ -66,7 +66,7 @@ class CoreSearch:
         return self._find_lowest_core() if given.position is None else given
 
     def _find_lowest_core(self) -> Dislocation:
-        """Relax several starts. Of those that reach the lowest energy, return the one that had to move least."""
+        """Relax the core from several starting positions, and return the one with the lowest energy."""
         self.progress("finding the core of least energy")
         lattice, rows = self.alone.lattice, Rows.of(self.alone.lattice)
         x, has_edge = rows.offset % rows.pitch, bool(self.given.vector(lattice)[0])
@@ -190,7 +190,7 @@ class CoreSearch:
         return [ribbon and plane_of(self.alone.lattice, ribbon.normal) for ribbon in ribbons]
 
     def _choose_lowest(self, cores: Sequence[_Core]) -> _Core:
-        """Of the cores that have the lowest energy, return the one that had to move least."""
+        """Return the core with the lowest energy. Among equal ones, choose the one that is nearest to its start."""
         states = [core.state for core in cores]
         if states[0].backend.has_site_energies:
             lines = [cast(Dislocation, state.problem.line_defect) for state in states]

@@ -114,7 +114,7 @@ class Stack:
 
     @property
     def relative_rounding(self) -> float:
-        """The same for the difference between the energies of two states, which may come from the forces."""
+        """The rounding error of an energy difference between two states, which may be integrated from the forces."""
         return min(self.rounding, WORK_ERROR)
 
     @cached_property

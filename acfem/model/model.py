@@ -259,7 +259,7 @@ class Model:
 
     @property
     def unrelaxed_rounding(self) -> float:
-        """The same for `unrelaxed_energy`, which no forces can give."""
+        """The rounding error of `unrelaxed_energy`. That energy cannot be integrated from the forces."""
         return 0.0
 
     @property

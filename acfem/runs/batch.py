@@ -121,16 +121,19 @@ class StudyTask:
             return outcome
 
 
+def _list_attempts(outcome: Outcome) -> list[Outcome]:
+    """Return the outcome of the study that this one "replaces", if there is one, and then its own."""
+    return [outcome["replaces"], outcome] if "replaces" in outcome else [outcome]
+
+
 def list_setbacks(outcome: Outcome) -> list[tuple[str, str]]:
     """Return the kind and the message of each setback of a study, and of the study that it "replaces"."""
-    return [
-        (kind, message) for one in (outcome.get("replaces", {}), outcome) for kind, message in one.get("setbacks", ())
-    ]
+    return [(kind, message) for one in _list_attempts(outcome) for kind, message in one.get("setbacks", ())]
 
 
 def count_atoms(outcome: Outcome) -> float:
     """Return the atoms that an outside potential has computed for a study and the one that it "replaces", or NaN."""
-    counts = ((one.get("values") or one).get("atoms_computed") for one in (outcome.get("replaces", {}), outcome))
+    counts = ((one.get("values") or one).get("atoms_computed") for one in _list_attempts(outcome))
     return sum(filter(None, counts)) or math.nan
 
 
