@@ -3,12 +3,11 @@
 import json
 import runpy
 import shutil
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from interface import interface
-from models import RELEASE, crack, run_page, vacancy
+from models import RELEASE, crack, run_page
 
 import acfem
 
@@ -87,12 +86,3 @@ def test_a_potential_may_state_its_abilities_as_attributes():
 
     found = acfem.bulk(acfem.stress_free(acfem.fcc(), Released()), Released())
     assert found.c11 == pytest.approx(170, rel=0.015) and found.warnings == ("looked at",)
-
-
-def test_an_object_that_says_where_it_is_serves_as_a_defect():
-    class Hole:
-        def where(self, lattice):
-            return np.zeros((1, 2), int)
-
-    found = acfem.relax(replace(vacancy("atomistic", 8), defects=[Hole()]))
-    assert found.relaxation_energy == pytest.approx(-0.02717411, abs=2e-8)

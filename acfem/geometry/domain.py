@@ -7,7 +7,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError, unknown_name_error
-from acfem.geometry.defects.protocol import Defect, as_defect, cut_of, read_coordinates
+from acfem.geometry.defects.protocol import Defect, cut_of, read_coordinates
 from acfem.geometry.graded import Grading, graded_mesh
 from acfem.geometry.imported import ContinuumMesh, join_mesh
 from acfem.geometry.layout import Geometry
@@ -149,7 +149,7 @@ class Domain:
         """Return, for each defect, its slit if the faces of that slit bound the elements, and otherwise None."""
         return [
             defect.slit(lattice) if self.centre == "tips" or defect.branch_cut(lattice) is not None else None
-            for defect in map(as_defect, defects)
+            for defect in defects
         ]
 
     def atomistic_sites(self, lattice: Lattice, defects: Sequence[Defect]) -> Array:

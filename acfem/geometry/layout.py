@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.geometry.defects.protocol import Defect, as_defect, cut_of
+from acfem.geometry.defects.protocol import Defect, cut_of
 from acfem.geometry.defects.screw import Screw
 from acfem.geometry.mesh import Mesh
 from acfem.geometry.occupancy import Occupancy
@@ -324,7 +324,7 @@ class Geometry:
     def with_defects(self, defects: Sequence[Defect], elements: Sequence[str] = ()) -> "Geometry":
         """Return a copy of this perfect geometry that contains the defects."""
         atoms = Occupancy(self.mesh, elements, self.species.copy(), self.size.copy(), self.strength.copy())
-        atoms.put([as_defect(defect) for defect in defects], self.lattice)
+        atoms.put(list(defects), self.lattice)
         added, beside = atoms.added, [atom.beside for atom in atoms.added]
         result = replace(
             self,

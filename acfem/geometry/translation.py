@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from acfem.geometry.defects.protocol import Defect, as_defect, read_coordinates
+from acfem.geometry.defects.protocol import Defect, read_coordinates
 from acfem.geometry.domain import Domain
 from acfem.geometry.imported import count_sites
 from acfem.lattice.reduction import CellChange
@@ -22,7 +22,7 @@ def translate(change: CellChange, domain: Domain, defects: Sequence[Defect]) -> 
         return None
     translated: list[Defect] = []
     for defect in defects:
-        if (parts := as_defect(defect).translate(change)) is None:
+        if (parts := defect.translate(change)) is None:
             return None
         translated += parts
     if len(domain.seeds):

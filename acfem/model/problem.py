@@ -11,7 +11,7 @@ from acfem.arrays import Array
 from acfem.coupling import Blended, Coupling
 from acfem.errors import InputError
 from acfem.geometry import CrackTip, Defect, Dislocation, Domain, Geometry, finite_geometry, periodic_cell, strip
-from acfem.geometry.defects.protocol import as_defect, cut_of, find_line_defect, refuse_intensity
+from acfem.geometry.defects.protocol import cut_of, find_line_defect, refuse_intensity
 from acfem.geometry.domain import CELL, clamp_single_atoms, defect_sites
 from acfem.geometry.translation import translate
 from acfem.lattice import Bonds, Lattice
@@ -76,11 +76,11 @@ class Problem:
         self._require_objects()
         lattice = settle_spacing(self.lattice, self.potential)
         for defect in self.defects:
-            if (axes := as_defect(defect).axes(lattice)) is not None:
+            if (axes := defect.axes(lattice)) is not None:
                 lattice = orient_columns(lattice, axes)
         # A line defect, or else the first slit, must lie between two rows of sites.
         if lattice.has_basis and lattice.dim == 2:
-            defects = sorted(map(as_defect, self.defects), key=lambda defect: defect.branch_cut(lattice) is None)
+            defects = sorted(self.defects, key=lambda defect: defect.branch_cut(lattice) is None)
             if planes := [plane for defect in defects if (plane := defect.parting(lattice)) is not None]:
                 lattice = assign_atoms_to_rows(lattice, Planes.of(lattice).above(planes[0]))
         object.__setattr__(self, "lattice", lattice)
@@ -96,7 +96,7 @@ class Problem:
                 raise InputError(
                     f"{name}: {given!r:.60} is not an acfem.{kind.__name__}. Name each argument by its key."
                 )
-        if not isinstance(self.defects, Collection) or not all(hasattr(defect, "where") for defect in self.defects):
+        if not isinstance(self.defects, Collection) or not all(isinstance(defect, Defect) for defect in self.defects):
             raise InputError(f"defects: {self.defects!r:.60} is not a list of defects, such as [acfem.Void(1)].")
 
     @property
@@ -107,14 +107,14 @@ class Problem:
     @property
     def has_added_atoms(self) -> bool:
         """Whether a defect puts atoms between the sites, as an interstitial or a dumbbell does."""
-        return any(len(as_defect(defect).added(self.lattice)) for defect in self.defects)
+        return any(len(defect.added(self.lattice)) for defect in self.defects)
 
     @cached_property
     def primitive(self) -> "Problem":
         """The equivalent problem in the primitive unit cell of the crystal. Every study solves this problem.
 
-        It is the problem itself unless the crystal comes from a centred cell or a supercell. A defect of the user's own
-        class, or a mesh that was made for the larger cell, cannot be converted. In that case the cell stays as it is.
+        It is the problem itself unless the crystal comes from a centred cell or a supercell. A mesh that was made for
+        the larger cell cannot be converted. In that case the cell stays as it is.
         """
         problem, lattice = self, primitive_cell(self.lattice)
         # The first pass decides to which sites the atoms beside a slit belong. The second converts the defects
@@ -142,7 +142,7 @@ class Problem:
     def path(self) -> FarField:
         """The far field as a function of t: the applied load together with the far fields of the defects."""
         lattice, potential, load = self.lattice, self.potential, self.load
-        own = [field for d in self.defects if (field := as_defect(d).far_field(lattice, potential, load)) is not None]
+        own = [field for d in self.defects if (field := d.far_field(lattice, potential, load)) is not None]
         applied = with_shifts(load.path(lattice, potential), lattice, potential)
         if lattice.has_basis and (cut := cut_of(lattice, self.defects)) is not None:
             response = crystal_at(lattice, potential, lattice.identity).response
@@ -267,7 +267,7 @@ class Problem:
 
         With that setting, the faces of a slit bound the elements, and only its tips have atoms.
         """
-        slits = [slit for defect in self.defects if (slit := as_defect(defect).slit(self.lattice)) is not None]
+        slits = [slit for defect in self.defects if (slit := defect.slit(self.lattice)) is not None]
         if len(self.defects) != 1 or not slits or self.lattice.anti_plane:
             return "is for one slit alone, in the plane or with columns"
         if not self.is_bgfc:
@@ -291,7 +291,7 @@ class Problem:
         if self.defects and self.domain.shape == "strip":
             raise InputError("defects: a strip cannot contain defects. Use domain.shape = 'finite'.")
         for defect in self.defects:
-            as_defect(defect).require(abilities_of(self.potential))
+            defect.require(abilities_of(self.potential))
 
 
 def _zero_if_auto(value: float | str) -> float:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry.defects.protocol import as_defect
 from acfem.geometry.mesh import signed_volumes
 from acfem.lines import line_of
 from acfem.loading.anisotropy import FINITE_STRAIN
@@ -51,7 +50,7 @@ def count_defects(problem: Problem, model: Model) -> dict[str, str]:
     counted = geometry.altered & ~(has_notch & (geometry.species == ABSENT))
     own, counts = set(geometry.lattice.kinds.tolist()), Counter[tuple[str, str]]()
     first_added = len(geometry.mesh.nodes)
-    for defect in map(as_defect, problem.defects):
+    for defect in problem.defects:
         if len(added := defect.added(problem.lattice)) == 2:  # two atoms that share a site count as one defect
             atom = defect.removed(problem.lattice)
             counted[[*geometry.mesh.atom(atom[:, :-1], atom[:, -1]), first_added, first_added + 1]] = False

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from acfem.geometry.defects.pairs import describe_pair
-from acfem.geometry.defects.protocol import Defect, as_defect, with_article
+from acfem.geometry.defects.protocol import Defect, with_article
 from acfem.lattice import Lattice
 from acfem.lattice.miller import axis_names, conventional_cell, name_plane, name_vector, normal_of
 from acfem.lattice.places import read_vector
@@ -92,7 +92,7 @@ def _describe_crystal(problem: Problem, units: Units, points_first: bool = False
         material = f"{name} {material}" if elements or counts else f"the {name} model crystal"
     if not defects:
         return f"perfect {material}" if elements else material
-    lattice, known = problem.lattice, [as_defect(defect) for defect in defects]
+    lattice, known = problem.lattice, list(defects)
     points = [defect for defect in known if defect.likeness(lattice) is not None]
     others = [defect for defect in known if defect.likeness(lattice) is None]
 

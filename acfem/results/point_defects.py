@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.geometry.defects.protocol import as_defect
 from acfem.mechanisms.occupation import name_changed_defects
 from acfem.model import Problem
 from acfem.model.dipole import elastic_dipole, relaxation_volume
@@ -18,7 +17,7 @@ _DIPOLE_DIGITS = (
 
 def has_only_point_defects(problem: Problem) -> bool:
     """Return whether there are defects, and all are vacancies, voids, foreign atoms or interstitials."""
-    kinds = [as_defect(defect).likeness(problem.lattice) for defect in problem.defects]
+    kinds = [defect.likeness(problem.lattice) for defect in problem.defects]
     return bool(kinds) and None not in kinds
 
 

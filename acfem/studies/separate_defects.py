@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from acfem.geometry import Defect
-from acfem.geometry.defects.protocol import Hole, as_defect
+from acfem.geometry.defects.protocol import Hole
 from acfem.lattice.places import nearest_atoms
 from acfem.model import Problem
 from acfem.paths.solution import Solution
@@ -44,7 +44,7 @@ def _compare(solution: Solution, reservoirs: Mapping[int, float], relax: _Relax)
     """Relax each kind of point defect alone, and all other defects together without them."""
     problem, kinds = solution.problem, defaultdict[Hashable, list[Defect]](list)
     for defect in problem.defects:
-        for part in as_defect(defect).parts(problem.lattice):
+        for part in defect.parts(problem.lattice):
             kinds[part.likeness(problem.lattice)].append(part)
     extended = kinds.pop(None, [])
     points = [part for group in kinds.values() for part in group]

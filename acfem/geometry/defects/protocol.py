@@ -6,8 +6,7 @@ site, followed by the number of its sublattice.
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -137,24 +136,9 @@ class Hole(Defect):
         return unique_sites(sites) if lattice.has_basis else sites
 
 
-@dataclass(frozen=True)
-class _UserDefect(Defect):
-    """A wrapper for a user's own object, which removes the atoms on the sites that its method `where` returns."""
-
-    given: Any
-
-    def where(self, lattice: Lattice) -> Array:
-        return self.given.where(lattice)
-
-
-def as_defect(given: Any) -> Defect:
-    """Return the object as a `Defect`. A user's own object needs only the method `where`."""
-    return given if isinstance(given, Defect) else _UserDefect(given)
-
-
 def find_line_defect(lattice: Lattice, defects: Sequence[Defect]) -> Defect | None:
     """Return the crack tip or the dislocation among the defects, or None. Raise `InputError` if there are several."""
-    lines = [defect for defect in defects if as_defect(defect).branch_cut(lattice) is not None]
+    lines = [defect for defect in defects if defect.branch_cut(lattice) is not None]
     if len(lines) > 1:
         raise InputError(
             "defects: a crystal can have only one crack tip or one dislocation, besides defects of other kinds. "
