@@ -53,6 +53,7 @@ from .potentials import check_derivatives as check_derivatives
 from .potentials import metal as metal
 from .potentials import stress_free as stress_free
 from .potentials.ase_calculator import from_ase as from_ase
+from .quantities import Quantity as Quantity
 from .report.pictures import plot as plot
 from .results.fields import Fields as Fields
 from .results.result import Result as Result
@@ -68,19 +69,19 @@ from .stability import bond_coefficients as bond_coefficients
 from .stability import chain_coefficients as chain_coefficients
 from .stability import lambda_kappa as lambda_kappa
 from .stability import penalty_bounds as penalty_bounds
-from .studies.barrier import barrier as barrier
-from .studies.binding import binding as binding
-from .studies.bulk import bulk as bulk
+from .studies.barrier.study import barrier as barrier
+from .studies.binding.study import binding as binding
+from .studies.bulk.study import bulk as bulk
 from .studies.check import check as check
-from .studies.convergence import convergence as convergence
-from .studies.critical_load import critical_load as critical_load
-from .studies.failure import failure as failure
-from .studies.kink_pair import kink_pair as kink_pair
-from .studies.regions import stability_regions as stability_regions
-from .studies.relax import relax as relax
+from .studies.convergence.study import convergence as convergence
+from .studies.critical_load.study import critical_load as critical_load
+from .studies.failure.study import failure as failure
+from .studies.kink_pair.study import kink_pair as kink_pair
+from .studies.regions.study import stability_regions as stability_regions
+from .studies.relax.study import relax as relax
 from .studies.stability import stability_constant as stability_constant
-from .studies.stacking_fault import stacking_fault as stacking_fault
-from .studies.trace import trace as trace
+from .studies.stacking_fault.study import stacking_fault as stacking_fault
+from .studies.trace.study import trace as trace
 from .trust.budget import Budget as Budget
 
 __version__: str

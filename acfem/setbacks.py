@@ -6,10 +6,11 @@ Code that catches an error and goes on records it here. The callers then know th
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from acfem.clock import OutOfTime
 from acfem.errors import AcfemError
+from acfem.notices import Notice
 
 
 class Setback(NamedTuple):
@@ -17,6 +18,10 @@ class Setback(NamedTuple):
 
     kind: Literal["passing", "budget", "solver"]
     message: str
+
+    def to_notice(self, kind: str, template: str, **figures: Any) -> Notice:
+        """Return a warning that has this setback among its figures. The template may name its `cause`."""
+        return Notice(kind, template, cause=self.message, setback=self.kind, **figures)
 
 
 _RECORDS: ContextVar[tuple[list[Setback], ...]] = ContextVar("setbacks", default=())

@@ -5,7 +5,7 @@ import json
 import numpy as np
 from common import ROOT
 
-from acfem.report.style import panels, tidy_log_axes
+from acfem.drawing.style import panels, tidy_log_axes
 
 CURVES, IMAGES = ROOT / "results" / "bench", ROOT / "docs" / "images"
 SIDES = {"acfem": ("acfem", "o-", "#2166ac"), "peer": ("careful LAMMPS", "s--", "#e08214")}

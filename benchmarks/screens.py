@@ -15,7 +15,8 @@ from common import ROOT
 from peers import POTENTIALS
 
 import acfem
-from acfem.results.tables import list_records, read_screen_row
+from acfem.results.screens import read_screen_row
+from acfem.tables import list_records
 
 OUT = ROOT / "results" / "screens"
 TABLES = ("Fe_mm.eam.fs", "W_zhou.eam.alloy", "VFe_mm.eam.fs", "Cu_mishin1.eam.alloy", "Al_mm.eam.fs", "Ni_u3.eam")

@@ -23,7 +23,7 @@ from careful import Crystal
 from peers import POTENTIALS
 
 import acfem
-from acfem.results.tables import show
+from acfem.quantities import show
 
 SEEDS = range(70_000, 70_033)  # the last is the 3D void
 AGREES = 0.02

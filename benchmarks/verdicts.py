@@ -16,11 +16,11 @@ import numpy as np
 from common import random_defect
 
 import acfem
+from acfem.catalogue.guard import study_conditions
 from acfem.paths.comparison import overlap
 from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT
 from acfem.paths.options import Stepping
-from acfem.studies.guard import study
 from acfem.trust.rules import ARTEFACT, PHYSICAL, UNDECIDED
 from acfem.trust.verdict import judge
 
@@ -76,7 +76,7 @@ def truth(shift: float, same_mode: bool) -> str:
     return "neither"  # too near for an artefact, too far or too different for the same instability
 
 
-@study
+@study_conditions()
 def one_verdict(seed: int) -> tuple[str, str, str] | None:
     """None if the problem has no critical load: it starts unstable, or never fails."""
     rng = np.random.default_rng(seed)

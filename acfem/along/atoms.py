@@ -6,7 +6,7 @@ import numpy as np
 
 from acfem.along.model import Solute, first_period
 from acfem.arrays import Array
-from acfem.paths.monitor import Arrays
+from acfem.paths.cache import Arrays
 from acfem.potentials import ABSENT, abilities_of
 from acfem.states import State
 

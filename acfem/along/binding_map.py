@@ -12,6 +12,7 @@ from acfem.along.solutes import HELD, RESTS, STATUSES, Outcome, Reference, SiteT
 from acfem.clock import now, require_time
 from acfem.errors import SolverError
 from acfem.model import Problem
+from acfem.paths.cache import current_store
 from acfem.paths.checkpoints import pack
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
@@ -116,7 +117,7 @@ class BindingMap:
 
     def _solve(self, kinds: Sequence[int]) -> None:
         for kind in kinds:
-            if (stored := self.monitor.recall(self._key(kind))) is not None:
+            if (stored := current_store().recall(self._key(kind))) is not None:
                 self.outcomes[kind] = Outcome(float(stored["energy"]), STATUSES[int(stored["status"])])
         for count, (kind, outcome) in enumerate(self._run([kind for kind in kinds if kind not in self.outcomes]), 1):
             self._record(kind, outcome)
@@ -128,7 +129,7 @@ class BindingMap:
     def _record(self, kind: int, outcome: Outcome) -> None:
         self.outcomes[kind] = outcome
         arrays = {"energy": np.array(outcome.energy), "status": np.array(STATUSES.index(outcome.status))}
-        self.monitor.keep(self._key(kind), arrays.copy)
+        current_store().keep(self._key(kind), arrays.copy)
 
     def _key(self, kind: int) -> str:
         return f"site {self.solver.model.size} {np.round(self.sites[kind].position, 2).tolist()}"

@@ -18,8 +18,8 @@ from acfem.geometry import Defect
 from acfem.lattice.places import nearest_atoms
 from acfem.lines.translation import translate_line
 from acfem.model import Problem
+from acfem.paths.cache import Arrays
 from acfem.paths.checkpoints import unpack
-from acfem.paths.monitor import Arrays
 from acfem.potentials import ABSENT
 from acfem.potentials.outside import Calls, calls_of
 from acfem.solvers.strings import Image

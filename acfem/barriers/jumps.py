@@ -25,6 +25,8 @@ from acfem.paths.equilibrium import find_equilibrium
 from acfem.paths.monitor import Monitor
 from acfem.paths.rearrangement import find_lowest_nearby
 from acfem.potentials import ABSENT, abilities_of
+from acfem.potentials.units import LATTICE_CONSTANTS
+from acfem.quantities import ALL_DIGITS, Quantity
 from acfem.states import History, State, relax_state
 from acfem.trust.sizes import next_model
 
@@ -83,7 +85,8 @@ class Jump(Step):
         yield Ends(start, find_lowest_nearby(replace(end, notes=()), end_tolerance(problem)))
 
     def describe(self, path: History) -> dict[str, Any]:
-        return {"step": f"to the jump {self.name}", "jump": _indices(path.problem.lattice, self.vector)}
+        jump = Quantity(_indices(path.problem.lattice, self.vector), LATTICE_CONSTANTS, digits=ALL_DIGITS)
+        return {"step": f"to the jump {self.name}", "jump": jump}
 
 
 def find_jumps(problem: Problem, named: Sequence[float] | None, monitor: Monitor) -> list[Jump]:

@@ -17,6 +17,7 @@ from acfem.lines.translation import translate_line
 from acfem.model import Problem
 from acfem.paths.equilibrium import find_equilibrium
 from acfem.paths.monitor import Monitor
+from acfem.quantities import Quantity
 from acfem.states import History, State, relax_state
 
 # These are fractions of the period of the glide plane.
@@ -67,9 +68,8 @@ def _relax_in_next_valley(core: State, sign: int) -> State:
 
 def _direction(problem: Problem) -> int:
     """Return 1 if the load pushes the dislocation along x or not at all, and -1 if it pushes the other way."""
-    return (
-        -1 if line_of(problem).load_values(problem.path.first_load, None)["resolved_shear_stress"] < -_NO_STRESS else 1
-    )
+    shear = line_of(problem).load_values(Quantity(problem.path.first_load))["resolved_shear_stress"]
+    return -1 if shear.value < -_NO_STRESS else 1
 
 
 def _centre(state: State) -> float:

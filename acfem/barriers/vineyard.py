@@ -5,56 +5,70 @@ It is the product of all vibration frequencies at the minimum, divided by that o
 
 import math
 from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
-from scipy import constants
 from scipy.sparse.linalg import eigsh
 from scipy.spatial import KDTree
 
 from acfem.arrays import Array
+from acfem.barriers.solving import solve_step
 from acfem.barriers.step import Step
-from acfem.barriers.store import PathStore
-from acfem.errors import InputError, SolverError
+from acfem.errors import SolverError
 from acfem.geometry.periodic import cell_periods
 from acfem.lattice.symmetry import find_operations
 from acfem.model import Problem
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
-from acfem.potentials import ABSENT, Abilities, abilities_of
-from acfem.potentials.elements import WEIGHTS, atomic_number
+from acfem.potentials import ABSENT, abilities_of
+from acfem.potentials.units import THZ, masses_of
+from acfem.quantities import Quantity
 from acfem.solvers import PathPoint
 from acfem.states import History
-from acfem.trust.sizes import first_cell, next_model
+from acfem.trust.budget import Allowance
+from acfem.trust.refinement import MIN_MODELS, Answers, Refinement
+from acfem.trust.sizes import first_cell, grow_from
 
 _SYMMETRY_TOLERANCE = 0.01  # angstrom; a converged saddle lies nearer to its symmetric place
 # In angstrom. It averages over the rounding in a table's second derivative, which would add up over all atoms.
 _DISPLACEMENT = 0.01
-_THZ = (constants.eV / constants.atomic_mass) ** 0.5 / constants.angstrom / (2 * np.pi) / constants.tera
 _MAX_CELL = 1000  # atoms of a third cell for the attempt frequency; its dense Hessians take a few seconds
 _MAX_ATOMS = 3000  # in any cell; the dense Hessians of more would take several gigabytes
 
 
-def frequency_values(step: Step, problem: Problem, store: PathStore, monitor: Monitor) -> dict[str, float]:
-    """Return Vineyard's frequency from two periodic cells. An expensive potential uses only the smallest.
+class _Cell(NamedTuple):
+    path: Solution
+    frequency: float
 
-    That is the problem's own cell, if it has one.
+
+def refine_frequency(
+    step: Step, problem: Problem, allowance: Allowance, monitor: Monitor
+) -> Refinement[Problem, _Cell]:
+    """Return the sequence of periodic cells that gives `attempt_frequency`. An expensive potential uses only one.
+
+    The first is the problem's own cell, if it has one.
     """
-    cells = [problem if problem.domain.is_cell else first_cell(problem)]
-    if not abilities_of(problem.potential).is_expensive:
-        cells.append(next_model(cells[0]))
-        if _count_atoms(third := next_model(cells[1])) <= _MAX_CELL:
-            cells.append(third)
+    cells = list(islice(grow_from(problem if problem.domain.is_cell else first_cell(problem)), MIN_MODELS))
+    cells = cells[: 1 if abilities_of(problem.potential).is_expensive else 2 + (_count_atoms(cells[2]) <= _MAX_CELL)]
     if (atoms := _count_atoms(cells[-1])) > _MAX_ATOMS:
         raise SolverError(f"the defect needs a cell of {atoms:,} atoms, which is too large for all its normal modes.")
-    paths = store.solve_in_turn(step, cells)[-2:]
-    monitor.progress("the attempt frequency")
-    frequencies = [attempt_frequency(path) for path in paths]
-    if len(paths) == 1:
-        return {"attempt_frequency": frequencies[0]}
-    growth = paths[1].model.size / paths[0].model.size
-    # The error of its logarithm, which is an entropy, falls like 1 / atoms.
-    limit = frequencies[1] * (frequencies[1] / frequencies[0]) ** (1 / (growth - 1))
-    return {"attempt_frequency": limit, "attempt_frequency_error": abs(limit - frequencies[1])}
+
+    def solve(cell: Problem, smaller: _Cell | None) -> _Cell:
+        path = solve_step(step, cell, monitor, smaller.path.problem if smaller else None)
+        monitor.progress("the attempt frequency")
+        return _Cell(path, attempt_frequency(path))
+
+    return Refinement(cells, solve, _extrapolate, len(cells)).refine(allowance, math.inf)
+
+
+def _extrapolate(cells: Sequence[_Cell]) -> Answers:
+    """The error of the frequency's logarithm, which is an entropy, falls like 1 / atoms."""
+    if len(cells) == 1:
+        return {"attempt_frequency": Quantity(cells[0].frequency, "THz")}
+    (smaller, before), (larger, last) = cells[-2:]
+    limit = last * (last / before) ** (1 / (larger.model.size / smaller.model.size - 1))
+    return {"attempt_frequency": Quantity(limit, "THz", {"size": abs(limit - last)})}
 
 
 def _count_atoms(cell: Problem) -> int:
@@ -69,17 +83,10 @@ def attempt_frequency(solution: Solution) -> float:
     start, saddle = (_hessian(path, point, atoms) for point in (path.points[0], top))
     # Holding one atom removes the translations. It changes both determinants by the same factor.
     ratio = np.linalg.slogdet(start[3:, 3:])[1] - np.linalg.slogdet(saddle[3:, 3:])[1]
-    roots = np.repeat(np.array(_masses(abilities_of(path.model.potential)))[geometry.species[atoms]], 3) ** 0.5
+    roots = np.repeat(np.array(masses_of(path.model.potential))[geometry.species[atoms]], 3) ** 0.5
     guess = roots * geometry.nodal(top.modes[:, 0])[atoms].ravel()
     lowest = eigsh(saddle / np.outer(roots, roots), 1, which="SA", v0=guess, tol=1e-6)[0][0]
-    return float(_THZ * np.sqrt(-lowest) * np.exp(ratio / 2))
-
-
-def _masses(abilities: Abilities) -> Sequence[float]:
-    masses = abilities.masses or [WEIGHTS[atomic_number(label)] for label in abilities.elements]
-    if not min(masses, default=0) > 0:
-        raise InputError("the potential gives no masses, and its elements are not in the periodic table.")
-    return masses
+    return float(THZ * np.sqrt(-lowest) * np.exp(ratio / 2))
 
 
 def _hessian(path: History, point: PathPoint, atoms: Array) -> Array:

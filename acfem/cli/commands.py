@@ -1,9 +1,10 @@
 """The commands of the program `acfem`. Their docstrings are the texts of `--help`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from acfem.version import __version__
 
@@ -38,7 +39,16 @@ Workers = Annotated[
     ),
 ]
 Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")]
-_GROUPS = "lattice, surfaces, faults, strength, points, migration, cores, peierls, barriers, cracks"
+
+
+class _ScreenCommand(TyperCommand):
+    """The help of this command lists the groups. They come from the studies, which are loaded only for that."""
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        from acfem.screening.plan import list_groups
+
+        with formatter.section("Groups"):
+            formatter.write_text(", ".join(list_groups()))
 
 
 def _print_version(wanted: bool) -> None:
@@ -61,7 +71,7 @@ def root(
     """
 
 
-@app.command()
+@app.command(cls=_ScreenCommand)
 def screen(
     potentials: Annotated[
         list[str] | None,
@@ -78,7 +88,7 @@ def screen(
         list[str] | None, typer.Option(help="The element, for a potential that has several. You may list several.")
     ] = None,
     structure: Annotated[str | None, typer.Option(help="fcc, bcc, hcp or diamond.  [default: the most stable]")] = None,
-    properties: Annotated[list[str] | None, typer.Option(help=f"The groups to compute: {_GROUPS}.")] = None,
+    properties: Annotated[list[str] | None, typer.Option(help="The groups to compute.  [default: all]")] = None,
     skip: Annotated[list[str] | None, typer.Option(help="The groups to leave out, as in --skip cracks.")] = None,
     references: Annotated[
         Path | None, typer.Option(help="A CSV file of your own values, with the columns property and value.")

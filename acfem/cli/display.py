@@ -13,10 +13,13 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from acfem.catalogue.study import find_study
 from acfem.cli.chatter import diverting_output
 from acfem.paths.monitor import Monitor
+from acfem.quantities import format_with_error, show
 from acfem.results.result import Result
-from acfem.results.tables import format_with_error, list_records, read_screen_row, show
+from acfem.results.screens import read_screen_row
+from acfem.tables import list_records, units_of_columns
 
 _ANSWER_WIDTH = 30  # characters; a value of a screen with its error and its unit fits into them
 _VERDICT_COLOURS = {"physical": "bold green", "coupling-artefact": "bold red", "undecided": "bold yellow"}
@@ -90,18 +93,15 @@ def summarise(result: Result, folder: Path | None = None) -> None:
     for label, text in answers + [("", "")] * bool(details) + details:
         values.add_row(Text(label, "dim"), Text(text, _VERDICT_COLOURS.get(text, "")))
     console.print(values)
-    shown = {
-        "events": ["load", "kind", "energy_released", "jump", "extent"],
-        "checks": ["check", "value", "passed", "meaning"],
-        "convergence": ["method", "core", "dofs", "h1_error", "energy_error", "load_error"],
-    }
+    shown = {name: list(columns) for name, columns in find_study(result.study).printed.items()}
     shown["sweep"] = [*result.values.get("varied", []), result.values.get("answer") or "", "error_estimate"]
     shown["sweep"] += ["tolerance_met", "mechanism", "verdict"]
     precise = ["load", *result.values.get("varied", []), result.values.get("answer")]
     for name, columns in shown.items():
         if name in result.tables:
             data = {column: result.tables[name][column].tolist() for column in columns if column in result.tables[name]}
-            table = Table(*(_name_with_unit(result, column) for column in data), box=None)
+            units = units_of_columns(result.tables[name])
+            table = Table(*(column + f" ({units[column]})" * bool(units[column]) for column in data), box=None)
             for row in zip(*data.values(), strict=True):
                 table.add_row(
                     *(
@@ -116,12 +116,6 @@ def summarise(result: Result, folder: Path | None = None) -> None:
     for method, slopes in result.values.get("slopes", {}).items():
         console.print(f"slopes of {method}: " + ", ".join(f"{name} {slope:.2f}" for name, slope in slopes.items()))
     _print_warnings_and_folder(result, folder)
-
-
-def _name_with_unit(result: Result, column: str) -> str:
-    """Return the heading of a column, with the unit if it is a varied key or the answer of a sweep."""
-    key = "answer" if column == result.values.get("answer") else column
-    return f"{column} ({unit})" if (unit := result.values.get("units", {}).get(key)) else column
 
 
 def summarise_screen(result: Result) -> None:

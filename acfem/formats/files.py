@@ -11,7 +11,7 @@ from typing import Any
 from acfem.errors import InputError
 from acfem.formats.lock import holding_lock, require_lock_kept
 from acfem.paths.monitor import SILENT, Monitor
-from acfem.results.tables import Table
+from acfem.tables import Columns
 
 
 @contextmanager
@@ -85,7 +85,7 @@ def require_absent(paths: list[Path], force: bool, inputs: Collection[Path] = ()
             raise InputError(f"{path}: it exists already. Choose another place, or replace it with --force.")
 
 
-def write_csv(table: Table, path: Path) -> None:
+def write_csv(table: Columns, path: Path) -> None:
     """Write a table with its column names in the first row. NaN becomes an empty cell."""
     with path.open("w", newline="", encoding="utf-8") as file:
         rows = zip(*(column.tolist() for column in table.values()), strict=True)

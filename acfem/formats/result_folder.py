@@ -12,8 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import MISSING, dataclass, field
-from dataclasses import fields as dataclass_fields
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -21,27 +20,29 @@ from typing import Any
 import numpy as np
 
 from acfem.along.atoms import LongLine
+from acfem.catalogue.study import list_studies
 from acfem.errors import InputError
 from acfem.formats.files import is_input, reporting_write_errors, require_absent, write_atomically, write_csv
+from acfem.formats.migration import complete_record
 from acfem.formats.text import read_text
 from acfem.linalg.factor import factorisation_library
-from acfem.paths.checkpoints import nested, part
+from acfem.paths.cache import nested, part
 from acfem.potentials.probe import Probe
 from acfem.results.fields import Fields
 from acfem.results.result import Result
+from acfem.tables import Table, units_of_columns
 from acfem.version import __version__
 
 FORMAT = 1
 _METADATA_KEYS = ("format", "study", "warnings", "scenario", "versions", "fingerprint", "files")
-_FILE_STEMS = (
-    "path refinement dispersion interface_mode coefficients convergence sweep stability branch mode displacement mesh "
-    "events stress_strain failure error trapping disregistry differential_displacement fault energy_path jumps "
-    "barriers saddle sites binding meeting kinks enthalpies flow_stress screen details remarks"
+_ADDED_KEYS = ("probes", "notices", "quantities", "columns")  # not every result has these
+# The tables that no single study owns
+_SHARED_TABLES = (
+    "path refinement events stress_strain disregistry energy_path dispersion interface_mode coefficients sweep screen "
+    "details remarks"
 )
-# The files that a run may write
 _FILE_NAMES = ["result.json", "data.npz", "report.html", "series.pvd"]
 _ATOM_FILES = ["atoms.extxyz", "atoms.data"]
-_FILE_NAMES += [f"{stem}.{ending}" for stem in _FILE_STEMS.split() for ending in ("csv", "png")]
 # A screen's table of references is a copy of the user's file, which often has this name. So that name is never ours,
 # although a result of release 1.2 lists it.
 _USERS_FILE = "references.csv"
@@ -87,14 +88,17 @@ def store(result: Result, folder: Path, write_views: Callable[[Path], None], cla
                 (staging / name).replace(folder / name)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
+    record = result.to_record()
     header = {
-        "warnings": result.warnings,
+        "columns": {name: units_of_columns(table) for name, table in result.tables.items()},
         "scenario": result.scenario,
         "versions": versions(),
         "fingerprint": next(iter(claim.fingerprints), None),
         "files": names,
     } | ({"probes": dict(claim.probes)} if claim.probes else {})
-    write_json({"format": FORMAT, "study": result.study} | result.values | header, folder / "result.json")
+    write_json(
+        {"format": FORMAT, "study": result.study} | record.pop("values") | record | header, folder / "result.json"
+    )
     (folder / _PENDING_FILE).unlink()
 
 
@@ -129,7 +133,13 @@ def require_free(folder: Path, claim: Claim, output: Mapping[str, bool]) -> None
 def list_outputs(folder: Path, output: Mapping[str, bool]) -> list[Path]:
     """Return the paths that a run with this table [output] may write. Of the frames, only existing ones are listed."""
     frames = [file for part in ("mesh", "atoms") for file in folder.glob(f"paraview/{part}_0??.vtu")]
-    return [folder / name for name in _FILE_NAMES + _ATOM_FILES * output["atoms"]] + frames * output["paraview"]
+    studies = list_studies().values()
+    names = [f"{name}.csv" for name in (*_SHARED_TABLES.split(), *(name for one in studies for name in one.tables))]
+    if output["pictures"]:
+        from acfem.drawing.shared import SHARED  # imported late, because it loads matplotlib
+
+        names += [f"{name}.png" for name in (*SHARED, "sweep", *(name for one in studies for name in one.pictures))]
+    return [folder / name for name in _FILE_NAMES + names + _ATOM_FILES * output["atoms"]] + frames * output["paraview"]
 
 
 def _is_inside(folder: Path, name: Any) -> bool:
@@ -150,12 +160,8 @@ def _write_arrays(result: Result, folder: Path) -> None:
     arrays: dict[str, Any] = {
         f"tables/{name}/{column}": values for name, table in result.tables.items() for column, values in table.items()
     }
-    # Arrays added after release 1.0 have the prefix more/, so that release 1.0 can still read the file.
     if result.fields is not None:
-        arrays |= {
-            ("fields/" if one.default_factory is MISSING else "more/") + one.name: getattr(result.fields, one.name)
-            for one in dataclass_fields(Fields)
-        }
+        arrays |= {f"fields/{name}": getattr(result.fields, name) for name in Fields.__annotations__}
     for k, line in enumerate(result.long_lines):
         arrays |= nested(f"lines/{k}", line.pack())
     np.savez(folder / "data.npz", **arrays)
@@ -239,19 +245,23 @@ def read_result(folder: str | Path) -> Result:
             fields = {
                 name: data[key]
                 for name in Fields.__annotations__
-                for key in (f"fields/{name}", f"more/{name}")
+                for key in (f"fields/{name}", f"more/{name}")  # results up to version 1.3 have both prefixes
                 if key in data
             }
             lines = {key: data[key] for key in data if key.startswith("lines/")}
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):
         raise InputError(f"{folder / 'data.npz'}: missing or damaged. Run the scenario again.") from None
-    values = {key: value for key, value in content.items() if key not in (*_METADATA_KEYS, "probes")}
-    return Result(
-        content["study"],
-        values,
-        tables,
-        Fields(**fields) if fields else None,
-        tuple(content["warnings"]),
-        content["scenario"],
-        tuple(LongLine.unpack(part(f"lines/{k}", lines)) for k in range(len(lines) // len(LongLine._fields))),
+    values = {key: value for key, value in content.items() if key not in (*_METADATA_KEYS, *_ADDED_KEYS)}
+    units = content.get("columns", {})
+    return replace(
+        Result.from_record(complete_record(content | {"values": values})),
+        tables={
+            name: Table({column: (array, units.get(name, {}).get(column, "")) for column, array in table.items()})
+            for name, table in tables.items()
+        },
+        fields=Fields(**fields) if fields else None,
+        scenario=content["scenario"],
+        long_lines=tuple(
+            LongLine.unpack(part(f"lines/{k}", lines)) for k in range(len(lines) // len(LongLine._fields))
+        ),
     )

@@ -3,11 +3,15 @@
 Within a large radius r, the energy per length is the prelogarithmic factor times log(r / radius), plus the core energy.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
 import numpy as np
 
 from acfem.arrays import Array, smoothstep
 from acfem.geometry import Dislocation, Domain
-from acfem.loading.anisotropy import Stroh, elasticity, finite_strain_elasticity
+from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import energy_factor
 from acfem.model import Problem
 from acfem.potentials.crystal import site_energies
@@ -15,7 +19,7 @@ from acfem.states import State
 
 _WINDOW = 16.0  # its radius in lattice constants, at which the elastic field is accurate
 _WINDOW_PER_SEPARATION = 1.5  # it grows by this multiple of the separation of the partials
-_INNER = 0.7  # times that radius; a second window, for the extrapolation
+_GROWTH = 1 / 0.7  # from one window to the next, which has twice the atoms
 
 
 class _Window(Problem):
@@ -29,29 +33,58 @@ def prelogarithmic_factor(problem: Problem, line: Dislocation) -> float:
     return energy_factor(Stroh(elasticity(problem.lattice, problem.potential)), burgers, burgers)
 
 
-def core_energy(state: State, line: Dislocation, radius: float) -> tuple[float, float]:
-    """Return the core energy in a crystal without load, and its error. Without site energies, both are NaN.
+@dataclass
+class CoreWindows:
+    """Sums the energy at u = 0 over smooth windows around a dislocation without load, for a core of this `radius`."""
 
-    The energy at u = 0 is summed over two smooth windows, and extrapolated in 1 / r^2. The error is twice their
-    difference, plus the change with the elastic constants of a finite strain, which differ in a rough table.
+    problem: Problem
+    line: Dislocation
+    radius: float
+    _atoms: dict[float, tuple[Array, Array]] = field(default_factory=dict)
+
+    @cached_property
+    def sizes(self) -> tuple[float, float, float]:
+        """The radii of three windows in lattice constants. The first two usually suffice, and share their atoms."""
+        usual = _WINDOW + _WINDOW_PER_SEPARATION * ((self.line.separation or 0) + (self.line.spread_width or 0))
+        return usual / _GROWTH, usual, usual * _GROWTH
+
+    def logarithm(self, size: float) -> float:
+        return float(np.log(self.problem.lattice.spacing * size / self.radius)) + _mean_log()
+
+    def sum_over(self, size: float) -> float:
+        """Return the core energy at u = 0 that one window gives, or NaN if the potential has no site energies."""
+        if (outer := max(size, self.sizes[1])) not in self._atoms:
+            self._atoms[outer] = _list_atoms(self.problem, self.line, outer)
+        distances, energies = self._atoms[outer]
+        elastic = prelogarithmic_factor(self.problem, self.line) * self.logarithm(size)
+        return float(_weights(distances / size) @ energies) - elastic
+
+
+def extrapolate(sums: Sequence[float]) -> float:
+    """Return the limit of the sums over the last two windows, whose errors fall like 1 / r^2."""
+    return (_GROWTH**2 * sums[-1] - sums[-2:][0]) / (_GROWTH**2 - 1)
+
+
+def core_energy(state: State, line: Dislocation, radius: float) -> float:
+    """Return the core energy from the two usual windows."""
+    windows = CoreWindows(state.problem, line, radius)
+    unrelaxed = extrapolate([windows.sum_over(size) for size in windows.sizes[:2]])
+    return float(unrelaxed + state.point.energy / state.problem.lattice.period)
+
+
+def _list_atoms(problem: Problem, line: Dislocation, window: float) -> tuple[Array, Array]:
+    """Return the distances of the unrelaxed atoms from the line, in lattice constants, and their excess energies.
+
+    The energies are per length. They are NaN if the potential has no site energies.
     """
-    problem, lattice = state.problem, state.problem.lattice
-    centre, extent = line.branch_cut(lattice).centre, (line.separation or 0) + (line.spread_width or 0)
-    outer = _WINDOW + _WINDOW_PER_SEPARATION * extent
-    domain = Domain(radius=outer + float(np.linalg.norm(centre)) / lattice.spacing, automatic=True)
+    lattice, centre = problem.lattice, line.branch_cut(problem.lattice).centre
+    domain = Domain(radius=window + float(np.linalg.norm(centre)) / lattice.spacing, automatic=True)
     model = State.unrelaxed(_Window(lattice, problem.potential, domain, defects=[line])).complete_bonds().model
+    distances = np.linalg.norm(model.geometry.positions[:, :2] - centre, axis=1) / lattice.spacing
     if not np.nan_to_num(energies := model.site_energies(np.zeros(model.size), 0.0)).any():
-        return np.nan, np.nan
+        return distances, np.nan * distances
     host = site_energies(lattice, problem.potential)
-    excess = np.nan_to_num(energies - host[model.geometry.sublattice]) / lattice.period
-    distances = np.linalg.norm(model.geometry.positions[:, :2] - centre, axis=1)
-    radii, burgers = lattice.spacing * outer * np.array([1, _INNER]), line.vector(lattice)
-    factor, logs = prelogarithmic_factor(problem, line), np.log(radii / radius) + _mean_log()
-    wide, narrow = _weights(distances / radii[:, None]) @ excess - factor * logs
-    change = energy_factor(Stroh(finite_strain_elasticity(lattice, problem.potential)), burgers, burgers) - factor
-    error = 2 * abs(wide - narrow) + abs(change * logs[0])
-    unrelaxed = (wide - _INNER**2 * narrow) / (1 - _INNER**2)
-    return float(unrelaxed + state.point.energy / lattice.period), float(error)
+    return distances, np.nan_to_num(energies - host[model.geometry.sublattice]) / lattice.period
 
 
 def _weights(r: Array) -> Array:

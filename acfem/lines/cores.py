@@ -194,7 +194,7 @@ class CoreSearch:
         states = [core.state for core in cores]
         if states[0].backend.has_site_energies:
             lines = [cast(Dislocation, state.problem.line_defect) for state in states]
-            energies = [core_energy(*pair, self.alone.lattice.spacing)[0] for pair in zip(states, lines, strict=True)]
+            energies = [core_energy(*pair, self.alone.lattice.spacing) for pair in zip(states, lines, strict=True)]
             same = _SAME_CORE
         else:  # a sum over sites would cost as much as a relaxation, and not every program gives their energies
             common = max(states, key=lambda state: state.problem.domain.core or 0)

@@ -13,20 +13,20 @@ from acfem.geometry import Dislocation, Domain
 from acfem.geometry.domain import defect_sites
 from acfem.lattice.miller import indices_text, plane_of, vector_in_indices
 from acfem.lattice.planes import Rows
-from acfem.lines.core_energy import core_energy, prelogarithmic_factor
 from acfem.lines.cores import CoreSearch, min_core_of
 from acfem.lines.disregistry import density_peaks, disregistry, partial_positions
 from acfem.lines.glide import GlideTest
 from acfem.lines.line import BLENDED_ORDER, Description, Line, Progress, Relax
-from acfem.lines.screw_cores import name_screw_core
 from acfem.lines.spreading import measure_ribbons
 from acfem.loading import Load
 from acfem.loading.stress import cauchy_stress
 from acfem.model import Problem
-from acfem.potentials.units import MILLI, Units, stress_unit, units_of
+from acfem.potentials.units import LATTICE_CONSTANTS, MILLI, stress_unit
+from acfem.quantities import Quantity
 from acfem.solvers import UnstableStart
 from acfem.states import History, State
 from acfem.states.damage import DamageMeasure
+from acfem.tables import Table
 
 _FIRST_CLAMP = 5.0  # lattice constants from the line; so close a clamp holds a core more firmly than its valleys do
 _UNBOUNDED_RADIUS = 200  # a clamp this far away pushes a screw in the next valley back by about 1 MPa
@@ -108,7 +108,7 @@ class DislocationLine(Line):
 
     def explain_glide(self) -> str:
         load, t = self.problem.load, self.problem.path.first_load
-        shear, unit = self.resolved_shear(t), units_of(self.problem.lattice, self.problem.potential).stress
+        shear, unit = self.resolved_shear(t), self.units.stress
         key = "load.start" if load.start else "load.base"
         other = " or load.stress" * (load.stress is not None and not math.isclose(shear, t, rel_tol=_DRIVING))
         return (
@@ -151,56 +151,48 @@ class DislocationLine(Line):
         burgers = self.dislocation.vector(lattice)
         return float(burgers @ stress[:, 1] / np.linalg.norm(burgers))
 
-    def load_values(self, t: float, error: float | None) -> dict[str, Any]:
-        values = {"resolved_shear_stress": (shear := self.resolved_shear(t))}
-        if error is not None:
-            values["resolved_shear_stress_error"] = abs(shear - self.resolved_shear(max(t - error, 0)))
-        return values
+    @property
+    def load_unit(self) -> str:
+        """Without a direction of its own, t is the resolved shear stress."""
+        load, burgers = self.problem.load, self.dislocation.vector(self.problem.lattice)
+        if load.stress is None:
+            return self.units.stress * (load.direction is None and load.base is None)
+        resolved = burgers @ load.pattern(self.problem.lattice)[:, 1] * np.abs(load.stress).max()
+        return self.units.stress if np.isclose(resolved, np.linalg.norm(burgers)) else super().load_unit
 
-    def first_jump_values(self, t: float) -> dict[str, Any]:
-        return {"first_resolved_shear_stress": self.resolved_shear(t)}
+    def load_values(self, t: Quantity) -> dict[str, Quantity]:
+        return {"resolved_shear_stress": t.convert(self.resolved_shear, self.units.stress)}
+
+    def first_jump_values(self, t: float) -> dict[str, Quantity]:
+        return {"first_resolved_shear_stress": Quantity(self.resolved_shear(t), self.units.stress)}
 
     def describe_core(self, state: State) -> Description:
         line, lattice, burgers = self.dislocation, self.problem.lattice, self.dislocation.vector(self.problem.lattice)
         (x, jump), (left, right) = disregistry(state.model, state.point), partial_positions(state.model, state.point)
-        along = burgers / np.linalg.norm(burgers)
-        values: dict[str, Any] = {
-            "burgers": vector_in_indices(lattice, burgers),
-            "core_position": [(left + right) / 2, float(line.branch_cut(lattice).centre[1])],
+        along, unit = burgers / np.linalg.norm(burgers), self.units.length
+        values = {
+            "burgers": Quantity(vector_in_indices(lattice, burgers), LATTICE_CONSTANTS),
+            "core_position": Quantity([(left + right) / 2, float(line.branch_cut(lattice).centre[1])], unit),
         }
         if line.separation:
             if not lattice.prototype.has_superdislocations:  # a superpartial has one peak for each Shockley partial
                 left, right = density_peaks(x, jump @ along)
-            values |= {"partial_separation": max(right - left, 0.0), "partial_positions": [left, right]}
-            values["partial_separation_error"] = Rows.of(lattice).pitch  # the partials may rest in other valleys
-        table = {"x": x, "along": jump @ along, "across": jump @ np.cross([0, 1, 0], along)}
-        return Description(values, {"disregistry": table})
+            errors = {"valleys": Rows.of(lattice).pitch}  # the partials may rest in other valleys
+            values["partial_separation"] = Quantity(max(right - left, 0.0), unit, errors)
+            values["partial_positions"] = Quantity([left, right], unit)
+        columns = {"x": x, "along": jump @ along, "across": jump @ np.cross([0, 1, 0], along)}
+        return Description(values, {"disregistry": Table({name: (one, unit) for name, one in columns.items()})})
 
     def spread_values(self, state: State) -> dict[str, Any]:
         if not any(ribbons := measure_ribbons(state, self.dislocation)):
             return {}
         return {
             "spread_planes": [ribbon and plane_of(self.problem.lattice, ribbon.normal) for ribbon in ribbons],
-            "spread_widths": [ribbon.width if ribbon else 0.0 for ribbon in ribbons],
+            "spread_widths": Quantity([ribbon.width if ribbon else 0.0 for ribbon in ribbons], self.units.length),
         }
 
-    def core_energy_values(self, state: State, radius: float | None, error: float | None) -> dict[str, Any]:
-        """The dislocation must be alone, without load. The default radius is the length of the Burgers vector."""
-        problem, lattice, line = self.problem, self.problem.lattice, self.dislocation
-        if len(problem.defects) > 1 or not np.allclose(problem.path.start.F, lattice.identity):
-            return {}
-        radius, factor = radius or float(np.linalg.norm(line.vector(lattice))), prelogarithmic_factor(problem, line)
-        energy, window_error = core_energy(state, line, radius)
-        values: dict[str, Any] = {"energy_factor": factor}
-        if self.is_perfect_screw and (structure := name_screw_core(state)):
-            values["core_structure"] = structure
-        if not np.isfinite(energy):
-            return values
-        values = {"core_energy": energy, "core_radius": radius} | values
-        return values | ({} if error is None else {"core_energy_error": error / lattice.period + window_error})
-
-    def phrase_load(self, amount: str, units: Units) -> str:
-        return f"a resolved shear stress of {amount} {units.stress}"
+    def phrase_load(self, load: Quantity) -> str:
+        return f"a resolved shear stress of {load}"
 
     def phrase_findings(self, values: Mapping[str, Any]) -> str:
         """A screw that has split on its glide plane, as expected, needs no sentence."""

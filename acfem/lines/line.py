@@ -4,11 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-from acfem.arrays import Array
+import numpy as np
+
 from acfem.errors import AcfemError
 from acfem.model import Problem
-from acfem.potentials.units import Units
+from acfem.notices import Notice
+from acfem.potentials.units import Units, units_of
+from acfem.quantities import Quantity
 from acfem.states import History, State
+from acfem.tables import Table
 
 MIN_CORE = 5.5  # lattice constants; in a smaller atomistic region, the faces of a sharp crack have not yet parted
 BLENDED_ORDER = 2.5  # of convergence with BGFC; a line defect's field decays slowly, and so does the blend's error
@@ -22,8 +26,8 @@ class Description(NamedTuple):
     """The parts of a result that describe a line defect."""
 
     values: dict[str, Any]
-    tables: dict[str, dict[str, Array]]
-    warnings: tuple[str, ...] = ()
+    tables: dict[str, Table]
+    warnings: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -129,11 +133,21 @@ class Line:
 
     # The result
 
-    def load_values(self, t: float, error: float | None) -> dict[str, Any]:
-        """Return the load t in the terms that are usual for the defect. `error` is the error estimate of t."""
+    @property
+    def units(self) -> Units:
+        return units_of(self.problem.lattice, self.problem.potential)
+
+    @property
+    def load_unit(self) -> str:
+        """The unit of the load t. It is empty if t is a strain, or a factor on a load that has the unit."""
+        stress = self.problem.load.stress
+        return self.units.stress * bool(stress is not None and np.isin(np.abs(stress), (0, 1)).all())
+
+    def load_values(self, t: Quantity) -> dict[str, Quantity]:
+        """Return the load t in the terms that are usual for the defect."""
         return {}
 
-    def first_jump_values(self, t: float) -> dict[str, Any]:
+    def first_jump_values(self, t: float) -> dict[str, Quantity]:
         """Return the values that state the load t of the first instability before a failure."""
         return {}
 
@@ -144,20 +158,16 @@ class Line:
         """Return the planes on which the core of a screw has spread, and how widely."""
         return {}
 
-    def core_energy_values(self, state: State, radius: float | None, error: float | None) -> dict[str, Any]:
-        """Return the core energy at `radius`. `error` is the error estimate of the state's energy."""
-        return {}
-
     def describe_trace(self, history: History) -> Description:
         """Return what an arclength continuation has shown."""
         return Description({}, {})
 
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         return ()
 
-    def phrase_load(self, amount: str, units: Units) -> str:
-        """Return the words for an amount of `load_key` in a headline."""
-        return amount
+    def phrase_load(self, load: Quantity) -> str:
+        """Return the words for the value `load_key` in a headline."""
+        return str(load)
 
     def phrase_findings(self, values: Mapping[str, Any]) -> str:
         """Return the sentence that the defect adds to every headline, with a leading space."""

@@ -16,9 +16,11 @@ from acfem.lines.disregistry import tip_position
 from acfem.lines.line import BLENDED_ORDER, MIN_CORE, Description, Line
 from acfem.loading.anisotropy import Stroh, elasticity, finite_strain_elasticity
 from acfem.loading.faults import easiest_emission
-from acfem.potentials.units import Units, units_of
+from acfem.notices import Notice
+from acfem.quantities import Quantity
 from acfem.solvers import PathPoint, UnstableStart
 from acfem.states import History, State
+from acfem.tables import Table
 
 _CLAMP_ERROR = 0.5  # over the square root of the radius; the relative error of K is a few times less in copper or iron
 _SMOOTH_SHIFT = 5e-4  # a smaller one comes from the anharmonicity of a smooth potential, and is no error
@@ -28,14 +30,19 @@ _UNBOUNDED_RADIUS = 1e4
 _TRACED_PERIODS = 2.2  # of the lattice; a tip that has moved so far has met every limit twice
 _ONE_PERIOD = 0.95  # of the lattice, from the first fold; the folds beyond it repeat the earlier ones
 _CLOSING = 1e-5  # of the faces' relative displacement; a smaller overlap is rounding
-_NO_TRAPPING = (
+_NO_TRAPPING = Notice(
+    "no-trapping",
     "the branch has not turned twice, so there is no trapping_range. Raise study.steps or load.stop. If the "
-    'tip blunts or emits instead, study.kind = "failure" says so.'
+    'tip blunts or emits instead, study.kind = "failure" says so.',
 )
-_SHORT_TRACE = (
-    "the tip has not moved through two periods of the lattice, so its limits may not repeat. Raise study.steps."
+_SHORT_TRACE = Notice(
+    "short-trace",
+    "the tip has not moved through two periods of the lattice, so its limits may not repeat. Raise study.steps.",
 )
-_OVERLAP = "in this mixture of modes the faces pass through each other far from the tip, where real ones would touch."
+_OVERLAP = Notice(
+    "overlapping-faces",
+    "in this mixture of modes the faces pass through each other far from the tip, where real ones would touch.",
+)
 
 
 @dataclass(frozen=True)
@@ -109,31 +116,44 @@ class TipLine(Line):
         moved = tip_position(history.model, history.last) - tip_position(history.model, history.points[0])
         return abs(moved) > _TRACED_PERIODS * Rows.of(self.problem.lattice).pitch
 
-    def load_values(self, t: float, error: float | None) -> dict[str, Any]:
+    @property
+    def load_size(self) -> float:
+        """The length of the vector (K_I, K_II, K_III) at t = 1."""
+        intensity = self.problem.load.intensity
+        return float(np.linalg.norm(np.atleast_1d(1.0 if intensity is None else intensity)))
+
+    @property
+    def load_unit(self) -> str:
+        return self.units.intensity * math.isclose(self.load_size, 1)
+
+    def load_values(self, t: Quantity) -> dict[str, Quantity]:
         """Each stress intensity is the length of the vector (K_I, K_II, K_III), in the mixture of the load."""
-        lattice, potential = self.problem.lattice, self.problem.potential
-        field, units = self.tip.far_field(lattice, potential, self.problem.load), units_of(lattice, potential)
-        size = units.per_intensity * float(np.linalg.norm(field.intensity))
+        lattice, potential, units, size = self.problem.lattice, self.problem.potential, self.units, self.load_size
+        field = self.tip.far_field(lattice, potential, self.problem.load)
         energy = self.tip.slab(lattice, potential).surface_energy()
-        values = {"stress_intensity": size * t} | ({} if error is None else {"stress_intensity_error": size * error})
-        values["griffith"] = size * field.load_releasing(2 * max(energy, 0))
-        values["surface_energy"] = units.per_surface_energy * energy
+        values = {
+            "stress_intensity": t.times(size, units.intensity),
+            "griffith": Quantity(size * field.load_releasing(2 * max(energy, 0)), units.intensity),
+            "surface_energy": Quantity(units.per_surface_energy * energy, units.surface_energy),
+        }
         if emission := easiest_emission(lattice, potential, field):
-            values["rice"] = size * emission.load
-            values["unstable_fault_energy"] = units.per_surface_energy * emission.unstable_energy
+            values["rice"] = Quantity(size * emission.load, units.intensity)
+            fault = units.per_surface_energy * emission.unstable_energy
+            values["unstable_fault_energy"] = Quantity(fault, units.surface_energy)
         return values
 
     def describe_trace(self, history: History) -> Description:
         """Return the trapping range of a sharp tip, and K against its position."""
         if self.tip.layers:
             return Description({}, {})
-        model, points, intensity = history.model, history.points, self.problem.load.intensity
-        size = float(np.linalg.norm(np.atleast_1d(1.0 if intensity is None else intensity)))
-        curve = {
-            "position": np.array([tip_position(model, point) for point in points]),
-            "stress_intensity": size * np.array([point.t for point in points]),
-            "unstable_modes": np.array([point.unstable for point in points]),
-        }
+        model, points, size, units = history.model, history.points, self.load_size, self.units
+        curve = Table(
+            {
+                "position": ([tip_position(model, point) for point in points], units.length),
+                "stress_intensity": ([size * point.t for point in points], units.intensity),
+                "unstable_modes": ([point.unstable for point in points], ""),
+            }
+        )
         folds = [(c.t, tip_position(model, PathPoint(c.t, c.u))) for c in history.critical if c.kind == "fold"]
         # Further on, the tip has left the middle of its atomistic region, which costs accuracy.
         period = _ONE_PERIOD * Rows.of(self.problem.lattice).pitch
@@ -141,16 +161,17 @@ class TipLine(Line):
         if len(limits) < 2:
             return Description({}, {"trapping": curve}, (_NO_TRAPPING,))
         warnings = () if self.has_left_trap(history) else (_SHORT_TRACE,)
-        return Description({"trapping_range": [min(limits), max(limits)]}, {"trapping": curve}, warnings)
+        trapped = Quantity([min(limits), max(limits)], units.intensity)
+        return Description({"trapping_range": trapped}, {"trapping": curve}, warnings)
 
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         """In an anisotropic crystal, a shear can close a crack."""
         field = self.tip.far_field(self.problem.lattice, self.problem.potential, self.problem.load)
         opening = field.stroh.compliance @ field.intensity
         return (_OVERLAP,) if opening[1] < -_CLOSING * np.linalg.norm(opening) else ()
 
-    def phrase_load(self, amount: str, units: Units) -> str:
-        return f"K = {amount} {units.intensity}".rstrip()
+    def phrase_load(self, load: Quantity) -> str:
+        return f"K = {load}"
 
     def phrase_findings(self, values: Mapping[str, Any]) -> str:
         rice = f", and Rice's {values['rice']:.4g}" if "rice" in values else ""

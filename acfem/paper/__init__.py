@@ -10,9 +10,9 @@ from acfem.errors import unknown_name_error
 from acfem.formats.files import require_absent, write_atomically, write_csv
 from acfem.paper import chain, flat, hexagon
 from acfem.paths.monitor import Monitor
-from acfem.results.tables import Table
+from acfem.tables import Columns
 
-EXPERIMENTS: dict[str, tuple[str, Callable[[], tuple[Figure, Table]]]] = {
+EXPERIMENTS: dict[str, tuple[str, Callable[[], tuple[Figure, Columns]]]] = {
     "chain-mode": ("The lowest QNL mode of the chain, and its logarithm", chain.unstable_mode),
     "chain-convergence": ("Critical-strain error against unknowns, for both forces", chain.convergence),
     "stability-regions": ("Stability regions of four flat interfaces", flat.regions),

@@ -8,26 +8,26 @@ from scipy.optimize import brentq
 from scipy.special import zeta
 
 from acfem.coupling import Coupling
+from acfem.drawing.style import MARKERS, panels
 from acfem.geometry import Domain
 from acfem.lattice import chain
 from acfem.loading import DeadLoad, Load
 from acfem.model import Problem
 from acfem.potentials import MorseEAM, Quadratic
-from acfem.report.style import MARKERS, panels
-from acfem.results.tables import Table, table_of
 from acfem.stability import BlochAnalysis
-from acfem.studies.critical_load import critical_load
+from acfem.studies.critical_load.study import critical_load
 from acfem.studies.stability import stability_constant
+from acfem.tables import Columns, table_of
 
 EAM = MorseEAM(a=3, b=3, c=5, rho0=2 * math.exp(-0.95 * 3) + 2 * math.exp(-1.9 * 3), shells=2)
 ALPHA = 1.5
 
 
-def unstable_mode() -> tuple[Figure, Table]:
+def unstable_mode() -> tuple[Figure, Columns]:
     """Plot the lowest QNL mode for the paper's coefficients, which are in fact stable, and for unstable ones."""
     figure, axes = panels(2, 2, height=3.1)
     examples = {"printed": (-0.99, 0.1, 0.15, -0.2), "corrected": (-0.9, -0.3, 0.1, 0)}
-    table: Table = {}
+    table: Columns = {}
     for (name, coefficients), (left, right) in zip(examples.items(), axes.reshape(2, 2), strict=True):
         result = stability_constant(
             Problem(
@@ -41,7 +41,7 @@ def unstable_mode() -> tuple[Figure, Table]:
         x, u = result.fields.positions[:, 0], result.fields.mode[:, 0]
         odd = max((mode[:, 0] - mode[::-1, 0] for mode in result.fields.modes[0, :2]), key=np.linalg.norm)
         u = odd if result.gamma < 0 else u  # the two interfaces give a degenerate pair of modes
-        table |= {"x": x, name: u / np.abs(u).max()}
+        table = {**table, "x": x, name: u / np.abs(u).max()}
         left.plot(x, table[name], linewidth=0.7)
         right.semilogy(x[np.abs(x) < 500], np.abs(table[name][np.abs(x) < 500]), linewidth=0.7)
         left.set(xlabel=r"$\xi$", ylabel="$u$", title=f"{name}: {coefficients}")
@@ -81,7 +81,7 @@ def critical_strain(coupling: Coupling, radius: int, beta: float) -> tuple[float
     return 1 + (result.critical_load or math.nan), result.dofs
 
 
-def convergence() -> tuple[Figure, Table]:
+def convergence() -> tuple[Figure, Columns]:
     """Plot the error of the critical strain against the number of unknowns, for four methods and two loads."""
     methods = {
         "atomistic": Coupling("atomistic"),
@@ -105,4 +105,6 @@ def convergence() -> tuple[Figure, Table]:
             title=rf"$\beta$ = {beta}, $F^*$ = {exact:.9f}",
         )
     axes[0].legend(frameon=False)
-    return figure, table_of(("beta", "method", "radius", "dofs", "critical_strain", "relative_error"), rows)
+    return figure, table_of(
+        dict.fromkeys(("beta", "method", "radius", "dofs", "critical_strain", "relative_error"), ""), rows
+    )

@@ -4,16 +4,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from acfem.coupling import Coupling
+from acfem.drawing.style import panels
 from acfem.lattice import triangular
 from acfem.potentials import Quadratic
 from acfem.report.pictures import plot
-from acfem.report.style import panels
-from acfem.results.tables import Table
 from acfem.stability import FlatInterface, Strip, lambda_kappa
-from acfem.studies.regions import stability_regions
+from acfem.studies.regions.study import stability_regions
+from acfem.tables import Columns
 
 
-def regions() -> tuple[Figure, Table]:
+def regions() -> tuple[Figure, Columns]:
     """Plot the stability regions of four coupling methods."""
     schemes = {
         "QCE": Coupling("qce"),
@@ -25,7 +25,7 @@ def regions() -> tuple[Figure, Table]:
     return plot(result), result.tables["regions"]
 
 
-def kappa_law() -> tuple[Figure, Table]:
+def kappa_law() -> tuple[Figure, Columns]:
     """Plot the stability constant and the critical wavenumber against kappa, for GRAC-2/3 and for K_0 + kappa S."""
     kappas = 0.05 * 2.0 ** np.arange(8)
     grac = [

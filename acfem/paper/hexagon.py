@@ -10,16 +10,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from acfem.coupling import Coupling
+from acfem.drawing.canvas import Canvas
+from acfem.drawing.style import MARKERS, panels
 from acfem.geometry import Domain
 from acfem.lattice import triangular
 from acfem.loading import Load
 from acfem.model import Problem
 from acfem.potentials import MorseEAM
-from acfem.report.canvas import Canvas
-from acfem.report.style import MARKERS, panels
-from acfem.results.tables import Table, table_of
-from acfem.studies.critical_load import critical_load
+from acfem.studies.critical_load.study import critical_load
 from acfem.studies.stability import stability_constant
+from acfem.tables import Columns, table_of
 
 ATOMISTIC = Coupling("atomistic")
 
@@ -41,7 +41,7 @@ def _critical_stretch(problem: Problem) -> float:
     return 1 + (critical_load(problem, modes=0, verdict=False).critical_load or math.nan)
 
 
-def experiment(d: float, kappa: float) -> tuple[Figure, Table]:
+def experiment(d: float, kappa: float) -> tuple[Figure, Columns]:
     """Plot the stability constant against the stretch, and the critical modes, of the atomistic model and GRAC-2/3."""
     figure, (curves, *maps) = panels(3, width=4.1, height=3.8)
     problems = {"atomistic": hexagon(1, d, ATOMISTIC), "GRAC-2/3": hexagon(1, d, Coupling("grac", kappa))}
@@ -74,7 +74,7 @@ def experiment(d: float, kappa: float) -> tuple[Figure, Table]:
     return figure, table
 
 
-def gap_map() -> tuple[Figure, Table]:
+def gap_map() -> tuple[Figure, Columns]:
     """Plot the gap as a function of the coefficients C and D."""
     values = np.linspace(-1, 1, 9)
     rows = [
@@ -82,7 +82,7 @@ def gap_map() -> tuple[Figure, Table]:
         for d in values
         for c in values
     ]
-    table = table_of(("C", "D", "atomistic", "grac"), rows)
+    table = table_of(dict.fromkeys(("C", "D", "atomistic", "grac"), ""), rows)
     table["gap"] = table["atomistic"] - table["grac"]
     figure, (ax,) = panels(width=7.0, height=5.4)
     limit = np.nanmax(np.abs(table["gap"]))
@@ -107,7 +107,7 @@ def gap_map() -> tuple[Figure, Table]:
     return figure, table
 
 
-def domain_size() -> tuple[Figure, Table]:
+def domain_size() -> tuple[Figure, Columns]:
     """Plot the critical stretch against the size of the hexagon, with the limits for infinite size."""
     methods = {
         "atomistic": ATOMISTIC,
@@ -130,4 +130,4 @@ def domain_size() -> tuple[Figure, Table]:
             ax.axhline(limit, color="black", linestyle=style, linewidth=0.9, label=name)
         ax.set(xlabel="side $N$, with $K = N / 3$", ylabel="critical stretch", title=f"$C$ = 1, $D$ = {d:g}")
     axes[0].legend(frameon=False, fontsize=8)
-    return figure, table_of(("D", "method", "radius", "critical_stretch"), rows)
+    return figure, table_of(dict.fromkeys(("D", "method", "radius", "critical_stretch"), ""), rows)

@@ -1,7 +1,7 @@
 """Converts a solution to plain arrays for a checkpoint, and back."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -10,18 +10,20 @@ import numpy as np
 from acfem.coupling import Coupling
 from acfem.geometry import ExtraBonds
 from acfem.model import Growth, Problem
-from acfem.paths.monitor import Arrays, Monitor
+from acfem.notices import Notice
+from acfem.paths.cache import Arrays, current_store, nested, part
+from acfem.paths.monitor import Monitor
 from acfem.paths.options import Stepping
 from acfem.paths.solution import Courses, Solution
 from acfem.solvers import Critical, PathPoint
 from acfem.states import Event, History
 
-# The class of each kind of record, and the names of its leading fields. Any later field is only a hint.
-_STORED: dict[str, tuple[Any, tuple[str, ...]]] = {
-    "point": (PathPoint, ("t", "u", "energy", "gammas", "modes", "horizon", "softness", "unstable")),
-    "critical": (Critical, ("t", "bracket", "kind", "u", "mode", "grazed")),
-    "extra": (ExtraBonds, ("start", "end", "vectors")),
-    "event": (Event, ("load", "bracket", "kind", "energy", "place", "jump", "extent", "repeats")),
+# The class of each kind of record, and how many of its leading fields are stored. Any later field is only a hint.
+_STORED: dict[str, tuple[Any, int]] = {
+    "point": (PathPoint, 8),
+    "critical": (Critical, 6),
+    "extra": (ExtraBonds, 3),
+    "event": (Event, 8),
 }
 
 
@@ -42,10 +44,10 @@ def pack(solution: Solution) -> Arrays:
         "event": history.events,
     }
     arrays = {
-        f"{name}.{k}.{stored}": np.asarray(getattr(record, field.name))
+        f"{name}.{k}.{j}": np.asarray(getattr(record, field.name))
         for name, group in records.items()
         for k, record in enumerate(group)
-        for field, stored in zip(fields(record), _STORED[name][1], strict=False)
+        for j, field in enumerate(fields(record)[: _STORED[name][1]])
     }
     # These are all the things that a study can change in a problem.
     variant = {
@@ -63,20 +65,20 @@ def pack(solution: Solution) -> Arrays:
         "certified": solution.certified,
         "factorisations": solution.factorisations,
         "seed": history.seed,
+        "notes": [(note, note.to_record()) for note in history.notes],
         "courses": solution.courses,
         "along_line": solution.along_line,
         "open": history.is_open,
         "correction": solution.correction,
         "load_sensitivity": solution.load_sensitivity,
     }
-    arrays |= {"reach": np.array(growth.reach if growth else 0.0), "notes": np.array(history.notes, dtype=str)}
-    arrays |= {"variant": np.array(json.dumps(variant))}
+    arrays |= {"reach": np.array(growth.reach if growth else 0.0), "variant": np.array(json.dumps(variant))}
     return arrays if solution.after is None else arrays | nested("after", pack(Solution.of(solution.after)))
 
 
 def recall(problem: Problem, monitor: Monitor, key: str) -> History | None:
     """Return the history that was stored under `key`, if there is one to go on from."""
-    if (stored := monitor.recall(key)) is None:
+    if (stored := current_store().recall(key)) is None:
         return None
     history = unpack(problem, stored).history
     monitor.progress(f"resuming from t = {history.last.t:.8g}")
@@ -85,9 +87,9 @@ def recall(problem: Problem, monitor: Monitor, key: str) -> History | None:
 
 def unpack(problem: Problem, arrays: Arrays) -> Solution:
     def records(name: str) -> list[Any]:
-        (kind, names), found = _STORED[name], list[Any]()
-        while f"{name}.{len(found)}.{names[0]}" in arrays:
-            values = (arrays[f"{name}.{len(found)}.{field}"] for field in names)
+        (kind, count), found = _STORED[name], list[Any]()
+        while f"{name}.{len(found)}.0" in arrays:
+            values = (arrays[f"{name}.{len(found)}.{j}"] for j in range(count))
             found.append(kind(*(value if value.ndim else value.item() for value in values)))
         return found
 
@@ -101,7 +103,7 @@ def unpack(problem: Problem, arrays: Arrays) -> Solution:
         problem = replace(problem, coupling=replace(problem.chosen, kappa=variant["kappa"]))
     growth = next((Growth(extra, float(arrays["reach"])) for extra in records("extra")), None)
     points, critical, events = records("point"), records("critical"), tuple(records("event"))
-    notes, seed = tuple(arrays["notes"].tolist()), variant["seed"]
+    notes, seed = tuple(Notice.from_record(*note) for note in variant["notes"]), variant["seed"]
     return Solution(
         History(problem, problem.model(growth), growth, points, critical, events, notes, seed, variant["open"]),
         unpack(problem, after).history.state if (after := part("after", arrays)) else None,
@@ -112,22 +114,3 @@ def unpack(problem: Problem, arrays: Arrays) -> Solution:
         along_line=variant["along_line"],
         load_sensitivity=variant["load_sensitivity"],
     )
-
-
-def compute_once(monitor: Monitor, key: str, compute: Callable[[], Arrays]) -> Arrays:
-    """Return the arrays that were kept under `key`, or else compute and keep them."""
-    if (stored := monitor.recall(key)) is not None:
-        return stored
-    found = compute()
-    monitor.keep(key, lambda: found)
-    return found
-
-
-def nested(name: str, arrays: Arrays) -> Arrays:
-    """Return the arrays with keys that begin with this name."""
-    return {f"{name}/{key}": value for key, value in arrays.items()}
-
-
-def part(name: str, arrays: Arrays) -> Arrays:
-    """Return the arrays that were `nested` under this name."""
-    return {key.removeprefix(f"{name}/"): value for key, value in arrays.items() if key.startswith(f"{name}/")}

@@ -1,10 +1,9 @@
 """Adds the remaining time to the progress of a study, and the force calls of an outside potential."""
 
 import math
-from collections.abc import Callable
 
 from acfem.clock import now
-from acfem.paths.monitor import Arrays, Monitor
+from acfem.paths.monitor import Monitor
 from acfem.potentials.outside import Calls
 
 _REFRESH = 1.0  # seconds between lines while the study itself has nothing new to say
@@ -43,20 +42,8 @@ class Countdown(Monitor):
     def announce(self, text: str) -> None:
         self._listener.announce(text)
 
-    def solving(self, ahead: float) -> None:
-        self._listener.solving(ahead)
-
-    def store(self, key: str, state: Callable[[], Arrays]) -> None:
-        self._listener.store(key, state)
-
-    def keep(self, key: str, state: Callable[[], Arrays]) -> None:
-        self._listener.keep(key, state)
-
     def best_so_far(self, values: dict[str, float | None]) -> None:
         self._listener.best_so_far(values)
-
-    def recall(self, key: str) -> Arrays | None:
-        return self._listener.recall(key)
 
 
 def describe_duration(seconds: float) -> str:

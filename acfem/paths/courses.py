@@ -23,7 +23,7 @@ from acfem.paths.options import FailureOptions, Stepping
 from acfem.paths.recorder import Recorder
 from acfem.paths.solution import Courses, Solution
 from acfem.paths.starts import relax_last_point
-from acfem.setbacks import record_setback
+from acfem.setbacks import Setback, record_setback
 from acfem.states import Event, History, State
 
 
@@ -52,10 +52,10 @@ def find_least_failure(
                 break
     except (SolverError, OutOfTime) as error:
         # The solver would fail in the same way again, so its error is only noted. The note stays in a checkpoint.
-        cause = str(error) or record_setback(error).message
-        tried = [
-            s.add_note(f"not all of study.courses were tried, so a lower load is possible: {cause}") for s in tried
-        ]
+        setback = Setback("solver", str(error)) if str(error) else record_setback(error)
+        text = "not all of study.courses were tried, so a lower load is possible: {cause}"
+        note = setback.to_notice("untried-courses", text, caveat="not all courses were tried")
+        tried = [one.add_note(note) for one in tried]
     least = _least(tried)
     courses = _compare_courses(least, other, options, max(map(_load, tried)) / _load(least) - 1, len(tried))
     return replace(least, courses=courses, factorisations=found.factorisations)

@@ -13,6 +13,7 @@ from acfem.lines import line_of
 from acfem.loading import HomogeneousStrain, Loading
 from acfem.model import Growth, Model, Problem, Transfer
 from acfem.model.bond_lists import FacesClose
+from acfem.notices import Notice
 from acfem.paths.homogeneous import bloch, describe_start, require_stable_crystal, start_key, unstable_crystal_error
 from acfem.paths.monitor import Monitor
 from acfem.potentials import abilities_of
@@ -75,7 +76,8 @@ def find_equilibrium(
             raise unstable_start_error(problem, "it heals up to the edge of the atomistic region") from None
     if (tear := _find_tear(state)) == "edge":
         raise _torn_start_error(problem)
-    torn = f"bonds broke or atoms rearranged while relaxing {describe_start(problem)}; look at the displacement."
+    text = "bonds broke or atoms rearranged while relaxing {start}; look at the displacement."
+    torn = Notice("torn-start", text, start=describe_start(problem))
     return replace(state, notes=(*state.notes, torn)) if tear == "core" else state
 
 

@@ -7,6 +7,7 @@ from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.linalg import Factoriser
 from acfem.model import Model
+from acfem.paths.cache import current_store
 from acfem.paths.checkpoints import pack
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
@@ -43,7 +44,7 @@ class Recorder:
         self.remember(history)
         self.monitor.progress(f"{history.model.size:,} unknowns, {detail}")
         if self._key is not None:
-            self.monitor.store(self._key, lambda: pack(Solution(history)))
+            current_store().offer(self._key, lambda: pack(Solution(history)))
 
     def start_counting(self, model: Model) -> None:
         """Count this model's factorisations from now until `stop_counting`."""

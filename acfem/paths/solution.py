@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from acfem.arrays import Array
 from acfem.model import Model, Problem
+from acfem.notices import Notice
 from acfem.solvers import Critical
 from acfem.states import History, State
 
@@ -78,5 +79,5 @@ class Solution:
         """Return the solution with the cell errors of `other`, if the two have the same mesh."""
         return replace(self, errors=other.errors) if self.model.geometry.mesh is other.model.geometry.mesh else self
 
-    def add_note(self, note: str) -> "Solution":
+    def add_note(self, note: Notice) -> "Solution":
         return self.amend(notes=(*self.history.notes, note))

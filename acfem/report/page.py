@@ -8,10 +8,13 @@ from typing import Any
 
 import tomli_w
 
+from acfem.catalogue.study import find_study
+from acfem.drawing.style import add_unit, pretty_unit
+from acfem.quantities import show
 from acfem.report import screen
-from acfem.report.pictures import CAPTIONS, list_pictures, plot
-from acfem.results.result import ANSWERS, Result
-from acfem.results.tables import Table, show
+from acfem.report.pictures import list_pictures, name_pictures, plot
+from acfem.results.result import Result
+from acfem.tables import Columns, units_of_columns
 
 _STYLE = """
 .acfem { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: white;
@@ -28,15 +31,7 @@ _STYLE = """
 .acfem .coupling-artefact { border-color: #b3261e; background: #fdeceb }
 .acfem footer { margin-top: 2rem; color: #566172; font-size: .85rem }
 """
-_TABLE_TITLES = {
-    "enthalpies": "Activation enthalpies",
-    "jumps": "Jumps",
-    "barriers": "Barriers against the load",
-    "refinement": "Models solved",
-    "convergence": "Errors",
-    "checks": "Checks",
-    "sweep": "Points",
-}
+_TABLE_TITLES = {"refinement": "Models solved", "sweep": "Points"}  # of the tables that no single study owns
 
 
 def render_pictures(result: Result, names: Iterable[str] | None = None) -> dict[str, bytes]:
@@ -80,7 +75,7 @@ def _render_body(result: Result, pictures: dict[str, bytes]) -> str:
         return screen.render_screen(result)
     values = result.values
     parts = [f"<h1>acfem: {escape(result.study.replace('-', ' '))}</h1>", *_render_answer(result)]
-    figures = [_render_figure(name, picture) for name, picture in pictures.items()]
+    figures = [_render_figure(name_pictures(result.study)[name].caption, picture) for name, picture in pictures.items()]
     parts += figures[:1]
     if "verdict" in values:
         verdict = escape(values["verdict"])
@@ -91,14 +86,17 @@ def _render_body(result: Result, pictures: dict[str, bytes]) -> str:
         "<h2>Values</h2>" + _render_pairs([pair for pair in answers if pair[0] not in ("verdict", "reason", "stopped")])
     )
     if points := values.get("critical_points"):
-        parts.append("<h2>Critical points</h2>" + _render_rows(list(points[0]), [point.values() for point in points]))
+        parts.append(
+            "<h2>Critical points</h2>"
+            + _render_rows(dict.fromkeys(points[0], ""), [point.values() for point in points])
+        )
     if "events" in result.tables:
         parts.append(f"<h2>Events</h2>{_render_table(result.tables['events'])}")
     parts += figures[1:]
     parts += [
         f"<h2>{title}</h2>{_render_table(result.tables[name])}"
-        for name, title in _TABLE_TITLES.items()
-        if name in result.tables
+        for name, title in {**find_study(result.study).tables, **_TABLE_TITLES}.items()
+        if title and name in result.tables
     ]
     for name, value in values.items():
         if isinstance(value, dict) and name not in ("references", "error_parts") and any(value.values()):
@@ -108,22 +106,17 @@ def _render_body(result: Result, pictures: dict[str, bytes]) -> str:
 
 def _render_answer(result: Result) -> list[str]:
     """Return the paragraph that states the answer, and a note if the run stopped or the error was not estimated."""
-    values, key = result.values, ANSWERS.get(result.study, "")
+    values, study = result.values, find_study(result.study)
     if "headline" in values:
         text = values["headline"].replace("+-", "±")
-    elif key in values:
-        text = f"{key.replace('_', ' ')}: {'none up to load.stop' if values[key] is None else show(values[key])}"
-        text += f" ± {values['error_estimate']:.1e} for the infinite crystal" if values.get("error_estimate") else ""
+    elif study.answer in values:
+        text = f"{study.answer.replace('_', ' ')}: {result.quantity(study.answer)}"
     else:
         return []
     parts = [f'<p class="answer">{escape(text)}</p>']
     if "stopped" in values:
         parts.append(f'<p class="note coupling-artefact"><b>Stopped:</b> {escape(values["stopped"])}</p>')
-    elif (
-        "radius" in values
-        and "error_estimate" not in values
-        and result.study in ("relax", "critical-load", "failure", "barrier", "binding", "kink-pair")
-    ):
+    elif "radius" in values and "error_estimate" not in values and "budget" in study.parameters:
         parts.append(
             "<p>This is the answer of this finite model. With <code>study.tolerance</code>, "
             "acfem estimates the error against the infinite crystal.</p>"
@@ -131,9 +124,9 @@ def _render_answer(result: Result) -> list[str]:
     return parts
 
 
-def _render_figure(name: str, picture: bytes) -> str:
+def _render_figure(title: str, picture: bytes) -> str:
     """Return the heading and the embedded image of one picture."""
-    source, caption = base64.b64encode(picture).decode(), escape(CAPTIONS[name])
+    source, caption = base64.b64encode(picture).decode(), escape(title)
     return f'<h2>{caption}</h2><img alt="{caption}" src="data:image/png;base64,{source}">'
 
 
@@ -155,14 +148,16 @@ def _render_pairs(pairs: Sequence[tuple[str, str]]) -> str:
     )
 
 
-def _render_table(table: Table) -> str:
-    return _render_rows(list(table), zip(*(column.tolist() for column in table.values()), strict=True))
+def _render_table(table: Columns) -> str:
+    return _render_rows(units_of_columns(table), zip(*(column.tolist() for column in table.values()), strict=True))
 
 
-def _render_rows(names: list[str], rows: Iterable[Iterable[Any]]) -> str:
-    """Return an HTML table with the column names in its first row."""
-    head = "".join(f"<th>{escape(name.replace('_', ' '))}</th>" for name in names)
-    body = "".join(f"<tr>{''.join(map(_render_cell, names, row))}</tr>" for row in rows)
+def _render_rows(units: dict[str, str], rows: Iterable[Iterable[Any]]) -> str:
+    """Return an HTML table with the name and the unit of each column in its first row."""
+    head = "".join(
+        f"<th>{escape(add_unit(name.replace('_', ' '), pretty_unit(unit)))}</th>" for name, unit in units.items()
+    )
+    body = "".join(f"<tr>{''.join(map(_render_cell, units, row))}</tr>" for row in rows)
     return f"<table><tr>{head}</tr>{body}</table>"
 
 

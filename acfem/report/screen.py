@@ -5,9 +5,10 @@ from itertools import groupby
 from typing import Any
 from urllib.parse import quote
 
-from acfem.report.style import pretty_unit
+from acfem.drawing.style import pretty_unit
 from acfem.results.result import Result
-from acfem.results.tables import format_answer, list_records, read_screen_row
+from acfem.results.screens import format_answer, read_screen_row
+from acfem.tables import list_records
 
 STYLE = """
 .acfem.screen { max-width: 100rem }
@@ -50,7 +51,7 @@ def render_screen(result: Result) -> str:
 
 
 def _render_table(result: Result) -> str:
-    rows, references = list_records(result.tables["screen"] | result.tables["details"]), _read_references(result)
+    rows, references = list_records({**result.tables["screen"], **result.tables["details"]}), _read_references(result)
     cells = {(row["potential"], row["property"]): row for row in rows}
     titles = [*result.potentials, *(f"{source} ({element})" if element else source for source, element in references)]
     lines = ["<thead><tr>", *(f"<th>{escape(title)}</th>" for title in ["", "", *titles]), "</tr></thead>"]

@@ -1,4 +1,7 @@
-"""The name and type of every value that a study reports. docs/results.md says which study gives which value."""
+"""The types of the values of a result, for editors and type checkers. docs/results.md says which study gives which.
+
+A study may instead declare its own values in a class that derives from `Result`, as `phonons` does.
+"""
 
 from typing import Literal, TypedDict
 
@@ -79,7 +82,7 @@ class Values:
 
     # Studies with a tolerance
     error_estimate: float | None  # the absolute error with respect to the infinite crystal
-    error_parts: dict[str, float]  # its parts "mesh", "blend", "boundary", and perhaps those that no model reduces
+    error_parts: dict[str, float]  # its parts by their causes, which docs/accuracy.md lists
     tolerance: float
     tolerance_met: bool
 
@@ -152,13 +155,17 @@ class Values:
 
     # relax
     relaxation_energy: float
+    relaxation_energy_error: float  # if there is a formation energy, since `error_estimate` is then the error of that
     formation_energy: float
+    formation_energy_error: float  # beside a line defect; otherwise `error_estimate` is that error
     energy_change: float
     formation_energy_as_placed: float  # This value and the next two are there if the atoms have rearranged.
     energy_change_as_placed: float
-    as_placed_error: float
+    as_placed_error: float  # Each of the two also has it under its own name.
+    formation_energy_as_placed_error: float
+    energy_change_as_placed_error: float
     references: dict[str, str]  # the reference energy of each element, and where it comes from
-    energy_change_error: float  # beside a line defect; otherwise `error_estimate` is that error
+    energy_change_error: float
     binding_energy: float  # positive if the defects attract each other
     binding_energy_error: float
     dipole: list[list[float]]  # positive for a defect that swells the crystal

@@ -14,6 +14,7 @@ from acfem.formats.result_folder import Claim, read_header, read_result, store, 
 from acfem.formats.text import read_bytes
 from acfem.paths.monitor import Monitor
 from acfem.potentials.probe import Probe
+from acfem.results.result import Result
 from acfem.runs.folder import Folder
 from acfem.runs.progress import Board
 from acfem.runs.run import PATH_SO_FAR, run_scenario
@@ -48,7 +49,7 @@ class Batch:
         `jobs` maps the key under which an outcome is stored to the name of the job and its work.
         """
         keys, left = list(jobs), dict[int, Work]()
-        board = Board(self.folder, noun, {k: name for k, (name, _) in enumerate(jobs.values())})
+        board = Board(self.folder.monitor, noun, {k: name for k, (name, _) in enumerate(jobs.values())})
         for k, key in enumerate(keys):
             if (outcome := self.recall(key)) is not None and not list_failures(outcome) and can_reuse(outcome):
                 board.finish(k)
@@ -82,8 +83,8 @@ class Batch:
 class StudyTask:
     """Runs one scenario in a worker.
 
-    Its outcome has the "values" and "warnings" of the result. After a failure it has the message as "error", the
-    "finding", "bounds" and "atoms_computed" of that error, and perhaps the "partial" values. "folder" names the full
+    Its outcome has the record of the result, with its "values". After a failure it has the message as "error", the
+    "finding", "bounds" and "atoms_computed" of that error, and perhaps a "partial" record. "folder" names the full
     results, and "setbacks" holds the kind and the message of each error on the way.
     """
 
@@ -106,19 +107,25 @@ class StudyTask:
                 result = run_scenario(
                     self.scenario, files, out, self.force, monitor, self.allow_styles, expected=self.probe
                 )
-                outcome: Outcome = {"values": to_json_types(result.values), "warnings": list(result.warnings)}
+                outcome: Outcome = to_json_types(result.to_record())
             except AcfemError as error:
                 message = str(error).removesuffix(PATH_SO_FAR.format(out))
                 outcome = {"error": message, "finding": error.finding, "bounds": dict(error.bounds)}
                 outcome["atoms_computed"] = error.atoms_computed
                 if error.result is None:
                     return outcome
-                outcome["partial"] = to_json_types(error.result.values)
+                outcome["partial"] = to_json_types(error.result.to_record())
             if out is not None and (header := read_header(out)) is not None:
                 outcome["folder"] = self.subfolder
                 if self.home is None:
                     outcome["files"] = {name: (out / name).read_bytes() for name in ("result.json", *header["files"])}
             return outcome
+
+
+def read_outcome(outcome: Outcome) -> Result | None:
+    """Return the result of a study without its arrays. It has only some values if the study has stopped."""
+    record = outcome if "values" in outcome else outcome.get("partial")
+    return None if record is None else Result.from_record(record)
 
 
 def _list_attempts(outcome: Outcome) -> list[Outcome]:

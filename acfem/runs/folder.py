@@ -14,7 +14,8 @@ import numpy as np
 from acfem.errors import AcfemError, InputError
 from acfem.formats.files import reporting_write_errors, write_atomically
 from acfem.formats.result_folder import FORMAT, Claim, store, write_json
-from acfem.paths.monitor import Arrays, Monitor
+from acfem.paths.cache import Arrays, Store
+from acfem.paths.monitor import Monitor
 from acfem.results.result import Result
 from acfem.runs.identity import digest
 from acfem.runs.output import write_views
@@ -26,17 +27,17 @@ _KEPT_SUFFIX = ".kept.npz"  # the suffix of a checkpoint that remains after its 
 _FIRST_INTERVAL = 1.0  # seconds between two checkpoints, unless they take long to write
 
 
-class Folder(Monitor):
+class Folder(Store):
     """An output folder that is reserved for one scenario, and keeps the checkpoints of that scenario.
 
-    The caller must hold the lock of the folder. Progress is passed on to `listener`. `output` is the table [output],
+    The caller must hold the lock of the folder. `output` is the table [output],
     and `subfolders` names the places where the studies of a sweep or a screen may be.
     """
 
     def __init__(
-        self, path: Path, claim: Claim, output: dict[str, bool], listener: Monitor, subfolders: Collection[str] = ()
+        self, path: Path, claim: Claim, output: dict[str, bool], monitor: Monitor, subfolders: Collection[str] = ()
     ) -> None:
-        self.path, self._output, self._listener = path, output, listener
+        self.path, self._output, self.monitor = path, output, monitor
         self.claim = take_folder(path, claim, output, subfolders)
         self._interval, self._last_written, self._has_origin = _FIRST_INTERVAL, time.monotonic(), False
 
@@ -52,21 +53,11 @@ class Folder(Monitor):
             self._has_origin = True
         return self.checkpoint_path(key, suffix)
 
-    def progress(self, text: str) -> None:
-        self._listener.progress(text)
-
-    def announce(self, text: str) -> None:
-        self._listener.announce(text)
-
-    def expect(self, seconds: float) -> None:
-        self._listener.expect(seconds)
-
-    def best_so_far(self, values: dict[str, float | None]) -> None:
+    def keep_best(self, values: dict[str, float | None]) -> None:
         with suppress(InputError):  # a full disk need not end the run
             write_json({"format": FORMAT} | values, self.path / CHECKPOINTS / BEST_ANSWER_FILE)
-        self._listener.best_so_far(values)
 
-    def store(self, key: str, state: Callable[[], Arrays]) -> None:
+    def offer(self, key: str, state: Callable[[], Arrays]) -> None:
         """Write a checkpoint, unless the last one was written too recently."""
         if (began := time.monotonic()) - self._last_written >= self._interval:
             self._write(key, state, ".npz")
@@ -101,7 +92,7 @@ class Folder(Monitor):
 
         If the writing fails, the error that is raised carries the result.
         """
-        self.progress("writing the results")
+        self.monitor.progress("writing the results")
         try:
             store(result, self.path, partial(write_views, result, self._output), self.claim)
         except Exception as cause:  # the answer must reach the user, whatever has failed

@@ -10,7 +10,7 @@ from acfem.formats.files import require_absent, write_atomically
 from acfem.formats.mesh_file import write_mesh
 from acfem.paths.solution import Solution
 from acfem.report.page import render_pictures
-from acfem.results.describe import fields_of
+from acfem.results.frames import fields_of
 from acfem.results.result import Result
 from acfem.runs.run import naming_file
 from acfem.scenario.build import build_problem, input_files

@@ -1,21 +1,22 @@
 """Runs a scenario file, and writes its results to a folder."""
 
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from acfem.along.binding_map import Distribute
-from acfem.coupling import Coupling
+from acfem.catalogue.study import find_study
 from acfem.errors import OUT_OF_MEMORY, AcfemError, InputError, SolverError, require_extra
 from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
 from acfem.formats.result_folder import Claim
 from acfem.model import Problem
+from acfem.paths.cache import caching
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.potentials.probe import Probe
+from acfem.quantities import ALL_DIGITS, Quantity
 from acfem.results.result import Result
 from acfem.runs.folder import Folder
 from acfem.runs.identity import fingerprint, identify, without_effort
@@ -24,17 +25,6 @@ from acfem.runs.needs import check_workers
 from acfem.scenario.build import Files, build_problem, input_files, options
 from acfem.scenario.reading import Scenario, read_scenario
 from acfem.setbacks import recording_setbacks
-from acfem.studies.barrier import barrier
-from acfem.studies.binding import binding
-from acfem.studies.bulk import bulk
-from acfem.studies.convergence import convergence
-from acfem.studies.critical_load import critical_load
-from acfem.studies.failure import failure
-from acfem.studies.kink_pair import kink_pair
-from acfem.studies.relax import relax
-from acfem.studies.stability import stability_constant
-from acfem.studies.stacking_fault import stacking_fault
-from acfem.studies.trace import trace
 from acfem.trust.budget import Budget
 
 PATH_SO_FAR = " The path so far is in {}."
@@ -118,7 +108,7 @@ def run(
     with naming_file(path):
         files = input_files(tables, path.parent, allow_styles)
         check_workers(workers)
-        is_parallel = tables["study"]["kind"] == "binding" and (scheduler or workers != 1)
+        is_parallel = "distribute" in find_study(tables["study"]["kind"]).parameters and (scheduler or workers != 1)
         distribute = (
             Distributor(tables, files, tuple(allow_styles), workers, scheduler, monitor) if is_parallel else None
         )
@@ -153,7 +143,8 @@ def run_scenario(
     with lock_folder(Path(out), monitor), recording_setbacks() as setbacks:
         folder = Folder(Path(out), claim, tables["output"], monitor)
         try:
-            result = run_study(tables, problem, folder, distribute)
+            with caching(folder):
+                result = run_study(tables, problem, monitor, distribute)
         except SolverError as error:
             if error.result is not None:
                 with suppress(InputError):  # the solver's message matters more
@@ -166,47 +157,30 @@ def run_scenario(
 
 def run_study(scenario: Scenario, problem: Problem, monitor: Monitor, distribute: Distribute | None = None) -> Result:
     """Run the study of a scenario. The result also holds the time taken, and the scenario with its resolved values."""
-    kind, keys, began = scenario["study"]["kind"], options(scenario["study"]), time.perf_counter()
+    study, keys, began = find_study(scenario["study"]["kind"]), options(scenario["study"]), time.perf_counter()
     if limits := {key: keys.pop(key) for key in ("seconds", "gigabytes") if key in keys}:
         keys["budget"] = Budget(**limits)
-    perfect_crystal_studies: dict[str, Callable[..., Result]] = {"bulk": bulk, "stacking-fault": stacking_fault}
-    if kind in perfect_crystal_studies:
-        if problem.defects:
-            raise InputError(
-                f"defects: a '{kind}' study needs a perfect crystal. Remove the defects, or use study.kind = 'relax'."
-            )
-        result = perfect_crystal_studies[kind](problem.lattice, problem.potential, **keys)
-    elif kind == "stability":
-        if (
-            keys.pop("tolerance", None) is not None and problem.domain.shape == "finite"
-        ):  # the analysis of the infinite crystal is exact, so it meets any tolerance
-            if problem.domain.radius is not None:
-                raise InputError(
-                    "study.tolerance: it chooses the domain itself. Remove [domain], or remove the tolerance."
-                )
-            problem = replace(problem, domain=replace(problem.domain, shape="infinite"))
-        result = stability_constant(problem, monitor=monitor, **keys)
-    elif kind == "convergence":
-        keys["methods"] = [
-            Coupling(name, scenario["coupling"].get("kappa", 0.0) if name != "atomistic" else 0.0)
-            for name in keys["methods"]
-        ]
-        result = convergence(problem, monitor=monitor, **keys)
-    else:
-        studies: dict[str, Callable[..., Result]] = {
-            "relax": relax,
-            "critical-load": critical_load,
-            "failure": failure,
-            "barrier": barrier,
-            "binding": partial(binding, distribute=distribute),
-            "kink-pair": kink_pair,
-            "trace": trace,
-        }
-        result = studies[kind](problem, monitor=monitor, **keys)
+    if problem.defects and "problem" not in study.parameters:
+        raise InputError(
+            f"defects: a '{study.kind}' study needs a perfect crystal. Remove the defects, or use study.kind = 'relax'."
+        )
+    given = {
+        "problem": problem,
+        "lattice": problem.lattice,
+        "potential": problem.potential,
+        "monitor": monitor,
+        "distribute": distribute,
+    }
+    keys |= {name: value for name, value in given.items() if name in study.parameters}
+    assert study.function is not None
+    result = study.function(**keys | (study.read_keys(scenario) if study.read_keys else {}))
     lattice = scenario["lattice"] | {
         "spacing": problem.lattice.spacing,
         "components": problem.lattice.components,
     }
-    values = result.values | {"seconds": round(time.perf_counter() - began, 3)}
+    seconds = Quantity(round(time.perf_counter() - began, 3), "s", digits=ALL_DIGITS)
+    result = replace(
+        result, values=result.values | {"seconds": seconds.value}, quantities={**result.quantities, "seconds": seconds}
+    )
     coupling = {"kappa": 0.0} | scenario["coupling"] if "method" in scenario["coupling"] else scenario["coupling"]
-    return replace(result, values=values, scenario=scenario | {"lattice": lattice, "coupling": coupling})
+    return replace(result, scenario=scenario | {"lattice": lattice, "coupling": coupling})

@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from acfem.catalogue.study import find_study
 from acfem.errors import InputError
 from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
 from acfem.formats.result_folder import Claim, to_json_types
 from acfem.paths.monitor import SILENT, Monitor
-from acfem.results.result import ANSWERS, UNIT_KINDS, Result
-from acfem.results.tables import Table
-from acfem.runs.batch import Batch, list_failures
+from acfem.potentials.units import LATTICE_CONSTANTS
+from acfem.results.result import Result
+from acfem.runs.batch import Batch, list_failures, read_outcome
 from acfem.runs.folder import Folder
 from acfem.runs.identity import fingerprint, identify
 from acfem.runs.jobs import Job, read_contents, restore_error
@@ -29,13 +30,15 @@ from acfem.runs.work import Outcome, Work
 from acfem.runs.workers import run_jobs
 from acfem.scenario.build import Files, build_potential_alone, input_files, names_elements
 from acfem.scenario.reading import Scenario, read_scenario, validate_scenario
+from acfem.tables import Table
 
 MAX_POINTS = 100_000
 _LENGTHS = ("radius", "core", "length", "separation", "spread", "spread_width", "reach")  # in lattice constants
 _QUANTITIES = {  # the quantity of each other key that has a unit
     **dict.fromkeys(("spacing", "core_radius"), "length"),
     **dict.fromkeys(("stress", "stresses"), "stress"),
-    **{name: name for name in ("intensity", "temperature")},
+    **dict.fromkeys(("start", "stop", "loads", "negligible"), "load"),
+    "intensity": "intensity",
 }
 
 
@@ -141,7 +144,7 @@ def sweep(
                     name = potentials.get(k, "")
                     task = batch.task(scenarios[k], subfolders[k] if full else None, name)
                     jobs[str(k)] = _name_point(point), Job(task, own[k], probed.get(name, {}).get("needs"))
-            folder.announce(f"The sweep has {len(points)} point{'s' * (len(points) > 1)}.")
+            monitor.announce(f"The sweep has {len(points)} point{'s' * (len(points) > 1)}.")
             found = batch.run("points", jobs, lambda outcome: "values" in outcome and ("folder" in outcome or not full))
             outcomes |= {key: outcome for key, outcome, _ in found}
             result = _collect_result(base, points, [outcomes[str(k)] for k in range(len(points))], paired)
@@ -177,18 +180,17 @@ def _name_point(point: Mapping[str, Any]) -> str:
 
 def _collect_result(base: Scenario, points: list[dict[str, Any]], ordered: list[Outcome], paired: bool) -> Result:
     """Return the result of a sweep, with a warning for each point that failed, is incomplete or is inaccurate."""
-    table = _build_table(
-        [
-            point | outcome.get("values", {}) | _message_columns(outcome)
-            for point, outcome in zip(points, ordered, strict=True)
-        ]
-    )
+    solved = [result for outcome in ordered if "values" in outcome and (result := read_outcome(outcome))]
+    varied = {key: _unit_of_key(key, base, solved[0].values.get("units", {}) if solved else {}) for key in points[0]}
+    units = {key: result.quantity(key).unit for result in solved for key in result.values} | varied
+    rows = [point | one.get("values", {}) | _message_columns(one) for point, one in zip(points, ordered, strict=True)]
+    table = _build_table(rows, units)
     failures = tuple(
         f"{point} failed: {outcome['error']}"
         for point, outcome in zip(points, ordered, strict=True)
         if "error" in outcome
     )
-    answer = ANSWERS.get(base["study"]["kind"])
+    answer = find_study(base["study"]["kind"]).answer
     values: dict[str, Any] = {
         "points": len(points),
         "failed": len(failures),
@@ -206,34 +208,17 @@ def _collect_result(base: Scenario, points: list[dict[str, Any]], ordered: list[
         for point, outcome in zip(points, ordered, strict=True)
         if "error" not in outcome and (causes := list_failures(outcome))
     )
-    solved: dict[str, Any] = next((outcome["values"] for outcome in ordered if "values" in outcome), {})
-    values["units"] = {key: _unit_of_key(key, base, solved) for key in points[0]}
-    values["units"]["answer"] = _unit_of_value(answer or "", base, solved)
+    values["units"] = varied | {"answer": units.get(answer, "")}
     return Result("sweep", values, {"sweep": table}, None, failures + incomplete + missed, base)
 
 
-def _unit_of_value(key: str, base: Scenario, values: Mapping[str, Any]) -> str:
-    """Return the unit of one of a point's `values`. A value without a unit of its own is the load t."""
-    if (quantity := UNIT_KINDS.get(key)) is None and key.endswith("_load"):
-        is_strain = bool({"base", "direction"} & set(base["load"]))
-        if any(defect["kind"] == "crack-tip" for defect in base["defects"]):
-            quantity = "intensity"
-        elif not is_strain:
-            quantity = "stress"
-    return str(values.get("units", {}).get(quantity, ""))
-
-
-def _unit_of_key(key: str, base: Scenario, values: Mapping[str, Any]) -> str:
-    """Return the unit of a varied key of the scenario, or "" if it has none."""
+def _unit_of_key(key: str, base: Scenario, units: Mapping[str, str]) -> str:
+    """Return the unit of a varied key of the scenario, or "" if it has none. `units` are those of a point's result."""
     table, *steps = (step for step in key.split(".") if not step.isdecimal())
     name = next(iter(steps), "")
-    if table == "load" and name in ("start", "stop"):
-        return _unit_of_value("first_load", base, values)
     if table in ("domain", "defects", "study") and name in _LENGTHS:
-        return (
-            "hops" if table == "domain" and base["lattice"]["kind"] in ("chain", "triangular") else "lattice constants"
-        )
-    return str(values.get("units", {}).get(_QUANTITIES.get(name), ""))
+        return "hops" if table == "domain" and base["lattice"]["kind"] in ("chain", "triangular") else LATTICE_CONSTANTS
+    return {"temperature": "K", "seconds": "s"}.get(name) or units.get(_QUANTITIES.get(name, ""), "")
 
 
 def _list_points(vary: Mapping[str, Sequence[Any]], paired: bool) -> list[dict[str, Any]]:
@@ -273,7 +258,7 @@ def _message_columns(outcome: Outcome) -> dict[str, str]:
     return folder | {"warnings": " ".join(outcome.get("warnings", [])), "error": outcome.get("error", "")}
 
 
-def _build_table(rows: list[dict[str, Any]]) -> Table:
+def _build_table(rows: list[dict[str, Any]], units: Mapping[str, str]) -> Table:
     """Return the rows as a table, without the headline, the events and nested results. The messages come last."""
     table = {}
     for name in sorted(
@@ -290,4 +275,4 @@ def _build_table(rows: list[dict[str, Any]]) -> Table:
             table[name] = np.array(
                 ["" if value is None else value if isinstance(value, str) else json.dumps(value) for value in column]
             )
-    return table
+    return Table({name: (column, units.get(name, "")) for name, column in table.items()})

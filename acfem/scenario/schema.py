@@ -1,10 +1,11 @@
 """The keys of a scenario and their types. The meaning of the values is checked where they are used.
 
-A new key must have the default None, which leaves it out of the validated scenario. Otherwise the scenarios of stored
-runs would appear to have changed.
+The keys of a potential or a defect are the fields of its class, and those of a study are the arguments of its function.
+A new key of another table must have the default None, which leaves it out of the validated scenario. Otherwise the
+scenarios of stored runs would appear to have changed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, fields
 from functools import reduce
 from operator import or_
@@ -14,9 +15,16 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_typ
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from acfem.arrays import Array
+from acfem.catalogue import parameters
+from acfem.catalogue.study import Study, list_studies
+from acfem.coupling import Coupling
 from acfem.scenario.kinds import DEFECTS, POTENTIALS
 
 FORMAT = 1
+# A validated scenario states the defaults of these keys of a study, and of no other. That is part of its format, since
+# a stored run is recognised by its scenario.
+_STATED_DEFAULTS = ("modes", "resolution", "steps", "verdict", "descend", "spread")
+_NO_KEYS = ("problem", "lattice", "potential", "budget", "monitor", "distribute")  # a run gives these arguments
 
 
 def _normalise_name(value: Any) -> Any:
@@ -31,6 +39,7 @@ def _convert_whole_number(value: Any) -> Any:
 Name = Annotated[str, BeforeValidator(_normalise_name)]
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 Integer = Annotated[int, BeforeValidator(_convert_whole_number), Field(ge=-(10**12), le=10**12)]
+Positive = Annotated[float, Field(gt=0)]
 Auto = Annotated[Literal["auto"], BeforeValidator(_normalise_name)]
 Matrix = Number | list[Number] | list[list[Number]]
 
@@ -120,86 +129,6 @@ class LoadKeys(Section):
     start: Number | None = None
 
 
-class StabilityKeys(Kind):
-    modes: Integer = 3
-    tolerance: Number | None = None
-
-
-class BudgetKeys(Kind):
-    tolerance: Number | None = None
-    seconds: Annotated[float, Field(gt=0)] | None = None
-    gigabytes: Annotated[float, Field(gt=0)] | None = None
-
-
-class AccuracyKeys(BudgetKeys):
-    modes: Integer | None = None
-
-
-class RelaxKeys(AccuracyKeys):
-    references: dict[str, Number] | None = None
-    core_radius: Number | None = None
-    keep_symmetry: bool | None = None
-
-
-class CriticalLoadKeys(AccuracyKeys):
-    resolution: Number = 1e-8
-    steps: Integer = 8
-    verdict: bool = True
-    descend: bool = False
-    negligible: Number | None = None
-
-
-class FailureKeys(AccuracyKeys):
-    spread: Number = 5.0
-    seed: Integer | None = None
-    courses: Integer | None = None
-    resolution: Number | None = None
-    steps: Integer = 8
-    verdict: bool = True
-
-
-class BarrierKeys(BudgetKeys):
-    jump: list[Number] | None = None
-    loads: list[Number] | None = None
-    temperature: Number | None = None
-    frequency: bool | None = None
-    negligible: Number | None = None
-
-
-class BindingKeys(BudgetKeys):
-    solute: str
-    site: str | None = None
-    reach: Number | None = None
-    periods: Integer | None = None
-
-
-class KinkPairKeys(BudgetKeys):
-    stresses: list[Number] | None = None
-    method: Name | None = None
-    periods: Integer | None = None
-    strain_rate: Number | None = None
-    density: Annotated[float, Field(gt=0)] | None = None
-
-
-class TraceKeys(Kind):
-    steps: Integer = 100
-    resolution: Number = 1e-8
-    modes: Integer = 1
-
-
-class ConvergenceKeys(Kind):
-    methods: list[Name]
-    cores: list[Number]
-    reference: Number | None = None
-
-
-class StackingFaultKeys(Kind):
-    plane: list[Integer] | None = None
-    slip: list[Number] | None = None
-    steps: Integer = 40
-    cut: str | Integer | None = None
-
-
 class OutputKeys(Section):
     pictures: bool = True  # this also switches the HTML report on or off
     paraview: bool = True
@@ -219,28 +148,29 @@ def _build_schema(kind: Any) -> type[Kind]:
     return create_model(f"{kind.__name__}Keys", __base__=Kind, **keys)
 
 
+def _build_study_schema(study: Study) -> type[Kind]:
+    """Return the schema of a study. Its keys are the arguments of its function, and the limits of its budget."""
+    keys = dict[str, Any]()
+    for name, parameter in study.parameters.items():
+        if name == "budget":
+            keys |= dict.fromkeys(("seconds", "gigabytes"), (Positive | None, None))
+        elif name not in _NO_KEYS and parameter.default is parameter.empty:
+            keys[name] = _toml_type(parameter.annotation), ...
+        elif name not in _NO_KEYS:
+            default = parameter.default if name in _STATED_DEFAULTS else None
+            keys[name] = _toml_type(parameter.annotation) | None, default
+    return create_model(study.kind, __base__=Kind, **keys)
+
+
 def _toml_type(hint: Any) -> Any:
     """Return the type that a value with this type hint has in a scenario."""
-    if get_origin(hint) is Sequence:
-        return GenericAlias(list, _toml_type(get_args(hint)[0]))
+    if get_origin(hint) in (Sequence, Mapping):
+        return GenericAlias(list if get_origin(hint) is Sequence else dict, tuple(map(_toml_type, get_args(hint))))
     if get_origin(hint) in (Union, UnionType):
-        return reduce(or_, (_toml_type(option) for option in get_args(hint) if option != Array))
-    return {float: Number, int: Integer}.get(hint, hint)
+        return reduce(or_, (_toml_type(option) for option in get_args(hint) if option not in (Array, Coupling)))
+    return {float: Number, int: Integer, parameters.Name: Name, parameters.Large: Positive}.get(hint, hint)
 
 
-STUDIES = {
-    "stability": StabilityKeys,
-    "relax": RelaxKeys,
-    "critical-load": CriticalLoadKeys,
-    "failure": FailureKeys,
-    "barrier": BarrierKeys,
-    "binding": BindingKeys,
-    "kink-pair": KinkPairKeys,
-    "trace": TraceKeys,
-    "convergence": ConvergenceKeys,
-    "bulk": Kind,
-    "stacking-fault": StackingFaultKeys,
-}
 # A table is described by one class, or by one for each value of its key `kind`.
 SECTIONS: dict[str, Any] = {
     "lattice": LatticeKeys,
@@ -250,6 +180,6 @@ SECTIONS: dict[str, Any] = {
     "defects": {name: _build_schema(kind) for name, kind in DEFECTS.items()} | {"atoms": AtomsKeys},
     "coupling": CouplingKeys,
     "load": LoadKeys,
-    "study": STUDIES,
+    "study": {kind: _build_study_schema(study) for kind, study in list_studies().items() if study.has_scenario},
     "output": OutputKeys,
 }

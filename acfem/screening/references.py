@@ -7,15 +7,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from acfem.catalogue.systems import SYSTEMS
 from acfem.errors import InputError, unknown_name_error
 from acfem.formats.files import require_absent, write_atomically, write_csv
 from acfem.formats.text import normalise_numbers, read_text
 from acfem.potentials.elements import SYMBOLS
-from acfem.results.tables import table_of
 from acfem.screening.plan import list_properties
 from acfem.screening.spreadsheet import Record, has_decimal_commas, is_empty, read_number, read_records
-from acfem.screening.systems import SYSTEMS
 from acfem.screening.units import find_factor
+from acfem.tables import table_of
 
 _MAX_BYTES = 16 * 2**20  # a table of references has some hundred rows
 _MOST_FAULTS = 30  # More faults than these would fill the terminal, and usually have a common cause.
@@ -214,4 +214,4 @@ def write_reference_template(path: str | Path, structure: str | None = None, *, 
     rows = [(name, "", "", unit, "") for name, unit in list_properties([structure] if structure else SYSTEMS).items()]
     require_absent([Path(path)], force)
     with write_atomically(Path(path)) as temporary:
-        write_csv(table_of(("property", "value", "error", "unit", "source"), rows), temporary)
+        write_csv(table_of(dict.fromkeys(("property", "value", "error", "unit", "source"), ""), rows), temporary)

@@ -8,13 +8,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from acfem.catalogue.entries import Entry
+from acfem.catalogue.systems import SYSTEMS
 from acfem.errors import InputError, unknown_name_error
 from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
 from acfem.formats.result_folder import Claim, read_header
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.results.result import Result
-from acfem.results.tables import format_answer
+from acfem.results.screens import format_answer
 from acfem.runs.batch import Batch, StudyTask, list_setbacks
 from acfem.runs.folder import Folder
 from acfem.runs.identity import fingerprint
@@ -26,10 +28,9 @@ from acfem.runs.workers import run_jobs
 from acfem.scenario.build import Files
 from acfem.scenario.reading import validate_scenario
 from acfem.screening.candidates import find_structure, name_folder, read_candidates
-from acfem.screening.plan import GROUPS, Study, list_folders, needs_fallback, plan_studies
+from acfem.screening.plan import list_folders, list_groups, plan_entries
 from acfem.screening.references import Reference, read_references
 from acfem.screening.summary import Column, summarise
-from acfem.screening.systems import SYSTEMS
 from acfem.trust.budget import Budget
 
 _TOLERANCES = (1e-3, 0.2)  # a crack tip cannot be solved more accurately, and a rougher answer compares nothing
@@ -74,8 +75,8 @@ def screen(
     structure : str, optional
         "fcc", "bcc", "hcp" or "diamond". The default is the one of lowest energy.
     properties : str or sequence of str, optional
-        The groups of properties: "lattice", "surfaces", "faults", "strength", "points", "migration", "cores",
-        "peierls", "barriers" and "cracks". The default is all of them. "lattice" is always included.
+        The groups of properties, such as "surfaces" or "cracks". `acfem screen --help` lists them. The default is all
+        of them. "lattice" is always included.
     skip : str or sequence of str, optional
         Groups to leave out.
     references : str or Path, optional
@@ -152,10 +153,11 @@ def _list_names(names: _Names) -> list[str]:
 
 def _choose_groups(properties: _Names, skip: _Names) -> list[str]:
     wanted, skipped = ([name.lower() for name in _list_names(names)] for names in (properties, skip))
+    groups = list_groups()
     for option, names in (("--properties", wanted), ("--skip", skipped)):
-        if unknown := [name for name in names if name not in GROUPS]:
-            raise unknown_name_error(option, unknown[0], GROUPS)
-    return [group for group in GROUPS if group == "lattice" or (group in (wanted or GROUPS) and group not in skipped)]
+        if unknown := [name for name in names if name not in groups]:
+            raise unknown_name_error(option, unknown[0], groups)
+    return [group for group in groups if group == "lattice" or (group in (wanted or groups) and group not in skipped)]
 
 
 def _check_options(structure: str | None, tolerance: float, budget: Budget, workers: int | None) -> None:
@@ -202,16 +204,18 @@ def _find_structures(
 
 
 @dataclass(frozen=True)
-class _Attempt:
+class _Task:
     """Runs a study in a worker, and then its fallback if the outcome calls for that."""
 
+    entry: Entry
     task: StudyTask
     fallback: StudyTask | None
     budget: Budget
 
     def __call__(self, files: Files, monitor: Monitor) -> Outcome:
         began, outcome = time.monotonic(), self.task(files, monitor)
-        if self.fallback is not None and needs_fallback(outcome):
+        is_unstable = outcome.get("finding") == "unstable start"
+        if self.fallback is not None and (is_unstable or self.entry.needs_fallback(outcome.get("values", {}))):
             outcome = self.fallback(files, monitor) | {"replaces": outcome}
         return outcome | {"seconds": round(time.monotonic() - began, 1), "budget": _limits_of(self.budget)}
 
@@ -239,37 +243,37 @@ class _Screen:
             key = f"{column.candidate.name} {column.identity}"
             crystal = crystal | (self.batch.recall(key) or {})
             self.batch.keep(key, {"structure": crystal["structure"]})
-        studies = plan_studies(crystal.get("structure", "fcc"), column.candidate.element, self.tolerance)
-        column.crystal, column.studies = crystal, [study for study in studies if study.group in self.groups]
+        studies = plan_entries(crystal.get("structure", "fcc"), column.candidate.element, self.tolerance)
+        column.crystal, column.entries = crystal, [entry for entry in studies if entry.group.name in self.groups]
         if "error" in crystal:
-            column.studies, column.outcomes = studies[:1], {studies[0].name: crystal}
+            column.entries, column.outcomes = studies[:1], {studies[0].name: crystal}
         else:
-            count = f"{len(column.studies)} {'studies' if len(column.studies) > 1 else 'study'}"
-            self.batch.folder.announce(f"{column.candidate.name}: {count} of {crystal['structure']}.")
+            count = f"{len(column.entries)} {'studies' if len(column.entries) > 1 else 'study'}"
+            self.batch.folder.monitor.announce(f"{column.candidate.name}: {count} of {crystal['structure']}.")
 
     def run_studies(self) -> Result:
         """Run the studies, the cheapest first, and write the report again after each."""
-        pairs = [(column, study) for column in self.columns if not column.outcomes for study in column.studies]
-        pairs.sort(key=lambda pair: pair[1].cost * pair[0].candidate.cost)
+        pairs = [(column, entry) for column in self.columns if not column.outcomes for entry in column.entries]
+        pairs.sort(key=lambda pair: pair[1].group.seconds * pair[0].candidate.cost)
         by_key = {f"{c.candidate.name} {c.identity} {s.name} {s.tables}": (c, s) for c, s in pairs}
         contents = {column.identity: read_contents(column.candidate.files) for column in self.columns}
         jobs = dict[str, tuple[str, Work]]()
-        for key, (column, study) in by_key.items():
+        for key, (column, entry) in by_key.items():
             needs = (column.crystal or {}).get("needs")
-            job = Job(self._plan_attempt(column, study), contents[column.identity], needs)
-            jobs[key] = self._name(column, study.name), job
+            job = Job(self._plan_task(column, entry), contents[column.identity], needs)
+            jobs[key] = self._name(column, entry.name), job
         if (header := read_header(self.batch.folder.path)) is None or header["study"] != "screen":
             self._write()
         for key, outcome, is_new in self.batch.run("studies", jobs, self._can_reuse):
-            column, study = by_key[key]
-            column.outcomes[study.name] = outcome
+            column, entry = by_key[key]
+            column.outcomes[entry.name] = outcome
             if is_new:
                 self._write()
-                self._announce(column, study)
+                self._announce(column, entry)
         return self._write()
 
-    def _plan_attempt(self, column: Column, study: Study) -> _Attempt:
-        def plan_task(one: Study) -> StudyTask:
+    def _plan_task(self, column: Column, entry: Entry) -> _Task:
+        def plan_task(one: Entry) -> StudyTask:
             assert column.crystal is not None
             limits = _limits_of(self.budget) if "tolerance" in one.tables["study"] else {}
             tables: dict[str, Any] = one.tables | {
@@ -281,7 +285,9 @@ class _Screen:
             subfolder = f"{column.candidate.folder}/{one.folder}"
             return self.batch.task(validate_scenario(tables), subfolder, column.candidate.name)
 
-        return _Attempt(plan_task(study), None if study.fallback is None else plan_task(study.fallback), self.budget)
+        return _Task(
+            entry, plan_task(entry), None if entry.fallback is None else plan_task(entry.fallback), self.budget
+        )
 
     def _can_reuse(self, outcome: Outcome) -> bool:
         """Return whether running a study again would change nothing. Failures are tried again, as in a sweep."""
@@ -294,10 +300,10 @@ class _Screen:
     def _name(self, column: Column, text: str) -> str:
         return f"{column.candidate.name}, {text}" if len(self.columns) > 1 else text
 
-    def _announce(self, column: Column, study: Study) -> None:
-        row = column.list_rows(study)[0]
+    def _announce(self, column: Column, entry: Entry) -> None:
+        row = column.list_rows(entry)[0]
         answer = row.state if math.isnan(row.error) else f"{format_answer(row.value, row.error)} {row.unit}"
-        self.batch.folder.announce(f"{self._name(column, row.property)}: {answer}")
+        self.batch.folder.monitor.announce(f"{self._name(column, row.property)}: {answer}")
 
     def _write(self) -> Result:
         seconds = round(time.monotonic() - self.began, 1)

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from acfem.catalogue.entries import Entry
 from acfem.potentials.elements import SYMBOLS, atomic_number
+from acfem.quantities import BEST_PRECISION
 from acfem.results.result import Result
-from acfem.results.tables import BEST_PRECISION, table_of
-from acfem.runs.batch import count_atoms, list_failures
+from acfem.runs.batch import count_atoms, list_failures, read_outcome
 from acfem.runs.work import Outcome
 from acfem.screening.candidates import Candidate
-from acfem.screening.plan import GROUPS, Study
 from acfem.screening.references import Reference
 from acfem.screening.remarks import list_remarks, remark_on_structure
-from acfem.screening.rows import Row, list_rows
+from acfem.screening.rows import Row, list_rows, read_attempt
+from acfem.tables import table_of
 
 _ANSWERED = ("ok", "approximate")
 _COLUMNS = {
@@ -24,32 +25,30 @@ _COLUMNS = {
     "remarks": ("potential", "remark", "folder"),
     "references": Reference._fields,
 }
+_UNITS = {"value": "that of the property", "error": "that of the property", "seconds": "s"}
 
 
 @dataclass
 class Column:
-    """One potential with its studies, and the outcomes that they have so far."""
+    """One potential with its entries, and the outcomes that they have so far."""
 
     candidate: Candidate
     identity: str  # a hash of the potential, its element and the structure that was asked for
     crystal: Outcome | None = None  # that of the search for the structure
-    studies: list[Study] = field(default_factory=list)
-    outcomes: dict[str, Outcome] = field(default_factory=dict)  # by the name of the study
+    entries: list[Entry] = field(default_factory=list)
+    outcomes: dict[str, Outcome] = field(default_factory=dict)  # by the name of the entry
 
-    def list_rows(self, study: Study) -> list[Row]:
-        rows = list_rows(study, self.outcomes.get(study.name), self._crystal_error)
-        if study.group == "lattice" and rows[0].state in _ANSWERED:
+    def list_rows(self, entry: Entry) -> list[Row]:
+        rows = list_rows(entry, self.outcomes.get(entry.name), self._crystal_error)
+        if entry.group.name == "lattice" and rows[0].state in _ANSWERED:
             rows[0] = rows[0]._replace(note="; ".join(filter(None, [self._describe_structure(), rows[0].note])))
         return rows
 
     @property
     def _crystal_error(self) -> float:
         """The largest relative error among the elastic constants and the energies of planes."""
-        values = [outcome.get("values", {}) for outcome in self.outcomes.values()]
-        errors = [
-            error / abs(one[key]) for one in values for key, error in one.get("precision", {}).items() if one[key]
-        ]
-        return float(max(errors, default=BEST_PRECISION))
+        results = ((entry, read_outcome(self.outcomes.get(entry.name, {}))) for entry in self.entries)
+        return max([BEST_PRECISION, *(entry.measure_crystal_error(result) for entry, result in results if result)])
 
     def _describe_structure(self) -> str:
         assert self.crystal is not None
@@ -70,34 +69,40 @@ def summarise(
     states, warnings = list[str](), list(notes)
     for column in columns:
         name, element = column.candidate.name, SYMBOLS[atomic_number(column.candidate.element)]
-        for study in column.studies:
-            outcome = column.outcomes.get(study.name, {})
+        for entry in column.entries:
+            outcome = column.outcomes.get(entry.name, {})
             seconds = outcome.get("seconds", np.nan)
-            own = column.list_rows(study)
+            own = column.list_rows(entry)
             if own[0].state != "failed" and (failures := list_failures(outcome)):
                 warnings.append(
-                    f"{name}, {study.name}: it may be incomplete, and the same command tries it again. The cause: "
+                    f"{name}, {entry.name}: it may be incomplete, and the same command tries it again. The cause: "
                     f"{failures[0]}"
                 )
             for row in own:
                 states.append(row.state)
                 status = f"{row.state}: {row.note}" if row.note else row.state
                 rows["screen"].append((name, row.property, row.value, row.error, row.unit, status))
-                where = GROUPS[study.group][0], outcome.get("folder", "")
+                where = entry.group.title, outcome.get("folder", "")
                 rows["details"].append((name, row.property, element, *where, seconds, count_atoms(outcome)))
                 warnings += [f"{name}, {row.property}: {row.note}"] * (row.state == "failed")
-        finished = [(study, column.outcomes[study.name]) for study in column.studies if study.name in column.outcomes]
+        finished = [
+            (one, read_attempt(column.outcomes[one.name])) for one in column.entries if one.name in column.outcomes
+        ]
         remarks = remark_on_structure(element, column.crystal or {}) + list_remarks(finished)
         rows["remarks"] += [(name, *remark) for remark in remarks]
     counts = {
         "headline": _write_headline(columns, states),
         "potentials": [column.candidate.name for column in columns],
-        "studies": sum(len(column.studies) for column in columns),
+        "studies": sum(len(column.entries) for column in columns),
         "pending": states.count("pending"),
         "failed": states.count("failed"),
         "inputs": {column.candidate.name: column.identity for column in columns},
     }
-    tables = {name: table_of(_COLUMNS[name], found) for name, found in rows.items() if found}
+    tables = {
+        name: table_of({one: _UNITS.get(one, "") for one in _COLUMNS[name]}, found)
+        for name, found in rows.items()
+        if found
+    }
     return Result("screen", counts | values, tables, None, tuple(warnings))
 
 

@@ -7,6 +7,7 @@ from typing import Self
 from acfem.arrays import Array
 from acfem.model import Transfer
 from acfem.model.model import SKIN
+from acfem.notices import Notice
 from acfem.solvers import Critical, PathPoint
 from acfem.states.state import InModel, State, interpolate_point
 
@@ -32,7 +33,7 @@ class History(InModel):
     points: list[PathPoint]
     critical: list[Critical] = field(default_factory=list)  # those from which no descent has led to a further point
     events: tuple[Event, ...] = ()
-    notes: tuple[str, ...] = ()  # warnings for the user
+    notes: tuple[Notice, ...] = ()  # warnings for the user
     seed: int = 0  # of the random displacements with which its descents begin
     is_open: bool = False  # of a path over a barrier: whether its last point is no minimum, since the defect runs on
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from acfem.errors import SolverError
+from acfem.notices import Notice
 from acfem.solvers.newton import OnIndefinite
 from acfem.solvers.system import Iterate
 from acfem.states.state import State
@@ -12,8 +13,11 @@ _MAX_ROUNDS = 40  # of minimising, completing the bond lists and leaving a saddl
 # A saddle lies above the minimum beside it by at least this fraction of an atom's volume times the modulus, which is
 # about 0.002 meV in a metal.
 _MIN_GAIN = 1e-7
-SADDLE = "the symmetric equilibrium is a saddle; the answer is for the minimum beside it."
-REARRANGED = "the neighbours of the defect have a lower state than the nearest minimum; the answer is for that state."
+SADDLE = Notice("saddle", "the symmetric equilibrium is a saddle; the answer is for the minimum beside it.")
+REARRANGED = Notice(
+    "rearranged",
+    "the neighbours of the defect have a lower state than the nearest minimum; the answer is for that state.",
+)
 
 
 def relax_state(

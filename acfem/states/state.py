@@ -11,6 +11,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.model import Growth, Model, Problem, Transfer, missing_bonds
 from acfem.model.model import SKIN
+from acfem.notices import Notice
 from acfem.solvers import Backend, PathPoint, backend_of
 
 _MAX_GROWTHS = 10  # of the bond lists at one state; each but the last adds a whole shell
@@ -84,7 +85,7 @@ class State(InModel):
 
     point: PathPoint
     certified: bool = False  # whether it has passed a test of stability
-    notes: tuple[str, ...] = ()  # warnings for the user
+    notes: tuple[Notice, ...] = ()  # warnings for the user
 
     @classmethod
     def unrelaxed(cls, problem: Problem, model: Model | None = None) -> "State":

@@ -1,1 +1,1 @@
-"""The studies. Each public function answers one question that a user asks, and has a file of its own."""
+"""One module or package for each question that a user asks. `acfem.catalogue.study` says what it must hold."""

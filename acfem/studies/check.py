@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.catalogue.study import Study
 from acfem.coupling import Blended
 from acfem.coupling.scheme import corner_fraction
 from acfem.loading import FarField, HomogeneousStrain
@@ -16,17 +17,18 @@ from acfem.potentials import check_derivatives, evaluate_perfect_site
 from acfem.potentials.checks import DerivativeCheck, check_outside, difference_error
 from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.protocol import host_energies
-from acfem.results.describe import count_defects
+from acfem.results.draft import Draft
+from acfem.results.models import count_defects, state_ghost_force, state_stability
 from acfem.results.result import Result
-from acfem.results.tables import table_of
-from acfem.results.warnings import review_potential
+from acfem.results.reviews import review_potential
 from acfem.solvers import backend_of
 from acfem.stability import Strip
-from acfem.studies.guard import study
+from acfem.tables import table_of
 from acfem.trust.sizes import first_model
 from acfem.trust.stabilise import with_flat_kappa
 
 _Row = tuple[str, float, bool, str]  # the check, its value, whether it passed, and its meaning
+_COLUMNS = {"check": "", "value": "see the meaning", "passed": "", "meaning": ""}
 _DERIVATIVE_MEANING = "relative error against finite differences"
 _OUTSIDE_TOLERANCE = 2e-3  # on an outside potential's derivatives; the error of single precision is a few times less
 
@@ -76,7 +78,7 @@ def energy_patch_error(model: Model, F: Array) -> float:
     return max(0.0, abs(excess) - 1e-14 * volume * scale) / (scale or 1.0)
 
 
-@study
+@Study("check", tables={"checks": "Checks"}, printed={"checks": tuple(_COLUMNS)}, has_scenario=False)
 def check(problem: Problem) -> Result:
     """Test the potential, the coupling and the stability of the starting state, before a long run.
 
@@ -118,28 +120,28 @@ def check(problem: Problem) -> Result:
         rows = [(f"potential {name}", error, error < _OUTSIDE_TOLERANCE, _DERIVATIVE_MEANING) for name, error in errors]
     else:
         rows = _derivative_rows("potential", check_derivatives(problem.potential, lattice, F))
-    analysis, values = bloch(problem, F), dict[str, Any]()
+    analysis, draft, values = bloch(problem, F), Draft(problem), dict[str, Any]()
     if shape != "infinite":
         model = Strip(lattice, problem.potential, problem.chosen, F).model if shape == "half-space" else problem.model()
         rows += _derivative_rows("model", model_derivatives(model)) if backend_of(model).has_energy else []
         values = count_defects(problem, model) | {"method": model.method, "dofs": model.size}
         if not model.holds_perfect_crystal:  # the patch tests need a perfect crystal
             model = problem.without_defects().model()
-        rows += _patch_test_rows(model, F)
-        values["ghost_force"] = rows[-1][1]
+        rows += _patch_test_rows(model, F, _state_unit(state_ghost_force(draft, 0.0).unit))
+        values["ghost_force"] = state_ghost_force(draft, rows[-1][1])
     constants = {"lattice": analysis.atomistic.gamma, "Cauchy-Born": analysis.cauchy_born.gamma}
     if problem.chosen.has_interface and lattice.dim < 3 and not isinstance(problem.chosen.function, Blended):
         constants["flat interface"] = flat(problem, F).mode.gamma
-    rows += [
-        (f"{name} stability", gamma, gamma > 0, "stability constant at load.base") for name, gamma in constants.items()
-    ]
-    table = table_of(("check", "value", "passed", "meaning"), rows)
-    return Result(
-        "check",
-        {"passed": bool(table["passed"].all())} | values,
-        {"checks": table},
-        warnings=review_potential(problem.potential, lattice, F),
-    )
+    meaning = "stability constant at load.base" + _state_unit(state_stability(draft, None).unit)
+    rows += [(f"{name} stability", gamma, gamma > 0, meaning) for name, gamma in constants.items()]
+    table = table_of(_COLUMNS, rows)
+    draft.add({"passed": bool(table["passed"].all())} | values, {"checks": table})
+    draft.warn(*review_potential(problem.potential, lattice, F))
+    return draft.finish()
+
+
+def _state_unit(unit: str) -> str:
+    return f", in {unit}" * bool(unit)
 
 
 def _derivative_rows(name: str, found: DerivativeCheck) -> list[_Row]:
@@ -149,14 +151,14 @@ def _derivative_rows(name: str, found: DerivativeCheck) -> list[_Row]:
     ]
 
 
-def _patch_test_rows(model: Model, F: Array) -> list[_Row]:
+def _patch_test_rows(model: Model, F: Array, unit: str) -> list[_Row]:
     """Return the rows of the patch tests, with the ghost force at F last. Blended forces have no energy to test."""
     G = F + 0.02 * np.random.default_rng(0).uniform(-1, 1, F.shape)
     ghosts = [model.ghost_force(), model.with_path(_fixed_strain(model, G)).ghost_force()]
     allowed = model.ghost_force_tolerance
     rows = [
-        ("force patch test", ghosts[1], ghosts[1] < allowed, "largest ghost force at a random F"),
-        ("ghost force", ghosts[0], ghosts[0] < allowed, "largest ghost force at load.base"),
+        ("force patch test", ghosts[1], ghosts[1] < allowed, f"largest ghost force at a random F{unit}"),
+        ("ghost force", ghosts[0], ghosts[0] < allowed, f"largest ghost force at load.base{unit}"),
     ]
     if not backend_of(model).has_energy:
         return rows

@@ -1,23 +1,27 @@
 """The stability constant of the homogeneous state."""
 
+from dataclasses import replace
+
+from acfem.catalogue.study import Study
+from acfem.errors import InputError
 from acfem.model import Problem
 from acfem.paths.equilibrium import add_modes, place_line_defect, require_hessian
 from acfem.paths.homogeneous import bloch
 from acfem.paths.monitor import SILENT, Monitor
 from acfem.paths.options import Stepping
 from acfem.paths.solution import Solution
-from acfem.results.describe import fields_of, model_values
-from acfem.results.omissions import Omissions
+from acfem.results.draft import Draft
+from acfem.results.models import describe_model, state_stability
 from acfem.results.result import Result
-from acfem.results.warnings import warnings_of
 from acfem.states import State
-from acfem.studies.guard import study
-from acfem.studies.unbounded import unbounded_stability
+from acfem.studies.common.unbounded import add_unbounded_stability
 from acfem.trust.stabilise import solve_with_penalty, with_flat_kappa
 
 
-@study
-def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = SILENT) -> Result:
+@Study("stability", answer="gamma")
+def stability_constant(
+    problem: Problem, *, modes: int = 3, tolerance: float | None = None, monitor: Monitor = SILENT
+) -> Result:
     """Compute the stability constant of the uniformly strained state y = F x, without relaxing it.
 
     The stability constant gamma is the minimum, over all displacements u, of <Hu, u> divided by the integral of
@@ -31,8 +35,9 @@ def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = S
         An outside potential is refused on a finite domain.
     modes : int, optional
         The number of lowest eigenvalues to compute on a finite domain, up to 50. The default is 3.
-    monitor : Monitor, optional
-        The object that receives progress reports and checkpoints. By default, the study is silent.
+    tolerance : float, optional
+        Any tolerance asks for the infinite crystal, whose analysis is exact. By default, `problem.domain` is used.
+    $monitor
 
     Returns
     -------
@@ -57,9 +62,14 @@ def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = S
     >>> 0 < result.gamma < result.gamma_lattice
     True
     """
-    problem = with_flat_kappa(place_line_defect(problem, monitor))
+    if tolerance is not None and problem.domain.shape == "finite":
+        if problem.domain.radius is not None:
+            raise InputError("study.tolerance: it chooses the domain itself. Remove [domain], or remove the tolerance.")
+        problem = replace(problem, domain=replace(problem.domain, shape="infinite"))
+    draft = Draft(problem := with_flat_kappa(place_line_defect(problem, monitor)))
     if problem.domain.shape in ("infinite", "half-space"):
-        return unbounded_stability(problem)
+        draft.values = {"gamma": add_unbounded_stability(draft)} | draft.values
+        return draft.finish()
     require_hessian(problem, "study.kind: 'stability' on a finite domain")
 
     def solve_unrelaxed(resolved: Problem, warm: Solution | None) -> Solution:
@@ -69,11 +79,8 @@ def stability_constant(problem: Problem, *, modes: int = 3, monitor: Monitor = S
 
     solution = solve_with_penalty(problem, solve_unrelaxed)[0]
     gammas = solution.history.points[0].gammas
-    values = {
-        "gamma": float(gammas[0]),
-        "gammas": gammas.tolist(),
-        "gamma_lattice": bloch(problem, problem.path.start.F).atomistic.gamma,
-    }
-    omissions = Omissions()
-    values |= model_values(solution, omissions)
-    return Result("stability", values, {}, fields_of(solution), warnings_of(solution) + omissions.warnings)
+    lattice = bloch(problem, problem.path.start.F).atomistic.gamma
+    constants = {"gamma": float(gammas[0]), "gammas": gammas.tolist(), "gamma_lattice": lattice}
+    draft.add({key: state_stability(draft, gamma) for key, gamma in constants.items()})
+    describe_model(draft, solution, stiffness_matters=True)
+    return draft.finish()

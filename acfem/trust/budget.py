@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from acfem.clock import now
+from acfem.errors import InputError
 from acfem.machine import machine_memory
 
 _MIN_SECONDS = 5.0  # No study is stopped sooner, so that a small problem has an answer even with the smallest budget.
@@ -40,8 +41,9 @@ class Budget:
 
 @dataclass(frozen=True)
 class Allowance:
-    """A budget, together with the time at which the study began to spend it."""
+    """The accuracy that a study must reach, its budget, and the time at which it began to spend that."""
 
+    tolerance: float | None
     budget: Budget
     started: float
     is_default: bool = False
@@ -49,7 +51,11 @@ class Allowance:
     @classmethod
     def of(cls, budget: Budget | None, tolerance: float | None) -> "Allowance":
         """Start the clock. Without a budget, a study has a time limit only if it has a tolerance."""
-        return cls(budget or (Budget(math.inf) if tolerance is None else Budget()), now(), budget is None)
+        if tolerance is not None and not 1e-9 <= tolerance < 1:
+            raise InputError(
+                f"study.tolerance: {tolerance:g} is out of range. Give a relative error from 1e-9 to 1, such as 0.001."
+            )
+        return cls(tolerance, budget or (Budget(math.inf) if tolerance is None else Budget()), now(), budget is None)
 
     @property
     def end(self) -> float:

@@ -1,5 +1,6 @@
-"""Predicts what a study with an outside potential will cost, before its first long solve."""
+"""Predicts what a study will cost: from the times of its models, or before the first from its force calls."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from acfem.dimensions import DIMENSIONS
@@ -10,7 +11,8 @@ from acfem.paths.monitor import Monitor
 from acfem.potentials.outside import OutsidePotential
 from acfem.potentials.outside_crystal import outside_crystal
 from acfem.trust.budget import Allowance
-from acfem.trust.sizes import defect_size, first_model
+from acfem.trust.refinement import MIN_MODELS
+from acfem.trust.sizes import defect_size, schedule
 
 _SMALL_CALLS = 8  # of a primitive cell, for each call of the cluster
 _OWN_SECONDS = 0.013  # that acfem's elements and solvers take for each call of the cluster
@@ -19,31 +21,34 @@ _WORTH_SAYING = 10.0  # seconds
 
 
 class Workload(NamedTuple):
-    """The typical cost of a study, in force calls on the cluster of its first model."""
+    """The typical cost of a study."""
 
-    first_model: int
-    one_domain: int  # with its verdict
-    sequence: int  # of models for a tolerance, with the verdict
+    calls: int  # the force calls on the cluster of the first model
+    second: float  # the cost of the second model, which starts from the first, as a fraction of that one's
+    afterwards: float = 0.0  # the work that follows the last model, such as a verdict, in solves of one model
+
+    def predict(self, model: Problem, costs: Sequence[float], count: int) -> float:
+        """Return the cost of `count` further models and the work after them, from the `costs` of those so far."""
+        growth = schedule(model).core_growth ** schedule(model).cost_power
+        following = costs[-1] * (self.second if len(costs) == 1 else growth)
+        ahead = [following * growth**k for k in range(count)]
+        return float(sum(ahead) + self.afterwards * [*costs, *ahead][-1])
 
 
 def announce_cost(
-    problem: Problem,
-    tolerance: float | None,
-    allowance: Allowance,
-    monitor: Monitor,
-    work: Workload,
-    for_a_load: bool = True,
+    problem: Problem, first_of: Callable[[Problem], Problem], allowance: Allowance, monitor: Monitor, work: Workload
 ) -> None:
     """Tell the monitor the expected cost. Raise a `SolverError` if the default budget cannot hold even one model."""
     if not isinstance(potential := problem.potential, OutsidePotential):
         return
-    sized = problem if tolerance is None else first_model(problem, tolerance, for_a_load)
-    atoms, calls = _cluster_size(sized, potential), work.one_domain if tolerance is None else work.sequence
+    first = first_of(problem)
+    atoms = _cluster_size(first, potential)
+    calls = work.calls + work.predict(first, [work.calls], 0 if allowance.tolerance is None else MIN_MODELS - 1)
     each = atoms * potential.calls.seconds_per_atom + _SMALL_CALLS * potential.calls.seconds_per_call + _OWN_SECONDS
     seconds, budget = calls * each, allowance.budget.seconds
     text = f"This will take roughly {describe_duration(seconds)}, and compute about {_round(calls * atoms):,} atoms."
     advice = f"Set study.seconds to {_round(_UNCERTAINTY * seconds)} or more."
-    if allowance.is_default and work.first_model * each > _UNCERTAINTY * budget:
+    if allowance.is_default and work.calls * each > _UNCERTAINTY * budget:
         raise SolverError(f"the default budget of {budget:g} s cannot hold even the first model. {text} {advice}")
     monitor.expect(seconds)
     if seconds > budget:

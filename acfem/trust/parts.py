@@ -5,6 +5,7 @@ the forces of the larger model at the solution of the smaller one. The weight is
 of the two models. The dual field is the displacement for an energy, and the critical mode for a fold.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,35 +29,46 @@ class ErrorSplit(NamedTuple):
     on_nodes: Array  # the size of the contribution to the mesh's part from each free node of the larger model
 
 
-def split_change(smaller: Solution, larger: Solution, change: float, for_a_load: bool) -> ErrorSplit | None:
+Weigh = Callable[[Solution, Solution], Array | None]  # It gives the weighted residual at each unknown.
+
+
+def weigh_for_energy(smaller: Solution, larger: Solution) -> Array | None:
+    """Return the weighted residual of an energy, or None if the number of saddles has changed."""
+    if len(smaller.history.points) != len(larger.history.points):
+        return None
+    transfer, terms = Transfer(smaller.model, larger.model), np.zeros(larger.model.size)
+    for k, weight in larger.energy_weights.items():
+        u, point = transfer(smaller.history.points[k].u), larger.history.points[k]
+        terms += weight * larger.model.evaluate(u, point.t).gradient * (point.u - u) / 2
+    return terms
+
+
+def weigh_for_load(smaller: Solution, larger: Solution) -> Array | None:
+    """Return the weighted residual of a fold, or None at a bifurcation, after events, or if the mode has changed."""
+    if smaller.history.events[1:] or any(found.critical[0].kind != "fold" for found in (smaller, larger)):
+        return None
+    transfer, fold, mode = Transfer(smaller.model, larger.model), smaller.critical[0], larger.critical[0].mode
+    coarse = transfer(fold.mode)
+    if abs(cosine := float(mode @ (larger.model.norm @ coarse))) < SAME_MODE:
+        return None
+    state = larger.model.evaluate(transfer(fold.u), fold.bracket[0], rate=True)
+    return -state.gradient * (mode - coarse / cosine) / float(mode @ state.rate)
+
+
+def split_change(smaller: Solution, larger: Solution, change: float, weigh: Weigh) -> ErrorSplit | None:
     """Split the `change` of the answer from the smaller model to the larger one into its three parts.
 
-    Return None where the theory does not apply: at a bifurcation, after earlier events, if the critical mode or the
-    number of saddles has changed, without a blend, on the chain, or in a model many periods long.
+    Return None where the theory does not apply: if `weigh` says so, without a blend, on the chain, or in a model many
+    periods long.
     """
     old, new, lattice = smaller.model, larger.model, larger.problem.lattice
     if larger.problem.domain.is_cell:
         return ErrorSplit(change * (np.array(PARTS) == "boundary"), np.zeros(len(new.geometry.free)))
-    if larger.along_line is not None:
+    has_blend = old.scheme.blend is not None and new.scheme.blend is not None and lattice.dim > 1
+    if larger.along_line is not None or not (has_blend and np.isfinite(change)):
         return None
-    if old.scheme.blend is None or new.scheme.blend is None or lattice.dim == 1 or not np.isfinite(change):
+    if (terms := weigh(smaller, larger)) is None:
         return None
-    transfer = Transfer(old, new)
-    if not for_a_load:
-        if len(smaller.history.points) != len(larger.history.points):
-            return None
-        terms = np.zeros(new.size)
-        for k, weight in larger.energy_weights.items():
-            u, point = transfer(smaller.history.points[k].u), larger.history.points[k]
-            terms += weight * new.evaluate(u, point.t).gradient * (point.u - u) / 2
-    elif smaller.history.events[1:] or any(found.critical[0].kind != "fold" for found in (smaller, larger)):
-        return None
-    else:
-        fold, mode, coarse = smaller.critical[0], larger.critical[0].mode, transfer(smaller.critical[0].mode)
-        if abs(cosine := float(mode @ (new.norm @ coarse))) < SAME_MODE:
-            return None
-        state = new.evaluate(transfer(fold.u), fold.bracket[0], rate=True)
-        terms = -state.gradient * (mode - coarse / cosine) / float(mode @ state.rate)
     terms = terms.reshape(len(new.geometry.free), -1).sum(axis=1)
     coordinates = new.geometry.positions[new.geometry.free, : lattice.dim] @ np.linalg.inv(lattice.cell)
     radius = smaller.problem.domain.radius or np.inf

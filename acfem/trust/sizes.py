@@ -1,12 +1,13 @@
 """The sequence of models that approaches the infinite crystal."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from acfem.dimensions import CELL_SCHEDULE, DIMENSIONS, Schedule
+from acfem.errors import InputError
 from acfem.geometry import Domain, Screw
 from acfem.geometry.domain import CELL, defect_sites
 from acfem.geometry.mesh import cell_reach
@@ -39,15 +40,35 @@ _MIN_FRACTION_IN_CORE = 0.6  # More than this fraction of the field's squared no
 _MAX_PEAK_SITES = 0.05  # The peak covers less than this fraction of the core's sites.
 
 
-def first_model(problem: Problem, tolerance: float = 0.0, for_a_load: bool = False) -> Problem:
-    """Return the problem with the domain of the first model: a periodic cell where that is cheaper, or else a mesh."""
-    mesh = _first_mesh(problem, tolerance, for_a_load)
+def first_model(problem: Problem, tolerance: float = 0.0) -> Problem:
+    """Return the problem in the first model for an energy: a periodic cell where that is cheaper, or else a mesh."""
+    mesh = _first_mesh(problem, problem.lattice.dim > 1)
     domain = replace(problem.domain, seeds=tuple(problem.domain.seeds))
     is_open = domain == Domain() and problem.coupling is None and problem.load.force is None
-    if for_a_load or not (tolerance and is_open and problem.lattice.dim == 3 and problem.defects):
+    if not (tolerance and is_open and problem.lattice.dim == 3 and problem.defects):
         return mesh
     cell = first_cell(problem)
     return cell if _cell_is_cheaper(cell, mesh, tolerance) else mesh
+
+
+def first_loaded_model(problem: Problem, tolerance: float = 0.0) -> Problem:
+    """Return the problem in the first model for a critical load.
+
+    Its elements are linear in 3D, since the error of the blend dominates there, and only an energy is corrected for it.
+    """
+    return _first_mesh(problem, problem.lattice.dim == 2, tolerance)
+
+
+def require_automatic_domain(problem: Problem) -> None:
+    """Raise an `InputError` unless the domain is left open, and the method converges."""
+    domain = problem.domain
+    is_open = domain.radius is None and domain.core is None and domain.mesh == "graded"
+    if not is_open or domain.shape not in ("finite", "infinite"):
+        raise InputError("study.tolerance: it chooses the domain itself. Remove [domain], or remove the tolerance.")
+    if problem.coupling is not None and problem.coupling.name in ("qce", "cauchy-born"):
+        raise InputError(
+            f"coupling.method: '{problem.coupling.name}' does not converge to the atomistic answer. Remove [coupling]."
+        )
 
 
 def first_cell(problem: Problem) -> Problem:
@@ -79,17 +100,16 @@ def defect_size(problem: Problem) -> float:
     return float(problem.lattice.distance(sites - sites.mean(axis=0)).max()) if len(sites) else 0.0
 
 
-def _first_mesh(problem: Problem, tolerance: float, for_a_load: bool) -> Problem:
+def _first_mesh(problem: Problem, quadratic_helps: bool, load_tolerance: float = 0.0) -> Problem:
     """Return the problem with the first domain of a sequence of meshes.
 
     The core has room for the bonds of the defect's neighbours, and is larger in proportion to the size of the defect.
+    With a tolerance on a load, a long slit may have atoms only at its tips.
     """
     lattice, domain = problem.lattice, problem.domain
-    # In 3D, the error of the blend dominates, and only an energy is corrected for it.
-    quadratic_helps = lattice.dim == 2 or (lattice.dim == 3 and not for_a_load)
     quadratic = quadratic_helps and domain.assembly == "compiled" and problem.is_bgfc
     quadratic = quadratic and not any(isinstance(defect, Screw) for defect in problem.defects)
-    centre = "tips" if quadratic and for_a_load and _tips_suffice(problem, tolerance) else "defects"
+    centre = "tips" if quadratic and load_tolerance and _tips_suffice(problem, load_tolerance) else "defects"
     problem = replace(problem, domain=replace(domain, centre=centre, order=2 if quadratic else 1))
     reach, size = lattice.span(problem.bonds()), defect_size(problem)
     per_reach, offset, minimum, per_size = schedule(problem).first_core
@@ -146,8 +166,18 @@ def next_model(problem: Problem, frozen: Collection[str] = ()) -> Problem:
     return replace(problem, domain=domain)
 
 
-def convergence_order(problem: Problem, for_a_load: bool) -> float:
-    """Return the power of the core size with which the error is expected to fall."""
+def grow_from(problem: Problem) -> Iterator[Problem]:
+    """Yield the problem, and then ever larger models of it."""
+    while True:
+        yield problem
+        problem = next_model(problem)
+
+
+def convergence_order(problem: Problem, gain: float = 0.0) -> float:
+    """Return the power of the core size with which the error is expected to fall.
+
+    A correction of the answer adds `gain` to the order of a consistent coupling.
+    """
     if problem.domain.is_cell:
         return CELL_SCHEDULE.order
     if problem.load.force is not None:
@@ -157,8 +187,6 @@ def convergence_order(problem: Problem, for_a_load: bool) -> float:
     if (line_order := line_of(problem).convergence_order) is not None:
         return line_order
     inconsistent = problem.coupling is not None and problem.coupling.name in ("atomistic", "bqce")
-    # Correcting the energy gains one order.
-    gain = problem.lattice.dim == 2 and problem.domain.order == 2 and not for_a_load
     return 2.0 if inconsistent else schedule(problem).order + gain
 
 

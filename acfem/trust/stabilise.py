@@ -104,9 +104,8 @@ def solve_with_penalty(problem: Problem, solve: Solve, stop: float | None = None
         try:
             best = _raise_kappa(problem, solve, best, stop)
         except OutOfTime as error:
-            record_setback(error)
-            note = "the budget ended before the penalty was chosen, so the load may be too low. Raise study.seconds."
-            best = best.add_note(note)
+            text = "the budget ended before the penalty was chosen, so the load may be too low. Raise study.seconds."
+            best = best.add_note(record_setback(error).to_notice("unfinished-penalty", text))
     if unpenalised is None or (stop is not None and not (unpenalised.critical and best.critical)):
         return best, {"kappa_shift": None}
     shift = (

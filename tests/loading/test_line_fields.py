@@ -23,6 +23,10 @@ PAIRS = np.einsum("ia,jb->iajb", UNIT, UNIT)
 ISOTROPIC = Stroh(MU * (2 * NU / (1 - 2 * NU) * PAIRS + PAIRS.transpose(0, 2, 1, 3) + PAIRS.transpose(0, 3, 2, 1)))
 
 
+def at_unit_load(problem):
+    return {key: one.value for key, one in load_values(problem, acfem.Quantity(1.0)).items()}
+
+
 def volterra(stroh, burgers, x):
     """Far enough out for the shift of the atoms not to count, and less the constant that this distance adds."""
     field = DislocationField(stroh, Cut(np.zeros(2), burgers), [(np.zeros(2), burgers)])
@@ -60,17 +64,17 @@ def constants(problem):
 def test_a_crack_in_copper_has_the_field_and_griffith_value_of_matscipy(plane, front):
     """It has K in units of 0.01 MPa m^0.5. These fronts are normal to a mirror, as it assumes."""
     problem = line_problem(COPPER, acfem.fcc, acfem.CrackTip(3, plane, front), acfem.Load(intensity=[1, 0.4]))
-    theirs, values = CubicCrystalCrack(plane, front, **constants(problem)), load_values(problem, 1.0)
+    theirs, values = CubicCrystalCrack(plane, front, **constants(problem)), at_unit_load(problem)
     expected = np.transpose(theirs.displacements(*POINTS.T, 0, 0, 100, 40))
     assert np.allclose(problem.path.shapes(POINTS)[0, :, :2], expected, rtol=0, atol=1e-6)
-    pure = load_values(line_problem(COPPER, acfem.fcc, problem.defects[0]), 1.0)
+    pure = at_unit_load(line_problem(COPPER, acfem.fcc, problem.defects[0]))
     assert pure["griffith"] == pytest.approx(theirs.k1g(10 * pure["surface_energy"]) / 100, rel=1e-6)
     assert values["stress_intensity"] == pytest.approx(np.hypot(1, 0.4))
 
 
 def test_rice_s_value_is_that_of_matscipy():
     problem = line_problem(COPPER, acfem.fcc, acfem.CrackTip(3, [1, 1, 1], [1, -1, 0]))
-    theirs, values = CubicCrystalCrack([1, 1, 1], [1, -1, 0], **constants(problem)), load_values(problem, 1.0)
+    theirs, values = CubicCrystalCrack([1, 1, 1], [1, -1, 0], **constants(problem)), at_unit_load(problem)
     expected = abs(theirs.k1e_aniso(10 * values["unstable_fault_energy"], 0, -np.arccos(1 / 3))) / 100
     assert values["rice"] == pytest.approx(expected, rel=1e-4)
 

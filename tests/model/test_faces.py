@@ -11,7 +11,7 @@ from acfem import Coupling, Crack, Domain, Load, Problem
 from acfem.geometry.mesh import cell_edges
 from acfem.loading.slab import slab_of
 from acfem.model.limits import estimate_size
-from acfem.trust.sizes import first_model
+from acfem.trust.sizes import first_loaded_model
 
 CUBE = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
 
@@ -107,7 +107,7 @@ def test_faces_that_close_are_an_error_and_an_energy_is_refused():
 )
 def test_a_tolerance_takes_tips_for_a_long_slit_that_opens(length, tolerance, sign, centre):
     problem = replace(toy(length), domain=Domain(), load=Load(direction=[[0, 0], [0, sign]], stop=0.1))
-    assert first_model(problem, tolerance, for_a_load=True).domain.centre == centre
+    assert first_loaded_model(problem, tolerance).domain.centre == centre
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from weak_chains import FOLD, morse_tension, one_weak_bond, series_load, weak_link
 
 import acfem
+from acfem.paths.cache import Store, caching
 from acfem.paths.driver import Decision, drive
 from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT
@@ -136,18 +137,17 @@ def test_the_recorder_counts_the_factorisations_of_the_path():
 
 
 def test_a_path_goes_on_from_its_checkpoint():
-    class Memory(acfem.Monitor):
+    class Memory(Store):
         stored = None
 
-        def store(self, key, state):
-            if self.stored is None and "point.3.t" in (arrays := state()):
+        def offer(self, key, state):
+            if self.stored is None and "point.3.0" in (arrays := state()):
                 self.stored = arrays
 
         def recall(self, key):
             return self.stored
 
-    monitor = Memory()
-    whole = follow_path(one_weak_bond(), monitor, Stepping())
-    resumed = follow_path(one_weak_bond(), monitor, Stepping())
+    with caching(Memory()):
+        whole, resumed = (follow_path(one_weak_bond(), SILENT, Stepping()) for _ in range(2))
     assert_brackets(resumed.history, FOLD_LOAD, "fold")
     assert resumed.factorisations <= whole.factorisations - 3

@@ -118,7 +118,8 @@ def test_a_small_mismatch_of_the_forces_is_part_of_the_error(vacancy):
     result = acfem.relax(Problem(acfem.fcc(), with_forces(0.97), defects=VACANCY), tolerance=0.02)
     assert result.error_estimate - vacancy.error_estimate == pytest.approx(-0.03 * result.relaxation_energy, rel=0.1)
     assert not result.tolerance_met and result.cell_atoms == vacancy.cell_atoms
-    assert "forces differ from the derivative of its energy by 3.0%" in result.warnings[0]
+    assert "forces differ from the derivative of its energy by 3.0%" in result.warnings[1]
+    assert result.notices[0].figures["part"] == "mismatch"
 
 
 @pytest.mark.parametrize("tolerance", [0.02, 1e-5])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from acfem.lattice.miller import indices_text, vector_text
-from acfem.results.tables import format_with_error
+from acfem.quantities import format_with_error
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_info
 
 import acfem
 from acfem import machine
+from acfem.catalogue.guard import study_conditions
 from acfem.results.result import Result
 from acfem.runs.needs import Needs, share_machine
-from acfem.studies.guard import study
 
 GIGABYTE = 1e9
 
@@ -66,7 +66,7 @@ def test_a_calculator_gets_the_threads_and_the_study_keeps_one(variable, expecte
             seen["inside"] = count_threads()
             super().calculate(*arguments)
 
-    @study
+    @study_conditions()
     def call_once(potential):
         potential.compute(np.zeros(1, int), np.zeros((1, 3)), 3 * np.eye(3))
         seen["between"] = count_threads()

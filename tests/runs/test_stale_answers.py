@@ -14,12 +14,12 @@ from models import NUMBERS_ONLY, ROOT, example, saved_scenario
 from peers import POTENTIALS
 
 import acfem
+from acfem.catalogue.systems import SYSTEMS
 from acfem.paths.monitor import SILENT
 from acfem.potentials.phases import relax_phases
 from acfem.potentials.probe import is_same_potential, probe_potential
 from acfem.runs.hosting import unload_calculator
 from acfem.runs.meshing import export_mesh
-from acfem.screening.systems import SYSTEMS
 
 # A Morse potential that reads its strength from weights.txt. It fails once on a cell of as many atoms as a file names.
 MODULE = """
@@ -265,12 +265,12 @@ def test_a_failure_that_a_study_hides_is_reported_and_leaves_no_checkpoint(tmp_p
         Path("fail").write_text("1")
         with pytest.raises(acfem.SolverError):
             problem.potential.compute(np.zeros(1, int), np.zeros((1, 3)), 3 * np.eye(3))
-        monkeypatch.setattr(module, "find_answer", find_answer)
-        return find_answer(problem, *arguments, **options)
+        monkeypatch.setattr(module, "EnergyModels", EnergyModels)
+        return EnergyModels(problem, *arguments, **options)
 
     module = sys.modules[acfem.relax.__module__]
-    find_answer = module.find_answer
-    monkeypatch.setattr(module, "find_answer", hiding)
+    EnergyModels = module.EnergyModels
+    monkeypatch.setattr(module, "EnergyModels", hiding)
     result = acfem.run(saved_scenario(VACANCY, tmp_path), "out", **MODEL)
     assert "CUDA" in result.warnings[-1] and not Path("out/checkpoints").exists()
 

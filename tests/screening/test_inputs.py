@@ -7,11 +7,11 @@ import pytest
 from peers import POTENTIALS
 
 import acfem
+from acfem.catalogue.systems import SYSTEMS
 from acfem.scenario.build import build_problem, input_files
 from acfem.scenario.reading import validate_scenario
 from acfem.screening.candidates import read_candidates
-from acfem.screening.plan import GROUPS, plan_studies
-from acfem.screening.systems import SYSTEMS
+from acfem.screening.plan import list_groups, plan_entries
 
 
 def test_every_kind_of_potential_is_recognised(tmp_path):
@@ -56,8 +56,8 @@ def test_a_wrong_request_is_refused_and_leaves_nothing(arguments, message, tmp_p
 
 @pytest.mark.parametrize(("structure", "element"), list(zip(SYSTEMS, ["Cu", "W", "Ni", "Cu"], strict=True)))
 def test_every_standard_study_is_a_valid_problem(structure, element, tmp_path):
-    studies = plan_studies(structure, element, 0.02)
-    assert {study.group for study in studies} == set(GROUPS)
+    studies = plan_entries(structure, element, 0.02)
+    assert {study.group.name for study in studies} == set(list_groups())
     every = [one for study in studies for one in (study, study.fallback) if one]
     assert len({study.folder for study in every}) == len(every)
     for study in every:

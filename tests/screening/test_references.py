@@ -8,7 +8,7 @@ from models import cli
 import acfem
 from acfem.report.screen import render_screen
 from acfem.screening.candidates import read_candidates
-from acfem.screening.plan import list_properties, plan_studies
+from acfem.screening.plan import list_properties, plan_entries
 from acfem.screening.references import read_references
 from acfem.screening.summary import Column, summarise
 
@@ -142,8 +142,8 @@ def test_the_report_shows_bounds_without_a_difference_and_lists_what_is_not_used
     text = "property,value,status,doi\nc11,<200\nc12,150,upper bound: it glides\nc44,50\nlattice konstant,3\nTm,1358 K"
     references, notes = read(text)
     assert [one.is_upper_bound for one in references] == [True, True, False]
-    outcome = {"values": {"lattice_constant": 3.6, "c11": 170.0, "c12": 120.0, "c44": 75.0}, "warnings": []}
-    crystal, study = {"structure": "fcc", "energies": {}, "omitted": ""}, plan_studies("fcc", "Cu", 0.02)[0]
+    outcome = acfem.Result("bulk", {"lattice_constant": 3.6, "c11": 170.0, "c12": 120.0, "c44": 75.0}).to_record()
+    crystal, study = {"structure": "fcc", "energies": {}, "omitted": ""}, plan_entries("fcc", "Cu", 0.02)[0]
     column = Column(read_candidates(["Cu"], [], [], ())[0], "", crystal, [study], {study.name: outcome})
     page = render_screen(summarise([column], references, notes, {}))
     assert "below 200" in page and "below 150" in page and page.count("%)") == 1 and "(+50.0%)" in page

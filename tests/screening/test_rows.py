@@ -1,28 +1,36 @@
 """The rows and the remarks that each kind of outcome gives."""
 
-import ast
 import math
-from pathlib import Path
 
 import pytest
 
-import acfem
-from acfem.screening.plan import needs_fallback, plan_studies
-from acfem.screening.remarks import ABOUT_THE_ANSWER, ABOUT_THE_POTENTIAL, list_remarks, remark_on_structure
-from acfem.screening.rows import list_rows
+from acfem import Quantity, Result
+from acfem.formats.result_folder import to_json_types
+from acfem.notices import Notice
+from acfem.screening import remarks
+from acfem.screening.plan import plan_entries
+from acfem.screening.remarks import remark_on_structure
+from acfem.screening.rows import list_rows, read_attempt
 
-STUDIES = {study.name: study for study in plan_studies("bcc", "Fe", 0.02)}
+STUDIES = {study.name: study for study in plan_entries("bcc", "Fe", 0.02)}
 CRACK = STUDIES["crack (110)[001]"]
-TIP = {"failure_load": 1.2, "stress_intensity": 1.2, "stress_intensity_error": 0.01, "griffith": 0.9, "rice": 0.7}
+TIP = {"failure_load": 1.2, "stress_intensity": Quantity(1.2, "", {"size": 0.01}), "griffith": 0.9, "rice": 0.7}
 
 
-def answer(**values):
-    return {"values": values, "warnings": []}
+def answer(*warnings, **values):
+    quantities = {key: one for key, one in values.items() if isinstance(one, Quantity)}
+    values |= {key: one.value for key, one in quantities.items()}
+    kind = "failure" if "failure_load" in values else "relax"
+    return to_json_types(Result(kind, values, warnings=warnings, quantities=quantities).to_record())
+
+
+def list_remarks(finished):
+    return remarks.list_remarks([(entry, read_attempt(outcome)) for entry, outcome in finished])
 
 
 def test_a_crack_gives_its_mechanism_and_both_theories():
-    outcome = answer(**TIP, mechanism="emission", onset="cleavage", onset_load=1.0, verdict="undecided")
-    outcome["warnings"] = ["the failure load depends on chance."]
+    chance = Notice("chance", "the courses differ.", caveat="it depends on chance")
+    outcome = answer(chance, **TIP, mechanism="emission", onset="cleavage", onset_load=1.0, verdict="undecided")
     toughness, griffith, rice = list_rows(CRACK, outcome | {"replaces": {"error": "the tip does not hold"}}, 1e-3)
     assert (toughness.state, toughness.value, toughness.error) == ("approximate", 1.2, 0.01)
     assert toughness.note.split("; ") == [
@@ -45,7 +53,7 @@ def test_a_crack_that_begins_as_it_ends_names_its_mechanism_once():
     [
         (None, "pending"),
         ({"error": "the worker process died"}, "failed"),
-        ({"error": "the budget ended", "finding": "", "partial": {"stress_intensity": 1.0}}, "failed"),
+        ({"error": "the budget ended", "finding": "", "partial": answer(stress_intensity=1.0)}, "failed"),
         ({"error": "the crystal is unstable", "finding": "unstable start"}, "none"),
         (answer() | {"setbacks": [["passing", "no memory."]]}, "failed"),
         (answer(failure_load=None, stress_intensity=8.0, headline="It does not fail."), "none"),
@@ -58,7 +66,8 @@ def test_a_study_without_an_answer_has_one_row_and_no_number(outcome, state):
 
 def test_a_compact_screw_that_stops_gets_its_stress_of_free_glide():
     jump = answer(critical_load=2.75, resolved_shear_stress=2.75, harmless=True)
-    assert needs_fallback(jump) and not needs_fallback(answer(harmless=True, partial_separation=12.0))
+    needs_fallback = STUDIES["screw Peierls stress"].needs_fallback
+    assert needs_fallback(jump["values"]) and not needs_fallback({"harmless": True, "partial_separation": 12.0})
     glide = answer(critical_load=2.75, failure_load=4.16, resolved_shear_stress=4.16, mechanism="glide")
     [row] = list_rows(STUDIES["screw Peierls stress"], glide | {"replaces": jump}, 0.0)
     assert (row.value, row.note) == (4.16, "free glide, after a first jump at 2.75 GPa")
@@ -107,8 +116,8 @@ def test_a_lowest_structure_that_is_not_the_natural_one_gets_a_remark():
     assert remark_on_structure("Pt", crystal | {"is_lowest": False}) == []
 
 
-def test_the_warnings_that_become_remarks_still_have_their_words():
-    sources = [file for file in Path(acfem.__file__).parent.rglob("*.py") if file.parent.name != "screening"]
-    nodes = (node for file in sources for node in ast.walk(ast.parse(file.read_text("utf-8"))))
-    texts = "\n".join(node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))
-    assert [part for part in (*ABOUT_THE_POTENTIAL, *ABOUT_THE_ANSWER) if part not in texts] == []
+def test_a_warning_about_the_potential_is_one_remark_whatever_its_words():
+    rough = [Notice("rough-table", "it is off by {size}.", is_about_potential=True, size=size) for size in (1, 2)]
+    other = Notice("close-faces", "the table is rough, and the forces jump.")
+    finished = [(STUDIES["perfect crystal"], answer(rough[0], other)), (STUDIES["vacancy"], answer(rough[1]))]
+    assert list_remarks(finished) == [("It is off by 1.", "")]

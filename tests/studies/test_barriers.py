@@ -13,7 +13,7 @@ from peers import POTENTIALS, lammps_with, pair_commands
 import acfem
 from acfem import CrackTip, Dislocation, Domain, Dumbbell, Impurity, Interstitial, Load, Problem, Vacancies
 from acfem.barriers import find_steps
-from acfem.barriers.store import PathStore
+from acfem.barriers.solving import solve_step
 from acfem.barriers.vineyard import attempt_frequency
 from acfem.clock import OutOfTime
 from acfem.paths.monitor import SILENT
@@ -84,7 +84,7 @@ def test_the_barriers_are_those_of_a_climbing_image_in_the_same_domain(file, ele
 def test_the_attempt_frequency_is_that_of_all_normal_modes_in_lammps():
     """Hydrogen is light, so the masses matter. The reference uses no symmetry, and holds no atom."""
     cell = first_cell(metal(ALLOY, acfem.fcc(), Interstitial(at="octahedral", element="H"), element="Ni"))
-    path = PathStore(SILENT).solve(find_steps(cell, None, SILENT)[0], cell)
+    path = solve_step(find_steps(cell, None, SILENT)[0], cell, SILENT)
     geometry, logs = path.model.geometry, []
     rotation, box = np.linalg.qr(geometry.periods.T)
     rotation = rotation * np.sign(np.diag(box))
@@ -206,7 +206,7 @@ def test_a_second_run_resumes_from_its_paths(tmp_path, monkeypatch):
     (scenario := tmp_path / "vacancy.toml").write_text(text)
     first = acfem.run(scenario, tmp_path / "out")
     scenario.write_text(text.replace("0.01", "0.0005"))
-    monkeypatch.setattr("acfem.barriers.store.find_path", lambda *arguments: pytest.fail("the path was sought again"))
+    monkeypatch.setattr("acfem.barriers.solving.find_path", lambda *arguments: pytest.fail("the path was sought again"))
     second = acfem.run(scenario, tmp_path / "out")
     assert second.tolerance_met and second.cell_atoms > first.cell_atoms
     assert abs(second.barrier - first.barrier) < first.error_estimate

@@ -10,7 +10,7 @@ from models import TENSION, crack, vacancy
 
 import acfem
 from acfem import Domain, Load, Problem
-from acfem.results.result import ANSWERS
+from acfem.catalogue.study import find_study
 
 MORSE = ["pair_style morse/smooth/linear 3.9", "pair_coeff * * 0.35 1.9 2.55"]  # short-ranged, and so quick
 
@@ -104,7 +104,7 @@ def seeded_moments(whole, count):
 )
 def test_a_study_that_is_cut_short_keeps_what_it_had_found(name, count, monkeypatch, tmp_path):
     whole, expected, _ = attempt(name, monkeypatch, "budget")
-    key, last_step = ANSWERS[expected.study], whole.marks[-1] if whole.marks else np.inf
+    key, last_step = find_study(expected.study).answer, whole.marks[-1] if whole.marks else np.inf
     for way in ("budget",) if name.startswith("native") else ("budget", "nan"):
         for moment in seeded_moments(whole, count):
             seen, result, is_answer = attempt(name, monkeypatch, way, moment)
@@ -134,7 +134,7 @@ def test_a_study_of_the_perfect_crystal_keeps_its_answer_when_the_potential_fail
             return error.result, saboteur.moments
 
     expected, calls = run(np.inf)
-    key = ANSWERS[expected.study]
+    key = find_study(expected.study).answer
     results = [run(moment)[0] for moment in np.linspace(0, calls, 12).astype(int)]
     answers = [result and result.values.get(key) for result in results]
     first = answers.index(expected.values[key])

@@ -7,6 +7,10 @@ from peers import POTENTIALS
 
 import acfem
 from acfem import Domain, Dumbbell, Impurity, Interstitial, Problem, Vacancies, Void
+from acfem.results.phrases import describe_crystal
+from acfem.trust.budget import Allowance
+from acfem.trust.cost import Workload
+from acfem.trust.energies import EnergyModels
 
 VACANCY = Vacancies(at=[[0, 0, 0]])
 
@@ -40,15 +44,16 @@ def test_a_dumbbell_that_only_a_small_cell_makes_unstable_is_followed_from_a_lar
 
     lowest_modes, problem = saddles.Subspace.find_lowest_modes, Problem(acfem.bcc(), acfem.metal("W"))
     problem = Problem(problem.lattice, problem.potential, defects=[Dumbbell([1, 1, 1])])
-    first = saddles.first_model_that_holds(problem, 0.01, acfem.Monitor())
-    assert first.domain.radius == saddles.first_model(problem, 0.01).domain.radius
+    models = EnergyModels(problem, Allowance.of(None, 0.01), acfem.Monitor(), Workload(1, 1))
+    first = saddles.first_model_that_holds(models)
+    assert first.domain.radius == models.first.domain.radius
 
     def rising(self, *arguments):
         found = lowest_modes(self, *arguments)
         return found._replace(values=np.array([0.1 - 300 / len(found.vectors)]))
 
     monkeypatch.setattr(saddles.Subspace, "find_lowest_modes", rising)
-    assert 3000 < saddles.first_model_that_holds(problem, 0.01, acfem.Monitor()).model().size < 6000
+    assert 3000 < saddles.first_model_that_holds(models).model().size < 6000
 
 
 def test_the_tolerance_of_an_interstitial_holds_for_its_formation_energy():
@@ -107,7 +112,5 @@ def test_voids_that_overlap_have_no_binding_energy():
     ],
 )
 def test_a_pair_says_which_neighbours_it_is(crystal, defects, words):
-    from acfem.results.headline import headline_values
-
     problem = Problem(crystal, table(COPPER), defects=defects)
-    assert words in headline_values("relax", problem, {"relaxation_energy": 0.0})["headline"]
+    assert words in describe_crystal(problem)

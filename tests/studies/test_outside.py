@@ -61,12 +61,13 @@ def test_a_table_gives_a_void_its_native_energy_within_the_estimates(three_ways,
     assert abs(other.formation_energy - native.formation_energy) < other.error_estimate + native.error_estimate
 
 
-def test_a_critical_load_is_the_native_one_and_the_calls_are_counted_and_shown():
+def test_a_critical_load_is_the_native_one_and_the_calls_are_counted_and_shown(monkeypatch):
     class Log(acfem.Monitor, list):
         progress = list.append
 
     problem, log = void(through_lammps(COPPER, "Cu"), Load(direction=TENSION, stop=0.1), radius=30, core=6), Log()
     calls = problem.potential.calls.count
+    monkeypatch.setattr("acfem.paths.countdown._SHORTEST", 0)  # however fast the machine is
     ours = acfem.critical_load(problem, resolution=1e-4, verdict=False, monitor=log)
     native = acfem.critical_load(replace(problem, potential=acfem.read_eam(COPPER)), resolution=1e-4, verdict=False)
     assert ours.critical_load == pytest.approx(native.critical_load, rel=5e-3)

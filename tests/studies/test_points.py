@@ -12,7 +12,7 @@ from scipy.optimize import newton
 
 import acfem
 from acfem import Domain, Dumbbell, Impurity, Interstitial, Load, Problem, Vacancies, Void
-from acfem.paths.monitor import Monitor
+from acfem.paths.cache import Store, caching
 from acfem.trust.sizes import first_model
 
 ALLOY = "NiAlH_jea.eam.alloy"
@@ -168,7 +168,7 @@ def test_a_row_of_vacancies_beside_a_screw_changes_the_energy_as_in_lammps():
 
 
 def test_a_study_goes_on_from_its_cells():
-    class Keeper(Monitor):
+    class Keeper(Store):
         kept = None
 
         def keep(self, key, arrays):
@@ -178,7 +178,8 @@ def test_a_study_goes_on_from_its_cells():
             return Keeper.kept
 
     problem = metal(COPPER, acfem.fcc(), VACANCY)
-    rough, fine = (acfem.relax(problem, tolerance=tolerance, monitor=Keeper()) for tolerance in (1e-2, 1e-3))
+    with caching(Keeper()):
+        rough, fine = (acfem.relax(problem, tolerance=tolerance) for tolerance in (1e-2, 1e-3))
     assert fine.tables["refinement"]["seconds"][:3].tolist() == rough.tables["refinement"]["seconds"].tolist()
     assert fine.formation_energy == pytest.approx(1.27225, abs=fine.error_estimate) and fine.boundary == "periodic"
 

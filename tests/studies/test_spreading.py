@@ -44,7 +44,7 @@ def test_superpartials_spread_on_the_planes_that_are_named():
     assert own.spread_values(state)["spread_planes"] == [GLIDE, CROSS]
     assert "(111), and the other is spread on (11-1)" in own.phrase_findings(own.spread_values(state))
     # The second cannot leave its plane, and the first has its middle between its two Shockley partials.
-    assert own.describe_core(state).values["partial_positions"][1] == pytest.approx(3 * 3.567, abs=1.1)
+    assert own.describe_core(state).values["partial_positions"].value[1] == pytest.approx(3 * 3.567, abs=1.1)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import acfem
 from acfem import Coupling, Domain, Load, Problem
 from acfem.paths.following import follow_path
 from acfem.paths.options import Stepping
-from acfem.trust.accuracy import error_estimate
+from acfem.trust.refinement import error_estimate
 from acfem.trust.sizes import enlarge_core_at_peaks
 
 

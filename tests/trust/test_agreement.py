@@ -8,12 +8,12 @@ from models import crack
 import acfem
 from acfem.paths import following
 from acfem.paths.driver import drive
-from acfem.trust.sizes import first_model
+from acfem.trust.sizes import first_loaded_model
 
 
 def let_the_second_model_stop(monkeypatch, factor):
     """Give the second model a weaker load, so that it holds up to `factor` times the first model's answer."""
-    first_core = first_model(crack(), 0.01, True).domain.core
+    first_core = first_loaded_model(crack(), 0.01).domain.core
 
     def stopping(start, stepping, recorder):
         if start.problem.domain.core == first_core:

@@ -9,7 +9,7 @@ import pytest
 from models import CRACK_FAILS, NUMBERS_ONLY, crack, example, saved_scenario
 
 import acfem
-from acfem.results.result import ANSWERS
+from acfem.catalogue.study import find_study
 
 FAILURE = example("crack").replace("critical-load", "failure").replace("0.001", "0.02") + "verdict = false\n"
 
@@ -40,9 +40,9 @@ def test_the_budget_covers_the_verdict_and_the_descent(study, seconds, ticks):
     result = study(crack(), tolerance=1e-6, budget=acfem.Budget(seconds), monitor=log)
     assert ticks() < 1.05 * seconds and not result.tolerance_met and "budget" in result.warnings[0]
     expected = CRACK_FAILS if study is acfem.failure else 0.06139
-    assert result.values[ANSWERS[result.study]] == pytest.approx(expected, rel=0.01) and "nan" not in " ".join(
-        log.lines
-    ) + repr(result)
+    assert result.values[find_study(result.study).answer] == pytest.approx(
+        expected, rel=0.01
+    ) and "nan" not in " ".join(log.lines) + repr(result)
 
 
 def test_a_run_without_an_answer_writes_its_path_and_goes_on_with_a_larger_budget(tmp_path, ticks):

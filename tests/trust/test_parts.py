@@ -11,7 +11,7 @@ from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT
 from acfem.paths.options import Stepping
 from acfem.paths.solution import Solution
-from acfem.trust.parts import PARTS, split_change
+from acfem.trust.parts import PARTS, split_change, weigh_for_energy, weigh_for_load
 
 SMALL = Domain(radius=60, core=5, centre="defects", order=2)
 
@@ -38,13 +38,15 @@ def solved(domain, for_a_load, warm=None):
 def test_a_change_of_one_part_alone_is_mostly_put_down_to_it(for_a_load, part, domain):
     small, before = solved(SMALL, for_a_load)
     large, after = solved(domain, for_a_load, small)
-    changes = split_change(small, large, after - before, for_a_load).changes
+    changes = split_change(small, large, after - before, weigh_for_load if for_a_load else weigh_for_energy).changes
     assert np.abs(changes[PARTS.index(part)]) > 0.6 * np.abs(changes).sum()
 
 
 def test_a_larger_core_on_the_same_mesh_is_put_down_to_the_blend():
     (small, before), (large, after) = (solved(replace(SMALL, core=c, fineness=10 / c), False) for c in (5, 10))
-    assert split_change(small, large, after - before, False).changes[1] == pytest.approx(after - before, rel=0.2)
+    assert split_change(small, large, after - before, weigh_for_energy).changes[1] == pytest.approx(
+        after - before, rel=0.2
+    )
 
 
 def test_a_minor_part_stops_growing_and_stays_in_the_estimate(tmp_path):

@@ -1,0 +1,1 @@
+"""The energy barrier of a defect's elementary step."""

@@ -1,0 +1,1 @@
+"""The first loss of stability along a load path."""

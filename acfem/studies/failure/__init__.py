@@ -1,0 +1,1 @@
+"""The load at which damage spreads from a defect."""

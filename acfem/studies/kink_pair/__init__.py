@@ -1,0 +1,1 @@
+"""The pair of kinks on a screw dislocation."""

@@ -1,0 +1,1 @@
+"""The stable equilibrium at a fixed load."""

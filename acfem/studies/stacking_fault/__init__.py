@@ -1,0 +1,1 @@
+"""The faults and the surface of a lattice plane."""

@@ -1,0 +1,126 @@
+"""The energies of the faults and the surface of one plane, in slabs of growing depth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acfem.arrays import Array
+from acfem.lattice.miller import vector_in_indices
+from acfem.loading.faults import Extremum, find_faults
+from acfem.loading.slab import Slab
+from acfem.loading.slip import Fault
+from acfem.notices import Notice
+from acfem.potentials import crystal_at
+from acfem.potentials.perfect import perfect_crystal
+from acfem.potentials.units import LATTICE_CONSTANTS
+from acfem.quantities import BEST_PRECISION, Quantity
+from acfem.results.draft import Draft
+from acfem.results.reviews import warn_of_rounding
+from acfem.tables import Table
+from acfem.trust.refinement import SAFETY_FACTOR, Answers, error_estimate
+
+_MAX_STRAIN = 2e-3  # a surface releases a smaller strain of the bulk with less than 0.2% of its own energy
+_NO_SURFACE = Notice(
+    "no-surface",
+    "there is no surface_energy, since a free surface cannot carry the stress that this crystal has across the plane. "
+    'Set lattice.spacing to "relaxed" to get one.',
+)
+_LEAST_GAIN = 1e-3  # a surface whose energy is lower by a smaller fraction counts as the same
+_NO_ENERGY = 1e-7  # of the highest energy of the curve; a fault below this is beyond the range of the potential
+_RECONSTRUCTED = "reconstructed_surface_energy"
+
+_Energies = dict[str, float]  # per area, in the units of the potential
+
+
+def is_lower(energy: float, slab: Slab) -> bool:
+    """Return whether a surface energy is clearly below that of this slab as it was cut."""
+    return energy < slab.surface_energy() - _LEAST_GAIN * abs(energy) - slab.rounding
+
+
+@dataclass
+class PlaneEnergies:
+    """The first slab gives the curve, and the states whose energies are reported. A deeper one repeats only those."""
+
+    draft: Draft
+    first: Slab
+    slip: Array
+    steps: int
+    _unstable: Extremum | None = None
+    _stable: Fault | None = None
+    _change_of_reconstruction: float = 0.0  # with the depth of its own slab
+
+    def solve(self, slab: Slab, before: _Energies | None) -> _Energies:
+        if before is None:
+            return self._solve_faults() | self._solve_surface()
+        found = dict(before)
+        if self._unstable is not None:
+            found["unstable_fault_energy"] = slab.fault_energy(self._unstable.vector)
+        if self._stable is not None:
+            found["stable_fault_energy"] = (slab.slipping.find_fault(self._stable.start) or (0.0,))[0]
+        if "surface_energy" in found:
+            change = slab.surface_energy() - before["surface_energy"]
+            found |= {key: before[key] + change for key in ("surface_energy", _RECONSTRUCTED) if key in before}
+        return found
+
+    def _solve_faults(self) -> _Energies:
+        """One step beyond the end of the slip shows whether the end is a minimum."""
+        draft, slab, fractions, curve = self.draft, self.first, np.arange(self.steps + 2) / self.steps, list[float]()
+        for fraction in fractions:
+            curve.append(slab.fault_energy(fraction * self.slip))
+            known = draft.units.per_surface_energy * np.array(curve[: self.steps + 1])
+            draft.tables["fault"] = Table(
+                {"slip": (fractions[: len(known)], ""), "energy": (known, draft.units.surface_energy)}
+            )
+        self._unstable, self._stable = unstable, stable = find_faults(slab, self.slip, fractions, np.array(curve))
+        if unstable is None:
+            draft.warn(Notice("no-maximum", "the curve has no maximum. Give a longer study.slip."))
+        found = {} if unstable is None else {"unstable_fault_energy": unstable.energy}
+        if stable is not None:
+            found["stable_fault_energy"] = (
+                stable.energy if abs(stable.energy) >= _NO_ENERGY * np.abs(curve).max() else 0.0
+            )
+            vector = vector_in_indices(slab.lattice, stable.vector, 3)
+            draft.values["stable_fault_vector"] = Quantity(vector, LATTICE_CONSTANTS)
+        return found
+
+    def _solve_surface(self) -> _Energies:
+        draft, slab, found = self.draft, self.first, _Energies()
+        if _is_stressed(slab):
+            draft.warn(_NO_SURFACE)
+            return found
+        with draft.optional("the surface energy", within_budget=True):
+            found["surface_energy"], scale = slab.surface_energy(), draft.units.per_surface_energy
+            surface = Quantity(scale * found["surface_energy"], draft.units.surface_energy)
+            draft.warn(*warn_of_rounding("surface_energy", surface, scale * slab.rounding))
+        with draft.optional("the search for a reconstructed surface", within_budget=True):
+            energy, self._change_of_reconstruction = slab.reconstruct()
+            found |= {_RECONSTRUCTED: energy} if is_lower(energy, slab) else {}
+        return found
+
+    def estimate(self, found: Sequence[_Energies]) -> Answers:
+        """Return the energies of the last slab but one, whose errors the last has measured.
+
+        A tolerance on a fault is relative to the highest of the faults, since a stable one may have almost no energy.
+        """
+        slab, units, energies, answers = self.first, self.draft.units, found[-2:][0], {}
+        mismatch = perfect_crystal(slab.lattice, slab.potential).verify().mismatch
+        for key, energy in energies.items():
+            is_surface = key in ("surface_energy", _RECONSTRUCTED)
+            answer = Quantity(energy, "", {"size": error_estimate([one[key] for one in found[-2:]])}).plus(
+                reconstruction=SAFETY_FACTOR * self._change_of_reconstruction * (key == _RECONSTRUCTED),
+                rounding=slab.rounding if is_surface else slab.slipping.rounding,
+                mismatch=mismatch * energy,
+                interpolation=BEST_PRECISION * energy,
+            )
+            scale = energy if is_surface else max(abs(energy), abs(energies.get("unstable_fault_energy", 0)))
+            answers[key] = replace(
+                answer.times(units.per_surface_energy, units.surface_energy), scale=units.per_surface_energy * scale
+            )
+        return answers
+
+
+def _is_stressed(slab: Slab) -> bool:
+    """Return whether the crystal has so much stress across the plane that a free surface would change the bulk."""
+    crystal = crystal_at(slab.lattice, slab.potential, slab.lattice.identity)
+    return bool(np.linalg.norm(crystal.stress @ slab.normal) > _MAX_STRAIN * np.abs(crystal.moduli).max())

@@ -1,0 +1,1 @@
+"""The branch of equilibria."""
