@@ -109,7 +109,7 @@ def _read_last_frame(path: Path) -> tuple[Any, bool]:
         text, numbered = _insert_placeholders(kind, replace_labels(path, kind, text))
         data = text.encode()
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        (copy := Path(folder, path.name.removesuffix(".gz").lower())).write_bytes(data)
+        (copy := Path(folder, path.name.removesuffix(".gz"))).write_bytes(data)
         try:
             if kind == "cif":
                 return read_cif(copy, str(path)), False

@@ -13,7 +13,7 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.errors import InputError
-from acfem.formats.text import comma_hint, decode, normalise_numbers, read_bytes, read_text
+from acfem.formats.text import comma_hint, normalise_numbers, read_text
 from acfem.potentials import EmbeddedAtom
 from acfem.potentials.elements import SYMBOLS
 
@@ -81,7 +81,7 @@ def read_eam(path: str | Path, element: str | None = None) -> EmbeddedAtom:
 def read_tables(path: str | Path) -> EmbeddedAtom:
     """Return the potential of an EAM file, with its elements in the order of the file."""
     path = Path(path) if os.path.exists(path) else find_file(path, Path())
-    text = _read_table_text(path)
+    text = read_text(path, padded_lines=3)
     rows = enumerate(_NON_FINITE_SPELLINGS.sub("nan", text).split("\n"), 1)
     lines = [(k, words) for k, line in rows if (words := line.partition("#")[0].split())]
     top = lines[:200]
@@ -104,13 +104,6 @@ def read_tables(path: str | Path) -> EmbeddedAtom:
             raise _other_style_error(path, "a MEAM") from None
         raise
     return potential
-
-
-def _read_table_text(path: Path) -> str:
-    """Return the text of the file. Fortran may pad the comment lines with zero bytes, which are read as spaces."""
-    *comments, rest = (data := read_bytes(path)).split(b"\n", 3)
-    text = decode(data) or decode(b"\n".join([*(line.replace(b"\0", b" ") for line in comments), rest]))
-    return read_text(path) if text is None else text
 
 
 def _energy_unit(path: Path, text: str) -> float:

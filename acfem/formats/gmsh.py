@@ -51,11 +51,6 @@ class _Stream:
         return int(self.body[: self.position])
 
 
-def is_supported_version(data: bytes) -> bool:
-    """Return whether the file has a version of the gmsh format that this module reads."""
-    return re.search(rb"\$MeshFormat\s+(2(\.\d)?|4\.1)\s", data) is not None
-
-
 def read_gmsh(data: bytes, name: str) -> tuple[Array, Array]:
     """Return the points, and the cells of the highest dimension. A damaged file raises a ValueError."""
 
@@ -65,6 +60,8 @@ def read_gmsh(data: bytes, name: str) -> tuple[Array, Array]:
 
     head, _, byte_order_mark = (section("MeshFormat") or b"").partition(b"\n")
     version, is_binary, size = head.split()[:3]
+    if not re.fullmatch(rb"2(\.\d)?|4\.1", version):
+        raise InputError(f"{name}: it has the gmsh format {float(version):.1f}. Save the mesh in format 4.1 or 2.2.")
     binary = ("<" if byte_order_mark[:1] == b"\1" else ">", int(size)) if int(is_binary) else None
     nodes, parametric, elements = section("Nodes"), section("ParametricNodes"), section("Elements")
     if elements is None or (body := nodes or parametric) is None:

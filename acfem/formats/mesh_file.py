@@ -11,7 +11,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.dimensions import DIMENSIONS
 from acfem.errors import InputError
-from acfem.formats.gmsh import is_supported_version, read_gmsh, unsupported_elements_error
+from acfem.formats.gmsh import read_gmsh, unsupported_elements_error
 from acfem.formats.text import comma_hint, decode, normalise_numbers, read_bytes
 from acfem.geometry import ContinuumMesh
 from acfem.geometry.mesh import signed_volumes
@@ -53,39 +53,34 @@ def read_mesh(path: str | Path) -> ContinuumMesh:
     path = Path(path)
     data = read_bytes(path)
     text = decode(data)
-    head = (text or data[:2000].decode("latin-1"))[:2000].lower()
-    is_vtu = "<vtkfile" in head
-    if not is_vtu and "$meshformat" not in head:
+    is_vtu, is_text = "<vtkfile" in text[:2000].lower(), "\0" not in text
+    if not is_vtu and "$meshformat" not in text[:2000].lower():
         raise InputError(f"{path}: this is neither a gmsh nor a VTU file. Save the mesh in one of those formats.")
-    if text is not None:
+    if is_text:
         data = (_normalise_vtu(text) if is_vtu else _normalise_gmsh(path, text)).encode()
     try:
-        points, cells = (
-            read_gmsh(data, str(path))
-            if not is_vtu and is_supported_version(data)
-            else _read_with_meshio(path, data, is_vtu)
-        )
+        points, cells = (_read_vtu if is_vtu else read_gmsh)(data, str(path))
     except InputError:
         raise
     except (Exception, SystemExit) as error:  # a damaged file fails in many ways
         cause = str(error)[:100] or type(error).__name__
         raise InputError(
-            f"{path}: the mesh is damaged or cut short ({cause}). Export it again.{comma_hint(text or '')}"
+            f"{path}: the mesh is damaged or cut short ({cause}). Export it again.{comma_hint(text) * is_text}"
         ) from None
     return ContinuumMesh(np.asarray(points, float), cells.astype(np.int64), str(path))
 
 
-def _read_with_meshio(path: Path, data: bytes, is_vtu: bool) -> tuple[Array, Array]:
-    """Return the points and the cells of a VTU file, or of a gmsh version that our own reader does not support."""
+def _read_vtu(data: bytes, name: str) -> tuple[Array, Array]:
+    """Return the points of a VTU file, and its cells of the highest dimension."""
     import meshio
 
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
         (copy := Path(folder, "mesh")).write_bytes(data)
-        mesh = (meshio.vtu if is_vtu else meshio.gmsh).read(copy)
+        mesh = meshio.vtu.read(copy)
     blocks = [block for block in mesh.cells if block.dim == max(other.dim for other in mesh.cells)]
     others = {block.type for block in blocks} - {row.meshio_cell for row in DIMENSIONS.values()}
     if others or not blocks:
-        raise unsupported_elements_error(str(path), ", ".join(sorted(others)) or "no")
+        raise unsupported_elements_error(name, ", ".join(sorted(others)) or "no")
     return mesh.points, np.vstack([block.data for block in blocks])
 
 

@@ -1,6 +1,5 @@
 """Reads and decodes the text files of users. All readers use these functions."""
 
-import codecs
 import gzip
 import re
 import zlib
@@ -9,12 +8,7 @@ from pathlib import Path
 from acfem.errors import InputError
 
 MAX_FILE_BYTES = 512 * 2**20
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _ASCII_REPLACEMENTS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
@@ -41,24 +35,23 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     return data
 
 
-def decode(data: bytes) -> str | None:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252 into text with Unix line endings. Return None for binary data."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
-    head = data[:400]
-    if encoding == "utf-8-sig" and 0.3 * len(head) < head.count(0) <= 0.5 * len(head) + 1:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    return None if "\0" in text else re.sub("\r+\n|\r", "\n", text)
+def decode(data: bytes) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252 into text with Unix line endings. Binary data keeps its zeros."""
+    import chardet  # it loads slowly, and `acfem --help` does not need it
+
+    encoding = chardet.detect(data, max_bytes=MAX_FILE_BYTES, include_encodings=_ENCODINGS)["encoding"]
+    return re.sub("\r(\r?\n)?", "\n", data.decode(encoding or "cp1252", errors="replace"))
 
 
-def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
-    """Return the decoded text of a file. A binary file raises an InputError."""
-    if (text := decode(read_bytes(path, max_bytes))) is None:
+def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES, padded_lines: int = 0) -> str:
+    """Return the decoded text of a file. A binary file raises an InputError.
+
+    Fortran may pad a line with zero bytes. In the first `padded_lines`, they are read as spaces.
+    """
+    text = decode(read_bytes(path, max_bytes))
+    if "\0" in text.split("\n", padded_lines)[-1]:
         raise InputError(f"{path}: this is not a text file. Check the path, or save it as plain text.")
-    return text
+    return text.replace("\0", " ")
 
 
 def normalise_numbers(text: str) -> str:

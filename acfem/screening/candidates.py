@@ -90,8 +90,8 @@ def _read_source(source: str, allow_styles: Collection[str]) -> Candidate:
             f"{source}: no such file, here or in the folders of LAMMPS_POTENTIALS. Check the path, or choose a "
             f"built-in metal: {', '.join(BUILT_IN)}."
         ) from None
-    name, text = _ENDINGS.sub("", path.name) or path.name, decode(read_bytes(path)) or ""
-    if _PAIR_STYLE.search(text):
+    name, text = _ENDINGS.sub("", path.name) or path.name, decode(read_bytes(path))
+    if _PAIR_STYLE.search(text) and "\0" not in text:
         with naming_file(path):
             script = read_script(text, allow_styles)
             files = find_files(script.clauses, path.parent)

@@ -70,6 +70,7 @@ def test_meshes_as_people_save_them(saved, tmp_path):
         (lambda t: t[:9000], "cut short"),
         (lambda t: t.replace("6.9", "6,9"), "line .* comma"),
         (lambda t: "junk", "neither"),
+        (lambda t: t.replace("4.1 0 8", "4 0 8"), "gmsh format 4.0. Save the mesh in format 4.1 or 2.2"),
     ],
 )
 def test_damaged_mesh_files(change, message, tmp_path):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from ase.build import bulk
 from ase.io import write
+from ase.units import Bohr
 from models import COPPER, example, saved_scenario
 from peers import lammps_with
 
@@ -46,6 +47,14 @@ def dump(atoms, types, columns="id type x y z"):
 def test_the_format_is_told_from_the_content(name, kind, options, tmp_path):
     write(tmp_path / name, piece(52), format=kind, **options)
     assert found(tmp_path / name) == (1,)
+
+
+def test_another_format_is_told_from_its_name_in_upper_case(tmp_path):
+    atoms = piece(52)
+    cell = [f"{x} {y} {z} 0 0 0" for x, y, z in atoms.cell[:] / Bohr]
+    rows = [f"1 29 {x} {y} {z} 0 0 0" for x, y, z in atoms.positions / Bohr]
+    (tmp_path / "siesta.XV").write_text("\n".join([*cell, str(len(atoms)), *rows]))
+    assert found(tmp_path / "siesta.XV") == (1,)
 
 
 def test_a_dump_that_lammps_wrote(tmp_path):

@@ -10,7 +10,7 @@ from acfem.formats.lammps.words import KEY, NUMBER, quote_line
 
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\w+|\S", re.ASCII)
 # From the lowest precedence to the highest. In LAMMPS all operators associate to the left, and a unary minus binds more
-# tightly than a power: 2^3^2 is 64, and -2^2 is 4.
+# tightly than a power: 2^3^2 is 64, and -2^2 is 4. Libraries that use the parser of Python get both wrong.
 _OPERATORS: tuple[dict[str, Callable[[float, float], float]], ...] = (
     {"+": operator.add, "-": operator.sub},
     {"*": operator.mul, "/": operator.truediv, "%": math.fmod},
