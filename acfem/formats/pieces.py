@@ -70,7 +70,7 @@ def read_defects(
     """
     if (primitive := primitive_cell(lattice)) is not lattice:
         found = read_defects(source, primitive, F, host, types)
-        return [part for defect in found for part in defect.translate(CellChange(primitive, lattice)) or ()]
+        return [part for defect in found for part in defect.translate(CellChange(primitive, lattice))]
     if lattice.has_basis:
         raise InputError(
             "defects: a file of atoms can be used only for a Bravais lattice. List the defects with the kinds "

@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.geometry.defects.protocol import Defect, cut_of
-from acfem.geometry.defects.screw import Screw
 from acfem.geometry.mesh import Mesh
 from acfem.geometry.occupancy import Occupancy
 from acfem.geometry.sites import site_keys
@@ -83,9 +82,6 @@ class Geometry:
         The factor on the site energy of a misfit atom, and 1 for all other atoms.
     extra : ExtraBonds, optional
         The bonds that are not in the neighbour shells of the lattice. By default there are none.
-    screws : tuple of Screw, default ()
-        The anti-plane screw dislocations, for use in a user's coupling. A model takes all far fields from its load path
-        instead.
     clearance : float, default -1.0
         The largest value of `straight` on a site that a defect will occupy, in lattice constants. It is negative if
         there is no such site.
@@ -116,7 +112,6 @@ class Geometry:
     size: Array
     strength: Array
     extra: ExtraBonds = field(default_factory=ExtraBonds)
-    screws: tuple[Screw, ...] = ()
     clearance: float = -1.0
     cut: Cut | None = None
     ghosts: Array = field(default_factory=lambda: np.empty(0, int))
@@ -207,11 +202,6 @@ class Geometry:
         return planes if dim == 1 else np.column_stack([planes, self.depth[self.free]])
 
     @property
-    def has_defects(self) -> bool:
-        """Whether there is an altered node, a dislocation or a crack tip."""
-        return bool(self.altered.any() or self.screws or self.cut)
-
-    @property
     def is_flat(self) -> bool:
         """Whether this geometry is a strip, which is periodic along a flat interface."""
         return self.lattice.dim == 2 and any(self.mesh.periods) and bool(np.isfinite(self.core))
@@ -292,10 +282,6 @@ class Geometry:
         """Return the values on the free nodes, given values on the nodes of the mesh. An interstitial gets 0."""
         return np.pad(values, (0, len(self.positions) - len(values)))[self.free]
 
-    def far_field(self, start: Array, end: Array) -> Array:
-        """Return the change of the far field of the `screws` between two points in lattice coordinates."""
-        return np.sum([screw.difference(self.lattice, start, end) for screw in self.screws], axis=0)
-
     def pairs(self, nodes: Array, F: Array, u: Array, within: float) -> tuple[ExtraBonds, Array]:
         """Return all bonds from `nodes` to atoms nearer than `within` at y = F x + u, and their deformed lengths."""
         lattice, periods = self.lattice, self.periods
@@ -334,7 +320,6 @@ class Geometry:
             species=np.append(atoms.species, [atom.species for atom in added]).astype(np.int8),
             size=np.pad(atoms.size, (0, len(added)), constant_values=1),
             strength=np.pad(atoms.strength, (0, len(added)), constant_values=1),
-            screws=tuple(defect for defect in defects if isinstance(defect, Screw)),
         )
         if not len(result.free):
             raise InputError("domain.radius: no atom is left free to move. Enlarge it.")

@@ -95,11 +95,6 @@ class Structure:
     reduction: Reduction | None = None  # set if `primitive` is a user's cell that contains several primitive cells
 
     @property
-    def is_identified(self) -> bool:
-        """Whether it is a known structure, or the primitive cell of a larger one that the user gave."""
-        return self.prototype != UNKNOWN or not np.array_equal(self.primitive, np.eye(3))
-
-    @property
     def has_four_indices(self) -> bool:
         """Whether results show Miller-Bravais indices, which they do if the frame is the hexagonal cell."""
         return self.prototype.is_hexagonal and np.array_equal(self.conventional, np.eye(3))

@@ -259,7 +259,7 @@ class Abilities:
 
 
 def abilities_of(potential: Any) -> Abilities:
-    """Return what a potential declares, either in `abilities` or in the separate attributes of release 1.0."""
+    """Return what a potential declares, either in `abilities` or in separate attributes with the same names."""
     names = set(dir(potential))
     if "abilities" in names:
         return potential.abilities

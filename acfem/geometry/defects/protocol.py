@@ -45,7 +45,7 @@ class Atoms(Protocol):
 
 
 class Defect(ABC):
-    """The base class of all defects. A subclass that defines only `where` removes the atoms on those sites."""
+    """The base class of all defects."""
 
     @abstractmethod
     def where(self, lattice: Lattice) -> Array:
@@ -111,13 +111,13 @@ class Defect(ABC):
         added = self.added(lattice)
         return (added if len(added) else lattice.places(self.removed(lattice))).mean(axis=0)
 
-    def translate(self, change: CellChange) -> Sequence["Defect"] | None:
-        """Return the same defect in the coordinates of another cell, or None if it cannot be translated."""
-        return None
+    @abstractmethod
+    def translate(self, change: CellChange) -> Sequence["Defect"]:
+        """Return the same defect in the coordinates of another cell."""
 
+    @abstractmethod
     def describe(self, lattice: Lattice, unit: str) -> str:
         """Return a phrase for use in a sentence, such as "a void of radius 10.8 angstrom"."""
-        return "a defect"
 
     def require(self, abilities: Abilities) -> None:
         """Raise `InputError` if a potential with these abilities cannot model the defect."""

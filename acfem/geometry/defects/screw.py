@@ -9,6 +9,7 @@ from acfem.arrays import Array
 from acfem.errors import InputError
 from acfem.geometry.defects.protocol import Atoms, Defect, read_coordinates
 from acfem.lattice import Lattice
+from acfem.lattice.reduction import CellChange
 from acfem.loading import Load
 from acfem.loading.screw import ScrewField
 from acfem.potentials import Abilities, Potential
@@ -33,8 +34,8 @@ class Screw(Defect):
     --------
     >>> import acfem
     >>> lattice = acfem.triangular(components=1)
-    >>> acfem.Screw().field(lattice, [[0, 0], [1, 0], [0, 1]]).round(3).tolist()  # the triangle around the line
-    [-0.417, -0.083, 0.25]
+    >>> acfem.Screw(position=[2.33, 0.33]).where(lattice).tolist()  # the nearest site
+    [[2, 0]]
     """
 
     burgers: float = 1.0
@@ -53,7 +54,7 @@ class Screw(Defect):
 
     def far_field(self, lattice: Lattice, potential: Potential, load: Load) -> ScrewField:
         self.where(lattice)  # this call checks the lattice and the position
-        return self._elastic_field(lattice)
+        return ScrewField(self.burgers, np.array(self.position) @ lattice.cell)
 
     def require(self, abilities: Abilities) -> None:
         period = abilities.period
@@ -62,16 +63,9 @@ class Screw(Defect):
                 "defects: a screw needs potential.kind = 'anti-plane-eam', with burgers a multiple of its period."
             )
 
-    def field(self, lattice: Lattice, sites: Array) -> Array:
-        """Return the far-field displacement at the sites. It jumps across the half-line from the core towards -x."""
-        return self._elastic_field(lattice).shapes(sites @ lattice.cell)[0, ..., 0]
-
-    def difference(self, lattice: Lattice, start: Array, end: Array) -> Array:
-        """Return the elastic change of the far field from the sites `start` to the sites `end`, without the jump."""
-        return self._elastic_field(lattice).differences(start @ lattice.cell, end @ lattice.cell)[0, ..., 0]
-
-    def _elastic_field(self, lattice: Lattice) -> ScrewField:
-        return ScrewField(self.burgers, np.array(self.position) @ lattice.cell)
+    def translate(self, change: CellChange) -> list["Screw"]:
+        """Return the screw itself, because the triangular lattice has only one cell."""
+        return [self]
 
     def describe(self, lattice: Lattice, unit: str) -> str:
         return "a screw dislocation"
