@@ -168,6 +168,7 @@ def code_blocks(page):
 def run_page(page, commands):
     """Python blocks run in order, and state their results as assertions. A block that names its file is saved."""
     names = {"__name__": "tutorial"}
+    assert code_blocks(page), page
     for language, code in code_blocks(page):
         if language == "python":
             exec(code, names)

@@ -24,7 +24,11 @@ SLOW = (
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * page.as_posix().endswith(SLOW)) for page in PAGES],
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * page.as_posix().endswith(SLOW))
+        for page in PAGES
+        if page.parent.name == "tutorials" or "```python" in page.read_text()
+    ],
 )
 def test_the_manual_runs(page, tmp_path, monkeypatch):
     if code_blocks(page) in [code_blocks(old) for old in RELEASE.parent.glob("release-*/*.md")]:
@@ -38,8 +42,9 @@ def test_the_manual_runs(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(page):
-    text = page.read_text()
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    assert links or page.name != "README.md"
+    for target, anchor in links:
         linked = page.parent / (target or page.name)
         assert linked.exists(), target
         if anchor:
@@ -53,7 +58,7 @@ def test_the_references_cover_every_name_and_key():
     api, scenario = ((ROOT / "docs" / name).read_text() for name in ("api.md", "scenario.md"))
     assert [name for name in acfem.__all__ if not (getattr(acfem, name) and re.search(rf"`{name}\b", api))] == []
     kinds = [kind for keys in SECTIONS.values() for kind in (keys.values() if isinstance(keys, dict) else [keys])]
-    assert [key for kind in kinds for key in kind.model_fields if f"`{key}`" not in scenario] == []
+    assert kinds and [key for kind in kinds for key in kind.model_fields if f"`{key}`" not in scenario] == []
 
 
 def test_the_manual_has_the_rules_of_the_verdict():
@@ -63,12 +68,13 @@ def test_the_manual_has_the_rules_of_the_verdict():
 
 def test_the_map_of_the_code_has_every_package():
     text = (ROOT / "docs" / "code-map.md").read_text()
-    assert [file.parent.name for file in ROOT.glob("acfem/*/__init__.py") if f"`{file.parent.name}`" not in text] == []
+    packages = [file.parent.name for file in ROOT.glob("acfem/*/__init__.py")]
+    assert packages and [name for name in packages if f"`{name}`" not in text] == []
 
 
 def test_the_manual_has_every_value_of_a_result():
     text = (ROOT / "docs" / "results.md").read_text()
-    assert [name for name in Values.__annotations__ if f"`{name}`" not in text] == []
+    assert Values.__annotations__ and [name for name in Values.__annotations__ if f"`{name}`" not in text] == []
 
 
 def test_the_gallery_has_every_example():

@@ -26,7 +26,7 @@ def test_the_faces_of_a_tip_bound_the_mesh_on_any_plane(plane, front, layers, ra
     mesh, x = geometry.mesh, geometry.positions[:, :2] / problem.lattice.spacing
     outer = {tuple(edge) for edge in rim(mesh).tolist() if x[edge, 0].max() < -3 and not mesh.clamped[edge].all()}
     faces = np.sort(np.vstack([np.column_stack([face[:-1], face[1:]]) for face in mesh.faces]))
-    assert outer == {tuple(edge) for edge in faces.tolist() if x[edge, 0].max() < -3}
+    assert outer and outer == {tuple(edge) for edge in faces.tolist() if x[edge, 0].max() < -3}
     assert all(mesh.clamped[face[0]] for face in mesh.faces)
     assert np.abs(signed_volumes(x, mesh.cells)).sum() / 2 == pytest.approx(np.pi * radius**2, rel=0.15)
 
@@ -39,7 +39,7 @@ def test_a_stress_puts_no_force_on_the_cut_of_a_dislocation(line):
     forces = small.elements.gradient_map(points).T @ np.outer(points.volumes, [1, 2, 0]).ravel()
     assert np.abs(forces[geometry.straight[geometry.free] > 2]).max() < 1e-9
     carried = Transfer(small, large)(np.ones(small.size))
-    assert np.allclose(carried[np.repeat(large.geometry.straight[large.geometry.free] < 100, 3)], 1)
+    assert np.abs(carried[np.repeat(large.geometry.straight[large.geometry.free] < 100, 3)] - 1).max() < 1e-5
 
 
 def test_a_field_is_carried_out_of_long_cells_beside_many_small_ones():
@@ -47,7 +47,7 @@ def test_a_field_is_carried_out_of_long_cells_beside_many_small_ones():
     tip = CrackTip(0, [1, 1, 1], [1, 1, -2])
     small, large = (iron(tip, radius=1e6, core=7.44, order=2, seeds=seeds[:count]).model() for count in (6, 8))
     carried = Transfer(small, large)(np.ones(small.size))
-    assert np.allclose(carried[np.repeat(large.geometry.straight[large.geometry.free] < 100, 3)], 1)
+    assert np.abs(carried[np.repeat(large.geometry.straight[large.geometry.free] < 100, 3)] - 1).max() < 1e-5
 
 
 def test_a_plane_and_a_direction_give_right_handed_axes():

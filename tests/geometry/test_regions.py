@@ -13,7 +13,7 @@ def test_lattice_cells_tile_a_periodic_box(lattice):
     sites = np.indices((5,) * lattice.dim).reshape(lattice.dim, -1).T
     cells = lattice_cells(lattice, sites, (5,) * lattice.dim)
     assert len(cells) == len(sites) * (2 if lattice.dim == 2 else 6)
-    assert np.all(np.abs(signed_volumes(sites, lattice_cells(lattice, sites))) == 1)
+    assert set(np.abs(signed_volumes(sites, lattice_cells(lattice, sites)))) == {1}
 
 
 def test_a_region_around_a_row_is_an_elongated_hexagon():
@@ -34,6 +34,7 @@ def test_the_core_has_the_cells_of_the_lattice_at_the_largest_radius(lattice, ra
     mesh = graded_mesh(Region(lattice, np.zeros((1, lattice.dim), int)), radius, 4, 2, Grading(1.5))
     inner = lattice.distance(mesh.nodes) <= 4
     own, found = lattice_cells(lattice, mesh.nodes), mesh.cells
+    assert inner[own].all(axis=1).any()
     assert {frozenset(cell) for cell in own[inner[own].all(axis=1)].tolist()} == {
         frozenset(cell) for cell in found[inner[found].all(axis=1)].tolist()
     }

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import acfem
@@ -22,8 +22,7 @@ def test_shells_have_the_textbook_counts(lattice, counts):
 @given(st.sampled_from([acfem.fcc, acfem.bcc]), *[st.tuples(*[st.integers(-2, 2)] * 3)] * 2)
 def test_an_oriented_column_crystal_is_the_same_crystal(crystal, z, other):
     x = np.cross(other, z)
-    if not x.any():
-        return
+    assume(x.any())
     axes = np.array([x, np.cross(z, x), z])
     columns, plain = crystal(2.0, axes.tolist(), columns=True), crystal(2.0)
     rotation = axes / np.linalg.norm(axes, axis=1, keepdims=True)

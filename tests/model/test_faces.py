@@ -42,7 +42,7 @@ def test_the_faces_are_edges_of_the_mesh_and_no_cell_lies_between(crystal, file,
     lower, upper = mesh.faces
     for face in mesh.faces:
         inner = np.sort(np.column_stack([face[1:-2], face[2:-1]]))
-        assert {tuple(edge) for edge in inner.tolist()} <= rim
+        assert len(inner) and {tuple(edge) for edge in inner.tolist()} <= rim
     centres = x[mesh.cells].mean(axis=1)
     between = (centres[:, 1] > x[lower[0], 1]) & (centres[:, 1] < x[upper[0], 1])
     assert not np.any(between & (centres[:, 0] > x[upper[1], 0]) & (centres[:, 0] < x[upper[-2], 0]))
@@ -57,7 +57,7 @@ def test_tips_alone_give_the_critical_load_of_atoms_along_the_faces(potential, w
         acfem.critical_load(replace(problem, lattice=acfem.triangular("relaxed")), modes=0, verdict=False)
         for problem in problems
     )
-    assert tips.critical_load == pytest.approx(faces.critical_load, rel=within)
+    assert 0 < tips.critical_load == pytest.approx(faces.critical_load, rel=within)
     assert tips.dofs < faces.dofs and tips.defects == faces.defects
 
 

@@ -56,7 +56,7 @@ def test_the_keys_of_a_scenario_are_the_arguments_in_python():
     assert acfem.Coupling("bgfc", blend=0.5) == replace(acfem.Coupling(acfem.Blended(True, 0.5), 1), kappa=0.0)
     assert acfem.Load(force={"alpha": 1.5, "beta": 0.1}).force == acfem.DeadLoad(1.5, 0.1)
     for table, kind in (("coupling", acfem.Coupling), ("load", acfem.Load), ("domain", acfem.Domain)):
-        assert set(SECTIONS[table].model_fields) <= set(inspect.signature(kind).parameters)
+        assert set() < set(SECTIONS[table].model_fields) <= set(inspect.signature(kind).parameters)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def test_a_tip_in_the_infinite_crystal_fails_at_the_top_of_its_trapping_range():
     result, traced = acfem.failure(problem, verdict=False), acfem.trace(problem, resolution=1e-3, modes=0)
     assert result.failure_load == pytest.approx(traced.trapping_range[1], rel=1e-3) == result.onset_load
     assert result.mechanism == result.onset == "cleavage" and result.events[-1]["extent"] < 3 and not result.warnings
-    assert all("$K$ = " in ax.get_title() for ax in acfem.plot(result).axes[:2])
+    assert ["$K$ = " in ax.get_title() for ax in acfem.plot(result).axes[:2]] == [True, True]
 
 
 def fail_in_iron(**keys):

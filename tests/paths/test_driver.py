@@ -43,6 +43,7 @@ def longest_bond(history, point):
 def test_every_point_lies_on_the_closed_form_up_to_the_fold():
     history = driven(one_weak_bond())
     assert_brackets(history, FOLD_LOAD, "fold")
+    assert len(history.points) > 2
     for point in history.points[1:]:
         assert series_load(longest_bond(history, point)) == pytest.approx(point.t, abs=1e-9)
 
@@ -123,7 +124,7 @@ def test_an_error_carries_the_last_stable_point():
         if history.last.t > FOLD_LOAD / 2:
             raise acfem.SolverError("the potential has failed")
 
-    with pytest.raises(acfem.SolverError) as caught, Recorder(SILENT) as recorder:
+    with pytest.raises(acfem.SolverError, match="the potential has failed") as caught, Recorder(SILENT) as recorder:
         drive(start_afresh(one_weak_bond(), SILENT), Stepping(steps=40), recorder, [observer])
     assert FOLD_LOAD / 4 < caught.value.partial.last.t <= FOLD_LOAD / 2
 

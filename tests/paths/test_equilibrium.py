@@ -35,5 +35,5 @@ def test_wrong_derivatives_give_an_error_and_no_number():
             found = super().evaluate(stencils, second)
             return replace(found, energy=-found.energy)
 
-    with pytest.raises(acfem.SolverError):
+    with pytest.raises(acfem.SolverError, match=r"no equilibrium was found.*acfem check"):
         acfem.relax(replace(vacancy("atomistic", 6), potential=Wrong(**vars(TOY_EAM))))

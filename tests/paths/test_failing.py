@@ -66,8 +66,9 @@ def test_rewinding_keeps_only_the_events_that_have_happened(broken):
     assert history.rewind(-1).points == history.points[:1]
 
 
-def test_a_checkpoint_keeps_the_seed_the_events_and_the_state_after_them(broken):
-    restored = unpack(one_weak_bond(), pack(broken.amend(seed=5)))
+def test_a_checkpoint_keeps_the_seed_the_events_and_the_state_after_them(broken, tmp_path):
+    np.savez(tmp_path / "checkpoint.npz", **pack(broken.amend(seed=5)))
+    restored = unpack(one_weak_bond(), dict(np.load(tmp_path / "checkpoint.npz")))
     assert restored.history.seed == 5 and restored.critical_load == broken.critical_load
     assert restored.history.events[0].energy == broken.history.events[0].energy
     assert np.array_equal(restored.after.point.u, broken.after.point.u)

@@ -29,6 +29,6 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(written, tmp_path):
     )
     page = Tags((tmp_path / "report.html").read_text())
     assert not {"script", "link"} & {tag for tag, _ in page.found} and page.text.count(hostile) == 3
-    assert all(attributes["src"].startswith("data:") for tag, attributes in page.found if tag == "img")
+    assert {attributes["src"][:5] for tag, attributes in page.found if tag == "img"} == {"data:"}
     assert written[0].reason in page.text and "atomistic quotient" in page.text
     assert f"\n'{hostile}," in (tmp_path / "sweep.csv").read_text()

@@ -49,6 +49,7 @@ SLOW = (
     "tungsten-crack",
     "vacancy-convergence",
 )
+SCRIPTS = sorted((ROOT / "scenarios").glob("*.py"))
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in examples()])
@@ -60,7 +61,7 @@ def test_a_copied_example_runs(name, tmp_path):
     assert "<img" in (tmp_path / "out" / "report.html").read_text()
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "scenarios").glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.name)
 def test_a_script_gives_the_answer_of_its_scenario(script, tmp_path, monkeypatch):
     if (RELEASE / script.name).exists() and (RELEASE / script.name).read_text() == script.read_text():
         pytest.skip("the compatibility tests run the same script")
@@ -70,5 +71,6 @@ def test_a_script_gives_the_answer_of_its_scenario(script, tmp_path, monkeypatch
 
 
 def test_examples_are_listed_and_not_overwritten(tmp_path):
+    assert SCRIPTS and set(examples()) == set(PINNED)
     assert all(name in cli("examples").stdout for name in ("hexagon", "tungsten-crack"))
     assert [cli("examples", "hexagon", cwd=tmp_path).returncode for _ in range(2)] == [0, 2]

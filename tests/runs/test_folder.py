@@ -90,7 +90,7 @@ def test_what_would_stop_the_writing_is_found_before_the_solve(obstacle, out, fo
     (tmp_path / obstacle).parent.mkdir(parents=True, exist_ok=True)
     (tmp_path / obstacle).write_text("mine")
     monkeypatch.setattr("acfem.runs.run.run_study", lambda *arguments: pytest.fail("it began to solve"))
-    with pytest.raises(acfem.InputError):
+    with pytest.raises(acfem.InputError, match=r"in the way|exists already|not a folder|cannot write there"):
         acfem.run(saved_scenario(HEXAGON, tmp_path), tmp_path / out, force=force)
     assert (tmp_path / obstacle).read_text() == "mine"
 

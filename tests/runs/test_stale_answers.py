@@ -244,10 +244,10 @@ def test_a_structure_that_the_potential_lacks_is_no_failure():
 def test_a_row_that_a_failure_has_affected_names_it_and_is_tried_again():
     Path("fail").write_text("100")  # only the phonons need so many atoms
     first = acfem.screen(out="out", structure="fcc", **SCREEN)
-    assert all(text.startswith("approximate") and "CUDA" in text for text in column(first, "status").values())
+    assert {text.startswith("approximate") and "CUDA" in text for text in column(first, "status").values()} == {True}
     assert "tries it again" in first.warnings[0]
     second = acfem.screen(out="out", structure="fcc", **SCREEN)
-    assert all(text.startswith("ok") for text in column(second, "status").values()) and not second.warnings
+    assert {text[:2] for text in column(second, "status").values()} == {"ok"} and not second.warnings
 
 
 def test_only_the_point_that_a_failure_has_affected_is_tried_again(tmp_path):
@@ -263,7 +263,7 @@ def test_only_the_point_that_a_failure_has_affected_is_tried_again(tmp_path):
 def test_a_failure_that_a_study_hides_is_reported_and_leaves_no_checkpoint(tmp_path, monkeypatch):
     def hiding(problem, *arguments, **options):
         Path("fail").write_text("1")
-        with pytest.raises(acfem.SolverError):
+        with pytest.raises(acfem.SolverError, match="CUDA out of memory"):
             problem.potential.compute(np.zeros(1, int), np.zeros((1, 3)), 3 * np.eye(3))
         monkeypatch.setattr(module, "find_answer", find_answer)
         return find_answer(problem, *arguments, **options)

@@ -27,6 +27,7 @@ from acfem.scenario.reading import read_scenario
     ids=range(9),
 )
 def test_scenarios_as_people_save_them(saved, tmp_path):
+    assert saved != HEXAGON
     found, clean = read_scenario(saved_scenario(saved, tmp_path)), read_scenario(saved_scenario(HEXAGON, tmp_path))
     assert found | {"domain": found["domain"] | {"mesh": found["domain"]["mesh"].lower()}} == clean
 

@@ -22,6 +22,7 @@ def test_tracked_eigenvalues_are_the_lowest():
         backend, [PathPoint(0.0, backend.minimise(np.zeros(model.size)).u)], PathRequest(0.15, modes=4, steps=60)
     )
     late = [point for point in points if point.t > 0.06]
+    assert late
     for point in late:
         found, exact = np.sort(point.gammas), dense_eigenvalues(model, point.u, point.t)[:4]
         assert found[:2] == pytest.approx(exact[:2], rel=1e-3, abs=1e-8)  # the two tips' modes, apart from the rest

@@ -157,6 +157,7 @@ def test_bond_coefficients_reassemble_the_hessian(seed, case):
         square.coefficient * np.sum((nodal[geometry.mesh.find(square.sites + along)] @ square.weights) ** 2)
         for square in found.squares
     )
+    assert found.squares
     assert all(np.allclose(square.weights @ np.column_stack([square.sites, np.ones(6)]), 0) for square in found.squares)
     starts = np.column_stack([0 * found.rows, found.rows]) + along
     for c, step in zip(found.c.T, ([1, 0], [0, 1], [-1, 1]), strict=True):

@@ -209,7 +209,7 @@ def test_the_enthalpy_falls_by_the_work_on_the_swept_area(kinks):
     assert np.diff(flow["temperature"]) == pytest.approx(kinks.athermal_temperature / 60)
     temperatures = kinks.athermal_temperature * table["enthalpy"] / kinks.kink_pair_energy
     assert np.interp(temperatures, flow["temperature"], flow["stress"]) == pytest.approx(table["stress"], rel=0.02)
-    assert "1e+12 per square metre" in kinks.assumptions and acfem.plot(kinks, "flow_stress")
+    assert "1e+12 per square metre" in kinks.assumptions and acfem.plot(kinks, "flow_stress").axes
 
 
 def test_stresses_above_the_peierls_stress_are_named(kinks):

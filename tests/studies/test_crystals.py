@@ -57,7 +57,7 @@ def test_fcc_as_a_cube_of_four_atoms_gives_the_answers_of_fcc():
         acfem.critical_load(Problem(lattice, copper, INFINITE, load=load), steps=1, resolution=1e-6, verdict=False)
         for lattice in (acfem.fcc(columns=True), acfem.read_crystal(cube, columns=True))
     )
-    assert four.critical_load == pytest.approx(one.critical_load, abs=2e-6)
+    assert 0 < four.critical_load == pytest.approx(one.critical_load, abs=2e-6)
 
 
 def test_silicon_has_the_constants_of_lammps_with_the_shift_in_c44():
@@ -187,7 +187,7 @@ def test_a_basal_tip_in_magnesium_cleaves_at_the_k_of_lammps():
     problem = basal_tip(radius=24, core=8, order=2)
     ours = acfem.failure(problem, resolution=1e-3, verdict=False)
     with Crystal(problem, MAGNESIUM, 24).session() as peer:
-        assert ours.failure_load == pytest.approx(peer.failure_load(0.01, 1e-3, start=ours.griffith), rel=0.01)
+        assert 0 < ours.failure_load == pytest.approx(peer.failure_load(0.01, 1e-3, start=ours.griffith), rel=0.01)
     assert ours.mechanism == "cleavage" and ours.plane == [0, 0, 0, 1]
 
 
@@ -216,7 +216,7 @@ def test_a_bond_of_silicon_breaks_at_the_k_of_lammps():
     problem = Problem(acfem.diamond(), acfem.from_lammps(SILICON, "Si"), domain, load=Load(stop=2), defects=[tip])
     ours = acfem.critical_load(problem, resolution=1e-3, verdict=False)
     with Crystal(problem, SILICON, 16, 3.8).session() as peer:
-        assert ours.critical_load == pytest.approx(peer.critical_load(0.02, 1e-3, start=ours.griffith), rel=0.01)
+        assert 0 < ours.critical_load == pytest.approx(peer.critical_load(0.02, 1e-3, start=ours.griffith), rel=0.01)
 
 
 def test_the_far_field_of_a_tip_holds_the_shifts_so_that_its_forces_decay():

@@ -96,6 +96,7 @@ def test_a_screw_keeps_its_burgers_vector_and_converges():
     fields = exact.fields
     r = np.linalg.norm(fields.positions[fields.cells].mean(axis=1) - [0.5, 3**0.5 / 6], axis=1)
     far = (r > 15) & (r < 30)
+    assert far.any()
     assert np.linalg.norm(fields.strain()[far, 0], axis=1) * 2 * np.pi * r[far] == pytest.approx(1, abs=0.05)
 
 
@@ -118,7 +119,7 @@ def test_far_from_the_defect_the_constant_is_the_smaller_of_the_two(limited_by):
 def test_other_load_paths(direction):
     problem = replace(crack("bgfc", 30, 16), load=Load(base=0.98380467, direction=direction, stop=0.3))
     exact = acfem.critical_load(replace(problem, coupling=Coupling("atomistic")), modes=0).critical_load
-    assert acfem.critical_load(problem, modes=0, verdict=False).critical_load == pytest.approx(exact, rel=0.01)
+    assert 0 < acfem.critical_load(problem, modes=0, verdict=False).critical_load == pytest.approx(exact, rel=0.01)
 
 
 def test_a_near_miss_of_the_real_crystal_is_not_taken_for_a_bifurcation():
@@ -129,4 +130,4 @@ def test_a_near_miss_of_the_real_crystal_is_not_taken_for_a_bifurcation():
     )
     exact = acfem.critical_load(replace(problem, coupling=Coupling("atomistic")), modes=0).critical_load
     coupled = acfem.critical_load(replace(problem, coupling=Coupling("grac", 0.5)), modes=0, verdict=False)
-    assert coupled.critical_load == pytest.approx(exact, rel=0.02)
+    assert 0 < coupled.critical_load == pytest.approx(exact, rel=0.02)

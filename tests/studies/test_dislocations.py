@@ -54,7 +54,7 @@ def test_the_partials_of_an_edge_in_copper_part_as_in_lammps():
     theirs = places[len(left) + right.argmax()] - places[left.argmax()]
     assert result.partial_separation == pytest.approx(theirs, abs=0.3) and theirs > 7.5 * problem.lattice.spacing
     assert result.relaxation_energy == pytest.approx(energy, rel=2e-3)
-    assert [acfem.plot(result, name).axes for name in ("differential_displacement", "disregistry")]
+    assert all(acfem.plot(result, name).axes for name in ("differential_displacement", "disregistry"))
 
 
 def test_the_core_energy_is_that_of_lammps_s_atoms_within_a_large_radius():
@@ -119,8 +119,8 @@ def test_in_iron_free_glide_comes_with_the_first_jump():
     screw, edge = (acfem.failure(iron(line, Load(stop=6)), tolerance=0.02) for line in (SCREW, EDGE))
     assert screw.mechanism == edge.mechanism == "glide" and screw.verdict == edge.verdict == "physical"
     assert screw.first_resolved_shear_stress == pytest.approx(1.296, abs=5e-3)
-    assert screw.failure_load == pytest.approx(screw.critical_load, rel=0.02)
-    assert edge.failure_load == pytest.approx(edge.critical_load, rel=0.02)
+    assert 0 < screw.failure_load == pytest.approx(screw.critical_load, rel=0.02)
+    assert 0 < edge.failure_load == pytest.approx(edge.critical_load, rel=0.02)
 
 
 @pytest.mark.slow

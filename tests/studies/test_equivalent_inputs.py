@@ -40,6 +40,7 @@ def turn(direction, M):
 
 
 def assert_equal(results, keys, rel):
+    assert keys and len(results) > 1
     for key in keys:
         assert [one.values[key] for one in results] == pytest.approx([results[0].values[key]] * len(results), rel), key
 

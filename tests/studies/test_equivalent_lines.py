@@ -74,6 +74,7 @@ CASES = [
 )
 def test_equivalent_lines_agree_within_their_errors(study, key, make, defects):
     first, *others = (study(make(defect), tolerance=0.05) for defect in defects)
+    assert others and first.values[key] is not None
     for other in others:
         errors = [one.values.get(f"{key}_error", one.error_estimate) for one in (first, other)]
         assert other.values[key] == pytest.approx(first.values[key], abs=max(errors))

@@ -35,4 +35,4 @@ def test_the_peierls_stress_is_that_of_a_plain_cylinder(model):
     result = foundation.peierls_stress(problem, model)
     loads, _ = foundation.stresses_of_cylinders(problem, model, result)
     assert result.critical_load == pytest.approx(loads[-1], rel=foundation.SCREWS[model].agreement)
-    assert result.tolerance_met and result.values.get("verdict", "physical") == "physical"
+    assert result.tolerance_met and (not foundation.SCREWS[model].verdict or result.verdict == "physical")

@@ -105,6 +105,7 @@ def seeded_moments(whole, count):
 def test_a_study_that_is_cut_short_keeps_what_it_had_found(name, count, monkeypatch, tmp_path):
     whole, expected, _ = attempt(name, monkeypatch, "budget")
     key, last_step = ANSWERS[expected.study], whole.marks[-1] if whole.marks else np.inf
+    assert expected.values[key] is not None and (whole.loads or name == "ideal" or expected.study == "relax")
     for way in ("budget",) if name.startswith("native") else ("budget", "nan"):
         for moment in seeded_moments(whole, count):
             seen, result, is_answer = attempt(name, monkeypatch, way, moment)

@@ -61,7 +61,7 @@ def test_lammps_confirms_the_critical_load_of_a_small_crack():
     )
     with crystal.session(np.eye(3)):
         theirs = crystal.critical_load(lambda t: problem.path(t).F, 0.004, 2e-4)
-    assert acfem.critical_load(problem, modes=0).critical_load == pytest.approx(theirs, rel=1e-3)
+    assert 0 < acfem.critical_load(problem, modes=0).critical_load == pytest.approx(theirs, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["bgfc", pytest.param("grac", marks=pytest.mark.slow)])

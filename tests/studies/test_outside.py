@@ -69,7 +69,7 @@ def test_a_critical_load_is_the_native_one_and_the_calls_are_counted_and_shown()
     calls = problem.potential.calls.count
     ours = acfem.critical_load(problem, resolution=1e-4, verdict=False, monitor=log)
     native = acfem.critical_load(replace(problem, potential=acfem.read_eam(COPPER)), resolution=1e-4, verdict=False)
-    assert ours.critical_load == pytest.approx(native.critical_load, rel=5e-3)
+    assert 0 < ours.critical_load == pytest.approx(native.critical_load, rel=5e-3)
     assert ours.force_calls == problem.potential.calls.count - calls < ours.atoms_computed
     assert re.search(r"[\d,]+ force calls, roughly \d+ (s|min) left", "\n".join(log))
     assert not ours.certified_stable and "Not certified" in ours.stability_test
@@ -85,7 +85,7 @@ def test_the_ideal_strength_is_the_native_one(three_ways):
     lattice, load = acfem.fcc(), Load(direction=np.diag([-0.33, -0.33, 1]), stop=0.2)
     problems = (Problem(lattice, potential, Domain(shape="infinite"), load=load) for potential in three_ways[:2])
     native, ours = (acfem.critical_load(problem, resolution=1e-5, verdict=False).critical_load for problem in problems)
-    assert ours == pytest.approx(native, rel=2e-3)
+    assert 0 < ours == pytest.approx(native, rel=2e-3)
 
 
 def test_solutes_have_their_native_energies():
@@ -182,5 +182,6 @@ def test_an_ideal_strength_takes_few_atoms(axes, stress):
         acfem.critical_load(acfem.Problem(acfem.bcc(orientation=axes), one, load=load), tolerance=0.005, verdict=False)
         for one in both
     )
+    assert exact.critical_load > 0
     assert found.critical_load == pytest.approx(exact.critical_load, abs=found.error_estimate + exact.error_estimate)
     assert found.tolerance_met and found.atoms_computed < 5000 and any(found.wave_vector) == any(exact.wave_vector)

@@ -144,7 +144,8 @@ def test_the_binding_energy_is_that_of_three_separate_studies():
     assert pair.binding_energy == pytest.approx(expected, abs=errors)
     assert abs(expected) > 10 * pair.binding_energy_error and "The binding energy is" in pair.headline
     for name in ("displacement", "mesh"):
-        assert all("Al" in [text.get_text() for text in ax.texts] for ax in acfem.plot(pair, name).axes[:2])
+        left, right, *_ = acfem.plot(pair, name).axes
+        assert all("Al" in [text.get_text() for text in ax.texts] for ax in (left, right))
 
 
 def test_a_row_of_vacancies_beside_a_screw_changes_the_energy_as_in_lammps():

@@ -47,6 +47,7 @@ def test_the_precision_covers_the_difference_between_two_programs():
     both = acfem.read_eam(file), acfem.from_lammps(["pair_style eam/alloy", f'pair_coeff * * "{file}" Cu'], "Cu")
     for study in (acfem.bulk, lambda *arguments: acfem.stacking_fault(*arguments, steps=8)):
         ours, theirs = (study(acfem.fcc(), potential) for potential in both)
+        assert ours.precision
         for key, error in ours.precision.items():
             allowed = error + theirs.precision[key]
             assert abs(ours.values[key] - theirs.values[key]) <= allowed < 5e-3 * abs(ours.values[key]), key

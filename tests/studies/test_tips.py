@@ -111,7 +111,8 @@ def test_a_path_of_strain_can_start_later():
         acfem.critical_load(replace(problem, load=Load(direction=[[0, 0], [0, 1]], start=t, stop=0.1)), verdict=False)
         for t in (None, 0.01)
     )
-    assert late.critical_load == pytest.approx(early.critical_load, abs=1e-7) and late.tables["path"]["t"][0] == 0.01
+    assert 0.01 < late.critical_load == pytest.approx(early.critical_load, abs=1e-7)
+    assert late.tables["path"]["t"][0] == 0.01
 
 
 @pytest.mark.slow

@@ -31,7 +31,7 @@ def test_a_default_budget_that_cannot_hold_one_model_is_refused_before_any_solve
     log = Log()
     with pytest.raises(acfem.SolverError, match=r"default budget of 600 s cannot hold.*Set study.seconds to \d+"):
         acfem.failure(void, tolerance=0.01, monitor=log)
-    assert not any("unknowns" in line for line in log)
+    assert not log
 
 
 def test_a_given_budget_that_is_too_small_is_announced(void):
