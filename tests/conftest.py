@@ -1,4 +1,8 @@
+import copy
+import functools
 import os
+import sys
+from pathlib import Path
 
 from models import nickel_slit
 
@@ -16,10 +20,31 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def tables_parsed_once():
+    """Let `read_eam` parse each table of the LAMMPS wheel only once. Every call still gets a potential of its own."""
+    module = sys.modules[acfem.read_eam.__module__]
+    read, read_once = module.read_tables, functools.cache(module.read_tables)
+
+    def read_tables(name):
+        path = Path(name) if os.path.exists(name) else module.find_file(name, Path())
+        return copy.deepcopy(read_once(path)) if path.parent == POTENTIALS else read(name)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(module, "read_tables", read_tables)
+        yield
+
+
 @pytest.fixture(params=["cholmod", "superlu"])
 def backend(request, monkeypatch):
     monkeypatch.setenv("ACFEM_SOLVER", request.param)
     return request.param
+
+
+@pytest.fixture
+def no_reconstruction(monkeypatch):
+    """Leave out the search for a reconstructed surface, which takes half the time of a stacking fault."""
+    monkeypatch.setattr("acfem.loading.slab.Slab.reconstruct", lambda slab: (slab.surface_energy(), 0.0))
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,14 @@
 """Problems and helpers that several test files use."""
 
+import io
 import re
 import shlex
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import scipy
@@ -57,6 +60,25 @@ def command(*arguments):
 
 def cli(*arguments, **options):
     return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=300, **options)
+
+
+def cli_here(*arguments):
+    """Like `cli`, but in this process, which saves two seconds. Only output through Python's streams is captured."""
+    from acfem.cli import main
+
+    out, err, argv = io.StringIO(), io.StringIO(), ["acfem", *map(str, arguments)]
+    with (
+        mock.patch("sys.argv", argv),
+        mock.patch.dict("os.environ"),
+        mock.patch.multiple("gc", freeze=mock.DEFAULT, set_threshold=mock.DEFAULT),
+        redirect_stdout(out),
+        redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as end:
+            return subprocess.CompletedProcess(argv, end.code or 0, out.getvalue(), err.getvalue())
+    raise AssertionError("the command has ended without an exit code")
 
 
 def example(name):

@@ -6,7 +6,7 @@ import shlex
 import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
-from models import ROOT, cli, saved_scenario
+from models import ROOT, cli, cli_here, saved_scenario
 
 import acfem
 from acfem.scenario.calculator import load_calculator, read_call
@@ -52,7 +52,7 @@ def test_run_and_check_take_a_calculator(tmp_path):
     assert cli("run", scenario, "--out", "out", "--calculator", "mymodel:make").returncode == 0
     assert acfem.read_result("out").c44 == pytest.approx(expected.c44)
     infinite = saved_scenario(BULK + 'domain.shape = "infinite"', tmp_path)
-    assert cli("check", infinite, "--calculator", "ase.calculators.emt:EMT").returncode == 0
+    assert cli_here("check", infinite, "--calculator", "ase.calculators.emt:EMT").returncode == 0
 
 
 def test_a_run_resumes_with_the_same_calculator_only(tmp_path):

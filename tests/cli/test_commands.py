@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from models import HEXAGON, cli, saved_scenario
+from models import HEXAGON, cli, cli_here, saved_scenario
 
 
 def test_help_imports_nothing_heavy():
@@ -22,6 +22,6 @@ def test_exit_codes_and_one_line_messages(old, new, code, tmp_path):
 
 
 def test_check_passes_a_sound_model_and_fails_qce(tmp_path):
-    assert cli("check", saved_scenario(HEXAGON, tmp_path)).returncode == 0
-    run = cli("check", saved_scenario(HEXAGON.replace('"grac"', '"qce"'), tmp_path))
+    assert cli_here("check", saved_scenario(HEXAGON, tmp_path)).returncode == 0
+    run = cli_here("check", saved_scenario(HEXAGON.replace('"grac"', '"qce"'), tmp_path))
     assert run.returncode == 3 and re.search(r"force patch test +\S+ +no", run.stdout)

@@ -69,6 +69,7 @@ def test_a_cell_that_is_strained_on_purpose_keeps_its_shape():
     assert lattice.prototype.name == "" and lattice.volume == pytest.approx(atoms.get_volume() / 2)
 
 
+@pytest.mark.usefixtures("no_reconstruction")
 def test_the_cubic_cell_of_iron_has_the_fault_the_screw_and_the_tip_of_bcc():
     """The tip has two minima, which differ by 0.8%. The cell of two atoms used to lead the relaxation to the other."""
     iron, found = acfem.read_eam(IRON), []
@@ -117,6 +118,7 @@ def test_a_turned_primitive_cell_has_the_elastic_constants_of_the_cube():
 @pytest.mark.parametrize(
     ("orthorhombic", "shown"), [pytest.param(False, [1, 0, -1, 0], marks=pytest.mark.slow), (True, [1, 1, 0])]
 )
+@pytest.mark.usefixtures("no_reconstruction")
 def test_four_indices_name_a_plane_of_any_cell_of_hcp(orthorhombic, shown):
     magnesium, cell = acfem.read_eam("Mg_mm.eam.fs"), acfem.read_crystal(bulk("Mg", orthorhombic=orthorhombic))
     named, own = (acfem.stacking_fault(one, magnesium, plane=[1, 0, -1, 0], steps=4) for one in (acfem.hcp(), cell))

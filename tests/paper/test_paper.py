@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from models import chain, cli
+from models import chain, cli_here
 
 import acfem
 from acfem import Coupling, Domain, Problem
@@ -96,10 +96,10 @@ def test_the_grac_mode_of_the_hexagon_lies_on_rings_5_to_7(backend):
     "names", [["kappa-law", "chain-mode"], pytest.param(list(EXPERIMENTS), marks=pytest.mark.slow)]
 )
 def test_reproduce_writes_figures_and_data(names, tmp_path):
-    assert cli("reproduce", *names, "--out", tmp_path).returncode == 0
+    assert cli_here("reproduce", *names, "--out", tmp_path).returncode == 0
     for name in names:
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         assert len((tmp_path / f"{name}.csv").read_text().splitlines()) > 5
-    again = cli("reproduce", names[0], "--out", tmp_path)
+    again = cli_here("reproduce", names[0], "--out", tmp_path)
     assert again.returncode == 2 and "--force" in again.stderr

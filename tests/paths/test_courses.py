@@ -21,15 +21,16 @@ BRITTLE = Problem(acfem.triangular("relaxed"), acfem.Morse(a=12), defects=[Crack
 TEXTBOOK = CrackTip(0, [1, 1, 0], [1, -1, 0])
 
 
-def test_every_descent_from_the_fold_of_an_iron_crack_lands_where_the_forces_lead():
+@pytest.mark.parametrize("count", [3, pytest.param(8, marks=pytest.mark.slow)])
+def test_every_descent_from_the_fold_of_an_iron_crack_lands_where_the_forces_lead(count):
     """Steepest descent shows where they lead. The tip has a blunt state too, which releases a third as much."""
     problem = iron(TEXTBOOK, Load(start=1.1, stop=2), radius=14, core=6, order=2)
     history = follow_path(problem, SILENT, Stepping(5e-4, modes=0)).history
     critical, model, t = history.critical[0], history.model, history.critical[0].bracket[1]
     plain = replace(backend_of(model), options=SolverOptions(quasi_newton=QuasiNewtonOptions(memory=0, handover=1e-4)))
     *_, (u, _) = plain.descend_roughly(critical.u + 0.03 * critical.mode / model.norm.strain(critical.mode), t)
-    released = [descend(replace(history, seed=seed), FailureOptions()).event.energy for seed in range(8)]
-    assert released == pytest.approx([model.energy_decrease(critical.u, u, t)] * 8, rel=0.03) and released[0] > 0.4
+    released = [descend(replace(history, seed=seed), FailureOptions()).event.energy for seed in range(count)]
+    assert released == pytest.approx([model.energy_decrease(critical.u, u, t)] * count, rel=0.03) and released[0] > 0.4
 
 
 def test_an_iron_crack_cleaves_through_lammps_too():

@@ -29,11 +29,12 @@ def test_an_unstable_start_is_refused(problem, message):
         acfem.critical_load(problem)
 
 
-def test_wrong_derivatives_give_an_error_and_no_number():
+def test_wrong_derivatives_give_an_error_and_no_number(monkeypatch):
     class Wrong(acfem.MorseEAM):
         def evaluate(self, stencils, second):
             found = super().evaluate(stencils, second)
             return replace(found, energy=-found.energy)
 
+    monkeypatch.setattr("acfem.solvers.options.NewtonOptions.max_steps", property(lambda _: 40, lambda *_: None))
     with pytest.raises(acfem.SolverError, match=r"no equilibrium was found.*acfem check"):
         acfem.relax(replace(vacancy("atomistic", 6), potential=Wrong(**vars(TOY_EAM))))

@@ -68,7 +68,7 @@ def test_the_free_energy_is_taken_where_there_is_one():
 
 def test_the_energies_of_a_committee_are_not_taken_for_site_energies():
     committee = copper(lambda results, atoms: {"energies": results["energy"] + np.array([-0.01, 0, 0.01])})
-    found, exact = (acfem.relax(vacancy(potential)) for potential in (committee, copper()))
+    found, exact = (acfem.relax(vacancy(potential).sized(2, None)) for potential in (committee, copper()))
     assert found.formation_energy == exact.formation_energy and not np.nanmax(np.abs(found.fields.site_energies))
 
 

@@ -48,6 +48,7 @@ SLOW = (
     "copper-void",
     "tungsten-crack",
     "vacancy-convergence",
+    "vacancy-migration",
 )
 SCRIPTS = sorted((ROOT / "scenarios").glob("*.py"))
 
@@ -63,8 +64,9 @@ def test_a_copied_example_runs(name, tmp_path):
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.name)
 def test_a_script_gives_the_answer_of_its_scenario(script, tmp_path, monkeypatch):
-    if (RELEASE / script.name).exists() and (RELEASE / script.name).read_text() == script.read_text():
-        pytest.skip("the compatibility tests run the same script")
+    released = RELEASE / script.name
+    if released.exists() and released.read_text().splitlines()[1:] == script.read_text().splitlines()[1:]:
+        pytest.skip("the compatibility tests run the same script, but for its docstring")
     monkeypatch.chdir(tmp_path)
     names, (key, value, error) = runpy.run_path(str(script)), PINNED[script.stem.replace("_", "-")]
     assert getattr(names.get("result", names.get("mode")), key) == pytest.approx(value, abs=error)

@@ -10,7 +10,7 @@ import time
 from contextlib import ExitStack
 
 import pytest
-from models import NUMBERS_ONLY, cli, command, example, saved_scenario, setfl_text
+from models import NUMBERS_ONLY, cli, cli_here, command, example, saved_scenario, setfl_text
 
 import acfem
 
@@ -59,7 +59,7 @@ def test_an_interrupted_run_resumes_to_the_same_answer(how, tmp_path):
         assert b"Traceback" not in process.communicate()[1] and process.returncode in (130, -9)
     assert not (out / "result.json").exists()
     (other := tmp_path / "other.toml").write_text(HEXAGON)
-    assert "different scenario" in cli("run", other, "--out", out).stderr
+    assert "different scenario" in cli_here("run", other, "--out", out).stderr
     run = cli("run", scenario, "--out", out)
     resumed = acfem.read_result(out)
     assert "resuming" in run.stderr and 0 < resumed.critical_load == pytest.approx(expected.critical_load, abs=1e-8)
@@ -68,7 +68,7 @@ def test_an_interrupted_run_resumes_to_the_same_answer(how, tmp_path):
 
 def test_a_grid_keeps_the_good_points_when_one_fails(tmp_path):
     (scenario := tmp_path / "hexagon.toml").write_text(example("hexagon"))
-    run = cli(
+    run = cli_here(
         "sweep", scenario, "--vary", "coupling.kappa=0:0.1:2", "--vary", "domain.core=6,40", "--out", tmp_path / "out"
     )
     found = rows(tmp_path / "out")
@@ -77,13 +77,19 @@ def test_a_grid_keeps_the_good_points_when_one_fails(tmp_path):
     assert "does not fit" in found[1]["error"] and (tmp_path / "out" / "sweep.png").exists()
 
 
-@pytest.mark.parametrize("vary", ["coupling.kapa=1", "defects.3.radius=1", "coupling.kappa", "coupling.kappa=1:2:x"])
-def test_a_wrong_sweep_is_refused_before_it_starts(vary, tmp_path):
+@pytest.mark.parametrize(
+    ("vary", "named"),
+    [
+        ("coupling.kapa=1", "coupling.kapa"),
+        ("defects.3.radius=1", "defects.3"),
+        ("coupling.kappa", "--vary"),
+        ("coupling.kappa=1:2:x", "FIRST:LAST:COUNT"),
+    ],
+)
+def test_a_wrong_sweep_is_refused_before_it_starts(vary, named, tmp_path):
     (scenario := tmp_path / "hexagon.toml").write_text(HEXAGON)
-    assert (
-        cli("sweep", scenario, "--vary", vary, "--out", tmp_path / "out").returncode == 2
-        and not (tmp_path / "out").exists()
-    )
+    run = cli_here("sweep", scenario, "--vary", vary, "--out", tmp_path / "out")
+    assert run.returncode == 2 and named in run.stderr and not (tmp_path / "out").exists()
 
 
 @pytest.mark.slow

@@ -187,6 +187,7 @@ def test_a_point_with_a_wrong_lattice_does_not_fail_the_others_of_its_potential(
     assert [error.partition(":")[0] for error in result.tables["sweep"]["error"]] == ["", "lattice.species"]
 
 
+@pytest.mark.usefixtures("no_reconstruction")
 def test_force_leaves_a_screen_no_study_of_the_old_potential(monkeypatch):
     monkeypatch.setitem(SYSTEMS, "fcc", SYSTEMS["fcc"]._replace(surfaces=[(1, 1, 0)]))
     arguments = {"out": "out", "structure": "fcc"} | SCREEN

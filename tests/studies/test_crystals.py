@@ -132,6 +132,7 @@ def test_a_crystal_that_the_potential_does_not_hold_is_named():
 
 
 @pytest.mark.parametrize(("cut", "top"), [("shuffle", 1), ("glide", 0)])
+@pytest.mark.usefixtures("no_reconstruction")
 def test_the_faces_of_silicon_cost_what_they_do_in_lammps(cut, top):
     potential = acfem.from_lammps(SILICON, "Si")
     host, ours = (

@@ -84,6 +84,7 @@ def test_the_screw_finds_the_easy_core():
         assert np.abs((values - np.roll(values, 1) + 0.5) % 1 - 0.5) == pytest.approx(1 / 3, abs=0.01)
 
 
+@pytest.mark.usefixtures("no_reconstruction")
 def test_the_stacking_fault_of_copper_has_the_energy_that_lammps_gives():
     problem = line_problem(COPPER, acfem.fcc, WIDE)
     result, a = acfem.stacking_fault(acfem.fcc(), problem.potential), problem.lattice.spacing

@@ -128,6 +128,7 @@ def test_strengths():
     assert_equal(results, ["cauchy_stress"], 1e-4)
 
 
+@pytest.mark.usefixtures("no_reconstruction")
 def test_a_primitive_cell_names_its_planes_in_cubic_indices_too():
     cells = acfem.read_crystal(bulk("Cu", "fcc", 3.6)), acfem.fcc()
     results = [acfem.stacking_fault(one, acfem.metal("Cu"), steps=4) for one in cells]

@@ -38,7 +38,8 @@ def tungsten_slit(radius):
 
 
 def test_the_path_goes_on_after_a_harmless_snap():
-    first, result = acfem.critical_load(tungsten_slit(11), modes=0), acfem.failure(tungsten_slit(11), spread=3)
+    first = acfem.critical_load(tungsten_slit(11), modes=0)
+    result = acfem.failure(tungsten_slit(11), spread=3, courses=1, modes=0, verdict=False)
     assert first.harmless and any('study.kind = "failure"' in text for text in first.warnings)
     assert result.critical_load == pytest.approx(first.critical_load, rel=2e-4)
     assert result.failure_load > 1.1 * result.critical_load

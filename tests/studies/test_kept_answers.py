@@ -136,7 +136,7 @@ def test_a_study_of_the_perfect_crystal_keeps_its_answer_when_the_potential_fail
 
     expected, calls = run(np.inf)
     key = ANSWERS[expected.study]
-    results = [run(moment)[0] for moment in np.linspace(0, calls, 12).astype(int)]
+    results = [run(moment)[0] for moment in (np.linspace(0, 1, 12) ** 3 * calls).astype(int)]
     answers = [result and result.values.get(key) for result in results]
     first = answers.index(expected.values[key])
     assert 0 < first < 11 and answers[first:] == [expected.values[key]] * (12 - first) and not any(answers[:first])

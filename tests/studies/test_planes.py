@@ -15,6 +15,7 @@ def table(file, element=None):
     return acfem.read_eam(POTENTIALS / file, element)
 
 
+@pytest.mark.usefixtures("no_reconstruction")
 def test_the_prismatic_fault_of_zirconium_lies_beside_the_straight_path():
     """LAMMPS with all atoms free gives 0.1344 J/m^2, and 0.2727 on the straight path."""
     found = acfem.stacking_fault(acfem.hcp(), table("Zr_mm.eam.fs"), plane=[1, 0, -1, 0], steps=6)
@@ -23,6 +24,7 @@ def test_the_prismatic_fault_of_zirconium_lies_beside_the_straight_path():
     assert abs(found.stable_fault_vector[3]) == pytest.approx(0.15, abs=0.02)
 
 
+@pytest.mark.usefixtures("no_reconstruction")
 def test_an_antiphase_boundary_relaxes_sideways_but_stays_one():
     """LAMMPS gives 0.2024 J/m^2 with all atoms free, and 0.2157 with the planes held. Two other faults are lower."""
     alloy = acfem.l12(["Ni", "Al"]), table("NiAlH_jea.eam.alloy", "Ni")

@@ -53,6 +53,7 @@ def test_the_precision_covers_the_difference_between_two_programs():
             assert abs(ours.values[key] - theirs.values[key]) <= allowed < 5e-3 * abs(ours.values[key]), key
 
 
+@pytest.mark.usefixtures("no_reconstruction")
 def test_a_ripple_of_the_fault_curve_is_not_taken_for_the_stacking_fault():
     nickel = acfem.from_lammps("pair_style meam\npair_coeff * * library.meam Ni4 Ni.meam Ni4", "Ni")
     fault, fcc = acfem.stacking_fault(acfem.fcc(), nickel, steps=12), acfem.bulk(acfem.fcc(), nickel)
