@@ -55,6 +55,7 @@ def test_run_and_check_take_a_calculator(tmp_path):
     assert cli_here("check", infinite, "--calculator", "ase.calculators.emt:EMT").returncode == 0
 
 
+@pytest.mark.slow
 def test_a_run_resumes_with_the_same_calculator_only(tmp_path):
     class Log(acfem.Monitor, list):
         progress = list.append

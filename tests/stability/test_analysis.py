@@ -215,7 +215,12 @@ def test_the_kappa_law():
 
 
 @pytest.mark.parametrize(
-    "coupling", [Coupling("grac"), Coupling("qce"), Coupling(Reconstructed.grac([0, 0.5, 0.5, 0, 0, 0]))]
+    "coupling",
+    [
+        Coupling("grac"),
+        Coupling("qce"),
+        pytest.param(Coupling(Reconstructed.grac([0, 0.5, 0.5, 0, 0, 0])), marks=pytest.mark.slow),
+    ],
 )
 def test_the_nonlinear_solver_on_a_strip_meets_the_vector_half_space(coupling):
     problem = replace(hexagon(1, -0.5, coupling), domain=Domain(shape="half-space"))

@@ -50,7 +50,7 @@ def assert_equal(results, keys, rel):
     [
         (acfem.diamond, silicon, [3, 1, 1]),
         (acfem.hcp, magnesium, [1, 0, 0]),
-        (acfem.bcc, lambda: table(IRON), [1, 1, 2]),
+        pytest.param(acfem.bcc, lambda: table(IRON), [1, 1, 2], marks=pytest.mark.slow),
     ],
 )
 def test_planes(make, potential, plane):
@@ -78,9 +78,9 @@ def test_the_default_cuts_of_equivalent_planes_break_as_many_bonds(plane):
     ("make", "potential", "plane", "front"),
     [
         (acfem.diamond, silicon, [1, 1, 1], [1, -1, 0]),
-        (acfem.diamond, silicon, [1, 0, 0], [0, 1, 1]),
+        pytest.param(acfem.diamond, silicon, [1, 0, 0], [0, 1, 1], marks=pytest.mark.slow),
         (acfem.hcp, magnesium, [1, 0, 0], [0, 0, 1]),
-        (acfem.hcp, magnesium, [0, 0, 1], [1, 0, 0]),
+        pytest.param(acfem.hcp, magnesium, [0, 0, 1], [1, 0, 0], marks=pytest.mark.slow),
     ],
 )
 def test_notches_and_slits(make, potential, plane, front, layers):

@@ -170,7 +170,7 @@ def test_a_neural_network_relaxes_a_vacancy_as_ase_does():
 @pytest.mark.parametrize(
     ("axes", "stress"),
     [
-        ([[0, 1, 0], [0, 0, 1], [1, 0, 0]], np.diag([0, 0, 1])),
+        pytest.param([[0, 1, 0], [0, 0, 1], [1, 0, 0]], np.diag([0, 0, 1]), marks=pytest.mark.slow),
         ([[1, -1, 0], [1, 1, -2], [1, 1, 1]], np.diag([0, 0, 1])),
     ],
     ids=["a long wave", "a short wave"],

@@ -33,7 +33,12 @@ class Log(acfem.Monitor):
 
 @pytest.mark.parametrize(
     ("study", "seconds"),
-    [(acfem.critical_load, 250), (acfem.critical_load, 400), (acfem.failure, 700), (acfem.failure, 900)],
+    [
+        (acfem.critical_load, 250),
+        (acfem.critical_load, 400),
+        (acfem.failure, 700),
+        pytest.param(acfem.failure, 900, marks=pytest.mark.slow),
+    ],
 )
 def test_the_budget_covers_the_verdict_and_the_descent(study, seconds, ticks):
     log = Log()
