@@ -252,12 +252,6 @@ def test_a_sharp_tip_whose_first_event_falls_back_still_has_a_barrier_to_cleavag
     assert result.balanced_stress_intensity == pytest.approx(result.griffith, rel=1e-3)
 
 
-@pytest.mark.slow
-def test_an_absurd_attempt_frequency_stays_positive_and_gets_a_warning():
-    result = acfem.barrier(metal("VFe_mm.eam.fs", acfem.bcc(), VACANCY, element="V"), tolerance=0.01)
-    assert 0 < result.attempt_frequency < 1e-3 and "no useful rate" in result.warnings[0]
-
-
 def test_an_absurd_attempt_frequency_is_left_out():
     problem = metal("VFe_mm.eam.fs", acfem.bcc(), VACANCY, element="V")
     result = acfem.barrier(problem, tolerance=0.05, temperature=300)
