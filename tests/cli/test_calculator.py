@@ -49,7 +49,7 @@ def module(tmp_path, monkeypatch):
 
 def test_run_and_check_take_a_calculator(tmp_path):
     scenario, expected = saved_scenario(BULK, tmp_path), acfem.bulk(acfem.fcc(), acfem.from_ase(EMT(), "Cu"))
-    assert cli("run", scenario, "--out", "out", "--calculator", "mymodel:make").returncode == 0
+    assert cli_here("run", scenario, "--out", "out", "--calculator", "mymodel:make").returncode == 0
     assert acfem.read_result("out").c44 == pytest.approx(expected.c44)
     infinite = saved_scenario(BULK + 'domain.shape = "infinite"', tmp_path)
     assert cli_here("check", infinite, "--calculator", "ase.calculators.emt:EMT").returncode == 0

@@ -3,7 +3,7 @@
 import runpy
 
 import pytest
-from models import RELEASE, ROOT, cli
+from models import RELEASE, ROOT, cli, cli_here
 
 import acfem
 from acfem.results.values import Values
@@ -74,5 +74,5 @@ def test_a_script_gives_the_answer_of_its_scenario(script, tmp_path, monkeypatch
 
 def test_examples_are_listed_and_not_overwritten(tmp_path):
     assert SCRIPTS and set(examples()) == set(PINNED)
-    assert all(name in cli("examples").stdout for name in ("hexagon", "tungsten-crack"))
+    assert all(name in cli_here("examples").stdout for name in ("hexagon", "tungsten-crack"))
     assert [cli("examples", "hexagon", cwd=tmp_path).returncode for _ in range(2)] == [0, 2]

@@ -60,7 +60,7 @@ def test_an_interrupted_run_resumes_to_the_same_answer(how, tmp_path):
     assert not (out / "result.json").exists()
     (other := tmp_path / "other.toml").write_text(HEXAGON)
     assert "different scenario" in cli_here("run", other, "--out", out).stderr
-    run = cli("run", scenario, "--out", out)
+    run = cli_here("run", scenario, "--out", out)
     resumed = acfem.read_result(out)
     assert "resuming" in run.stderr and 0 < resumed.critical_load == pytest.approx(expected.critical_load, abs=1e-8)
     assert resumed.tables["path"]["t"][0] == 0 and not (out / "checkpoints").exists()

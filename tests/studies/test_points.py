@@ -50,7 +50,7 @@ def test_a_cell_gives_the_values_and_fields_of_a_mesh(void):
 
 
 def test_the_atoms_of_a_cell_are_in_equilibrium_in_lammps(void, tmp_path):
-    acfem.write_result(void[1], tmp_path / "out")
+    acfem.write_result(void[1], tmp_path / "out", pictures=False)
     atoms = acfem.to_atoms(acfem.read_result(tmp_path / "out"))
     box, rotation = atoms.cell.standard_form()
     assert atoms.pbc.all()
