@@ -6,7 +6,7 @@ import shlex
 import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
-from models import ROOT, cli, saved_scenario
+from models import ROOT, cli, cli_here, saved_scenario
 
 import acfem
 from acfem.scenario.calculator import load_calculator, read_call
@@ -49,12 +49,13 @@ def module(tmp_path, monkeypatch):
 
 def test_run_and_check_take_a_calculator(tmp_path):
     scenario, expected = saved_scenario(BULK, tmp_path), acfem.bulk(acfem.fcc(), acfem.from_ase(EMT(), "Cu"))
-    assert cli("run", scenario, "--out", "out", "--calculator", "mymodel:make").returncode == 0
+    assert cli_here("run", scenario, "--out", "out", "--calculator", "mymodel:make").returncode == 0
     assert acfem.read_result("out").c44 == pytest.approx(expected.c44)
     infinite = saved_scenario(BULK + 'domain.shape = "infinite"', tmp_path)
-    assert cli("check", infinite, "--calculator", "ase.calculators.emt:EMT").returncode == 0
+    assert cli_here("check", infinite, "--calculator", "ase.calculators.emt:EMT").returncode == 0
 
 
+@pytest.mark.slow
 def test_a_run_resumes_with_the_same_calculator_only(tmp_path):
     class Log(acfem.Monitor, list):
         progress = list.append

@@ -3,7 +3,7 @@
 import runpy
 
 import pytest
-from models import RELEASE, ROOT, cli
+from models import RELEASE, ROOT, cli, cli_here
 
 import acfem
 from acfem.results.values import Values
@@ -48,7 +48,9 @@ SLOW = (
     "copper-void",
     "tungsten-crack",
     "vacancy-convergence",
+    "vacancy-migration",
 )
+SCRIPTS = sorted((ROOT / "scenarios").glob("*.py"))
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in examples()])
@@ -60,15 +62,17 @@ def test_a_copied_example_runs(name, tmp_path):
     assert "<img" in (tmp_path / "out" / "report.html").read_text()
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "scenarios").glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.name)
 def test_a_script_gives_the_answer_of_its_scenario(script, tmp_path, monkeypatch):
-    if (RELEASE / script.name).exists() and (RELEASE / script.name).read_text() == script.read_text():
-        pytest.skip("the compatibility tests run the same script")
+    released = RELEASE / script.name
+    if released.exists() and released.read_text().splitlines()[1:] == script.read_text().splitlines()[1:]:
+        pytest.skip("the compatibility tests run the same script, but for its docstring")
     monkeypatch.chdir(tmp_path)
     names, (key, value, error) = runpy.run_path(str(script)), PINNED[script.stem.replace("_", "-")]
     assert getattr(names.get("result", names.get("mode")), key) == pytest.approx(value, abs=error)
 
 
 def test_examples_are_listed_and_not_overwritten(tmp_path):
-    assert all(name in cli("examples").stdout for name in ("hexagon", "tungsten-crack"))
+    assert SCRIPTS and set(examples()) == set(PINNED)
+    assert all(name in cli_here("examples").stdout for name in ("hexagon", "tungsten-crack"))
     assert [cli("examples", "hexagon", cwd=tmp_path).returncode for _ in range(2)] == [0, 2]

@@ -187,6 +187,7 @@ def test_a_point_with_a_wrong_lattice_does_not_fail_the_others_of_its_potential(
     assert [error.partition(":")[0] for error in result.tables["sweep"]["error"]] == ["", "lattice.species"]
 
 
+@pytest.mark.usefixtures("no_reconstruction")
 def test_force_leaves_a_screen_no_study_of_the_old_potential(monkeypatch):
     monkeypatch.setitem(SYSTEMS, "fcc", SYSTEMS["fcc"]._replace(surfaces=[(1, 1, 0)]))
     arguments = {"out": "out", "structure": "fcc"} | SCREEN
@@ -244,10 +245,10 @@ def test_a_structure_that_the_potential_lacks_is_no_failure():
 def test_a_row_that_a_failure_has_affected_names_it_and_is_tried_again():
     Path("fail").write_text("100")  # only the phonons need so many atoms
     first = acfem.screen(out="out", structure="fcc", **SCREEN)
-    assert all(text.startswith("approximate") and "CUDA" in text for text in column(first, "status").values())
+    assert {text.startswith("approximate") and "CUDA" in text for text in column(first, "status").values()} == {True}
     assert "tries it again" in first.warnings[0]
     second = acfem.screen(out="out", structure="fcc", **SCREEN)
-    assert all(text.startswith("ok") for text in column(second, "status").values()) and not second.warnings
+    assert {text[:2] for text in column(second, "status").values()} == {"ok"} and not second.warnings
 
 
 def test_only_the_point_that_a_failure_has_affected_is_tried_again(tmp_path):
@@ -263,7 +264,7 @@ def test_only_the_point_that_a_failure_has_affected_is_tried_again(tmp_path):
 def test_a_failure_that_a_study_hides_is_reported_and_leaves_no_checkpoint(tmp_path, monkeypatch):
     def hiding(problem, *arguments, **options):
         Path("fail").write_text("1")
-        with pytest.raises(acfem.SolverError):
+        with pytest.raises(acfem.SolverError, match="CUDA out of memory"):
             problem.potential.compute(np.zeros(1, int), np.zeros((1, 3)), 3 * np.eye(3))
         monkeypatch.setattr(module, "EnergyModels", EnergyModels)
         return EnergyModels(problem, *arguments, **options)

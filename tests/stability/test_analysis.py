@@ -157,6 +157,7 @@ def test_bond_coefficients_reassemble_the_hessian(seed, case):
         square.coefficient * np.sum((nodal[geometry.mesh.find(square.sites + along)] @ square.weights) ** 2)
         for square in found.squares
     )
+    assert found.squares
     assert all(np.allclose(square.weights @ np.column_stack([square.sites, np.ones(6)]), 0) for square in found.squares)
     starts = np.column_stack([0 * found.rows, found.rows]) + along
     for c, step in zip(found.c.T, ([1, 0], [0, 1], [-1, 1]), strict=True):
@@ -214,7 +215,12 @@ def test_the_kappa_law():
 
 
 @pytest.mark.parametrize(
-    "coupling", [Coupling("grac"), Coupling("qce"), Coupling(Reconstructed.grac([0, 0.5, 0.5, 0, 0, 0]))]
+    "coupling",
+    [
+        Coupling("grac"),
+        Coupling("qce"),
+        pytest.param(Coupling(Reconstructed.grac([0, 0.5, 0.5, 0, 0, 0])), marks=pytest.mark.slow),
+    ],
 )
 def test_the_nonlinear_solver_on_a_strip_meets_the_vector_half_space(coupling):
     problem = replace(hexagon(1, -0.5, coupling), domain=Domain(shape="half-space"))

@@ -40,6 +40,7 @@ def turn(direction, M):
 
 
 def assert_equal(results, keys, rel):
+    assert keys and len(results) > 1
     for key in keys:
         assert [one.values[key] for one in results] == pytest.approx([results[0].values[key]] * len(results), rel), key
 
@@ -49,7 +50,7 @@ def assert_equal(results, keys, rel):
     [
         (acfem.diamond, silicon, [3, 1, 1]),
         (acfem.hcp, magnesium, [1, 0, 0]),
-        (acfem.bcc, lambda: table(IRON), [1, 1, 2]),
+        pytest.param(acfem.bcc, lambda: table(IRON), [1, 1, 2], marks=pytest.mark.slow),
     ],
 )
 def test_planes(make, potential, plane):
@@ -77,9 +78,9 @@ def test_the_default_cuts_of_equivalent_planes_break_as_many_bonds(plane):
     ("make", "potential", "plane", "front"),
     [
         (acfem.diamond, silicon, [1, 1, 1], [1, -1, 0]),
-        (acfem.diamond, silicon, [1, 0, 0], [0, 1, 1]),
+        pytest.param(acfem.diamond, silicon, [1, 0, 0], [0, 1, 1], marks=pytest.mark.slow),
         (acfem.hcp, magnesium, [1, 0, 0], [0, 0, 1]),
-        (acfem.hcp, magnesium, [0, 0, 1], [1, 0, 0]),
+        pytest.param(acfem.hcp, magnesium, [0, 0, 1], [1, 0, 0], marks=pytest.mark.slow),
     ],
 )
 def test_notches_and_slits(make, potential, plane, front, layers):
@@ -127,6 +128,7 @@ def test_strengths():
     assert_equal(results, ["cauchy_stress"], 1e-4)
 
 
+@pytest.mark.usefixtures("no_reconstruction")
 def test_a_primitive_cell_names_its_planes_in_cubic_indices_too():
     cells = acfem.read_crystal(bulk("Cu", "fcc", 3.6)), acfem.fcc()
     results = [acfem.stacking_fault(one, acfem.metal("Cu"), steps=4) for one in cells]

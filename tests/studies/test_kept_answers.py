@@ -105,6 +105,7 @@ def seeded_moments(whole, count):
 def test_a_study_that_is_cut_short_keeps_what_it_had_found(name, count, monkeypatch, tmp_path):
     whole, expected, _ = attempt(name, monkeypatch, "budget")
     key, last_step = find_study(expected.study).answer, whole.marks[-1] if whole.marks else np.inf
+    assert expected.values[key] is not None and (whole.loads or name == "ideal" or expected.study == "relax")
     for way in ("budget",) if name.startswith("native") else ("budget", "nan"):
         for moment in seeded_moments(whole, count):
             seen, result, is_answer = attempt(name, monkeypatch, way, moment)
@@ -135,7 +136,7 @@ def test_a_study_of_the_perfect_crystal_keeps_its_answer_when_the_potential_fail
 
     expected, calls = run(np.inf)
     key = find_study(expected.study).answer
-    results = [run(moment)[0] for moment in np.linspace(0, calls, 12).astype(int)]
+    results = [run(moment)[0] for moment in (np.linspace(0, 1, 12) ** 3 * calls).astype(int)]
     answers = [result and result.values.get(key) for result in results]
     first = answers.index(expected.values[key])
     assert 0 < first < 11 and answers[first:] == [expected.values[key]] * (12 - first) and not any(answers[:first])
