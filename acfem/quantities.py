@@ -7,6 +7,7 @@ from typing import Any
 
 BEST_PRECISION = 1e-6  # No smaller relative error is stated, since two programs interpolate a table so differently.
 ALL_DIGITS = 9  # An answer that has no error estimate is shown with this many digits.
+_SMALL = 1e-4  # A smaller value is written with a power of ten, as Python's general format does.
 _MODEL_PARTS = ("size", "mesh", "blend", "boundary", "bracket")  # A finer model reduces these parts of an error.
 
 
@@ -128,6 +129,11 @@ def format_with_error(value: float, error: float | None, digits: int = 4) -> str
     """
     if not error or not math.isfinite(error):
         return f"{value:.{digits}g}"
+    if max(abs(value), error) < _SMALL:
+        power = math.floor(math.log10(max(abs(value), error)))
+        return " +- ".join(
+            f"{part}e{power}" for part in format_with_error(value / 10**power, error / 10**power).split(" +- ")
+        )
     places = _decimal_places(error)
     return f"{round(value, places) + 0.0:.{max(places, 0)}f} +- {format_error(error)}"
 

@@ -41,6 +41,7 @@ def test_a_released_tutorial_runs_unchanged(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text()
     for wrong, right in CORRECTED.get(page.name, {}).items():
+        assert wrong in text
         text = text.replace(wrong, right)
     (tmp_path / page.name).write_text(text)
     run_page(tmp_path / page.name, commands=True)

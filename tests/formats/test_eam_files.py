@@ -98,7 +98,7 @@ def test_a_wrong_element_gets_the_list(element, tmp_path):
 @given(st.data())
 def test_a_mutated_table_gives_a_result_or_a_clear_error(tmp_path_factory, data):
     words = re.split(r"(\s+)", CLEAN)
-    for _ in range(data.draw(st.integers(1, 3))):
+    for _ in range(data.draw(st.integers(0, 3))):
         at = data.draw(st.one_of(st.integers(0, 50), st.integers(0, len(words) - 1)))
         words[at] = data.draw(
             st.sampled_from(["", "\n", "0", "-1", "1e300", "1e-300", "999999999", "nan", "x", "#", "2.5", "7", "²"])
@@ -107,7 +107,7 @@ def test_a_mutated_table_gives_a_result_or_a_clear_error(tmp_path_factory, data)
         potential = read("".join(words), tmp_path_factory.mktemp("eam"))
         result = acfem.bulk(acfem.stress_free(acfem.triangular(), potential), potential)
     except acfem.AcfemError as error:
-        assert "\n" not in str(error) and len(str(error)) > 20
+        assert "\n" not in str(error) and len(str(error)) > 20 and "".join(words) != CLEAN
     else:
         assert np.isfinite(result.energy_per_atom)
 

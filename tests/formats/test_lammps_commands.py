@@ -63,8 +63,11 @@ def test_whatever_gets_through_is_one_plain_defining_line(pieces):
     try:
         commands = acfem.from_lammps([*LINES, "".join(pieces)], "Cu").calculator._commands
     except acfem.InputError:
+        assert "".join(pieces).strip(" \n"), "blank lines must get through"
         return
-    assert all(line.startswith("pair_") and not set(line) & set("\n\r&#$'") for line in commands)
+    assert len(commands) >= len(LINES) and all(
+        line.startswith("pair_") and not set(line) & set("\n\r&#$'") for line in commands
+    )
 
 
 @pytest.mark.parametrize(

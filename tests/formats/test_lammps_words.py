@@ -84,6 +84,7 @@ def test_random_scenarios_hand_lammps_only_allowed_words():
             except acfem.InputError:
                 continue
             accepted += 1
+            assert len(potential.calculator._commands) >= 2
             for command in potential.calculator._commands:
                 lmp.command(f"variable w index {command}")
                 name, *arguments = read_index_variable(lmp)

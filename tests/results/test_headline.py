@@ -13,6 +13,7 @@ from acfem.quantities import format_with_error
         (1234.5, 31, "1230 +- 40"),
         (np.float64(1234.5), np.float64(31), "1230 +- 40"),
         (np.float32(1234.5), np.float32(150), "1230 +- 150"),
+        (1.4062e-5, 3e-8, "1.406e-5 +- 0.003e-5"),
         (0.061391, None, "0.06139"),
     ],
 )

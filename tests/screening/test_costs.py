@@ -23,7 +23,7 @@ def test_an_error_tells_the_atoms_that_were_computed_before_it():
     potential = acfem.from_ase(calculator := Tiring(), "Cu")
     problem = acfem.Problem(acfem.fcc(), potential, defects=[acfem.Vacancies([[0, 0, 0]])])
     before = calculator.computed
-    with pytest.raises(acfem.SolverError) as caught:
+    with pytest.raises(acfem.SolverError, match="MemoryError") as caught:
         acfem.relax(problem, tolerance=0.1)
     # ASE does not compute the same atoms twice in a row.
     assert 100 < calculator.computed - before <= caught.value.atoms_computed < 1.1 * (calculator.computed - before)

@@ -66,7 +66,7 @@ def test_arclength_passes_both_folds_of_the_snap_back():
     assert [point["kind"] for point in result.critical_points] == ["fold", "fold"]
     assert [point["t"] for point in result.critical_points] == pytest.approx([-FOLD.fun, back.fun], abs=1e-8)
     path = result.tables["path"]
-    assert np.all((path["gamma"] < 0) == (path["unstable_modes"] == 1))
+    assert np.all((path["gamma"] < 0) == (path["unstable_modes"] == 1)) and (path["gamma"] < 0).any()
 
 
 def test_arclength_passes_a_bifurcation_once():
