@@ -35,6 +35,10 @@ def _strain_map_of_site(lattice: Lattice) -> tuple[Array, Array, Array]:
 class HarmonicCrystal:
     """The infinite perfect crystal at the deformation gradient F, for small displacements."""
 
+    # Force constants from differences end at the potential's range. The stiffness that long waves then lack decides
+    # their stability, so it is supplied. That costs the short waves up to half a per cent of their frequency.
+    has_exact_long_waves = True
+
     def __init__(self, lattice: Lattice, potential: Potential, F: Array | float | None = None) -> None:
         lattice = settle_spacing(lattice, potential)
         F = lattice.identity if F is None else np.asarray(F, float)
@@ -103,6 +107,8 @@ class HarmonicCrystal:
         lattice, dim, size = self.lattice, self.lattice.dim, len(self.lattice.basis)
         skew, phases = constants - constants.transpose(0, 2, 1), np.exp(1j * k @ (bonds.offsets @ lattice.cell).T)
         spread = np.einsum("rs,rab,rt->rsatb", np.eye(size)[bonds.joins[:, 0]], skew, np.eye(size)[bonds.joins[:, 1]])
+        if not self.has_exact_long_waves:
+            return -np.tensordot(phases, spread, 1)
         own = np.einsum("ri,rab,rj->iajb", bonds.vectors, constants - skew / 2, bonds.vectors) / lattice.volume / size
         strains, volumes = self._strains(k)
         slopes, lacking = strains[:, :, :dim], self._crystal.hessian[:dim, :, :dim] - own[:dim, :, :dim]

@@ -100,7 +100,8 @@ def _render_body(result: Result, pictures: dict[str, bytes]) -> str:
     ]
     for name, value in values.items():
         if isinstance(value, dict) and name not in ("references", "error_parts") and any(value.values()):
-            parts.append(f"<h2>{escape(name.replace('_', ' ').capitalize())}</h2>{_render_pairs(_flatten(value))}")
+            title = add_unit(name.replace("_", " ").capitalize(), pretty_unit(result.quantity(name).unit))
+            parts.append(f"<h2>{escape(title)}</h2>{_render_pairs(_flatten(value))}")
     return "\n".join(parts + [f"<h2>Solver details</h2>{_render_pairs(details)}"] * bool(details))
 
 
