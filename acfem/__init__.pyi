@@ -77,6 +77,7 @@ from .studies.convergence.study import convergence as convergence
 from .studies.critical_load.study import critical_load as critical_load
 from .studies.failure.study import failure as failure
 from .studies.kink_pair.study import kink_pair as kink_pair
+from .studies.phonons.study import phonons as phonons
 from .studies.regions.study import stability_regions as stability_regions
 from .studies.relax.study import relax as relax
 from .studies.stability import stability_constant as stability_constant

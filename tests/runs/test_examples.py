@@ -1,11 +1,13 @@
 """Every shipped scenario and script runs, with a number pinned."""
 
 import runpy
+from typing import get_type_hints
 
 import pytest
 from models import RELEASE, ROOT, cli, cli_here
 
 import acfem
+from acfem.catalogue.study import find_study
 from acfem.results.values import Values
 from acfem.runs.examples import copy_example, examples
 
@@ -15,6 +17,7 @@ PINNED = {
     "copper-fault": ("unstable_fault_energy", 0.1108, 1e-4),
     "copper-notch": ("failure_load", 0.408, 3e-3),
     "copper-partials": ("partial_separation", 72.4, 1.5),
+    "copper-phonons": ("highest_frequency", 8.388, 1e-3),
     "trapped-tip": ("critical_load", 51.64, 0.02),
     "copper-vacancy": ("formation_energy", 1.275, 2e-3),
     "copper-void": ("failure_load", 4.285, 0.02),
@@ -58,7 +61,9 @@ def test_a_copied_example_runs(name, tmp_path):
     key, value, error = PINNED[name]
     result = acfem.run(copy_example(name, tmp_path, force=False)[0], tmp_path / "out")
     assert result.values[key] == pytest.approx(value, abs=error)
-    assert set(result.values) <= set(Values.__annotations__)
+    declared = get_type_hints(find_study(result.study).function)["return"]
+    assert set(result.values) <= {*Values.__annotations__, *declared.__annotations__}
+    assert all(set(table.units) == set(table) for table in result.tables.values())
     assert "<img" in (tmp_path / "out" / "report.html").read_text()
 
 

@@ -1,0 +1,1 @@
+"""The lattice vibrations of the perfect crystal, and its thermal properties."""
