@@ -71,3 +71,11 @@ def test_a_potential_may_state_its_abilities_as_attributes():
 
     found = acfem.bulk(acfem.stress_free(acfem.fcc(), Released()), Released())
     assert found.c11 == pytest.approx(170, rel=0.015) and found.warnings == ("looked at",)
+
+
+def test_a_stored_result_without_quantities_gets_its_units_and_errors():
+    stored = acfem.read_result(RELEASE.with_name("release-3") / "screen/built-in-Cu/perfect_crystal")
+    c11 = stored.quantity("c11")
+    assert (c11.value, c11.unit, c11.error) == (stored.c11, "GPa", stored.precision["c11"]) and f"c11  {c11}" in repr(
+        stored
+    )

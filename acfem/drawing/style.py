@@ -88,7 +88,7 @@ def unit_symbol(result: Result, quantity: str) -> str:
 
 
 def pretty_unit(unit: str) -> str:
-    return unit.replace("angstrom", "Å").replace("^2", "²").replace(" m^0.5", "√m")
+    return unit.replace("angstrom", "Å").replace("^2", "²").replace("^3", "³").replace(" m^0.5", "√m")
 
 
 def add_unit(name: str, unit: str) -> str:

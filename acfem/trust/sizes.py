@@ -21,9 +21,6 @@ from acfem.potentials import abilities_of
 
 _MAX_DEFECT_SIZE = 10  # The first core grows with the size of the defect, up to a size of this many lattice constants.
 _MIN_BLEND_WIDTH = 0.8  # The core extends at least this many lattice constants beyond the cells that touch a defect.
-# For voids in copper, the relative error estimate of a periodic cell is about
-# _CELL_ERROR * ((size + _BOND_SIZE) / radius)^5, with the size of the void in lattice constants.
-_CELL_ERROR, _BOND_SIZE = 0.5, 0.5
 # One node of a mesh takes as long as this many atoms of a cell. With a Hessian it needs far more work than an atom,
 # and with an outside potential it needs more force calls.
 _ATOMS_PER_NODE, _ATOMS_PER_OUTSIDE_NODE = 30, 3
@@ -83,7 +80,8 @@ def first_cell(problem: Problem) -> Problem:
 def _cell_is_cheaper(cell: Problem, mesh: Problem, tolerance: float) -> bool:
     """Compare the last models of the two sequences. The error of a cell falls fast, but its atoms fill a volume."""
     lattice, growth = cell.lattice, CELL_SCHEDULE.core_growth
-    needed = (defect_size(cell) + _BOND_SIZE) * (_CELL_ERROR / tolerance) ** (1 / CELL_SCHEDULE.order)
+    extent = defect_size(cell) + lattice.shell_radius(1) / lattice.spacing / 2  # up to the edge of its outer atoms
+    needed = extent / tolerance ** (1 / CELL_SCHEDULE.order)  # the relative error is a power of extent / radius
     cell = _with_core(cell, max(needed, growth**2 * (cell.domain.radius or 0)))
     mesh, bonds = next_model(next_model(mesh)), cell.bonds()
     atoms, memory = estimate_size(lattice, bonds, cell.domain, cell.defects, False)

@@ -30,7 +30,7 @@ from acfem.trust.refinement import Refinement
 
 _PLANE_TOLERANCE = 2e-3  # in lattice constants; a slip that was typed with few digits leaves its plane by this much
 _MAX_SLIP = 2.0  # in lattice constants; no dislocation has a longer Burgers vector
-_MAX_SLABS = 5  # The last is five times as deep as the first, whose error is usually below 1e-4 already.
+_MAX_SLABS = 5  # The last is five times as deep as the first, which is deep enough in most crystals.
 _FAULT_PHRASES = {
     "surface_energy": "a surface energy",
     "reconstructed_surface_energy": "a reconstructed surface energy",
