@@ -12,13 +12,12 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module  # noqa: TID251 - The studies are found here, although their layer is higher.
 from importlib.util import find_spec
-from string import Template
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 from acfem.catalogue.entries import Crystal, Entry
 from acfem.catalogue.guard import guard
-from acfem.catalogue.parameters import DESCRIPTIONS
+from acfem.docstrings import described
 from acfem.results.result import Result
 
 _PACKAGE = "acfem.studies"
@@ -40,8 +39,7 @@ class Study:
 
     def __call__(self, function: _Function) -> _Function:
         """Register the function of this study, and return it with its guard and its complete docstring."""
-        function.__doc__ = Template(inspect.cleandoc(function.__doc__ or "")).substitute(DESCRIPTIONS)
-        object.__setattr__(self, "function", guard(function, self.kind))
+        object.__setattr__(self, "function", guard(described(function), self.kind))
         _STUDIES[self.kind] = self
         return cast(_Function, self.function)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from acfem.docstrings import described
 from acfem.errors import InputError
 from acfem.formats.atom_files import Types, read_labelled_atoms
 from acfem.lattice import Lattice
@@ -20,6 +21,7 @@ _MAX_GIVEN_ATOMS = 1000  # in the cell before it is reduced; at this size, the s
 _BOND_LENGTH_RANGE = (0.6, 7.0)  # angstrom; the bond lengths of all real crystals lie well within this range
 
 
+@described
 def read_crystal(
     source: Any,
     spacing: Spacing = DEFAULT,
@@ -42,9 +44,7 @@ def read_crystal(
         crystal to zero stress, starting from the given cell.
     orientation : sequence of three Miller directions, optional
         The crystal directions of the axes x, y and z. By default the axes are those of the source.
-    columns : bool, optional
-        If true, the crystal is periodic along z with its shortest period, and fields vary only in x and y. The
-        default is False.
+    $columns
     species : sequence of str, or mapping of int to str, optional
         The element of each atom type, starting with type 1, for a source that only numbers its atoms. By default the
         elements are taken from the source.

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.docstrings import described
 from acfem.errors import InputError
 from acfem.lattice.frames import read_orientation
 from acfem.lattice.lattice import Lattice
@@ -81,20 +82,15 @@ def triangular(spacing: Spacing = DEFAULT, components: int = 2) -> Lattice:
     return _apply_spacing(Lattice("triangular", 1.0, np.array([[1, 0], [0.5, 3**0.5 / 2]]), 2, components), spacing)
 
 
+@described
 def fcc(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
     """Return a face-centred cubic crystal.
 
     Parameters
     ----------
-    spacing : float or "relaxed", optional
-        The edge of the cubic cell, in angstrom for a real material. With "relaxed", acfem finds the stress-free value
-        once the potential is known. The default is "relaxed" for a real material, and 1 for a model potential.
-    orientation : sequence of three sequences of int, optional
-        The Miller indices of the x, y and z axes, which must be at right angles and right-handed. By default they are
-        the axes of the cube.
-    columns : bool, optional
-        If True, the crystal is periodic along z with its shortest period, and fields vary only in x and y. The default
-        is False.
+    $cubic_spacing
+    $cubic_orientation
+    $columns
 
     Returns
     -------
@@ -113,20 +109,15 @@ def fcc(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, colu
     return build_crystal("fcc", Structure(_CUBE, _FACE_CENTRES, _ORIGIN, prototype=FCC), spacing, orientation, columns)
 
 
+@described
 def bcc(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
     """Return a body-centred cubic crystal.
 
     Parameters
     ----------
-    spacing : float or "relaxed", optional
-        The edge of the cubic cell, in angstrom for a real material. With "relaxed", acfem finds the stress-free value
-        once the potential is known. The default is "relaxed" for a real material, and 1 for a model potential.
-    orientation : sequence of three sequences of int, optional
-        The Miller indices of the x, y and z axes, which must be at right angles and right-handed. By default they are
-        the axes of the cube.
-    columns : bool, optional
-        If True, the crystal is periodic along z with its shortest period, and fields vary only in x and y. The default
-        is False.
+    $cubic_spacing
+    $cubic_orientation
+    $columns
 
     Returns
     -------
@@ -143,6 +134,7 @@ def bcc(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, colu
     return build_crystal("bcc", Structure(_CUBE, 0.5 - _CUBE, _ORIGIN, prototype=BCC), spacing, orientation, columns)
 
 
+@described
 def hcp(
     spacing: Spacing = DEFAULT,
     orientation: Orientation | None = None,
@@ -159,9 +151,7 @@ def hcp(
     orientation : sequence of three sequences of int, optional
         The direction of x, the plane that is normal to y, and the direction of z, each as three Miller or four
         Miller-Bravais indices. The axes must be right-handed. By default x is along a, and z is along c.
-    columns : bool, optional
-        If True, the crystal is periodic along z with its shortest period, and fields vary only in x and y. The default
-        is False.
+    $columns
     ratio : float, optional
         The ratio c / a, from 1.2 to 2.2. The default is the ideal ratio sqrt(8/3). If the spacing is relaxed, the ratio
         is relaxed with it.
@@ -187,20 +177,15 @@ def hcp(
     return build_crystal("hcp", Structure(frame, _CUBE, basis, prototype=HCP), spacing, orientation, columns)
 
 
+@described
 def diamond(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False) -> Lattice:
     """Return a crystal with the diamond cubic structure, such as silicon.
 
     Parameters
     ----------
-    spacing : float or "relaxed", optional
-        The edge of the cubic cell, in angstrom for a real material. With "relaxed", acfem finds the stress-free value
-        once the potential is known. The default is "relaxed" for a real material, and 1 for a model potential.
-    orientation : sequence of three sequences of int, optional
-        The Miller indices of the x, y and z axes, which must be at right angles and right-handed. By default they are
-        the axes of the cube.
-    columns : bool, optional
-        If True, the crystal is periodic along z with its shortest period, and fields vary only in x and y. The default
-        is False.
+    $cubic_spacing
+    $cubic_orientation
+    $columns
 
     Returns
     -------
@@ -217,6 +202,7 @@ def diamond(spacing: Spacing = DEFAULT, orientation: Orientation | None = None, 
     return build_crystal("diamond", structure, spacing, orientation, columns)
 
 
+@described
 def b2(
     species: Sequence[str], spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False
 ) -> Lattice:
@@ -226,15 +212,9 @@ def b2(
     ----------
     species : sequence of two str
         The elements [A, B]. A is on the corners of the cube, and B is at its centre.
-    spacing : float or "relaxed", optional
-        The edge of the cubic cell, in angstrom for a real material. With "relaxed", acfem finds the stress-free value
-        once the potential is known. The default is "relaxed" for a real material, and 1 for a model potential.
-    orientation : sequence of three sequences of int, optional
-        The Miller indices of the x, y and z axes, which must be at right angles and right-handed. By default they are
-        the axes of the cube.
-    columns : bool, optional
-        If True, the crystal is periodic along z with its shortest period, and fields vary only in x and y. The default
-        is False.
+    $cubic_spacing
+    $cubic_orientation
+    $columns
 
     Returns
     -------
@@ -251,6 +231,7 @@ def b2(
     return build_crystal("b2", structure, spacing, orientation, columns)
 
 
+@described
 def l12(
     species: Sequence[str], spacing: Spacing = DEFAULT, orientation: Orientation | None = None, columns: bool = False
 ) -> Lattice:
@@ -260,15 +241,9 @@ def l12(
     ----------
     species : sequence of two str
         The elements [A, B]. B is on the corners of the cube, and A is at the centres of its faces.
-    spacing : float or "relaxed", optional
-        The edge of the cubic cell, in angstrom for a real material. With "relaxed", acfem finds the stress-free value
-        once the potential is known. The default is "relaxed" for a real material, and 1 for a model potential.
-    orientation : sequence of three sequences of int, optional
-        The Miller indices of the x, y and z axes, which must be at right angles and right-handed. By default they are
-        the axes of the cube.
-    columns : bool, optional
-        If True, the crystal is periodic along z with its shortest period, and fields vary only in x and y. The default
-        is False.
+    $cubic_spacing
+    $cubic_orientation
+    $columns
 
     Returns
     -------

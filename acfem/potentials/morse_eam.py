@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acfem.arrays import Array, Width, compiled, width
+from acfem.docstrings import described
 from acfem.errors import InputError
 from acfem.lattice import Lattice
 from acfem.potentials.central import FunctionValues
@@ -12,6 +13,7 @@ from acfem.potentials.pairs import Morse
 from acfem.potentials.protocol import Derivatives, Stencils
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class MorseEAM(Morse):
     """The many-body model potential of Ortner, Shapeev and Zhang.
@@ -22,11 +24,8 @@ class MorseEAM(Morse):
 
     Parameters
     ----------
-    shells : int, optional
-        The number of neighbour shells of the undeformed lattice that interact, from 1 to 20. The default is 1.
-    pair_weight : float, optional
-        The factor of the pair term. The default is 1. Both atoms of a pair count its energy, so 0.5 counts each pair
-        once.
+    $shells
+    $pair_weight
     a : float
         The stiffness parameter of the Morse pair term.
     b : float

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.docstrings import described
 from acfem.errors import InputError
 from acfem.lattice import Lattice
 from acfem.potentials.central import CentralPotential, FunctionValues
@@ -27,6 +28,7 @@ class ShellPotential(CentralPotential):
         return lattice.shell_radius(self.shells)
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class Morse(ShellPotential):
     """The Morse pair potential, over a fixed number of neighbour shells.
@@ -36,11 +38,8 @@ class Morse(ShellPotential):
 
     Parameters
     ----------
-    shells : int, optional
-        The number of neighbour shells of the undeformed lattice that interact, from 1 to 20. The default is 1.
-    pair_weight : float, optional
-        The factor of the pair term. The default is 1. Both atoms of a pair count its energy, so 0.5 counts each pair
-        once.
+    $shells
+    $pair_weight
     a : float
         The stiffness parameter. A larger value gives a narrower energy well.
 
@@ -65,6 +64,7 @@ class Morse(ShellPotential):
         ), None
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class LennardJones(ShellPotential):
     """The Lennard-Jones pair potential, over a fixed number of neighbour shells.
@@ -74,11 +74,8 @@ class LennardJones(ShellPotential):
 
     Parameters
     ----------
-    shells : int, optional
-        The number of neighbour shells of the undeformed lattice that interact, from 1 to 20. The default is 1.
-    pair_weight : float, optional
-        The factor of the pair term. The default is 1. Both atoms of a pair count its energy, so 0.5 counts each pair
-        once.
+    $shells
+    $pair_weight
 
     Examples
     --------

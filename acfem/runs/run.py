@@ -8,6 +8,7 @@ from pathlib import Path
 
 from acfem.along.binding_map import Distribute
 from acfem.catalogue.study import find_study
+from acfem.docstrings import described
 from acfem.errors import OUT_OF_MEMORY, AcfemError, InputError, SolverError, require_extra
 from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
@@ -49,6 +50,7 @@ def read_problem(path: Path, allow_styles: Collection[str] = (), calculator: str
         return build_problem(scenario, input_files(scenario, path.parent, allow_styles), allow_styles)
 
 
+@described
 def run(
     scenario: str | Path,
     out: str | Path | None = None,
@@ -70,14 +72,9 @@ def run(
         The folder for results and checkpoints. An interrupted run resumes from it. Without it, nothing is written.
     force : bool, optional
         Discard everything that is stored in `out`, even for a different scenario. The default is False.
-    monitor : Monitor, optional
-        The object that receives progress reports. By default nothing is reported.
-    allow_styles : collection of str, optional
-        LAMMPS pair styles that you trust, in addition to those in acfem's list.
-    calculator : str, optional
-        The name ``"module:function"`` of a function that returns an ASE calculator. That calculator replaces the
-        scenario's potential, whose `element` stays. The module may be the path of a Python file. Plain arguments may
-        follow, as in ``"module:function(size='small')"``.
+    $monitor
+    $allow_styles
+    $calculator
     workers : int or None, optional
         The number of local processes for the sites of the study "binding". None gives as many as in a sweep. With the
         default, 1, no process is started. Otherwise a script needs the guard ``if __name__ == "__main__":``.

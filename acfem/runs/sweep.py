@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from acfem.catalogue.study import find_study
+from acfem.docstrings import described
 from acfem.errors import InputError
 from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
@@ -42,6 +43,7 @@ _QUANTITIES = {  # the quantity of each other key that has a unit
 }
 
 
+@described
 def sweep(
     scenario: str | Path,
     vary: Mapping[str, Sequence[Any]],
@@ -72,21 +74,15 @@ def sweep(
     paired : bool, optional
         Take the first values of all lists together, then the second values, and so on. By default every combination
         of the values is run.
-    workers : int, optional
-        The number of local processes. By default there is one for each core. A calculator gets one for each GPU that
-        it can use, and only as many as fit in the memory.
+    $workers
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then run the points. By default they run locally.
     force : bool, optional
         Discard everything that is stored in `out`, even for a different scenario. The default is False.
-    monitor : Monitor, optional
-        The object that receives progress reports. By default nothing is reported.
+    $monitor
     allow_styles : collection of str, optional
         LAMMPS pair styles that you trust, in addition to those in acfem's list. The workers receive them too.
-    calculator : str, optional
-        The name ``"module:function"`` of a function that returns an ASE calculator. That calculator replaces the
-        scenario's potential, whose `element` stays. The module may be the path of a Python file. Plain arguments may
-        follow, as in ``"module:function(size='small')"``.
+    $calculator
     full : bool, optional
         Also write the results of each point, as `run` would, to a folder below ``out/points``. The default is False.
 

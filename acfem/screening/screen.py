@@ -10,6 +10,7 @@ from typing import Any
 
 from acfem.catalogue.entries import Entry
 from acfem.catalogue.systems import SYSTEMS
+from acfem.docstrings import described
 from acfem.errors import InputError, unknown_name_error
 from acfem.formats.files import lock_folder
 from acfem.formats.lammps.commands import list_styles
@@ -38,6 +39,7 @@ _OUTPUT = {"pictures": True, "paraview": False, "atoms": False}
 _Names = str | Sequence[str] | None
 
 
+@described
 def screen(
     potentials: str | Path | Sequence[str | Path] = (),
     out: str | Path | None = None,
@@ -85,18 +87,14 @@ def screen(
         The relative error of loads and barriers against the infinite crystal. The default is 0.02.
     budget : Budget, optional
         The limits on the time and the memory of each study. The default is 600 seconds and half the machine's memory.
-    workers : int, optional
-        The number of local processes. By default there is one for each core. A calculator gets one for each GPU that
-        it can use, and only as many as fit in the memory.
+    $workers
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then run the studies. By default they run locally.
     force : bool, optional
         Discard everything that is stored in `out`. The default is False, which allows only to add potentials and
         properties.
-    monitor : Monitor, optional
-        The object that receives progress reports. By default nothing is reported.
-    allow_styles : collection of str, optional
-        LAMMPS pair styles that you trust, in addition to those in acfem's list.
+    $monitor
+    $allow_styles
 
     Returns
     -------

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.docstrings import described
 from acfem.errors import InputError
 from acfem.geometry.defects.protocol import Hole, atoms_within, centre_offset, translate_centre
 from acfem.geometry.sites import unique_sites
@@ -19,6 +20,7 @@ from acfem.lattice.reduction import CellChange
 _TIP_LENGTH = 1.0  # the core surrounds this length at each end of the slit, in lattice constants
 
 
+@described
 @dataclass(frozen=True)
 class Crack(Hole):
     """A crack of finite length in the plane y = 0, made by removing atoms.
@@ -34,9 +36,7 @@ class Crack(Hole):
         The number of atomic planes that are removed.
     centre : sequence of int, optional
         The central site, in lattice coordinates. The default is the origin.
-    cut : str or int, optional
-        In a crystal with a basis, the gap between atomic planes at which the lower face lies: "shuffle" for the widest
-        gap, "glide" for the narrowest, or the number of the atomic plane below the gap. The default is the widest gap.
+    $face_cut
 
     Examples
     --------

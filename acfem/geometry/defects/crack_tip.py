@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.docstrings import described
 from acfem.errors import InputError
 from acfem.geometry.defects.protocol import Atoms, Defect, describe_cut
 from acfem.geometry.slits import Slit
@@ -27,6 +28,7 @@ _MAX_LAYERS = 199  # a blunter notch should be treated by continuum mechanics al
 _MAX_RESIDUAL_STRAIN = 1e-5
 
 
+@described
 @dataclass(frozen=True)
 class CrackTip(Defect):
     """The tip of a semi-infinite crack that lies along the negative x axis.
@@ -44,9 +46,7 @@ class CrackTip(Defect):
         default, the lattice keeps its own orientation.
     front : sequence of int, optional
         The Miller indices of the direction of the crack front. Give both `plane` and `front`, or neither.
-    cut : str or int, optional
-        In a crystal with a basis, the gap between atomic planes at which the lower face lies: "shuffle" for the widest
-        gap, "glide" for the narrowest, or the number of the atomic plane below the gap. The default is the widest gap.
+    $face_cut
 
     Examples
     --------
