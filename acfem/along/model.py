@@ -22,7 +22,7 @@ from acfem.model import Model, Problem
 from acfem.model.model import NO_MATRIX
 from acfem.potentials import ABSENT
 from acfem.potentials.cluster import cluster_forces
-from acfem.solvers.backends import ForceBackend
+from acfem.solvers.forces import ForceBackend
 from acfem.solvers.options import LONG_LINE
 from acfem.solvers.strings import Landscape
 from acfem.solvers.system import ForceSystem

@@ -9,7 +9,7 @@ from acfem.errors import InputError
 from acfem.model import Model, Problem
 from acfem.potentials import abilities_of
 from acfem.solvers import PathRequest
-from acfem.solvers.options import EXACT
+from acfem.solvers.options import EXACT, ROUGH
 from acfem.states import Event
 
 FINEST_RESOLUTION, WIDEST_RESOLUTION = 1e-12, 0.1  # of a bracket; rounding limits the first
@@ -21,7 +21,6 @@ _BEFORE_LIMIT = 0.999  # of the largest stress that the crystal carries; at that
 _FAR_PUSH = 0.03  # along the critical mode; it skips some twenty calls of creeping, and is still short of any barrier
 _EVENTS_BEFORE_MARCHING = 3  # a plain load step costs more calls than a long step of the continuation
 _FINE = 1e-8  # the strain across a bracket up to which equilibria must be exact; a wider bracket needs less
-_ROUGHEST = 1e-8  # the largest residual strain of an equilibrium
 _COUPLED_IMPERFECTION = 2e-3  # the asymmetry of a coupled mesh leaves dips of an eigenvalue below this fraction
 _SEEDED_IMPERFECTION = 4e-3  # an atomistic region that has followed the damage is asymmetric too
 
@@ -61,7 +60,7 @@ class Stepping:
         """Return what the solvers are asked to do in this model."""
         # The Newton step after each factorisation squares the residual, so a wide bracket allows a loose one.
         loose = EXACT * (self.resolution * model.load_speed(model.path.first_load) / _FINE) ** 2
-        balance = EXACT if self.exact else float(np.clip(loose, EXACT, _ROUGHEST))
+        balance = EXACT if self.exact else float(np.clip(loose, EXACT, ROUGH))
         # Only an exactly symmetric model keeps its bifurcations sharp. Coarse meshes and fitted interfaces need not be.
         imperfection = PathRequest.imperfection
         if problem.lattice.dim > 1 and model.has_defects and model.coupling.has_interface:

@@ -1,4 +1,4 @@
-"""The ways to solve a system: directly, with its Hessian, or on forces alone.
+"""What all ways to solve a system share: with its Hessian in `direct`, and without in `forces`.
 
 A backend minimises, takes one load step, and finds the lowest modes. Everything above it is the same for all.
 """
@@ -7,26 +7,47 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, cast
-
-import numpy as np
+from enum import Enum
+from typing import ClassVar
 
 from acfem.arrays import Array
-from acfem.linalg import lowest_modes
-from acfem.solvers import probing, stations
+from acfem.linalg import Factor
 from acfem.solvers.folds import FoldGuess
 from acfem.solvers.forecast import Forecast
-from acfem.solvers.newton import OnIndefinite, newton_steps
-from acfem.solvers.options import FEW_CALLS, SolverOptions
-from acfem.solvers.path import Critical, PathPoint, PathRequest, UnstableStart
+from acfem.solvers.newton import OnIndefinite
+from acfem.solvers.options import SolverOptions
+from acfem.solvers.path import Critical, PathPoint, PathRequest
 from acfem.solvers.quasi_newton import minimise_on_forces, quasi_newton_steps
-from acfem.solvers.stations import Rejection, Station
 from acfem.solvers.subspace import Subspace
-from acfem.solvers.system import ForceSystem, Iterate, System
+from acfem.solvers.system import Iterate, System
 
-_PUSH = 0.05  # the strain by which a state leaves a saddle; the slope there is clear to the minimiser
-_NO_STIFFNESS = 1e-6  # times the modulus; an eigenvalue is computed to this accuracy, so a smaller one counts as zero
-_ROUGH_STIFFNESS = 1e-3  # times the modulus; this accuracy suffices for the modes of a saddle
+PUSH = 0.05  # the strain by which a state leaves a saddle along a negative mode; a minimiser sees the slope there
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """A stable equilibrium, together with what the next step needs."""
+
+    point: PathPoint
+    factor: Factor  # solves with the Hessian there
+    tangent: Array  # du / dt
+    buckling_mode: Array  # (n, 1) the mode that sets the buckling step
+
+    def speed(self, system: System) -> float:
+        """Return the largest strain per unit of load."""
+        return system.norm.strain(self.tangent) + system.load_speed(self.point.t)
+
+    def softest_mode(self, system: System) -> Array:
+        """Return the buckling mode after one inverse iteration, with unit norm."""
+        mode = self.factor.solve(system.norm @ self.buckling_mode[:, 0])
+        return mode / system.norm(mode)
+
+
+class Rejection(Enum):
+    """The reason why a load step was not accepted."""
+
+    NO_EQUILIBRIUM = "no stable equilibrium lies within the trust radius"
+    UNSTABLE = "the equilibrium there is unstable"
 
 
 @dataclass(frozen=True)
@@ -36,15 +57,16 @@ class Backend(ABC):
     system: System
     options: SolverOptions = field(default_factory=SolverOptions)
 
-    has_energy: ClassVar[bool]  # whether a state has an energy; otherwise only the work along a way is known
-    has_site_energies: ClassVar[bool]  # whether another model can be made cheaply from the same site energies
-    is_expensive: ClassVar[bool]  # whether force calls dominate the cost
-    predicts_exactly: ClassVar[bool]  # whether the buckling step sees every mode, and not just the softest
-    path_tolerance: ClassVar[float] = 0.0  # of the energy of a state that only starts a path or ends a descent
+    has_energy: ClassVar[bool] = True  # whether a state has an energy; otherwise only the work along a way is known
+    has_site_energies: ClassVar[bool] = True  # whether another model can be made cheaply from the same site energies
+    is_expensive: ClassVar[bool] = False  # whether force calls dominate the cost
+    predicts_exactly: ClassVar[bool] = True  # whether the buckling step sees every mode, and not just the softest
+    path_tolerance: ClassVar[float] = 0.0  # the relative error of the energy at the start of a path or after a descent
 
-    @abstractmethod
     def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
-        """Yield the iterates of `minimise`, from the first to the last."""
+        """Yield the iterates of `minimise`, from the first to the last. The default method is L-BFGS."""
+        options = self.options.quasi_newton
+        return minimise_on_forces(self.system, options, u, t, tolerance, self.has_energy, on_indefinite)
 
     def minimise(self, u: Array, t: float = 0.0, tolerance: float = 0.0, on_indefinite: OnIndefinite = None) -> Iterate:
         """Descend to an equilibrium. With a `tolerance`, its energy has about that relative error.
@@ -84,9 +106,20 @@ class Backend(ABC):
     def first_station(self, point: PathPoint, request: PathRequest) -> Station | Rejection:
         """Examine the equilibrium from which a path starts."""
 
-    @abstractmethod
     def advance(self, here: Station, t: float, forecast: Forecast, request: PathRequest) -> Station | Rejection:
         """Predict, correct and examine the equilibrium at the load t."""
+        system, options = self.system, self.options.continuation
+        step = forecast.tangent_factor(t - here.point.t)
+        predicted, applied = step * system.norm.strain(here.tangent), step * system.load_speed(here.point.t)
+        radius = options.trust_per_predicted * predicted + options.trust_per_applied * applied
+        radius = min(radius + options.trust_for_rounding, options.max_strain / 2) + system.noise
+        return self._correct(here, t, here.point.u + step * here.tangent, radius, request)
+
+    @abstractmethod
+    def _correct(
+        self, here: Station, t: float, guess: Array, trust_radius: float, request: PathRequest
+    ) -> Station | Rejection:
+        """Find and examine the equilibrium that lies within the strain `trust_radius` of the guess."""
 
     @abstractmethod
     def locate_fold(self, guess: FoldGuess, like: PathPoint, resolution: float) -> tuple[PathPoint, Critical] | None:
@@ -96,9 +129,9 @@ class Backend(ABC):
         """
 
     @property
-    @abstractmethod
     def can_certify(self) -> bool:
         """Whether the Hessian can be factorised, which proves a state stable or unstable."""
+        return False
 
     def unstable_mode(self, u: Array, t: float) -> Array | None:
         """Return a mode of negative stiffness at an equilibrium, or None if it is stable.
@@ -119,96 +152,9 @@ class Backend(ABC):
     def leave_saddle(self, u: Array, t: float) -> Array | None:
         """Return a configuration a little way down from an equilibrium, or None if it is stable."""
         mode = self.unstable_mode(u, t)
-        return None if mode is None else u + _PUSH * mode / self.system.norm.strain(mode)
-
-
-class DirectBackend(Backend):
-    """Newton's method. A Cholesky factorisation certifies each stable state."""
-
-    has_energy = has_site_energies = predicts_exactly = True
-    is_expensive = False
-
-    def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
-        return newton_steps(self.system, self.options.newton, u, t, tolerance, on_indefinite)
-
-    def first_station(self, point: PathPoint, request: PathRequest) -> Station | Rejection:
-        found = Iterate(point.u, self.system.evaluate(point.u, point.t, hessian=True, rate=True))
-        no_mode = np.empty((self.system.size, 0))
-        return stations.examine(self.system, self.options, found, point.t, point.modes, no_mode, request.modes)
-
-    def advance(self, here: Station, t: float, forecast: Forecast, request: PathRequest) -> Station | Rejection:
-        return stations.advance(self.system, self.options, here, t, forecast, request)
-
-    def locate_fold(self, guess: FoldGuess, like: PathPoint, resolution: float) -> tuple[PathPoint, Critical] | None:
-        return stations.locate_fold(self.system, self.options, guess, like, resolution)
-
-    @property
-    def can_certify(self) -> bool:
-        return self.system.factoriser.affordable
-
-    def unstable_mode(self, u: Array, t: float) -> Array | None:
-        if not self.can_certify:
-            return super().unstable_mode(u, t)
-        system = self.system
-        if system.factoriser.cholesky(hessian := system.evaluate(u, t, hessian=True).hessian) is not None:
-            return None
-        lowest = lowest_modes(hessian, system.norm_matrix, system.factoriser, tolerance=_NO_STIFFNESS)
-        if lowest.values[0] > -_NO_STIFFNESS * system.modulus:
-            raise UnstableStart("the equilibrium has a mode without stiffness. Is an atom cut off by the defects?")
-        return lowest.vectors[:, 0]
-
-    def two_lowest_modes(self, u: Array, t: float, guess: Array) -> tuple[Array, Array]:
-        if not self.can_certify:
-            return super().two_lowest_modes(u, t, guess)
-        system, hessian = self.system, self.system.evaluate(u, t, hessian=True).hessian
-        lowest = lowest_modes(hessian, system.norm_matrix, system.factoriser, 2, _ROUGH_STIFFNESS)
-        return lowest.values, lowest.vectors
-
-
-class GreenBackend(DirectBackend):
-    """L-BFGS with the lattice Green's function. All its steps together cost less than one Hessian."""
-
-    def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
-        return minimise_on_forces(self.system, self.options.quasi_newton, u, t, tolerance, True, on_indefinite)
-
-    @property
-    def can_certify(self) -> bool:
-        return False
-
-
-class ForceBackend(Backend):
-    """L-BFGS and Anderson acceleration. An iteration on differences of forces tests stability, but proves nothing."""
-
-    system: ForceSystem
-    has_energy = has_site_energies = predicts_exactly = False
-    is_expensive = True
-    path_tolerance = 1e-2  # the residual is then that of a long load step
-
-    def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
-        return minimise_on_forces(self.system, self.options.quasi_newton, u, t, tolerance, False, on_indefinite)
-
-    def first_station(self, point: PathPoint, request: PathRequest) -> Station | Rejection:
-        found, guesses = Iterate(point.u, self.system.evaluate(point.u, point.t)), point.modes.reshape(len(point.u), -1)
-        return probing.examine(self.system, self.options.probing, found, point.t, guesses, None)
-
-    def advance(self, here: Station, t: float, forecast: Forecast, request: PathRequest) -> Station | Rejection:
-        return probing.advance(self.system, self.options, here, t, forecast)
-
-    def locate_fold(self, guess: FoldGuess, like: PathPoint, resolution: float) -> tuple[PathPoint, Critical] | None:
-        return probing.locate_fold(self.system, self.options, guess, like, resolution)
-
-    @property
-    def can_certify(self) -> bool:
-        return False
+        return None if mode is None else u + PUSH * mode / self.system.norm.strain(mode)
 
 
 def _add_work(iterates: Iterator[Iterate], work: float) -> Iterator[Iterate]:
     """Return the iterates with the work of the earlier steps added to their energies."""
     return (Iterate(u, replace(evaluation, energy=evaluation.energy + work)) for u, evaluation in iterates)
-
-
-def backend_of(system: System) -> Backend:
-    """Return the backend that suits the system, with the default options."""
-    if not system.has_hessian:
-        return ForceBackend(cast(ForceSystem, system), FEW_CALLS)
-    return GreenBackend(system) if system.has_green_function else DirectBackend(system)

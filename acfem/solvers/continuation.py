@@ -11,15 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acfem.errors import SolverError
-from acfem.solvers.backends import Backend
+from acfem.solvers.backends import Backend, Rejection, Station
 from acfem.solvers.critical import classify_end, has_softened, is_dip, is_foreseen, locate_imperfect_bifurcation
 from acfem.solvers.folds import FoldGuess
 from acfem.solvers.forecast import Forecast, make_forecast
 from acfem.solvers.options import ContinuationOptions
 from acfem.solvers.path import Critical, Path, PathPoint, PathRequest
-from acfem.solvers.stations import Rejection, Station
 
-_AT_STOP = 1e-3  # in resolutions; a step that ends this near to the last load goes all the way
+_ROUNDING = 1e-3  # the rounding of a load is less than this fraction of the resolution
 
 
 @dataclass
@@ -37,10 +36,10 @@ class _StepControl:
     def choose_step(self, speed: float, forecast: Forecast) -> float:
         options, unit = self.options, self.resolution
         aim = forecast.distance - max(forecast.safety_margin, options.min_step * unit)
-        aim = aim if forecast.distance > options.near_end * unit else 0
+        aim = aim if forecast.distance > (1 - options.min_step) * unit else 0
         longest = options.max_strain / speed if speed > 0 else np.inf
         step = min(max(aim, self.stride), self.request.stop / self.request.steps, self.limit, longest)
-        return max(step, unit * (options.crossing_step if step <= 0 or self.was_rejected else options.min_step))
+        return max(step, unit * (1 - _ROUNDING if step <= 0 or self.was_rejected else options.min_step))
 
     def shorten(self, step: float) -> None:
         """Halve a rejected step, or quarter it if it follows another rejection."""
@@ -73,7 +72,7 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
             return
         resolution = max(resolution, request.relative_resolution * t)
         control.resolution = zoom * resolution
-        forecast = make_forecast(points, options)
+        forecast = make_forecast(points)
         distance = min(forecast.distance, here.point.buckling_step / 2)
         width = max(resolution, request.relative_resolution * (t + distance))
         furthest = min(search_within, request.stop - t, backend.options.fold.max_resolutions * width)
@@ -85,7 +84,7 @@ def follow(backend: Backend, earlier: Sequence[PathPoint], request: PathRequest)
                 return
             search_within = backend.options.fold.retry * distance
         step = control.choose_step(here.speed(backend.system), forecast)
-        target = request.stop if t + step > request.stop - _AT_STOP * control.resolution else t + step
+        target = request.stop if t + step > request.stop - _ROUNDING * control.resolution else t + step
         there, is_shortest = backend.advance(here, target, forecast, request), target - t <= control.resolution
         if there is Rejection.NO_EQUILIBRIUM and is_shortest:
             if zoom == 1 and not (backend.predicts_exactly or has_softened(points)):

@@ -9,10 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from acfem.solvers.backends import Backend
+from acfem.solvers.backends import Backend, Rejection, Station
 from acfem.solvers.forecast import make_forecast
 from acfem.solvers.path import Critical, PathPoint
-from acfem.solvers.stations import Rejection, Station
 from acfem.solvers.system import System
 
 _RECOVERY = 1.001  # a smaller rise of the eigenvalue may be the error of its estimate
@@ -35,7 +34,7 @@ def has_softened(points: Sequence[PathPoint]) -> bool:
 
 def is_foreseen(backend: Backend, points: Sequence[PathPoint], resolution: float) -> bool:
     """Return whether an instability can explain why there is no equilibrium within `resolution` of the last point."""
-    distance = make_forecast(points, backend.options.continuation).distance
+    distance = make_forecast(points).distance
     return (
         distance <= max(_FAR_RESOLUTIONS * resolution, _FAR_FRACTION * points[-1].t)
         or (has_softened(points) and not backend.predicts_exactly)
@@ -76,7 +75,7 @@ def classify_end(
 ) -> Critical:
     """Return the critical point between `here` and the load `rejected`, which is within `resolution` of it."""
     system, t, is_lost = backend.system, here.point.t, reason is Rejection.NO_EQUILIBRIUM
-    mode, distance = here.softest_mode(system), make_forecast(points, backend.options.continuation).distance
+    mode, distance = here.softest_mode(system), make_forecast(points).distance
     load = min(t + distance, rejected)
     # The approach tells the kind, at a distance where neither the bracket nor an imperfection blurs it.
     floor = imperfection * points[0].buckling_gamma

@@ -4,7 +4,6 @@ The load is then a smooth function of that displacement, and the fold is its max
 so each equilibrium takes a few force calls and no test of stability. Only the last stable one is tested.
 """
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.solvers.anderson import Anderson
 from acfem.solvers.options import FoldOptions
 from acfem.solvers.path import Critical, PathPoint
 from acfem.solvers.system import System
 
-_DEPENDENT = 1e-6  # a combination of earlier changes whose squared size is this much smaller holds only their errors
 _MIN_CURVATURE = 0.02  # of the predicted one; it stands in where the samples are straight or bend upwards
 _SKEW = 0.1  # of its fall from the highest sample; by so much, a distant sample may depart from the parabola
 _CURVATURE_ERROR = 2  # times the predicted curvature, so that any three good samples outweigh the prediction
@@ -75,7 +74,7 @@ class _Corrector:
         self._system, self._options, self._solve = system, options, matrix.solve
         self._mode = mode / np.sqrt(mode @ matrix.multiply(mode))
         self._rate: Array | None = None
-        self._secants: deque[tuple[Array, Array, Array]] = deque(maxlen=options.memory)
+        self._anderson = Anderson()
 
     def _step(self, gradient: Array) -> tuple[Array, Array]:
         """Return a step for (u, t), and the vector whose product with it is the squared size of the forces."""
@@ -85,34 +84,22 @@ class _Corrector:
         rest = gradient + change * self._rate
         return np.append(-self._solve(rest), change), np.append(-rest / coupling**2, change)
 
-    def _mix(self, x: Array, step: Array, dual: Array) -> tuple[Array, Array, Array]:
-        """Add the combination of earlier changes that leaves the least forces."""
-        if not self._secants:
-            return x, step, dual
-        moves, steps, duals = map(np.array, zip(*self._secants, strict=True))
-        sizes = np.sqrt(np.abs(np.sum(steps * duals, axis=1))) + np.finfo(float).tiny
-        scaled = duals / sizes[:, None]
-        weights = np.linalg.lstsq(scaled @ steps.T / sizes, -scaled @ step, rcond=_DEPENDENT)[0] / sizes
-        return x + weights @ moves, step + weights @ steps, dual + weights @ duals
-
     def __call__(self, guess: Sample, accuracy: float) -> Sample | None:
         """Return the equilibrium near the guess, with this accuracy of its load, or None if there is none."""
-        system, options, last = self._system, self._options, None
-        x = np.append(guess.u, guess.t)
+        system, options, x = self._system, self._options, np.append(guess.u, guess.t)
+        self._anderson.restart()
         for _ in range(options.max_corrections):
-            evaluation = system.evaluate(x[:-1], x[-1], rate=self._rate is None)
+            evaluation = system.evaluate(x[:-1], t := x[-1], rate=self._rate is None)
             self._rate = evaluation.rate if self._rate is None else self._rate
-            here = (x, *self._step(evaluation.gradient))
-            if not np.isfinite(here[1].sum()):
+            step, dual = self._step(evaluation.gradient)
+            if not np.isfinite(step.sum()):
                 return None
-            if last is not None:
-                self._secants.append(tuple(np.subtract(here, last)))
-            last, (x, step, dual) = here, self._mix(*here)
+            x, step, dual = self._anderson.mix(x, step, dual)
             x, left = x + step, np.sqrt(abs(step @ dual))
-            has_strayed = system.norm.strain(x[:-1] - guess.u) > options.trust_radius
+            has_strayed = system.norm.strain(x[:-1] - guess.u) > options.max_strain
             if has_strayed or abs(x[-1] / guess.t - 1) > options.max_distance:
                 return None
-            if (error := abs(x[-1] - last[0][-1]) / 2 + options.mode_error * left) < accuracy:
+            if (error := abs(x[-1] - t) / 2 + options.mode_error * left) < accuracy:
                 return Sample(guess.progress, float(x[-1]), x[:-1], error)
         return None
 
@@ -127,12 +114,13 @@ def find_fold(
     correct = _Corrector(system, options, guess.mode, matrix)
     samples = [Sample(0.0, guess.t, guess.u)] * guess.is_exact
     longest = options.max_strain / system.norm.strain(guess.to_fold)
+    max_drop = (1 - options.accuracy) * resolution  # with its error, the last stable point is within the resolution
     for _ in range(options.max_samples):
         top, load, curvature = _parabola(samples, guess)
         gap = np.sqrt(options.drop * resolution / curvature)  # the progress over which the load falls by that much
         if not np.isfinite(top + load + gap):
             return None
-        before = [s for s in samples if s.progress < top - gap / 4 and load - s.t < options.max_drop * resolution]
+        before = [s for s in samples if s.progress < top - gap / 4 and load - s.t < max_drop]
         after = [s for s in samples if s.progress > top + gap / 2]
         is_passed = bool(after) and load - after[0].t < options.max_fall * resolution
         good = [s for s in samples if s.error <= options.accuracy * max(resolution, load - s.t)]

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acfem.solvers.options import ContinuationOptions
 from acfem.solvers.path import PathPoint
 
+BUCKLING_ACCURACY = 3e-3  # the relative error of a buckling step, and so the smallest margin of a prediction
+_MAX_MARGIN = 0.3  # a larger fraction of the distance would waste steps, since a rejected step is simply halved
 _FOLD, _BIFURCATION = 0.5, 1.0  # the lowest eigenvalue falls like the distance to these powers
 
 
@@ -28,16 +29,16 @@ class Forecast:
         return step
 
 
-def make_forecast(points: Sequence[PathPoint], options: ContinuationOptions) -> Forecast:
+def make_forecast(points: Sequence[PathPoint]) -> Forecast:
     """Return the prediction from the last points. Its margin follows the error of the previous prediction."""
     distance, exponent = _extrapolate(points)
     if not np.isfinite(distance):
         return Forecast(distance, exponent, 0.0)
-    if len(points) == 1:
-        return Forecast(distance, exponent, options.first_margin * distance)
+    if len(points) == 1:  # one point cannot tell a bifurcation from a fold, which would be nearer
+        return Forecast(distance, exponent, (1 - _FOLD) * distance)
     moved = points[-1].t - points[-2].t
     last_error = abs(_extrapolate(points[:-1])[0] - moved - distance) / (moved + distance)
-    return Forecast(distance, exponent, distance * float(np.clip(last_error, options.min_margin, options.max_margin)))
+    return Forecast(distance, exponent, distance * float(np.clip(last_error, BUCKLING_ACCURACY, _MAX_MARGIN)))
 
 
 def _extrapolate(points: Sequence[PathPoint]) -> tuple[float, float]:

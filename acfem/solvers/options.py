@@ -7,6 +7,7 @@ that would balance the largest unbalanced force.
 from dataclasses import dataclass, field
 
 EXACT = 1e-12  # the residual strain of an exact equilibrium, which is a little above rounding
+ROUGH = 1e-8  # this residual strain is enough where a Newton step follows, which squares it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,14 +45,7 @@ class ContinuationOptions:
 
     max_strain: float = 0.08  # predicted for one step; over more, a bond's stiffness changes too much to extrapolate
     max_attempts: int = 2000  # of steps; a smooth path takes some tens
-    # A step aims short of the predicted critical load, by a fraction of the distance that follows the last error.
-    first_margin: float = 0.5  # with only one point, the predicted distance may be twice that of a fold
-    min_margin: float = 0.003  # the accuracy of a buckling step
-    max_margin: float = 0.3  # a larger one would waste steps, since a rejected step is simply halved
-    # Near the end, steps count in resolutions. Together these put the critical load inside the last step.
     min_step: float = 0.3  # this is also the smallest safety margin
-    near_end: float = 0.7  # a predicted critical load within this distance is stepped over
-    crossing_step: float = 0.999  # the length of that step, which rounding must not make longer than the resolution
     # On forces alone, a bond may soften abruptly. A step that fails for no visible reason is tried again,
     closer_look: float = 1 / 16  # down to this fraction of the resolution
     # Where the forces have a kink, the corrector fails without any instability. A minimisation then takes the step.
@@ -66,21 +60,11 @@ class ContinuationOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BucklingOptions:
-    """The options of the linearised buckling analysis with a Hessian."""
-
-    probe_strain: float = 2e-5  # of the finite difference for the Hessian's rate; above rounding, below its curvature
-    accuracy: float = 3e-3  # of the buckling step, relatively; no prediction is trusted further than this
-    max_iterations: int = 20  # this is ample for a start from the previous mode
-
-
-@dataclass(frozen=True, kw_only=True)
 class ProbingOptions:
     """The options of a load step on forces alone. Eigenvalues are relative to the preconditioner, so about 1."""
 
     residual_per_strain: float = 3e-3  # times the applied strain of a step; beyond a fold, a larger residual remains
     max_residual: float = 1e-5  # after a long step
-    max_corrections: int = 30  # the corrector usually takes five to ten
     patience: int = 5  # corrections without a new lowest residual, after which no equilibrium is near
     min_trust_radius: float = 0.02  # a soft mode magnifies the previous residual to a part of this, in any step
     probe_strain: float = 1e-3  # of the finite difference for a mode's softening; far above a stiffness's error
@@ -88,9 +72,8 @@ class ProbingOptions:
     modes: int = 2  # that one state hands to the next
     random_steps: int = 6  # from a random vector; they magnify a mode without stiffness some hundred times
     mode_accuracy: float = 0.02  # a mode's squared residual must be below this fraction of its eigenvalue,
-    soft_eigenvalue: float = 0.02  # or of this value if the eigenvalue is smaller
     tangent_accuracy: float = 0.05  # the relative residual of a tangent, which only predicts the next state
-    max_refinements: int = 25  # of modes or of a tangent, which usually take a few
+    max_iterations: int = 30  # of modes or of a tangent, which usually take a few
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,20 +87,16 @@ class FoldOptions:
     max_strain: float = 0.03  # between two samples; like a load step's trust radius, it is too short to skip a fold
     max_samples: int = 12  # three suffice if the guess is good
     drop: float = 0.45  # the samples aim this far below the maximum, on both sides of it
-    max_drop: float = 0.85  # the last stable point may lie this far below it
     max_fall: float = 4.0  # of the sample beyond the maximum; further away, the load need not follow a parabola
     accuracy: float = 0.15  # of a sample's load, so that the maximum is found to about a fifth of the resolution
     slack: float = 0.3  # far below the maximum, this fraction of the remaining rise replaces the resolution
     # The corrector:
     mode_error: float = 0.1  # the fraction of the other unbalanced forces that acts on the load
-    trust_radius: float = 0.03  # a larger correction means that the mode does not describe the branch
     max_corrections: int = 15  # most samples take two to five
-    memory: int = 30  # changes that it keeps, from all samples
     # With a Hessian:
     min_resolution: float = 2e-5  # as a fraction of the load; load steps converge faster to a narrower bracket
     max_resolution: float = 2e-3  # a few load steps reach a wider bracket, and extrapolate the load more accurately
     shift: float = 0.02  # times the modulus; it makes the Hessian near a fold positive, as a preconditioner must be
-    balance: float = 1e-8  # the residual of the last stable point, which its factorisation then squares
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,7 +135,6 @@ class SolverOptions:
     newton: NewtonOptions = field(default_factory=NewtonOptions)
     quasi_newton: QuasiNewtonOptions = field(default_factory=QuasiNewtonOptions)
     continuation: ContinuationOptions = field(default_factory=ContinuationOptions)
-    buckling: BucklingOptions = field(default_factory=BucklingOptions)
     probing: ProbingOptions = field(default_factory=ProbingOptions)
     fold: FoldOptions = field(default_factory=FoldOptions)
     saddle: SaddleOptions = field(default_factory=SaddleOptions)

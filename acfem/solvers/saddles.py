@@ -12,12 +12,12 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.solvers.anderson import anderson_steps
+from acfem.solvers.backends import PUSH
 from acfem.solvers.path import PathPoint
 from acfem.solvers.quasi_newton import quasi_newton_steps
 from acfem.solvers.strings import Hump, Image, Landscape, NoPath, find_highest_hump, relax_string
 from acfem.solvers.system import Iterate, residual
 
-_SIDE_STEP = 0.05  # the strain by which a path leaves a ridge along its second negative mode
 _NO_SADDLE = "no saddle with one negative mode was found on its hump"
 _MAX_ROUNDS = 5  # of minimising and leaving a saddle, at the end of a descent
 
@@ -111,7 +111,7 @@ def _leave_ridge(landscape: Landscape, saddle: Saddle, hump: Hump) -> Image:
     norm, options = landscape.backend.system.norm, landscape.backend.options.saddle
     along = saddle.modes.T @ norm.normal_to(hump.direction)
     side = saddle.modes @ [-along[1], along[0]]  # the combination of the two that does not lead along the path
-    beside = landscape.at(saddle.image.u + _SIDE_STEP * side / norm.strain(side))
+    beside = landscape.at(saddle.image.u + PUSH * side / norm.strain(side))
     return landscape.relax_across(beside, hump.direction, hump.height, accuracy=options.accuracy)
 
 

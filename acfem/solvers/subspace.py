@@ -66,12 +66,12 @@ class Subspace:
     def refine_modes(self, count: int = 1) -> RitzPairs:
         """Extend the subspace until its lowest `count` modes are accurate, and return them."""
         options = self._options
-        for _ in range(options.max_refinements):
+        for _ in range(options.max_iterations):
             values, weights = self._lowest_in_basis()
             residuals = weights.T @ self._images - values[:, None] * (weights.T @ self._springs)
             steps = np.array([self._system.precondition(residual) for residual in residuals])
             errors = np.abs(np.sum(residuals * steps, axis=1))
-            wanted = errors > options.mode_accuracy * np.maximum(np.abs(values), options.soft_eigenvalue)
+            wanted = errors > options.mode_accuracy * np.maximum(np.abs(values), options.mode_accuracy)
             wanted &= values - errors**0.5 <= values[count - 1]  # a higher mode matters only if it may fall that low
             if not wanted.any() or not self.add(steps[wanted.argmax()], residuals[wanted.argmax()]):
                 break
@@ -86,7 +86,7 @@ class Subspace:
     def solve_accurately(self, b: Array) -> Array:
         """Solve J x = b iteratively."""
         size = b @ self._system.precondition(b)
-        for _ in range(self._options.max_refinements):
+        for _ in range(self._options.max_iterations):
             left = b - np.linalg.solve(self._basis @ self._images.T, self._basis @ b) @ self._images
             step = self._system.precondition(left)
             if left @ step <= self._options.tangent_accuracy**2 * size or not self.add(step, left):

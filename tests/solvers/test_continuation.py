@@ -11,8 +11,8 @@ import acfem
 from acfem import Coupling, Domain, Load
 from acfem.paper.hexagon import hexagon
 from acfem.solvers import PathPoint, PathRequest, backend_of, follow
-from acfem.solvers.backends import DirectBackend
-from acfem.solvers.stations import Rejection
+from acfem.solvers.backends import Rejection
+from acfem.solvers.direct import DirectBackend
 
 
 def test_tracked_eigenvalues_are_the_lowest():

@@ -5,7 +5,7 @@ import pytest
 
 from acfem.assembly import Evaluation
 from acfem.errors import SolverError
-from acfem.solvers.backends import GreenBackend
+from acfem.solvers.direct import GreenBackend
 from acfem.solvers.saddles import Goal, connect
 from acfem.solvers.strings import Landscape
 
