@@ -2,7 +2,7 @@
 
 from acfem.linalg.cholmod import Factor
 from acfem.linalg.conjugate_gradients import conjugate_gradients
-from acfem.linalg.eigen import Modes, davidson, lowest_modes
+from acfem.linalg.eigen import Modes, lobpcg, lowest_modes
 from acfem.linalg.factor import Factoriser
 from acfem.linalg.symmetric import Pattern, SymmetricMatrix
 
@@ -13,6 +13,6 @@ __all__ = [
     "Pattern",
     "SymmetricMatrix",
     "conjugate_gradients",
-    "davidson",
+    "lobpcg",
     "lowest_modes",
 ]

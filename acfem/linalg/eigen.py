@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import qr
 
 from acfem.arrays import Array
 from acfem.errors import SolverError
@@ -16,7 +17,6 @@ from acfem.linalg.factor import Factoriser
 from acfem.linalg.symmetric import SymmetricMatrix
 
 Operator = Callable[[Array], Array]
-_MAX_BASIS_SIZE = 40  # the number of vectors that are collected before the iteration restarts
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Modes:
     errors: Array  # (k,) the squared residuals in the norm of the preconditioner
 
 
-def davidson(
+def lobpcg(
     a: Operator,
     b: Operator,
     precondition: Operator,
@@ -37,59 +37,26 @@ def davidson(
     done: Callable[[Modes], Array],
     limit: int,
 ) -> Modes:
-    """Return the lowest `count` eigenpairs by the block Davidson method, starting from the columns of `start`.
+    """Return the lowest `count` eigenpairs by the locally optimal block preconditioned conjugate gradient method.
 
-    The iteration stops when `done` is True for every pair, or after `limit` steps.
+    The iteration stops when `done` is True for every pair, or after `limit` steps. Unlike scipy's version, it starts
+    from any number of columns, which may be dependent, and it measures residuals in the norm of the preconditioner.
     """
-    size = len(start)
-    count = min(count, size)
-    capacity = _MAX_BASIS_SIZE + start.shape[1] + 3 * count
-    basis, a_basis, b_basis = np.empty((3, capacity, size))  # one vector per row
-    projected = np.empty((capacity, capacity))
-    used, new = 0, start.T
+    block = start
     for _ in range(limit + 1):
-        new, b_new = _orthonormalise(new, b, basis[:used], b_basis[:used])
-        if used and not len(new):
+        basis = qr(block, mode="economic", check_finite=False)[0]
+        a_basis, b_basis = a(basis), b(basis)
+        sizes, axes = np.linalg.eigh(basis.T @ b_basis)
+        axes = axes[:, sizes > 0] / np.sqrt(sizes[sizes > 0])  # rounding may make a nearly singular B indefinite
+        values, weights = np.linalg.eigh(axes.T @ (basis.T @ a_basis) @ axes)
+        values, weights = values[:count], axes @ weights[:, :count]
+        residuals = a_basis @ weights - b_basis @ (weights * values)
+        steps = precondition(residuals)
+        modes = Modes(values, basis @ weights, np.abs(np.sum(residuals * steps, axis=0)))
+        if (is_done := done(modes)).all():
             break
-        fresh = slice(used, used + len(new))
-        basis[fresh], a_basis[fresh], b_basis[fresh] = new, a(new.T).T, b_new
-        used += len(new)
-        projected[fresh, :used] = a_basis[fresh] @ basis[:used].T
-        values, weights = np.linalg.eigh(projected[:used, :used])
-        lowest = weights[:, :count].T
-        residual = lowest @ a_basis[:used] - (values[:count, None] * lowest) @ b_basis[:used]
-        new = precondition(residual.T).T
-        modes = Modes(values[:count], (lowest @ basis[:used]).T, np.abs(np.sum(residual * new, axis=1)))
-        new = new[~done(modes)]
-        if not len(new):
-            break
-        if used + len(new) > capacity:
-            keep = _MAX_BASIS_SIZE // 4 + count
-            for rows in (basis, a_basis, b_basis):
-                rows[:keep] = weights[:, :keep].T @ rows[:used]
-            projected[:keep, :keep], used = np.diag(values[:keep]), keep
+        block = np.hstack([modes.vectors, block[:, :count], steps[:, ~is_done]])
     return modes
-
-
-def _orthonormalise(new: Array, b: Operator, basis: Array, b_basis: Array) -> tuple[Array, Array]:
-    """Make the rows of `new` B-orthonormal to `basis` and to each other. Return them and their products with B.
-
-    Rows that are linearly dependent are dropped.
-    """
-    lengths = np.linalg.norm(new, axis=1)
-    for _ in range(2):
-        new = new - (new @ b_basis.T) @ basis
-    remaining = np.linalg.norm(new, axis=1)
-    new = (new / np.maximum(remaining, 1e-300)[:, None])[remaining > 1e-11 * lengths]
-    if not len(new):
-        return new, new
-    image = b(new.T).T
-    for _ in range(2):
-        values, rotation = np.linalg.eigh(new @ image.T)
-        keep = values > 1e-11 * values[-1]
-        scaling = (rotation[:, keep] / np.sqrt(values[keep])).T
-        new, image = scaling @ new, scaling @ image
-    return new, image
 
 
 def shift_below(a: SymmetricMatrix, b: SymmetricMatrix, factoriser: Factoriser) -> tuple[float, Factor]:
@@ -116,7 +83,7 @@ def lowest_modes(
     upper, fraction = np.inf, 0.03
     for _ in range(100):
         is_bracketed = upper - lower <= 2 * margin
-        modes = davidson(
+        modes = lobpcg(
             a.__matmul__,
             b.__matmul__,
             factor.solve,

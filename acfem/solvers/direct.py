@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.linalg import davidson, lowest_modes
+from acfem.linalg import lobpcg, lowest_modes
 from acfem.solvers.backends import Backend, Rejection, Station
 from acfem.solvers.folds import FoldGuess, Preconditioner, find_fold
 from acfem.solvers.forecast import BUCKLING_ACCURACY
@@ -59,7 +59,7 @@ class DirectBackend(Backend):
         probe = _PROBE_STRAIN / speed
         change = system.evaluate(u + probe * here.tangent, t + probe, hessian=True).hessian.plus(-1, hessian)
         noise = np.sqrt(system.norm.areas) * np.random.default_rng(system.factoriser.count).normal(size=system.size)
-        worst = davidson(
+        worst = lobpcg(
             change.__matmul__,
             hessian.__matmul__,
             factor.solve,

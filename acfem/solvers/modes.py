@@ -3,7 +3,7 @@
 import numpy as np
 
 from acfem.arrays import Array
-from acfem.linalg import Factor, Modes, SymmetricMatrix, davidson
+from acfem.linalg import Factor, Modes, SymmetricMatrix, lobpcg
 from acfem.solvers.system import System
 
 _ACCURACY = 1e-4  # of an eigenvalue, relatively; eigenvalues that are closer than this count as degenerate
@@ -25,7 +25,7 @@ def track_modes(
     for _ in range(7 if previous.size else 0):
         fresh.append(factor.solve(system.norm @ fresh[-1]))
     start = np.hstack([previous.reshape(system.size, -1), *fresh])
-    found = davidson(hessian.__matmul__, system.norm.__matmul__, factor.solve, start, count, _has_converged, 10)
+    found = lobpcg(hessian.__matmul__, system.norm.__matmul__, factor.solve, start, count, _has_converged, 10)
     if previous.shape != found.vectors.shape:
         return found.values, found.vectors
     return _match(found, system.norm @ previous)
