@@ -12,13 +12,13 @@ from acfem.arrays import Array
 from acfem.errors import SolverError
 from acfem.solvers.saddles import find_top_saddle
 
-_LEEWAY = 0.4  # of the strain of a guess, by which it may relax; with more, it would shrink or grow instead
-_SPACING = 0.4  # of the strain of the largest pair, between two images
-_FINE = 1e-4  # the accuracy of the relaxation of distant kinks, as a fraction of their energy
-RELAXATION_ERROR = 2e-3  # relatively; the soft modes of the kinks gain up to this much beyond that accuracy
-SADDLE_ERROR = 0.02  # relatively; narrow kinks have barriers of their own, and so neighbouring saddles that differ so
-_ATTRACTION_ERROR = 5  # the largest factor that lines of 33 to 101 periods have shown, in vanadium
-_APART = 0.1  # between two separate kinks, the line comes this near to each valley
+_ACCURACY = 1e-4  # the relaxation of distant kinks ends when it predicts a gain below this fraction of their energy
+RELAXATION_ERROR = 2e-3  # the soft modes of the kinks, which that prediction misses, gain up to this fraction more
+SADDLE_ERROR = 0.02  # narrow kinks have barriers of their own, so neighbouring saddles differ by this fraction
+# The error of the attraction is of second order in its ratio to the energy. No closed form gives the coefficient. This
+# is the largest that lines of 33 to 101 periods have shown, in vanadium.
+_ATTRACTION_ERROR = 5
+_APART = 0.1  # between two separate kinks, the line comes within this fraction of the step of each valley
 
 
 class Pair(NamedTuple):
@@ -38,12 +38,12 @@ def relax_distant_kinks(string: String, periods: int) -> Pair:
     step = string.step
     model, straight = LongModel(step.path.first_state, periods), LongModel(step.path.first_state, 1).landscape
     landscape, guess = model.landscape, model.repeat(step.displacements(string.shape(periods)))
-    found = landscape.relax_across(landscape.at(guess), model.repeat(step.chord), string.enthalpy, accuracy=_FINE)
+    found = landscape.relax_across(landscape.at(guess), model.repeat(step.chord), string.enthalpy, accuracy=_ACCURACY)
     shares = step.shares_of(model.slices(found.u))
     if shares.min() > _APART or shares.max() < 1 - _APART:
         raise SolverError(f"the two kinks overlap on a line of {periods} periods. Raise study.periods, or remove it.")
     # In the model, the next valley differs from the first by a small energy, which would count in every period.
-    valley = straight.relax_across(straight.at(step.chord), step.chord, string.enthalpy / periods, accuracy=_FINE)
+    valley = straight.relax_across(straight.at(step.chord), step.chord, string.enthalpy / periods, accuracy=_ACCURACY)
     energy = found.energy - valley.energy * shares.sum() + attraction(step, periods)
     return Pair(float(energy), step.positions(shares), LongLine.of(model.straight, model.slices(found.u)))
 
@@ -76,12 +76,12 @@ def find_critical_pair(string: String, periods: int) -> Pair:
     """
     step, model = string.step, LongModel(string.step.path.first_state, periods)
     landscape, images = model.landscape, [model.landscape.at(np.zeros(model.size))]
+    fraction = landscape.backend.options.saddle.max_fraction
     for shape in (string.shape(periods), string.growing_shape(periods)):
         guess = model.repeat(step.displacements(shape))
-        images.append(
-            landscape.relax_across(landscape.at(guess), guess, string.enthalpy, _LEEWAY * model.norm.strain(guess))
-        )
-    spacing = _SPACING * landscape.distance(images[0].u, images[-1].u)
+        leeway = fraction * model.norm.strain(guess)  # with more room, the pair would shrink or grow instead
+        images.append(landscape.relax_across(landscape.at(guess), guess, string.enthalpy, leeway))
+    spacing = fraction * landscape.distance(images[0].u, images[-1].u)
     saddle = find_top_saddle(landscape, images, spacing, True)
     if (shares := step.shares_of(model.slices(saddle.image.u))).min() > _APART * shares.max():
         raise SolverError(f"the critical pair fills the line of {periods} periods. Raise study.periods, or remove it.")

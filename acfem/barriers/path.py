@@ -21,12 +21,9 @@ from acfem.solvers.strings import Hump, Landscape, NoPath
 from acfem.states import History
 from acfem.trust.correction import correct_energy
 
-_FRACTIONS = (0.25, 0.5, 0.75, 1.0)  # of the straight way, at which the bond lists are completed before the search
-_MAX_ROUNDS = 4  # of solving and completing the bond lists; most paths take one or two
-_SAME_POINT = 0.4  # of the distance to its neighbours; a minimum or a saddle that moves further has vanished
-_AS_LOW = 1.002  # times the lowest barrier; two paths over equivalent saddles differ by less
-_JAGGED = 1e-4  # the strain from jumps of the forces; it is 2e-3 in Ni_u3, and below 1e-6 if its cutoff is smoothed
-_LOAD_STEP = 1e-4  # as a fraction of the load, for the derivative of the barrier
+_MAX_ROUNDS = 4  # a round solves the path and completes its bond lists; most paths take one or two
+_AS_LOW = 1.002  # the barriers of two paths over equivalent saddles differ by less than this factor
+_LOAD_STEP = 1e-4  # the derivative of the barrier is a difference over this fraction of the load
 
 
 def stationary_indices(path: History) -> range:
@@ -74,14 +71,14 @@ def _has_right_modes(path: History) -> bool:
 
 def _connect(ends: Ends, monitor: Monitor) -> History:
     start, t = ends.start.carry_to(ends.end), ends.start.point.t
-    way = [PathPoint(t, start.point.u + fraction * (ends.end.point.u - start.point.u)) for fraction in (0, *_FRACTIONS)]
+    way = [PathPoint(t, u) for u in np.linspace(start.point.u, ends.end.point.u, 5)]  # the bond lists must cover it
     path = History(start.problem, start.model, start.growth, way, notes=start.notes).complete_bonds_at(range(len(way)))
     start = path.first_state
     goal = Goal(path.last.u, ends.is_open, lambda u: ends.is_reached(start, start.displace(u)))
     try:
         points = connect(Landscape(path.backend, t, start.point.u), goal, monitor.progress)
     except NoPath as error:
-        if not path.model.force_jump or path.model.noise < _JAGGED:
+        if not path.model.force_jump or path.model.noise < path.backend.options.quasi_newton.stuck:
             raise
         raise NoPath(
             error.symptom,
@@ -124,10 +121,9 @@ def _solve_stationary_points(path: History) -> History | None:
             image = landscape.at(
                 guess if k == nodes[-1] and path.is_open else backend.minimise(guess, t, end_tolerance(path.problem)).u
             )
-        room = min(landscape.distance(point.u, points[j].u) for j in nodes if abs(j - k) == nodes.step)
-        if image is None or landscape.distance(image.u, guess) > _SAME_POINT * room + landscape.distance(
-            guess, point.u
-        ):
+        # A point that has moved more than half of the way to a neighbour has vanished.
+        room = min(landscape.distance(point.u, points[j].u) for j in nodes if abs(j - k) == nodes.step) / 2
+        if image is None or landscape.distance(image.u, guess) > room + landscape.distance(guess, point.u):
             return None
         moves.append(image.u - point.u)
         rises.append(image.energy - point.energy)

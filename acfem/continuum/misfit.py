@@ -15,14 +15,11 @@ from acfem.continuum.fitted import FittedDensity
 from acfem.continuum.norm import strain_scales
 from acfem.potentials.outside_crystal import OutsideCrystal
 
-_WIDTH = 0.3  # of a kernel, as a fraction of the spread of the deformations; the error of a fit varies on that scale
+_WIDTH = 0.3  # the error of a fit varies over this fraction of the spread of the deformations, so a kernel is as wide
 # With the first variance, the Peierls stress in the SNAP potential Ta06A is within 0.1% of that with exact stresses.
 # The second takes a third of the calls, and serves at loads that a path only passes.
 FINE_VARIANCE, ROUGH_VARIANCE = 0.03, 0.15
-_MAX_SAMPLES = 600  # for one set of elements, which usually needs under two hundred
-# The next two are powers of the strain relative to the far field.
-_RESOLVED_POWER = 0.5  # the kernels act on this power, so that they resolve the small strains of distant elements too
-_ERROR_POWER = 1.5  # the error of a fit grows like this power, so it is divided by that before it is interpolated
+_MAX_SAMPLES = 600  # this bounds the calls for one set of elements, which usually needs under two hundred
 _NO_STRAIN = 1e-12  # this keeps an element without strain from a division by zero
 
 
@@ -44,7 +41,7 @@ class ExactStresses:
         candidates = np.concatenate([self._columns, columns])
         x = ((candidates - far) * self._scales).reshape(len(candidates), -1)
         sizes = np.linalg.norm(x, axis=1, keepdims=True) + _NO_STRAIN
-        x = x * sizes ** (_RESOLVED_POWER - 1)
+        x = x / np.sqrt(sizes)  # so the kernels resolve the small strains of distant elements too
         width = _WIDTH * np.sqrt(x[known:][typical].var(axis=0).sum()) or 1
         chosen, factor = _choose_samples(x / width, known, variance)
         if len(new := chosen[chosen >= known]):
@@ -53,8 +50,8 @@ class ExactStresses:
         rows = np.where(chosen < known, chosen, known + np.cumsum(chosen >= known) - 1)
         uniform = density.exact(far[None]) - density.gradient(far[None])
         errors = (self._gradients[rows] - density.gradient(self._columns[rows]) - uniform).reshape(len(rows), -1)
-        weights = np.linalg.solve(factor[chosen], errors / sizes[chosen] ** _ERROR_POWER)
-        return (sizes[known:] ** _ERROR_POWER * (factor[known:] @ weights)).reshape(columns.shape)
+        weights = np.linalg.solve(factor[chosen], errors / sizes[chosen])  # the error per strain is interpolated
+        return (sizes[known:] * (factor[known:] @ weights)).reshape(columns.shape)
 
 
 def _choose_samples(x: Array, known: int, variance: float) -> tuple[Array, Array]:

@@ -9,20 +9,18 @@ from dataclasses import replace
 from functools import cache
 from itertools import islice
 
-import numpy as np
-
 from acfem.lattice.planes import Rows
 from acfem.lines.disregistry import tip_position
+from acfem.lines.translation import translate_line
 from acfem.solvers import PathPoint
 from acfem.states import History, State
-from acfem.states.damage import DamageMeasure
+from acfem.states.damage import SAME_STATE, DamageMeasure
 
 _UNLOADING = 0.01  # the states are compared this fraction below the critical load, where both are stable
-_EARLY = 0.25  # periods; a tip that lacks no more than this of a whole period slides into the next valley
-_SAME = 0.03  # of a bond's length; two relaxed states whose bonds differ by less are the same
+_EARLY = 0.25  # a tip that has come within this fraction of a period of the next valley slides into it
 _MAX_PERIODS = 2  # a crack whose tip or wake has changed after so many periods is followed until it has spread
-_MAX_STEPS = 300  # of one relaxation; a translate comes to rest in under half as many
-_MAX_LEAD = 1.5  # lattice constants by which the damage may outrun the tip; more is slip or a transformation
+_MAX_STEPS = 300  # a relaxation ends after so many steps; a translate comes to rest in under half as many
+_MAX_LEAD = 1.5  # damage that outruns the tip by more lattice constants than this is slip or a transformation
 
 
 class AdvanceTest:
@@ -56,26 +54,12 @@ class AdvanceTest:
 
     def _is_translate(self, state: State, earlier: State, periods: int) -> bool:
         reference = self._unloaded(earlier)
-        moved = self._relax(self._move_back(state, periods, reference))
+        moved = self._relax(state.displace(translate_line(state, -periods)).carry_to(reference))
         lead = tip_position(moved.model, moved.point) - tip_position(reference.model, reference.point)
         if (more := round(lead / self._rows.pitch)) > 0:  # the tip had passed the next barrier already
-            moved = self._relax(self._move_back(moved, more, reference))
+            moved = self._relax(moved.displace(translate_line(moved, -more)))
         measure = DamageMeasure(reference.problem, reference.model)
-        return measure.largest_change(moved.point.u - reference.point.u)[0] < _SAME
-
-    def _move_back(self, state: State, periods: int, target: State) -> State:
-        """Return `target` with the atoms around its tip displaced like those that lie some periods ahead in `state`."""
-        geometry, blend, t = target.model.geometry, target.model.scheme.blend, target.point.t
-        nodes = np.flatnonzero(target.model.regions[: len(geometry.mesh.nodes)] <= 1)
-        ahead = state.model.geometry.mesh.atom(
-            geometry.sites(nodes) + periods * self._rows.step, geometry.sublattice[nodes]
-        )
-        nodes, ahead = nodes[ahead >= 0], ahead[ahead >= 0]
-        wanted = state.model.displacement(state.point.u, state.point.t)[ahead] * t / state.point.t
-        change = np.zeros((len(geometry.positions), geometry.lattice.components))
-        change[nodes] = wanted - target.model.displacement(target.point.u, t)[nodes]
-        weights = 1 if blend is None else 1 - geometry.on_free(blend)[:, None]
-        return target.displace(target.point.u + (weights * change[geometry.free]).ravel())
+        return measure.largest_change(moved.point.u - reference.point.u)[0] < SAME_STATE
 
     def _relax(self, state: State) -> State:
         """Return the state after a relaxation at the load of the comparison, which ends early if the tip runs away."""

@@ -7,11 +7,10 @@ import numpy as np
 
 from acfem.arrays import Array
 from acfem.states import History, State
-from acfem.states.damage import neighbour_bonds
+from acfem.states.damage import SAME_STATE, neighbour_bonds
 
-_CORE = 2.0  # lattice constants from the line; the bonds within this distance are compared
-_SAME = 0.03  # of a bond's length; two valleys, or two structures of a core, differ by several times as much
-_MAX_STEP = 2.1  # bond lengths; the core may move on any plane, and may pass the next valley between two tests
+_CORE = 2.0  # the bonds within so many lattice constants of the line are compared
+_MAX_STEP = 2.1  # the core is sought within so many bond lengths, since it may pass the next valley between two tests
 
 
 class GlideTest:
@@ -34,7 +33,7 @@ class GlideTest:
             if (nodes := state.model.geometry.mesh.atom(self._sites + step, self._sublattice)).min() >= 0:
                 change, b = _bond_changes(state, nodes) - self._bonds, self._burgers
                 change -= np.outer(np.rint(change @ b / (b @ b)), b)  # a column may slip by whole periods
-                if np.linalg.norm(change, axis=1).max() < _SAME * self._length:
+                if np.linalg.norm(change, axis=1).max() < SAME_STATE * self._length:
                     return True
         return False
 

@@ -6,14 +6,12 @@ from acfem.arrays import Array
 from acfem.model import Transfer
 from acfem.paths.solution import Solution
 from acfem.states import State
-from acfem.states.damage import DamageMeasure
+from acfem.states.damage import SAME_STATE, DamageMeasure
 
 SAME_MODE = 0.9  # two critical modes count as the same if their cosine is at least this large
 NEAR = 0.03  # the load of a defect's own mode may change by this fraction with the size of the core
-# Symmetry may give a state several equivalent modes. Two models have met the same one if their loads differ by less
-# than the first fraction, and their bonds by less than the second fraction of a bond's length.
-_SAME_LOAD, _SAME_STATE = 0.01, 0.03
-_COMPARED_BONDS = 200  # those that have changed most; they take in every slip trace and crack up to the usual spread
+_SAME_LOAD = 0.01  # two equivalent modes of one state become unstable within this fraction of the load in two models
+_COMPARED_BONDS = 200  # the largest changes of so many bonds cover every slip trace and crack up to the usual spread
 
 
 def overlap(one: Solution, other: Solution) -> float | None:
@@ -28,7 +26,7 @@ def is_same_instability(one: Solution, other: Solution) -> bool:
     """Return whether both solutions end by the same mode, or an equivalent one, at nearly the same load."""
     if not (one.critical and other.critical) or (shift := abs(one.critical[0].t / other.critical[0].t - 1)) > NEAR:
         return False
-    is_same_state = shift < _SAME_LOAD and difference(one.history.state, other.history.state) < _SAME_STATE
+    is_same_state = shift < _SAME_LOAD and difference(one.history.state, other.history.state) < SAME_STATE
     return is_same_state or (overlap(one, other) or 0) >= SAME_MODE
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.model import Problem
-from acfem.paths.comparison import difference, is_same_instability
+from acfem.paths.comparison import NEAR, difference, is_same_instability
 from acfem.paths.descent import step_load
 from acfem.paths.failing import continue_to_failure, pass_next_instability, run_to_failure
 from acfem.paths.mechanism import mechanism_of
@@ -25,6 +25,9 @@ from acfem.paths.solution import Courses, Solution
 from acfem.paths.starts import relax_last_point
 from acfem.setbacks import record_setback
 from acfem.states import Event, History, State
+from acfem.states.damage import SAME_STATE, SLIPPED
+
+_MAX_ROUNDS = 3  # a model tries so many times study.courses in search of a course that another model has found
 
 
 def find_least_failure(
@@ -43,12 +46,12 @@ def find_least_failure(
     if not large_events(found, options):
         return replace(found, courses=_compare_courses(found, other, options))
     # A course that the other model has found may be a rare one, so more courses are tried before it is rejected.
-    tried, rounds = [found], 1 if other is None else options.chance.max_rounds
+    tried, rounds = [found], 1 if other is None else _MAX_ROUNDS
     try:
         for seeds in _further_seeds(options, rounds):
             for solution in _branch_off(found, seeds, monitor, stepping, options):
                 tried.append(solution)
-            if other is None or _load(_least(tried)) < (1 + options.chance.same_load) * _load(other):
+            if other is None or _load(_least(tried)) < (1 + NEAR) * _load(other):
                 break
     except (SolverError, OutOfTime) as error:
         # The solver would fail in the same way again, so its error is only noted. The note stays in a checkpoint.
@@ -85,7 +88,8 @@ def is_same_course(one: Solution, other: Solution, options: FailureOptions) -> b
     """Return whether two paths have left the defect in the same state just before their ends."""
     if not (large_events(one, options) or large_events(other, options)):
         return True
-    return difference(one.history.state, other.history.state) < options.chance.same_course
+    # The loads of two models differ a little, so only a difference of half a slip counts.
+    return difference(one.history.state, other.history.state) < SLIPPED / 2
 
 
 def _load(solution: Solution) -> float:
@@ -132,4 +136,4 @@ def _lands_on(history: History, event: Event, state: State, options: FailureOpti
     t = max(state.point.t, history.state_after(event).point.t)
     known = history.rewind(t)
     own = step_load(known, known.last.u, t, options, np.random.default_rng(history.seed), math.inf).state
-    return difference(state, own) < options.chance.same_landing
+    return difference(state, own) < SAME_STATE

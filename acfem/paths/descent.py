@@ -137,7 +137,7 @@ def _slide(
         for u, evaluation in method(backend, listed, t):
             fall, steps = fall + state.point.energy - evaluation.energy, steps + 1
             state = successor = state.displace(u, evaluation.energy)
-            if steps > descent.max_steps:
+            if steps > backend.options.quasi_newton.max_steps:
                 raise _restless_error(t)
             if steps % descent.look_every:
                 continue

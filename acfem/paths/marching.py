@@ -10,6 +10,7 @@ from acfem.paths.options import FailureOptions
 from acfem.paths.recorder import Recorder
 from acfem.paths.starts import relax_last_point
 from acfem.states import History
+from acfem.states.damage import SAME_STATE
 
 
 def march(
@@ -27,9 +28,9 @@ def march(
         u = history.last.u
         if slope is None or len(slope) != len(u):  # a load step should predict only the elastic response
             slope = _elastic_slope(history)
-        max_jump = marching.slight_jump if strides > 1 else marching.large_jump
+        max_jump = SAME_STATE if strides > 1 else marching.large_jump
         event, state, has_spread = step_load(history, u + step * slope, t + step, options, rng, max_jump)
-        is_event = has_spread or event.jump > marching.slight_jump
+        is_event = has_spread or event.jump > SAME_STATE
         if is_event and strides > 1:
             strides = 1
         elif has_spread or event.jump > marching.large_jump:

@@ -12,14 +12,17 @@ from acfem.solvers import PathRequest
 from acfem.solvers.options import EXACT, ROUGH
 from acfem.states import Event
 
-FINEST_RESOLUTION, WIDEST_RESOLUTION = 1e-12, 0.1  # of a bracket; rounding limits the first
-SPREAD = 5.0  # lattice constants from the defect; nothing that comes this far is a mere rearrangement of its surface
-COURSES = 3  # they include a course that has even odds in seven runs of eight
-_MAX_SPREAD = 100  # lattice constants; the atomistic region must be able to follow the damage this far
-_MAX_COURSES = 100  # each may cost as much as the first
-_BEFORE_LIMIT = 0.999  # of the largest stress that the crystal carries; at that stress, F changes infinitely fast
-_FAR_PUSH = 0.03  # along the critical mode; it skips some twenty calls of creeping, and is still short of any barrier
-_EVENTS_BEFORE_MARCHING = 3  # a plain load step costs more calls than a long step of the continuation
+FINEST_RESOLUTION, WIDEST_RESOLUTION = 1e-12, 0.1  # the widths that a bracket may have; rounding limits the first
+SPREAD = 5.0  # damage that comes so many lattice constants from the defect is more than a rearrangement of its surface
+COURSES = 3  # so many courses include one that has even odds in seven runs of eight
+# In turn, the courses meet each large event with a load that is too high by these fractions. A test with finite load
+# steps does so, and so lets a second instability take part.
+_OVERSHOOTS = (0.0, 0.01, 0.02)
+_MAX_SPREAD = 100  # the atomistic region must be able to follow the damage for so many lattice constants
+_MAX_COURSES = 100  # each course may cost as much as the first
+_BEFORE_LIMIT = 0.999  # a path ends at this fraction of the crystal's largest stress, where F changes infinitely fast
+_FAR_PUSH = 0.03  # this larger push saves some twenty force calls of slow motion, and is still short of any barrier
+_EVENTS_BEFORE_MARCHING = 3  # an expensive potential marches late, since a plain load step costs more force calls
 _FINE = 1e-8  # the strain across a bracket up to which equilibria must be exact; a wider bracket needs less
 _COUPLED_IMPERFECTION = 2e-3  # the asymmetry of a coupled mesh leaves dips of an eigenvalue below this fraction
 _SEEDED_IMPERFECTION = 4e-3  # an atomistic region that has followed the damage is asymmetric too
@@ -40,7 +43,7 @@ class Stepping:
     steps: int = 8  # the smallest number of load steps; with `arclength`, the largest number of points
     arclength: bool = False
     stop: float | None = None  # replaces load.stop
-    exact: bool = field(default=True, repr=False)  # equilibria; the course of a descent depends on their last digits
+    exact: bool = field(default=True, repr=False)  # whether equilibria are exact, as the course of a descent needs
     relative_resolution: float = field(default=0.0, repr=False)  # such a fraction of the load is narrow enough too
 
     def __post_init__(self) -> None:
@@ -76,11 +79,10 @@ class DescentOptions:
     """The options of the descent from an instability."""
 
     push: float = 0.005  # the strain along the critical mode; it leaves a saddle, and is far too small for a barrier
-    shake: float = 3e-3  # of a bond's length, on every atom; with less, a descent stays symmetric or rests on a saddle
-    look_every: int = 3  # steps between two measurements of the damage, in which it moves by less than a site
-    max_steps: int = 3000  # a dislocation takes some tens for each lattice constant
-    max_rounds: int = 20  # of descending, completing the bond lists and leaving a saddle; most take one or two
-    wide_skin: float = 0.3  # of the cutoff, for the bond lists of atoms that are moving
+    shake: float = 3e-3  # each atom moves at random by this fraction of a bond; less leaves a descent symmetric
+    look_every: int = 3  # the damage is measured after so many steps, in which it moves by less than a site
+    max_rounds: int = 20  # a round descends, completes the bond lists and leaves a saddle; two usually suffice
+    wide_skin: float = 0.3  # the bond lists of moving atoms reach this fraction beyond the cutoff
     recheck: float = 0.1  # the strain after which the lists are checked; a pair missed meanwhile is at the cutoff
 
 
@@ -89,12 +91,11 @@ class MarchingOptions:
     """The options of the plain load steps between large events. A jump is a fraction of a bond's length."""
 
     small_events: int = 0  # marching begins after this many in a row
-    stride: float = 0.02  # as a fraction of the load; events that are closer merge into one
-    min_strides: float = 0.05  # nearer to a load that is known to bring a large event, the continuation is faster
-    max_strides: int = 4  # in one step, where nothing happens
-    quiet_jump: float = 0.003  # below this, the prediction was good enough to double the step
-    slight_jump: float = 0.03  # below this, a step counts as no event
-    large_jump: float = 0.1  # above this, the outcome depends on the exact load, which the continuation must find
+    stride: float = 0.02  # a stride is this fraction of the load; events that are closer merge into one
+    min_strides: float = 0.05  # within so many strides of a known large event, the continuation is faster
+    max_strides: int = 4  # one step covers up to so many strides where nothing happens
+    quiet_jump: float = 0.003  # after a smaller jump, the prediction was good enough to double the step
+    large_jump: float = 0.1  # the outcome of a larger jump depends on its load, which the continuation must find
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,31 +105,17 @@ class TrackingOptions:
     overrun: float = 1.0  # a descent goes this far beyond the spread, so that the slip behind the front is complete
     reach: float = 4.0  # atoms follow this far beyond the spread, since slip runs ahead of the slipped bonds
     lead: float = 2.0  # new atoms are centred this far ahead of the damage
-    partial_slip: float = 0.5  # of a full slip; this much needs atoms too, as in a wide dislocation core
+    partial_slip: float = 0.5  # this fraction of a full slip needs atoms too, as in a wide dislocation core
     surface: float = 1.0  # this near to the defect, such a strain may be merely elastic
-    clearance: float = 3.0  # bond lengths between slip and the nearest element; it is the width of a dislocation's core
-    penalty_clearance: float = 6.0  # the same if the interface has a penalty, which repels a dislocation from afar
-
-
-@dataclass(frozen=True, kw_only=True)
-class ChanceOptions:
-    """The options with which several courses are compared. Two states differ by a fraction of a bond's length."""
-
-    same_landing: float = 0.02  # after one event, in one model; two local minima differ by several times as much
-    same_course: float = 0.14  # in two models, whose loads differ a little; this is half of a slip
-    same_load: float = 0.03  # the fraction by which the load of one course may differ between two models
-    max_rounds: int = 3  # of study.courses each, in search of a course that another model has found
-    # In turn, the courses meet each large event with a load that is too high by these fractions. A test with finite
-    # load steps does so, and so lets a second instability take part.
-    overshoots: tuple[float, ...] = (0.0, 0.01, 0.02)
+    clearance: float = 3.0  # elements stay so many bond lengths from slip, which is the width of a dislocation's core
+    penalty_clearance: float = 6.0  # they stay this far if there is a penalty, which repels a dislocation from afar
 
 
 @dataclass(frozen=True)
 class FailureOptions:
     spread: float = SPREAD  # the distance from the defect at which damage counts as failure
-    seed: int = 0  # of the first course; the others have the following seeds
+    seed: int = 0  # the seed of the first course; the others have the following seeds
     courses: int = COURSES
-    chance: ChanceOptions = field(default_factory=ChanceOptions)
     descent: DescentOptions = field(default_factory=DescentOptions)
     marching: MarchingOptions = field(default_factory=MarchingOptions)
     tracking: TrackingOptions = field(default_factory=TrackingOptions)
@@ -156,7 +143,7 @@ class FailureOptions:
 
     def overshoot(self, seed: int) -> float:
         """Return the fraction by which the course with this seed exceeds the load of a large event."""
-        return self.chance.overshoots[(seed - self.seed) % len(self.chance.overshoots)]
+        return _OVERSHOOTS[(seed - self.seed) % len(_OVERSHOOTS)]
 
     def should_march(self, events: Sequence[Event]) -> bool:
         """Return whether so many small events have come in a row that plain load steps should pass the next ones."""

@@ -9,7 +9,9 @@ from acfem.arrays import Array
 from acfem.model import Model, Problem
 from acfem.potentials import ABSENT
 
-SLIPPED = 0.28  # of a first-neighbour bond's length; half the slip of a Shockley partial, and beyond any elastic strain
+# These changes of a bond are fractions of the distance of first neighbours.
+SLIPPED = 0.28  # a bond has slipped beyond this; it is half of a Shockley partial, and more than any elastic strain
+SAME_STATE = 0.03  # two states are the same within this; two local minima differ by several times as much
 
 
 @dataclass(frozen=True, eq=False)
