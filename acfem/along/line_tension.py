@@ -22,11 +22,11 @@ from acfem.loading.anisotropy import Stroh, elasticity
 from acfem.loading.dislocation import energy_factor
 from acfem.states import History
 
-_WAVE_PERIODS = 9  # of the wave that measures the stiffness; a longer one would cost more atoms
-_AMPLITUDE = 0.03  # of that wave, as a share of the step; the Peierls potential is harmonic so far
-_ACCURACY = 0.01  # of its energy
-_TURN = 0.02  # radians by which the line is turned, for the second derivative of its energy factor
-_POINTS = 400  # of the quadrature across the valley
+_WAVE_PERIODS = 9  # the wave that measures the stiffness has so many periods; a longer one would cost more atoms
+_AMPLITUDE = 0.03  # its amplitude is this share of the step, within which the Peierls potential is harmonic
+_ACCURACY = 0.01  # its energy is relaxed to this relative error
+_TURN = 0.02  # the line is turned by so many radians, for the second derivative of its energy factor
+_POINTS = 400  # the quadrature across the valley has so many points
 _GROWTH = 0.4  # a pair is clearly past its saddle when the stress has paid back this share of its enthalpy
 _TAIL = 0.01  # the shape of a kink is followed up to this share of the step from each valley
 

@@ -30,11 +30,9 @@ from acfem.states import State
 from acfem.trust.budget import Allowance
 
 _MIN_PERIODS, _MAX_PERIODS = 3, 2001  # the longest line needs over 10 GB even with the smallest core
-_LENGTH_POWER = (
-    0.7  # of the core size, with which a line grows; the error of its length then falls like that of the core
-)
-_VACUUM = 40.0  # angstrom between the cluster and its images across the line; no potential reaches so far
-_DIFFERENCE_STEP = 1e-5  # angstrom; the energy of many periods has fewer digits to spare than that of one
+_LENGTH_POWER = 0.7  # a line grows like this power of the core, so that the errors of both fall alike
+_VACUUM = 40.0  # the cluster is so many angstrom from its images across the line; no potential reaches so far
+_DIFFERENCE_STEP = 1e-5  # the least step in angstrom; the energy of many periods has fewer digits to spare than one
 # The peak memory that was measured for kink pairs in iron, for each node and for each bond of an atom.
 _BYTES_PER_NODE, _BYTES_PER_BOND = 3000, 50
 

@@ -23,7 +23,7 @@ from acfem.machine import threads
 
 # The speed of a fast core, so that a factorisation is refused only if it cannot finish in time.
 _FLOPS_PER_SECOND = 5e10
-_ZERO_TOLERANCE = 1e-12  # relative to a typical diagonal entry; entries that vanish by symmetry are this small
+_ZERO_TOLERANCE = 1e-12  # entries that vanish by symmetry are below this fraction of a typical diagonal entry
 
 
 def factorisation_library() -> str:

@@ -13,11 +13,11 @@ from acfem.mechanisms.slip import find_dislocation
 from acfem.mechanisms.twins import find_twin
 from acfem.states import State
 
-_FRONT = 4.0  # lattice constants around the furthest damaged bond; a dislocation's core is complete within them
-_COHESIVE_ZONE = 2.0  # lattice constants; the faces of a crack have parted this far behind its furthest damaged bond
+_FRONT = 4.0  # a dislocation's core is complete within so many lattice constants of the furthest damaged bond
+_COHESIVE_ZONE = 2.0  # the faces of a crack have parted so many lattice constants behind its furthest damaged bond
 _MIN_BONDS = 4  # fewer bonds define no plane
-_MIN_ZONE = 4  # atoms of another structure; fewer may be part of a core or of a crack's tip
-_BREAKING = 0.1  # of its length; a bond that breaks in an event grows by more, and an elastic load step adds less
+_MIN_ZONE = 4  # a zone of another structure has at least so many atoms; fewer may be part of a core or of a crack's tip
+_BREAKING = 0.1  # a bond that breaks in an event grows by more than this fraction, and an elastic load step adds less
 
 
 @dataclass(frozen=True, eq=False)

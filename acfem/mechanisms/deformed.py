@@ -16,9 +16,9 @@ from acfem.states.damage import SLIPPED, DamageMeasure, neighbour_bonds
 # A bond spans a gap if no atom is nearer to its middle than this fraction of the side of a square or cube that holds
 # one atom. The largest hole reaches 0.62 in the triangular lattice, 0.70 in bcc, 0.79 in fcc and 0.87 in diamond.
 _GAP = {2: 0.75, 3: 0.9}
-_LINK = 1.5  # bond lengths; damaged bonds whose middles are this near to each other belong to the same trace
-_AT_DEFECT = 1.5  # lattice constants; the first slipped bonds of a trace lie this near to the sites of its defect
-_STRAINED = 0.05  # of a bond's length; a transformation changes some bond by more, and by 0.17 from bcc to fcc
+_LINK = 1.5  # damaged bonds whose middles are within so many bond lengths of each other belong to the same trace
+_AT_DEFECT = 1.5  # the first slipped bonds of a trace lie within so many lattice constants of the sites of its defect
+_STRAINED = 0.05  # a transformation changes some bond by more than this fraction, and by 0.17 from bcc to fcc
 _REGULARISATION = 1e-3  # it lets the far field decide a local deformation in the directions in which no bond is intact
 
 

@@ -5,10 +5,10 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.lattice import Lattice
 
-MAX_SCATTER = 0.5  # bond lengths; damage that scatters further about its best plane has none
-IN_PLANE = 1e-6  # bond lengths; a vector with a smaller normal component lies in a plane
+MAX_SCATTER = 0.5  # damage that scatters by more bond lengths than this about its best plane has no plane
+IN_PLANE = 1e-6  # a vector lies in a plane if its normal component is below this fraction of a bond
 _LONGEST_NORMAL = 2.7  # normals up to this many times the shortest are tried: in bcc, that takes in {123}
-_TIE = 0.05  # bond lengths by which a denser plane may fit worse, and still be taken
+_TIE = 0.05  # a denser plane is preferred even if it fits worse by this fraction of a bond
 
 
 def dense_planes(lattice: Lattice) -> Array:

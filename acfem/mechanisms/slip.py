@@ -18,9 +18,9 @@ from acfem.loading.faults import shockley_partials
 from acfem.mechanisms.deformed import DeformedCrystal
 from acfem.mechanisms.planes import IN_PLANE, best_plane, dense_planes
 
-_MAX_MISMATCH = 0.3  # of a Burgers vector; two partials of one crystal differ by at least twice as much
+_MAX_MISMATCH = 0.3  # a Burgers vector may be wrong by this fraction; two partials differ by at least twice as much
 _MAX_STRAIN = 0.15  # a circuit must run through good crystal, and a crystal with more strain is changing its structure
-_MIN_CIRCUITS = 3  # that agree; one displaced atom can make two
+_MIN_CIRCUITS = 3  # so many Burgers circuits must agree, since one displaced atom can make two
 
 
 class Slip(NamedTuple):

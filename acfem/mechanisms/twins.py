@@ -10,7 +10,7 @@ from acfem.mechanisms.slip import Slip, burgers_vectors
 
 _MIRROR_FIT = 0.5  # an atom is twinned if its bonds miss the mirror image by less than this fraction of their misfit
 _MIN_ATOMS = 2  # an atom inside a twin has slipped planes on both sides, so this is a twin of several layers
-_TWINNING_PARTIAL = 1 / 3  # of the shortest lattice vector in bcc
+_TWINNING_PARTIAL = 1 / 3  # in bcc, a twinning partial is this fraction of the shortest lattice vector
 
 
 def find_twin(crystal: DeformedCrystal, bonds: Array) -> Slip | None:

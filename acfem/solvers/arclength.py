@@ -14,9 +14,9 @@ from acfem.solvers.modes import track_modes
 from acfem.solvers.path import Critical, Path, PathPoint, PathRequest
 from acfem.solvers.system import Evaluation, System, is_balanced
 
-_MAX_ITERATIONS = 10  # of Newton's method, which takes three or four on a smooth potential
+_MAX_ITERATIONS = 10  # Newton's method gives up after so many steps; it takes three or four on a smooth potential
 _HELD_NODES = 10  # the nodes that the branch strains most; holding them fixed removes a defect's own unstable mode
-_MIN_COSINE = 0.97  # between successive tangents; a sharper turn may have led to another branch
+_MIN_COSINE = 0.97  # if successive tangents have a smaller cosine, the turn may have led to another branch
 
 
 @dataclass(frozen=True, eq=False)

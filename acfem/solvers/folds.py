@@ -16,11 +16,11 @@ from acfem.solvers.options import FoldOptions
 from acfem.solvers.path import Critical, PathPoint
 from acfem.solvers.system import System
 
-_MIN_CURVATURE = 0.02  # of the predicted one; it stands in where the samples are straight or bend upwards
-_SKEW = 0.1  # of its fall from the highest sample; by so much, a distant sample may depart from the parabola
-_CURVATURE_ERROR = 2  # times the predicted curvature, so that any three good samples outweigh the prediction
-_LEAST_ERROR = 1e-6  # of the predicted rise; it gives an exact sample a finite weight
-_INWARDS = 0.25  # of the way from the maximum to a sample that is too far beyond it; the fall there is a sixteenth
+_MIN_CURVATURE = 0.02  # this fraction of the predicted curvature serves where the samples are straight or bend upwards
+_SKEW = 0.1  # a distant sample may depart from the parabola by this fraction of its fall from the highest sample
+_CURVATURE_ERROR = 2  # the predicted curvature has this relative error, so that any three good samples outweigh it
+_LEAST_ERROR = 1e-6  # every sample has this fraction of the predicted rise as an error, so that its weight is finite
+_INWARDS = 0.25  # a sample too far beyond the maximum is repeated at this fraction of the way, for 1/16 of the fall
 
 
 class FoldGuess(NamedTuple):
@@ -130,15 +130,14 @@ def find_fold(
         if before and is_passed and has_turned and not rough:
             return Fold(load, before[0], _predict(samples, guess, top).u - before[0].u)
         if rough and is_passed:
-            start, depth = rough[0], 0.0
+            start = rough[0]
         else:
             beyond = max([top + gap, *(top + _INWARDS * (s.progress - top) for s in after[:1])])
             progress = _limit(top - gap if not before else top if is_passed else beyond, samples, gap, longest)
             start = _predict(samples, guess, progress)._replace(t=load - curvature * (progress - top) ** 2)
-            depth = options.slack * (load - max((s.t for s in samples), default=load))
         if not np.isfinite(start.t + start.u.sum()):  # two samples have come to coincide
             return None
-        if (found := correct(start, options.accuracy * max(resolution, depth))) is None:
+        if (found := correct(start, options.accuracy * resolution)) is None:
             return None
         samples = sorted([*(s for s in samples if s is not start), found], key=lambda sample: sample.progress)
         if guess.is_exact and samples[0].progress < 0:  # the fold would lie behind a point that is known to be stable

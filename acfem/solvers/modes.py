@@ -6,7 +6,7 @@ from acfem.arrays import Array
 from acfem.linalg import Factor, Modes, SymmetricMatrix, lobpcg
 from acfem.solvers.system import System
 
-_ACCURACY = 1e-4  # of an eigenvalue, relatively; eigenvalues that are closer than this count as degenerate
+_ACCURACY = 1e-4  # the relative error of an eigenvalue; eigenvalues that are closer than this count as degenerate
 
 
 def track_modes(

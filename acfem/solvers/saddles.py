@@ -19,7 +19,7 @@ from acfem.solvers.strings import Hump, Image, Landscape, NoPath, find_highest_h
 from acfem.solvers.system import Iterate, residual
 
 _NO_SADDLE = "no saddle with one negative mode was found on its hump"
-_MAX_ROUNDS = 5  # of minimising and leaving a saddle, at the end of a descent
+_MAX_ROUNDS = 5  # at the end of a descent, a state may minimise and leave a saddle so many times
 
 
 class Saddle(NamedTuple):

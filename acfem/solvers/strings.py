@@ -20,10 +20,9 @@ from acfem.solvers.backends import Backend
 from acfem.solvers.quasi_newton import quasi_newton_steps
 from acfem.solvers.system import Iterate
 
-_FRACTIONS = np.linspace(0, 1, 101)  # of a segment, at which its interpolated energy is examined
-_STILL_FALLING = 30  # times the wanted accuracy; after a step that has gained more, a test would waste a solve
-_SIDEWAYS = 0.2  # of a segment; its middle relaxes no further at once, so that both halves are shorter than it was
-_CROWDED = 0.7  # of the spacing; an image is removed only if the next move of its neighbours will not need it again
+_FRACTIONS = np.linspace(0, 1, 101)  # the interpolated energy is examined at these fractions of a segment
+_SIDEWAYS = 0.2  # the middle of a segment relaxes by at most this fraction of it, so that both halves are shorter
+_CROWDED = 0.7  # an image goes if its neighbours are within this fraction of the spacing, and so will not need it again
 
 
 class NoPath(SolverError):
@@ -98,21 +97,16 @@ class Landscape:
 
         The image itself is returned if it could gain less than the fraction `accuracy` of the energy `scale`.
         """
-        backend = self.backend
-        system = self.backend.system
-        options = self.backend.options
-        solve = self.across(direction)
+        backend, options, solve = self.backend, self.backend.options, self.across(direction)
         enough = (accuracy or options.saddle.image_accuracy) * scale
         stride = replace(options.quasi_newton, max_strain=min(options.quasi_newton.max_strain, max_strain))
         start = Iterate(image.u, image.evaluation)
-        steps = quasi_newton_steps(system, stride, start, self.t, 0, backend.has_energy, None, False, solve)
-        fall = 0.0
+        steps = quasi_newton_steps(backend.system, stride, start, self.t, 0, backend.has_energy, None, False, solve)
         for _ in range(options.saddle.max_image_steps):
-            is_settled = fall < _STILL_FALLING * enough and image.gradient @ solve(image.gradient) <= enough
+            is_settled = image.gradient @ solve(image.gradient) <= enough
             if is_settled or self.distance(image.u, start.u) >= max_strain or (found := next(steps, None)) is None:
                 break
-            level, image = image.energy, self.image(found)
-            fall = level - image.energy
+            image = self.image(found)
         return image
 
     def bisect(self, one: Image, other: Image) -> Image:

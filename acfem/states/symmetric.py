@@ -14,7 +14,7 @@ from acfem.solvers.system import Iterate
 from acfem.states.relaxation import relax_state
 from acfem.states.state import State
 
-_SAME_PLACE = 1e-5  # of the cell; the symmetries of the unrelaxed atoms are exact up to rounding
+_SAME_PLACE = 1e-5  # the unrelaxed atoms are symmetric up to rounding, which is below this fraction of the cell
 
 
 def relax_with_symmetry(unrelaxed: State, tolerance: float) -> State:
