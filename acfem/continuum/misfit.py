@@ -41,7 +41,7 @@ class ExactStresses:
         candidates = np.concatenate([self._columns, columns])
         x = ((candidates - far) * self._scales).reshape(len(candidates), -1)
         sizes = np.linalg.norm(x, axis=1, keepdims=True) + _NO_STRAIN
-        x = x / np.sqrt(sizes)  # so the kernels resolve the small strains of distant elements too
+        x = x * sizes**-0.5  # so the kernels resolve the small strains of distant elements too
         width = _WIDTH * np.sqrt(x[known:][typical].var(axis=0).sum()) or 1
         chosen, factor = _choose_samples(x / width, known, variance)
         if len(new := chosen[chosen >= known]):
