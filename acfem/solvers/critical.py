@@ -9,19 +9,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from acfem.solvers.backends import Backend
+from acfem.solvers.backends import Backend, Rejection, Station
 from acfem.solvers.forecast import make_forecast
 from acfem.solvers.path import Critical, PathPoint
-from acfem.solvers.stations import Rejection, Station
 from acfem.solvers.system import System
 
 _RECOVERY = 1.001  # a smaller rise of the eigenvalue may be the error of its estimate
 _DIP_POINTS = 4  # one of so many last points must have predicted the bottom of the dip
 _SHOULDER = 8  # at this multiple of its bottom, a dip still falls as the perfect bifurcation would
 _NEAR_DIP = 0.98  # the fraction of the load from which on that fall is linear
-_DIP_CENTRE, _DIP_BRACKET = 0.75, (-1, 2)  # in widths beyond the lowest point, since steps reach it from below
-_CLEAR_OF_BRACKET = 5  # in resolutions; nearer to the critical load, the bracket blurs the approach
-_FOLD_RATIO = 1.4  # of the buckling step to the distance; it is 1 for a bifurcation and 2 for a fold
+_DIP_CENTRE, _DIP_BRACKET = 0.75, (-1, 2)  # steps reach a dip from below, so these lie so many widths beyond it
+_CLEAR_OF_BRACKET = 5  # within so many resolutions of the critical load, the bracket blurs the approach
+_FOLD_RATIO = 1.4  # the buckling step is 1 times the distance to a bifurcation, and 2 times that to a fold
 _ALONG_MODE = 0.1  # if the cosine between the path and the mode is larger, the path has chosen the mode's sense
 _SMOOTH = 1e-7  # a noise below this strain is the rounding of a smooth table
 _SOFTENED = 0.5  # a mode below this fraction of its largest stiffness explains the end of a path
@@ -35,7 +34,7 @@ def has_softened(points: Sequence[PathPoint]) -> bool:
 
 def is_foreseen(backend: Backend, points: Sequence[PathPoint], resolution: float) -> bool:
     """Return whether an instability can explain why there is no equilibrium within `resolution` of the last point."""
-    distance = make_forecast(points, backend.options.continuation).distance
+    distance = make_forecast(points).distance
     return (
         distance <= max(_FAR_RESOLUTIONS * resolution, _FAR_FRACTION * points[-1].t)
         or (has_softened(points) and not backend.predicts_exactly)
@@ -76,7 +75,7 @@ def classify_end(
 ) -> Critical:
     """Return the critical point between `here` and the load `rejected`, which is within `resolution` of it."""
     system, t, is_lost = backend.system, here.point.t, reason is Rejection.NO_EQUILIBRIUM
-    mode, distance = here.softest_mode(system), make_forecast(points, backend.options.continuation).distance
+    mode, distance = here.softest_mode(system), make_forecast(points).distance
     load = min(t + distance, rejected)
     # The approach tells the kind, at a distance where neither the bracket nor an imperfection blurs it.
     floor = imperfection * points[0].buckling_gamma
