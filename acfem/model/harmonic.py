@@ -1,6 +1,8 @@
 """The harmonic approximation of the perfect crystal: its dynamical matrix, and its elastic constants."""
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +22,8 @@ def _strain_map_of_site(lattice: Lattice) -> tuple[Array, Array, Array]:
     """Return the map from displacements to strains in the cells that belong to one site.
 
     The result holds the positions of the L sites that those cells touch, with shape (L, dim); the map from the S atoms
-    of each such site to the strains at the P quadrature points, with shape (L, P, columns, S); and the volumes of the
-    points.
+    of each such site to the strains at the P quadrature points, with shape (L + 1, P, columns, S); and the volumes of
+    the points. The last row of the map is the sum of the others, which vanishes exactly without a basis.
     """
     box = periodic_box(lattice, lattice.nearest, [LEAST_PERIOD] * lattice.dim)
     elements, middle = Elements(box), np.full(lattice.dim, LEAST_PERIOD // 2)
@@ -29,7 +31,23 @@ def _strain_map_of_site(lattice: Lattice) -> tuple[Array, Array, Array]:
     sites = np.unique(box.mesh.cells[points.cells])
     rows = elements.gradient_map(points).toarray()[:, box.numbering[box.mesh.members[sites]]]
     rows = rows.reshape(len(points.cells), -1, *rows.shape[1:]) * strain_scales(lattice)[:, None, None]
+    rows = np.concatenate([rows, rows.sum(axis=2, keepdims=True) * lattice.has_basis], axis=2)
     return (box.mesh.nodes[sites] - middle) @ lattice.cell, rows.transpose(2, 0, 1, 3), points.volumes * lattice.volume
+
+
+class _ByCell(NamedTuple):
+    """The parts `diagonal` and `outer` of all sites' Hessians, summed over the bonds that end in each of L cells.
+
+    A wave multiplies each cell's entry by its phase minus one. The parts at rest are those for k = 0.
+    """
+
+    offsets: Array  # (L, dim)
+    even_springs: Array  # (L, S, m, S, m) from the sublattice of the site to that of the bond's end, plus the transpose
+    odd_springs: Array  # the same less the transpose
+    springs_at_rest: Array  # (S, m, S, m)
+    slopes: Array  # (L, S, S, m) of the density of each site
+    slopes_at_rest: Array  # (S, S, m)
+    curvatures: Array  # (S,) of the embedding energies
 
 
 class HarmonicCrystal:
@@ -85,15 +103,26 @@ class HarmonicCrystal:
             (own, Derivatives(np.zeros(1), K[..., 0], diagonal=K)) for own, K in zip(bonds.by_site, even, strict=True)
         ]
 
+    @cached_property
+    def _by_cell(self) -> _ByCell:
+        return _gather_by_cell(self._site_hessians, self.lattice.components)
+
     def dynamical_matrix(self, k: Array) -> Array:
         """Return the symbol of the Hessian at the wave vectors k, of shape (points, dim). It has no masses.
 
         The result has the shape (points, S m, S m), for S sublattices and m components of the displacement.
         """
-        size, m = len(self.lattice.basis), self.lattice.components
-        symbol = np.zeros((len(k), size, m, size, m), complex)
+        size, m, cells = len(self.lattice.basis), self.lattice.components, self._by_cell
+        phases = _phase_minus_one(k @ (cells.offsets @ self.lattice.cell).T)
+        symbol = np.empty((len(k), size, m, size, m), complex)
+        symbol.real = cells.springs_at_rest - np.tensordot(phases.real, cells.even_springs, 1)
+        symbol.imag = np.tensordot(-phases.imag, cells.odd_springs, 1)
+        if cells.curvatures.any():
+            q = (np.tensordot(phases, cells.slopes, 1) + cells.slopes_at_rest).reshape(len(k), size, -1)
+            symbol += ((q.conj().transpose(0, 2, 1) * cells.curvatures) @ q).reshape(symbol.shape)
         for own, (bonds, site) in enumerate(self._site_hessians):
-            _add_site(symbol, own, bonds, site, _phase_minus_one(k @ (bonds.offsets @ self.lattice.cell).T))
+            if site.hessian is not None:
+                symbol += _dense_part(own, size, bonds, site.hessian[0], k @ (bonds.offsets @ self.lattice.cell).T)
         if self._force_constants is not None:
             symbol += self._force_constant_correction(k, *self._force_constants)
         return symbol.reshape(len(k), size * m, size * m)
@@ -110,18 +139,25 @@ class HarmonicCrystal:
         if not self.has_exact_long_waves:
             return -np.tensordot(phases, spread, 1)
         own = np.einsum("ri,rab,rj->iajb", bonds.vectors, constants - skew / 2, bonds.vectors) / lattice.volume / size
-        strains, volumes = self._strains(k)
-        slopes, lacking = strains[:, :, :dim], self._crystal.hessian[:dim, :, :dim] - own[:dim, :, :dim]
+        _, rows, volumes = _strain_map_of_site(lattice)
+        slopes = np.tensordot(self._factors_of_strains(k), rows[:, :, :dim], 1)
+        lacking = self._crystal.hessian[:dim, :, :dim] - own[:dim, :, :dim]
         products = np.einsum("kpis,p,kpjt->kisjt", slopes.conj(), volumes, slopes, optimize=True)
         return np.einsum("kisjt,iajb->ksatb", products, lacking, optimize=True) - np.tensordot(phases, spread, 1)
 
-    def _strains(self, k: Array) -> tuple[Array, Array]:
-        """Return the strains of a wave on each sublattice in the cells of one site, and the quadrature volumes.
+    def _norm_symbol(self, k: Array) -> Array:
+        """Return the symbol of the gradient norm at the wave vectors k, with the shape (points, S, S)."""
+        weights = self._factors_of_strains(k)
+        return np.tensordot(weights.conj()[:, :, None] * weights[:, None], self._products_of_strains, 2)
 
-        The strains have the shape (points, P, columns, S).
-        """
-        sites, rows, volumes = _strain_map_of_site(self.lattice)
-        return np.tensordot(_phase_minus_one(k @ sites.T), rows, 1) + rows.sum(axis=0) * self.lattice.has_basis, volumes
+    @cached_property
+    def _products_of_strains(self) -> Array:
+        _, rows, volumes = _strain_map_of_site(self.lattice)
+        return np.einsum("lpis,p,npit->lnst", rows, volumes, rows, optimize=True).astype(complex)
+
+    def _factors_of_strains(self, k: Array) -> Array:
+        """Return the factors by which a wave multiplies the rows of `_strain_map_of_site`."""
+        return np.column_stack([_phase_minus_one(k @ _strain_map_of_site(self.lattice)[0].T), np.ones(len(k))])
 
 
 def harmonic_crystal(lattice: Lattice, potential: Potential, F: Array) -> HarmonicCrystal:
@@ -134,29 +170,30 @@ def _remembered_crystal(lattice: Lattice, potential: Potential, F: bytes) -> Har
     return HarmonicCrystal(lattice, potential, np.frombuffer(F).reshape(lattice.identity.shape).copy())
 
 
-def _add_site(symbol: Array, own: int, bonds: Bonds, site: Derivatives, phase_minus_one: Array) -> None:
-    """Add the contribution of one site of the sublattice `own` to `symbol`.
+def _gather_by_cell(sites: Sequence[tuple[Bonds, Derivatives]], m: int) -> _ByCell:
+    """Under a wave, a bond changes by (exp(i k . offset) - 1) a_end + (a_end - a_own)."""
+    offsets, cells = np.unique(np.vstack([bonds.offsets for bonds, _ in sites]), axis=0, return_inverse=True)
+    size, starts = len(sites), np.cumsum([0, *(len(bonds) for bonds, _ in sites)])
+    springs, slopes = np.zeros((len(offsets), size, m, size, m)), np.zeros((len(offsets), size, size, m))
+    at_rest, slopes_at_rest, curvatures = np.zeros(springs.shape[1:]), np.zeros(slopes.shape[1:]), np.zeros(size)
+    for own, (bonds, site) in enumerate(sites):
+        cell, ends = cells.ravel()[starts[own] : starts[own + 1]], bonds.joins[:, 1]
+        shifts = np.eye(size)[ends] - np.eye(size)[own]
+        if site.diagonal is not None:
+            np.add.at(springs[:, own].swapaxes(1, 2), (cell, ends), site.diagonal[0])
+            at_rest += np.einsum("rs,rab,rt->satb", shifts, site.diagonal[0], shifts, optimize=True)
+        if site.outer is not None:
+            np.add.at(slopes[:, own], (cell, ends), site.outer[1][0])
+            slopes_at_rest[own], curvatures[own] = shifts.T @ site.outer[1][0], site.outer[0][0]
+    back = springs.transpose(0, 3, 4, 1, 2)
+    return _ByCell(offsets, springs + back, springs - back, at_rest, slopes, slopes_at_rest, curvatures)
 
-    Under the wave, a bond changes by exp(i k . offset) a_end - a_own.
-    """
-    points, size, m = symbol.shape[:3]
-    ends = np.eye(size)[bonds.joins[:, 1]].T
-    d = phase_minus_one[:, None] * ends + (ends - np.eye(size)[own, :, None])  # (points, S, R)
-    if site.diagonal is not None:
-        blocks = site.diagonal[0].reshape(-1, m * m)
-        alike = ((d.real**2 + d.imag**2).reshape(points * size, -1) @ blocks).reshape(points, size, m, m)
-        for other in range(size):
-            symbol[:, other, :, other] += alike[:, other]
-            if other != own:  # such a bond has d = -1 on its own sublattice
-                between = (d[:, other] @ blocks).reshape(points, m, m)
-                symbol[:, own, :, other] -= between
-                symbol[:, other, :, own] -= between.conj().transpose(0, 2, 1)
-    if site.outer is not None:
-        q = (d.reshape(points * size, -1) @ site.outer[1][0]).reshape(points, size, m)
-        symbol += site.outer[0][0] * q.conj()[..., None, None] * q[:, None, None]
-    if site.hessian is not None:
-        d = d[..., : site.hessian.shape[1]]
-        symbol += np.einsum("ksarb,ktr->ksatb", np.tensordot(d.conj(), site.hessian[0], 1), d)
+
+def _dense_part(own: int, size: int, bonds: Bonds, hessian: Array, phases: Array) -> Array:
+    """Return what the dense Hessian of one site of the sublattice `own` adds to the dynamical matrix."""
+    ends = np.eye(size)[bonds.joins[: len(hessian), 1]].T
+    d = _phase_minus_one(phases[:, None, : len(hessian)]) * ends + (ends - np.eye(size)[own, :, None])
+    return np.einsum("ksarb,ktr->ksatb", np.tensordot(d.conj(), hessian, 1), d)
 
 
 def _phase_minus_one(phase: Array) -> Array:

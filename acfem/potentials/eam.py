@@ -71,7 +71,7 @@ class EmbeddedAtom(CentralPotential):
         names = [name.lower() for name in self.elements]
         if element is None and len(names) == 1:
             return self
-        if element is None or element.lower() not in names:
+        if element is None or str(element).lower() not in names:
             fault = "missing" if element is None else f"'{element}' is not in {self.name}"
             raise InputError(f"potential.element: {fault}. Choose the host from: {', '.join(self.elements)}.")
         order = sorted(range(len(names)), key=lambda k: names[k] != element.lower())

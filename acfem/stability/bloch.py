@@ -69,21 +69,19 @@ class BlochAnalysis(HarmonicCrystal):
     def _normalised_symbol(self, k: Array) -> tuple[Array, Array, Array]:
         """Return the dynamical matrix in a basis that is orthonormal in the gradient norm.
 
-        The second result is that basis, of shape (points, S m, S m). The third marks the k at which the norm does not
+        The second result is that basis, of shape (points, S, S). The third marks the k at which the norm does not
         vanish.
         """
-        (strains, volumes), size = self._strains(k), len(self.lattice.basis)
-        weighted = (strains * np.sqrt(volumes)[:, None, None]).reshape(len(k), -1, size)
-        norms, basis = np.linalg.eigh(weighted.conj().transpose(0, 2, 1) @ weighted)
+        size, (norms, basis) = len(self.lattice.basis), np.linalg.eigh(self._norm_symbol(k))
         usable = (
             norms[:, :1]
             > (_MIN_WAVENUMBER_SQUARED if size > 1 else 1e-9) * self.lattice.volume / self.lattice.spacing**2
         )
         basis = basis / np.sqrt(np.where(usable, norms, 1))[:, None]
-        whole = (basis[:, :, None, :, None] * np.eye(self.lattice.components)[:, None]).reshape(
-            len(k), size * self.lattice.components, -1
-        )
-        return whole.conj().transpose(0, 2, 1) @ self.dynamical_matrix(k) @ whole, whole, usable
+        symbol = self.dynamical_matrix(k)
+        for factor in (basis.conj(), basis):  # they act on the sublattices alone, from the left and from the right
+            symbol = (factor.mT @ symbol.reshape(len(k), size, -1)).reshape(symbol.shape).mT
+        return symbol, basis, usable
 
     def branches(self, k: Array) -> Array:
         """Return the eigenvalues relative to the gradient norm at the wave vectors k, with shape (points, S m).
@@ -100,9 +98,9 @@ class BlochAnalysis(HarmonicCrystal):
         spread[:, : lattice.space] = 0
         spread[:, : lattice.dim, 0] = directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
         spread /= strain_scales(lattice)[:, None]
-        products = spread[:, :, :, None, None] * spread[:, None, None]
-        found = np.tensordot(products, self._crystal.hessian, ((1, 3), (0, 2))).transpose(0, 1, 3, 2, 4)
-        return found.reshape(len(directions), size * lattice.components, -1)
+        half = np.tensordot(spread, self._crystal.hessian, (1, 0))
+        half = half.reshape(len(spread), -1, *half.shape[3:])
+        return (spread.transpose(0, 2, 1)[:, None] @ half).reshape(len(spread), size * lattice.components, -1)
 
     @cached_property
     def cauchy_born(self) -> Wave:
@@ -127,8 +125,11 @@ class BlochAnalysis(HarmonicCrystal):
     def _on_grid(self) -> tuple[Array, Array]:
         """A grid of wave vectors, as fractions of the reciprocal vectors, and the lowest branch on it."""
         dim, side = self.lattice.dim, DIMENSIONS[self.lattice.dim].wave_search[0]
-        grid = np.indices((side,) * dim).reshape(dim, -1).T / side
-        return grid, self.branches(grid @ self.reciprocal)[:, 0].reshape((side,) * dim)
+        steps = np.indices((side,) * dim).reshape(dim, -1)
+        opposite = np.ravel_multi_index(tuple(-steps), (side,) * dim, mode="wrap")  # it has the same eigenvalues
+        own, place = np.unique(np.minimum(np.arange(side**dim), opposite), return_inverse=True)
+        grid = steps.T / side
+        return grid, self.branches(grid[own] @ self.reciprocal)[place, 0].reshape((side,) * dim)
 
     @cached_property
     def is_stable(self) -> bool:
@@ -157,7 +158,7 @@ class BlochAnalysis(HarmonicCrystal):
         images = (best - np.rint(best) + np.indices((3,) * dim).reshape(dim, -1).T - 1) @ self.reciprocal
         k = images[np.linalg.norm(images, axis=1).argmin()]
         symbol, basis, _ = self._normalised_symbol(k[None])
-        polarisation = basis[0] @ np.linalg.eigh(symbol[0])[1][:, 0]
+        polarisation = (basis[0] @ np.linalg.eigh(symbol[0])[1][:, 0].reshape(len(basis[0]), -1)).ravel()
         polarisation /= np.linalg.norm(polarisation)
         return Wave(
             gamma,

@@ -7,6 +7,8 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.dimensions import DIMENSIONS
 
+_SAME_VALUE = 1e-9  # values that are equal by symmetry differ by less than this fraction, through rounding
+
 
 def refine_minimum(
     function: Callable[[Array], Array], starts: Array, widths: Array | float, rounds: int
@@ -15,15 +17,27 @@ def refine_minimum(
 
     `starts` has the shape (k, d). Each round searches a grid around the best points so far, and then shrinks the grid.
     """
-    count, dim = starts.shape
+    dim = starts.shape[1]
     side = DIMENSIONS[dim].zoom_side
     grid = np.indices((side,) * dim).reshape(dim, -1).T * (2 / (side - 1)) - 1
-    best, widths = starts, np.ones(count) * widths
+    best, widths = starts, np.ones(len(starts)) * widths
     for _ in range(rounds):
         points = best[:, None] + widths[:, None, None] * grid
-        values = function(points.reshape(-1, dim)).reshape(count, -1)
-        best, widths = points[np.arange(count), values.argmin(axis=1)], widths * 2.2 / (side - 1)
-    return float(values.min()), best[values.min(axis=1).argmin()]
+        values = function(points.reshape(-1, dim)).reshape(len(best), -1)
+        least, best = values.min(axis=1), points[np.arange(len(best)), values.argmin(axis=1)]
+        kept = _find_rivals(least, values.max(axis=1))
+        least, best, widths = least[kept], best[kept], widths[kept] * 2.2 / (side - 1)
+    return float(least.min()), best[least.argmin()]
+
+
+def _find_rivals(least: Array, most: Array) -> Array:
+    """Mark the searches that may still find the minimum, given the extreme values on the grid of each.
+
+    A search can gain less than the variation on its grid. Of those that are equal by symmetry, the first is enough.
+    """
+    is_alike = np.isclose(least[:, None], least, _SAME_VALUE, 0) & np.isclose(most[:, None], most, _SAME_VALUE, 0)
+    may_win = ~(least > least.min() + most - least)
+    return may_win & ~np.tril(is_alike & may_win, -1).any(axis=1)
 
 
 def find_root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
