@@ -61,7 +61,7 @@ class Face:
         """Return how many neighbours each atom of the upper half lacks."""
         stack, own = self.stack, self.stack.lattice.coordination.by_site
         most = np.array([max(len(own[s]) for s in np.flatnonzero(stack.lattice.kinds == k)) for k in stack.species])
-        lost = most - stack.find_pairs(y, stack.lattice.coordination.reach).is_present.sum(axis=1)
+        lost = most - stack.find_pairs(y, stack.longest_bond).is_present.sum(axis=1)
         return np.maximum(lost, 0) * (np.arange(len(y)) < len(y) // 2)
 
     def _shake(self, y: Array, size: float) -> Array:
@@ -81,9 +81,7 @@ class Face:
         pairs, starts = stack.find_pairs(y, _MAX_PAIR * stack.bond), dict[tuple[float, ...], Array]()
         vectors = pairs.vectors(y)
         lengths = np.linalg.norm(vectors, axis=2)
-        is_open = (
-            pairs.is_present & (lengths > stack.lattice.coordination.reach) & (lost[:, None] * lost[pairs.ends] > 0)
-        )
+        is_open = pairs.is_present & (lengths > stack.longest_bond) & (lost[:, None] * lost[pairs.ends] > 0)
         for first, k in np.argwhere(is_open & (pairs.ends != np.arange(len(y))[:, None])):
             second, vector, length = pairs.ends[first, k], vectors[first, k], lengths[first, k]
             others = np.delete(vectors[first], k, axis=0)[np.delete(pairs.is_present[first], k)]

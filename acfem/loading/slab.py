@@ -18,7 +18,7 @@ from acfem.lattice.planes import Planes, count_layers
 from acfem.loading.anisotropy import elasticity
 from acfem.loading.reconstruction import SURFACE_RANGES, Face, list_faces, reconstruct_face
 from acfem.loading.slip import SlippingStack
-from acfem.loading.stack import Stack
+from acfem.loading.stack import Stack, bond_vectors, sum_on_atoms
 from acfem.potentials import ABSENT, Derivatives, Potential, Stencils, abilities_of, bonds_at, crystal_at
 from acfem.potentials.calculator import Computed
 from acfem.potentials.outside import OutsidePotential
@@ -184,14 +184,12 @@ class Slab:
 
         def evaluate_sites(free: Array) -> tuple[Derivatives, Array]:
             u = np.pad(free, ((0, clamped_count), (0, 0)))
-            return self.potential.evaluate(
-                Stencils(unrelaxed + u[ends] - u[atoms], reference, neighbours, species), False
-            ), u
+            stencils = Stencils(bond_vectors(u, ends, unrelaxed), reference, neighbours, species)
+            return self.potential.evaluate(stencils, False), u
 
         def energy(free: Array) -> tuple[float, Array]:
-            found, gradient = evaluate_sites(free)[0], np.zeros(((count + reach) * size, len(F)))
-            np.add.at(gradient, ends, found.gradient)
-            np.subtract.at(gradient, atoms[:, 0], found.gradient.sum(axis=1))
+            found, u = evaluate_sites(free)
+            gradient = sum_on_atoms(found.gradient, ends, len(u))
             return float(np.sum(found.energy - bulk.energy)), gradient[:-clamped_count]
 
         least, free = _minimise_stack(energy, (depth * reach * size, len(F)), _TOLERANCE)

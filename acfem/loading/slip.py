@@ -42,7 +42,7 @@ class SlippingStack:
         self._is_upper = (np.arange(count) < count // 2)[:, None]
         block = size * math.ceil(interaction_range(lattice, potential) / plane_spacing(lattice, normal))
         self._bodies = np.clip(np.arange(count), block - 1, count - block)
-        self._upwards = Freedom(stack.moves(self._bodies), normal[None])
+        self._upwards = Freedom(stack.moves(self._bodies, normal), normal[None])
         stress = crystal_at(lattice, potential, lattice.identity, False).stress
         stack.dead_load[[0, -1]] = np.outer([1, -1], stack.area * (normal @ stress @ normal) * normal)
 
@@ -81,7 +81,7 @@ class SlippingStack:
         At first the halves move along the slip only as blocks. Otherwise a fall from a maximum could spread the slip
         over several planes, and would end in a twin or not by chance.
         """
-        stack, along, moves = self._stack, slip / np.linalg.norm(slip), self._upwards.moves
+        stack, along, moves = self._stack, slip / np.linalg.norm(slip), self._stack.moves(self._bodies)
         across = np.linalg.svd(along[None])[2][1:]
         valley = [Freedom(moves, across), Freedom(stack.moves(~self._is_upper[:, 0]), along[None])]
         is_free = (self._bodies > self._bodies[0]) & (self._bodies < self._bodies[-1])

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial import KDTree
 
-from acfem.arrays import Array
+from acfem.arrays import Array, compiled
 from acfem.clock import require_time
 from acfem.errors import SolverError
 from acfem.lattice import Lattice
@@ -31,6 +31,7 @@ _LIMITS = {"maxiter": 2000}  # a relaxation takes tens of steps, and a few hundr
 # These are fractions of the distance of first neighbours.
 _FIRST_MOVE = 0.04  # the root of the summed squares by which the bonds change in the minimiser's first step
 _SKIN = 0.3  # the neighbour list exceeds the cutoff by this much, which covers the usual relaxation
+_STRETCH = 0.15  # a bond still counts if it is this much too long; the next shell is at least 0.4 further
 _SAME_PLACE = 0.01  # a start whose atoms have all returned this near to a minimum will end there
 
 
@@ -40,9 +41,10 @@ class Pairs(NamedTuple):
     ends: Array  # (n, k)
     images: Array  # (n, k, m) the periods by which each neighbour is moved
     is_present: Array  # (n, k)
+    species: Array  # (n, k) of the neighbours
 
     def vectors(self, y: Array) -> Array:
-        return y[self.ends] + self.images - y[:, None]
+        return bond_vectors(y, self.ends, self.images)
 
 
 class Freedom(NamedTuple):
@@ -65,6 +67,7 @@ class Stack:
     ) -> None:
         self.lattice, self.potential, self.normal, self.periods = lattice, potential, normal, periods
         self.x, self.species, self.bond = x, species, lattice.shell_radius(1)
+        self.longest_bond = lattice.coordination.reach + _STRETCH * self.bond
         self.area = abs(float(np.linalg.det(np.vstack([periods, normal]))))
         self.heights = x @ normal
         self.dead_load = np.zeros(x.shape)  # constant forces on the atoms, whose work a relaxation counts
@@ -132,7 +135,9 @@ class Stack:
         distances, found = tree.query(y, list(range(2, most + 1)), distance_upper_bound=reach)
         image, ends = np.divmod(found, len(y))
         is_present = np.isfinite(distances)
-        return Pairs(np.where(is_present, ends, np.arange(len(y))[:, None]), images[image * is_present], is_present)
+        ends = np.where(is_present, ends, np.arange(len(y))[:, None])
+        species = np.where(is_present, self.species[ends], ABSENT).astype(np.int8)
+        return Pairs(ends, images[image * is_present], is_present, species)
 
     def evaluate(self, y: Array) -> tuple[float, Array]:
         """Return the energy and its gradient."""
@@ -148,29 +153,34 @@ class Stack:
         if self._listed is None or np.linalg.norm(y - self._listed[0], axis=1).max() > skin / 2:
             self._listed = y, self.find_pairs(y, (abilities_of(self.potential).cutoff or 0) + skin)
         pairs = self._listed[1]
-        vectors, neighbours = pairs.vectors(y), np.where(pairs.is_present, self.species[pairs.ends], ABSENT)
-        found = self.potential.evaluate(Stencils(vectors, vectors, neighbours.astype(np.int8), self.species), False)
-        pulls = [np.bincount(pairs.ends.ravel(), part.ravel(), len(y)) for part in np.moveaxis(found.gradient, 2, 0)]
-        return float(found.energy.sum()), np.column_stack(pulls) - found.gradient.sum(axis=1)
+        vectors = pairs.vectors(y)
+        found = self.potential.evaluate(Stencils(vectors, vectors, pairs.species, self.species), False)
+        return float(found.energy.sum()), sum_on_atoms(found.gradient, pairs.ends, len(y))
 
     @cached_property
-    def _laplacian(self) -> Array:
-        """The matrix of equal springs between neighbours, which preconditions a relaxation."""
-        pairs = self.find_pairs(self.x, self.lattice.coordination.reach)
-        springs = np.zeros((len(self.x),) * 2)
-        np.add.at(springs, (np.arange(len(self.x))[:, None], pairs.ends), pairs.is_present)
+    def _neighbours(self) -> Pairs:
+        return self.find_pairs(self.x, self.longest_bond)
+
+    def _laplacian(self, axis: Array | None) -> Array:
+        """Return the matrix of springs between neighbours. They are equal, unless the atoms move along one `axis`."""
+        pairs, springs = self._neighbours, np.zeros((len(self.x),) * 2)
+        stiffness = pairs.is_present.astype(float)
+        if axis is not None:  # a bond resists only its stretching, and the factor keeps the mean stiffness
+            stiffness *= len(axis) * (pairs.vectors(self.x) @ axis / self.bond) ** 2
+        np.add.at(springs, (np.arange(len(self.x))[:, None], pairs.ends), stiffness)
         order = self.heights.argsort()  # weak springs along the normal join layers that no bond of neighbours joins
         springs[order[:-1], order[1:]] += 0.1
         springs = (springs + springs.T) / 2
         return np.diag(springs.sum(axis=1)) - springs
 
-    def moves(self, bodies: Array) -> Array:
-        """Return displacements of the atoms along one axis that hardly interact, as the columns of a matrix.
+    def moves(self, bodies: Array, axis: Array | None = None) -> Array:
+        """Return displacements of the atoms that hardly interact, as the columns of a matrix.
 
-        Atoms with the same number in `bodies` move as one, and those with the largest number stay.
+        They serve for any direction, or best for a given `axis`. Atoms with the same number in `bodies` move as one,
+        and those with the largest number stay.
         """
         members = (bodies[:, None] == np.unique(bodies)[:-1]).astype(float)
-        factor = cholesky(members.T @ self._laplacian @ members, lower=True)
+        factor = cholesky(members.T @ self._laplacian(axis) @ members, lower=True)
         return _FIRST_MOVE * self.bond * solve_triangular(factor, members.T, lower=True).T
 
     def relax(
@@ -213,6 +223,29 @@ class Stack:
     def _level(self) -> float:
         """The energy of as many atoms of the perfect crystal, from which the energies of relaxed states count."""
         return len(self.x) * crystal_at(self.lattice, self.potential, self.lattice.identity, False).energy
+
+
+@compiled
+def bond_vectors(y: Array, ends: Array, images: Array) -> Array:
+    """Return the vectors from each of the first atoms to its `ends`, which are moved by the `images`."""
+    vectors = np.empty(images.shape)
+    for i in range(len(ends)):
+        for k in range(ends.shape[1]):
+            for a in range(y.shape[1]):
+                vectors[i, k, a] = y[ends[i, k], a] + images[i, k, a] - y[i, a]
+    return vectors
+
+
+@compiled
+def sum_on_atoms(per_bond: Array, ends: Array, count: int) -> Array:
+    """Turn a gradient with respect to the bond vectors into one with respect to the positions of `count` atoms."""
+    gradient = np.zeros((count, per_bond.shape[2]))
+    for i in range(len(ends)):
+        for k in range(ends.shape[1]):
+            for a in range(per_bond.shape[2]):
+                gradient[ends[i, k], a] += per_bond[i, k, a]
+                gradient[i, a] -= per_bond[i, k, a]
+    return gradient
 
 
 def _stopping_if(test: Callable[[Array], bool]) -> Callable[[Any], None]:

@@ -7,6 +7,8 @@ from models import COPPER, IRON, silicon
 from peers import POTENTIALS, energy_and_forces, lammps_with
 
 import acfem
+from acfem.loading.reconstruction import Face
+from acfem.potentials import settle_spacing
 
 J_PER_EV = 16.02176634  # J/m^2 in one eV per square angstrom
 
@@ -83,3 +85,13 @@ def test_a_fault_under_pressure_has_the_enthalpy_of_lammps():
     excess = enthalpy - len(stack) * (perfect.energy_per_atom + pressure * 3.5**3 / 4)
     expected = J_PER_EV * excess / (stack.cell[0, 0] * stack.cell[1, 1])
     assert perfect.pressure > 15 and found.stable_fault_energy == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(("normal", "lacking"), [((1, 1, 1), [3]), ((0, 0, 1), [4]), ((1, 1, 0), [5, 1])])
+def test_only_the_atoms_of_a_face_lack_bonds(normal, lacking):
+    """Neither rounding nor the relaxation may decide whether a bond counts."""
+    potential = table(COPPER)
+    lattice, normal = settle_spacing(acfem.fcc(), potential), normal / np.linalg.norm(normal)
+    face = Face.cut(lattice, potential, normal, 0.1, 1.0)
+    for y in (face.stack.x, face.as_cut.y):
+        assert np.trim_zeros(face._count_lost_bonds(y), "b").tolist() == lacking
