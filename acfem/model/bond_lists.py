@@ -108,18 +108,19 @@ def _reach_needed(model: Model, gradients: Array, cutoff: float) -> float:
     The result is never less than the present reach.
     """
     lattice, reach = model.geometry.lattice, model.geometry.bonds.reach
-    # The bound |G r| >= (smallest stretch of F - |G - F|) |r| rules out nearly all elements, without a singular value
-    # decomposition of each.
-    bound = np.linalg.svd(gradients[0], compute_uv=False)[-1] - np.linalg.norm(gradients - gradients[0], axis=(1, 2))
-    suspects = gradients[bound * _shortest_unlisted(model) < cutoff]
+    metrics = gradients.mT @ gradients
+    # Gershgorin's bound on the least stretch rules out nearly all elements, without the eigenvalues of each.
+    bound = np.min(2 * np.einsum("kii->ki", metrics) - np.abs(metrics).sum(axis=2), axis=1)
+    suspects = metrics[bound * _shortest_unlisted(model) ** 2 < cutoff**2]
     if not len(suspects):
         return reach
-    least = np.linalg.svd(suspects, compute_uv=False)[:, -1].min()
+    least = np.sqrt(max(np.linalg.eigvalsh(suspects)[:, 0].min(), 0))
     if least < 0.4:
         raise SolverError(
             "the elements are crushed to under 40% of their length somewhere. The load is too high, or the defect "
             "changes too much for its atomistic region."
         )
     vectors = lattice.bonds(cutoff / least).vectors[len(model.geometry.bonds) :]
-    near = np.linalg.norm(suspects @ vectors.T, axis=1).min(axis=0) < cutoff
+    moments = (vectors[:, :, None] * vectors[:, None]).reshape(len(vectors), metrics[0].size)
+    near = (suspects.reshape(len(suspects), -1) @ moments.T).min(axis=0) < cutoff**2
     return float(np.linalg.norm(vectors[near], axis=1).max(initial=reach))

@@ -99,7 +99,7 @@ class Problem:
         if not isinstance(self.defects, Collection) or not all(isinstance(defect, Defect) for defect in self.defects):
             raise InputError(f"defects: {self.defects!r:.60} is not a list of defects, such as [acfem.Void(1)].")
 
-    @property
+    @cached_property
     def line_defect(self) -> CrackTip | Dislocation | None:
         """The crack tip or the dislocation, or None. A problem has at most one."""
         return cast(CrackTip | Dislocation | None, find_line_defect(self.lattice, self.defects))
