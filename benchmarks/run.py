@@ -9,6 +9,7 @@ import budgets
 import expensive
 import kernels
 import lammps_studies
+import long_paths
 import migration
 from peers import POTENTIALS
 
@@ -24,6 +25,7 @@ BENCHMARKS = {
     "sheared-void": lammps_studies.sheared_void,
     "notch": lammps_studies.notch,
     "iron-crack": lammps_studies.iron_crack,
+    "clamped-tip": long_paths.clamped_tip,
     "sheet": lammps_studies.sheet,
     "small-void": lammps_studies.small_void,
     "large-void": lammps_studies.large_void,

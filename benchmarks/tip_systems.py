@@ -61,15 +61,15 @@ class Tip:
     def lammps_load(self, radius: float, seed: int, is_fine: bool = False) -> float:
         """Return the failure load of the crystal that is clamped at this radius."""
         name = f"{self.table}: {self.name}, radius {radius:g}, seed {seed}" + ", fine steps" * is_fine
-        return kept_load(name, lambda: self._run_lammps(radius, seed, FINE_STEP if is_fine else STEPS[seed]))
+        return kept_load(name, lambda: self.run_lammps(radius, seed, FINE_STEP if is_fine else STEPS[seed]))
 
     def lammps_load_from(self, result: acfem.Result) -> float | None:
         """Return the failure load that LAMMPS finds if it starts from acfem's state after the largest earlier event."""
         event = max(result.events[:-1], key=lambda event: event["jump"])
         frame = int(np.searchsorted(result.fields.loads, (1 + 2 * RESOLUTION) * event["load"]))
-        return self._run_lammps(result.radius, 0, STEPS[0], (result.fields, frame))
+        return self.run_lammps(result.radius, 0, STEPS[0], (result.fields, frame))
 
-    def _run_lammps(
+    def run_lammps(
         self, radius: float, seed: int, step: float, state: tuple[acfem.Fields, int] | None = None
     ) -> float | None:
         problem = self.problem()

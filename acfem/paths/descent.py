@@ -10,7 +10,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.errors import SolverError
 from acfem.lines import line_of
-from acfem.model import REGIONS, Model
+from acfem.model import REGIONS, Model, Problem
 from acfem.paths.options import DescentOptions, FailureOptions
 from acfem.paths.tracking import DamageTracker
 from acfem.solvers import Backend, PathPoint
@@ -49,7 +49,7 @@ def descend(
     for _ in range(options.descent.max_rounds):
         rested, fall, has_spread = _slide(state, options, Backend.descend, repeats)
         state, released = rested, released + fall
-        if has_spread:
+        if has_spread := has_spread or repeats(state):
             break
         state = rested.complete_bonds() if rested.model is lean else rested.move_to(rested.problem)
         lean = state.model
@@ -70,18 +70,19 @@ def step_load(
 
     The descent is broken off once a bond has changed by more than the fraction `max_jump` of its length.
     """
-    model, last, measure = history.model, history.last.t, DamageMeasure(history.problem, history.model)
-
-    def descend_within_limit(backend: Backend, u: Array, t: float) -> Iterator[Iterate]:
-        for k, found in enumerate(backend.descend_roughly(u, t)):
-            yield found
-            is_measured = not k % options.descent.look_every and len(u) == len(guess)
-            if is_measured and measure.largest_change(found.u - guess)[0] > max_jump:
-                return
-
+    model, last = history.model, history.last.t
     before = State(history.problem, model, history.growth, PathPoint(t, guess))
+
+    @lru_cache(1)
+    def origin_in(model: Model, problem: Problem) -> tuple[DamageMeasure, Array]:
+        return DamageMeasure(problem, model), before.carry(problem, model, None).point.u
+
+    def has_jumped(state: State) -> bool:
+        measure, origin = origin_in(state.model, state.problem)
+        return measure.largest_change(state.point.u - origin)[0] > max_jump
+
     shaken = guess + _shake(model, options.descent, rng)
-    state, fall, has_spread = _slide(before.displace(shaken), options, descend_within_limit)
+    state, fall, has_spread = _slide(before.displace(shaken), options, Backend.descend_roughly, has_jumped)
     event = Event(
         (last + t) / 2, (last, t), "snap", fall + model.energy_decrease(guess, shaken, t), *measure_jump(before, state)
     )
@@ -123,25 +124,27 @@ def _extrapolate_branch(history: History, t: float) -> Array:
 
 
 def _slide(
-    state: State, options: FailureOptions, method: _Method, repeats: Callable[[State], bool] = lambda state: False
+    state: State, options: FailureOptions, method: _Method, is_enough: Callable[[State], bool] = lambda state: False
 ) -> tuple[State, float, bool]:
-    """Go downhill, through as many models as it takes.
+    """Go downhill, through as many models as it takes, until the atoms rest, the damage spreads or a state `is_enough`.
 
-    Return the last state, the fall of the energy, and whether the damage has spread or `repeats` itself.
+    Return the last state, the fall of the energy, and whether the damage has spread.
     """
     t, fall, steps, descent = state.point.t, 0.0, 0, options.descent
     stops_early = state.problem.lattice.dim > 1  # a chain is cheap to follow to the end
     while True:
         model, backend, tracker, listed = state.model, state.backend, DamageTracker(state, options), state.point.u
+        quasi_newton = replace(backend.options.quasi_newton, forgets=descent.forgets)
+        backend = replace(backend, options=replace(backend.options, quasi_newton=quasi_newton))
         state = successor = state.displace(listed, model.evaluate(listed, t).energy if backend.has_energy else 0.0)
         for u, evaluation in method(backend, listed, t):
             fall, steps = fall + state.point.energy - evaluation.energy, steps + 1
             state = successor = state.displace(u, evaluation.energy)
-            if steps > backend.options.quasi_newton.max_steps:
+            if steps > quasi_newton.max_steps:
                 raise _restless_error(t)
             if steps % descent.look_every:
                 continue
-            if stops_early and (repeats(state) or tracker.has_spread(state, options.tracking.overrun)):
+            if is_enough(state) or (stops_early and tracker.has_spread(state, options.tracking.overrun)):
                 break
             if larger := tracker.enlarge_core(u):
                 successor = state.move_to(larger, descent.wide_skin)
@@ -153,5 +156,5 @@ def _slide(
             if larger := tracker.enlarge_core(state.point.u):
                 successor = state.move_to(larger, descent.wide_skin)
         if successor is state:
-            return state, fall, repeats(state) or tracker.has_spread(state)
+            return state, fall, tracker.has_spread(state)
         state = successor
