@@ -37,7 +37,7 @@ def test_the_error_of_a_toughness_includes_the_elastic_constants(aluminium):
     notch = acfem.Problem(acfem.fcc(), aluminium, defects=[acfem.CrackTip(3, plane=[1, 1, 1], front=[1, -1, 0])])
     result = acfem.critical_load(notch, tolerance=0.02, verdict=False)
     assert result.tolerance_met is False and len(result.tables["refinement"]["core"]) <= 4
-    assert any(re.search(r"constants are rough.* 3\.\d% higher", text) for text in result.warnings)
+    assert any(re.search(r"constants are rough.* changes by \+3\.\d%", text) for text in result.warnings)
     assert 0.03 < result.error_estimate / result.critical_load < 0.05
 
 
