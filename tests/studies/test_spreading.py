@@ -114,7 +114,7 @@ def test_the_superpartials_of_an_edge_lie_midway_between_their_shockley_partials
     upper, lower = (np.interp(places, *np.array(sorted(zip(x[r, 0], moved[r], strict=True))).T) for r in rows)
     density = np.abs(gaussian_filter1d(upper - lower, 20, order=1))
     peaks = places[find_peaks(density, prominence=0.2 * density.max())[0]]
-    found = line_of(problem).describe_core(state).values["partial_positions"]
+    found = line_of(problem).describe_core(state).values["partial_positions"].value
     assert found == pytest.approx(peaks.reshape(2, 2).mean(axis=1), abs=1)
 
 
