@@ -1,8 +1,8 @@
 """Measures how much a failure load depends on chance, and on the model in which the path was followed.
 
 A large event may end in several ways, and each leads to another *course* of further events. Several courses are tried,
-which differ in their load steps, their minimisers and their random displacements. A larger model follows its own
-courses, until two models have found the same one independently. Only then do the later models take its events over.
+whose descents differ in their random displacements and a little in their loads. A larger model follows its own courses,
+until two models have found the same one independently. Only then do the later models take its events over.
 """
 
 import math
@@ -15,9 +15,8 @@ from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.comparison import NEAR, difference, is_same_instability
-from acfem.paths.descent import Landing, step_load
-from acfem.paths.failing import continue_to_failure, run_to_failure
-from acfem.paths.marching import elastic_slope
+from acfem.paths.descent import step_load
+from acfem.paths.failing import continue_to_failure, pass_next_instability, run_to_failure
 from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import Monitor
 from acfem.paths.options import FailureOptions, Stepping
@@ -25,7 +24,7 @@ from acfem.paths.recorder import Recorder
 from acfem.paths.solution import Courses, Solution
 from acfem.paths.starts import relax_last_point
 from acfem.setbacks import Setback, record_setback
-from acfem.states import Event, History
+from acfem.states import Event, History, State
 from acfem.states.damage import SAME_STATE, SLIPPED
 
 _MAX_ROUNDS = 3  # a model tries so many times study.courses in search of a course that another model has found
@@ -50,8 +49,8 @@ def find_least_failure(
     tried, rounds = [found], 1 if other is None else _MAX_ROUNDS
     try:
         for seeds in _further_seeds(options, rounds):
-            for seed in seeds:
-                tried.append(_branch_off(found, seed, monitor, stepping, options))
+            for solution in _branch_off(found, seeds, monitor, stepping, options):
+                tried.append(solution)
             if other is None or _load(_least(tried)) < (1 + NEAR) * _load(other):
                 break
     except (SolverError, OutOfTime) as error:
@@ -114,26 +113,27 @@ def _further_seeds(options: FailureOptions, rounds: int) -> Iterator[range]:
         yield range(options.seed + max(k * count, 1), options.seed + (k + 1) * count)
 
 
-def _branch_off(first: Solution, seed: int, monitor: Monitor, stepping: Stepping, options: FailureOptions) -> Solution:
-    """Return the course of this seed. It is that of `first` while each step over a large event ends as there."""
-    history, own, rng = replace(first.history, seed=seed), options.for_course(seed), np.random.default_rng(seed)
-    events, t = large_events(first, options), 0.0
-    for number, event in enumerate(events, 1):
-        if event.bracket[1] <= t:  # the last step has passed this one too
-            continue
-        monitor.progress(f"another course, at large event {number} of {len(events)}")
-        before = history.rewind(event.bracket[0])
-        t = max(min((1 + own.marching.stride) * event.load, (event.load + _load(first)) / 2), event.bracket[1])
-        passed, state, has_spread = _step(before, t, history, own, rng)
-        if has_spread:  # the length of the step may be the cause
-            return continue_to_failure(relax_last_point(before, monitor), stepping, own, Recorder(monitor), True)
-        if difference(state, _step(history.rewind(t), t, history, options, rng).state) >= SAME_STATE:
-            passed = replace(passed, load=event.load, bracket=event.bracket, kind=event.kind)
-            return continue_to_failure(before.append(state, passed), stepping, own, Recorder(monitor))
-    return first
+def _branch_off(
+    first: Solution, seeds: Sequence[int], monitor: Monitor, stepping: Stepping, options: FailureOptions
+) -> Iterator[Solution]:
+    """Yield the course of each seed. It is that of `first` for as long as each large event ends as it did there."""
+    history, recorder, remaining = first.history, Recorder(monitor), list(seeds)
+    for number, event in enumerate(events := large_events(first, options), 1):
+        if not remaining:
+            return
+        monitor.progress(f"other courses, from large event {number} of {len(events)}")
+        before = relax_last_point(history.rewind(event.bracket[0]), monitor)
+        for outcome in pass_next_instability(before, remaining.copy(), stepping, options, recorder, _load(first)):
+            has_ended = bool(outcome.critical) or outcome.history.last.t >= stepping.last_load(history.problem)
+            if has_ended or not _lands_on(history, event, outcome.history.state, options):
+                remaining.remove(outcome.history.seed)
+                yield outcome if has_ended else continue_to_failure(outcome.history, stepping, options, recorder)
+    yield from [first] * len(remaining)
 
 
-def _step(start: History, t: float, whole: History, options: FailureOptions, rng: np.random.Generator) -> Landing:
-    """Take a plain load step to t from the end of a part of the `whole` history."""
-    guess = start.last.u + (t - start.last.t) * elastic_slope(whole)
-    return step_load(start, guess, t, options, rng, math.inf)
+def _lands_on(history: History, event: Event, state: State, options: FailureOptions) -> bool:
+    """Return whether a state is the one that the history has after the event, at the load of that state."""
+    t = max(state.point.t, history.state_after(event).point.t)
+    known = history.rewind(t)
+    own = step_load(known, known.last.u, t, options, np.random.default_rng(history.seed), math.inf).state
+    return difference(state, own) < SAME_STATE

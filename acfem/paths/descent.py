@@ -134,13 +134,11 @@ def _slide(
     stops_early = state.problem.lattice.dim > 1  # a chain is cheap to follow to the end
     while True:
         model, backend, tracker, listed = state.model, state.backend, DamageTracker(state, options), state.point.u
-        quasi_newton = replace(backend.options.quasi_newton, forgets=descent.forgets)
-        backend = replace(backend, options=replace(backend.options, quasi_newton=quasi_newton))
         state = successor = state.displace(listed, model.evaluate(listed, t).energy if backend.has_energy else 0.0)
         for u, evaluation in method(backend, listed, t):
             fall, steps = fall + state.point.energy - evaluation.energy, steps + 1
             state = successor = state.displace(u, evaluation.energy)
-            if steps > quasi_newton.max_steps:
+            if steps > backend.options.quasi_newton.max_steps:
                 raise _restless_error(t)
             if steps % descent.look_every:
                 continue

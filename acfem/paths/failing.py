@@ -5,6 +5,7 @@ marches in plain steps without a Hessian. When a step meets a large event, the c
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.checkpoints import checkpoint_key, recall
 from acfem.paths.comparison import is_same_instability
-from acfem.paths.descent import descend, measure_jump
+from acfem.paths.descent import Landing, descend, measure_jump
 from acfem.paths.driver import Decision, drive
 from acfem.paths.equilibrium import TornStart, unstable_start_error
 from acfem.paths.marching import march
@@ -72,7 +73,7 @@ def continue_to_failure(
     for passed in range(_MAX_EVENTS):
         if (passed or (history.events and not is_near_failure)) and options.should_march(history.events):
             history, ceiling = march(history, ceiling, stop, options, rng, recorder)
-        outcome = pass_next_instability(history, stepping, options, recorder)
+        (outcome,) = pass_next_instability(history, [history.seed], stepping, options, recorder)
         if outcome.critical or outcome.history.last.t >= stop:
             return replace(outcome, factorisations=recorder.factorisations)
         history = outcome.history
@@ -83,22 +84,33 @@ def continue_to_failure(
 
 
 def pass_next_instability(
-    history: History, stepping: Stepping, options: FailureOptions, recorder: Recorder
-) -> Solution:
-    """Find the next instability, and return the path after the descent from it.
+    history: History,
+    seeds: Sequence[int],
+    stepping: Stepping,
+    options: FailureOptions,
+    recorder: Recorder,
+    failure_load: float = 0.0,
+) -> Iterator[Solution]:
+    """Find the next instability, and yield the path after a descent from it with each of the seeds.
 
-    The path has a critical point only if the damage has spread. Without an instability, it ends at the last load.
+    A path has a critical point only if the damage has spread. Without an instability, it ends at the last load.
+    Given the `failure_load` of another course, a descent may overshoot the instability, by up to half the way there.
     """
     stepping = replace(stepping, stop=stepping.last_load(history.problem))
     history, has_spread = _find_instability(history, stepping, options, recorder)
     if has_spread or not history.critical:
-        return _bracket_gradual_failure(history, stepping, options, recorder) if has_spread else Solution(history)
-    recorder.monitor.progress(f"{history.model.size:,} unknowns, descending at t = {history.critical[0].t:.6g}")
-    event, state, has_spread = descend(history, options)
-    if has_spread:
-        return Solution(replace(history, events=(*history.events, event)), state)
-    recorder.remember(history := history.append(state, event))
-    return Solution(history)
+        end = _bracket_gradual_failure(history, stepping, options, recorder) if has_spread else Solution(history)
+        yield from (end.amend(seed=seed) for seed in seeds)
+        return
+    for seed in seeds:
+        recorder.monitor.progress(f"{history.model.size:,} unknowns, descending at t = {history.critical[0].t:.6g}")
+        branch = replace(history, seed=seed)
+        event, state, has_spread = _descend_with_overshoot(branch, options, failure_load)
+        if has_spread:
+            yield Solution(replace(branch, events=(*branch.events, event)), state)
+        else:
+            recorder.remember(branch := branch.append(state, event))
+            yield Solution(branch)
 
 
 def _find_instability(
@@ -121,6 +133,15 @@ def _end_like(history: History, known: Solution) -> Solution:
     event = replace(known.history.events[-1], load=critical.t, bracket=critical.bracket, kind=critical.kind)
     after = replace(after, point=replace(after.point, t=critical.bracket[1]))
     return Solution(replace(history, events=(*history.events, event)), after)
+
+
+def _descend_with_overshoot(history: History, options: FailureOptions, failure_load: float) -> Landing:
+    """If damage spreads at the higher load, that load may be the cause, so the descent is repeated without it."""
+    t = history.critical[0].bracket[1]
+    load = min((1 + options.overshoot(history.seed)) * t, (t + failure_load) / 2)
+    if load > t and not (landing := descend(history, options, load)).has_spread:
+        return landing
+    return descend(history, options)
 
 
 def find_last_instability(

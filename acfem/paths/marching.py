@@ -27,13 +27,13 @@ def march(
             break
         u = history.last.u
         if slope is None or len(slope) != len(u):  # a load step should predict only the elastic response
-            slope = elastic_slope(history)
-        max_jump = SAME_STATE if strides > 1 else math.inf if marching.passes_large else marching.large_jump
+            slope = _elastic_slope(history)
+        max_jump = SAME_STATE if strides > 1 else marching.large_jump
         event, state, has_spread = step_load(history, u + step * slope, t + step, options, rng, max_jump)
         is_event = has_spread or event.jump > SAME_STATE
         if is_event and strides > 1:
             strides = 1
-        elif has_spread or event.jump > max_jump:
+        elif has_spread or event.jump > marching.large_jump:
             ceiling = t + step
             break
         else:
@@ -45,7 +45,7 @@ def march(
     return relax_last_point(history, recorder.monitor), ceiling
 
 
-def elastic_slope(history: History) -> Array:
+def _elastic_slope(history: History) -> Array:
     """Return du / dt over the first half of the path before the first event."""
     first, *others = history.points
     early = [point for point in others if point.t <= (first.t + history.events[0].bracket[0]) / 2] or others[:1]

@@ -15,10 +15,9 @@ from acfem.states import Event
 FINEST_RESOLUTION, WIDEST_RESOLUTION = 1e-12, 0.1  # the widths that a bracket may have; rounding limits the first
 SPREAD = 5.0  # damage that comes so many lattice constants from the defect is more than a rearrangement of its surface
 COURSES = 3  # so many courses include one that has even odds in seven runs of eight
-# The courses after the first pass their events in plain load steps, as a test with atoms does. They take these strides
-# and minimisers in turn. A long step lets a second instability take part, and a minimiser that forgets nothing goes on
-# along the unstable mode.
-_STEPPED = ((0.02, False), (0.01, True), (0.01, False), (0.02, True))
+# In turn, the courses meet each large event with a load that is too high by these fractions. A test with finite load
+# steps does so, and so lets a second instability take part.
+_OVERSHOOTS = (0.0, 0.01, 0.02)
 _MAX_SPREAD = 100  # the atomistic region must be able to follow the damage for so many lattice constants
 _MAX_COURSES = 100  # each course may cost as much as the first
 _BEFORE_LIMIT = 0.999  # a path ends at this fraction of the crystal's largest stress, where F changes infinitely fast
@@ -81,7 +80,6 @@ class DescentOptions:
 
     push: float = 0.005  # the strain along the critical mode; it leaves a saddle, and is far too small for a barrier
     shake: float = 3e-3  # each atom moves at random by this fraction of a bond; less leaves a descent symmetric
-    forgets: bool = True  # that of `QuasiNewtonOptions`
     look_every: int = 3  # the damage is measured after so many steps, in which it moves by less than a site
     max_rounds: int = 20  # a round descends, completes the bond lists and leaves a saddle; two usually suffice
     wide_skin: float = 0.3  # the bond lists of moving atoms reach this fraction beyond the cutoff
@@ -98,7 +96,6 @@ class MarchingOptions:
     max_strides: int = 4  # one step covers up to so many strides where nothing happens
     quiet_jump: float = 0.003  # after a smaller jump, the prediction was good enough to double the step
     large_jump: float = 0.1  # the outcome of a larger jump depends on its load, which the continuation must find
-    passes_large: bool = False  # whether it need not, so that only a step in which damage spreads is taken back
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,11 +141,9 @@ class FailureOptions:
         marching = replace(self.marching, small_events=_EVENTS_BEFORE_MARCHING)
         return replace(options, descent=replace(self.descent, push=_FAR_PUSH), marching=marching)
 
-    def for_course(self, seed: int) -> "FailureOptions":
-        """Return the options of a course after the first."""
-        stride, forgets = _STEPPED[(seed - self.seed - 1) % len(_STEPPED)]
-        marching = replace(self.marching, small_events=0, stride=stride, passes_large=True)
-        return replace(self, descent=replace(self.descent, forgets=forgets), marching=marching)
+    def overshoot(self, seed: int) -> float:
+        """Return the fraction by which the course with this seed exceeds the load of a large event."""
+        return _OVERSHOOTS[(seed - self.seed) % len(_OVERSHOOTS)]
 
     def should_march(self, events: Sequence[Event]) -> bool:
         """Return whether so many small events have come in a row that plain load steps should pass the next ones."""

@@ -81,10 +81,9 @@ def quasi_newton_steps(
         change = trial.gradient - here.gradient
         # At a fold, the memory holds a mode of almost no stiffness. It would carry the atoms straight along that mode,
         # beyond where the valley bends, and into a minimum to which the forces do not lead.
-        curvature = float(step @ change)
-        if options.forgets and (curvature <= 0 or (memory and size > options.max_strain)):
+        if (curvature := float(step @ change)) <= 0 or (memory and size > options.max_strain):
             memory.clear()
-        elif curvature > 0:
+        else:
             memory.append((step, change, curvature))
         concave_step = 0.0 if curvature > 0 else system.norm.strain(step)
         if concave_step and on_indefinite:

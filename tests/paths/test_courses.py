@@ -84,30 +84,11 @@ def clamped(monkeypatch):
 def let_descents_fail_at_once(monkeypatch, is_chosen):
     """Give the tip a second course, in which its first instability is the failure."""
 
-    def spreading(original):
-        def early(history, *given):
-            landing = original(history, *given)
-            return landing._replace(has_spread=landing.has_spread or is_chosen(history))
+    def early(history, *given):
+        landing = descend(history, *given)
+        return landing._replace(has_spread=landing.has_spread or is_chosen(history))
 
-        return early
-
-    monkeypatch.setattr(failing, "descend", spreading(descend))
-    monkeypatch.setattr(courses, "step_load", spreading(courses.step_load))
-
-
-def test_the_courses_differ_in_their_steps_and_their_minimisers(result, monkeypatch):
-    """Each further course passes the first advance in one step. Only the first course brackets it."""
-    steps, brackets, step, bracket = {}, [], courses.step_load, failing.pass_next_instability
-
-    def note_step(history, guess, t, options, *given):
-        steps.setdefault(history.seed, (t / result.onset_load, options.descent.forgets))
-        return step(history, guess, t, options, *given)
-
-    monkeypatch.setattr(courses, "step_load", note_step)
-    monkeypatch.setattr(failing, "pass_next_instability", lambda *given: brackets.append(given[0]) or bracket(*given))
-    assert fail_in_iron().failure_range == pytest.approx(result.failure_range)
-    assert [forgets for _, forgets in steps.values()] == [False, True]
-    assert steps[1][0] > steps[2][0] == pytest.approx(1.01) and {history.seed for history in brackets} == {0}
+    monkeypatch.setattr(failing, "descend", early)
 
 
 def test_the_least_of_several_courses_is_the_answer(result, monkeypatch):
