@@ -49,7 +49,7 @@ class Study:
 
     @property
     def pictures(self) -> Mapping[str, Any]:
-        """Its own pictures by their names, the main one first. They come before those that all studies share."""
+        """Map each name to a picture of this study. The main picture is first, and the shared ones are not included."""
         return getattr(self._import("pictures"), "PICTURES", {})
 
     def plan_screen(self, crystal: Crystal) -> Iterable[Entry]:

@@ -23,7 +23,10 @@ class EnergyModels(ModelSequence):
 
     @staticmethod
     def expected_ratio(smaller: Problem, larger: Problem) -> float:
-        """With quadratic elements in 2D, the correction of the energy gains one order."""
+        """Return the factor by which the error should fall from the smaller model to the larger one.
+
+        With quadratic elements in 2D, the corrected energy converges faster by one order.
+        """
         gain = larger.lattice.dim == 2 and larger.domain.order == 2
         return float(core_ratio(smaller, larger) ** convergence_order(larger, gain))
 
