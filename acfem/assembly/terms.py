@@ -23,6 +23,7 @@ from acfem.loading import Loading
 from acfem.potentials import Derivatives, SiteEnergy, Stencils, SumOfSquares
 
 _BONDS_PER_BATCH = 24_000  # few enough that their derivatives stay in the processor's cache
+_HEAVY = 100  # the weight, in atoms, from which an element is very large
 
 
 @dataclass(eq=False)
@@ -135,18 +136,18 @@ class SiteTerm:
             if derivatives.gradient.shape != stencils.g.shape or derivatives.energy.shape != weights.shape:
                 raise InputError("potential: it must give one energy for each site, and a gradient shaped like g.")
             change, size = derivatives.energy - _select_rows(rest.energy, part), np.abs(derivatives.energy)
-            if weights.max() > 100:
+            if len(heavy := np.flatnonzero(weights > _HEAVY)):
                 # The weight of a very large element magnifies the rounding error of V - V(0). Where its strain is
                 # tiny, the trapezoidal rule on V' gives the same difference without cancellation.
-                heavy = np.flatnonzero(weights > 100)
-                dg = np.empty(stencils.g.shape)
-                kernels.stretch(*self._csr_arrays, first, u, np.zeros((1, *dg.shape[1:])), dg, width(u.shape[1]))
-                unstrained = heavy[np.abs(dg[heavy]).max(axis=(1, 2)) < 1e-5]
-                mean = (
-                    derivatives.gradient[unstrained]
-                    + np.broadcast_to(_select_rows(rest.gradient, part), dg.shape)[unstrained]
-                )
-                change[unstrained], size[unstrained] = np.sum(mean * dg[unstrained], axis=(1, 2)) / 2, 0
+                span = slice(first + heavy[0], first + heavy[-1] + 1)
+                dg = np.empty((span.stop - span.start, *stencils.g.shape[1:]))
+                kernels.stretch(*self._csr_arrays, span.start, u, np.zeros((1, *dg.shape[1:])), dg, width(u.shape[1]))
+                dg = dg[heavy - heavy[0]]
+                is_unstrained = np.abs(dg).reshape(len(dg), -1).max(axis=1) < 1e-5
+                unstrained, dg = heavy[is_unstrained], dg[is_unstrained]
+                at_rest = np.broadcast_to(_select_rows(rest.gradient, part), stencils.g.shape)[unstrained]
+                change[unstrained] = np.sum((derivatives.gradient[unstrained] + at_rest) * dg, axis=(1, 2)) / 2
+                size[unstrained] = 0
             into.energy += float(weights @ change)
             into.roundoff += 1e-15 * float(np.abs(weights) @ size)
             self.gather(derivatives.gradient, into.gradient, part)

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from acfem.arrays import Array
 from acfem.assembly import SiteTerm
-from acfem.atomistic.half_list import HalfListTerm
+from acfem.atomistic.half_list import with_half_list
 from acfem.geometry import Geometry
 from acfem.loading import FarField
-from acfem.potentials import ABSENT, EmbeddedAtom, SiteEnergy
+from acfem.potentials import ABSENT, SiteEnergy
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,10 +125,8 @@ def site_term(
             shifts[:] = 0
             for total, part in zip(shifts, terms.coefficient[:, None] * changes, strict=True):
                 np.add.at(total, (terms.site, terms.bond), part)
-    parts = (weights, rows, reference, host, host[0, :1])
-    if isinstance(potential, EmbeddedAtom) and given is None and shifts is None and not geometry.lattice.anti_plane:
-        return HalfListTerm(potential, *parts, table=potential, geometry=geometry, nodes=nodes)
-    return SiteTerm(potential, *parts, shifts)
+    term = SiteTerm(potential, weights, rows, reference, host, host[0, :1], shifts)
+    return term if given is not None else with_half_list(term, geometry, nodes, partial(geometry.ends, nodes))
 
 
 def _bond_terms(geometry: Geometry, block: SiteBlock) -> Reconstruction:
@@ -186,7 +184,10 @@ def _term_with_own_bond_lists(
         steps = np.dstack([reference[..., : geometry.lattice.dim], towards - sublattice])[..., : start.shape[2]]
         shifts = scale[..., None] * far_field.differences(start, start + steps)
     coefficients = (scale * (neighbours != ABSENT)).ravel()
-    stencil = geometry.differences(np.arange(n * count), np.repeat(nodes, count), ends.ravel(), coefficients, n * count)
+    rows = partial(
+        geometry.differences, np.arange(n * count), np.repeat(nodes, count), ends.ravel(), coefficients, n * count
+    )
     joins = sublattice * len(bonds.kinds) + towards if geometry.lattice.has_basis else None
     weights, reference = block.weights * strength[nodes], reference * scale[..., None]
-    return SiteTerm(potential, weights, stencil, reference, neighbours, species[nodes], shifts, joins=joins)
+    term = SiteTerm(potential, weights, rows, reference, neighbours, species[nodes], shifts, joins=joins)
+    return term if np.any(scale != 1) else with_half_list(term, geometry, nodes, ends.view)

@@ -148,7 +148,7 @@ class GradientNorm:
         pattern = Pattern(upper.indptr.astype(np.int64), upper.indices.astype(np.int32), 1)
         matrix = SymmetricMatrix(pattern, upper.data)
         matrix.values[pattern.starts[:-1]] *= 1 + 1e-12  # a piece that defects cut loose can translate freely
-        factoriser = Factoriser(pattern, self.geometry.cuts)
+        factoriser = Factoriser(pattern, self.geometry.cuts, is_definite=True)
         if factoriser.flops > _MULTIGRID_THRESHOLD * count:
             solve = multigrid(matrix.to_scipy())
         else:

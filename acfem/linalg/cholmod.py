@@ -31,12 +31,16 @@ class Cholmod:
         self._order, self._kept = matrix(order), kept
         self._reusable: list[Any] = []  # factors no longer in use, whose storage and symbolic analysis can be reused
 
-    def factor(self, values: Array) -> Factor | None:
-        """Return the Cholesky factor of the matrix with these values, or None if it is not positive definite."""
+    def factor(self, values: Array, is_definite: bool = False) -> Factor | None:
+        """Return the Cholesky factor of the matrix with these values, or None if it is not positive definite.
+
+        If the caller knows that all its matrices are, CHOLMOD may choose its simplicial method for a sparse factor,
+        with which a solution takes a third of the time.
+        """
         from cvxopt import cholmod, matrix
 
         # The supernodal method computes L L^T, and so fails for an indefinite matrix.
-        cholmod.options.update(supernodal=2, nmethods=1)
+        cholmod.options.update(supernodal=1 if is_definite else 2, nmethods=1)
         self._lower.V = matrix(values[self._kept])
         handle = self._reusable.pop() if self._reusable else cholmod.symbolic(self._lower, self._order)
         try:

@@ -48,8 +48,9 @@ def _limit_threads(flops: float) -> AbstractContextManager[Any]:
 class Factoriser:
     """A factoriser for matrices of one sparsity pattern. It reuses the ordering and the symbolic analysis."""
 
-    def __init__(self, pattern: Pattern, points: Array) -> None:
-        self.pattern = pattern
+    def __init__(self, pattern: Pattern, points: Array, is_definite: bool = False) -> None:
+        """`is_definite` says that every matrix will be positive definite, so that no proof is needed."""
+        self.pattern, self._is_definite = pattern, is_definite
         self.order, self.flops = nested_dissection(pattern, points)
         self.backend = factorisation_library()
         self.count = 0  # the number of numerical factorisations so far
@@ -67,9 +68,8 @@ class Factoriser:
         if self.backend == "cholmod":
             self.count += 1
             with _limit_threads(self.flops):
-                return (self._decoupled_cholmod if self._has_mirror(matrix) else self._full_cholmod).factor(
-                    matrix.values
-                )
+                cholmod = self._decoupled_cholmod if self._has_mirror(matrix) else self._full_cholmod
+                return cholmod.factor(matrix.values, self._is_definite)
         factor = self.indefinite(matrix)
         return factor if factor is not None and factor.negatives == 0 else None
 

@@ -14,7 +14,8 @@ import numpy as np
 from acfem.arrays import Array, Width, compiled, width
 from acfem.lattice import Bonds
 from acfem.potentials.central import CentralPotential, FunctionValues
-from acfem.potentials.eam import EmbeddedAtom, evaluate_cubic, evaluate_embedding
+from acfem.potentials.eam import EmbeddedAtom, evaluate_embedding
+from acfem.potentials.pair_table import BLOCK, PairTable, evaluate_pairs, new_pair_values
 from acfem.potentials.protocol import Derivatives, SiteEnergy, Stencils
 
 _MAX_SUBLATTICES = 4  # with more sublattices, the many fourth moments cost more than they save
@@ -46,10 +47,8 @@ class CentralDensity:
         n, axes, components = len(columns), width(columns.shape[1]), width(columns.shape[2])
         (fourth, column), metric, table = self._fourth_moments, _metric(columns, axes, components), self.potential
         if isinstance(table, EmbeddedAtom) and self._bonds.are_plain:
-            radial, embedding = (table.radial_splines[0, 0], table.r_step, table.cutoff), table.embedding_splines
-            sums = _sum_over_table_bonds(
-                metric, self._second_moments, fourth, *radial, embedding, table.largest_density, second, axes
-            )
+            tables = (PairTable.of(table), table.embedding_splines, table.largest_density)
+            sums = _sum_over_table_bonds(metric, self._second_moments, fourth, *tables, second, axes)
         else:
             sums = self._sum_over_bonds(metric, second)
         energy, stress, stiffness, density_slopes, curvature = sums
@@ -116,63 +115,64 @@ def _sum_over_table_bonds(
     metric: Array,
     moments: Array,
     fourth: Array,
-    splines: Array,
-    step: float,
-    cutoff: float,
+    table: PairTable,
     embedding: Array,
     largest_density: float,
     second: bool,
     axes: Width,
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """Compute `_sum_over_bonds` for an EAM table on a Bravais lattice, without storing all bonds of all states."""
+    """Compute `_sum_over_bonds` for an EAM table on a Bravais lattice, for one block of states at a time."""
     n, count, size = len(metric), len(moments), len(axes) ** 2
     energy, curvature, stress = np.empty(n), np.empty(n), np.empty((n, size))
     stiffness, density_slopes = np.empty((n * second, fourth.shape[1])), np.empty((n * second, size))
-    moments_t, fourth_t = np.ascontiguousarray(moments.T), np.ascontiguousarray(fourth.T)
-    r, inverse, phi1, phi2, rho1, rho2 = np.empty((6, count))
-    last, per_step = len(splines) - 1, 1 / step
-    for s in range(n):
-        for b in range(count):
-            square = 0.0
+    phi1, phi2, rho1, rho2 = [np.empty((count, BLOCK)) for _ in range(4)]
+    own, values, (pair, density, slope) = np.empty((size, BLOCK)), new_pair_values(), np.empty((3, BLOCK))
+    squares, phi, rho, phi_bend, rho_bend = values.squares, values.phi, values.rho, values.phi_bend, values.rho_bend
+    for first in range(0, n, BLOCK):
+        used = min(BLOCK, n - first)
+        for s in range(used):
+            pair[s] = density[s] = 0.0
             for k in range(size):
-                square += metric[s, k] * moments_t[k, b]
-            r[b] = np.sqrt(square)
-            inverse[b] = 1 / r[b]
-        pair = density = 0.0
+                own[k, s] = metric[first + s, k]
         for b in range(count):
-            if not r[b] < cutoff:
-                phi1[b] = phi2[b] = rho1[b] = rho2[b] = 0.0 * r[b]  # the product keeps a NaN length visible
-                continue
-            j = np.uint64(min(int(r[b] * per_step), last))
-            x = r[b] * per_step - j
-            z, dz, ddz = evaluate_cubic(splines[j, 0], splines[j, 1], splines[j, 2], splines[j, 3], x, per_step)
-            rho, rho1[b], rho2[b] = evaluate_cubic(
-                splines[j, 4], splines[j, 5], splines[j, 6], splines[j, 7], x, per_step
+            for s in range(used):
+                total = 0.0
+                for k in range(size):
+                    total += own[k, s] * moments[b, k]
+                squares[s] = total
+            evaluate_pairs(table, values, phi1[b, :used], rho1[b, :used], second)
+            for s in range(used):
+                pair[s] += phi[s]
+                density[s] += rho[s]
+            for s in range(used * second):
+                phi2[b, s], rho2[b, s] = phi_bend[s], rho_bend[s]
+        for s in range(used):
+            value, slope[s], curvature[first + s] = evaluate_embedding(
+                2 * density[s], embedding, 0, largest_density / embedding.shape[1]
             )
-            phi1[b] = (dz - z * inverse[b]) * inverse[b]
-            phi2[b] = (ddz - 2 * phi1[b]) * inverse[b]
-            pair, density = pair + z * inverse[b], density + rho
-        value, slope, curvature[s] = evaluate_embedding(2 * density, embedding, 0, largest_density / embedding.shape[1])
-        energy[s] = 2 * pair + value
-        for b in range(count):  # phi1, phi2 and rho1 are overwritten with the three `_bond_coefficients`
-            phi1[b] = 2 * (phi1[b] + slope * rho1[b]) * inverse[b]
-            phi2[b] = (2 * (phi2[b] + slope * rho2[b]) - phi1[b]) * inverse[b] * inverse[b]
-            rho1[b] = 2 * rho1[b] * inverse[b]
-        _project(moments_t, phi1, stress, s)
+            energy[first + s] = 2 * pair[s] + value
+        for b in range(count):  # phi1, phi2 and rho1 become half of the three `_bond_coefficients`
+            for s in range(used):
+                phi1[b, s] += slope[s] * rho1[b, s]
+            for s in range(used * second):
+                phi2[b, s] += slope[s] * rho2[b, s]
+        _project(moments, phi1, stress[first : first + used], squares)
         if second:
-            _project(fourth_t, phi2, stiffness, s)
-            _project(moments_t, rho1, density_slopes, s)
+            _project(fourth, phi2, stiffness[first : first + used], squares)
+            _project(moments, rho1, density_slopes[first : first + used], squares)
     return energy, stress, stiffness, density_slopes.reshape(len(density_slopes), 1, size), curvature.reshape(n, 1)
 
 
 @compiled
-def _project(moments: Array, values: Array, out: Array, row: int) -> None:
-    """Store `moments @ values` in the given row of `out`."""
-    for k in range(len(moments)):
-        total = 0.0
-        for b in range(len(values)):
-            total += moments[k, b] * values[b]
-        out[row, k] = total
+def _project(moments: Array, values: Array, out: Array, work: Array) -> None:
+    """Store the first rows of `2 * values.T @ moments` in `out`."""
+    for k in range(moments.shape[1]):
+        work[:] = 0.0
+        for b in range(len(moments)):
+            for s in range(len(out) if moments[b, k] else 0):
+                work[s] += moments[b, k] * values[b, s]
+        for s in range(len(out)):
+            out[s, k] = 2 * work[s]
 
 
 @compiled

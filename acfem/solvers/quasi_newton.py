@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from acfem.arrays import Array
 from acfem.errors import SolverError
@@ -65,17 +66,18 @@ def quasi_newton_steps(
     while residual(system, here) > balance or concave_step:
         step = -_apply_inverse_hessian(precondition, memory, here.gradient, options.max_scaling if is_isotropic else 1)
         size = system.norm.strain(step)
-        step *= min(max(size, 2 * concave_step), options.max_strain) / size
+        length = min(max(size, 2 * concave_step), options.max_strain)
+        step *= length / size
         for _ in range(options.max_halvings):
             trial, slope = system.evaluate(u + step, t), float(here.gradient @ step)
             if not has_energy:
                 trial = replace(trial, energy=here.energy + float((here.gradient + trial.gradient) @ step) / 2)
             rise = trial.energy - here.energy - here.roundoff
-            if system.norm.strain(step) < system.noise:  # the energy of a table may jump, so the slopes decide
+            if length < system.noise:  # the energy of a table may jump, so the slopes decide
                 rise = (slope + float(trial.gradient @ step)) / 2
             if np.isfinite(residual(system, trial)) and rise <= options.sufficient_decrease * slope:
                 break
-            step /= 2
+            step, length = step / 2, length / 2
         else:
             return
         change = trial.gradient - here.gradient
@@ -85,7 +87,7 @@ def quasi_newton_steps(
             memory.clear()
         else:
             memory.append((step, change, curvature))
-        concave_step = 0.0 if curvature > 0 else system.norm.strain(step)
+        concave_step = 0.0 if curvature > 0 else length
         if concave_step and on_indefinite:
             on_indefinite()
         u, here = u + step, trial
@@ -96,14 +98,14 @@ def _apply_inverse_hessian(
     precondition: Callable[[Array], Array], memory: Sequence[tuple[Array, Array, float]], x: Array, max_scaling: float
 ) -> Array:
     """Apply the approximate inverse to x by the two-loop recursion."""
-    weights = []
+    weights, x = [], x.copy()
     for step, change, curvature in reversed(memory):
         weights.append(step @ x / curvature)
-        x = x - weights[-1] * change
+        x = daxpy(change, x, a=-weights[-1])
     x = precondition(x)
     if memory and max_scaling > 1:
         _, change, curvature = memory[-1]
         x *= np.clip(curvature / (change @ precondition(change)), 1, max_scaling)
     for (step, change, curvature), weight in zip(memory, reversed(weights), strict=True):
-        x += (weight - change @ x / curvature) * step
+        x = daxpy(step, x, a=weight - change @ x / curvature)
     return x

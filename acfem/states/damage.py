@@ -54,14 +54,16 @@ class DamageMeasure:
     def changes(self, u: Array) -> Array:
         """Return the changes (bonds, m) of all bond vectors."""
         nodal = self.model.geometry.nodal(u)
-        return nodal[self.ends] - nodal[self.starts]
+        return np.take(nodal, self.ends, 0) - np.take(nodal, self.starts, 0)
 
     def largest_change(self, u: Array) -> tuple[float, Array]:
         """Return the largest change of a bond, as a fraction of its length, and the position of that bond."""
-        sizes = np.linalg.norm(self.changes(u), axis=1) / self.length
+        changes = self.changes(u)
+        sizes = np.sqrt(np.einsum("ka,ka->k", changes, changes)) / self.length
         places, _, changes = self._in_elements(u, float(sizes.max(initial=0)))
-        sizes = np.append(sizes, np.linalg.norm(changes, axis=1) / self.length)
-        return float(sizes.max()), np.vstack([self.places, places])[sizes.argmax()]
+        if len(places):
+            sizes = np.linalg.norm(changes, axis=1) / self.length
+        return float(sizes.max()), (places if len(places) else self.places)[sizes.argmax()]
 
     def distances(self, places: Array) -> Array:
         if self._tree is None:
@@ -79,6 +81,8 @@ class DamageMeasure:
         gradients = np.empty(0) if term is None else term.stencil @ u.reshape(len(geometry.free), -1)
         gradients = gradients.reshape(-1, self.model.elements.columns, lattice.components)[:, : lattice.space]
         suspects = np.flatnonzero(np.einsum("tia,tia->t", gradients, gradients) >= threshold**2)
+        if not len(suspects):
+            return self.places[:0], self.vectors[:0], np.empty((0, lattice.components))
         changes = self._directions @ gradients[suspects]
         worst = np.linalg.norm(changes, axis=2).argmax(axis=1)
         changes = changes[np.arange(len(suspects)), worst]

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ase import Atoms
-from models import COPPER, hessian_of
+from models import COPPER, IRON, hessian_of, line_problem
 from peers import POTENTIALS, energy_and_forces, lammps_with
 
 import acfem
@@ -12,6 +12,7 @@ from acfem.geometry import periodic_box
 from acfem.loading import HomogeneousStrain
 from acfem.model import Model
 from acfem.potentials import bonds_at
+from acfem.states import State
 
 
 def rattled(file, elements, crystal, count=5, size=0.1):
@@ -60,6 +61,23 @@ def test_energies_and_forces_agree_with_lammps(file, elements, crystal, force_er
         assert state.energy == pytest.approx(
             model.site_energies(u, 0).sum() - model.site_energies(0 * u, 0).sum(), abs=1e-9
         )
+
+
+@pytest.mark.parametrize(
+    ("file", "crystal", "defect"),
+    [
+        (IRON, acfem.bcc, acfem.CrackTip(0, [1, 1, 0], [1, -1, 0])),
+        (IRON, acfem.bcc, acfem.Dislocation([0.5, 0.5, 0.5], line=[1, -2, 1], plane=[1, 0, -1])),
+        ("Mg_mm.eam.fs", acfem.hcp, acfem.CrackTip(2, [0, 0, 0, 1], [1, 1, -2, 0])),
+    ],
+)
+def test_the_half_list_agrees_with_the_general_term_beside_a_cut(file, crystal, defect):
+    state = State.unrelaxed(line_problem(file, crystal, defect, radius=9, core=3.5))
+    u = 0.08 * np.random.default_rng(0).normal(size=state.model.size)
+    model, t = state.displace(u).complete_bonds().model, state.point.t
+    fast, general = model.evaluate(u, t), model.evaluate(u, t, hessian=True)
+    assert fast.energy == pytest.approx(general.energy, abs=1e-9)
+    assert np.abs(fast.gradient - general.gradient).max() < 1e-10 < np.abs(general.gradient).max()
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acfem.arrays import Array
+from acfem.caching import remembered
 from acfem.docstrings import described
 from acfem.errors import InputError
 from acfem.geometry.defects.protocol import Atoms, Defect, describe_cut
@@ -91,6 +92,10 @@ class CrackTip(Defect):
                 "defects: a crack tip needs lattice.columns = true, or the triangular lattice with two components. "
                 "You can also give its keys 'plane' and 'front', which set up the columns."
             )
+        return CrackTip(self.layers, cut=self.cut)._find_slit(lattice)  # without its lists, a tip can be a key
+
+    @remembered
+    def _find_slit(self, lattice: Lattice) -> Slit:
         planes = Planes.of(lattice)
         root = float(planes.middle(self.layers, self.cut)[0]) if lattice.has_basis else self._root(Rows.of(lattice))
         slit = Slit(lattice, planes.faces(self.layers, self.cut), (-math.inf, root), np.empty(0))
