@@ -52,8 +52,7 @@ class HalfListTerm(SiteTerm):
         starts, listed, partners = _pair_bonds(sites[ends], packed(self.reference), shifts, neighbours, species)
         numbers, count = (geometry.numbering % (len(geometry.free) + 1)).astype(np.uint32), ends.shape[1]
         site, bond = np.divmod(listed, np.uint32(count))
-        elements, _, intervals, _ = self.table.radial_splines.shape
-        first_rows = (species[site].astype(np.uint32) * elements + neighbours[site, bond].astype(np.uint32)) * intervals
+        first_rows = PairTable.of(self.table).first_rows(species[site], neighbours[site, bond])
         is_uniform = len(self.reference) == 1 and self.shifts is None and self.joins is None
         bonds = bond if is_uniform else listed
         return _Pairs(numbers[self.nodes], starts, numbers[ends[site, bond]], partners, bonds, first_rows)

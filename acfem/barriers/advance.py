@@ -101,7 +101,7 @@ def _pass_next_event(problem: Problem, monitor: Monitor, options: FailureOptions
     history = start_afresh(problem := with_stop(problem), monitor)
     with Recorder(monitor) as recorder:
         while history.last.t < _STEPPING.last_load(problem):
-            (found,) = pass_next_instability(history, [0], _STEPPING, options, recorder)
+            found = pass_next_instability(history, _STEPPING, options, recorder)
             if found.after is not None:
                 return _Event(found.history, found.after)
             if len(found.history.events) > len(history.events):

@@ -16,7 +16,8 @@ from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.comparison import NEAR, difference, is_same_instability
 from acfem.paths.descent import step_load
-from acfem.paths.failing import continue_to_failure, pass_next_instability, run_to_failure
+from acfem.paths.failing import continue_to_failure, run_to_failure
+from acfem.paths.marching import elastic_slope
 from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import Monitor
 from acfem.paths.options import FailureOptions, Stepping
@@ -49,8 +50,8 @@ def find_least_failure(
     tried, rounds = [found], 1 if other is None else _MAX_ROUNDS
     try:
         for seeds in _further_seeds(options, rounds):
-            for solution in _branch_off(found, seeds, monitor, stepping, options):
-                tried.append(solution)
+            for seed in seeds:
+                tried.append(_branch_off(found, seed, monitor, stepping, options))
             if other is None or _load(_least(tried)) < (1 + NEAR) * _load(other):
                 break
     except (SolverError, OutOfTime) as error:
@@ -113,27 +114,36 @@ def _further_seeds(options: FailureOptions, rounds: int) -> Iterator[range]:
         yield range(options.seed + max(k * count, 1), options.seed + (k + 1) * count)
 
 
-def _branch_off(
-    first: Solution, seeds: Sequence[int], monitor: Monitor, stepping: Stepping, options: FailureOptions
-) -> Iterator[Solution]:
-    """Yield the course of each seed. It is that of `first` for as long as each large event ends as it did there."""
-    history, recorder, remaining = first.history, Recorder(monitor), list(seeds)
+def _branch_off(first: Solution, seed: int, monitor: Monitor, stepping: Stepping, options: FailureOptions) -> Solution:
+    """Return the course of a seed. It is that of `first` for as long as each large event ends as it did there."""
+    history, rng, reached = first.history, np.random.default_rng(seed), -math.inf
     for number, event in enumerate(events := large_events(first, options), 1):
-        if not remaining:
-            return
-        monitor.progress(f"other courses, from large event {number} of {len(events)}")
-        before = relax_last_point(history.rewind(event.bracket[0]), monitor)
-        for outcome in pass_next_instability(before, remaining.copy(), stepping, options, recorder, _load(first)):
-            has_ended = bool(outcome.critical) or outcome.history.last.t >= stepping.last_load(history.problem)
-            if has_ended or not _lands_on(history, event, outcome.history.state, options):
-                remaining.remove(outcome.history.seed)
-                yield outcome if has_ended else continue_to_failure(outcome.history, stepping, options, recorder)
-    yield from [first] * len(remaining)
+        if event.bracket[1] <= reached:  # the last step has passed this event too
+            continue
+        monitor.progress(f"course {seed - options.seed + 1}, from large event {number} of {len(events)}")
+        before = replace(history.rewind(event.bracket[0]), seed=seed)
+        t, step = before.last.t, options.course(seed).step * event.load
+        reached = max(event.bracket[1], min(event.bracket[0] + step, (event.bracket[1] + _load(first)) / 2))
+        guess = before.last.u + (reached - t) * elastic_slope(history)
+        own, state, has_spread = step_load(before, guess, reached, options, rng, math.inf)
+        if has_spread:
+            branch = relax_last_point(before, monitor)
+        elif not _lands_on(history, state, options):
+            branch = before.append(state, own)
+        else:
+            continue
+        return continue_to_failure(branch, stepping, options, Recorder(monitor), is_near_failure=has_spread)
+    return first
 
 
-def _lands_on(history: History, event: Event, state: State, options: FailureOptions) -> bool:
-    """Return whether a state is the one that the history has after the event, at the load of that state."""
-    t = max(state.point.t, history.state_after(event).point.t)
-    known = history.rewind(t)
-    own = step_load(known, known.last.u, t, options, np.random.default_rng(history.seed), math.inf).state
+def _lands_on(history: History, state: State, options: FailureOptions) -> bool:
+    """Return whether a state is the one that the history has at the same load."""
+    known, t = history.rewind(state.point.t), state.point.t
+    before, after = known.last, next((point for point in history.points if point.t > t), None)
+    if after is not None:
+        between = before.u + (after.u - before.u) * (t - before.t) / (after.t - before.t)
+        if difference(state, known.state.displace(between)) < SAME_STATE:
+            return True
+    guess = before.u + (t - before.t) * elastic_slope(history)
+    own = step_load(known, guess, t, options, np.random.default_rng(history.seed), math.inf).state
     return difference(state, own) < SAME_STATE

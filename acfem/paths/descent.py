@@ -1,5 +1,6 @@
 """Descends from an instability to the next stable state, or until damage has spread."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -11,7 +12,7 @@ from acfem.arrays import Array
 from acfem.errors import SolverError
 from acfem.lines import line_of
 from acfem.model import REGIONS, Model, Problem
-from acfem.paths.options import DescentOptions, FailureOptions
+from acfem.paths.options import Course, DescentOptions, FailureOptions
 from acfem.paths.tracking import DamageTracker
 from acfem.solvers import Backend, PathPoint
 from acfem.solvers.system import Iterate
@@ -47,7 +48,7 @@ def descend(
         line.glide_test(history) if may_stop_gliding and line.can_glide else line.repetition_test(history)
     )
     for _ in range(options.descent.max_rounds):
-        rested, fall, has_spread = _slide(state, options, Backend.descend, repeats)
+        rested, fall, has_spread = _slide(state, options, options.course(history.seed), Backend.descend, repeats)
         state, released = rested, released + fall
         if has_spread := has_spread or repeats(state):
             break
@@ -70,7 +71,7 @@ def step_load(
 
     The descent is broken off once a bond has changed by more than the fraction `max_jump` of its length.
     """
-    model, last = history.model, history.last.t
+    model, last, course = history.model, history.last.t, options.course(history.seed)
     before = State(history.problem, model, history.growth, PathPoint(t, guess))
 
     @lru_cache(1)
@@ -78,11 +79,15 @@ def step_load(
         return DamageMeasure(problem, model), before.carry(problem, model, None).point.u
 
     def has_jumped(state: State) -> bool:
+        if max_jump == math.inf:
+            return repeats(state)
         measure, origin = origin_in(state.model, state.problem)
         return measure.largest_change(state.point.u - origin)[0] > max_jump
 
+    repeats = lru_cache(1)(line_of(history.problem).repetition_test(history))
     shaken = guess + _shake(model, options.descent, rng)
-    state, fall, has_spread = _slide(before.displace(shaken), options, Backend.descend_roughly, has_jumped)
+    state, fall, has_spread = _slide(before.displace(shaken), options, course, Backend.descend_roughly, has_jumped)
+    has_spread = has_spread or (max_jump == math.inf and repeats(state))
     event = Event(
         (last + t) / 2, (last, t), "snap", fall + model.energy_decrease(guess, shaken, t), *measure_jump(before, state)
     )
@@ -91,7 +96,7 @@ def step_load(
 
 def roll_down(state: State, options: FailureOptions) -> tuple[State, bool]:
     """Go downhill from any state, with atoms around the damage. Return the end, and whether the damage has spread."""
-    end, _, has_spread = _slide(state, options, Backend.descend)
+    end, _, has_spread = _slide(state, options, options.course(options.seed), Backend.descend)
     return end, has_spread
 
 
@@ -124,7 +129,11 @@ def _extrapolate_branch(history: History, t: float) -> Array:
 
 
 def _slide(
-    state: State, options: FailureOptions, method: _Method, is_enough: Callable[[State], bool] = lambda state: False
+    state: State,
+    options: FailureOptions,
+    course: Course,
+    method: _Method,
+    is_enough: Callable[[State], bool] = lambda state: False,
 ) -> tuple[State, float, bool]:
     """Go downhill, through as many models as it takes, until the atoms rest, the damage spreads or a state `is_enough`.
 
@@ -133,7 +142,8 @@ def _slide(
     t, fall, steps, descent = state.point.t, 0.0, 0, options.descent
     stops_early = state.problem.lattice.dim > 1  # a chain is cheap to follow to the end
     while True:
-        model, backend, tracker, listed = state.model, state.backend, DamageTracker(state, options), state.point.u
+        model, tracker, listed = state.model, DamageTracker(state, options), state.point.u
+        backend = state.backend.with_minimiser(**course.minimiser)
         state = successor = state.displace(listed, model.evaluate(listed, t).energy if backend.has_energy else 0.0)
         for u, evaluation in method(backend, listed, t):
             fall, steps = fall + state.point.energy - evaluation.energy, steps + 1

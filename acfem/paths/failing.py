@@ -5,7 +5,6 @@ marches in plain steps without a Hessian. When a step meets a large event, the c
 """
 
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.checkpoints import checkpoint_key, recall
 from acfem.paths.comparison import is_same_instability
-from acfem.paths.descent import Landing, descend, measure_jump
+from acfem.paths.descent import descend, measure_jump, step_load
 from acfem.paths.driver import Decision, drive
 from acfem.paths.equilibrium import TornStart, unstable_start_error
 from acfem.paths.marching import march
@@ -73,7 +72,7 @@ def continue_to_failure(
     for passed in range(_MAX_EVENTS):
         if (passed or (history.events and not is_near_failure)) and options.should_march(history.events):
             history, ceiling = march(history, ceiling, stop, options, rng, recorder)
-        (outcome,) = pass_next_instability(history, [history.seed], stepping, options, recorder)
+        outcome = pass_next_instability(history, stepping, options, recorder)
         if outcome.critical or outcome.history.last.t >= stop:
             return replace(outcome, factorisations=recorder.factorisations)
         history = outcome.history
@@ -84,33 +83,22 @@ def continue_to_failure(
 
 
 def pass_next_instability(
-    history: History,
-    seeds: Sequence[int],
-    stepping: Stepping,
-    options: FailureOptions,
-    recorder: Recorder,
-    failure_load: float = 0.0,
-) -> Iterator[Solution]:
-    """Find the next instability, and yield the path after a descent from it with each of the seeds.
+    history: History, stepping: Stepping, options: FailureOptions, recorder: Recorder
+) -> Solution:
+    """Find the next instability, and return the path after the descent from it.
 
-    A path has a critical point only if the damage has spread. Without an instability, it ends at the last load.
-    Given the `failure_load` of another course, a descent may overshoot the instability, by up to half the way there.
+    The path has a critical point only if the damage has spread. Without an instability, it ends at the last load.
     """
     stepping = replace(stepping, stop=stepping.last_load(history.problem))
     history, has_spread = _find_instability(history, stepping, options, recorder)
     if has_spread or not history.critical:
-        end = _bracket_gradual_failure(history, stepping, options, recorder) if has_spread else Solution(history)
-        yield from (end.amend(seed=seed) for seed in seeds)
-        return
-    for seed in seeds:
-        recorder.monitor.progress(f"{history.model.size:,} unknowns, descending at t = {history.critical[0].t:.6g}")
-        branch = replace(history, seed=seed)
-        event, state, has_spread = _descend_with_overshoot(branch, options, failure_load)
-        if has_spread:
-            yield Solution(replace(branch, events=(*branch.events, event)), state)
-        else:
-            recorder.remember(branch := branch.append(state, event))
-            yield Solution(branch)
+        return _bracket_gradual_failure(history, stepping, options, recorder) if has_spread else Solution(history)
+    recorder.monitor.progress(f"{history.model.size:,} unknowns, descending at t = {history.critical[0].t:.6g}")
+    event, state, has_spread = descend(history, options)
+    if has_spread:
+        return Solution(replace(history, events=(*history.events, event)), state)
+    recorder.remember(history := history.append(state, event))
+    return Solution(history)
 
 
 def _find_instability(
@@ -133,15 +121,6 @@ def _end_like(history: History, known: Solution) -> Solution:
     event = replace(known.history.events[-1], load=critical.t, bracket=critical.bracket, kind=critical.kind)
     after = replace(after, point=replace(after.point, t=critical.bracket[1]))
     return Solution(replace(history, events=(*history.events, event)), after)
-
-
-def _descend_with_overshoot(history: History, options: FailureOptions, failure_load: float) -> Landing:
-    """If damage spreads at the higher load, that load may be the cause, so the descent is repeated without it."""
-    t = history.critical[0].bracket[1]
-    load = min((1 + options.overshoot(history.seed)) * t, (t + failure_load) / 2)
-    if load > t and not (landing := descend(history, options, load)).has_spread:
-        return landing
-    return descend(history, options)
 
 
 def find_last_instability(
@@ -211,12 +190,13 @@ def _bracket_gradual_failure(
 ) -> Solution:
     """Bisect between the last two points for the load at which the damage passes the threshold."""
     safe, after = replace(history, points=history.points[:-1]), history.state
+    rng, known = np.random.default_rng(history.seed), safe.last
     while (high := after.point.t) - (low := safe.last.t) > stepping.resolution * high:
-        halfway = replace(stepping, stop=(low + high) / 2, steps=1)
-        found, has_spread = _find_next_instability(safe, halfway, stepping.resolution * high, options, recorder)
-        safe, after = (safe, found.state) if has_spread else (found, after)
-        if safe.critical:  # the long step had passed over an instability, so the bracket stays as it is
-            break
+        event, state, has_spread = step_load(safe, safe.last.u, (low + high) / 2, options, rng, math.inf)
+        safe, after = (safe, state) if has_spread else (safe.append(state, event if event.is_jump else None), after)
+    if safe.last is not known:  # the last stable state needs its certificate
+        there = replace(stepping, stop=safe.last.t)
+        safe = drive(relax_last_point(safe, recorder.monitor), there, recorder)
     carried, bracket = after.carry_to(safe), (safe.last.t, after.point.t)
     change = carried.point.u - safe.last.u
     critical = Critical(sum(bracket) / 2, bracket, "gradual", safe.last.u, change / safe.model.norm(change))

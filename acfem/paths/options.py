@@ -1,7 +1,8 @@
 """The options with which a load path is followed. Those of a single solve are in `acfem.solvers.options`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,11 @@ from acfem.model import Model, Problem
 from acfem.potentials import abilities_of
 from acfem.solvers import PathRequest
 from acfem.solvers.options import EXACT, ROUGH
-from acfem.states import Event
+from acfem.states import Event, History
 
 FINEST_RESOLUTION, WIDEST_RESOLUTION = 1e-12, 0.1  # the widths that a bracket may have; rounding limits the first
 SPREAD = 5.0  # damage that comes so many lattice constants from the defect is more than a rearrangement of its surface
 COURSES = 3  # so many courses include one that has even odds in seven runs of eight
-# In turn, the courses meet each large event with a load that is too high by these fractions. A test with finite load
-# steps does so, and so lets a second instability take part.
-_OVERSHOOTS = (0.0, 0.01, 0.02)
 _MAX_SPREAD = 100  # the atomistic region must be able to follow the damage for so many lattice constants
 _MAX_COURSES = 100  # each course may cost as much as the first
 _BEFORE_LIMIT = 0.999  # a path ends at this fraction of the crystal's largest stress, where F changes infinitely fast
@@ -95,7 +93,25 @@ class MarchingOptions:
     min_strides: float = 0.05  # within so many strides of a known large event, the continuation is faster
     max_strides: int = 4  # one step covers up to so many strides where nothing happens
     quiet_jump: float = 0.003  # after a smaller jump, the prediction was good enough to double the step
-    large_jump: float = 0.1  # the outcome of a larger jump depends on its load, which the continuation must find
+    large_jump: float = 0.1  # the outcome of a larger jump depends on its load and on the minimiser
+    exact_events: int = 2  # the first course brackets so many large events by continuation; one is usually the onset
+
+
+@dataclass(frozen=True)
+class Course:
+    """How one course passes the large events. Both its load step and its minimiser decide where they end."""
+
+    step: float  # the fraction of the load by which it may exceed an instability, and so let a second one take part
+    minimiser: Mapping[str, Any] = field(default_factory=dict)  # its changes to the `QuasiNewtonOptions`
+
+
+# The courses take these in turn. The first stays near the path of an infinitely slow load.
+# The others keep the memory of L-BFGS, which carries the atoms on like inertia, with steps half and twice as long.
+_COURSES = (
+    Course(0.005),
+    Course(0.01, {"forgets": False, "max_strain": 0.03, "max_scaling": 4.0}),
+    Course(0.02, {"forgets": False, "max_strain": 0.12, "max_scaling": 4.0}),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,9 +157,13 @@ class FailureOptions:
         marching = replace(self.marching, small_events=_EVENTS_BEFORE_MARCHING)
         return replace(options, descent=replace(self.descent, push=_FAR_PUSH), marching=marching)
 
-    def overshoot(self, seed: int) -> float:
-        """Return the fraction by which the course with this seed exceeds the load of a large event."""
-        return _OVERSHOOTS[(seed - self.seed) % len(_OVERSHOOTS)]
+    def course(self, seed: int) -> Course:
+        """Return the manner of the course with this seed."""
+        return _COURSES[(seed - self.seed) % len(_COURSES)]
+
+    def is_exact(self, history: History) -> bool:
+        """Return whether the continuation must bracket the next large event of this history."""
+        return history.seed == self.seed and sum(map(self.is_large, history.events)) < self.marching.exact_events
 
     def should_march(self, events: Sequence[Event]) -> bool:
         """Return whether so many small events have come in a row that plain load steps should pass the next ones."""

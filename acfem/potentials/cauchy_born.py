@@ -29,9 +29,7 @@ class CauchyBorn:
 
         The kernel for an EAM table stores no array over the bonds, so only the columns count there.
         """
-        uses_table_kernel = (
-            self._central is not None and isinstance(self.potential, EmbeddedAtom) and self.bonds.are_plain
-        )
+        uses_table_kernel = self._central is not None and isinstance(self.potential, EmbeddedAtom)
         return self.bonds.vectors.shape[1] if uses_table_kernel else self.bonds.table.shape[1]
 
     def evaluate(self, stencils: Stencils, second: bool) -> Derivatives:

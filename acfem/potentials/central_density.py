@@ -14,9 +14,9 @@ import numpy as np
 from acfem.arrays import Array, Width, compiled, width
 from acfem.lattice import Bonds
 from acfem.potentials.central import CentralPotential, FunctionValues
-from acfem.potentials.eam import EmbeddedAtom, evaluate_embedding
-from acfem.potentials.pair_table import BLOCK, PairTable, evaluate_pairs, new_pair_values
+from acfem.potentials.eam import EmbeddedAtom
 from acfem.potentials.protocol import Derivatives, SiteEnergy, Stencils
+from acfem.potentials.table_sums import TableSums
 
 _MAX_SUBLATTICES = 4  # with more sublattices, the many fourth moments cost more than they save
 
@@ -42,15 +42,18 @@ class CentralDensity:
         distinct, column = _distinct_quadruples(self._bonds.arms.shape[1])
         return np.ascontiguousarray(self._bonds.arms[:, distinct].prod(axis=2)), column
 
+    @cached_property
+    def _table_sums(self) -> TableSums | None:
+        """A compiled form of `_sum_over_bonds`, if the potential is a table."""
+        if not isinstance(self.potential, EmbeddedAtom):
+            return None
+        return TableSums(self.potential, self._bonds, self._second_moments, self._fourth_moments[0])
+
     def evaluate(self, columns: Array, second: bool) -> Derivatives:
         """Return the energy per atom and its derivatives for n sets of columns, of shape (n, columns, m)."""
         n, axes, components = len(columns), width(columns.shape[1]), width(columns.shape[2])
-        (fourth, column), metric, table = self._fourth_moments, _metric(columns, axes, components), self.potential
-        if isinstance(table, EmbeddedAtom) and self._bonds.are_plain:
-            tables = (PairTable.of(table), table.embedding_splines, table.largest_density)
-            sums = _sum_over_table_bonds(metric, self._second_moments, fourth, *tables, second, axes)
-        else:
-            sums = self._sum_over_bonds(metric, second)
+        column, metric = self._fourth_moments[1], _metric(columns, axes, components)
+        sums = self._table_sums(metric, second) if self._table_sums else self._sum_over_bonds(metric, second)
         energy, stress, stiffness, density_slopes, curvature = sums
         gradient, hessian = np.empty(columns.shape), np.empty((n * second, *columns.shape[1:] * 2))
         _contract(columns, stress, stiffness, column, density_slopes, curvature, gradient, hessian, axes, components)
@@ -108,71 +111,6 @@ def _distinct_quadruples(count: int) -> tuple[Array, Array]:
     indices = np.sort(list(itertools.product(range(count), repeat=4)))
     distinct, column = np.unique(indices, axis=0, return_inverse=True)
     return distinct, column.reshape((count,) * 4)
-
-
-@compiled
-def _sum_over_table_bonds(
-    metric: Array,
-    moments: Array,
-    fourth: Array,
-    table: PairTable,
-    embedding: Array,
-    largest_density: float,
-    second: bool,
-    axes: Width,
-) -> tuple[Array, Array, Array, Array, Array]:
-    """Compute `_sum_over_bonds` for an EAM table on a Bravais lattice, for one block of states at a time."""
-    n, count, size = len(metric), len(moments), len(axes) ** 2
-    energy, curvature, stress = np.empty(n), np.empty(n), np.empty((n, size))
-    stiffness, density_slopes = np.empty((n * second, fourth.shape[1])), np.empty((n * second, size))
-    phi1, phi2, rho1, rho2 = [np.empty((count, BLOCK)) for _ in range(4)]
-    own, values, (pair, density, slope) = np.empty((size, BLOCK)), new_pair_values(), np.empty((3, BLOCK))
-    squares, phi, rho, phi_bend, rho_bend = values.squares, values.phi, values.rho, values.phi_bend, values.rho_bend
-    for first in range(0, n, BLOCK):
-        used = min(BLOCK, n - first)
-        for s in range(used):
-            pair[s] = density[s] = 0.0
-            for k in range(size):
-                own[k, s] = metric[first + s, k]
-        for b in range(count):
-            for s in range(used):
-                total = 0.0
-                for k in range(size):
-                    total += own[k, s] * moments[b, k]
-                squares[s] = total
-            evaluate_pairs(table, values, phi1[b, :used], rho1[b, :used], second)
-            for s in range(used):
-                pair[s] += phi[s]
-                density[s] += rho[s]
-            for s in range(used * second):
-                phi2[b, s], rho2[b, s] = phi_bend[s], rho_bend[s]
-        for s in range(used):
-            value, slope[s], curvature[first + s] = evaluate_embedding(
-                2 * density[s], embedding, 0, largest_density / embedding.shape[1]
-            )
-            energy[first + s] = 2 * pair[s] + value
-        for b in range(count):  # phi1, phi2 and rho1 become half of the three `_bond_coefficients`
-            for s in range(used):
-                phi1[b, s] += slope[s] * rho1[b, s]
-            for s in range(used * second):
-                phi2[b, s] += slope[s] * rho2[b, s]
-        _project(moments, phi1, stress[first : first + used], squares)
-        if second:
-            _project(fourth, phi2, stiffness[first : first + used], squares)
-            _project(moments, rho1, density_slopes[first : first + used], squares)
-    return energy, stress, stiffness, density_slopes.reshape(len(density_slopes), 1, size), curvature.reshape(n, 1)
-
-
-@compiled
-def _project(moments: Array, values: Array, out: Array, work: Array) -> None:
-    """Store the first rows of `2 * values.T @ moments` in `out`."""
-    for k in range(moments.shape[1]):
-        work[:] = 0.0
-        for b in range(len(moments)):
-            for s in range(len(out) if moments[b, k] else 0):
-                work[s] += moments[b, k] * values[b, s]
-        for s in range(len(out)):
-            out[s, k] = 2 * work[s]
 
 
 @compiled

@@ -17,13 +17,19 @@ class PairTable(NamedTuple):
     """The radial splines of all pairs of elements, one after the other."""
 
     splines: Array  # (pairs of elements * intervals, 8)
+    elements: int
     intervals: int
     step: float
     cutoff: float
 
     @classmethod
     def of(cls, table: EmbeddedAtom) -> "PairTable":
-        return cls(table.radial_splines.reshape(-1, 8), table.radial_splines.shape[2], table.r_step, table.cutoff)
+        _, elements, intervals, count = table.radial_splines.shape
+        return cls(table.radial_splines.reshape(-1, count), elements, intervals, table.r_step, table.cutoff)
+
+    def first_rows(self, own: Array, other: Array) -> Array:
+        """Return the rows at which the splines start, for atoms of the elements `own` with neighbours of `other`."""
+        return (own.astype(np.uint32) * self.elements + other.astype(np.uint32)) * self.intervals
 
 
 class PairValues(NamedTuple):
@@ -50,7 +56,7 @@ def new_pair_values() -> PairValues:
 @compiled
 def evaluate_pairs(table: PairTable, values: PairValues, phi_slope: Array, rho_slope: Array, second: bool) -> None:
     """Fill `values` and the slopes, for as many pairs as those have entries. The bends need `second`."""
-    splines, intervals, step, cutoff = table
+    splines, _, intervals, step, cutoff = table
     squares, first_rows, rows, x, inverse, phi, rho, phi_bend, rho_bend = values
     count, last, per_step = len(phi_slope), intervals - 1.0, 1 / step
     for p in range(count):

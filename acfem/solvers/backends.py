@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 from acfem.arrays import Array
 from acfem.linalg import Factor
@@ -62,6 +62,10 @@ class Backend(ABC):
     is_expensive: ClassVar[bool] = False  # whether force calls dominate the cost
     predicts_exactly: ClassVar[bool] = True  # whether the buckling step sees every mode, and not just the softest
     path_tolerance: ClassVar[float] = 0.0  # the relative error of the energy at the start of a path or after a descent
+
+    def with_minimiser(self, **changes: Any) -> Self:
+        """Return the backend with these changes to the options of its L-BFGS."""
+        return replace(self, options=replace(self.options, quasi_newton=replace(self.options.quasi_newton, **changes)))
 
     def minimising_steps(self, u: Array, t: float, tolerance: float, on_indefinite: OnIndefinite) -> Iterator[Iterate]:
         """Yield the iterates of `minimise`, from the first to the last. The default method is L-BFGS."""

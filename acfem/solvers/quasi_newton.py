@@ -83,9 +83,10 @@ def quasi_newton_steps(
         change = trial.gradient - here.gradient
         # At a fold, the memory holds a mode of almost no stiffness. It would carry the atoms straight along that mode,
         # beyond where the valley bends, and into a minimum to which the forces do not lead.
-        if (curvature := float(step @ change)) <= 0 or (memory and size > options.max_strain):
+        curvature = float(step @ change)
+        if options.forgets and (curvature <= 0 or (memory and size > options.max_strain)):
             memory.clear()
-        else:
+        elif curvature > 0:
             memory.append((step, change, curvature))
         concave_step = 0.0 if curvature > 0 else length
         if concave_step and on_indefinite:

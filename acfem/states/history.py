@@ -9,6 +9,7 @@ from acfem.model import Transfer
 from acfem.model.model import SKIN
 from acfem.notices import Notice
 from acfem.solvers import Critical, PathPoint
+from acfem.states.damage import SAME_STATE
 from acfem.states.state import InModel, State, interpolate_point
 
 
@@ -24,6 +25,11 @@ class Event:
     jump: float  # that change, as a fraction of the bond's length
     extent: float  # of the damage afterwards, in lattice constants from the defect
     repeats: bool = False  # whether a crack has advanced into a translate of itself, and so will advance for ever
+
+    @property
+    def is_jump(self) -> bool:
+        """Whether the atoms have reached another state. Otherwise a plain load step has met no instability."""
+        return self.jump > SAME_STATE
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,7 +74,8 @@ def test_energies_and_forces_agree_with_lammps(file, elements, crystal, force_er
 def test_the_half_list_agrees_with_the_general_term_beside_a_cut(file, crystal, defect):
     state = State.unrelaxed(line_problem(file, crystal, defect, radius=9, core=3.5))
     u = 0.08 * np.random.default_rng(0).normal(size=state.model.size)
-    model, t = state.displace(u).complete_bonds().model, state.point.t
+    state = state.displace(u).complete_bonds()
+    model, u, t = state.model, state.point.u, state.point.t
     fast, general = model.evaluate(u, t), model.evaluate(u, t, hessian=True)
     assert fast.energy == pytest.approx(general.energy, abs=1e-9)
     assert np.abs(fast.gradient - general.gradient).max() < 1e-10 < np.abs(general.gradient).max()
