@@ -8,36 +8,40 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from common import ROOT, Row, agree, at_most, timed, toy_crack
+from common import ROOT, agree, timed, toy_crack
 from peers import POTENTIALS
+from stated import Measured, cost, duration, measures
 
 import acfem
 from acfem.runs.run import read_problem
 
 
-def studies() -> Iterator[Row]:
-    for name, problem, seconds, factorisations in (
-        ("hexagon", read_problem(ROOT / "scenarios" / "hexagon.toml"), 2, 25),
-        ("chain with N = 65,536", read_problem(ROOT / "scenarios" / "chain.toml"), 2, None),
-        ("crack, GRAC, 20,728 unknowns", toy_crack(), 20, 60),
-    ):
+@measures(
+    duration("Critical load of the hexagon to 1e-8, with a verdict"),
+    cost("Factorisations for the hexagon"),
+    duration("The same load for the 2D crack with GRAC"),
+    cost("Factorisations for that crack"),
+    duration("The same load for the chain with N = 65,536"),
+    duration("The stability constant of one flat interface"),
+    duration("`acfem --help`"),
+    duration("The assembly's share of a Newton step with a factorisation, on that crack"),
+)
+def studies() -> Iterator[Measured]:
+    for problem in (read_problem(ROOT / "scenarios" / "hexagon.toml"), toy_crack()):
         took, result = timed(lambda p=problem: acfem.critical_load(p), 2)
-        yield at_most(f"Critical load with verdict: {name}", took, seconds, " s")
-        if factorisations:
-            yield at_most(f"Factorisations for a load to 1e-8: {name}", result.factorisations, factorisations)
+        yield Measured(took)
+        yield Measured(result.factorisations)
+    chain = read_problem(ROOT / "scenarios" / "chain.toml")
+    yield Measured(timed(lambda: acfem.critical_load(chain), 2)[0])
     strip = (acfem.triangular(components=1), acfem.Quadratic([1, -1, 0, 0]), acfem.Coupling("grac", 0.8))
-    yield at_most(
-        "One flat-interface constant", timed(lambda: acfem.FlatInterface(acfem.Strip(*strip)).mode, 2)[0], 0.5, " s"
-    )
+    yield Measured(timed(lambda: acfem.FlatInterface(acfem.Strip(*strip)).mode, 2)[0])
     command = [sys.executable, "-m", "acfem", "--help"]
-    yield at_most(
-        "acfem --help", timed(lambda: subprocess.run(command, check=True, capture_output=True), 5)[0], 0.3, " s"
-    )
+    yield Measured(timed(lambda: subprocess.run(command, check=True, capture_output=True), 5)[0])
     model = toy_crack().model()
     u = np.zeros(model.size)
     assembly, state = timed(lambda: model.evaluate(u, hessian=True), 10)
     solve = timed(lambda: model.factoriser.cholesky(state.hessian).solve(state.gradient), 10)[0]
-    yield at_most("Assembly's share of a Newton step with a factorisation, crack", assembly / (assembly + solve), 0.333)
+    yield Measured(assembly / (assembly + solve))
 
 
 def _relax_here(name: str, size: float) -> dict[str, float]:
@@ -65,19 +69,23 @@ def _relax(name: str, size: float) -> dict[str, float]:
     )
 
 
-def scaling() -> Iterator[Row]:
+@measures(
+    duration("Growth of the time of a relaxation in 2D, for ten times the unknowns"),
+    cost("Growth of its peak memory"),
+    duration("The 3D vacancy in copper"),
+    cost("Peak memory of that vacancy"),
+    cost("Peak memory of a large relaxation in 3D"),
+)
+def scaling() -> Iterator[Measured]:
     small, large = _relax("plane", 31), _relax("plane", 102)
-    sizes = f"from {small['dofs']:,} to {large['dofs']:,} unknowns in 2D"
-    yield at_most(f"Growth of time {sizes}", large["seconds"] / small["seconds"], 30, "x")
-    yield at_most(f"Growth of peak memory {sizes}", large["gb"] / small["gb"], 15, "x")
+    yield Measured(large["seconds"] / small["seconds"], f"from {small['dofs']:,} to {large['dofs']:,} unknowns")
+    yield Measured(large["gb"] / small["gb"])
     vacancy = _relax("space", 5)
     agree("the vacancy's formation energy", vacancy["energy"], 1.27225, 2e-4)
-    yield at_most(f"3D vacancy in copper, {vacancy['energy']:.5f} eV: time", vacancy["seconds"], 60, " s")
-    yield at_most("The same: memory", vacancy["gb"], 4, " GB")
+    yield Measured(vacancy["seconds"], f"{vacancy['energy']:.5f} eV")
+    yield Measured(vacancy["gb"])
     large = _relax("space", 8.4)
-    yield at_most(
-        f"Relaxing {large['dofs']:,} unknowns in 3D, in {large['seconds']:.0f} s: memory", large["gb"], 8, " GB"
-    )
+    yield Measured(large["gb"], f"{large['dofs']:,} unknowns in {large['seconds']:.0f} s")
 
 
 if __name__ == "__main__":

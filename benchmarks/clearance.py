@@ -3,17 +3,15 @@
     python benchmarks/clearance.py
 
 Every coupled model starts with a small core, which grows whenever slip comes within the clearance of an element.
-Exits 1 if a load with the default clearance is off by more than 1%.
 """
 
-import os
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from dataclasses import replace
 
-os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
-
 import numpy as np
+from common import count, in_workers, print_header, print_row
+from stated import Measured, at_least, measures, run_checks
 from tip_systems import POTENTIALS, RESOLUTION
 
 import acfem
@@ -56,15 +54,15 @@ def shifts(name: str) -> list[float]:
     return [exact, *(failure_load(problem, clearance) / exact - 1 for clearance in CLEARANCES)]
 
 
-def main() -> int:
-    print(f"| Defect | Atomistic | {' | '.join(f'{c:g}' for c in CLEARANCES)} |\n{'|---' * (len(CLEARANCES) + 2)}|")
-    agrees = True
-    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2))) as pool:
-        for name, (exact, *found) in zip(CASES, pool.map(shifts, CASES), strict=True):
-            print(f"| {name} | {exact:.4g} | {' | '.join(f'{shift:+.1%}' for shift in found)} |", flush=True)
-            agrees &= abs(found[CLEARANCES.index(TrackingOptions().clearance)]) <= AGREES
-    return int(not agrees)
+@measures(at_least("Failure loads that the usual clearance changes by less than 1%"))
+def clearances() -> Iterator[Measured]:
+    print_header("Defect", "Atomistic", *(f"{clearance:g}" for clearance in CLEARANCES))
+    agrees = []
+    for name, (exact, *found) in zip(CASES, in_workers(shifts, CASES), strict=True):
+        print_row(name, f"{exact:.4g}", *(f"{shift:+.1%}" for shift in found))
+        agrees.append(abs(found[CLEARANCES.index(TrackingOptions().clearance)]) <= AGREES)
+    yield count(agrees)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_checks([clearances]))

@@ -1,27 +1,45 @@
-"""What the benchmarks share. Each yields rows; both sides run on one thread in the same run."""
+"""What the benchmarks and the validations share. Importing it limits every library to one thread."""
 
+import os
 import sys
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+from stated import Measured
+from threadpoolctl import threadpool_limits
 
 import acfem
 
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
+threadpool_limits(1)  # for the libraries that are loaded already
+
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))  # for `peers`, which drives LAMMPS
-_Value = TypeVar("_Value")
+_Item, _Value = TypeVar("_Item"), TypeVar("_Value")
 
 
-@dataclass(frozen=True)
-class Row:
-    work: str
-    figure: str
-    target: str
-    met: bool | None  # None where there is no target
+def in_workers(function: Callable[[_Item], _Value], items: Iterable[_Item]) -> Iterator[_Value]:
+    """Yield the value for each item in turn. The environment variable WORKERS gives the number of processes."""
+    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2))) as pool:
+        yield from pool.map(function, items)
+
+
+def print_header(*titles: str) -> None:
+    print()
+    print_row(*titles)
+    print("|---" * len(titles) + "|")
+
+
+def print_row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def count(findings: Sequence[bool] | np.ndarray) -> Measured:
+    return Measured(int(np.sum(findings)), f"of {len(findings)}")
 
 
 def timed(function: Callable[[], _Value], repeats: int = 1) -> tuple[float, _Value]:
@@ -34,18 +52,8 @@ def timed(function: Callable[[], _Value], repeats: int = 1) -> tuple[float, _Val
     return min(seconds), value
 
 
-def ratio(work: str, ours: float, theirs: float, wanted: float | None, note: str = "") -> Row:
-    figure = f"{theirs / ours:.3g}x ({ours:.3g} s against {theirs:.3g} s{note})"
-    return Row(
-        work,
-        figure,
-        "report" if wanted is None else f"{wanted:g}x",
-        None if wanted is None else theirs / ours >= wanted,
-    )
-
-
-def at_most(work: str, value: float, limit: float, unit: str = "") -> Row:
-    return Row(work, f"{value:.3g}{unit}", f"at most {limit:g}{unit}", value <= limit)
+def ratio(ours: float, theirs: float, note: str = "") -> Measured:
+    return Measured(theirs / ours, f"{ours:.3g} s against {theirs:.3g} s{note}")
 
 
 def agree(what: str, ours: float, theirs: float, within: float) -> None:

@@ -8,17 +8,14 @@ The limits are kept in results/estimates, so a second run repeats only the studi
 
 import json
 import math
-import os
 import sys
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
-
 import numpy as np
-from common import ROOT, agree, random_defect
+from common import ROOT, agree, count, in_workers, print_header, print_row, random_defect
+from stated import Measured, at_least, at_most, measures, run_seeded
 
 # isort: split
 from careful import Crystal, extrapolated
@@ -146,16 +143,16 @@ def outcome(seed: int) -> tuple[str, float]:
     return kind.__name__, result.error_estimate / abs(result.values[case.key] - limit)
 
 
-def main(arguments: list[str]) -> int:
-    seeds = [int(word) for word in arguments if word.isdecimal()] or (range(24) if "--tuning" in arguments else SEEDS)
-    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2))) as pool:
-        kinds, factors = map(np.array, zip(*pool.map(outcome, seeds), strict=True))
-    print("| Problems | Count | Within the estimate | Median overestimate |\n|---|---|---|---|")
-    for name in [*dict.fromkeys(kinds), "all"]:
-        own = factors[(kinds == name) | (name == "all")]
-        print(f"| {name} | {len(own)} | {np.sum(own >= 1)} | {np.median(own):.1f} |")
-    return int(np.mean(factors >= 1) < 0.95 or np.median(factors) >= 4)
+@measures(at_least("Error estimates of loads and energies that hold"), at_most("Their median overestimate"))
+def estimates(seeds: Sequence[int]) -> Iterator[Measured]:
+    kinds, factors = map(np.array, zip(*in_workers(outcome, seeds), strict=True))
+    print_header("Problems", "Count", "Within the estimate", "Median overestimate")
+    for name in dict.fromkeys(kinds):
+        own = factors[kinds == name]
+        print_row(name, len(own), np.sum(own >= 1), f"{np.median(own):.1f}")
+    yield count(factors >= 1)
+    yield Measured(round(np.median(factors), 1))
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(run_seeded(estimates, SEEDS, 24, sys.argv[1:]))

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from common import Row, agree, ratio, timed
+from common import agree, ratio, timed
 from peers import POTENTIALS, cubic_cells, energy_and_forces, lammps_with
+from stated import Measured, measures, speed
 
 import acfem
 from acfem.arrays import Array
@@ -32,7 +33,8 @@ def _rattled(counts: tuple[int, int, int]) -> tuple[Model, Array, Array, Array]:
     return model, u, geometry.positions + geometry.nodal(u), np.array(counts)[:, None] * lattice.vectors
 
 
-def forces() -> Iterator[Row]:
+@measures(speed("EAM energy and forces, 32,000 atoms"))
+def forces() -> Iterator[Measured]:
     model, u, positions, cell = _rattled((32, 40, 25))
     ours, state = timed(lambda: model.evaluate(u), 30)
     with lammps_with(FILE, ["Cu"], positions, cell, [True] * 3) as lmp:
@@ -42,10 +44,11 @@ def forces() -> Iterator[Row]:
     with lammps_with(FILE, ["Cu"], cubic, 20 * 3.615 * np.eye(3), [True] * 3, suffix="/opt", skin=0.0) as lmp:
         lmp.commands_list(["neigh_modify once yes", "thermo 1", "thermo_style custom step pe", "run 0"])
         theirs = timed(lambda: lmp.command("run 10 pre no post no"), 5)[0] / 10
-    yield ratio("EAM energy and forces, 32,000 atoms, against LAMMPS eam/alloy/opt", ours, theirs, 1)
+    yield ratio(ours, theirs)
 
 
-def hessian() -> Iterator[Row]:
+@measures(speed("EAM Hessian, 4,000 atoms"))
+def hessian() -> Iterator[Measured]:
     from ase import Atoms
     from matscipy.calculators.eam import EAM
 
@@ -57,4 +60,4 @@ def hessian() -> Iterator[Row]:
     theirs, matrix = timed(lambda: calculator.get_hessian(atoms))
     v = np.random.default_rng(1).normal(size=model.size)
     agree("Hessian", np.abs(state.hessian @ v - (matrix @ np.pad(v, (3, 0)))[3:]).max(), 0, 1e-3)
-    yield ratio("EAM Hessian, 4,000 atoms, against matscipy", ours, theirs, 30, f"; {first:.2g} s with the pattern")
+    yield ratio(ours, theirs, f"; {first:.2g} s with the pattern")

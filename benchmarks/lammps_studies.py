@@ -15,7 +15,8 @@ from multiprocessing import get_context
 from typing import NamedTuple
 
 import numpy as np
-from common import ROOT, Row, agree, at_most, ratio, timed
+from common import ROOT, agree, ratio, timed
+from stated import Measured, atoms, cost, duration, measures, speed
 
 # isort: split
 from careful import Crystal, extrapolated
@@ -82,13 +83,13 @@ def _cheapest(runs: Sequence[Run], limit: float, tolerance: float) -> tuple[floa
     return min(options)
 
 
-def _self_checked(work: str, ours: float, runs: Sequence[Run], limit: float, tolerance: float, wanted: float) -> Row:
+def _self_checked(ours: float, runs: Sequence[Run], limit: float, tolerance: float) -> Measured:
     """The peer solves one domain after another, until two extrapolations from successive pairs agree."""
     limits = [extrapolated([a.size, b.size], [a.answer, b.answer]) for a, b in pairwise(runs)]
     last = next(k for k in range(1, len(limits)) if abs(limits[k] / limits[k - 1] - 1) <= tolerance)
     error, luckiest = abs(limits[last] / limit - 1), _cheapest(runs, limit, tolerance)[0]
     note = f", whose error is {error:.0e}; {luckiest:.2g} s in hindsight"
-    return ratio(work, ours, sum(run.seconds for run in runs[: last + 2]), wanted, note)
+    return ratio(ours, sum(run.seconds for run in runs[: last + 2]), note)
 
 
 def _pairs(runs: Sequence[Run], limit: float) -> list[tuple[float, float]]:
@@ -101,8 +102,8 @@ def _curves(name: str, result: acfem.Result, peer: Sequence[Sequence[float]], li
     _keep(name, acfem=ours, peer=peer)
 
 
-def _row(work: str, ours: float, peer: tuple[float, float], wanted: float) -> Row:
-    return ratio(work, ours, peer[0], wanted, f", whose error is {peer[1]:.0e}")
+def _against(ours: float, peer: tuple[float, float]) -> Measured:
+    return ratio(ours, peer[0], f", whose error is {peer[1]:.0e}")
 
 
 @cache
@@ -122,7 +123,8 @@ def _critical(length: float, tolerance: float) -> acfem.Result:
     return result
 
 
-def short_slit() -> Iterator[Row]:
+@measures(speed("W slit of length 8, critical load to 1e-3"))
+def short_slit() -> Iterator[Measured]:
     finest = _critical(8, 2e-5)
     ours, result = timed(lambda: _critical(8, 1e-3), 3)
     runs = _loads(_slit(8), TUNGSTEN, (15, 22, 32, 48), "critical_load", 2e-4)
@@ -130,15 +132,16 @@ def short_slit() -> Iterator[Row]:
     peer = _combined(runs[:3], finest.critical_load)
     _curves("short-slit", finest, _pairs(runs, finest.critical_load), finest.critical_load)
     _keep("length-8", acfem=ours, peer=peer[0])
-    yield _row("W slit of length 8, critical load to 1e-3", ours, peer, 3)
+    yield _against(ours, peer)
 
 
-def long_slit() -> Iterator[Row]:
+@measures(speed("W slit of length 64, to 1e-3"))
+def long_slit() -> Iterator[Measured]:
     ours, result = timed(lambda: _critical(64, 1e-3))
     peer = _combined(_loads(_slit(64), TUNGSTEN, (120, 176), "critical_load", 5e-4), result.critical_load)
     agree("the long slit", peer[1], 0, 1e-2)
     _keep("length-64", acfem=ours, peer=peer[0])
-    yield _row("W slit of length 64, to 1e-3", ours, peer, 20)
+    yield _against(ours, peer)
 
 
 def _time_and_memory(length: float, tolerance: float) -> tuple[float, float]:
@@ -146,16 +149,18 @@ def _time_and_memory(length: float, tolerance: float) -> tuple[float, float]:
     return timed(lambda: _critical(length, tolerance))[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9
 
 
-def huge_slit() -> Iterator[Row]:
+@measures(duration("W slit of length 1,000 (0.3 micrometres), to 1e-2"), cost("Peak memory of that slit"))
+def huge_slit() -> Iterator[Measured]:
     _keep("length-250", acfem=timed(lambda: _critical(250, 1e-2))[0])
     with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
         seconds, gigabytes = fresh.submit(_time_and_memory, 1000, 1e-2).result()
     _keep("length-1000", acfem=seconds)
-    yield at_most("W slit of length 1,000, to 1e-2", seconds, 60, " s")
-    yield at_most("Its peak memory", gigabytes, 2, " GB")
+    yield Measured(seconds)
+    yield Measured(gigabytes)
 
 
-def snap_slit() -> Iterator[Row]:
+@measures(speed("Ta06A SNAP slit of length 16, critical load to 1e-2"))
+def snap_slit() -> Iterator[Measured]:
     """The peer needs these three radii. With 23, 32 and 45, its extrapolation is 2% off."""
     problem = replace(_slit(16), lattice=acfem.bcc(columns=True), potential=acfem.from_lammps(SNAP, "Ta"))
     ours, result = timed(lambda: acfem.critical_load(problem, tolerance=1e-2, verdict=False, budget=acfem.Budget(1800)))
@@ -163,20 +168,22 @@ def snap_slit() -> Iterator[Row]:
     _keep("snap-slit", acfem=[result.critical_load, result.error_estimate, ours], peer=runs)
     peer = _combined(runs, result.critical_load)
     agree("the slit in SNAP", peer[1], 0, 2e-2)
-    yield _row("Ta06A SNAP slit of length 16, critical load to 1e-2", ours, peer, 10)
+    yield _against(ours, peer)
 
 
-def sheared_void() -> Iterator[Row]:
+@measures(speed("Void in Cu under shear, failure to 1e-2"))
+def sheared_void() -> Iterator[Measured]:
     lattice = acfem.fcc(orientation=[[1, 1, -2], [1, 1, 1], [1, -1, 0]], columns=True)
     load = acfem.Load(direction=[[0, 1, 0], [0, 0, 0], [0, 0, 0]], stop=0.12)
     problem = acfem.Problem(lattice, _table(COPPER), load=load, defects=[acfem.Void(2)])
     ours, result = timed(lambda: acfem.failure(problem, tolerance=1e-2, verdict=False))
     peer = _combined(_loads(problem, COPPER, (20, 30), "failure_load", 2e-3), result.failure_load)
     agree("the sheared void", peer[1], 0, 1e-2)
-    yield _row("Void in Cu under shear, failure to 1e-2", ours, peer, 3)
+    yield _against(ours, peer)
 
 
-def notch() -> Iterator[Row]:
+@measures(speed("Notch in Cu, K to 3e-3"))
+def notch() -> Iterator[Measured]:
     """The peer fits a / sqrt(radius) + b / radius to its last three domains, until two fits agree or its time is up."""
     tip, tolerance = acfem.CrackTip(3, plane=[1, 1, 1], front=[1, -1, 0]), 3e-3
     problem = acfem.Problem(acfem.fcc(), _table(COPPER), load=acfem.Load(stop=2), defects=[tip])
@@ -195,10 +202,11 @@ def notch() -> Iterator[Row]:
     _keep("notch", limit=limit, runs=runs, fits=fits)
     errors = ", ".join(f"{fit / limit - 1:+.1e}" for fit in fits)
     note = f", up to radius {radius}; its fits are off by {errors}"
-    yield ratio("Notch in Cu, K to 3e-3", ours, seconds, 30, note)
+    yield ratio(ours, seconds, note)
 
 
-def iron_crack() -> Iterator[Row]:
+@measures(speed("Sharp crack in Fe, K to 1e-2"))
+def iron_crack() -> Iterator[Measured]:
     """The peer fits the powers 1 and 3/2 of 1 / radius. Each of its domains starts a fifth below the last answer.
 
     With load steps of 0.05 in place of 0.02, its limit is over 5% off.
@@ -213,44 +221,48 @@ def iron_crack() -> Iterator[Row]:
     error = abs(extrapolated(_CRACK_RADII, [run.answer for run in runs]) / result.failure_load - 1)
     _keep("iron-crack", acfem=[result.failure_load, result.error_estimate, ours], peer=runs)
     agree("the crack in iron", error, 0, 2e-2)
-    yield _row("Sharp crack in Fe, K to 1e-2", ours, (sum(run.seconds for run in runs), error), 4)
+    yield _against(ours, (sum(run.seconds for run in runs), error))
 
 
-def sheet() -> Iterator[Row]:
+@measures(speed("Cu sheet, energy to 1e-4"))
+def sheet() -> Iterator[Measured]:
     problem = read_problem(ROOT / "benchmarks" / "copper_sheet.toml")
     finest = acfem.relax(problem, tolerance=2e-6)
     limit, (ours, result) = finest.relaxation_energy, timed(lambda: acfem.relax(problem, tolerance=1e-4), 3)
     agree("the sheet", result.relaxation_energy, limit, 1e-4 * abs(limit))
     runs = [_clamped(problem, COPPER, r, lambda c: c.relaxation_energy(1e-4)) for r in (14, 20, 28, 40, 56, 80, 112)]
     _curves("sheet", finest, _pairs(runs, limit), limit)
-    yield _self_checked("Cu sheet, energy to 1e-4", ours, runs, limit, 1e-4, 5)
+    yield _self_checked(ours, runs, limit, 1e-4)
 
 
-def _void(work: str, radius: float, widths: Sequence[int], repeats: int) -> Row:
+def _void(radius: float, widths: Sequence[int], repeats: int) -> Measured:
     """The peer knows the two cheapest cells that agree within the tolerance, and of which the larger meets it."""
     problem = acfem.Problem(acfem.fcc(), _table(COPPER), defects=[acfem.Void(radius)])
     ours, result = timed(lambda: acfem.relax(problem, tolerance=1e-3), repeats)
     cells = [[relax_cell(problem, COPPER, width, 2e-3) for _ in range(repeats)] for width in widths]
     runs = [Run(same[0].atoms, min(cell.seconds for cell in same), same[0].energy) for same in cells]
     limit = runs[-1].answer
-    agree(work, result.relaxation_energy, limit, 1e-3 * abs(limit))
+    agree(f"the void of radius {radius}", result.relaxation_energy, limit, 1e-3 * abs(limit))
     errors = [run.answer / limit - 1 for run in runs]
     last = next(k for k in range(1, len(runs)) if np.abs([errors[k] - errors[k - 1], *errors[k:]]).max() <= 1e-3)
     _curves(f"void-{radius:g}", result, [[run.seconds, abs(run.answer / limit - 1)] for run in runs[:-1]], limit)
     note = f", in cells of {runs[last - 1].size} and {runs[last].size} atoms, whose error is {abs(errors[last]):.0e}"
-    return ratio(work, ours, runs[last - 1].seconds + runs[last].seconds, 1, note)
+    return ratio(ours, runs[last - 1].seconds + runs[last].seconds, note)
 
 
-def small_void() -> Iterator[Row]:
-    yield _void("3D void of 13 atoms in Cu, energy to 1e-3", 0.75, (6, 8, 10, 13, 16), 3)
+@measures(speed("3D void of 13 atoms in Cu, energy to 1e-3"))
+def small_void() -> Iterator[Measured]:
+    yield _void(0.75, (6, 8, 10, 13, 16), 3)
 
 
-def large_void() -> Iterator[Row]:
-    yield _void("3D void of radius 4 in Cu, energy to 1e-3", 4, (16, 20, 25, 32, 40), 1)
+@measures(speed("3D void of radius 4 in Cu, energy to 1e-3"))
+def large_void() -> Iterator[Measured]:
+    yield _void(4, (16, 20, 25, 32, 40), 1)
 
 
-def snap_vacancy() -> Iterator[Row]:
+@measures(atoms("A vacancy in Ta06A, to 1%"))
+def snap_vacancy() -> Iterator[Measured]:
     problem = acfem.Problem(acfem.bcc(), acfem.from_lammps(SNAP, "Ta"), defects=[acfem.Vacancies([[0, 0, 0]])])
     result = acfem.relax(problem, tolerance=1e-2)
     agree("the vacancy in SNAP", result.relaxation_energy, relax_cell(problem, SNAP, 10, 1e-4).energy, 3e-3)
-    yield at_most("A vacancy in SNAP, to 1e-2: atoms computed", result.atoms_computed, 25_000, "")
+    yield Measured(result.atoms_computed)

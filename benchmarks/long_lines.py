@@ -1,8 +1,12 @@
 """Validates kink pairs and binding energies against fully atomistic LAMMPS, and measures the line-tension model."""
 
 import sys
+from collections.abc import Iterator
 
-import common  # noqa: F401
+from common import count, print_header, print_row
+from stated import Measured, at_least, measures, run_named
+
+# isort: split
 from careful import extrapolated
 from careful_barriers import centred_between_valleys
 from careful_lines import binding_energy, kink_pair_energy
@@ -15,6 +19,7 @@ from acfem.paths.monitor import SILENT
 
 SCREW = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1], plane=[1, 0, -1])
 TIP = acfem.CrackTip(3, [1, 1, 1], [1, -1, 0])
+AGREES = 0.01  # relatively, for a binding energy
 KINKS = [("Fe_mm.eam.fs", "Fe", 120), ("VFe_mm.eam.fs", "V", 100), ("CuTa.eam.alloy", "Ta", 80)]
 SOLUTES = [  # the name, the file and its host, the lattice, the defect, the load and the solute
     ("Screw", "FeP_mm.eam.fs", "Fe", acfem.bcc(), SCREW, None, "P"),
@@ -24,8 +29,10 @@ SOLUTES = [  # the name, the file and its host, the lattice, the defect, the loa
 ]
 
 
-def kinks() -> None:
-    print("| Table | acfem | Radius 20 | Radius 40 | Their limit | Line tension | Its error |\n" + "|---" * 7 + "|")
+@measures(at_least("Kink pairs whose error bars meet the limit of LAMMPS"))
+def kinks() -> Iterator[Measured]:
+    print_header("Table", "acfem", "Radius 20", "Radius 40", "Their limit", "Line tension", "Its error")
+    holds = []
     for file, host, periods in KINKS:
         problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / file, host), defects=[SCREW])
         result, centred = (
@@ -35,15 +42,18 @@ def kinks() -> None:
         # The kinks attract each other like 1 / length, so the line grows together with the radius.
         found = [kink_pair_energy(centred, file, 20 * size, size * periods, enough=3e-4) for size in (1, 2)]
         ours = f"{result.kink_pair_energy:.3f} +- {result.error_estimate:.3f}"
-        theirs = " | ".join(
-            f"{value:.3f}" for value in (*found, extrapolated((20, 40), found), result.line_tension_energy)
-        )
+        limit = extrapolated((20, 40), found)
+        theirs = (f"{value:.3f}" for value in (*found, limit, result.line_tension_energy))
         error = result.line_tension_energy / result.kink_pair_energy - 1
-        print(f"| {host} in {file.split('.')[0]} | {ours} | {theirs} | {error:+.0%} |", flush=True)
+        print_row(f"{host} in {file.split('.')[0]}", ours, *theirs, f"{error:+.0%}")
+        holds.append(abs(result.kink_pair_energy - limit) <= result.error_estimate)
+    yield count(holds)
 
 
-def solutes() -> None:
-    print("| Defect | Table | Solute | acfem | LAMMPS, radius 14 |\n" + "|---" * 5 + "|")
+@measures(at_least("Binding energies to a line within 1% of LAMMPS"))
+def solutes() -> Iterator[Measured]:
+    print_header("Defect", "Table", "Solute", "acfem", "LAMMPS, radius 14", "Warnings")
+    agrees = []
     for name, file, host, lattice, defect, load, solute in SOLUTES:
         potential = acfem.read_eam(POTENTIALS / file, host)
         problem = acfem.Problem(lattice, potential, load=acfem.Load(start=load), defects=[defect])
@@ -54,13 +64,10 @@ def solutes() -> None:
         element, position = None if solute == "vacancy" else solute, [sites[axis][best] for axis in "xyz"]
         theirs = binding_energy(problem, file, 14, 15, element, position, place)
         ours = f"{result.binding_energy:.4f} +- {result.error_estimate:.4f}"
-        print(
-            f"| {name} | {host} in {file.split('.')[0]} | {solute} | {ours} | {theirs:.4f} |",
-            *result.warnings,
-            flush=True,
-        )
+        print_row(name, f"{host} in {file.split('.')[0]}", solute, ours, f"{theirs:.4f}", " ".join(result.warnings))
+        agrees.append(abs(result.binding_energy / theirs - 1) <= AGREES)
+    yield count(agrees)
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("kinks", "solutes"):
-        {"kinks": kinks, "solutes": solutes}[part]()
+    sys.exit(run_named({"kinks": kinks, "solutes": solutes}, sys.argv[1:]))

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from common import Row, agree, at_most, ratio, timed
+from common import agree, ratio, timed
+from stated import Measured, atoms, measures, speed
 
 # isort: split
 import foundation
@@ -19,17 +20,19 @@ from acfem.paths.monitor import SILENT
 SCREW = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1], plane=[1, 0, -1])
 
 
-def vacancies() -> Iterator[Row]:
+@measures(speed("Migration of a vacancy in Cu, to 1e-2"), speed("Migration of a vacancy in Fe, to 1e-2"))
+def vacancies() -> Iterator[Measured]:
     """The peer solves two cells, so that it has an error estimate too. Neither side computes an attempt frequency."""
     for name, lattice, file, widths in (("Cu", acfem.fcc(), COPPER, (4, 5)), ("Fe", acfem.bcc(), IRON, (5, 7))):
         problem = acfem.Problem(lattice, acfem.read_eam(POTENTIALS / file), defects=[acfem.Vacancies([[0, 0, 0]])])
         ours, result = timed(lambda p=problem: acfem.barrier(p, tolerance=1e-2, frequency=False), 3)
         theirs, found = timed(lambda p=problem, f=file, w=widths: [migration_barrier(p, f, n) for n in w], 3)
         agree(f"the vacancy in {name}", result.barrier, found[-1], 2e-3)
-        yield ratio(f"Migration of a vacancy in {name}, to 1e-2", ours, theirs, 1)
+        yield ratio(ours, theirs)
 
 
-def screw() -> Iterator[Row]:
+@measures(speed("Peierls barrier of Fe, to 1e-2"))
+def screw() -> Iterator[Measured]:
     """The peer is told where the core lies. It extrapolates from three radii."""
     problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / IRON), defects=[SCREW])
     ours, result = timed(lambda: acfem.barrier(problem, tolerance=1e-2), 2)
@@ -41,20 +44,22 @@ def screw() -> Iterator[Row]:
 
     theirs, runs = timed(lambda: [solve(radius) for radius in (14, 20, 30)], 2)
     agree("the screw in iron", result.barrier, extrapolated(*zip(*runs, strict=True)), 1e-2 * result.barrier)
-    yield ratio("Peierls barrier of Fe, to 1e-2", ours, theirs, 3)
+    yield ratio(ours, theirs)
 
 
-def kinks() -> Iterator[Row]:
+@measures(speed("Kink pair in Fe, to 3e-2"))
+def kinks() -> Iterator[Measured]:
     """The peer extrapolates in 1 / radius, from two cylinders of 120 periods."""
     problem = acfem.Problem(acfem.bcc(), acfem.read_eam(POTENTIALS / IRON), defects=[SCREW])
     ours, result = timed(lambda: acfem.kink_pair(problem, tolerance=3e-2))
     centred = centred_between_valleys(place_line_defect(problem, SILENT))
     theirs, found = timed(lambda: [kink_pair_energy(centred, IRON, radius, 120) for radius in (14, 20)])
     agree("the kinks in iron", result.kink_pair_energy, limit := extrapolated((14, 20), found), 3e-2 * limit)
-    yield ratio("Kink pair in Fe, to 3e-2", ours, theirs, 1, f"; {result.kink_pair_energy:.3f} eV against {limit:.3f}")
+    yield ratio(ours, theirs, f"; {result.kink_pair_energy:.3f} eV against {limit:.3f}")
 
 
-def nep89() -> Iterator[Row]:
+@measures(atoms("Peierls barrier of W in NEP89, to 1%"))
+def nep89() -> Iterator[Measured]:
     problem = acfem.Problem(acfem.bcc(), acfem.from_ase(foundation.nep89(), "W"), defects=[SCREW])
     result, centred = (
         acfem.barrier(problem, tolerance=1e-2),
@@ -65,8 +70,6 @@ def nep89() -> Iterator[Row]:
     ]
     limit = extrapolated([one.area for one in cylinders], [peierls_barrier(one) for one in cylinders])
     agree("the screw in nep89", result.barrier, limit, 1e-2 * limit)
-    yield at_most("Peierls barrier of W in NEP89, to 1e-2: atoms computed", result.atoms_computed, 200_000)
-    atoms = sum(one.calls * len(one.x) for one in cylinders)
-    yield Row(
-        "The same for the peer", f"{atoms:.3g}; {limit:.5f} eV/angstrom against {result.barrier:.5f}", "report", None
-    )
+    theirs = sum(one.calls * len(one.x) for one in cylinders)
+    note = f"the peer computes {theirs:,}; {result.barrier:.5f} eV/angstrom against {limit:.5f}"
+    yield Measured(result.atoms_computed, note)

@@ -5,19 +5,16 @@
 Each EAM table is computed by LAMMPS. The reference is the same table read by acfem, at a third of the tolerance. That
 blends energies and certifies every step, so it shares neither the coupling nor the solvers.
 The reported problems have the seeds below, fixed before they were first run. Tune on --tuning, whose seeds start at 0.
-Exits 1 if more than one estimate in twenty does not hold.
 """
 
-import os
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
-
-import common  # noqa: F401  (it puts the peers on the path)
 import numpy as np
+from common import count, in_workers
+from stated import Measured, at_least, measures, run_seeded
 
 # isort: split
 from peers import POTENTIALS, pair_commands
@@ -91,19 +88,21 @@ def outcome(seed: int) -> Outcome:
     return Outcome(holds, ours.verdict, ours.atoms_computed, [ratios[0][1], ratios[1][0]], ratios[0][0])
 
 
-def main(arguments: list[str]) -> int:
-    seeds = [int(word) for word in arguments if word.isdecimal()] or (range(10) if "--tuning" in arguments else SEEDS)
-    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2))) as pool:
-        holds, verdicts, atoms, clocks, first = map(np.array, zip(*pool.map(outcome, seeds), strict=True))
-    print(f"{holds.sum()} of {len(seeds)} estimates hold, and {np.sum(verdicts == 'physical')} verdicts are physical.")
+@measures(
+    at_least("Loads with an outside potential that agree within the two estimates"),
+    at_least("Their verdicts that are `physical`"),
+)
+def outside_loads(seeds: Sequence[int]) -> Iterator[Measured]:
+    holds, verdicts, atoms, clocks, first = map(np.array, zip(*in_workers(outcome, seeds), strict=True))
     print(f"The atoms computed have the median {np.median(atoms):,.0f}, and the maximum {atoms.max():,}.")
     for name, ratios in (("at the start", first), ("through LAMMPS", clocks[:, 0]), ("natively", clocks[:, 1])):
         within = np.sum(np.abs(np.log2(ratios)) <= 1)
         print(
             f"The predicted time {name} is within a factor of 2 in {within}: {ratios.min():.2f} to {ratios.max():.2f}."
         )
-    return int(holds.mean() < 0.95)
+    yield count(holds)
+    yield count(verdicts == "physical")
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(run_seeded(outside_loads, SEEDS, 10, sys.argv[1:]))

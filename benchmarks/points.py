@@ -3,18 +3,15 @@
     python benchmarks/points.py [--tuning] [SEED...]
 
 The reported problems have the seeds below, fixed before they were first run. Tune on --tuning, whose seeds start at 0.
-Exits 1 if an estimate does not hold.
 """
 
-import os
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator, Sequence
 from functools import partial
 
-os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
-
-import common  # noqa: F401  (it puts the peers on the path)
 import numpy as np
+from common import count, in_workers
+from stated import Measured, at_least, at_most, measures, run_seeded
 
 # isort: split
 from careful_cells import relax_cell
@@ -79,14 +76,13 @@ def outcome(seed: int) -> tuple[float, float]:
     return result.error_estimate / max(abs(error), 1e-12), misfit
 
 
-def main(arguments: list[str]) -> int:
-    seeds = [int(word) for word in arguments if word.isdecimal()] or (range(18) if "--tuning" in arguments else SEEDS)
-    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2))) as pool:
-        ratios, misfits = np.array(list(pool.map(outcome, seeds))).T
-    print(f"{np.sum(ratios >= 1)} of {len(ratios)} estimates hold. Median overestimate: {np.median(ratios):.2g}.")
-    print(f"The dipoles differ by {np.median(misfits):.1%} in the median, and by {misfits.max():.1%} at most.")
-    return int((ratios < 1).any())
+@measures(at_least("Error estimates of point defects that hold"), at_most("The largest difference of their dipoles"))
+def points(seeds: Sequence[int]) -> Iterator[Measured]:
+    ratios, misfits = np.array(list(in_workers(outcome, seeds))).T
+    print(f"The median overestimate is {np.median(ratios):.2g}.")
+    yield count(ratios >= 1)
+    yield Measured(round(100 * misfits.max(), 1), f"per cent; {np.median(misfits):.1%} in the median")
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(run_seeded(points, SEEDS, 18, sys.argv[1:]))

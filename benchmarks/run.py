@@ -1,9 +1,7 @@
-"""Runs the benchmarks, or those named, and prints a Markdown table. Exits 1 if a target is missed."""
+"""Runs the benchmarks, or those named. Exits 1 if a figure is worse than docs/performance.md states."""
 
 import os
 import sys
-
-os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
 
 import budgets
 import expensive
@@ -12,6 +10,7 @@ import lammps_studies
 import long_paths
 import migration
 from peers import POTENTIALS
+from stated import run_named
 
 BENCHMARKS = {
     "studies": budgets.studies,
@@ -40,22 +39,6 @@ BENCHMARKS = {
 }
 
 
-def main(names: list[str]) -> int:
-    os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
-    if unknown := set(names) - set(BENCHMARKS):
-        raise SystemExit(f"unknown benchmark {unknown.pop()}; choose from: {', '.join(BENCHMARKS)}")
-    missed = 0
-    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
-    for name in names or BENCHMARKS:
-        for row in BENCHMARKS[name]():
-            missed += row.met is not None and not row.met
-            print(
-                f"| {row.work} | {row.figure} | {row.target} | "
-                f"{'' if row.met is None else 'yes' if row.met else 'NO'} |",
-                flush=True,
-            )
-    return int(missed > 0)
-
-
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
+    sys.exit(run_named(BENCHMARKS, sys.argv[1:]))

@@ -5,18 +5,16 @@
 The reported problems have the seeds below, fixed before they were first run. Tune on --tuning, whose seeds start at 0.
 """
 
-import os
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
-
-import common  # noqa: F401  (it puts the peers on the path)
 import numpy as np
+from common import count, in_workers, print_header
 from references import kept_load
+from stated import Measured, at_least, at_most, measures, run_seeded
 
 # isort: split
 from careful import Crystal
@@ -130,14 +128,17 @@ def outcome(seed: int) -> tuple[str, str]:
     return name, f"{row} {shift:+.1%}{span} | {result.values.get('mechanism', '')} | {', '.join(doubts)} |"
 
 
-def main(arguments: list[str]) -> int:
-    seeds = [int(word) for word in arguments if word.isdecimal()] or (range(10) if "--tuning" in arguments else SEEDS)
-    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2))) as pool:
-        names, rows = zip(*pool.map(outcome, seeds), strict=True)
-    print("| Table | Defect | Plane / front | Load | LAMMPS | acfem | Mechanism | Warning |\n" + "|---" * 8 + "|")
-    print(*rows, f"\n{ {name: names.count(name) for name in dict.fromkeys(names)} }", sep="\n")
-    return int(names.count("agrees") < 0.9 * len(names) or "WRONG" in names or "ERROR" in names)
+@measures(
+    at_least("Voids and slits that fail within 2% of LAMMPS"),
+    at_most("Voids and slits that miss it without a warning, or have no answer"),
+)
+def survey(seeds: Sequence[int]) -> Iterator[Measured]:
+    names, rows = zip(*in_workers(outcome, seeds), strict=True)
+    print_header("Table", "Defect", "Plane / front", "Load", "LAMMPS", "acfem", "Mechanism", "Warning")
+    print(*rows, sep="\n")
+    yield count([name == "agrees" for name in names])
+    yield count([name in ("WRONG", "ERROR") for name in names])
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(run_seeded(survey, SEEDS, 10, sys.argv[1:]))

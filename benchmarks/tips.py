@@ -1,17 +1,14 @@
 """Crack tips: acfem against fully atomistic LAMMPS, on the same clamped domain and in the infinite crystal.
 
-    python benchmarks/tips.py [clamped | infinite]
-
-Exits 1 if more than one clamped tip in 30 disagrees, or if an error bar does not hold.
+The argument "clamped" or "infinite" runs one part.
 """
 
-import os
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
-
+from common import count, in_workers, print_header
+from stated import Measured, at_least, measures, run_named
 from tip_systems import LIMIT_TIPS, RESOLUTION, STEPS, TIPS, Tip
 
 # isort: split
@@ -89,25 +86,25 @@ def infinite_row(tip: Tip) -> tuple[bool, str]:
     return holds, f"| {' | '.join(cells)} |"
 
 
-TABLES = {  # the function for a row, its tips, the header, and the misses that are allowed
-    "clamped": (clamped_row, TIPS, ["LAMMPS", "acfem", "Mechanism", "Experiments"], len(TIPS) // 30),
-    "infinite": (infinite_row, LIMIT_TIPS, ["LAMMPS", "Its limit", "acfem", "Mechanism", "Experiments"], 0),
-}
+def compare(row: Callable[[Tip], tuple[bool, str]], tips: list[Tip], *titles: str) -> Measured:
+    """Print the table of these tips, and return the count of those that agree."""
+    print_header("Table", "Tip", "LAMMPS", *titles, "acfem", "Mechanism", "Experiments")
+    findings = []
+    for agrees, line in in_workers(row, tips):
+        findings.append(agrees)
+        print(line, flush=True)
+    return count(findings)
 
 
-def main(names: list[str]) -> int:
-    has_failed = False
-    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2))) as pool:
-        for row, tips, header, allowed in (TABLES[name] for name in names or TABLES):
-            print(f"| Table | Tip | {' | '.join(header)} |\n{'|---' * (len(header) + 2)}|")
-            misses = 0
-            for agrees, line in pool.map(row, tips):
-                misses += not agrees
-                print(line, flush=True)
-            print(f"\n{len(tips) - misses} of {len(tips)} agree.\n")
-            has_failed |= misses > allowed
-    return int(has_failed)
+@measures(at_least("Clamped crack tips that agree with LAMMPS"))
+def clamped() -> Iterator[Measured]:
+    yield compare(clamped_row, TIPS)
+
+
+@measures(at_least("Tips in the infinite crystal whose error bars meet the limit of LAMMPS"))
+def infinite() -> Iterator[Measured]:
+    yield compare(infinite_row, LIMIT_TIPS, "Its limit")
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(run_named({"clamped": clamped, "infinite": infinite}, sys.argv[1:]))

@@ -1,6 +1,6 @@
 """Validates the verdicts against fully atomistic solutions.
 
-    python benchmarks/verdicts.py [--tuning]
+    python benchmarks/verdicts.py [--tuning] [SEED...]
 
 The reported problems have the seeds below, fixed before they were first run. Tune on --tuning, whose seeds
 start at 0. If a reported problem leads to a change of the code, report on new seeds.
@@ -9,11 +9,12 @@ start at 0. If a reported problem leads to a change of the code, report on new s
 import math
 import sys
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from common import random_defect
+from common import count, in_workers, print_header, print_row, random_defect
+from stated import Measured, at_least, at_most, measures, run_seeded
 
 import acfem
 from acfem.catalogue.guard import study_conditions
@@ -101,23 +102,24 @@ def one_verdict(seed: int) -> tuple[str, str, str] | None:
     return truth(shift, cosine > 0.7), found.verdict, detail
 
 
-def verdicts(seeds: range) -> bool:
-    with ProcessPoolExecutor(2) as pool:
-        found = [row for row in pool.map(one_verdict, seeds) if row is not None]
+@measures(
+    at_least("Verdicts that name a physical instability or an artefact rightly"),
+    at_most("Verdicts that confuse the two"),
+    at_most("Verdicts that are undecided"),
+)
+def verdicts(seeds: Sequence[int]) -> Iterator[Measured]:
+    found = [row for row in in_workers(one_verdict, seeds) if row is not None]
     counts = Counter((true, said) for true, said, _ in found)
     for true, said, detail in found:
         if said != true:
             print(f"{true} called {said}: {detail}", file=sys.stderr)
-    print(
-        f"{len(found)} problems\n\n| Truth | called physical | called coupling-artefact | undecided "
-        "|\n|---|---|---|---|"
-    )
+    print_header("Truth", "Called physical", "Called coupling-artefact", "Undecided")
     for true in (PHYSICAL, ARTEFACT, "neither"):
-        print(f"| {true} | {' | '.join(str(counts[true, said]) for said in (PHYSICAL, ARTEFACT, UNDECIDED))} |")
-    undecided, artefacts = sum(said == UNDECIDED for _, said, _ in found), sum(true == ARTEFACT for true, _, _ in found)
-    wrong = counts[ARTEFACT, PHYSICAL] + counts[PHYSICAL, ARTEFACT]
-    return not wrong and undecided <= 0.1 * len(found) and len(found) >= 100 and artefacts >= 25
+        print_row(true, *(counts[true, said] for said in (PHYSICAL, ARTEFACT, UNDECIDED)))
+    yield count([said == true for true, said, _ in found if true != "neither"])
+    yield count([{true, said} == {PHYSICAL, ARTEFACT} for true, said, _ in found])
+    yield count([said == UNDECIDED for _, said, _ in found])
 
 
 if __name__ == "__main__":
-    sys.exit(not verdicts(range(len(VERDICT_SEEDS)) if "--tuning" in sys.argv else VERDICT_SEEDS))
+    sys.exit(run_seeded(verdicts, VERDICT_SEEDS, len(VERDICT_SEEDS), sys.argv[1:]))
