@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-VALIDATIONS := verdicts estimates points bands long_lines survey tips clearance outside screens
+VALIDATIONS := verdicts estimates points bands long_lines survey tips clearance outside screens $(if $(TABLES),sample)
 
 .PHONY: demo test test-slow test-styles lint docs gallery wheel-check bench validate
 
@@ -37,11 +37,14 @@ wheel-check: .venv/test-ready
 
 bench: .venv/test-ready
 	$(BIN)/python -m pip install -q -e ".[models]"
-	$(BIN)/python benchmarks/run.py $(ONLY)
+	TABLES="$(TABLES)" $(BIN)/python benchmarks/run.py $(ONLY)
 
 validate: .venv/test-ready
 	$(BIN)/python -m pip install -q -e ".[models]"
-	status=0; for name in $(or $(ONLY),$(VALIDATIONS)); do $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
+	status=0; for name in $(or $(ONLY),$(VALIDATIONS)); do \
+		if [ $$name = sample ]; then set -- "$(TABLES)"; else set --; fi; \
+		$(BIN)/python benchmarks/$$name.py "$$@" || status=1; \
+	done; exit $$status
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -99,6 +99,11 @@ class Check(NamedTuple):
     def run(self, *arguments: object) -> Iterator[tuple[Figure, Measured]]:
         return zip(self.figures, self.measure(*arguments), strict=True)
 
+    def print_unjudged(self, *arguments: object) -> None:
+        """Print the figures of other problems than those of which the manual speaks."""
+        for figure, measured in self.run(*arguments):
+            print(figure.describe(measured))
+
 
 def measures(*figures: Figure) -> Callable[[Callable[..., Iterable[Measured]]], Check]:
     """Declare the figures of the manual that a function yields, in their order."""
@@ -127,13 +132,9 @@ def run_named(checks: Mapping[str, Check], names: Sequence[str]) -> int:
 
 
 def run_seeded(check: Check, reported: Sequence[int], tuning: int, arguments: Sequence[str]) -> int:
-    """Run a check on the seeds that the arguments name, on the first `tuning` seeds, or else on the reported ones.
-
-    The manual states figures only for the reported seeds, so those of others are printed and not judged.
-    """
+    """Run a check on the seeds that the arguments name, on the first `tuning` seeds, or else on the reported ones."""
     seeds = [int(word) for word in arguments if word != "--tuning"] or (range(tuning) if arguments else reported)
     if seeds is reported:
         return run_checks([check], seeds)
-    for figure, measured in check.run(seeds):
-        print(figure.describe(measured))
+    check.print_unjudged(seeds)
     return 0

@@ -14,6 +14,7 @@ from peers import lammps_with
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 import acfem
 from acfem.arrays import Array
@@ -135,28 +136,37 @@ class Crystal:
         w = 0 if self.field is None else self.field(t).amplitudes * self._shape
         return (self.x + w) @ self._F(t).T + load.on(self.sublattice)
 
+    def _upright(self, F: Array) -> Array:
+        """The rotation that turns the deformed period back to z, since the box of LAMMPS cannot tilt that way."""
+        is_tilted = self.problem.lattice.space > self.problem.lattice.dim and F[:2, 2].any()
+        return Rotation.align_vectors([0, 0, 1], F[:, 2])[0].as_matrix() if is_tilted else np.eye(3)
+
     @cached_property
     def _shape(self) -> Array:
         if self.problem.lattice.has_basis:  # with the shifts of the sublattices
             return self.problem.path.shapes(np.column_stack([self.x[:, :2], self.sublattice]))[0]
         return np.pad(w := self.field.shapes(self.x[:, :2])[0], ((0, 0), (0, 3 - w.shape[1])))
 
-    def relax(
-        self, t: float, u: Array, enough: float, give_up: Callable[[Array], bool] = lambda u: False
-    ) -> tuple[Array, float]:
-        rest = self.rest(t)
-        self._stretch_period(self._F(t))
+    def forces_at(self, t: float) -> Callable[[Array], tuple[float, Array]]:
+        """The energy and the forces on the free atoms at this load, as a function of their displacements."""
+        turn = self._upright(self._F(t))
+        rest = self.rest(t) @ turn.T
+        self._stretch_period(turn @ self._F(t))
 
         def forces(u: Array) -> tuple[float, Array]:
             self.calls += 1
-            energy, f = self._compute(rest + np.pad(u, ((0, len(rest) - self.free), (0, 0))))
-            return energy, f[: self.free] * self.moving
+            energy, f = self._compute(rest + np.pad(u @ turn.T, ((0, len(rest) - self.free), (0, 0))))
+            return energy, f[: self.free] @ turn * self.moving
 
-        return minimise(forces, self._factor.solve, self.largest_move, u, enough, give_up)
+        return forces
+
+    def relax(
+        self, t: float, u: Array, enough: float, give_up: Callable[[Array], bool] = lambda u: False
+    ) -> tuple[Array, float]:
+        return minimise(self.forces_at(t), self._factor.solve, self.largest_move, u, enough, give_up)
 
     def _stretch_period(self, F: Array) -> None:
         if self.columns and (period := F[2, 2] * self.problem.lattice.vectors[2, 2]) != self._period:
-            assert np.abs(F[:2, 2]).max() < 1e-9, "the box cannot tilt"
             self.lmp.command(f"change_box all z final {-period / 2!s} {period / 2!s} remap units box")
             self._y, self._period = self._y * [1, 1, period / self._period], period
             self.lmp.command("run 0 post no")

@@ -11,12 +11,11 @@ from ase.calculators.calculator import Calculator
 from ase.mep import NEB
 from ase.optimize import FIRE
 from careful import minimise
-from careful_cells import BAR, _Atoms, energy_of_images
+from careful_cells import _Atoms, cell_of, dipole_of, energy_of_images
 from peers import lammps_with
 from scipy.interpolate import CubicHermiteSpline
 
 import acfem
-from acfem.lattice.miller import conventional_cell
 from acfem.lattice.planes import Rows
 
 
@@ -77,14 +76,16 @@ def band_barriers(result, file, elements, images=7, enough=2e-3):
     return (energies.max() - energies[[0, -1]]) / (np.linalg.norm(fields.period) or 1)
 
 
-def drag(forces, precondition, largest_move, start, end, normal, stations, enough):
+def drag(forces, precondition, largest_move, start, end, normal, stations, enough, shake=0.0):
     """Return the relaxed start and the highest state, each with its energy, at fixed values of `normal` . u.
 
-    The two ends are equivalent, so half of the way suffices. The slopes there locate the maximum.
+    The two ends are equivalent, so half of the way suffices. The slopes there locate the maximum. A `shake`, in
+    angstrom, lets each state leave the symmetry of the straight line.
     """
-    response, way = precondition(normal), end - start
-    start, level = minimise(forces, precondition, largest_move, start, enough)
-    length, u, rows = np.vdot(normal, end - start), start, [(0.0, level, 0.0, start)]
+    noise = shake * np.random.default_rng(stations).normal(size=start.shape)
+    response, way, middle = precondition(normal), end - start, (start + end) / 2
+    start, level = minimise(forces, precondition, largest_move, start + noise, enough)
+    length, u, rows = 2 * np.vdot(normal, middle - start), start, [(0.0, level, 0.0, start)]
 
     def relax_at(fraction, guess):
         pulls = []
@@ -94,6 +95,7 @@ def drag(forces, precondition, largest_move, start, end, normal, stations, enoug
             pulls.append(np.vdot(response, f) / np.vdot(response, normal))
             return energy, f - pulls[-1] * normal
 
+        guess = guess + noise
         guess = guess + way * (fraction * length - np.vdot(normal, guess - start)) / np.vdot(normal, way)
         u, energy = minimise(held, precondition, largest_move, guess, enough)
         return fraction, energy, -pulls[-1] * length, u
@@ -107,25 +109,35 @@ def drag(forces, precondition, largest_move, start, end, normal, stations, enoug
     return (start, level), (u, energy)
 
 
-def migration_barrier(problem, file, repeats, enough=2e-3):
-    """Return the barrier of a vacancy at the origin from a periodic cell, without the elastic energy of the images."""
-    lattice, elements = problem.lattice, problem.potential.elements
-    cell = repeats * conventional_cell(lattice)
-    crystal = _Atoms(lattice, elements, cell)
+def migration_barrier(problem, file, repeats, enough=2e-3, stations=4, source=None, shake=0.0):
+    """Return the barrier of a vacancy at the origin from a periodic cell, without the elastic energy of the images.
+
+    The atom that is nearest to `source`, or else to the vacancy, jumps. The deformation must be a dilatation.
+    """
+    lattice, elements, F = problem.lattice, problem.potential.elements, problem.path.start.F
+    cell = cell_of(lattice, repeats)
+    crystal, bloch = _Atoms(lattice, elements, cell), acfem.BlochAnalysis(lattice, problem.potential, F)
     problem.defects[0].put_into(crystal, lattice)
-    x, elasticity = crystal.x[crystal.types >= 0], acfem.BlochAnalysis(lattice, problem.potential).elasticity
-    mover, end = np.linalg.norm(x, axis=1).argmin(), np.zeros(x.shape)
+    x, types = crystal.x[crystal.types >= 0], crystal.types[crystal.types >= 0]
+    mover, x, end = np.linalg.norm(x - (0 if source is None else source), axis=1).argmin(), x @ F.T, np.zeros(x.shape)
     end[mover] = -x[mover]
-    suffix = "/opt" * isinstance(file, str)
-    with lammps_with(file, elements, x, cell, [True] * 3, crystal.types[crystal.types >= 0], suffix, 0.5) as lmp:
+    with lammps_with(file, elements, x, cell @ F.T, [True] * 3, types, "/opt" * isinstance(file, str), 0.5) as lmp:
         forces, energies = Forces(lmp, x), []
         normal = end - end.mean(axis=0)
         for u, _ in drag(
-            lambda u: forces(x + u), lambda f: f / 8, lambda u: np.abs(u).max(), 0 * end, end, normal, 4, enough
+            lambda u: forces(x + u),
+            lambda f: f / 8,
+            lambda u: np.abs(u).max(),
+            0 * end,
+            end,
+            normal,
+            stations,
+            enough,
+            shake,
         ):
             energy = forces(x + u)[0]
-            pressure = np.array(lmp.numpy.extract_compute("virial", 0, 1))[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
-            energies.append(energy - energy_of_images(np.linalg.det(cell) * BAR * pressure, elasticity, cell))
+            dipole = dipole_of(lmp, cell, F, bloch)
+            energies.append(energy - energy_of_images(dipole @ np.linalg.inv(F).T, bloch.elasticity, cell))
     return energies[1] - energies[0]
 
 
@@ -146,14 +158,7 @@ def displaced_screw(crystal):
 
 def peierls_barrier(crystal, enough=3e-4):
     """Return the barrier per length of a screw in a clamped `Crystal`, whose far field lies between two valleys."""
-    rest, (start, end) = crystal.rest(0.0), displaced_screw(crystal)
-    crystal._stretch_period(np.eye(3))
-
-    def forces(u):
-        crystal.calls += 1
-        energy, f = crystal._compute(rest + np.pad(u, ((0, len(rest) - crystal.free), (0, 0))))
-        return energy, f[: crystal.free]
-
+    forces, (start, end) = crystal.forces_at(0.0), displaced_screw(crystal)
     normal = crystal.bonds.T @ (crystal.bonds @ (end - start))
     low, high = drag(forces, crystal._factor.solve, crystal.largest_move, start, end, normal, 5, enough)
     return (high[1] - low[1]) / crystal.problem.lattice.period

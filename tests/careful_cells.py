@@ -23,6 +23,8 @@ class Relaxed(NamedTuple):
     energy: float  # of the relaxation, in the infinite crystal
     uncorrected: float
     dipole: np.ndarray
+    total: float  # the energy of the relaxed cell, without that of the images
+    present: int  # its atoms
 
 
 class _Atoms:
@@ -47,20 +49,25 @@ class _Atoms:
         self.types = np.append(self.types, self.elements.index(element) if element else 0)
 
 
-def relax_cell(problem, file, repeats, enough, start=None, shake=0.0):
+def cell_of(lattice, repeats):
+    """Return the multiple of the conventional cell that is about `repeats` lattice constants long on each side."""
+    unit = conventional_cell(lattice)
+    return unit * np.rint(repeats * lattice.spacing / np.linalg.norm(unit, axis=1))[:, None]
+
+
+def relax_cell(problem, file, repeats, enough, start=None, shake=0.0, seed=0):
     """Relax the defects in a cell that is `repeats` lattice constants wide, by LAMMPS's conjugate gradients.
 
     They take some tens of steps, fewer than would repay a factorised preconditioner. `start` holds the fields of a
     result, whose displacements choose the local minimum. The deformation must be diagonal.
     """
     lattice, F, elements = problem.lattice, problem.path.start.F, problem.potential.elements
-    unit = conventional_cell(lattice)
-    cell = unit * np.rint(repeats * lattice.spacing / np.linalg.norm(unit, axis=1))[:, None]
+    cell = cell_of(lattice, repeats)
     crystal = _Atoms(lattice, elements, cell)
     for defect in problem.defects:
         defect.put_into(crystal, lattice)
     x, types = crystal.x[crystal.types >= 0], crystal.types[crystal.types >= 0]
-    u = shake * np.random.default_rng(0).normal(size=x.shape)
+    u = shake * np.random.default_rng(seed).normal(size=x.shape)
     if start is not None:
         distances, nearest = KDTree(start.positions[start.atoms]).query(x)
         u += start.displacements[-1, start.atoms][nearest] * (distances < 1e-3)[:, None]
@@ -77,11 +84,22 @@ def relax_cell(problem, file, repeats, enough, start=None, shake=0.0):
         lmp.numpy.extract_atom("x")[: len(x)] += u[lmp.numpy.extract_atom("id")[: len(x)] - 1]
         began = time.perf_counter()
         lmp.command(f"minimize 0 {enough} 2000 4000")
-        energy, pressure = lmp.get_thermo("pe") - before, np.array(lmp.numpy.extract_compute("virial", 0, 1))
-    volume = abs(np.linalg.det(cell))
-    dipole = volume * (np.linalg.det(F) * BAR * pressure[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]] + bloch.stress @ F.T)
+        energy, dipole = lmp.get_thermo("pe") - before, dipole_of(lmp, cell, F, bloch)
     corrected = energy - energy_of_images(dipole @ np.linalg.inv(F).T, bloch.elasticity, cell)
-    return Relaxed(crystal.sites, time.perf_counter() - began, corrected, energy, dipole)
+    return Relaxed(crystal.sites, time.perf_counter() - began, corrected, energy, dipole, before + corrected, len(x))
+
+
+def formation_energy(problem, file, repeats, enough, shake, seed):
+    """Return the formation energy of vacancies or self-interstitials in the unloaded crystal of one element."""
+    perfect = relax_cell(problem.without_defects(), file, 3, enough)
+    cell = relax_cell(problem, file, repeats, enough, shake=shake, seed=seed)
+    return cell.total - cell.present * perfect.total / perfect.present
+
+
+def dipole_of(lmp, cell, F, bloch):
+    """Return the elastic dipole in a cell that F has deformed, from LAMMPS's compute "virial"."""
+    pressure = np.array(lmp.numpy.extract_compute("virial", 0, 1))[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
+    return abs(np.linalg.det(cell)) * (np.linalg.det(F) * BAR * pressure + bloch.stress @ F.T)
 
 
 def energy_of_images(dipole, elasticity, cell):

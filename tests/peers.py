@@ -1,8 +1,10 @@
 """The real LAMMPS, for tests and benchmarks."""
 
 import ctypes
+import gzip
 import os
 import sys
+import tempfile
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -34,6 +36,17 @@ def pair_commands(file, elements, suffix=""):
 
 
 @contextmanager
+def _unpacked(file):
+    """LAMMPS reads no compressed table."""
+    if isinstance(file, list) or not str(file).endswith(".gz"):
+        yield file
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        (plain := Path(folder, Path(file).stem)).write_bytes(gzip.decompress((POTENTIALS / file).read_bytes()))
+        yield plain
+
+
+@contextmanager
 def lammps_with(file, elements, positions, cell, periodic, types=None, suffix="", skin=0.3):
     """A LAMMPS with these atoms. `cell` has the lower-triangular box vectors as rows; the box is centred on 0."""
     for library in sorted(Path(sys.prefix, "lib").glob("libmpi.*12*"))[:1]:  # only the wheel needs this
@@ -58,9 +71,9 @@ def lammps_with(file, elements, positions, cell, periodic, types=None, suffix=""
         kinds = np.ones(len(positions), int) if types is None else np.asarray(types) + 1
         lmp.create_atoms(len(positions), list(range(1, len(positions) + 1)), kinds.tolist(), wrapped.ravel().tolist())
         assert lmp.get_natoms() == len(positions)
-        lmp.commands_list(
-            [*pair_commands(file, elements, suffix), f"neighbor {skin} bin", "thermo_style custom step pe fmax"]
-        )
+        with _unpacked(file) as plain:
+            lmp.commands_list(pair_commands(plain, elements, suffix))
+        lmp.commands_list([f"neighbor {skin} bin", "thermo_style custom step pe fmax"])
         yield lmp
     finally:
         lmp.close()
