@@ -162,7 +162,7 @@ class Migration:
         return f"Barrier of a vacancy along {_miller(self.jump)} at a strain of {self.dilatation:.0%}, eV"
 
     def problem(self) -> acfem.Problem:
-        return self.host.problem(acfem.Vacancies([_ORIGIN]), load=acfem.Load(base=(1 + self.dilatation) * np.eye(3)))
+        return self.host.problem(acfem.Vacancies(at=[_ORIGIN]), load=acfem.Load(base=(1 + self.dilatation) * np.eye(3)))
 
     def solve_acfem(self) -> Answer:
         result = acfem.barrier(self.problem(), tolerance=TOLERANCE, jump=self.jump, frequency=False)
@@ -273,9 +273,9 @@ def list_barriers(host: Host) -> Iterator[Case]:
 
 
 def list_points(host: Host) -> Iterator[Case]:
-    yield Formation(host, "a vacancy", acfem.Vacancies([_ORIGIN]))
+    yield Formation(host, "a vacancy", acfem.Vacancies(at=[_ORIGIN]))
     for place in _NEIGHBOURS[host.structure]:
-        yield Formation(host, f"two vacancies {_miller(place)} apart", acfem.Vacancies([_ORIGIN, place]))
+        yield Formation(host, f"two vacancies {_miller(place)} apart", acfem.Vacancies(at=[_ORIGIN, place]))
     for name, keys in SYSTEMS[host.structure].interstitials.items():
         if keys["kind"] == "dumbbell":
             yield Formation(host, f"a {name}", acfem.Dumbbell(keys["direction"]))
