@@ -1,13 +1,15 @@
 """Measures how much a failure load depends on chance, and on the model in which the path was followed.
 
 A large event may end in several ways, and each leads to another *course* of further events. Several courses are tried,
-whose descents differ in their random displacements and a little in their loads. A larger model follows its own courses,
-until two models have found the same one independently. Only then do the later models take its events over.
+which differ in their random displacements, their load steps and their minimisers. A larger model follows its own
+courses, until two models have found the same one independently. Only then do the later models take its events over.
+They also do so if all courses of a model have differed widely, since then none can be found again.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from acfem.paths.failing import continue_to_failure, run_to_failure
 from acfem.paths.marching import elastic_slope
 from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import Monitor
-from acfem.paths.options import FailureOptions, Stepping
+from acfem.paths.options import COURSES, FailureOptions, Stepping
 from acfem.paths.recorder import Recorder
 from acfem.paths.solution import Courses, Solution
 from acfem.paths.starts import relax_last_point
@@ -35,11 +37,11 @@ def find_least_failure(
     problem: Problem, monitor: Monitor, stepping: Stepping, options: FailureOptions, other: Solution | None = None
 ) -> Solution:
     """Return the course that fails at the least load. `other` is the solution of the same problem in another model."""
-    if other is not None and other.courses.is_confirmed:
+    if other is not None and (other.courses.is_confirmed or other.courses.is_chaotic):
         found = run_to_failure(
             problem, monitor, stepping, options, other.history, other if other.courses.has_known_end else None
         )
-        if len(large_events(found, options)) <= len(large_events(other, options)):
+        if other.courses.is_chaotic or len(large_events(found, options)) <= len(large_events(other, options)):
             return replace(found, courses=other.courses._replace(has_known_end=_ends_alike(found, other)))
     else:
         earlier = None if other is None else _before_large_events(other, options)
@@ -52,7 +54,7 @@ def find_least_failure(
         for seeds in _further_seeds(options, rounds):
             for seed in seeds:
                 tried.append(_branch_off(found, seed, monitor, stepping, options))
-            if other is None or _load(_least(tried)) < (1 + NEAR) * _load(other):
+            if other is None or _load(_least(tried)) < (1 + NEAR) * _load(other) or _is_chaotic(tried, options):
                 break
     except (SolverError, OutOfTime) as error:
         # The solver would fail in the same way again, so its error is only noted. The note stays in a checkpoint.
@@ -62,7 +64,15 @@ def find_least_failure(
         tried = [one.add_note(note) for one in tried]
     least = _least(tried)
     courses = _compare_courses(least, other, options, max(map(_load, tried)) / _load(least) - 1, len(tried))
+    courses = courses._replace(is_chaotic=_is_chaotic(tried, options))
     return replace(least, courses=courses, factorisations=found.factorisations)
+
+
+def _is_chaotic(tried: Sequence[Solution], options: FailureOptions) -> bool:
+    """Return whether at least three courses all differ, and their loads by more than the size of a core can explain."""
+    loads = list(map(_load, tried))
+    is_wide = len(tried) >= COURSES and max(loads) > (1 + NEAR) * min(loads) and all(one.critical for one in tried)
+    return is_wide and not any(is_same_course(*pair, options) for pair in combinations(tried, 2))
 
 
 def _compare_courses(
@@ -115,35 +125,42 @@ def _further_seeds(options: FailureOptions, rounds: int) -> Iterator[range]:
 
 
 def _branch_off(first: Solution, seed: int, monitor: Monitor, stepping: Stepping, options: FailureOptions) -> Solution:
-    """Return the course of a seed. It is that of `first` for as long as each large event ends as it did there."""
+    """Return the course of a seed. Wherever it is in the state of `first`, it takes over the way to the next event."""
     history, rng, reached = first.history, np.random.default_rng(seed), -math.inf
     for number, event in enumerate(events := large_events(first, options), 1):
-        if event.bracket[1] <= reached:  # the last step has passed this event too
+        if event.bracket[1] <= reached:
             continue
         monitor.progress(f"course {seed - options.seed + 1}, from large event {number} of {len(events)}")
         before = replace(history.rewind(event.bracket[0]), seed=seed)
-        t, step = before.last.t, options.course(seed).step * event.load
-        reached = max(event.bracket[1], min(event.bracket[0] + step, (event.bracket[1] + _load(first)) / 2))
-        guess = before.last.u + (reached - t) * elastic_slope(history)
+        low, high = event.bracket
+        reached = max(high, min(low + options.course(seed).step * event.load, (high + _load(first)) / 2))
+        guess = before.last.u + (reached - before.last.t) * elastic_slope(history)
         own, state, has_spread = step_load(before, guess, reached, options, rng, math.inf)
-        if has_spread:
-            branch = relax_last_point(before, monitor)
-        elif not _lands_on(history, state, options):
-            branch = before.append(state, own)
-        else:
+        if not has_spread and _lands_on(history, state, options):
             continue
-        return continue_to_failure(branch, stepping, options, Recorder(monitor), is_near_failure=has_spread)
+        branch = relax_last_point(before, monitor) if has_spread else before.append(state, own)
+        found = continue_to_failure(
+            branch, stepping, options, Recorder(monitor), has_spread, lambda own: _lies_on(history, own.state)
+        )
+        if found.critical or (reached := found.history.last.t) >= stepping.last_load(history.problem):
+            return found
     return first
 
 
+def _lies_on(history: History, state: State) -> bool:
+    """Return whether a state lies on the straight line between the two points of the history around its load."""
+    known, t = history.rewind(state.point.t).state, state.point.t
+    if (after := next((point for point in history.points if point.t > t), None)) is None:
+        return False
+    between = known.point.u + (after.u - known.point.u) * (t - known.point.t) / (after.t - known.point.t)
+    return difference(state, known.displace(between)) < SAME_STATE
+
+
 def _lands_on(history: History, state: State, options: FailureOptions) -> bool:
-    """Return whether a state is the one that the history has at the same load."""
+    """Return whether a state is the one that the history has at the same load, which a relaxation finds if need be."""
+    if _lies_on(history, state):
+        return True
     known, t = history.rewind(state.point.t), state.point.t
-    before, after = known.last, next((point for point in history.points if point.t > t), None)
-    if after is not None:
-        between = before.u + (after.u - before.u) * (t - before.t) / (after.t - before.t)
-        if difference(state, known.state.displace(between)) < SAME_STATE:
-            return True
-    guess = before.u + (t - before.t) * elastic_slope(history)
+    guess = known.last.u + (t - known.last.t) * elastic_slope(history)
     own = step_load(known, guess, t, options, np.random.default_rng(history.seed), math.inf).state
     return difference(state, own) < SAME_STATE

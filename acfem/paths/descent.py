@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -86,7 +86,8 @@ def step_load(
 
     repeats = lru_cache(1)(line_of(history.problem).repetition_test(history))
     shaken = guess + _shake(model, options.descent, rng)
-    state, fall, has_spread = _slide(before.displace(shaken), options, course, Backend.descend_roughly, has_jumped)
+    method = partial(Backend.descend_roughly, balance=options.marching.balance)
+    state, fall, has_spread = _slide(before.displace(shaken), options, course, method, has_jumped)
     has_spread = has_spread or (max_jump == math.inf and repeats(state))
     event = Event(
         (last + t) / 2, (last, t), "snap", fall + model.energy_decrease(guess, shaken, t), *measure_jump(before, state)
@@ -142,16 +143,17 @@ def _slide(
     t, fall, steps, descent = state.point.t, 0.0, 0, options.descent
     stops_early = state.problem.lattice.dim > 1  # a chain is cheap to follow to the end
     while True:
-        model, tracker, listed = state.model, DamageTracker(state, options), state.point.u
-        backend = state.backend.with_minimiser(**course.minimiser)
+        model, backend = state.model, state.backend.with_minimiser(**course.minimiser)
+        tracker, seen, listed = DamageTracker(state, options), state.point.u, state.point.u
         state = successor = state.displace(listed, model.evaluate(listed, t).energy if backend.has_energy else 0.0)
         for u, evaluation in method(backend, listed, t):
             fall, steps = fall + state.point.energy - evaluation.energy, steps + 1
             state = successor = state.displace(u, evaluation.energy)
             if steps > backend.options.quasi_newton.max_steps:
                 raise _restless_error(t)
-            if steps % descent.look_every:
+            if steps % descent.look_every or model.norm.strain(u - seen) < descent.min_motion:
                 continue
+            seen = u
             if is_enough(state) or (stops_early and tracker.has_spread(state, options.tracking.overrun)):
                 break
             if larger := tracker.enlarge_core(u):

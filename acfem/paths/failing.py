@@ -1,10 +1,11 @@
 """Follows the load through harmless events, until damage spreads.
 
-Only the first event and the large ones need a fine bracket, which the continuation gives them. Between them, the load
-marches in plain steps without a Hessian. When a step meets a large event, the continuation takes over before it.
+Only the first events and the failure need a fine bracket, which the continuation gives them. Between them, the load
+marches in plain steps without a Hessian.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from acfem.paths.comparison import is_same_instability
 from acfem.paths.descent import descend, measure_jump, step_load
 from acfem.paths.driver import Decision, drive
 from acfem.paths.equilibrium import TornStart, unstable_start_error
-from acfem.paths.marching import march
+from acfem.paths.marching import March
 from acfem.paths.monitor import Monitor
 from acfem.paths.options import FINEST_RESOLUTION, WIDEST_RESOLUTION, FailureOptions, Stepping
 from acfem.paths.recorder import Recorder
@@ -64,19 +65,32 @@ def run_to_failure(
 
 
 def continue_to_failure(
-    history: History, stepping: Stepping, options: FailureOptions, recorder: Recorder, is_near_failure: bool = False
+    history: History,
+    stepping: Stepping,
+    options: FailureOptions,
+    recorder: Recorder,
+    is_near_failure: bool = False,
+    is_enough: Callable[[History], bool] = lambda history: False,
 ) -> Solution:
-    """Go on from the last point of any history, such as a branch of an earlier one."""
-    stop, rng, ceiling = stepping.last_load(history.problem), np.random.default_rng(history.seed), math.inf
-    recorder.remember(history)
+    """Go on from the last point of any history, such as a branch of an earlier one.
+
+    The path ends early after a plain load step that `is_enough`.
+    """
+    march = March(stop := stepping.last_load(history.problem), options, history.seed)
+    recorder.remember(start := history)
     for passed in range(_MAX_EVENTS):
-        if (passed or (history.events and not is_near_failure)) and options.should_march(history.events):
-            history, ceiling = march(history, ceiling, stop, options, rng, recorder)
+        if (passed or (history.events and not is_near_failure)) and options.should_march(history):
+            for history in march.steps(start):
+                recorder.record(history, f"t = {history.last.t:.6g}, {len(history.events)} events")
+                if is_enough(history):
+                    return Solution(history)
+            history = relax_last_point(history, recorder.monitor)
         outcome = pass_next_instability(history, stepping, options, recorder)
         if outcome.critical or outcome.history.last.t >= stop:
             return replace(outcome, factorisations=recorder.factorisations)
-        history = outcome.history
-        ceiling = math.inf if options.is_large(history.events[-1]) else ceiling
+        start = history = outcome.history
+        if options.is_large(history.events[-1]):
+            march.ceiling = math.inf
     raise SolverError(
         f"{_MAX_EVENTS} events have passed without failure. The potential is too rough: run `acfem check`."
     )

@@ -1,56 +1,59 @@
 """Takes plain load steps through small events, without a Hessian."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.paths.descent import step_load
 from acfem.paths.options import FailureOptions
-from acfem.paths.recorder import Recorder
-from acfem.paths.starts import relax_last_point
 from acfem.states import History
-from acfem.states.damage import SAME_STATE
+from acfem.states.damage import SAME_STATE, SLIPPED
+
+_NEARLY_TWICE = 2.1  # halving a gap of so many passing steps would give hardly more than one
 
 
-def march(
-    history: History, ceiling: float, stop: float, options: FailureOptions, rng: np.random.Generator, recorder: Recorder
-) -> tuple[History, float]:
-    """Step up to the last load before the failure, or before a large event that needs the continuation.
+class March:
+    """The plain load steps of one course, up to the failure or to a large event that needs the continuation."""
 
-    The ceiling is a load by which such an instability is known to come. Return the history with the new ceiling.
-    """
-    strides, slope, marching = 1, None, options.marching
-    event_by = math.inf  # a load by which a large event comes, which a shorter step will pass
-    while (t := history.last.t) < stop:
-        passing = 0.0 if options.is_exact(history) else options.course(history.seed).step * t
-        step = min(strides * marching.stride * t, stop - t, (ceiling - t) / 2 if t < ceiling else math.inf)
-        if step < marching.min_strides * marching.stride * t:
-            break
-        if t < event_by < t + 2 * step:
-            step = min(step, max((event_by - t) / 2, passing))
-        u = history.last.u
-        if slope is None or len(slope) != len(u):  # a load step should predict only the elastic response
-            slope = elastic_slope(history)
-        max_jump = math.inf if step <= passing else SAME_STATE if strides > 1 else marching.large_jump
-        event, state, has_spread = step_load(history, u + step * slope, t + step, options, rng, max_jump)
-        is_event = has_spread or event.is_jump
-        if is_event and strides > 1 and step > passing:
-            strides = 1
-        elif has_spread or (event.jump > max_jump and not passing):
-            ceiling = t + step
-            break
-        elif event.jump > max_jump:
-            event_by = t + step
-        else:
-            history = history.append(state, event if is_event else None)
-            if not is_event and len(state.point.u) == len(u):
-                slope = (state.point.u - u) / step
-            if options.is_large(event):
-                ceiling = event_by = math.inf
-            strides = min(2 * strides, marching.max_strides) if event.jump < marching.quiet_jump else 1
-            recorder.record(history, f"t = {t + step:.6g}, {len(history.events)} events")
-    return relax_last_point(history, recorder.monitor), ceiling
+    def __init__(self, stop: float, options: FailureOptions, seed: int) -> None:
+        self._stop, self._options, self._rng = stop, options, np.random.default_rng(seed)
+        self.ceiling = math.inf  # a load by which such an instability is known to come
+
+    def steps(self, history: History) -> Iterator[History]:
+        """Yield the history after each step. Its last point is balanced only roughly."""
+        options, marching, strides, slope = self._options, self._options.marching, 1, None
+        event_by = math.inf  # a load by which a large event comes that a shorter step may pass
+        while (t := history.last.t) < self._stop:
+            passing = 0.0 if options.is_exact(history) else options.course(history.seed).step * t
+            room = (self.ceiling - t) / 2 if t < self.ceiling else math.inf
+            step = min(strides * marching.stride * t, self._stop - t, room)
+            if step < marching.min_strides * marching.stride * t:
+                return
+            if t < event_by:
+                step = min(step, passing if event_by - t < _NEARLY_TWICE * passing else (event_by - t) / 2)
+            u = history.last.u
+            if slope is None or len(slope) != len(u):  # a load step should predict only the elastic response
+                slope = elastic_slope(history)
+            usual = SLIPPED if passing else marching.large_jump  # only slip is worth a shorter step
+            max_jump = math.inf if step <= passing else SAME_STATE if strides > 1 else usual
+            event, state, has_spread = step_load(history, u + step * slope, t + step, options, self._rng, max_jump)
+            is_refused = has_spread or event.jump > max_jump
+            if is_refused and strides > 1:
+                strides = 1
+            elif is_refused and (has_spread or not passing):
+                self.ceiling = t + step
+                return
+            elif is_refused:
+                event_by = t + step
+            else:
+                if not event.is_jump and len(state.point.u) == len(u):
+                    slope = (state.point.u - u) / step
+                if options.is_large(event):
+                    self.ceiling = event_by = math.inf
+                strides = min(2 * strides, marching.max_strides) if event.jump < marching.quiet_jump else 1
+                yield (history := history.append(state, event if event.is_jump else None))
 
 
 def elastic_slope(history: History) -> Array:

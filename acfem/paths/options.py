@@ -1,6 +1,6 @@
 """The options with which a load path is followed. Those of a single solve are in `acfem.solvers.options`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -79,6 +79,7 @@ class DescentOptions:
     push: float = 0.005  # the strain along the critical mode; it leaves a saddle, and is far too small for a barrier
     shake: float = 3e-3  # each atom moves at random by this fraction of a bond; less leaves a descent symmetric
     look_every: int = 3  # the damage is measured after so many steps, in which it moves by less than a site
+    min_motion: float = 0.02  # it is not measured again before the atoms have moved by this strain
     max_rounds: int = 20  # a round descends, completes the bond lists and leaves a saddle; two usually suffice
     wide_skin: float = 0.3  # the bond lists of moving atoms reach this fraction beyond the cutoff
     recheck: float = 0.1  # the strain after which the lists are checked; a pair missed meanwhile is at the cutoff
@@ -94,6 +95,7 @@ class MarchingOptions:
     max_strides: int = 4  # one step covers up to so many strides where nothing happens
     quiet_jump: float = 0.003  # after a smaller jump, the prediction was good enough to double the step
     large_jump: float = 0.1  # the outcome of a larger jump depends on its load and on the minimiser
+    balance: float = 1e-5  # the residual strain of a step; it delays an event by about 0.1% of the load
     exact_events: int = 2  # the first course brackets so many large events by continuation; one is usually the onset
 
 
@@ -105,12 +107,12 @@ class Course:
     minimiser: Mapping[str, Any] = field(default_factory=dict)  # its changes to the `QuasiNewtonOptions`
 
 
-# The courses take these in turn. The first stays near the path of an infinitely slow load.
-# The others keep the memory of L-BFGS, which carries the atoms on like inertia, with steps half and twice as long.
+# The courses take these in turn. The first stays near the path of an infinitely slow load. The others keep the memory
+# of L-BFGS, which carries the atoms on like inertia: one with short steps, and one that lengthens them in soft modes.
 _COURSES = (
     Course(0.005),
-    Course(0.01, {"forgets": False, "max_strain": 0.03, "max_scaling": 4.0}),
-    Course(0.02, {"forgets": False, "max_strain": 0.12, "max_scaling": 4.0}),
+    Course(0.01, {"forgets": False, "max_strain": 0.03}),
+    Course(0.02, {"forgets": False, "max_scaling": 4.0}),
 )
 
 
@@ -165,10 +167,11 @@ class FailureOptions:
         """Return whether the continuation must bracket the next large event of this history."""
         return history.seed == self.seed and sum(map(self.is_large, history.events)) < self.marching.exact_events
 
-    def should_march(self, events: Sequence[Event]) -> bool:
-        """Return whether so many small events have come in a row that plain load steps should pass the next ones."""
-        count = self.marching.small_events
-        return len(events) >= count and not any(map(self.is_large, events[len(events) - count :]))
+    def should_march(self, history: History) -> bool:
+        """Return whether plain load steps should pass the next events. Before the exact ones, several must be small."""
+        events, count = history.events, self.marching.small_events
+        are_small = len(events) >= count and not any(map(self.is_large, events[len(events) - count :]))
+        return are_small or not self.is_exact(history)
 
     def is_large(self, event: Event) -> bool:
         """Return whether the event has changed the defect, so that what follows depends on how it ended."""

@@ -17,6 +17,7 @@ class Courses(NamedTuple):
     tried: int = 1  # the number of courses
     is_confirmed: bool = False  # whether a model with another core has found the course of least load independently
     has_known_end: bool = False  # whether two such models have descended from its last instability, and failed alike
+    is_chaotic: bool = False  # whether no two courses were alike, so that no other model would find one of them again
 
 
 @dataclass(frozen=True, eq=False)

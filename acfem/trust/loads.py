@@ -49,6 +49,11 @@ class LoadModels(ModelSequence):
             solution
         )
 
+    def cannot_improve(self, answer: Quantity, tolerance: float) -> bool:
+        """A larger model is of no use once chance exceeds both the tolerance and the error of the model."""
+        chance = answer.errors.get("courses", 0.0)
+        return chance > max(answer.model_error, tolerance * answer.size) or super().cannot_improve(answer, tolerance)
+
     def parts_to_freeze(self, solution: Solution) -> Collection[str]:
         """The core must keep growing for a verdict, which compares two interfaces, and for events, which need room."""
         return ["boundary"] if self.work.afterwards or solution.history.events else ["boundary", "blend"]
