@@ -135,7 +135,7 @@ def _branch_off(first: Solution, seed: int, monitor: Monitor, stepping: Stepping
         low, high = event.bracket
         reached = max(high, min(low + options.course(seed).step * event.load, (high + _load(first)) / 2))
         guess = before.last.u + (reached - before.last.t) * elastic_slope(history)
-        own, state, has_spread = step_load(before, guess, reached, options, rng, math.inf)
+        own, state, has_spread = step_load(before, guess, reached, options, rng, balance=options.marching.balance)
         if not has_spread and _lands_on(history, state, options):
             continue
         branch = relax_last_point(before, monitor) if has_spread else before.append(state, own)
@@ -162,5 +162,5 @@ def _lands_on(history: History, state: State, options: FailureOptions) -> bool:
         return True
     known, t = history.rewind(state.point.t), state.point.t
     guess = known.last.u + (t - known.last.t) * elastic_slope(history)
-    own = step_load(known, guess, t, options, np.random.default_rng(history.seed), math.inf).state
-    return difference(state, own) < SAME_STATE
+    own = step_load(known, guess, t, options, np.random.default_rng(history.seed), balance=options.marching.balance)
+    return difference(state, own.state) < SAME_STATE

@@ -65,11 +65,18 @@ def descend(
 
 
 def step_load(
-    history: History, guess: Array, t: float, options: FailureOptions, rng: np.random.Generator, max_jump: float
+    history: History,
+    guess: Array,
+    t: float,
+    options: FailureOptions,
+    rng: np.random.Generator,
+    max_jump: float = math.inf,
+    balance: float = 0.0,
 ) -> Landing:
     """Shake a guess for the state at the load t, and go downhill without a Hessian. A good guess gives a slight event.
 
-    The descent is broken off once a bond has changed by more than the fraction `max_jump` of its length.
+    The descent is broken off once a bond has changed by more than the fraction `max_jump` of its length. It may end
+    early, at the residual strain `balance`.
     """
     model, last, course = history.model, history.last.t, options.course(history.seed)
     before = State(history.problem, model, history.growth, PathPoint(t, guess))
@@ -78,20 +85,19 @@ def step_load(
     def origin_in(model: Model, problem: Problem) -> tuple[DamageMeasure, Array]:
         return DamageMeasure(problem, model), before.carry(problem, model, None).point.u
 
-    def has_jumped(state: State) -> bool:
-        if max_jump == math.inf:
-            return repeats(state)
+    def is_enough(state: State) -> bool:
         measure, origin = origin_in(state.model, state.problem)
-        return measure.largest_change(state.point.u - origin)[0] > max_jump
+        jump = measure.largest_change(state.point.u - origin)[0]
+        return jump > max_jump or (jump > options.marching.large_jump and repeats(state))
 
     repeats = lru_cache(1)(line_of(history.problem).repetition_test(history))
     shaken = guess + _shake(model, options.descent, rng)
-    method = partial(Backend.descend_roughly, balance=options.marching.balance)
-    state, fall, has_spread = _slide(before.displace(shaken), options, course, method, has_jumped)
-    has_spread = has_spread or (max_jump == math.inf and repeats(state))
+    method = partial(Backend.descend_roughly, balance=balance)
+    state, fall, has_spread = _slide(before.displace(shaken), options, course, method, is_enough)
     event = Event(
         (last + t) / 2, (last, t), "snap", fall + model.energy_decrease(guess, shaken, t), *measure_jump(before, state)
     )
+    has_spread = has_spread or (options.marching.large_jump < event.jump <= max_jump and repeats(state))
     return Landing(event, state if has_spread or event.jump > max_jump else state.complete_bonds(), has_spread)
 
 

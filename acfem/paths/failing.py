@@ -4,7 +4,6 @@ Only the first events and the failure need a fine bracket, which the continuatio
 marches in plain steps without a Hessian.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -13,7 +12,7 @@ import numpy as np
 from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.checkpoints import checkpoint_key, recall
-from acfem.paths.comparison import is_same_instability
+from acfem.paths.comparison import difference, is_same_instability
 from acfem.paths.descent import descend, measure_jump, step_load
 from acfem.paths.driver import Decision, drive
 from acfem.paths.equilibrium import TornStart, unstable_start_error
@@ -26,6 +25,7 @@ from acfem.paths.starts import relax_last_point, rewind_to, start_afresh, start_
 from acfem.paths.tracking import DamageTracker, can_grow, move_with_room, widen_core
 from acfem.solvers import Critical
 from acfem.states import Event, History
+from acfem.states.damage import SLIPPED
 
 _REUSED_LOAD = 0.995  # of another model's failure load; if this model fails earlier, the driver steps back
 _SMALL_LOAD = 0.1  # the fraction of the last load that stands in for the load at the start
@@ -90,7 +90,7 @@ def continue_to_failure(
             return replace(outcome, factorisations=recorder.factorisations)
         start = history = outcome.history
         if options.is_large(history.events[-1]):
-            march.ceiling = math.inf
+            march.forget()
     raise SolverError(
         f"{_MAX_EVENTS} events have passed without failure. The potential is too rough: run `acfem check`."
     )
@@ -166,7 +166,23 @@ def _reuse(warm: History, problem: Problem, monitor: Monitor, stepping: Stepping
     if (found := start_at_fold(moved, stepping.resolution * warm.last.t, stepping.last_load(problem))) is not None:
         return found
     t = _REUSED_LOAD * warm.last.t  # a new point right there saves load steps, which matters if they are expensive
-    return relax_last_point(rewind_to(moved, t) if moved.backend.is_expensive else moved.rewind(t), monitor)
+    start = rewind_to(moved, t) if moved.backend.is_expensive else moved.rewind(t)
+    return relax_last_point(_settle(start, options), monitor)
+
+
+def _settle(history: History, options: FailureOptions) -> History:
+    """Return a history from a smaller model up to its last point at which a relaxation keeps the damage as it is.
+
+    Faces that have just become atoms may relax far. Newton's method would refuse that, and so lose all large events.
+    """
+    rng = np.random.default_rng(history.seed)
+    while any(map(options.is_large, history.events)):
+        event, state, has_spread = step_load(history, history.last.u, history.last.t, options, rng, SLIPPED)
+        earlier = history.rewind(history.points[-2].t)
+        if not has_spread and event.jump < SLIPPED and difference(state, history.state) < SLIPPED / 2:
+            return replace(earlier, events=history.events).append(state)
+        history = earlier
+    return history
 
 
 class _DamageObserver:
@@ -206,7 +222,7 @@ def _bracket_gradual_failure(
     safe, after = replace(history, points=history.points[:-1]), history.state
     rng, known = np.random.default_rng(history.seed), safe.last
     while (high := after.point.t) - (low := safe.last.t) > stepping.resolution * high:
-        event, state, has_spread = step_load(safe, safe.last.u, (low + high) / 2, options, rng, math.inf)
+        event, state, has_spread = step_load(safe, safe.last.u, (low + high) / 2, options, rng)
         safe, after = (safe, state) if has_spread else (safe.append(state, event if event.is_jump else None), after)
     if safe.last is not known:  # the last stable state needs its certificate
         there = replace(stepping, stop=safe.last.t)

@@ -1,59 +1,76 @@
 """Takes plain load steps through small events, without a Hessian."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from acfem.arrays import Array
 from acfem.paths.descent import step_load
 from acfem.paths.options import FailureOptions
-from acfem.states import History
-from acfem.states.damage import SAME_STATE, SLIPPED
+from acfem.states import Event, History
+from acfem.states.damage import SAME_STATE
 
-_NEARLY_TWICE = 2.1  # halving a gap of so many passing steps would give hardly more than one
+_ROUNDING = 1.05  # a step that halving has made this much longer than that of the course counts as such
 
 
 class March:
-    """The plain load steps of one course, up to the failure or to a large event that needs the continuation."""
+    """The plain load steps of one course, up to the failure or to a large event that needs the continuation.
+
+    A full stride may pass a small event, or one that repeats an earlier event, as the steps of a crack do. For a new
+    kind of event, the step is halved until it is that of the course.
+    """
 
     def __init__(self, stop: float, options: FailureOptions, seed: int) -> None:
         self._stop, self._options, self._rng = stop, options, np.random.default_rng(seed)
-        self.ceiling = math.inf  # a load by which such an instability is known to come
+        self.ceiling = math.inf  # a load by which the failure, or an event for the continuation, is known to come
+        self._event_by = -math.inf  # a load by which a new kind of event is known to come
 
     def steps(self, history: History) -> Iterator[History]:
         """Yield the history after each step. Its last point is balanced only roughly."""
         options, marching, strides, slope = self._options, self._options.marching, 1, None
-        event_by = math.inf  # a load by which a large event comes that a shorter step may pass
         while (t := history.last.t) < self._stop:
-            passing = 0.0 if options.is_exact(history) else options.course(history.seed).step * t
             room = (self.ceiling - t) / 2 if t < self.ceiling else math.inf
             step = min(strides * marching.stride * t, self._stop - t, room)
             if step < marching.min_strides * marching.stride * t:
                 return
-            if t < event_by:
-                step = min(step, passing if event_by - t < _NEARLY_TWICE * passing else (event_by - t) / 2)
+            is_exact, shortest = options.is_exact(history), options.course(history.seed).step * t
+            if is_near_event := t < self._event_by:
+                step = min(step, max((self._event_by - t) / 2, shortest))
             u = history.last.u
             if slope is None or len(slope) != len(u):  # a load step should predict only the elastic response
                 slope = elastic_slope(history)
-            usual = SLIPPED if passing else marching.large_jump  # only slip is worth a shorter step
-            max_jump = math.inf if step <= passing else SAME_STATE if strides > 1 else usual
-            event, state, has_spread = step_load(history, u + step * slope, t + step, options, self._rng, max_jump)
-            is_refused = has_spread or event.jump > max_jump
-            if is_refused and strides > 1:
+            is_short = not is_exact and step < _ROUNDING * shortest
+            usual = [] if is_exact or is_near_event else [e.jump for e in history.events if options.is_large(e)]
+            limit = max([marching.large_jump, *((1 + marching.same_jump) * jump for jump in usual)])
+            max_jump = math.inf if is_short else SAME_STATE if strides > 1 else limit
+            balance = 0.0 if is_near_event else marching.balance
+            event, state, has_spread = step_load(
+                history, u + step * slope, t + step, options, self._rng, max_jump, balance
+            )
+            is_new = options.is_large(event) and not is_short and not self._repeats(event, usual)
+            if strides > 1 and (has_spread or event.is_jump):
                 strides = 1
-            elif is_refused and (has_spread or not passing):
+            elif has_spread or (is_new and is_exact):
                 self.ceiling = t + step
                 return
-            elif is_refused:
-                event_by = t + step
+            elif is_new:
+                self._event_by = t + step
             else:
                 if not event.is_jump and len(state.point.u) == len(u):
                     slope = (state.point.u - u) / step
                 if options.is_large(event):
-                    self.ceiling = event_by = math.inf
-                strides = min(2 * strides, marching.max_strides) if event.jump < marching.quiet_jump else 1
+                    self.forget()
+                is_quiet = event.jump < marching.quiet_jump and not is_near_event
+                strides = min(2 * strides, marching.max_strides) if is_quiet else 1
                 yield (history := history.append(state, event if event.is_jump else None))
+
+    def forget(self) -> None:
+        """Drop what is known of the loads ahead, since a large event has changed the defect."""
+        self.ceiling, self._event_by = math.inf, -math.inf
+
+    def _repeats(self, event: Event, jumps: Sequence[float]) -> bool:
+        return any(abs(event.jump / jump - 1) < self._options.marching.same_jump for jump in jumps)
 
 
 def elastic_slope(history: History) -> Array:

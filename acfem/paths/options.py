@@ -95,7 +95,8 @@ class MarchingOptions:
     max_strides: int = 4  # one step covers up to so many strides where nothing happens
     quiet_jump: float = 0.003  # after a smaller jump, the prediction was good enough to double the step
     large_jump: float = 0.1  # the outcome of a larger jump depends on its load and on the minimiser
-    balance: float = 1e-5  # the residual strain of a step; it delays an event by about 0.1% of the load
+    balance: float = 1e-5  # the residual strain of a full stride; it delays an event by about 0.1% of the load
+    same_jump: float = 0.15  # an event repeats an earlier one if their jumps differ by less than this fraction
     exact_events: int = 2  # the first course brackets so many large events by continuation; one is usually the onset
 
 
@@ -107,12 +108,12 @@ class Course:
     minimiser: Mapping[str, Any] = field(default_factory=dict)  # its changes to the `QuasiNewtonOptions`
 
 
-# The courses take these in turn. The first stays near the path of an infinitely slow load. The others keep the memory
-# of L-BFGS, which carries the atoms on like inertia: one with short steps, and one that lengthens them in soft modes.
+# The courses take these in turn. The first stays near the path of an infinitely slow load. The others keep more of the
+# memory of L-BFGS, which carries the atoms on like inertia. The last may even carry them over a shallow well.
 _COURSES = (
-    Course(0.005),
-    Course(0.01, {"forgets": False, "max_strain": 0.03}),
-    Course(0.02, {"forgets": False, "max_scaling": 4.0}),
+    Course(0.00125),
+    Course(0.01, {"forgets_long": False, "max_strain": 0.03}),
+    Course(0.02, {"forgets_long": False, "forgets_concave": False, "max_scaling": 4.0}),
 )
 
 

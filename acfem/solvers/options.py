@@ -27,7 +27,8 @@ class QuasiNewtonOptions:
 
     memory: int = 20  # so many steps and gradient changes are kept; more cost time and gain little
     max_strain: float = 0.06  # the longest step is under a quarter of a bond's well, so that it jumps no barrier
-    forgets: bool = True  # whether a step that would be longer clears the memory, so that the atoms follow the forces
+    forgets_long: bool = True  # whether a step that would be longer clears the memory, so that atoms follow the forces
+    forgets_concave: bool = True  # whether a step along which the energy curves downwards does so
     sufficient_decrease: float = 1e-4  # the fraction of the predicted decrease that a step must achieve
     max_halvings: int = 12  # a step is halved at most so often; after that, the energy changes only by rounding
     handover: float = 1e-6  # the residual at which Newton's method takes over

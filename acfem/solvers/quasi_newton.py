@@ -84,7 +84,8 @@ def quasi_newton_steps(
         # At a fold, the memory holds a mode of almost no stiffness. It would carry the atoms straight along that mode,
         # beyond where the valley bends, and into a minimum to which the forces do not lead.
         curvature = float(step @ change)
-        if options.forgets and (curvature <= 0 or (memory and size > options.max_strain)):
+        is_too_long = bool(memory) and size > options.max_strain
+        if options.forgets_concave if curvature <= 0 else options.forgets_long and is_too_long:
             memory.clear()
         elif curvature > 0:
             memory.append((step, change, curvature))
