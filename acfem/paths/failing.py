@@ -222,8 +222,9 @@ def _bracket_gradual_failure(
     safe, after = replace(history, points=history.points[:-1]), history.state
     rng, known = np.random.default_rng(history.seed), safe.last
     while (high := after.point.t) - (low := safe.last.t) > stepping.resolution * high:
-        event, state, has_spread = step_load(safe, safe.last.u, (low + high) / 2, options, rng)
-        safe, after = (safe, state) if has_spread else (safe.append(state, event if event.is_jump else None), after)
+        guess = (safe.last.u + after.carry_to(safe).point.u) / 2
+        _, state, has_spread = step_load(safe, guess, (low + high) / 2, options, rng)
+        safe, after = (safe, state) if has_spread else (safe.append(state), after)
     if safe.last is not known:  # the last stable state needs its certificate
         there = replace(stepping, stop=safe.last.t)
         safe = drive(relax_last_point(safe, recorder.monitor), there, recorder)

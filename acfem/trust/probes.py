@@ -40,9 +40,8 @@ class Probe:
     shift: float  # the relative change of the critical load, which is only a lower bound if `overlap` is None
     overlap: float | None  # the cosine between the two critical modes
     same_mechanism: bool = False  # whether both solutions are failures by the same mechanism
-    # The fraction by which the failure load lies outside the range of the original courses, if the events before it
-    # have taken another course, and otherwise 0.
-    shift_of_course: float = 0.0
+    beyond_chance: float = 0.0  # the fraction by which a failure load lies outside the range of the original courses
+    same_course: bool = True  # whether the events before a failure have left the defect in the same state
 
 
 def with_stiffer_interface(solution: Solution) -> Problem:
@@ -98,7 +97,7 @@ def probe(solution: Solution, other: Problem | Solution, monitor: Monitor, again
     # Where the ranges of the two models' courses overlap, chance explains the difference.
     beyond_chance = max(shift - solution.courses.scatter, 0) + min((1 + shift) * (1 + other.courses.scatter) - 1, 0)
     is_same = solution.after is None or is_same_course(solution, other, FailureOptions())
-    return Probe(shift, overlap(solution, other), same_mechanism, 0.0 if is_same else beyond_chance)
+    return Probe(shift, overlap(solution, other), same_mechanism, beyond_chance, is_same)
 
 
 def make_path_solver(monitor: Monitor) -> SolveAgain:

@@ -67,7 +67,16 @@ class Findings:
     @property
     def course_shift(self) -> float:
         """The relative change of a failure load that comes from another course of events with the moved interface."""
-        return abs(self.moved.shift_of_course) if self.moved else 0.0
+        return abs(self.moved.beyond_chance) if self.moved and not self.moved.same_course else 0.0
+
+    @property
+    def is_same_failure(self) -> bool:
+        """Whether damage spreads from the core in the same way with the moved interface, and the phonons are stable.
+
+        Then no mode of the interface has a part in it. A stiffer interface would only resist the damage's own field.
+        """
+        is_alike = self.moved is not None and self.moved.same_mechanism and abs(self.moved.beyond_chance) <= BENT
+        return is_alike and self.mode_fractions["core"] > MOSTLY and not self.earlier > SAME
 
     @property
     def shift(self) -> float:
@@ -140,6 +149,11 @@ RULES = (
          lambda f: f.course_shift > BENT,
          UNDECIDED, "With a smaller core the events before the failure take another course, and the load changes by "
                     "{f.gain:+.1%}, so no second model confirms this course."),
+    Rule("defect", "A failure begins mostly in the core, the phonons are stable, and `moved` fails by the same "
+                   f"mechanism within {BENT:.0%} of `failure_range`. Then `stiffened` is not solved",
+         lambda f: f.is_same_failure,
+         PHYSICAL, "The damage begins in the atomistic core, and spreads in the same way when the interface moves; "
+                   "the load changes by {f.gain:+.2%}."),
     Rule("defect", "`moved` or `stiffened` could not be solved",
          lambda f: math.isnan(f.shift),
          UNDECIDED, "The problem could not be solved again with another interface, so nothing confirms the load."),

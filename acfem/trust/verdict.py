@@ -92,22 +92,15 @@ def _judge(
     # Near a defect, the unstable patch may be too small to hold the wave, so the probes must decide.
     early = long_before < 0 and (not problem.defects or _far_field_wave(solution, 1 - NEAR).gamma < 0)
 
-    moved = stiffened = None
+    findings = Findings("defect", fractions, early, _load_margin(at_load, before), moved_is_larger=not smaller)
     if model.coupling.has_interface:
-        moved = probe(solution, smaller or with_moved_interface(problem), monitor, again)
-        stiffened = probe(stiffened_in, with_stiffer_interface(stiffened_in), monitor, again)
-    for name, found in (("moved", moved), ("stiffened", stiffened)):
+        findings = replace(findings, moved=probe(solution, smaller or with_moved_interface(problem), monitor, again))
+    if model.coupling.has_interface and not findings.is_same_failure:
+        findings = replace(
+            findings, stiffened=probe(stiffened_in, with_stiffer_interface(stiffened_in), monitor, again)
+        )
+    for name, found in (("moved", findings.moved), ("stiffened", findings.stiffened)):
         evidence[name] = found and {"load_shift": found.shift, "mode_overlap": found.overlap}
-
-    findings = Findings(
-        "defect",
-        fractions,
-        early,
-        _load_margin(at_load, before),
-        moved=moved,
-        stiffened=stiffened,
-        moved_is_larger=not smaller,
-    )
     if not problem.defects and problem.load.force is None:
         findings = _adapt_to_perfect_crystal(solution, findings)
     return Verdict(*decide(findings), evidence)

@@ -77,18 +77,22 @@ def test_a_tip_that_cleaves_without_an_instability_is_physical():
 @pytest.fixture
 def clamped(monkeypatch):
     """A cheap tip, whose slight instabilities count as large events."""
-    monkeypatch.setattr(FailureOptions, "is_large", lambda self, event: event.kind != "snap")
+    monkeypatch.setattr(FailureOptions, "is_large", lambda self, event: event.jump > 0.04)
     return replace(BRITTLE, domain=Domain(radius=150, core=6, order=2), load=Load(start=50, stop=70))
 
 
 def let_descents_fail_at_once(monkeypatch, is_chosen):
     """Give the tip a second course, in which its first instability is the failure."""
 
-    def early(history, *given):
-        landing = descend(history, *given)
-        return landing._replace(has_spread=landing.has_spread or is_chosen(history))
+    def early(descent):
+        def patched(history, *given, **keys):
+            landing = descent(history, *given, **keys)
+            return landing._replace(has_spread=landing.has_spread or is_chosen(history))
 
-    monkeypatch.setattr(failing, "descend", early)
+        return patched
+
+    monkeypatch.setattr(failing, "descend", early(descend))
+    monkeypatch.setattr(courses, "step_load", early(courses.step_load))
 
 
 def test_the_least_of_several_courses_is_the_answer(result, monkeypatch):
