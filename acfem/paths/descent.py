@@ -92,7 +92,7 @@ def step_load(
 
     repeats = lru_cache(1)(line_of(history.problem).repetition_test(history))
     shaken = guess + _shake(model, options.descent, rng)
-    method = partial(Backend.descend_roughly, balance=balance)
+    method = partial(Backend.descend_cheaply, balance=balance)
     state, fall, has_spread = _slide(before.displace(shaken), options, course, method, is_enough)
     event = Event(
         (last + t) / 2, (last, t), "snap", fall + model.energy_decrease(guess, shaken, t), *measure_jump(before, state)

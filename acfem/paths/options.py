@@ -169,10 +169,9 @@ class FailureOptions:
         return history.seed == self.seed and sum(map(self.is_large, history.events)) < self.marching.exact_events
 
     def should_march(self, history: History) -> bool:
-        """Return whether plain load steps should pass the next events. Before the exact ones, several must be small."""
+        """Return whether so many small events have come in a row that plain load steps should pass the next ones."""
         events, count = history.events, self.marching.small_events
-        are_small = len(events) >= count and not any(map(self.is_large, events[len(events) - count :]))
-        return are_small or not self.is_exact(history)
+        return len(events) >= count and not any(map(self.is_large, events[len(events) - count :]))
 
     def is_large(self, event: Event) -> bool:
         """Return whether the event has changed the defect, so that what follows depends on how it ended."""

@@ -106,6 +106,10 @@ class Backend(ABC):
         start = Iterate(u, system.evaluate(u, t))
         return quasi_newton_steps(system, options, start, t, balance, self.has_energy, is_isotropic=True)
 
+    def descend_cheaply(self, u: Array, t: float, balance: float) -> Iterator[Iterate]:
+        """Yield the iterates of whichever descent comes near an equilibrium at less cost."""
+        return self.descend(u, t) if self.is_expensive else self.descend_roughly(u, t, balance)
+
     @abstractmethod
     def first_station(self, point: PathPoint, request: PathRequest) -> Station | Rejection:
         """Examine the equilibrium from which a path starts."""

@@ -37,6 +37,7 @@ class Findings:
     moved: Probe | None = None
     stiffened: Probe | None = None
     moved_is_larger: bool = True  # A model with a smaller core can confirm a load, but cannot reject it.
+    is_gradual: bool = False  # whether damage has spread without an instability, so that there is no mode to place
 
     @property
     def has_hidden_wave(self) -> bool:
@@ -76,7 +77,7 @@ class Findings:
         Then no mode of the interface has a part in it. A stiffer interface would only resist the damage's own field.
         """
         is_alike = self.moved is not None and self.moved.same_mechanism and abs(self.moved.beyond_chance) <= BENT
-        return is_alike and self.mode_fractions["core"] > MOSTLY and not self.earlier > SAME
+        return is_alike and (self.is_gradual or self.mode_fractions["core"] > MOSTLY) and not self.earlier > SAME
 
     @property
     def shift(self) -> float:
@@ -149,8 +150,8 @@ RULES = (
          lambda f: f.course_shift > BENT,
          UNDECIDED, "With a smaller core the events before the failure take another course, and the load changes by "
                     "{f.gain:+.1%}, so no second model confirms this course."),
-    Rule("defect", "A failure begins mostly in the core, the phonons are stable, and `moved` fails by the same "
-                   f"mechanism within {BENT:.0%} of `failure_range`. Then `stiffened` is not solved",
+    Rule("defect", "A failure is gradual or has most of its mode in the core, the phonons are stable, and `moved` "
+                   f"fails by the same mechanism within {BENT:.0%} of `failure_range`",
          lambda f: f.is_same_failure,
          PHYSICAL, "The damage begins in the atomistic core, and spreads in the same way when the interface moves; "
                    "the load changes by {f.gain:+.2%}."),

@@ -92,13 +92,13 @@ def _judge(
     # Near a defect, the unstable patch may be too small to hold the wave, so the probes must decide.
     early = long_before < 0 and (not problem.defects or _far_field_wave(solution, 1 - NEAR).gamma < 0)
 
-    findings = Findings("defect", fractions, early, _load_margin(at_load, before), moved_is_larger=not smaller)
+    margin, is_gradual = _load_margin(at_load, before), critical.kind == "gradual"
+    findings = Findings("defect", fractions, early, margin, moved_is_larger=not smaller, is_gradual=is_gradual)
     if model.coupling.has_interface:
         findings = replace(findings, moved=probe(solution, smaller or with_moved_interface(problem), monitor, again))
     if model.coupling.has_interface and not findings.is_same_failure:
-        findings = replace(
-            findings, stiffened=probe(stiffened_in, with_stiffer_interface(stiffened_in), monitor, again)
-        )
+        stiffened = probe(stiffened_in, with_stiffer_interface(stiffened_in), monitor, again)
+        findings = replace(findings, stiffened=stiffened)
     for name, found in (("moved", findings.moved), ("stiffened", findings.stiffened)):
         evidence[name] = found and {"load_shift": found.shift, "mode_overlap": found.overlap}
     if not problem.defects and problem.load.force is None:

@@ -77,7 +77,7 @@ def test_a_tip_that_cleaves_without_an_instability_is_physical():
 @pytest.fixture
 def clamped(monkeypatch):
     """A cheap tip, whose slight instabilities count as large events."""
-    monkeypatch.setattr(FailureOptions, "is_large", lambda self, event: event.jump > 0.04)
+    monkeypatch.setattr(FailureOptions, "is_large", lambda self, event: event.jump > 0.03)
     return replace(BRITTLE, domain=Domain(radius=150, core=6, order=2), load=Load(start=50, stop=70))
 
 
