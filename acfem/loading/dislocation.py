@@ -12,6 +12,7 @@ from acfem.loading.far_field import DefectField
 
 # These iterations find the displaced position of an atom. With fewer, the field is asymmetric and pushes the core.
 _POSITION_ITERATIONS = 3
+_MANY_POINTS = 10_000  # so many coordinates in a table of points are the ends of the bonds of many sites
 _SAME_POINT = 9  # decimal places; they are more than those of the step of any finite difference
 
 
@@ -35,12 +36,11 @@ class DislocationField(DefectField):
         return [centre for centre, _ in self.partials] + [centre for _, centre, _ in self.pieces]
 
     def shapes(self, x: Array) -> Array:
-        if not self.pieces:
+        if not ((self.pieces and x.size) or (x.ndim > 2 and x.size > _MANY_POINTS)):
             return self._sum_fields(x)
-        # Many bonds end on the same atom, and with pieces it costs less to find those than to evaluate them all.
-        keys = np.round(x[..., 0], _SAME_POINT) + 1j * np.round(x[..., 1], _SAME_POINT)
-        _, first, back = np.unique(keys, return_index=True, return_inverse=True)
-        return self._sum_fields(x.reshape(-1, 2)[first])[:, back.reshape(keys.shape)]
+        # Many bonds end on the same atom, and it costs less to find those than to evaluate them all.
+        first, back = _distinct(x.reshape(-1, 2))
+        return self._sum_fields(x.reshape(-1, 2)[first])[:, back.reshape(x.shape[:-1])]
 
     def _sum_fields(self, x: Array) -> Array:
         moved = np.array(x, float)
@@ -75,6 +75,16 @@ def energy_factor(stroh: Stroh, one: Array, other: Array) -> float:
     If the two vectors are equal, the energy per length within the radius r is this factor times log r, plus a constant.
     """
     return float(one @ np.linalg.solve(stroh.compliance, other)) / (4 * np.pi)
+
+
+def _distinct(points: Array) -> tuple[Array, Array]:
+    """Return the index of one of each set of equal points, and for every point the number of its set."""
+    rounded = np.round(points, _SAME_POINT)
+    order = np.argsort(rounded[:, 0] + np.pi * rounded[:, 1])  # several times faster than a sort by both
+    rounded, back = rounded[order], np.empty(len(points), int)
+    is_new = np.append(True, (rounded[1:, 0] != rounded[:-1, 0]) | (rounded[1:, 1] != rounded[:-1, 1]))
+    back[order] = np.cumsum(is_new) - 1
+    return order[is_new], back
 
 
 def _complex_log(z: Array) -> Array:
