@@ -12,7 +12,7 @@ from acfem.results.result import Result
 # differ from each other by a few per cent.
 FINER = 0.25
 # In GPa; a smaller Peierls stress takes minutes to resolve, and impurities hide it in a real crystal.
-NEGLIGIBLE_STRESS = 0.002
+NEGLIGIBLE_STRESS = 0.01
 
 Remark = tuple[str, str]  # a sentence, and the folder of the study that shows it
 

@@ -15,6 +15,7 @@ from acfem.lattice.miller import plane_of
 from acfem.lattice.planes import Planes, Rows, plane_spacing
 from acfem.lines.core_energy import core_energy, prelogarithmic_factor
 from acfem.lines.disregistry import partial_positions
+from acfem.lines.drag import drag_line
 from acfem.lines.line import MIN_CORE, Progress, Relax
 from acfem.lines.spreading import measure_ribbons
 from acfem.loading.anisotropy import Stroh, elasticity
@@ -22,6 +23,7 @@ from acfem.loading.dislocation import energy_factor
 from acfem.loading.slab import Slab, slab_at
 from acfem.model import Problem, Transfer
 from acfem.potentials import abilities_of
+from acfem.potentials.units import stress_unit
 from acfem.states import State, relax_state
 
 _MIN_CORE_OF_PARTIALS = 8.0  # lattice constants; in less, the coupling's error pushes them out of their shallow valleys
@@ -78,7 +80,10 @@ class CoreSearch:
         lines = [replace(self.given, position=np.round(np.array(at) / lattice.spacing, 6).tolist()) for at in starts]
         # A saddle at one start leads to the cores of the others, so an expensive search need not leave it.
         certify = lattice.has_basis or not self._is_expensive
-        cores = [_Core(line, self._relax(line, certify)) for line in lines]
+        first = _Core(lines[0], self._relax(lines[0], certify))
+        if has_edge and (lowest := self._find_lowest_place(first)) is not None:
+            return _centre(first.line, lowest)
+        cores = [first, *(_Core(line, self._relax(line, certify)) for line in lines[1:])]
         for plane in self.given.possible_spread_planes(lattice):
             # A start that has split on this plane by itself is hindered by its small atomistic region.
             line = self._with_ribbons(lines[0], [plane])
@@ -88,6 +93,18 @@ class CoreSearch:
             cores = [*others, split] if self._planes_of(split) == [plane] else cores
         best = self._choose_lowest(cores)
         return _centre(*best) if has_edge else best.line
+
+    def _find_lowest_place(self, core: _Core) -> State | None:
+        """Return the core in its deepest valley, if it glides so easily that it is of one kind in every position.
+
+        So wide a core relaxes slowly from other starts, and slides to wherever a small model pushes it.
+        """
+        lattice = self.alone.lattice
+        swept = float(np.linalg.norm(core.line.vector(lattice))) * Rows.of(lattice).pitch
+        same = _SAME_CORE_OFF_CENTRE * prelogarithmic_factor(self.alone, core.line)
+        steepest = math.pi * same / swept * stress_unit(lattice, self.alone.potential)  # of a sine of that height
+        drag = drag_line(core.state, 1, steepest)
+        return drag.lowest if drag.height < same else None
 
     def _find_partials(self) -> Dislocation:
         """Start from the separation that elasticity theory gives, and try every way in which the halves can spread."""

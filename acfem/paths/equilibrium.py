@@ -18,6 +18,7 @@ from acfem.paths.homogeneous import bloch, describe_start, require_stable_crysta
 from acfem.paths.monitor import Monitor
 from acfem.potentials import abilities_of
 from acfem.solvers import PathPoint, PathRequest, UnstableStart, backend_of, follow
+from acfem.solvers.stale import minimise_softly
 from acfem.solvers.system import Iterate
 from acfem.states import State, relax_state
 from acfem.states.relaxation import REARRANGED, SADDLE
@@ -52,7 +53,7 @@ def find_equilibrium(
     monitor.progress(f"relaxing {model.size:,} unknowns")
     if warm is None and problem.lattice.has_basis:  # a defect can relax in a crystal whose shifts are unstable
         require_stable_crystal(problem)
-    if warm is None and (clamped := line_of(problem).first_clamp()) is not None:
+    if (clamped := line_of(problem).first_clamp() if warm is None else None) is not None:
         warm = relax_state(State.unrelaxed(clamped).complete_bonds(), False, _ROUGH_TOLERANCE)
     if warm is None and problem.domain.is_cell and len(model.geometry.positions) > len(model.geometry.mesh.nodes):
         # An interstitial starts with large forces. They would throw it out of a symmetric minimum, into a higher one.
@@ -70,7 +71,7 @@ def find_equilibrium(
         start = start.complete_bonds()
         try:
             state = _add_bonds_of_far_field(
-                relax_state(start, certify, minimise=partial(_minimise_unless_torn, tolerance))
+                relax_state(start, certify, minimise=partial(_minimise_unless_torn, tolerance, clamped is not None))
             )
         except FacesClose:  # they were open in the far field, so the tip has healed; a larger core may hold it
             raise unstable_start_error(problem, "it heals up to the edge of the atomistic region") from None
@@ -81,10 +82,16 @@ def find_equilibrium(
     return replace(state, notes=(*state.notes, torn)) if tear == "core" else state
 
 
-def _minimise_unless_torn(tolerance: float, state: State) -> Iterate:
-    """Without an energy, nothing bounds a tear that has reached the elements, so the descent would never end."""
-    line = line_of(state.problem)
-    for step, found in enumerate(state.backend.minimising_steps(state.point.u, state.point.t, tolerance, None), 1):
+def _minimise_unless_torn(tolerance: float, is_released: bool, state: State) -> Iterate:
+    """Without an energy, nothing bounds a tear that has reached the elements, so the descent would never end.
+
+    A dislocation that `is_released` from its first clamp has far to go.
+    """
+    line, backend, u, t = line_of(state.problem), state.backend, state.point.u, state.point.t
+    steps = (
+        minimise_softly(backend, u, t, tolerance) if is_released else backend.minimising_steps(u, t, tolerance, None)
+    )
+    for step, found in enumerate(steps, 1):
         if not (state.backend.has_energy or step % _TEAR_STEPS) and _find_tear(state.displace(found.u)) == "edge":
             raise _torn_start_error(state.problem)
         if not step % _GLIDE_STEPS:

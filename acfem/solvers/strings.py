@@ -16,8 +16,10 @@ from scipy.interpolate import CubicHermiteSpline
 from acfem.arrays import Array
 from acfem.assembly import Evaluation
 from acfem.errors import SolverError
+from acfem.linalg import Factor
 from acfem.solvers.backends import Backend
 from acfem.solvers.quasi_newton import quasi_newton_steps
+from acfem.solvers.stale import factorise_near
 from acfem.solvers.system import Iterate
 
 _FRACTIONS = np.linspace(0, 1, 101)  # the interpolated energy is examined at these fractions of a segment
@@ -30,7 +32,7 @@ class NoPath(SolverError):
 
     def __init__(self, symptom: str, cause: str = "The potential may be too rough: run `acfem check`.") -> None:
         super().__init__(f"the path of least energy has not converged, so there is no barrier: {symptom}. {cause}")
-        self.symptom = symptom
+        self.symptom, self.cause = symptom, cause
 
 
 class Image(NamedTuple):
@@ -61,6 +63,14 @@ class Landscape:
     backend: Backend
     t: float
     origin: Array
+    factor: Factor | None = None  # of a nearby Hessian; it replaces the system's own preconditioner
+
+    def preconditioned_at(self, u: Array) -> "Landscape":
+        """Return the landscape with the Hessian at u as its preconditioner, if the backend factorises that.
+
+        The images then relax in a third of the steps, also along their soft modes.
+        """
+        return replace(self, factor=factorise_near(self.backend, u, self.t))
 
     @cached_property
     def _energy(self) -> Callable[[Array, Evaluation], float]:
@@ -79,11 +89,12 @@ class Landscape:
     def across(self, direction: Array | None) -> Callable[[Array], Array]:
         """Return the preconditioner for steps that are normal to `direction`, as its strains measure it, or for any."""
         system = self.backend.system
+        solve = system.precondition if self.factor is None else self.factor.solve
         if direction is None:
-            return system.precondition
+            return solve
         normal = system.norm.normal_to(direction)
-        response = system.precondition(normal)
-        return lambda forces: system.precondition(forces) - response * (response @ forces) / (response @ normal)
+        response = solve(normal)
+        return lambda forces: solve(forces) - response * (response @ forces) / (response @ normal)
 
     def relax_across(
         self,

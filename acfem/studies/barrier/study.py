@@ -35,7 +35,7 @@ from acfem.studies.barrier.values import (
     saddle_dipole_values,
     write_headline,
 )
-from acfem.studies.common.soft_lines import require_held
+from acfem.studies.common.soft_lines import bounding_soft_lines
 from acfem.trust.budget import Budget
 from acfem.trust.cost import Workload
 from acfem.trust.energies import EnergyModels, estimate_energy
@@ -126,10 +126,10 @@ def barrier(
 
     with draft.keep_to_budget():
         models = EnergyModels(draft.problem, draft.allowance, monitor, _WORKLOAD)
-        require_held(problem := models.problem, tolerance, negligible, monitor)
-        first = first_model_that_holds(models)
-        steps = AllSteps(draft, list(find_steps(first, jump, monitor)), monitor)
-        add_answer(draft, "barrier", height := models.run(steps.solve, measure, first), models)
+        with bounding_soft_lines(problem := models.problem, draft.allowance, negligible, monitor):
+            first = first_model_that_holds(models)
+            steps = AllSteps(draft, list(find_steps(first, jump, monitor)), monitor)
+            add_answer(draft, "barrier", height := models.run(steps.solve, measure, first), models)
         solved, solution, line = steps.list_models(models.found), models.solution, line_of(problem)
         step, solutions = steps.find_easiest(solved)
         with draft.optional("the relaxation of the images between the saddles", within_budget=True):

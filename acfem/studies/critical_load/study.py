@@ -30,7 +30,7 @@ from acfem.results.result import Result
 from acfem.setbacks import record_setback
 from acfem.states import State
 from acfem.studies.common.ideal import add_ideal_strength, as_unbounded, draft_perfect_crystal, lattice_fails_first
-from acfem.studies.common.soft_lines import require_held, require_noticeable_jump
+from acfem.studies.common.soft_lines import bounding_soft_lines, require_noticeable_jump
 from acfem.trust.budget import Budget
 from acfem.trust.cost import Workload
 from acfem.trust.evidence import phonon_constant
@@ -167,8 +167,8 @@ def critical_load(
 
     with draft.keep_to_budget():
         models = LoadModels(problem, draft.allowance, monitor, _WORKLOAD._replace(afterwards=verdict))
-        require_held(models.problem, tolerance, negligible, monitor)
-        load, solution = add_load(draft, "critical_load", models, solve), models.solution
+        with bounding_soft_lines(models.problem, draft.allowance, negligible, monitor):
+            load, solution = add_load(draft, "critical_load", models, solve), models.solution
         if lattice_fails_first(draft, solution):
             return _finish_perfect_crystal(draft_perfect_crystal(models.problem, tolerance), resolution, verdict)
         if solution.critical:
