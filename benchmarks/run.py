@@ -1,9 +1,7 @@
-"""Runs the benchmarks, or those named, and prints a Markdown table. Exits 1 if a target is missed."""
+"""Runs the benchmarks, or those named. Exits 1 if a figure is worse than docs/performance.md states."""
 
 import os
 import sys
-
-os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ACFEM_THREADS": "1"}
 
 import budgets
 import expensive
@@ -12,6 +10,7 @@ import lammps_studies
 import long_paths
 import migration
 from peers import POTENTIALS
+from stated import run_named
 
 BENCHMARKS = {
     "studies": budgets.studies,
@@ -26,6 +25,13 @@ BENCHMARKS = {
     "notch": lammps_studies.notch,
     "iron-crack": lammps_studies.iron_crack,
     "clamped-tip": long_paths.clamped_tip,
+    "fault-curve": long_paths.fault_curve,
+    "large-cell": long_paths.large_cell,
+    "kink-example": long_paths.kink_example,
+    "niobium-tip": long_paths.niobium_tip,
+    "silicon-tip": long_paths.silicon_tip,
+    "tungsten-screen": long_paths.tungsten_screen,
+    "zirconium-screen": long_paths.zirconium_screen,
     "sheet": lammps_studies.sheet,
     "small-void": lammps_studies.small_void,
     "large-void": lammps_studies.large_void,
@@ -40,22 +46,6 @@ BENCHMARKS = {
 }
 
 
-def main(names: list[str]) -> int:
-    os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
-    if unknown := set(names) - set(BENCHMARKS):
-        raise SystemExit(f"unknown benchmark {unknown.pop()}; choose from: {', '.join(BENCHMARKS)}")
-    missed = 0
-    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
-    for name in names or BENCHMARKS:
-        for row in BENCHMARKS[name]():
-            missed += row.met is not None and not row.met
-            print(
-                f"| {row.work} | {row.figure} | {row.target} | "
-                f"{'' if row.met is None else 'yes' if row.met else 'NO'} |",
-                flush=True,
-            )
-    return int(missed > 0)
-
-
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
+    sys.exit(run_named(BENCHMARKS, sys.argv[1:]))
