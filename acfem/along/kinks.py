@@ -10,7 +10,9 @@ from acfem.along.line_tension import StraightStep, String
 from acfem.along.model import LongModel
 from acfem.arrays import Array
 from acfem.errors import SolverError
-from acfem.solvers.saddles import find_top_saddle
+from acfem.model import Transfer
+from acfem.solvers.saddles import converge_saddle, find_top_saddle
+from acfem.solvers.strings import Hump, Image
 
 _ACCURACY = 1e-4  # the relaxation of distant kinks ends when it predicts a gain below this fraction of their energy
 RELAXATION_ERROR = 2e-3  # the soft modes of the kinks, which that prediction misses, gain up to this fraction more
@@ -18,6 +20,7 @@ SADDLE_ERROR = 0.02  # narrow kinks have barriers of their own, so neighbouring 
 # The error of the attraction is of second order in its ratio to the energy. No closed form gives the coefficient. This
 # is the largest that lines of 33 to 101 periods have shown, in vanadium.
 _ATTRACTION_ERROR = 5
+_SAME_SADDLE = 0.1  # the enthalpy of one saddle differs between two models by less than this fraction
 _APART = 0.1  # between two separate kinks, the line comes within this fraction of the step of each valley
 
 
@@ -25,6 +28,8 @@ class Pair(NamedTuple):
     energy: float
     positions: Array  # of the core along x, in each period
     atoms: LongLine
+    saddle: Array = np.empty(0)  # (2, periods, nodes, 3) of a critical pair: its displacements and its unstable mode
+    curvature: float = 0.0  # of the energy along that mode
 
 
 def pair_of_string(string: String, periods: int) -> Pair:
@@ -69,12 +74,33 @@ def attraction_times_length(step: StraightStep) -> float:
     return 2 * math.log(2) * step.tension_factor * step.height**2
 
 
-def find_critical_pair(string: String, periods: int) -> Pair:
+def find_critical_pair(string: String, periods: int, smaller: tuple[String, Pair] | None = None) -> Pair:
     """Return the saddle on the way from the straight line to a pair of kinks that grows by itself.
 
-    The string's own critical pair, and a larger one, are the first images of that way.
+    The pair of a `smaller` model is converged again. Only if it has vanished is that way searched.
     """
     step, model = string.step, LongModel(string.step.path.first_state, periods)
+    top, hump = (smaller and _carry_saddle(model, *smaller)) or _search_saddle(model, string)
+    if (shares := step.shares_of(slices := model.slices(top.u))).min() > _APART * shares.max():
+        raise SolverError(f"the critical pair fills the line of {periods} periods. Raise study.periods, or remove it.")
+    saddle = np.array([slices, model.slices(hump.direction)], np.float32)
+    return Pair(top.energy, step.positions(shares), LongLine.of(model.straight, slices), saddle, hump.curvature)
+
+
+def _carry_saddle(model: LongModel, string: String, pair: Pair) -> tuple[Image, Hump] | None:
+    """The straight ends of the line are lengthened. A saddle with quite another energy is another one."""
+    if not pair.saddle.size or (added := (model.periods - len(pair.positions)) // 2) < 0:
+        return None
+    transfer = Transfer(string.step.path.model, model.straight.model)
+    longer = np.pad(pair.saddle, ((0, 0), (added, added), (0, 0), (0, 0)), mode="edge")
+    u, mode = (transfer(field.reshape(model.periods, -1).T).T.ravel() for field in longer)
+    top = converge_saddle(model.landscape, hump := Hump(u, mode, pair.curvature, pair.energy))
+    return (top, hump) if top is not None and abs(top.energy / pair.energy - 1) < _SAME_SADDLE else None
+
+
+def _search_saddle(model: LongModel, string: String) -> tuple[Image, Hump]:
+    """The string's own critical pair, and a larger one, are the first images of the way."""
+    step, periods = string.step, model.periods
     landscape, images = model.landscape, [model.landscape.at(np.zeros(model.size))]
     fraction = landscape.backend.options.saddle.max_fraction
     for shape in (string.shape(periods), string.growing_shape(periods)):
@@ -82,10 +108,10 @@ def find_critical_pair(string: String, periods: int) -> Pair:
         leeway = fraction * model.norm.strain(guess)  # with more room, the pair would shrink or grow instead
         images.append(landscape.relax_across(landscape.at(guess), guess, string.enthalpy, leeway))
     spacing = fraction * landscape.distance(images[0].u, images[-1].u)
-    saddle = find_top_saddle(landscape, images, spacing, True)
-    if (shares := step.shares_of(model.slices(saddle.image.u))).min() > _APART * shares.max():
-        raise SolverError(f"the critical pair fills the line of {periods} periods. Raise study.periods, or remove it.")
-    return Pair(saddle.image.energy, step.positions(shares), LongLine.of(model.straight, model.slices(saddle.image.u)))
+    top, gammas, modes = find_top_saddle(landscape, images, spacing, True)
+    # On a flat top, the eigenvalue may have either sign.
+    curvature = min(float(gammas[0]), -landscape.backend.options.saddle.flat * model.modulus)
+    return top, Hump(top.u, modes[:, 0], curvature, top.energy)
 
 
 def kink_widths(pair: Pair, height: float, period: float) -> list[float]:

@@ -49,7 +49,7 @@ class StraightStep:
     @cached_property
     def _shares(self) -> Array:
         shares = self.shares_of(np.array([point.u for point in self.path.points]) - self.path.points[0].u)
-        return np.maximum.accumulate(shares) + 1e-9 * np.arange(len(shares))
+        return np.minimum(np.maximum.accumulate(shares), 1) + 1e-9 * np.arange(len(shares))
 
     @property
     def height(self) -> float:
@@ -83,7 +83,7 @@ class StraightStep:
         """Return the energy per length, which includes the work of the load."""
         energies = [point.energy / self.path.problem.lattice.period for point in self.path.points]
         # The mirror images give both valleys a zero slope.
-        shares = np.concatenate([-self._shares[1:2], self._shares, 2 - self._shares[-2:-1]])
+        shares = np.concatenate([-self._shares[1:2], self._shares, 2 * self._shares[-1] - self._shares[-2:-1]])
         return PchipInterpolator(shares, [energies[1], *energies, energies[-2]])(s)
 
 

@@ -4,13 +4,12 @@ The crystal is the same in every period, so each wave number q along the line ha
 stiffness is that of linear elasticity, with i q in place of the derivative along z.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import fft, sparse
-from scipy.sparse.linalg import splu
 
+from acfem.along.hermitian import RoughInverse
 from acfem.arrays import Array
 from acfem.model import Model
 from acfem.potentials import crystal_at
@@ -43,30 +42,31 @@ class Waves:
         ]
         self._rows = np.flatnonzero(np.repeat(model.blend_weights > 0, 3))
         self._outer_parts = [part[self._rows] for part in self._parts]
-
-    def _transform(self, v: Array) -> Array:
-        return np.ascontiguousarray(fft.rfft(v.reshape(self._periods, -1), axis=0).T) * self._phases.conj()
-
-    def _transform_back(self, waves: Array) -> Array:
-        return fft.irfft((waves * self._phases).T, self._periods, axis=0).reshape(self._periods, -1, 3)
+        for part in self._outer_parts:
+            part.eliminate_zeros()
 
     def gradient(self, v: Array) -> Array:
         """Return the gradient of the elastic energy outside the pure atoms. Both have the shape (periods, nodes, 3)."""
-        waves, found = self._transform(v).view(float), np.zeros(self._phases.shape, complex)
-        plane, mixed, along = ((part @ waves).view(complex) for part in self._outer_parts)
-        found[self._rows] = plane + 1j * self._q * mixed + self._q**2 * along
-        return self._transform_back(found)
+        waves = np.ascontiguousarray(fft.rfft(v.reshape(self._periods, -1), axis=0).T) * self._phases.conj()
+        plane, mixed, along = ((part @ waves.view(float)).view(complex) for part in self._outer_parts)
+        found = np.zeros(self._phases.shape, complex)
+        found[self._rows] = (plane + 1j * self._q * mixed + self._q**2 * along) * self._phases[self._rows]
+        return fft.irfft(found.T, self._periods, axis=0).reshape(v.shape)
 
     def solve(self, forces: Array) -> Array:
         """Return the displacements that the forces would cause if the whole crystal consisted of elements."""
-        waves = self._transform(forces)
-        for group, solve in self._factors:
-            waves[:, group] = solve(waves[:, group].astype(np.complex64))
-        return self._transform_back(waves)
+        waves = fft.rfft(forces.reshape(self._periods, -1).astype(np.float32), axis=0) * self._rough_phases.conj()
+        for group, inverse in self._inverses:
+            inverse.apply(waves[group])
+        return fft.irfft(waves * self._rough_phases, self._periods, axis=0).reshape(forces.shape).astype(float)
 
     @cached_property
-    def _factors(self) -> list[tuple[Array, Callable[[Array], Array]]]:
+    def _rough_phases(self) -> Array:
         """Single precision is faster, and suffices for a preconditioner."""
+        return np.ascontiguousarray(self._phases.T, np.complex64)
+
+    @cached_property
+    def _inverses(self) -> list[tuple[slice, RoughInverse]]:
         model, (plane, mixed, along) = self._model, self._parts
         levels = np.append(-1, np.log(self._q[1:] / self._q[1:2]) // np.log(_SAME_FACTOR))
         floor = _FLOOR * model.modulus * sparse.kron(model.norm.laplacian, np.eye(3))
@@ -75,12 +75,5 @@ class Waves:
             q = self._q[group := np.flatnonzero(levels == level)].mean()
             matrix = plane + 1j * q * mixed + q * q * along + floor
             matrix += _FLOOR * model.modulus * q * q * model.geometry.lattice.volume * sparse.eye_array(plane.shape[0])
-            found.append(
-                (
-                    group,
-                    splu(
-                        matrix.tocsc().astype(np.complex64), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
-                    ).solve,
-                )
-            )
+            found.append((slice(group[0], group[-1] + 1), RoughInverse(matrix)))
         return found

@@ -5,6 +5,7 @@ saddles alternate, with the same number of images between each two.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,13 +17,14 @@ from acfem.model import Problem
 from acfem.paths.monitor import Monitor
 from acfem.paths.solution import Solution
 from acfem.solvers import PathPoint
-from acfem.solvers.saddles import Goal, connect, converge_saddle
+from acfem.solvers.saddles import AboveCeiling, Goal, connect, converge_saddle
 from acfem.solvers.strings import Hump, Landscape, NoPath
 from acfem.states import History
 from acfem.trust.correction import correct_energy
 
 _MAX_ROUNDS = 4  # a round solves the path and completes its bond lists; most paths take one or two
 _AS_LOW = 1.002  # the barriers of two paths over equivalent saddles differ by less than this factor
+_CLEARLY_HIGHER = 1.02  # a path over a saddle so many times as high as that of another is given up
 _LOAD_STEP = 1e-4  # the derivative of the barrier is a difference over this fraction of the load
 
 
@@ -33,7 +35,12 @@ def stationary_indices(path: History) -> range:
 
 def find_path(step: Step, problem: Problem, monitor: Monitor) -> Solution:
     """Return the path with the lowest barrier among all pairs of ends of the step, and the shortest of several."""
-    paths = [_finish(_connect(ends, monitor)) for ends in step.find_ends(problem, monitor)]
+    paths, ceiling = list[Solution](), np.inf
+    for ends in step.find_ends(problem, monitor):
+        with suppress(AboveCeiling):
+            paths.append(_finish(step, found := _connect(ends, monitor, ceiling)))
+            # The images in a periodic cell change the barrier of a point defect too much for such a comparison.
+            ceiling = min(ceiling, _CLEARLY_HIGHER * max(p.energy for p in found.points)) if step.is_line else ceiling
     lowest = min(path.energy for path in paths)
     return min((path for path in paths if path.energy <= _AS_LOW * lowest), key=lambda path: len(path.history.points))
 
@@ -46,7 +53,7 @@ def carry_path(smaller: Solution, step: Step, problem: Problem, monitor: Monitor
     found = _solve_again(path)
     if found is None or (problem.domain.is_cell and not _has_right_modes(found)):
         return find_path(step, problem, monitor)
-    return _finish(found)
+    return _finish(step, found)
 
 
 def relax_images(solution: Solution) -> Solution:
@@ -69,12 +76,12 @@ def _has_right_modes(path: History) -> bool:
     return bool(first < 0 < second) and path.backend.unstable_mode(start.u, start.t) is None
 
 
-def _connect(ends: Ends, monitor: Monitor) -> History:
+def _connect(ends: Ends, monitor: Monitor, ceiling: float) -> History:
     start, t = ends.start.carry_to(ends.end), ends.start.point.t
     way = [PathPoint(t, u) for u in np.linspace(start.point.u, ends.end.point.u, 5)]  # the bond lists must cover it
     path = History(start.problem, start.model, start.growth, way, notes=start.notes).complete_bonds_at(range(len(way)))
     start = path.first_state
-    goal = Goal(path.last.u, ends.is_open, lambda u: ends.is_reached(start, start.displace(u)))
+    goal = Goal(path.last.u, ends.is_open, lambda u: ends.is_reached(start, start.displace(u)), ceiling)
     try:
         points = connect(Landscape(path.backend, t, start.point.u), goal, monitor.progress)
     except NoPath as error:
@@ -89,7 +96,7 @@ def _connect(ends: Ends, monitor: Monitor) -> History:
     path = replace(path, points=points, is_open=ends.is_open and points[-1].u is goal.u)
     if (complete := _complete(path)) is path:
         return path
-    return _solve_again(complete) or _connect(ends._replace(end=complete.state, is_open=path.is_open), monitor)
+    return _solve_again(complete) or _connect(ends._replace(end=complete.state, is_open=path.is_open), monitor, ceiling)
 
 
 def _complete(path: History) -> History:
@@ -135,11 +142,11 @@ def _solve_stationary_points(path: History) -> History | None:
     return replace(path, points=found) if is_alternating else None
 
 
-def _finish(path: History) -> Solution:
-    """Correct the energies for the blend or the periodic images, and measure how the barrier depends on the load."""
+def _finish(step: Step, path: History) -> Solution:
+    """Correct the energies for the errors of the model, and measure how the barrier depends on the load."""
     nodes = stationary_indices(path)
     corrections = np.array([correct_energy(replace(path.state, point=path.points[k])).correction for k in nodes])
-    rises = _interpolate(nodes, list(corrections - corrections[0]))
+    rises = _interpolate(nodes, list(corrections - corrections[0] - step.measure_push(path, nodes)))
     points = [replace(point, energy=float(point.energy + rise)) for point, rise in zip(path.points, rises, strict=True)]
     solution = Solution(replace(path, points=points))
     top, sensitivity = path.points[solution.top], 1.0

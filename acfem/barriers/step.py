@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from acfem.arrays import Array
 from acfem.model import Problem
 from acfem.paths.monitor import Monitor
@@ -46,6 +48,10 @@ class Step(ABC):
     @abstractmethod
     def describe(self, path: History) -> dict[str, Any]:
         """Return the value `step`, which is a phrase for the headline, and other values that describe the step."""
+
+    def measure_push(self, path: History, indices: range) -> Array:
+        """Return the part of the energy at these images that is known to be the work against the model's own forces."""
+        return np.zeros(len(indices))
 
     def positions(self, path: History) -> Array | None:
         """Return the position of a line defect along x in each image, relative to the start."""

@@ -48,6 +48,18 @@ class Glide(Step):
         has_changed = path.model.norm.strain(moved.carry_to(path).point.u - path.last.u) > _OTHER_CORE
         return {"step": "to the next valley" + ", where its core has the other polarity" * has_changed}
 
+    def measure_push(self, path: History, indices: range) -> Array:
+        """Without load, both valleys of the infinite crystal are level. The model pulls the line back like a spring.
+
+        Partials may end at another distance from each other, whose energy really differs.
+        """
+        problem = path.problem
+        is_level = len(problem.defects) == 1 and np.allclose(problem.path.start.F, problem.lattice.identity, 0, 1e-12)
+        if not (is_level and problem.domain.automatic and not line_of(problem).half_width):
+            return super().measure_push(path, indices)
+        x = np.array([glide_position(path.model, path.points[k]) for k in indices])
+        return path.last.energy * ((x - x[0]) / (x[-1] - x[0])) ** 2
+
     def positions(self, path: History) -> Array:
         """A clamp weakens the field that shows the position, so the positions are scaled to end at one period."""
         x = np.array([glide_position(path.model, point) for point in path.points])

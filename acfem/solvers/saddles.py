@@ -19,6 +19,7 @@ from acfem.solvers.strings import Hump, Image, Landscape, NoPath, find_highest_h
 from acfem.solvers.system import Iterate, residual
 
 _NO_SADDLE = "no saddle with one negative mode was found on its hump"
+_ROUGH_HUMP = 2.0  # the hump of a coarse string is less than so many times as high as its saddle
 _MAX_ROUNDS = 5  # at the end of a descent, a state may minimise and leave a saddle so many times
 
 
@@ -52,6 +53,11 @@ class Goal(NamedTuple):
     u: Array
     is_open: bool = False  # whether u is no minimum, but a state on a long slope that leads away
     is_reached: Callable[[Array], bool] = lambda u: False  # whether an earlier minimum ends the path already
+    ceiling: float = np.inf  # the energy above which the path is of no interest
+
+
+class AboveCeiling(Exception):
+    """The path leads over a saddle that is higher than the ceiling of its goal."""
 
 
 def converge_saddle(landscape: Landscape, hump: Hump) -> Image | None:
@@ -116,12 +122,12 @@ def _leave_ridge(landscape: Landscape, saddle: Saddle, hump: Hump) -> Image:
 
 
 def _try_strings(
-    landscape: Landscape, images: list[Image], spacing: float, is_open: bool
+    landscape: Landscape, images: list[Image], spacing: float, is_open: bool, only_top: bool = False
 ) -> Iterator[tuple[Hump, Saddle | None]]:
     """Yield the highest hump of ever finer strings, with its saddle if it has one. Each avoids known ridges."""
     options, ridge = landscape.backend.options.saddle, np.inf
     for _ in range(options.max_attempts):
-        images = relax_string(landscape, images, spacing, is_open)
+        images = relax_string(landscape, images, spacing, is_open, only_top)
         saddle = _find_saddle(landscape, hump := find_highest_hump(landscape, images, is_open))
         if (
             saddle is not None
@@ -130,15 +136,17 @@ def _try_strings(
         ):
             beside = _leave_ridge(landscape, saddle, hump)
             if beside.energy < (ridge := saddle.image.energy - options.min_gain * hump.height):
-                images = [images[0], beside, images[-1]]
-                continue
+                saddle = _find_saddle(landscape, hump._replace(u=beside.u)) if only_top else None
+                if saddle is None or saddle.image.energy > ridge:
+                    images = [images[0], beside, images[-1]]
+                    continue
         yield hump, saddle
         spacing /= 2
 
 
 def find_top_saddle(landscape: Landscape, images: list[Image], spacing: float, is_open: bool) -> Saddle:
     """Return the saddle on the highest hump of a string, without the descents that would confirm its ends."""
-    for _, saddle in _try_strings(landscape, images, spacing, is_open):
+    for _, saddle in _try_strings(landscape, images, spacing, is_open, only_top=True):
         if saddle is not None:
             return saddle
     raise NoPath(_NO_SADDLE)
@@ -199,6 +207,8 @@ class _Search:
         self._report(f"seeking saddle {count}")
         spacing = min(options.max_strain, options.max_fraction * landscape.distance(start.u, end.u))
         for hump, saddle in _try_strings(landscape, [start, end], spacing, self._is_open(end)):
+            if (saddle.image.energy if saddle else hump.height / _ROUGH_HUMP) > self._goal.ceiling:
+                raise AboveCeiling
             if saddle is None:
                 known, well = list(self._minima), self._settle(hump.u, hump.u)
                 if not any(well is other for other in known):

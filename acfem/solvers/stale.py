@@ -30,10 +30,8 @@ def minimise_softly(backend: Backend, u: Array, t: float, tolerance: float) -> I
     """Yield the iterates of a minimisation that has far to go along soft modes. The backend's own method ends it."""
     if (factor := factorise_near(backend, u, t)) is not None:
         system, options = backend.system, backend.options.quasi_newton
-        start, balance = (
-            Iterate(u, system.evaluate(u, t)),
-            max(system.precision, options.per_tolerance * tolerance**0.5),
-        )
+        start = Iterate(u, system.evaluate(u, t))
+        balance = max(system.precision, options.per_tolerance * tolerance**0.5)
         steps = quasi_newton_steps(system, options, start, t, balance, backend.has_energy, precondition=factor.solve)
         for found in islice(steps, _MAX_STEPS):
             u = found.u

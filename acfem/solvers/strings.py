@@ -5,9 +5,10 @@ The slopes at the images locate the humps between them.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,10 @@ class NoPath(SolverError):
     def __init__(self, symptom: str, cause: str = "The potential may be too rough: run `acfem check`.") -> None:
         super().__init__(f"the path of least energy has not converged, so there is no barrier: {symptom}. {cause}")
         self.symptom, self.cause = symptom, cause
+
+
+class _Settled(Exception):
+    """An image can gain too little from another step."""
 
 
 class Image(NamedTuple):
@@ -111,13 +116,25 @@ class Landscape:
         backend, options, solve = self.backend, self.backend.options, self.across(direction)
         enough = (accuracy or options.saddle.image_accuracy) * scale
         stride = replace(options.quasi_newton, max_strain=min(options.quasi_newton.max_strain, max_strain))
-        start = Iterate(image.u, image.evaluation)
-        steps = quasi_newton_steps(backend.system, stride, start, self.t, 0, backend.has_energy, None, False, solve)
-        for _ in range(options.saddle.max_image_steps):
-            is_settled = image.gradient @ solve(image.gradient) <= enough
-            if is_settled or self.distance(image.u, start.u) >= max_strain or (found := next(steps, None)) is None:
-                break
-            image = self.image(found)
+        start, last_gain = Iterate(image.u, image.evaluation), 0.0
+
+        def solve_unless_settled(forces: Array) -> Array:
+            """L-BFGS passes the forces that its earlier steps do not balance, so this test costs no further solve."""
+            if forces @ (step := solve(forces)) + last_gain <= enough:
+                raise _Settled
+            return step
+
+        steps = quasi_newton_steps(
+            backend.system, stride, start, self.t, 0, backend.has_energy, precondition=solve_unless_settled
+        )
+        with suppress(_Settled):
+            for found in islice(steps, options.saddle.max_image_steps):
+                move, gradient = found.u - image.u, found.evaluation.gradient
+                curvature = float(move @ (gradient - image.gradient))
+                last_gain = float(move @ gradient) ** 2 / curvature if curvature > 0 else 0.0  # still open along it
+                image = self.image(found)
+                if max_strain < np.inf and self.distance(image.u, start.u) >= max_strain:
+                    break
         return image
 
     def bisect(self, one: Image, other: Image) -> Image:
@@ -134,10 +151,13 @@ class Landscape:
         return [*self.between(one, middle, count // 2), middle, *self.between(middle, other, count // 2)]
 
 
-def relax_string(landscape: Landscape, images: list[Image], spacing: float, is_open: bool) -> list[Image]:
+def relax_string(
+    landscape: Landscape, images: list[Image], spacing: float, is_open: bool, only_top: bool = False
+) -> list[Image]:
     """Return a settled string with the same ends, and with at most the strain `spacing` between two images.
 
-    If it `is_open`, it is cut off where it has fallen below its start, since the slope beyond does not matter.
+    If it `is_open`, it is cut off where it has fallen below its start, since the slope beyond does not matter. With
+    `only_top`, it is returned as soon as its highest image has relaxed, since any other could only become lower still.
     """
     options = landscape.backend.options.saddle
     for _ in range(options.max_sweeps):
@@ -149,7 +169,8 @@ def relax_string(landscape: Landscape, images: list[Image], spacing: float, is_o
             )
         ):
             images, energies = images[: beyond[0] + 1], energies[: beyond[0] + 1]
-        for k in 1 + np.argsort(-energies[1:-1]):
+        order, relaxed = 1 + np.argsort(-energies[1:-1]), list[Image]()
+        for k in order[np.abs(order - order[:1]) <= 1] if only_top else order:
             before, image, after = images[k - 1 : k + 2]
             # The tangent points uphill. One between both neighbours would let kinks grow on a steep slope.
             is_monotonic = (after.energy - image.energy) * (image.energy - before.energy) > 0
@@ -157,7 +178,10 @@ def relax_string(landscape: Landscape, images: list[Image], spacing: float, is_o
             direction = uphill if is_monotonic else after.u - before.u
             images[k] = landscape.relax_across(image, direction, np.ptp(energies), spacing / 2, options.string_accuracy)
             has_moved |= images[k] is not image
-        if not has_moved:
+            if only_top and landscape.distance(images[k].u, image.u) < spacing / 2:
+                relaxed.append(images[k])
+        top = max(images, key=lambda image: image.energy)
+        if not has_moved or any(top is image for image in relaxed):
             break
     return images
 

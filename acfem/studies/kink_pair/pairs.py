@@ -87,7 +87,7 @@ class Kinks:
         own = string or self.string(relax_images(self.unloaded))
         return error_of_length(lambda n: self.pair(own, n).energy, self._count_periods(own), self._usual_periods(own))
 
-    def pair(self, string: String, length: int | None = None) -> Pair:
+    def pair(self, string: String, length: int | None = None, smaller: tuple[String, Pair] | None = None) -> Pair:
         path = string.step.path
         t, periods = path.last.t, length or self._count_periods(string)
         if self.method == "line-tension":
@@ -96,11 +96,15 @@ class Kinks:
         def relax() -> dict[str, Any]:
             require_memory(path.model, periods, self.draft.allowance)
             self.monitor.progress(f"{periods * path.model.size:,} unknowns, two kinks at {t:g} GPa")
-            found = (find_critical_pair if t else relax_distant_kinks)(string, periods)
-            return {"energy": found.energy, "positions": found.positions} | nested("atoms", found.atoms.pack())
+            found = find_critical_pair(string, periods, smaller) if t else relax_distant_kinks(string, periods)
+            own = {key: value for key, value in found._asdict().items() if key != "atoms"}
+            return own | nested("atoms", found.atoms.pack())
 
         stored = compute_once(f"pair {float(t)} {periods} {path.model.size}", relax)
-        return Pair(float(stored["energy"]), stored["positions"], LongLine.unpack(part("atoms", stored)))
+        pair = Pair(float(stored["energy"]), stored["positions"], LongLine.unpack(part("atoms", stored)))
+        if "saddle" not in stored:  # a checkpoint of an earlier release
+            return pair
+        return pair._replace(saddle=stored["saddle"], curvature=float(stored["curvature"]))
 
     def _usual_periods(self, string: String) -> int:
         problem, t = string.step.path.problem, string.step.path.last.t
@@ -122,8 +126,8 @@ class Kinks:
         """Add the table of the enthalpies, and return the pair at each stress."""
         rows, shapes, units = [], {}, self.draft.units
 
-        def solve(path: Solution, _: object) -> tuple[String, Pair]:
-            return (string := self.string(relax_images(path))), self.pair(string)
+        def solve(path: Solution, smaller: tuple[String, Pair] | None) -> tuple[String, Pair]:
+            return (string := self.string(relax_images(path))), self.pair(string, smaller=smaller)
 
         def estimate(found: Sequence[tuple[String, Pair]]) -> Answers:
             return {"enthalpy": estimate_last([pair.energy for _, pair in found], units.energy)}
