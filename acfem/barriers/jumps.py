@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 
 from acfem.arrays import Array
 from acfem.barriers.step import Ends, NoStep, Step, end_tolerance, with_atoms_around
+from acfem.caching import remembered
 from acfem.errors import InputError
 from acfem.lattice import Lattice
 from acfem.lattice.miller import in_both_cells, name_direction, vector_in_indices
@@ -126,7 +127,9 @@ def find_jumps(problem: Problem, named: Sequence[float] | None, monitor: Monitor
     ]
 
 
+@remembered
 def _find_start(problem: Problem, monitor: Monitor) -> State:
+    """In a periodic cell, all jumps and the search for them share one start."""
     tolerance = end_tolerance(problem)
     return find_lowest_nearby(find_equilibrium(problem, monitor, tolerance=tolerance), tolerance)
 

@@ -17,6 +17,7 @@ from acfem.states import History, State
 # These are relative errors of the relaxation energy of a minimum. A barrier may be a millionth of that energy.
 # On forces alone, the larger one leaves a residual strain of 1e-5, which counts squared.
 _END_TOLERANCE, _EXPENSIVE_END_TOLERANCE = 1e-9, 1e-2
+_CELL_END_TOLERANCE = 1e-5  # a periodic cell is solved on forces too, and this leaves a residual strain of 3e-7
 
 
 class NoStep(UnstableStart):
@@ -60,7 +61,9 @@ class Step(ABC):
 
 def end_tolerance(problem: Problem) -> float:
     """Return the tolerance to which the minima of a path are relaxed."""
-    return _EXPENSIVE_END_TOLERANCE if abilities_of(problem.potential).is_expensive else _END_TOLERANCE
+    if abilities_of(problem.potential).is_expensive:
+        return _EXPENSIVE_END_TOLERANCE
+    return _CELL_END_TOLERANCE if problem.domain.is_cell else _END_TOLERANCE
 
 
 def with_atoms_around(problem: Problem, sites: Array) -> Problem:

@@ -12,8 +12,9 @@ _TENSION, _SHEAR = [[0, 0, 0], [0, 0, 0], [0, 0, 1]], [[0, 1, 0], [1, 0, 0], [0,
 
 class _PeierlsStress(Entry):
     def needs_fallback(self, values: Mapping[str, Any]) -> bool:
-        """Partials stop after a jump even on a smooth barrier, since the model pushes them back. That is the answer."""
-        return bool(values.get("harmless")) and "partial_separation" not in values
+        """A flat core stops after a jump even on a smooth barrier, since the model pushes it back."""
+        is_flat = "partial_separation" in values or values.get("spread_planes") == [self.tables["defects"][0]["plane"]]
+        return bool(values.get("harmless")) and not is_flat
 
     def describe(self, attempt: Attempt) -> Iterator[str]:
         if attempt.replaced and attempt.replaced.values.get("harmless"):
