@@ -19,7 +19,7 @@ from acfem.paths.solution import Solution
 from acfem.solvers import PathPoint
 from acfem.solvers.saddles import AboveCeiling, Goal, connect, converge_saddle
 from acfem.solvers.strings import Hump, Landscape, NoPath
-from acfem.states import History
+from acfem.states import History, State
 from acfem.trust.correction import correct_energy
 
 _MAX_ROUNDS = 4  # a round solves the path and completes its bond lists; most paths take one or two
@@ -85,18 +85,24 @@ def _connect(ends: Ends, monitor: Monitor, ceiling: float) -> History:
     try:
         points = connect(Landscape(path.backend, t, start.point.u), goal, monitor.progress)
     except NoPath as error:
-        if not path.model.force_jump or path.model.noise < path.backend.options.quasi_newton.stuck:
-            raise
-        raise NoPath(
-            error.symptom,
-            f"The forces of this table jump by {path.model.force_jump:.1g} eV/angstrom at its cutoff. Each pair that "
-            "crosses it leaves a cusp in the energy, so a low barrier has no smooth saddle. Use a table whose "
-            "functions reach the cutoff with zero slope.",
-        ) from None
+        if cause := explain_cusps(start):
+            raise NoPath(error.symptom, cause) from None
+        raise
     path = replace(path, points=points, is_open=ends.is_open and points[-1].u is goal.u)
     if (complete := _complete(path)) is path:
         return path
     return _solve_again(complete) or _connect(ends._replace(end=complete.state, is_open=path.is_open), monitor, ceiling)
+
+
+def explain_cusps(state: State) -> str:
+    """Return why a low barrier has no smooth saddle in this model, or "" if its forces are continuous enough."""
+    if not state.model.force_jump or state.model.noise < state.backend.options.quasi_newton.stuck:
+        return ""
+    return (
+        f"The forces of this table jump by {state.model.force_jump:.1g} eV/angstrom at its cutoff. Each pair that "
+        "crosses it leaves a cusp in the energy, so a low barrier has no smooth saddle. Use a table whose functions "
+        "reach the cutoff with zero slope."
+    )
 
 
 def _complete(path: History) -> History:

@@ -68,6 +68,8 @@ def test_a_compact_screw_that_stops_gets_its_stress_of_free_glide():
     jump = answer(critical_load=2.75, resolved_shear_stress=2.75, harmless=True)
     needs_fallback = STUDIES["screw Peierls stress"].needs_fallback
     assert needs_fallback(jump["values"]) and not needs_fallback({"harmless": True, "partial_separation": 12.0})
+    flat, across = ({"harmless": True, "spread_planes": [plane]} for plane in ([1, 0, -1], [1, -1, 0]))
+    assert needs_fallback(across) and not needs_fallback(flat)
     glide = answer(critical_load=2.75, failure_load=4.16, resolved_shear_stress=4.16, mechanism="glide")
     [row] = list_rows(STUDIES["screw Peierls stress"], glide | {"replaces": jump}, 0.0)
     assert (row.value, row.note) == (4.16, "free glide, after a first jump at 2.75 GPa")

@@ -1,12 +1,14 @@
 """Paths of least energy on surfaces whose stationary points are known."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
 from acfem.assembly import Evaluation
 from acfem.errors import SolverError
 from acfem.solvers.direct import GreenBackend
-from acfem.solvers.saddles import Goal, connect
+from acfem.solvers.saddles import AboveCeiling, Goal, connect
 from acfem.solvers.strings import Landscape
 
 
@@ -101,3 +103,21 @@ def test_a_slope_without_a_hump_gives_no_number():
     backend = Surface.of(lambda u: u @ u, 2, 2.0)
     with pytest.raises(SolverError, match="has not converged, so there is no barrier"):
         stationary_points(backend, [0, 0], [1, 1], is_open=True)
+
+
+def test_a_path_is_given_up_at_a_saddle_above_its_ceiling():
+    """The highest saddle lies 106.04 above the start."""
+    surface = Surface.of(mueller_brown, 2, 1000.0)
+    assert len(stationary_points(surface, [-0.5, 1.5], [0.6, 0], ceiling=107)) == 5
+    with pytest.raises(AboveCeiling):
+        stationary_points(surface, [-0.5, 1.5], [0.6, 0], ceiling=105)
+
+
+def test_an_image_needs_one_solve_for_each_step():
+    stiffness = np.linspace(1, 30, 12)
+    backend = Surface.of(lambda u: stiffness @ u**2 / 2, 12, 30.0)
+    landscape, system = Landscape(backend, 0.0, np.zeros(12)), backend.system
+    start = landscape.at(np.full(12, 0.02))
+    system.evaluate, system.precondition = Mock(wraps=system.evaluate), Mock(wraps=system.precondition)
+    assert landscape.relax_across(start, None, start.energy, accuracy=1e-8).energy < 1e-6 * start.energy
+    assert 5 < system.precondition.call_count <= system.evaluate.call_count + 1

@@ -9,9 +9,11 @@ from careful_barriers import centred_between_valleys
 from careful_lines import binding_energy, kink_pair_energy
 from models import IRON, NUMBERS_ONLY, cli
 from peers import POTENTIALS, energy_and_forces, lammps_with, pair_commands
+from scipy import sparse
 
 import acfem
 from acfem import Budget, CrackTip, Dislocation, Domain, Load, Problem
+from acfem.along.hermitian import RoughInverse
 from acfem.along.kocks import fit_kocks_law, interpolate_stress
 from acfem.along.line_tension import StraightStep
 from acfem.along.model import LongModel
@@ -247,6 +249,24 @@ def test_the_fit_is_admissible_and_the_flow_stress_passes_through_the_enthalpies
     law = interpolate_stress(wanted, stresses, (1 - stresses**0.8) ** 1.6, 0.8, 1.6)
     assert law == pytest.approx((1 - wanted ** (1 / 1.6)) ** (1 / 0.8))
     assert np.all(np.diff(interpolate_stress(wanted, stresses, np.array([0.5, 0.55, 0.1]), p, q)) < 0)
+
+
+def test_the_rough_inverse_of_a_hermitian_matrix_is_near_the_exact_one():
+    hop = sparse.diags_array([np.full(19, np.exp(0.3j))], offsets=[1])
+    chain = 2.1 * sparse.eye_array(20) - hop - hop.conj().T
+    matrix, x = sparse.kronsum(chain, chain, format="csr"), np.random.default_rng(0).normal(size=(3, 400))
+    rows = np.ascontiguousarray((matrix @ x.T).T, np.complex64)
+    RoughInverse(matrix).apply(rows)
+    assert np.abs(rows - x).max() < 0.02
+
+
+@slow
+def test_a_larger_model_only_converges_the_critical_pair_of_the_smaller_one(monkeypatch):
+    evaluate, sizes = LongModel.evaluate, []
+    monkeypatch.setattr(LongModel, "evaluate", lambda self, *a: sizes.append(self.size) or evaluate(self, *a))
+    result = acfem.kink_pair(Problem(acfem.bcc(), acfem.metal("W"), defects=[SCREW]), tolerance=0.1, stresses=[0.9])
+    assert result.tables["enthalpies"]["enthalpy"] == pytest.approx([1.351], rel=0.01)  # of a settled string there
+    assert sizes.count(sizes[-1]) < 20 and len(sizes) < 300
 
 
 def test_the_law_of_kocks_is_recovered():

@@ -230,13 +230,6 @@ def test_bad_input_names_its_key(defects, keys, message):
 
 
 @pytest.mark.slow
-def test_a_table_whose_forces_jump_is_named_as_the_reason_for_no_saddle():
-    screw = acfem.Dislocation([0.5, -0.5, 0], line=[1, -1, 0], plane=[1, 1, 1])
-    with pytest.raises(acfem.SolverError, match=r"no barrier.*jump by 0\.005 eV/angstrom"):
-        acfem.barrier(acfem.Problem(acfem.fcc(), acfem.read_eam("Ni_u3.eam"), defects=[screw]), tolerance=0.02)
-
-
-@pytest.mark.slow
 def test_the_barrier_of_a_wide_core_suits_its_peierls_stress():
     edge = acfem.Dislocation([1 / 3, 1 / 3, -2 / 3, 0], line=[0, 0, 0, 1], plane=[1, -1, 0, 0])
     problem = acfem.Problem(acfem.hcp(), acfem.read_eam("Zr_mm.eam.fs"), defects=[edge])

@@ -151,7 +151,7 @@ def test_the_first_jump_of_a_screw_in_iron_ends_where_fire_ends_in_lammps():
 @pytest.mark.slow
 def test_a_dislocation_that_no_valley_holds_gets_a_bound():
     with pytest.raises(acfem.SolverError, match="glides without a jump"):
-        acfem.critical_load(line_problem(COPPER, acfem.fcc, WIDE, Load(stop=0.2)), tolerance=0.05)
+        acfem.critical_load(line_problem(COPPER, acfem.fcc, WIDE, Load(stop=0.2)), tolerance=0.05, negligible=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,7 @@ def barrier(
         Whether to compute the attempt frequency of a jump in three dimensions. The default is True.
     negligible : float, optional
         A load t, by default a stress in GPa. If a dislocation glides freely at it, the study ends early with a
-        `SolverError` that states upper bounds. By default, the study tries to resolve any stress.
+        `SolverError` that states upper bounds. With a tolerance, the default is a shear stress of 0.001 GPa.
     $monitor
 
     Returns
@@ -126,7 +126,8 @@ def barrier(
 
     with draft.keep_to_budget():
         models = EnergyModels(draft.problem, draft.allowance, monitor, _WORKLOAD)
-        with bounding_soft_lines(problem := models.problem, draft.allowance, negligible, monitor):
+        problem = models.problem
+        with bounding_soft_lines(problem, draft.allowance, negligible, monitor, needs_saddle=True):
             first = first_model_that_holds(models)
             steps = AllSteps(draft, list(find_steps(first, jump, monitor)), monitor)
             add_answer(draft, "barrier", height := models.run(steps.solve, measure, first), models)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
 
+from acfem.barriers.path import explain_cusps
 from acfem.barriers.step import NoStep
 from acfem.errors import InputError, SolverError
 from acfem.geometry import Domain
@@ -29,11 +30,12 @@ _SMALL_LOAD = 1e-3  # up to this fraction of the last load, the stress is propor
 _MAX_MODELS = 4  # the last pushes about thirty times less than the first
 _TOLERANCE = 0.25  # the error of the models may loosen a bound by this fraction, unless it is below `_UNRESOLVED`
 _CLEARLY_HELD = 1.5  # times the negligible stress; the first model has been 50% too stiff
+_NO_SADDLE = "the path of the dislocation has no saddle that converges."
 
 
 @contextmanager
 def bounding_soft_lines(
-    problem: Problem, allowance: Allowance, negligible: float | None, monitor: Monitor
+    problem: Problem, allowance: Allowance, negligible: float | None, monitor: Monitor, needs_saddle: bool = False
 ) -> Iterator[None]:
     """Raise a `SolverError` with upper bounds in place of the block, if the placed dislocation is too soft for it.
 
@@ -58,13 +60,15 @@ def bounding_soft_lines(
         raise bounds.error(
             "the dislocation glides freely at study.negligible.", "Reduce that key to try to resolve them."
         )
+    if needs_saddle and (cause := bounds.explain_ruggedness()) and bounds.are_below(math.inf):
+        raise bounds.error(_NO_SADDLE, cause)
     try:
         yield
     except (CoreSlides, NoPath, NoStep) as error:
         if allowance.tolerance is None or line.is_perfect_screw or not bounds.are_below(math.inf):
             raise
         if isinstance(error, NoPath):
-            raise bounds.error("the path of the dislocation has no saddle that converges.", error.cause) from None
+            raise bounds.error(_NO_SADDLE, error.cause) from None
         raise bounds.error("the models push the dislocation too hard for its valleys to hold it.") from None
 
 
@@ -86,6 +90,11 @@ class _Bounds:
         self._limit, models = limit, enumerate(islice(grow_from(self._first), _MAX_MODELS))
         self._answers = Refinement(models, self._drag, self._estimate, 1).refine(self._allowance, _TOLERANCE).answers
         return bool(self._answers) and _upper(self._answers["stress"]) < limit
+
+    def explain_ruggedness(self) -> str:
+        """Return the cause if the drags so far have met cusps that are as steep as the whole Peierls potential."""
+        rugged = [drag for drag in self._drags if drag.step_error > drag.stress]
+        return explain_cusps(rugged[0].start) if rugged else ""
 
     def _drag(self, numbered: tuple[int, Problem], smaller: Drag | None) -> Drag:
         k, model = numbered
@@ -138,7 +147,7 @@ def require_noticeable_jump(smaller: Solution, larger: Solution, negligible: flo
         shear = line_of(larger.problem).glide_bounds(negligible)["resolved_shear_stress"]
         raise _bounded_error(
             f"the dislocation first jumps below study.negligible, which is {shear:.2g} GPa. Free glide may need more. "
-            "Remove that key to try to resolve the jump.",
+            "Reduce that key to try to resolve the jump.",
             {"critical_load": negligible, "resolved_shear_stress": shear},
         )
 

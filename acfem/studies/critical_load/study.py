@@ -98,7 +98,8 @@ def critical_load(
         Whether to relax from the instability to the next stable state, and report that state. The default is False.
     negligible : float, optional
         A load t, by default a stress in GPa. If a dislocation glides freely at it, or clearly jumps below it, the
-        study ends early with a `SolverError` that states upper bounds. By default, it tries to resolve any stress.
+        study ends early with a `SolverError` that states upper bounds. With a tolerance, the default for free glide is
+        a shear stress of 0.001 GPa.
     $monitor
 
     Returns
