@@ -11,7 +11,7 @@ from acfem.results.result import Result
 # This multiplies the tolerance of ideal strengths, which cost little more at that accuracy, and of interstitials, which
 # differ from each other by a few per cent.
 FINER = 0.25
-# In GPa; a smaller Peierls stress takes minutes to resolve but seconds to bound, and impurities hide it in a real crystal.
+# In GPa; a smaller Peierls stress takes far longer to resolve than to bound, and impurities hide it in a real crystal.
 NEGLIGIBLE_STRESS = 0.01
 
 Remark = tuple[str, str]  # a sentence, and the folder of the study that shows it

@@ -20,6 +20,7 @@ from acfem.paths.options import load_stop
 from acfem.paths.solution import Solution
 from acfem.quantities import Quantity
 from acfem.results.barriers import per_burgers_vector
+from acfem.setbacks import record_setback
 from acfem.solvers.strings import NoPath
 from acfem.trust.budget import Allowance
 from acfem.trust.refinement import Answers, Refinement, error_estimate, estimate_last
@@ -88,7 +89,12 @@ class _Bounds:
     def are_below(self, limit: float) -> bool:
         """Return whether the bound on the stress is below this one, in GPa."""
         self._limit, models = limit, enumerate(islice(grow_from(self._first), _MAX_MODELS))
-        self._answers = Refinement(models, self._drag, self._estimate, 1).refine(self._allowance, _TOLERANCE).answers
+        drags = Refinement(models, self._drag, self._estimate, 1)
+        try:
+            self._answers = drags.refine(self._allowance, _TOLERANCE).answers
+        except SolverError as error:  # the study itself may succeed in a larger model, or explain why it cannot
+            record_setback(error)
+            return False
         return bool(self._answers) and _upper(self._answers["stress"]) < limit
 
     def explain_ruggedness(self) -> str:
