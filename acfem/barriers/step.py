@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from acfem.arrays import Array
 from acfem.model import Problem
 from acfem.paths.monitor import Monitor
@@ -15,6 +17,7 @@ from acfem.states import History, State
 # These are relative errors of the relaxation energy of a minimum. A barrier may be a millionth of that energy.
 # On forces alone, the larger one leaves a residual strain of 1e-5, which counts squared.
 _END_TOLERANCE, _EXPENSIVE_END_TOLERANCE = 1e-9, 1e-2
+_CELL_END_TOLERANCE = 1e-5  # a periodic cell is solved on forces too, and this leaves a residual strain of 3e-7
 
 
 class NoStep(UnstableStart):
@@ -47,6 +50,10 @@ class Step(ABC):
     def describe(self, path: History) -> dict[str, Any]:
         """Return the value `step`, which is a phrase for the headline, and other values that describe the step."""
 
+    def measure_push(self, path: History, indices: range) -> Array:
+        """Return the part of the energy at these images that is known to be the work against the model's own forces."""
+        return np.zeros(len(indices))
+
     def positions(self, path: History) -> Array | None:
         """Return the position of a line defect along x in each image, relative to the start."""
         return None
@@ -54,7 +61,9 @@ class Step(ABC):
 
 def end_tolerance(problem: Problem) -> float:
     """Return the tolerance to which the minima of a path are relaxed."""
-    return _EXPENSIVE_END_TOLERANCE if abilities_of(problem.potential).is_expensive else _END_TOLERANCE
+    if abilities_of(problem.potential).is_expensive:
+        return _EXPENSIVE_END_TOLERANCE
+    return _CELL_END_TOLERANCE if problem.domain.is_cell else _END_TOLERANCE
 
 
 def with_atoms_around(problem: Problem, sites: Array) -> Problem:
