@@ -28,6 +28,16 @@ class ErrorSplit(NamedTuple):
     changes: Array  # the three changes of the answer, in the order of PARTS
     on_nodes: Array  # the size of the contribution to the mesh's part from each free node of the larger model
 
+    @property
+    def mesh_and_rest(self) -> tuple[float, float]:
+        """The two parts that may cancel each other.
+
+        The blend's part is a remainder. It cancels any error in the boundary's part, which is large if the modes come
+        from an iteration, so only their sum counts.
+        """
+        mesh, blend, boundary = self.changes.tolist()
+        return mesh, blend + boundary
+
 
 Weigh = Callable[[Solution, Solution], Array | None]  # It gives the weighted residual at each unknown.
 

@@ -98,18 +98,24 @@ class Refinement(Generic[_Model, _Found]):
         return all(one.meets(tolerance) or self.cannot_improve(one, tolerance) for one in self.answers.values())
 
 
-def error_estimate(answers: Sequence[float], ratio: float = math.inf) -> float:
+def error_estimate(answers: Sequence[float], ratio: float = math.inf, parts: Iterable[float] = ()) -> float:
     """Return the error of the last answer, assuming that the error falls by about `ratio` with each model.
 
     The remaining changes are summed as a geometric series. The observed ratio is used if it is smaller than `ratio`. If
     the last change is small by chance, it is replaced by a prediction from the change before it. One answer alone has
     the error NaN.
+
+    Errors of opposite signs cancel in a change, but not in the later ones if they fall at different rates. So the
+    estimate is at least the sum of their own series. They show in the `parts` of the last change, if it can be split,
+    or in answers that turn: the error that made the change before has then been outweighed, but has not vanished.
     """
-    changes = np.abs(np.diff(answers[-MIN_MODELS:]))
+    changes = np.abs(steps := np.diff(answers[-MIN_MODELS:]))
     if len(changes) < 2:
         return float(SAFETY_FACTOR * changes[0]) if len(changes) else math.nan
     observed = np.clip(changes[0] / changes[1] if changes[1] else np.inf, min(_SLOWEST_RATIO, ratio), ratio)
-    return float(SAFETY_FACTOR * max(changes[1], changes[0] / ratio**_CHANCE_EXPONENT) / (observed - 1))
+    lesser, change = sorted([changes[1], changes[0] / ratio**_CHANCE_EXPONENT])
+    cancelled = max(sum(map(abs, parts)) - changes[1], lesser * (steps[0] * steps[1] < 0))
+    return float(SAFETY_FACTOR * max(change / (observed - 1), (change + cancelled) / (ratio - 1)))
 
 
 def estimate_last(answers: Sequence[float], unit: str, ratio: float = math.inf) -> Quantity:

@@ -186,7 +186,8 @@ class ModelSequence(Refinement[Problem, Solution], ABC):
         solution, answers, self._split = self.found[-1], [record.answer for record in self.records], None
         with suppress(SolverError, OutOfTime):  # The answer and its error estimate are valid without the split.
             self._split = split_change(smaller, solution, answers[-1] - answers[-2], self.weigh)
-        error = error_estimate(answers, self.expected_ratio(smaller.problem, solution.problem))
+        parts = () if self._split is None else self._split.mesh_and_rest
+        error = error_estimate(answers, self.expected_ratio(smaller.problem, solution.problem), parts)
         error += sum(critical.bracket[1] - critical.bracket[0] for critical in solution.critical)
         error += schedule(solution.problem).correction_error * abs(solution.correction)
         sizes = 0 * self._frozen if self._split is None else np.abs(self._split.changes) * (self._frozen == 0)

@@ -64,6 +64,21 @@ def test_a_lucky_small_change_does_not_shrink_the_estimate():
     assert error_estimate([1.0, 1.1, 1.1000001], ratio=3) > 0.01
 
 
+def test_the_estimate_holds_just_after_the_answers_have_turned():
+    """The limit is zero. The last change is the difference between those of a slow error and of a fast one."""
+    answers = [2.5**-k - 1.3 * 9.0**-k for k in range(3)]
+    assert answers[0] < answers[1] > answers[2] and answers[2] < error_estimate(answers, ratio=3) < 2 * answers[2]
+
+
+def test_the_estimate_holds_where_the_errors_of_the_mesh_and_the_blend_cancel_in_the_last_change():
+    potential = acfem.MorseEAM(a=3.69, b=3, c=3.39, rho0=0.4032, pair_weight=0.5, shells=1)
+    load = Load(base=[[0.993, -0.006], [0.009, 0.988]])
+    problem = Problem(acfem.triangular("relaxed"), potential, load=load, defects=[acfem.Void(1)])
+    result = acfem.relax(problem, tolerance=1e-4, modes=0)
+    error = abs(result.relaxation_energy + 0.07840102)  # from fully atomistic hexagons of radius 56 to 160
+    assert len(result.tables["refinement"]["answer"]) == 3 and error < result.error_estimate < 3 * error
+
+
 def test_a_bifurcation_that_the_first_model_rounds_off_is_found_in_the_later_ones():
     potential = acfem.MorseEAM(a=4.444528, b=3, c=3.913569, rho0=0.40323307643849854, pair_weight=0.5, shells=1)
     load = acfem.Load(direction=[[0.464098, 0], [0, 1]], stop=0.3)
