@@ -16,24 +16,22 @@ from acfem.paths.homogeneous import bloch, first_zero, flat, ideal_strength, req
 from acfem.paths.options import load_stop
 from acfem.paths.solution import Solution
 from acfem.potentials import abilities_of
-from acfem.potentials.perfect import perfect_crystal
 from acfem.potentials.units import GPA, stress_unit
 from acfem.quantities import ALL_DIGITS, Quantity
 from acfem.results.draft import Draft
 from acfem.results.loads import load_values, stress_strain
 from acfem.results.models import state_stability
 from acfem.results.paths import finish_stopped, state_load
-from acfem.stability import BlochAnalysis
+from acfem.studies.common.ideal_errors import lasting_errors
 from acfem.studies.common.unbounded import add_unbounded_stability, require_perfect
 from acfem.tables import Columns, Table, table_of
 from acfem.trust.budget import Budget
 from acfem.trust.loads import EXPENSIVE_BRACKET_FRACTION, MAX_BRACKET_FRACTION
-from acfem.trust.refinement import Answers, Refinement, error_estimate
+from acfem.trust.refinement import Answers, Refinement
 from acfem.trust.sizes import require_automatic_domain
 from acfem.trust.stabilise import with_flat_kappa
 from acfem.trust.verdict import judge_unbounded
 
-_SLOPE_START = 0.99  # the slope of the stability constant is measured from this fraction of the critical load
 _LATTICE_FIRST = Notice("lattice-first", "the perfect crystal far from the defect fails first.")
 
 
@@ -96,7 +94,7 @@ def add_ideal_strength(draft: Draft, key: str, resolution: float, verdict: bool)
         raise
     lasting = {"differences": math.nan}
     with draft.optional("the error estimate"):
-        lasting = _errors_of_differences(problem, t) if t and draft.tolerance else {}
+        lasting = lasting_errors(problem, t, draft.tolerance) if t and draft.tolerance else {}
     draft.add_answers({key: search.answers["t"].plus(**lasting)}, search)
     draft.add({} if t is None else {"bracket": state_load(draft, [t - width / 2, t + width / 2])})
     draft.tables["path"] = table = Table({name: (path[name], unit) for name, unit in columns.items()})
@@ -179,19 +177,3 @@ def _nominal_stresses(problem: Problem, loads: list[float]) -> Array:
     along = pattern / np.linalg.norm(pattern, 2)
     stresses = [np.sum(bloch(problem, problem.path(t).F).stress * along) / np.sum(along * along) for t in loads]
     return unit * np.array(stresses)
-
-
-def _errors_of_differences(problem: Problem, t: float) -> dict[str, float]:
-    """Estimate how far the critical load t would move if the potential's stiffness were exactly that of its energy."""
-    crystal, F = perfect_crystal(problem.lattice, problem.potential), problem.path(t).F
-    if (potential := crystal.finer_potential()) is problem.potential:
-        return {}
-    is_long = problem.chosen.name == "cauchy-born" or bloch(problem, F).atomistic.is_long
-    analyses = (
-        bloch(problem, problem.path(_SLOPE_START * t).F),
-        bloch(problem, F),
-        BlochAnalysis(problem.lattice, potential, F),
-    )
-    before, now, finer = ((one.cauchy_born if is_long else one.atomistic).gamma for one in analyses)
-    shift = error_estimate([now, finer]) * t * (1 - _SLOPE_START) / abs(before - now)
-    return {"differences": shift, "mismatch": t * crystal.verify().mismatch}
