@@ -27,7 +27,7 @@ from acfem.quantities import Quantity
 from acfem.solvers import PathPoint
 from acfem.states import History
 from acfem.trust.budget import Allowance
-from acfem.trust.refinement import MIN_MODELS, Answers, Refinement
+from acfem.trust.refinement import MIN_MODELS, Answers, Refinement, error_estimate
 from acfem.trust.sizes import first_cell, grow_from
 
 _SYMMETRY_TOLERANCE = 0.01  # angstrom; a converged saddle lies nearer to its symmetric place
@@ -40,47 +40,58 @@ _MAX_ATOMS = 3000  # in any cell; the dense Hessians of more would take several 
 class _Cell(NamedTuple):
     path: Solution
     frequency: float
+    error_of_differences: float  # of its logarithm; it is measured in the first cell, where that is cheapest
 
 
 def refine_frequency(
     step: Step, problem: Problem, allowance: Allowance, monitor: Monitor
 ) -> Refinement[Problem, _Cell]:
-    """Return the sequence of periodic cells that gives `attempt_frequency`. An expensive potential uses only one.
+    """Return the sequence of periodic cells that gives `attempt_frequency`. An expensive potential uses only two.
 
     The first is the problem's own cell, if it has one.
     """
     cells = list(islice(grow_from(problem if problem.domain.is_cell else first_cell(problem)), MIN_MODELS))
-    cells = cells[: 1 if abilities_of(problem.potential).is_expensive else 2 + (_count_atoms(cells[2]) <= _MAX_CELL)]
+    cells = cells[: 2 + (_count_atoms(cells[2]) <= _MAX_CELL and not abilities_of(problem.potential).is_expensive)]
     if (atoms := _count_atoms(cells[-1])) > _MAX_ATOMS:
         raise SolverError(f"the defect needs a cell of {atoms:,} atoms, which is too large for all its normal modes.")
 
     def solve(cell: Problem, smaller: _Cell | None) -> _Cell:
         path = solve_step(step, cell, monitor, smaller.path.problem if smaller else None)
         monitor.progress("the attempt frequency")
-        return _Cell(path, attempt_frequency(path))
+        frequency = attempt_frequency(path)
+        if smaller is not None:
+            return _Cell(path, frequency, smaller.error_of_differences)
+        finer = attempt_frequency(path, _DISPLACEMENT / 2)
+        return _Cell(path, frequency, error_estimate([math.log(frequency), math.log(finer)]))
 
     return Refinement(cells, solve, _extrapolate, len(cells)).refine(allowance, math.inf)
 
 
 def _extrapolate(cells: Sequence[_Cell]) -> Answers:
-    """The error of the frequency's logarithm, which is an entropy, falls like 1 / atoms."""
+    """The error of the frequency's logarithm, which is an entropy, falls like 1 / atoms.
+
+    Small cells follow that law only roughly, so the estimate is that of the last cell, without the extrapolation.
+    """
     if len(cells) == 1:
         return {"attempt_frequency": Quantity(cells[0].frequency, "THz")}
-    (smaller, before), (larger, last) = cells[-2:]
-    limit = last * (last / before) ** (1 / (larger.model.size / smaller.model.size - 1))
-    return {"attempt_frequency": Quantity(limit, "THz", {"size": abs(limit - last)})}
+    logs, ratio = [math.log(cell.frequency) for cell in cells], cells[-1].path.model.size / cells[-2].path.model.size
+    limit = math.exp(logs[-1] + (logs[-1] - logs[-2]) / (ratio - 1))
+    errors = {"size": error_estimate(logs, ratio), "differences": cells[-1].error_of_differences}
+    return {
+        "attempt_frequency": Quantity(limit, "THz", {name: limit * math.expm1(one) for name, one in errors.items()})
+    }
 
 
 def _count_atoms(cell: Problem) -> int:
     return math.prod(cell_periods(cell.lattice, cell.domain.radius or 0)) * len(cell.lattice.basis)
 
 
-def attempt_frequency(solution: Solution) -> float:
+def attempt_frequency(solution: Solution, displacement: float = _DISPLACEMENT) -> float:
     """Return the frequency in THz, for the highest saddle of a path in a periodic cell."""
     path, top = solution.history, solution.history.points[solution.top]
     geometry = path.model.geometry
     atoms = np.flatnonzero(geometry.species != ABSENT)
-    start, saddle = (_hessian(path, point, atoms) for point in (path.points[0], top))
+    start, saddle = (_hessian(path, point, atoms, displacement) for point in (path.points[0], top))
     # Holding one atom removes the translations. It changes both determinants by the same factor.
     ratio = np.linalg.slogdet(start[3:, 3:])[1] - np.linalg.slogdet(saddle[3:, 3:])[1]
     roots = np.repeat(np.array(masses_of(path.model.potential))[geometry.species[atoms]], 3) ** 0.5
@@ -89,7 +100,7 @@ def attempt_frequency(solution: Solution) -> float:
     return float(THZ * np.sqrt(-lowest) * np.exp(ratio / 2))
 
 
-def _hessian(path: History, point: PathPoint, atoms: Array) -> Array:
+def _hessian(path: History, point: PathPoint, atoms: Array, displacement: float) -> Array:
     """Return the Hessian of all atoms. The symmetry of the state gives most rows from those of equivalent atoms."""
     geometry, F = path.model.geometry, path.model.path(point.t).F
     y, cell = (geometry.positions @ F.T + path.model.displacement(point.u, point.t))[atoms], geometry.periods @ F.T
@@ -101,9 +112,9 @@ def _hessian(path: History, point: PathPoint, atoms: Array) -> Array:
     chosen = np.setdiff1d(np.where(is_free[images], images, len(atoms)).min(axis=0), [len(atoms)])
     rows = np.zeros((len(chosen), 3, len(atoms), 3))
     for k, axis in np.ndindex(len(chosen), 3):
-        step = _DISPLACEMENT * (np.arange(path.model.size) == 3 * geometry.numbering[atoms[chosen[k]]] + axis)
+        step = displacement * (np.arange(path.model.size) == 3 * geometry.numbering[atoms[chosen[k]]] + axis)
         ahead, behind = (path.model.evaluate(point.u + sign * step, point.t).gradient for sign in (1, -1))
-        rows[k, axis, is_free] = (ahead - behind).reshape(-1, 3) / (2 * _DISPLACEMENT)
+        rows[k, axis, is_free] = (ahead - behind).reshape(-1, 3) / (2 * displacement)
     rows[:, :, ~is_free] = -rows.sum(axis=2, keepdims=True)  # the forces on all atoms add up to zero
     hessian = np.zeros((len(atoms), 3, len(atoms), 3))
     for (R, _), image in zip(operations, images, strict=True):

@@ -100,6 +100,16 @@ def test_the_attempt_frequency_is_that_of_all_normal_modes_in_lammps():
     assert attempt_frequency(path) == pytest.approx(np.exp(logs[0] - logs[1]), rel=0.01)
 
 
+@slow
+@pytest.mark.parametrize(
+    ("file", "limit", "within"), [(ALLOY, 15.06, 0.02), ("Ni_u3.eam", 12.89, 2)], ids=["smooth", "rough"]
+)
+def test_the_error_of_an_attempt_frequency_covers_that_of_large_cells_in_lammps(file, limit, within):
+    """The limits are extrapolated from all normal modes of cubic cells with 255 and 863 atoms."""
+    result = acfem.barrier(metal(file, acfem.fcc(), VACANCY, element="Ni"), tolerance=0.02)
+    assert abs(result.attempt_frequency - limit) < result.attempt_frequency_error < within * limit
+
+
 def test_the_atomic_weights_are_those_of_ase():
     assert WEIGHTS[1:] == pytest.approx(atomic_masses[1 : len(WEIGHTS)], rel=1e-4)
 
@@ -136,7 +146,7 @@ def test_a_named_jump_through_lammps_has_the_barrier_and_the_rate_of_the_table()
     outside = replace(problem, potential=acfem.from_lammps(pair_commands(COPPER, ["Cu"]), "Cu"))
     result = acfem.barrier(outside, jump=[0, -0.5, 0.5], temperature=600)
     assert result.barrier == pytest.approx(native.barrier, rel=1e-3) and result.jump == [0, -0.5, 0.5]
-    assert result.attempt_frequency == pytest.approx(4.3, abs=0.3)  # from large periodic LAMMPS cells
+    assert abs(result.attempt_frequency - 4.290) < result.attempt_frequency_error < 0.3  # LAMMPS, up to 863 atoms
     assert result.rate == pytest.approx(1e12 * result.attempt_frequency * np.exp(-result.barrier / 0.051704), rel=1e-3)
 
 
