@@ -22,6 +22,7 @@ class CauchyBorn:
 
     def __init__(self, potential: SiteEnergy, bonds: Bonds) -> None:
         self.potential, self.bonds, self._central = potential, bonds, CentralDensity.of(potential, bonds)
+        self._to_bonds: dict[int, list[Array]] = {}  # the maps from columns of m components to each sublattice's bonds
 
     @property
     def cost(self) -> int:
@@ -49,14 +50,19 @@ class CauchyBorn:
         # The fast method does not apply to an anti-plane model.
         if self._central is not None and columns.shape[2] == self.bonds.vectors.shape[1]:
             return self._central.evaluate(np.ascontiguousarray(columns), second)
-        sites = [self._evaluate_sublattice(own, columns, second) for own in self.bonds.by_site]
+        m = columns.shape[2]
+        if m not in self._to_bonds:
+            self._to_bonds[m] = [np.kron(own.arms.T, np.eye(m)) for own in self.bonds.by_site]
+        pairs = zip(self.bonds.by_site, self._to_bonds[m], strict=True)
+        sites = [self._evaluate_sublattice(own, to_bonds, columns, second) for own, to_bonds in pairs]
         energy, gradient, hessian = (sum(parts[1:], parts[0]) / len(sites) for parts in zip(*sites, strict=True))
         return Derivatives(energy, gradient, hessian.reshape(*columns.shape, *columns.shape[1:]) if second else None)
 
-    def _evaluate_sublattice(self, bonds: Bonds, columns: Array, second: bool) -> tuple[Array, Array, Array]:
+    def _evaluate_sublattice(
+        self, bonds: Bonds, to_bonds: Array, columns: Array, second: bool
+    ) -> tuple[Array, Array, Array]:
         """Return the site energy of one sublattice, and its gradient and Hessian with respect to the columns."""
         n, count, m = columns.shape
-        to_bonds = (bonds.arms.T[:, None, :, None] * np.eye(m)[:, None]).reshape(count * m, -1)
         g = (columns.reshape(n, -1) @ to_bonds).reshape(n, -1, m)
         site = self.potential.evaluate(Stencils.perfect(g, bonds), second)
         gradient = (site.gradient.reshape(n, -1) @ to_bonds.T).reshape(columns.shape)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import zpotrf
 
 from acfem.arrays import Array
 from acfem.continuum.norm import strain_scales
@@ -91,6 +92,14 @@ class BlochAnalysis(HarmonicCrystal):
         symbol, _, usable = self._normalised_symbol(k)
         return np.where(usable, np.linalg.eigvalsh(symbol), np.inf)
 
+    def _exceeds(self, fractions: Array, gamma: Array) -> Array:
+        """Mark the waves whose branches all lie above their gamma. That is far faster than finding the branches."""
+        k, m = fractions @ self.reciprocal, self.lattice.components
+        symbol, norm = self.dynamical_matrix(k), gamma[:, None, None] * self._norm_symbol(k)
+        for axis in range(m):
+            symbol[:, axis::m, axis::m] -= norm
+        return np.array([zpotrf(one.T, overwrite_a=True, clean=False)[1] == 0 for one in symbol])
+
     def _acoustic_tensor(self, directions: Array) -> Array:
         """Return the long-wave limit of the symbol, for the amplitude and the shifts, of shape (points, S m, S m)."""
         lattice, size = self.lattice, len(self.lattice.basis)
@@ -113,7 +122,9 @@ class BlochAnalysis(HarmonicCrystal):
         def least(directions: Array) -> Array:
             return np.linalg.eigvalsh(self._acoustic_tensor(directions))[:, 0]
 
-        gamma, best = refine_minimum(least, grid[np.argsort(least(grid))[:4]], 0.9 / side, rounds)
+        starts = grid[np.argsort(least(grid))[:4]]
+        across = np.linalg.svd(starts[:, None])[2][:, 1:] if dim > 1 else None  # a direction's length does not matter
+        gamma, best = refine_minimum(least, starts, 1.2 / side, rounds, across)
         return Wave(
             gamma if self._crystal.is_settled else -abs(gamma),
             np.zeros(dim),
@@ -152,7 +163,7 @@ class BlochAnalysis(HarmonicCrystal):
         starts = grid[minima[np.argsort(values.ravel()[minima])[:4]]]
         beside_long = long.direction @ np.linalg.inv(self.reciprocal)
         starts = np.vstack([starts, beside_long / np.abs(beside_long).max() / side / 2])
-        gamma, best = refine_minimum(least, starts, 1 / side, rounds)
+        gamma, best = refine_minimum(least, starts, 1 / side, rounds, exceeds=self._exceeds)
         if gamma >= long.gamma - 1e-10 * np.abs(values[np.isfinite(values)]).max():
             return long
         images = (best - np.rint(best) + np.indices((3,) * dim).reshape(dim, -1).T - 1) @ self.reciprocal
