@@ -29,6 +29,7 @@ _SAMPLED_ELEMENTS, _MAX_ELASTIC_STRAIN = 40, 0.15
 # A fit serves until the far field's strain has changed by the first number, or the load by the second fraction. Near a
 # critical load it then stays the same, which matters because a new fit acts as a sudden change of load.
 _REFIT_STRAIN, _REFIT_STEP = 5e-4, 0.1
+_MEASURED_ELEMENTS = 100  # for the work that a fit misses; they are far fewer atoms than one call on a 3D cluster
 _KEPT_FITS = 32  # more than a path to its critical load needs; each takes about a megabyte
 
 
@@ -47,6 +48,12 @@ class _Fit(NamedTuple):
 def _fits_of(crystal: OutsideCrystal) -> deque[_Fit]:
     """Return the latest fits of a crystal, which all models of a study share."""
     return deque(maxlen=_KEPT_FITS)
+
+
+def _pick(shares: Array, count: int) -> Array:
+    """Return `count` indices, each as often as its share demands, or none if all shares are zero."""
+    sums = np.cumsum(shares)
+    return np.searchsorted(sums, sums[-1] * (np.arange(count * bool(sums[-1])) + 0.5) / count)
 
 
 class ElementStress:
@@ -78,6 +85,20 @@ class ElementStress:
             self.correction = self._measure_misfit(u, t, FINE_VARIANCE if is_settled else ROUGH_VARIANCE)
             self._corrected_at = t
 
+    def missed_work(self, u: Array, t: float, along: Array) -> float:
+        """Return a bound on the work, along the nodal field `along`, of the forces that the fit misses at (u, t).
+
+        It is summed from the exact stresses of a few elements, and no errors of opposite signs cancel in it.
+        """
+        (g, strains), far, density = self._deformations(u, t), self._far_columns(t)[None], self._fit.density
+        slopes = self._deformations(along, t)[0] - self._deformations(0 * along, t)[0]
+        sizes = strains * np.linalg.norm(slopes, axis=(1, 2)) * (strains < _MAX_ELASTIC_STRAIN)
+        if not len(chosen := _pick(self.term.weights * sizes, _MEASURED_ELEMENTS)):
+            return 0.0
+        misfit = density.exact(g[chosen]) - density.gradient(g[chosen]) - density.exact(far) + density.gradient(far)
+        works = np.sum(misfit * slopes[chosen], axis=(1, 2)) / sizes[chosen]
+        return float(self.term.weights @ sizes * np.abs(works).mean())
+
     def _far_columns(self, t: float) -> Array:
         """Return the columns of the elements far from the defect."""
         load = self._path(t)
@@ -91,9 +112,8 @@ class ElementStress:
     def _sample(self, u: Array, t: float) -> Array:
         """Return the deformations of a few elements, which are sampled in proportion to their elastic energy."""
         g, strains = self._deformations(u, t)
-        sums = np.cumsum(self.term.weights * self._weights * strains**2 * (strains < _MAX_ELASTIC_STRAIN))
-        marks = sums[-1] * (np.arange(_SAMPLED_ELEMENTS * bool(sums[-1])) + 0.5) / _SAMPLED_ELEMENTS
-        return g[np.searchsorted(sums, marks)]
+        energies = self.term.weights * self._weights * strains**2 * (strains < _MAX_ELASTIC_STRAIN)
+        return g[_pick(energies, _SAMPLED_ELEMENTS)]
 
     def _measure_misfit(self, u: Array, t: float, variance: float) -> Array:
         """Return the nodal forces that the fit misses at the state (u, t), or zeros if the fit is good."""

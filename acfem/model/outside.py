@@ -205,6 +205,13 @@ class OutsideModel(Model):
         if self._stress is not None:
             self._stress.update(u, t)
 
+    def missed_work(self, u: Array, t: float) -> float:
+        """Return a bound on the work along u of the forces that the elements of a 3D mesh miss at (u, t)."""
+        if self._stress is None or self.geometry.lattice.dim == 2:
+            return 0.0
+        self._fit(u, t)
+        return self._stress.missed_work(u, t, (self._beta * u.reshape(-1, 3)).ravel())
+
     def _gradient(self, u: Array, t: float, found: Computed) -> Array:
         """Return the blended gradient, given the potential's result `found` for the cluster."""
         nodal, load = u.reshape(-1, 3), self.path(t)

@@ -7,6 +7,7 @@ import numpy as np
 from acfem.model import Problem
 from acfem.paths.solution import Solution
 from acfem.quantities import Quantity
+from acfem.trust.fit import fit_error_of_energy
 from acfem.trust.parts import weigh_for_energy
 from acfem.trust.refinement import MIN_MODELS, estimate_last
 from acfem.trust.sequences import ModelSequence, core_ratio
@@ -16,7 +17,7 @@ from acfem.trust.sizes import convergence_order, first_model
 class EnergyModels(ModelSequence):
     """An energy needs no factorisation, so more atoms cost little, and the core always grows."""
 
-    weigh = staticmethod(weigh_for_energy)
+    weigh, measure_fit = staticmethod(weigh_for_energy), staticmethod(fit_error_of_energy)
 
     def first_model(self, problem: Problem, tolerance: float) -> Problem:
         return first_model(problem, tolerance)

@@ -11,6 +11,7 @@ from acfem.paths.options import load_stop
 from acfem.paths.solution import Solution
 from acfem.quantities import Quantity
 from acfem.states import History
+from acfem.trust.fit import fit_error_of_load
 from acfem.trust.parts import weigh_for_load
 from acfem.trust.rules import FAR, NEAR
 from acfem.trust.sequences import ModelSequence, core_ratio
@@ -25,7 +26,7 @@ EXPENSIVE_BRACKET_FRACTION = 0.15  # With an expensive potential it uses this mu
 class LoadModels(ModelSequence):
     """The answer of each model is the load of its first critical point."""
 
-    weigh = staticmethod(weigh_for_load)
+    weigh, measure_fit = staticmethod(weigh_for_load), staticmethod(fit_error_of_load)
     elastic_shift = 0.0  # the relative change of the load with the elastic constants of a finite strain
 
     def first_model(self, problem: Problem, tolerance: float) -> Problem:

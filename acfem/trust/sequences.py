@@ -78,7 +78,7 @@ class ModelSequence(Refinement[Problem, Solution], ABC):
         self.kappa_values: dict[str, float | None] = {}  # of the choice of an automatic penalty on a given domain
         self._split: ErrorSplit | None = None  # the parts of the last change of the answer
         self._frozen = self._to_freeze = np.zeros(len(PARTS))  # the errors of the parts in the last and the next model
-        self._unstable_starts = 0
+        self._unstable_starts, self._fit_error = 0, 0.0
 
     @abstractmethod
     def first_model(self, problem: Problem, tolerance: float) -> Problem:
@@ -93,6 +93,11 @@ class ModelSequence(Refinement[Problem, Solution], ABC):
     @abstractmethod
     def weigh(smaller: Solution, larger: Solution) -> Array | None:
         """Return the weighted residual that splits the change of the answer, if the theory applies."""
+
+    @staticmethod
+    @abstractmethod
+    def measure_fit(solution: Solution) -> float:
+        """Return the error of the answer that a fitted stress of the elements causes."""
 
     def _first_of(self, problem: Problem) -> Problem:
         return problem if self.tolerance is None else self.first_model(problem, self.tolerance)
@@ -170,7 +175,10 @@ class ModelSequence(Refinement[Problem, Solution], ABC):
         is_settled = len(self.records) >= MIN_MODELS and (
             has_no_answer or (own.value is not None and enlarged is sized)
         )
-        answer = replace(own, errors=self._errors_of_models(), is_settled=is_settled).plus(**own.errors)
+        answer = replace(own, errors=self._errors_of_models(), is_settled=is_settled)
+        with suppress(SolverError, OutOfTime):  # The larger error of the model before then takes its place.
+            self._fit_error = self.measure_fit(solution)
+        answer = answer.plus(fit=self._fit_error).plus(**own.errors)
         answer = answer.plus(**{name: size * own.size for name, size in self.relative_errors(solution).items()})
         frozen = self._freeze(self.parts_to_freeze(solution), self.tolerance * own.size) if domain.order == 2 else []
         self._next = next_model(enlarged, frozen)

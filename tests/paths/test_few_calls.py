@@ -1,10 +1,11 @@
 """The shortcuts for an expensive potential, against the same table read by acfem, which takes none of them."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
-from models import IRON, iron
+from models import COPPER, IRON, iron
 from peers import SNAP, pair_commands
 
 import acfem
@@ -17,6 +18,7 @@ from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT
 from acfem.paths.options import FailureOptions, Stepping
 from acfem.potentials.outside_crystal import outside_crystal
+from acfem.trust.sequences import ModelSequence
 
 STEPPING = Stepping(1e-3, modes=0)
 
@@ -66,6 +68,39 @@ def test_a_few_cells_give_the_error_of_a_poor_fit_in_all_elements_around_a_line(
     exact = density.exact(columns) - density.gradient(columns)
     for ring in (sizes < 0.02, sizes > 0.02):
         assert np.linalg.norm((found - exact)[ring]) < 0.3 * np.linalg.norm(exact[ring])
+
+
+@pytest.mark.parametrize(
+    ("study", "load"),
+    [
+        (acfem.relax, acfem.Load()),
+        pytest.param(
+            partial(acfem.critical_load, verdict=False),
+            acfem.Load(direction=np.diag([0.6, 0.8, 1])),
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_the_estimate_in_a_3d_mesh_includes_the_error_of_a_poor_fit(study, load, monkeypatch):
+    """The fit of this table is good, and is then made 5% too stiff. Each study ends after one small model."""
+    fit, potential = FittedDensity.fit, acfem.from_lammps(pair_commands(COPPER, ["Cu"]), "Cu")
+    problem = acfem.Problem(acfem.fcc(), potential, load=load, defects=[acfem.Void(1.05)])
+    small, answers = acfem.Domain(radius=5, core=2.7), []
+
+    def fit_poorly(density, *arguments):
+        fit(density, *arguments)
+        density._moduli = 1.05 * density._moduli
+
+    monkeypatch.setattr(ModelSequence, "_first_of", lambda _, problem: replace(problem, domain=small))
+    monkeypatch.setattr(
+        ModelSequence, "_is_finished", lambda models, _: answers.extend(models.answers.values()) or models.found
+    )
+    for method in (fit, fit_poorly):
+        monkeypatch.setattr(FittedDensity, "fit", method)
+        study(problem, tolerance=1e-3, modes=0)
+    good, poor = answers
+    change = abs(poor.value - good.value)
+    assert max(change, 3 * good.errors["fit"]) < poor.errors["fit"] < 0.2 * poor.size
 
 
 @pytest.mark.slow
