@@ -4,6 +4,7 @@ Only the first events and the failure need a fine bracket, which the continuatio
 marches in plain steps without a Hessian.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -178,7 +179,7 @@ def _settle(history: History, options: FailureOptions) -> History:
     rng = np.random.default_rng(history.seed)
     while any(map(options.is_large, history.events)):
         event, state, has_spread = step_load(history, history.last.u, history.last.t, options, rng, SLIPPED)
-        earlier = history.rewind(history.points[-2].t)
+        earlier = replace(history, points=history.points[:-1]).rewind(math.inf)
         if not has_spread and event.jump < SLIPPED and difference(state, history.state) < SLIPPED / 2:
             return replace(earlier, events=history.events).append(state)
         history = earlier

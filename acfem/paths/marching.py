@@ -1,4 +1,4 @@
-"""Takes plain load steps through small events, without a Hessian."""
+"""Takes plain load steps through the events that need no fine bracket, without a Hessian."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -76,6 +76,5 @@ class March:
 def elastic_slope(history: History) -> Array:
     """Return du / dt over the first half of the path before the first event."""
     first, *others = history.points
-    end = history.events[0].bracket[0] if history.events else history.last.t
-    early = [point for point in others if point.t <= (first.t + end) / 2] or others[:1]
-    return (early[-1].u - first.u) / (early[-1].t - first.t) if early else 0 * first.u
+    early = [point for point in others if point.t <= (first.t + history.events[0].bracket[0]) / 2] or others[:1]
+    return (early[-1].u - first.u) / (early[-1].t - first.t)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from models import IRON, iron
+from models import IRON, iron, line_problem
 from peers import POTENTIALS
 
 import acfem
@@ -13,7 +13,7 @@ from acfem.paths import courses, failing
 from acfem.paths.descent import descend
 from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT
-from acfem.paths.options import FailureOptions, Stepping
+from acfem.paths.options import FailureOptions, MarchingOptions, Stepping
 from acfem.solvers import backend_of
 from acfem.solvers.options import QuasiNewtonOptions, SolverOptions
 
@@ -77,7 +77,7 @@ def test_a_tip_that_cleaves_without_an_instability_is_physical():
 @pytest.fixture
 def clamped(monkeypatch):
     """A cheap tip, whose slight instabilities count as large events."""
-    monkeypatch.setattr(FailureOptions, "is_large", lambda self, event: event.jump > 0.03)
+    monkeypatch.setattr(FailureOptions, "is_large", lambda self, event: event.kind != "snap" or event.jump > 0.1)
     return replace(BRITTLE, domain=Domain(radius=150, core=6, order=2), load=Load(start=50, stop=70))
 
 
@@ -119,6 +119,46 @@ def test_a_larger_model_takes_a_course_over_only_after_two_models_have_found_it(
         solution = courses.find_least_failure(problem, SILENT, Stepping(1e-3, modes=0), options, solution)
     assert starts[0] is None and not starts[1].events and len(starts[2].events) > 1
     assert np.isclose(solution.critical_load, starts[2].critical[0].t, rtol=0.01)
+
+
+def test_a_larger_model_follows_the_lowest_of_chaotic_courses_at_once(clamped, monkeypatch):
+    stepping, options = Stepping(1e-3, modes=0), FailureOptions(spread=2.5, courses=1)
+    first = courses.find_least_failure(clamped, SILENT, stepping, options)
+    chaotic = replace(first, courses=first.courses._replace(scatter=0.1, is_chaotic=True))
+    monkeypatch.setattr(courses, "_branch_off", lambda *given: pytest.fail("it has tried a course of its own"))
+    larger = replace(clamped, domain=replace(clamped.domain, core=7))
+    found = courses.find_least_failure(larger, SILENT, stepping, replace(options, courses=3), chaotic)
+    assert courses.large_events(found, options) and found.courses.scatter == 0.1
+    assert found.critical_load == pytest.approx(first.critical_load, rel=0.01)
+
+
+def test_plain_steps_pass_the_repeated_advances_of_a_crack_as_the_continuation_does():
+    problem = iron(TEXTBOOK, Load(start=1.1, stop=2), radius=14, core=5, order=2)
+    exact = FailureOptions(spread=2.5, marching=MarchingOptions(exact_events=100))
+    plain, bracketed = (
+        failing.run_to_failure(problem, SILENT, Stepping(1e-3, modes=0), options)
+        for options in (FailureOptions(spread=2.5), exact)
+    )
+    passed, known = (courses.large_events(found, exact) for found in (plain, bracketed))
+    assert "snap" in {event.kind for event in passed} - {event.kind for event in known}
+    assert all(one.bracket[0] <= 1.001 * other.load and other.load <= 1.001 * one.bracket[1]
+               for one, other in zip(passed, known, strict=True))  # fmt: skip
+    assert plain.critical_load == pytest.approx(bracketed.critical_load, rel=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("file", "crystal", "tip", "loads"),
+    [
+        ("Mg_mm.eam.fs", acfem.hcp, CrackTip(3, [0, 0, 0, 1], [1, 1, -2, 0]), [0.258]),
+        ("Al_mm.eam.fs", acfem.fcc, CrackTip(5, [0, 0, 1], [1, -1, 0]), [0.5167, 0.5625]),
+    ],
+)
+def test_the_courses_cover_what_the_minimiser_and_the_load_step_decide_in_lammps(file, crystal, tip, loads):
+    """The loads are those of LAMMPS on the same domain. In aluminium, they come from fine and from coarse steps."""
+    problem = line_problem(file, crystal, tip, Load(intensity=(1,), stop=8), radius=20, core=7.5, order=2)
+    low, high = acfem.failure(problem, resolution=1e-3, verdict=False).failure_range
+    assert low == pytest.approx(loads[0], rel=0.015) and high > 0.985 * loads[-1]
 
 
 @pytest.mark.parametrize(("key", "value"), [("courses", 0), ("seed", -1)])

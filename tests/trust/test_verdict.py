@@ -7,6 +7,8 @@ from models import chain, crack
 import acfem
 from acfem import Coupling, Domain, Load, Problem
 from acfem.paper.hexagon import hexagon
+from acfem.trust.probes import Probe
+from acfem.trust.rules import Findings, decide
 
 
 @pytest.mark.parametrize(
@@ -57,6 +59,20 @@ def test_elements_that_hide_a_short_wave_are_caught(domain):
     )
     result = acfem.critical_load(problem)
     assert result.critical_load > 1.1 * np.log(2) / 3 and result.verdict == "coupling-artefact"
+
+
+@pytest.mark.parametrize(
+    ("core", "moved", "verdict"),
+    [
+        (0.9, Probe(0.001, 0.0, True, 0.001), "physical"),
+        (0.9, Probe(0.05, 1.0, True, 0.05), "undecided"),
+        (0.9, Probe(0.001, 1.0, False, 0.001), "undecided"),
+        (0.2, Probe(0.001, 1.0, True, 0.001), "undecided"),
+    ],
+)
+def test_only_the_same_failure_from_the_core_is_physical_in_spite_of_a_stiffer_interface(core, moved, verdict):
+    fractions = {"core": core, "interface": 1 - core, "continuum": 0.0, "boundary": 0.0}
+    assert decide(Findings("defect", fractions, moved=moved, stiffened=Probe(0.27, 0.0)))[0] == verdict
 
 
 def test_the_verdict_can_be_switched_off():

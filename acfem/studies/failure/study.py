@@ -77,8 +77,8 @@ def failure(
     seed : int, optional
         The seed of the small random displacements with which each descent from an instability begins. The default is 0.
     courses : int, optional
-        The number of courses to try, from 1 to 100, if large events come before the failure. They have the seeds from
-        `seed` upwards, and the one that fails at the least load is the answer. The default is 3.
+        The number of courses to try, from 1 to 100, if large events come before the failure. They differ in their
+        seeds, load steps and minimisers. The one that fails at the least load is the answer. The default is 3.
     resolution : float, optional
         The width of the intervals that bracket the first and the last instability, as a fraction of the load. The
         default is 1e-4, or 5% of the tolerance.
