@@ -59,7 +59,7 @@ class AdvanceTest:
         if (more := round(lead / self._rows.pitch)) > 0:  # the tip had passed the next barrier already
             moved = self._relax(moved.displace(translate_line(moved, -more)))
         measure = DamageMeasure(reference.problem, reference.model)
-        return measure.largest_change(moved.point.u - reference.point.u)[0] < SAME_STATE
+        return measure.largest_change(moved.carry_to(reference).point.u - reference.point.u)[0] < SAME_STATE
 
     def _relax(self, state: State) -> State:
         """Return the state after a relaxation at the load of the comparison, which ends early if the tip runs away."""
