@@ -214,7 +214,7 @@ class Crystal:
             if ends(guess, found):
                 bisecting = True
             else:
-                smooth = slope is None or self.largest_move(found - guess) < 0.05
+                smooth = self.largest_move(found - guess) < (JUMP if slope is None else 0.05)
                 t, u, slope = t + step, found, (found - u) / step if smooth else slope
             step /= 2 if bisecting else 1
         return t + step
