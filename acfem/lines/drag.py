@@ -87,15 +87,9 @@ def drag_line(near: State, sign: int, enough: float = math.inf) -> Drag:
 
 def _creeping(start: State, stride: float) -> Landscape:
     """Return the landscape in which no step is longer than this strain, so that no partial jumps a valley."""
-    options = start.backend.options
-    options = replace(
-        options,
-        quasi_newton=replace(options.quasi_newton, max_strain=min(stride, options.quasi_newton.max_strain)),
-        saddle=replace(options.saddle, max_image_steps=_MAX_RELAXATION_STEPS),
-    )
-    return Landscape(replace(start.backend, options=options), start.point.t, start.point.u).preconditioned_at(
-        start.point.u
-    )
+    backend = start.backend.with_minimiser(max_strain=min(stride, start.backend.options.quasi_newton.max_strain))
+    options = replace(backend.options, saddle=replace(backend.options.saddle, max_image_steps=_MAX_RELAXATION_STEPS))
+    return Landscape(replace(backend, options=options), start.point.t, start.point.u).preconditioned_at(start.point.u)
 
 
 def _energies_between(landscape: Landscape, images: list[Image]) -> Array:

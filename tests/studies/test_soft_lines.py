@@ -75,7 +75,10 @@ def test_a_barrier_without_a_smooth_saddle_is_bounded():
 
 @pytest.mark.slow
 def test_the_pull_of_the_model_is_no_part_of_a_barrier():
-    """With that pull, the smallest model is too high by 0.4%, and the two valleys are not level."""
+    """A finite model exerts a spurious force on the dislocation, whose work acfem subtracts.
+
+    Without that correction, the barrier of the smallest model is 0.4% too high, and the two minima differ in energy.
+    """
     screw = acfem.Dislocation([0.5] * 3, line=[1, 1, 1], plane=[1, 0, -1])
     result = acfem.barrier(acfem.Problem(acfem.bcc(), acfem.read_eam(IRON), defects=[screw]), tolerance=0.01)
     assert result.backward_barrier == pytest.approx(result.barrier, rel=1e-6)
