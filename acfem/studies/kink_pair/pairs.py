@@ -101,10 +101,8 @@ class Kinks:
             return own | nested("atoms", found.atoms.pack())
 
         stored = compute_once(f"pair {float(t)} {periods} {path.model.size}", relax)
-        pair = Pair(float(stored["energy"]), stored["positions"], LongLine.unpack(part("atoms", stored)))
-        if "saddle" not in stored:  # a checkpoint of an earlier release
-            return pair
-        return pair._replace(saddle=stored["saddle"], curvature=float(stored["curvature"]))
+        atoms = LongLine.unpack(part("atoms", stored))
+        return Pair(float(stored["energy"]), stored["positions"], atoms, stored["saddle"], float(stored["curvature"]))
 
     def _usual_periods(self, string: String) -> int:
         problem, t = string.step.path.problem, string.step.path.last.t
