@@ -6,10 +6,11 @@ from acfem.arrays import Array
 from acfem.model import Transfer
 from acfem.paths.solution import Solution
 from acfem.states import State
-from acfem.states.damage import SAME_STATE, DamageMeasure
+from acfem.states.damage import SAME_STATE, SLIPPED, DamageMeasure
 
 SAME_MODE = 0.9  # two critical modes count as the same if their cosine is at least this large
 NEAR = 0.03  # the load of a defect's own mode may change by this fraction with the size of the core
+SAME_COURSE = SLIPPED / 2  # the loads of two models differ a little, so only this difference of damage counts
 _SAME_LOAD = 0.01  # two equivalent modes of one state become unstable within this fraction of the load in two models
 _COMPARED_BONDS = 200  # the largest changes of so many bonds cover every slip trace and crack up to the usual spread
 
@@ -32,10 +33,11 @@ def is_same_instability(one: Solution, other: Solution) -> bool:
 
 def difference(one: State, other: State) -> float:
     """Return by how much the damage of two states differs, in bond lengths. Mirror images do not differ."""
-    return float(np.abs(_largest_changes(one) - _largest_changes(other)).max())
+    return float(np.abs(largest_changes(one) - largest_changes(other)).max())
 
 
-def _largest_changes(state: State) -> Array:
+def largest_changes(state: State) -> Array:
+    """Return the largest changes of bonds in order, in bond lengths."""
     measure = DamageMeasure(state.problem, state.model)
     sizes = np.linalg.norm(measure.changes(state.point.u), axis=1) / measure.length
     return np.sort(np.pad(sizes, (0, _COMPARED_BONDS)))[-_COMPARED_BONDS:]

@@ -7,18 +7,18 @@ They also do so if all courses of a model have differed widely, since then none 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from functools import partial
 
 import numpy as np
 
 from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.model import Problem
-from acfem.paths.comparison import NEAR, difference, is_same_instability
+from acfem.paths.comparison import NEAR, SAME_COURSE, difference, is_same_instability
 from acfem.paths.descent import step_load
-from acfem.paths.failing import continue_to_failure, run_to_failure
+from acfem.paths.failing import continue_to_failure, pass_next_instability, run_to_failure
 from acfem.paths.marching import elastic_slope
 from acfem.paths.mechanism import mechanism_of
 from acfem.paths.monitor import Monitor
@@ -26,9 +26,10 @@ from acfem.paths.options import COURSES, FailureOptions, Stepping
 from acfem.paths.recorder import Recorder
 from acfem.paths.solution import Courses, Solution
 from acfem.paths.starts import relax_last_point
+from acfem.paths.tally import Tally, end_load
 from acfem.setbacks import Setback, record_setback
 from acfem.states import Event, History, State
-from acfem.states.damage import SAME_STATE, SLIPPED
+from acfem.states.damage import SAME_STATE
 
 _MAX_ROUNDS = 3  # a model tries at most so many times study.courses, since each round costs as much as the first
 
@@ -48,35 +49,29 @@ def find_least_failure(
         found = run_to_failure(problem, monitor, stepping, options, earlier)
     if not large_events(found, options):
         return replace(found, courses=_compare_courses(found, other, options))
-    tried, is_chaotic = [found], False
+    tally, is_chaotic = Tally(found), False
     try:
         for seeds in _further_seeds(options):
-            earlier_least = _load(_least(tried)) if is_chaotic else math.inf
+            earlier_least = min(tally.loads) if is_chaotic else math.inf
             for seed in seeds:
-                tried.append(_branch_off(found, seed, monitor, stepping, options))
+                tally.add(_branch_off(found, seed, monitor, stepping, options))
             # Chaotic courses are only a sample, so their least load must stand against a further round. Otherwise,
             # the course that the other model has found may be a rare one, which is sought before it is rejected.
-            if is_chaotic := is_chaotic or _is_chaotic(tried, options):
-                if (1 + NEAR) * _load(_least(tried)) > earlier_least:
+            if is_chaotic := is_chaotic or tally.is_chaotic:
+                if (1 + NEAR) * min(tally.loads) > earlier_least:
                     break
-            elif other is None or _load(_least(tried)) < (1 + NEAR) * _load(other):
+            elif other is None or min(tally.loads) < (1 + NEAR) * end_load(other):
                 break
+        for course in _carry_over_wells(found, min(tally.loads), monitor, stepping, options):
+            tally.add(course)
+        least = tally.least
     except (SolverError, OutOfTime) as error:
         # The solver would fail in the same way again, so its error is only noted. The note stays in a checkpoint.
         setback = Setback("solver", str(error)) if str(error) else record_setback(error)
         text = "not all of study.courses were tried, so a lower load is possible: {cause}"
-        note = setback.to_notice("untried-courses", text, caveat="not all courses were tried")
-        tried = [one.add_note(note) for one in tried]
-    least = _least(tried)
-    courses = _compare_courses(least, other, options, max(map(_load, tried)) / _load(least) - 1, len(tried))
+        least = tally.least.add_note(setback.to_notice("untried-courses", text, caveat="not all courses were tried"))
+    courses = _compare_courses(least, other, options, tally.scatter, len(tally.loads))
     return replace(least, courses=courses._replace(is_chaotic=is_chaotic), factorisations=found.factorisations)
-
-
-def _is_chaotic(tried: Sequence[Solution], options: FailureOptions) -> bool:
-    """Return whether at least three courses all differ, and their loads by more than the size of a core can explain."""
-    loads = list(map(_load, tried))
-    is_wide = len(tried) >= COURSES and max(loads) > (1 + NEAR) * min(loads) and all(one.critical for one in tried)
-    return is_wide and not any(is_same_course(*pair, options) for pair in combinations(tried, 2))
 
 
 def _compare_courses(
@@ -103,17 +98,7 @@ def is_same_course(one: Solution, other: Solution, options: FailureOptions) -> b
     """Return whether two paths have left the defect in the same state just before their ends."""
     if not (large_events(one, options) or large_events(other, options)):
         return True
-    # The loads of two models differ a little, so only a difference of half a slip counts.
-    return difference(one.history.state, other.history.state) < SLIPPED / 2
-
-
-def _load(solution: Solution) -> float:
-    """Return the failure load, or the end of a path on which the crystal has not failed."""
-    return solution.critical_load or solution.history.last.t or math.ulp(0)
-
-
-def _least(solutions: Sequence[Solution]) -> Solution:
-    return min(solutions, key=_load)
+    return difference(one.history.state, other.history.state) < SAME_COURSE
 
 
 def _before_large_events(solution: Solution, options: FailureOptions) -> History:
@@ -137,11 +122,13 @@ def _branch_off(first: Solution, seed: int, monitor: Monitor, stepping: Stepping
         monitor.progress(f"course {seed - options.seed + 1}, from large event {number} of {len(events)}")
         before = replace(history.rewind(event.bracket[0]), seed=seed)
         low, high = event.bracket
-        reached = max(high, min(low + options.course(seed).step * event.load, (high + _load(first)) / 2))
+        reached = max(high, min(low + options.course(seed).step * event.load, (high + end_load(first)) / 2))
         guess = before.last.u + (reached - before.last.t) * elastic_slope(history)
-        own, state, has_spread = step_load(before, guess, reached, options, rng, balance=options.marching.balance)
+        own, state, has_spread = step_load(before, guess, reached, options, rng)
         if not has_spread and _lands_on(history, state, options):
             continue
+        if has_spread and (found := _spread_from(before, event, monitor, stepping, options)):
+            return found
         branch = relax_last_point(before, monitor) if has_spread else before.append(state, own)
         found = continue_to_failure(
             branch, stepping, options, Recorder(monitor), has_spread, lambda own: _lies_on(history, own.state)
@@ -149,6 +136,34 @@ def _branch_off(first: Solution, seed: int, monitor: Monitor, stepping: Stepping
         if found.critical or (reached := found.history.last.t) >= stepping.last_load(history.problem):
             return found
     return first
+
+
+def _carry_over_wells(
+    first: Solution, least: float, monitor: Monitor, stepping: Stepping, options: FailureOptions
+) -> Iterator[Solution]:
+    """Yield failures below the `least` load, if like events lead to the failure, as when a crack goes well by well.
+
+    A descent may carry the crack over the remaining wells. The odds fall with their number, so they need many attempts.
+    """
+    if options.courses < COURSES or not first.critical:
+        return
+    history = replace(first.history, seed=options.seed + COURSES - 1)  # the manner that carries farthest
+    is_like = partial(math.isclose, history.events[-1].jump, rel_tol=options.marching.same_jump)
+    for event in reversed([e for e in large_events(first, options) if e.bracket[1] < least and is_like(e.jump)]):
+        if (found := _spread_from(history.rewind(event.bracket[0]), event, monitor, stepping, options)) is None:
+            return
+        yield found
+
+
+def _spread_from(
+    before: History, event: Event, monitor: Monitor, stepping: Stepping, options: FailureOptions
+) -> Solution | None:
+    """Return a failure at an event that was harmless, if one of several descents from it spreads the damage."""
+    monitor.progress(f"repeating the event at t = {event.load:.6g}")
+    found = Solution(relax_last_point(before, monitor))
+    while not found.critical and found.history.last.t < event.bracket[1]:
+        found = pass_next_instability(found.history, stepping, options, Recorder(monitor), options.descent.attempts)
+    return found if found.critical else None
 
 
 def _lies_on(history: History, state: State) -> bool:
@@ -166,5 +181,5 @@ def _lands_on(history: History, state: State, options: FailureOptions) -> bool:
         return True
     known, t = history.rewind(state.point.t), state.point.t
     guess = known.last.u + (t - known.last.t) * elastic_slope(history)
-    own = step_load(known, guess, t, options, np.random.default_rng(history.seed), balance=options.marching.balance)
+    own = step_load(known, guess, t, options, np.random.default_rng(history.seed))
     return difference(state, own.state) < SAME_STATE

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,17 +29,22 @@ class Landing(NamedTuple):
 
 
 def descend(
-    history: History, options: FailureOptions, load: float | None = None, may_stop_gliding: bool = False
+    history: History,
+    options: FailureOptions,
+    load: float | None = None,
+    may_stop_gliding: bool = False,
+    attempt: int = 0,
 ) -> Landing:
     """Push along the critical mode, and go downhill. The load is by default the upper end of the bracket.
 
     With `may_stop_gliding`, a dislocation is not followed beyond its next valley, so the end shows no glide plane.
+    Each `attempt` has its own random displacements.
     """
     model, critical = history.model, history.critical[0]
     t = critical.bracket[1] if load is None else load
     before = State(history.problem, model, history.growth, PathPoint(t, _extrapolate_branch(history, t)))
     push = options.descent.push * critical.mode / model.norm.strain(critical.mode)
-    shake = _shake(model, options.descent, np.random.default_rng(history.seed))
+    shake = _shake(model, options.descent, np.random.default_rng([history.seed, attempt]))
     state = before.displace(before.point.u + push + shake)
     released = model.energy_decrease(before.point.u, state.point.u, t)
     lean = model  # the last model without the wide skin, which would slow down every later Hessian
@@ -71,12 +76,10 @@ def step_load(
     options: FailureOptions,
     rng: np.random.Generator,
     max_jump: float = math.inf,
-    balance: float = 0.0,
 ) -> Landing:
     """Shake a guess for the state at the load t, and go downhill without a Hessian. A good guess gives a slight event.
 
-    The descent is broken off once a bond has changed by more than the fraction `max_jump` of its length. It may end
-    early, at the residual strain `balance`.
+    The descent is broken off once a bond has changed by more than the fraction `max_jump` of its length.
     """
     model, last, course = history.model, history.last.t, options.course(history.seed)
     before = State(history.problem, model, history.growth, PathPoint(t, guess))
@@ -92,8 +95,7 @@ def step_load(
 
     repeats = lru_cache(1)(line_of(history.problem).repetition_test(history))
     shaken = guess + _shake(model, options.descent, rng)
-    method = partial(Backend.descend_cheaply, balance=balance)
-    state, fall, has_spread = _slide(before.displace(shaken), options, course, method, is_enough)
+    state, fall, has_spread = _slide(before.displace(shaken), options, course, Backend.descend_cheaply, is_enough)
     event = Event(
         (last + t) / 2, (last, t), "snap", fall + model.energy_decrease(guess, shaken, t), *measure_jump(before, state)
     )

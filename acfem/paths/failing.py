@@ -13,7 +13,7 @@ import numpy as np
 from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.checkpoints import checkpoint_key, recall
-from acfem.paths.comparison import difference, is_same_instability
+from acfem.paths.comparison import SAME_COURSE, difference, is_same_instability
 from acfem.paths.descent import descend, measure_jump, step_load
 from acfem.paths.driver import Decision, drive
 from acfem.paths.equilibrium import TornStart, unstable_start_error
@@ -26,7 +26,7 @@ from acfem.paths.starts import relax_last_point, rewind_to, start_afresh, start_
 from acfem.paths.tracking import DamageTracker, can_grow, move_with_room, widen_core
 from acfem.solvers import Critical
 from acfem.states import Event, History
-from acfem.states.damage import SLIPPED
+from acfem.states.damage import SAME_STATE, SLIPPED
 
 _REUSED_LOAD = 0.995  # of another model's failure load; if this model fails earlier, the driver steps back
 _SMALL_LOAD = 0.1  # the fraction of the last load that stands in for the load at the start
@@ -99,10 +99,11 @@ def continue_to_failure(
 
 
 def pass_next_instability(
-    history: History, stepping: Stepping, options: FailureOptions, recorder: Recorder
+    history: History, stepping: Stepping, options: FailureOptions, recorder: Recorder, attempts: int = 1
 ) -> Solution:
     """Find the next instability, and return the path after the descent from it.
 
+    A large event gets up to so many `attempts` to spread the damage, unless the first few all end alike.
     The path has a critical point only if the damage has spread. Without an instability, it ends at the last load.
     """
     stepping = replace(stepping, stop=stepping.last_load(history.problem))
@@ -112,9 +113,16 @@ def pass_next_instability(
     if has_spread or not history.critical:
         return _bracket_gradual_failure(history, stepping, options, recorder) if has_spread else Solution(history)
     recorder.monitor.progress(f"{history.model.size:,} unknowns, descending at t = {history.critical[0].t:.6g}")
-    event, state, has_spread = descend(history, options)
-    if has_spread:
-        return Solution(replace(history, events=(*history.events, event)), state)
+    ends = []
+    for attempt in range(attempts):
+        event, state, has_spread = descend(history, options, attempt=attempt)
+        if has_spread:
+            return Solution(replace(history, events=(*history.events, event)), state)
+        ends.append(state)
+        if not options.is_large(event) or (
+            len(ends) == options.descent.alike and all(difference(state, end) < SAME_STATE for end in ends)
+        ):
+            break
     recorder.remember(history := history.append(state, event))
     return Solution(history)
 
@@ -183,7 +191,7 @@ def _settle(history: History, options: FailureOptions) -> History:
     while any(map(options.is_large, history.events)):
         event, state, has_spread = step_load(history, history.last.u, history.last.t, options, rng, SLIPPED)
         earlier = replace(history, points=history.points[:-1]).rewind(math.inf)
-        if not has_spread and event.jump < SLIPPED and difference(state, history.state) < SLIPPED / 2:
+        if not has_spread and event.jump < SLIPPED and difference(state, history.state) < SAME_COURSE:
             return replace(earlier, events=history.events).append(state)
         history = earlier
     return history

@@ -1,7 +1,7 @@
 """Takes plain load steps through the events that need no fine bracket, without a Hessian."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from acfem.arrays import Array
 from acfem.paths.descent import measure_jump, step_load
 from acfem.paths.options import FailureOptions
-from acfem.states import Event, History
+from acfem.states import History
 from acfem.states.damage import SAME_STATE
 
 _ROUNDING = 1.05  # a step that halving has made this much longer than that of the course counts as such
@@ -42,16 +42,14 @@ class March:
             if slope is None or len(slope) != len(u):  # a load step should predict only the elastic response
                 slope = elastic_slope(history)
             is_short = not is_exact and step < _ROUNDING * shortest
-            usual = [] if is_exact or is_near_event else [e.jump for e in history.events if options.is_large(e)]
-            limit = max([marching.large_jump, *((1 + marching.same_jump) * jump for jump in usual)])
+            usual = [] if is_exact or is_near_event else list(filter(options.is_large, history.events))
+            limit = max([marching.large_jump, *((1 + marching.same_jump) * other.jump for other in usual)])
             max_jump = math.inf if is_short else SAME_STATE if strides > 1 else limit
-            balance = 0.0 if is_near_event else marching.balance
-            event, state, has_spread = step_load(
-                history, u + step * slope, t + step, options, self._rng, max_jump, balance
-            )
+            event, state, has_spread = step_load(history, u + step * slope, t + step, options, self._rng, max_jump)
             if SAME_STATE < event.jump <= max_jump:  # A slope from just before a fold predicts worse than none.
                 event = replace(event, jump=min(event.jump, measure_jump(history.state, state)[1]))
-            is_new = options.is_large(event) and not is_short and not self._repeats(event, usual)
+            is_usual = any(options.is_repetition(event, other) for other in usual)
+            is_new = options.is_large(event) and not is_short and not is_usual
             if strides > 1 and (has_spread or event.is_jump):
                 strides = 1
             elif has_spread or (is_new and is_exact):
@@ -71,9 +69,6 @@ class March:
     def forget(self) -> None:
         """Drop what is known of the loads ahead, since a large event has changed the defect."""
         self.ceiling, self._event_by = math.inf, -math.inf
-
-    def _repeats(self, event: Event, jumps: Sequence[float]) -> bool:
-        return any(abs(event.jump / jump - 1) < self._options.marching.same_jump for jump in jumps)
 
 
 def elastic_slope(history: History) -> Array:

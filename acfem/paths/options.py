@@ -1,5 +1,6 @@
 """The options with which a load path is followed. Those of a single solve are in `acfem.solvers.options`."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -81,6 +82,8 @@ class DescentOptions:
     look_every: int = 3  # the damage is measured after so many steps, in which it moves by less than a site
     min_motion: float = 0.02  # it is not measured again before the atoms have moved by this strain
     max_rounds: int = 20  # a round descends, completes the bond lists and leaves a saddle; two usually suffice
+    attempts: int = 16  # so many descents include one that has odds of 1 in 8 in seven runs of eight
+    alike: int = 4  # if the first so many end alike, the end hardly depends on chance
     wide_skin: float = 0.3  # the bond lists of moving atoms reach this fraction beyond the cutoff
     recheck: float = 0.1  # the strain after which the lists are checked; a pair missed meanwhile is at the cutoff
 
@@ -95,7 +98,6 @@ class MarchingOptions:
     max_strides: int = 4  # one step covers up to so many strides where nothing happens
     quiet_jump: float = 0.003  # after a smaller jump, the prediction was good enough to double the step
     large_jump: float = 0.1  # the outcome of a larger jump depends on its load and on the minimiser
-    balance: float = 1e-5  # the residual strain of a full stride; it delays an event by about 0.1% of the load
     same_jump: float = 0.15  # an event repeats an earlier one if their jumps differ by less than this fraction
     exact_events: int = 2  # the first course brackets so many large events by continuation; one is usually the onset
 
@@ -176,3 +178,10 @@ class FailureOptions:
     def is_large(self, event: Event) -> bool:
         """Return whether the event has changed the defect, so that what follows depends on how it ended."""
         return event.jump > self.marching.large_jump
+
+    def is_repetition(self, event: Event, other: Event) -> bool:
+        """Return whether one event repeats the other, as a crack's steps do. The energy goes like the jump squared."""
+        same = self.marching.same_jump
+        return math.isclose(event.jump, other.jump, rel_tol=same) and math.isclose(
+            event.energy, other.energy, rel_tol=2 * same
+        )

@@ -106,9 +106,9 @@ class Backend(ABC):
         start = Iterate(u, system.evaluate(u, t))
         return quasi_newton_steps(system, options, start, t, balance, self.has_energy, is_isotropic=True)
 
-    def descend_cheaply(self, u: Array, t: float, balance: float) -> Iterator[Iterate]:
+    def descend_cheaply(self, u: Array, t: float) -> Iterator[Iterate]:
         """Yield the iterates of whichever descent comes near an equilibrium at less cost."""
-        return self.descend(u, t) if self.is_expensive else self.descend_roughly(u, t, balance)
+        return self.descend(u, t) if self.is_expensive else self.descend_roughly(u, t)
 
     @abstractmethod
     def first_station(self, point: PathPoint, request: PathRequest) -> Station | Rejection:

@@ -1,6 +1,7 @@
 """The course of events before a failure: where a descent lands, a tip that repeats itself, and chance."""
 
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,8 +10,10 @@ from peers import POTENTIALS
 
 import acfem
 from acfem import CrackTip, Domain, Load, Problem
-from acfem.paths import courses, failing
+from acfem.paths import courses, failing, tally
+from acfem.paths.bounds import with_stop
 from acfem.paths.descent import descend
+from acfem.paths.equilibrium import place_line_defect
 from acfem.paths.following import follow_path
 from acfem.paths.monitor import SILENT
 from acfem.paths.options import FailureOptions, MarchingOptions, Stepping
@@ -103,6 +106,32 @@ def test_the_least_of_several_courses_is_the_answer(result, monkeypatch):
     assert any(f"to {several.failure_range[1]:.4g}, which is" in text for text in several.warnings)
 
 
+@pytest.mark.parametrize("scatters", [True, False])
+def test_an_event_like_the_failure_is_repeated_for_as_long_as_its_ends_differ(result, scatters, monkeypatch):
+    """Only the seventh attempt would carry the crack on."""
+
+    def patched(history, options, attempt):
+        landing = descend(history, options, attempt=attempt)
+        state = history.state if scatters and attempt == 1 else landing.state
+        return landing._replace(state=state, has_spread=landing.has_spread or attempt == 6)
+
+    monkeypatch.setattr(failing, "descend", patched)
+    least = result.onset_load if scatters else result.failure_load
+    assert fail_in_iron().failure_range == pytest.approx([least, result.failure_load], rel=2e-3)
+
+
+def test_plain_steps_stop_in_no_state_that_has_lost_its_stability():
+    """Just beyond its Peierls stress, a screw pulls only weakly on each atom. The continuation brackets every event."""
+    screw = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1])
+    problem = place_line_defect(with_stop(iron(screw, radius=18, core=5.5, order=2, centre="defects")), SILENT)
+    plain, bracketed = (
+        failing.run_to_failure(problem, SILENT, Stepping(1e-3, modes=0), FailureOptions(spread=3.5, marching=marching))
+        for marching in (MarchingOptions(), MarchingOptions(exact_events=100))
+    )
+    assert all(one.bracket[0] <= 1.003 * other.load and other.load <= 1.001 * one.bracket[1]
+               for one, other in zip(plain.history.events, bracketed.history.events, strict=True))  # fmt: skip
+
+
 @pytest.mark.slow
 def test_a_course_that_a_larger_core_does_not_take_is_an_artefact(clamped, monkeypatch):
     let_descents_fail_at_once(monkeypatch, lambda history: history.problem.domain.core == 6)
@@ -143,11 +172,13 @@ def test_chaotic_courses_go_on_until_a_round_leaves_their_least_load_standing(lo
         courses: object = None
         factorisations: int = 0
         critical = True
+        history = property(lambda self: SimpleNamespace(state=self.critical_load))
 
     monkeypatch.setattr(courses, "run_to_failure", lambda *given: Course(loads[0]))
     monkeypatch.setattr(courses, "_branch_off", lambda first, seed, *given: Course(loads[seed]))
     monkeypatch.setattr(courses, "large_events", lambda *given: ["one"])
-    monkeypatch.setattr(courses, "is_same_course", lambda *given: False)
+    monkeypatch.setattr(courses, "_carry_over_wells", lambda *given: [])
+    monkeypatch.setattr(tally, "largest_changes", lambda load: np.array([100 * load]))
     found = courses.find_least_failure(BRITTLE, SILENT, Stepping(), FailureOptions())
     assert (found.critical_load, found.courses.tried, found.courses.is_chaotic) == (min(loads), tried, tried > 3)
     assert found.courses.scatter == pytest.approx(max(loads) / min(loads) - 1)
