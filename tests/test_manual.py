@@ -75,9 +75,13 @@ def test_the_map_of_the_code_has_every_package():
 
 
 def test_the_manual_has_every_value_of_a_result():
-    text = "".join(page.read_text() for page in PAGES if page.name not in ("upgrading.md", "scenario.md"))
-    names = [name.removesuffix("_error") for name in Values.__annotations__]
-    assert names and [name for name in names if f"`{name}`" not in text and f"`{name}_error`" not in text] == []
+    """A value is in the list of results, or on a topic's page that it names. An error needs only its value there."""
+    listing = (ROOT / "docs" / "results.md").read_text().partition("## Values")[2].partition("\n## ")[0]
+    topics = re.findall(r"\]\(([\w-]+\.md)", listing.partition("\n|")[0])
+    text = listing + "".join((ROOT / "docs" / name).read_text() for name in topics)
+    names = set(Values.__annotations__)
+    missing = [name for name in names - {f"{name}_error" for name in names} if f"`{name}`" not in text]
+    assert names and missing == []
 
 
 def test_the_gallery_has_every_example():

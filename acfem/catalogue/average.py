@@ -1,10 +1,11 @@
 """What holds for every study that runs on the average atom of an alloy, and not on its real atoms."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from acfem.errors import InputError
+from acfem.errors import InputError, SolverError
 from acfem.model import Problem
 from acfem.notices import Notice
 from acfem.potentials import abilities_of
@@ -50,3 +51,15 @@ def mark_average(result: Result) -> Result:
             notice, notice.to_record() | {"caveat": f"{notice.caveat}, and not the alloy's strength"}
         )
     return replace(result, values=values, warnings=(*(one for one in result.notices if one.kind != _KIND), notice))
+
+
+@contextmanager
+def marking_errors() -> Iterator[None]:
+    """Mark what an error still gives: the result so far, or the bounds on a Peierls stress."""
+    try:
+        yield
+    except SolverError as error:
+        error.result = error.result and mark_average(error.result)
+        if error.bounds:
+            error.args = (f"{error} The bound belongs to the average crystal. {_NO_STRENGTH}",)
+        raise

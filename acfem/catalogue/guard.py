@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial, wraps
 from typing import Any, ParamSpec
@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acfem.caching import forget_all
-from acfem.catalogue.average import Sampling, mark_average, runs_on_average
+from acfem.catalogue.average import Sampling, mark_average, marking_errors, runs_on_average
 from acfem.errors import AcfemError, InputError, SolverError
 from acfem.linalg.factor import factorisation_library
 from acfem.model import Problem
@@ -64,7 +64,7 @@ def guard(function: Callable[_Arguments, Result], kind: str, samples_alloy: Samp
         given = (getattr(argument, "potential", argument) for argument in (*args, *kwargs.values()))
         calls = next(filter(None, map(calls_of, given)), None)
         is_average = runs_on_average([*args, *kwargs.values()], kind, samples_alloy)
-        with study_conditions(), recording_setbacks() as setbacks:
+        with study_conditions(), recording_setbacks() as setbacks, marking_errors() if is_average else nullcontext():
             arguments = list(map(_to_primitive, args))
             keywords = {key: _to_primitive(value) for key, value in kwargs.items()}
             if "monitor" in keywords:

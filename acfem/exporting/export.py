@@ -25,6 +25,7 @@ from acfem.runs.run import naming_file
 PURPOSES = ("dft", "training", "lammps")
 USUAL_ATOMS = 260  # It allows the usual cells: 250 sites of bcc, 256 of fcc, and 231 for a screw.
 _MAX_ATOMS = 100_000
+_NO_SOLUTE = "the cell of a boundary has no solute. The table sites.csv of the result lists the sites for it."
 
 
 @described
@@ -124,7 +125,8 @@ def export(
     }
     with study_conditions():
         values = store_files(out, partial(writers[purpose], open_sources(), folder, atoms), force, used)
-    return Result("export", values, warnings=tuple(values.pop("left_out", ())))
+    lacks_solute = any(one.study == "binding" and "atoms" in one.tables for _, one in results)
+    return Result("export", values, warnings=(*values.pop("left_out", ()), *[_NO_SOLUTE] * lacks_solute))
 
 
 def _as_list(given: str | Sequence[str] | None) -> list[str]:

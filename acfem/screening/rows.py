@@ -35,9 +35,10 @@ def list_rows(entry: Entry, outcome: Outcome | None, crystal_error: float) -> li
         return [Row(first.name, first.unit, "pending")]
     attempt = read_attempt(outcome)
     values, result, notes = attempt.values, attempt.result, list(entry.describe(attempt))
-    caveats = [notice.caveat for notice in result.notices if notice.caveat] if result else []
+    notices = [notice for notice in result.notices if notice.caveat] if result else []
+    caveats, of_potential = [one.caveat for one in notices], [one.caveat for one in notices if one.is_about_potential]
     theories = [  # each is the root of a product of an elastic constant and an energy
-        Row(one.name, one.unit, "ok", "", values[one.key], crystal_error * values[one.key])
+        Row(one.name, one.unit, "ok", "; ".join(of_potential), values[one.key], crystal_error * values[one.key])
         for one in others
         if one.is_theory and one.key in values
     ]

@@ -135,6 +135,21 @@ def test_a_peierls_stress_of_the_average_crystal_does_not_read_like_a_strength()
     assert [notice.kind for notice in result.notices].count("average-crystal") == 1
 
 
+def test_a_bound_on_that_stress_does_not_either():
+    screw = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1], plane=[1, -1, 0])
+    with pytest.raises(acfem.SolverError, match=r"belongs to the average crystal\. This is not the strength") as caught:
+        acfem.critical_load(acfem.Problem(*state(*VFE), defects=[screw]), tolerance=0.1, negligible=5, verdict=False)
+    assert caught.value.finding == "upper bound"
+
+
+@pytest.mark.slow
+def test_the_values_of_the_theories_of_fracture_belong_to_the_average_crystal(tmp_path):
+    keys = {"composition": "V=20,Fe=80", "properties": "cracks", "budget": acfem.Budget(seconds=20), "workers": 1}
+    table = acfem.screen(POTENTIALS / VFE[0], tmp_path, **keys).tables["screen"]
+    states = [state for name, state in zip(table["property"], table["status"], strict=True) if "Griffith" in name]
+    assert states and all("of the average crystal" in state for state in states)
+
+
 @pytest.mark.parametrize(
     ("structure", "spacing", "constants", "misfits", "rate", "published"),
     [  # RhIrPdPtNiCu of Yin and Curtin (2019), and MoNbTaW of Yin, Maresca and Curtin (2020), at 300 K in MPa

@@ -31,6 +31,9 @@ STUDIES = {
     "jump": f'defects = [{VACANCY}]\nstudy = {{kind = "barrier", tolerance = 0.02, frequency = false}}',
     "fault": 'study = {kind = "stacking-fault", plane = [1, 1, 0], steps = 12}',
     "twin": f'defects = [{TWIN}]\nstudy = {{kind = "relax", cells = 1}}',
+    "segregation": f'defects = [{TWIN}]\nstudy = {{kind = "binding", solute = "vacancy", cells = 1, reach = 1}}',
+    "kinks": f'defects = [{SCREW}]\nstudy = {{kind = "kink-pair", tolerance = 0.1}}',
+    "solute": f'defects = [{SCREW}]\nstudy = {{kind = "binding", solute = "vacancy", tolerance = 0.1}}',
     "tip": f"defects = [{TIP}]\ndomain = {{radius = 16, core = 6}}\nstudy = {FIRST_JUMP}",
 }
 
@@ -236,6 +239,22 @@ def test_the_command_replaces_nothing_without_force_and_then_leaves_no_stale_ima
         acfem.export(stored("jump"), "dft", stored("jump") / "dft")
     with pytest.raises(acfem.InputError, match="Use --for training"):
         acfem.export(stored("tip"), "dft", tmp_path / "tip")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["kinks", "solute"])
+def test_the_frames_of_a_long_line_keep_its_inner_atoms_in_balance(stored, tmp_path, name):
+    done, frames = export(stored(name), "training", tmp_path)
+    assert done.frames == len(frames) > 0
+    for atoms in frames:
+        assert_labels_are_those_of_lammps(atoms)
+        assert np.abs(atoms.get_forces()[atoms.arrays["inner"].astype(bool)]).max() < 0.05
+
+
+@pytest.mark.slow
+def test_the_cell_of_a_boundary_says_that_it_lacks_the_solute(stored, tmp_path):
+    done, [atoms] = export(stored("segregation"), "dft", tmp_path, atoms=30)
+    assert len(atoms) == 30 and "has no solute" in done.warnings[0]
 
 
 @pytest.mark.slow
