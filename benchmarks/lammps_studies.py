@@ -207,15 +207,17 @@ def notch() -> Iterator[Measured]:
 
 @measures(speed("Sharp crack in Fe, K to 1e-2"))
 def iron_crack() -> Iterator[Measured]:
-    """The peer fits the powers 1 and 3/2 of 1 / radius. Each of its domains starts at Griffith's value.
+    """The peer fits the powers 1 and 3/2 of 1 / radius. Each of its domains starts a fifth below the last answer.
 
-    Its load step is 2% of that, as in the validation. A step of 2.2% blunts the tip at radius 80, which spoils the fit.
+    Its load step is 2% of Griffith's value, as in the validation. A step of 2.2% blunts the tip at radius 80.
     """
     tip = acfem.CrackTip(0, plane=[1, 1, 0], front=[1, -1, 0])
     problem = acfem.Problem(acfem.bcc(), _table(IRON), load=acfem.Load(stop=5), defects=[tip])
     ours, result = timed(lambda: acfem.failure(problem, tolerance=1e-2, verdict=False))
-    start = problem.path.first_load
-    runs = [_clamped(problem, IRON, r, lambda c: c.failure_load(0.02 * start, 2e-3, start=start)) for r in _CRACK_RADII]
+    griffith, runs = problem.path.first_load, list[Run]()
+    for radius in _CRACK_RADII:
+        start = 0.8 * runs[-1].answer if runs else griffith
+        runs.append(_clamped(problem, IRON, radius, lambda c, t=start: c.failure_load(0.02 * griffith, 2e-3, start=t)))
     error = abs(extrapolated(_CRACK_RADII, [run.answer for run in runs]) / result.failure_load - 1)
     _keep("iron-crack", acfem=[result.failure_load, result.error_estimate, ours], peer=runs)
     agree("the crack in iron", error, 0, 2e-2)

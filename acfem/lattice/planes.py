@@ -135,6 +135,11 @@ class Planes(NamedTuple):
         low += (self.below(gap, near=low) - low + (count - 1) // 2) % count - (count - 1) // 2
         return low, low + layers + 1
 
+    def opening(self, layers: int, gap: Gap) -> float:
+        """Return the distance between those faces."""
+        low, high = self.faces(layers, gap)
+        return self.height(high) - self.height(low)
+
     def middle(self, layers: int, gap: Gap) -> Array:
         """Return the position of the atom from which the ends of these removed planes are measured.
 

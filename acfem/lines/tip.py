@@ -16,6 +16,7 @@ from acfem.lines.disregistry import tip_position
 from acfem.lines.line import BLENDED_ORDER, MIN_CORE, Description, Line
 from acfem.loading.anisotropy import Stroh, elasticity, finite_strain_elasticity
 from acfem.loading.faults import easiest_emission
+from acfem.model.faces import thinnest_notch
 from acfem.notices import Notice
 from acfem.quantities import Quantity
 from acfem.solvers import PathPoint, UnstableStart
@@ -93,7 +94,8 @@ class TipLine(Line):
         problem, t, start = self.problem, self.problem.path.first_load, self.problem.load.start
         field = self.tip.far_field(problem.lattice, problem.potential, problem.load)
         emission = easiest_emission(problem.lattice, problem.potential, field, self.is_mirrored)
-        blunt = "Set layers = 3 in [[defects]]: such a notch cannot heal, and so is loaded from K = 0."
+        layers = thinnest_notch(problem.lattice, cut=self.tip.cut)
+        blunt = f"Set layers = {layers} in [[defects]]: such a notch cannot heal, and so is loaded from K = 0."
         if self.tip.layers:
             advice = "Reduce load.start." if start else advise_more_atoms(problem.domain)
         elif emission is not None and emission.load < t:

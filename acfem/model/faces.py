@@ -4,6 +4,7 @@ Each face is modelled as an elastic string with the stress and the stiffness of 
 """
 
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from acfem.arrays import Array
 from acfem.assembly import SiteTerm, squares
 from acfem.geometry import Geometry
 from acfem.lattice import Lattice
-from acfem.lattice.planes import Planes
+from acfem.lattice.planes import Gap, Planes
 from acfem.loading import FarField
 from acfem.loading.slab import slab_of
 from acfem.model.linear_terms import Forces
@@ -54,6 +55,12 @@ class _SurfaceEnergy:
 def least_gap(lattice: Lattice, reach: float) -> float:
     """Return the smallest distance between two faces at which they may bound elements."""
     return min(_MIN_FACE_GAP * lattice.shell_radius(1), reach * (1 + 1e-6))
+
+
+def thinnest_notch(lattice: Lattice, normal: Array | None = None, cut: Gap = None) -> int:
+    """Return the least odd number of layers, from three on, whose faces may bound elements without a load."""
+    planes, least = Planes.of(lattice, normal), _MIN_GAP_FRACTION * least_gap(lattice, np.inf)
+    return next(layers for layers in count(3, 2) if planes.opening(layers, cut) >= least)
 
 
 def face_terms(geometry: Geometry, potential: Potential, path: FarField, beta: Array) -> tuple[SiteTerm, Forces]:

@@ -11,7 +11,6 @@ from scipy import sparse
 from acfem.arrays import Array
 from acfem.assembly import Assembly, Evaluation, SiteTerm, Term
 from acfem.atomistic import SiteBlock, site_term
-from acfem.caching import remembered
 from acfem.clock import require_time
 from acfem.continuum import CauchyBornForms, Elements, GradientNorm, element_term
 from acfem.coupling.flat import cancel_mismatch
@@ -28,10 +27,10 @@ from acfem.model.force_blend import spurious_forces
 from acfem.model.green import GreenFunction
 from acfem.model.harmonic import HarmonicCrystal, harmonic_crystal
 from acfem.model.linear_terms import ForceTerm, GhostForces
-from acfem.potentials import ABSENT, Potential, Stencils, abilities_of, evaluate_perfect_site
+from acfem.model.scales import force_jump, stress_of_jumps, typical_modulus
+from acfem.potentials import ABSENT, Potential, abilities_of
 
 SKIN = 0.08  # neighbour lists grow by this fraction beyond the cutoff, so that they seldom need to grow again
-_SIMULTANEOUS_CROSSINGS = 4  # the number of bonds of one atom that may cross the cutoff together, by symmetry
 _STRAIN_TOLERANCE = 1e-11  # a minimiser on forces reaches this residual before rounding stops it
 _PRECISION_IN_NOISE = 1e-3  # pairs seldom sit at the cutoff, so the residual can usually fall far below the noise
 _DIFFERENCE_STEP = 1e-6  # in bond lengths; over so short a step, hardly any pair crosses a cutoff
@@ -307,27 +306,17 @@ class Model:
     @cached_property
     def modulus(self) -> float:
         """A typical elastic stiffness, which converts stresses into strains."""
-        return _typical_modulus(
-            self.geometry.lattice, self.potential, self.geometry.bonds, np.asarray(self.path.start.F, float).tobytes()
-        )
+        return typical_modulus(self.geometry.lattice, self.potential, self.geometry.bonds, self.path.start.F)
 
     @cached_property
     def force_jump(self) -> float:
         """The jump in the force between two host atoms when their distance crosses the cutoff."""
-        cutoff, bonds = abilities_of(self.potential).cutoff, self.geometry.bonds.by_site[0]
-        if cutoff is None or self.geometry.lattice.anti_plane:
-            return 0.0
-        g = bonds.vectors @ self.path.start.F.T
-        g[-1] *= cutoff * (1 - 1e-12) / np.linalg.norm(g[-1])
-        return 2 * float(
-            np.linalg.norm(self.potential.evaluate(Stencils.perfect(g[None], bonds), False).gradient[0, -1])
-        )
+        return force_jump(self.geometry.lattice, self.potential, self.geometry.bonds, self.path.start.F)
 
     @cached_property
     def noise(self) -> float:
         """The strain that jumps of the force at the cutoff cause. Below it, Newton's method need not converge."""
-        stress = _SIMULTANEOUS_CROSSINGS * self.force_jump * self.geometry.bonds.reach / self.geometry.lattice.volume
-        return stress / self.modulus
+        return stress_of_jumps(self.geometry.lattice, self.geometry.bonds, self.force_jump) / self.modulus
 
     def load_speed(self, t: float) -> float:
         """Return the strain per unit of t that the load applies directly."""
@@ -413,11 +402,3 @@ class Model:
         regions[self.geometry.boundary] = 3
         regions[self.geometry.is_void] = -1
         return regions
-
-
-@remembered
-def _typical_modulus(lattice: Lattice, potential: Potential, bonds: Bonds, F: bytes) -> float:
-    own, gradient = bonds.by_site[0], np.frombuffer(F).reshape(lattice.identity.shape)
-    blocks = np.einsum("rarb->rab", evaluate_perfect_site(potential, own, gradient).dense()[0])
-    size = np.abs(blocks).max(axis=(1, 2)) @ np.sum(own.vectors**2, axis=1)
-    return float(size / lattice.volume / lattice.space) or 1.0

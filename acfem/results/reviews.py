@@ -171,15 +171,10 @@ def _warn_of_close_faces(problem: Problem) -> list[Notice]:
         return []
     abilities, planes = abilities_of(problem.potential), Planes.of(lattice)
     reach = abilities.cutoff or problem.potential.reach(lattice) * (1 + 1e-9)
-
-    def gap_of(layers: int, crack: Crack) -> float:
-        low, high = planes.faces(layers, crack.cut)
-        return planes.height(high) - planes.height(low)
-
-    gap, crack = min(((gap_of(crack.layers, crack), crack) for crack in cracks), key=lambda pair: pair[0])
+    gap, crack = min(((planes.opening(crack.layers, crack.cut), crack) for crack in cracks), key=lambda pair: pair[0])
     if gap >= reach:
         return []
-    enough = next(layers for layers in itertools.count(crack.layers) if gap_of(layers, crack) >= reach)
+    enough = next(layers for layers in itertools.count(crack.layers) if planes.opening(layers, crack.cut) >= reach)
     unit = f" {units_of(lattice, problem.potential).length}".rstrip()
     text = (
         "the crack's faces are {gap:.3g}{unit} apart, within the potential's range of {reach:.3g}{unit}, so they still "

@@ -38,7 +38,7 @@ def test_a_tip_that_crushes_elements_at_the_first_load_does_not_hold(monkeypatch
 
     monkeypatch.setattr("acfem.paths.equilibrium.relax_state", crush)
     tip = acfem.CrackTip(0, (1, 1, 1), (1, -1, 0))
-    with pytest.raises(TornStart, match=r"does not hold at the first load.*layers = 3"):
+    with pytest.raises(TornStart, match=r"does not hold at the first load.*layers = 5"):
         find_equilibrium(iron(tip, Load(stop=3), radius=20, core=6), SILENT)
 
 

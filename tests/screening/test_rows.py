@@ -3,7 +3,9 @@
 import math
 
 import pytest
+from peers import POTENTIALS
 
+import acfem
 from acfem import Quantity, Result
 from acfem.catalogue.crystal import Crystal
 from acfem.formats.result_folder import to_json_types
@@ -27,6 +29,24 @@ def answer(*warnings, **values):
 
 def list_remarks(finished):
     return remarks.list_remarks([(entry, read_attempt(outcome)) for entry, outcome in finished])
+
+
+@pytest.mark.parametrize(
+    ("structure", "element", "name", "layers"),
+    [("bcc", "Fe", "(111)[1-10]", 5), ("hcp", "Mg", "(1-100)[0001]", 5), ("fcc", "Cu", "(110)[1-10]", 3)],
+)
+def test_the_notch_that_replaces_a_sharp_tip_is_the_thinnest_that_stays_open(structure, element, name, layers):
+    [crack] = [one for one in plan_entries(Crystal(structure, (element,))) if one.name == f"crack {name}"]
+    tip = crack.fallback.tables["defects"][0]
+    potential = acfem.read_eam(POTENTIALS / "Mg_mm.eam.fs") if element == "Mg" else acfem.metal(element)
+
+    def relax(count):
+        notch, domain = acfem.CrackTip(count, tip["plane"], tip["front"]), acfem.Domain(radius=14, core=6)
+        return acfem.relax(acfem.Problem(getattr(acfem, structure)(), potential, domain, defects=[notch]))
+
+    assert tip["layers"] == layers and relax(layers).relaxation_energy < 0
+    with pytest.raises(acfem.SolverError, match="faces of the slit close"):
+        relax(layers - 2)
 
 
 def test_a_crack_gives_its_mechanism_and_both_theories():

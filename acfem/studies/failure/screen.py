@@ -12,19 +12,25 @@ from acfem.catalogue.entries import (
     Remark,
 )
 from acfem.catalogue.systems import spell
+from acfem.lattice.frames import read_miller_indices
+from acfem.lattice.miller import normal_of
+from acfem.model.faces import thinnest_notch
 
 _CRACKS = Group("cracks", "Cracks", 60.0)
-_NOTCH_LAYERS = 3  # the thinnest notch whose faces no longer pull on each other, in most metals
 _MECHANISMS = {"other": "damage of no known kind", "lattice": "the perfect crystal fails first"}
 _DIFFERENT_ONSET = 0.99  # of the failure load; an onset above it is the same event, within its bracket
 
 
 class _Crack(Entry):
+    @property
+    def _layers(self) -> int:
+        return (self.fallback or self).tables["defects"][0]["layers"]
+
     def describe(self, attempt: Attempt) -> Iterator[str]:
         values = attempt.values
         if attempt.replaced is not None:
             cause = "emits at once" if values.get("rice", math.inf) < values.get("griffith", 0) else "does not hold"
-            yield f"a notch of {_NOTCH_LAYERS} layers, since the sharp tip {cause}"
+            yield f"a notch of {self._layers} layers, since the sharp tip {cause}"
         if "mechanism" in values:
             name = "twinning" if values.get("twin") else _MECHANISMS.get(values["mechanism"], values["mechanism"])
             if values["mechanism"] == "transformation":
@@ -46,11 +52,13 @@ class _Crack(Entry):
 
 
 def plan(crystal: Crystal) -> Iterator[Entry]:
+    lattice = crystal.lattice
     for plane, front in crystal.systems.cracks:
         name, unit = f"({spell(plane)})[{spell(front)}]", "MPa m^0.5"
         tip = {"kind": "crack-tip", "plane": list(plane), "front": list(front)}
         theories = (Property(f"{title} {name}", title.lower(), unit, is_theory=True) for title in ("Griffith", "Rice"))
         properties = (Property(f"toughness {name}", "stress_intensity", unit, picture="failure"), *theories)
         tables = {"defects": [tip], "study": {"kind": "failure", "tolerance": crystal.tolerance}}
-        notch = _Crack(f"notch {name}", _CRACKS, tables | {"defects": [tip | {"layers": _NOTCH_LAYERS}]}, properties)
+        layers = thinnest_notch(lattice, normal_of(lattice, read_miller_indices(lattice, "plane", plane, True)))
+        notch = _Crack(f"notch {name}", _CRACKS, tables | {"defects": [tip | {"layers": layers}]}, properties)
         yield _Crack(f"crack {name}", _CRACKS, tables, properties, notch)
