@@ -127,7 +127,7 @@ def _branch_off(first: Solution, seed: int, monitor: Monitor, stepping: Stepping
         own, state, has_spread = step_load(before, guess, reached, options, rng)
         if not has_spread and _lands_on(history, state, options):
             continue
-        if has_spread and (found := _spread_from(before, event, monitor, stepping, options)):
+        if has_spread and (found := _spread_from(before, event, monitor, stepping, options, _attempts(options))):
             return found
         branch = relax_last_point(before, monitor) if has_spread else before.append(state, own)
         found = continue_to_failure(
@@ -143,26 +143,37 @@ def _carry_over_wells(
 ) -> Iterator[Solution]:
     """Yield failures below the `least` load, if like events lead to the failure, as when a crack goes well by well.
 
-    A descent may carry the crack over the remaining wells. The odds fall with their number, so they need many attempts.
+    A descent may carry the crack over the remaining wells. The odds fall with their number, so the attempts are shared.
     """
     if options.courses < COURSES or not first.critical:
         return
     history = replace(first.history, seed=options.seed + COURSES - 1)  # the manner that carries farthest
+    attempts = _attempts(options)
     is_like = partial(math.isclose, history.events[-1].jump, rel_tol=options.marching.same_jump)
     for event in reversed([e for e in large_events(first, options) if e.bracket[1] < least and is_like(e.jump)]):
-        if (found := _spread_from(history.rewind(event.bracket[0]), event, monitor, stepping, options)) is None:
+        before = history.rewind(event.bracket[0])
+        if (found := _spread_from(before, event, monitor, stepping, options, attempts)) is None:
             return
         yield found
 
 
+def _attempts(options: FailureOptions) -> Iterator[int]:
+    return iter(range(1, options.descent.attempts))
+
+
 def _spread_from(
-    before: History, event: Event, monitor: Monitor, stepping: Stepping, options: FailureOptions
+    before: History,
+    event: Event,
+    monitor: Monitor,
+    stepping: Stepping,
+    options: FailureOptions,
+    attempts: Iterator[int],
 ) -> Solution | None:
     """Return a failure at an event that was harmless, if one of several descents from it spreads the damage."""
     monitor.progress(f"repeating the event at t = {event.load:.6g}")
     found = Solution(relax_last_point(before, monitor))
     while not found.critical and found.history.last.t < event.bracket[1]:
-        found = pass_next_instability(found.history, stepping, options, Recorder(monitor), options.descent.attempts)
+        found = pass_next_instability(found.history, stepping, options, Recorder(monitor), attempts)
     return found if found.critical else None
 
 

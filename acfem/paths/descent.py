@@ -38,7 +38,7 @@ def descend(
     """Push along the critical mode, and go downhill. The load is by default the upper end of the bracket.
 
     With `may_stop_gliding`, a dislocation is not followed beyond its next valley, so the end shows no glide plane.
-    Each `attempt` has its own random displacements.
+    A further `attempt` has other random displacements. It only shows whether damage spreads, so it may end on a saddle.
     """
     model, critical = history.model, history.critical[0]
     t = critical.bracket[1] if load is None else load
@@ -52,10 +52,11 @@ def descend(
     repeats = lru_cache(1)(
         line.glide_test(history) if may_stop_gliding and line.can_glide else line.repetition_test(history)
     )
+    method = Backend.descend_cheaply if attempt else Backend.descend
     for _ in range(options.descent.max_rounds):
-        rested, fall, has_spread = _slide(state, options, options.course(history.seed), Backend.descend, repeats)
+        rested, fall, has_spread = _slide(state, options, options.course(history.seed), method, repeats)
         state, released = rested, released + fall
-        if has_spread := has_spread or repeats(state):
+        if (has_spread := has_spread or repeats(state)) or attempt:
             break
         state = rested.complete_bonds() if rested.model is lean else rested.move_to(rested.problem)
         lean = state.model

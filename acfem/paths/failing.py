@@ -5,7 +5,7 @@ marches in plain steps without a Hessian.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.checkpoints import checkpoint_key, recall
 from acfem.paths.comparison import SAME_COURSE, difference, is_same_instability
-from acfem.paths.descent import descend, measure_jump, step_load
+from acfem.paths.descent import Landing, descend, measure_jump, step_load
 from acfem.paths.driver import Decision, drive
 from acfem.paths.equilibrium import TornStart, unstable_start_error
 from acfem.paths.marching import March
@@ -99,11 +99,11 @@ def continue_to_failure(
 
 
 def pass_next_instability(
-    history: History, stepping: Stepping, options: FailureOptions, recorder: Recorder, attempts: int = 1
+    history: History, stepping: Stepping, options: FailureOptions, recorder: Recorder, attempts: Iterable[int] = ()
 ) -> Solution:
     """Find the next instability, and return the path after the descent from it.
 
-    A large event gets up to so many `attempts` to spread the damage, unless the first few all end alike.
+    A large event gets these further `attempts` to spread the damage.
     The path has a critical point only if the damage has spread. Without an instability, it ends at the last load.
     """
     stepping = replace(stepping, stop=stepping.last_load(history.problem))
@@ -113,18 +113,25 @@ def pass_next_instability(
     if has_spread or not history.critical:
         return _bracket_gradual_failure(history, stepping, options, recorder) if has_spread else Solution(history)
     recorder.monitor.progress(f"{history.model.size:,} unknowns, descending at t = {history.critical[0].t:.6g}")
-    ends = []
-    for attempt in range(attempts):
-        event, state, has_spread = descend(history, options, attempt=attempt)
-        if has_spread:
-            return Solution(replace(history, events=(*history.events, event)), state)
-        ends.append(state)
-        if not options.is_large(event) or (
-            len(ends) == options.descent.alike and all(difference(state, end) < SAME_STATE for end in ends)
-        ):
-            break
+    event, state, has_spread = landing = descend(history, options)
+    if options.is_large(event) and not has_spread:
+        event, state, has_spread = _descend_again(history, landing, options, attempts)
+    if has_spread:
+        return Solution(replace(history, events=(*history.events, event)), state)
     recorder.remember(history := history.append(state, event))
     return Solution(history)
+
+
+def _descend_again(history: History, first: Landing, options: FailureOptions, attempts: Iterable[int]) -> Landing:
+    """Return a descent that spreads the damage, or else the first. Give up early if the first few all end alike."""
+    is_alike = True
+    for count, attempt in enumerate(attempts, 2):
+        if (landing := descend(history, options, attempt=attempt)).has_spread:
+            return landing
+        is_alike = is_alike and difference(landing.state, first.state) < SAME_STATE
+        if is_alike and count == options.descent.alike:
+            break
+    return first
 
 
 def _find_instability(

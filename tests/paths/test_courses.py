@@ -110,7 +110,7 @@ def test_the_least_of_several_courses_is_the_answer(result, monkeypatch):
 def test_an_event_like_the_failure_is_repeated_for_as_long_as_its_ends_differ(result, scatters, monkeypatch):
     """Only the seventh attempt would carry the crack on."""
 
-    def patched(history, options, attempt):
+    def patched(history, options, attempt=0):
         landing = descend(history, options, attempt=attempt)
         state = history.state if scatters and attempt == 1 else landing.state
         return landing._replace(state=state, has_spread=landing.has_spread or attempt == 6)
