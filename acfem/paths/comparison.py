@@ -11,7 +11,7 @@ from acfem.states.damage import SAME_STATE, SLIPPED, DamageMeasure
 SAME_MODE = 0.9  # two critical modes count as the same if their cosine is at least this large
 NEAR = 0.03  # the load of a defect's own mode may change by this fraction with the size of the core
 SAME_COURSE = SLIPPED / 2  # the loads of two models differ a little, so only this difference of damage counts
-_SAME_LOAD = 0.01  # two equivalent modes of one state become unstable within this fraction of the load in two models
+SAME_LOAD = 0.01  # two equivalent modes of one state become unstable within this fraction of the load in two models
 _COMPARED_BONDS = 200  # the largest changes of so many bonds cover every slip trace and crack up to the usual spread
 
 
@@ -27,7 +27,7 @@ def is_same_instability(one: Solution, other: Solution) -> bool:
     """Return whether both solutions end by the same mode, or an equivalent one, at nearly the same load."""
     if not (one.critical and other.critical) or (shift := abs(one.critical[0].t / other.critical[0].t - 1)) > NEAR:
         return False
-    is_same_state = shift < _SAME_LOAD and difference(one.history.state, other.history.state) < SAME_STATE
+    is_same_state = shift < SAME_LOAD and difference(one.history.state, other.history.state) < SAME_STATE
     return is_same_state or (overlap(one, other) or 0) >= SAME_MODE
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from acfem.clock import OutOfTime
 from acfem.errors import SolverError
 from acfem.model import Problem
-from acfem.paths.comparison import NEAR, SAME_COURSE, difference, is_same_instability
+from acfem.paths.comparison import NEAR, SAME_COURSE, SAME_LOAD, difference, is_same_instability
 from acfem.paths.descent import step_load
 from acfem.paths.failing import continue_to_failure, pass_next_instability, run_to_failure
 from acfem.paths.marching import elastic_slope
@@ -141,11 +141,12 @@ def _branch_off(first: Solution, seed: int, monitor: Monitor, stepping: Stepping
 def _carry_over_wells(
     first: Solution, least: float, monitor: Monitor, stepping: Stepping, options: FailureOptions
 ) -> Iterator[Solution]:
-    """Yield failures below the `least` load, if like events lead to the failure, as when a crack goes well by well.
+    """Yield failures below the `least` load, if that is clearly below the load of the first course.
 
-    A descent may carry the crack over the remaining wells. The odds fall with their number, so the attempts are shared.
+    A crack that goes well by well may be carried on from any event like the failure. The odds fall with the number of
+    wells that are left, so these events share the attempts.
     """
-    if options.courses < COURSES or not first.critical:
+    if not first.critical or (1 + SAME_LOAD) * least > end_load(first):
         return
     history = replace(first.history, seed=options.seed + COURSES - 1)  # the manner that carries farthest
     attempts = _attempts(options)

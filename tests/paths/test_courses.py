@@ -107,8 +107,12 @@ def test_the_least_of_several_courses_is_the_answer(result, monkeypatch):
 
 
 @pytest.mark.parametrize("scatters", [True, False])
-def test_an_event_like_the_failure_is_repeated_for_as_long_as_its_ends_differ(result, scatters, monkeypatch):
-    """Only the seventh attempt would carry the crack on."""
+def test_an_event_is_repeated_for_as_long_as_its_ends_differ_if_a_later_one_has_spread(scatters, monkeypatch):
+    """The crack advances twice. A further course fails at the second advance, and a seventh attempt at the first."""
+    problem = iron(TEXTBOOK, Load(start=1.1, stop=2), radius=14, core=5, order=2)
+    stepping, options = Stepping(2e-3, modes=0), FailureOptions(spread=1.5)
+    first = failing.run_to_failure(problem, SILENT, stepping, options)
+    *_, earlier, later = courses.large_events(first, options)
 
     def patched(history, options, attempt=0):
         landing = descend(history, options, attempt=attempt)
@@ -116,8 +120,9 @@ def test_an_event_like_the_failure_is_repeated_for_as_long_as_its_ends_differ(re
         return landing._replace(state=state, has_spread=landing.has_spread or attempt == 6)
 
     monkeypatch.setattr(failing, "descend", patched)
-    least = result.onset_load if scatters else result.failure_load
-    assert fail_in_iron().failure_range == pytest.approx([least, result.failure_load], rel=2e-3)
+    assert not list(courses._carry_over_wells(first, first.critical_load, SILENT, stepping, options))
+    found = next(courses._carry_over_wells(first, later.load, SILENT, stepping, options), None)
+    assert (found and found.critical_load) == (pytest.approx(earlier.load, rel=4e-3) if scatters else None)
 
 
 def test_plain_steps_stop_in_no_state_that_has_lost_its_stability():
