@@ -106,7 +106,7 @@ def test_the_least_of_several_courses_is_the_answer(result, monkeypatch):
     assert any(f"to {several.failure_range[1]:.4g}, which is" in text for text in several.warnings)
 
 
-@pytest.mark.parametrize("scatters", [True, False])
+@pytest.mark.parametrize("scatters", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_an_event_is_repeated_for_as_long_as_its_ends_differ_if_a_later_one_has_spread(scatters, monkeypatch):
     """The crack advances twice. A further course fails at the second advance, and a seventh attempt at the first."""
     problem = iron(TEXTBOOK, Load(start=1.1, stop=2), radius=14, core=5, order=2)
