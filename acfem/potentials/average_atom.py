@@ -1,7 +1,8 @@
 """The potential of a random alloy. That of an EAM table has a further element, the average atom, as its host.
 
-The average is that of Varvenne, Luque, Noehring and Curtin (Phys. Rev. B 93, 104201): exact for the pairs, and of first
-order in the embedding energy.
+The average is that of Varvenne, Luque, Noehring and Curtin (Phys. Rev. B 93, 104201), and is exact for the pairs. They
+take the embedding energy at the mean density. Here it is the mean over the densities of the random alloy, since a kink
+or a ripple of the table at that one density would otherwise set the stiffness of the crystal.
 """
 
 import copy
@@ -22,6 +23,7 @@ from acfem.potentials.spacing import stress_free
 AVERAGE = SYMBOLS[0]  # the name of the average atom; ASE and OVITO know it as that of an atom without an element
 STRUCTURES = ("fcc", "bcc", "hcp")
 _USUAL_BOND = 2.7  # angstrom, for an element whose own is not known; it only starts a relaxation
+_DEVIATES = np.linspace(-5, 5, 201)  # of a normal distribution; they lie densely, since a table need not be smooth
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +74,7 @@ def random_alloy(lattice: Lattice, potential: Potential, composition: Compositio
         alloy.abilities = replace(potential.abilities, bond_lengths=[bond], composition=shares)
         return alloy
     average = _average(potential, shares, lattice.scaled(lattice.spacing * bond / lattice.shell_radius(1)))
-    is_plain = (potential.density == potential.density[0]).all()  # the average then does not depend on the crystal
-    return average if is_plain else _average(potential, shares, stress_free(lattice, average))
+    return _average(potential, shares, stress_free(lattice, average))
 
 
 def require_solution_lattice(lattice: Lattice) -> None:
@@ -89,28 +90,46 @@ def _average(table: EmbeddedAtom, composition: Composition, crystal: Lattice) ->
     """
     shares = np.array([composition.get(name, 0.0) for name in table.elements])
     r, kinds = table.r_step * np.arange(table.r_phi.shape[2]), np.arange(len(shares), dtype=np.int8)
-    lengths, received = np.linalg.norm(crystal.bonds(table.cutoff).vectors, axis=1), shares @ table.density
-    densities = np.array([np.interp(lengths, r, one).sum() for one in received]) / len(crystal.basis)
+    densities, spreads = _measure_densities(table, shares, crystal)
+    smooth = replace(table, embedding=np.array([_mean_embedding(table, kinds[[k]], spreads[k]) for k in kinds]))
     multiples = np.where(densities > 0, densities / (shares @ densities), 1)
     density = np.tensordot(shares / multiples, table.density, 1)
     left_out = table.density - multiples[:, None, None] * density
-    correction = r * np.tensordot(shares * table.embed(densities, kinds)[1], left_out, 1)
+    correction = r * np.tensordot(shares * smooth.embed(densities, kinds)[1], left_out, 1)
     r_phi = np.tensordot(shares, table.r_phi, 1) + correction
     grid = table.density_step * np.arange(table.embedding.shape[1])
-    embedding = sum(shares[k] * table.embed(multiples[k] * grid, kinds[[k]])[0] for k in kinds)
+    embedding = sum(shares[k] * smooth.embed(multiples[k] * grid, kinds[[k]])[0] for k in kinds)
     return AverageAtom(
         (AVERAGE, *table.elements),
         (float(shares @ table.masses), *table.masses),
         table.cutoff,
         table.r_step,
         _add_host(table.r_phi, shares @ (r_phi + correction), r_phi, r_phi),
-        _add_host(table.density, shares @ density, density, received),
+        _add_host(table.density, shares @ density, density, shares @ table.density),
         table.density_step,
         np.vstack([embedding, table.embedding]),
         f"{table.name} with the average atom of {crystal.name} {write_formula(composition)}",
         (crystal.shell_radius(1),),
         composition=composition,
     )
+
+
+def _measure_densities(table: EmbeddedAtom, shares: Array, crystal: Lattice) -> tuple[Array, Array]:
+    """Return the mean density at an atom of each element in the unrelaxed alloy, and its relative standard deviation."""
+    r = table.r_step * np.arange(table.density.shape[2])
+    lengths = np.linalg.norm(crystal.bonds(table.cutoff).vectors, axis=1)
+    parts = np.array([[np.interp(lengths, r, one) for one in row] for row in table.density])
+    means = shares @ parts
+    variances = shares @ (parts - means[:, None]) ** 2
+    mean, variance = (one.sum(axis=1) / len(crystal.basis) for one in (means, variances))
+    return mean, np.sqrt(variance) / np.where(mean > 0, mean, np.inf)
+
+
+def _mean_embedding(table: EmbeddedAtom, kind: Array, spread: float) -> Array:
+    """Return the table of an element's mean embedding energy, for log-normal densities with this relative spread."""
+    grid, weights = table.density_step * np.arange(table.embedding.shape[1]), np.exp(-(_DEVIATES**2) / 2)
+    factors = np.exp(spread * _DEVIATES - spread**2 / 2)
+    return np.average([table.embed(factor * grid, kind)[0] for factor in factors], axis=0, weights=weights)
 
 
 def _add_host(functions: Array, own: Array, row: Array, column: Array) -> Array:

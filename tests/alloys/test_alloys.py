@@ -7,6 +7,7 @@ from peers import POTENTIALS, energy_and_forces, lammps_with, pair_commands
 
 import acfem
 from acfem.alloys.arrangement import Sites, count_atoms
+from acfem.loading.anisotropy import elasticity
 from acfem.potentials.composition import change_shares, read_composition
 from acfem.potentials.units import GPA
 from acfem.studies.common.sampling import estimate_means
@@ -125,6 +126,13 @@ def test_the_average_atom_is_the_mean_of_the_embedding_energies_at_their_mean_de
             )
     changes = np.subtract(energies[1:], energies[0])
     assert abs(changes @ list(composition.values())) < 0.05 * np.abs(changes).max()
+
+
+def test_a_kink_of_the_embedding_energy_does_not_set_the_stiffness_of_the_average_crystal():
+    """The mean density of this alloy lies on a kink of copper's table, whose curvature there gives C11 = 149 GPa."""
+    lattice, alloy = state(*CUNI)
+    cell, ours = measure_bulk(*CUNI, 3.58, (6, 6, 6), 0), GPA * elasticity(acfem.stress_free(lattice, alloy), alloy)
+    assert [ours[0, 0, 0, 0], ours[0, 0, 1, 1]] == pytest.approx([cell["c11"], cell["c12"]], rel=0.03)
 
 
 def test_a_peierls_stress_of_the_average_crystal_does_not_read_like_a_strength():
