@@ -22,7 +22,7 @@ MIN_MODELS = 3  # It takes two changes of the answer to show a rate of convergen
 SAFETY_FACTOR = 2  # With this factor on the sum of the remaining changes, the estimates of the validation hold.
 _MODELS_ALWAYS_TRIED = 2  # These are tried whatever their expected cost, so that the answer has an error estimate.
 _SLOWEST_RATIO = 1.4  # A smaller ratio of successive changes is noise, and would not give a finite sum.
-_CHANCE_EXPONENT = 1.5  # A change that falls by more than the expected ratio to this power is small by chance.
+_FASTEST_EXPONENT = 1.25  # An error of the next order falls by the expected ratio to about this power.
 _MAX_LASTING_FRACTION = 0.8  # If lasting errors use more of the tolerance, no affordable model fits into the rest.
 
 
@@ -101,21 +101,21 @@ class Refinement(Generic[_Model, _Found]):
 def error_estimate(answers: Sequence[float], ratio: float = math.inf, parts: Iterable[float] = ()) -> float:
     """Return the error of the last answer, assuming that the error falls by about `ratio` with each model.
 
-    The remaining changes are summed as a geometric series. The observed ratio is used if it is smaller than `ratio`. If
-    the last change is small by chance, it is replaced by a prediction from the change before it. One answer alone has
-    the error NaN.
+    The remaining changes are summed as a geometric series. The observed ratio is used if it is smaller than `ratio`.
+    One answer alone has the error NaN.
 
     Errors of opposite signs cancel in a change, but not in the later ones if they fall at different rates. So the
     estimate is at least the sum of their own series. They show in the `parts` of the last change, if it can be split,
-    or in answers that turn: the error that made the change before has then been outweighed, but has not vanished.
+    or in a last change that turns or is too small. The error that made the change before cannot have vanished, so
+    another one has cancelled what is left of it.
     """
     changes = np.abs(steps := np.diff(answers[-MIN_MODELS:]))
     if len(changes) < 2:
         return float(SAFETY_FACTOR * changes[0]) if len(changes) else math.nan
     observed = np.clip(changes[0] / changes[1] if changes[1] else np.inf, min(_SLOWEST_RATIO, ratio), ratio)
-    lesser, change = sorted([changes[1], changes[0] / ratio**_CHANCE_EXPONENT])
-    cancelled = max(sum(map(abs, parts)) - changes[1], lesser * (steps[0] * steps[1] < 0))
-    return float(SAFETY_FACTOR * max(change / (observed - 1), (change + cancelled) / (ratio - 1)))
+    left = steps[0] / ratio**_FASTEST_EXPONENT
+    uncancelled = max(abs(left) + abs(steps[1] - left), sum(map(abs, parts)))
+    return float(SAFETY_FACTOR * max(changes[1] / (observed - 1), uncancelled / (ratio - 1)))
 
 
 def estimate_last(answers: Sequence[float], unit: str, ratio: float = math.inf) -> Quantity:

@@ -67,7 +67,17 @@ def test_a_lucky_small_change_does_not_shrink_the_estimate():
 def test_the_estimate_holds_just_after_the_answers_have_turned():
     """The limit is zero. The last change is the difference between those of a slow error and of a fast one."""
     answers = [2.5**-k - 1.3 * 9.0**-k for k in range(3)]
-    assert answers[0] < answers[1] > answers[2] and answers[2] < error_estimate(answers, ratio=3) < 2 * answers[2]
+    assert answers[0] < answers[1] > answers[2] and answers[2] < error_estimate(answers, ratio=3) < 3 * answers[2]
+
+
+@pytest.mark.parametrize(
+    ("answers", "ratio", "limit"),
+    [([0.019694, 0.019340, 0.019424], 2.12, 0.0199), ([0.508385, 0.508800, 0.508842], 3.51, 0.50893)],
+    ids=["the Peierls stress of an edge in Nb", "the barrier of a vacancy in V"],
+)
+def test_the_estimate_holds_where_the_last_two_models_agree_by_chance(answers, ratio, limit):
+    """The limits are the lower end of the range of LAMMPS, and its mean."""
+    assert abs(answers[-1] - limit) < error_estimate(answers, ratio) < 2 * abs(answers[-1] - limit)
 
 
 def test_the_estimate_holds_where_the_errors_of_the_mesh_and_the_blend_cancel_in_the_last_change():

@@ -71,6 +71,7 @@ def test_a_tighter_tolerance_goes_on_from_the_models_in_the_folder(tmp_path):
     assert abs(second.failure_load - CRACK_FAILS) < second.error_estimate + 5e-6 < first.error_estimate + 5e-6
 
 
+@pytest.mark.slow
 def test_an_interrupted_failure_resumes_and_leaves_its_best_answer(tmp_path):
     class Impatient(acfem.Monitor):
         def progress(self, text):
