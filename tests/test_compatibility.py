@@ -10,7 +10,7 @@ from models import RELEASE, crack, run_page
 import acfem
 
 SECOND_RELEASE = RELEASE.with_name("release-2")
-SLOW = ("brittle-or-ductile.md", "first-critical-strain.md", "own-pair-style.md", "peierls-stress.md")
+SLOW = ("brittle-or-ductile.md", "first-critical-strain.md", "metals.md", "own-pair-style.md", "peierls-stress.md")
 # The results that a release got wrong. It stopped the screw in iron at a split core, which LAMMPS's minimisers pass.
 CORRECTED = {"peierls-stress.md": {"resolved_shear_stress - 3.076": "resolved_shear_stress - 1.296"}}
 

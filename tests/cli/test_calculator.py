@@ -70,6 +70,7 @@ def test_a_run_resumes_with_the_same_calculator_only(tmp_path):
         acfem.run(scenario, "out", calculator="mymodel.py:make")
 
 
+@pytest.mark.slow
 def test_a_worker_loads_the_module_in_place_and_once_and_its_output_is_diverted(tmp_path, monkeypatch):
     (tmp_path / "own").mkdir()
     for name, text in {"own/noisy.py": NOISY, "own/helper.py": "", "own/weights": "loaded\n"}.items():

@@ -36,6 +36,7 @@ def test_every_descent_from_the_fold_of_an_iron_crack_lands_where_the_forces_lea
     assert released == pytest.approx([model.energy_decrease(critical.u, u, t)] * count, rel=0.03) and released[0] > 0.4
 
 
+@pytest.mark.slow
 def test_an_iron_crack_cleaves_through_lammps_too():
     """A preconditioner of springs would steer these descents into the blunt state."""
     lines = ["pair_style eam/fs", f"pair_coeff * * {POTENTIALS / IRON} Fe"]
@@ -106,7 +107,8 @@ def test_the_least_of_several_courses_is_the_answer(result, monkeypatch):
     assert any(f"to {several.failure_range[1]:.4g}, which is" in text for text in several.warnings)
 
 
-@pytest.mark.parametrize("scatters", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("scatters", [True, False])
 def test_an_event_is_repeated_for_as_long_as_its_ends_differ_if_a_later_one_has_spread(scatters, monkeypatch):
     """The crack advances twice. A further course fails at the second advance, and a seventh attempt at the first."""
     problem = iron(TEXTBOOK, Load(start=1.1, stop=2), radius=14, core=5, order=2)
@@ -125,6 +127,7 @@ def test_an_event_is_repeated_for_as_long_as_its_ends_differ_if_a_later_one_has_
     assert (found and found.critical_load) == (pytest.approx(earlier.load, rel=4e-3) if scatters else None)
 
 
+@pytest.mark.slow
 def test_plain_steps_stop_in_no_state_that_has_lost_its_stability():
     """Just beyond its Peierls stress, a screw pulls only weakly on each atom. The continuation brackets every event."""
     screw = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1])

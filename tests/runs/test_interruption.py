@@ -215,6 +215,7 @@ def test_a_scheduler_that_is_killed_or_frozen_gives_the_same_message(how, tmp_pa
         lose_the_scheduler(json.loads(file.read_text())["address"], lambda: scheduler.send_signal(how), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_names_has_full_results_units_and_no_line(tmp_path):
     scenario, out = saved_scenario(example("copper-bulk"), tmp_path), tmp_path / "out"
     result = acfem.sweep(scenario, {"potential.element": ["Cu", "Ni"]}, out, workers=1, full=True)

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 import acfem
 from acfem.runs.needs import Needs
 from acfem.runs.progress import Board
@@ -46,6 +48,7 @@ def test_each_worker_gets_a_gpu_and_its_threads_and_one_that_dies_is_tried_alone
     assert run(jobs, None)[0] == {0: (6, "6", "4"), 1: (3, "3", "7")}
 
 
+@pytest.mark.slow
 def test_a_script_without_the_main_guard_is_told_so(tmp_path):
     (tmp_path / "script.py").write_text('import acfem\n\nacfem.screen("Cu", "out", properties="lattice", workers=1)\n')
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)

@@ -90,6 +90,7 @@ def test_a_cell_of_another_structure_gets_the_groups_that_suit_it(tmp_path):
     assert "Ni on Al formation energy" in result.tables["screen"]["property"]
 
 
+@pytest.mark.slow
 def test_a_solute_that_a_calculator_lacks_costs_only_its_own_rows(tmp_path):
     options = {"element": "Cu", "structure": "fcc", "solutes": "W", "properties": "lattice", "workers": 1}
     result = acfem.screen(out=tmp_path, calculator="ase.calculators.emt:EMT", **options)

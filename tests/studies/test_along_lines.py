@@ -97,6 +97,7 @@ def test_the_atoms_of_a_map_hold_the_solute_at_the_strongest_site(phosphorus):
     assert atoms.cell[2, 2] == pytest.approx(phosphorus.periods * 2.4728, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_short_line_does_not_claim_the_tolerance():
     """The vacancy binds by 0.274 eV on three periods, and by 0.284 eV on a long line."""
     problem = Problem(acfem.bcc(), acfem.metal("Fe"), defects=[SCREW])

@@ -150,6 +150,7 @@ def test_a_named_jump_through_lammps_has_the_barrier_and_the_rate_of_the_table()
     assert result.rate == pytest.approx(1e12 * result.attempt_frequency * np.exp(-result.barrier / 0.051704), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_peierls_barrier_of_iron_falls_to_zero_with_the_power_three_halves():
     problem = metal(IRON, acfem.bcc(), PLACED, load=Load(stop=3), domain=Domain(radius=200, core=5.5, order=2))
     critical = acfem.critical_load(problem, resolution=1e-5, verdict=False, modes=0).critical_load

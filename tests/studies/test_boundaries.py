@@ -74,6 +74,7 @@ def test_a_calculator_gives_the_energy_of_its_own_periodic_cell():
     assert 16.02177 * excess / 2 / atoms.cell.areas()[1] == pytest.approx(result.boundary_energy, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_sweep_draws_the_energy_against_the_angle_and_a_run_exports_the_cell(tmp_path):
     text = f'''lattice.kind = "fcc"
     potential = {{kind = "eam", file = "{POTENTIALS / COPPER}"}}

@@ -44,6 +44,7 @@ def test_the_atoms_at_a_loaded_notch_lie_where_lammps_has_them(file, lattice, bo
     assert distances.max() < 0.01 and np.abs(u).max() > 0.05
 
 
+@pytest.mark.slow
 def test_the_boundary_costs_no_atoms_far_from_the_tip():
     small, large = (
         replace(place_crack(iron()), domain=Domain(radius=radius, core=6, order=2)).model() for radius in (100, 1e5)

@@ -27,6 +27,7 @@ def test_the_screw_in_iron_jumps_at_the_stress_of_lammps():
     assert result.resolved_shear_stress == pytest.approx(result.critical_load)
 
 
+@pytest.mark.slow
 def test_a_degenerate_screw_jumps_at_the_same_stress_from_either_polarity(monkeypatch):
     """In this model, the two polarities jump at 2.82 and 3.15 GPa."""
     screw, tungsten = replace(SCREW, position=[0.408248, 0.235702]), acfem.read_eam("W_zhou.eam.alloy")

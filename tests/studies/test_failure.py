@@ -66,6 +66,7 @@ def test_a_chain_fails_when_a_bond_breaks():
     assert acfem.plot(result).axes
 
 
+@pytest.mark.slow
 def test_a_void_in_three_dimensions():
     potential = acfem.Morse(a=6)
     load = acfem.Load(direction=np.diag([0, 1, 0]), stop=0.3)

@@ -37,6 +37,7 @@ def test_a_screw_in_copper_on_a_cube_plane_splits_on_a_close_packed_one():
     assert "not on its glide plane" in cube.headline and "spread" not in usual.headline
 
 
+@pytest.mark.slow
 def test_superpartials_spread_on_the_planes_that_are_named():
     line = replace(SUPER, separation=6, position=[0, 0.288675], spread_planes=[GLIDE, CROSS], spread_width=3)
     problem = alloy(line, radius=8)
