@@ -23,14 +23,14 @@ def newton_steps(
     here, hessian = Iterate(u, system.evaluate(u, t)), None
     factor: Factor | None = None
     is_accurate, stalls = False, 0
-    moved, previous = np.inf, np.inf  # the strain since the Hessian was assembled, and the previous residual
+    moved, previous, level = np.inf, np.inf, np.inf  # the strain since the Hessian; the last residual and energy
     for _ in range(options.max_steps):
         (u, evaluation), error = here, residual(system, here.evaluation)
         if not np.isfinite(error):
             raise SolverError("the energy is not finite at the start. Check the potential and the lattice spacing.")
         yield here
-        is_in_noise = moved < system.noise and error < system.noise
-        stalls = stalls + (error > options.contraction * previous) if is_in_noise else 0
+        has_stalled = evaluation.energy >= level or (moved < system.noise and error > options.contraction * previous)
+        stalls = stalls + has_stalled if error < system.noise else 0
         if is_accurate or stalls > options.max_stalls or is_balanced(system, evaluation, u):
             return
         if hessian is None or moved > 1e-3 or error > 0.1 * previous:
@@ -50,11 +50,9 @@ def newton_steps(
         if (size := system.norm.strain(step)) < options.min_strain:
             return
         step = step * min(1.0, options.max_strain / size)
-        moved, previous = moved + system.norm.strain(step), error
+        moved, previous, level = moved + system.norm.strain(step), error, evaluation.energy
         is_accurate = found.converged and -float(evaluation.gradient @ step) < tolerance * abs(evaluation.energy)
         here = _search_line(system, here, t, step)
-        if error < system.noise and system.norm.strain(here.u - u) < options.min_strain:
-            return  # a pair is stuck at the cutoff, and blocks even a long step along a soft mode
     raise SolverError(
         f"no equilibrium was found in {options.max_steps} Newton steps (residual strain {error:.1e}). The crystal may "
         "be failing under this load, or the potential may be too rough: run `acfem check`."

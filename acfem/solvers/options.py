@@ -17,7 +17,7 @@ class NewtonOptions:
     max_strain: float = 0.1  # a step is no longer than this, so that the search stays in the nearest basin
     min_strain: float = 1e-13  # a smaller step ends the search, as where the crystal has become very stiff
     contraction: float = 0.9  # a step that is longer than this fraction of the previous one has stalled
-    max_stalls: int = 5  # after more stalls within the noise, a pair is stuck at the cutoff, where forces jump
+    max_stalls: int = 5  # after more stalls within the noise, a pair is stuck at the jump of a table at its cutoff
     max_steps: int = 500  # a minimisation gives up after so many steps; it usually takes under 20
 
 
