@@ -115,7 +115,7 @@ def _average(table: EmbeddedAtom, composition: Composition, crystal: Lattice) ->
 
 
 def _measure_densities(table: EmbeddedAtom, shares: Array, crystal: Lattice) -> tuple[Array, Array]:
-    """Return the mean density at an atom of each element in the unrelaxed alloy, and its relative standard deviation."""
+    """Return the mean density at each element in the unrelaxed alloy, and its relative standard deviation."""
     r = table.r_step * np.arange(table.density.shape[2])
     lengths = np.linalg.norm(crystal.bonds(table.cutoff).vectors, axis=1)
     parts = np.array([[np.interp(lengths, r, one) for one in row] for row in table.density])
