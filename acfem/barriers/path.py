@@ -42,7 +42,18 @@ def find_path(step: Step, problem: Problem, monitor: Monitor) -> Solution:
             # The images in a periodic cell change the barrier of a point defect too much for such a comparison.
             ceiling = min(ceiling, _CLEARLY_HIGHER * max(p.energy for p in found.points)) if step.is_line else ceiling
     lowest = min(path.energy for path in paths)
-    return min((path for path in paths if path.energy <= _AS_LOW * lowest), key=lambda path: len(path.history.points))
+    best = min((path for path in paths if path.energy <= _AS_LOW * lowest), key=lambda path: len(path.history.points))
+    if step.is_line and best.model.force_jump and best.model.noise > best.model.precision:
+        _require_smooth(relax_images(best))
+    return best
+
+
+def _require_smooth(solution: Solution) -> None:
+    """Raise `NoPath` if an image lies clearly outside the energies of the minimum and the saddle beside it."""
+    energies, step = [point.energy for point in solution.history.points], stationary_indices(solution.history).step
+    legs = [energies[k : k + step + 1] for k in range(0, len(energies) - 1, step)]
+    if max(np.ptp(leg) - abs(leg[-1] - leg[0]) for leg in legs) > (_CLEARLY_HIGHER - 1) * energies[solution.top]:
+        raise NoPath("it rises above a saddle or falls below a minimum", _describe_jump(solution.model.force_jump))
 
 
 def carry_path(smaller: Solution, step: Step, problem: Problem, monitor: Monitor) -> Solution:
@@ -98,10 +109,14 @@ def explain_cusps(state: State) -> str:
     """Return why a low barrier has no smooth saddle in this model, or "" if its forces are continuous enough."""
     if not state.model.force_jump or state.model.noise < state.backend.options.quasi_newton.stuck:
         return ""
+    return _describe_jump(state.model.force_jump)
+
+
+def _describe_jump(force_jump: float) -> str:
     return (
-        f"The forces of this table jump by {state.model.force_jump:.1g} eV/angstrom at its cutoff. Each pair that "
-        "crosses it leaves a cusp in the energy, so a low barrier has no smooth saddle. Use a table whose functions "
-        "reach the cutoff with zero slope."
+        f"The forces of this table jump by {force_jump:.1g} eV/angstrom at its cutoff. Each pair that "
+        "crosses it leaves a cusp or a step in the energy, so a low barrier has no smooth saddle. Use a table whose "
+        "functions reach the cutoff with zero value and slope."
     )
 
 

@@ -135,6 +135,15 @@ def test_a_kink_of_the_embedding_energy_does_not_set_the_stiffness_of_the_averag
     assert [ours[0, 0, 0, 0], ours[0, 0, 1, 1]] == pytest.approx([cell["c11"], cell["c12"]], rel=0.03)
 
 
+@pytest.mark.slow
+def test_a_barrier_below_the_steps_of_the_energy_at_the_cutoff_is_only_a_bound():
+    """The smooth saddle lies 0.06 meV per b above the start, but the energy along the path spans 0.41 meV per b."""
+    screw = acfem.Dislocation([0.5, -0.5, 0], line=[1, -1, 0], plane=[1, 1, 1])
+    with pytest.raises(acfem.SolverError, match="a step in the energy") as error:
+        acfem.barrier(acfem.Problem(*state(*CUNI), defects=[screw]), tolerance=0.02, negligible=0.01)
+    assert 0.4 < error.value.bounds["barrier_per_b"] < 1
+
+
 def test_a_peierls_stress_of_the_average_crystal_does_not_read_like_a_strength():
     screw = acfem.Dislocation([0.5, 0.5, 0.5], line=[1, 1, 1], plane=[1, -1, 0])
     result = acfem.critical_load(acfem.Problem(*state(*VFE), acfem.Domain(radius=6), defects=[screw]), verdict=False)
