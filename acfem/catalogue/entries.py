@@ -101,6 +101,11 @@ class Entry:
     def folder(self) -> str:
         return re.sub(r"[^\w-]+", "_", self.name).strip("_")
 
+    @property
+    def chain(self) -> list["Entry"]:
+        """This entry, its fallback, and the fallbacks of that."""
+        return [self, *(self.fallback.chain if self.fallback else ())]
+
     def needs_fallback(self, values: Mapping[str, Any]) -> bool:
         return False
 

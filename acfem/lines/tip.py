@@ -97,7 +97,8 @@ class TipLine(Line):
         layers = thinnest_notch(problem.lattice, cut=self.tip.cut)
         blunt = f"Set layers = {layers} in [[defects]]: such a notch cannot heal, and so is loaded from K = 0."
         if self.tip.layers:
-            advice = "Reduce load.start." if start else advise_more_atoms(problem.domain)
+            wider = f"If its faces attract each other, set layers = {self.tip.layers + 2} in [[defects]]."
+            advice = "Reduce load.start." if start else f"{wider} {advise_more_atoms(problem.domain)}"
         elif emission is not None and emission.load < t:
             advice = f"By Rice's theory it is ductile, and emits from t = {emission.load:.4g} on. {blunt}"
             advice += " Remove load.start too." * (start is not None)

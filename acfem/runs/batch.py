@@ -129,8 +129,8 @@ def read_outcome(outcome: Outcome) -> Result | None:
 
 
 def _list_attempts(outcome: Outcome) -> list[Outcome]:
-    """Return the outcome of the study that this one "replaces", if there is one, and then its own."""
-    return [outcome["replaces"], outcome] if "replaces" in outcome else [outcome]
+    """Return the outcomes of the studies that this one "replaces", and then its own."""
+    return [*_list_attempts(outcome["replaces"]), outcome] if "replaces" in outcome else [outcome]
 
 
 def list_setbacks(outcome: Outcome) -> list[tuple[str, str]]:

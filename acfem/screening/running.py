@@ -33,18 +33,18 @@ def name_probe(potential: str, solute: str) -> str:
 
 @dataclass(frozen=True)
 class _Task:
-    """Runs a study in a worker, and then its fallback if the outcome calls for that."""
+    """Runs a study in a worker, and then its fallbacks for as long as the outcome calls for that."""
 
     entry: Entry
-    task: StudyTask
-    fallback: StudyTask | None
+    tasks: list[StudyTask]  # those of its chain
     budget: Budget
 
     def __call__(self, files: Files, monitor: Monitor) -> Outcome:
-        began, outcome = time.monotonic(), self.task(files, monitor)
-        is_unstable = outcome.get("finding") == "unstable start"
-        if self.fallback is not None and (is_unstable or self.entry.needs_fallback(outcome.get("values", {}))):
-            outcome = self.fallback(files, monitor) | {"replaces": outcome}
+        began, outcome = time.monotonic(), self.tasks[0](files, monitor)
+        for entry, fallback in zip(self.entry.chain, self.tasks[1:], strict=False):
+            if outcome.get("finding") != "unstable start" and not entry.needs_fallback(outcome.get("values", {})):
+                break
+            outcome = fallback(files, monitor) | {"replaces": outcome}
         return outcome | {"seconds": round(time.monotonic() - began, 1), "budget": _limits_of(self.budget)}
 
 
@@ -125,9 +125,7 @@ class RunningScreen:
             subfolder = f"{candidate.folder}/{one.folder}"
             return self.batch.task(validate_scenario(tables), subfolder, name_probe(candidate.name, one.solute))
 
-        return _Task(
-            entry, plan_task(entry), None if entry.fallback is None else plan_task(entry.fallback), self.budget
-        )
+        return _Task(entry, [plan_task(one) for one in entry.chain], self.budget)
 
     def _can_reuse(self, outcome: Outcome) -> bool:
         """Return whether running a study again would change nothing. Failures are tried again, as in a sweep."""

@@ -154,7 +154,7 @@ def screen(
         inputs += filter(None, [curves, structure])
         claim = Claim(force, [fingerprint({"study": {"kind": "screen"}}, {})], probes, [Path(one) for one in inputs])
         entries = list_entries([*Choice().list_crystals(), *choice.list_crystals()])
-        studies = {one.folder for entry in entries for one in (entry, entry.fallback) if one}
+        studies = {one.folder for entry in entries for one in entry.chain}
         subfolders = {f"{name_folder(name)}/{study}" for study in studies for name in names}
         batch = Batch(Folder(out, claim, OUTPUT, monitor, subfolders), workers, scheduler, allow_styles)
         running = RunningScreen(

@@ -70,7 +70,7 @@ def test_a_wrong_request_is_refused_and_leaves_nothing(arguments, message, tmp_p
 def test_every_standard_study_is_a_valid_problem(structure, element, tmp_path):
     studies = plan_entries(Crystal(structure, (element,), 0.02))
     assert {study.group.name for study in studies} == set(list_groups()) - {"solutes", "strengthening"}
-    every = [one for study in studies for one in (study, study.fallback) if one]
+    every = [one for study in studies for one in study.chain]
     assert len({study.folder for study in every}) == len(every)
     for study in every:
         lattice = {"kind": structure, "spacing": {"hcp": 2.5, "diamond": 5.5}.get(structure, 3.4)}

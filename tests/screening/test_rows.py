@@ -14,6 +14,7 @@ from acfem.screening import remarks
 from acfem.screening.plan import plan_entries
 from acfem.screening.remarks import remark_on_structure
 from acfem.screening.rows import list_rows, read_attempt
+from acfem.screening.running import _Task
 
 STUDIES = {study.name: study for study in plan_entries(Crystal("bcc", ("Fe",), 0.02))}
 CRACK = STUDIES["crack (110)[001]"]
@@ -47,6 +48,14 @@ def test_the_notch_that_replaces_a_sharp_tip_is_the_thinnest_that_stays_open(str
     assert tip["layers"] == layers and relax(layers).relaxation_energy < 0
     with pytest.raises(acfem.SolverError, match="faces of the slit close"):
         relax(layers - 2)
+
+
+def test_a_notch_that_closes_is_replaced_by_a_wider_one():
+    closed = {"error": "the tip does not hold", "finding": "unstable start"}
+    tasks = [lambda *_, outcome=outcome: outcome for outcome in (closed, closed, answer(**TIP))]
+    row = list_rows(CRACK, _Task(CRACK, tasks, acfem.Budget())({}, None), 1e-3)[0]
+    assert row.value == 1.2 and row.note.startswith("a notch of 5 layers") and "a thinner notch" in row.note
+    assert "replaces" not in _Task(CRACK, tasks[::-1], acfem.Budget())({}, None)
 
 
 def test_a_crack_gives_its_mechanism_and_both_theories():

@@ -22,15 +22,13 @@ _DIFFERENT_ONSET = 0.99  # of the failure load; an onset above it is the same ev
 
 
 class _Crack(Entry):
-    @property
-    def _layers(self) -> int:
-        return (self.fallback or self).tables["defects"][0]["layers"]
-
     def describe(self, attempt: Attempt) -> Iterator[str]:
         values = attempt.values
         if attempt.replaced is not None:
             cause = "emits at once" if values.get("rice", math.inf) < values.get("griffith", 0) else "does not hold"
-            yield f"a notch of {self._layers} layers, since the sharp tip {cause}"
+            notch = self.chain[2 if attempt.replaced.replaced else 1]
+            thinner = " and a thinner notch does not hold" * (attempt.replaced.replaced is not None)
+            yield f"a notch of {notch.tables['defects'][0]['layers']} layers, since the sharp tip {cause}{thinner}"
         if "mechanism" in values:
             name = "twinning" if values.get("twin") else _MECHANISMS.get(values["mechanism"], values["mechanism"])
             if values["mechanism"] == "transformation":
@@ -60,5 +58,8 @@ def plan(crystal: Crystal) -> Iterator[Entry]:
         properties = (Property(f"toughness {name}", "stress_intensity", unit, picture="failure"), *theories)
         tables = {"defects": [tip], "study": {"kind": "failure", "tolerance": crystal.tolerance}}
         layers = thinnest_notch(lattice, normal_of(lattice, read_miller_indices(lattice, "plane", plane, True)))
-        notch = _Crack(f"notch {name}", _CRACKS, tables | {"defects": [tip | {"layers": layers}]}, properties)
+        thin, thick = (tables | {"defects": [tip | {"layers": count}]} for count in (layers, layers + 2))
+        notch = _Crack(
+            f"notch {name}", _CRACKS, thin, properties, _Crack(f"wide notch {name}", _CRACKS, thick, properties)
+        )
         yield _Crack(f"crack {name}", _CRACKS, tables, properties, notch)
