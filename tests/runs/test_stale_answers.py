@@ -20,6 +20,7 @@ from acfem.potentials.phases import relax_phases
 from acfem.potentials.probe import is_same_potential, probe_potential
 from acfem.runs.hosting import unload_calculator
 from acfem.runs.meshing import export_mesh
+from acfem.screening.running import OUTPUT
 
 # A Morse potential that reads its strength from weights.txt. It fails once on a cell of as many atoms as a file names.
 MODULE = """
@@ -70,7 +71,7 @@ def place(tmp_path, monkeypatch):
     monkeypatch.setenv("ACFEM_THREADS", "1")
     monkeypatch.setattr(sys, "path", [*sys.path])
     monkeypatch.setattr("acfem.runs.workers.run_on_processes", run_here)
-    monkeypatch.setattr("acfem.screening.running.OUTPUT", {"pictures": False, "paraview": False, "atoms": False})
+    monkeypatch.setitem(OUTPUT, "pictures", False)
     Path("model.py").write_text(MODULE)
     Path("weights.txt").write_text("0.3")
 
