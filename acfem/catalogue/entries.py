@@ -82,6 +82,11 @@ class Attempt(NamedTuple):
     def values(self) -> Mapping[str, Any]:
         return {} if self.result is None else self.result.values
 
+    @property
+    def depth(self) -> int:
+        """The place of its entry in the chain of fallbacks."""
+        return 0 if self.replaced is None else self.replaced.depth + 1
+
 
 @dataclass(frozen=True)
 class Entry:

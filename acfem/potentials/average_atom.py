@@ -91,7 +91,8 @@ def _average(table: EmbeddedAtom, composition: Composition, crystal: Lattice) ->
     shares = np.array([composition.get(name, 0.0) for name in table.elements])
     r, kinds = table.r_step * np.arange(table.r_phi.shape[2]), np.arange(len(shares), dtype=np.int8)
     densities, spreads = _measure_densities(table, shares, crystal)
-    smooth = replace(table, embedding=np.array([_mean_embedding(table, kinds[[k]], spreads[k]) for k in kinds]))
+    means = [_mean_embedding(table, kinds[[k]], spreads[k]) if shares[k] else table.embedding[k] for k in kinds]
+    smooth = replace(table, embedding=np.array(means))
     multiples = np.where(densities > 0, densities / (shares @ densities), 1)
     density = np.tensordot(shares / multiples, table.density, 1)
     left_out = table.density - multiples[:, None, None] * density

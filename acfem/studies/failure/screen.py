@@ -24,10 +24,10 @@ _DIFFERENT_ONSET = 0.99  # of the failure load; an onset above it is the same ev
 class _Crack(Entry):
     def describe(self, attempt: Attempt) -> Iterator[str]:
         values = attempt.values
-        if attempt.replaced is not None:
+        if attempt.depth:
             cause = "emits at once" if values.get("rice", math.inf) < values.get("griffith", 0) else "does not hold"
-            notch = self.chain[2 if attempt.replaced.replaced else 1]
-            thinner = " and a thinner notch does not hold" * (attempt.replaced.replaced is not None)
+            notch = self.chain[attempt.depth]
+            thinner = " and a thinner notch does not hold" * (attempt.depth > 1)
             yield f"a notch of {notch.tables['defects'][0]['layers']} layers, since the sharp tip {cause}{thinner}"
         if "mechanism" in values:
             name = "twinning" if values.get("twin") else _MECHANISMS.get(values["mechanism"], values["mechanism"])
