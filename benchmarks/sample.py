@@ -23,7 +23,7 @@ from stated import Measured, at_least, measures, run_checks
 
 import acfem
 
-SEED = 3  # of the sample that the manual reports
+SEED = 4  # of the sample that the manual reports
 EACH = 20  # problems of each kind
 SIDES = ("lammps", "acfem")
 PATIENCE = 1200  # seconds, after which one side gives a problem up

@@ -142,20 +142,23 @@ def _branch_off(first: Solution, seed: int, monitor: Monitor, stepping: Stepping
 def _carry_over_wells(
     first: Solution, least: float, monitor: Monitor, stepping: Stepping, options: FailureOptions
 ) -> Iterator[Solution]:
-    """Yield failures below the `least` load, if that is clearly below the load of the first course.
+    """Yield failures below the `least` load, from events that have advanced the damage but left it in a well.
 
-    A crack that goes well by well may be carried on from any event like the failure. The odds fall with the number of
-    wells that are left, so these events share the attempts.
+    Another descent may carry it over the remaining wells. The odds fall with their number, so the attempts are shared.
+    Nearly every well is passed once in very many descents. So unless a course has shown that this is usual here, by
+    failing below the first, an event must spread the damage several times.
     """
-    if not first.critical or (1 + SAME_LOAD) * least > end_load(first):
+    if options.courses < COURSES or not first.critical:
         return
-    history = replace(first.history, seed=options.seed + COURSES - 1)  # the manner that carries farthest
-    attempts = _attempts(options)
-    alike = [event for event in large_events(first, options) if options.jump_alike(event, history.events[-1])]
-    for event in reversed([event for event in alike if event.bracket[1] < least]):
-        found = _repeat_event(history.rewind(event.bracket[0]), event, monitor, stepping, options, attempts)
-        if not found.critical:
-            return
+    attempts, is_usual = _attempts(options), (1 + SAME_LOAD) * least < end_load(first)
+    advances = [event for event in large_events(first, options) if event.is_damage and event.bracket[1] < least]
+    for event in reversed(advances):
+        short = replace(stepping, stop=(event.bracket[1] + least) / 2)  # the known failure need not be found again
+        # The third manner carries farthest, but the second is the better witness of what is usual.
+        for seed in options.seeds(2, 1) if is_usual else options.seeds(1, options.descent.witnesses):
+            before = replace(first.history.rewind(event.bracket[0]), seed=seed)
+            if not (found := _repeat_event(before, event, monitor, short, options, attempts)).critical:
+                return
         yield found
 
 

@@ -14,7 +14,7 @@ from acfem.errors import SolverError
 from acfem.model import Problem
 from acfem.paths.checkpoints import checkpoint_key, recall
 from acfem.paths.comparison import SAME_COURSE, difference, is_same_instability
-from acfem.paths.descent import Landing, descend, measure_jump, step_load
+from acfem.paths.descent import descend, measure_jump, step_load
 from acfem.paths.driver import Decision, drive
 from acfem.paths.equilibrium import TornStart, unstable_start_error
 from acfem.paths.marching import March
@@ -26,7 +26,7 @@ from acfem.paths.starts import relax_last_point, rewind_to, start_afresh, start_
 from acfem.paths.tracking import DamageTracker, can_grow, move_with_room, widen_core
 from acfem.solvers import Critical
 from acfem.states import Event, History
-from acfem.states.damage import SAME_STATE, SLIPPED
+from acfem.states.damage import SLIPPED
 
 _REUSED_LOAD = 0.995  # of another model's failure load; if this model fails earlier, the driver steps back
 _SMALL_LOAD = 0.1  # the fraction of the last load that stands in for the load at the start
@@ -103,7 +103,7 @@ def pass_next_instability(
 ) -> Solution:
     """Find the next instability, and return the path after the descent from it.
 
-    A large event gets these further `attempts` to spread the damage.
+    An event that does damage gets these further `attempts` to spread it.
     The path has a critical point only if the damage has spread. Without an instability, it ends at the last load.
     """
     stepping = replace(stepping, stop=stepping.last_load(history.problem))
@@ -113,25 +113,14 @@ def pass_next_instability(
     if has_spread or not history.critical:
         return _bracket_gradual_failure(history, stepping, options, recorder) if has_spread else Solution(history)
     recorder.monitor.progress(f"{history.model.size:,} unknowns, descending at t = {history.critical[0].t:.6g}")
-    event, state, has_spread = landing = descend(history, options)
-    if options.is_large(event) and not has_spread:
-        event, state, has_spread = _descend_again(history, landing, options, attempts)
+    event, state, has_spread = first = descend(history, options)
+    if event.is_damage and not has_spread:
+        further = (descend(history, options, attempt=attempt) for attempt in attempts)
+        event, state, has_spread = next((landing for landing in further if landing.has_spread), first)
     if has_spread:
         return Solution(replace(history, events=(*history.events, event)), state)
     recorder.remember(history := history.append(state, event))
     return Solution(history)
-
-
-def _descend_again(history: History, first: Landing, options: FailureOptions, attempts: Iterable[int]) -> Landing:
-    """Return a descent that spreads the damage, or else the first. Give up early if the first few all end alike."""
-    is_alike = True
-    for count, attempt in enumerate(attempts, 2):
-        if (landing := descend(history, options, attempt=attempt)).has_spread:
-            return landing
-        is_alike = is_alike and difference(landing.state, first.state) < SAME_STATE
-        if is_alike and count == options.descent.alike:
-            break
-    return first
 
 
 def _find_instability(

@@ -83,7 +83,7 @@ class DescentOptions:
     min_motion: float = 0.02  # it is not measured again before the atoms have moved by this strain
     max_rounds: int = 20  # a round descends, completes the bond lists and leaves a saddle; two usually suffice
     attempts: int = 16  # so many descents include one that has odds of 1 in 8 in seven runs of eight
-    alike: int = 4  # if the first so many end alike, the end hardly depends on chance
+    witnesses: int = 3  # an end that so many of those reach has odds of 1 in 5, so three runs meet it half of the time
     wide_skin: float = 0.3  # the bond lists of moving atoms reach this fraction beyond the cutoff
     recheck: float = 0.1  # the strain after which the lists are checked; a pair missed meanwhile is at the cutoff
 
@@ -166,6 +166,10 @@ class FailureOptions:
         """Return the manner of the course with this seed."""
         return _COURSES[(seed - self.seed) % len(_COURSES)]
 
+    def seeds(self, manner: int, count: int) -> range:
+        """Return so many seeds whose courses all have this manner."""
+        return range(self.seed + manner, self.seed + count * len(_COURSES), len(_COURSES))
+
     def is_exact(self, history: History) -> bool:
         """Return whether the continuation must bracket the next large event of this history."""
         return history.seed == self.seed and sum(map(self.is_large, history.events)) < self.marching.exact_events
@@ -179,11 +183,8 @@ class FailureOptions:
         """Return whether the event has changed the defect, so that what follows depends on how it ended."""
         return event.jump > self.marching.large_jump
 
-    def jump_alike(self, event: Event, other: Event) -> bool:
-        """Return whether a bond jumps by about as much in both events."""
-        return math.isclose(event.jump, other.jump, rel_tol=self.marching.same_jump)
-
     def is_repetition(self, event: Event, other: Event) -> bool:
         """Return whether one event repeats the other, as a crack's steps do. The energy goes like the jump squared."""
-        same_energy = 2 * self.marching.same_jump
-        return self.jump_alike(event, other) and math.isclose(event.energy, other.energy, rel_tol=same_energy)
+        same = self.marching.same_jump
+        jumps_alike = math.isclose(event.jump, other.jump, rel_tol=same)
+        return jumps_alike and math.isclose(event.energy, other.energy, rel_tol=2 * same)

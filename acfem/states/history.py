@@ -9,7 +9,7 @@ from acfem.model import Transfer
 from acfem.model.model import SKIN
 from acfem.notices import Notice
 from acfem.solvers import Critical, PathPoint
-from acfem.states.damage import SAME_STATE
+from acfem.states.damage import SAME_STATE, SLIPPED
 from acfem.states.state import InModel, State, interpolate_point
 
 
@@ -30,6 +30,11 @@ class Event:
     def is_jump(self) -> bool:
         """Whether the atoms have reached another state. Otherwise a plain load step has met no instability."""
         return self.jump > SAME_STATE
+
+    @property
+    def is_damage(self) -> bool:
+        """Whether a bond has slipped or broken in it."""
+        return self.jump > SLIPPED
 
 
 @dataclass(frozen=True, eq=False)

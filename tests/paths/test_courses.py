@@ -108,23 +108,23 @@ def test_the_least_of_several_courses_is_the_answer(result, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scatters", [True, False])
-def test_an_event_is_repeated_for_as_long_as_its_ends_differ_if_a_later_one_has_spread(scatters, monkeypatch):
-    """The crack advances twice. A further course fails at the second advance, and a seventh attempt at the first."""
+def test_an_advance_of_the_damage_counts_as_failure_if_it_is_usually_carried_on(monkeypatch):
+    """The crack advances twice, and only the chosen attempts carry it on. All others end alike."""
     problem = iron(TEXTBOOK, Load(start=1.1, stop=2), radius=14, core=5, order=2)
     stepping, options = Stepping(2e-3, modes=0), FailureOptions(spread=1.5)
     first = failing.run_to_failure(problem, SILENT, stepping, options)
     *_, earlier, later = courses.large_events(first, options)
 
-    def patched(history, options, attempt=0):
-        landing = descend(history, options, attempt=attempt)
-        state = history.state if scatters and attempt == 1 else landing.state
-        return landing._replace(state=state, has_spread=landing.has_spread or attempt == 6)
+    def carry(least, *chosen):
+        def patched(history, options, attempt=0):
+            return descend(history, options)._replace(has_spread=attempt in chosen)
 
-    monkeypatch.setattr(failing, "descend", patched)
-    assert not list(courses._carry_over_wells(first, first.critical_load, SILENT, stepping, options))
-    found = next(courses._carry_over_wells(first, later.load, SILENT, stepping, options), None)
-    assert (found and found.critical_load) == (pytest.approx(earlier.load, rel=4e-3) if scatters else None)
+        monkeypatch.setattr(failing, "descend", patched)
+        return [one.critical_load for one in courses._carry_over_wells(first, least, SILENT, stepping, options)]
+
+    assert not carry(first.critical_load, 1, 2)
+    assert carry(first.critical_load, 1, 2, 8, 9) == pytest.approx([later.load], rel=4e-3)
+    assert carry(later.load, 6) == pytest.approx([earlier.load], rel=4e-3)
 
 
 @pytest.mark.slow
