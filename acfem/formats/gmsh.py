@@ -1,4 +1,4 @@
-"""Reads the nodes and elements of gmsh files in the formats 2.2 and 4.1, as text or binary.
+"""Reads the nodes and elements of gmsh files in the formats 2.2, 4.1 and 4.2, as text or binary.
 
 meshio fails on ordinary files that use SaveAll, partitions, parametric nodes, or unusual characters in a name. acfem
 does not need any of that information, so this reader skips it.
@@ -60,13 +60,13 @@ def read_gmsh(data: bytes, name: str) -> tuple[Array, Array]:
 
     head, _, byte_order_mark = (section("MeshFormat") or b"").partition(b"\n")
     version, is_binary, size = head.split()[:3]
-    if not re.fullmatch(rb"2(\.\d)?|4\.1", version):
+    if not re.fullmatch(rb"2(\.\d)?|4\.[12]", version):
         raise InputError(f"{name}: it has the gmsh format {float(version):.1f}. Save the mesh in format 4.1 or 2.2.")
     binary = ("<" if byte_order_mark[:1] == b"\1" else ">", int(size)) if int(is_binary) else None
     nodes, parametric, elements = section("Nodes"), section("ParametricNodes"), section("Elements")
     if elements is None or (body := nodes or parametric) is None:
         raise ValueError("it lacks its nodes or its elements")
-    if version == b"4.1":
+    if version.startswith(b"4"):  # 4.2 has the nodes and the elements of 4.1
         tags, points = _read_nodes_v4(_Stream(body, binary))
         blocks = list(_read_elements_v4(_Stream(elements, binary), name))
     else:

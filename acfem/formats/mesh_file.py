@@ -1,4 +1,4 @@
-"""Reads and writes continuum meshes as gmsh (2.2 and 4.1) or VTU files."""
+"""Reads and writes continuum meshes as gmsh (2.2, 4.1 and 4.2) or VTU files."""
 
 import contextlib
 import io
@@ -32,7 +32,7 @@ def read_mesh(path: str | Path) -> ContinuumMesh:
     Parameters
     ----------
     path : str or Path
-        A gmsh file (format 2.2 or 4.1, text or binary) or a VTU file. Its coordinates are those of the undeformed
+        A gmsh file (format 2.2, 4.1 or 4.2, text or binary) or VTU file. Its coordinates are those of the undeformed
         crystal, in the same unit as the lattice spacing: angstrom for a metal.
 
     Returns

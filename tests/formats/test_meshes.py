@@ -116,7 +116,7 @@ def gmsh_file(path, version=4.1, groups=(), parts=0, **options):
 
 
 @pytest.mark.parametrize("binary", [0, 1])
-@pytest.mark.parametrize("version", [2.2, 4.1])
+@pytest.mark.parametrize("version", [2.2, 4.1, 4.2])
 @pytest.mark.parametrize(
     "options",
     [
