@@ -145,7 +145,7 @@ def _carry_over_wells(
     """Yield failures below the `least` load, from events that have advanced the damage but left it in a well.
 
     Another descent may carry it over the remaining wells. The odds fall with their number, so the attempts are shared.
-    Nearly every well is passed once in very many descents. So unless a course has shown that this is usual here, by
+    A rare accident of the minimiser must not set the load. So unless a course has shown that this is usual here, by
     failing below the first, an event must spread the damage several times.
     """
     if options.courses < COURSES or not first.critical:

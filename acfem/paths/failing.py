@@ -187,7 +187,7 @@ def _settle(history: History, options: FailureOptions) -> History:
     while any(map(options.is_large, history.events)):
         event, state, has_spread = step_load(history, history.last.u, history.last.t, options, rng, SLIPPED)
         earlier = replace(history, points=history.points[:-1]).rewind(math.inf)
-        if not has_spread and event.jump < SLIPPED and difference(state, history.state) < SAME_COURSE:
+        if not has_spread and not event.is_damage and difference(state, history.state) < SAME_COURSE:
             return replace(earlier, events=history.events).append(state)
         history = earlier
     return history
